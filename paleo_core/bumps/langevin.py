@@ -1,0 +1,209 @@
+"""A joint move of all of a taxon's continuous parameters, shaped by the local curvature.
+
+With score g and curvature G (outer products of the sites' scores, plus the prior's), it proposes
+N(θ + h G⁻¹g, h(2 − h) G⁻¹). That is exact for a Gaussian at any h, and follows the narrow ridges
+that many sites carve. G is rebuilt at both ends, so nothing is tuned to a number of atoms.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from paleo_core.bumps.atoms import Prior, free_columns, own_columns
+from paleo_core.bumps.taxon import (
+    AUXILIARY,
+    COUNT,
+    CURRENT,
+    DISTINCT,
+    END,
+    LOG_LIKELIHOOD,
+    POWER,
+    PRESENT_END,
+    TRIAL,
+    WEIGHT,
+    Taxon,
+    begin_trial,
+    copy_to_free_slot,
+    evaluate,
+    keep_trial,
+    list_distinct,
+    log_prior,
+    redirect,
+    refresh,
+)
+from paleo_core.model import Array
+from paleo_core.numerics.jit import inline, step
+from paleo_core.numerics.lanes import WIDTH, Lanes, load, splat, store, total
+from paleo_core.numerics.linear import cholesky, solve_lower, solve_upper
+from paleo_core.numerics.special import accept, exp, log_rising_and_slope
+
+
+class Geometry(NamedTuple):
+    """Working memory for the move. θ lists the shared columns, then each distinct atom's own."""
+
+    sums: Array  # (parameter, parameter + 1, lane): curvature, with the score last
+    site_scores: Array  # (parameter, lane)
+    pulls: Array  # (2, variable, lane): x − β, and Σ⁻¹(x − β)
+    factor: Array  # (parameter, parameter): Cholesky factor L of G
+    drift: Array  # (parameter,): L⁻¹g
+    jump: Array  # (parameter,): θ' − θ
+
+
+def allocate_geometry(prior: Prior, columns: int) -> Geometry:
+    dims = len(prior.optimum_mean)
+    size = prior.components * max(dims, 2) + columns
+    shapes = [(size, size + 1, WIDTH), (size, WIDTH), (2, dims, WIDTH), (size, size), size, size]
+    return Geometry(*(np.zeros(shape) for shape in shapes))  # type: ignore[call-overload]
+
+
+@inline
+def _position(prior: Prior, j: int, column: int) -> int:
+    own = own_columns(prior)
+    return column - own if column >= own else free_columns(prior) + (j - 1) * own + column
+
+
+@inline
+def _precision(whitener: Array, prior: Prior, a: int, b: int) -> float:
+    value = 0.0
+    for c in range(max(a, b), len(prior.optimum_mean)):
+        value += whitener[c, a] * whitener[c, b]
+    return value
+
+
+@inline
+def _add(scores: Array, position: int, value: Lanes) -> None:
+    store(scores, (position, 0), load(scores, (position, 0)) + value)
+
+
+@inline
+def _add_bump_scores(taxon: Taxon, prior: Prior, geometry: Geometry, j: int, weight: Lanes) -> None:
+    """Add weight · ∂ log N(x; β, Σ)/∂θ for distinct atom j, with x − β already in `pulls[0]`."""
+    dims, pulls, scores = len(prior.optimum_mean), geometry.pulls, geometry.site_scores
+    whitener = taxon.whiteners[taxon.slots[DISTINCT, j]]
+    for a in range(dims):
+        pull = splat(0.0)
+        for b in range(dims):
+            pull += _precision(whitener, prior, a, b) * load(pulls, (0, b, 0))
+        store(pulls, (1, a, 0), pull)
+        _add(scores, _position(prior, j, a), weight * pull)
+        _add(scores, _position(prior, j, dims + a), weight * (pull * load(pulls, (0, a, 0)) - 1.0))
+        for b in range(a):  # without the factor γ_a γ_b, which `_measure` supplies once
+            change = pull * load(pulls, (1, b, 0)) - _precision(whitener, prior, a, b)
+            _add(scores, _position(prior, j, 2 * dims + a * (a - 1) // 2 + b), weight * change)
+
+
+@step
+def _sum_site_scores(taxon: Taxon, prior: Prior, geometry: Geometry, found: int, size: int) -> None:
+    sites, slots, dims = taxon.sites, taxon.slots, len(prior.optimum_mean)
+    sums, scores = geometry.sums, geometry.site_scores
+    for p in range(size):
+        for q in range(p + 2):
+            store(sums, (p, q, 0), splat(0.0))
+    for i in range(0, int(taxon.numbers[END]), WIDTH):
+        response, auxiliary = splat(0.0), load(sites, (dims + AUXILIARY, i))
+        for j in range(found):
+            response += slots[WEIGHT, j] * load(taxon.bumps, (slots[DISTINCT, j], i))
+        slope = 0.0 - auxiliary
+        if i < taxon.numbers[PRESENT_END]:
+            slope += log_rising_and_slope(response, load(sites, (dims + COUNT, i)))[1]
+        elif prior.zero_inflated:
+            slope /= 1.0 + exp(auxiliary * response)
+        for p in range(size):
+            store(scores, (p, 0), splat(0.0))
+        for j in range(found):
+            slot = slots[DISTINCT, j]
+            for a in range(dims):
+                store(geometry.pulls, (0, a, 0), load(sites, (a, i)) - taxon.atoms[slot, a])
+            _add_bump_scores(taxon, prior, geometry, j, slope * slots[WEIGHT, j] * load(taxon.bumps, (slot, i)))
+        if prior.log_height_sd > 0:
+            _add(scores, _position(prior, 0, free_columns(prior) - 1), slope * response)
+        for p in range(size):
+            score = load(scores, (p, 0))
+            for q in range(p + 1):
+                store(sums, (p, q, 0), load(sums, (p, q, 0)) + score * load(scores, (q, 0)))
+            store(sums, (p, p + 1, 0), load(sums, (p, p + 1, 0)) + score)
+
+
+@step
+def _measure(taxon: Taxon, prior: Prior, geometry: Geometry, which: int) -> float:
+    """Fill `factor` and `drift` for the CURRENT or the TRIAL atoms. Return log |L|."""
+    dims, found = len(prior.optimum_mean), list_distinct(taxon, prior, which)
+    size = free_columns(prior) + (found - 1) * own_columns(prior)
+    curvature, score, power = geometry.factor, geometry.drift, taxon.numbers[POWER]
+    _sum_site_scores(taxon, prior, geometry, found, size)
+    for p in range(size):
+        for q in range(p + 1):
+            curvature[p, q] = power * total(load(geometry.sums, (p, q, 0)))
+        score[p] = power * total(load(geometry.sums, (p, p + 1, 0)))
+        store(geometry.site_scores, (p, 0), splat(0.0))
+    for j in range(found):  # G₀'s normal factor is the bump itself, at x = μ_β
+        slot = taxon.slots[DISTINCT, j]
+        for a in range(dims):
+            store(geometry.pulls, (0, a, 0), splat(prior.optimum_mean[a] - taxon.atoms[slot, a]))
+            for b in range(a + 1):
+                precision = _precision(taxon.whiteners[slot], prior, a, b)
+                curvature[_position(prior, j, a), _position(prior, j, b)] += precision
+            p = _position(prior, j, dims + a)
+            curvature[p, p] += 2.0
+            if dims == 1 or j == 0:
+                order = 1.0 if dims == 1 else 2.0  # the inverse-gamma prior is on γ or on γ²
+                pull = prior.tolerance_scale * math.exp(-order * taxon.atoms[slot, dims + a])
+                score[p] += order * (pull - prior.tolerance_shape)
+                curvature[p, p] += order * order * prior.tolerance_shape
+        _add_bump_scores(taxon, prior, geometry, j, splat(1.0))
+    for p in range(size):
+        score[p] += geometry.site_scores[p, 0]
+    atom = taxon.atoms[taxon.slots[DISTINCT, 0]]
+    for a in range(dims):
+        for b in range(a):
+            column = 2 * dims + a * (a - 1) // 2 + b
+            p, factor = _position(prior, 0, column), math.exp(atom[dims + a] + atom[dims + b])
+            score[p] *= factor
+            for q in range(size):
+                curvature[max(p, q), min(p, q)] *= factor * factor if q == p else factor
+            curvature[p, p] += 3.0 + found / (1.0 - atom[column] ** 2) ** 2
+    if prior.log_height_sd > 0:
+        p = _position(prior, 0, free_columns(prior) - 1)
+        score[p] -= (atom[-1] - prior.log_height_mean) / prior.log_height_sd**2
+        curvature[p, p] += prior.log_height_sd**-2
+    log_determinant = cholesky(curvature, size)
+    solve_lower(curvature, score, size)
+    return log_determinant
+
+
+@step
+def langevin_move(taxon: Taxon, prior: Prior, geometry: Geometry, scale: float, rng: Generator) -> bool:
+    """One move, with a step h of about `scale`²."""
+    h = min(scale * scale * math.exp(0.5 * rng.standard_normal()), 1.0)
+    variance, jump = h * (2.0 - h), geometry.jump
+    log_ratio = -log_prior(taxon, prior, CURRENT) - _measure(taxon, prior, geometry, CURRENT)
+    found = list_distinct(taxon, prior, CURRENT)
+    size = free_columns(prior) + (found - 1) * own_columns(prior)
+    for p in range(size):
+        noise = rng.standard_normal()
+        jump[p] = h * geometry.drift[p] + math.sqrt(variance) * noise
+        log_ratio += 0.5 * noise * noise
+    solve_upper(geometry.factor, jump, size)
+    begin_trial(taxon, prior)
+    for j in range(found):
+        old = taxon.slots[DISTINCT, j]
+        new = copy_to_free_slot(taxon, old)
+        for column in range(free_columns(prior)):
+            taxon.atoms[new, column] += jump[_position(prior, j, column)]
+        if not refresh(taxon, prior, new):
+            return False
+        redirect(taxon, prior, old, new)
+    value = evaluate(taxon, prior, TRIAL)
+    log_ratio += taxon.numbers[POWER] * (value - taxon.numbers[LOG_LIKELIHOOD])
+    log_ratio += log_prior(taxon, prior, TRIAL) + _measure(taxon, prior, geometry, TRIAL)
+    for p in range(size):
+        back = h * geometry.drift[p]
+        for q in range(p, size):
+            back += geometry.factor[q, p] * jump[q]
+        log_ratio -= 0.5 * back * back / variance
+    accepted = math.isfinite(log_ratio) and accept(log_ratio, rng)
+    if accepted:
+        keep_trial(taxon, prior, value)
+    return accepted

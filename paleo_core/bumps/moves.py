@@ -1,0 +1,152 @@
+"""Metropolis moves of one taxon's atoms that need no gradient."""
+
+import math
+
+from numpy.random import Generator
+
+from paleo_core.bumps.atoms import (
+    HALF_LOG_TWO_PI,
+    Prior,
+    draw_from_base,
+    free_columns,
+    log_base_constant,
+    natural_step,
+    own_columns,
+)
+from paleo_core.bumps.taxon import (
+    CURRENT,
+    DISTINCT,
+    LOG_LIKELIHOOD,
+    POWER,
+    TRIAL,
+    Taxon,
+    begin_trial,
+    copy_to_free_slot,
+    evaluate,
+    keep_trial,
+    list_distinct,
+    log_prior,
+    redirect,
+    refresh,
+)
+from paleo_core.numerics.jit import inline, step
+from paleo_core.numerics.special import accept
+
+
+@step
+def _decide(taxon: Taxon, prior: Prior, log_rest: float, rng: Generator) -> bool:
+    """Accept or refuse the trial. `log_rest` is the part of the ratio that is not likelihood."""
+    value = evaluate(taxon, prior, TRIAL)
+    accepted = accept(taxon.numbers[POWER] * (value - taxon.numbers[LOG_LIKELIHOOD]) + log_rest, rng)
+    if accepted:
+        keep_trial(taxon, prior, value)
+    return accepted
+
+
+@inline
+def _other_atom(j: int, prior: Prior, rng: Generator) -> int:
+    other = int(rng.random() * (prior.components - 1))
+    return other + (other >= j)
+
+
+@inline
+def _weight(taxon: Taxon, prior: Prior, slot: int) -> int:
+    weight = 0
+    for j in range(prior.components):
+        weight += taxon.slots[CURRENT, j] == slot
+    return weight
+
+
+@step
+def urn_move(taxon: Taxon, prior: Prior, j: int, rng: Generator) -> None:
+    """Propose atom j from the Pólya urn, which cancels its prior."""
+    begin_trial(taxon, prior)
+    if rng.random() * (prior.concentration + prior.components - 1) < prior.concentration:
+        slot = copy_to_free_slot(taxon, taxon.slots[CURRENT, j])
+        draw_from_base(taxon.atoms[slot], prior, taxon.whiteners[slot], rng)
+        refresh(taxon, prior, slot)
+    else:
+        slot = taxon.slots[CURRENT, _other_atom(j, prior, rng)]
+    if slot != taxon.slots[CURRENT, j]:
+        taxon.slots[TRIAL, j] = slot
+        _decide(taxon, prior, 0.0, rng)
+
+
+@step
+def walk_atom(taxon: Taxon, prior: Prior, old: int, scale: float, rng: Generator) -> bool:
+    """A random walk of one distinct atom, with those tied to it."""
+    begin_trial(taxon, prior)
+    new = copy_to_free_slot(taxon, old)
+    # The data pin some atoms far more tightly than others, so the step size is itself random.
+    scale *= math.exp(0.7 * rng.standard_normal()) / _weight(taxon, prior, old)
+    for column in range(own_columns(prior)):
+        taxon.atoms[new, column] += scale * natural_step(prior, column) * rng.standard_normal()
+    redirect(taxon, prior, old, new)
+    return refresh(taxon, prior, new) and _decide(taxon, prior, taxon.log_bases[new] - taxon.log_bases[old], rng)
+
+
+@step
+def walk_shared(taxon: Taxon, prior: Prior, scale: float, rng: Generator) -> bool:
+    """A random walk of the columns that the atoms share: Σ_k and the height."""
+    begin_trial(taxon, prior)
+    before, first = log_prior(taxon, prior, CURRENT), 0
+    for j in range(list_distinct(taxon, prior, CURRENT)):
+        old = taxon.slots[DISTINCT, j]
+        new = copy_to_free_slot(taxon, old)
+        first = new if j == 0 else first
+        for column in range(own_columns(prior), free_columns(prior)):
+            if j == 0:
+                taxon.atoms[new, column] += scale * natural_step(prior, column) * rng.standard_normal()
+            taxon.atoms[new, column] = taxon.atoms[first, column]
+        if not refresh(taxon, prior, new):
+            return False
+        redirect(taxon, prior, old, new)
+    return _decide(taxon, prior, log_prior(taxon, prior, TRIAL) - before, rng)
+
+
+@step
+def split_or_merge(taxon: Taxon, prior: Prior, rng: Generator) -> None:
+    """Pick two atoms. Split their group if they are tied, and merge their groups if not.
+
+    The two parts keep the weighted mean of the whole, so the Jacobian is 1.
+    """
+    begin_trial(taxon, prior)
+    atoms, slots = taxon.atoms, taxon.slots
+    i = int(rng.random() * prior.components)
+    j = _other_atom(i, prior, rng)
+    scale = math.exp(-3.0 * rng.random())
+    left, right = slots[CURRENT, i], slots[CURRENT, j]
+    splitting = left == right
+    if splitting:
+        whole = left
+        left, right = copy_to_free_slot(taxon, whole), copy_to_free_slot(taxon, whole)
+        on_left = on_right = 0
+        for other in range(prior.components):
+            if slots[CURRENT, other] == whole:
+                goes_left = other == i or (other != j and rng.random() < 0.5)
+                slots[TRIAL, other] = left if goes_left else right
+                on_left, on_right = on_left + goes_left, on_right + (not goes_left)
+    else:
+        whole = copy_to_free_slot(taxon, left)
+        on_left, on_right = _weight(taxon, prior, left), _weight(taxon, prior, right)
+        redirect(taxon, prior, left, whole)
+        redirect(taxon, prior, right, whole)
+    weight = on_left + on_right
+    log_proposal = -(weight - 2) * math.log(2.0)
+    for column in range(own_columns(prior)):
+        sd = scale * natural_step(prior, column)
+        if splitting:
+            gap = sd * rng.standard_normal()
+            atoms[left, column] += gap * on_right / weight
+            atoms[right, column] -= gap * on_left / weight
+        else:
+            gap = atoms[left, column] - atoms[right, column]
+            atoms[whole, column] -= gap * on_right / weight
+        log_proposal -= 0.5 * (gap / sd) ** 2 + math.log(sd) + HALF_LOG_TWO_PI
+    if splitting:
+        refresh(taxon, prior, left)
+    refresh(taxon, prior, right if splitting else whole)
+    log_ties = math.log(prior.concentration) + math.lgamma(on_left) + math.lgamma(on_right) - math.lgamma(weight)
+    log_bases = taxon.log_bases[left] + taxon.log_bases[right] - taxon.log_bases[whole]
+    log_split = log_ties + log_bases + log_base_constant(prior) - log_proposal
+    _decide(taxon, prior, log_split if splitting else -log_split, rng)

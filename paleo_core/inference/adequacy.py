@@ -1,0 +1,59 @@
+"""The adequacy test: discrepancy measures, and their inverse reference distributions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from paleo_core.inference.density import LEVEL, Joint
+from paleo_core.model import Array
+
+
+def discrepancies(
+    posterior: Joint, truth: Array, draws: Array, mode: Array, median: Array, unit: Array
+) -> dict[str, Array]:
+    """One site's term of each measure, at the truth and then at each of `draws` (draw, variable).
+
+    `unit` (variable,) is the length in which the unscaled measures count each variable.
+    """
+    values = np.vstack([truth, draws])
+    sd = np.maximum(draws.std(axis=0), 1e-12 * unit)
+    whitener = np.linalg.pinv(np.atleast_2d(np.cov((draws / sd).T)), hermitian=True)
+    terms = {}
+    for suffix, centre in (("", mode), ("_median", median)):
+        gap = (values - centre) / sd
+        quadratic = np.einsum("pa,ab,pb->p", gap, whitener, gap)
+        if len(truth) == 1:
+            terms |= {f"T1{suffix}": np.sqrt(quadratic), f"T1_squared{suffix}": quadratic}
+        else:
+            terms |= {f"T1{suffix}": quadratic, f"T1_root{suffix}": np.sqrt(quadratic)}
+        terms[f"T1_unscaled{suffix}"] = np.sqrt((((values - centre) / unit) ** 2).sum(axis=1))
+    log_density = posterior.log_density(values)
+    at_mode, at_median = posterior.log_density(np.stack([mode, median]))
+    log_sd = max(log_density[1:].std(), 1e-12)
+    return terms | {
+        "T2": log_density,
+        "T3": terms["T1_squared" if len(truth) == 1 else "T1"],
+        "D1": np.abs(log_density - at_median),
+        "D1_star": np.abs(log_density - at_median) / log_sd,
+        "D2": np.sqrt(np.abs(log_density - at_mode)) / log_sd,
+        "D3": np.abs(log_density - at_mode) / log_sd**2,
+    }
+
+
+class Decision(NamedTuple):
+    observed: float
+    lower: float
+    upper: float
+    adequate: bool  # the observed value lies in the reference distribution's HPD interval
+    probability: float  # P(|T(X̃) − T(X)| ≤ the 95th percentile of |T(X̃)|)
+    adequate_by_probability: bool
+
+
+def decide(observed: float, reference: Array) -> Decision:
+    """Both decision rules. The reference's standard deviation cancels from the probability rule."""
+    ordered = np.sort(reference)
+    span = int(np.ceil(LEVEL * len(ordered))) - 1
+    first = np.argmin(ordered[span:] - ordered[: len(ordered) - span])
+    lower, upper = float(ordered[first]), float(ordered[first + span])
+    probability = float(np.mean(np.abs(reference - observed) <= np.quantile(np.abs(reference), LEVEL)))
+    return Decision(float(observed), lower, upper, bool(lower <= observed <= upper), probability, probability > 0.5)

@@ -1,0 +1,116 @@
+"""p(x | y, Θ_s) for each draw s, on a grid, and the choice of a grid that is fit for it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from paleo_core.inference.climate_prior import ClimatePrior
+from paleo_core.inference.grid import Grid, interpolate_all, log_sum_exp
+from paleo_core.model import Array, Arrays, Model, count_draws, spread, take
+
+_PILOT_DRAWS = 8
+# Nodes within this many nats of the pilot's peak, divided by the number of variables, get every draw.
+_DEPTH = 22.0
+# Nodes are about evenly spaced within this many standard deviations of the training climates' mean.
+_STRETCH = 2.5
+# A peak's standard deviation in node spacings. At 0.7 the trapezoid rule errs by 1e-4, and at 0.4 by 9%.
+WANTED_RESOLUTION, LEAST_RESOLUTION = 0.7, 0.4
+MOST_EDGE_MASS = 1e-3
+_MOST_NODES = 60_000
+
+
+class Conditionals(NamedTuple):
+    """One sample's posteriors, each as log p(x | y, Θ) − log p(x)."""
+
+    near: Array  # (node,): where every draw was evaluated
+    ratios: Array  # (draw, near node)
+    pilot: Array  # (node,): the mixture of a few draws, which stands in elsewhere
+    log_evidence: Array  # (draw,): log ∫ p(y | x, Θ) p(x) dx
+    log_at_truth: Array  # (draw,): log p(y | x_i, Θ), where x_i was given
+
+    def mix(self, log_weights: Array, draws: slice = slice(None)) -> Array:
+        """log(p(x | y) / p(x)) at every node, for the weighted mixture of the draws."""
+        mixed = self.pilot.copy()
+        weights = log_weights[draws] - log_sum_exp(log_weights[draws])
+        mixed[self.near] = log_sum_exp(self.ratios[draws] + weights[:, None], axis=0)
+        return mixed
+
+
+def _everywhere(model: Model, draws: Arrays, counts: Array, grid: Grid) -> Array:
+    """log p(y | x, Θ) as (draw, sample, node)."""
+    points = grid.points
+    values = model.log_likelihood(draws, counts, points, np.ones((len(counts), len(points)), bool))
+    return values.reshape(-1, len(counts), len(points))
+
+
+def _pilot(model: Model, draws: Arrays, counts: Array, grid: Grid, log_prior: Array) -> Array:
+    coarse = grid.halved()
+    values = _everywhere(model, take(draws, spread(count_draws(draws), _PILOT_DRAWS)), counts, coarse)
+    log_mass = log_prior.reshape(grid.shape)[(slice(None, None, 2),) * grid.dims].ravel() + coarse.log_volumes
+    mixed = log_sum_exp(values - log_sum_exp(values + log_mass)[..., None], axis=0)
+    positions = np.tile(np.arange(grid.size) / 2, (grid.dims, 1))
+    mixed = interpolate_all(mixed.reshape(-1, *coarse.shape), positions).reshape(len(counts), -1)
+    return mixed - log_sum_exp(mixed + log_prior + grid.log_volumes)[:, None]
+
+
+def conditionals(
+    model: Model, draws: Arrays, counts: Array, grid: Grid, log_prior: Array, truth: Array | None = None
+) -> Iterator[Conditionals]:
+    """The conditionals of each row of `counts`. `truth` (sample, variable) asks for the likelihood there too."""
+    log_mass = log_prior + grid.log_volumes
+    pilot = _pilot(model, draws, counts, grid, log_prior)
+    near = pilot + log_mass > (pilot + log_mass).max(axis=1, keepdims=True) - _DEPTH / grid.dims
+    points, wanted = grid.points, near
+    if truth is not None:
+        points, wanted = np.vstack([points, truth]), np.hstack([near, np.eye(len(counts), dtype=bool)])
+    values = model.log_likelihood(draws, counts, points, wanted)
+    for i, own in enumerate(np.split(values, np.cumsum(wanted.sum(axis=1))[:-1], axis=1)):
+        on_grid, at_truth = np.split(own, [near[i].sum()], axis=1)
+        evidence = log_sum_exp(on_grid + log_mass[near[i]])
+        yield Conditionals(near[i], on_grid - evidence[:, None], pilot[i], evidence, at_truth.ravel())
+
+
+def check_grid(log_density: Array, grid: Grid) -> tuple[Array, Array]:
+    """For densities (sample, node): the peak's width in node spacings, and the mass on the outermost nodes."""
+    log_mass = log_density + grid.log_volumes
+    log_mass = (log_mass - log_sum_exp(log_mass)[:, None]).reshape(-1, *grid.shape)
+    peak = np.clip(np.unravel_index(log_density.argmax(axis=1), grid.shape), 1, grid.size - 2)
+    rows, curvature = np.arange(len(log_mass)), np.full(len(log_mass), 1e-6)
+    for shift in np.eye(grid.dims, dtype=int)[..., None]:
+        below, middle, above = (log_mass[(rows, *(peak + sign * shift))] for sign in (-1, 0, 1))
+        curvature = np.maximum(curvature, 2 * middle - below - above)
+    inner = np.exp(log_mass[(slice(None), *(slice(1, -1),) * grid.dims)])
+    return curvature**-0.5, np.maximum(1 - inner.reshape(len(rows), -1).sum(axis=1), 0)
+
+
+def first_grid(prior: ClimatePrior, climate: Array, spacing: float, reach: float = 5.5) -> Grid:
+    """Nodes `spacing` training standard deviations apart, out to `reach` standard deviations of the prior."""
+    centre, stretch = climate.mean(axis=0), _STRETCH * climate.std(axis=0)
+    extent = np.maximum(
+        np.abs(centre - prior.mean) + reach * np.sqrt(prior.variance),
+        np.abs(climate - centre).max(axis=0) + stretch,
+    )
+    limit = np.arcsinh(extent / stretch).max()
+    most = int(min(_MOST_NODES ** (1 / len(centre)), 4000) / 4)
+    half = 2 * min(max(int(np.ceil(limit * _STRETCH / spacing / 2)), 4), most)
+    return Grid(centre, stretch, limit / half, half)
+
+
+def choose_grid(model: Model, draws: Arrays, counts: Array, prior: ClimatePrior, climate: Array) -> Grid:
+    """Refine and widen a grid until it holds the posteriors of a spread of samples and of the richest ones."""
+    richest = np.argsort(-(counts > 0).sum(axis=1), kind="stable")[:16]
+    counts = counts[np.union1d(spread(len(counts), 80), richest)]
+    draws = take(draws, spread(count_draws(draws), 3))
+    spacing, reach = 0.25, 5.5
+    for _ in range(6):
+        grid = first_grid(prior, climate, spacing, reach)
+        densities = _everywhere(model, draws, counts, grid) + prior.log_density(grid, climate)
+        resolution, edge_mass = np.median([check_grid(own, grid) for own in densities], axis=0)
+        if edge_mass.max() > MOST_EDGE_MASS / 10:
+            reach *= 2
+        elif resolution.min() < WANTED_RESOLUTION:
+            spacing *= max(0.9 * resolution.min() / WANTED_RESOLUTION, 0.3)
+        else:
+            break
+    return grid

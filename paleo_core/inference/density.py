@@ -1,0 +1,143 @@
+"""Summaries of, and draws from, densities that are constant within small cells."""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from paleo_core.inference.grid import Grid, interpolate, interpolate_all, log_sum_exp
+from paleo_core.model import Array
+
+LEVEL = 0.95
+# Cells between two nodes. The grid resolves every peak, so a cell is at most a ninth of one's width.
+MARGINAL_PARTS = 12
+
+
+class Marginals(NamedTuple):
+    """Each sample's distribution of each variable."""
+
+    mass: Array  # (sample, variable, cell), summing to 1
+    edges: Array  # (variable, cell + 1)
+
+    @property
+    def centres(self) -> Array:
+        return (self.edges[:, 1:] + self.edges[:, :-1]) / 2
+
+    @property
+    def density(self) -> Array:
+        return self.mass / np.diff(self.edges)
+
+    @property
+    def cumulative(self) -> Array:
+        """The distribution function at the edges."""
+        return np.pad(self.mass.cumsum(axis=-1), [(0, 0), (0, 0), (1, 0)])
+
+    def levels(self) -> Array:
+        """For each cell, the level of the smallest HPD region that reaches its middle."""
+        order = np.argsort(-self.density, axis=-1, kind="stable")
+        ordered = np.take_along_axis(self.mass, order, axis=-1)
+        levels = np.empty_like(ordered)
+        np.put_along_axis(levels, order, ordered.cumsum(axis=-1) - ordered / 2, axis=-1)
+        return levels
+
+    def quantiles(self, levels: Array) -> Array:
+        """Quantiles at `levels` (sample, draw, variable)."""
+        cumulative, out = self.cumulative, np.empty(levels.shape)
+        for i, a in np.ndindex(self.mass.shape[:2]):
+            out[i, :, a] = np.interp(levels[i, :, a], cumulative[i, a], self.edges[a])
+        return out
+
+    def ranks(self, values: Array) -> Array:
+        """The inverse of `quantiles`."""
+        cumulative, out = self.cumulative, np.empty(values.shape)
+        for i, a in np.ndindex(self.mass.shape[:2]):
+            out[i, :, a] = np.interp(values[i, :, a], self.edges[a], cumulative[i, a])
+        return out
+
+
+def marginals(log_density: Array, grid: Grid) -> Marginals:
+    """The marginals of unnormalised log densities (sample, node)."""
+    log_mass = (log_density + grid.log_volumes).reshape(-1, *grid.shape)
+    others = [tuple(b + 1 for b in range(grid.dims) if b != a) for a in range(grid.dims)]
+    on_nodes = np.stack([log_sum_exp(log_mass, axis) for axis in others], axis=1) - grid.log_widths
+    positions, edges = grid.cells(MARGINAL_PARTS)
+    fine = interpolate(on_nodes, positions, -1) + np.log(np.diff(edges))
+    return Marginals(np.exp(fine - log_sum_exp(fine)[..., None]), edges)
+
+
+def cell_of(edges: Array, values: Array) -> Array:
+    """The cells (…, variable) that hold `values` (…, variable)."""
+    found = [np.searchsorted(own, values[..., a], side="right") - 1 for a, own in enumerate(edges)]
+    return np.clip(np.stack(found, axis=-1), 0, edges.shape[1] - 2)
+
+
+def summarise(marginal: Marginals, truth: Array | None = None) -> dict[str, Array]:
+    """Point estimates and the HPD region, each (sample, variable); with `truth`, how they fare against it.
+
+    `region` marks the cells of the HPD region. `level` is the smallest HPD level that covers the truth.
+    """
+    mass, centres, widths = marginal.mass, marginal.centres, np.diff(marginal.edges)
+    variables, levels = np.arange(len(centres)), marginal.levels()
+    region = levels <= LEVEL
+    mean = (mass * centres).sum(axis=-1)
+    found = {
+        "mean": mean,
+        "median": marginal.quantiles(np.full((len(mass), 1, len(centres)), 0.5))[:, 0],
+        "mode": centres[variables, marginal.density.argmax(axis=-1)],
+        "sd": np.sqrt((mass * ((centres - mean[..., None]) ** 2 + widths**2 / 12)).sum(axis=-1)),
+        "lower": marginal.edges[variables, region.argmax(axis=-1)],
+        "upper": marginal.edges[variables, region.shape[-1] - region[..., ::-1].argmax(axis=-1)],
+        "width": (region * widths).sum(axis=-1),
+        "region": region,
+    }
+    if truth is not None:
+        found["level"] = np.take_along_axis(levels, cell_of(marginal.edges, truth)[..., None], axis=-1)[..., 0]
+        found["covered"] = found["level"] <= LEVEL
+        past = np.clip((marginal.edges[:, 1:] - truth[..., None]) / widths, 0, 1)
+        below = mass.cumsum(axis=-1) - mass / 2
+        found["crps"] = ((past * (1 - below) ** 2 + (1 - past) * below**2) * widths).sum(axis=-1)
+    return found
+
+
+def intervals(region: Array, edges: Array) -> Array:
+    """The (lower, upper) rows of a region that is marked cell by cell."""
+    return edges[np.flatnonzero(np.diff(region, prepend=False, append=False))].reshape(-1, 2)
+
+
+class Joint(NamedTuple):
+    """One sample's distribution of all variables."""
+
+    log_mass: Array  # one axis of cells a variable
+    edges: Array  # (variable, cell + 1)
+
+    def log_density(self, values: Array) -> Array:
+        """At `values` (point, variable)."""
+        cells = cell_of(self.edges, values).T
+        widths = np.take_along_axis(np.diff(self.edges), cells, axis=1)
+        return self.log_mass[tuple(cells)] - np.log(widths).sum(axis=0)
+
+    def draw(self, count: int, rng: Generator) -> Array:
+        """Independent draws (draw, variable)."""
+        cumulative = np.exp(self.log_mass).cumsum()
+        cells = np.searchsorted(cumulative, rng.random(count) * cumulative[-1])
+        return jitter(np.array(np.unravel_index(cells, self.log_mass.shape)), self.edges, rng)
+
+
+def jitter(cells: Array, edges: Array, rng: Generator) -> Array:
+    """Uniform points (draw, variable) within `cells` (variable, draw)."""
+    low, high = (np.take_along_axis(edges, cells + shift, axis=1) for shift in (0, 1))
+    return rng.uniform(low, high).T
+
+
+def joint(log_density: Array, grid: Grid) -> Joint:
+    """The joint distribution, from an unnormalised log density (node,)."""
+    positions, edges = grid.cells(max(MARGINAL_PARTS // grid.dims**2, 1))
+    fine = interpolate_all(log_density.reshape(grid.shape), np.tile(positions, (grid.dims, 1)))
+    fine += reduce(np.add.outer, np.log(np.diff(edges)))
+    return Joint(fine - log_sum_exp(fine.ravel()), edges)
+
+
+def total_variation(first: Array, second: Array) -> Array:
+    """Between two sets of masses, along the last axis."""
+    return np.abs(first - second).sum(axis=-1) / 2

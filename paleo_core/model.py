@@ -1,0 +1,92 @@
+"""What the rest of paleoflow knows about a model."""
+
+from typing import Any, Literal, NamedTuple, Protocol
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+# Named arrays. A chain's state is one such set; draws are another, with a leading axis of draws.
+Arrays = dict[str, Array]
+
+
+class Sites(NamedTuple):
+    """Training data in the model's units."""
+
+    counts: Array  # y (site, taxon)
+    climate: Array  # x (site, variable)
+
+
+class Sweeps(NamedTuple):
+    """A stretch of a chain: sweeps `first` to `last − 1`, counted from the start of warm-up."""
+
+    first: int
+    last: int
+    warmup: int
+    thin: int
+
+    @property
+    def kept(self) -> int:
+        """How many draws the stretch keeps: the last of each `thin` sweeps after warm-up."""
+        return max(self.last - self.warmup, 0) // self.thin - max(self.first - self.warmup, 0) // self.thin
+
+
+class Parameter(NamedTuple):
+    """How one array of a draw is labelled, and how it follows the units of climate."""
+
+    dims: tuple[str, ...]
+    description: str
+    units: Literal["location", "scale", "none"] = "none"
+
+
+class Model(Protocol):
+    """A model advances a chain, and gives log p(y | x, draw)."""
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """The arrays of a draw. One is `log_likelihood`, a number that diagnostics follow."""
+
+    @property
+    def reweights(self) -> bool:
+        """Whether importance weights can take a site out of the fit. If not, it is refitted by folds."""
+
+    def sweep_seconds(self, sites: int, taxa: int) -> float:
+        """A rough cost of one sweep. It only sizes tasks."""
+
+    def point_seconds(self, taxa: int) -> float:
+        """A rough cost of one likelihood value. It only sizes tasks."""
+
+    def start(self, sites: Sites, rng: Generator) -> Arrays:
+        """A random first state."""
+
+    def advance(self, state: Arrays, sites: Sites, sweeps: Sweeps, rng: Generator) -> tuple[Arrays, Arrays]:
+        """The next state, and the draws kept on the way. Tuning happens in warm-up only."""
+
+    def log_likelihood(self, draws: Arrays, counts: Array, points: Array, wanted: Array) -> Array:
+        """log p(counts[i] | points[p], draw) as (draw, pair), for the true (i, p) of `wanted` in C order."""
+
+    def response(self, draws: Arrays, points: Array) -> Array:
+        """ξ as (draw, point, taxon)."""
+
+    def site_response(self, draws: Arrays, sites: Sites, chosen: Array) -> Array:
+        """ξ at the chosen training sites, as (draw, site, taxon)."""
+
+    @property
+    def zero_inflated(self) -> bool:
+        """Whether a cell is a structural zero with probability ½."""
+
+
+def take(draws: Arrays, index: Any) -> Arrays:
+    """Some of the draws."""
+    return {name: values[index] for name, values in draws.items()}
+
+
+def count_draws(draws: Arrays) -> int:
+    return len(draws["log_likelihood"])
+
+
+def spread(length: int, wanted: int) -> Array:
+    """At most `wanted` positions, evenly spaced among `length`."""
+    wanted = min(wanted, length)
+    return (2 * np.arange(wanted) + 1) * length // (2 * wanted)

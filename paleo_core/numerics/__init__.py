@@ -1,0 +1,1 @@
+"""Compilation policy, SIMD arithmetic and special functions."""

@@ -1,0 +1,59 @@
+"""The whole numba policy: compiler flags, and where compiled code is kept."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+_FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@cache
+def source_hash() -> str:
+    """Digest of this package. numba alone would miss an edit to a callee in another file."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The folder for compiled kernels, or None where it cannot be written."""
+    root = os.environ.get("PALEOFLOW_CACHE") or platformdirs.user_cache_dir("paleoflow")
+    folder = Path(root) / source_hash()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    compiled = numba.njit(**_FLAGS)(function)
+    if (folder := cache_folder()) is not None:
+        # numba reads this setting once, here; other users of numba keep their own.
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
+    return compiled
+
+
+def step(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call. It cannot allocate, so it counts no references."""
+    return numba.njit(**_FLAGS, _nrt=False, no_cpython_wrapper=True)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A `step` small enough to be copied into its callers' loops."""
+    return numba.njit(**_FLAGS, _nrt=False, no_cpython_wrapper=True, forceinline=True)(function)
