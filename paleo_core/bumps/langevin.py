@@ -116,7 +116,9 @@ def _sum_site_scores(taxon: Taxon, prior: Prior, geometry: Geometry, found: int,
             slot = slots[DISTINCT, j]
             for a in range(dims):
                 store(geometry.pulls, (0, a, 0), load(sites, (a, i)) - taxon.atoms[slot, a])
-            _add_bump_scores(taxon, prior, geometry, j, slope * slots[WEIGHT, j] * load(taxon.bumps, (slot, i)))
+            _add_bump_scores(
+                taxon, prior, geometry, j, slope * slots[WEIGHT, j] * load(taxon.bumps, (slot, i))
+            )
         if prior.log_height_sd > 0:
             _add(scores, _position(prior, 0, free_columns(prior) - 1), slope * response)
         for p in range(size):

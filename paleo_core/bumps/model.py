@@ -81,7 +81,10 @@ class BumpModel:
     def advance(self, state: Arrays, sites: Sites, sweeps: Sweeps, rng: Generator) -> tuple[Arrays, Arrays]:
         chain = Chain(*(state[name].copy() for name in Chain._fields))
         columns = chain.atoms.shape[2]
-        memory = allocate_taxon(self.prior, len(sites.counts), columns), allocate_geometry(self.prior, columns)
+        memory = (
+            allocate_taxon(self.prior, len(sites.counts), columns),
+            allocate_geometry(self.prior, columns),
+        )
         kept = np.empty((sweeps.kept, *chain.atoms.shape)), np.empty(sweeps.kept)
         run_sweeps(chain, self.prior, lay_out(*sites), memory, sweeps, kept, rng)
         return chain._asdict(), self.name_atoms(*kept)
@@ -107,7 +110,9 @@ class BumpModel:
         atoms[..., dims : 2 * dims] = np.log(draws["tolerance"])
         if dims > 1:
             atoms[..., 2 * dims : -1] = draws["correlation"][:, :, None]
-        atoms[..., -1] = np.log(draws["height"])[..., None] if "height" in draws else self.prior.log_height_mean
+        atoms[..., -1] = (
+            np.log(draws["height"])[..., None] if "height" in draws else self.prior.log_height_mean
+        )
         return atoms
 
     def log_likelihood(self, draws: Arrays, counts: Array, points: Array, wanted: Array) -> Array:

@@ -56,4 +56,6 @@ def decide(observed: float, reference: Array) -> Decision:
     first = np.argmin(ordered[span:] - ordered[: len(ordered) - span])
     lower, upper = float(ordered[first]), float(ordered[first + span])
     probability = float(np.mean(np.abs(reference - observed) <= np.quantile(np.abs(reference), LEVEL)))
-    return Decision(float(observed), lower, upper, bool(lower <= observed <= upper), probability, probability > 0.5)
+    return Decision(
+        float(observed), lower, upper, bool(lower <= observed <= upper), probability, probability > 0.5
+    )

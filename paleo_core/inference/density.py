@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.ndimage import gaussian_filter
 
 from paleo_core.inference.grid import Grid, interpolate, interpolate_all, log_sum_exp
 from paleo_core.model import Array
@@ -92,7 +93,9 @@ def summarise(marginal: Marginals, truth: Array | None = None) -> dict[str, Arra
         "region": region,
     }
     if truth is not None:
-        found["level"] = np.take_along_axis(levels, cell_of(marginal.edges, truth)[..., None], axis=-1)[..., 0]
+        found["level"] = np.take_along_axis(levels, cell_of(marginal.edges, truth)[..., None], axis=-1)[
+            ..., 0
+        ]
         found["covered"] = found["level"] <= LEVEL
         past = np.clip((marginal.edges[:, 1:] - truth[..., None]) / widths, 0, 1)
         below = mass.cumsum(axis=-1) - mass / 2
@@ -141,3 +144,23 @@ def joint(log_density: Array, grid: Grid) -> Joint:
 def total_variation(first: Array, second: Array) -> Array:
     """Between two sets of masses, along the last axis."""
     return np.abs(first - second).sum(axis=-1) / 2
+
+
+def kernel_density(draws: Array, grid: Grid, log_prior: Array) -> Array:
+    """The log density at the nodes, for an engine that gives only MCMC draws (draw, variable).
+
+    Draws are shrunk so that smoothing keeps their variance. The prior counts as one more draw,
+    which keeps the logarithm finite.
+    """
+    positions = grid.positions(draws.T).T
+    mean, sd = positions.mean(axis=0), positions.std(axis=0) + 1e-9
+    # Silverman's rule, with ten correlated draws counted as one.
+    bandwidth = np.maximum(0.9 * sd * (len(draws) / 10) ** (-1 / (grid.dims + 4)), 0.8)
+    positions = mean + (positions - mean) * np.sqrt(np.maximum(1 - (bandwidth**2 + 1 / 12) / sd**2, 0.25))
+    binned = np.histogramdd(
+        np.clip(positions, 0, grid.size - 1), [np.arange(grid.size + 1) - 0.5] * grid.dims
+    )[0]
+    mass = (
+        gaussian_filter(binned, bandwidth, truncate=7).ravel() + np.exp(log_prior + grid.log_volumes) + 1e-300
+    )
+    return np.log(mass / mass.sum()) - grid.log_volumes

@@ -1,0 +1,1 @@
+"""The paper's own algorithm, in plain scalar code: the reference for the fast engine."""

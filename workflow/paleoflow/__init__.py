@@ -1,0 +1,48 @@
+"""Bayesian palaeoclimate reconstruction from species counts, with cross-validated intervals."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from paleoflow._errors import PaleoflowError, PaleoflowWarning
+
+if TYPE_CHECKING:
+    from paleoflow import plots
+    from paleoflow._statistics.cells import cell_posterior
+    from paleoflow._store.reading import open_run
+    from paleoflow._verbs.compare import compare
+    from paleoflow._verbs.demo import demo
+    from paleoflow._verbs.inspect import inspect
+    from paleoflow._verbs.reconstruct import reconstruct
+    from paleoflow._verbs.report import report
+    from paleoflow._verbs.sweep import sweep
+    from paleoflow._verbs.validate import validate
+
+__version__ = "0.1.0"
+__all__ = [
+    "PaleoflowError",
+    "PaleoflowWarning",
+    "cell_posterior",
+    "compare",
+    "demo",
+    "inspect",
+    "open_run",
+    "plots",
+    "reconstruct",
+    "report",
+    "sweep",
+    "validate",
+]
+_HOMES = {"cell_posterior": "_statistics.cells", "open_run": "_store.reading"}
+
+
+def __getattr__(name: str) -> Any:
+    # Dask, numba and xarray take seconds to import, which `--help` must not wait for.
+    if name == "plots":
+        return importlib.import_module("paleoflow.plots")
+    if name in __all__:
+        return getattr(importlib.import_module("paleoflow." + _HOMES.get(name, f"_verbs.{name}")), name)
+    raise AttributeError(f"module 'paleoflow' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,40 @@
+"""The command line: a thin skin on the functions of the same names."""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Any
+
+from paleoflow._cli.commands import app
+from paleoflow._cli.output import say
+from paleoflow._errors import PaleoflowError, PaleoflowWarning
+
+
+class _Stopped(BaseException):
+    """Not a KeyboardInterrupt, which the option parser would swallow."""
+
+
+def _stop(number: int, _: Any) -> None:
+    for own in (signal.SIGINT, signal.SIGTERM):  # a second signal must not cut short the cancelling of jobs
+        signal.signal(own, signal.SIG_IGN)
+    raise _Stopped(number)
+
+
+def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+    say(str(message), "Note: " if category is PaleoflowWarning else f"{category.__name__}: ", error=True)
+
+
+def main() -> None:
+    warnings.showwarning = _show_warning
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    try:
+        app(prog_name="paleoflow")
+    except PaleoflowError as error:
+        say(str(error), "Error: ", error=True)
+        sys.exit(2)
+    except _Stopped as stopped:
+        say("Stopped. What was done is kept: run the same command again to go on.", error=True)
+        # A kernel cannot be interrupted, and a normal exit would wait for its thread.
+        os._exit(128 + stopped.args[0])

@@ -1,0 +1,56 @@
+"""What the terminal shows."""
+
+import re
+import shutil
+import sys
+import textwrap
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from paleoflow._errors import ResultWarning
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def say(text: str, prefix: str = "", error: bool = False, wrap: bool = True) -> None:
+    """Print text that may hold users' names: without markup or control codes, and wrapped on a terminal."""
+    stream, text = sys.stderr if error else sys.stdout, prefix + _CONTROL.sub(" ", text)
+    if wrap and stream.isatty():
+        width = min(shutil.get_terminal_size().columns, 110)
+        text = textwrap.fill(
+            text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+        )
+    encoding = stream.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def show_run(tree: Any, folder: Path) -> None:
+    from paleoflow._report.tables import comparison_table
+    from paleoflow._report.verdict import verdict
+    from paleoflow._store.reading import summary_of
+
+    kind, summary = tree.attrs["kind"], summary_of(tree)
+    say("")
+    if kind == "comparison":
+        rows = comparison_table(summary)
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in [*rows, []]:
+            say(
+                "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=False)).rstrip(),
+                wrap=False,
+            )
+    for line in verdict(kind, summary):
+        say(line)
+    for line in summary["warnings"]:
+        say(line, "Warning: ", error=True)
+    say(f"Report: {folder / 'report.html'}", wrap=False)
+
+
+def run_and_show(verb: Callable[..., Any], *arguments: Any, **options: Any) -> None:
+    """Notes on the input appear as they arise. Warnings about the result wait until after the verdict."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)
+        tree = verb(*arguments, progress=True, **options)
+    show_run(tree, options["out"])

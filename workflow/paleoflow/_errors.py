@@ -1,0 +1,31 @@
+"""How paleoflow speaks up."""
+
+import warnings
+from collections.abc import Iterable
+
+
+class PaleoflowError(Exception):
+    """Something that the user can put right. The message says what, and where."""
+
+
+class PaleoflowWarning(UserWarning):
+    """Something that was assumed, left out or found doubtful."""
+
+
+class ResultWarning(PaleoflowWarning):
+    """A doubt about the computation, which the run's summary also keeps."""
+
+
+def warn(messages: Iterable[str], category: type[PaleoflowWarning] = PaleoflowWarning) -> None:
+    for message in messages:
+        warnings.warn(message, category, stacklevel=3)
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """Names in quotes, cut short where there are many."""
+    quoted = [f"'{str(name)[:80]}'" for name in names]
+    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
+
+
+def counted(number: int, one: str, many: str | None = None) -> str:
+    return f"{number} {one if number == 1 else many or one + 's'}"

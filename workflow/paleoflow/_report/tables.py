@@ -1,0 +1,93 @@
+"""A run's tables, as rows of text with the header first."""
+
+from typing import Any
+
+from paleoflow._report.verdict import Summary, figure
+
+Table = list[list[str]]
+_SKILL = {
+    "coverage": "Coverage",
+    "rmsep": "RMSEP",
+    "r2": "r²",
+    "bias": "Mean bias",
+    "max_bias": "Max. bias",
+    "crps": "CRPS",
+    "width": "Width",
+}
+
+
+def _cell(value: Any, key: str = "") -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.1%}" if key.endswith("coverage") else figure(value)
+    return "–" if value is None else str(value)
+
+
+def _table(headings: dict[str, str], rows: list[Summary]) -> Table:
+    return [list(headings.values())] + [[_cell(row[key], key) for key in headings] for row in rows]
+
+
+def comparison_table(summary: Summary) -> Table:
+    def with_interval(row: Summary, name: str) -> str:
+        middle, low, high = (row[f"{name}_difference{end}"] for end in ("", "_lower", "_upper"))
+        return f"{middle:+.3g} ({low:+.2g}, {high:+.2g})" if low or high else "best classical"
+
+    rows = [
+        row | {f"{name}_gap": with_interval(row, name) for name in ("rmsep", "crps")}
+        for row in summary["methods"]
+    ]
+    headings = {"variable": "Variable", "method": "Method", "rmsep": "RMSEP", "rmsep_gap": "Difference (95%)"}
+    headings |= {"crps": "CRPS", "crps_gap": "Difference (95%)"} | {
+        key: _SKILL[key] for key in ("r2", "max_bias", "coverage")
+    }
+    return _table(headings, rows)
+
+
+def main_tables(kind: str, summary: Summary) -> dict[str, Table]:
+    """What stands under the verdict."""
+    if kind == "comparison":
+        return {"Methods": comparison_table(summary)}
+    if kind == "sweep":
+        headings = {"setting": "Prior", "folder": "Folder", "variable": "Variable", "coverage": "Coverage"}
+        headings |= {
+            "calibrated_coverage": "Calibrated",
+            "rmsep": "RMSEP",
+            "T1_adequate": "Passes T1",
+            "T2_adequate": "Passes T2",
+        }
+        return {"Priors": _table(headings, summary["settings"])}
+    rows = [
+        scores | {"variable": name, "kind": label}
+        for name, own in summary.get("validation", summary)["variables"].items()
+        for label, scores in (("raw", own), ("calibrated", own["calibrated"]))
+    ]
+    return {
+        "Skill at held-out modern sites": _table({"variable": "Variable", "kind": "Densities"} | _SKILL, rows)
+    }
+
+
+def detail_tables(summary: Summary, settings: Summary) -> dict[str, Table]:
+    """What stands after the figures."""
+    tables = {}
+    if "adequacy" in summary:
+        headings = {
+            "measure": "Measure",
+            "observed": "Observed",
+            "lower": "HPD from",
+            "upper": "to",
+            "adequate": "Adequate",
+        }
+        rows = [own | {"measure": name} for name, own in summary["adequacy"].items()]
+        tables["Discrepancy measures"] = _table(
+            headings | {"probability": "Probability rule (passes above 0.5)"}, rows
+        )
+        tables["Diagnostics"] = [["Name", "Value"]] + [
+            [name, _cell(value)] for name, value in summary["diagnostics"].items()
+        ]
+    flat = {}
+    for name, value in settings.items():
+        flat |= (
+            {f"{name}.{key}": own for key, own in value.items()} if isinstance(value, dict) else {name: value}
+        )
+    return tables | {"Settings": [["Name", "Value"]] + [[name, str(value)] for name, value in flat.items()]}

@@ -1,0 +1,142 @@
+"""A run's result in plain words, for the terminal and the top of the page. The first sentence is the headline."""
+
+import math
+from typing import Any
+
+from paleoflow._errors import counted, listed
+
+Summary = dict[str, Any]
+
+
+def figure(value: float) -> str:
+    """Three significant digits, without an exponent for everyday sizes."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:#.3g}"
+
+
+def _coverage_holds(coverage: float, sites: int) -> bool:
+    return coverage >= 0.95 - max(2 * math.sqrt(0.95 * 0.05 / sites), 0.02)
+
+
+def _validation(summary: Summary) -> list[str]:
+    tests, model, sites = summary["adequacy"], summary["model"], summary["n_sites"]
+    failed = [name for name in ("T1", "T2") if not tests[name]["adequate"]]
+    if failed:
+        # Large T1 and small T2 both mean that the truth lies too far out in its posterior.
+        above = tests[failed[0]]["observed"] > tests[failed[0]]["upper"]
+        how = (
+            "surer of itself than its errors allow"
+            if above == (failed[0] == "T1")
+            else "less sure than it could be"
+        )
+        lines = [
+            f"The {model} model is not adequate for these data: it is {how} (it fails {' and '.join(failed)})."
+        ]
+    else:
+        lines = [
+            f"The {model} model is adequate for these data: its errors are as large as it says (it passes T1 and T2)."
+        ]
+    for name, own in summary["variables"].items():
+        calibrated = own["calibrated"]
+        lines.append(
+            f"{name}: predictions for {sites} held-out sites err by {figure(own['rmsep'])} (RMSEP), with r² {own['r2']:.2f}. "
+            f"The 95% regions hold the truth at {own['coverage']:.1%} of sites, and at {calibrated['coverage']:.1%} after "
+            f"calibration (τ = {summary['tau']:.2f}), when they are {figure(calibrated['width'])} wide on average."
+        )
+        if not _coverage_holds(calibrated["coverage"], sites):
+            lines.append(
+                f"Even calibrated, the regions for {name} are too narrow. Do not quote them as 95% regions."
+            )
+    if failed:
+        lines.append(
+            "Reconstructions use the calibrated regions. Run `paleoflow compare` to see whether another model does better."
+        )
+    return lines
+
+
+def _reconstruction(summary: Summary) -> list[str]:
+    training = summary["validation"]
+    how = (
+        f"calibrated with τ = {summary['tau']:.2f} (--raw turns that off)"
+        if summary["calibrated"]
+        else "raw, not calibrated"
+    )
+    lines = [
+        f"Reconstructed {counted(summary['n_samples'], 'sample')} with the {summary['model']} model. The regions are {how}."
+    ]
+    for name, own in training["variables"].items():
+        used = own["calibrated"] if summary["calibrated"] else own
+        lines.append(
+            f"{name}: at {training['n_sites']} held-out modern sites, such regions held the truth {used['coverage']:.1%} "
+            f"of the time, and RMSEP was {figure(used['rmsep'])}."
+        )
+    if summary["smoothed_along"]:
+        lines.append(
+            f"Samples are joined by a random walk over {summary['smoothed_along']}. That treats their errors as independent, "
+            "apart from the fit that they share, so a bias that lasts through the core is not in the bands."
+        )
+    wording = {
+        "no_close_analogue": "no close modern analogue",
+        "poor_fit": "a poorer fit than 95% of modern sites",
+        "outside_range": "a result outside the training range",
+        "mostly_prior": "a result that is mostly the prior",
+    }
+    flagged = [f"{count} with {wording[name]}" for name, count in summary["flagged"].items() if count]
+    lines.append(f"Samples to treat with care: {'; '.join(flagged)}." if flagged else "No sample is flagged.")
+    if absent := summary["common_taxa_absent"]:
+        lines.append(
+            f"Common in training but never in the core, and so counted as zero: {listed(absent, 60)}."
+        )
+    return lines
+
+
+def _comparison(summary: Summary) -> list[str]:
+    best = summary["recommended"]
+    lines = [
+        f"Of paleoflow's models, use {best}: it has the best CRPS over {summary['folds']} folds. "
+        f"Its fit is in the folder '{best}', ready for `paleoflow reconstruct`."
+    ]
+    for own in (row for row in summary["methods"] if row["method"] == best):
+        rival = min(
+            (row for row in summary["methods"] if row["classical"] and row["variable"] == own["variable"]),
+            key=lambda row: row["rmsep"],
+        )
+        low, high = own["rmsep_difference_lower"], own["rmsep_difference_upper"]
+        judged = (
+            f"{best} predicts better"
+            if high < 0
+            else "the classical method predicts better"
+            if low > 0
+            else "the data cannot tell them apart"
+        )
+        lines.append(
+            f"{own['variable']}: RMSEP is {figure(own['rmsep'])}, against {figure(rival['rmsep'])} for the best classical method "
+            f"({rival['method']}). The difference lies between {figure(low)} and {figure(high)} (95%), so {judged}."
+        )
+    return lines
+
+
+def _sweep(summary: Summary) -> list[str]:
+    rows = summary["settings"]
+    passed = {row["setting"]: row["T1_adequate"] and row["T2_adequate"] for row in rows}
+    lines = [
+        f"The {summary['model']} model is adequate under {sum(passed.values())} of {counted(len(passed), 'prior')}."
+    ]
+    for name in dict.fromkeys(row["variable"] for row in rows):
+        coverage, rmsep = (
+            [row[key] for row in rows if row["variable"] == name] for key in ("coverage", "rmsep")
+        )
+        lines.append(
+            f"{name}: raw coverage runs from {min(coverage):.1%} to {max(coverage):.1%}, "
+            f"and RMSEP from {figure(min(rmsep))} to {figure(max(rmsep))}."
+        )
+    return lines
+
+
+def verdict(kind: str, summary: Summary) -> list[str]:
+    writers = {
+        "validation": _validation,
+        "reconstruction": _reconstruction,
+        "comparison": _comparison,
+        "sweep": _sweep,
+    }
+    return writers[kind](summary)

@@ -1,0 +1,1 @@
+"""Where work runs and is kept safe: clusters, graphs, checkpoints and output folders."""

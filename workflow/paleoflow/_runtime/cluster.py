@@ -1,0 +1,126 @@
+"""Getting a Dask client: a private local cluster, a running scheduler, or a queue system."""
+
+import logging
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+from distributed.comm import CommClosedError
+from threadpoolctl import threadpool_limits
+
+from paleo_core.numerics.jit import source_hash
+from paleoflow import __version__
+from paleoflow._errors import PaleoflowError, listed, warn
+from paleoflow._runtime.queues import start_queue
+from paleoflow._settings import Config
+
+LOOPBACK = "127.0.0.1"
+_CONNECT_SECONDS = 10
+
+
+class Workers(NamedTuple):
+    """Where the user wants the work done. At most one may be given."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    cluster: Config = None
+    client: Client | None = None
+
+    def check(self) -> None:
+        given = [name for name, value in self._asdict().items() if value is not None]
+        if len(given) > 1:
+            raise PaleoflowError(f"Give only one of {listed(given)}: each says where the work runs.")
+        if self.workers is not None and self.workers < 1:
+            raise PaleoflowError(f"--workers must be at least 1, not {self.workers}.")
+
+
+def _start_local(threads: int, stack: ExitStack) -> Client:
+    # Kernels release the GIL, so threads scale, start at once and need no __main__ guard.
+    stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+    cluster = LocalCluster(
+        n_workers=1,
+        threads_per_worker=threads,
+        processes=False,
+        protocol="inproc://",  # no port takes tasks, not even from other users of this machine
+        dashboard_address=f"{LOOPBACK}:0",
+        worker_dashboard_address=f"{LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )
+    return Client(stack.enter_context(cluster), set_as_default=False)
+
+
+def _join(address: str) -> Client:
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise PaleoflowError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, that the scheduler is "
+            "running, and its TLS settings."
+        ) from None
+
+
+def check_workers(client: Client, work: Path) -> None:
+    """Refuse workers that have other code, or that cannot read and write the run folder."""
+    marker = work / f"probe-{uuid.uuid4().hex}"
+    path, expected = str(marker), f"{__version__} ({source_hash()})"
+
+    def probe() -> str:  # nested, so that it travels by value to workers that lack paleoflow
+        import os
+
+        try:
+            import paleoflow
+            from paleo_core.numerics import jit
+        except ImportError as error:
+            return f"cannot import paleoflow ({error})"
+        if (found := f"{paleoflow.__version__} ({jit.source_hash()})") != expected:
+            return f"has paleoflow {found}, not {expected}"
+        if not os.path.exists(path):
+            return f"cannot see {os.path.dirname(path)}; put the run folder on a shared file system"
+        return "" if os.access(os.path.dirname(path), os.W_OK) else f"cannot write in {os.path.dirname(path)}"
+
+    marker.touch()
+    try:
+        replies = client.run(probe, on_error="return")
+    finally:
+        marker.unlink()
+    # A worker that died while it was asked is no fault of the set-up.
+    faults = [
+        f"{worker} {reply}" for worker, reply in replies.items() if reply and not isinstance(reply, OSError)
+    ]
+    if faults:
+        raise PaleoflowError(
+            f"{len(faults)} of {len(replies)} workers cannot take part: {'; '.join(faults[:3])}."
+        )
+
+
+@contextmanager
+def connect(where: Workers, work: Path) -> Iterator[Client]:
+    """A client with checked workers. Whatever this starts, it stops."""
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        if where.client is not None:
+            client = where.client
+        elif where.scheduler is not None:
+            client = stack.enter_context(_join(where.scheduler))
+        elif where.cluster is not None:
+            client = stack.enter_context(Client(start_queue(where.cluster, stack), set_as_default=False))
+        else:
+            client = stack.enter_context(_start_local(where.workers or CPU_COUNT, stack))
+        try:
+            if not client.nthreads():
+                warn(["The scheduler has no workers yet: waiting for the first."])
+                client.wait_for_workers(1)
+            check_workers(client, work)
+            yield client
+        except (CommClosedError, CancelledError, ConnectionError) as error:
+            raise PaleoflowError(
+                "The connection to the Dask scheduler was lost. What was done is kept: run the same command again."
+            ) from error

@@ -1,0 +1,174 @@
+"""An output folder: its lock, its record of what paleoflow wrote, and its unfinished work.
+
+Results are built under `.paleoflow/work-…/staged` and moved into place at the end, with the root of
+a store last. So whatever opens as a store is finished.
+"""
+
+import errno
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from os import PathLike
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import filelock
+
+from paleo_core.numerics.jit import source_hash
+from paleoflow import __version__
+from paleoflow._errors import PaleoflowError, listed
+from paleoflow._runtime.checkpoints import write_atomically
+
+PRIVATE = ".paleoflow"
+
+
+class Folder:
+    """A locked output folder. `record` holds its `fingerprint`, its `state` and the `files` written."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._record_path = path / PRIVATE / "record.json"
+        self.record: dict[str, Any] = {"fingerprint": None, "state": "empty", "files": []}
+        if self._record_path.exists():
+            try:
+                self.record |= json.loads(self._record_path.read_bytes())
+            except (ValueError, TypeError):
+                raise PaleoflowError(f"{self._record_path} is damaged. Choose another folder.") from None
+
+    @property
+    def work(self) -> Path:
+        # Checkpoints of other code are of no use, and a dead run's workers must not reach a new run's.
+        return self.path / PRIVATE / f"work-{self.record['fingerprint']}-{__version__}-{source_hash()[:8]}"
+
+    @property
+    def staged(self) -> Path:
+        return self.work / "staged"
+
+    @property
+    def finished(self) -> bool:
+        return self.record["state"] == "finished" and all(
+            (self.path / n).exists() for n in self.record["files"]
+        )
+
+    def _note(self, **changes: Any) -> None:
+        self.record |= changes
+        write_atomically(self._record_path, lambda file: file.write(json.dumps(self.record).encode()))
+
+    def _refuse_foreign(self, names: list[str]) -> None:
+        ours = set(self.record["files"])
+        ours |= {str(parent) for name in ours for parent in PurePosixPath(name).parents}
+        paths = [self.path / name for name in names if name not in ours]
+        taken = [
+            path.name
+            for path in paths
+            if path.is_file() or path.is_symlink() or (path / "zarr.json").exists()
+        ]
+        if taken:
+            raise PaleoflowError(
+                f"{self.path} holds {listed(taken)}, which paleoflow did not write and will not replace. "
+                "Move them, or choose another folder."
+            )
+
+    def _clear(self) -> None:
+        """Delete what paleoflow wrote, and nothing else."""
+        paths = [self.path / name for name in reversed(self.record["files"])]
+        paths = [path for path in paths if path.parent.resolve().is_relative_to(self.path)]
+        for path in paths:
+            path.unlink(missing_ok=True)
+        parents = {parent for path in paths for parent in path.parents if self.path in parent.parents}
+        for parent in sorted(parents, reverse=True):
+            with suppress(OSError):  # it holds something of the user's
+                parent.rmdir()
+
+    def _drop_work(self, keep: Path | None = None) -> None:
+        for old in (self.path / PRIVATE).glob("work-*"):
+            if old != keep:
+                shutil.rmtree(old, ignore_errors=True)
+
+    def begin(self, fingerprint: str, outputs: list[str], overwrite: bool) -> None:
+        """Continue the same run, or make room for this one."""
+        same = self.record["fingerprint"] == fingerprint
+        if self.record["state"] != "empty" and not same and not overwrite:
+            raise PaleoflowError(
+                f"{self.path} holds a run with other data or settings. Choose another folder, or pass --overwrite."
+            )
+        if same and self.record["state"] == "publishing" and self.staged.is_dir():
+            self._move()
+        if same and self.finished and not overwrite:
+            self._drop_work()
+            return
+        self._refuse_foreign(outputs)
+        resuming = same and self.record["state"] == "working"
+        self._note(fingerprint=fingerprint, state="working")
+        self._clear()
+        self._note(files=[])
+        self._drop_work(keep=self.work if resuming else None)
+        self.staged.mkdir(parents=True, exist_ok=True)
+
+    def _move(self) -> None:
+        for name in self.record["files"]:
+            if (self.staged / name).exists():
+                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+                (self.staged / name).replace(self.path / name)
+        self._note(state="finished")
+        self._drop_work()
+
+    def _list(self, source: Path) -> list[str]:
+        files = [path for path in source.rglob("*") if path.is_file() and path.suffix != ".partial"]
+        names = [path.relative_to(source).as_posix() for path in files]
+        return sorted(
+            names, key=lambda name: (name == "summary.json", name.endswith(".zarr/zarr.json"), name)
+        )
+
+    def publish(self) -> None:
+        """Move the staged results into place."""
+        names = self._list(self.staged)
+        self._refuse_foreign(names)
+        self._note(state="publishing", files=names)
+        self._move()
+
+    def amend(self, source: Path, adopt: bool = False) -> None:
+        """Add files to a finished run, or replace its own. `adopt` takes files of these names to be its own."""
+        names = self._list(source)
+        if not adopt:
+            self._refuse_foreign(names)
+        self._note(files=sorted(set(names) - set(self.record["files"])) + self.record["files"])
+        for name in names:
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+            (source / name).replace(self.path / name)
+
+
+@contextmanager
+def locked(out: str | PathLike[str] | None) -> Iterator[Folder]:
+    """The folder, for this process alone. The system frees the lock when its holder dies. None is a scratch folder."""
+    if out is None:
+        with TemporaryDirectory(prefix="paleoflow-") as scratch, locked(scratch) as folder:
+            yield folder
+        return
+    path = Path(out).expanduser().resolve()
+    lock = filelock.FileLock(path / PRIVATE / "lock", timeout=0)
+    try:
+        (path / PRIVATE).mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise PaleoflowError(
+            f"Another paleoflow run is using {path}. Wait for it, or choose another folder."
+        ) from None
+    except OSError as error:
+        raise PaleoflowError(f"Cannot write in {path}: {error.strerror}. Choose another folder.") from None
+    try:
+        yield Folder(path)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            cause = f"The disk is full, or over a quota ({error.strerror}), while writing in {path}. Free some space"
+        elif error.errno in (errno.EACCES, errno.EROFS, errno.EPERM):
+            cause = f"Cannot write in {path}: {error.strerror}. Put that right"
+        else:
+            raise
+        raise PaleoflowError(
+            f"{cause}, then run the same command again: it continues where it stopped."
+        ) from error
+    finally:
+        lock.release()

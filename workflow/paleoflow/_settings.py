@@ -1,0 +1,120 @@
+"""Settings from config files and arguments, checked by name."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from paleoflow._errors import PaleoflowError
+
+Config = str | PathLike[str] | Mapping[str, Any] | None
+Positive = Annotated[float, Field(gt=0)]
+ModelName = Literal["zim", "dm", "unimodal", "latent"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class PriorSettings(Section):
+    """Constants in the model's units. None takes the default for the model and the number of variables."""
+
+    concentration: Positive | None = None
+    components: Annotated[int, Field(ge=1, le=100)] | None = None
+    optimum_mean: float | list[float] | None = None
+    tolerance_shape: Positive | None = None
+    tolerance_scale: Positive | None = None
+    height_median: Positive | None = None
+    height_log_sd: Positive | None = None
+    gradients: Annotated[int, Field(ge=1, le=32)] | None = None
+    climate: Literal["normal", "training"] | None = None
+    climate_mean: float | list[float] | None = None
+    climate_variance: Positive | list[Positive] | None = None
+    climate_covariance: float | None = None
+
+
+class SamplerSettings(Section):
+    """Run lengths. None takes the default for the engine and the size of the data."""
+
+    chains: Annotated[int, Field(ge=1, le=256)] | None = None
+    warmup: Annotated[int, Field(ge=0)] | None = None
+    draws: Annotated[int, Field(ge=25)] | None = None
+    thin: Annotated[int, Field(ge=1)] | None = None
+    importance_draws: Annotated[int, Field(ge=25)] | None = None
+    site_draws: Annotated[int, Field(ge=100)] | None = None
+    resamples: Annotated[int, Field(ge=10)] | None = None
+    steps: Annotated[int, Field(ge=1)] | None = None
+
+
+class SweepSettings(Section):
+    concentration: Annotated[list[Positive], Field(min_length=1)] | None = None
+    climate_variance: Annotated[list[Positive], Field(min_length=1)] | None = None
+
+
+class Settings(Section):
+    model: ModelName = "zim"
+    engine: Literal["fast", "paper"] = "fast"
+    seed: Annotated[int, Field(ge=0)] = 0
+    total: Annotated[float, Field(ge=1, le=1e7)] | None = None
+    folds: Annotated[int, Field(ge=2)] | str | None = None
+    standardise: bool = True
+    prior: PriorSettings = PriorSettings()
+    sampler: SamplerSettings = SamplerSettings()
+    sweep: SweepSettings = SweepSettings()
+
+
+S = TypeVar("S", bound=Section)
+
+
+def checked(kind: type[S], values: Mapping[str, Any], source: str) -> S:
+    """Settings of this kind, or an error that names each key at fault."""
+    plain = {key: value.tolist() if hasattr(value, "tolist") else value for key, value in values.items()}
+    try:
+        return kind.model_validate(plain)
+    except ValidationError as error:
+        faults: dict[str, str] = {}
+        for fault in error.errors():
+            section, path = kind, []
+            for part in map(str, fault["loc"]):
+                path.append(part)
+                inner = section.model_fields[part].annotation if part in section.model_fields else None
+                if not (isinstance(inner, type) and issubclass(inner, Section)):
+                    break
+                section = inner  # type: ignore[assignment]
+            key = ".".join(path)
+            if fault["type"] == "extra_forbidden":
+                faults[key] = f"unknown key '{key}' (known: {', '.join(section.model_fields)})"
+            elif fault["type"] == "missing":
+                faults[key] = f"'{key}' is missing"
+            else:
+                cause = fault["msg"].replace("Input should", "it should")
+                faults.setdefault(key, f"{key} = {fault['input']!r} is not possible: {cause}")
+        raise PaleoflowError(f"{source}: {'; '.join(faults.values())}.") from None
+
+
+def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
+    try:
+        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise PaleoflowError(f"{path}: cannot be read ({error.strerror}).") from None
+    except ValueError as error:
+        raise PaleoflowError(f"{path}: not valid TOML in UTF-8 ({error}).") from None
+
+
+def load_settings(config: Config, **arguments: Any) -> Settings:
+    """A config file, the name of a shipped one, or a mapping; arguments that are not None override it."""
+    if config is None or isinstance(config, Mapping):
+        values, source = dict(config or {}), "config"
+    else:
+        shipped = Path(str(resources.files("paleoflow"))) / "configs" / f"{Path(config).name}.toml"
+        use_shipped = not Path(config).exists() and shipped.is_file()
+        values, source = read_toml(shipped if use_shipped else config), str(config)
+    checked(Settings, values, source)
+    given = {name: value for name, value in arguments.items() if value is not None}
+    if isinstance(given.get("folds"), str) and given["folds"].isdecimal():
+        given["folds"] = int(given["folds"])
+    return checked(Settings, values | given, "options")

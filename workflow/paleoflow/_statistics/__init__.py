@@ -1,0 +1,1 @@
+"""Step 5: what is computed from a store."""

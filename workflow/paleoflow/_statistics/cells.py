@@ -1,0 +1,72 @@
+"""Posteriors of single cells of the table, drawn on request from a stored fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from paleo_core.cells import draw_cells
+from paleo_core.model import Array, count_draws
+from paleoflow._errors import PaleoflowError, listed
+from paleoflow._runtime.checkpoints import concatenate
+from paleoflow._sampling.job import batches, stream
+from paleoflow._store.reading import Run, open_kind, restore_fit
+
+_BATCH_CELLS, _MOST_CELLS = 1_000_000, 200_000_000
+_DESCRIPTIONS = {
+    "structural_zero": "z: whether the taxon is absent whatever the count",
+    "zero_probability": "π: the probability of a structural zero; Beta(1, 2) wherever the taxon was counted",
+    "log_abundance": "log λ, for ψ = 1",
+    "replicate": "a replicated count, given the site's λ, z and total",
+}
+
+
+def positions(tree: xr.DataTree, dim: str, names: str | Sequence[str] | None) -> Array:
+    """Where these sites, taxa or variables stand in a run. None asks for all."""
+    index = tree["data"].indexes[dim]
+    if names is None:
+        return np.arange(len(index))
+    wanted = [names] if isinstance(names, str) else [str(name) for name in names]
+    found = index.get_indexer(wanted)
+    if (found < 0).any() or not wanted:
+        unknown = listed(name for name, position in zip(wanted, found, strict=True) if position < 0)
+        raise PaleoflowError(f"The run has no {dim} {unknown}. It has {listed(index)}.")
+    return found
+
+
+def cell_posterior(
+    run: Run, *, sites: Sequence[str] | None = None, taxa: Sequence[str] | None = None, draws: int = 200
+) -> xr.Dataset:
+    """Posterior draws (site, taxon, draw) of z, π, log λ and replicated counts, for some sites and taxa or all.
+
+    They are drawn from their conditionals given the stored Θ, so a run need not store them. For a
+    model without structural zeros, z and π are 0.
+    """
+    tree = open_kind(run, "validation")
+    rows, columns = positions(tree, "site", sites), positions(tree, "taxon", taxa)
+    if not 0 < len(rows) * len(columns) * draws <= _MOST_CELLS:
+        raise PaleoflowError(f"Ask for between 1 and {_MOST_CELLS:,} values: sites × taxa × draws.")
+    fit, rng, parts = restore_fit(tree, draws), stream(tree.attrs["seed"], "cells"), []
+    for chosen in batches(rows, _BATCH_CELLS / (count_draws(fit.draws) * fit.sites.counts.shape[1])):
+        response = fit.model.site_response(fit.draws, fit.sites, chosen)
+        cells = draw_cells(response, fit.sites.counts[chosen], fit.model.zero_inflated, rng)
+        parts.append(
+            {name: np.moveaxis(own[:draws, :, columns], 0, -1) for name, own in cells._asdict().items()}
+        )
+    counts = tree["data"]["counts"].isel(site=rows, taxon=columns)
+    drawn = {
+        name: (("site", "taxon", "draw"), own, {"description": _DESCRIPTIONS[name]})
+        for name, own in concatenate(parts).items()
+    }
+    return xr.Dataset(drawn | {"counts": counts.load()})
+
+
+def telling_zeros(tree: xr.DataTree) -> list[tuple[str, str]]:
+    """Up to six (site, taxon) cells with a count of zero, from common taxa to rare ones."""
+    counts = tree["data"]["counts"]
+    absent = counts.values == 0
+    taxa = [k for k in np.argsort(absent.sum(axis=0), kind="stable") if absent[:, k].any()]
+    cells = [
+        (np.flatnonzero(absent[:, k])[absent[:, k].sum() // 2], k) for k in taxa[:: -(-len(taxa) // 6) or 1]
+    ]
+    return [(str(counts["site"].values[i]), str(counts["taxon"].values[k])) for i, k in cells]

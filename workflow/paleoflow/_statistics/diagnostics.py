@@ -1,0 +1,81 @@
+"""Whether the computation can be trusted, and what to change where it cannot."""
+
+from typing import Any
+
+import numpy as np
+
+from paleo_core.inference.conditionals import LEAST_RESOLUTION, MOST_EDGE_MASS
+from paleo_core.model import Arrays
+from paleoflow._errors import counted
+from paleoflow._sampling.sites import LEAST_EFFECTIVE_DRAWS
+from paleoflow._settings import Settings
+
+RHAT_LIMIT, LEAST_ESS = 1.05, 100
+
+
+def diagnose(sites: Arrays, fits: list[Arrays]) -> dict[str, Any]:
+    """`fits` holds each fit's `rhat` and `ess`, the anchor's first."""
+    known = sites["pareto_k"][~np.isnan(sites["pareto_k"])]
+    return {
+        "rhat_max": fits[0]["rhat"].max(),
+        "ess_min": fits[0]["ess"].min(),
+        "pareto_k_max": known.max() if len(known) else None,
+        "refitted_sites": int((sites["fit"] > 0).sum()),
+        "refits": len(fits) - 1,
+        "refit_rhat_max": max((fit["rhat"].max() for fit in fits[1:]), default=None),
+        "effective_draws_median": np.median(sites["effective_draws"]),
+        "sites_with_failed_weights": int(
+            ((sites["fit"] == 0) & (sites["effective_draws"] < LEAST_EFFECTIVE_DRAWS)).sum()
+        ),
+        "chain_disagreement_median": np.median(sites["chain_disagreement"]),
+        "grid_resolution_min": sites["grid_resolution"].min(),
+        "edge_mass_max": sites["edge_mass"].max(),
+    }
+
+
+def grid_warnings(resolution: float, edge_mass: float) -> list[str]:
+    found = []
+    if resolution < LEAST_RESOLUTION:
+        found.append(
+            "Some densities are narrower than the climate grid can resolve (see grid_resolution in the store), "
+            "so their regions are approximate."
+        )
+    if edge_mass > MOST_EDGE_MASS:
+        found.append(
+            f"Some densities put up to {edge_mass:.1%} on the edge of the climate grid (see edge_mass in the store), "
+            "so their tails are cut. Check that the prior of climate suits the data."
+        )
+    return found
+
+
+def warnings_for(diagnostics: dict[str, Any], settings: Settings) -> list[str]:
+    found, sampler = [], settings.sampler.model_dump()
+    longer = (
+        f"Run longer chains: put warmup = {4 * sampler['warmup']} and thin = {4 * sampler['thin']} "
+        "under [sampler] in a --config file."
+    )
+    if not (diagnostics["rhat_max"] <= RHAT_LIMIT and diagnostics["ess_min"] >= LEAST_ESS):
+        effect = ""
+        if sampler["chains"] > 1 and np.isfinite(diagnostics["chain_disagreement_median"]):
+            effect = (
+                f" At the median site, one chain's density differs from that of all by up to "
+                f"{diagnostics['chain_disagreement_median']:.1%} of its mass."
+            )
+        found.append(
+            f"The chains have not converged: R-hat reaches {diagnostics['rhat_max']:.2f} (limit {RHAT_LIMIT}) and the "
+            f"effective sample size falls to {diagnostics['ess_min']:.0f} (limit {LEAST_ESS}).{effect} {longer}"
+        )
+    elif (
+        diagnostics["refit_rhat_max"] or 0
+    ) > 4 * RHAT_LIMIT - 3:  # two chains give a noisier R-hat than four
+        found.append(
+            f"The chains of a refit have not converged: R-hat reaches {diagnostics['refit_rhat_max']:.2f}. {longer}"
+        )
+    if failed := diagnostics["sites_with_failed_weights"]:
+        found.append(
+            f"The importance weights failed at {counted(failed, 'site')}, with fewer than "
+            f"{LEAST_EFFECTIVE_DRAWS:.0f} effective draws (median over all sites: "
+            f"{diagnostics['effective_draws_median']:.1f}). Such sites are not truly held out, which flatters the "
+            "model. Use --engine fast, or --folds."
+        )
+    return found + grid_warnings(diagnostics["grid_resolution_min"], diagnostics["edge_mass_max"])

@@ -1,0 +1,61 @@
+"""What reviewers ask of each fossil sample: analogues, unknown and rare taxa, and fit."""
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from paleo_core.analogues import nearest, shares
+from paleo_core.model import Array, Arrays, count_draws, spread, take
+from paleoflow._store.reading import Fitted
+from paleoflow._training.core import Core
+
+# The usual limits: no close analogue past the 5th percentile of training pairs, and a poor fit past the 95th.
+ANALOGUE_PERCENTILE, MISFIT_PERCENTILE = 5, 95
+RARE_OCCURRENCES = 5  # a taxon at fewer training sites is rare
+COMMON_OCCUPANCY = 0.25
+MOSTLY_PRIOR = 0.25  # total variation between posterior and prior
+_REFERENCE_SITES = 1500
+
+
+def _percentiles(values: Array, reference: Array) -> Array:
+    return 100 * np.searchsorted(np.sort(reference), values) / len(reference)
+
+
+def _misfit(fit: Fitted, observed: Array, modes: Array) -> Array:
+    """Squared chord distance from the shares that the model expects at each mode (in the model's units)."""
+    expected = shares(fit.model.response(take(fit.draws, spread(count_draws(fit.draws), 10)), modes)).mean(
+        axis=0
+    )
+    return 2 - 2 * np.sqrt(expected * observed).sum(axis=1)
+
+
+def check_samples(
+    fit: Fitted, core: Core, modes: Array, training_modes: Array
+) -> tuple[Arrays, dict[str, float]]:
+    """Each sample's diagnostics, and the training set's limits for them. Modes are in the user's units."""
+    training = shares(fit.sites.counts)
+    known, unknown = np.split(core.shares, [training.shape[1]], axis=1)
+    some = spread(len(training), _REFERENCE_SITES)
+    pairs = pdist(np.sqrt(training[some]), "sqeuclidean")
+    analogue, distance = (own[:, 0] for own in nearest(np.sqrt(known), np.sqrt(training), 1))
+    distance = distance + unknown.sum(axis=1)
+    misfit = _misfit(fit, known, fit.units.to_model(modes))
+    training_misfit = _misfit(fit, training[some], fit.units.to_model(training_modes[some]))
+    checks = {
+        "analogue": analogue,
+        "analogue_distance": distance,
+        "analogue_percentile": _percentiles(distance, pairs),
+        "unknown_share": unknown.sum(axis=1),
+        "rare_share": known[:, (training > 0).sum(axis=0) < RARE_OCCURRENCES].sum(axis=1),
+        "misfit": misfit,
+        "misfit_percentile": _percentiles(misfit, training_misfit),
+    }
+    limits = {
+        "analogue_distance": float(np.percentile(pairs, ANALOGUE_PERCENTILE)),
+        "misfit": float(np.percentile(training_misfit, MISFIT_PERCENTILE)),
+    }
+    return checks, limits
+
+
+def common_but_absent(training_counts: Array, core: Core) -> Array:
+    """Training taxa that are widespread, and that the core never holds."""
+    return ((training_counts > 0).mean(axis=0) >= COMMON_OCCUPANCY) & ~core.counts.any(axis=0)

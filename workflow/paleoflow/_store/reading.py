@@ -1,0 +1,89 @@
+"""Opening a finished store, and restoring the fit that it holds."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from paleo_core.model import Arrays, Model, Sites, spread
+from paleoflow._errors import PaleoflowError
+from paleoflow._runtime.folder import PRIVATE
+from paleoflow._sampling.chains import pool
+from paleoflow._sampling.models import build_model
+from paleoflow._settings import Settings
+from paleoflow._store.schema import FORMAT_VERSION, STORE, count_chunks
+from paleoflow._training.units import Units
+
+Run = str | PathLike[str] | xr.DataTree
+
+
+def open_run(run: Run) -> xr.DataTree:
+    """Open the folder that a verb wrote, lazily. docs/exploring.md lists the groups.
+
+    Raises `PaleoflowError` for a run that is unfinished, or of a format that this version does not know.
+    """
+    if isinstance(run, xr.DataTree):
+        return run
+    path = Path(run).expanduser()
+    store = path if (path / "zarr.json").is_file() else path / STORE
+    try:
+        attributes = dict(json.loads((store / "zarr.json").read_bytes())["attributes"])
+    except FileNotFoundError:
+        if any((path / PRIVATE).glob("work-*")):
+            raise PaleoflowError(
+                f"{run} holds an unfinished run. Run the same command again to finish it."
+            ) from None
+        raise PaleoflowError(f"{run} is not a paleoflow run: it has no {STORE}.") from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise PaleoflowError(f"{store} cannot be read as a paleoflow store ({error}).") from None
+    if (found := attributes.get("format_version")) != FORMAT_VERSION:
+        advice = "It is unfinished, or not paleoflow's." if found is None else "Upgrade paleoflow to open it."
+        raise PaleoflowError(
+            f"{store} has format version {found}, and this paleoflow reads {FORMAT_VERSION}. {advice}"
+        )
+    # zarr reads a lost chunk as NaN or 0 without complaint, so a partial copy is caught here.
+    if (chunks := count_chunks(store)) < attributes["chunks"]:
+        raise PaleoflowError(
+            f"{store} has {chunks} of its {attributes['chunks']} chunks. Was it copied whole?"
+        )
+    return xr.open_datatree(store, engine="zarr")
+
+
+def open_kind(run: Run, *kinds: str) -> xr.DataTree:
+    tree = open_run(run)
+    if tree.attrs.get("kind") not in kinds:
+        name = "This tree" if isinstance(run, xr.DataTree) else run
+        raise PaleoflowError(
+            f"{name} holds a {tree.attrs.get('kind')}, where a {' or a '.join(kinds)} is needed."
+        )
+    return tree
+
+
+def summary_of(tree: xr.DataTree) -> dict[str, Any]:
+    return json.loads(tree.attrs["summary"])
+
+
+def settings_of(tree: xr.DataTree) -> Settings:
+    return Settings.model_validate_json(tree.attrs["settings"])
+
+
+class Fitted(NamedTuple):
+    """A stored fit, back in the model's units."""
+
+    model: Model
+    draws: Arrays
+    sites: Sites
+    units: Units
+
+
+def restore_fit(tree: xr.DataTree, most_draws: int) -> Fitted:
+    model, data = build_model(settings_of(tree)), tree["data"]
+    units, posterior = Units(data["offset"].values, data["factor"].values), tree["posterior"].to_dataset()
+    posterior["log_likelihood"] = tree["sample_stats"]["log_likelihood_total"]
+    chosen = posterior.isel(draw=spread(posterior.sizes["draw"], -(-most_draws // posterior.sizes["chain"])))
+    draws = units.inverse().convert_draws(
+        model, pool({name: chosen[name].values for name in model.parameters})
+    )
+    return Fitted(model, draws, Sites(data["counts"].values, units.to_model(data["observed"].values)), units)

@@ -1,0 +1,82 @@
+"""The groups of a reconstruction's store, and its tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from paleo_core.classical import METHODS
+from paleo_core.inference.density import Marginals
+from paleo_core.model import Array
+from paleoflow._statistics.regions import summarise_with_regions
+from paleoflow._store.validation import cell_coordinates
+from paleoflow._store.writing import labels
+from paleoflow._training.core import Core
+
+_ESTIMATES = ["mean", "median", "mode", "sd", "lower", "upper"]
+_CHECKS = [
+    *("region", "analogue", "analogue_distance", "analogue_percentile", "unknown_share", "rare_share"),
+    *("misfit", "misfit_percentile", "outside_range", "mostly_prior"),
+]
+
+
+def sample_coordinates(core: Core) -> dict[str, Any]:
+    positions = {
+        role: ("sample", values, {"long_name": label}) for role, (label, values) in core.positions.items()
+    }
+    return {"sample": labels(core.samples)} | positions
+
+
+def core_group(core: Core, taxa: Array) -> xr.Dataset:
+    unmatched = core.shares[:, len(taxa) :]
+    variables = {
+        "counts": (("sample", "taxon"), core.counts),
+        "unmatched_share": (("sample", "unmatched"), unmatched),
+    }
+    return xr.Dataset(
+        variables, sample_coordinates(core) | {"taxon": labels(taxa), "unmatched": labels(core.unmatched)}
+    )
+
+
+def estimates_group(core: Core, variables: Array, marginal: Marginals, draws: Array) -> xr.Dataset:
+    """From marginals and draws (sample, draw, variable) in the user's units."""
+    found = summarise_with_regions(marginal)
+    found["region"] = labels(found["region"])
+    cubes: dict[str, Any] = {name: (("sample", "variable"), values) for name, values in found.items()}
+    cubes["density"] = (("sample", "variable", "cell"), marginal.density.astype(np.float32))
+    cubes["draws"] = (("sample", "draw", "variable"), draws.astype(np.float32))
+    return xr.Dataset(
+        cubes, sample_coordinates(core) | {"variable": labels(variables)} | cell_coordinates(marginal.edges)
+    )
+
+
+def classical_group(core: Core, data: xr.Dataset) -> xr.Dataset:
+    """Every classical method's estimates. Taxa that training lacks count towards a sample's sum."""
+    training = np.pad(data["counts"].values, [(0, 0), (0, len(core.unmatched))])
+    estimates = [
+        method.predict(training, data["observed"].values, core.shares) for method in METHODS.values()
+    ]
+    coords = sample_coordinates(core) | {
+        "method": labels(METHODS),
+        "variable": labels(data["variable"].values),
+    }
+    return xr.Dataset({"estimate": (("method", "sample", "variable"), np.array(estimates))}, coords)
+
+
+def reconstruction_table(groups: dict[str, xr.Dataset]) -> pd.DataFrame:
+    result = groups["reconstruction"].reset_coords()
+    blank = {role: xr.full_like(result["misfit"], np.nan) for role in ("depth", "age") if role not in result}
+    table = result.assign(blank)[[*_ESTIMATES, "depth", "age", *_CHECKS]]
+    if "unsmoothed" in groups:
+        alone = groups["unsmoothed"].reset_coords()
+        table = table.assign({f"unsmoothed_{name}": alone[name] for name in ("mean", "lower", "upper")})
+    if "classical" in groups:
+        table = table.assign(groups["classical"].reset_coords()["estimate"].to_dataset("method"))
+    return table.to_dataframe(["sample", "variable"]).reset_index()
+
+
+def unmatched_table(data: xr.Dataset) -> pd.DataFrame:
+    table = pd.DataFrame(data["unmatched_share"].values, columns=data["unmatched"].values)
+    table.insert(0, "sample", data["sample"].values, allow_duplicates=True)
+    return table

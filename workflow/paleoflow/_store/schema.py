@@ -1,0 +1,55 @@
+"""The store's format version, and what each of its variables means."""
+
+from pathlib import Path
+
+FORMAT_VERSION = 1
+STORE = "draws.zarr"
+
+DESCRIPTIONS = {
+    "counts": "counts that the model saw, after any scaling to a total",
+    "observed": "observed value",
+    "offset": "user's units = offset + factor × model's units",
+    "factor": "user's units = offset + factor × model's units",
+    "draws": "draws of climate",
+    "density": "posterior density at `climate`",
+    "climate": "centre of a cell of the climate grid",
+    "cell_width": "width of a cell of the climate grid",
+    "mean": "posterior mean",
+    "median": "posterior median",
+    "mode": "highest point of the marginal density",
+    "sd": "posterior standard deviation",
+    "lower": "lowest point of the 95% HPD region",
+    "upper": "highest point of the 95% HPD region",
+    "region": "the intervals of the 95% HPD region",
+    "width": "summed length of the 95% HPD region's intervals",
+    "covered": "whether the 95% HPD region holds the observed value",
+    "level": "smallest HPD level that covers the observed value",
+    "crps": "continuous ranked probability score",
+    "tau": "calibration exponent τ, chosen without this site's fold",
+    "pareto_k": "shape of the tail of the importance weights",
+    "effective_draws": "effective number of draws behind the density",
+    "chain_disagreement": "largest total variation between one chain's density and all chains'",
+    "grid_resolution": "standard deviation of the density's peak, in node spacings",
+    "edge_mass": "probability on the outermost nodes of the grid",
+    "fit": "which fit predicted the site: 0 is the anchor, reweighted",
+    "reference": "draws from the inverse reference distribution",
+    "rhat": "rank-normalised split R-hat of ξ at fixed climates, and last of the log likelihood",
+    "ess": "bulk effective sample size of the same quantities",
+    "theta": "which draw of Θ this member of the ensemble uses, all down the core",
+    "step_sd": "standard deviation of the random walk over one unit of age or depth",
+    "jump_rate": "abrupt changes in one unit of age or depth",
+    "unmatched_share": "share of the count in a taxon that the training set lacks",
+    "analogue": "the nearest training site",
+    "analogue_distance": "squared chord distance to the nearest training site",
+    "analogue_percentile": "percentile of that distance among all pairs of training sites",
+    "unknown_share": "share of the count in taxa that the training set lacks",
+    "rare_share": "share of the count in taxa that the training set rarely has",
+    "misfit": "squared chord distance from the assemblage that the model expects at the mode",
+    "misfit_percentile": "percentile of that misfit among the training sites'",
+    "outside_range": "the median lies outside the training climates",
+    "mostly_prior": "the sample says little: its posterior is close to the prior",
+}
+
+
+def count_chunks(store: Path) -> int:
+    return sum(path.name.isdecimal() and path.is_file() for path in store.rglob("*"))

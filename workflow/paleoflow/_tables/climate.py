@@ -1,0 +1,61 @@
+"""Columns of a table of sites: climates, coordinates and folds."""
+
+import numpy as np
+
+from paleo_core.model import Array
+from paleoflow._errors import PaleoflowError, listed
+from paleoflow._tables import roles
+from paleoflow._tables.layout import Frame
+from paleoflow._tables.numbers import first_cell, looks_like_a_code, marked, values_by_code
+from paleoflow._tables.options import Reading
+from paleoflow._tables.sheet import ABSENT, BLANK, TEXT
+
+
+def read_numbers(frame: Frame, columns: list[int], options: Reading) -> Array:
+    """The columns as (site, column), with NaN where a value is missing."""
+    body = frame.body
+    numeric = [c for c in range(len(frame.header)) if c != frame.name_column or c in columns]
+    numeric = [c for c in numeric if c in columns or not (body.kinds[body.codes[:, c]] == TEXT).any()]
+    numbers = values_by_code(body.select(columns=numeric), options.decimal)
+    cells = body.select(columns=columns)
+    absent = np.isin(cells.kinds, (BLANK, ABSENT)) | marked(
+        cells, numbers, [*options.missing, *cells.missing]
+    )
+    values = np.where(absent, np.nan, numbers)[cells.codes]
+    coded = np.column_stack([looks_like_a_code(own) for own in values.T]) & (not options.missing)
+    faults = {
+        "is not a number": np.isnan(values) & ~absent[cells.codes],
+        "is too large": np.abs(values) > 1e30,
+        "looks like a code for missing": coded,
+    }
+    for cause, mask in faults.items():
+        if mask.any():
+            row, column = first_cell(mask)
+            text, name = cells.texts[cells.codes[row, column]][:40], frame.header[columns[column]]
+            advice = f"Correct it, or pass --missing='{text}' to leave such sites out"
+            real = " (--missing=none if it is real)" if mask is coded else ""
+            raise cells.fault(row, column, f"'{text}' under '{name}' {cause}. {advice}{real}.")
+    return values
+
+
+def read_coordinates(frame: Frame, rows: Array, options: Reading) -> Array:
+    """Latitude and longitude in degrees, as (site, 2)."""
+    found = [roles.role_of(name) for name in frame.header]
+    if "latitude" not in found or "longitude" not in found:
+        raise PaleoflowError(
+            f"{frame.sheet.source}: spatial folds need columns of latitude and longitude. It has {listed(frame.header)}."
+        )
+    columns = [found.index("latitude"), found.index("longitude")]
+    values = read_numbers(frame, columns, options)[rows]
+    if (bad := ~(np.abs(values) <= [90, 360])).any():
+        row, column = first_cell(bad)
+        raise frame.body.fault(rows[row], columns[column], "spatial folds need a coordinate in degrees here.")
+    return values
+
+
+def read_labels(frame: Frame, name: str, rows: Array, flag: str) -> Array:
+    column, body = frame.find(name, flag), frame.body
+    codes = body.codes[rows, column]
+    if (blank := np.isin(body.kinds[codes], (BLANK, ABSENT))).any():
+        raise body.fault(rows[blank.argmax()], column, f"no value under '{name}', which {flag} needs.")
+    return body.texts[codes]

@@ -1,0 +1,109 @@
+"""Cornell condensed files, as CANOCO and C2 write them: a Fortran format, couplets, then names."""
+
+import re
+from typing import NamedTuple
+
+from paleoflow._errors import PaleoflowError
+from paleoflow._tables.sheet import Sheet, build_sheet, check_size
+
+_NAME_WIDTH, _NAMES_A_LINE = 8, 10
+
+
+class _Field(NamedTuple):
+    kind: str
+    start: int
+    stop: int
+    decimals: int
+
+
+def is_cornell(text: str) -> bool:
+    return re.match(r"[^\n]*\n *\( *(\d*X *, *)?I\d", text, re.IGNORECASE) is not None
+
+
+def _fields(line: str, source: str) -> list[_Field]:
+    """The sample's field, then each couplet's two."""
+    refusal = PaleoflowError(
+        f"{source}, line 2: {line.strip()[:80]!r} is not a condensed Cornell format such as (I5,4(I4,F8.2))."
+    )
+    layout = line[line.index("(") + 1 : line.rfind(")")].upper().replace(" ", "")
+    while group := re.search(r"(\d{0,3})\(([^()]*)\)", layout):
+        layout = layout[: group.start()] + ",".join([group[2]] * int(group[1] or 1)) + layout[group.end() :]
+        if len(layout) > 20_000:
+            raise refusal
+    fields, position = [], 0
+    for item in layout.split(","):
+        if skip := re.fullmatch(r"(\d{0,3})X", item):
+            position += int(skip[1] or 1)
+        elif found := re.fullmatch(r"([IFEG])(\d{1,2})(?:\.(\d{1,2}))?", item):
+            fields.append(_Field(found[1], position, position + int(found[2]), int(found[3] or 0)))
+            position = fields[-1].stop
+        else:
+            raise refusal
+    if len(fields) < 3 or len(fields) % 2 == 0 or any(field.kind != "I" for field in fields[1::2]):
+        raise refusal
+    return fields
+
+
+def _value(line: str, field: _Field) -> float:
+    text = line[field.start : field.stop].strip() or "0"
+    if field.kind == "I" and not text.isdecimal():
+        raise ValueError(text)
+    return float(text) / (1 if "." in text else 10**field.decimals)
+
+
+def _names(lines: list[str]) -> list[str]:
+    width = _NAME_WIDTH
+    return [line[j * width : (j + 1) * width].strip() for line in lines for j in range(_NAMES_A_LINE)]
+
+
+def read_cornell(text: str, source: str) -> Sheet:
+    lines = text.rstrip().split("\n")
+    fields = _fields(lines[1], source)
+    # The number of couplets stands at the end of the format's line, or on a line of its own.
+    first = 3 if len(lines) > 2 and lines[2].strip().isdecimal() and lines[1].rstrip().endswith(")") else 2
+    values: dict[int, dict[int, tuple[float, int]]] = {}
+    for end, line in enumerate(lines[first:], start=first + 1):
+        try:
+            sample, *couplets = (_value(line, field) for field in fields)
+        except ValueError:
+            raise PaleoflowError(f"{source}, line {end}: does not fit the format on line 2.") from None
+        if sample == 0:
+            break
+        own = values.setdefault(int(sample), {})
+        for taxon, value in zip(map(int, couplets[::2]), couplets[1::2], strict=True):
+            if taxon in own:
+                raise PaleoflowError(
+                    f"{source}, line {end}: taxon {taxon} stands twice in sample {sample:.0f}."
+                )
+            if taxon:
+                own[taxon] = value, end
+    else:
+        raise PaleoflowError(
+            f"{source}: ends before the sample numbered 0 that closes the data. It is cut short."
+        )
+    highest = max((taxon for own in values.values() for taxon in own), default=0)
+    labels, sample_lines = lines[end:], -(-max(values, default=0) // _NAMES_A_LINE)
+    # Either list may name more than the data use. A line that is not full ends the taxa.
+    split = -(-highest // _NAMES_A_LINE)
+    while 0 < split < len(labels) - sample_lines and _names([labels[split - 1]])[-1]:
+        split += 1
+    taxa, samples = _names(labels[:split]), _names(labels[split:])
+    while taxa and not taxa[-1]:
+        taxa.pop()
+    if not 0 < highest <= len(taxa) or max(values) > len(samples):
+        raise PaleoflowError(f"{source}, line {end + 1}: too few names follow the data. It is cut short.")
+    check_size(source, len(values), len(taxa))
+    order = list(values.values())
+    rows = [
+        [samples[sample - 1] or str(sample), *(own.get(k + 1, (0.0,))[0] for k in range(len(taxa)))]
+        for sample, own in values.items()
+    ]
+
+    def place(row: int, column: int) -> str:
+        return (
+            f"line {order[row - 1][column][1]}"
+            if row and column in order[row - 1]
+            else f"names after line {end}"
+        )
+
+    return build_sheet(source, [["sample", *taxa], *rows], place, arranged=True)

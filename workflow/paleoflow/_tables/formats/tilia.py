@@ -1,0 +1,62 @@
+"""Tilia's XML files: taxa in rows, samples in columns, and rows marked # for ages and the like."""
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from paleoflow._errors import PaleoflowError
+from paleoflow._tables.sheet import Sheet, build_sheet, check_size, column_letters
+
+_DEPTH_ROW, _NAME_ROW = 1, 2
+_CODE, _NAME, _ELEMENT, _GROUP, _FIRST_SAMPLE = 1, 2, 3, 7, 8
+
+
+def _cells(text: str, source: str) -> dict[tuple[int, int], str]:
+    try:
+        root = ElementTree.fromstring(text.lstrip())
+        pages = root.findall("SpreadSheetBook/SpreadSheet")
+        if not pages:
+            raise PaleoflowError(
+                f"{source}: XML or HTML, but not a Tilia file with a data sheet. Save it as CSV or .xlsx."
+            )
+        return {
+            (int(cell.get("row")), int(column.get("ID"))): (
+                cell.findtext("value") or cell.findtext("text") or ""
+            ).strip()
+            for column in pages[0].findall("Col")
+            for cell in column.findall("cell")
+        }
+    except DefusedXmlException:
+        raise PaleoflowError(
+            f"{source}: declares XML entities, which Tilia never writes and which are unsafe."
+        ) from None
+    except ElementTree.ParseError as error:
+        raise PaleoflowError(f"{source}: not well-formed XML ({error}).") from None
+    except (TypeError, ValueError):
+        raise PaleoflowError(f"{source}: a column or a cell of the Tilia sheet lacks its number.") from None
+
+
+def read_tilia(text: str, source: str) -> Sheet:
+    cells = {where: value for where, value in _cells(text, source).items() if value}
+    rows = [_NAME_ROW, _DEPTH_ROW, *sorted({row for row, _ in cells if row > _NAME_ROW})]
+    columns = sorted({column for _, column in cells if column >= _FIRST_SAMPLE})
+    check_size(source, len(rows), len(columns))
+    names = [cells.get((row, _NAME)) or cells.get((row, _CODE), "") for row in rows]
+    header = ["sample", "depth"]
+    for row, name in zip(rows[2:], names[2:], strict=True):
+        code = cells.get((row, _CODE), "")
+        if code.startswith("#"):
+            is_age = code.lower().startswith("#chron") and "." not in code
+            name = f"age: {name}" if is_age else f"{code} {name}"
+        elif cells.get((row, _GROUP)) in ("LABO", "CHAR"):
+            name = f"#{name}"
+        elif names.count(name) > 1 and (row, _ELEMENT) in cells:
+            name = f"{name} ({cells[row, _ELEMENT]})"
+        header.append(name)
+
+    def place(sample: int, position: int) -> str:
+        column = columns[sample - 1] if sample else _NAME
+        return f"cell {column_letters(min(column, 10**9) - 1)}{rows[position]}"
+
+    for number, column in enumerate(columns, start=1):  # few files name their samples
+        cells.setdefault((_NAME_ROW, column), str(number))
+    body = ([cells.get((row, column), "") for row in rows] for column in columns)
+    return build_sheet(source, [header, *body], place, arranged=True)

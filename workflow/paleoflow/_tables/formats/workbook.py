@@ -1,0 +1,128 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from functools import reduce
+
+from defusedxml import ElementTree
+from python_calamine import CalamineWorkbook
+
+from paleoflow._errors import PaleoflowError, listed
+from paleoflow._tables.sheet import NUMBER, Sheet, as_cell, build_sheet, check_size, column_letters
+
+MOST_UNPACKED_BYTES = 2**30
+_REFERENCE = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["']""")
+# The workbook library gives a blank, which means zero, for an error value or a formula that was never computed.
+_BROKEN = re.compile(
+    _REFERENCE.pattern
+    + rb"""(?:[^>]*\bt=["']e["']|[^>]*(?<!t="str")><f[^<]*(?:</f>|/>)(?:<v ?/>|<v></v>)?</c>)"""
+)
+
+
+def _column(letters: bytes) -> int:
+    return reduce(lambda number, letter: number * 26 + letter - 64, letters.upper(), 0)
+
+
+def _pieces(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
+    """A member in pieces that overlap by more than one cell."""
+    with archive.open(name) as file:
+        tail = b""
+        while piece := file.read(1 << 22):
+            yield tail + piece
+            tail = piece[-2000:]
+
+
+def _scan_excel(archive: zipfile.ZipFile, source: str) -> dict[str, set[tuple[int, int]]]:
+    """Check each sheet's extent, which the library would allocate in full. Return its broken cells."""
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): link.get("Target") for link in links}
+    broken: dict[str, set[tuple[int, int]]] = {}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).findall(".//{*}sheet"):
+        target = targets[next(value for key, value in sheet.items() if key.endswith("}id"))]
+        cells = broken.setdefault(sheet.get("name"), set())
+        rows = columns = 0
+        for piece in _pieces(archive, target[1:] if target.startswith("/") else f"xl/{target}"):
+            # Cells that are only formatted close themselves, and take no room.
+            if found := _REFERENCE.findall(re.sub(rb"<c [^>]*/>", b"", piece)):
+                letters, numbers = zip(*found, strict=True)
+                rows, columns = max(rows, *map(int, set(numbers))), max(columns, *map(_column, set(letters)))
+            check_size(source, rows, columns)
+            cells.update(
+                (int(number) - 1, _column(letters) - 1) for letters, number in _BROKEN.findall(piece)
+            )
+    return broken
+
+
+def _scan_open_document(archive: zipfile.ZipFile, source: str) -> None:
+    """Check the extent that repeated rows and cells would unfold to."""
+    row = column = widest = 0
+    filled = False
+    for _, element in ElementTree.iterparse(archive.open("content.xml")):
+        tag = element.tag.rpartition("}")[2]
+        repeats = next((int(value) for key, value in element.items() if key.endswith("-repeated")), 1)
+        if tag.endswith("table-cell"):
+            column += repeats
+            if len(element) or any(key.endswith("value-type") for key in element.attrib):
+                widest, filled = max(widest, column), True
+        elif tag == "table-row":
+            row += repeats
+            if filled:
+                check_size(source, row, widest)
+            column, filled = 0, False
+            element.clear()
+        elif tag == "table":
+            row = widest = 0
+
+
+def _scan(data: bytes, source: str) -> dict[str, set[tuple[int, int]]]:
+    if not data.startswith(b"PK"):  # the old binary format cannot pass 65,536 rows by 256 columns
+        return {}
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_BYTES:
+            raise PaleoflowError(f"{source}: unpacks to more than the limit of 1 GiB. Save the sheet as CSV.")
+        if "xl/workbook.xml" in archive.namelist():
+            return _scan_excel(archive, source)
+        if "content.xml" not in archive.namelist():
+            raise PaleoflowError(
+                f"{source}: a zip archive, but not an .xlsx or .ods workbook. Unpack or re-save it."
+            )
+        _scan_open_document(archive, source)
+    return {}
+
+
+def _read(workbook: CalamineWorkbook, name: str, source: str, broken: set[tuple[int, int]]) -> Sheet:
+    rows = [
+        list(map(as_cell, row)) for row in workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    ]
+    for row, column in broken:
+        if row < len(rows) and column < len(rows[row]) and rows[row][column] == "":
+            rows[row][column] = "#ERROR"
+    return build_sheet(
+        source, rows, lambda row, column: f"sheet '{name}', cell {column_letters(column)}{row + 1}"
+    )
+
+
+def read_workbook(data: bytes, source: str, wanted: str | None, flag: str) -> Sheet:
+    """The sheet asked for, or else the only one that holds a table of numbers."""
+    try:
+        broken = _scan(data, source)
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = workbook.sheet_names
+        if wanted is not None:
+            by_number = {str(number + 1): name for number, name in enumerate(names)}
+            if wanted not in names and wanted not in by_number:
+                raise PaleoflowError(f"{source}: no sheet '{wanted}'. It has {listed(names)}.")
+            names = [wanted if wanted in names else by_number[wanted]]
+        sheets = {name: _read(workbook, name, source, broken.get(name, set())) for name in names}
+    except (PaleoflowError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the library's Rust code is no Exception
+        raise PaleoflowError(f"{source}: the workbook is damaged, encrypted or unsafe ({error!r}).") from None
+    tables = [name for name, sheet in sheets.items() if (sheet.kinds[sheet.codes] == NUMBER).sum() > 1]
+    if len(tables) > 1:
+        raise PaleoflowError(f"{source}: sheets {listed(tables)} all hold numbers. Choose one with {flag}.")
+    if not sheets:
+        raise PaleoflowError(f"{source}: the workbook has no sheets.")
+    return sheets[(tables or names)[0]]

@@ -1,0 +1,39 @@
+"""Matching names between tables."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from rapidfuzz import fuzz, process
+
+
+def key(name: str) -> str:
+    """A name without case, spaces or punctuation. Marks within numbers stay: 1.20 is neither 1.2 nor 120."""
+    folded = unicodedata.normalize("NFKC", name).casefold().strip()
+    marked = re.sub(r"(?<=\d)[\W_]+(?=\d)|^-(?=\d)", "\0", folded)
+    return re.sub(r"[^\w\0<>]|_", "", marked) or folded
+
+
+def match(names: Sequence[str], targets: Sequence[str]) -> dict[int, int]:
+    """For each name that has one, its target: the same text, or else the same key where that is unique on both sides."""
+    exact = {target: position for position, target in enumerate(targets)}
+    found = {position: exact[name] for position, name in enumerate(names) if name in exact}
+    if len(found) < len(names):
+        ours, theirs = list(map(key, names)), list(map(key, targets))
+        our_count, their_count = Counter(ours), Counter(theirs)
+        by_key = {own: position for position, own in enumerate(theirs)}
+        for position, own in enumerate(ours):
+            if our_count[own] == 1 and their_count[own] == 1:
+                found.setdefault(position, by_key[own])
+    return dict(sorted(found.items()))
+
+
+def overlap(names: Collection[str], others: Collection[str]) -> int:
+    return len(set(map(key, names)) & set(map(key, others))) if others else 0
+
+
+def nearest(name: str, targets: Sequence[str]) -> list[str]:
+    """Suggestions for a person to judge. They are never applied."""
+    found = process.extract(name, targets, scorer=fuzz.WRatio, processor=key, limit=3, score_cutoff=75)
+    return [target for target, _, _ in found]

@@ -1,0 +1,48 @@
+"""The flags that override what the reader would guess. The command line takes its help from here."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from pydantic import Field
+
+from paleoflow._settings import Section, checked
+
+
+class Reading(Section):
+    sheet: str | None = Field(None, description="Sheet of a workbook that holds the counts: name or number.")
+    climate_sheet: str | None = Field(None, description="Sheet that holds the climate.")
+    encoding: str | None = Field(None, description="Text encoding, such as cp1250.")
+    delimiter: str | None = Field(None, description="Field separator: one character, 'tab' or 'space'.")
+    decimal: Literal["point", "comma"] | None = Field(None, description="Decimal mark.")
+    header_row: int | None = Field(None, ge=1, description="Line or row of the counts' header.")
+    taxa_in: Literal["columns", "rows"] | None = Field(None, description="Where the taxa are.")
+    id_column: str | None = Field(None, description="Column of sample names, or 'none'.")
+    ignore: list[str] = Field([], description="Set this column aside. Repeatable.")
+    keep: list[str] = Field([], description="This column is a taxon. Repeatable.")
+    kind: Literal["counts", "percentages", "proportions", "per-mille"] | None = Field(
+        None, description="What the values are."
+    )
+    total_column: str | None = Field(None, description="Column that holds each sample's count total.")
+    depth_column: str | None = Field(None, description="Column that holds depth.")
+    age_column: str | None = Field(None, description="Column that holds age.")
+    zero: list[str] = Field([], description="Read this text in a count cell as zero. Repeatable.")
+    missing: list[str] = Field([], description="A code for missing: its samples are left out. Repeatable.")
+    repeated: Literal["sum", "separate"] | None = Field(
+        None, description="Add up repeated taxa and samples, or keep them apart."
+    )
+    min_sum: float | None = Field(None, gt=0, description="Leave out samples with a smaller count.")
+    min_occurrences: int | None = Field(None, ge=1, description="Leave out taxa found in fewer samples.")
+    min_abundance: float | None = Field(
+        None, gt=0, le=100, description="Leave out taxa that never reach this %."
+    )
+
+
+def reading_options(options: Mapping[str, Any]) -> Reading:
+    """Check keyword arguments. A list may be given as one value, and a sheet or a code as a number."""
+    values = {name: value for name, value in options.items() if value is not None}
+    for name, value in values.items():
+        if name in ("ignore", "keep", "zero", "missing"):
+            values[name] = [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+        elif name in ("sheet", "climate_sheet"):
+            values[name] = str(value)
+    return checked(Reading, values, "options")

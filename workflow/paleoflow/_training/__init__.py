@@ -1,0 +1,1 @@
+"""Step 2: from tables to a training set, its units and its folds."""

@@ -1,0 +1,148 @@
+"""A fossil core, matched to a training set's taxa."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from paleo_core.analogues import shares
+from paleo_core.model import Array
+from paleoflow._errors import PaleoflowError, listed
+from paleoflow._tables.assemblages import as_counts, read_assemblages
+from paleoflow._tables.formats import Source, read_sheet
+from paleoflow._tables.layout import Expected, arrange
+from paleoflow._tables.names import match, nearest
+from paleoflow._tables.options import Reading
+
+Synonyms = Source | Mapping[str, str] | None
+_LEAST_SHARED_TAXA, _LEAST_KNOWN_SHARE = 3, 0.25
+
+
+@dataclass(frozen=True)
+class Core:
+    source: str
+    samples: list[str]
+    counts: Array  # (sample, training taxon)
+    unmatched: list[str]  # taxa that occur in the core and that the training set lacks
+    unmatched_counts: Array  # (sample, unmatched taxon)
+    positions: dict[str, tuple[str, Array]]  # "depth" and "age": the column's name and values
+    notes: list[str]
+
+    @property
+    def shares(self) -> Array:
+        """Shares of the whole count: the training taxa, then the unmatched."""
+        return shares(np.hstack([self.counts, self.unmatched_counts]))
+
+    def digest(self) -> str:
+        names = [self.samples, self.unmatched, {role: label for role, (label, _) in self.positions.items()}]
+        digest = hashlib.sha256(json.dumps(names).encode())
+        for values in (self.counts, self.unmatched_counts, *(own for _, own in self.positions.values())):
+            digest.update(np.ascontiguousarray(values, dtype="<f8").tobytes())
+        return digest.hexdigest()
+
+
+def _synonym_pairs(synonyms: Synonyms) -> list[tuple[str, str, str]]:
+    """(name in the core, name in the training set, where that is written)."""
+    if synonyms is None or (isinstance(synonyms, Mapping) and not hasattr(synonyms, "dims")):
+        return [(str(old), str(new), "synonyms") for old, new in (synonyms or {}).items()]
+    sheet = read_sheet(synonyms, "the synonyms", Reading())
+    if sheet.codes.shape[1] < 2:
+        raise PaleoflowError(
+            f"{sheet.source}: synonyms need two columns: the core's name, then the training set's."
+        )
+    rows = sheet.texts[sheet.codes[:, :2]]
+    return [
+        (old, new, f"{sheet.source}, {sheet.place(row, 1)}")
+        for row, (old, new) in enumerate(rows)
+        if old and new
+    ]
+
+
+def _targets(names: list[str], taxa: list[str], synonyms: Synonyms) -> dict[int, int]:
+    """For each of the core's taxa that has one, its training taxon."""
+    renamed: dict[int, int] = {}
+    for old, new, place in _synonym_pairs(synonyms):
+        for position in match([old], names).values():
+            if not (target := match([new], taxa)):
+                hint = f" Nearest: {listed(close)}." if (close := nearest(new, taxa)) else ""
+                raise PaleoflowError(f"{place}: '{new}' is not a taxon of the training set.{hint}")
+            if renamed.setdefault(position, target[0]) != target[0]:
+                raise PaleoflowError(f"{place}: '{old}' is given two different training names.")
+    return match(names, taxa) | renamed
+
+
+def _describe_unmatched(core: Core, taxa: list[str]) -> str:
+    own = core.shares[:, len(taxa) :]
+    described = []
+    for column in np.argsort(-own.max(axis=0), kind="stable")[:10]:
+        close = nearest(core.unmatched[column], taxa)
+        hint = f"; nearest: {listed(close)}" if close else ""
+        described.append(f"'{core.unmatched[column]}' (up to {own[:, column].max():.1%}{hint})")
+    more = f" and {len(core.unmatched) - 10} more" if len(core.unmatched) > 10 else ""
+    return (
+        f"{core.source}: left out taxa that the training set lacks, up to {own.sum(axis=1).max():.1%} of a sample: "
+        f"{', '.join(described)}{more}. --synonyms FILE renames taxa; unmatched.csv gives every share."
+    )
+
+
+def read_core(
+    source: Source,
+    taxa: list[str],
+    options: Reading,
+    synonyms: Synonyms,
+    totals: tuple[float | None, float | None],
+) -> Core:
+    """`totals` is the total that the user gives for the core, and the one given for the training set."""
+    frame = arrange(read_sheet(source, "the core", options), options, Expected(columns=taxa))
+    # What the training set holds as a taxon is one here too, whatever its name suggests.
+    chosen = {
+        *options.ignore,
+        options.depth_column,
+        options.age_column,
+        options.total_column,
+        options.id_column,
+    }
+    keep = [name for name in taxa if frame.header.count(name) == 1 and name not in chosen]
+    table = read_assemblages(frame, options.model_copy(update={"keep": [*options.keep, *keep]}))
+    counts, usable, notes = as_counts(table, options, *totals)
+    if not usable.any():
+        raise PaleoflowError(f"{table.source}: no sample is left to reconstruct. {' '.join(notes)}")
+    targets = _targets(table.taxa, taxa, synonyms)
+    matched = np.zeros((len(counts), len(taxa)))
+    for position, target in targets.items():
+        matched[:, target] += counts[:, position]
+    lonely = [k for k in range(len(table.taxa)) if k not in targets and counts[usable, k].any()]
+    unmatched = [table.taxa[k] for k in lonely]
+    known = (matched[usable].sum(axis=1) / counts[usable].sum(axis=1)).mean()
+    if len(targets) < min(_LEAST_SHARED_TAXA, len(taxa)) or known < _LEAST_KNOWN_SHARE:
+        absent = [name for k, name in enumerate(taxa) if k not in targets.values()]
+        raise PaleoflowError(
+            f"{table.source} shares too few taxa with the training set: {len(targets)}, which make {known:.0%} of its "
+            f"counts. Only in the core: {listed(unmatched, 20)}. Only in the training set: {listed(absent, 20)}. "
+            "If the names differ, pair them in a file and pass --synonyms."
+        )
+    samples = np.array(table.samples, dtype=object)
+    if (alien := usable & ~matched.any(axis=1)).any():
+        notes.append(
+            f"{table.source}: left out samples that hold no taxon of the training set: {listed(samples[alien], 200)}."
+        )
+    usable &= ~alien
+    positions = {
+        role: (label, own[usable])
+        for role, (label, own) in table.described.items()
+        if role in ("depth", "age")
+    }
+    core = Core(
+        table.source,
+        list(samples[usable]),
+        matched[usable],
+        unmatched,
+        counts[usable][:, lonely],
+        positions,
+        table.notes + notes,
+    )
+    if unmatched:
+        core.notes.append(_describe_unmatched(core, taxa))
+    return core

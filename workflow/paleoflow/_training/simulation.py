@@ -1,0 +1,26 @@
+"""Simulated training sets and cores, from the `zim` model with its default prior."""
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from paleo_core.bumps.model import BumpModel
+from paleo_core.counts import simulate_counts
+from paleo_core.model import Array
+from paleoflow._sampling.models import bump_prior, resolve
+from paleoflow._settings import Settings
+
+
+class Simulation:
+    """One set of true response curves, from which any number of samples can be counted."""
+
+    def __init__(self, taxa: int, dims: int, rng: Generator) -> None:
+        self.rng, self.model = rng, BumpModel(bump_prior(resolve(Settings(), 1, dims)))
+        self.truth = self.model.name_atoms(self.model.draw_prior(taxa, rng)[None], np.zeros(1))
+
+    def count(self, climate: Array, total: float, label: str) -> pd.DataFrame:
+        """Counts at climates (sample, variable) in the model's units, with `label` as the index's name."""
+        response = self.model.response(self.truth, climate)[0]
+        counts = simulate_counts(response, np.full(len(climate), total), True, self.rng).astype(int)
+        samples = pd.Index([f"simulated-{label}-{i + 1:02}" for i in range(len(counts))], name=label)
+        return pd.DataFrame(counts, samples, [f"Simulated taxon {k + 1:02}" for k in range(counts.shape[1])])

@@ -1,0 +1,245 @@
+"""Joining counts to climates, by name."""
+
+import hashlib
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from paleo_core.model import Array
+from paleoflow._errors import PaleoflowError, counted, listed
+from paleoflow._tables.assemblages import Assemblages, as_counts, first_repeat, read_assemblages
+from paleoflow._tables.climate import read_coordinates, read_labels, read_numbers
+from paleoflow._tables.formats import Source, read_sheet
+from paleoflow._tables.layout import Expected, Frame, arrange
+from paleoflow._tables.names import key, match
+from paleoflow._tables.options import Reading
+from paleoflow._training.folds import spatial_blocks, spread_over_gradient
+
+LEAST_SITES, LEAST_FITTED_SITES, MOST_VARIABLES = 10, 5, 2
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    sites: list[str]
+    taxa: list[str]
+    variables: list[str]
+    counts: Array  # (site, taxon)
+    climate: Array  # (site, variable), in the user's units
+    folds: Array | None  # (site,), numbered from 0
+    notes: list[str]
+
+    def digest(self) -> str:
+        """A hash of the data as understood, whatever files they came from."""
+        digest = hashlib.sha256(json.dumps([self.sites, self.taxa, self.variables]).encode())
+        for values in (self.counts, self.climate, self.folds):
+            digest.update(b"" if values is None else np.ascontiguousarray(values, dtype="<f8").tobytes())
+        return digest.hexdigest()
+
+
+def _frames(taxa: Source, climate: Source, variables: list[str], options: Reading) -> tuple[Frame, Frame]:
+    """The tables of taxa and of climate, which may be one and the same."""
+    sheet = read_sheet(taxa, "the taxa table", options)
+    same = taxa is climate or (
+        not hasattr(taxa, "ndim") and not hasattr(taxa, "dims") and str(taxa) == str(climate)
+    )
+    if same and options.climate_sheet in (None, options.sheet):
+        frame = arrange(sheet, options, Expected(columns=variables))
+        return frame, frame
+    shared = options.model_dump(include={"encoding", "delimiter", "decimal", "missing"})
+    own = Reading(sheet=options.climate_sheet, **shared)
+    climate_sheet = read_sheet(climate, "the climate table", own, "--climate-sheet")
+    if options.id_column == "none" or options.id_column in climate_sheet.texts:
+        own = own.model_copy(update={"id_column": options.id_column})
+    sites = arrange(climate_sheet, own, Expected(columns=variables))
+    frame = arrange(sheet, options, Expected(samples=sites.names or ()))
+    if frame.names and len(match(frame.names, sites.names or ())) < len(frame.names) / 2:
+        sites = arrange(climate_sheet, own, Expected(frame.names, variables))
+    return frame, sites
+
+
+def _climate_columns(frame: Frame, sites: Frame, variables: list[str], folds: int | str | None) -> set[str]:
+    """Names in the taxa table that belong to the climate table."""
+    if frame is sites:
+        named = {frame.header[frame.find(name, "--variable")] for name in variables}
+        return named | {name for name in frame.header if name == folds}
+    by_key = {key(name): column for column, name in enumerate(sites.header)}
+    found = set(sites.header) - {""}
+    for column, name in enumerate(frame.header):
+        if (other := by_key.get(key(name))) is not None:  # "PH" may be a taxon; with pH's values, it is not
+            ours, theirs = (
+                set(own.sheet.texts[own.sheet.codes[1:, c]]) for own, c in ((frame, column), (sites, other))
+            )
+            if len(ours & theirs) > len(ours) / 2:
+                found.add(name)
+    return found
+
+
+def _pair(table: Assemblages, sites: Frame, options: Reading, notes: list[str]) -> Array:
+    """For each sample, its row of the climate table, or −1."""
+    source, rows = sites.sheet.source, len(sites.sheet.codes) - 1
+    if not table.named and sites.names is None:
+        if rows != len(table.samples):
+            raise PaleoflowError(
+                f"Neither {table.source} nor {source} names its sites, and they have {len(table.samples)} and "
+                f"{rows} rows. Say which column holds the names with --id-column."
+            )
+        if source != table.source:
+            notes.append(
+                f"Neither {table.source} nor {source} names its sites, so rows are paired by position."
+            )
+        return np.arange(rows)
+    if not table.named or sites.names is None or sites.name_column is None:
+        named, unnamed = (table.source, source) if table.named else (source, table.source)
+        raise PaleoflowError(
+            f"{named} names its sites but {unnamed} does not, so they cannot be matched. Name the column with "
+            "--id-column, or pass --id-column none to pair rows by position."
+        )
+    names, firsts = sites.names, np.arange(rows)
+    if repeat := first_repeat(names):
+        if options.repeated is None:
+            cause = (
+                f"the site '{names[repeat[0]]}' is also at {sites.body.place(repeat[0], sites.name_column)}."
+            )
+            raise sites.body.fault(repeat[1], sites.name_column, f"{cause} Pass --repeated sum or separate.")
+        firsts = np.sort(np.unique(np.array(names, dtype=object), return_index=True)[1])
+        names = [names[row] for row in firsts]
+    found = match(table.samples, names)
+    if options.repeated == "separate":
+        for position, name in enumerate(table.samples):
+            if position not in found and (own := match([re.sub(r" \(\d+\)$", "", name)], names)):
+                found[position] = own[0]
+    lonely = [name for position, name in enumerate(table.samples) if position not in found]
+    unused = [names[position] for position in sorted(set(range(len(names))) - set(found.values()))]
+    if len(found) < min(len(table.samples), len(names)) / 2:
+        raise PaleoflowError(
+            f"Only {counted(len(found), 'site name')} match. {table.source} has {listed(lonely, 6)}; "
+            f"{source} has {listed(unused, 6)}. Make the names agree, or choose them with --id-column."
+        )
+    for here, there, left in ((table.source, source, lonely), (source, table.source, unused)):
+        if left:
+            notes.append(
+                f"{here}: left out {counted(len(left), 'site')} not in {there}: {listed(left, 200)}."
+            )
+    return np.array(
+        [firsts[found[position]] if position in found else -1 for position in range(len(table.samples))]
+    )
+
+
+def _check_repeats_agree(sites: Frame, climate: Array, column: int) -> None:
+    seen: dict[str, int] = {}
+    for row, name in enumerate(sites.names or ()):
+        if seen.setdefault(name, row) != row and not np.array_equal(
+            climate[seen[name]], climate[row], equal_nan=True
+        ):
+            raise sites.body.fault(
+                row, column, f"the site '{name}' stands twice with different climates. Rename one."
+            )
+
+
+def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: list[str]) -> Array:
+    occurrences = (counts > 0).sum(axis=0)
+    peak = 100 * (counts / counts.sum(axis=1, keepdims=True)).max(axis=0, initial=0)
+    rare = (occurrences < (options.min_occurrences or 0)) | (peak < (options.min_abundance or 0))
+    for why, mask in (("never occur", occurrences == 0), ("are rare", rare & (occurrences > 0))):
+        if mask.any():
+            names = np.array(table.taxa, dtype=object)[mask]
+            notes.append(f"{table.source}: left out taxa that {why}: {listed(names, 200)}.")
+    return (occurrences > 0) & ~rare
+
+
+def _folds(
+    folds: int | str | None, sites: Frame, rows: Array, climate: Array, options: Reading
+) -> Array | None:
+    if folds is None:
+        return None
+    if isinstance(folds, int):
+        if folds > len(rows):
+            raise PaleoflowError(f"--folds {folds} is more than the {len(rows)} sites.")
+        groups = spread_over_gradient(climate, folds)
+    elif folds == "each":
+        groups = np.arange(len(rows))
+    elif folds not in sites.header and (spatial := re.fullmatch(r"spatial(?::(\d+))?", folds)):
+        latitude, longitude = read_coordinates(sites, rows, options).T
+        groups = spatial_blocks(latitude, longitude, int(spatial[1] or 5))
+    else:
+        groups = np.unique(read_labels(sites, folds, rows, "--folds"), return_inverse=True)[1]
+    if len(rows) - np.bincount(groups).max() < LEAST_FITTED_SITES:
+        raise PaleoflowError(
+            f"{sites.sheet.source}: --folds {folds} leaves fewer than {LEAST_FITTED_SITES} sites outside one fold."
+        )
+    return groups
+
+
+def _check_climate(climate: Array, variables: list[str], source: str) -> None:
+    for name, own in zip(variables, climate.T, strict=True):
+        if np.ptp(own) <= 1e-9 * np.abs(own).max():
+            raise PaleoflowError(
+                f"{source}: '{name}' is constant ({own[0]:g} at every site), so nothing can be learned."
+            )
+    if len(variables) > 1 and np.linalg.eigvalsh(np.corrcoef(climate.T))[0] < 1e-4:
+        raise PaleoflowError(
+            f"{source}: {listed(variables)} are the same variable in other units. Give one of them."
+        )
+
+
+def read_training_set(
+    taxa: Source,
+    climate: Source,
+    variable: str | Sequence[str],
+    options: Reading,
+    total: float | None,
+    folds: int | str | None,
+) -> TrainingSet:
+    variables = [variable] if isinstance(variable, str) else list(variable)
+    if not 1 <= len(variables) <= MOST_VARIABLES:
+        raise PaleoflowError(f"Give one or two climate variables, not {len(variables)}.")
+    frame, sites = _frames(taxa, climate, variables, options)
+    source, columns = sites.sheet.source, [sites.find(name, "--variable") for name in variables]
+    variables = [sites.header[column] for column in columns]
+    table = read_assemblages(frame, options, _climate_columns(frame, sites, variables, folds))
+    counts, usable, notes = as_counts(table, options, total)
+    notes = table.notes + notes + [f"{source}: {note}" for note in sites.sheet.notes if sites is not frame]
+    if frame is sites:
+        always = (table.values != 0).all(axis=0)
+        if always.any():
+            names = listed(np.array(table.taxa, dtype=object)[always])
+            notes.append(
+                f"{source}: {names} never zero, but taken as taxa. Pass --ignore for any that is not one."
+            )
+    values = read_numbers(sites, columns, options)
+    rows = _pair(table, sites, options, notes)
+    _check_repeats_agree(sites, values, columns[0])
+    samples = np.array(table.samples, dtype=object)
+    usable &= rows >= 0
+    if (lacking := usable & np.isnan(values[rows]).any(axis=1)).any():
+        notes.append(
+            f"{source}: left out sites that lack {listed(variables)}: {listed(samples[lacking], 200)}."
+        )
+    usable &= ~lacking
+    chosen = _choose_taxa(table, counts[usable], options, notes)
+    if (emptied := usable & ~counts[:, chosen].any(axis=1)).any():
+        notes.append(
+            f"{table.source}: left out samples that hold only rare taxa: {listed(samples[emptied], 200)}."
+        )
+    usable &= ~emptied
+    if usable.sum() < LEAST_SITES:
+        raise PaleoflowError(
+            f"{table.source}: too few sites. {usable.sum()} of its {len(usable)} have counts and a climate in "
+            f"{source}, and at least {LEAST_SITES} are needed."
+        )
+    if chosen.sum() < 2:
+        raise PaleoflowError(f"{table.source}: at least 2 taxa are needed, and {chosen.sum()} occur.")
+    rows = rows[usable]
+    _check_climate(values[rows], variables, source)
+    return TrainingSet(
+        sites=list(samples[usable]),
+        taxa=[name for name, keep in zip(table.taxa, chosen, strict=True) if keep],
+        variables=variables,
+        counts=np.ascontiguousarray(counts[usable][:, chosen]),
+        climate=values[rows],
+        folds=_folds(folds, sites, rows, values[rows], options),
+        notes=list(dict.fromkeys(notes)),
+    )

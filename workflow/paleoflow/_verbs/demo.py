@@ -1,0 +1,75 @@
+"""`demo`: the whole job, on simulated data."""
+
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from distributed import Client
+
+from paleoflow._runtime.folder import PRIVATE, locked
+from paleoflow._store.text_files import write_csv
+from paleoflow._training.simulation import Simulation
+from paleoflow._verbs.reconstruct import reconstruct
+from paleoflow._verbs.validate import validate
+
+VARIABLE = "Simulated July temperature (°C)"
+_MEAN_TEMPERATURE = 11.0
+
+
+def simulated_tables() -> dict[str, pd.DataFrame]:
+    """62 sites and 52 taxa, and a core that warms abruptly and then cools slowly."""
+    rng = np.random.default_rng(0)
+    simulation = Simulation(52, 1, rng)
+    modern = (1.7 * rng.standard_normal((62, 1))).round(2)
+    taxa = simulation.count(modern, 100, "site")
+    age = np.cumsum(rng.uniform(60, 220, 100)).round()
+    history = np.where(age > 11_000, -2.6, 1.8 * np.sin(np.pi * age / 16_000)).round(2)
+    core = simulation.count(history[:, None], 100, "sample")
+    core.insert(0, "age (years BP)", age)
+    return {
+        "taxa": taxa,
+        "climate": pd.DataFrame({VARIABLE: (_MEAN_TEMPERATURE + modern[:, 0]).round(2)}, taxa.index),
+        "core": core,
+        "history": pd.DataFrame({"age (years BP)": age, VARIABLE: _MEAN_TEMPERATURE + history}, core.index),
+    }
+
+
+def demo(
+    out: str | PathLike[str] = "demo",
+    *,
+    client: Client | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> xr.DataTree:
+    """Validate a simulated training set into `out`, then reconstruct a simulated core into `out/reconstruction`.
+
+    The tables, and the core's true history, are saved in `out/simulated`. Return the validation.
+    """
+    tables = simulated_tables()
+    run = validate(
+        tables["taxa"],
+        tables["climate"],
+        variable=VARIABLE,
+        out=out,
+        client=client,
+        overwrite=overwrite,
+        progress=progress,
+    )
+    with locked(out) as folder, TemporaryDirectory(dir=folder.path / PRIVATE) as scratch:
+        (Path(scratch) / "simulated").mkdir()
+        for name, table in tables.items():
+            write_csv(Path(scratch) / "simulated" / f"{name}.csv", table.reset_index())
+        folder.amend(Path(scratch))
+    reconstruct(
+        run,
+        tables["core"],
+        out=Path(out) / "reconstruction",
+        smooth=True,
+        client=client,
+        overwrite=overwrite,
+        progress=progress,
+    )
+    return run

@@ -1,0 +1,215 @@
+"""`reconstruct`: the climate of each sample of a fossil core, from a stored fit."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from distributed import Client
+
+from paleo_core.inference.density import Marginals, marginals, total_variation
+from paleo_core.model import Array, count_draws
+from paleoflow._errors import PaleoflowError, listed, warn
+from paleoflow._runtime.checkpoints import concatenate, load, once
+from paleoflow._runtime.cluster import Workers
+from paleoflow._runtime.graph import Plan, Timings
+from paleoflow._sampling.fossils import CoreJob, sample_tasks, smoothing_tasks
+from paleoflow._sampling.job import compile_kernels
+from paleoflow._sampling.models import build_climate_prior
+from paleoflow._settings import Config, load_settings
+from paleoflow._statistics import sample_checks
+from paleoflow._statistics.diagnostics import grid_warnings
+from paleoflow._store import reconstruction as tables
+from paleoflow._store.reading import Fitted, Run, open_kind, restore_fit, settings_of, summary_of
+from paleoflow._store.text_files import write_csv
+from paleoflow._store.writing import labels
+from paleoflow._tables.formats import Source
+from paleoflow._tables.options import reading_options
+from paleoflow._training.core import Core, Synonyms, read_core
+from paleoflow._verbs.session import Out, finish_run, run_session
+
+
+class Choices(NamedTuple):
+    power: float  # τ
+    calibrated: bool
+    along: str | None  # "age" or "depth" for a random walk
+    classical: bool
+    seed: int
+
+
+def _time_axis(core: Core) -> str:
+    """Age, or else depth, for a random walk."""
+    along = next((role for role in ("age", "depth") if role in core.positions), None)
+    if along is None:
+        raise PaleoflowError(
+            f"{core.source}: --smooth needs ages or depths. Name them with --age-column or --depth-column."
+        )
+    label, times = core.positions[along]
+    if np.isnan(times).any():
+        lacking = listed(np.array(core.samples, dtype=object)[np.isnan(times)])
+        raise PaleoflowError(
+            f"{core.source}: --smooth needs '{label}' for {lacking}. Fill it in, or pass --ignore='{label}'."
+        )
+    if len(np.unique(times)) < 3:
+        raise PaleoflowError(f"{core.source}: --smooth needs at least 3 different values of '{label}'.")
+    if along == "depth":
+        core.notes.append(
+            f"{core.source}: no ages, so the random walk runs over '{label}', as if sediment built up steadily."
+        )
+    return along
+
+
+def _checks(
+    run: xr.DataTree, fit: Fitted, core: Core, alone: xr.Dataset, moved: Array
+) -> tuple[xr.Dataset, dict[str, float]]:
+    """Diagnostics, from each sample's own posterior. `moved` is its total variation from the prior."""
+    checks, limits = sample_checks.check_samples(
+        fit, core, alone["mode"].values, run["cross_validation"]["mode"].values
+    )
+    checks["analogue"] = labels(run["data"]["site"].values[checks["analogue"]])
+    found = xr.Dataset({name: ("sample", values) for name, values in checks.items()})
+    return found.assign(mostly_prior=(("sample", "variable"), moved < sample_checks.MOSTLY_PRIOR)), limits
+
+
+def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Path, timings: Timings) -> Plan:
+    settings, data = settings_of(run), run["data"].to_dataset()
+    variables = data["variable"].values
+    fit = restore_fit(run, 200 // len(variables) ** 2)
+    inputs = {"counts": core.counts, "climate": fit.sites.climate}
+    if choices.along:
+        inputs["times"] = core.positions[choices.along][1]
+    once(work / "inputs.npz", inputs.copy)
+    once(work / "draws.npz", fit.draws.copy)
+    shape = (*core.counts.shape, len(variables))
+    job = CoreJob(
+        work,
+        fit.model,
+        build_climate_prior(settings),
+        choices.power,
+        choices.seed,
+        shape,
+        count_draws(fit.draws),
+    )
+    with timings.stage("compile"):
+        compile_kernels(fit.model, len(variables))
+    tasks = sample_tasks(job)
+    files = [task.output for task in tasks[1:]]
+    walking = smoothing_tasks(job, files) if choices.along else []
+    yield tasks + walking
+
+    with timings.stage("statistics"):
+        (grid, log_prior), (offset, factor) = job.grid_and_prior(), fit.units
+        prior = marginals(log_prior[None], grid.rescaled(offset, factor))
+        found = concatenate(load(path, ("mass", "draws", "grid_resolution", "edge_mass")) for path in files)
+
+        def estimates(mass: Array, draws: Array) -> xr.Dataset:
+            return tables.estimates_group(
+                core, variables, Marginals(mass, prior.edges), offset + factor * draws
+            )
+
+        result = estimates(found["mass"], found["draws"])
+        checks, limits = _checks(run, fit, core, result, total_variation(found["mass"], prior.mass))
+        groups = {"data": tables.core_group(core, data["taxon"].values)}
+        if choices.along:
+            groups["unsmoothed"], parts = result, [load(task.output) for task in walking[1:]]
+            result = estimates(
+                np.sum([part["mass"] for part in parts], axis=0), np.hstack([part["draws"] for part in parts])
+            )
+            walks, gap = load(walking[0].output), np.diff(np.unique(inputs["times"])).mean()
+            result["step_sd"] = (("fit_draw", "variable"), walks["step_sd"] * factor / np.sqrt(gap))
+            result["jump_rate"] = ("fit_draw", walks["jump_rate"] / gap)
+        low, high = data["observed"].min("site"), data["observed"].max("site")
+        result = result.assign(checks).assign(
+            outside_range=(result["median"] < low) | (result["median"] > high),
+            training_lower=low,
+            training_upper=high,
+            theta=("draw", np.repeat(np.arange(job.draws), job.members_a_draw)),
+            **{name: ("sample", found[name]) for name in ("grid_resolution", "edge_mass")},
+        )
+        groups["reconstruction"] = result
+        if choices.classical:
+            groups["classical"] = tables.classical_group(core, data)
+        write_csv(staged / "reconstruction.csv", tables.reconstruction_table(groups))
+        if core.unmatched:
+            write_csv(staged / "unmatched.csv", tables.unmatched_table(groups["data"]))
+    validation = summary_of(run)
+    flags = {
+        "no_close_analogue": result["analogue_distance"] > limits["analogue_distance"],
+        "poor_fit": result["misfit"] > limits["misfit"],
+        "outside_range": result["outside_range"].any("variable"),
+        "mostly_prior": result["mostly_prior"].any("variable"),
+    }
+    summary = {
+        "model": settings.model,
+        "n_samples": len(core.samples),
+        "tau": choices.power,
+        "calibrated": choices.calibrated,
+        "smoothed_along": choices.along,
+        "flagged": {name: int(flag.sum()) for name, flag in flags.items()},
+        "limits": limits,
+        "common_taxa_absent": list(
+            data["taxon"].values[sample_checks.common_but_absent(fit.sites.counts, core)]
+        ),
+        "validation": {name: validation[name] for name in ("n_sites", "n_taxa", "folds", "variables")},
+        "notes": core.notes,
+        "warnings": [f"From the validation: {warning}" for warning in validation["warnings"]]
+        + grid_warnings(found["grid_resolution"].min(), found["edge_mass"].max()),
+    }
+    attributes = {"seed": choices.seed, "input_hash": core.digest(), "training_hash": run.attrs["input_hash"]}
+    finish_run(staged, "reconstruction", groups, summary, settings, timings, **attributes)
+
+
+def reconstruct(
+    run: Run,
+    core: Source,
+    *,
+    out: Out = None,
+    smooth: bool = False,
+    raw: bool = False,
+    classical: bool = False,
+    synonyms: Synonyms = None,
+    total: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster: Config = None,
+    client: Client | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    **reading: Any,
+) -> xr.DataTree:
+    """Reconstruct the climate of each sample of `core`, from the fit that `validate` stored in `run`.
+
+    Densities are calibrated with the run's τ, unless `raw`. `smooth` joins the samples by a random
+    walk over age, or else depth. `classical` adds the estimates of WA, WA-PLS and MAT. `synonyms`
+    pairs the core's names with the training set's: a mapping, or a table of two columns. The other
+    arguments are as for `validate`.
+    """
+    tree, given = open_kind(run, "validation"), load_settings(None, total=total, seed=seed)
+    settings, options = settings_of(tree), reading_options(reading)
+    if options.min_occurrences or options.min_abundance:
+        raise PaleoflowError("Rare taxa are filtered in the training set: give those options to validate.")
+    fossils = read_core(
+        core, list(tree["data"]["taxon"].values), options, synonyms, (given.total, settings.total)
+    )
+    power = 1.0 if raw else summary_of(tree)["tau"]
+    choices = Choices(
+        power,
+        not raw,
+        _time_axis(fossils) if smooth else None,
+        classical,
+        settings.seed if seed is None else given.seed,
+    )
+    warn(fossils.notes)
+    identity = ["reconstruction", tree.attrs["input_hash"], tree.attrs["settings"], fossils.digest(), choices]
+    where = Workers(workers, scheduler, cluster, client)
+    return run_session(
+        partial(_plan, tree, fossils, choices),
+        identity,
+        ["reconstruction.csv"],
+        out,
+        where,
+        overwrite,
+        progress,
+    )

@@ -1,0 +1,77 @@
+"""What every sampling verb does around its work: lock a folder, resume or refuse, connect, publish."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from paleoflow._errors import ResultWarning, warn
+from paleoflow._report.page import write_report
+from paleoflow._runtime.cluster import Workers, connect
+from paleoflow._runtime.folder import locked
+from paleoflow._runtime.graph import Plan, Timings, run_plan
+from paleoflow._settings import Settings
+from paleoflow._store.reading import open_run, summary_of
+from paleoflow._store.schema import STORE
+from paleoflow._store.text_files import plain, write_json
+from paleoflow._store.writing import finish_store, write_group
+
+Out = str | PathLike[str] | None
+# Given a folder for checkpoints, one for results, and the clock.
+Planner = Callable[[Path, Path, Timings], Plan]
+
+
+def finish_run(
+    staged: Path,
+    kind: str,
+    groups: dict[str, xr.Dataset],
+    summary: dict[str, Any],
+    settings: Settings,
+    timings: Timings,
+    **attributes: Any,
+) -> None:
+    """Complete the staged store, then write the report and the summary beside it."""
+    summary = plain(summary)
+    with timings.stage("store"):
+        for name, group in groups.items():
+            write_group(staged / STORE, name, group)
+        finish_store(
+            staged / STORE,
+            kind,
+            summary=summary,
+            settings=settings.model_dump(exclude_none=True),
+            **attributes,
+        )
+    with timings.stage("report"):
+        write_report(open_run(staged), staged)
+    write_json(staged / "summary.json", summary | timings.summary())
+
+
+def run_session(
+    planner: Planner,
+    identity: list[Any],
+    tables: list[str],
+    out: Out,
+    where: Workers,
+    overwrite: bool,
+    progress: bool,
+) -> xr.DataTree:
+    """Run a plan to its end, or find that it has been. `identity` is all that its results depend on."""
+    where.check()
+    fingerprint = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:20]
+    with locked(out) as folder:
+        folder.begin(fingerprint, [STORE, "summary.json", "report.html", *tables], overwrite)
+        if not folder.finished:
+            timings = Timings()
+            with connect(where, folder.work) as client:
+                run_plan(client, planner(folder.work, folder.staged, timings), timings, progress)
+            folder.publish()
+        tree = open_run(folder.path)
+        if out is None:
+            tree.load()
+    warn(summary_of(tree)["warnings"], ResultWarning)
+    return tree

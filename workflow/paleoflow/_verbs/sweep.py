@@ -1,0 +1,141 @@
+"""`sweep`: one validation for each setting of α and σ²_x."""
+
+import itertools
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from distributed import Client
+
+from paleoflow._errors import PaleoflowError
+from paleoflow._runtime.cluster import Workers
+from paleoflow._runtime.graph import Plan, Timings, side_by_side
+from paleoflow._settings import Config, Settings, SweepSettings, load_settings
+from paleoflow._statistics.cells import cell_posterior, telling_zeros
+from paleoflow._store.reading import open_run, summary_of
+from paleoflow._store.text_files import write_csv
+from paleoflow._store.writing import labels
+from paleoflow._tables.formats import Source
+from paleoflow._training.training_set import TrainingSet
+from paleoflow._verbs.session import Out, finish_run, run_session
+from paleoflow._verbs.validate import prepare, read_inputs, validation_plan
+
+
+def _join(datasets: list[xr.Dataset], coords: dict[str, Any]) -> xr.Dataset:
+    """Along `setting`. Each has its own grid, so `cell` is padded with NaN to the longest."""
+    if "cell" in datasets[0].dims:
+        longest = max(own.sizes["cell"] for own in datasets)
+        datasets = [own.pad(cell=(0, longest - own.sizes["cell"])) for own in datasets]
+    joined = xr.concat(
+        [own.drop_encoding() for own in datasets], "setting", data_vars="all", coords="all", join="exact"
+    )
+    text = {
+        name: (own.dims, labels(own.values))
+        for name, own in joined.variables.items()
+        if own.dtype.kind in "OTU"
+    }
+    return joined.assign(text).assign_coords(coords)
+
+
+def _plan(
+    training: TrainingSet,
+    base: Settings,
+    variants: dict[str, Settings],
+    work: Path,
+    staged: Path,
+    timings: Timings,
+) -> Plan:
+    folders = [f"setting-{number + 1}" for number in range(len(variants))]
+    yield from side_by_side(
+        [
+            validation_plan(training, own, work / name, staged / name, timings)
+            for name, own in zip(folders, variants.values(), strict=True)
+        ]
+    )
+    runs = [open_run(staged / name) for name in folders]
+    priors = [own.prior.model_dump() for own in variants.values()]
+    coords = {
+        "setting": labels(variants),
+        "concentration": ("setting", [own["concentration"] or np.nan for own in priors]),
+        "climate_variance": ("setting", [own["climate_variance"][0] for own in priors]),
+    }
+    groups = {
+        name: _join([run[name].to_dataset() for run in runs], coords)
+        for name in ("cross_validation", "calibrated", "adequacy")
+    }
+    if base.model == "zim" and (cells := telling_zeros(runs[0])):
+        sites, taxa = (sorted(set(names)) for names in zip(*cells, strict=True))
+        drawn = [cell_posterior(run, sites=sites, taxa=taxa, draws=1000) for run in runs]
+        groups["cells"] = _join([own[["structural_zero", "counts"]].mean("draw") for own in drawn], coords)
+    summaries = dict(zip(variants, map(summary_of, runs), strict=True))
+    rows = [
+        {"setting": name, "folder": folder, "variable": variable}
+        | {key: value for key, value in scores.items() if key != "calibrated"}
+        | {"calibrated_coverage": scores["calibrated"]["coverage"], "tau": own["tau"]}
+        | {f"{measure}_adequate": own["adequacy"][measure]["adequate"] for measure in ("T1", "T2")}
+        for folder, (name, own) in zip(folders, summaries.items(), strict=True)
+        for variable, scores in own["variables"].items()
+    ]
+    write_csv(staged / "sweep.csv", pd.DataFrame(rows))
+    warnings = [f"{name}: {warning}" for name, own in summaries.items() for warning in own["warnings"]]
+    summary = {
+        "model": base.model,
+        "engine": base.engine,
+        "settings": rows,
+        "notes": training.notes,
+        "warnings": warnings,
+    }
+    finish_run(staged, "sweep", groups, summary, base, timings, seed=base.seed, input_hash=training.digest())
+
+
+def sweep(
+    taxa: Source,
+    climate: Source,
+    *,
+    variable: str | Sequence[str],
+    config: Config,
+    out: Out = None,
+    model: str | None = None,
+    engine: str | None = None,
+    total: float | None = None,
+    folds: int | str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster: Config = None,
+    client: Client | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    **reading: Any,
+) -> xr.DataTree:
+    """Validate under every combination of the values in the `[sweep]` section of `config`.
+
+    The result's cubes have a dimension `setting`, and each setting is also a whole run in a folder of
+    its own. The other arguments are as for `validate`.
+    """
+    base = load_settings(config, model=model, engine=engine, total=total, folds=folds, seed=seed)
+    if not (swept := base.sweep.model_dump(exclude_none=True)):
+        raise PaleoflowError(
+            "sweep needs a config with a [sweep] section that lists concentration, climate_variance or both."
+        )
+    if "concentration" in swept and base.model not in ("zim", "dm"):
+        raise PaleoflowError(f"sweep.concentration does not apply to the {base.model} model.")
+    training, variants = read_inputs(taxa, climate, variable, base, reading), {}
+    for values in itertools.product(*swept.values()):
+        chosen = dict(zip(swept, values, strict=True))
+        own = base.model_copy(
+            update={"prior": base.prior.model_copy(update=chosen), "sweep": SweepSettings()}
+        )
+        name = ", ".join(
+            f"{'α' if key == 'concentration' else 'σ²ₓ'} = {value:g}" for key, value in chosen.items()
+        )
+        training, variants[name] = prepare(training, own)
+    identity = ["sweep", training.digest(), [own.model_dump(exclude_none=True) for own in variants.values()]]
+    where = Workers(workers, scheduler, cluster, client)
+    return run_session(
+        partial(_plan, training, base, variants), identity, ["sweep.csv"], out, where, overwrite, progress
+    )

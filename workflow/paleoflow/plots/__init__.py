@@ -1,0 +1,32 @@
+"""Figures. Each function takes a run (a folder, or what a verb returned) and returns a matplotlib Figure."""
+
+from paleoflow.plots._comparison import comparison, sensitivity
+from paleoflow.plots._core import reconstruction, sample_diagnostics, stratigraphy
+from paleoflow.plots._sampler import pareto_k, traces
+from paleoflow.plots._taxa import abundances, response_curves, surfaces, zero_probabilities
+from paleoflow.plots._validation import (
+    coverage,
+    predicted_observed,
+    reference_distributions,
+    residuals,
+    site_posteriors,
+)
+
+__all__ = [
+    "abundances",
+    "comparison",
+    "coverage",
+    "pareto_k",
+    "predicted_observed",
+    "reconstruction",
+    "reference_distributions",
+    "residuals",
+    "response_curves",
+    "sample_diagnostics",
+    "sensitivity",
+    "site_posteriors",
+    "stratigraphy",
+    "surfaces",
+    "traces",
+    "zero_probabilities",
+]

@@ -1,0 +1,131 @@
+"""Figures of the cross-validation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from paleo_core.model import spread
+from paleoflow._errors import PaleoflowError, listed
+from paleoflow._statistics.cells import positions
+from paleoflow._statistics.regions import parse_region
+from paleoflow._store.reading import Run, open_kind, summary_of
+from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, dots, legend, literal, panels, title
+
+
+def site_posteriors(run: Run, *, sites: Sequence[str] | None = None, variable: str | None = None) -> Figure:
+    """Cross-validation densities, with their 95% HPD regions and the truth. By default, six sites along the gradient."""
+    tree = open_kind(run, "validation")
+    a = positions(tree, "variable", variable)[0]
+    raw, calibrated = (
+        tree[group].to_dataset().isel(variable=a) for group in ("cross_validation", "calibrated")
+    )
+    observed, climate = raw["observed"].values, raw["climate"].values
+    chosen = (
+        np.argsort(observed)[spread(len(observed), 6)] if sites is None else positions(tree, "site", sites)
+    )
+    figure, axes = panels(len(chosen))
+    for own, i in zip(axes, chosen, strict=True):
+        density, tempered = raw["density"][i].values, calibrated["density"][i].values
+        own.fill_between(climate, density, color=BLUE, alpha=0.35, linewidth=0, label="Raw density")
+        own.plot(climate, tempered, color=ORANGE, linewidth=1.2, label="Calibrated")
+        own.hlines(
+            np.zeros(len(region := parse_region(raw["region"][i].item()))),
+            *region.T,
+            BLUE,
+            linewidth=6,
+            label="Raw 95% HPD",
+        )
+        own.axvline(observed[i], color="black", linewidth=1, label="Observed")
+        shown = np.r_[
+            climate[(tempered > 0.005 * tempered.max()) | (density > 0.005 * density.max())], observed[i]
+        ]
+        margin = 0.05 * np.ptp(shown)
+        own.set(xlim=(shown.min() - margin, shown.max() + margin), yticks=[])
+        title(own, raw["site"][i].item())
+    figure.supxlabel(literal(raw["variable"].item(), 80), fontsize=9)
+    legend(figure)
+    return figure
+
+
+def _against_observed(run: Run, residual: bool) -> Figure:
+    raw = open_kind(run, "validation")["cross_validation"].to_dataset()
+    figure, axes = panels(raw.sizes["variable"], size=(4.6, 3.6))
+    for own, name in zip(axes, raw["variable"].values, strict=True):
+        observed, mean, covered = (
+            raw[key].sel(variable=name).values for key in ("observed", "mean", "covered")
+        )
+        shown = mean - observed if residual else mean
+        for mask, colour, label in (
+            (covered, BLUE, "Inside the raw 95% region"),
+            (~covered, RED, "Outside it"),
+        ):
+            own.scatter(observed[mask], shown[mask], color=colour, label=label, **dots(len(observed)))
+        ends = np.array([observed.min(), observed.max()])
+        own.plot(ends, ends * (not residual), color="black", linewidth=0.8)
+        if residual:
+            parts = np.array_split(np.argsort(observed), min(10, len(observed) // 5))
+            own.plot(
+                *([values[part].mean() for part in parts] for values in (observed, shown)),
+                color=ORANGE,
+                label="Local mean",
+            )
+        own.set(
+            xlabel=f"Observed {literal(name, 50)}",
+            ylabel="Posterior mean − observed" if residual else "Posterior mean",
+        )
+    legend(figure)
+    return figure
+
+
+def predicted_observed(run: Run) -> Figure:
+    """Cross-validated posterior means against the observed climate."""
+    return _against_observed(run, residual=False)
+
+
+def residuals(run: Run) -> Figure:
+    """Cross-validated errors along the gradient."""
+    return _against_observed(run, residual=True)
+
+
+def coverage(run: Run) -> Figure:
+    """The share of sites inside their HPD region, against the region's level."""
+    tree = open_kind(run, "validation")
+    nominal, names = np.linspace(0, 1, 101), tree["data"]["variable"].values
+    figure, axes = panels(len(names), size=(4.6, 3.6))
+    for own, name in zip(axes, names, strict=True):
+        error = 2 * np.sqrt(nominal * (1 - nominal) / tree["data"].sizes["site"])
+        own.fill_between(
+            nominal,
+            nominal - error,
+            nominal + error,
+            color=GREY,
+            alpha=0.25,
+            linewidth=0,
+            label="Ideal ± 2 s.e.",
+        )
+        for group, colour, label in (("cross_validation", BLUE, "Raw"), ("calibrated", ORANGE, "Calibrated")):
+            levels = tree[group]["level"].sel(variable=name).values
+            own.plot(nominal, (levels[:, None] <= nominal).mean(axis=0), color=colour, label=label)
+        own.set(xlabel="Level of the HPD region", ylabel="Share of sites covered", xlim=(0, 1), ylim=(0, 1))
+        title(own, name)
+    legend(figure)
+    return figure
+
+
+def reference_distributions(run: Run, *, measures: Sequence[str] = ("T1", "T2")) -> Figure:
+    """Inverse reference distributions, with their 95% HPD intervals and the observed discrepancy."""
+    tree = open_kind(run, "validation")
+    decisions = summary_of(tree)["adequacy"]
+    if not measures or set(measures) - set(decisions):
+        raise PaleoflowError(f"Choose measures among {listed(decisions, 20)}.")
+    figure, axes = panels(len(measures), size=(3.8, 2.4))
+    for own, name in zip(axes, measures, strict=True):
+        decision, reference = decisions[name], tree["adequacy"]["reference"].sel(measure=name).values
+        own.stairs(*np.histogram(reference, 40), fill=True, color=BLUE, alpha=0.35, label="Reference")
+        own.hlines(0, decision["lower"], decision["upper"], BLUE, linewidth=6, label="95% HPD")
+        own.axvline(decision["observed"], color="black", label="Observed")
+        own.set_yticks([])
+        title(own, f"{name}: {'adequate' if decision['adequate'] else 'not adequate'}")
+    legend(figure)
+    return figure
