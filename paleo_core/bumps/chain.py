@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from paleo_core.bumps.atoms import Prior, free_columns, own_columns
 from paleo_core.bumps.langevin import Geometry, langevin_move
-from paleo_core.bumps.moves import split_or_merge, urn_move, walk_atom, walk_shared
+from paleo_core.bumps.moves import reflect, split_or_merge, urn_move, walk_atom, walk_shared
 from paleo_core.bumps.taxon import (
     AUXILIARY,
     CURRENT,
@@ -53,6 +53,7 @@ def _update_taxon(
         for j in range(prior.components):
             urn_move(taxon, prior, j, rng)
         split_or_merge(taxon, prior, rng)
+        reflect(taxon, prior, rng)
     for j in range(prior.components):
         slot, first = taxon.slots[CURRENT, j], True
         for other in range(j):

@@ -39,13 +39,15 @@ from paleo_core.numerics.lanes import WIDTH, Lanes, load, splat, store, total
 from paleo_core.numerics.linear import cholesky, solve_lower, solve_upper
 from paleo_core.numerics.special import accept, exp, log_rising_and_slope
 
+_TILE = 128  # sites whose scores fit in the fastest cache together
+
 
 class Geometry(NamedTuple):
     """Working memory for the move. θ lists the shared columns, then each distinct atom's own."""
 
     sums: Array  # (parameter, parameter + 1, lane): curvature, with the score last
-    site_scores: Array  # (parameter, lane)
-    pulls: Array  # (2, variable, lane): x − β, and Σ⁻¹(x − β)
+    site_scores: Array  # (parameter + 2, site of a tile), ending with ∂/∂ξ and a bump's weight
+    origin: Array  # (variable, lane): μ_β
     factor: Array  # (parameter, parameter): Cholesky factor L of G
     drift: Array  # (parameter,): L⁻¹g
     jump: Array  # (parameter,): θ' − θ
@@ -54,7 +56,7 @@ class Geometry(NamedTuple):
 def allocate_geometry(prior: Prior, columns: int) -> Geometry:
     dims = len(prior.optimum_mean)
     size = prior.components * max(dims, 2) + columns
-    shapes = [(size, size + 1, WIDTH), (size, WIDTH), (2, dims, WIDTH), (size, size), size, size]
+    shapes = [(size, size + 1, WIDTH), (size + 2, _TILE), (dims, WIDTH), (size, size), size, size]
     return Geometry(*(np.zeros(shape) for shape in shapes))  # type: ignore[call-overload]
 
 
@@ -73,35 +75,45 @@ def _precision(whitener: Array, prior: Prior, a: int, b: int) -> float:
 
 
 @inline
-def _add(scores: Array, position: int, value: Lanes) -> None:
-    store(scores, (position, 0), load(scores, (position, 0)) + value)
+def _add(scores: Array, position: int, i: int, value: Lanes) -> None:
+    store(scores, (position, i), load(scores, (position, i)) + value)
 
 
 @inline
-def _add_bump_scores(taxon: Taxon, prior: Prior, geometry: Geometry, j: int, weight: Lanes) -> None:
-    """Add weight · ∂ log N(x; β, Σ)/∂θ for distinct atom j, with x − β already in `pulls[0]`."""
-    dims, pulls, scores = len(prior.optimum_mean), geometry.pulls, geometry.site_scores
-    whitener = taxon.whiteners[taxon.slots[DISTINCT, j]]
-    for a in range(dims):
-        pull = splat(0.0)
-        for b in range(dims):
-            pull += _precision(whitener, prior, a, b) * load(pulls, (0, b, 0))
-        store(pulls, (1, a, 0), pull)
-        _add(scores, _position(prior, j, a), weight * pull)
-        _add(scores, _position(prior, j, dims + a), weight * (pull * load(pulls, (0, a, 0)) - 1.0))
-        for b in range(a):  # without the factor γ_a γ_b, which `_measure` supplies once
-            change = pull * load(pulls, (1, b, 0)) - _precision(whitener, prior, a, b)
-            _add(scores, _position(prior, j, 2 * dims + a * (a - 1) // 2 + b), weight * change)
+def _pull(atom: Array, whitener: Array, prior: Prior, points: Array, a: int, i: int) -> Lanes:
+    """Row a of Σ⁻¹(x − β)."""
+    pull = splat(0.0)
+    for b in range(len(prior.optimum_mean)):
+        pull += _precision(whitener, prior, a, b) * (load(points, (b, i)) - atom[b])
+    return pull
 
 
-@step
-def _sum_site_scores(taxon: Taxon, prior: Prior, geometry: Geometry, found: int, size: int) -> None:
-    sites, slots, dims = taxon.sites, taxon.slots, len(prior.optimum_mean)
-    sums, scores = geometry.sums, geometry.site_scores
-    for p in range(size):
-        for q in range(p + 2):
-            store(sums, (p, q, 0), splat(0.0))
-    for i in range(0, int(taxon.numbers[END]), WIDTH):
+@inline
+def _add_bump_scores(
+    taxon: Taxon, prior: Prior, scores: Array, j: int, points: Array, first: int, length: int
+) -> None:
+    """Add weight · ∂ log N(x; β, Σ)/∂θ for distinct atom j. The weights are the last row of `scores`."""
+    dims, slot = len(prior.optimum_mean), taxon.slots[DISTINCT, j]
+    atom, whitener = taxon.atoms[slot], taxon.whiteners[slot]
+    for i in range(0, length, WIDTH):
+        weight = load(scores, (len(scores) - 1, i))
+        for a in range(dims):
+            pull = _pull(atom, whitener, prior, points, a, first + i)
+            gap = load(points, (a, first + i)) - atom[a]
+            for b in range(a):  # without the factor γ_a γ_b, which `_measure` supplies once
+                change = pull * _pull(atom, whitener, prior, points, b, first + i) - _precision(
+                    whitener, prior, a, b
+                )
+                _add(scores, _position(prior, j, 2 * dims + a * (a - 1) // 2 + b), i, weight * change)
+            _add(scores, _position(prior, j, a), i, weight * pull)
+            _add(scores, _position(prior, j, dims + a), i, weight * (pull * gap - 1.0))
+
+
+@inline
+def _fill_tile(taxon: Taxon, prior: Prior, scores: Array, found: int, first: int, length: int) -> None:
+    """The scores of `length` sites from `first` on, added to `scores`."""
+    sites, slots, dims, slopes = taxon.sites, taxon.slots, len(prior.optimum_mean), len(scores) - 2
+    for i in range(first, first + length, WIDTH):
         response, auxiliary = splat(0.0), load(sites, (dims + AUXILIARY, i))
         for j in range(found):
             response += slots[WEIGHT, j] * load(taxon.bumps, (slots[DISTINCT, j], i))
@@ -110,22 +122,38 @@ def _sum_site_scores(taxon: Taxon, prior: Prior, geometry: Geometry, found: int,
             slope += log_rising_and_slope(response, load(sites, (dims + COUNT, i)))[1]
         elif prior.zero_inflated:
             slope /= 1.0 + exp(auxiliary * response)
-        for p in range(size):
-            store(scores, (p, 0), splat(0.0))
-        for j in range(found):
-            slot = slots[DISTINCT, j]
-            for a in range(dims):
-                store(geometry.pulls, (0, a, 0), load(sites, (a, i)) - taxon.atoms[slot, a])
-            _add_bump_scores(
-                taxon, prior, geometry, j, slope * slots[WEIGHT, j] * load(taxon.bumps, (slot, i))
-            )
+        store(scores, (slopes, i - first), slope)
         if prior.log_height_sd > 0:
-            _add(scores, _position(prior, 0, free_columns(prior) - 1), slope * response)
+            _add(scores, _position(prior, 0, free_columns(prior) - 1), i - first, slope * response)
+    for j in range(found):
+        for i in range(0, length, WIDTH):
+            bump = slots[WEIGHT, j] * load(taxon.bumps, (slots[DISTINCT, j], first + i))
+            store(scores, (slopes + 1, i), load(scores, (slopes, i)) * bump)
+        _add_bump_scores(taxon, prior, scores, j, sites, first, length)
+
+
+@step
+def _sum_site_scores(taxon: Taxon, prior: Prior, geometry: Geometry, found: int, size: int) -> None:
+    sums, scores, end = geometry.sums, geometry.site_scores, int(taxon.numbers[END])
+    for p in range(size):
+        for q in range(p + 2):
+            store(sums, (p, q, 0), splat(0.0))
+    for first in range(0, end, _TILE):
+        length = min(_TILE, end - first)
         for p in range(size):
-            score = load(scores, (p, 0))
+            for i in range(0, length, WIDTH):
+                store(scores, (p, i), splat(0.0))
+        _fill_tile(taxon, prior, scores, found, first, length)
+        for p in range(size):
             for q in range(p + 1):
-                store(sums, (p, q, 0), load(sums, (p, q, 0)) + score * load(scores, (q, 0)))
-            store(sums, (p, p + 1, 0), load(sums, (p, p + 1, 0)) + score)
+                product = splat(0.0)
+                for i in range(0, length, WIDTH):
+                    product += load(scores, (p, i)) * load(scores, (q, i))
+                store(sums, (p, q, 0), load(sums, (p, q, 0)) + product)
+            score = load(sums, (p, p + 1, 0))
+            for i in range(0, length, WIDTH):
+                score += load(scores, (p, i))
+            store(sums, (p, p + 1, 0), score)
 
 
 @step
@@ -143,7 +171,7 @@ def _measure(taxon: Taxon, prior: Prior, geometry: Geometry, which: int) -> floa
     for j in range(found):  # G₀'s normal factor is the bump itself, at x = μ_β
         slot = taxon.slots[DISTINCT, j]
         for a in range(dims):
-            store(geometry.pulls, (0, a, 0), splat(prior.optimum_mean[a] - taxon.atoms[slot, a]))
+            store(geometry.origin, (a, 0), splat(prior.optimum_mean[a]))
             for b in range(a + 1):
                 precision = _precision(taxon.whiteners[slot], prior, a, b)
                 curvature[_position(prior, j, a), _position(prior, j, b)] += precision
@@ -154,7 +182,8 @@ def _measure(taxon: Taxon, prior: Prior, geometry: Geometry, which: int) -> floa
                 pull = prior.tolerance_scale * math.exp(-order * taxon.atoms[slot, dims + a])
                 score[p] += order * (pull - prior.tolerance_shape)
                 curvature[p, p] += order * order * prior.tolerance_shape
-        _add_bump_scores(taxon, prior, geometry, j, splat(1.0))
+        store(geometry.site_scores, (len(geometry.site_scores) - 1, 0), splat(1.0))
+        _add_bump_scores(taxon, prior, geometry.site_scores, j, geometry.origin, np.int64(0), np.int64(WIDTH))
     for p in range(size):
         score[p] += geometry.site_scores[p, 0]
     atom = taxon.atoms[taxon.slots[DISTINCT, 0]]

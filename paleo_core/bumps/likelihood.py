@@ -30,13 +30,13 @@ from paleo_core.numerics.lanes import (
     total,
     where_less,
 )
-from paleo_core.numerics.special import exp, log, log_one_minus_exp, log_rising
+from paleo_core.numerics.special import exp, log, log_one_minus_exp, log_rising, rough_exp
 
 _SHORT_NODES = 16
 _SHORT_DEPTH = 9.0  # the short rule spans the integrand down to about e^−9 of its peak
 _LONG_DEPTH = 32.0
 # A climate whose likelihood is certainly this far under the sample's best keeps the short rule's value.
-_IRRELEVANT = 40.0
+_IRRELEVANT = 25.0
 _LOG_HALF = math.log(0.5)
 
 
@@ -64,12 +64,13 @@ def _lower_limit(active: Lanes, size: float, depth: Lanes) -> Lanes:
 
 
 @inline
-def _log_zeros(u: Lanes, absent: Array, count: int) -> Lanes:
+def _log_zeros(u: Lanes, absent: Array, count: int, exact: bool) -> Lanes:
     value = splat(0.0)
     for first in range(0, count, SAFE_FACTORS):
         product = splat(1.0)
         for k in range(first, min(first + SAFE_FACTORS, count)):
-            product *= 0.5 + 0.5 * exp(0.0 - u * load(absent, (k, 0)))
+            exponent = (0.0 - u) * load(absent, (k, 0))
+            product *= 0.5 + 0.5 * (exp(exponent) if exact else rough_exp(exponent))
         value += log(product)
     return value
 
@@ -97,14 +98,14 @@ def _short_rule(present: Lanes, size: float, absent: Array, count: int, nodes: A
     )
     u, ratio, peak, beyond = exp(log_low), exp(spacing), splat(-math.inf), splat(0.0)
     for node in range(_SHORT_NODES):
-        beyond = _log_zeros(u, absent, count) - u * present
+        beyond = _log_zeros(u, absent, count, False) - u * present
         value = beyond + (size - 1.0) * log_one_minus_exp(u) + log_low + node * spacing
         store(nodes, (node, 0), value)
         peak, u = maximum(peak, value), u * ratio
     even = odd = splat(0.0)
     for node in range(0, _SHORT_NODES, 2):
-        even += exp(load(nodes, (node, 0)) - peak)
-        odd += exp(load(nodes, (node + 1, 0)) - peak)
+        even += rough_exp(load(nodes, (node, 0)) - peak)
+        odd += rough_exp(load(nodes, (node + 1, 0)) - peak)
     result = peak + log((even + odd) * spacing)
     # Halving the spacing about squares the error, so 1.5% between the halves leaves under 0.3% in the whole.
     roughness = maximum(even - odd, odd - even) / (even + odd) / 0.015
@@ -132,7 +133,7 @@ def _long_rule(present: float, size: float, absent: Array, count: int) -> float:
     for block in range(int((stop - start) / spacing / WIDTH) + 1):
         log_u = start + block * WIDTH * spacing + offsets
         u = exp(0.5 * log_u) * exp(0.5 * log_u)  # u can pass the range of `exp`
-        value = _log_zeros(u, absent, count) - u * present + (size - 1.0) * log_one_minus_exp(u) + log_u
+        value = _log_zeros(u, absent, count, True) - u * present + (size - 1.0) * log_one_minus_exp(u) + log_u
         higher = maximum(peak, value)
         peak, mass = higher, mass * exp(peak - higher) + exp(value - higher)
     top = -math.inf

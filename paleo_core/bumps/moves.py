@@ -88,6 +88,23 @@ def walk_atom(taxon: Taxon, prior: Prior, old: int, scale: float, rng: Generator
 
 
 @step
+def reflect(taxon: Taxon, prior: Prior, rng: Generator) -> None:
+    """Mirror one atom's group about the prior mean.
+
+    A rare taxon parks its atoms far outside the data, on either side, and no walk crosses between.
+    """
+    begin_trial(taxon, prior)
+    old = taxon.slots[CURRENT, int(rng.random() * prior.components)]
+    new = copy_to_free_slot(taxon, old)
+    for a in range(len(prior.optimum_mean)):
+        noise = 0.2 * natural_step(prior, a) * rng.standard_normal()
+        taxon.atoms[new, a] = 2.0 * prior.optimum_mean[a] - taxon.atoms[old, a] + noise
+    redirect(taxon, prior, old, new)
+    refresh(taxon, prior, new)
+    _decide(taxon, prior, taxon.log_bases[new] - taxon.log_bases[old], rng)
+
+
+@step
 def walk_shared(taxon: Taxon, prior: Prior, scale: float, rng: Generator) -> bool:
     """A random walk of the columns that the atoms share: Σ_k and the height."""
     begin_trial(taxon, prior)

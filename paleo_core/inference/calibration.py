@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from paleo_core.inference.grid import Grid, interpolate_all, log_sum_exp
+from paleo_core.inference.grid import Grid, interpolate_all
 from paleo_core.model import Array
+from paleo_core.numerics.sums import log_sum_powers
 
 # Candidates for τ, from 1/32 to 2. The score is concave in τ, so it is interpolated between them.
 POWERS = 2.0 ** np.linspace(-5, 1, 13)
@@ -13,7 +14,7 @@ def log_scores(log_ratio: Array, log_prior: Array, grid: Grid, truth: Array) -> 
     """log p_τ(truth) for each of `POWERS`, from one site's log(posterior / prior) at the nodes."""
     both = np.stack([log_ratio, log_prior]).reshape(2, *grid.shape)
     ratio_at_truth, prior_at_truth = interpolate_all(both, grid.positions(truth[:, None])).ravel()
-    normaliser = log_sum_exp(POWERS[:, None] * log_ratio + (log_prior + grid.log_volumes))
+    normaliser = log_sum_powers(log_ratio, POWERS, log_prior + grid.log_volumes)
     return prior_at_truth + POWERS * ratio_at_truth - normaliser
 
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.inference.climate_prior import ClimatePrior
-from paleo_core.inference.grid import Grid, interpolate_all, log_sum_exp
+from paleo_core.inference.grid import Grid, interpolate_all
 from paleo_core.model import Array, Arrays, Model, count_draws, spread, take
+from paleo_core.numerics.sums import log_sum_exp, weighted_sum
 
-_PILOT_DRAWS = 8
+_PILOT_DRAWS = 4
 # Nodes within this many nats of the pilot's peak, divided by the number of variables, get every draw.
-_DEPTH = 22.0
+_DEPTH = 18.0
 # Nodes are about evenly spaced within this many standard deviations of the training climates' mean.
 _STRETCH = 2.5
 # A peak's standard deviation in node spacings. At 0.7 the trapezoid rule errs by 1e-4, and at 0.4 by 9%.
@@ -29,12 +30,15 @@ class Conditionals(NamedTuple):
     log_evidence: Array  # (draw,): log ∫ p(y | x, Θ) p(x) dx
     log_at_truth: Array  # (draw,): log p(y | x_i, Θ), where x_i was given
 
-    def mix(self, log_weights: Array, draws: slice = slice(None)) -> Array:
-        """log(p(x | y) / p(x)) at every node, for the weighted mixture of the draws."""
+    def mix(self, log_weights: Array, chains: int = 1) -> tuple[Array, Array]:
+        """The weighted mixture's log(p(x | y) / p(x)) at every node, and each chain's summand (chain, near node)."""
+        weights = np.split(log_weights - log_sum_exp(log_weights), chains)
+        parts = np.array(
+            [weighted_sum(*own) for own in zip(np.split(self.ratios, chains), weights, strict=True)]
+        )
         mixed = self.pilot.copy()
-        weights = log_weights[draws] - log_sum_exp(log_weights[draws])
-        mixed[self.near] = log_sum_exp(self.ratios[draws] + weights[:, None], axis=0)
-        return mixed
+        mixed[self.near] = np.log(parts.sum(axis=0))
+        return mixed, parts
 
 
 def _everywhere(model: Model, draws: Arrays, counts: Array, grid: Grid) -> Array:
@@ -48,10 +52,14 @@ def _pilot(model: Model, draws: Arrays, counts: Array, grid: Grid, log_prior: Ar
     coarse = grid.halved()
     values = _everywhere(model, take(draws, spread(count_draws(draws), _PILOT_DRAWS)), counts, coarse)
     log_mass = log_prior.reshape(grid.shape)[(slice(None, None, 2),) * grid.dims].ravel() + coarse.log_volumes
-    mixed = log_sum_exp(values - log_sum_exp(values + log_mass)[..., None], axis=0)
+    values -= log_sum_exp(values, log_mass)[..., None]
+    peak = values.max(axis=0)  # far tails lie beyond the range of exp
+    mixed = peak + np.log(
+        weighted_sum((values - peak).reshape(len(values), -1), np.zeros(len(values)))
+    ).reshape(peak.shape)
     positions = np.tile(np.arange(grid.size) / 2, (grid.dims, 1))
     mixed = interpolate_all(mixed.reshape(-1, *coarse.shape), positions).reshape(len(counts), -1)
-    return mixed - log_sum_exp(mixed + log_prior + grid.log_volumes)[:, None]
+    return mixed - log_sum_exp(mixed, log_prior + grid.log_volumes)[:, None]
 
 
 def conditionals(
@@ -67,7 +75,7 @@ def conditionals(
     values = model.log_likelihood(draws, counts, points, wanted)
     for i, own in enumerate(np.split(values, np.cumsum(wanted.sum(axis=1))[:-1], axis=1)):
         on_grid, at_truth = np.split(own, [near[i].sum()], axis=1)
-        evidence = log_sum_exp(on_grid + log_mass[near[i]])
+        evidence = log_sum_exp(on_grid, log_mass[near[i]])
         yield Conditionals(near[i], on_grid - evidence[:, None], pilot[i], evidence, at_truth.ravel())
 
 
@@ -80,8 +88,8 @@ def check_grid(log_density: Array, grid: Grid) -> tuple[Array, Array]:
     for shift in np.eye(grid.dims, dtype=int)[..., None]:
         below, middle, above = (log_mass[(rows, *(peak + sign * shift))] for sign in (-1, 0, 1))
         curvature = np.maximum(curvature, 2 * middle - below - above)
-    inner = np.exp(log_mass[(slice(None), *(slice(1, -1),) * grid.dims)])
-    return curvature**-0.5, np.maximum(1 - inner.reshape(len(rows), -1).sum(axis=1), 0)
+    rim = np.pad(np.zeros(np.subtract(grid.shape, 2), bool), 1, constant_values=True)
+    return curvature**-0.5, np.exp(log_mass[:, rim]).sum(axis=1)
 
 
 def first_grid(prior: ClimatePrior, climate: Array, spacing: float, reach: float = 5.5) -> Grid:
@@ -110,7 +118,7 @@ def choose_grid(model: Model, draws: Arrays, counts: Array, prior: ClimatePrior,
         if edge_mass.max() > MOST_EDGE_MASS / 10:
             reach *= 2
         elif resolution.min() < WANTED_RESOLUTION:
-            spacing *= max(0.9 * resolution.min() / WANTED_RESOLUTION, 0.3)
+            spacing *= max(0.97 * resolution.min() / WANTED_RESOLUTION, 0.3)
         else:
             break
     return grid

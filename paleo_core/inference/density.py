@@ -7,12 +7,14 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter
 
-from paleo_core.inference.grid import Grid, interpolate, interpolate_all, log_sum_exp
+from paleo_core.inference.grid import Grid, interpolate, interpolate_all
 from paleo_core.model import Array
+from paleo_core.numerics.sums import log_sum_exp
 
 LEVEL = 0.95
-# Cells between two nodes. The grid resolves every peak, so a cell is at most a ninth of one's width.
+# Cells between two nodes. The grid resolves every peak, so a cell is about an eighth of one's width or less.
 MARGINAL_PARTS = 12
+_NEGLIGIBLE = 16.0  # nats under the peak
 
 
 class Marginals(NamedTuple):
@@ -60,8 +62,10 @@ class Marginals(NamedTuple):
 def marginals(log_density: Array, grid: Grid) -> Marginals:
     """The marginals of unnormalised log densities (sample, node)."""
     log_mass = (log_density + grid.log_volumes).reshape(-1, *grid.shape)
-    others = [tuple(b + 1 for b in range(grid.dims) if b != a) for a in range(grid.dims)]
-    on_nodes = np.stack([log_sum_exp(log_mass, axis) for axis in others], axis=1) - grid.log_widths
+    by_variable = (
+        np.moveaxis(log_mass, a + 1, 1).reshape(len(log_mass), grid.size, -1) for a in range(grid.dims)
+    )
+    on_nodes = np.stack([log_sum_exp(own) for own in by_variable], axis=1) - grid.log_widths
     positions, edges = grid.cells(MARGINAL_PARTS)
     fine = interpolate(on_nodes, positions, -1) + np.log(np.diff(edges))
     return Marginals(np.exp(fine - log_sum_exp(fine)[..., None]), edges)
@@ -133,10 +137,16 @@ def jitter(cells: Array, edges: Array, rng: Generator) -> Array:
     return rng.uniform(low, high).T
 
 
-def joint(log_density: Array, grid: Grid) -> Joint:
-    """The joint distribution, from an unnormalised log density (node,)."""
-    positions, edges = grid.cells(max(MARGINAL_PARTS // grid.dims**2, 1))
-    fine = interpolate_all(log_density.reshape(grid.shape), np.tile(positions, (grid.dims, 1)))
+def joint(log_density: Array, grid: Grid, truth: Array) -> Joint:
+    """The joint distribution of an unnormalised log density (node,), in a box that holds its mass and `truth`."""
+    parts = max(MARGINAL_PARTS // grid.dims**2, 1)
+    heavy = np.unravel_index(np.flatnonzero(log_density > log_density.max() - _NEGLIGIBLE), grid.shape)
+    inside = np.hstack([heavy, grid.positions(truth[:, None])])
+    first, last = np.floor(inside.min(axis=1)) - 1, np.ceil(inside.max(axis=1)) + 1
+    length = min((last - first).max(), grid.size - 1)
+    borders = np.clip(first, 0, grid.size - 1 - length)[:, None] + np.arange(length * parts + 1) / parts
+    edges = grid.climates(borders)
+    fine = interpolate_all(log_density.reshape(grid.shape), (borders[:, 1:] + borders[:, :-1]) / 2)
     fine += reduce(np.add.outer, np.log(np.diff(edges)))
     return Joint(fine - log_sum_exp(fine.ravel()), edges)
 

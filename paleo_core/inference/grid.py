@@ -4,12 +4,15 @@ Nodes are close among the training climates and spread out towards the prior's f
 likelihood is smooth even where the density is sharp, so it is what gets interpolated.
 """
 
+import math
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
 from paleo_core.model import Array
+from paleo_core.numerics.jit import kernel
+from paleo_core.numerics.sums import plain
 
 
 @dataclass(frozen=True)
@@ -45,18 +48,18 @@ class Grid:
     def axes(self) -> Array:
         return self.climates(np.arange(self.size))
 
-    @property
+    @cached_property
     def points(self) -> Array:
         """Every node, as (node, variable) in C order."""
         return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1).reshape(-1, self.dims)
 
-    @property
+    @cached_property
     def log_widths(self) -> Array:
         """Log trapezoid weights (variable, position)."""
         slope = np.cosh(self.step * (np.arange(self.size) - self.half))
         return np.log(self.stretch[:, None] * self.step * slope)
 
-    @property
+    @cached_property
     def log_volumes(self) -> Array:
         return reduce(np.add.outer, self.log_widths).ravel()
 
@@ -74,16 +77,35 @@ class Grid:
         return replace(self, centre=offset + factor * self.centre, stretch=factor * self.stretch)
 
 
+@kernel
+def _interpolate(values: Array, positions: Array) -> Array:
+    """Along the middle of three axes."""
+    before, size, after = values.shape
+    out = np.empty((before, len(positions), after))
+    for j, position in enumerate(positions):
+        first = min(max(math.floor(position) - 1, 0), size - 4)
+        t = position - first
+        wa, wb = -(t - 1) * (t - 2) * (t - 3) / 6, t * (t - 2) * (t - 3) / 2
+        wc, wd = -t * (t - 1) * (t - 3) / 2, t * (t - 1) * (t - 2) / 6
+        for i in range(before):
+            for k in range(after):
+                a, b, c, d = (
+                    values[i, first, k],
+                    values[i, first + 1, k],
+                    values[i, first + 2, k],
+                    values[i, first + 3, k],
+                )
+                # Beside a cliff a cubic overshoots, and would invent a mode.
+                out[i, j, k] = min(wa * a + wb * b + wc * c + wd * d, max(a, b, c, d) + 1.0)
+    return out
+
+
 def interpolate(values: Array, positions: Array, axis: int) -> Array:
     """Cubic interpolation of log values along one axis, at fractional indices."""
-    size = values.shape[axis]
-    first = np.clip(np.floor(positions).astype(int) - 1, 0, size - 4)
-    t = np.expand_dims(positions - first, tuple(range(1, values.ndim - axis % values.ndim)))
-    a, b, c, d = (values.take(first + j, axis) for j in range(4))
-    cubic = (t - 2) * (t - 3) * (t / 2) * b - (t - 1) * (t - 3) * (t / 2) * c
-    cubic += (t - 1) * (t - 2) * (t / 6) * d - (t - 1) * (t - 2) * ((t - 3) / 6) * a
-    # Beside a cliff a cubic overshoots, and would invent a mode.
-    return np.minimum(cubic, np.maximum(np.maximum(a, b), np.maximum(c, d)) + 1.0)
+    axis %= values.ndim
+    before, after = values.shape[:axis], values.shape[axis + 1 :]
+    flat = plain(values).reshape(math.prod(before), values.shape[axis], math.prod(after))
+    return _interpolate(flat, plain(positions)).reshape(*before, len(positions), *after)
 
 
 def interpolate_all(values: Array, positions: Array) -> Array:
@@ -91,9 +113,3 @@ def interpolate_all(values: Array, positions: Array) -> Array:
     for axis, own in enumerate(positions, start=values.ndim - len(positions)):
         values = interpolate(values, own, axis)
     return values
-
-
-def log_sum_exp(values: Array, axis: int | tuple[int, ...] = -1) -> Array:
-    """As SciPy's, for finite values, and several times faster on the small arrays met here."""
-    peak = values.max(axis=axis, keepdims=True)
-    return np.log(np.exp(values - peak).sum(axis=axis)) + peak.squeeze(axis)

@@ -1,6 +1,6 @@
 """Running graphs of checkpointed tasks on Dask, with progress and timing.
 
-A plan is a generator of waves. A wave is a list of tasks, submitted as one graph. A plan needs
+A plan is a generator of waves. A wave is a list of tasks, most urgent first, that form one graph. A plan needs
 several where the next tasks depend on results, as refits do on the Pareto k of every site.
 """
 
@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from distributed import Client, KilledWorker, as_completed
+from distributed import Client, Future, KilledWorker, as_completed
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -66,24 +66,19 @@ def _execute(output: Path, compute: Callable[[], Arrays], *_: object) -> tuple[f
 
 def _run_wave(client: Client, wave: list[Task], timings: Timings, progress: Progress) -> None:
     tasks = [task for task in wave if not task.output.exists()]
-    token = uuid.uuid4().hex
-    keys = {task.output: (f"{task.stage}-{token}", number) for number, task in enumerate(tasks)}
-    graph = {
-        keys[task.output]: (
-            partial(_execute, task.output, task.compute),
-            *(keys[p] for p in task.after if p in keys),
-        )
-        for task in tasks
-    }
     left = Counter(task.stage for task in tasks)
     bars = {
         stage: progress.add_task(stage, total=total, completed=total - left[stage], start=False)
         for stage, total in Counter(task.stage for task in wave).items()
     }
-    futures = client.get(graph, list(graph), sync=False) if graph else []
-    stages = {future.key: task.stage for future, task in zip(futures, tasks, strict=True)}
+    token = uuid.uuid4().hex
+    futures: dict[Path, Future] = {}
+    for number, task in enumerate(tasks):
+        run, inputs = partial(_execute, task.output, task.compute), [futures[p] for p in task.after if p in futures]
+        futures[task.output] = client.submit(run, *inputs, key=f"{task.stage}-{token}-{number}", priority=-number)
+    stages = {futures[task.output].key: task.stage for task in tasks}
     try:
-        for batch in as_completed(futures, loop=client.loop).batches():
+        for batch in as_completed(futures.values(), loop=client.loop).batches():
             for future, times in zip(batch, client.gather(batch), strict=True):
                 timings.add(stages[future.key], *times)
                 progress.start_task(bars[stages[future.key]])
@@ -94,7 +89,7 @@ def _run_wave(client: Client, wave: list[Task], timings: Timings, progress: Prog
             "give them more, and run the same command again."
         ) from error
     finally:
-        for future in futures:
+        for future in futures.values():
             future.release()
 
 

@@ -83,14 +83,13 @@ def _collect(job: Job, fit: Fit) -> Arrays:
 
 def fit_tasks(job: Job, fit: Fit) -> list[Task]:
     """The tasks of one fit. The last one's output says that its draws are ready."""
-    stage, tasks, ends = "anchor" if fit == ANCHOR else "refits", [], []
+    stage, tasks, spent = "anchor" if fit == ANCHOR else "refits", [], 0
     job.path(fit, "").parent.mkdir(exist_ok=True)
-    for chain in range(job.chains(fit)):
-        before: tuple[Path, ...] = ()
-        spent = 0
-        for sweeps in segments(job):
-            output = job.path(fit, f"chain{chain}-draws{sweeps.last}")
-            tasks.append(Task(stage, output, partial(_advance, job, fit, chain, sweeps, spent), before))
-            before, spent = (output,), sweeps.first
-        ends += before
-    return [*tasks, Task(stage, job.path(fit, "diagnosis"), partial(_collect, job, fit), tuple(ends))]
+    latest: list[Path] = []
+    for sweeps in segments(job):  # chains advance abreast, so that none is left to run alone at the end
+        outputs = [job.path(fit, f"chain{chain}-draws{sweeps.last}") for chain in range(job.chains(fit))]
+        for chain, output in enumerate(outputs):
+            compute = partial(_advance, job, fit, chain, sweeps, spent)
+            tasks.append(Task(stage, output, compute, tuple(latest[chain : chain + 1])))
+        latest, spent = outputs, sweeps.first
+    return [*tasks, Task(stage, job.path(fit, "diagnosis"), partial(_collect, job, fit), tuple(latest))]

@@ -86,7 +86,7 @@ def _samples(job: CoreJob, chosen: Array) -> Arrays:
     for number, sample in zip(chosen, each, strict=True):
         # Equal weights: fossil samples do not update Θ.
         ranks = _ranks(job, sample, grid, log_prior + grid.log_volumes, stream(job.seed, "fossil", number))
-        rows.append({"log_ratio": sample.mix(np.zeros(job.draws)), "near": sample.near, "ranks": ranks})
+        rows.append({"log_ratio": sample.mix(np.zeros(job.draws))[0], "near": sample.near, "ranks": ranks})
         ratios.append(sample.ratios.astype(np.float32))
     found = stack(rows)
     log_density = log_prior + job.power * found["log_ratio"]
@@ -123,7 +123,7 @@ def _infer_walks(job: CoreJob, files: list[Path]) -> Arrays:
     cumulative = found["mass"].cumsum(axis=-1)
     first = np.maximum((cumulative < _TAIL).sum(axis=-1).min(axis=0) // MARGINAL_PARTS - 1, 0)
     last = np.minimum((cumulative < 1 - _TAIL).sum(axis=-1).max(axis=0) // MARGINAL_PARTS + 3, grid.size - 1)
-    lattice = smoothing.Lattice(grid, first, last, max(4 // grid.dims**2, 1), log_prior)
+    lattice = smoothing.Lattice(grid, first, last, max(2 // grid.dims, 1), log_prior)
     emissions, gaps = _emissions(job, lattice, found["log_ratio"])
     spread = job.inputs["climate"].std(axis=0)
     walks = smoothing.infer_walks(lattice, emissions, gaps, spread, job.draws, stream(job.seed, "walks"))
@@ -133,7 +133,7 @@ def _infer_walks(job: CoreJob, files: list[Path]) -> Arrays:
 def _smooth(job: CoreJob, files: list[Path], chosen: Array) -> Arrays:
     """Trajectories and summed marginals, for some draws of Θ."""
     (grid, log_prior), walks = job.grid_and_prior(), load(job.work / "walks.npz")
-    lattice = smoothing.Lattice(grid, walks["first"], walks["last"], max(8 // grid.dims**2, 1), log_prior)
+    lattice = smoothing.Lattice(grid, walks["first"], walks["last"], max(4 // grid.dims, 1), log_prior)
     found = concatenate(load(path, ("log_ratio", "near")) for path in files)
     ratios = np.hstack([load(path, ["ratios"])["ratios"][chosen] for path in files])
     index, masses, paths = np.unique(job.inputs["times"], return_inverse=True)[1], [], []

@@ -2,7 +2,7 @@
 
 import threading
 import zlib
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -12,9 +12,10 @@ import numpy as np
 from numpy.random import Generator
 
 from paleo_core.inference.climate_prior import ClimatePrior
-from paleo_core.inference.grid import Grid
+from paleo_core.inference.grid import Grid, interpolate
 from paleo_core.model import Array, Arrays, Model, Sites, Sweeps
 from paleo_core.numerics.jit import cache_folder
+from paleo_core.numerics.sums import log_sum_exp, weighted_sum
 from paleo_core.published.model import PublishedModel
 from paleoflow._runtime.checkpoints import load, stack
 
@@ -59,7 +60,7 @@ def load_shared(path: Path) -> Arrays:
 
 
 def pack_grid(grid: Grid) -> Arrays:
-    return {name: np.asarray(value) for name, value in vars(grid).items()}
+    return {name: np.asarray(value) for name, value in asdict(grid).items()}
 
 
 def load_grid(path: Path) -> Grid:
@@ -77,6 +78,7 @@ def _compile(model: Model, dims: int) -> None:
     state, draws = model.advance(model.start(sites, rng), sites, Sweeps(0, 1, 0, 1), rng)
     if isinstance(model, PublishedModel) and model.resamples:
         model.draw_site(model.pool_resamples(stack([state]), stack([draws])), sites, 0, 1, rng)
+    interpolate(weighted_sum(sites.counts.T, log_sum_exp(-sites.counts.T)), np.ones(1), 0)
     model.response(draws, sites.climate)
     model.log_likelihood(draws, sites.counts, sites.climate, np.eye(12, dtype=bool))
 

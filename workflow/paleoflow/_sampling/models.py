@@ -42,12 +42,12 @@ def _sampler_defaults(settings: Settings, sites: int, dims: int) -> dict[str, An
         lengths = {"chains": 1, "warmup": warmup, "draws": draws, "thin": 1, "resamples": 200, "steps": steps}
         return lengths | {"importance_draws": 1000, "site_draws": 2000}
     # Many sites pin Θ down, so that few draws serve each site.
-    importance = int(np.clip(400_000 // (sites * dims**2), 100, 1000))
+    importance = int(np.clip(100_000 // (sites * dims**2), 100, 1000))
     return {
         "chains": 4,
-        "warmup": 400,
+        "warmup": 300,
         "draws": 250,
-        "thin": 5,
+        "thin": 4 if sites < 150 else 5,
         "importance_draws": importance,
         "site_draws": 2000,
     }

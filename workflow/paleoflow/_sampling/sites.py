@@ -7,7 +7,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 from paleo_core.inference.calibration import log_scores
-from paleo_core.inference.conditionals import Conditionals, check_grid, choose_grid, conditionals
+from paleo_core.inference.conditionals import check_grid, choose_grid, conditionals
 from paleo_core.inference.density import total_variation
 from paleo_core.inference.grid import Grid
 from paleo_core.inference.weights import effective_size, flatten
@@ -39,12 +39,11 @@ def weights_fail(pareto_k: Array, effective_draws: Array) -> Array:
     return (pareto_k > PARETO_K_LIMIT) | (effective_draws < LEAST_EFFECTIVE_DRAWS)
 
 
-def _chain_disagreement(site: Conditionals, log_weights: Array, log_mass: Array, chains: int) -> float:
-    """The largest total variation between one chain's density and that of all."""
-    weights = np.exp(log_weights - log_weights.max()).reshape(chains, -1) + 1e-300
-    masses = np.exp(site.ratios + log_mass[site.near]).reshape(chains, weights.shape[1], -1)
-    each = np.einsum("cs,csn->cn", weights, masses)
-    return float(total_variation(each / weights.sum(axis=1)[:, None], each.sum(axis=0) / weights.sum()).max())
+def _chain_disagreement(masses: Array) -> float:
+    """The largest total variation between one chain's density and that of all, from masses (chain, node)."""
+    return float(
+        total_variation(masses / masses.sum(axis=1, keepdims=True), masses.sum(axis=0) / masses.sum()).max()
+    )
 
 
 def describe(log_ratio: Array, log_prior: Array, grid: Grid, truth: Array) -> Arrays:
@@ -75,12 +74,13 @@ def _predict(job: Job, fit: Fit, chosen: Array) -> Arrays:
             # The site's counts still inform Θ. Where that would rest on a few draws, flattening moves
             # towards a prediction in which they do not, so it can never flatter the model.
             log_weights, pareto_k = flatten(site.log_evidence, LEAST_EFFECTIVE_DRAWS), np.nan
+        log_ratio, by_chain = site.mix(log_weights, job.chains(fit))
         rows.append(
             {
-                "log_ratio": site.mix(log_weights),
+                "log_ratio": log_ratio,
                 "pareto_k": pareto_k,
                 "effective_draws": effective_size(log_weights),
-                "chain_disagreement": _chain_disagreement(site, log_weights, log_mass, job.chains(fit)),
+                "chain_disagreement": _chain_disagreement(by_chain * np.exp(log_mass[site.near])),
             }
         )
     found = stack(rows)

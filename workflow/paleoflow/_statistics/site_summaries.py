@@ -51,7 +51,10 @@ def _summarise(job: Job, units: Units, store: Path, chunk: Chunk) -> Arrays:
     unit = climate.std(axis=0, ddof=1) if grid.dims > 1 else np.ones(1)
     draws = np.empty((len(rows), job.lengths.site_draws, grid.dims), dtype=np.float32)
     for i, row in enumerate(rows):
-        posterior, rng = joint(log_prior[i] + log_ratio[i], grid), stream(job.seed, "site", chunk.first + i)
+        posterior, rng = (
+            joint(log_prior[i] + log_ratio[i], grid, truth[i]),
+            stream(job.seed, "site", chunk.first + i),
+        )
         if "draws" in row:  # shuffled, since the chains of all sites set out from the anchor in step
             own = units.offset + units.factor * rng.permutation(row["draws"])
         else:

@@ -1,4 +1,6 @@
-"""Simulated training sets and cores, from the `zim` model with its default prior."""
+"""Simulated training sets and cores, from the `zim` model."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,14 +10,15 @@ from paleo_core.bumps.model import BumpModel
 from paleo_core.counts import simulate_counts
 from paleo_core.model import Array
 from paleoflow._sampling.models import bump_prior, resolve
-from paleoflow._settings import Settings
+from paleoflow._settings import PriorSettings, Settings
 
 
 class Simulation:
     """One set of true response curves, from which any number of samples can be counted."""
 
-    def __init__(self, taxa: int, dims: int, rng: Generator) -> None:
-        self.rng, self.model = rng, BumpModel(bump_prior(resolve(Settings(), 1, dims)))
+    def __init__(self, taxa: int, dims: int, rng: Generator, **prior: Any) -> None:
+        settings = resolve(Settings(prior=PriorSettings(**prior)), 1, dims)
+        self.rng, self.model = rng, BumpModel(bump_prior(settings))
         self.truth = self.model.name_atoms(self.model.draw_prior(taxa, rng)[None], np.zeros(1))
 
     def count(self, climate: Array, total: float, label: str) -> pd.DataFrame:

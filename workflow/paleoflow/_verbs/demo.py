@@ -22,12 +22,14 @@ _MEAN_TEMPERATURE = 11.0
 def simulated_tables() -> dict[str, pd.DataFrame]:
     """62 sites and 52 taxa, and a core that warms abruptly and then cools slowly."""
     rng = np.random.default_rng(0)
-    simulation = Simulation(52, 1, rng)
+    simulation = Simulation(
+        52, 1, rng, concentration=2.0, tolerance_scale=20.0
+    )  # taxa as choosy as real ones
     modern = (1.7 * rng.standard_normal((62, 1))).round(2)
-    taxa = simulation.count(modern, 100, "site")
+    taxa = simulation.count(modern, 150, "site")
     age = np.cumsum(rng.uniform(60, 220, 100)).round()
     history = np.where(age > 11_000, -2.6, 1.8 * np.sin(np.pi * age / 16_000)).round(2)
-    core = simulation.count(history[:, None], 100, "sample")
+    core = simulation.count(history[:, None], 150, "sample")
     core.insert(0, "age (years BP)", age)
     return {
         "taxa": taxa,

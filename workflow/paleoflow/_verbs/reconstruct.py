@@ -75,7 +75,7 @@ def _checks(
 def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Path, timings: Timings) -> Plan:
     settings, data = settings_of(run), run["data"].to_dataset()
     variables = data["variable"].values
-    fit = restore_fit(run, 200 // len(variables) ** 2)
+    fit = restore_fit(run, 100 if len(variables) == 1 else 32)
     inputs = {"counts": core.counts, "climate": fit.sites.climate}
     if choices.along:
         inputs["times"] = core.positions[choices.along][1]
