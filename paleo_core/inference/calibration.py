@@ -6,8 +6,9 @@ from paleo_core.inference.grid import Grid, interpolate_all
 from paleo_core.model import Array
 from paleo_core.numerics.sums import log_sum_powers
 
-# Candidates for τ, from 1/32 to 2. The score is concave in τ, so it is interpolated between them.
-POWERS = 2.0 ** np.linspace(-5, 1, 13)
+# Candidates for τ, from 1/32 to 1: calibration may widen a posterior, but never sharpens one.
+# The score is smooth in τ, so it is interpolated between them.
+POWERS = 2.0 ** np.linspace(-5, 0, 11)
 
 
 def log_scores(log_ratio: Array, log_prior: Array, grid: Grid, truth: Array) -> Array:
@@ -20,7 +21,7 @@ def log_scores(log_ratio: Array, log_prior: Array, grid: Grid, truth: Array) -> 
 
 def best_power(total_scores: Array) -> Array:
     """The τ at which summed scores (…, candidate) peak."""
-    positions = np.linspace(0, len(POWERS) - 1, 193)
+    positions = np.linspace(0, len(POWERS) - 1, 161)
     best = positions[
         interpolate_all(total_scores / np.abs(total_scores).max(), positions[None]).argmax(axis=-1)
     ]

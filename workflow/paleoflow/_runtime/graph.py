@@ -74,8 +74,13 @@ def _run_wave(client: Client, wave: list[Task], timings: Timings, progress: Prog
     token = uuid.uuid4().hex
     futures: dict[Path, Future] = {}
     for number, task in enumerate(tasks):
-        run, inputs = partial(_execute, task.output, task.compute), [futures[p] for p in task.after if p in futures]
-        futures[task.output] = client.submit(run, *inputs, key=f"{task.stage}-{token}-{number}", priority=-number)
+        run, inputs = (
+            partial(_execute, task.output, task.compute),
+            [futures[p] for p in task.after if p in futures],
+        )
+        futures[task.output] = client.submit(
+            run, *inputs, key=f"{task.stage}-{token}-{number}", priority=-number
+        )
     stages = {futures[task.output].key: task.stage for task in tasks}
     try:
         for batch in as_completed(futures.values(), loop=client.loop).batches():

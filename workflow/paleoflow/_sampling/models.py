@@ -8,6 +8,7 @@ import numpy as np
 from paleo_core.bumps.atoms import Prior
 from paleo_core.bumps.model import BumpModel
 from paleo_core.inference.climate_prior import ClimatePrior
+from paleo_core.latent.model import LatentModel
 from paleo_core.model import Model
 from paleo_core.published.model import PublishedModel
 from paleoflow._errors import PaleoflowError
@@ -28,7 +29,7 @@ DESCRIPTIONS = {
 def _prior_defaults(model: str, dims: int) -> dict[str, Any]:
     climate = {"climate": "normal", "climate_mean": 0.0, "climate_variance": 10.0}
     if model == "latent":
-        return climate | {"climate": "training", "gradients": 8}
+        return climate | {"climate": "training", "gradients": 12}
     shape, scale, concentration = (11.0, 30.0, 10.0) if dims == 1 else (4.1, 5.1, 1.0)
     bumps = climate | {"optimum_mean": 0.0, "tolerance_shape": shape, "tolerance_scale": scale}
     if model == "unimodal":  # as tall, in the median, as the mixtures' ten components together
@@ -36,11 +37,23 @@ def _prior_defaults(model: str, dims: int) -> dict[str, Any]:
     return bumps | {"concentration": concentration, "components": 10}
 
 
-def _sampler_defaults(settings: Settings, sites: int, dims: int) -> dict[str, Any]:
+def _sampler_defaults(settings: Settings, sites: int, taxa: int, dims: int) -> dict[str, Any]:
     if settings.engine == "paper":
         warmup, draws, steps = (20_000, 10_000, 50) if dims == 1 else (10_000, 20_000, 100)
         lengths = {"chains": 1, "warmup": warmup, "draws": draws, "thin": 1, "resamples": 200, "steps": steps}
         return lengths | {"importance_draws": 1000, "site_draws": 2000}
+    if settings.model == "latent":
+        # Small tables can afford longer chains. Large ones keep few draws, since each holds every site's gradients.
+        draws, thin = (200, int(np.clip(50_000 // (sites * taxa), 2, 8))) if sites < 1000 else (50, 4)
+        importance = int(np.clip(40_000 // (sites * dims**2), 26, 100))
+        return {
+            "chains": 4,
+            "warmup": 300,
+            "draws": draws,
+            "thin": thin,
+            "importance_draws": importance,
+            "site_draws": 2000,
+        }
     # Many sites pin Θ down, so that few draws serve each site.
     importance = int(np.clip(100_000 // (sites * dims**2), 100, 1000))
     return {
@@ -53,7 +66,7 @@ def _sampler_defaults(settings: Settings, sites: int, dims: int) -> dict[str, An
     }
 
 
-def resolve(settings: Settings, sites: int, dims: int) -> Settings:
+def resolve(settings: Settings, sites: int, taxa: int, dims: int) -> Settings:
     """The settings with every default written out. Keys that do not apply to the model are dropped."""
     if settings.engine == "paper" and settings.model == "latent":
         raise PaleoflowError("The paper's engine runs zim, dm and unimodal. Use --engine fast for latent.")
@@ -73,7 +86,7 @@ def resolve(settings: Settings, sites: int, dims: int) -> Settings:
         prior[key] = values
     if dims > 1 and prior.get("climate_covariance", 0) ** 2 >= np.prod(sorted(prior["climate_variance"])[:2]):
         raise PaleoflowError("prior.climate_covariance is too large for prior.climate_variance.")
-    sampler = _sampler_defaults(settings, sites, dims) | settings.sampler.model_dump(exclude_none=True)
+    sampler = _sampler_defaults(settings, sites, taxa, dims) | settings.sampler.model_dump(exclude_none=True)
     if settings.engine == "paper" and not settings.folds:
         if sampler["resamples"] > sampler["draws"]:
             raise PaleoflowError(
@@ -103,6 +116,8 @@ def bump_prior(settings: Settings) -> Prior:
 
 def build_model(settings: Settings) -> Model:
     """The model of resolved settings."""
+    if settings.model == "latent":
+        return LatentModel(settings.prior.gradients or 0)
     prior = bump_prior(settings)
     if settings.engine == "paper":
         resamples = 0 if settings.folds else settings.sampler.resamples or 0

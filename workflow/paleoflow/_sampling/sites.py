@@ -70,6 +70,8 @@ def _predict(job: Job, fit: Fit, chosen: Array) -> Arrays:
     ):
         if fit == ANCHOR:
             log_weights, pareto_k = smooth_weights(site.log_evidence - site.log_at_truth)
+        elif not job.model.reweights:
+            log_weights, pareto_k = np.zeros(len(site.ratios)), np.nan
         else:
             # The site's counts still inform Θ. Where that would rest on a few draws, flattening moves
             # towards a prediction in which they do not, so it can never flatter the model.

@@ -17,7 +17,7 @@ class Simulation:
     """One set of true response curves, from which any number of samples can be counted."""
 
     def __init__(self, taxa: int, dims: int, rng: Generator, **prior: Any) -> None:
-        settings = resolve(Settings(prior=PriorSettings(**prior)), 1, dims)
+        settings = resolve(Settings(prior=PriorSettings(**prior)), 1, taxa, dims)
         self.rng, self.model = rng, BumpModel(bump_prior(settings))
         self.truth = self.model.name_atoms(self.model.draw_prior(taxa, rng)[None], np.zeros(1))
 

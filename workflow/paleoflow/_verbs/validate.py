@@ -92,7 +92,7 @@ def validation_plan(
 
 def prepare(training: TrainingSet, settings: Settings) -> tuple[TrainingSet, Settings]:
     """Resolve the settings, and give folds to a model that needs them."""
-    settings = resolve(settings, len(training.sites), len(training.variables))
+    settings = resolve(settings, *training.counts.shape, len(training.variables))
     if training.folds is None and not build_model(settings).reweights:
         note = f"Importance weights cannot serve the {settings.model} model, so it is refitted in {_DEFAULT_FOLDS} folds."
         warn([note])

@@ -1,0 +1,131 @@
+"""The latent model behind the `Model` interface."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from paleo_core.analogues import shares
+from paleo_core.counts import log_coefficient
+from paleo_core.latent.basis import Basis, choose_basis, features
+from paleo_core.latent.hamiltonian import LEAPFROG_STEPS, Chain, run_sweeps
+from paleo_core.latent.laplace import Draw, score_draw
+from paleo_core.latent.posterior import INTERCEPT, PRECISION, Problem, blocks, effects, pose, vector_size
+from paleo_core.model import Array, Arrays, Parameter, Sites, Sweeps, count_draws, take
+from paleo_core.numerics.sums import plain
+
+# How near in climate an analogue is, in standard deviations, and how many sites one draw may choose among.
+ANALOGUE_BANDWIDTH, _MOST_ANALOGUES = 0.235, 1000
+
+
+def _baseline(draws: Arrays, points: Array) -> Array:
+    """f (draw, point, taxon). The draws of one fit share their basis."""
+    return features(points, draws["basis_centre"][0], draws["basis_length"][0]) @ draws["climate_effect"]
+
+
+def _response(eta: Array, draws: Arrays) -> Array:
+    return draws["precision"][:, None, None] * shares(np.logaddexp(0, np.maximum(eta, -500)))
+
+
+@dataclass(frozen=True)
+class LatentModel:
+    gradients: int  # q
+    # Each site has its own w in the fit, so its counts cannot be weighted out of it.
+    reweights = False
+    zero_inflated = False
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        return {
+            "climate_effect": Parameter(
+                ("feature", "taxon"), "coefficients of f on 1, x in the model's units, and the bumps"
+            ),
+            "basis_centre": Parameter(("bump", "variable"), "centre of a Gaussian bump of f", "location"),
+            "basis_length": Parameter(("variable",), "standard deviation of those bumps", "scale"),
+            "loading": Parameter(
+                ("taxon", "gradient"), "response to an unobserved gradient (l), up to rotation"
+            ),
+            "site_gradient": Parameter(
+                ("site", "gradient"), "position on an unobserved gradient (w), up to rotation"
+            ),
+            "site_climate": Parameter(("site", "variable"), "climate of each site in the fit", "location"),
+            "precision": Parameter((), "Dirichlet precision (φ)"),
+            "log_likelihood": Parameter((), "log likelihood given the gradients"),
+        }
+
+    def sweep_seconds(self, sites: int, taxa: int) -> float:
+        return LEAPFROG_STEPS * sites * (taxa + 20) * 7e-9
+
+    def point_seconds(self, taxa: int) -> float:
+        # Understated, so that a task holds enough samples to fill the lanes.
+        return (taxa + 20) * 1e-8
+
+    def pose(self, sites: Sites) -> tuple[Basis, Problem]:
+        basis = choose_basis(sites.climate)
+        functions = np.einsum("sf,fb->sb", features(sites.climate, basis.centres, basis.length), basis.mixing)
+        return basis, pose(sites.counts, functions, sites.climate.shape[1], self.gradients)
+
+    def start(self, sites: Sites, rng: Generator) -> Arrays:
+        problem = self.pose(sites)[1]
+        chain = Chain(
+            0.1 * rng.standard_normal(vector_size(problem)),
+            np.full(vector_size(problem), 10.0),
+            np.array([0.05]),
+        )
+        abundance = np.log(shares(sites.counts).mean(axis=0) + 1e-4)
+        blocks(chain.vector, problem)[1][INTERCEPT] = (abundance - abundance.mean()) / 3
+        blocks(chain.mass, problem)[0][:] = 5.0 * len(sites.counts)
+        return chain._asdict()
+
+    def name_vectors(
+        self, vectors: Array, log_likelihood: Array, sites: Sites, posed: tuple[Basis, Problem]
+    ) -> Arrays:
+        (basis, problem), count = posed, len(vectors)
+        functions = problem.functions.shape[1]
+        rows, precision = np.empty((count, len(problem.scale_of_row), problem.taxa)), np.empty(count)
+        gradients = np.empty((count, len(sites.counts), self.gradients), dtype=np.float32)
+        for draw, vector in enumerate(vectors):
+            found = effects(vector, problem)
+            rows[draw], precision[draw] = found.rows[:, : problem.taxa], found.scales[PRECISION]
+            gradients[draw] = blocks(vector, problem)[3]
+        fixed = {"basis_centre": basis.centres, "basis_length": basis.length, "site_climate": sites.climate}
+        return {name: np.broadcast_to(own, (count, *own.shape)) for name, own in fixed.items()} | {
+            "climate_effect": np.einsum("fb,sbk->sfk", basis.mixing, rows[:, :functions]),
+            "loading": rows[:, functions:].swapaxes(1, 2),
+            "site_gradient": gradients,
+            "precision": precision,
+            "log_likelihood": log_likelihood,
+        }
+
+    def advance(self, state: Arrays, sites: Sites, sweeps: Sweeps, rng: Generator) -> tuple[Arrays, Arrays]:
+        chain, posed = Chain(*(state[name].copy() for name in Chain._fields)), self.pose(sites)
+        kept = np.empty((sweeps.kept, len(chain.vector))), np.empty(sweeps.kept)
+        run_sweeps(chain, posed[1], sweeps, kept, rng)
+        return chain._asdict(), self.name_vectors(*kept, sites, posed)
+
+    def log_likelihood(self, draws: Arrays, counts: Array, points: Array, wanted: Array) -> Array:
+        used = wanted.any(axis=0)
+        points, wanted = points[used], wanted[:, used]
+        samples, starts = np.nonzero(wanted.T)[1].copy(), np.r_[0, np.cumsum(wanted.sum(axis=0))]
+        climate, out = draws["site_climate"][0], np.empty((count_draws(draws), len(samples)))
+        bandwidth = ANALOGUE_BANDWIDTH * np.maximum(climate.std(axis=0), 1e-3)
+        stride = -(-len(climate) // _MOST_ANALOGUES)
+        for number, baseline in enumerate(_baseline(draws, points)):
+            draw = take(draws, number)
+            some = slice(
+                int(abs(draw["log_likelihood"]) * 1e3) % stride, None, stride
+            )  # differs from draw to draw
+            nearby = (points / bandwidth, climate[some] / bandwidth, draw["site_gradient"][some])
+            packed = Draw(
+                plain(baseline), plain(draw["loading"]), float(draw["precision"]), *map(plain, nearby)
+            )
+            score_draw(packed, plain(counts), starts, samples, out[number])
+        return (out + log_coefficient(counts)[samples])[:, np.argsort(samples, kind="stable")]
+
+    def response(self, draws: Arrays, points: Array) -> Array:
+        """At the centre of the unobserved gradients."""
+        return _response(_baseline(draws, points), draws)
+
+    def site_response(self, draws: Arrays, sites: Sites, chosen: Array) -> Array:
+        own = np.einsum("sij,skj->sik", draws["site_gradient"][:, chosen], draws["loading"])
+        return _response(_baseline(draws, sites.climate[chosen]) + own, draws)
