@@ -1,12 +1,16 @@
 """Helpers that several test files share."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from paleo_core.bumps.atoms import Prior
+from paleoflow._training.simulation import Simulation
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("PALEOFLOW_DATA", ROOT.parent / "shared" / "data"))
@@ -33,3 +37,35 @@ def atom_features(atoms, dims):
     distinct = np.mean([len(np.unique(own[:, 0])) for own in atoms])
     spread = atoms[..., :dims].std(axis=1).mean()
     return [*atoms.mean(axis=(0, 1)), *(atoms**2).mean(axis=(0, 1)), distinct, spread]
+
+
+QUICK = {"sampler": {"chains": 2, "warmup": 150, "draws": 150, "thin": 2, "site_draws": 500}}
+
+
+def training_tables(sites, taxa, dims=1, seed=0):
+    """Simulated counts and climates (T, and P for two variables), and the simulation that made them."""
+    rng = np.random.default_rng(seed)
+    simulation = Simulation(taxa, dims, rng, concentration=1.0, tolerance_scale=20.0 if dims == 1 else 5.1)
+    climate = rng.standard_normal((sites, dims)) * (1.7 if dims == 1 else 1.0)
+    counts = simulation.count(climate, 150, "site")
+    in_units = pd.DataFrame(
+        (climate * [1.0, 200.0][:dims] + [10.0, 900.0][:dims]).round(3), counts.index, ["T", "P"][:dims]
+    )
+    return counts, in_units, simulation
+
+
+def distance(first, second):
+    """Total variation between two stored sets of marginal densities, which may lie on different grids."""
+    out = np.empty(first["density"].shape[:2])
+    ours, theirs = first["density"].values, second["density"].values
+    for i, a in np.ndindex(out.shape):
+        other = np.interp(
+            first["climate"].values[a], second["climate"].values[a], theirs[i, a], left=0, right=0
+        )
+        out[i, a] = np.abs(ours[i, a] - other) @ first["cell_width"].values[a] / 2
+    return out
+
+
+def run_cli(*arguments, **options):
+    command = [sys.executable, "-m", "paleoflow", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)

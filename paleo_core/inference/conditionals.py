@@ -50,7 +50,8 @@ def _everywhere(model: Model, draws: Arrays, counts: Array, grid: Grid) -> Array
 
 def _pilot(model: Model, draws: Arrays, counts: Array, grid: Grid, log_prior: Array) -> Array:
     coarse = grid.halved()
-    values = _everywhere(model, take(draws, spread(count_draws(draws), _PILOT_DRAWS)), counts, coarse)
+    few = spread(count_draws(draws), min(_PILOT_DRAWS, -(-count_draws(draws) // 8)))
+    values = _everywhere(model, take(draws, few), counts, coarse)
     log_mass = log_prior.reshape(grid.shape)[(slice(None, None, 2),) * grid.dims].ravel() + coarse.log_volumes
     values -= log_sum_exp(values, log_mass)[..., None]
     peak = values.max(axis=0)  # far tails lie beyond the range of exp

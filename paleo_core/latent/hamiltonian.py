@@ -58,19 +58,21 @@ def run_sweeps(
         value = log_likelihood(chain.vector, problem, gradient)
         steps = LEAPFROG_STEPS if sweep >= 0.15 * sweeps.warmup else LEAPFROG_STEPS // 4
         log_ratio, end_value, end, end_gradient = _trajectory(chain, problem, (value, gradient), steps, rng)
-        if accept(log_ratio, rng):
-            value, gradient = end_value, end_gradient
+        accepted = accept(log_ratio, rng)
+        if accepted:
+            value = end_value
             for j in range(len(end)):
                 chain.vector[j] = end[j]
         if sweep < sweeps.warmup:
             chance, left = math.exp(min(log_ratio, 0.0)), 1.0 - sweep / sweeps.warmup
             chain.step[0] *= math.exp((chance - _ACCEPTANCE_RATE) * (0.06 + 0.5 * left))
-            if chance > 0.05 and left > 1.0 - _MASS_SHARE:
-                # The mean squared gradient is the curvature, and unlike a variance it ignores the drift of rotations.
-                rate = 0.01 + 0.05 * left
+            if accepted and left > 1.0 - _MASS_SHARE:
+                # The gradient's variance is the curvature. It is taken from differences, since a
+                # parameter that is still far from home has a large gradient that must not weigh it down.
+                rate = 0.01 + 0.07 * left
                 for j in range(len(end)):
-                    mass = chain.mass[j]
-                    chain.mass[j] = max(mass + rate * (min(gradient[j] ** 2, 30.0 * mass) - mass), 1.0)
+                    mass, variance = chain.mass[j], 0.5 * (end_gradient[j] - gradient[j]) ** 2
+                    chain.mass[j] = max(mass + rate * (min(variance, 30.0 * mass) - mass), 1.0)
         elif (sweep - sweeps.warmup + 1) % sweeps.thin == 0:
             for j in range(len(end)):
                 kept[0][draw, j] = chain.vector[j]

@@ -18,8 +18,8 @@ from paleo_core.numerics.special import exp, log, log_rising, log_rising_and_slo
 
 ANALOGUE_SHARE = 0.75
 RESEMBLANCE = 0.85  # the correlation between a new sample's w and its analogue's
-_ANALOGUE_DEPTH = 5.0  # sites this many nats under the nearest are passed over
-_TOLERANCE, _MOST_STEPS = 0.03, 40  # on the squared Newton step, in standard deviations
+_ANALOGUE_DEPTH = 4.0  # sites this many nats under the nearest are passed over
+_TOLERANCE, _MOST_STEPS = 0.2, 40  # on the squared Newton step, in standard deviations
 
 # Rows of `Memory.taxa` and `Memory.vectors`.
 COUNT, WEIGHT, RISE = range(3)

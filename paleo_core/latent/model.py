@@ -15,7 +15,7 @@ from paleo_core.model import Array, Arrays, Parameter, Sites, Sweeps, count_draw
 from paleo_core.numerics.sums import plain
 
 # How near in climate an analogue is, in standard deviations, and how many sites one draw may choose among.
-ANALOGUE_BANDWIDTH, _MOST_ANALOGUES = 0.235, 1000
+ANALOGUE_BANDWIDTH, _MOST_ANALOGUES = 0.235, 800
 
 
 def _baseline(draws: Arrays, points: Array) -> Array:

@@ -125,40 +125,76 @@ def softplus(eta: Lanes) -> tuple[Lanes, Lanes]:
     return where_less(e, 1e-6, e * (1.0 - 0.5 * e), where_less(eta, 40.0, log(1.0 + e), eta)), e / (1.0 + e)
 
 
-# Rows of a site's working memory.
-_SLOPE, _WEIGHT, _RISE, _GATHERED, _IS_TAXON = range(5)
+# Planes of a tile's working memory (plane, site, padded taxon), and the columns of the last.
+_WEIGHT, _RISE, _GATHERED, _IS_TAXON, _NUMBERS = range(5)
+_UNIT, _PULL = range(2)
+_TILE = 4  # sites that share each load of a row; `_predict` and `_accumulate` are written out for four
 
 
-@step
-def _site(
-    problem: Problem, i: int, rows: Array, covariates: Array, precision: float, memory: Array
-) -> tuple[float, float]:
-    """Σ log Γ(ξ+y)/Γ(ξ) and its derivative in log φ. It leaves the derivatives in η in the row `_SLOPE`."""
-    sums, width = splat(0.0), rows.shape[1]
-    for k in range(0, width, WIDTH):
-        eta = splat(0.0)
+@inline
+def _predict(rows: Array, covariates: Array, etas: Array) -> None:
+    """etas ← covariatesᵀ · rows."""
+    for k in range(0, rows.shape[1], WIDTH):
+        a = b = c = d = splat(0.0)
         for row in range(len(rows)):
-            eta += covariates[row] * load(rows, (row, k))
-        weight, rise = softplus(eta)
-        store(memory, (_WEIGHT, k), weight)
-        store(memory, (_RISE, k), rise * load(memory, (_IS_TAXON, k)))
-        sums += weight * load(memory, (_IS_TAXON, k))
-    first, last, mass = problem.starts[i], problem.starts[i + 1], total(sums)
-    for entry in range(first, last):
-        memory[_GATHERED, entry - first] = memory[_WEIGHT, problem.taxon[entry]]
+            own = load(rows, (row, k))
+            a, b = a + covariates[row, 0] * own, b + covariates[row, 1] * own
+            c, d = c + covariates[row, 2] * own, d + covariates[row, 3] * own
+        store(etas, (0, k), a)
+        store(etas, (1, k), b)
+        store(etas, (2, k), c)
+        store(etas, (3, k), d)
+
+
+@inline
+def _accumulate(row_slopes: Array, covariates: Array, slopes: Array) -> None:
+    """row_slopes += covariates · slopes."""
+    for k in range(0, row_slopes.shape[1], WIDTH):
+        a, b, c, d = load(slopes, (0, k)), load(slopes, (1, k)), load(slopes, (2, k)), load(slopes, (3, k))
+        for row in range(len(row_slopes)):
+            value = load(row_slopes, (row, k)) + covariates[row, 0] * a + covariates[row, 1] * b
+            store(row_slopes, (row, k), value + covariates[row, 2] * c + covariates[row, 3] * d)
+
+
+@inline
+def _tile(
+    problem: Problem, first: int, filled: int, etas: Array, precision: float, memory: Array
+) -> tuple[Lanes, Lanes]:
+    """Σ log Γ(ξ+y)/Γ(ξ) over a tile's sites, and its derivative in log φ. `etas` becomes the derivatives in η.
+
+    Each phase passes over all the sites, whose long chains of arithmetic the processor can then overlap.
+    """
+    starts, width = problem.starts, etas.shape[1]
+    for site in range(filled):
+        sums = splat(0.0)
+        for k in range(0, width, WIDTH):
+            weight, rise = softplus(load(etas, (site, k)))
+            store(memory, (_WEIGHT, site, k), weight)
+            store(memory, (_RISE, site, k), rise * load(memory, (_IS_TAXON, 0, k)))
+            sums += weight * load(memory, (_IS_TAXON, 0, k))
+        memory[_NUMBERS, site, _UNIT] = 1.0 / total(sums)
+    for site in range(filled):
+        for entry in range(starts[first + site], starts[first + site + 1]):
+            memory[_GATHERED, site, entry - starts[first + site]] = memory[
+                _WEIGHT, site, problem.taxon[entry]
+            ]
     value = pull = splat(0.0)
-    for entry in range(first, last, WIDTH):
-        response = precision / mass * load(memory, (_GATHERED, entry - first))
-        term, slope = log_rising_and_slope(response, load(problem.counts, entry))
-        value, pull = value + term, pull + slope * response
-        store(memory, (_GATHERED, entry - first), slope * (precision / mass))
-    shared = total(pull)
-    for k in range(0, width, WIDTH):
-        store(memory, (_SLOPE, k), -shared / mass * load(memory, (_RISE, k)))
-    for entry in range(first, last):
-        k = problem.taxon[entry]
-        memory[_SLOPE, k] += memory[_GATHERED, entry - first] * memory[_RISE, k]
-    return total(value), shared
+    for site in range(filled):
+        start, factor, own = starts[first + site], precision * memory[_NUMBERS, site, _UNIT], splat(0.0)
+        for entry in range(start, starts[first + site + 1], WIDTH):
+            response = factor * load(memory, (_GATHERED, site, entry - start))
+            term, slope = log_rising_and_slope(response, load(problem.counts, entry))
+            value, own = value + term, own + slope * response
+            store(memory, (_GATHERED, site, entry - start), slope * factor)
+        memory[_NUMBERS, site, _PULL], pull = total(own), pull + own
+    for site in range(filled):
+        shared = -memory[_NUMBERS, site, _PULL] * memory[_NUMBERS, site, _UNIT]
+        for k in range(0, width, WIDTH):
+            store(etas, (site, k), shared * load(memory, (_RISE, site, k)))
+        for entry in range(starts[first + site], starts[first + site + 1]):
+            k = problem.taxon[entry]
+            etas[site, k] += memory[_GATHERED, site, entry - starts[first + site]] * memory[_RISE, site, k]
+    return value, pull
 
 
 @step
@@ -167,21 +203,28 @@ def _all_sites(
     found: Effects,
     gradients: Array,
     slopes: tuple[Array, Array],
-    memory: tuple[Array, Array],
+    memory: tuple[Array, Array, Array],
 ) -> tuple[float, float]:
     """The log likelihood and its derivative in log φ. `slopes` takes those in the rows and in w."""
-    (row_slopes, gradient_slopes), (site, covariates) = slopes, memory
+    (row_slopes, gradient_slopes), (site, covariates, etas) = slopes, memory
     rows, precision, functions = found.rows, found.scales[PRECISION], problem.functions.shape[1]
     value = pull = 0.0
-    for i in range(len(gradients)):
-        for row in range(len(rows)):
-            covariates[row] = problem.functions[i, row] if row < functions else gradients[i, row - functions]
-        term, shared = _site(problem, i, rows, covariates, precision, site)
-        value, pull = value + term, pull + shared
-        for row in range(len(rows)):
-            _add_row(row_slopes, row, covariates[row], site, _SLOPE)
-        for j in range(gradients.shape[1]):
-            gradient_slopes[i, j] = _dot_rows(site, _SLOPE, rows, functions + j)
+    for first in range(0, len(gradients), _TILE):
+        filled = min(_TILE, len(gradients) - first)
+        for index in range(filled):
+            for row in range(functions):
+                covariates[row, index] = problem.functions[first + index, row]
+            for j in range(gradients.shape[1]):
+                covariates[functions + j, index] = gradients[first + index, j]
+        for index, row in np.ndindex(_TILE - filled, len(rows)):
+            covariates[row, filled + index] = 0.0
+        _predict(rows, covariates, etas)
+        term, shared = _tile(problem, first, filled, etas, precision, site)
+        value, pull = value + total(term), pull + total(shared)
+        for index in range(filled):
+            for j in range(gradients.shape[1]):
+                gradient_slopes[first + index, j] = _dot_rows(etas, index, rows, functions + j)
+        _accumulate(row_slopes, covariates, etas)
     for i in range(0, len(problem.totals), WIDTH):
         term, slope = log_rising_and_slope(splat(precision), load(problem.totals, i))
         value, pull = value - total(term), pull - precision * total(slope)
@@ -194,12 +237,11 @@ def log_likelihood(vector: Array, problem: Problem, gradient: Array) -> float:
     found = effects(vector, problem)
     _, raw_rows, shifts, gradients = blocks(vector, problem)
     scale_slopes, raw_slopes, shift_slopes, gradient_slopes = blocks(gradient, problem)
-    row_slopes, site = np.zeros(found.rows.shape), np.zeros((5, found.rows.shape[1]))
+    row_slopes, site = np.zeros(found.rows.shape), np.zeros((5, _TILE, found.rows.shape[1]))
     for k in range(problem.taxa):
-        site[_IS_TAXON, k] = 1.0
-    value, pull = _all_sites(
-        problem, found, gradients, (row_slopes, gradient_slopes), (site, np.empty(len(raw_rows)))
-    )
+        site[_IS_TAXON, 0, k] = 1.0
+    memory = site, np.empty((len(raw_rows), _TILE)), np.empty((_TILE, site.shape[2]))
+    value, pull = _all_sites(problem, found, gradients, (row_slopes, gradient_slopes), memory)
     for j in range(len(scale_slopes)):
         scale_slopes[j] = pull if j == PRECISION else 0.0
     for b, j in np.ndindex(shifts.shape):

@@ -26,10 +26,10 @@ DESCRIPTIONS = {
 }
 
 
-def _prior_defaults(model: str, dims: int) -> dict[str, Any]:
+def _prior_defaults(model: str, taxa: int, dims: int) -> dict[str, Any]:
     climate = {"climate": "normal", "climate_mean": 0.0, "climate_variance": 10.0}
     if model == "latent":
-        return climate | {"climate": "training", "gradients": 12}
+        return climate | {"climate": "training", "gradients": min(12, max(taxa // 2, 1))}
     shape, scale, concentration = (11.0, 30.0, 10.0) if dims == 1 else (4.1, 5.1, 1.0)
     bumps = climate | {"optimum_mean": 0.0, "tolerance_shape": shape, "tolerance_scale": scale}
     if model == "unimodal":  # as tall, in the median, as the mixtures' ten components together
@@ -44,11 +44,12 @@ def _sampler_defaults(settings: Settings, sites: int, taxa: int, dims: int) -> d
         return lengths | {"importance_draws": 1000, "site_draws": 2000}
     if settings.model == "latent":
         # Small tables can afford longer chains. Large ones keep few draws, since each holds every site's gradients.
-        draws, thin = (200, int(np.clip(50_000 // (sites * taxa), 2, 8))) if sites < 1000 else (50, 4)
-        importance = int(np.clip(40_000 // (sites * dims**2), 26, 100))
+        thin = int(np.clip(50_000 // (sites * taxa), 2, 8))
+        warmup, draws = (300, 200) if sites < 1000 else (200, 50)
+        importance = int(np.clip(40_000 // (sites * dims**2), 16, 100))
         return {
             "chains": 4,
-            "warmup": 300,
+            "warmup": warmup,
             "draws": draws,
             "thin": thin,
             "importance_draws": importance,
@@ -70,7 +71,7 @@ def resolve(settings: Settings, sites: int, taxa: int, dims: int) -> Settings:
     """The settings with every default written out. Keys that do not apply to the model are dropped."""
     if settings.engine == "paper" and settings.model == "latent":
         raise PaleoflowError("The paper's engine runs zim, dm and unimodal. Use --engine fast for latent.")
-    defaults = _prior_defaults(settings.model, dims)
+    defaults = _prior_defaults(settings.model, taxa, dims)
     given = settings.prior.model_dump(exclude_none=True)
     prior = defaults | {key: given[key] for key in given if key in defaults or key == "climate_covariance"}
     if not settings.standardise:

@@ -24,6 +24,8 @@ NODES_A_VARIABLE = 30
 
 def smooth_weights(log_weights: Array) -> tuple[Array, float]:
     """Pareto-smoothed log weights, and the shape k of their tail."""
+    if len(log_weights) < LEAST_EFFECTIVE_DRAWS:
+        return log_weights, np.inf  # too few to have a tail, or to be trusted
     if np.ptp(np.sort(log_weights)[-len(log_weights) // 5 :]) < 1e-9:
         return log_weights, 0.0  # equal weights have no tail to fit
     with np.errstate(all="ignore"):

@@ -183,6 +183,11 @@ def read_assemblages(frame: Frame, options: Reading, climate_columns: Collection
     other = {frame.header[column] or "(unnamed)": aside[column] for column in sorted(aside)}
     guessed = [f"'{name}' ({role})" for name, role in other.items() if role not in (columns.NAMES, "ignored")]
     notes = [*sheet.notes, *columns.doubts([name for name in names if name not in options.keep])]
+    for role in ("depth", "age"):
+        if role in described and (lacking := np.isnan(described[role][1])).any():
+            notes.append(
+                f"no number under '{described[role][0]}' for {listed(np.array(samples, dtype=object)[lacking])}."
+            )
     if guessed:
         notes.append(f"set aside, not taxa: {', '.join(guessed)}. --keep NAME takes one back.")
     if (

@@ -1,5 +1,6 @@
 """Telling taxa from the other columns of a table of counts."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -36,6 +37,10 @@ def by_name(frame: Frame, options: Reading, climate_columns: Collection[str]) ->
         codes = sheet.codes[1:, column]
         kinds = sheet.kinds[codes]
         texts = {text.casefold() for text in sheet.texts[np.unique(codes[kinds == TEXT])]} - _PRESENCE_MARKS
+        if any(
+            re.fullmatch(r"[^\w\s]?0 ?[^\d\s]{0,6}", text) for text in texts
+        ):  # counts with a unit typed after them
+            texts = set()
         if role := roles.role_of(name, never_zero=not is_zero[codes].any()):
             aside[column] = role
         elif name in climate_columns:
@@ -78,10 +83,11 @@ def by_value(values: Array, names: list[str], kept: Collection[str]) -> dict[int
         return aside
     sums = values.sum(axis=1)
     fractional = (values * 4 % 1 != 0).mean(axis=0)
-    for column in np.flatnonzero((values != 0).mean(axis=0) > 0.85).tolist():
+    # Twice, since a total shows only once the other intruders are out of the sum.
+    for column in 2 * np.flatnonzero((values != 0).mean(axis=0) > 0.85).tolist():
         own, steps = values[:, column], np.diff(values[:, column])
         rest = sums - own
-        if names[column] in kept:
+        if names[column] in kept or column in aside:
             continue
         if _near(rest, own, 0.01 * np.median(own) + 0.5 * (own % 1 == 0).all()) and np.median(own) > 0.9:
             aside[column] = TOTAL

@@ -58,7 +58,10 @@ def _find_header(sheet: Sheet) -> tuple[int, int]:
     filled = (kinds != BLANK).sum(axis=1)
     numbers = ((kinds == NUMBER) | (kinds == ABSENT)).sum(axis=1)
     usual = np.quantile(filled[numbers > 0], 0.9, method="lower") if numbers.any() else filled.max()
-    first = int(np.argmax(filled >= max(min(0.7 * usual, usual - 1), min(2, usual))))
+    corner = (kinds[:, 0] == BLANK) & (filled > 0)  # the names' column often has no heading
+    first = int(np.argmax(filled + corner >= max(min(0.7 * usual, usual - 1), min(2, usual))))
+    # A row of units may hold a dash, but then no number, and no name for a sample.
+    numbers[(kinds[:, 0] == BLANK) & ~(kinds == NUMBER).any(axis=1)] = 0
     end = first + 1
     while end < len(kinds) and not numbers[end]:
         end += 1

@@ -14,6 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "cp949", "gb18030", "big5"]
 
 
 def _declared(data: bytes) -> str | None:
@@ -30,8 +31,8 @@ def _declared(data: bytes) -> str | None:
 def _guess_code_page(data: bytes) -> str:
     # A few accents among thousands of digits defeat statistical detection. Whole words in another script do not.
     if words := re.findall(rb"[\x80-\xff][\x41-\xff]*[\x80-\xff]{3,}", data[:1_000_000]):
-        best = charset_normalizer.from_bytes(b" ".join(words)).best()
-        if best is not None:
+        best = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS).best()
+        if best is not None and data.decode(best.encoding, "ignore").encode(best.encoding, "ignore") == data:
             return best.encoding
     if b"\n" not in data or re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):
         return "mac_roman"

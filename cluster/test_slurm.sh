@@ -1,0 +1,118 @@
+#!/usr/bin/env bash
+# Start a private one-machine Slurm on loopback, validate through it, and compare with a local run.
+# Needs root on Debian or Ubuntu, and paleoflow[cluster] on the PATH. It stops all that it starts.
+set -euo pipefail
+here=$(cd "$(dirname "$0")" && pwd)
+
+if ! command -v slurmctld >/dev/null || ! command -v munged >/dev/null; then
+  # The packages would start system-wide daemons of their own.
+  if [ ! -e /usr/sbin/policy-rc.d ]; then
+    printf '#!/bin/sh\nexit 101\n' >/usr/sbin/policy-rc.d
+    chmod +x /usr/sbin/policy-rc.d
+    trap 'rm /usr/sbin/policy-rc.d' EXIT
+  fi
+  (apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+    slurmctld slurmd slurm-client munge) >/dev/null
+  [ -z "$(trap -p EXIT)" ] || rm /usr/sbin/policy-rc.d
+fi
+
+work=$(mktemp -d)
+chmod 755 "$work"
+daemons=()
+finish() {
+  status=$?
+  timeout 20 scancel --me 2>/dev/null || true
+  [ "$status" = 0 ] || tail -n 15 "$work"/*.log "$work"/slurm-*.out || true
+  [ "${#daemons[@]}" = 0 ] || { kill "${daemons[@]}" 2>/dev/null || true; wait; }
+  rm -rf "$work"
+}
+export SLURM_CONF="$work/slurm.conf"
+trap finish EXIT
+cd "$work"
+
+free_port() { python -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0)); print(s.getsockname()[1])'; }
+host=$(hostname -s)
+mkdir state spool
+cat >slurm.conf <<CONF
+ClusterName=paleoflow
+SlurmctldHost=$host(127.0.0.1)
+SlurmctldPort=$(free_port)
+SlurmdPort=$(free_port)
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+SlurmUser=root
+AuthInfo=socket=$work/munge.socket
+StateSaveLocation=$work/state
+SlurmdSpoolDir=$work/spool
+SlurmctldPidFile=$work/slurmctld.pid
+SlurmdPidFile=$work/slurmd.pid
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=batch_sched_delay=0
+SlurmdParameters=config_overrides
+NodeName=$host NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000 State=UNKNOWN
+PartitionName=all Nodes=ALL Default=YES MaxTime=INFINITE State=UP
+CONF
+echo 'CgroupPlugin=cgroup/v1' >cgroup.conf
+(umask 077 && head -c 1024 /dev/urandom >munge.key)
+
+until_true() { for _ in $(seq 600); do "$@" && return; sleep 0.2; done; echo "Timed out: $*" >&2; return 1; }
+node_is_idle() { [ "$(sinfo -h -o %t 2>/dev/null)" = idle ]; }
+queue_is_empty() { [ -z "$(squeue -h)" ]; }
+has_checkpoint() { compgen -G "on slurm/.paleoflow/work-*/fit0/chain0-draws*" >/dev/null; }
+
+munged --foreground --force --key-file="$work/munge.key" --socket="$work/munge.socket" \
+  --pid-file="$work/munge.pid" --seed-file="$work/munge.seed" >munge.log 2>&1 &
+daemons+=($!)
+until_true test -S munge.socket
+slurmctld -D >slurmctld.log 2>&1 &
+daemons+=($!)
+slurmd -D >slurmd.log 2>&1 &
+daemons+=($!)
+until_true node_is_idle
+
+python - <<'PYTHON'
+from paleoflow._verbs.demo import simulated_tables
+
+tables = simulated_tables()
+tables["taxa"].to_csv("taxa.csv")
+tables["climate"].set_axis(["July"], axis=1).to_csv("climate.csv")
+PYTHON
+cat >queue.toml <<TOML
+system = "slurm"
+jobs = 2
+cores = 1
+memory = "2GB"
+walltime = "00:10:00"
+host = "127.0.0.1"
+wait = 120
+TOML
+validate=(validate taxa.csv climate.csv --variable July --seed 3)
+paleoflow "${validate[@]}" --out local >local.log 2>&1
+
+echo "Stopping a run with SIGTERM must leave no job behind."
+paleoflow "${validate[@]}" --out "on slurm" --cluster queue.toml >stopped.log 2>&1 &
+driver=$!
+until_true has_checkpoint
+kill -TERM "$driver"
+wait "$driver" || [ $? = 143 ]
+grep -q "same command again" stopped.log
+[ -z "$(squeue -h --states=pending,running)" ]
+until_true queue_is_empty
+
+echo "Resuming it, with the driver as a job too."
+sbatch --wait --quiet "$here/driver.sbatch" "${validate[@]}" --out "on slurm" --cluster queue.toml
+until_true queue_is_empty
+
+python - <<'PYTHON'
+import xarray as xr
+
+import paleoflow
+
+local, slurm = paleoflow.open_run("local"), paleoflow.open_run("on slurm")
+for group in ("posterior", "cross_validation", "calibrated", "adequacy"):
+    xr.testing.assert_identical(local[group].to_dataset(), slurm[group].to_dataset())
+print("Slurm and local threads gave the same draws.")
+PYTHON

@@ -1,0 +1,120 @@
+"""Calibrated coverage on every set, and `latent` against the classical methods."""
+
+import numpy as np
+import pandas as pd
+
+import paleoflow
+from common import VARIABLES, Bench, met, summary, table, write_page
+
+
+def coverage_rows(name, found):
+    limit = max(2 * np.sqrt(0.95 * 0.05 / found["n_sites"]), 0.02)
+    return [
+        [
+            f"{name} {variable}",
+            f"`{found['model']}`",
+            f"{own['coverage']:.1%}",
+            f"{found['tau']:.2f}",
+            f"{own['calibrated']['coverage']:.1%}",
+            f"±{100 * limit:.1f}",
+            met(abs(own["calibrated"]["coverage"] - 0.95) <= limit),
+            f"{found['diagnostics']['rhat_max']:.2f}",
+            f"{found['diagnostics']['chain_disagreement_median']:.3f}",
+        ]
+        for variable, own in found["variables"].items()
+    ]
+
+
+def against_classical(name, run):
+    """A row of the table, and the ratios of RMSEP and CRPS to the best classical method's."""
+    scores = pd.read_csv(run / "comparison.csv").set_index("method")
+    ours, classical = scores.loc["latent"], scores[scores["classical"]]
+    ratios = [ours[measure] / classical[measure].min() for measure in ("rmsep", "crps")]
+    interval = f"{ours['rmsep_difference_lower']:+.2g} to {ours['rmsep_difference_upper']:+.2g}"
+    best = f"{classical['rmsep'].min():.4g} ({classical['rmsep'].idxmin()})"
+    return [name, f"{ours['rmsep']:.4g}", best, interval, *(f"{ratio:.3f}" for ratio in ratios)], ratios
+
+
+def pollen_rows(label, run):
+    rows = []
+    for variable, own in pd.read_csv(run / "comparison.csv").groupby("variable"):
+        ours, pls, mat = (
+            own["rmsep"][own["method"].str.startswith(name)].min() for name in ("latent", "WA-PLS", "MAT")
+        )
+        coverage = own["coverage"][own["method"] == "latent"].item()
+        rows.append(
+            [
+                label,
+                variable,
+                f"{ours:.4g}",
+                f"{pls:.4g}",
+                f"{mat:.4g}",
+                f"{1 - ours / pls:.1%}",
+                f"{coverage:.1%}",
+            ]
+        )
+    return rows
+
+
+def main():
+    bench = Bench(__doc__)
+    compared = {name: bench.run(name, "compare", model="latent", folds="fold") for name in VARIABLES}
+    rows, ratios = zip(
+        *(against_classical(name, run) for name, run in compared.items() if name != "pollen7832"), strict=True
+    )
+    rmsep, crps = np.exp(np.log(ratios).mean(axis=0))
+    fresh = []
+    for variable in ("WinSST", "Salinity"):
+        out = bench.work / f"compare-foram61-{variable}"
+        paleoflow.compare(*bench.tables("foram61"), variable=variable, model="latent", folds="fold", out=out)
+        fresh.append(against_classical(f"foram61 {variable}", out)[0])
+    coverage = [row for name in VARIABLES for row in coverage_rows(name, summary(bench.run(name)))]
+    coverage += [
+        row for name, run in compared.items() for row in coverage_rows(name, summary(run / "latent"))
+    ]
+    pollen = pollen_rows("given", compared["pollen7832"])
+    pollen += pollen_rows("spatial", bench.run("pollen7832", "compare", model="latent", folds="spatial"))
+    seconds = summary(compared["chironomid378"])["seconds"]
+    seconds = seconds["total"] - seconds["compile"]
+    header = ["Set", "`latent` RMSEP", "Best classical", "Difference (95%)", "RMSEP ratio", "CRPS ratio"]
+    write_page(
+        "skill",
+        "Skill and calibration",
+        "## `latent` against the classical methods",
+        "`paleoflow compare` on each set's five given folds, with default settings and calibrated densities. "
+        "The best of 16 classical variants is chosen afterwards, for each set and measure, which favours them.",
+        table(header, list(rows)),
+        f"Geometric mean of the RMSEP ratios: **{rmsep:.3f}** (target 1.00, {met(rmsep <= 1)}). "
+        f"Of the CRPS ratios: **{crps:.3f}** (target 0.95, {met(crps <= 0.95)}). "
+        f"Five folds of chironomid378, with the fit to all sites and the reports, took {seconds:.0f} s (target 120, {met(seconds < 120)}).",
+        "The model's form and constants were chosen by these same five scores, which favours `latent`. "
+        "pollen7832 and these two variables played no part in that choice:",
+        table(header, fresh),
+        "## Pollen",
+        "RMSEP over five folds. Many sites repeat a neighbour's climate, so spatial blocks are the harder and fairer test. "
+        "The target is 15% under WA-PLS on the given folds.",
+        table(
+            [
+                "Folds",
+                "Variable",
+                "`latent`",
+                "Best WA-PLS",
+                "Best MAT",
+                "Under WA-PLS by",
+                "Calibrated coverage",
+            ],
+            pollen,
+        ),
+        "## Coverage of the 95% regions",
+        "`zim` is leave-one-out, and `latent` uses the given folds. Calibrated coverage is cross-fitted. Its target is 95% within "
+        "two binomial standard errors, or 2 points if that is wider. The last column is the total variation between one "
+        "chain's density and all chains', at the median site.",
+        table(
+            ["Set", "Model", "Raw", "τ", "Calibrated", "Allowed", "Target", "R-hat", "Chains differ by"],
+            coverage,
+        ),
+    )
+
+
+if __name__ == "__main__":
+    main()

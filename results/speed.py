@@ -1,0 +1,299 @@
+"""Every speed target, side by side. Needs the `benchmark` extra, and an otherwise idle machine."""
+
+import importlib
+import math
+import os
+import shutil
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numba
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+import paleoflow
+from common import Bench, distances, met, peak_gigabytes, summary, table, timed_command, write_page
+from paleo_core.bumps import taxon as memory
+from paleo_core.model import Sweeps
+from paleoflow._runtime.checkpoints import save
+from paleoflow._runtime.cluster import Workers, connect
+from paleoflow._runtime.graph import Timings, run_plan
+from paleoflow._sampling.chains import checked_climates, fit_tasks
+from paleoflow._sampling.job import Fit, Job, Lengths, compile_kernels
+from paleoflow._sampling.models import build_climate_prior
+from paleoflow._store.reading import restore_fit, settings_of
+
+REFITS_TIMED = 6
+KERNELS = {
+    "bumps.model": ["run_sweeps", "score_draws", "fill_responses"],
+    "numerics.sums": ["_log_sum_rows", "_sum_columns"],
+    "inference.grid": ["_interpolate"],
+}
+
+
+def in_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def seconds_of(run):
+    seconds = summary(run)["seconds"]
+    return seconds["total"] - seconds["compile"]
+
+
+def slow_end(response):
+    return np.percentile(array_stats.ess(response, chain_axis=0, draw_axis=1), 5)
+
+
+def against_nuts(run):
+    """On one core, two chains each: both rates, NUTS's compile time, and how far the posterior means differ."""
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    import nuts
+
+    tree = paleoflow.open_run(run)
+    (model, _, sites, _), lengths, rng = (
+        restore_fit(tree, 1),
+        settings_of(tree).sampler,
+        np.random.default_rng(0),
+    )
+    points, sweeps = (
+        checked_climates(sites.climate),
+        Sweeps(0, lengths.warmup + lengths.draws * lengths.thin, lengths.warmup, lengths.thin),
+    )
+    compile_kernels(model, 1)
+    start = time.perf_counter()
+    chains = [model.advance(model.start(sites, rng), sites, sweeps, rng)[1] for _ in range(2)]
+    seconds = time.perf_counter() - start
+    ours = np.array([model.response(own, points) for own in chains])
+    theirs, their_seconds, compiling = nuts.sample(sites, model.prior, points, 2)
+    gap = np.abs(ours.mean(axis=(0, 1)) - theirs.mean(axis=(0, 1))) / theirs.std(axis=(0, 1))
+    return slow_end(ours) / seconds, slow_end(theirs) / their_seconds, compiling, np.median(gap)
+
+
+def anchor_rate(run):
+    ess = paleoflow.open_run(run)["sample_stats"]["ess"].values[:-1]
+    return np.percentile(ess, 5) / summary(run)["task_cpu_seconds"]["anchor"]
+
+
+@numba.njit
+def scalar_likelihood(bumps, weights, auxiliary, counts):
+    value, product = 0.0, 1.0
+    for i in range(len(counts)):
+        response = 0.0
+        for j in range(len(weights)):
+            response += weights[j] * bumps[j, i]
+        if counts[i] > 0:
+            value += math.lgamma(response + counts[i]) - math.lgamma(response) - auxiliary[i] * response
+        else:
+            product *= 0.5 + 0.5 * math.exp(-auxiliary[i] * response)
+            if i % 512 == 0:
+                value, product = value + math.log(product), 1.0
+    return value + math.log(product)
+
+
+@numba.njit
+def load(taxon, prior, layout, k, atoms, auxiliary):
+    memory.load_taxon(taxon, prior, layout, k, atoms, auxiliary)
+    return memory.list_distinct(taxon, prior, memory.CURRENT)
+
+
+@numba.njit
+def vector_likelihood(taxon, prior):
+    return memory.evaluate(taxon, prior, memory.CURRENT)
+
+
+def vector_gain(run):
+    """The anchor's likelihood of each taxon, against the same sum in scalar calls."""
+    model, draws, sites, _ = restore_fit(paleoflow.open_run(run), 1)
+    atoms, layout, seconds = model.pack_atoms(draws)[0], memory.lay_out(*sites), np.zeros(2)
+    taxon, auxiliary = (
+        memory.allocate_taxon(model.prior, len(sites.counts), atoms.shape[2]),
+        model.start(sites, np.random.default_rng(0))["auxiliary"],
+    )
+    for k, own in enumerate(atoms):
+        found, end = load(taxon, model.prior, layout, k, own, auxiliary), int(taxon.numbers[memory.END])
+        plain = (
+            taxon.bumps[taxon.slots[memory.DISTINCT, :found]],
+            taxon.slots[memory.WEIGHT, :found],
+            *taxon.sites[-3:-1, :end],
+        )
+        calls = [(vector_likelihood, (taxon, model.prior)), (scalar_likelihood, plain)]
+        np.testing.assert_allclose(*(function(*arguments) for function, arguments in calls), rtol=1e-9)
+        for side, (function, arguments) in enumerate(calls):
+            start = time.perf_counter()
+            for _ in range(200):
+                function(*arguments)
+            seconds[side] += time.perf_counter() - start
+    return seconds[1] / seconds[0]
+
+
+def profiled_pollen(bench):
+    """A default run with another seed: its folder, wall seconds, share of processor time in kernels, and peak GB."""
+    compile_kernels(restore_fit(paleoflow.open_run(bench.run("pollen7832")), 1).model, 2)
+    spent = []
+
+    def clocked(kernel):
+        def call(*arguments):
+            start = time.thread_time()
+            result = kernel(*arguments)
+            spent.append(time.thread_time() - start)
+            return result
+
+        return call
+
+    for name, kernels in KERNELS.items():
+        module = importlib.import_module(f"paleo_core.{name}")
+        for kernel in kernels:
+            setattr(module, kernel, clocked(getattr(module, kernel)))
+    wall, processor = time.perf_counter(), time.process_time()
+    run = bench.run("pollen7832", seed=1, overwrite=True)
+    return run, time.perf_counter() - wall, sum(spent) / (time.process_time() - processor), peak_gigabytes()
+
+
+def each_projected(bench):
+    """Seconds for `--folds each` on chironomid378, from the chains of its first few refits."""
+
+    tree, work = paleoflow.open_run(bench.run("chironomid378")), bench.work.resolve() / "refits"
+    fit, settings, timings = restore_fit(tree, 1), settings_of(tree), Timings()
+    shutil.rmtree(work, ignore_errors=True)
+    work.mkdir()
+    save(work / "sites.npz", fit.sites._asdict())
+    job = Job(
+        work,
+        fit.model,
+        build_climate_prior(settings),
+        Lengths(**settings.sampler.model_dump(exclude_none=True)),
+        0,
+        (*fit.sites.counts.shape, 1),
+    )
+    with connect(Workers(), work) as client:
+        run_plan(
+            client,
+            iter([[task for site in range(REFITS_TIMED) for task in fit_tasks(job, Fit(site + 1, (site,)))]]),
+            timings,
+            False,
+        )
+    return timings.summary()["seconds"]["refits"] * len(fit.sites.counts) / REFITS_TIMED
+
+
+def reading_seconds(bench):
+    taxa, seconds = pd.read_csv(bench.tables("pollen7832")[0]), []
+    for copies in (1, 10):
+        path = bench.work / "reading.csv"
+        pd.concat([taxa.assign(site=taxa["site"] + f"-{copy}") for copy in range(copies)]).to_csv(
+            path, index=False
+        )
+        paleoflow.inspect(path)
+        start = time.perf_counter()
+        paleoflow.inspect(path)
+        seconds.append(time.perf_counter() - start)
+    return seconds
+
+
+def main():
+    bench, rows, notes = Bench(__doc__), [], []
+
+    def at_least(measure, value, target, unit="times"):
+        rows.append([measure, f"{value:.3g} {unit}", f"≥ {target}", met(value >= target)])
+        print(rows[-1], flush=True)
+
+    def at_most(measure, value, target, unit="s"):
+        rows.append([measure, f"{value:.3g} {unit}", f"≤ {target}", met(value <= target)])
+        print(rows[-1], flush=True)
+
+    for name in ("chironomid62", "chironomid378"):
+        ours, theirs, compiling, gap = in_new_process(against_nuts, bench.run(name, model="unimodal"))
+        at_least(
+            f"Anchor, `unimodal`, {name}: {ours:.3g} effective draws a second, against NUTS's {theirs:.3g}",
+            ours / theirs,
+            5,
+        )
+        notes.append(
+            f"On {name}, NUTS also compiled for {compiling:.0f} s, and its posterior means of ξ differ from ours by a median of {gap:.2f} sd."
+        )
+    fast, paper = bench.run("chironomid62"), bench.run("chironomid62", engine="paper")
+    at_least(
+        f"Anchor, `zim`, chironomid62: {anchor_rate(fast):.3g} effective draws a second, against the paper engine's {anchor_rate(paper):.2g}",
+        anchor_rate(fast) / anchor_rate(paper),
+        50,
+    )
+    at_least(
+        "Whole validation of chironomid62, against the paper engine (closeness to refits: [paper.md](paper.md))",
+        seconds_of(paper) / seconds_of(fast),
+        3,
+    )
+    at_least(
+        f"IRMCMC against `--folds each`, chironomid378 (**projected** from {REFITS_TIMED} of 378 refits)",
+        each_projected(bench) / seconds_of(bench.run("chironomid378")),
+        50,
+    )
+    config = {"sampler": {"warmup": 100, "thin": 1, "importance_draws": 1000}}
+    one, two = (
+        summary(bench.run("chironomid378", workers=count, config=config))["seconds"]["sites"]
+        for count in (1, 2)
+    )
+    at_least("Fan-out on two cores against one, chironomid378 with 1000 draws a site", one / two, 1.8)
+    at_least("Vectorised likelihood against scalar, pollen7832", vector_gain(bench.run("pollen7832")), 3)
+    second, seconds, share, gigabytes = in_new_process(profiled_pollen, bench)
+    at_least("Share of a pollen7832 run's processor time in kernels", 100 * share, 85, "%")
+    at_most("pollen7832, default settings", seconds, 240)
+    at_most("pollen7832, peak memory", gigabytes, 4, "GB")
+    with tempfile.TemporaryDirectory() as cache:
+        command = [
+            "validate",
+            *bench.tables("chironomid62"),
+            "--variable",
+            "July",
+            "--overwrite",
+            "--out",
+            bench.work / "timed",
+        ]
+        cold, warm = (
+            timed_command(*command, env=os.environ | {"PALEOFLOW_CACHE": cache})[0] for _ in range(2)
+        )
+    at_most("chironomid62, the whole command with default settings", warm, 10)
+    at_most("Compiling, on the first run", cold - warm, 60)
+    at_most("`paleoflow --help`", np.median([timed_command("--help")[0] for _ in range(5)]), 0.5)
+    small, large = reading_seconds(bench)
+    at_most(f"Reading pollen7832 (ten times the rows take {large / small:.1f} times as long)", small, 1)
+    first = bench.run("pollen7832")
+    moved, found = distances(first, second), [summary(run) for run in (first, second)]
+    stages = {
+        name: own["seconds"]
+        for name, own in (("chironomid62", summary(bench.work / "timed")), ("pollen7832", found[1]))
+    }
+    write_page(
+        "speed",
+        "Speed",
+        "Times leave out compiling, unless they say otherwise. Anchors are compared by the 5th percentile, over ξ at five "
+        "climates, of effective draws a second on one core, warm-up included.",
+        table(["Measure", "Value", "Target", ""], rows),
+        " ".join(notes),
+        "## Seconds by stage",
+        table(
+            ["Set", *stages["pollen7832"]],
+            [
+                [name, *(f"{own.get(stage, 0):.1f}" for stage in stages["pollen7832"])]
+                for name, own in stages.items()
+            ],
+        ),
+        "## Two seeds on pollen7832",
+        f"The chains do not converge to one mixture: R-hat reaches {' and '.join(format(own['diagnostics']['rhat_max'], '.2f') for own in found)}. "
+        f"The two seeds' marginal densities differ by a total variation of {np.median(moved):.3f} at the median site, and "
+        f"{np.quantile(moved, 0.95):.3f} at the 95th percentile.",
+        table(
+            ["Seed", "Variable", "RMSEP", "Coverage"],
+            [
+                [seed, name, f"{own['rmsep']:.4g}", f"{own['coverage']:.1%}"]
+                for seed, run in enumerate(found)
+                for name, own in run["variables"].items()
+            ],
+        ),
+    )
+
+
+if __name__ == "__main__":
+    main()

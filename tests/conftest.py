@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import paleoflow
+from support import QUICK, training_tables
+
+
+@pytest.fixture(scope="session")
+def client():
+    options = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=2,
+            processes=False,
+            scheduler_kwargs={"dashboard": False},
+            **options,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as own,
+    ):
+        yield own
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Figures take most of a small run's time."""
+    monkeypatch.setattr("paleoflow._verbs.session.write_report", lambda tree, folder: None)
+
+
+@pytest.fixture(scope="session")
+def one_variable(tmp_path_factory, client):
+    """A finished run's folder, with its tables and its simulation."""
+    taxa, climate, simulation = training_tables(40, 10)
+    taxa = taxa.rename(columns={taxa.sum().idxmax(): "<b>$x_1$"})
+    names = {taxa.index[0]: "=1+1", taxa.index[1]: "007"}
+    taxa, climate = taxa.rename(index=names), climate.rename(index=names)
+    out = tmp_path_factory.mktemp("one") / "run"
+    paleoflow.validate(taxa, climate, variable="T", out=out, config=QUICK, client=client)
+    return out, taxa, climate, simulation
+
+
+@pytest.fixture(scope="session")
+def two_variables(tmp_path_factory, client):
+    taxa, climate, simulation = training_tables(40, 8, dims=2)
+    out = tmp_path_factory.mktemp("two") / "run"
+    paleoflow.validate(taxa, climate, variable=["T", "P"], out=out, config=QUICK, client=client)
+    return out, taxa, climate, simulation
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

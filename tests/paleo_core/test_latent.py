@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import gammaln, logsumexp, softmax
+
+from paleo_core.counts import simulate_counts
+from paleo_core.latent import laplace, posterior
+from paleo_core.latent.model import ANALOGUE_BANDWIDTH, LatentModel, _baseline
+from paleo_core.model import Sites, Sweeps, take
+from support import geweke_scores
+
+
+def responses(model, vector, sites, posed):
+    draws = model.name_vectors(vector[None], np.zeros(1), sites, posed)
+    return model.site_response(draws, sites, np.arange(len(sites.counts)))[0]
+
+
+@pytest.mark.parametrize("dims", [1, 2])
+def test_likelihood_matches_scipy_and_gradient_matches_differences(dims, rng):
+    model, sites = (
+        LatentModel(3),
+        Sites(rng.poisson(1.0, (11, 10)) + np.eye(11, 10), rng.standard_normal((11, dims))),
+    )
+    posed = model.pose(sites)
+    first, second = 0.5 * rng.standard_normal((2, posterior.vector_size(posed[1])))
+    gradient = np.empty_like(first)
+
+    def ours(vector):
+        return posterior.log_likelihood(vector, posed[1], gradient)
+
+    def theirs(vector):
+        return stats.dirichlet_multinomial.logpmf(
+            sites.counts, responses(model, vector, sites, posed), sites.counts.sum(axis=1)
+        ).sum()
+
+    assert ours(first) - ours(second) == pytest.approx(theirs(first) - theirs(second), abs=1e-4)
+    numerical = [(ours(first + step) - ours(first - step)) / 2e-5 for step in 1e-5 * np.eye(len(first))]
+    ours(first)
+    np.testing.assert_allclose(gradient, numerical - first, atol=1e-4)
+
+
+def joint_test(dims, length, total=5.0, copies=1):
+    rng, model = np.random.default_rng(2), LatentModel(2)
+    sites = Sites(np.ones((5, 3)), rng.standard_normal((5, dims)))
+    posed = model.pose(sites)
+    size = posterior.vector_size(posed[1])
+
+    def features(vector, counts):
+        scales, *others = posterior.blocks(vector, posed[1])
+        response = responses(model, vector, sites, posed)
+        fit = (counts * np.log(response / response.sum(axis=1, keepdims=True))).sum()
+        return [*scales, *scales**2, *(np.mean(block**2) for block in others), np.arcsinh(fit)]
+
+    def counts_of(vector):
+        return simulate_counts(responses(model, vector, sites, posed), np.full(5, total), False, rng)
+
+    independent = [features(vector, counts_of(vector)) for vector in rng.standard_normal((length // 2, size))]
+    state, chained = (
+        {"vector": rng.standard_normal(size), "mass": np.full(size, 2.0), "step": np.array([0.04])},
+        [],
+    )
+    for _ in range(length):
+        counts = counts_of(state["vector"])
+        state, _ = model.advance(state, Sites(copies * counts, sites.climate), Sweeps(0, 2, 0, 9), rng)
+        chained.append(features(state["vector"], counts))
+    return np.abs(geweke_scores(independent, chained)).max()
+
+
+@pytest.mark.parametrize("dims", [1, 2])
+def test_sampler_keeps_the_joint_distribution(dims):
+    assert joint_test(dims, 4000) < 4
+
+
+def test_the_test_notices_a_sampler_that_overcounts():
+    assert joint_test(1, 2000, copies=3) > 5
+
+
+def test_laplace_agrees_with_exact_sampling(rng):
+    model, taxa = LatentModel(3), 12
+    climate = 1.7 * rng.standard_normal((60, 1))
+    eta = (
+        rng.normal(-1, 2, taxa)
+        + climate * rng.normal(0, 0.8, taxa)
+        + rng.normal(size=(60, 2)) @ rng.normal(0, 0.8, (2, taxa))
+    )
+    shares = np.logaddexp(0, eta) / np.logaddexp(0, eta).sum(axis=1, keepdims=True)
+    counts = simulate_counts(60 * shares, np.full(60, 100.0), False, rng)
+    sites, points = Sites(counts[:50], climate[:50]), np.linspace(-4, 4, 25)[:, None]
+    draw = take(model.advance(model.start(sites, rng), sites, Sweeps(0, 201, 200, 1), rng)[1], slice(1))
+    ours = model.log_likelihood(draw, counts[50:], points, np.ones((10, 25), bool)).reshape(10, 25)
+
+    exact, samples, precision = np.empty_like(ours), 60_000, draw["precision"][0]
+    for p, baseline in enumerate(_baseline(draw, points)[0]):
+        log_weights = (
+            -0.5 * ((points[p, 0] - climate[:50, 0]) / (ANALOGUE_BANDWIDTH * climate[:50].std())) ** 2
+        )
+        analogue = draw["site_gradient"][0, rng.choice(50, samples, p=softmax(log_weights))]
+        noise, resembles = (
+            rng.standard_normal((samples, 3)),
+            rng.random((samples, 1)) < laplace.ANALOGUE_SHARE,
+        )
+        w = np.where(
+            resembles, laplace.RESEMBLANCE * analogue + np.sqrt(1 - laplace.RESEMBLANCE**2) * noise, noise
+        )
+        response = np.logaddexp(0, baseline + w @ draw["loading"][0].T)
+        response *= precision / response.sum(axis=1, keepdims=True)
+        base = gammaln(response).sum(axis=1)
+        for i, y in enumerate(counts[50:]):
+            constant = gammaln(101) - gammaln(y + 1).sum() + gammaln(precision) - gammaln(precision + 100)
+            exact[i, p] = logsumexp(gammaln(response + y).sum(axis=1) - base) - np.log(samples) + constant
+    variation = np.abs(softmax(ours, axis=1) - softmax(exact, axis=1)).sum(axis=1) / 2
+    print("total variation from exact sampling:", np.median(variation), variation.max())
+    assert np.median(variation) < 0.03 and variation.max() < 0.08
+    assert np.abs(logsumexp(ours, axis=1) - logsumexp(exact, axis=1)).max() < 0.3

@@ -1,0 +1,161 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import paleoflow
+from paleoflow import PaleoflowError
+from paleoflow._store.reading import summary_of
+from support import QUICK, training_tables
+
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
+@pytest.fixture(scope="module")
+def fitted(client):
+    taxa, climate, simulation = training_tables(150, 25, seed=2)
+    return paleoflow.validate(taxa, climate, variable="T", config=QUICK, client=client), simulation
+
+
+def core_of(simulation, history, ages=None):
+    core = simulation.count(np.asarray(history, float).reshape(len(history), -1), 150, "sample")
+    return core.assign(age=np.arange(len(core)) * 10.0 if ages is None else ages)
+
+
+def error_and_coverage(result, history):
+    truth = 10 + np.asarray(history)
+    mean, lower, upper = (result[name].values[:, 0] for name in ("mean", "lower", "upper"))
+    return np.sqrt(np.mean((mean - truth) ** 2)), np.mean((lower <= truth) & (truth <= upper))
+
+
+def test_bands_cover_and_smoothing_lowers_the_error_on_a_slow_history(fitted, client, rng):
+    run, simulation = fitted
+    ages = np.cumsum(rng.exponential(10, 200))
+    history = 2 * np.sin(ages / 300)
+    result = paleoflow.reconstruct(run, core_of(simulation, history, ages), smooth=True, client=client)
+    (alone, covered_alone), (joined, covered) = (
+        error_and_coverage(result[name], history) for name in ("unsmoothed", "reconstruction")
+    )
+    print(f"error {alone:.2f} to {joined:.2f}; coverage {covered_alone:.1%} and {covered:.1%}")
+    assert joined < 0.5 * alone and 0.91 <= covered_alone <= 0.99 and covered >= 0.88
+
+
+def test_smoothing_keeps_an_abrupt_step(fitted, client):
+    run, simulation = fitted
+    history = np.repeat([-2.0, 2.0], 40)
+    result = paleoflow.reconstruct(run, core_of(simulation, history), smooth=True, client=client)[
+        "reconstruction"
+    ]
+    median = result["median"].values[:, 0]
+    assert median[41] - median[38] > 3.2 and np.ptp(median[5:35]) < 0.8
+
+
+def test_order_does_not_matter_and_tied_ages_share_a_climate(fitted, client):
+    run, simulation = fitted
+    core = core_of(simulation, np.linspace(-2, 2, 12), [0, 5, 5, 9, 30, 31, 32, 50, 80, 81, 90, 99])
+    down, up = (
+        paleoflow.reconstruct(run, own, smooth=True, client=client)["reconstruction"]
+        for own in (core, core[::-1])
+    )
+    np.testing.assert_allclose(down["mean"], up["mean"][::-1], atol=0.02)
+    np.testing.assert_array_equal(down["draws"][1], down["draws"][2])
+
+
+def test_two_variables_smooth_over_depth_and_say_so(two_variables, client, tmp_path):
+    out, _, _, simulation = two_variables
+    core = core_of(simulation, np.column_stack([np.linspace(-1, 1, 15), np.zeros(15)])).rename(
+        columns={"age": "Depth (cm)"}
+    )
+    with pytest.warns(paleoflow.PaleoflowWarning, match=r"walk runs over 'Depth \(cm\)'"):
+        result = paleoflow.reconstruct(out, core, out=tmp_path, smooth=True, classical=True, client=client)[
+            "reconstruction"
+        ]
+    assert (abs(result["draws"].mean("draw") - result["mean"]) < 0.2 * result["sd"]).all()
+    table = pd.read_csv(tmp_path / "reconstruction.csv")
+    assert list(table)[:10] == [
+        "sample",
+        "variable",
+        "mean",
+        "median",
+        "mode",
+        "sd",
+        "lower",
+        "upper",
+        "depth",
+        "age",
+    ]
+    assert list(table["depth"][::2]) == list(core["Depth (cm)"]) and table["WA-PLS 2"].notna().all()
+
+
+def test_members_keep_the_marginals_and_share_the_error_of_the_fit(one_variable, client):
+    out, taxa, *_ = one_variable
+    result = paleoflow.reconstruct(out, taxa.iloc[[3] * 30].reset_index(drop=True), raw=True, client=client)[
+        "reconstruction"
+    ]
+    draws = result["draws"].values[..., 0]
+    np.testing.assert_allclose(draws.mean(axis=1), result["mean"][:, 0], atol=0.02)
+    # Thirty independent samples would average to a thirtieth of the variance.
+    assert draws.mean(axis=0).var() > 1.3 * draws.var(axis=1).mean() / 30
+
+
+def test_calibration_is_the_default_and_widens(client):
+    taxa, climate, _ = training_tables(60, 6)
+    copies = pd.concat(
+        [taxa.add_suffix(f" copy {n}") for n in range(4)], axis=1
+    )  # taxa that are far from independent
+    run = paleoflow.validate(copies, climate, variable="T", config=QUICK, client=client)
+    calibrated, raw = (
+        paleoflow.reconstruct(run, copies[:5], raw=own, client=client) for own in (False, True)
+    )
+    assert summary_of(calibrated)["tau"] == summary_of(run)["tau"] < 0.6 and summary_of(raw)["tau"] == 1
+    assert (calibrated["reconstruction"]["sd"] > 1.15 * raw["reconstruction"]["sd"]).all()
+
+
+def test_diagnostics_flag_what_they_should(fitted, client):
+    run, simulation = fitted
+    core = core_of(simulation, [0, 0, 9, 0]).astype(float)
+    core.iloc[0, :-1] = run["data"]["counts"].values[7]
+    core.iloc[3, :-1] = np.eye(25)[3]
+    core["Alien"] = [0, 150, 0, 0]
+    tree = paleoflow.reconstruct(run, core, client=client)
+    result = tree["reconstruction"]
+    assert result["analogue"][0] == run["data"]["site"][7] and result["analogue_distance"][0] < 1e-9
+    assert list(result["unknown_share"].values) == [0, 0.5, 0, 0] and result["analogue_percentile"][1] > 5
+    assert list(result["outside_range"].values[:3, 0]) == [False, False, True]
+    assert list(result["mostly_prior"].values[[0, 3], 0]) == [False, True]
+    assert result["misfit_percentile"][3] > 95 > result["misfit_percentile"][0]
+
+
+def test_names_kinds_and_synonyms_give_the_clean_result(fitted, client, tmp_path):
+    run, simulation = fitted
+    core = core_of(simulation, [-1, 0, 1]).drop(columns="age")
+    expected = paleoflow.reconstruct(run, core, client=client)["reconstruction"]["mean"]
+    first = core.sum().idxmax()
+    awkward = (
+        (core / 150)
+        .rename(columns={first: "Old name"})
+        .rename(columns=lambda name: name.upper().replace(" ", "_"))
+    )
+    awkward = awkward.iloc[:, ::-1].assign(Total=150)
+    (tmp_path / "synonyms.csv").write_text(f"core,training\nOld name,{first}\n")
+    result = paleoflow.reconstruct(run, awkward, synonyms=tmp_path / "synonyms.csv", client=client)
+    np.testing.assert_allclose(result["reconstruction"]["mean"], expected, atol=1e-6)
+    with pytest.warns(paleoflow.PaleoflowWarning, match=f"nearest: '{first}'"):
+        result = paleoflow.reconstruct(run, core.rename(columns={first: first + "x"}), client=client)
+    assert result["data"]["counts"].sel(taxon=first).sum() == 0 and summary_of(result)[
+        "common_taxa_absent"
+    ].count(first)
+
+
+def test_refusals(fitted):
+    run, simulation = fitted
+    core = core_of(simulation, [0, 1, 2])
+    with pytest.raises(
+        PaleoflowError, match=r"too few taxa.*Only in the core: 'Other.*Only in the training set: 'Simulated"
+    ):
+        paleoflow.reconstruct(run, core.rename(columns=lambda name: name.replace("Simulated", "Other")))
+    with pytest.raises(PaleoflowError, match="needs ages or depths"):
+        paleoflow.reconstruct(run, core.drop(columns="age"), smooth=True)
+    with pytest.raises(PaleoflowError, match="needs 'age' for 'simulated-sample-02'"):
+        paleoflow.reconstruct(run, core.assign(age=[1, np.nan, 3]), smooth=True)
+    with pytest.raises(PaleoflowError, match="'Nothing' is not a taxon of the training set"):
+        paleoflow.reconstruct(run, core, synonyms={core.columns[0]: "Nothing"})

@@ -1,0 +1,108 @@
+"""Pages, figures and the verbs that are seen mostly through them."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import paleoflow
+from paleoflow import PaleoflowError, plots
+from paleoflow._report.verdict import verdict
+from paleoflow._store.reading import summary_of
+from paleoflow._store.text_files import as_text
+from support import QUICK, training_tables
+
+TINY = {"chains": 2, "warmup": 50, "draws": 50, "thin": 1, "site_draws": 200}
+
+
+def test_page_is_self_contained_with_the_verdict_first_and_names_as_typed(one_variable):
+    page = (one_variable[0] / "report.html").read_text(encoding="utf-8")
+    assert re.search(r"<h1>The zim model is (not )?adequate", page) and page.index("<h1>") < page.index(
+        "<table>"
+    )
+    assert "&lt;b&gt;$x_1$" in page and "<b>" not in page and "<script" not in page
+    sources = re.findall(r'(?:src|href)="(.{14})', page)
+    assert (
+        set(sources) == {"data:image/png"}
+        and len(sources) == len(list((one_variable[0] / "figures").iterdir())) == 10
+    )
+
+
+def test_figures_show_names_as_text_and_the_stored_numbers(one_variable):
+    run = paleoflow.open_run(one_variable[0])
+    assert plots.response_curves(run, taxa=["<b>$x_1$"]).axes[0].get_title() == r"<b>\$x_1\$"
+    points = np.vstack([own.get_offsets() for own in plots.predicted_observed(run).axes[0].collections])
+    np.testing.assert_allclose(np.sort(points[:, 1]), np.sort(run["cross_validation"]["mean"][:, 0]))
+    measures = list(summary_of(run)["adequacy"])
+    assert len(plots.reference_distributions(run, measures=measures).axes) == len(measures) == 12
+    with pytest.raises(PaleoflowError, match="no site 'nowhere'"):
+        plots.site_posteriors(run, sites=["nowhere"])
+    with pytest.raises(PaleoflowError, match="holds a validation, where a reconstruction is needed"):
+        plots.stratigraphy(run)
+
+
+def test_report_is_written_again_even_for_a_copy_without_its_hidden_folder(two_variables, tmp_path):
+    copy = shutil.copytree(
+        two_variables[0], tmp_path / "copy", ignore=shutil.ignore_patterns(".*", "surfaces.png")
+    )
+    paleoflow.report(copy)
+    assert (copy / "figures" / "surfaces.png").read_bytes().startswith(b"\x89PNG")
+    assert (copy / "report.html").read_text(encoding="utf-8") == (two_variables[0] / "report.html").read_text(
+        encoding="utf-8"
+    )
+
+
+@pytest.mark.parametrize(
+    ("measure", "side", "words"),
+    [("T1", "upper", "surer"), ("T1", "lower", "less sure"), ("T2", "lower", "surer")],
+)
+def test_an_inadequate_verdict_says_which_way_and_points_to_compare(measure, side, words, one_variable):
+    summary = summary_of(paleoflow.open_run(one_variable[0]))
+    for name, own in summary["adequacy"].items():
+        own |= {"adequate": name != measure, "observed": own[side] + (1 if side == "upper" else -1)}
+    lines = verdict("validation", summary)
+    assert "not adequate" in lines[0] and words in lines[0] and "paleoflow compare" in lines[-1]
+
+
+def test_formulae_stay_text_in_csv_files():
+    names = ["=A1", "+cmd", "-x", "@sum", "-3.5", "plain"]
+    assert [as_text(name) for name in names] == ["'=A1", "'+cmd", "'-x", "'@sum", "-3.5", "plain"]
+
+
+def test_sweep_makes_one_cube_whose_settings_are_whole_runs(client, tmp_path):
+    taxa, climate, _ = training_tables(20, 6)
+    config = {"sampler": TINY, "sweep": {"concentration": [1], "climate_variance": [1, 10]}}
+    result = paleoflow.sweep(taxa, climate, variable="T", config=config, out=tmp_path, client=client)
+    sites = result["cross_validation"]
+    assert sites["draws"].dims == ("setting", "site", "draw", "variable") and list(
+        sites["climate_variance"]
+    ) == [1, 10]
+    assert sites["sd"][0].mean() < sites["sd"][1].mean()
+    np.testing.assert_array_equal(
+        sites["draws"][1], paleoflow.open_run(tmp_path / "setting-2")["cross_validation"]["draws"]
+    )
+    assert (
+        isinstance(plots.zero_probabilities(tmp_path), Figure)
+        and len(pd.read_csv(tmp_path / "sweep.csv")) == 2
+    )
+
+
+def test_compare_scores_all_methods_on_the_same_folds(client, tmp_path):
+    taxa, climate, _ = training_tables(60, 12)
+    result = paleoflow.compare(
+        taxa, climate, variable="T", model=["zim", "dm"], folds=3, config=QUICK, out=tmp_path, client=client
+    )
+    table = pd.read_csv(tmp_path / "comparison.csv").set_index("method")
+    zim = json.loads((tmp_path / "zim" / "summary.json").read_text())
+    assert table.loc["zim", "rmsep"] == pytest.approx(zim["variables"]["T"]["calibrated"]["rmsep"])
+    assert table["rmsep_difference"][table["classical"]].min() == 0 and table["coverage"].min() > 0.85
+    assert (table["rmsep_difference_lower"] <= table["rmsep_difference"]).all()
+    assert (table["rmsep_difference"] <= table["rmsep_difference_upper"]).all()
+    np.testing.assert_array_equal(
+        result["predictions"]["fold"], paleoflow.open_run(tmp_path / "dm")["data"]["fold"]
+    )
+    assert summary_of(result)["recommended"] == table["crps"][["zim", "dm"]].idxmin() == "zim"

@@ -1,0 +1,269 @@
+"""Stopping, resuming, sharing a folder, and running elsewhere."""
+
+import errno
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+import xarray as xr
+from distributed import LocalCluster
+
+import paleoflow
+from paleoflow import PaleoflowError
+from paleoflow._runtime import checkpoints, cluster
+from paleoflow._runtime.folder import Folder, locked
+from paleoflow._runtime.queues import job_options, load_queue
+from paleoflow._sampling import chains
+from support import ROOT, run_cli, training_tables
+
+TAXA, CLIMATE, _ = training_tables(60, 30)
+# Long enough for several checkpoints a chain.
+CONFIG = "[sampler]\nchains = 2\nwarmup = 1000\ndraws = 500\nthin = 6\nsite_draws = 200\n"
+SHORT = {"sampler": {"chains": 2, "warmup": 20, "draws": 25, "thin": 1, "site_draws": 100}}
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    TAXA.to_csv(folder / "taxa.csv")
+    CLIMATE.to_csv(folder / "climate.csv")
+    (folder / "config.toml").write_text(CONFIG)
+    return folder
+
+
+def validate(inputs, out, **options):
+    return paleoflow.validate(
+        inputs / "taxa.csv",
+        inputs / "climate.csv",
+        variable="T",
+        out=out,
+        **{"config": inputs / "config.toml"} | options,
+    )
+
+
+@pytest.fixture(scope="module")
+def undisturbed(inputs, client):
+    return validate(inputs, None, client=client)
+
+
+def assert_same_draws(first, second):
+    for group in ("posterior", "cross_validation", "calibrated", "adequacy"):
+        xr.testing.assert_identical(first[group].to_dataset(), second[group].to_dataset())
+
+
+def start(inputs, out):
+    arguments = [
+        inputs / "taxa.csv",
+        inputs / "climate.csv",
+        "--variable",
+        "T",
+        "--config",
+        inputs / "config.toml",
+        "--out",
+        out,
+    ]
+    return subprocess.Popen(
+        [sys.executable, "-m", "paleoflow", "validate", *arguments], stderr=subprocess.PIPE, text=True
+    )
+
+
+def wait_for(out, pattern):
+    deadline = time.time() + 200
+    while not any(out.glob(f".paleoflow/work-*/{pattern}")):
+        assert time.time() < deadline and not (out / "summary.json").exists()
+        time.sleep(0.01)
+
+
+def test_a_killed_or_stopped_driver_resumes_to_the_same_draws(inputs, undisturbed, tmp_path):
+    moments = [
+        ("fit0/chain0-draws*", signal.SIGINT),
+        ("fit0/sites*", signal.SIGTERM),
+        ("cubes.npz", signal.SIGKILL),
+    ]
+    for pattern, number in moments:
+        with start(inputs, tmp_path) as process:
+            wait_for(tmp_path, pattern)
+            listening = [
+                own.laddr.ip
+                for own in psutil.Process(process.pid).net_connections()
+                if own.status == "LISTEN"
+            ]
+            process.send_signal(number)
+            message = process.communicate(timeout=60)[1]
+        assert set(listening) <= {"127.0.0.1"}
+        if number != signal.SIGKILL:
+            assert (
+                process.returncode == 128 + number
+                and "same command again" in message
+                and "Traceback" not in message
+            )
+        with pytest.raises(PaleoflowError, match="unfinished run"):
+            paleoflow.open_run(tmp_path)
+    assert_same_draws(validate(inputs, tmp_path), undisturbed)
+    assert "anchor" not in json.loads((tmp_path / "summary.json").read_text())["seconds"]
+
+
+def test_killed_workers_and_an_outside_scheduler_give_the_same_draws(inputs, undisturbed, tmp_path):
+    from concurrent.futures import ThreadPoolExecutor
+
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as processes,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        running = pool.submit(validate, inputs, tmp_path, scheduler=processes.scheduler_address)
+        for worker, pattern in enumerate(["fit0/chain0-draws*", "fit0/sites*"]):
+            wait_for(tmp_path, pattern)
+            os.kill(processes.workers[worker].pid, signal.SIGKILL)
+        assert_same_draws(running.result(200), undisturbed)
+
+
+def test_a_full_disk_is_named_and_nothing_is_lost(inputs, undisturbed, client, tmp_path, monkeypatch):
+    def save_until_full(path, arrays):
+        if "state4000" in path.name:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        checkpoints.save(path, arrays)
+
+    monkeypatch.setattr(chains, "save", save_until_full)
+    with pytest.raises(PaleoflowError, match="disk is full.*same command again"):
+        validate(inputs, tmp_path, client=client)
+    assert any(tmp_path.glob(".paleoflow/work-*/fit0/chain0-draws*"))
+    monkeypatch.setattr(chains, "save", checkpoints.save)
+    assert_same_draws(validate(inputs, tmp_path, client=client), undisturbed)
+
+
+def test_a_run_stopped_while_publishing_is_unreadable_and_then_completes(
+    inputs, client, tmp_path, monkeypatch
+):
+    def half_way(folder):
+        for name in folder.record["files"][:30]:
+            (folder.path / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder.staged / name).replace(folder.path / name)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Folder, "_move", half_way)
+        with pytest.raises(KeyboardInterrupt):
+            validate(inputs, tmp_path, config=SHORT, client=client)
+    with pytest.raises(PaleoflowError, match="unfinished"):
+        paleoflow.open_run(tmp_path)
+    assert_same_draws(
+        validate(inputs, tmp_path, config=SHORT, client=client),
+        validate(inputs, None, config=SHORT, client=client),
+    )
+
+
+def test_other_settings_are_refused_and_overwriting_spares_the_users_files(inputs, client, tmp_path):
+    first = validate(inputs, tmp_path, config=SHORT, client=client).load()
+    written = (tmp_path / "sites.csv").stat().st_mtime_ns
+    validate(inputs, tmp_path, config=SHORT, client=client)
+    with pytest.raises(PaleoflowError, match="other data or settings.*--overwrite"):
+        validate(inputs, tmp_path, config=SHORT, seed=1, client=client)
+    assert (tmp_path / "sites.csv").stat().st_mtime_ns == written
+    for name in ("notes.txt", "draws.zarr/notes.txt"):
+        (tmp_path / name).write_text("mine")
+    second = validate(inputs, tmp_path, config=SHORT, seed=1, overwrite=True, client=client)
+    assert not np.array_equal(first["cross_validation"]["draws"], second["cross_validation"]["draws"])
+    assert (tmp_path / "notes.txt").read_text() == (tmp_path / "draws.zarr/notes.txt").read_text() == "mine"
+
+
+def test_files_that_are_not_ours_are_never_replaced(inputs, tmp_path):
+    (tmp_path / "sites.csv").write_text("mine")
+    with pytest.raises(PaleoflowError, match="'sites.csv', which paleoflow did not write"):
+        validate(inputs, tmp_path, overwrite=True)
+    assert (tmp_path / "sites.csv").read_text() == "mine"
+
+
+def test_a_folder_takes_one_run_at_a_time(inputs, tmp_path):
+    with locked(tmp_path), pytest.raises(PaleoflowError, match="Another paleoflow run"):
+        validate(inputs, tmp_path)
+
+
+def test_an_unwritable_folder_and_an_unreachable_scheduler(inputs, tmp_path, monkeypatch):
+    with pytest.raises(PaleoflowError, match="Cannot write in"):
+        validate(inputs, inputs / "taxa.csv" / "run")
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.5)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(PaleoflowError, match="Cannot reach a Dask scheduler"):
+            validate(inputs, tmp_path, scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+
+
+def test_workers_with_other_code_or_without_the_folder_are_refused(client, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(PaleoflowError, match="has paleoflow .*, not 9.9"):
+        patch.setattr(cluster, "__version__", "9.9")
+        cluster.check_workers(client, tmp_path)
+    with monkeypatch.context() as patch, pytest.raises(PaleoflowError, match="cannot see"):
+        exists = os.path.exists
+        patch.setattr(os.path, "exists", lambda path: "probe-" not in str(path) and exists(path))
+        cluster.check_workers(client, tmp_path)
+
+
+def test_unknown_versions_and_partial_copies_are_refused(one_variable, tmp_path):
+    copy = shutil.copytree(one_variable[0], tmp_path / "copy")
+    (copy / "draws.zarr/cross_validation/draws/c/0/0/0").unlink()
+    with pytest.raises(PaleoflowError, match="copied whole"):
+        paleoflow.open_run(copy)
+    root = copy / "draws.zarr/zarr.json"
+    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 7'))
+    with pytest.raises(PaleoflowError, match="format version 7.*Upgrade"):
+        paleoflow.open_run(copy)
+
+
+def test_checkpoints_are_never_unpickled(tmp_path):
+    np.savez(tmp_path / "planted.npz", value=np.array([{}], dtype=object))
+    with pytest.raises(ValueError, match="allow_pickle"):
+        checkpoints.load(tmp_path / "planted.npz")
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "file").touch()
+    code = "import numpy, paleo_core.numerics.sums as s, paleo_core.numerics.jit as j; print(j.cache_folder(), s.log_sum_exp(numpy.zeros(1)))"
+    environment = os.environ | {"PALEOFLOW_CACHE": str(tmp_path / "file")}
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) == "None 0.0\n"
+
+
+@pytest.mark.parametrize(
+    ("system", "marker"), [("slurm", "#SBATCH"), ("pbs", "#PBS"), ("sge", "#$"), ("lsf", "#BSUB")]
+)
+def test_job_scripts_quote_paths_and_refuse_odd_names(system, marker):
+    import dask_jobqueue
+
+    settings = checked_example(system) | {"python": "/opt/my env/$(x)/python"}
+    job = getattr(getattr(dask_jobqueue, system), f"{system.upper()}Job")(
+        "tcp://127.0.0.1:1", name="0", **job_options(load_queue(settings))
+    )
+    assert marker in job.job_script() and "\n'/opt/my env/$(x)/python' -m distributed" in job.job_script()
+    with pytest.raises(PaleoflowError, match="name = .* is not possible"):
+        load_queue(settings | {"name": "x\nrm"})
+
+
+def checked_example(system):
+    return load_queue(ROOT / "cluster" / f"{system}.toml").model_dump()
+
+
+def test_a_mistake_exits_2_with_one_line(inputs, tmp_path):
+    result = run_cli(
+        "validate",
+        inputs / "taxa.csv",
+        inputs / "climate.csv",
+        "--variable",
+        "July",
+        "--out",
+        tmp_path / "run",
+    )
+    assert result.returncode == 2 and result.stderr.count("\n") == 1 and "no column 'July'" in result.stderr
+    assert not (tmp_path / "run").exists()

@@ -1,0 +1,156 @@
+"""Joining counts to climates, and the settings."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import paleoflow
+from paleoflow import PaleoflowError
+from paleoflow._sampling.models import resolve
+from paleoflow._settings import load_settings
+from paleoflow._tables.names import match
+from paleoflow._tables.options import reading_options
+from paleoflow._training.training_set import read_training_set
+from support import DATA, needs_data, training_tables
+
+TAXA, CLIMATE, _ = training_tables(16, 6)
+
+
+def read(taxa=TAXA, climate=CLIMATE, variable="T", total=None, folds=None, **options):
+    return read_training_set(taxa, climate, variable, reading_options(options), total, folds)
+
+
+def test_arrangements_of_the_same_data_give_the_same_set():
+    both, expected = TAXA.join(CLIMATE), read().digest()
+    long = TAXA.rename_axis(columns="taxon").stack().rename("count").reset_index().join(CLIMATE, on="site")
+    renamed = CLIMATE.rename(index=lambda name: name.upper().replace("-", " "))
+    pairs = [
+        (TAXA, CLIMATE[::-1]),
+        (TAXA.T, CLIMATE),
+        (TAXA, CLIMATE.T),
+        (both, both),
+        (both, CLIMATE),
+        (long, long),
+        (TAXA, renamed),
+    ]
+    pairs.append(
+        (TAXA.rename_axis(columns="taxon").stack().to_xarray().sel(site=TAXA.index), CLIMATE.to_xarray())
+    )
+    assert [read(*pair).digest() == expected for pair in pairs] == [True] * len(pairs)
+
+
+def test_what_is_left_out_is_named():
+    taxa, climate = TAXA.assign(Never=0), CLIMATE.drop(TAXA.index[0]).astype(float)
+    taxa.iloc[1], climate.iloc[1], climate.loc["Elsewhere"] = 0, np.nan, 3.0
+    training = read(taxa, climate)
+    assert training.sites == list(TAXA.index[3:]) and "Never" not in training.taxa
+    assert all(f"'{name}'" in " ".join(training.notes) for name in [*TAXA.index[:3], "Elsewhere", "Never"])
+    np.testing.assert_array_equal(training.climate, CLIMATE[3:])
+
+
+def test_rows_pair_by_position_only_without_any_names():
+    taxa, climate = TAXA.reset_index(drop=True), CLIMATE.reset_index(drop=True)
+    assert "paired by position" in read(taxa, climate).notes[-1]
+    with pytest.raises(PaleoflowError, match="names its sites but the climate table does not"):
+        read(TAXA, climate)
+
+
+def test_names_match_loosely_but_never_merge():
+    assert match(["Pinus_D", "007", "1.20", "betula"], ["7", "1.2", "120", "Pinus.D", "Betula"]) == {
+        0: 3,
+        3: 4,
+    }
+    assert match(["PH", "Ph", "ph."], ["Ph"]) == {1: 0} and match(["ph"], ["PH", "Ph"]) == {}
+
+
+def test_totals_and_fractional_counts():
+    percent = TAXA / 1.5
+    np.testing.assert_allclose(read(TAXA / 2).counts, TAXA / 2)
+    np.testing.assert_allclose(read(percent.assign(Total=150)).counts, TAXA)
+    np.testing.assert_allclose(read(percent.assign(Sum=100)).counts, TAXA * 2)
+    np.testing.assert_allclose(read(TAXA, total=75).counts, TAXA / 2)
+    assert "taken as counts of 300" in read(percent).notes[0]
+
+
+def test_filters():
+    taxa = TAXA.astype(float).assign(Once=np.eye(16)[0], Trace=0.5)
+    taxa.iloc[5] = taxa.iloc[5] / 10
+    assert "low count sums" in read(taxa).notes[0]
+    training = read(taxa, min_sum=30, min_occurrences=2, min_abundance=1)
+    assert training.taxa == list(TAXA) and TAXA.index[5] not in training.sites
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"variable": "July"}, "no column 'July' for --variable. It has 'site', 'T'"),
+        ({"climate": CLIMATE * 0 + 4}, "'T' is constant"),
+        ({"taxa": TAXA[:5]}, "too few sites. 5 of its 5"),
+        ({"climate": CLIMATE.rename(index=lambda name: "x" + name)}, "Only 0 site names match"),
+        ({"climate": CLIMATE.mask(CLIMATE.max() == CLIMATE, -999)}, "column 'T'.*code for missing"),
+        (
+            {"climate": CLIMATE.astype(object).mask(CLIMATE.max() == CLIMATE, "warm")},
+            "'warm' under 'T' is not a number",
+        ),
+        ({"climate": pd.concat([CLIMATE, CLIMATE[:1] + 1])}, "is also at row 1"),
+        (
+            {"climate": pd.concat([CLIMATE, CLIMATE[:1] + 1]), "repeated": "sum"},
+            "twice with different climates",
+        ),
+        ({"climate": CLIMATE.assign(F=CLIMATE["T"] * 1.8), "variable": ["T", "F"]}, "same variable"),
+        ({"folds": 17}, "more than the 16 sites"),
+        ({"folds": "spatial"}, "latitude and longitude"),
+        ({"climate": CLIMATE.assign(fold=1), "folds": "fold"}, "fewer than 5 sites outside"),
+        ({"colour": "red"}, "unknown key 'colour'"),
+    ],
+)
+def test_mistakes_get_one_clear_message(changes, message):
+    with pytest.raises(PaleoflowError, match=message):
+        read(**changes)
+
+
+@needs_data
+def test_the_saved_greenland_pair():
+    folder = DATA / "as_saved"
+    training = read(
+        folder / "greenland_taxa.csv", folder / "greenland_climate.csv", "July", folds="spatial:4"
+    )
+    assert training.counts.shape == (402, 106) and np.ptp(np.bincount(training.folds)) < 10
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"prior": {"alpha": 1}}, r"unknown key 'prior.alpha' \(known: concentration"),
+        ({"prior": {"concentration": -1}}, "prior.concentration = -1 is not possible"),
+        ({"sampler": {"chains": "four"}}, "sampler.chains = 'four'"),
+        ({"model": "zip"}, "model = 'zip'"),
+        ({"prior": {"climate_mean": [1, 2]}}, "prior.climate_mean has 2 values for 1"),
+        ({"standardise": False}, "give in your own units: prior.climate_mean"),
+        ({"model": "latent", "engine": "paper"}, "engine fast"),
+        ("absent.toml", "absent.toml: cannot be read"),
+    ],
+)
+def test_impossible_settings_are_refused_by_name(config, message):
+    with pytest.raises(PaleoflowError, match=message):
+        paleoflow.validate(TAXA, CLIMATE, variable="T", config=config)
+
+
+def test_shipped_configs_and_the_papers_run_lengths():
+    midges = resolve(load_settings("paper-chironomid", engine="paper"), 62, 52, 1)
+    pollen = resolve(load_settings("paper-pollen", engine="paper"), 7832, 14, 2)
+    assert (midges.standardise, midges.prior.optimum_mean, pollen.prior.climate_covariance) == (
+        False,
+        [11.19],
+        0.8,
+    )
+    assert (midges.sampler.warmup, midges.sampler.draws, midges.sampler.site_draws) == (
+        20_000,
+        10_000,
+        10_000,
+    )
+    assert (pollen.sampler.warmup, pollen.sampler.draws, pollen.sampler.site_draws) == (
+        10_000,
+        20_000,
+        20_000,
+    )
