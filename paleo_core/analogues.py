@@ -18,9 +18,7 @@ def nearest(queries: Array, references: Array, count: int) -> tuple[Array, Array
     """
     count, norms = min(count, len(references)), (references**2).sum(axis=1)
     indices, distances = [], []
-    for block in np.array_split(
-        queries, min(-(-len(queries) * len(references) // _BLOCK_VALUES), len(queries))
-    ):
+    for block in np.array_split(queries, min(-(-len(queries) * len(references) // _BLOCK_VALUES), len(queries))):
         close = np.argpartition(norms - 2 * block @ references.T, count - 1, axis=1)[:, :count]
         exact = ((block[:, None] - references[close]) ** 2).sum(axis=-1)
         order = np.lexsort((close, exact))

@@ -36,6 +36,4 @@ def draw_cells(response: Array, counts: Array, zero_inflated: bool, rng: Generat
     log_size = log_gamma_draws((response * ~zeros).sum(axis=-1, keepdims=True), rng)
     replicate = draw_counts(log_abundance, zeros, totals, rng)
     probability = rng.beta(1.0 + zeros, 2.0 - zeros) * zero_inflated
-    return Cells(
-        zeros, probability, np.where(zeros, log_abundance, log_abundance - log_sum + log_size), replicate
-    )
+    return Cells(zeros, probability, np.where(zeros, log_abundance, log_abundance - log_sum + log_size), replicate)

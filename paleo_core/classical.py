@@ -32,9 +32,7 @@ def _inverse(scores: Array, climate: Array, new: Array) -> Array:
 
 def _classical(scores: Array, climate: Array, new: Array) -> Array:
     covariance = np.cov(scores, climate)[0, 1]
-    return climate.mean() + (new - scores.mean()) * (
-        climate.var(ddof=1) / covariance if covariance > 0 else 0.0
-    )
+    return climate.mean() + (new - scores.mean()) * (climate.var(ddof=1) / covariance if covariance > 0 else 0.0)
 
 
 def _monotonic(scores: Array, climate: Array, new: Array) -> Array:
@@ -55,9 +53,7 @@ def _monotonic(scores: Array, climate: Array, new: Array) -> Array:
     rises = np.tril(np.ones((_SPLINES, _SPLINES)))
     design = np.vstack([basis, np.sqrt(weight) * penalty]) @ rises
     bounds = np.r_[-np.inf, np.zeros(_SPLINES - 1)], np.inf
-    spline = BSpline(
-        knots, rises @ lsq_linear(design, np.r_[centred, np.zeros(len(penalty))], bounds, "bvls").x, 3
-    )
+    spline = BSpline(knots, rises @ lsq_linear(design, np.r_[centred, np.zeros(len(penalty))], bounds, "bvls").x, 3)
     position = (new - low) / (high - low)
     inside = np.clip(position, 0, 1)
     return climate.mean() + spline(inside) + spline(inside, 1) * (position - inside)
@@ -66,9 +62,7 @@ def _monotonic(scores: Array, climate: Array, new: Array) -> Array:
 def weighted_averaging(training: Array, climate: Array, new: Array, deshrink: Callable[..., Array]) -> Array:
     known = training.any(axis=0)
     optima = _average(training[:, known].T, climate)
-    return deshrink(
-        _average(training[:, known], optima), climate, _average(new[:, known], optima, climate.mean())
-    )
+    return deshrink(_average(training[:, known], optima), climate, _average(new[:, known], optima, climate.mean()))
 
 
 def wapls(training: Array, climate: Array, new: Array, components: int) -> Array:
@@ -119,9 +113,7 @@ _ESTIMATORS: dict[str, Callable[[Array, Array, Array], Array]] = {
     "MAT 10 weighted": partial(modern_analogues, count=10, weighted=True),
 }
 METHODS = {
-    name + suffix: Method(estimate, bool(suffix))
-    for name, estimate in _ESTIMATORS.items()
-    for suffix in ("", ", sqrt")
+    name + suffix: Method(estimate, bool(suffix)) for name, estimate in _ESTIMATORS.items() for suffix in ("", ", sqrt")
 }
 
 

@@ -43,6 +43,9 @@ class Parameter(NamedTuple):
 class Model(Protocol):
     """A model advances a chain, and gives log p(y | x, draw)."""
 
+    def __hash__(self) -> int:
+        """Equal models share their compiled kernels."""
+
     @property
     def parameters(self) -> dict[str, Parameter]:
         """The arrays of a draw. One is `log_likelihood`, a number that diagnostics follow."""

@@ -46,9 +46,7 @@ class Bench:
     def run(self, name: str, verb: str = "validate", **options) -> Path:
         out = self.work / re.sub(r"[^\w]+", "-", f"{verb} {name} {options}").strip("-")
         total = 400 if name == "pollen7832" else None
-        getattr(paleoflow, verb)(
-            *self.tables(name), variable=VARIABLES[name], total=total, out=out, **options
-        )
+        getattr(paleoflow, verb)(*self.tables(name), variable=VARIABLES[name], total=total, out=out, **options)
         return out
 
 
@@ -59,17 +57,12 @@ def summary(run: Path) -> dict:
 def distances(first: Path, second: Path) -> np.ndarray:
     """Total variation (site, variable) between two runs' marginal densities."""
     ours, theirs = (
-        paleoflow.open_run(run)["cross_validation"].to_dataset().drop_vars("draws").load()
-        for run in (first, second)
+        paleoflow.open_run(run)["cross_validation"].to_dataset().drop_vars("draws").load() for run in (first, second)
     )
-    (x, density), (other_x, other) = (
-        (own["climate"].values, own["density"].values) for own in (ours, theirs)
-    )
+    (x, density), (other_x, other) = ((own["climate"].values, own["density"].values) for own in (ours, theirs))
     widths, out = ours["cell_width"].values, np.empty(density.shape[:2])
     for i, a in np.ndindex(out.shape):
-        out[i, a] = (
-            np.abs(density[i, a] - np.interp(x[a], other_x[a], other[i, a], left=0, right=0)) @ widths[a] / 2
-        )
+        out[i, a] = np.abs(density[i, a] - np.interp(x[a], other_x[a], other[i, a], left=0, right=0)) @ widths[a] / 2
     return out
 
 
@@ -77,9 +70,7 @@ def timed_command(*arguments, **options) -> tuple[float, float]:
     """Wall seconds and peak GB of one paleoflow command, in a new process."""
     start = time.perf_counter()
     command = [sys.executable, "-m", "paleoflow", *map(str, arguments)]
-    with subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
-    ) as process:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"Failed: {command}")
@@ -91,9 +82,7 @@ def peak_gigabytes() -> float:
 
 
 def table(header: list[str], rows: list[list]) -> str:
-    return "\n".join(
-        "| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows]
-    )
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows])
 
 
 def met(condition: bool) -> str:
@@ -104,7 +93,8 @@ def write_page(name: str, title: str, *blocks: str) -> None:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     origin = (
-        f"Written by `results/{name}.py`, on {os.cpu_count()} cores of {model[1] if model else platform.machine()} with "
+        f"Written by `results/{name}.py`, on {os.cpu_count()} cores of {model[1] if model else platform.machine()} "
+        "with "
         f"Python {platform.python_version()}. The data sets and their sources are in [README.md](README.md)."
     )
     (HERE / f"{name}.md").write_text("\n\n".join([f"# {title}", origin, *blocks]) + "\n", encoding="utf-8")

@@ -24,13 +24,15 @@ def real_core(bench, title, name):
     result = tree["reconstruction"].to_dataset().sortby("depth")["median"]
     fifth = result.sizes["sample"] // 5
     ends = [
-        f"{variable} averages {own[:fifth].mean().item():.4g} in the top fifth of the samples and {own[-fifth:].mean().item():.4g} in the bottom fifth"
+        f"{variable} averages {own[:fifth].mean().item():.4g} in the top fifth of the samples and "
+        f"{own[-fifth:].mean().item():.4g} in the bottom fifth"
         for variable in result["variable"].values
         for own in [result.sel(variable=variable).load()]
     ]
     flagged = summary_of(tree)["flagged"]
     line = (
-        f"{'; '.join(ends)}. Of {result.sizes['sample']} samples, {flagged['no_close_analogue']} have no close analogue "
+        f"{'; '.join(ends)}. Of {result.sizes['sample']} samples, {flagged['no_close_analogue']} have no close "
+        "analogue "
         f"and {flagged['poor_fit']} fit poorly."
     )
     return f"### {title}\n\n![{title}](core-{name}.png)\n\nFrom {name}: {line}"
@@ -58,9 +60,7 @@ def simulated_rows():
                     (lower <= history) & (history <= upper),
                     mean[SAMPLES // 2 + 1] - mean[SAMPLES // 2 - 2],
                 )
-                scores.setdefault((name, label), []).append(
-                    [np.mean((mean - history) ** 2), covered.mean(), rise]
-                )
+                scores.setdefault((name, label), []).append([np.mean((mean - history) ** 2), covered.mean(), rise])
     means = {key: np.mean(own, axis=0) for key, own in scores.items()}
     return [
         [*key, f"{own[0] ** 0.5:.2f}", f"{own[1]:.1%}", f"{own[2]:.2f}" if "step" in key[0] else ""]
@@ -84,13 +84,16 @@ def main():
         "cores",
         "Cores",
         "## Real cores",
-        "`zim` with default settings, calibrated, each sample alone, with two classical methods beside it. Round Loch of Glenhead is "
+        "`zim` with default settings, calibrated, each sample alone, with two classical methods beside it. Round "
+        "Loch of Glenhead is "
         "known to have acidified towards the top, and Glendalough has late-glacial cold below the Holocene.",
         *cores,
-        f"Glendalough's 150 samples, with two variables, took {alone:.1f} s for the whole command (target 15, {met(alone < 15)}), "
+        f"Glendalough's 150 samples, with two variables, took {alone:.1f} s for the whole command (target 15, "
+        f"{met(alone < 15)}), "
         f"and {smooth:.1f} s with `--smooth`.",
         "## Simulated cores",
-        f"{REPEATS} simulated training sets of 100 sites and 25 taxa, each with cores of {SAMPLES} samples. The data come from the "
+        f"{REPEATS} simulated training sets of 100 sites and 25 taxa, each with cores of {SAMPLES} samples. The "
+        "data come from the "
         "`zim` model, so errors of the model that last through a real core are absent. The step is 4 units high.",
         table(
             ["History", "Method", "RMSE", "Coverage of the 95% band", "Rise over the 3 gaps at the step"],

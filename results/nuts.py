@@ -27,15 +27,12 @@ def sample(sites, prior, points, chains, warmup=300, draws=500):
                 "tolerance", distributions.InverseGamma(prior.tolerance_shape, prior.tolerance_scale)
             )
             standard = numpyro.sample("standard", distributions.Normal())
-            log_height = numpyro.sample(
-                "log_height", distributions.Normal(prior.log_height_mean, prior.log_height_sd)
-            )
+            log_height = numpyro.sample("log_height", distributions.Normal(prior.log_height_mean, prior.log_height_sd))
         xi = response(sites.climate, standard, tolerance, log_height)
         present, summed = xi[rows, columns], xi.sum(axis=1)  # log-gamma only where a taxon is present
         numpyro.factor(
             "y",
-            (gammaln(present + counts) - gammaln(present)).sum()
-            + (gammaln(summed) - gammaln(summed + totals)).sum(),
+            (gammaln(present + counts) - gammaln(present)).sum() + (gammaln(summed) - gammaln(summed + totals)).sum(),
         )
 
     compiling = []

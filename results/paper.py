@@ -36,9 +36,7 @@ def pollen_by_the_paper_engine(bench):
     """Hours for all sites, from evenly spaced ones: each sweep and each site costs the same however many there are."""
     taxa, climate = (pd.read_csv(path, index_col=0) for path in bench.tables("pollen7832"))
     some, out = taxa.iloc[:: len(taxa) // SUBSET][:SUBSET], bench.work / "pollen-subset-paper"
-    paleoflow.validate(
-        some, climate, variable=VARIABLES["pollen7832"], engine="paper", config="paper-pollen", out=out
-    )
+    paleoflow.validate(some, climate, variable=VARIABLES["pollen7832"], engine="paper", config="paper-pollen", out=out)
     seconds = summary(out)["seconds"]
     measured = seconds["anchor"] + seconds["sites"] + seconds["statistics"]
     return measured, measured * len(taxa) / SUBSET / 3600
@@ -55,9 +53,7 @@ def main():
         row("chironomid62", midges[model], "July", own)
         for model, own in zip(midges, ("43%", "83%", "97%"), strict=True)
     ]
-    rows += [
-        row(f"pollen7832 {name}", pollen, name, own) for name, own in (("GDD5", "94.60%"), ("MTCO", "94.19%"))
-    ]
+    rows += [row(f"pollen7832 {name}", pollen, name, own) for name, own in (("GDD5", "94.60%"), ("MTCO", "94.19%"))]
     cover = {model: own["variables"]["July"]["coverage"] for model, own in midges.items()}
     claims = {
         "Coverage rises from `unimodal` to `dm` to `zim`": cover["unimodal"] < cover["dm"] < cover["zim"],
@@ -98,10 +94,12 @@ def main():
     write_page(
         "paper",
         "The paper's results, on other data",
-        "**These are not the paper's data**, which are not available. chironomid62 has only the shape of its Lapland table "
+        "**These are not the paper's data**, which are not available. chironomid62 has only the shape of its "
+        "Lapland table "
         "(other lakes, and more zeros). pollen7832 is a close relative of its pollen table. Settings are the defaults.",
         "## Coverage and adequacy",
-        "Leave-one-out, fast engine, raw 95% HPD regions. Each test gives the observed value and the reference's 95% HPD interval.",
+        "Leave-one-out, fast engine, raw 95% HPD regions. Each test gives the observed value and the reference's "
+        "95% HPD interval.",
         table(
             [
                 "Data",
@@ -120,7 +118,8 @@ def main():
             ["Claim of the paper", "On these data"],
             [[claim, "holds" if holds else "**does not hold**"] for claim, holds in claims.items()],
         ),
-        "The pollen chains settle in different mixtures; [speed.md](speed.md) measures how much that moves the densities.",
+        "The pollen chains settle in different mixtures; [speed.md](speed.md) measures how much that moves the "
+        "densities.",
         "## The engines against refits",
         "`zim` on chironomid62. The paper engine runs at the paper's lengths. Seconds leave out compiling.",
         table(
@@ -135,8 +134,10 @@ def main():
             ],
             engines,
         ),
-        f"The fast engine's RMSEP differs from the refits' by {fast / truth - 1:+.1%} (target: within 3%, {met(abs(fast / truth - 1) <= 0.03)}). "
-        f"The paper engine's differs by {paper / truth - 1:+.1%}: a negative figure is how far the published weights flatter the model.",
+        f"The fast engine's RMSEP differs from the refits' by {fast / truth - 1:+.1%} (target: within 3%, "
+        f"{met(abs(fast / truth - 1) <= 0.03)}). "
+        f"The paper engine's differs by {paper / truth - 1:+.1%}: a negative figure is how far the published "
+        "weights flatter the model.",
         f"On {SUBSET} evenly spaced pollen sites, the paper engine took {measured:.0f} s at the paper's lengths. "
         f"**Projected** in proportion to 7832 sites, that is {hours:.1f} hours.",
     )

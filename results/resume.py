@@ -53,9 +53,7 @@ def main():
         time.sleep(share * seconds)
         process.kill()
         process.wait()
-        state = (
-            "finished" if (out / "summary.json").exists() else f"{len(list(out.rglob('*.npz')))} checkpoints"
-        )
+        state = "finished" if (out / "summary.json").exists() else f"{len(list(out.rglob('*.npz')))} checkpoints"
         resumed = paleoflow.validate(folder / "table.csv", folder / "table.csv", variable="T", out=out)
         rows.append(
             [
@@ -68,7 +66,8 @@ def main():
     write_page(
         "resume",
         "Resuming after SIGKILL",
-        f"A simulated set of 62 sites, whose run takes {seconds:.1f} s, was killed at {KILLS} seeded moments and resumed each time. "
+        f"A simulated set of 62 sites, whose run takes {seconds:.1f} s, was killed at {KILLS} seeded moments and "
+        "resumed each time. "
         f"The draws were identical to an undisturbed run's {same} times ({met(same == KILLS)}).",
         table(["Killed after, s", "State", "Identical"], rows),
     )

@@ -31,27 +31,26 @@ def main():
     run(bench, 100)  # compiles
     small, large = run(bench, SITES), run(bench, 10 * SITES)
     stages = [stage for stage in large[3]["seconds"] if stage not in ("total", "compile")]
-    rows = [
-        [stage, *(f"{own[3]['seconds'].get(stage, 0):.1f}" for own in (small, large))] for stage in stages
-    ]
+    rows = [[stage, *(f"{own[3]['seconds'].get(stage, 0):.1f}" for own in (small, large))] for stage in stages]
     rows.append(["sites refitted", *(own[3]["diagnostics"]["refitted_sites"] for own in (small, large))])
     labels = ["whole command, s", "peak memory, GB", "run folder, GB"]
     rows += [[label, f"{small[j]:.3g}", f"{large[j]:.3g}"] for j, label in enumerate(labels)]
     wall, processor = large[3]["seconds"], large[3]["task_cpu_seconds"]
-    chains = processor["anchor"] / 4 + processor.get("refits", 0) / max(
-        2 * large[3]["diagnostics"]["refits"], 1
-    )
+    chains = processor["anchor"] / 4 + processor.get("refits", 0) / max(2 * large[3]["diagnostics"]["refits"], 1)
     spread = (processor["sites"] + processor["statistics"]) / WORKERS
     serial = large[0] - sum(wall.get(stage, 0) for stage in ("anchor", "sites", "refits", "statistics"))
     write_page(
         "scale",
         "Scale",
-        f"Simulated sets of 14 taxa and two variables, in one process. Both use these settings, about a quarter of the default work:\n\n```toml\n{CONFIG}```",
+        "Simulated sets of 14 taxa and two variables, in one process. Both use these settings, about a quarter of "
+        f"the default work:\n\n```toml\n{CONFIG}```",
         table(["Seconds by stage", f"{SITES} sites", f"{10 * SITES} sites"], rows),
         f"Time grows by **{large[0] / small[0]:.1f}** times (target 12, {met(large[0] / small[0] <= 12)}). "
         f"Peak memory is {large[1]:.2f} GB (target 4, {met(large[1] <= 4)}).",
-        f"**A projection, not a measurement:** on {WORKERS} one-core workers the larger run would take about {chains + spread + serial:.0f} s. "
-        f"That is {chains:.0f} s for one anchor chain and one refit chain, {spread:.0f} s for the sites and statistics shared evenly, "
+        f"**A projection, not a measurement:** on {WORKERS} one-core workers the larger run would take about "
+        f"{chains + spread + serial:.0f} s. "
+        f"That is {chains:.0f} s for one anchor chain and one refit chain, {spread:.0f} s for the sites and "
+        "statistics shared evenly, "
         f"and {serial:.0f} s in the driver. It assumes a file system that keeps up.",
     )
 

@@ -69,9 +69,7 @@ def main():
         paleoflow.compare(*bench.tables("foram61"), variable=variable, model="latent", folds="fold", out=out)
         fresh.append(against_classical(f"foram61 {variable}", out)[0])
     coverage = [row for name in VARIABLES for row in coverage_rows(name, summary(bench.run(name)))]
-    coverage += [
-        row for name, run in compared.items() for row in coverage_rows(name, summary(run / "latent"))
-    ]
+    coverage += [row for name, run in compared.items() for row in coverage_rows(name, summary(run / "latent"))]
     pollen = pollen_rows("given", compared["pollen7832"])
     pollen += pollen_rows("spatial", bench.run("pollen7832", "compare", model="latent", folds="spatial"))
     seconds = summary(compared["chironomid378"])["seconds"]
@@ -86,12 +84,14 @@ def main():
         table(header, list(rows)),
         f"Geometric mean of the RMSEP ratios: **{rmsep:.3f}** (target 1.00, {met(rmsep <= 1)}). "
         f"Of the CRPS ratios: **{crps:.3f}** (target 0.95, {met(crps <= 0.95)}). "
-        f"Five folds of chironomid378, with the fit to all sites and the reports, took {seconds:.0f} s (target 120, {met(seconds < 120)}).",
+        f"Five folds of chironomid378, with the fit to all sites and the reports, took {seconds:.0f} s (target 120, "
+        f"{met(seconds < 120)}).",
         "The model's form and constants were chosen by these same five scores, which favours `latent`. "
         "pollen7832 and these two variables played no part in that choice:",
         table(header, fresh),
         "## Pollen",
-        "RMSEP over five folds. Many sites repeat a neighbour's climate, so spatial blocks are the harder and fairer test. "
+        "RMSEP over five folds. Many sites repeat a neighbour's climate, so spatial blocks are the harder and "
+        "fairer test. "
         "The target is 15% under WA-PLS on the given folds.",
         table(
             [
@@ -106,8 +106,10 @@ def main():
             pollen,
         ),
         "## Coverage of the 95% regions",
-        "`zim` is leave-one-out, and `latent` uses the given folds. Calibrated coverage is cross-fitted. Its target is 95% within "
-        "two binomial standard errors, or 2 points if that is wider. The last column is the total variation between one "
+        "`zim` is leave-one-out, and `latent` uses the given folds. Calibrated coverage is cross-fitted. Its "
+        "target is 95% within "
+        "two binomial standard errors, or 2 points if that is wider. The last column is the total variation "
+        "between one "
         "chain's density and all chains', at the median site.",
         table(
             ["Set", "Model", "Raw", "τ", "Calibrated", "Allowed", "Target", "R-hat", "Chains differ by"],

@@ -183,9 +183,7 @@ def reading_seconds(bench):
     taxa, seconds = pd.read_csv(bench.tables("pollen7832")[0]), []
     for copies in (1, 10):
         path = bench.work / "reading.csv"
-        pd.concat([taxa.assign(site=taxa["site"] + f"-{copy}") for copy in range(copies)]).to_csv(
-            path, index=False
-        )
+        pd.concat([taxa.assign(site=taxa["site"] + f"-{copy}") for copy in range(copies)]).to_csv(path, index=False)
         paleoflow.inspect(path)
         start = time.perf_counter()
         paleoflow.inspect(path)
@@ -212,11 +210,13 @@ def main():
             5,
         )
         notes.append(
-            f"On {name}, NUTS also compiled for {compiling:.0f} s, and its posterior means of ξ differ from ours by a median of {gap:.2f} sd."
+            f"On {name}, NUTS also compiled for {compiling:.0f} s, and its posterior means of ξ differ from ours by "
+            f"a median of {gap:.2f} sd."
         )
     fast, paper = bench.run("chironomid62"), bench.run("chironomid62", engine="paper")
     at_least(
-        f"Anchor, `zim`, chironomid62: {anchor_rate(fast):.3g} effective draws a second, against the paper engine's {anchor_rate(paper):.2g}",
+        f"Anchor, `zim`, chironomid62: {anchor_rate(fast):.3g} effective draws a second, against the paper engine's "
+        f"{anchor_rate(paper):.2g}",
         anchor_rate(fast) / anchor_rate(paper),
         50,
     )
@@ -232,8 +232,7 @@ def main():
     )
     config = {"sampler": {"warmup": 100, "thin": 1, "importance_draws": 1000}}
     one, two = (
-        summary(bench.run("chironomid378", workers=count, config=config))["seconds"]["sites"]
-        for count in (1, 2)
+        summary(bench.run("chironomid378", workers=count, config=config))["seconds"]["sites"] for count in (1, 2)
     )
     at_least("Fan-out on two cores against one, chironomid378 with 1000 draws a site", one / two, 1.8)
     at_least("Vectorised likelihood against scalar, pollen7832", vector_gain(bench.run("pollen7832")), 3)
@@ -251,9 +250,7 @@ def main():
             "--out",
             bench.work / "timed",
         ]
-        cold, warm = (
-            timed_command(*command, env=os.environ | {"PALEOFLOW_CACHE": cache})[0] for _ in range(2)
-        )
+        cold, warm = (timed_command(*command, env=os.environ | {"PALEOFLOW_CACHE": cache})[0] for _ in range(2))
     at_most("chironomid62, the whole command with default settings", warm, 10)
     at_most("Compiling, on the first run", cold - warm, 60)
     at_most("`paleoflow --help`", np.median([timed_command("--help")[0] for _ in range(5)]), 0.5)
@@ -268,21 +265,21 @@ def main():
     write_page(
         "speed",
         "Speed",
-        "Times leave out compiling, unless they say otherwise. Anchors are compared by the 5th percentile, over ξ at five "
+        "Times leave out compiling, unless they say otherwise. Anchors are compared by the 5th percentile, over ξ "
+        "at five "
         "climates, of effective draws a second on one core, warm-up included.",
         table(["Measure", "Value", "Target", ""], rows),
         " ".join(notes),
         "## Seconds by stage",
         table(
             ["Set", *stages["pollen7832"]],
-            [
-                [name, *(f"{own.get(stage, 0):.1f}" for stage in stages["pollen7832"])]
-                for name, own in stages.items()
-            ],
+            [[name, *(f"{own.get(stage, 0):.1f}" for stage in stages["pollen7832"])] for name, own in stages.items()],
         ),
         "## Two seeds on pollen7832",
-        f"The chains do not converge to one mixture: R-hat reaches {' and '.join(format(own['diagnostics']['rhat_max'], '.2f') for own in found)}. "
-        f"The two seeds' marginal densities differ by a total variation of {np.median(moved):.3f} at the median site, and "
+        "The chains do not converge to one mixture: R-hat reaches "
+        f"{' and '.join(format(own['diagnostics']['rhat_max'], '.2f') for own in found)}. "
+        f"The two seeds' marginal densities differ by a total variation of {np.median(moved):.3f} at the median "
+        "site, and "
         f"{np.quantile(moved, 0.95):.3f} at the 95th percentile.",
         table(
             ["Seed", "Variable", "RMSEP", "Coverage"],

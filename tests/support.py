@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from paleo_core.bumps.atoms import Prior
+from paleo_core.counts import simulate_counts
 from paleoflow._training.simulation import Simulation
 
 ROOT = Path(__file__).parents[1]
@@ -54,14 +55,22 @@ def training_tables(sites, taxa, dims=1, seed=0):
     return counts, in_units, simulation
 
 
+def clear_tables(sites, dims=1):
+    """Simulated taxa that replace one another sharply, so that any sound method finds the climate."""
+    rng = np.random.default_rng(0)
+    climate, optima = rng.uniform(-2, 2, (sites, dims)), rng.uniform(-2.5, 2.5, (14, dims))
+    response = 5 * np.exp(-((climate[:, None] - optima) ** 2).sum(axis=-1) / 3)
+    names = pd.Index([f"site {i}" for i in range(sites)], name="site")
+    counts = pd.DataFrame(simulate_counts(response, np.full(sites, 150.0), False, rng), names).add_prefix("taxon ")
+    return counts, pd.DataFrame(climate, names, ["T", "P"][:dims])
+
+
 def distance(first, second):
     """Total variation between two stored sets of marginal densities, which may lie on different grids."""
     out = np.empty(first["density"].shape[:2])
     ours, theirs = first["density"].values, second["density"].values
     for i, a in np.ndindex(out.shape):
-        other = np.interp(
-            first["climate"].values[a], second["climate"].values[a], theirs[i, a], left=0, right=0
-        )
+        other = np.interp(first["climate"].values[a], second["climate"].values[a], theirs[i, a], left=0, right=0)
         out[i, a] = np.abs(ours[i, a] - other) @ first["cell_width"].values[a] / 2
     return out
 

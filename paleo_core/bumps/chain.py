@@ -46,9 +46,7 @@ def _tune(scales: Array, move: int, accepted: bool, target: float, gain: float) 
 
 
 @step
-def _update_taxon(
-    taxon: Taxon, prior: Prior, geometry: Geometry, scales: Array, gain: float, rng: Generator
-) -> None:
+def _update_taxon(taxon: Taxon, prior: Prior, geometry: Geometry, scales: Array, gain: float, rng: Generator) -> None:
     if prior.components > 1:
         for j in range(prior.components):
             urn_move(taxon, prior, j, rng)
@@ -66,9 +64,7 @@ def _update_taxon(
 
 
 @step
-def _add_active_response(
-    taxon: Taxon, prior: Prior, layout: Layout, k: int, active: Array, rng: Generator
-) -> None:
+def _add_active_response(taxon: Taxon, prior: Prior, layout: Layout, k: int, active: Array, rng: Generator) -> None:
     """Draw the taxon's structural zeros given u, and add its ξ to the sites where it is not one."""
     sites, dims, present = taxon.sites, len(prior.optimum_mean), layout.present[k]
     evaluate(taxon, prior, CURRENT)

@@ -89,9 +89,7 @@ def _pull(atom: Array, whitener: Array, prior: Prior, points: Array, a: int, i: 
 
 
 @inline
-def _add_bump_scores(
-    taxon: Taxon, prior: Prior, scores: Array, j: int, points: Array, first: int, length: int
-) -> None:
+def _add_bump_scores(taxon: Taxon, prior: Prior, scores: Array, j: int, points: Array, first: int, length: int) -> None:
     """Add weight · ∂ log N(x; β, Σ)/∂θ for distinct atom j. The weights are the last row of `scores`."""
     dims, slot = len(prior.optimum_mean), taxon.slots[DISTINCT, j]
     atom, whitener = taxon.atoms[slot], taxon.whiteners[slot]
@@ -101,9 +99,7 @@ def _add_bump_scores(
             pull = _pull(atom, whitener, prior, points, a, first + i)
             gap = load(points, (a, first + i)) - atom[a]
             for b in range(a):  # without the factor γ_a γ_b, which `_measure` supplies once
-                change = pull * _pull(atom, whitener, prior, points, b, first + i) - _precision(
-                    whitener, prior, a, b
-                )
+                change = pull * _pull(atom, whitener, prior, points, b, first + i) - _precision(whitener, prior, a, b)
                 _add(scores, _position(prior, j, 2 * dims + a * (a - 1) // 2 + b), i, weight * change)
             _add(scores, _position(prior, j, a), i, weight * pull)
             _add(scores, _position(prior, j, dims + a), i, weight * (pull * gap - 1.0))

@@ -89,13 +89,9 @@ def _short_rule(present: Lanes, size: float, absent: Array, count: int, nodes: A
             response = load(absent, (k, 0))
             active += response / (1.0 + exp(mean * response))
     depth = splat(_SHORT_DEPTH)
-    low = maximum(
-        _lower_limit(active, size, depth), _moments(active, size)[0] * math.exp(-11.0 / min(size, 1.0))
-    )
+    low = maximum(_lower_limit(active, size, depth), _moments(active, size)[0] * math.exp(-11.0 / min(size, 1.0)))
     log_low = log(maximum(low, 1e-200))
-    spacing = (log(_upper_limit(0.85 * active + 0.15 * present, size, 1.3 * depth)) - log_low) / (
-        _SHORT_NODES - 1
-    )
+    spacing = (log(_upper_limit(0.85 * active + 0.15 * present, size, 1.3 * depth)) - log_low) / (_SHORT_NODES - 1)
     u, ratio, peak, beyond = exp(log_low), exp(spacing), splat(-math.inf), splat(0.0)
     for node in range(_SHORT_NODES):
         beyond = _log_zeros(u, absent, count, False) - u * present
@@ -151,9 +147,7 @@ def _score_sample(
     for k in range(taxa):
         size += counts[k]
     absent, nodes = memory[: taxa + 1], memory[taxa + 1 : taxa + 1 + _SHORT_NODES]
-    pending = memory[
-        taxa + 1 + _SHORT_NODES :
-    ]  # for each block: log Π_present, A, and a bound where untrusted
+    pending = memory[taxa + 1 + _SHORT_NODES :]  # for each block: log Π_present, A, and a bound where untrusted
     for first in range(0, len(where), WIDTH):
         filled, block = min(WIDTH, len(where) - first), 3 * (first // WIDTH)
         value, present, count = splat(0.0), splat(0.0), 0
@@ -195,9 +189,7 @@ def _score_sample(
 
 
 @kernel
-def score_table(
-    table: Array, counts: Array, starts: Array, where: Array, flags: tuple[bool, bool], out: Array
-) -> None:
+def score_table(table: Array, counts: Array, starts: Array, where: Array, flags: tuple[bool, bool], out: Array) -> None:
     """log p(counts[i] | ξ), less the multinomial coefficient, at rows `where[starts[i]:starts[i+1]]` of ξ.
 
     `table` is ξ (point, taxon). `flags` is (zero_inflated, exact); `exact` forces the long rule.
@@ -233,9 +225,7 @@ def fill_responses(atoms: Array, prior: Prior, points: Array, out: Array) -> Non
 
 
 @kernel
-def score_draws(
-    atoms: Array, prior: Prior, points: Array, pairs: tuple[Array, Array, Array], out: Array
-) -> None:
+def score_draws(atoms: Array, prior: Prior, points: Array, pairs: tuple[Array, Array, Array], out: Array) -> None:
     """`score_table` for each draw. `pairs` is (counts, starts, where), and `out` is (draw, pair)."""
     counts, starts, where = pairs
     table = np.empty((1, len(points), counts.shape[1]))

@@ -110,9 +110,7 @@ class BumpModel:
         atoms[..., dims : 2 * dims] = np.log(draws["tolerance"])
         if dims > 1:
             atoms[..., 2 * dims : -1] = draws["correlation"][:, :, None]
-        atoms[..., -1] = (
-            np.log(draws["height"])[..., None] if "height" in draws else self.prior.log_height_mean
-        )
+        atoms[..., -1] = np.log(draws["height"])[..., None] if "height" in draws else self.prior.log_height_mean
         return atoms
 
     def log_likelihood(self, draws: Arrays, counts: Array, points: Array, wanted: Array) -> Array:

@@ -82,9 +82,7 @@ def walk_atom(taxon: Taxon, prior: Prior, old: int, scale: float, rng: Generator
     for column in range(own_columns(prior)):
         taxon.atoms[new, column] += scale * natural_step(prior, column) * rng.standard_normal()
     redirect(taxon, prior, old, new)
-    return refresh(taxon, prior, new) and _decide(
-        taxon, prior, taxon.log_bases[new] - taxon.log_bases[old], rng
-    )
+    return refresh(taxon, prior, new) and _decide(taxon, prior, taxon.log_bases[new] - taxon.log_bases[old], rng)
 
 
 @step
@@ -165,9 +163,7 @@ def split_or_merge(taxon: Taxon, prior: Prior, rng: Generator) -> None:
     if splitting:
         refresh(taxon, prior, left)
     refresh(taxon, prior, right if splitting else whole)
-    log_ties = (
-        math.log(prior.concentration) + math.lgamma(on_left) + math.lgamma(on_right) - math.lgamma(weight)
-    )
+    log_ties = math.log(prior.concentration) + math.lgamma(on_left) + math.lgamma(on_right) - math.lgamma(weight)
     log_bases = taxon.log_bases[left] + taxon.log_bases[right] - taxon.log_bases[whole]
     log_split = log_ties + log_bases + log_base_constant(prior) - log_proposal
     _decide(taxon, prior, log_split if splitting else -log_split, rng)

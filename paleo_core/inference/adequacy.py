@@ -18,7 +18,7 @@ def discrepancies(
     values = np.vstack([truth, draws])
     sd = np.maximum(draws.std(axis=0), 1e-12 * unit)
     whitener = np.linalg.pinv(np.atleast_2d(np.cov((draws / sd).T)), hermitian=True)
-    terms = {}
+    terms: dict[str, Array] = {}
     for suffix, centre in (("", mode), ("_median", median)):
         gap = (values - centre) / sd
         quadratic = np.einsum("pa,ab,pb->p", gap, whitener, gap)
@@ -56,6 +56,4 @@ def decide(observed: float, reference: Array) -> Decision:
     first = np.argmin(ordered[span:] - ordered[: len(ordered) - span])
     lower, upper = float(ordered[first]), float(ordered[first + span])
     probability = float(np.mean(np.abs(reference - observed) <= np.quantile(np.abs(reference), LEVEL)))
-    return Decision(
-        float(observed), lower, upper, bool(lower <= observed <= upper), probability, probability > 0.5
-    )
+    return Decision(float(observed), lower, upper, bool(lower <= observed <= upper), probability, probability > 0.5)

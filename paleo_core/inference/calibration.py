@@ -22,9 +22,7 @@ def log_scores(log_ratio: Array, log_prior: Array, grid: Grid, truth: Array) -> 
 def best_power(total_scores: Array) -> Array:
     """The τ at which summed scores (…, candidate) peak."""
     positions = np.linspace(0, len(POWERS) - 1, 161)
-    best = positions[
-        interpolate_all(total_scores / np.abs(total_scores).max(), positions[None]).argmax(axis=-1)
-    ]
+    best = positions[interpolate_all(total_scores / np.abs(total_scores).max(), positions[None]).argmax(axis=-1)]
     return 2.0 ** np.interp(best, np.arange(len(POWERS)), np.log2(POWERS))
 
 

@@ -33,9 +33,7 @@ class Conditionals(NamedTuple):
     def mix(self, log_weights: Array, chains: int = 1) -> tuple[Array, Array]:
         """The weighted mixture's log(p(x | y) / p(x)) at every node, and each chain's summand (chain, near node)."""
         weights = np.split(log_weights - log_sum_exp(log_weights), chains)
-        parts = np.array(
-            [weighted_sum(*own) for own in zip(np.split(self.ratios, chains), weights, strict=True)]
-        )
+        parts = np.array([weighted_sum(*own) for own in zip(np.split(self.ratios, chains), weights, strict=True)])
         mixed = self.pilot.copy()
         mixed[self.near] = np.log(parts.sum(axis=0))
         return mixed, parts
@@ -55,9 +53,9 @@ def _pilot(model: Model, draws: Arrays, counts: Array, grid: Grid, log_prior: Ar
     log_mass = log_prior.reshape(grid.shape)[(slice(None, None, 2),) * grid.dims].ravel() + coarse.log_volumes
     values -= log_sum_exp(values, log_mass)[..., None]
     peak = values.max(axis=0)  # far tails lie beyond the range of exp
-    mixed = peak + np.log(
-        weighted_sum((values - peak).reshape(len(values), -1), np.zeros(len(values)))
-    ).reshape(peak.shape)
+    mixed = peak + np.log(weighted_sum((values - peak).reshape(len(values), -1), np.zeros(len(values)))).reshape(
+        peak.shape
+    )
     positions = np.tile(np.arange(grid.size) / 2, (grid.dims, 1))
     mixed = interpolate_all(mixed.reshape(-1, *coarse.shape), positions).reshape(len(counts), -1)
     return mixed - log_sum_exp(mixed, log_prior + grid.log_volumes)[:, None]

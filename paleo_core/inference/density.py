@@ -62,9 +62,7 @@ class Marginals(NamedTuple):
 def marginals(log_density: Array, grid: Grid) -> Marginals:
     """The marginals of unnormalised log densities (sample, node)."""
     log_mass = (log_density + grid.log_volumes).reshape(-1, *grid.shape)
-    by_variable = (
-        np.moveaxis(log_mass, a + 1, 1).reshape(len(log_mass), grid.size, -1) for a in range(grid.dims)
-    )
+    by_variable = (np.moveaxis(log_mass, a + 1, 1).reshape(len(log_mass), grid.size, -1) for a in range(grid.dims))
     on_nodes = np.stack([log_sum_exp(own) for own in by_variable], axis=1) - grid.log_widths
     positions, edges = grid.cells(MARGINAL_PARTS)
     fine = interpolate(on_nodes, positions, -1) + np.log(np.diff(edges))
@@ -97,9 +95,7 @@ def summarise(marginal: Marginals, truth: Array | None = None) -> dict[str, Arra
         "region": region,
     }
     if truth is not None:
-        found["level"] = np.take_along_axis(levels, cell_of(marginal.edges, truth)[..., None], axis=-1)[
-            ..., 0
-        ]
+        found["level"] = np.take_along_axis(levels, cell_of(marginal.edges, truth)[..., None], axis=-1)[..., 0]
         found["covered"] = found["level"] <= LEVEL
         past = np.clip((marginal.edges[:, 1:] - truth[..., None]) / widths, 0, 1)
         below = mass.cumsum(axis=-1) - mass / 2
@@ -167,10 +163,6 @@ def kernel_density(draws: Array, grid: Grid, log_prior: Array) -> Array:
     # Silverman's rule, with ten correlated draws counted as one.
     bandwidth = np.maximum(0.9 * sd * (len(draws) / 10) ** (-1 / (grid.dims + 4)), 0.8)
     positions = mean + (positions - mean) * np.sqrt(np.maximum(1 - (bandwidth**2 + 1 / 12) / sd**2, 0.25))
-    binned = np.histogramdd(
-        np.clip(positions, 0, grid.size - 1), [np.arange(grid.size + 1) - 0.5] * grid.dims
-    )[0]
-    mass = (
-        gaussian_filter(binned, bandwidth, truncate=7).ravel() + np.exp(log_prior + grid.log_volumes) + 1e-300
-    )
+    binned = np.histogramdd(np.clip(positions, 0, grid.size - 1), [np.arange(grid.size + 1) - 0.5] * grid.dims)[0]
+    mass = gaussian_filter(binned, bandwidth, truncate=7).ravel() + np.exp(log_prior + grid.log_volumes) + 1e-300
     return np.log(mass / mass.sum()) - grid.log_volumes

@@ -44,9 +44,7 @@ class Lattice:
         """(L, λ, R), such that L·e^(λ·variance)·R is the matrix of transitions."""
         widths = np.diff(edges)
         flow, root = 1 / (widths[1:] + widths[:-1]), np.sqrt(widths)
-        rates, vectors = eigh_tridiagonal(
-            -(np.r_[0, flow] + np.r_[flow, 0]) / widths, flow / (root[1:] * root[:-1])
-        )
+        rates, vectors = eigh_tridiagonal(-(np.r_[0, flow] + np.r_[flow, 0]) / widths, flow / (root[1:] * root[:-1]))
         return vectors / root[:, None], np.minimum(rates, 0), vectors.T * root
 
     def emission(self, log_values: Array) -> Array:
@@ -126,9 +124,7 @@ def _pick_cells(filtered: Array, factors: list[Array], rng: Generator) -> Array:
     return np.array(picked)
 
 
-def sample_backward(
-    lattice: Lattice, filtered: Array, gaps: Array, walk: Walk, members: int, rng: Generator
-) -> Array:
+def sample_backward(lattice: Lattice, filtered: Array, gaps: Array, walk: Walk, members: int, rng: Generator) -> Array:
     """Joint trajectories (time, member, variable)."""
     dims, jumps, free = lattice.grid.dims, _jump_chances(gaps, walk), np.ones((members, filtered.shape[1]))
     paths, cells = np.empty((len(filtered), members, dims)), _pick_cells(filtered[-1], [free] * dims, rng)

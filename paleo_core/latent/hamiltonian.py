@@ -27,7 +27,7 @@ class Chain(NamedTuple):
 def _trajectory(
     chain: Chain, problem: Problem, start: tuple[float, Array], steps: int, rng: Generator
 ) -> tuple[float, float, Array, Array]:
-    """From a log likelihood and gradient: the log acceptance ratio, and the end's log likelihood, vector and gradient."""
+    """The log acceptance ratio from `start` (log likelihood, gradient), and the end's value, vector and gradient."""
     value, mass = start[0], chain.mass
     vector, gradient, velocity = chain.vector.copy(), start[1].copy(), np.empty(len(mass))
     step, log_ratio = chain.step[0] * (0.7 + 0.5 * rng.random()), -value
@@ -41,16 +41,12 @@ def _trajectory(
             vector[j] += step * velocity[j]
         value = log_likelihood(vector, problem, gradient)
     for j in range(len(vector)):
-        log_ratio -= 0.5 * (
-            mass[j] * (velocity[j] + 0.5 * step * gradient[j] / mass[j]) ** 2 + vector[j] ** 2
-        )
+        log_ratio -= 0.5 * (mass[j] * (velocity[j] + 0.5 * step * gradient[j] / mass[j]) ** 2 + vector[j] ** 2)
     return log_ratio + value if math.isfinite(log_ratio + value) else -math.inf, value, vector, gradient
 
 
 @kernel
-def run_sweeps(
-    chain: Chain, problem: Problem, sweeps: Sweeps, kept: tuple[Array, Array], rng: Generator
-) -> None:
+def run_sweeps(chain: Chain, problem: Problem, sweeps: Sweeps, kept: tuple[Array, Array], rng: Generator) -> None:
     """Advance the chain in place. `kept` takes the vectors and their log likelihoods."""
     gradient, draw = np.empty(len(chain.vector)), 0
     for sweep in range(sweeps.first, sweeps.last):

@@ -165,9 +165,7 @@ def _climb(draw: Draw, point: int, size: Lanes, memory: Memory) -> tuple[Lanes, 
 
 
 @step
-def _analogue_ratio(
-    draw: Draw, log_root: Lanes, analogues: Array, log_weights: Array, memory: Memory
-) -> Lanes:
+def _analogue_ratio(draw: Draw, log_root: Lanes, analogues: Array, log_weights: Array, memory: Memory) -> Lanes:
     """log of the evidence under the analogues' mixture over that under N(0, I), for a likelihood Gaussian in w."""
     _, vectors, matrices = memory
     size, variance = vectors.shape[1], 1.0 - RESEMBLANCE**2
@@ -190,9 +188,7 @@ def _analogue_ratio(
             linear += load(vectors, (SCORE, a, 0)) * draw.site_gradients[site, a]
             square, norm = square + white * white, norm + draw.site_gradients[site, a] ** 2
         factor = RESEMBLANCE / variance
-        value = (
-            factor * linear + 0.5 * factor**2 * square + (log_weights[j] - 0.5 * factor * RESEMBLANCE * norm)
-        )
+        value = factor * linear + 0.5 * factor**2 * square + (log_weights[j] - 0.5 * factor * RESEMBLANCE * norm)
         higher = maximum(peak, value)
         peak, mass = higher, mass * rough_exp(peak - higher) + rough_exp(value - higher)
     return base + peak + log(mass)
@@ -242,9 +238,7 @@ def score_draw(draw: Draw, counts: Array, starts: Array, samples: Array, out: Ar
             for k in range(taxa):
                 size += load(memory.taxa, (COUNT, k, 0))
             peak, log_root = _climb(draw, point, size, memory)
-            near = math.log(ANALOGUE_SHARE) + _analogue_ratio(
-                draw, log_root, analogues[:found], log_weights, memory
-            )
+            near = math.log(ANALOGUE_SHARE) + _analogue_ratio(draw, log_root, analogues[:found], log_weights, memory)
             higher = maximum(near, math.log(1.0 - ANALOGUE_SHARE))
             mixed = higher + log(exp(near - higher) + (1.0 - ANALOGUE_SHARE) * exp(0.0 - higher))
             value = peak - log_root + mixed - log_rising(splat(draw.precision), size)

@@ -42,12 +42,8 @@ class LatentModel:
             ),
             "basis_centre": Parameter(("bump", "variable"), "centre of a Gaussian bump of f", "location"),
             "basis_length": Parameter(("variable",), "standard deviation of those bumps", "scale"),
-            "loading": Parameter(
-                ("taxon", "gradient"), "response to an unobserved gradient (l), up to rotation"
-            ),
-            "site_gradient": Parameter(
-                ("site", "gradient"), "position on an unobserved gradient (w), up to rotation"
-            ),
+            "loading": Parameter(("taxon", "gradient"), "response to an unobserved gradient (l), up to rotation"),
+            "site_gradient": Parameter(("site", "gradient"), "position on an unobserved gradient (w), up to rotation"),
             "site_climate": Parameter(("site", "variable"), "climate of each site in the fit", "location"),
             "precision": Parameter((), "Dirichlet precision (φ)"),
             "log_likelihood": Parameter((), "log likelihood given the gradients"),
@@ -77,9 +73,7 @@ class LatentModel:
         blocks(chain.mass, problem)[0][:] = 5.0 * len(sites.counts)
         return chain._asdict()
 
-    def name_vectors(
-        self, vectors: Array, log_likelihood: Array, sites: Sites, posed: tuple[Basis, Problem]
-    ) -> Arrays:
+    def name_vectors(self, vectors: Array, log_likelihood: Array, sites: Sites, posed: tuple[Basis, Problem]) -> Arrays:
         (basis, problem), count = posed, len(vectors)
         functions = problem.functions.shape[1]
         rows, precision = np.empty((count, len(problem.scale_of_row), problem.taxa)), np.empty(count)
@@ -112,13 +106,9 @@ class LatentModel:
         stride = -(-len(climate) // _MOST_ANALOGUES)
         for number, baseline in enumerate(_baseline(draws, points)):
             draw = take(draws, number)
-            some = slice(
-                int(abs(draw["log_likelihood"]) * 1e3) % stride, None, stride
-            )  # differs from draw to draw
+            some = slice(int(abs(draw["log_likelihood"]) * 1e3) % stride, None, stride)  # differs from draw to draw
             nearby = (points / bandwidth, climate[some] / bandwidth, draw["site_gradient"][some])
-            packed = Draw(
-                plain(baseline), plain(draw["loading"]), float(draw["precision"]), *map(plain, nearby)
-            )
+            packed = Draw(plain(baseline), plain(draw["loading"]), float(draw["precision"]), *map(plain, nearby))
             score_draw(packed, plain(counts), starts, samples, out[number])
         return (out + log_coefficient(counts)[samples])[:, np.argsort(samples, kind="stable")]
 

@@ -59,9 +59,7 @@ def pose(counts: Array, functions: Array, dims: int, gradients: int) -> Problem:
     taxon[entry], values[entry] = columns, counts[rows, columns]
     kinds = np.repeat([INTERCEPT, LINEAR, SMOOTH], [1, dims, functions.shape[1] - 1 - dims])
     median, log_sd = _SCALE_PRIORS[LOADINGS]
-    priors = np.array(
-        _SCALE_PRIORS[:LOADINGS] + [(median / math.sqrt(j + 1), log_sd) for j in range(gradients)]
-    )
+    priors = np.array(_SCALE_PRIORS[:LOADINGS] + [(median / math.sqrt(j + 1), log_sd) for j in range(gradients)])
     priors[:, 0] = np.log(priors[:, 0])
     totals = np.pad(counts.sum(axis=1), (0, -len(counts) % WIDTH))
     scale_of_row = np.r_[kinds, LOADINGS + np.arange(gradients)]
@@ -175,9 +173,7 @@ def _tile(
         memory[_NUMBERS, site, _UNIT] = 1.0 / total(sums)
     for site in range(filled):
         for entry in range(starts[first + site], starts[first + site + 1]):
-            memory[_GATHERED, site, entry - starts[first + site]] = memory[
-                _WEIGHT, site, problem.taxon[entry]
-            ]
+            memory[_GATHERED, site, entry - starts[first + site]] = memory[_WEIGHT, site, problem.taxon[entry]]
     value = pull = splat(0.0)
     for site in range(filled):
         start, factor, own = starts[first + site], precision * memory[_NUMBERS, site, _UNIT], splat(0.0)

@@ -23,10 +23,7 @@ def _draw_log_factor(raw_scale: float, log_sd: float, count: int, squares: float
     current, value = 0.0, -0.5 * (raw_scale**2 + squares)
     for _ in range(_METROPOLIS_STEPS):
         proposed = current + 2.0 * rng.standard_normal() / math.sqrt(2 * count + log_sd**-2)
-        moved = (
-            -0.5 * ((raw_scale + proposed / log_sd) ** 2 + squares * math.exp(-2 * proposed))
-            - count * proposed
-        )
+        moved = -0.5 * ((raw_scale + proposed / log_sd) ** 2 + squares * math.exp(-2 * proposed)) - count * proposed
         if accept(moved - value, rng):
             current, value = proposed, moved
     return current

@@ -46,7 +46,7 @@ def _sum_columns(values: Array, shift: Array) -> Array:
 
 def plain(values: Array) -> Array:
     """The one kind of array that kernels are compiled for."""
-    return np.require(values, float, "CW")
+    return np.require(values, float, ["C", "W"])
 
 
 def log_sum_powers(values: Array, factors: Array, shift: Array) -> Array:

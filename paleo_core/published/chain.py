@@ -53,9 +53,7 @@ class Resamples(NamedTuple):
 
 
 @kernel
-def _resample(
-    chain: Chain, response: Array, at_truth: Array, number: int, kept: Resamples, rng: Generator
-) -> None:
+def _resample(chain: Chain, response: Array, at_truth: Array, number: int, kept: Resamples, rng: Generator) -> None:
     """Offer the current draw to every site. `at_truth` is ξ at the anchor site's observed climate."""
     anchor = chain.anchor[0]
     at_x, own = response[anchor], chain.log_abundance[anchor]
@@ -101,9 +99,7 @@ def _sweep(
         )
     for i in chain.anchor:
         curves, scale = prepare_curves(chain.atoms, prior), chain.scales[CLIMATE]
-        accepted = update_climate(
-            chain.climate[i], response[i], chain.log_abundance[i], curves, normal, scale, rng
-        )
+        accepted = update_climate(chain.climate[i], response[i], chain.log_abundance[i], curves, normal, scale, rng)
         chain.scales[CLIMATE] = tuned(scale, accepted, gain)
 
 

@@ -80,9 +80,7 @@ class PublishedModel(BumpModel):
         log_sums = logsumexp(states["log_sums"], axis=0)
         return {name: own[np.arange(len(best))[:, None], best] for name, own in merged.items()} | {
             "atoms": self.pack_atoms({name: np.concatenate(list(own)) for name, own in draws.items()}),
-            "effective_draws": np.exp(
-                np.clip(2 * log_sums[:, 0] - log_sums[:, 1], 0, np.log(chains * length))
-            ),
+            "effective_draws": np.exp(np.clip(2 * log_sums[:, 0] - log_sums[:, 1], 0, np.log(chains * length))),
             "scales": states["scales"].mean(axis=0),
         }
 
@@ -96,7 +94,5 @@ class PublishedModel(BumpModel):
             float(pooled["scales"][CLIMATE]),
         )
         out = np.empty((self.resamples, steps, self.dims))
-        continue_site(
-            sites.counts[site].copy(), starts, self.prior, self._normal(sites.climate), scales, out, rng
-        )
+        continue_site(sites.counts[site].copy(), starts, self.prior, self._normal(sites.climate), scales, out, rng)
         return out.reshape(-1, self.dims)

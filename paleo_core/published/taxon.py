@@ -30,9 +30,7 @@ def tuned(scale: float, accepted: bool, gain: float) -> float:
 
 
 @kernel
-def _log_posterior(
-    atoms: Array, prior: Prior, climate: Array, log_abundance: Array, response: Array
-) -> float:
+def _log_posterior(atoms: Array, prior: Prior, climate: Array, log_abundance: Array, response: Array) -> float:
     """Given the ties, in the coordinates that TMCMC moves: tan(πρ/2) stands for ρ. It fills `response`."""
     dims = climate.shape[1]
     whitener, value = np.zeros((dims, dims)), log_shared_prior(atoms[0], prior)
@@ -64,9 +62,7 @@ def _transform(atoms: Array, prior: Prior, move: int, step: float, rng: Generato
                 continue
             change = sign * step if move == TWO_MOVES or rng.random() < 0.5 else -sign * step
             if 2 * dims <= column < atoms.shape[1] - 1:
-                proposed[j, column] = (
-                    math.atan(math.tan(0.5 * math.pi * atoms[j, column]) + change) * 2 / math.pi
-                )
+                proposed[j, column] = math.atan(math.tan(0.5 * math.pi * atoms[j, column]) + change) * 2 / math.pi
             else:  # the paper moves log σ², which is twice the log tolerance
                 proposed[j, column] += change / 2 if dims <= column < 2 * dims else change
     return proposed

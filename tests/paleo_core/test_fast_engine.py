@@ -55,9 +55,7 @@ def test_sampler_keeps_the_joint_distribution(prior):
     assert run(prior, prior, 12_000) < 4
 
 
-@pytest.mark.parametrize(
-    "fault", [{"zero_inflated": False}, {"concentration": 1.8}, {"tolerance_scale": 5.5}]
-)
+@pytest.mark.parametrize("fault", [{"zero_inflated": False}, {"concentration": 1.8}, {"tolerance_scale": 5.5}])
 def test_the_test_notices_a_wrong_sampler(fault):
     prior = small_prior(1, components=4)
     assert run(prior, prior._replace(**fault), 4000) > 5

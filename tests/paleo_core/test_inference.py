@@ -28,9 +28,7 @@ def test_summaries_of_a_normal():
 
 
 def test_a_region_of_two_intervals_does_not_cover_its_gap():
-    marginal = marginals(
-        np.logaddexp(stats.norm.logpdf(X, -3, 0.6), stats.norm.logpdf(X, 3, 0.6))[None], GRID
-    )
+    marginal = marginals(np.logaddexp(stats.norm.logpdf(X, -3, 0.6), stats.norm.logpdf(X, 3, 0.6))[None], GRID)
     found = summarise(marginal, np.array([[0.0]]))
     np.testing.assert_allclose(
         intervals(found["region"][0, 0], marginal.edges[0]), [[-4.18, -1.82], [1.82, 4.18]], atol=0.05
@@ -41,16 +39,12 @@ def test_a_region_of_two_intervals_does_not_cover_its_gap():
 
 @pytest.mark.parametrize("dims", [2, 3])
 def test_joint_draws_and_marginals_in_several_variables(dims, rng):
-    grid = first_grid(
-        ClimatePrior((0.0,) * dims, (1.0,) * dims, None, False), rng.standard_normal((50, dims)), 0.3
-    )
+    grid = first_grid(ClimatePrior((0.0,) * dims, (1.0,) * dims, None, False), rng.standard_normal((50, dims)), 0.3)
     normal = stats.multivariate_normal(np.arange(dims) / 2, 0.25 * np.eye(dims) + 0.2)
     log_density = normal.logpdf(grid.points)
     draws = joint(log_density, grid, np.zeros(dims)).draw(40_000, rng)
     np.testing.assert_allclose(np.cov(draws.T), normal.cov, atol=0.02)
-    np.testing.assert_allclose(
-        summarise(marginals(log_density[None], grid))["mean"][0], normal.mean, atol=2e-3
-    )
+    np.testing.assert_allclose(summarise(marginals(log_density[None], grid))["mean"][0], normal.mean, atol=2e-3)
 
 
 def test_grid_check_sees_sharp_peaks_and_lost_tails():
@@ -81,9 +75,7 @@ def test_calibration_recovers_the_overconfidence(rng):
     truth = rng.normal(0, 10**0.5, 1500)
     log_prior = PRIOR.log_density(GRID, CLIMATE)
     claims = stats.norm.logpdf(X, (truth + rng.normal(0, 1, 1500))[:, None], 0.5)
-    scores = np.array(
-        [log_scores(own, log_prior, GRID, x[None]) for own, x in zip(claims, truth, strict=True)]
-    )
+    scores = np.array([log_scores(own, log_prior, GRID, x[None]) for own, x in zip(claims, truth, strict=True)])
     assert best_power(scores.sum(axis=0)) == pytest.approx(0.25, rel=0.1)
     groups, spoiled = np.arange(1500) % 3, scores.copy()
     spoiled[groups == 0] = 30 * np.arange(scores.shape[1])
@@ -94,9 +86,7 @@ def test_calibration_recovers_the_overconfidence(rng):
 @pytest.mark.parametrize(("claimed_sd", "adequate"), [(1.0, True), (0.7, False), (1.5, False)])
 @pytest.mark.parametrize("dims", [1, 2])
 def test_adequacy_rejects_posteriors_that_are_too_narrow_or_too_wide(claimed_sd, adequate, dims, rng):
-    grid = first_grid(
-        ClimatePrior((0.0,) * dims, (3.0,) * dims, None, False), rng.standard_normal((50, dims)), 0.3
-    )
+    grid = first_grid(ClimatePrior((0.0,) * dims, (3.0,) * dims, None, False), rng.standard_normal((50, dims)), 0.3)
     log_density, centre = stats.norm.logpdf(grid.points, 0, claimed_sd).sum(axis=1), np.zeros(dims)
     sums = {}
     for truth in rng.standard_normal((150, dims)):
@@ -105,16 +95,12 @@ def test_adequacy_rejects_posteriors_that_are_too_narrow_or_too_wide(claimed_sd,
             posterior, truth, posterior.draw(1000, rng), centre, centre, np.ones(dims)
         ).items():
             sums[name] = sums.get(name, 0) + terms
-    assert {name: decide(own[0], own[1:]).adequate for name, own in sums.items()} == dict.fromkeys(
-        sums, adequate
-    )
+    assert {name: decide(own[0], own[1:]).adequate for name, own in sums.items()} == dict.fromkeys(sums, adequate)
 
 
 def test_measures_have_their_formulae(rng):
     posterior = joint(stats.norm.logpdf(X, 0, 2), GRID, np.array([3.0]))
-    terms = discrepancies(
-        posterior, np.array([3.0]), posterior.draw(200_000, rng), np.zeros(1), np.ones(1), np.ones(1)
-    )
+    terms = discrepancies(posterior, np.array([3.0]), posterior.draw(200_000, rng), np.zeros(1), np.ones(1), np.ones(1))
     log_sd, drop = 0.5**0.5, 9 / 8
     expected = {
         "T1": 1.5,

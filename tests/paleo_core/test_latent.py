@@ -91,17 +91,13 @@ def test_laplace_agrees_with_exact_sampling(rng):
 
     exact, samples, precision = np.empty_like(ours), 60_000, draw["precision"][0]
     for p, baseline in enumerate(_baseline(draw, points)[0]):
-        log_weights = (
-            -0.5 * ((points[p, 0] - climate[:50, 0]) / (ANALOGUE_BANDWIDTH * climate[:50].std())) ** 2
-        )
+        log_weights = -0.5 * ((points[p, 0] - climate[:50, 0]) / (ANALOGUE_BANDWIDTH * climate[:50].std())) ** 2
         analogue = draw["site_gradient"][0, rng.choice(50, samples, p=softmax(log_weights))]
         noise, resembles = (
             rng.standard_normal((samples, 3)),
             rng.random((samples, 1)) < laplace.ANALOGUE_SHARE,
         )
-        w = np.where(
-            resembles, laplace.RESEMBLANCE * analogue + np.sqrt(1 - laplace.RESEMBLANCE**2) * noise, noise
-        )
+        w = np.where(resembles, laplace.RESEMBLANCE * analogue + np.sqrt(1 - laplace.RESEMBLANCE**2) * noise, noise)
         response = np.logaddexp(0, baseline + w @ draw["loading"][0].T)
         response *= precision / response.sum(axis=1, keepdims=True)
         base = gammaln(response).sum(axis=1)

@@ -34,9 +34,7 @@ def test_integral_equals_enumeration(exact, tolerance, smallest):
         response = 10 ** rng.uniform(smallest, rng.uniform(smallest, 3), taxa)
         counts = rng.random(taxa) * (np.arange(taxa) <= rng.integers(taxa))
         counts *= rng.choice([1, 1.5, 4, 40, 400, 1e5]) / counts.sum()
-        assert score(response, counts, exact) == pytest.approx(
-            enumerate_zeros(response, counts), abs=tolerance
-        )
+        assert score(response, counts, exact) == pytest.approx(enumerate_zeros(response, counts), abs=tolerance)
 
 
 @pytest.mark.parametrize(("present", "absent"), [(1e-8, 1e-3), (3.0, 0.05), (0.2, 4.0)])
@@ -59,16 +57,13 @@ def test_response_and_likelihood_match_scipy(dims):
     expected = np.zeros((11, 4))
     for k, j in np.ndindex(4, 3):
         correlation, (rows, columns) = np.eye(dims), np.tril_indices(dims, -1)
-        correlation[rows, columns] = correlation[columns, rows] = (
-            draws["correlation"][0, k] if dims > 1 else 0
-        )
+        correlation[rows, columns] = correlation[columns, rows] = draws["correlation"][0, k] if dims > 1 else 0
         sd = draws["tolerance"][0, k, j]
         normal = stats.multivariate_normal(draws["optimum"][0, k, j], correlation * np.outer(sd, sd))
         expected[:, k] += draws["height"][0, k] * normal.pdf(points)
     np.testing.assert_allclose(model.response(draws, points)[0], expected, rtol=1e-10)
     wanted = rng.random((2, 11)) < 0.7
     reference = [
-        stats.dirichlet_multinomial.logpmf(counts[i], expected[p], counts[i].sum())
-        for i, p in np.argwhere(wanted)
+        stats.dirichlet_multinomial.logpmf(counts[i], expected[p], counts[i].sum()) for i, p in np.argwhere(wanted)
     ]
     np.testing.assert_allclose(model.log_likelihood(draws, counts, points, wanted)[0], reference, atol=1e-8)

@@ -75,7 +75,7 @@ def test_the_test_notices_a_wrong_sampler():
 def small_problem(dims):
     climate = np.linspace(-1.2, 1.2, 5)[:, None] * [1.0, -0.6][:dims]
     sites = Sites(np.array([[9.0, 1, 0], [6, 3, 1], [7, 0, 1], [1, 4, 5], [0, 2, 8]]), climate)
-    return sites, small_prior(dims)._replace(log_height_mean=1.0)
+    return sites, small_prior(dims)._replace(log_height_mean=dims**2)  # a density in two variables is lower
 
 
 @pytest.mark.parametrize("dims", [1, 2])
@@ -137,9 +137,7 @@ def test_cells_match_enumeration(rng):
     chance /= chance.sum()
     cells = draw_cells(np.tile(response, (40_000, 1, 1)), counts[None], True, rng)
     np.testing.assert_allclose(cells.structural_zero.mean(axis=0)[0], [0, 0, *(chance @ zeros)], atol=0.01)
-    np.testing.assert_allclose(
-        cells.zero_probability.mean(axis=0)[0], (1 + np.r_[0, 0, chance @ zeros]) / 3, atol=0.01
-    )
+    np.testing.assert_allclose(cells.zero_probability.mean(axis=0)[0], (1 + np.r_[0, 0, chance @ zeros]) / 3, atol=0.01)
     share = (response[0] + counts[0]) / (active + counts.sum())
     assert np.exp(cells.log_abundance[:, 0, 0]).mean() == pytest.approx(chance @ (share * active), rel=0.02)
     assert cells.replicate[:, 0, 0].mean() == pytest.approx(counts.sum() * chance @ share, rel=0.02)

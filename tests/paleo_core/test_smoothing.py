@@ -38,9 +38,7 @@ def test_marginals_and_trajectories_match_the_kalman_smoother(dims, rng):
     found = summarise(lattice.widen(smoothing.smooth_marginals(lattice, filtered, emissions, gaps, walk)))
     paths = smoothing.sample_backward(lattice, filtered, gaps, walk, 6000, rng)
     for a in range(dims):
-        covariance = np.linalg.inv(
-            np.linalg.inv(4 + step[a] ** 2 * np.minimum.outer(times, times)) + np.eye(6) / 0.49
-        )
+        covariance = np.linalg.inv(np.linalg.inv(4 + step[a] ** 2 * np.minimum.outer(times, times)) + np.eye(6) / 0.49)
         np.testing.assert_allclose(found["mean"][:, a], covariance @ readings[:, a] / 0.49, atol=0.01)
         np.testing.assert_allclose(found["sd"][:, a], np.sqrt(np.diag(covariance)), rtol=0.02)
         np.testing.assert_allclose(np.cov(paths[..., a]), covariance, atol=0.015)

@@ -36,7 +36,5 @@ def test_logarithms_match_numpy():
 def test_log_gamma_and_digamma_differences_match_scipy():
     a, y = (v.ravel() for v in np.meshgrid(np.logspace(-260, 4, 4000), [0, 0.01, 0.5, 1, 7.5, 300, 1e5]))
     out = _apply(a, y)
-    np.testing.assert_allclose(
-        out[3], reference.gammaln(a + y) - reference.gammaln(a), rtol=1e-13, atol=1e-10
-    )
+    np.testing.assert_allclose(out[3], reference.gammaln(a + y) - reference.gammaln(a), rtol=1e-13, atol=1e-10)
     np.testing.assert_allclose(out[4], reference.digamma(a + y) - reference.digamma(a), rtol=1e-9, atol=1e-10)

@@ -22,8 +22,14 @@ SAMPLES, TAXA = ["007", "1.20", "Lac Léman"], ["Pinus", "Betula nana", "Poaceae
 VALUES = [[10, 0, 5.5], [0, 1200, 3], [7, 8, 0]]
 CLEAN = "site,Pinus,Betula nana,Poaceae\n007,10,0,5.5\n1.20,0,1200,3\nLac Léman,7,8,0\n"
 EUROPEAN = CLEAN.replace(",", ";").replace("5.5", "5,5")
-CORNELL = "title\n(I3,2(I3,F6.1))  2\n  1  1   100  3   5.5\n  2  2 1200.  3    30\n  3  1    70  2    80\n  0\nPinus   Betula  Poaceae\nA       B       C\n"
-PANGAEA = "/* DATA DESCRIPTION:\nParameter(s):\tSample code (Label)\n\tPinus [#] (Pin) * PI: x\n\tBetula nana [#] (B.n)\n\tPoaceae [#] (Poa)\n*/\n"
+CORNELL = (
+    "title\n(I3,2(I3,F6.1))  2\n  1  1   100  3   5.5\n  2  2 1200.  3    30\n  3  1    70  2    80\n  0\nPinus   "
+    "Betula  Poaceae\nA       B       C\n"
+)
+PANGAEA = (
+    "/* DATA DESCRIPTION:\nParameter(s):\tSample code (Label)\n\tPinus [#] (Pin) * PI: x\n\tBetula nana [#] "
+    "(B.n)\n\tPoaceae [#] (Poa)\n*/\n"
+)
 NOAA = "# World Data Service\n\nProse, with commas, and no mark\n# Missing Values: -999\n"
 LONG = "sampleid,variablename,value,units,ecologicalgroup\n" + "".join(
     f"{sample},{taxon},{value},NISP,TRSH\n"
@@ -42,7 +48,7 @@ def tilia(rows):
         + "</Col>"
         for number, own in columns.items()
     )
-    return f'<?xml version="1.0"?><TiliaFile><SpreadSheetBook><SpreadSheet>{cells}</SpreadSheet></SpreadSheetBook></TiliaFile>'
+    return f"<TiliaFile><SpreadSheetBook><SpreadSheet>{cells}</SpreadSheet></SpreadSheetBook></TiliaFile>"
 
 
 def workbook(**sheets):
@@ -82,9 +88,7 @@ SAME = {
     "blank for zero": CLEAN.replace(",0", ","),
     "totals row": CLEAN + "Total,17,1208,8.5\n",
     "short header of R": CLEAN.replace("site,", ""),
-    "index column of pandas": "".join(
-        f"{j - 1 if j else ''},{line}\n" for j, line in enumerate(CLEAN.splitlines())
-    ),
+    "index column of pandas": "".join(f"{j - 1 if j else ''},{line}\n" for j, line in enumerate(CLEAN.splitlines())),
     "spaces": 'site Pinus "Betula nana" Poaceae\n007  10 0 5.5\n1.20 0 1200 3\n"Lac Léman" 7 8 0\n',
     "taxa in rows": "Taxon,007,1.20,Lac Léman\nPinus,10,0,7\nBetula nana,0,1200,8\nPoaceae,5.5,3,0\n",
     "long": LONG + "007,Lycopodium spike,300,number,LABO\n",
@@ -237,9 +241,7 @@ def test_faults_are_named_and_the_flag_settles_them(kind, read):
 
 @pytest.fixture
 def counts(rng):
-    return pd.DataFrame(
-        rng.poisson(6, (12, 6)) * (rng.random((12, 6)) < 0.7) + np.eye(12, 6), columns=list("ABCDEF")
-    )
+    return pd.DataFrame(rng.poisson(6, (12, 6)) * (rng.random((12, 6)) < 0.7) + np.eye(12, 6), columns=list("ABCDEF"))
 
 
 @pytest.mark.parametrize(
@@ -290,21 +292,22 @@ def test_columns_are_known_by_their_values_whatever_their_names(counts, rng):
     ("scale", "kind"), [(1, "proportions"), (100, "percentages"), (1000, "per-mille"), (None, "counts")]
 )
 def test_kind_of_values(scale, kind, counts):
-    table = (
-        counts
-        if scale is None
-        else (counts.div(counts.sum(axis=1), axis=0) * scale).round(3 - len(str(scale)) + 1)
-    )
+    table = counts if scale is None else (counts.div(counts.sum(axis=1), axis=0) * scale).round(3 - len(str(scale)) + 1)
     assert paleoflow.inspect(table).attrs["kind"] == kind
+
+
+def test_percentages_among_many_absent_taxa_are_not_taken_for_measurements(counts):
+    percent = ((counts + 1).div((counts + 1).sum(axis=1), axis=0) * 100).round(2)
+    assert paleoflow.inspect(percent.assign(**{f"absent {k}": 0 for k in range(40)})).attrs["taxa"] == 46
 
 
 @st.composite
 def damaged(draw):
     original = draw(st.sampled_from([*SAME.values(), CORNELL]))
     data = bytearray(original if isinstance(original, bytes) else original.encode())
-    pieces = st.sampled_from(
-        [b",", b"\n", b'"', b"\t", b"-", b"0", b"9e999", b" ", b"#", b"(", b""]
-    ) | st.binary(max_size=4)
+    pieces = st.sampled_from([b",", b"\n", b'"', b"\t", b"-", b"0", b"9e999", b" ", b"#", b"(", b""]) | st.binary(
+        max_size=4
+    )
     for _ in range(draw(st.integers(1, 5))):
         start = draw(st.integers(0, len(data)))
         data[start : start + draw(st.sampled_from([0, 1, 2, 9, 60]))] = draw(pieces)
@@ -315,9 +318,7 @@ def damaged(draw):
 @given(damaged() | st.binary(max_size=60) | st.text(',;\t\n"01.-a #', max_size=40).map(str.encode))
 def test_any_bytes_give_a_table_or_our_own_error(data):
     try:
-        table = read_assemblages(
-            arrange(read_bytes(data, "file", Reading()), Reading(), Expected()), Reading()
-        )
+        table = read_assemblages(arrange(read_bytes(data, "file", Reading()), Reading(), Expected()), Reading())
     except PaleoflowError as error:
         assert str(error).startswith("file")
     else:

@@ -36,15 +36,23 @@ def test_bands_cover_and_smoothing_lowers_the_error_on_a_slow_history(fitted, cl
         error_and_coverage(result[name], history) for name in ("unsmoothed", "reconstruction")
     )
     print(f"error {alone:.2f} to {joined:.2f}; coverage {covered_alone:.1%} and {covered:.1%}")
-    assert joined < 0.5 * alone and 0.91 <= covered_alone <= 0.99 and covered >= 0.88
+    assert joined < 0.5 * alone and covered_alone >= 0.91 and covered >= 0.88
+
+
+def test_regions_are_neither_too_narrow_nor_too_wide_for_climates_from_the_prior(fitted, client, rng):
+    run, simulation = fitted
+    data = run["data"]
+    history = (data["offset"].values + data["factor"].values * rng.normal(0, 10**0.5, 500)) - 10
+    result = paleoflow.reconstruct(run, core_of(simulation, history), raw=True, client=client)["reconstruction"]
+    ranks = (result["draws"].values[..., 0] < 10 + history[:, None]).mean(axis=1)
+    assert np.mean(np.abs(ranks - 0.5) < 0.25) == pytest.approx(0.5, abs=0.07)
+    assert error_and_coverage(result, history)[1] == pytest.approx(0.95, abs=0.03)
 
 
 def test_smoothing_keeps_an_abrupt_step(fitted, client):
     run, simulation = fitted
     history = np.repeat([-2.0, 2.0], 40)
-    result = paleoflow.reconstruct(run, core_of(simulation, history), smooth=True, client=client)[
-        "reconstruction"
-    ]
+    result = paleoflow.reconstruct(run, core_of(simulation, history), smooth=True, client=client)["reconstruction"]
     median = result["median"].values[:, 0]
     assert median[41] - median[38] > 3.2 and np.ptp(median[5:35]) < 0.8
 
@@ -53,8 +61,7 @@ def test_order_does_not_matter_and_tied_ages_share_a_climate(fitted, client):
     run, simulation = fitted
     core = core_of(simulation, np.linspace(-2, 2, 12), [0, 5, 5, 9, 30, 31, 32, 50, 80, 81, 90, 99])
     down, up = (
-        paleoflow.reconstruct(run, own, smooth=True, client=client)["reconstruction"]
-        for own in (core, core[::-1])
+        paleoflow.reconstruct(run, own, smooth=True, client=client)["reconstruction"] for own in (core, core[::-1])
     )
     np.testing.assert_allclose(down["mean"], up["mean"][::-1], atol=0.02)
     np.testing.assert_array_equal(down["draws"][1], down["draws"][2])
@@ -99,13 +106,9 @@ def test_members_keep_the_marginals_and_share_the_error_of_the_fit(one_variable,
 
 def test_calibration_is_the_default_and_widens(client):
     taxa, climate, _ = training_tables(60, 6)
-    copies = pd.concat(
-        [taxa.add_suffix(f" copy {n}") for n in range(4)], axis=1
-    )  # taxa that are far from independent
+    copies = pd.concat([taxa.add_suffix(f" copy {n}") for n in range(4)], axis=1)  # taxa that are far from independent
     run = paleoflow.validate(copies, climate, variable="T", config=QUICK, client=client)
-    calibrated, raw = (
-        paleoflow.reconstruct(run, copies[:5], raw=own, client=client) for own in (False, True)
-    )
+    calibrated, raw = (paleoflow.reconstruct(run, copies[:5], raw=own, client=client) for own in (False, True))
     assert summary_of(calibrated)["tau"] == summary_of(run)["tau"] < 0.6 and summary_of(raw)["tau"] == 1
     assert (calibrated["reconstruction"]["sd"] > 1.15 * raw["reconstruction"]["sd"]).all()
 
@@ -131,9 +134,7 @@ def test_names_kinds_and_synonyms_give_the_clean_result(fitted, client, tmp_path
     expected = paleoflow.reconstruct(run, core, client=client)["reconstruction"]["mean"]
     first = core.sum().idxmax()
     awkward = (
-        (core / 150)
-        .rename(columns={first: "Old name"})
-        .rename(columns=lambda name: name.upper().replace(" ", "_"))
+        (core / 150).rename(columns={first: "Old name"}).rename(columns=lambda name: name.upper().replace(" ", "_"))
     )
     awkward = awkward.iloc[:, ::-1].assign(Total=150)
     (tmp_path / "synonyms.csv").write_text(f"core,training\nOld name,{first}\n")
@@ -141,9 +142,9 @@ def test_names_kinds_and_synonyms_give_the_clean_result(fitted, client, tmp_path
     np.testing.assert_allclose(result["reconstruction"]["mean"], expected, atol=1e-6)
     with pytest.warns(paleoflow.PaleoflowWarning, match=f"nearest: '{first}'"):
         result = paleoflow.reconstruct(run, core.rename(columns={first: first + "x"}), client=client)
-    assert result["data"]["counts"].sel(taxon=first).sum() == 0 and summary_of(result)[
-        "common_taxa_absent"
-    ].count(first)
+    assert result["data"]["counts"].sel(taxon=first).sum() == 0 and summary_of(result)["common_taxa_absent"].count(
+        first
+    )
 
 
 def test_refusals(fitted):

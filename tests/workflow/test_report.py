@@ -21,14 +21,11 @@ TINY = {"chains": 2, "warmup": 50, "draws": 50, "thin": 1, "site_draws": 200}
 
 def test_page_is_self_contained_with_the_verdict_first_and_names_as_typed(one_variable):
     page = (one_variable[0] / "report.html").read_text(encoding="utf-8")
-    assert re.search(r"<h1>The zim model is (not )?adequate", page) and page.index("<h1>") < page.index(
-        "<table>"
-    )
+    assert re.search(r"<h1>The zim model is (not )?adequate", page) and page.index("<h1>") < page.index("<table>")
     assert "&lt;b&gt;$x_1$" in page and "<b>" not in page and "<script" not in page
     sources = re.findall(r'(?:src|href)="(.{14})', page)
     assert (
-        set(sources) == {"data:image/png"}
-        and len(sources) == len(list((one_variable[0] / "figures").iterdir())) == 10
+        set(sources) == {"data:image/png"} and len(sources) == len(list((one_variable[0] / "figures").iterdir())) == 10
     )
 
 
@@ -46,9 +43,7 @@ def test_figures_show_names_as_text_and_the_stored_numbers(one_variable):
 
 
 def test_report_is_written_again_even_for_a_copy_without_its_hidden_folder(two_variables, tmp_path):
-    copy = shutil.copytree(
-        two_variables[0], tmp_path / "copy", ignore=shutil.ignore_patterns(".*", "surfaces.png")
-    )
+    copy = shutil.copytree(two_variables[0], tmp_path / "copy", ignore=shutil.ignore_patterns(".*", "surfaces.png"))
     paleoflow.report(copy)
     assert (copy / "figures" / "surfaces.png").read_bytes().startswith(b"\x89PNG")
     assert (copy / "report.html").read_text(encoding="utf-8") == (two_variables[0] / "report.html").read_text(
@@ -78,17 +73,12 @@ def test_sweep_makes_one_cube_whose_settings_are_whole_runs(client, tmp_path):
     config = {"sampler": TINY, "sweep": {"concentration": [1], "climate_variance": [1, 10]}}
     result = paleoflow.sweep(taxa, climate, variable="T", config=config, out=tmp_path, client=client)
     sites = result["cross_validation"]
-    assert sites["draws"].dims == ("setting", "site", "draw", "variable") and list(
-        sites["climate_variance"]
-    ) == [1, 10]
+    assert sites["draws"].dims == ("setting", "site", "draw", "variable") and list(sites["climate_variance"]) == [1, 10]
     assert sites["sd"][0].mean() < sites["sd"][1].mean()
     np.testing.assert_array_equal(
         sites["draws"][1], paleoflow.open_run(tmp_path / "setting-2")["cross_validation"]["draws"]
     )
-    assert (
-        isinstance(plots.zero_probabilities(tmp_path), Figure)
-        and len(pd.read_csv(tmp_path / "sweep.csv")) == 2
-    )
+    assert isinstance(plots.zero_probabilities(tmp_path), Figure) and len(pd.read_csv(tmp_path / "sweep.csv")) == 2
 
 
 def test_compare_scores_all_methods_on_the_same_folds(client, tmp_path):
@@ -102,7 +92,5 @@ def test_compare_scores_all_methods_on_the_same_folds(client, tmp_path):
     assert table["rmsep_difference"][table["classical"]].min() == 0 and table["coverage"].min() > 0.85
     assert (table["rmsep_difference_lower"] <= table["rmsep_difference"]).all()
     assert (table["rmsep_difference"] <= table["rmsep_difference_upper"]).all()
-    np.testing.assert_array_equal(
-        result["predictions"]["fold"], paleoflow.open_run(tmp_path / "dm")["data"]["fold"]
-    )
+    np.testing.assert_array_equal(result["predictions"]["fold"], paleoflow.open_run(tmp_path / "dm")["data"]["fold"])
     assert summary_of(result)["recommended"] == table["crps"][["zim", "dm"]].idxmin() == "zim"

@@ -9,12 +9,14 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from distributed import LocalCluster
+from distributed import LocalCluster, Security
 
 import paleoflow
 from paleoflow import PaleoflowError
@@ -28,6 +30,12 @@ TAXA, CLIMATE, _ = training_tables(60, 30)
 # Long enough for several checkpoints a chain.
 CONFIG = "[sampler]\nchains = 2\nwarmup = 1000\ndraws = 500\nthin = 6\nsite_draws = 200\n"
 SHORT = {"sampler": {"chains": 2, "warmup": 20, "draws": 25, "thin": 1, "site_draws": 100}}
+ON_LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
 pytestmark = pytest.mark.usefixtures("no_report")
 
 
@@ -93,19 +101,13 @@ def test_a_killed_or_stopped_driver_resumes_to_the_same_draws(inputs, undisturbe
         with start(inputs, tmp_path) as process:
             wait_for(tmp_path, pattern)
             listening = [
-                own.laddr.ip
-                for own in psutil.Process(process.pid).net_connections()
-                if own.status == "LISTEN"
+                own.laddr.ip for own in psutil.Process(process.pid).net_connections() if own.status == "LISTEN"
             ]
             process.send_signal(number)
             message = process.communicate(timeout=60)[1]
         assert set(listening) <= {"127.0.0.1"}
         if number != signal.SIGKILL:
-            assert (
-                process.returncode == 128 + number
-                and "same command again" in message
-                and "Traceback" not in message
-            )
+            assert process.returncode == 128 + number and "same command again" in message and "Traceback" not in message
         with pytest.raises(PaleoflowError, match="unfinished run"):
             paleoflow.open_run(tmp_path)
     assert_same_draws(validate(inputs, tmp_path), undisturbed)
@@ -113,15 +115,8 @@ def test_a_killed_or_stopped_driver_resumes_to_the_same_draws(inputs, undisturbe
 
 
 def test_killed_workers_and_an_outside_scheduler_give_the_same_draws(inputs, undisturbed, tmp_path):
-    from concurrent.futures import ThreadPoolExecutor
-
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False},
-    }
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as processes,
+        LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as processes,
         ThreadPoolExecutor(1) as pool,
     ):
         running = pool.submit(validate, inputs, tmp_path, scheduler=processes.scheduler_address)
@@ -131,6 +126,50 @@ def test_killed_workers_and_an_outside_scheduler_give_the_same_draws(inputs, und
         assert_same_draws(running.result(200), undisturbed)
 
 
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_tls_comes_from_dasks_own_settings(inputs, client, tmp_path):
+    key, certificate = str(tmp_path / "key.pem"), str(tmp_path / "cert.pem")
+    request = [
+        "openssl",
+        "req",
+        "-x509",
+        "-newkey",
+        "rsa:2048",
+        "-nodes",
+        "-subj",
+        "/CN=test",
+        "-keyout",
+        key,
+        "-out",
+        certificate,
+    ]
+    subprocess.run(request, check=True, capture_output=True)
+    tls = {"ca-file": certificate} | {
+        role: {"cert": certificate, "key": key} for role in ("scheduler", "worker", "client")
+    }
+    with (
+        dask.config.set(
+            {
+                "distributed.comm.require-encryption": True,
+                "distributed.comm.tls": dask.config.get("distributed.comm.tls") | tls,
+            }
+        ),
+        LocalCluster(n_workers=1, processes=False, protocol="tls://", security=Security(), **ON_LOOPBACK) as secured,
+    ):
+        assert secured.scheduler_address.startswith("tls://127.0.0.1")
+        result = validate(inputs, None, config=SHORT, scheduler=secured.scheduler_address)
+    assert_same_draws(result, validate(inputs, None, config=SHORT, client=client))
+
+
+def test_losing_the_scheduler_is_a_clear_error(inputs, tmp_path):
+    with ThreadPoolExecutor(1) as pool:
+        with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **ON_LOOPBACK) as doomed:
+            running = pool.submit(validate, inputs, tmp_path, scheduler=doomed.scheduler_address)
+            wait_for(tmp_path, "fit0/chain0-draws*")
+        with pytest.raises(PaleoflowError, match="connection to the Dask scheduler was lost"):
+            running.result(100)
+
+
 def test_a_full_disk_is_named_and_nothing_is_lost(inputs, undisturbed, client, tmp_path, monkeypatch):
     def save_until_full(path, arrays):
         if "state4000" in path.name:
@@ -138,16 +177,14 @@ def test_a_full_disk_is_named_and_nothing_is_lost(inputs, undisturbed, client, t
         checkpoints.save(path, arrays)
 
     monkeypatch.setattr(chains, "save", save_until_full)
-    with pytest.raises(PaleoflowError, match="disk is full.*same command again"):
+    with pytest.raises(PaleoflowError, match=r"disk is full.*same command again"):
         validate(inputs, tmp_path, client=client)
     assert any(tmp_path.glob(".paleoflow/work-*/fit0/chain0-draws*"))
     monkeypatch.setattr(chains, "save", checkpoints.save)
     assert_same_draws(validate(inputs, tmp_path, client=client), undisturbed)
 
 
-def test_a_run_stopped_while_publishing_is_unreadable_and_then_completes(
-    inputs, client, tmp_path, monkeypatch
-):
+def test_a_run_stopped_while_publishing_is_unreadable_and_then_completes(inputs, client, tmp_path, monkeypatch):
     def half_way(folder):
         for name in folder.record["files"][:30]:
             (folder.path / name).parent.mkdir(parents=True, exist_ok=True)
@@ -170,7 +207,7 @@ def test_other_settings_are_refused_and_overwriting_spares_the_users_files(input
     first = validate(inputs, tmp_path, config=SHORT, client=client).load()
     written = (tmp_path / "sites.csv").stat().st_mtime_ns
     validate(inputs, tmp_path, config=SHORT, client=client)
-    with pytest.raises(PaleoflowError, match="other data or settings.*--overwrite"):
+    with pytest.raises(PaleoflowError, match=r"other data or settings.*--overwrite"):
         validate(inputs, tmp_path, config=SHORT, seed=1, client=client)
     assert (tmp_path / "sites.csv").stat().st_mtime_ns == written
     for name in ("notes.txt", "draws.zarr/notes.txt"):
@@ -182,7 +219,7 @@ def test_other_settings_are_refused_and_overwriting_spares_the_users_files(input
 
 def test_files_that_are_not_ours_are_never_replaced(inputs, tmp_path):
     (tmp_path / "sites.csv").write_text("mine")
-    with pytest.raises(PaleoflowError, match="'sites.csv', which paleoflow did not write"):
+    with pytest.raises(PaleoflowError, match=r"'sites.csv', which paleoflow did not write"):
         validate(inputs, tmp_path, overwrite=True)
     assert (tmp_path / "sites.csv").read_text() == "mine"
 
@@ -203,7 +240,7 @@ def test_an_unwritable_folder_and_an_unreachable_scheduler(inputs, tmp_path, mon
 
 
 def test_workers_with_other_code_or_without_the_folder_are_refused(client, tmp_path, monkeypatch):
-    with monkeypatch.context() as patch, pytest.raises(PaleoflowError, match="has paleoflow .*, not 9.9"):
+    with monkeypatch.context() as patch, pytest.raises(PaleoflowError, match=r"has paleoflow .*, not 9.9"):
         patch.setattr(cluster, "__version__", "9.9")
         cluster.check_workers(client, tmp_path)
     with monkeypatch.context() as patch, pytest.raises(PaleoflowError, match="cannot see"):
@@ -219,7 +256,7 @@ def test_unknown_versions_and_partial_copies_are_refused(one_variable, tmp_path)
         paleoflow.open_run(copy)
     root = copy / "draws.zarr/zarr.json"
     root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 7'))
-    with pytest.raises(PaleoflowError, match="format version 7.*Upgrade"):
+    with pytest.raises(PaleoflowError, match=r"format version 7.*Upgrade"):
         paleoflow.open_run(copy)
 
 
@@ -231,14 +268,15 @@ def test_checkpoints_are_never_unpickled(tmp_path):
 
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
-    code = "import numpy, paleo_core.numerics.sums as s, paleo_core.numerics.jit as j; print(j.cache_folder(), s.log_sum_exp(numpy.zeros(1)))"
+    code = (
+        "import numpy, paleo_core.numerics.sums as s, paleo_core.numerics.jit as j; print(j.cache_folder(), "
+        "s.log_sum_exp(numpy.zeros(1)))"
+    )
     environment = os.environ | {"PALEOFLOW_CACHE": str(tmp_path / "file")}
     assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) == "None 0.0\n"
 
 
-@pytest.mark.parametrize(
-    ("system", "marker"), [("slurm", "#SBATCH"), ("pbs", "#PBS"), ("sge", "#$"), ("lsf", "#BSUB")]
-)
+@pytest.mark.parametrize(("system", "marker"), [("slurm", "#SBATCH"), ("pbs", "#PBS"), ("sge", "#$"), ("lsf", "#BSUB")])
 def test_job_scripts_quote_paths_and_refuse_odd_names(system, marker):
     import dask_jobqueue
 
@@ -247,7 +285,7 @@ def test_job_scripts_quote_paths_and_refuse_odd_names(system, marker):
         "tcp://127.0.0.1:1", name="0", **job_options(load_queue(settings))
     )
     assert marker in job.job_script() and "\n'/opt/my env/$(x)/python' -m distributed" in job.job_script()
-    with pytest.raises(PaleoflowError, match="name = .* is not possible"):
+    with pytest.raises(PaleoflowError, match=r"name = .* is not possible"):
         load_queue(settings | {"name": "x\nrm"})
 
 

@@ -33,9 +33,7 @@ def test_arrangements_of_the_same_data_give_the_same_set():
         (long, long),
         (TAXA, renamed),
     ]
-    pairs.append(
-        (TAXA.rename_axis(columns="taxon").stack().to_xarray().sel(site=TAXA.index), CLIMATE.to_xarray())
-    )
+    pairs.append((TAXA.rename_axis(columns="taxon").stack().to_xarray().sel(site=TAXA.index), CLIMATE.to_xarray()))
     assert [read(*pair).digest() == expected for pair in pairs] == [True] * len(pairs)
 
 
@@ -112,9 +110,7 @@ def test_mistakes_get_one_clear_message(changes, message):
 @needs_data
 def test_the_saved_greenland_pair():
     folder = DATA / "as_saved"
-    training = read(
-        folder / "greenland_taxa.csv", folder / "greenland_climate.csv", "July", folds="spatial:4"
-    )
+    training = read(folder / "greenland_taxa.csv", folder / "greenland_climate.csv", "July", folds="spatial:4")
     assert training.counts.shape == (402, 106) and np.ptp(np.bincount(training.folds)) < 10
 
 

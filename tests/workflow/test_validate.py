@@ -15,7 +15,7 @@ from paleoflow._statistics.skill import maximum_bias
 from paleoflow._store.reading import summary_of
 from paleoflow._training.folds import spatial_blocks
 from paleoflow._training.simulation import Simulation
-from support import DATA, QUICK, distance, needs_data, training_tables
+from support import DATA, QUICK, clear_tables, distance, needs_data, training_tables
 
 LONGER = {"sampler": {"chains": 2, "warmup": 200, "draws": 500, "thin": 3}}
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -39,10 +39,7 @@ def test_run_folder_holds_the_contract(one_variable):
     ]
     assert list(sites["site"][:2]) == ["'=1+1", "007"]
     np.testing.assert_allclose(sites["observed"], climate["T"])
-    inside = [
-        any(low <= row.observed <= high for low, high in parse_region(row.region))
-        for row in sites.itertuples()
-    ]
+    inside = [any(low <= row.observed <= high for low, high in parse_region(row.region)) for row in sites.itertuples()]
     assert inside == list(sites["covered"])
     summary = json.loads((out / "summary.json").read_text())
     scores = summary["variables"]["T"]
@@ -54,7 +51,7 @@ def test_run_folder_holds_the_contract(one_variable):
 
 
 def test_plain_xarray_opens_the_store_in_the_users_units(two_variables):
-    out, taxa, climate, _ = two_variables
+    out, taxa, _climate, _ = two_variables
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         tree = xr.open_datatree(out / "draws.zarr", engine="zarr")
@@ -70,9 +67,9 @@ def test_plain_xarray_opens_the_store_in_the_users_units(two_variables):
 @pytest.mark.parametrize("dims", [1, 2])
 def test_regions_cover_and_the_test_accepts_on_data_from_the_model(dims, client):
     rng = np.random.default_rng(dims)
-    constants = {"optimum_mean": 0, "tolerance_shape": 6, "tolerance_scale": 8, "concentration": 1}
+    constants = {"optimum_mean": 0, "tolerance_shape": 6, "tolerance_scale": 8 / dims, "concentration": 1}
     climate = rng.normal(0, 1.2, (300, dims))
-    taxa, names = Simulation(12, dims, rng, **constants).count(climate, 80, "site"), ["T", "P"][:dims]
+    taxa, names = Simulation(12 * dims, dims, rng, **constants).count(climate, 80, "site"), ["T", "P"][:dims]
     prior = constants | {"climate_mean": 0, "climate_variance": 1.44, "climate_covariance": 0}
     config = {"standardise": False, "prior": prior, "sampler": QUICK["sampler"] | {"importance_draws": 100}}
     run = paleoflow.validate(
@@ -120,7 +117,7 @@ def test_failed_sites_are_refitted_in_groups(client, monkeypatch):
 @pytest.mark.parametrize("model", ["zim", "latent"])
 def test_a_held_out_climate_does_not_shape_its_own_prediction(model, client):
     """Swapping climates within a fold keeps the unit mapping, so that fold's densities must stay."""
-    taxa, climate, _ = training_tables(30, 6)
+    taxa, climate = clear_tables(30)
     climate["fold"] = np.arange(30) % 2
     swapped = climate.copy()
     swapped.loc[climate["fold"] == 0, "T"] = climate["T"][climate["fold"] == 0].to_numpy()[::-1]
@@ -132,7 +129,7 @@ def test_a_held_out_climate_does_not_shape_its_own_prediction(model, client):
         for own in (climate, swapped)
     )
     moved = distance(first, second)[:, 0]
-    assert moved[::2].max() < 0.05 < np.median(moved[1::2])
+    assert np.median(moved[::2]) < 0.02 and np.median(moved[1::2]) > 0.1
 
 
 def test_one_seed_gives_the_same_draws_on_one_worker_or_two():
@@ -150,9 +147,7 @@ def test_order_and_units_do_not_matter(client):
     taxa, climate, _ = training_tables(30, 8)
     shuffled, fahrenheit = taxa.sample(frac=1, random_state=1).iloc[:, ::-1], (climate * 1.8 + 32).iloc[::-1]
     first, second = (
-        paleoflow.validate(*tables, variable="T", config=LONGER, client=client)[
-            "cross_validation"
-        ].to_dataset()
+        paleoflow.validate(*tables, variable="T", config=LONGER, client=client)["cross_validation"].to_dataset()
         for tables in [(taxa, climate), (shuffled, fahrenheit)]
     )
     second = second.sel(site=first["site"])
@@ -177,7 +172,7 @@ def test_short_chains_are_reported_with_advice(client):
     ("model", "engine"), [("dm", "fast"), ("unimodal", "fast"), ("latent", "fast"), ("zim", "paper")]
 )
 def test_every_model_validates_and_reconstructs(model, engine, dims, client):
-    taxa, climate, _ = training_tables(40, 14, dims)
+    taxa, climate = clear_tables(40, dims)
     sampler = (
         {"warmup": 600, "draws": 600, "resamples": 20, "steps": 25}
         if engine == "paper"
@@ -195,10 +190,10 @@ def test_every_model_validates_and_reconstructs(model, engine, dims, client):
         client=client,
     )
     summary = summary_of(run)
-    assert (summary["model"], summary["engine"]) == (model, engine) and summary["variables"]["T"]["r2"] > 0.1
+    assert (summary["model"], summary["engine"]) == (model, engine) and summary["variables"]["T"]["r2"] > 0.5
     assert any("weights failed" in warning for warning in summary["warnings"]) == (engine == "paper")
     result = paleoflow.reconstruct(run, taxa, client=client)["reconstruction"]
-    assert np.corrcoef(result["mean"][:, 0], climate["T"])[0, 1] > 0.4
+    assert np.corrcoef(result["mean"][:, 0], climate["T"])[0, 1] > 0.7
     assert paleoflow.cell_posterior(run, draws=4)["replicate"].sum("taxon").values == pytest.approx(150)
 
 

@@ -14,9 +14,7 @@ from paleoflow._cli.output import run_and_show, say, show_run
 from paleoflow._errors import listed
 from paleoflow._tables.options import Reading
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 Taxa = Annotated[Path, Argument(help="Table of counts at modern sites.")]
 Climate = Annotated[Path, Argument(help="Table of their climates. It may be the same file.")]
@@ -32,9 +30,7 @@ _SAMPLING: Flags = {
     "total": (float | None, None, "Rescale every sample to this count."),
     "seed": (int | None, None, "Seed of all random draws (default 0)."),
 }
-_FOLDS: Flags = {
-    "folds": (str | None, None, "Refit by groups: a number, a column, 'each', or 'spatial[:K]'.")
-}
+_FOLDS: Flags = {"folds": (str | None, None, "Refit by groups: a number, a column, 'each', or 'spatial[:K]'.")}
 _CONFIG: Flags = {"config": (str | None, None, "TOML file of settings, or paper-chironomid or paper-pollen.")}
 _OVERWRITE: Flags = {"overwrite": (bool, False, "Replace another run in the folder. Your own files stay.")}
 _WHERE: Flags = _OVERWRITE | {
@@ -55,7 +51,7 @@ def command(flags: Flags) -> Callable[[Callable[..., None]], Callable[..., None]
         signature = introspection.signature(function)
         parameters = [own for own in signature.parameters.values() if own.kind != own.VAR_KEYWORD]
         for name, (kind, default, text) in flags.items():
-            annotation = Annotated[kind, Option("--" + name.replace("_", "-"), help=text)]
+            annotation: Any = Annotated[kind, Option("--" + name.replace("_", "-"), help=text)]
             parameters.append(
                 introspection.Parameter(
                     name, introspection.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
@@ -127,11 +123,7 @@ def validate(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **optio
     }
     | _SAMPLING
     | _WHERE
-    | {
-        name: own
-        for name, own in _READING.items()
-        if name not in ("climate_sheet", "min_occurrences", "min_abundance")
-    }
+    | {name: own for name, own in _READING.items() if name not in ("climate_sheet", "min_occurrences", "min_abundance")}
 )
 def reconstruct(
     run: Annotated[Path, Argument(help="Folder that validate wrote.")],

@@ -19,9 +19,7 @@ def say(text: str, prefix: str = "", error: bool = False, wrap: bool = True) -> 
     stream, text = sys.stderr if error else sys.stdout, prefix + _CONTROL.sub(" ", text)
     if wrap and stream.isatty():
         width = min(shutil.get_terminal_size().columns, 110)
-        text = textwrap.fill(
-            text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-        )
+        text = textwrap.fill(text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
     encoding = stream.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 

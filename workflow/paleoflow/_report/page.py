@@ -22,21 +22,42 @@ from paleoflow._store.reading import summary_of
 Plot = Callable[[xr.DataTree], Figure]
 _DOTS_AN_INCH = 110
 _CAPTIONS = {
-    "predicted_observed": "Each site's climate, predicted without its measured value. Perfect predictions would lie on the line.",
+    "predicted_observed": (
+        "Each site's climate, predicted without its measured value. Perfect predictions would lie on the line."
+    ),
     "residuals": "Errors along the gradient. A slope means that extreme climates are pulled towards the middle.",
     "coverage": "Honest regions follow the grey band. A curve under it means regions that are too narrow.",
     "site_posteriors": "What the model believes about six held-out sites. A region may be several intervals.",
-    "reference_distributions": "The adequacy test. The model passes where the observed discrepancy falls on the thick bar.",
+    "reference_distributions": (
+        "The adequacy test. The model passes where the observed discrepancy falls on the thick bar."
+    ),
     "response_curves": "How the most abundant taxa respond to climate.",
-    "abundances": "Counts that the fitted model would replicate. Each site's own counts inform them, so a close fit is no evidence of skill.",
-    "surfaces": "Fitted and observed counts across climate. Each site's own counts inform its fit, so agreement is no evidence of skill.",
-    "zero_probabilities": "How likely some zero counts are to be structural. Where a taxon is present, π is Beta(1, 2) whatever the data.",
+    "abundances": (
+        "Counts that the fitted model would replicate. Each site's own counts inform them, so a close fit is no "
+        "evidence of skill."
+    ),
+    "surfaces": (
+        "Fitted and observed counts across climate. Each site's own counts inform its fit, so agreement is no "
+        "evidence of skill."
+    ),
+    "zero_probabilities": (
+        "How likely some zero counts are to be structural. Where a taxon is present, π is Beta(1, 2) whatever the data."
+    ),
     "traces": "The anchor chains. Converged chains overlap, without trends.",
-    "pareto_k": "The weights that hold each site out. The fast engine refits a site with k over the limit, or too few effective draws.",
+    "pareto_k": (
+        "The weights that hold each site out. The fast engine refits a site with k over the limit, or too few "
+        "effective draws."
+    ),
     "reconstruction": "The reconstruction and its uncertainty.",
     "stratigraphy": "The main taxa of the core. Grey taxa are not in the training set, and play no part.",
-    "sample_diagnostics": "Samples above a dashed line have no close analogue (5th percentile of training pairs), or fit worse than 95% of training sites.",
-    "comparison": "paleoflow's models (blue, calibrated) and the classical methods (grey). A bar that crosses the dashed line is not clearly different from the best classical method.",
+    "sample_diagnostics": (
+        "Samples above a dashed line have no close analogue (5th percentile of training pairs), or fit worse than "
+        "95% of training sites."
+    ),
+    "comparison": (
+        "paleoflow's models (blue, calibrated) and the classical methods (grey). A bar that crosses the dashed "
+        "line is not clearly different from the best classical method."
+    ),
     "sensitivity": "The adequacy test under each prior.",
 }
 
@@ -64,15 +85,11 @@ def write_report(tree: xr.DataTree, folder: Path) -> None:
     (folder / "figures").mkdir(exist_ok=True)
     kind, summary, figures = tree.attrs["kind"], summary_of(tree), []
     with warnings.catch_warnings(), matplotlib.rc_context({"text.usetex": False, "text.parse_math": True}):
-        warnings.filterwarnings(
-            "ignore", message="Glyph .* missing from"
-        )  # names in scripts that the font lacks
+        warnings.filterwarnings("ignore", message="Glyph .* missing from")  # names in scripts that the font lacks
         for name, plot in _plots(tree):
             figure, path = plot(tree), folder / "figures" / f"{name}.png"
             figure.set_dpi(_DOTS_AN_INCH)
-            FigureCanvasAgg(figure).print_png(
-                path, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
-            )
+            FigureCanvasAgg(figure).print_png(path, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
             figures.append(
                 {
                     "caption": _CAPTIONS[name.partition("-")[0]],

@@ -33,10 +33,7 @@ def comparison_table(summary: Summary) -> Table:
         middle, low, high = (row[f"{name}_difference{end}"] for end in ("", "_lower", "_upper"))
         return f"{middle:+.3g} ({low:+.2g}, {high:+.2g})" if low or high else "best classical"
 
-    rows = [
-        row | {f"{name}_gap": with_interval(row, name) for name in ("rmsep", "crps")}
-        for row in summary["methods"]
-    ]
+    rows = [row | {f"{name}_gap": with_interval(row, name) for name in ("rmsep", "crps")} for row in summary["methods"]]
     headings = {"variable": "Variable", "method": "Method", "rmsep": "RMSEP", "rmsep_gap": "Difference (95%)"}
     headings |= {"crps": "CRPS", "crps_gap": "Difference (95%)"} | {
         key: _SKILL[key] for key in ("r2", "max_bias", "coverage")
@@ -62,9 +59,7 @@ def main_tables(kind: str, summary: Summary) -> dict[str, Table]:
         for name, own in summary.get("validation", summary)["variables"].items()
         for label, scores in (("raw", own), ("calibrated", own["calibrated"]))
     ]
-    return {
-        "Skill at held-out modern sites": _table({"variable": "Variable", "kind": "Densities"} | _SKILL, rows)
-    }
+    return {"Skill at held-out modern sites": _table({"variable": "Variable", "kind": "Densities"} | _SKILL, rows)}
 
 
 def detail_tables(summary: Summary, settings: Summary) -> dict[str, Table]:
@@ -79,15 +74,11 @@ def detail_tables(summary: Summary, settings: Summary) -> dict[str, Table]:
             "adequate": "Adequate",
         }
         rows = [own | {"measure": name} for name, own in summary["adequacy"].items()]
-        tables["Discrepancy measures"] = _table(
-            headings | {"probability": "Probability rule (passes above 0.5)"}, rows
-        )
+        tables["Discrepancy measures"] = _table(headings | {"probability": "Probability rule (passes above 0.5)"}, rows)
         tables["Diagnostics"] = [["Name", "Value"]] + [
             [name, _cell(value)] for name, value in summary["diagnostics"].items()
         ]
-    flat = {}
+    flat: Summary = {}
     for name, value in settings.items():
-        flat |= (
-            {f"{name}.{key}": own for key, own in value.items()} if isinstance(value, dict) else {name: value}
-        )
+        flat |= {f"{name}.{key}": own for key, own in value.items()} if isinstance(value, dict) else {name: value}
     return tables | {"Settings": [["Name", "Value"]] + [[name, str(value)] for name, value in flat.items()]}

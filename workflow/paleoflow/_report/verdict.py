@@ -23,14 +23,8 @@ def _validation(summary: Summary) -> list[str]:
     if failed:
         # Large T1 and small T2 both mean that the truth lies too far out in its posterior.
         above = tests[failed[0]]["observed"] > tests[failed[0]]["upper"]
-        how = (
-            "surer of itself than its errors allow"
-            if above == (failed[0] == "T1")
-            else "less sure than it could be"
-        )
-        lines = [
-            f"The {model} model is not adequate for these data: it is {how} (it fails {' and '.join(failed)})."
-        ]
+        how = "surer of itself than its errors allow" if above == (failed[0] == "T1") else "less sure than it could be"
+        lines = [f"The {model} model is not adequate for these data: it is {how} (it fails {' and '.join(failed)})."]
     else:
         lines = [
             f"The {model} model is adequate for these data: its errors are as large as it says (it passes T1 and T2)."
@@ -38,17 +32,18 @@ def _validation(summary: Summary) -> list[str]:
     for name, own in summary["variables"].items():
         calibrated = own["calibrated"]
         lines.append(
-            f"{name}: predictions for {sites} held-out sites err by {figure(own['rmsep'])} (RMSEP), with r² {own['r2']:.2f}. "
-            f"The 95% regions hold the truth at {own['coverage']:.1%} of sites, and at {calibrated['coverage']:.1%} after "
+            f"{name}: predictions for {sites} held-out sites err by {figure(own['rmsep'])} (RMSEP), with r² "
+            f"{own['r2']:.2f}. "
+            f"The 95% regions hold the truth at {own['coverage']:.1%} of sites, and at {calibrated['coverage']:.1%} "
+            "after "
             f"calibration (τ = {summary['tau']:.2f}), when they are {figure(calibrated['width'])} wide on average."
         )
         if not _coverage_holds(calibrated["coverage"], sites):
-            lines.append(
-                f"Even calibrated, the regions for {name} are too narrow. Do not quote them as 95% regions."
-            )
+            lines.append(f"Even calibrated, the regions for {name} are too narrow. Do not quote them as 95% regions.")
     if failed:
         lines.append(
-            "Reconstructions use the calibrated regions. Run `paleoflow compare` to see whether another model does better."
+            "Reconstructions use the calibrated regions. Run `paleoflow compare` to see whether another model does "
+            "better."
         )
     return lines
 
@@ -61,17 +56,20 @@ def _reconstruction(summary: Summary) -> list[str]:
         else "raw, not calibrated"
     )
     lines = [
-        f"Reconstructed {counted(summary['n_samples'], 'sample')} with the {summary['model']} model. The regions are {how}."
+        f"Reconstructed {counted(summary['n_samples'], 'sample')} with the {summary['model']} model. The regions "
+        f"are {how}."
     ]
     for name, own in training["variables"].items():
         used = own["calibrated"] if summary["calibrated"] else own
         lines.append(
-            f"{name}: at {training['n_sites']} held-out modern sites, such regions held the truth {used['coverage']:.1%} "
+            f"{name}: at {training['n_sites']} held-out modern sites, such regions held the truth "
+            f"{used['coverage']:.1%} "
             f"of the time, and RMSEP was {figure(used['rmsep'])}."
         )
     if summary["smoothed_along"]:
         lines.append(
-            f"Samples are joined by a random walk over {summary['smoothed_along']}. That treats their errors as independent, "
+            f"Samples are joined by a random walk over {summary['smoothed_along']}. That treats their errors as "
+            "independent, "
             "apart from the fit that they share, so a bias that lasts through the core is not in the bands."
         )
     wording = {
@@ -83,9 +81,7 @@ def _reconstruction(summary: Summary) -> list[str]:
     flagged = [f"{count} with {wording[name]}" for name, count in summary["flagged"].items() if count]
     lines.append(f"Samples to treat with care: {'; '.join(flagged)}." if flagged else "No sample is flagged.")
     if absent := summary["common_taxa_absent"]:
-        lines.append(
-            f"Common in training but never in the core, and so counted as zero: {listed(absent, 60)}."
-        )
+        lines.append(f"Common in training but never in the core, and so counted as zero: {listed(absent, 60)}.")
     return lines
 
 
@@ -109,7 +105,8 @@ def _comparison(summary: Summary) -> list[str]:
             else "the data cannot tell them apart"
         )
         lines.append(
-            f"{own['variable']}: RMSEP is {figure(own['rmsep'])}, against {figure(rival['rmsep'])} for the best classical method "
+            f"{own['variable']}: RMSEP is {figure(own['rmsep'])}, against {figure(rival['rmsep'])} for the best "
+            "classical method "
             f"({rival['method']}). The difference lies between {figure(low)} and {figure(high)} (95%), so {judged}."
         )
     return lines
@@ -122,9 +119,7 @@ def _sweep(summary: Summary) -> list[str]:
         f"The {summary['model']} model is adequate under {sum(passed.values())} of {counted(len(passed), 'prior')}."
     ]
     for name in dict.fromkeys(row["variable"] for row in rows):
-        coverage, rmsep = (
-            [row[key] for row in rows if row["variable"] == name] for key in ("coverage", "rmsep")
-        )
+        coverage, rmsep = ([row[key] for row in rows if row["variable"] == name] for key in ("coverage", "rmsep"))
         lines.append(
             f"{name}: raw coverage runs from {min(coverage):.1%} to {max(coverage):.1%}, "
             f"and RMSEP from {figure(min(rmsep))} to {figure(max(rmsep))}."

@@ -92,13 +92,9 @@ def check_workers(client: Client, work: Path) -> None:
     finally:
         marker.unlink()
     # A worker that died while it was asked is no fault of the set-up.
-    faults = [
-        f"{worker} {reply}" for worker, reply in replies.items() if reply and not isinstance(reply, OSError)
-    ]
+    faults = [f"{worker} {reply}" for worker, reply in replies.items() if reply and not isinstance(reply, OSError)]
     if faults:
-        raise PaleoflowError(
-            f"{len(faults)} of {len(replies)} workers cannot take part: {'; '.join(faults[:3])}."
-        )
+        raise PaleoflowError(f"{len(faults)} of {len(replies)} workers cannot take part: {'; '.join(faults[:3])}.")
 
 
 @contextmanager

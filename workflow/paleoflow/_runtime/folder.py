@@ -48,9 +48,7 @@ class Folder:
 
     @property
     def finished(self) -> bool:
-        return self.record["state"] == "finished" and all(
-            (self.path / n).exists() for n in self.record["files"]
-        )
+        return self.record["state"] == "finished" and all((self.path / n).exists() for n in self.record["files"])
 
     def _note(self, **changes: Any) -> None:
         self.record |= changes
@@ -60,11 +58,7 @@ class Folder:
         ours = set(self.record["files"])
         ours |= {str(parent) for name in ours for parent in PurePosixPath(name).parents}
         paths = [self.path / name for name in names if name not in ours]
-        taken = [
-            path.name
-            for path in paths
-            if path.is_file() or path.is_symlink() or (path / "zarr.json").exists()
-        ]
+        taken = [path.name for path in paths if path.is_file() or path.is_symlink() or (path / "zarr.json").exists()]
         if taken:
             raise PaleoflowError(
                 f"{self.path} holds {listed(taken)}, which paleoflow did not write and will not replace. "
@@ -118,9 +112,7 @@ class Folder:
     def _list(self, source: Path) -> list[str]:
         files = [path for path in source.rglob("*") if path.is_file() and path.suffix != ".partial"]
         names = [path.relative_to(source).as_posix() for path in files]
-        return sorted(
-            names, key=lambda name: (name == "summary.json", name.endswith(".zarr/zarr.json"), name)
-        )
+        return sorted(names, key=lambda name: (name == "summary.json", name.endswith(".zarr/zarr.json"), name))
 
     def publish(self) -> None:
         """Move the staged results into place."""
@@ -153,9 +145,7 @@ def locked(out: str | PathLike[str] | None) -> Iterator[Folder]:
         (path / PRIVATE).mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except filelock.Timeout:
-        raise PaleoflowError(
-            f"Another paleoflow run is using {path}. Wait for it, or choose another folder."
-        ) from None
+        raise PaleoflowError(f"Another paleoflow run is using {path}. Wait for it, or choose another folder.") from None
     except OSError as error:
         raise PaleoflowError(f"Cannot write in {path}: {error.strerror}. Choose another folder.") from None
     try:
@@ -167,8 +157,6 @@ def locked(out: str | PathLike[str] | None) -> Iterator[Folder]:
             cause = f"Cannot write in {path}: {error.strerror}. Put that right"
         else:
             raise
-        raise PaleoflowError(
-            f"{cause}, then run the same command again: it continues where it stopped."
-        ) from error
+        raise PaleoflowError(f"{cause}, then run the same command again: it continues where it stopped.") from error
     finally:
         lock.release()

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from distributed import Client, Future, KilledWorker, as_completed
+from distributed.scheduler import NoWorkerError
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -78,9 +79,7 @@ def _run_wave(client: Client, wave: list[Task], timings: Timings, progress: Prog
             partial(_execute, task.output, task.compute),
             [futures[p] for p in task.after if p in futures],
         )
-        futures[task.output] = client.submit(
-            run, *inputs, key=f"{task.stage}-{token}-{number}", priority=-number
-        )
+        futures[task.output] = client.submit(run, *inputs, key=f"{task.stage}-{token}-{number}", priority=-number)
     stages = {futures[task.output].key: task.stage for task in tasks}
     try:
         for batch in as_completed(futures.values(), loop=client.loop).batches():
@@ -88,9 +87,9 @@ def _run_wave(client: Client, wave: list[Task], timings: Timings, progress: Prog
                 timings.add(stages[future.key], *times)
                 progress.start_task(bars[stages[future.key]])
                 progress.advance(bars[stages[future.key]])
-    except KilledWorker as error:
+    except (KilledWorker, NoWorkerError) as error:
         raise PaleoflowError(
-            "Workers died again and again, perhaps for want of memory or wall time. What was done is kept: "
+            "The workers died, perhaps for want of memory or wall time. What was done is kept: "
             "give them more, and run the same command again."
         ) from error
     finally:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Annotated, Any, Literal
 
+import dask
 from distributed import Security
 from pydantic import Field
 
@@ -61,8 +62,8 @@ def job_options(queue: QueueSettings) -> dict[str, Any]:
         "nanny": False,
         "worker_extra_args": ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
     }
-    if queue.host:
-        options["worker_extra_args"] += ["--host", queue.host] if queue.host.startswith("127.") else []
+    if queue.host and queue.host.startswith("127."):  # a one-machine cluster stays on loopback
+        options["worker_extra_args"] += ["--host", queue.host]
     if queue.system == "sge":  # it turns neither cores nor memory into a request by itself
         options["resource_spec"] = f"m_mem_free={queue.memory.replace(' ', '').rstrip('iB')}"
     if queue.system == "lsf":
@@ -79,15 +80,12 @@ def start_queue(config: Config, stack: ExitStack) -> Any:
         raise PaleoflowError("--cluster needs dask-jobqueue: pip install dask-jobqueue") from None
     kind = getattr(dask_jobqueue, _CLUSTERS[queue.system])
     if not shutil.which(kind.job_cls.submit_command):
-        raise PaleoflowError(
-            f"{kind.job_cls.submit_command} is not on the PATH. Is this a {queue.system} login node?"
-        )
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"} | (
-        {"host": queue.host} if queue.host else {}
-    )
+        raise PaleoflowError(f"{kind.job_cls.submit_command} is not on the PATH. Is this a {queue.system} login node?")
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"} | ({"host": queue.host} if queue.host else {})
     security: dict[str, Any] = (
         {"security": Security(require_encryption=True), "protocol": "tls://"} if queue.tls else {}
     )
+    stack.enter_context(dask.config.set({"distributed.scheduler.no-workers-timeout": f"{queue.wait}s"}))
     try:
         cluster = stack.enter_context(
             kind(

@@ -49,8 +49,7 @@ def chain_draws(job: Job, fit: Fit) -> Arrays:
 def pool(draws: Arrays) -> Arrays:
     """Draws of all chains, one chain after another."""
     return {
-        name: values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
-        for name, values in draws.items()
+        name: values.reshape(values.shape[0] * values.shape[1], *values.shape[2:]) for name, values in draws.items()
     }
 
 

@@ -58,9 +58,7 @@ class CoreJob:
 def _choose_grid(job: CoreJob) -> Arrays:
     compile_kernels(job.model, job.shape[2])
     draws = load_shared(job.work / "draws.npz")
-    return pack_grid(
-        choose_grid(job.model, draws, job.inputs["counts"], job.climate_prior, job.inputs["climate"])
-    )
+    return pack_grid(choose_grid(job.model, draws, job.inputs["counts"], job.climate_prior, job.inputs["climate"]))
 
 
 def _ranks(job: CoreJob, sample: Conditionals, grid: Grid, log_mass: Array, rng: Generator) -> Array:
@@ -69,9 +67,7 @@ def _ranks(job: CoreJob, sample: Conditionals, grid: Grid, log_mass: Array, rng:
     Read off the reported marginal, these ranks keep both that marginal and the error that Θ shares down the core.
     """
     cumulative = np.exp(sample.ratios + log_mass[sample.near]).cumsum(axis=1)
-    picked = np.concatenate(
-        [np.searchsorted(own, rng.random(job.members_a_draw) * own[-1]) for own in cumulative]
-    )
+    picked = np.concatenate([np.searchsorted(own, rng.random(job.members_a_draw) * own[-1]) for own in cumulative])
     nodes = np.array(np.unravel_index(np.flatnonzero(sample.near)[picked], grid.shape))
     values = jitter(nodes, grid.climates(np.arange(grid.size + 1) - 0.5), rng)
     return (values.argsort(axis=0).argsort(axis=0) + rng.random(values.shape)) / len(values)
@@ -80,9 +76,7 @@ def _ranks(job: CoreJob, sample: Conditionals, grid: Grid, log_mass: Array, rng:
 def _samples(job: CoreJob, chosen: Array) -> Arrays:
     compile_kernels(job.model, job.shape[2])
     (grid, log_prior), rows, ratios = job.grid_and_prior(), [], []
-    each = conditionals(
-        job.model, load_shared(job.work / "draws.npz"), job.inputs["counts"][chosen], grid, log_prior
-    )
+    each = conditionals(job.model, load_shared(job.work / "draws.npz"), job.inputs["counts"][chosen], grid, log_prior)
     for number, sample in zip(chosen, each, strict=True):
         # Equal weights: fossil samples do not update Θ.
         ranks = _ranks(job, sample, grid, log_prior + grid.log_volumes, stream(job.seed, "fossil", number))
@@ -100,9 +94,7 @@ def sample_tasks(job: CoreJob) -> list[Task]:
     """The grid's task, then one for each batch of samples."""
     samples, taxa, dims = job.shape
     grid = Task("grid", job.work / "grid.npz", partial(_choose_grid, job))
-    size = min(
-        TASK_SECONDS / (job.draws * NODES_A_VARIABLE**dims * job.model.point_seconds(taxa)), 64, samples / 4
-    )
+    size = min(TASK_SECONDS / (job.draws * NODES_A_VARIABLE**dims * job.model.point_seconds(taxa)), 64, samples / 4)
     return [grid] + [
         Task("samples", job.work / f"samples{chosen[0]}.npz", partial(_samples, job, chosen), (grid.output,))
         for chosen in batches(np.arange(samples), size)

@@ -48,9 +48,7 @@ ANCHOR = Fit(0)
 
 def stream(seed: int, stage: str, *numbers: int) -> Generator:
     """A random stream that depends on what is being done, never on where or when."""
-    return np.random.default_rng(
-        np.random.SeedSequence(seed, spawn_key=(zlib.crc32(stage.encode()), *numbers))
-    )
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(zlib.crc32(stage.encode()), *numbers)))
 
 
 @lru_cache(maxsize=4)

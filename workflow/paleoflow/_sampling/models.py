@@ -77,9 +77,7 @@ def resolve(settings: Settings, sites: int, taxa: int, dims: int) -> Settings:
     if not settings.standardise:
         needed = {"climate_mean", "climate_variance", "optimum_mean", "tolerance_shape", "tolerance_scale"}
         if missing := sorted(needed & set(defaults) - set(given)):
-            raise PaleoflowError(
-                f"With standardise = false, give in your own units: prior.{', prior.'.join(missing)}."
-            )
+            raise PaleoflowError(f"With standardise = false, give in your own units: prior.{', prior.'.join(missing)}.")
     for key in {"optimum_mean", "climate_mean", "climate_variance"} & set(prior):
         values = prior[key] if isinstance(prior[key], list) else [prior[key]] * dims
         if len(values) != dims:
@@ -90,15 +88,11 @@ def resolve(settings: Settings, sites: int, taxa: int, dims: int) -> Settings:
     sampler = _sampler_defaults(settings, sites, taxa, dims) | settings.sampler.model_dump(exclude_none=True)
     if settings.engine == "paper" and not settings.folds:
         if sampler["resamples"] > sampler["draws"]:
-            raise PaleoflowError(
-                "sampler.resamples cannot exceed sampler.draws: they are taken without replacement."
-            )
+            raise PaleoflowError("sampler.resamples cannot exceed sampler.draws: they are taken without replacement.")
         if prior["climate"] != "normal":
             raise PaleoflowError('The paper\'s engine needs prior.climate = "normal".')
         sampler["site_draws"] = sampler["resamples"] * sampler["steps"]
-    return settings.model_copy(
-        update={"prior": PriorSettings(**prior), "sampler": SamplerSettings(**sampler)}
-    )
+    return settings.model_copy(update={"prior": PriorSettings(**prior), "sampler": SamplerSettings(**sampler)})
 
 
 def bump_prior(settings: Settings) -> Prior:

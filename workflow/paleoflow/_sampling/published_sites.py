@@ -43,10 +43,7 @@ def _predict(job: Job, model: PublishedModel, chosen: Array) -> Arrays:
     pooled, grid = load_shared(job.path(ANCHOR, "resamples")), load_grid(job.grid_path)
     log_prior = job.climate_prior.log_density(grid, job.sites.climate)
     draws = np.array(
-        [
-            model.draw_site(pooled, job.sites, i, job.lengths.steps, stream(job.seed, "steps", i))
-            for i in chosen
-        ]
+        [model.draw_site(pooled, job.sites, i, job.lengths.steps, stream(job.seed, "steps", i)) for i in chosen]
     )
     log_ratio = np.array([kernel_density(own, grid, log_prior) for own in draws]) - log_prior
     unknown = np.full(len(chosen), np.nan)

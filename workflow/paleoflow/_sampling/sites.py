@@ -43,9 +43,7 @@ def weights_fail(pareto_k: Array, effective_draws: Array) -> Array:
 
 def _chain_disagreement(masses: Array) -> float:
     """The largest total variation between one chain's density and that of all, from masses (chain, node)."""
-    return float(
-        total_variation(masses / masses.sum(axis=1, keepdims=True), masses.sum(axis=0) / masses.sum()).max()
-    )
+    return float(total_variation(masses / masses.sum(axis=1, keepdims=True), masses.sum(axis=0) / masses.sum()).max())
 
 
 def describe(log_ratio: Array, log_prior: Array, grid: Grid, truth: Array) -> Arrays:
@@ -54,9 +52,7 @@ def describe(log_ratio: Array, log_prior: Array, grid: Grid, truth: Array) -> Ar
     return {
         "log_ratio": log_ratio.astype(np.float32),
         "log_prior": log_prior,
-        "scores": np.array(
-            [log_scores(own, log_prior, grid, x) for own, x in zip(log_ratio, truth, strict=True)]
-        ),
+        "scores": np.array([log_scores(own, log_prior, grid, x) for own, x in zip(log_ratio, truth, strict=True)]),
         "grid_resolution": resolution,
         "edge_mass": edge_mass,
     }
@@ -67,9 +63,7 @@ def _predict(job: Job, fit: Fit, chosen: Array) -> Arrays:
     counts, truth = (values[chosen] for values in job.sites)
     log_prior = job.climate_prior.log_density(grid, job.seen_by(fit).climate)
     log_mass, rows = log_prior + grid.log_volumes, []
-    for site in conditionals(
-        job.ready_model(), draws, counts, grid, log_prior, truth if fit == ANCHOR else None
-    ):
+    for site in conditionals(job.ready_model(), draws, counts, grid, log_prior, truth if fit == ANCHOR else None):
         if fit == ANCHOR:
             log_weights, pareto_k = smooth_weights(site.log_evidence - site.log_at_truth)
         elif not job.model.reweights:
@@ -93,9 +87,7 @@ def _predict(job: Job, fit: Fit, chosen: Array) -> Arrays:
 
 def _choose_grid(job: Job) -> Arrays:
     draws = load_shared(job.path(ANCHOR, "used"))
-    return pack_grid(
-        choose_grid(job.ready_model(), draws, job.sites.counts, job.climate_prior, job.sites.climate)
-    )
+    return pack_grid(choose_grid(job.ready_model(), draws, job.sites.counts, job.climate_prior, job.sites.climate))
 
 
 def grid_task(job: Job) -> Task:

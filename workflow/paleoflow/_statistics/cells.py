@@ -50,9 +50,7 @@ def cell_posterior(
     for chosen in batches(rows, _BATCH_CELLS / (count_draws(fit.draws) * fit.sites.counts.shape[1])):
         response = fit.model.site_response(fit.draws, fit.sites, chosen)
         cells = draw_cells(response, fit.sites.counts[chosen], fit.model.zero_inflated, rng)
-        parts.append(
-            {name: np.moveaxis(own[:draws, :, columns], 0, -1) for name, own in cells._asdict().items()}
-        )
+        parts.append({name: np.moveaxis(own[:draws, :, columns], 0, -1) for name, own in cells._asdict().items()})
     counts = tree["data"]["counts"].isel(site=rows, taxon=columns)
     drawn = {
         name: (("site", "taxon", "draw"), own, {"description": _DESCRIPTIONS[name]})
@@ -66,7 +64,5 @@ def telling_zeros(tree: xr.DataTree) -> list[tuple[str, str]]:
     counts = tree["data"]["counts"]
     absent = counts.values == 0
     taxa = [k for k in np.argsort(absent.sum(axis=0), kind="stable") if absent[:, k].any()]
-    cells = [
-        (np.flatnonzero(absent[:, k])[absent[:, k].sum() // 2], k) for k in taxa[:: -(-len(taxa) // 6) or 1]
-    ]
+    cells = [(np.flatnonzero(absent[:, k])[absent[:, k].sum() // 2], k) for k in taxa[:: -(-len(taxa) // 6) or 1]]
     return [(str(counts["site"].values[i]), str(counts["taxon"].values[k])) for i, k in cells]

@@ -44,21 +44,14 @@ def score_methods(predictions: xr.Dataset, rng: Generator) -> xr.Dataset:
     scores = {name: np.array([[own[name] for own in row] for row in each]) for name in each[0][0]}
     losses = np.stack([(fields["mean"] - observed) ** 2, fields["crps"]]).transpose(0, 1, 3, 2)
     resampled = (
-        np.array(
-            [
-                losses @ np.bincount(rng.integers(sites, size=sites), minlength=sites)
-                for _ in range(_BOOTSTRAPS)
-            ]
-        )
+        np.array([losses @ np.bincount(rng.integers(sites, size=sites), minlength=sites) for _ in range(_BOOTSTRAPS)])
         / sites
     )
     variables = np.arange(dims)
     for name, draws in (("rmsep", np.sqrt(resampled[:, 0])), ("crps", resampled[:, 1])):
         best = np.where(classical[:, None], scores[name], np.inf).argmin(axis=0)
         scores[f"{name}_difference"] = scores[name] - scores[name][best, variables]
-        limits = np.quantile(
-            draws - draws[:, None, best, variables], [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0
-        )
+        limits = np.quantile(draws - draws[:, None, best, variables], [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
         scores[f"{name}_difference_lower"], scores[f"{name}_difference_upper"] = limits
     coords = {name: predictions[name] for name in ("method", "variable", "classical")}
     return xr.Dataset({name: (("method", "variable"), own) for name, own in scores.items()}, coords)

@@ -65,9 +65,7 @@ def warnings_for(diagnostics: dict[str, Any], settings: Settings) -> list[str]:
             f"The chains have not converged: R-hat reaches {diagnostics['rhat_max']:.2f} (limit {RHAT_LIMIT}) and the "
             f"effective sample size falls to {diagnostics['ess_min']:.0f} (limit {LEAST_ESS}).{effect} {longer}"
         )
-    elif (
-        diagnostics["refit_rhat_max"] or 0
-    ) > 4 * RHAT_LIMIT - 3:  # two chains give a noisier R-hat than four
+    elif (diagnostics["refit_rhat_max"] or 0) > 4 * RHAT_LIMIT - 3:  # two chains give a noisier R-hat than four
         found.append(
             f"The chains of a refit have not converged: R-hat reaches {diagnostics['refit_rhat_max']:.2f}. {longer}"
         )

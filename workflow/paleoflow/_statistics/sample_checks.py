@@ -22,15 +22,11 @@ def _percentiles(values: Array, reference: Array) -> Array:
 
 def _misfit(fit: Fitted, observed: Array, modes: Array) -> Array:
     """Squared chord distance from the shares that the model expects at each mode (in the model's units)."""
-    expected = shares(fit.model.response(take(fit.draws, spread(count_draws(fit.draws), 10)), modes)).mean(
-        axis=0
-    )
+    expected = shares(fit.model.response(take(fit.draws, spread(count_draws(fit.draws), 10)), modes)).mean(axis=0)
     return 2 - 2 * np.sqrt(expected * observed).sum(axis=1)
 
 
-def check_samples(
-    fit: Fitted, core: Core, modes: Array, training_modes: Array
-) -> tuple[Arrays, dict[str, float]]:
+def check_samples(fit: Fitted, core: Core, modes: Array, training_modes: Array) -> tuple[Arrays, dict[str, float]]:
     """Each sample's diagnostics, and the training set's limits for them. Modes are in the user's units."""
     training = shares(fit.sites.counts)
     known, unknown = np.split(core.shares, [training.shape[1]], axis=1)

@@ -38,11 +38,10 @@ def _gather(chunk: Chunk) -> list[Arrays]:
 
 def _summarise(job: Job, units: Units, store: Path, chunk: Chunk) -> Arrays:
     grid, rows = load_grid(job.grid_path).rescaled(*units), _gather(chunk)
-    log_ratio, log_prior = (
-        np.array([row[name] for row in rows], dtype=float) for name in ("log_ratio", "log_prior")
-    )
+    log_ratio, log_prior = (np.array([row[name] for row in rows], dtype=float) for name in ("log_ratio", "log_prior"))
     climate = units.offset + units.factor * job.sites.climate
-    truth, found = climate[chunk.first : chunk.first + len(rows)], {}
+    truth = climate[chunk.first : chunk.first + len(rows)]
+    found: Arrays = {}
     for group, power in ((RAW, 1.0), (CALIBRATED, chunk.powers[:, None])):
         marginal = marginals(log_prior + power * log_ratio, grid)
         write_rows(store, f"{group}/density", chunk.first, marginal.density)
@@ -60,9 +59,7 @@ def _summarise(job: Job, units: Units, store: Path, chunk: Chunk) -> Arrays:
         else:
             own = posterior.draw(job.lengths.site_draws, rng)
         draws[i] = own
-        terms = discrepancies(
-            posterior, truth[i], own, found[f"{RAW}.mode"][i], found[f"{RAW}.median"][i], unit
-        )
+        terms = discrepancies(posterior, truth[i], own, found[f"{RAW}.mode"][i], found[f"{RAW}.median"][i], unit)
         for name, values in terms.items():
             found[f"adequacy.{name}"] = found.get(f"adequacy.{name}", 0.0) + values[None]
     write_rows(store, f"{RAW}/draws", chunk.first, draws)
@@ -72,9 +69,7 @@ def _summarise(job: Job, units: Units, store: Path, chunk: Chunk) -> Arrays:
 def _create_cubes(job: Job, store: Path, rows: int) -> Arrays:
     sites, _, dims = job.shape
     cells = (load_grid(job.grid_path).size - 1) * MARGINAL_PARTS
-    create_cube(
-        store, f"{RAW}/draws", {"site": sites, "draw": job.lengths.site_draws, "variable": dims}, rows
-    )
+    create_cube(store, f"{RAW}/draws", {"site": sites, "draw": job.lengths.site_draws, "variable": dims}, rows)
     for group in (RAW, CALIBRATED):
         create_cube(store, f"{group}/density", {"site": sites, "variable": dims, "cell": cells}, rows)
     return {}

@@ -3,7 +3,7 @@
 import json
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import xarray as xr
 
@@ -16,7 +16,7 @@ from paleoflow._settings import Settings
 from paleoflow._store.schema import FORMAT_VERSION, STORE, count_chunks
 from paleoflow._training.units import Units
 
-Run = str | PathLike[str] | xr.DataTree
+Run: TypeAlias = str | PathLike[str] | xr.DataTree
 
 
 def open_run(run: Run) -> xr.DataTree:
@@ -32,22 +32,16 @@ def open_run(run: Run) -> xr.DataTree:
         attributes = dict(json.loads((store / "zarr.json").read_bytes())["attributes"])
     except FileNotFoundError:
         if any((path / PRIVATE).glob("work-*")):
-            raise PaleoflowError(
-                f"{run} holds an unfinished run. Run the same command again to finish it."
-            ) from None
+            raise PaleoflowError(f"{run} holds an unfinished run. Run the same command again to finish it.") from None
         raise PaleoflowError(f"{run} is not a paleoflow run: it has no {STORE}.") from None
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise PaleoflowError(f"{store} cannot be read as a paleoflow store ({error}).") from None
     if (found := attributes.get("format_version")) != FORMAT_VERSION:
         advice = "It is unfinished, or not paleoflow's." if found is None else "Upgrade paleoflow to open it."
-        raise PaleoflowError(
-            f"{store} has format version {found}, and this paleoflow reads {FORMAT_VERSION}. {advice}"
-        )
+        raise PaleoflowError(f"{store} has format version {found}, and this paleoflow reads {FORMAT_VERSION}. {advice}")
     # zarr reads a lost chunk as NaN or 0 without complaint, so a partial copy is caught here.
     if (chunks := count_chunks(store)) < attributes["chunks"]:
-        raise PaleoflowError(
-            f"{store} has {chunks} of its {attributes['chunks']} chunks. Was it copied whole?"
-        )
+        raise PaleoflowError(f"{store} has {chunks} of its {attributes['chunks']} chunks. Was it copied whole?")
     return xr.open_datatree(store, engine="zarr")
 
 
@@ -55,9 +49,7 @@ def open_kind(run: Run, *kinds: str) -> xr.DataTree:
     tree = open_run(run)
     if tree.attrs.get("kind") not in kinds:
         name = "This tree" if isinstance(run, xr.DataTree) else run
-        raise PaleoflowError(
-            f"{name} holds a {tree.attrs.get('kind')}, where a {' or a '.join(kinds)} is needed."
-        )
+        raise PaleoflowError(f"{name} holds a {tree.attrs.get('kind')}, where a {' or a '.join(kinds)} is needed.")
     return tree
 
 
@@ -83,7 +75,5 @@ def restore_fit(tree: xr.DataTree, most_draws: int) -> Fitted:
     units, posterior = Units(data["offset"].values, data["factor"].values), tree["posterior"].to_dataset()
     posterior["log_likelihood"] = tree["sample_stats"]["log_likelihood_total"]
     chosen = posterior.isel(draw=spread(posterior.sizes["draw"], -(-most_draws // posterior.sizes["chain"])))
-    draws = units.inverse().convert_draws(
-        model, pool({name: chosen[name].values for name in model.parameters})
-    )
+    draws = units.inverse().convert_draws(model, pool({name: chosen[name].values for name in model.parameters}))
     return Fitted(model, draws, Sites(data["counts"].values, units.to_model(data["observed"].values)), units)

@@ -22,9 +22,7 @@ _CHECKS = [
 
 
 def sample_coordinates(core: Core) -> dict[str, Any]:
-    positions = {
-        role: ("sample", values, {"long_name": label}) for role, (label, values) in core.positions.items()
-    }
+    positions = {role: ("sample", values, {"long_name": label}) for role, (label, values) in core.positions.items()}
     return {"sample": labels(core.samples)} | positions
 
 
@@ -54,9 +52,7 @@ def estimates_group(core: Core, variables: Array, marginal: Marginals, draws: Ar
 def classical_group(core: Core, data: xr.Dataset) -> xr.Dataset:
     """Every classical method's estimates. Taxa that training lacks count towards a sample's sum."""
     training = np.pad(data["counts"].values, [(0, 0), (0, len(core.unmatched))])
-    estimates = [
-        method.predict(training, data["observed"].values, core.shares) for method in METHODS.values()
-    ]
+    estimates = [method.predict(training, data["observed"].values, core.shares) for method in METHODS.values()]
     coords = sample_coordinates(core) | {
         "method": labels(METHODS),
         "variable": labels(data["variable"].values),

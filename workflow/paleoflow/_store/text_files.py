@@ -14,20 +14,12 @@ _NUMBER = re.compile(r"[+-]\d+(\.\d+)?")
 
 def as_text(value: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return (
-        f"'{value}"
-        if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
-        else value
-    )
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value) else value
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    safe = table.apply(
-        lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(as_text)
-    )
-    safe.rename(columns=as_text).to_csv(
-        path, index=False, float_format="%.9g", lineterminator="\n", encoding="utf-8"
-    )
+    safe = table.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(as_text))
+    safe.rename(columns=as_text).to_csv(path, index=False, float_format="%.9g", lineterminator="\n", encoding="utf-8")
 
 
 def plain(value: Any) -> Any:

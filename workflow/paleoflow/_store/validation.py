@@ -45,9 +45,7 @@ def data_group(training: TrainingSet, units: Units) -> xr.Dataset:
     return xr.Dataset(variables, {dim: labels(own) for dim, own in names.items()})
 
 
-def posterior_groups(
-    model: Model, draws: Arrays, data: xr.Dataset, diagnosis: Arrays
-) -> dict[str, xr.Dataset]:
+def posterior_groups(model: Model, draws: Arrays, data: xr.Dataset, diagnosis: Arrays) -> dict[str, xr.Dataset]:
     """`draws` is (chain, draw, …), in the user's units."""
     posterior = xr.Dataset(
         {
@@ -55,9 +53,7 @@ def posterior_groups(
             for name, parameter in model.parameters.items()
         }
     )
-    coords = {
-        dim: data[dim] if dim in data.dims else np.arange(size) for dim, size in posterior.sizes.items()
-    }
+    coords = {dim: data[dim] if dim in data.dims else np.arange(size) for dim, size in posterior.sizes.items()}
     posterior = posterior.assign_coords(coords)
     # ArviZ takes a variable named log_likelihood to be pointwise, which this one is not.
     statistics = posterior[["log_likelihood"]].rename(log_likelihood="log_likelihood_total")
@@ -69,20 +65,14 @@ def _prefixed(found: Arrays, group: str) -> Arrays:
     return {name.partition(".")[2]: own for name, own in found.items() if name.startswith(f"{group}.")}
 
 
-def site_groups(
-    found: Arrays, sites: Arrays, powers: Array, data: xr.Dataset, grid: Grid
-) -> dict[str, xr.Dataset]:
+def site_groups(found: Arrays, sites: Arrays, powers: Array, data: xr.Dataset, grid: Grid) -> dict[str, xr.Dataset]:
     """The groups that hold each site's summaries, and the adequacy test."""
-    coords = {"site": data["site"], "variable": data["variable"]} | cell_coordinates(
-        grid.cells(MARGINAL_PARTS)[1]
-    )
+    coords = {"site": data["site"], "variable": data["variable"]} | cell_coordinates(grid.cells(MARGINAL_PARTS)[1])
     groups = {}
     for group in (RAW, CALIBRATED):
         own = _prefixed(found, group)
         own |= {"region": labels(own["region"]), "observed": data["observed"].values}
-        groups[group] = xr.Dataset(
-            {name: (("site", "variable"), values) for name, values in own.items()}, coords
-        )
+        groups[group] = xr.Dataset({name: (("site", "variable"), values) for name, values in own.items()}, coords)
     groups[RAW] = groups[RAW].assign({name: ("site", sites[name]) for name in _SITE_DIAGNOSTICS})
     groups[CALIBRATED]["tau"] = ("site", powers)
     terms = _prefixed(found, "adequacy")
@@ -96,16 +86,12 @@ def judge(groups: dict[str, xr.Dataset]) -> dict[str, Any]:
 
     def scores(group: str, position: int) -> dict[str, Any]:
         own = groups[group].isel(variable=position)
-        return skill(
-            own["observed"].values, {name: own[name].values for name in ("mean", "covered", "crps", "width")}
-        )
+        return skill(own["observed"].values, {name: own[name].values for name in ("mean", "covered", "crps", "width")})
 
     test = groups["adequacy"]
     names = groups[RAW]["variable"].values
     return {
-        "variables": {
-            name: scores(RAW, a) | {"calibrated": scores(CALIBRATED, a)} for a, name in enumerate(names)
-        },
+        "variables": {name: scores(RAW, a) | {"calibrated": scores(CALIBRATED, a)} for a, name in enumerate(names)},
         "adequacy": {
             name: decide(observed, reference)._asdict()
             for name, observed, reference in zip(

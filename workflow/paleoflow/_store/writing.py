@@ -17,11 +17,7 @@ from paleoflow._store.schema import DESCRIPTIONS, FORMAT_VERSION, count_chunks
 
 def labels(names: Any) -> Array:
     """Text as an array of objects, which zarr stores as UTF-8 of any length."""
-    return (
-        np.asarray(names).astype(object)
-        if isinstance(names, np.ndarray)
-        else np.array(list(names), dtype=object)
-    )
+    return np.asarray(names).astype(object) if isinstance(names, np.ndarray) else np.array(list(names), dtype=object)
 
 
 def create_cube(store: Path, path: str, sizes: dict[str, int], rows: int) -> None:

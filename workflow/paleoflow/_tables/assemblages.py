@@ -42,11 +42,7 @@ def _kind(values: Array) -> str:
     # Counts come in wholes, halves and sometimes quarters. Shares may fall short, since rare taxa are often left out.
     whole = np.mean(values[values > 0] * 4 % 1 == 0) > 0.7
     for kind, scale in _SCALES.items():
-        if (
-            (middle >= 0.95 * scale and high <= 1.04 * scale)
-            if whole
-            else (0.5 * scale <= middle <= 1.3 * scale)
-        ):
+        if (middle >= 0.95 * scale and high <= 1.04 * scale) if whole else (0.5 * scale <= middle <= 1.3 * scale):
             return kind
     return "counts"
 
@@ -67,9 +63,7 @@ def _read_values(frame: Frame, taxa: list[int], numbers: Array, options: Reading
         if code[own]:
             cause = "looks like a code for missing"
         elif np.isnan(numbers[own]):
-            cause = "is not a number" + (
-                " with this table's decimal mark" if cells.kinds[own] == NUMBER else ""
-            )
+            cause = "is not a number" + (" with this table's decimal mark" if cells.kinds[own] == NUMBER else "")
         else:
             cause = "is negative" if numbers[own] < 0 else "is too large for a count"
         raise cells.fault(
@@ -125,20 +119,14 @@ def _taxon_names(frame: Frame, taxa: list[int], options: Reading) -> list[str]:
 def read_assemblages(frame: Frame, options: Reading, climate_columns: Collection[str] = ()) -> Assemblages:
     sheet, source = frame.sheet, frame.sheet.source
     if len(frame.header) > MOST_TAXA:
-        raise PaleoflowError(
-            f"{source}: {len(frame.header):,} columns, over the limit of {MOST_TAXA:,} taxa."
-        )
+        raise PaleoflowError(f"{source}: {len(frame.header):,} columns, over the limit of {MOST_TAXA:,} taxa.")
     aside = columns.by_name(frame, options, climate_columns)
     taxa = [column for column in range(len(frame.header)) if column not in aside]
     if not taxa:
         raise PaleoflowError(
             f"{source}: no taxa among the columns {listed(frame.header)}. Check --delimiter and --header-row."
         )
-    numeric = [
-        c
-        for c in range(len(frame.header))
-        if aside.get(c) not in (columns.NAMES, "text", "ignored", "a label")
-    ]
+    numeric = [c for c in range(len(frame.header)) if aside.get(c) not in (columns.NAMES, "text", "ignored", "a label")]
     numbers = values_by_code(frame.body.select(columns=numeric), options.decimal)
     values, incomplete = _read_values(frame, taxa, numbers, options)
     revealed = columns.by_value(values, [frame.header[column] for column in taxa], options.keep)
@@ -151,27 +139,19 @@ def read_assemblages(frame: Frame, options: Reading, climate_columns: Collection
 
     written = frame.names or [str(row + 1) for row in range(len(values))]
     if options.repeated is None and frame.name_column is not None and (repeat := first_repeat(written)):
-        cause = (
-            f"the sample '{written[repeat[0]]}' is also at {sheet.place(repeat[0] + 1, frame.name_column)}."
-        )
-        raise sheet.fault(
-            repeat[1] + 1, frame.name_column, f"{cause} Pass --repeated sum or --repeated separate."
-        )
+        cause = f"the sample '{written[repeat[0]]}' is also at {sheet.place(repeat[0] + 1, frame.name_column)}."
+        raise sheet.fault(repeat[1] + 1, frame.name_column, f"{cause} Pass --repeated sum or --repeated separate.")
     kind = options.kind or _kind(by_taxon.T)
     samples, values = _settle_repeats(written, by_taxon.T, options.repeated)
     groups = (
-        pd.factorize(np.array(written, dtype=object))[0]
-        if len(samples) < len(written)
-        else np.arange(len(samples))
+        pd.factorize(np.array(written, dtype=object))[0] if len(samples) < len(written) else np.arange(len(samples))
     )
 
     described: dict[str, tuple[str, Array]] = {}
     known = np.where(marked(sheet, numbers, [*options.missing, *sheet.missing]), np.nan, numbers)
     for column, role in aside.items():
         own = known[sheet.codes[1:, column]]
-        repeats_the_sum = (
-            role == columns.TOTAL and kind != "counts" and np.allclose(own, _SCALES[kind], rtol=0.02)
-        )
+        repeats_the_sum = role == columns.TOTAL and kind != "counts" and np.allclose(own, _SCALES[kind], rtol=0.02)
         repeats_the_sum |= (
             role == columns.TOTAL and kind != "counts" and np.allclose(own, by_taxon.sum(axis=0), rtol=0.01)
         )
@@ -190,15 +170,8 @@ def read_assemblages(frame: Frame, options: Reading, climate_columns: Collection
             )
     if guessed:
         notes.append(f"set aside, not taxa: {', '.join(guessed)}. --keep NAME takes one back.")
-    if (
-        kind == "counts"
-        and options.kind is None
-        and values.any()
-        and np.mean(values[values > 0] * 12 % 1 > 1e-6) > 0.5
-    ):
-        notes.append(
-            "taken as counts, though most are not whole. If they are shares or concentrations, pass --total."
-        )
+    if kind == "counts" and options.kind is None and values.any() and np.mean(values[values > 0] * 12 % 1 > 1e-6) > 0.5:
+        notes.append("taken as counts, though most are not whole. If they are shares or concentrations, pass --total.")
     incomplete = np.bincount(groups, incomplete) > 0
     notes = [f"{source}: {note}" for note in notes]
     return Assemblages(
@@ -218,11 +191,7 @@ def as_counts(
     counted = sums if table.kind == "counts" else np.where(column > 0, column, np.nan)
     if total is None and table.kind != "counts":
         if (unknown := np.isnan(counted) & (sums > 0)).any():
-            which = (
-                "no count totals"
-                if unknown[sums > 0].all()
-                else f"no count total for {listed(names[unknown])}"
-            )
+            which = "no count totals" if unknown[sums > 0].all() else f"no count total for {listed(names[unknown])}"
             notes.append(
                 f"{table.kind} with {which}, so taken as counts of {fallback or DEFAULT_TOTAL:g}. The total sets "
                 "how much a sample is trusted: give it with --total or --total-column (or pass --kind counts)."
@@ -242,13 +211,9 @@ def as_counts(
         "are empty": (sums == 0) & ~table.incomplete,
         "count less than --min-sum": (counted < (options.min_sum or 0)) & (sums > 0),
     }
-    notes += [
-        f"left out samples that {why}: {listed(names[mask])}." for why, mask in left_out.items() if mask.any()
-    ]
+    notes += [f"left out samples that {why}: {listed(names[mask])}." for why, mask in left_out.items() if mask.any()]
     usable = ~np.any(list(left_out.values()), axis=0)
     if (low := usable & (counted < LOW_SUM)).any():
-        notes.append(
-            f"low count sums, under {LOW_SUM:g}: {listed(names[low])}. --min-sum leaves such samples out."
-        )
+        notes.append(f"low count sums, under {LOW_SUM:g}: {listed(names[low])}. --min-sum leaves such samples out.")
     counts = table.values * np.divide(totals, sums, out=np.zeros(len(sums)), where=sums > 0)[:, None]
     return counts, usable, [f"{table.source}: {note}" for note in notes]

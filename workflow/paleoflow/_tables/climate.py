@@ -18,9 +18,7 @@ def read_numbers(frame: Frame, columns: list[int], options: Reading) -> Array:
     numeric = [c for c in numeric if c in columns or not (body.kinds[body.codes[:, c]] == TEXT).any()]
     numbers = values_by_code(body.select(columns=numeric), options.decimal)
     cells = body.select(columns=columns)
-    absent = np.isin(cells.kinds, (BLANK, ABSENT)) | marked(
-        cells, numbers, [*options.missing, *cells.missing]
-    )
+    absent = np.isin(cells.kinds, (BLANK, ABSENT)) | marked(cells, numbers, [*options.missing, *cells.missing])
     values = np.where(absent, np.nan, numbers)[cells.codes]
     coded = np.column_stack([looks_like_a_code(own) for own in values.T]) & (not options.missing)
     faults = {
@@ -43,7 +41,8 @@ def read_coordinates(frame: Frame, rows: Array, options: Reading) -> Array:
     found = [roles.role_of(name) for name in frame.header]
     if "latitude" not in found or "longitude" not in found:
         raise PaleoflowError(
-            f"{frame.sheet.source}: spatial folds need columns of latitude and longitude. It has {listed(frame.header)}."
+            f"{frame.sheet.source}: spatial folds need columns of latitude and longitude. It has "
+            f"{listed(frame.header)}."
         )
     columns = [found.index("latitude"), found.index("longitude")]
     values = read_numbers(frame, columns, options)[rows]

@@ -37,12 +37,10 @@ def by_name(frame: Frame, options: Reading, climate_columns: Collection[str]) ->
         codes = sheet.codes[1:, column]
         kinds = sheet.kinds[codes]
         texts = {text.casefold() for text in sheet.texts[np.unique(codes[kinds == TEXT])]} - _PRESENCE_MARKS
-        if any(
-            re.fullmatch(r"[^\w\s]?0 ?[^\d\s]{0,6}", text) for text in texts
-        ):  # counts with a unit typed after them
+        if any(re.fullmatch(r"[^\w\s]?0 ?[^\d\s]{0,6}", text) for text in texts):  # counts with a unit typed after them
             texts = set()
-        if role := roles.role_of(name, never_zero=not is_zero[codes].any()):
-            aside[column] = role
+        if guess := roles.role_of(name, never_zero=not is_zero[codes].any()):
+            aside[column] = guess
         elif name in climate_columns:
             aside[column] = "also in the climate table"
         elif roles.names_samples(name) and not is_zero[codes].any():
@@ -52,9 +50,7 @@ def by_name(frame: Frame, options: Reading, climate_columns: Collection[str]) ->
         elif not name and column == 0:
             aside[column] = "row numbers"
         elif not name:
-            raise sheet.fault(
-                0, column, "this column holds numbers but has no name. Name it, or pass --ignore ''."
-            )
+            raise sheet.fault(0, column, "this column holds numbers but has no name. Name it, or pass --ignore ''.")
     return aside
 
 
@@ -66,9 +62,7 @@ def holds_climate(frame: Frame) -> bool:
         codes = sheet.codes[1:, column]
         if column != frame.name_column and (sheet.kinds[codes] == NUMBER).any():
             signed = len(np.unique(codes[negative[codes]])) > 2
-            measured.append(
-                signed or roles.role_of(name, never_zero="0" not in sheet.texts[codes]) is not None
-            )
+            measured.append(signed or roles.role_of(name, never_zero="0" not in sheet.texts[codes]) is not None)
     return bool(measured) and measured.count(False) <= len(measured) / 4
 
 
@@ -93,11 +87,9 @@ def by_value(values: Array, names: list[str], kept: Collection[str]) -> dict[int
             aside[column] = TOTAL
         elif column == 0 and len(own) >= 10 and ((steps > 0).all() or (steps < 0).all()):
             aside[column] = "a running number, depth or age"
-        elif fractional[column] > 0.6 and (fractional > 0).sum() <= len(fractional) / 4:
+        elif fractional[column] > 0.6 and (fractional > 0).sum() <= values.any(axis=0).sum() / 4:
             aside[column] = "a measurement among whole counts"
-        elif any(
-            _near(rest, scale, 0.005 * scale) and np.median(own) > 0.03 * scale for scale in (1, 100, 1000)
-        ):
+        elif any(_near(rest, scale, 0.005 * scale) and np.median(own) > 0.03 * scale for scale in (1, 100, 1000)):
             aside[column] = "outside the sum that the other columns make"
         else:
             continue

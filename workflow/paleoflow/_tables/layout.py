@@ -46,9 +46,7 @@ class Frame(NamedTuple):
                 f"{self.sheet.source}: no column '{name}' for {flag}. It has {listed(self.header, 30)}."
             )
         if len(found) > 1:
-            raise self.sheet.fault(
-                0, found[1], f"more than one column is named '{name}', which {flag} asks for."
-            )
+            raise self.sheet.fault(0, found[1], f"more than one column is named '{name}', which {flag} asks for.")
         return found[0]
 
 
@@ -192,9 +190,7 @@ def arrange(sheet: Sheet, options: Reading, expected: Expected) -> Frame:
             sheet = _cut(sheet.transposed(), None)
             if id_column is None and roles.names_taxa(label := sheet.texts[sheet.codes[0, 0]]):
                 id_column = label
-        elif (sheet.kinds[sheet.codes[0, 1:]] == NUMBER).all() and len(
-            set(sheet.codes[0])
-        ) < sheet.codes.shape[1]:
+        elif (sheet.kinds[sheet.codes[0, 1:]] == NUMBER).all() and len(set(sheet.codes[0])) < sheet.codes.shape[1]:
             raise sheet.fault(0, 0, "the first row holds numbers, not names. The table needs a header.")
     frame = Frame(sheet, list(sheet.texts[sheet.codes[0]]), None, None)
     if id_column is None:
@@ -206,8 +202,6 @@ def arrange(sheet: Sheet, options: Reading, expected: Expected) -> Frame:
         return frame
     names = list(frame.sheet.texts[frame.sheet.codes[1:, frame.name_column]])
     if "" in names:
-        cause = (
-            "this sample has no name. Name it, or choose other names with --id-column (or --id-column none)."
-        )
+        cause = "this sample has no name. Name it, or choose other names with --id-column (or --id-column none)."
         raise frame.sheet.fault(names.index("") + 1, frame.name_column, cause)
     return frame._replace(names=names)

@@ -25,17 +25,11 @@ def long_columns(sheet: Sheet, options: Reading) -> tuple[int, int, int] | None:
     taxa.sort(key=lambda column: not roles.names_taxa(header[column]))
     values = [c for c, name in enumerate(header) if roles.names_values(name)]
     samples = [c for c, name in enumerate(header) if name == options.id_column] or [
-        c
-        for c, name in enumerate(header)
-        if roles.names_samples(name) or roles.role_of(name) in ("depth", "age")
+        c for c, name in enumerate(header) if roles.names_samples(name) or roles.role_of(name) in ("depth", "age")
     ]
     if taxa and values and (samples := [c for c in samples if c != taxa[0] and distinct(c) < len(body)]):
         return max(samples, key=lambda c: (distinct(c), roles.names_samples(header[c]))), taxa[0], values[0]
-    if (
-        len(header) == 3
-        and (sheet.kinds[body[:, 1]] == TEXT).all()
-        and max(distinct(0), distinct(1)) <= len(body) / 2
-    ):
+    if len(header) == 3 and (sheet.kinds[body[:, 1]] == TEXT).all() and max(distinct(0), distinct(1)) <= len(body) / 2:
         return (0, 1, 2) if (sheet.kinds[body[:, 2]] == NUMBER).any() else None
     return None
 
@@ -47,7 +41,7 @@ def _first_rows(labels: Array) -> Array:
 def widen(sheet: Sheet, columns: tuple[int, int, int], carried: list[str]) -> Sheet:
     """One row a sample. Columns that describe samples come along; a repeated pair opens a repeated column."""
     sample, taxon, value = columns
-    laboratory = np.isin(sheet.texts, list(_LABORATORY))[sheet.codes].any(axis=1)
+    laboratory: Array = np.isin(sheet.texts, list(_LABORATORY))[sheet.codes].sum(axis=1) > 0
     if laboratory[1:].any():
         names = dict.fromkeys(sheet.texts[sheet.codes[laboratory, taxon]])
         sheet.notes.append(f"set aside as laboratory values: {listed(names)}.")
@@ -71,9 +65,7 @@ def widen(sheet: Sheet, columns: tuple[int, int, int], carried: list[str]) -> Sh
         sheet.notes.append(f"read as a long table, without the columns {listed(unused)}.")
     count, offset = len(_first_rows(across)), len(described)
     check_size(sheet.source, len(firsts), offset + count)
-    origin = np.full(
-        (len(firsts) + 1, offset + count), -1, dtype=np.int32
-    )  # the long table's row behind each cell
+    origin = np.full((len(firsts) + 1, offset + count), -1, dtype=np.int32)  # the long table's row behind each cell
     origin[0, :offset], origin[1:, :offset] = 0, firsts[:, None] + 1
     origin[0, offset:], origin[row + 1, offset + across] = _first_rows(across) + 1, np.arange(len(body)) + 1
     source = np.array([*described, *[value] * count])
@@ -82,8 +74,6 @@ def widen(sheet: Sheet, columns: tuple[int, int, int], carried: list[str]) -> Sh
     place = sheet.place
 
     def wide_place(down: int, column: int) -> str:
-        return place(
-            max(origin[down, column], 0), taxon if down == 0 and column >= offset else source[column]
-        )
+        return place(max(origin[down, column], 0), taxon if down == 0 and column >= offset else source[column])
 
     return replace(sheet, codes=codes, place=wide_place)

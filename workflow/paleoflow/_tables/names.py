@@ -16,7 +16,7 @@ def key(name: str) -> str:
 
 
 def match(names: Sequence[str], targets: Sequence[str]) -> dict[int, int]:
-    """For each name that has one, its target: the same text, or else the same key where that is unique on both sides."""
+    """For each name that has one, its target: the same text, or else a key that is unique on both sides."""
     exact = {target: position for position, target in enumerate(targets)}
     found = {position: exact[name] for position, name in enumerate(names) if name in exact}
     if len(found) < len(names):

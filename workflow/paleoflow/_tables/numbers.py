@@ -69,9 +69,7 @@ def values_by_code(sheet: Sheet, decimal: str | None) -> Array:
     typed = [code for code in numeric if isinstance(sheet.raw[code], str)]
     mark = {"point": ".", "comma": ","}[decimal] if decimal else _decimal_mark(sheet, typed)
     values = np.full(len(sheet.raw), np.nan)
-    values[numeric] = [
-        parse(sheet.texts[c], mark) if isinstance(sheet.raw[c], str) else sheet.raw[c] for c in numeric
-    ]
+    values[numeric] = [parse(sheet.texts[c], mark) if isinstance(sheet.raw[c], str) else sheet.raw[c] for c in numeric]
     return np.where(np.isfinite(values), values, np.nan)
 
 

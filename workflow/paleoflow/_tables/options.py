@@ -9,31 +9,31 @@ from paleoflow._settings import Section, checked
 
 
 class Reading(Section):
-    sheet: str | None = Field(None, description="Sheet of a workbook that holds the counts: name or number.")
-    climate_sheet: str | None = Field(None, description="Sheet that holds the climate.")
-    encoding: str | None = Field(None, description="Text encoding, such as cp1250.")
-    delimiter: str | None = Field(None, description="Field separator: one character, 'tab' or 'space'.")
-    decimal: Literal["point", "comma"] | None = Field(None, description="Decimal mark.")
-    header_row: int | None = Field(None, ge=1, description="Line or row of the counts' header.")
-    taxa_in: Literal["columns", "rows"] | None = Field(None, description="Where the taxa are.")
-    id_column: str | None = Field(None, description="Column of sample names, or 'none'.")
-    ignore: list[str] = Field([], description="Set this column aside. Repeatable.")
-    keep: list[str] = Field([], description="This column is a taxon. Repeatable.")
+    sheet: str | None = Field(default=None, description="Sheet of a workbook that holds the counts: name or number.")
+    climate_sheet: str | None = Field(default=None, description="Sheet that holds the climate.")
+    encoding: str | None = Field(default=None, description="Text encoding, such as cp1250.")
+    delimiter: str | None = Field(default=None, description="Field separator: one character, 'tab' or 'space'.")
+    decimal: Literal["point", "comma"] | None = Field(default=None, description="Decimal mark.")
+    header_row: int | None = Field(default=None, ge=1, description="Line or row of the counts' header.")
+    taxa_in: Literal["columns", "rows"] | None = Field(default=None, description="Where the taxa are.")
+    id_column: str | None = Field(default=None, description="Column of sample names, or 'none'.")
+    ignore: list[str] = Field(default=[], description="Set this column aside. Repeatable.")
+    keep: list[str] = Field(default=[], description="This column is a taxon. Repeatable.")
     kind: Literal["counts", "percentages", "proportions", "per-mille"] | None = Field(
-        None, description="What the values are."
+        default=None, description="What the values are."
     )
-    total_column: str | None = Field(None, description="Column that holds each sample's count total.")
-    depth_column: str | None = Field(None, description="Column that holds depth.")
-    age_column: str | None = Field(None, description="Column that holds age.")
-    zero: list[str] = Field([], description="Read this text in a count cell as zero. Repeatable.")
-    missing: list[str] = Field([], description="A code for missing: its samples are left out. Repeatable.")
+    total_column: str | None = Field(default=None, description="Column that holds each sample's count total.")
+    depth_column: str | None = Field(default=None, description="Column that holds depth.")
+    age_column: str | None = Field(default=None, description="Column that holds age.")
+    zero: list[str] = Field(default=[], description="Read this text in a count cell as zero. Repeatable.")
+    missing: list[str] = Field(default=[], description="A code for missing: its samples are left out. Repeatable.")
     repeated: Literal["sum", "separate"] | None = Field(
-        None, description="Add up repeated taxa and samples, or keep them apart."
+        default=None, description="Add up repeated taxa and samples, or keep them apart."
     )
-    min_sum: float | None = Field(None, gt=0, description="Leave out samples with a smaller count.")
-    min_occurrences: int | None = Field(None, ge=1, description="Leave out taxa found in fewer samples.")
+    min_sum: float | None = Field(default=None, gt=0, description="Leave out samples with a smaller count.")
+    min_occurrences: int | None = Field(default=None, ge=1, description="Leave out taxa found in fewer samples.")
     min_abundance: float | None = Field(
-        None, gt=0, le=100, description="Leave out taxa that never reach this %."
+        default=None, gt=0, le=100, description="Leave out taxa that never reach this %."
     )
 
 

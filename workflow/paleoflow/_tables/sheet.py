@@ -81,18 +81,17 @@ def as_cell(value: Any) -> str | float:
     if isinstance(value, str):
         return value
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
-        if abs(value) >= 2**53:
+        if isinstance(value, int | np.integer) and not -(2**53) < int(value) < 2**53:
             return str(value)
         return float(value) if value == value else ""
     return "" if value is None else str(value)
 
 
-def build_sheet(
-    source: str, rows: Iterable[Sequence[Any]], place: Callable[[int, int], str], **details: Any
-) -> Sheet:
+def build_sheet(source: str, rows: Iterable[Sequence[Any]], place: Callable[[int, int], str], **details: Any) -> Sheet:
     """A sheet from rows of str and float."""
     index: dict[Any, int] = {"": 0}
-    coded, width = [], 0
+    coded: list[Array] = []
+    width = 0
     for row in rows:
         width = max(width, len(row))
         check_size(source, len(coded) + 1, width)

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from paleoflow._tables.layout import Expected, arrange
 from paleoflow._tables.names import match, nearest
 from paleoflow._tables.options import Reading
 
-Synonyms = Source | Mapping[str, str] | None
+Synonyms: TypeAlias = Source | Mapping[str, str] | None
 _LEAST_SHARED_TAXA, _LEAST_KNOWN_SHARE = 3, 0.25
 
 
@@ -49,15 +50,9 @@ def _synonym_pairs(synonyms: Synonyms) -> list[tuple[str, str, str]]:
         return [(str(old), str(new), "synonyms") for old, new in (synonyms or {}).items()]
     sheet = read_sheet(synonyms, "the synonyms", Reading())
     if sheet.codes.shape[1] < 2:
-        raise PaleoflowError(
-            f"{sheet.source}: synonyms need two columns: the core's name, then the training set's."
-        )
+        raise PaleoflowError(f"{sheet.source}: synonyms need two columns: the core's name, then the training set's.")
     rows = sheet.texts[sheet.codes[:, :2]]
-    return [
-        (old, new, f"{sheet.source}, {sheet.place(row, 1)}")
-        for row, (old, new) in enumerate(rows)
-        if old and new
-    ]
+    return [(old, new, f"{sheet.source}, {sheet.place(row, 1)}") for row, (old, new) in enumerate(rows) if old and new]
 
 
 def _targets(names: list[str], taxa: list[str], synonyms: Synonyms) -> dict[int, int]:
@@ -130,9 +125,7 @@ def read_core(
         )
     usable &= ~alien
     positions = {
-        role: (label, own[usable])
-        for role, (label, own) in table.described.items()
-        if role in ("depth", "age")
+        role: (label, own[usable]) for role, (label, own) in table.described.items() if role in ("depth", "age")
     }
     core = Core(
         table.source,

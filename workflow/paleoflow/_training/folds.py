@@ -19,9 +19,7 @@ def spatial_blocks(latitude: Array, longitude: Array, groups: int) -> Array:
     """
     north, east = np.radians(latitude), np.radians(longitude)
     on_sphere = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=1)
-    places, place, sites = np.unique(
-        on_sphere.round(9) + 0.0, axis=0, return_inverse=True, return_counts=True
-    )
+    places, place, sites = np.unique(on_sphere.round(9) + 0.0, axis=0, return_inverse=True, return_counts=True)
     block = np.zeros(len(places), dtype=np.int64)
 
     def cut(members: Array, first: int, count: int) -> None:

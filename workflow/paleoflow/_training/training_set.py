@@ -42,9 +42,7 @@ class TrainingSet:
 def _frames(taxa: Source, climate: Source, variables: list[str], options: Reading) -> tuple[Frame, Frame]:
     """The tables of taxa and of climate, which may be one and the same."""
     sheet = read_sheet(taxa, "the taxa table", options)
-    same = taxa is climate or (
-        not hasattr(taxa, "ndim") and not hasattr(taxa, "dims") and str(taxa) == str(climate)
-    )
+    same = taxa is climate or (not hasattr(taxa, "ndim") and not hasattr(taxa, "dims") and str(taxa) == str(climate))
     if same and options.climate_sheet in (None, options.sheet):
         frame = arrange(sheet, options, Expected(columns=variables))
         return frame, frame
@@ -87,9 +85,7 @@ def _pair(table: Assemblages, sites: Frame, options: Reading, notes: list[str]) 
                 f"{rows} rows. Say which column holds the names with --id-column."
             )
         if source != table.source:
-            notes.append(
-                f"Neither {table.source} nor {source} names its sites, so rows are paired by position."
-            )
+            notes.append(f"Neither {table.source} nor {source} names its sites, so rows are paired by position.")
         return np.arange(rows)
     if not table.named or sites.names is None or sites.name_column is None:
         named, unnamed = (table.source, source) if table.named else (source, table.source)
@@ -100,9 +96,7 @@ def _pair(table: Assemblages, sites: Frame, options: Reading, notes: list[str]) 
     names, firsts = sites.names, np.arange(rows)
     if repeat := first_repeat(names):
         if options.repeated is None:
-            cause = (
-                f"the site '{names[repeat[0]]}' is also at {sites.body.place(repeat[0], sites.name_column)}."
-            )
+            cause = f"the site '{names[repeat[0]]}' is also at {sites.body.place(repeat[0], sites.name_column)}."
             raise sites.body.fault(repeat[1], sites.name_column, f"{cause} Pass --repeated sum or separate.")
         firsts = np.sort(np.unique(np.array(names, dtype=object), return_index=True)[1])
         names = [names[row] for row in firsts]
@@ -120,23 +114,15 @@ def _pair(table: Assemblages, sites: Frame, options: Reading, notes: list[str]) 
         )
     for here, there, left in ((table.source, source, lonely), (source, table.source, unused)):
         if left:
-            notes.append(
-                f"{here}: left out {counted(len(left), 'site')} not in {there}: {listed(left, 200)}."
-            )
-    return np.array(
-        [firsts[found[position]] if position in found else -1 for position in range(len(table.samples))]
-    )
+            notes.append(f"{here}: left out {counted(len(left), 'site')} not in {there}: {listed(left, 200)}.")
+    return np.array([firsts[found[position]] if position in found else -1 for position in range(len(table.samples))])
 
 
 def _check_repeats_agree(sites: Frame, climate: Array, column: int) -> None:
     seen: dict[str, int] = {}
     for row, name in enumerate(sites.names or ()):
-        if seen.setdefault(name, row) != row and not np.array_equal(
-            climate[seen[name]], climate[row], equal_nan=True
-        ):
-            raise sites.body.fault(
-                row, column, f"the site '{name}' stands twice with different climates. Rename one."
-            )
+        if seen.setdefault(name, row) != row and not np.array_equal(climate[seen[name]], climate[row], equal_nan=True):
+            raise sites.body.fault(row, column, f"the site '{name}' stands twice with different climates. Rename one.")
 
 
 def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: list[str]) -> Array:
@@ -150,9 +136,7 @@ def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: lis
     return (occurrences > 0) & ~rare
 
 
-def _folds(
-    folds: int | str | None, sites: Frame, rows: Array, climate: Array, options: Reading
-) -> Array | None:
+def _folds(folds: int | str | None, sites: Frame, rows: Array, climate: Array, options: Reading) -> Array | None:
     if folds is None:
         return None
     if isinstance(folds, int):
@@ -180,9 +164,7 @@ def _check_climate(climate: Array, variables: list[str], source: str) -> None:
                 f"{source}: '{name}' is constant ({own[0]:g} at every site), so nothing can be learned."
             )
     if len(variables) > 1 and np.linalg.eigvalsh(np.corrcoef(climate.T))[0] < 1e-4:
-        raise PaleoflowError(
-            f"{source}: {listed(variables)} are the same variable in other units. Give one of them."
-        )
+        raise PaleoflowError(f"{source}: {listed(variables)} are the same variable in other units. Give one of them.")
 
 
 def read_training_set(
@@ -206,24 +188,18 @@ def read_training_set(
         always = (table.values != 0).all(axis=0)
         if always.any():
             names = listed(np.array(table.taxa, dtype=object)[always])
-            notes.append(
-                f"{source}: {names} never zero, but taken as taxa. Pass --ignore for any that is not one."
-            )
+            notes.append(f"{source}: {names} never zero, but taken as taxa. Pass --ignore for any that is not one.")
     values = read_numbers(sites, columns, options)
     rows = _pair(table, sites, options, notes)
     _check_repeats_agree(sites, values, columns[0])
     samples = np.array(table.samples, dtype=object)
     usable &= rows >= 0
     if (lacking := usable & np.isnan(values[rows]).any(axis=1)).any():
-        notes.append(
-            f"{source}: left out sites that lack {listed(variables)}: {listed(samples[lacking], 200)}."
-        )
+        notes.append(f"{source}: left out sites that lack {listed(variables)}: {listed(samples[lacking], 200)}.")
     usable &= ~lacking
     chosen = _choose_taxa(table, counts[usable], options, notes)
     if (emptied := usable & ~counts[:, chosen].any(axis=1)).any():
-        notes.append(
-            f"{table.source}: left out samples that hold only rare taxa: {listed(samples[emptied], 200)}."
-        )
+        notes.append(f"{table.source}: left out samples that hold only rare taxa: {listed(samples[emptied], 200)}.")
     usable &= ~emptied
     if usable.sum() < LEAST_SITES:
         raise PaleoflowError(

@@ -35,15 +35,11 @@ def _classical_folds(path: Path, chosen: Array) -> Arrays:
     estimates = np.zeros((len(METHODS), *climate.shape))
     for fold in chosen:
         out = folds == fold
-        estimates[:, out] = [
-            method.predict(counts[~out], climate[~out], counts[out]) for method in METHODS.values()
-        ]
+        estimates[:, out] = [method.predict(counts[~out], climate[~out], counts[out]) for method in METHODS.values()]
     return {"estimates": estimates}
 
 
-def _plan(
-    training: TrainingSet, models: dict[str, Settings], work: Path, staged: Path, timings: Timings
-) -> Plan:
+def _plan(training: TrainingSet, models: dict[str, Settings], work: Path, staged: Path, timings: Timings) -> Plan:
     assert training.folds is not None
     data, base = work / "classical.npz", next(iter(models.values()))
     once(data, {"counts": training.counts, "climate": training.climate, "folds": training.folds}.copy)
@@ -52,9 +48,7 @@ def _plan(
         Task("classical", work / f"classical{chosen[0]}.npz", partial(_classical_folds, data, chosen))
         for chosen in batches(np.arange(count), count / 20)
     ]
-    plans = [
-        validation_plan(training, own, work / name, staged / name, timings) for name, own in models.items()
-    ]
+    plans = [validation_plan(training, own, work / name, staged / name, timings) for name, own in models.items()]
     yield from side_by_side([*plans, iter([tasks])])
 
     runs = {name: open_run(staged / name) for name in models}
@@ -74,11 +68,7 @@ def _plan(
         },
     )
     scores = score_methods(predictions, stream(base.seed, "bootstrap"))
-    table = (
-        scores.to_dataframe(["variable", "method"])
-        .reset_index()
-        .sort_values(["variable", "rmsep"], kind="stable")
-    )
+    table = scores.to_dataframe(["variable", "method"]).reset_index().sort_values(["variable", "rmsep"], kind="stable")
     write_csv(staged / "comparison.csv", table)
     summary = {
         "n_sites": len(training.sites),
@@ -87,14 +77,10 @@ def _plan(
         "recommended": recommend(scores),
         "methods": table.to_dict("records"),
         "notes": training.notes,
-        "warnings": [
-            f"{name}: {warning}" for name, run in runs.items() for warning in summary_of(run)["warnings"]
-        ],
+        "warnings": [f"{name}: {warning}" for name, run in runs.items() for warning in summary_of(run)["warnings"]],
     }
     groups = {"predictions": predictions, "scores": scores}
-    finish_run(
-        staged, "comparison", groups, summary, base, timings, seed=base.seed, input_hash=training.digest()
-    )
+    finish_run(staged, "comparison", groups, summary, base, timings, seed=base.seed, input_hash=training.digest())
 
 
 def compare(
@@ -132,6 +118,4 @@ def compare(
         [own.model_dump(exclude_none=True) for own in models.values()],
     ]
     where = Workers(workers, scheduler, cluster, client)
-    return run_session(
-        partial(_plan, training, models), identity, ["comparison.csv"], out, where, overwrite, progress
-    )
+    return run_session(partial(_plan, training, models), identity, ["comparison.csv"], out, where, overwrite, progress)

@@ -22,9 +22,7 @@ _MEAN_TEMPERATURE = 11.0
 def simulated_tables() -> dict[str, pd.DataFrame]:
     """62 sites and 52 taxa, and a core that warms abruptly and then cools slowly."""
     rng = np.random.default_rng(0)
-    simulation = Simulation(
-        52, 1, rng, concentration=2.0, tolerance_scale=20.0
-    )  # taxa as choosy as real ones
+    simulation = Simulation(52, 1, rng, concentration=2.0, tolerance_scale=20.0)  # taxa as choosy as real ones
     modern = (1.7 * rng.standard_normal((62, 1))).round(2)
     taxa = simulation.count(modern, 150, "site")
     age = np.cumsum(rng.uniform(60, 220, 100)).round()

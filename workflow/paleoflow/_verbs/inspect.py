@@ -25,9 +25,7 @@ def inspect(file: Source, **reading: Any) -> xr.Dataset:
     if not options.keep and holds_climate(frame):
         note = f"{frame.sheet.source}: its columns look like measurements, not taxa. Choose among them with --variable."
         shape = {"samples": len(frame.sheet.codes) - 1, "taxa": 0, "sum": 0.0}
-        return xr.Dataset(
-            attrs=shape | {"kind": "climate", "other_columns": frame.header, "warnings": [note]}
-        )
+        return xr.Dataset(attrs=shape | {"kind": "climate", "other_columns": frame.header, "warnings": [note]})
     table = read_assemblages(frame, options)
     notes = list(table.notes)
     if table.values.sum(axis=1).max() > MOST_SUM:
@@ -36,9 +34,7 @@ def inspect(file: Source, **reading: Any) -> xr.Dataset:
         notes += as_counts(table, options, None)[2]
     taxa = np.array(table.taxa, dtype=object)
     if (never := ~table.values.any(axis=0)).any():
-        notes.append(
-            f"{table.source}: taxa that never occur, which a fit leaves out: {listed(taxa[never], 200)}."
-        )
+        notes.append(f"{table.source}: taxa that never occur, which a fit leaves out: {listed(taxa[never], 200)}.")
     coords: dict[str, Any] = {"sample": np.array(table.samples, dtype=object), "taxon": taxa}
     for role, (label, values) in table.described.items():
         coords[role.removeprefix("a ")] = ("sample", values, {"long_name": label})

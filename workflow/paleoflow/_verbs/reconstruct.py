@@ -81,7 +81,7 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
         inputs["times"] = core.positions[choices.along][1]
     once(work / "inputs.npz", inputs.copy)
     once(work / "draws.npz", fit.draws.copy)
-    shape = (*core.counts.shape, len(variables))
+    shape = (len(core.samples), data.sizes["taxon"], len(variables))
     job = CoreJob(
         work,
         fit.model,
@@ -104,9 +104,7 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
         found = concatenate(load(path, ("mass", "draws", "grid_resolution", "edge_mass")) for path in files)
 
         def estimates(mass: Array, draws: Array) -> xr.Dataset:
-            return tables.estimates_group(
-                core, variables, Marginals(mass, prior.edges), offset + factor * draws
-            )
+            return tables.estimates_group(core, variables, Marginals(mass, prior.edges), offset + factor * draws)
 
         result = estimates(found["mass"], found["draws"])
         checks, limits = _checks(run, fit, core, result, total_variation(found["mass"], prior.mass))
@@ -148,9 +146,7 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
         "smoothed_along": choices.along,
         "flagged": {name: int(flag.sum()) for name, flag in flags.items()},
         "limits": limits,
-        "common_taxa_absent": list(
-            data["taxon"].values[sample_checks.common_but_absent(fit.sites.counts, core)]
-        ),
+        "common_taxa_absent": list(data["taxon"].values[sample_checks.common_but_absent(fit.sites.counts, core)]),
         "validation": {name: validation[name] for name in ("n_sites", "n_taxa", "folds", "variables")},
         "notes": core.notes,
         "warnings": [f"From the validation: {warning}" for warning in validation["warnings"]]
@@ -188,11 +184,11 @@ def reconstruct(
     """
     tree, given = open_kind(run, "validation"), load_settings(None, total=total, seed=seed)
     settings, options = settings_of(tree), reading_options(reading)
+    if out is not None and not isinstance(run, xr.DataTree) and Path(out).resolve() == Path(run).resolve():
+        raise PaleoflowError(f"{out} holds the fit itself. Give the reconstruction a folder of its own.")
     if options.min_occurrences or options.min_abundance:
         raise PaleoflowError("Rare taxa are filtered in the training set: give those options to validate.")
-    fossils = read_core(
-        core, list(tree["data"]["taxon"].values), options, synonyms, (given.total, settings.total)
-    )
+    fossils = read_core(core, list(tree["data"]["taxon"].values), options, synonyms, (given.total, settings.total))
     power = 1.0 if raw else summary_of(tree)["tau"]
     choices = Choices(
         power,

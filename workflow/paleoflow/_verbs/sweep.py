@@ -33,11 +33,7 @@ def _join(datasets: list[xr.Dataset], coords: dict[str, Any]) -> xr.Dataset:
     joined = xr.concat(
         [own.drop_encoding() for own in datasets], "setting", data_vars="all", coords="all", join="exact"
     )
-    text = {
-        name: (own.dims, labels(own.values))
-        for name, own in joined.variables.items()
-        if own.dtype.kind in "OTU"
-    }
+    text = {name: (own.dims, labels(own.values)) for name, own in joined.variables.items() if own.dtype.kind in "OTU"}
     return joined.assign(text).assign_coords(coords)
 
 
@@ -127,12 +123,8 @@ def sweep(
     training, variants = read_inputs(taxa, climate, variable, base, reading), {}
     for values in itertools.product(*swept.values()):
         chosen = dict(zip(swept, values, strict=True))
-        own = base.model_copy(
-            update={"prior": base.prior.model_copy(update=chosen), "sweep": SweepSettings()}
-        )
-        name = ", ".join(
-            f"{'α' if key == 'concentration' else 'σ²ₓ'} = {value:g}" for key, value in chosen.items()
-        )
+        own = base.model_copy(update={"prior": base.prior.model_copy(update=chosen), "sweep": SweepSettings()})
+        name = ", ".join(f"{'α' if key == 'concentration' else 'σ²ₓ'} = {value:g}" for key, value in chosen.items())
         training, variants[name] = prepare(training, own)
     identity = ["sweep", training.digest(), [own.model_dump(exclude_none=True) for own in variants.values()]]
     where = Workers(workers, scheduler, cluster, client)

@@ -37,9 +37,7 @@ from paleoflow._verbs.session import Out, finish_run, run_session
 _DEFAULT_FOLDS = 10
 
 
-def validation_plan(
-    training: TrainingSet, settings: Settings, work: Path, staged: Path, timings: Timings
-) -> Plan:
+def validation_plan(training: TrainingSet, settings: Settings, work: Path, staged: Path, timings: Timings) -> Plan:
     """The waves of one validation, which leave a whole run in `staged`. The settings are resolved."""
     for folder in (work, staged):
         folder.mkdir(parents=True, exist_ok=True)
@@ -92,9 +90,11 @@ def validation_plan(
 
 def prepare(training: TrainingSet, settings: Settings) -> tuple[TrainingSet, Settings]:
     """Resolve the settings, and give folds to a model that needs them."""
-    settings = resolve(settings, *training.counts.shape, len(training.variables))
+    settings = resolve(settings, len(training.sites), len(training.taxa), len(training.variables))
     if training.folds is None and not build_model(settings).reweights:
-        note = f"Importance weights cannot serve the {settings.model} model, so it is refitted in {_DEFAULT_FOLDS} folds."
+        note = (
+            f"Importance weights cannot serve the {settings.model} model, so it is refitted in {_DEFAULT_FOLDS} folds."
+        )
         warn([note])
         folds = spread_over_gradient(training.climate, _DEFAULT_FOLDS)
         training = replace(training, folds=folds, notes=[*training.notes, note])
@@ -104,9 +104,7 @@ def prepare(training: TrainingSet, settings: Settings) -> tuple[TrainingSet, Set
 def read_inputs(
     taxa: Source, climate: Source, variable: str | Sequence[str], settings: Settings, reading: dict[str, Any]
 ) -> TrainingSet:
-    training = read_training_set(
-        taxa, climate, variable, reading_options(reading), settings.total, settings.folds
-    )
+    training = read_training_set(taxa, climate, variable, reading_options(reading), settings.total, settings.folds)
     warn(training.notes)
     return training
 

@@ -19,9 +19,7 @@ def comparison(run: Run) -> Figure:
     """Every method's skill. Bars are 95% intervals of the difference from the best classical method."""
     scores = open_kind(run, "comparison")["scores"].to_dataset().load()
     rows, names = np.arange(scores.sizes["method"]), scores["variable"].values
-    figure, axes = panels(
-        len(_MEASURES) * len(names), columns=len(_MEASURES), size=(2.0, 0.2 * len(rows) + 0.8)
-    )
+    figure, axes = panels(len(_MEASURES) * len(names), columns=len(_MEASURES), size=(2.0, 0.2 * len(rows) + 0.8))
     for a, name in enumerate(names):
         one, row = scores.isel(variable=a).sortby("rmsep", ascending=False), axes[a * len(_MEASURES) :]
         colours = np.where(one["classical"], GREY, BLUE)

@@ -120,13 +120,9 @@ def sample_diagnostics(run: Run) -> Figure:
     tree = open_kind(run, "reconstruction")
     (result, time, label), limits = _group(tree, "reconstruction"), summary_of(tree)["limits"]
     figure, axes = panels(3, size=(3.1, 2.6))
-    for own, name, heading in zip(
-        axes, limits, ("Distance to nearest analogue", "Misfit of the model"), strict=False
-    ):
+    for own, name, heading in zip(axes, limits, ("Distance to nearest analogue", "Misfit of the model"), strict=False):
         own.plot(time, result[name], ".-", color=BLUE, linewidth=0.6, markersize=3)
-        own.axhline(
-            limits[name], color="black", linestyle="--", linewidth=0.8, label="Limit from the training set"
-        )
+        own.axhline(limits[name], color="black", linestyle="--", linewidth=0.8, label="Limit from the training set")
         title(own, heading)
     for name, colour, kind in (
         ("unknown_share", RED, "Not in training"),

@@ -44,9 +44,7 @@ def pareto_k(run: Run) -> Figure:
     for own, (name, (label, limit)) in zip(axes, shown.items(), strict=True):
         for mask, colour, kind in ((~refitted, BLUE, "Reweighted"), (refitted, RED, "Refitted")):
             if mask.any():
-                own.scatter(
-                    observed[mask], raw[name].values[mask], color=colour, label=kind, **dots(len(observed))
-                )
+                own.scatter(observed[mask], raw[name].values[mask], color=colour, label=kind, **dots(len(observed)))
         own.axhline(limit, color="black", linewidth=0.8, linestyle="--", label="Limit")
         own.set(xlabel=f"Observed {literal(raw['variable'].item(), 50)}", ylabel=label)
     legend(figure)

@@ -47,14 +47,10 @@ def title(axes: Axes, text: object) -> None:
 def legend(figure: Figure, columns: int = 4) -> None:
     """One legend above all panels, with each label once."""
     entries = {
-        label: handle
-        for own in figure.axes
-        for handle, label in zip(*own.get_legend_handles_labels(), strict=True)
+        label: handle for own in figure.axes for handle, label in zip(*own.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(
-            entries.values(), entries, loc="outside upper center", ncols=columns, frameon=False, fontsize=8
-        )
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns, frameon=False, fontsize=8)
 
 
 def dots(count: int) -> dict[str, Any]:

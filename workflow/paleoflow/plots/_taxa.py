@@ -52,11 +52,9 @@ def response_curves(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
             own.plot(mesh[0], fitted[..., j].mean(axis=0), color=BLUE, label="Fitted share, with 95% band")
         else:
             # Only where there are sites: elsewhere the surface is the prior's.
-            occupied = np.histogram2d(*observed.T[::-1], len(mesh[0]))[0] > 0
+            occupied = np.histogramdd(observed[:, ::-1], len(mesh[0]))[0] > 0
             surface = np.where(occupied, fitted[..., j].mean(axis=0).reshape(occupied.shape), np.nan)
-            figure.colorbar(own.pcolormesh(*mesh, surface, vmin=0), ax=own, label="%").ax.tick_params(
-                labelsize=8
-            )
+            figure.colorbar(own.pcolormesh(*mesh, surface, vmin=0), ax=own, label="%").ax.tick_params(labelsize=8)
         title(own, names[j])
     figure.supxlabel(literal(variables[0], 80), fontsize=9)
     figure.supylabel("% of the count" if len(variables) == 1 else literal(variables[1], 60), fontsize=9)
@@ -97,13 +95,11 @@ def abundances(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
 
 
 def surfaces(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
-    """Fitted counts (posterior medians), observed counts and their difference, averaged on a lattice of two variables."""
+    """Posterior median counts, observed counts and their difference, averaged on a lattice of two variables."""
     tree = open_kind(run, "validation")
     data, names = tree["data"], _chosen(tree, taxa, 3)[1]
     if data.sizes["variable"] != 2:
-        raise PaleoflowError(
-            "Surfaces need two climate variables. For one, use abundances or response_curves."
-        )
+        raise PaleoflowError("Surfaces need two climate variables. For one, use abundances or response_curves.")
     some = spread(data.sizes["site"], _LATTICE_SITES)
     cells, climate = (
         cell_posterior(tree, sites=data["site"].values[some], taxa=names, draws=15),
@@ -112,9 +108,7 @@ def surfaces(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
     figure, axes = panels(3 * len(names), columns=len(names), size=(3.1, 2.4))
     for j, name in enumerate(names):
         both = [np.median(cells["replicate"].values[:, j], axis=-1), cells["counts"].values[:, j]]
-        (fitted, observed), *edges, _ = binned_statistic_2d(
-            *climate.T, both, bins=min(_LATTICE, int(len(some) ** 0.5))
-        )
+        (fitted, observed), *edges, _ = binned_statistic_2d(*climate.T, both, bins=min(_LATTICE, int(len(some) ** 0.5)))
         column = axes[j :: len(names)]
         for own, (kind, values) in zip(
             column,
@@ -123,9 +117,7 @@ def surfaces(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
         ):
             mesh = own.pcolormesh(*edges, values.T, vmin=0, vmax=max(np.nanmax([fitted, observed]), 1))
             title(own, f"{name}: {kind}")
-        figure.colorbar(mesh, ax=column, location="top", label="Mean count", shrink=0.85).ax.tick_params(
-            labelsize=8
-        )
+        figure.colorbar(mesh, ax=column, location="top", label="Mean count", shrink=0.85).ax.tick_params(labelsize=8)
     figure.supxlabel(literal(data["variable"].values[0], 80), fontsize=9)
     figure.supylabel(literal(data["variable"].values[1], 80), fontsize=9)
     return figure
@@ -141,22 +133,15 @@ def zero_probabilities(run: Run, *, cells: Sequence[tuple[str, str]] | None = No
         raise PaleoflowError("Only the zim model has structural zeros.")
     if tree.attrs["kind"] == "sweep":
         if cells is not None or "cells" not in tree:
-            raise PaleoflowError(
-                "A sweep keeps a few cells with zero counts. For others, plot one setting's folder."
-            )
+            raise PaleoflowError("A sweep keeps a few cells with zero counts. For others, plot one setting's folder.")
         kept = tree["cells"].to_dataset().load()
         empty = kept["counts"].values[0] == 0
         cells = [
-            (kept["site"].values[i], kept["taxon"].values[k])
-            for i, k in np.argwhere(empty)[spread(empty.sum(), 6)]
+            (kept["site"].values[i], kept["taxon"].values[k]) for i, k in np.argwhere(empty)[spread(empty.sum(), 6)]
         ]
         chance = kept["structural_zero"]
     else:
-        cells = (
-            cells
-            or telling_zeros(tree)
-            or [(tree["data"]["site"].values[0], tree["data"]["taxon"].values[0])]
-        )
+        cells = cells or telling_zeros(tree) or [(tree["data"]["site"].values[0], tree["data"]["taxon"].values[0])]
         sites, taxa = (sorted(set(names)) for names in zip(*cells, strict=True))
         chance = (
             cell_posterior(tree, sites=sites, taxa=taxa)["structural_zero"]

@@ -14,16 +14,12 @@ from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, dots, legend, litera
 
 
 def site_posteriors(run: Run, *, sites: Sequence[str] | None = None, variable: str | None = None) -> Figure:
-    """Cross-validation densities, with their 95% HPD regions and the truth. By default, six sites along the gradient."""
+    """Cross-validation densities, with 95% HPD regions and the truth. By default, six sites along the gradient."""
     tree = open_kind(run, "validation")
     a = positions(tree, "variable", variable)[0]
-    raw, calibrated = (
-        tree[group].to_dataset().isel(variable=a) for group in ("cross_validation", "calibrated")
-    )
+    raw, calibrated = (tree[group].to_dataset().isel(variable=a) for group in ("cross_validation", "calibrated"))
     observed, climate = raw["observed"].values, raw["climate"].values
-    chosen = (
-        np.argsort(observed)[spread(len(observed), 6)] if sites is None else positions(tree, "site", sites)
-    )
+    chosen = np.argsort(observed)[spread(len(observed), 6)] if sites is None else positions(tree, "site", sites)
     figure, axes = panels(len(chosen))
     for own, i in zip(axes, chosen, strict=True):
         density, tempered = raw["density"][i].values, calibrated["density"][i].values
@@ -37,9 +33,7 @@ def site_posteriors(run: Run, *, sites: Sequence[str] | None = None, variable: s
             label="Raw 95% HPD",
         )
         own.axvline(observed[i], color="black", linewidth=1, label="Observed")
-        shown = np.r_[
-            climate[(tempered > 0.005 * tempered.max()) | (density > 0.005 * density.max())], observed[i]
-        ]
+        shown = np.r_[climate[(tempered > 0.005 * tempered.max()) | (density > 0.005 * density.max())], observed[i]]
         margin = 0.05 * np.ptp(shown)
         own.set(xlim=(shown.min() - margin, shown.max() + margin), yticks=[])
         title(own, raw["site"][i].item())
@@ -52,9 +46,7 @@ def _against_observed(run: Run, residual: bool) -> Figure:
     raw = open_kind(run, "validation")["cross_validation"].to_dataset()
     figure, axes = panels(raw.sizes["variable"], size=(4.6, 3.6))
     for own, name in zip(axes, raw["variable"].values, strict=True):
-        observed, mean, covered = (
-            raw[key].sel(variable=name).values for key in ("observed", "mean", "covered")
-        )
+        observed, mean, covered = (raw[key].sel(variable=name).values for key in ("observed", "mean", "covered"))
         shown = mean - observed if residual else mean
         for mask, colour, label in (
             (covered, BLUE, "Inside the raw 95% region"),

@@ -3,6 +3,7 @@
 import re
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -16,7 +17,7 @@ from paleoflow._tables.formats.workbook import read_workbook
 from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import Sheet, as_cell, build_sheet
 
-Source = str | PathLike[str] | pd.DataFrame | xr.DataArray | xr.Dataset
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.DataArray | xr.Dataset
 MOST_BYTES = 2**31
 _PACKED = {
     b"\x1f\x8b": "a gzip archive",
@@ -40,7 +41,7 @@ def _read_object(table: pd.DataFrame | xr.DataArray | xr.Dataset, label: str) ->
         header = [str(name or "") for name in frame.index.names] + header
         frame = frame.reset_index(allow_duplicates=True)
     cells = frame.astype(object).where(frame.notna(), "").to_numpy()
-    rows = [header, *([as_cell(value) for value in row] for row in cells)]
+    rows: list[list] = [header, *([as_cell(value) for value in row] for row in cells)]
     return build_sheet(label, rows, lambda row, column: f"row {row}, column '{header[column]}'")
 
 
@@ -64,9 +65,7 @@ def read_sheet(source: Source, label: str, options: Reading, sheet_flag: str = "
     if isinstance(source, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset):
         return _read_object(source, label)
     if not isinstance(source, str | PathLike):
-        raise PaleoflowError(
-            f"{label} must be a path, a DataFrame or an xarray object, not {type(source).__name__}."
-        )
+        raise PaleoflowError(f"{label} must be a path, a DataFrame or an xarray object, not {type(source).__name__}.")
     path = Path(source).expanduser()
     try:
         with path.open("rb") as file:

@@ -72,15 +72,11 @@ def read_cornell(text: str, source: str) -> Sheet:
         own = values.setdefault(int(sample), {})
         for taxon, value in zip(map(int, couplets[::2]), couplets[1::2], strict=True):
             if taxon in own:
-                raise PaleoflowError(
-                    f"{source}, line {end}: taxon {taxon} stands twice in sample {sample:.0f}."
-                )
+                raise PaleoflowError(f"{source}, line {end}: taxon {taxon} stands twice in sample {sample:.0f}.")
             if taxon:
                 own[taxon] = value, end
     else:
-        raise PaleoflowError(
-            f"{source}: ends before the sample numbered 0 that closes the data. It is cut short."
-        )
+        raise PaleoflowError(f"{source}: ends before the sample numbered 0 that closes the data. It is cut short.")
     highest = max((taxon for own in values.values() for taxon in own), default=0)
     labels, sample_lines = lines[end:], -(-max(values, default=0) // _NAMES_A_LINE)
     # Either list may name more than the data use. A line that is not full ends the taxa.
@@ -100,10 +96,6 @@ def read_cornell(text: str, source: str) -> Sheet:
     ]
 
     def place(row: int, column: int) -> str:
-        return (
-            f"line {order[row - 1][column][1]}"
-            if row and column in order[row - 1]
-            else f"names after line {end}"
-        )
+        return f"line {order[row - 1][column][1]}" if row and column in order[row - 1] else f"names after line {end}"
 
     return build_sheet(source, [["sample", *taxa], *rows], place, arranged=True)

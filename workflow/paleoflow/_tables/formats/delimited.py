@@ -62,9 +62,7 @@ def _noaa(lines: list[str]) -> tuple[int, tuple[str, ...]]:
 def _chosen_delimiter(given: str, source: str) -> str:
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(given, given)
     if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise PaleoflowError(
-            f"{source}: the separator must be one character, 'tab' or 'space', not {given!r}."
-        )
+        raise PaleoflowError(f"{source}: the separator must be one character, 'tab' or 'space', not {given!r}.")
     return delimiter
 
 
@@ -88,9 +86,7 @@ def read_delimited(text: str, source: str, options: Reading) -> Sheet:
         line = 1
         try:
             for row in reader:
-                if reader.line_num > line + 5 or (
-                    reader.line_num == len(lines) > line and row[-1].endswith("\n")
-                ):
+                if reader.line_num > line + 5 or (reader.line_num == len(lines) > line and row[-1].endswith("\n")):
                     raise csv.Error("a quotation mark is never closed")
                 numbers.append(line)
                 is_header = line == start + 1 and len(row) == len(full_names) == len(set(full_names))

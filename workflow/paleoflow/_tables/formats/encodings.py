@@ -63,7 +63,5 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[st
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise PaleoflowError(
-            f"{source}: holds binary data, and is not a table in a format that paleoflow reads."
-        )
+        raise PaleoflowError(f"{source}: holds binary data, and is not a table in a format that paleoflow reads.")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text, notes

@@ -16,8 +16,7 @@ MOST_UNPACKED_BYTES = 2**30
 _REFERENCE = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["']""")
 # The workbook library gives a blank, which means zero, for an error value or a formula that was never computed.
 _BROKEN = re.compile(
-    _REFERENCE.pattern
-    + rb"""(?:[^>]*\bt=["']e["']|[^>]*(?<!t="str")><f[^<]*(?:</f>|/>)(?:<v ?/>|<v></v>)?</c>)"""
+    _REFERENCE.pattern + rb"""(?:[^>]*\bt=["']e["']|[^>]*(?<!t="str")><f[^<]*(?:</f>|/>)(?:<v ?/>|<v></v>)?</c>)"""
 )
 
 
@@ -49,9 +48,7 @@ def _scan_excel(archive: zipfile.ZipFile, source: str) -> dict[str, set[tuple[in
                 letters, numbers = zip(*found, strict=True)
                 rows, columns = max(rows, *map(int, set(numbers))), max(columns, *map(_column, set(letters)))
             check_size(source, rows, columns)
-            cells.update(
-                (int(number) - 1, _column(letters) - 1) for letters, number in _BROKEN.findall(piece)
-            )
+            cells.update((int(number) - 1, _column(letters) - 1) for letters, number in _BROKEN.findall(piece))
     return broken
 
 
@@ -85,23 +82,17 @@ def _scan(data: bytes, source: str) -> dict[str, set[tuple[int, int]]]:
         if "xl/workbook.xml" in archive.namelist():
             return _scan_excel(archive, source)
         if "content.xml" not in archive.namelist():
-            raise PaleoflowError(
-                f"{source}: a zip archive, but not an .xlsx or .ods workbook. Unpack or re-save it."
-            )
+            raise PaleoflowError(f"{source}: a zip archive, but not an .xlsx or .ods workbook. Unpack or re-save it.")
         _scan_open_document(archive, source)
     return {}
 
 
 def _read(workbook: CalamineWorkbook, name: str, source: str, broken: set[tuple[int, int]]) -> Sheet:
-    rows = [
-        list(map(as_cell, row)) for row in workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    ]
+    rows = [list(map(as_cell, row)) for row in workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)]
     for row, column in broken:
         if row < len(rows) and column < len(rows[row]) and rows[row][column] == "":
             rows[row][column] = "#ERROR"
-    return build_sheet(
-        source, rows, lambda row, column: f"sheet '{name}', cell {column_letters(column)}{row + 1}"
-    )
+    return build_sheet(source, rows, lambda row, column: f"sheet '{name}', cell {column_letters(column)}{row + 1}")
 
 
 def read_workbook(data: bytes, source: str, wanted: str | None, flag: str) -> Sheet:

@@ -1,0 +1,62 @@
+"""The manual's examples, run as written, and the oldest store."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import paleoflow
+from paleoflow._settings import PriorSettings, SamplerSettings
+from paleoflow._tables.options import Reading
+from support import ROOT, run_cli
+
+
+def examples(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_walkthrough_and_then_the_python_examples(tmp_path, monkeypatch):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    script = "".join(examples("docs/walkthrough.md", "sh"))
+    result = subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    assert "simulated" in result.stdout and "Warning:" not in result.stderr.replace("Warning: The chains", "")
+    truth, found = (
+        pd.read_csv(tmp_path / "demo/simulated/history.csv"),
+        pd.read_csv(tmp_path / "smoothed/reconstruction.csv"),
+    )
+    assert np.abs(found["mean"] - truth.iloc[:, -1]).mean() < 0.5
+    assert json.loads(run_cli("inspect", tmp_path / "core.csv", "--json").stdout)["samples"] == 100
+    monkeypatch.chdir(tmp_path)
+    exec("".join(examples("docs/exploring.md", "python") + examples("README.md", "python")), {})
+
+
+def test_every_public_name_flag_and_setting_is_documented():
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    names = [
+        *paleoflow.__all__,
+        *paleoflow.plots.__all__,
+        *PriorSettings.model_fields,
+        *SamplerSettings.model_fields,
+    ]
+    names += ["--" + name.replace("_", "-") for name in Reading.model_fields]
+    assert [name for name in names if f"`{name}" not in manual] == []
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("model", ["zim", "latent"])
+def test_format_version_1_still_opens_reports_and_reconstructs(model, tmp_path, client):
+    shutil.unpack_archive(ROOT / "tests" / "stored" / "version-1.zip", tmp_path)
+    run = paleoflow.report(tmp_path / model).load()
+    stored = pd.read_csv(tmp_path / model / "sites.csv")
+    np.testing.assert_allclose(run["cross_validation"]["mean"][:, 0], stored["mean"], rtol=1e-7)
+    then = paleoflow.report(tmp_path / f"{model}-core")["reconstruction"]
+    now = paleoflow.reconstruct(run, tmp_path / "core.csv", client=client)["reconstruction"]
+    np.testing.assert_allclose(now["mean"], then["mean"], atol=0.02)
