@@ -29,7 +29,8 @@ from paleo_core.numerics.special import draw_log_gamma, exp
 WALK, SHARED, LANGEVIN = range(3)
 # The first part of warm-up raises the likelihood from the weight of a few sites to its full weight,
 # so that atoms find their groups before the data freeze them.
-_TEMPERED_SHARE = 0.7
+# A longer rise does not help: on thousands of sites, chains need their sweeps at the full weight.
+_TEMPERED_SHARE, _MOST_TEMPERED = 0.7, 250
 _FIRST_SITES = 20.0
 
 
@@ -106,7 +107,7 @@ def run_sweeps(
         gain, cold = 0.0, 0.0
         if sweep < sweeps.warmup:
             gain = 0.02 + 0.2 * (1.0 - sweep / sweeps.warmup)
-            cold = max(1.0 - sweep / (_TEMPERED_SHARE * sweeps.warmup), 0.0)
+            cold = max(1.0 - sweep / min(_TEMPERED_SHARE * sweeps.warmup, _MOST_TEMPERED), 0.0)
         taxon.numbers[POWER] = min(_FIRST_SITES / len(active), 1.0) ** cold
         log_likelihood = 0.0
         for i in range(len(active)):

@@ -67,6 +67,15 @@ def open_document():
     return buffer.getvalue()
 
 
+def open_document_with(old, new):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(open_document())) as original, zipfile.ZipFile(buffer, "w") as changed:
+        for name in original.namelist():
+            changed.writestr(name, original.read(name).replace(old, new))
+    return buffer.getvalue()
+
+
+ERROR_CELL = b'xmlns:c="urn:calcext" office:string-value="" c:value-type="error"'
 ROWS = [
     ["site", *TAXA],
     *([sample, *(value or None for value in row)] for sample, row in zip(SAMPLES, VALUES, strict=True)),
@@ -203,6 +212,12 @@ FAULTS = {
         {"zero": "#ERROR"},
     ),
     "formula never computed": (workbook(a=[*ROWS, ["x", 1, "=1+1", 2]]), "cell C5: '#ERROR'", None),
+    "error in ods": (open_document_with(b'office:value="1200"', ERROR_CELL), "cell C3: '#ERROR'", None),
+    "repeats in ods": (
+        open_document_with(b"<table:table-row>", b'<table:table-row table:number-rows-repeated="999999">'),
+        "too large",
+        None,
+    ),
     "mixed marks": (
         EUROPEAN.replace(";3\n", ";3,5\n").replace(";8;", ";8.5;"),
         "line 4, column 3.*decimal mark",
@@ -212,6 +227,7 @@ FAULTS = {
     "extra field": (CLEAN.replace("5.5", "5,5"), "line 2, column 5: more fields", None),
     "open quote": (CLEAN.replace("1.20", '"1.20'), "line 3: a quotation mark is never closed", None),
     "no header": ("1,0,3\n4,0,0\n".replace("3", "0"), "needs a header", None),
+    "stray byte": (CLEAN.replace("Pinus", "Pínús").encode().replace(b"007", b"00\xff"), "line 2: a stray byte", None),
     "empty": ("", "empty", None),
     "binary": (bytes(range(256)), "binary", None),
     "cornell cut short": (CORNELL[:60], "cut short", None),

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import threading
 import warnings
 from typing import Any
 
@@ -10,14 +11,24 @@ from paleoflow._cli.commands import app
 from paleoflow._cli.output import say
 from paleoflow._errors import PaleoflowError, PaleoflowWarning
 
+_CLEANUP_SECONDS = 15
+
 
 class _Stopped(BaseException):
     """Not a KeyboardInterrupt, which the option parser would swallow."""
 
 
+def _leave(number: int) -> None:
+    say("Stopped. What was done is kept: run the same command again to go on.", error=True)
+    # A kernel cannot be interrupted, and a normal exit would wait for its thread.
+    os._exit(128 + number)
+
+
 def _stop(number: int, _: Any) -> None:
     for own in (signal.SIGINT, signal.SIGTERM):  # a second signal must not cut short the cancelling of jobs
         signal.signal(own, signal.SIG_IGN)
+    # In case cleaning up hangs, or the exception is lost in a callback from compiled code.
+    threading.Timer(_CLEANUP_SECONDS, _leave, [number]).start()
     raise _Stopped(number)
 
 
@@ -35,6 +46,4 @@ def main() -> None:
         say(str(error), "Error: ", error=True)
         sys.exit(2)
     except _Stopped as stopped:
-        say("Stopped. What was done is kept: run the same command again to go on.", error=True)
-        # A kernel cannot be interrupted, and a normal exit would wait for its thread.
-        os._exit(128 + stopped.args[0])
+        _leave(stopped.args[0])

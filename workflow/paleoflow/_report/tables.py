@@ -1,5 +1,6 @@
 """A run's tables, as rows of text with the header first."""
 
+import math
 from typing import Any
 
 from paleoflow._report.verdict import Summary, figure
@@ -31,7 +32,8 @@ def _table(headings: dict[str, str], rows: list[Summary]) -> Table:
 def comparison_table(summary: Summary) -> Table:
     def with_interval(row: Summary, name: str) -> str:
         middle, low, high = (row[f"{name}_difference{end}"] for end in ("", "_lower", "_upper"))
-        return f"{middle:+.3g} ({low:+.2g}, {high:+.2g})" if low or high else "best classical"
+        digits = max(2 - math.floor(math.log10(row[name] or 1)), 0)  # as many as the score itself shows
+        return f"{middle:+.{digits}f} ({low:+.{digits}f}, {high:+.{digits}f})" if low or high else "best classical"
 
     rows = [row | {f"{name}_gap": with_interval(row, name) for name in ("rmsep", "crps")} for row in summary["methods"]]
     headings = {"variable": "Variable", "method": "Method", "rmsep": "RMSEP", "rmsep_gap": "Difference (95%)"}

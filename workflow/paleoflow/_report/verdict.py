@@ -42,7 +42,7 @@ def _validation(summary: Summary) -> list[str]:
             lines.append(f"Even calibrated, the regions for {name} are too narrow. Do not quote them as 95% regions.")
     if failed:
         lines.append(
-            "Reconstructions use the calibrated regions. Run `paleoflow compare` to see whether another model does "
+            "Reconstructions use the calibrated regions. Run 'paleoflow compare' to see whether another model does "
             "better."
         )
     return lines
@@ -89,7 +89,7 @@ def _comparison(summary: Summary) -> list[str]:
     best = summary["recommended"]
     lines = [
         f"Of paleoflow's models, use {best}: it has the best CRPS over {summary['folds']} folds. "
-        f"Its fit is in the folder '{best}', ready for `paleoflow reconstruct`."
+        f"Its fit is in the folder '{best}', ready for 'paleoflow reconstruct'."
     ]
     for own in (row for row in summary["methods"] if row["method"] == best):
         rival = min(

@@ -55,14 +55,13 @@ def _sampler_defaults(settings: Settings, sites: int, taxa: int, dims: int) -> d
             "importance_draws": importance,
             "site_draws": 2000,
         }
-    # Many sites pin Θ down, so that few draws serve each site.
-    importance = int(np.clip(100_000 // (sites * dims**2), 100, 1000))
     return {
         "chains": 4,
-        "warmup": 300,
+        # Many sites pin Θ down: it takes longer to find, and then few draws serve each site.
+        "warmup": int(np.clip(sites // 6, 300, 1500)),
         "draws": 250,
-        "thin": 4 if sites < 150 else 5,
-        "importance_draws": importance,
+        "thin": 5 if 150 <= sites < 3000 else 4,
+        "importance_draws": int(np.clip(100_000 // (sites * dims**2), 100, 1000)),
         "site_draws": 2000,
     }
 

@@ -19,7 +19,7 @@ from paleoflow._training.folds import spread_over_gradient
 
 _MOST_REFITS = 10
 # Failed sites are held out together up to this share of all sites, which barely weakens a fit.
-_GROUP_SHARE = 0.04
+_GROUP_SHARE = 0.05
 _SITE_FIELDS = (
     "site",
     "scores",

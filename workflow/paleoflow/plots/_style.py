@@ -4,6 +4,7 @@ import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -50,7 +51,12 @@ def legend(figure: Figure, columns: int = 4) -> None:
         label: handle for own in figure.axes for handle, label in zip(*own.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns, frameon=False, fontsize=8)
+        box = figure.legend(
+            entries.values(), entries, loc="outside upper center", ncols=columns, frameon=False, fontsize=8
+        )
+        for handle in box.legend_handles:
+            if isinstance(handle, PathCollection):  # the faint dots of a large set would vanish here
+                handle.set(alpha=1, sizes=[16])
 
 
 def dots(count: int) -> dict[str, Any]:

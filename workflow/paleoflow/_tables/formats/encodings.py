@@ -28,6 +28,11 @@ def _declared(data: bytes) -> str | None:
     return found[1].decode() if found else None
 
 
+def _is_mostly_utf8(data: bytes) -> bool:
+    foreign = re.findall(r"[^\x00-\x7f]", data.decode("utf-8", "replace"))
+    return foreign.count("\ufffd") <= len(foreign) / 3
+
+
 def _guess_code_page(data: bytes) -> str:
     # A few accents among thousands of digits defeat statistical detection. Whole words in another script do not.
     if words := re.findall(rb"[\x80-\xff][\x41-\xff]*[\x80-\xff]{3,}", data[:1_000_000]):
@@ -45,9 +50,14 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[st
     try:
         try:
             text = data.decode(chosen or "utf-8")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
             if chosen:
                 raise
+            if _is_mostly_utf8(data):
+                line = data.count(b"\n", 0, error.start) + 1
+                raise PaleoflowError(
+                    f"{source}, line {line}: a stray byte in UTF-8 text. Retype it, or pass --encoding."
+                ) from None
             chosen = _guess_code_page(data)
             text = data.decode(chosen)
             example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:1_000_000])

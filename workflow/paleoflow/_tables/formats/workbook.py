@@ -12,6 +12,7 @@ from python_calamine import CalamineWorkbook
 from paleoflow._errors import PaleoflowError, listed
 from paleoflow._tables.sheet import NUMBER, Sheet, as_cell, build_sheet, check_size, column_letters
 
+Broken = dict[str, set[tuple[int, int]]]  # for each sheet, (row, column) of cells that hold no true value
 MOST_UNPACKED_BYTES = 2**30
 _REFERENCE = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["']""")
 # The workbook library gives a blank, which means zero, for an error value or a formula that was never computed.
@@ -33,11 +34,11 @@ def _pieces(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
             tail = piece[-2000:]
 
 
-def _scan_excel(archive: zipfile.ZipFile, source: str) -> dict[str, set[tuple[int, int]]]:
+def _scan_excel(archive: zipfile.ZipFile, source: str) -> Broken:
     """Check each sheet's extent, which the library would allocate in full. Return its broken cells."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target") for link in links}
-    broken: dict[str, set[tuple[int, int]]] = {}
+    broken: Broken = {}
     for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).findall(".//{*}sheet"):
         target = targets[next(value for key, value in sheet.items() if key.endswith("}id"))]
         cells = broken.setdefault(sheet.get("name"), set())
@@ -52,16 +53,21 @@ def _scan_excel(archive: zipfile.ZipFile, source: str) -> dict[str, set[tuple[in
     return broken
 
 
-def _scan_open_document(archive: zipfile.ZipFile, source: str) -> None:
-    """Check the extent that repeated rows and cells would unfold to."""
+def _scan_open_document(archive: zipfile.ZipFile, source: str) -> Broken:
+    """Check the extent that repeated rows and cells would unfold to. Return each sheet's broken cells."""
     row = column = widest = 0
     filled = False
+    broken: Broken = {}
+    cells: set[tuple[int, int]] = set()
     for _, element in ElementTree.iterparse(archive.open("content.xml")):
         tag = element.tag.rpartition("}")[2]
         repeats = next((int(value) for key, value in element.items() if key.endswith("-repeated")), 1)
         if tag.endswith("table-cell"):
+            kinds = [value for key, value in element.items() if key.endswith("value-type")]
+            if "error" in kinds:
+                cells.add((row, column))
             column += repeats
-            if len(element) or any(key.endswith("value-type") for key in element.attrib):
+            if len(element) or kinds:
                 widest, filled = max(widest, column), True
         elif tag == "table-row":
             row += repeats
@@ -70,10 +76,12 @@ def _scan_open_document(archive: zipfile.ZipFile, source: str) -> None:
             column, filled = 0, False
             element.clear()
         elif tag == "table":
-            row = widest = 0
+            broken[next(value for key, value in element.items() if key.endswith("}name"))] = cells
+            row, widest, cells = 0, 0, set()
+    return broken
 
 
-def _scan(data: bytes, source: str) -> dict[str, set[tuple[int, int]]]:
+def _scan(data: bytes, source: str) -> Broken:
     if not data.startswith(b"PK"):  # the old binary format cannot pass 65,536 rows by 256 columns
         return {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -83,14 +91,13 @@ def _scan(data: bytes, source: str) -> dict[str, set[tuple[int, int]]]:
             return _scan_excel(archive, source)
         if "content.xml" not in archive.namelist():
             raise PaleoflowError(f"{source}: a zip archive, but not an .xlsx or .ods workbook. Unpack or re-save it.")
-        _scan_open_document(archive, source)
-    return {}
+        return _scan_open_document(archive, source)
 
 
 def _read(workbook: CalamineWorkbook, name: str, source: str, broken: set[tuple[int, int]]) -> Sheet:
     rows = [list(map(as_cell, row)) for row in workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)]
     for row, column in broken:
-        if row < len(rows) and column < len(rows[row]) and rows[row][column] == "":
+        if row < len(rows) and column < len(rows[row]) and rows[row][column] in ("", 0):
             rows[row][column] = "#ERROR"
     return build_sheet(source, rows, lambda row, column: f"sheet '{name}', cell {column_letters(column)}{row + 1}")
 
