@@ -1,5 +1,6 @@
 """Reconstruct three real cores, and simulated ones whose history is known."""
 
+import itertools
 import shutil
 
 import numpy as np
@@ -14,7 +15,7 @@ CORES = {
     "Glendalough": "pollen7832",
     "Last Chance Lake": "chironomid378",
 }
-REPEATS, SAMPLES = 10, 100
+REPEATS, SAMPLES = 8, 100
 
 
 def real_core(bench, title, name):
@@ -42,25 +43,21 @@ def simulated_rows():
     """Each repeat has its own response curves, training set and cores."""
     ages, scores = np.arange(SAMPLES), {}
     histories = {"slow wave": 2 * np.sin(ages / 15), "abrupt step": np.where(ages < SAMPLES / 2, -2.0, 2.0)}
-    for repeat in range(REPEATS):
+    truth = {"concentration": 1.0, "tolerance_scale": 20.0}
+    for repeat, (prior, config) in itertools.product(range(REPEATS), {"true": truth, "default": {}}.items()):
         rng = np.random.default_rng(repeat)
-        simulation, climate = (
-            Simulation(25, 1, rng, concentration=1.0, tolerance_scale=20.0),
-            rng.normal(0, 1.7, (100, 1)),
-        )
+        simulation, climate = Simulation(25, 1, rng, **truth), rng.normal(0, 1.7, (100, 1))
         taxa = simulation.count(climate, 150, "site")
-        run = paleoflow.validate(taxa, taxa[[]].assign(T=climate[:, 0]), variable="T")
+        run = paleoflow.validate(taxa, taxa[[]].assign(T=climate[:, 0]), variable="T", config={"prior": config})
         for name, history in histories.items():
-            tree = paleoflow.reconstruct(
-                run, simulation.count(history[:, None], 150, "sample").assign(age=ages), smooth=True
-            )
+            core = simulation.count(history[:, None], 150, "sample").assign(age=ages)
+            tree = paleoflow.reconstruct(run, core, smooth=True)
             for group, label in (("unsmoothed", "each sample alone"), ("reconstruction", "`--smooth`")):
                 mean, lower, upper = (tree[group][key].values[:, 0] for key in ("mean", "lower", "upper"))
-                covered, rise = (
-                    (lower <= history) & (history <= upper),
-                    mean[SAMPLES // 2 + 1] - mean[SAMPLES // 2 - 2],
+                covered, rise = (lower <= history) & (history <= upper), mean[SAMPLES // 2 + 1] - mean[SAMPLES // 2 - 2]
+                scores.setdefault((name, prior, label), []).append(
+                    [np.mean((mean - history) ** 2), covered.mean(), rise]
                 )
-                scores.setdefault((name, label), []).append([np.mean((mean - history) ** 2), covered.mean(), rise])
     means = {key: np.mean(own, axis=0) for key, own in scores.items()}
     return [
         [*key, f"{own[0] ** 0.5:.2f}", f"{own[1]:.1%}", f"{own[2]:.2f}" if "step" in key[0] else ""]
@@ -93,10 +90,12 @@ def main():
         f"and {smooth:.1f} s with `--smooth`.",
         "## Simulated cores",
         f"{REPEATS} simulated training sets of 100 sites and 25 taxa, each with cores of {SAMPLES} samples. The "
-        "data come from the "
-        "`zim` model, so errors of the model that last through a real core are absent. The step is 4 units high.",
+        "step is 4 "
+        "units high. The data come from `zim` with choosier taxa than its default prior expects, and are fitted "
+        "under both "
+        "priors. The default shows what an error of the model that lasts through a core does to smoothed bands.",
         table(
-            ["History", "Method", "RMSE", "Coverage of the 95% band", "Rise over the 3 gaps at the step"],
+            ["History", "Prior", "Method", "RMSE", "Coverage of the 95% band", "Rise over the 3 gaps at the step"],
             simulated_rows(),
         ),
     )

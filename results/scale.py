@@ -7,8 +7,8 @@ from common import Bench, met, summary, table, timed_command, write_page
 from paleoflow._training.simulation import Simulation
 
 SITES, WORKERS = 7832, 100
-# A quarter of the default work at both sizes, which keeps the larger run short.
-CONFIG = "[sampler]\nwarmup = 200\ndraws = 100\nthin = 2\nimportance_draws = 28\n"
+# Shorter chains than the default at both sizes, which keeps the larger run short.
+CONFIG = "[sampler]\nwarmup = 100\ndraws = 50\nthin = 2\nimportance_draws = 60\n"
 
 
 def run(bench, sites):
@@ -42,8 +42,9 @@ def main():
     write_page(
         "scale",
         "Scale",
-        "Simulated sets of 14 taxa and two variables, in one process. Both use these settings, about a quarter of "
-        f"the default work:\n\n```toml\n{CONFIG}```",
+        "Simulated sets of 14 taxa and two variables, in one process. Both use these settings, with chains shorter "
+        "than "
+        f"the default:\n\n```toml\n{CONFIG}```",
         table(["Seconds by stage", f"{SITES} sites", f"{10 * SITES} sites"], rows),
         f"Time grows by **{large[0] / small[0]:.1f}** times (target 12, {met(large[0] / small[0] <= 12)}). "
         f"Peak memory is {large[1]:.2f} GB (target 4, {met(large[1] <= 4)}).",

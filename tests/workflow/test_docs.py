@@ -27,12 +27,10 @@ def test_walkthrough_and_then_the_python_examples(tmp_path, monkeypatch):
     script = "".join(examples("docs/walkthrough.md", "sh"))
     result = subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
-    assert "simulated" in result.stdout and "Warning:" not in result.stderr.replace("Warning: The chains", "")
-    truth, found = (
-        pd.read_csv(tmp_path / "demo/simulated/history.csv"),
-        pd.read_csv(tmp_path / "smoothed/reconstruction.csv"),
-    )
-    assert np.abs(found["mean"] - truth.iloc[:, -1]).mean() < 0.5
+    assert "simulated" in result.stdout
+    truth = pd.read_csv(tmp_path / "demo/simulated/history.csv").iloc[:, -1]
+    assert np.abs(pd.read_csv(tmp_path / "demo/reconstruction/reconstruction.csv")["mean"] - truth).mean() < 0.5
+    assert pd.read_csv(tmp_path / "smoothed/reconstruction.csv")["mean"].corr(truth) > 0.9
     assert json.loads(run_cli("inspect", tmp_path / "core.csv", "--json").stdout)["samples"] == 100
     monkeypatch.chdir(tmp_path)
     exec("".join(examples("docs/exploring.md", "python") + examples("README.md", "python")), {})

@@ -17,12 +17,14 @@ from paleoflow._verbs.validate import validate
 
 VARIABLE = "Simulated July temperature (°C)"
 _MEAN_TEMPERATURE = 11.0
+# Taxa drawn from the default prior barely respond to climate. These are choosier, and the fit is told so.
+_PRIOR = {"concentration": 2.0, "tolerance_scale": 20.0, "climate_variance": 1.7**2}
 
 
 def simulated_tables() -> dict[str, pd.DataFrame]:
     """62 sites and 52 taxa, and a core that warms abruptly and then cools slowly."""
     rng = np.random.default_rng(0)
-    simulation = Simulation(52, 1, rng, concentration=2.0, tolerance_scale=20.0)  # taxa as choosy as real ones
+    simulation = Simulation(52, 1, rng, **_PRIOR)
     modern = (1.7 * rng.standard_normal((62, 1))).round(2)
     taxa = simulation.count(modern, 150, "site")
     age = np.cumsum(rng.uniform(60, 220, 100)).round()
@@ -53,6 +55,7 @@ def demo(
         tables["taxa"],
         tables["climate"],
         variable=VARIABLE,
+        config={"prior": _PRIOR},
         out=out,
         client=client,
         overwrite=overwrite,

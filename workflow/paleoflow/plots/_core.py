@@ -83,6 +83,7 @@ def reconstruction(run: Run) -> Figure:
                 label="Outside training range, or mostly prior",
                 **marker,
             )
+        own.locator_params(nbins=8)
         own.set_ylabel(literal(one["variable"].item(), 40))
     axes[-1].set_xlabel(label)
     legend(figure)
@@ -129,6 +130,7 @@ def sample_diagnostics(run: Run) -> Figure:
         ("rare_share", ORANGE, "Rare in training"),
     ):
         axes[2].plot(time, 100 * result[name], ".-", color=colour, linewidth=0.6, markersize=3, label=kind)
+    axes[2].set_ylim(-0.02 * (top := max(axes[2].get_ylim()[1], 5)), top)
     title(axes[2], "% of the count")
     figure.supxlabel(label, fontsize=9)
     legend(figure)
