@@ -63,6 +63,17 @@ def test_an_inadequate_verdict_says_which_way_and_points_to_compare(measure, sid
     assert "not adequate" in lines[0] and words in lines[0] and "paleoflow compare" in lines[-1]
 
 
+@pytest.mark.parametrize("samples", [1, 6])
+def test_a_cores_page_with_classical_estimates_and_no_depths(samples, two_variables, client, tmp_path):
+    out, taxa, *_ = two_variables
+    tree = paleoflow.reconstruct(out, taxa[:samples].assign(Alien=5), out=tmp_path, classical=True, client=client)
+    lines = {line.get_label(): line.get_ydata() for line in plots.reconstruction(tree).axes[1].lines}
+    expected = tree["classical"]["estimate"].sel(estimator="WA-PLS 2, sqrt", variable="P")
+    np.testing.assert_array_equal(lines["WA-PLS 2, sqrt"], expected)
+    assert "Alien" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert list(pd.read_csv(tmp_path / "unmatched.csv")["Alien"]) == pytest.approx([5 / 155] * samples)
+
+
 def test_formulae_stay_text_in_csv_files():
     names = ["=A1", "+cmd", "-x", "@sum", "-3.5", "plain"]
     assert [as_text(name) for name in names] == ["'=A1", "'+cmd", "'-x", "'@sum", "-3.5", "plain"]

@@ -53,11 +53,11 @@ def score_methods(predictions: xr.Dataset, rng: Generator) -> xr.Dataset:
         scores[f"{name}_difference"] = scores[name] - scores[name][best, variables]
         limits = np.quantile(draws - draws[:, None, best, variables], [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
         scores[f"{name}_difference_lower"], scores[f"{name}_difference_upper"] = limits
-    coords = {name: predictions[name] for name in ("method", "variable", "classical")}
-    return xr.Dataset({name: (("method", "variable"), own) for name, own in scores.items()}, coords)
+    coords = {name: predictions[name] for name in ("estimator", "variable", "classical")}
+    return xr.Dataset({name: (("estimator", "variable"), own) for name, own in scores.items()}, coords)
 
 
 def recommend(scores: xr.Dataset) -> str:
     """The model with the lowest CRPS, relative to the best of all methods and averaged over variables."""
-    relative = (scores["crps"] / scores["crps"].min("method")).mean("variable")
-    return str(relative.where(~scores["classical"]).idxmin("method").item())
+    relative = (scores["crps"] / scores["crps"].min("estimator")).mean("variable")
+    return str(relative.where(~scores["classical"]).idxmin("estimator").item())

@@ -54,10 +54,10 @@ def classical_group(core: Core, data: xr.Dataset) -> xr.Dataset:
     training = np.pad(data["counts"].values, [(0, 0), (0, len(core.unmatched))])
     estimates = [method.predict(training, data["observed"].values, core.shares) for method in METHODS.values()]
     coords = sample_coordinates(core) | {
-        "method": labels(METHODS),
+        "estimator": labels(METHODS),
         "variable": labels(data["variable"].values),
     }
-    return xr.Dataset({"estimate": (("method", "sample", "variable"), np.array(estimates))}, coords)
+    return xr.Dataset({"estimate": (("estimator", "sample", "variable"), np.array(estimates))}, coords)
 
 
 def reconstruction_table(groups: dict[str, xr.Dataset]) -> pd.DataFrame:
@@ -68,7 +68,7 @@ def reconstruction_table(groups: dict[str, xr.Dataset]) -> pd.DataFrame:
         alone = groups["unsmoothed"].reset_coords()
         table = table.assign({f"unsmoothed_{name}": alone[name] for name in ("mean", "lower", "upper")})
     if "classical" in groups:
-        table = table.assign(groups["classical"].reset_coords()["estimate"].to_dataset("method"))
+        table = table.assign(groups["classical"].reset_coords()["estimate"].to_dataset("estimator"))
     return table.to_dataframe(["sample", "variable"]).reset_index()
 
 

@@ -58,17 +58,20 @@ def _plan(training: TrainingSet, models: dict[str, Settings], work: Path, staged
         + [with_normal_intervals(own, training.climate, training.folds) for own in estimates]
     )
     predictions = xr.Dataset(
-        {name: (("method", "site", "variable"), own) for name, own in fields.items()}
+        {name: (("estimator", "site", "variable"), own) for name, own in fields.items()}
         | {"observed": (("site", "variable"), training.climate), "fold": ("site", training.folds)},
         {
-            "method": labels([*models, *METHODS]),
-            "classical": ("method", [False] * len(models) + [True] * len(METHODS)),
+            "estimator": labels([*models, *METHODS]),
+            "classical": ("estimator", [False] * len(models) + [True] * len(METHODS)),
             "site": labels(training.sites),
             "variable": labels(training.variables),
         },
     )
     scores = score_methods(predictions, stream(base.seed, "bootstrap"))
-    table = scores.to_dataframe(["variable", "method"]).reset_index().sort_values(["variable", "rmsep"], kind="stable")
+    table = (
+        scores.to_dataframe(["variable", "estimator"]).reset_index().sort_values(["variable", "rmsep"], kind="stable")
+    )
+    table = table.rename(columns={"estimator": "method"})  # in xarray, that name would clash with `sel`'s keyword
     write_csv(staged / "comparison.csv", table)
     summary = {
         "n_sites": len(training.sites),

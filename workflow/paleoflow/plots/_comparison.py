@@ -18,7 +18,7 @@ _MEASURES = {
 def comparison(run: Run) -> Figure:
     """Every method's skill. Bars are 95% intervals of the difference from the best classical method."""
     scores = open_kind(run, "comparison")["scores"].to_dataset().load()
-    rows, names = np.arange(scores.sizes["method"]), scores["variable"].values
+    rows, names = np.arange(scores.sizes["estimator"]), scores["variable"].values
     figure, axes = panels(len(_MEASURES) * len(names), columns=len(_MEASURES), size=(2.0, 0.2 * len(rows) + 0.8))
     for a, name in enumerate(names):
         one, row = scores.isel(variable=a).sortby("rmsep", ascending=False), axes[a * len(_MEASURES) :]
@@ -36,7 +36,7 @@ def comparison(run: Run) -> Figure:
                 own.axvline(best[0].item(), color="black", linewidth=0.8, linestyle="--")
             elif measure == "coverage":
                 own.axvline(0.95, color="black", linewidth=0.8, linestyle="--")
-            own.set_yticks(rows, one["method"].values if own is row[0] else [])
+            own.set_yticks(rows, one["estimator"].values if own is row[0] else [])
             own.grid(axis="y", linewidth=0.3)
             title(own, heading)
         row[0].set_ylabel(literal(name, 50))

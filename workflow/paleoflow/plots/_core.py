@@ -70,7 +70,7 @@ def reconstruction(run: Run) -> Figure:
         for method, colour in _CLASSICAL.items() if "classical" in tree else ():
             own.plot(
                 time,
-                _group(tree, "classical")[0]["estimate"].sel(method=method)[:, a],
+                _group(tree, "classical")[0]["estimate"].sel(estimator=method)[:, a],
                 color=colour,
                 linewidth=0.8,
                 label=method,
