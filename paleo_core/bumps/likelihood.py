@@ -103,7 +103,7 @@ def _short_rule(present: Lanes, size: float, absent: Array, count: int, nodes: A
         even += rough_exp(load(nodes, (node, 0)) - peak)
         odd += rough_exp(load(nodes, (node + 1, 0)) - peak)
     result = peak + log((even + odd) * spacing)
-    # Halving the spacing about squares the error, so 1.5% between the halves leaves under 0.3% in the whole.
+    # Halving the spacing about squares the error, so 1.5% between the halves leaves under 0.5% in the whole.
     roughness = maximum(even - odd, odd - even) / (even + odd) / 0.015
     # The zeros' product only falls with u, which bounds all that lies past the last node.
     tails = maximum(load(nodes, (0, 0)) - peak, beyond - log(present) - result)

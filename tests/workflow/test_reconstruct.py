@@ -13,7 +13,8 @@ pytestmark = pytest.mark.usefixtures("no_report")
 @pytest.fixture(scope="module")
 def fitted(client):
     taxa, climate, simulation = training_tables(150, 25, seed=2)
-    return paleoflow.validate(taxa, climate, variable="T", config=QUICK, client=client), simulation
+    config = QUICK | {"prior": {"concentration": 1, "tolerance_scale": 20}}  # the prior that simulated them
+    return paleoflow.validate(taxa, climate, variable="T", config=config, client=client), simulation
 
 
 def core_of(simulation, history, ages=None):

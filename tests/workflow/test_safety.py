@@ -163,7 +163,9 @@ def test_tls_comes_from_dasks_own_settings(inputs, client, tmp_path):
 
 def test_losing_the_scheduler_is_a_clear_error(inputs, tmp_path):
     with ThreadPoolExecutor(1) as pool:
-        with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **ON_LOOPBACK) as doomed:
+        with LocalCluster(
+            n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **ON_LOOPBACK
+        ) as doomed:
             running = pool.submit(validate, inputs, tmp_path, scheduler=doomed.scheduler_address)
             wait_for(tmp_path, "fit0/chain0-draws*")
         with pytest.raises(PaleoflowError, match="connection to the Dask scheduler was lost"):
