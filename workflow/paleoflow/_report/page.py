@@ -31,7 +31,10 @@ _CAPTIONS = {
     "reference_distributions": (
         "The adequacy test. The model passes where the observed discrepancy falls on the thick bar."
     ),
-    "response_curves": "How the most abundant taxa respond to climate.",
+    "response_curves": (
+        "How the most abundant taxa respond to climate. Under zim, a taxon's share where it is present runs above "
+        "its curve, since structural zeros remove its rivals."
+    ),
     "abundances": (
         "Counts that the fitted model would replicate. Each site's own counts inform them, so a close fit is no "
         "evidence of skill."
