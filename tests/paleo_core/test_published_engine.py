@@ -83,9 +83,10 @@ def test_engines_agree_on_a_held_out_climate(dims, site):
     """The site is the paper engine's anchor, so that its heavy-tailed weights play no part."""
     rng, (sites, prior) = np.random.default_rng(5), small_problem(dims)
     paper, fast = PublishedModel(prior, climate_prior(dims), 4000), BumpModel(prior)
-    state = paper.start(sites, rng) | {"anchor": np.array([site])}
-    ends = paper.advance(state, sites, Sweeps(0, 405_000, 5000, 40), rng)
-    pooled = paper.pool_resamples(*({name: own[None] for name, own in part.items()} for part in ends))
+    # One chain can stick for long where ξ is small, so several independent ones are pooled.
+    starts = [paper.start(sites, rng) | {"anchor": np.array([site])} for _ in range(8)]
+    ends = zip(*(paper.advance(state, sites, Sweeps(0, 65_000, 5000, 40), rng) for state in starts), strict=True)
+    pooled = paper.pool_resamples(*({name: np.array([own[name] for own in part]) for name in part[0]} for part in ends))
     grid = first_grid(climate_prior(dims), sites.climate, 0.4)
     log_prior = climate_prior(dims).log_density(grid, sites.climate)
     rest = Sites(*(np.delete(own, site, axis=0) for own in sites))
@@ -96,9 +97,7 @@ def test_engines_agree_on_a_held_out_climate(dims, site):
         expected.ranks(paper.draw_site(pooled, sites, site, 20, rng)[None])[0],
         np.linspace(0.1, 0.9, 9),
     )
-    assert (
-        np.abs(np.quantile(ranks, levels, axis=0) - levels[:, None]).max() < 0.05
-    )  # chains of this length scatter by up to 0.03
+    assert np.abs(np.quantile(ranks, levels, axis=0) - levels[:, None]).max() < 0.05
     # The data must matter, or agreement would prove nothing.
     assert np.abs(expected.cumulative - marginals(log_prior[None], grid).cumulative).max() > 0.1
 
