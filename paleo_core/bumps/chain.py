@@ -32,6 +32,9 @@ WALK, SHARED, LANGEVIN = range(3)
 # A longer rise does not help: on thousands of sites, chains need their sweeps at the full weight.
 _TEMPERED_SHARE, _MOST_TEMPERED = 0.7, 250
 _FIRST_SITES = 20.0
+# Where a start leaves a site with next to no ξ, u is about 1/ξ, and e^(−uξ) then holds ξ there at any power.
+# So u is capped while the likelihood is tempered.
+_MOST_TEMPERED_AUXILIARY = 100.0
 
 
 class Chain(NamedTuple):
@@ -127,5 +130,6 @@ def run_sweeps(
             for index in np.ndindex(taxa, components, columns):
                 kept_atoms[draw][index] = chain.atoms[index]
             draw += 1
+        most = _MOST_TEMPERED_AUXILIARY if cold > 0 else math.inf
         for i in range(len(active)):
-            chain.auxiliary[i] = draw_auxiliary(active[i], layout.totals[i], rng)
+            chain.auxiliary[i] = min(draw_auxiliary(active[i], layout.totals[i], rng), most)

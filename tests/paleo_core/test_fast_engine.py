@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from paleo_core.bumps.model import BumpModel
-from paleo_core.counts import draw_counts, draw_structural_zeros, log_gamma_draws
+from paleo_core.counts import draw_counts, draw_structural_zeros, log_gamma_draws, simulate_counts
 from paleo_core.model import Sites, Sweeps
 from support import atom_features, geweke_scores, small_prior
 
@@ -59,3 +59,18 @@ def test_sampler_keeps_the_joint_distribution(prior):
 def test_the_test_notices_a_wrong_sampler(fault):
     prior = small_prior(1, components=4)
     assert run(prior, prior._replace(**fault), 4000) > 5
+
+
+def test_warm_up_leaves_a_start_whose_response_misses_the_data(rng):
+    """A correlation near −1 makes a taxon's ξ a needle, and a sample of that taxon alone then has a vast u."""
+    model = BumpModel(small_prior(2, components=4))
+    truth = model.draw_prior(TAXA, rng)
+    truth[..., 4] = 0.3
+    climate = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 1000)
+    response = model.response(model.name_atoms(truth[None], np.zeros(1)), climate)[0]
+    sites = Sites(simulate_counts(response, np.full(1000, 100.0), True, rng), climate)
+    for _ in range(4):
+        state = model.start(sites, rng)
+        state["atoms"][..., 4] = -0.997
+        _, draws = model.advance(state, sites, Sweeps(0, 250, 200, 1), rng)
+        assert draws["correlation"].mean(axis=0).min() > -0.8
