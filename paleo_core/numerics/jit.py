@@ -4,12 +4,14 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
+from numba.core.caching import FunctionCache
 
 _FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -36,6 +38,12 @@ def cache_folder() -> Path | None:
     return folder
 
 
+class _Cache(FunctionCache):
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(OSError):  # a home folder over its quota costs time, and nothing else
+            super().save_overload(*arguments)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     compiled = numba.njit(**_FLAGS)(function)
@@ -43,7 +51,7 @@ def kernel(function: Callable[..., Any]) -> Any:
         # numba reads this setting once, here; other users of numba keep their own.
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
         try:
-            compiled.enable_caching()
+            compiled._cache = _Cache(function)
         finally:
             numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
     return compiled

@@ -15,13 +15,15 @@ import dask
 import numpy as np
 import psutil
 import pytest
-import xarray as xr
-from distributed import LocalCluster, Security
+import zarr
+from distributed import Client, LocalCluster, Security
+from xarray.testing import assert_identical
 
 import paleoflow
 from paleoflow import PaleoflowError
-from paleoflow._runtime import checkpoints, cluster
+from paleoflow._runtime import admission, checkpoints, cluster
 from paleoflow._runtime.folder import Folder, locked
+from paleoflow._runtime.graph import Task, Timings, run_plan
 from paleoflow._runtime.queues import job_options, load_queue
 from paleoflow._sampling import chains
 from support import ROOT, run_cli, training_tables
@@ -61,11 +63,6 @@ def validate(inputs, out, **options):
 @pytest.fixture(scope="module")
 def undisturbed(inputs, client):
     return validate(inputs, None, client=client)
-
-
-def assert_same_draws(first, second):
-    for group in ("posterior", "cross_validation", "calibrated", "adequacy"):
-        xr.testing.assert_identical(first[group].to_dataset(), second[group].to_dataset())
 
 
 def start(inputs, out):
@@ -110,7 +107,7 @@ def test_a_killed_or_stopped_driver_resumes_to_the_same_draws(inputs, undisturbe
             assert process.returncode == 128 + number and "same command again" in message and "Traceback" not in message
         with pytest.raises(PaleoflowError, match="unfinished run"):
             paleoflow.open_run(tmp_path)
-    assert_same_draws(validate(inputs, tmp_path), undisturbed)
+    assert_identical(validate(inputs, tmp_path), undisturbed)
     assert "anchor" not in json.loads((tmp_path / "summary.json").read_text())["seconds"]
 
 
@@ -123,7 +120,7 @@ def test_killed_workers_and_an_outside_scheduler_give_the_same_draws(inputs, und
         for worker, pattern in enumerate(["fit0/chain0-draws*", "fit0/sites*"]):
             wait_for(tmp_path, pattern)
             os.kill(processes.workers[worker].pid, signal.SIGKILL)
-        assert_same_draws(running.result(200), undisturbed)
+        assert_identical(running.result(200), undisturbed)
 
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
@@ -158,7 +155,7 @@ def test_tls_comes_from_dasks_own_settings(inputs, client, tmp_path):
     ):
         assert secured.scheduler_address.startswith("tls://127.0.0.1")
         result = validate(inputs, None, config=SHORT, scheduler=secured.scheduler_address)
-    assert_same_draws(result, validate(inputs, None, config=SHORT, client=client))
+    assert_identical(result, validate(inputs, None, config=SHORT, client=client))
 
 
 def test_losing_the_scheduler_is_a_clear_error(inputs, tmp_path):
@@ -183,7 +180,23 @@ def test_a_full_disk_is_named_and_nothing_is_lost(inputs, undisturbed, client, t
         validate(inputs, tmp_path, client=client)
     assert any(tmp_path.glob(".paleoflow/work-*/fit0/chain0-draws*"))
     monkeypatch.setattr(chains, "save", checkpoints.save)
-    assert_same_draws(validate(inputs, tmp_path, client=client), undisturbed)
+    assert_identical(validate(inputs, tmp_path, client=client), undisturbed)
+
+
+def test_an_array_that_was_left_without_its_attributes_is_written_afresh(inputs, client, tmp_path, monkeypatch):
+    create = zarr.Group.create_array
+
+    def create_until_full(group, name, *arguments, **options):
+        array = create(group, name, *arguments, **options)
+        if name == "covered":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return array
+
+    with monkeypatch.context() as patch, pytest.raises(PaleoflowError, match="disk is full"):
+        patch.setattr(zarr.Group, "create_array", create_until_full)
+        validate(inputs, tmp_path, config=SHORT, client=client)
+    resumed = validate(inputs, tmp_path, config=SHORT, client=client)
+    assert_identical(resumed, validate(inputs, None, config=SHORT, client=client))
 
 
 def test_a_run_stopped_while_publishing_is_unreadable_and_then_completes(inputs, client, tmp_path, monkeypatch):
@@ -199,7 +212,7 @@ def test_a_run_stopped_while_publishing_is_unreadable_and_then_completes(inputs,
             validate(inputs, tmp_path, config=SHORT, client=client)
     with pytest.raises(PaleoflowError, match="unfinished"):
         paleoflow.open_run(tmp_path)
-    assert_same_draws(
+    assert_identical(
         validate(inputs, tmp_path, config=SHORT, client=client),
         validate(inputs, None, config=SHORT, client=client),
     )
@@ -241,14 +254,33 @@ def test_an_unwritable_folder_and_an_unreachable_scheduler(inputs, tmp_path, mon
             validate(inputs, tmp_path, scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
 
 
-def test_workers_with_other_code_or_without_the_folder_are_refused(client, tmp_path, monkeypatch):
-    with monkeypatch.context() as patch, pytest.raises(PaleoflowError, match=r"has paleoflow .*, not 9.9"):
-        patch.setattr(cluster, "__version__", "9.9")
-        cluster.check_workers(client, tmp_path)
-    with monkeypatch.context() as patch, pytest.raises(PaleoflowError, match="cannot see"):
-        exists = os.path.exists
-        patch.setattr(os.path, "exists", lambda path: "probe-" not in str(path) and exists(path))
-        cluster.check_workers(client, tmp_path)
+def test_a_scheduler_or_workers_with_other_code_are_refused_at_the_start(inputs, tmp_path, monkeypatch):
+    with LocalCluster(n_workers=1, threads_per_worker=1, **ON_LOOPBACK) as processes, Client(processes) as own:
+        own.run(lambda: setattr(paleoflow, "__version__", "9.9"))
+        with pytest.raises(PaleoflowError, match=r"1 of 1 workers cannot take part: tcp.* has paleoflow 9.9-"):
+            validate(inputs, tmp_path, client=own)
+        monkeypatch.setattr(admission, "code_stamp", lambda: "8.8")
+        with pytest.raises(PaleoflowError, match=r"scheduler has paleoflow .*, not 8.8"):
+            validate(inputs, tmp_path, client=own)
+    assert not any(tmp_path.rglob("*.npz"))
+
+
+def test_workers_without_the_folder_are_refused_at_the_start(inputs, client, tmp_path, monkeypatch):
+    exists = os.path.exists
+    monkeypatch.setattr(os.path, "exists", lambda path: "probe-" not in str(path) and exists(path))
+    with pytest.raises(PaleoflowError, match=r"1 of 1 workers cannot take part: .* cannot see"):
+        validate(inputs, tmp_path, client=client)
+
+
+def test_a_worker_with_other_code_that_comes_later_computes_nothing(client, tmp_path, monkeypatch):
+    def plan():
+        yield [Task("first", tmp_path / "first.npz", dict)]
+        monkeypatch.setattr(paleoflow, "__version__", "9.9")
+        yield [Task("second", tmp_path / "second.npz", dict)]
+
+    with pytest.raises(PaleoflowError, match=r"Worker .* has paleoflow 9.9-.*same command again"):
+        run_plan(client, plan(), tmp_path, Timings(), False)
+    assert [path.name for path in tmp_path.iterdir()] == ["first.npz"]
 
 
 def test_unknown_versions_and_partial_copies_are_refused(one_variable, tmp_path):
@@ -268,14 +300,24 @@ def test_checkpoints_are_never_unpickled(tmp_path):
         checkpoints.load(tmp_path / "planted.npz")
 
 
+def run_a_kernel(cache, first=""):
+    """What it returns, and how often it came from the cache."""
+    code = (
+        f"{first}\nimport numpy, paleo_core.numerics.sums as s\n"
+        "print(s.log_sum_exp(numpy.zeros(1)), s._log_sum_rows.stats.cache_hits.total())"
+    )
+    environment = os.environ | {"PALEOFLOW_CACHE": str(cache)}
+    return subprocess.check_output([sys.executable, "-B", "-c", code], env=environment, text=True).split()
+
+
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
-    code = (
-        "import numpy, paleo_core.numerics.sums as s, paleo_core.numerics.jit as j; print(j.cache_folder(), "
-        "s.log_sum_exp(numpy.zeros(1)))"
-    )
-    environment = os.environ | {"PALEOFLOW_CACHE": str(tmp_path / "file")}
-    assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) == "None 0.0\n"
+    assert run_a_kernel(tmp_path / "file") == ["0.0", "0"]
+
+
+def test_kernels_run_when_the_cache_is_over_its_quota_and_are_kept_once_it_is_not(tmp_path):
+    quota = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))"
+    assert [run_a_kernel(tmp_path, first) for first in (quota, "", "")] == [["0.0", "0"], ["0.0", "0"], ["0.0", "1"]]
 
 
 @pytest.mark.parametrize(("system", "marker"), [("slurm", "#SBATCH"), ("pbs", "#PBS"), ("sge", "#$"), ("lsf", "#BSUB")])

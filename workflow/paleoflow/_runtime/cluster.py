@@ -1,11 +1,9 @@
 """Getting a Dask client: a private local cluster, a running scheduler, or a queue system."""
 
 import logging
-import uuid
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import NamedTuple
 
 import dask
@@ -14,8 +12,6 @@ from distributed import Client, LocalCluster
 from distributed.comm import CommClosedError
 from threadpoolctl import threadpool_limits
 
-from paleo_core.numerics.jit import source_hash
-from paleoflow import __version__
 from paleoflow._errors import PaleoflowError, listed, warn
 from paleoflow._runtime.queues import start_queue
 from paleoflow._settings import Config
@@ -67,39 +63,9 @@ def _join(address: str) -> Client:
         ) from None
 
 
-def check_workers(client: Client, work: Path) -> None:
-    """Refuse workers that have other code, or that cannot read and write the run folder."""
-    marker = work / f"probe-{uuid.uuid4().hex}"
-    path, expected = str(marker), f"{__version__} ({source_hash()})"
-
-    def probe() -> str:  # nested, so that it travels by value to workers that lack paleoflow
-        import os
-
-        try:
-            import paleoflow
-            from paleo_core.numerics import jit
-        except ImportError as error:
-            return f"cannot import paleoflow ({error})"
-        if (found := f"{paleoflow.__version__} ({jit.source_hash()})") != expected:
-            return f"has paleoflow {found}, not {expected}"
-        if not os.path.exists(path):
-            return f"cannot see {os.path.dirname(path)}; put the run folder on a shared file system"
-        return "" if os.access(os.path.dirname(path), os.W_OK) else f"cannot write in {os.path.dirname(path)}"
-
-    marker.touch()
-    try:
-        replies = client.run(probe, on_error="return")
-    finally:
-        marker.unlink()
-    # A worker that died while it was asked is no fault of the set-up.
-    faults = [f"{worker} {reply}" for worker, reply in replies.items() if reply and not isinstance(reply, OSError)]
-    if faults:
-        raise PaleoflowError(f"{len(faults)} of {len(replies)} workers cannot take part: {'; '.join(faults[:3])}.")
-
-
 @contextmanager
-def connect(where: Workers, work: Path) -> Iterator[Client]:
-    """A client with checked workers. Whatever this starts, it stops."""
+def connect(where: Workers) -> Iterator[Client]:
+    """A client with at least one worker. Whatever this starts, it stops."""
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         if where.client is not None:
@@ -114,7 +80,6 @@ def connect(where: Workers, work: Path) -> Iterator[Client]:
             if not client.nthreads():
                 warn(["The scheduler has no workers yet: waiting for the first."])
                 client.wait_for_workers(1)
-            check_workers(client, work)
             yield client
         except (CommClosedError, CancelledError, ConnectionError) as error:
             raise PaleoflowError(

@@ -16,10 +16,9 @@ from typing import Any
 
 import filelock
 
-from paleo_core.numerics.jit import source_hash
-from paleoflow import __version__
 from paleoflow._errors import PaleoflowError, listed
 from paleoflow._runtime.checkpoints import write_atomically
+from paleoflow._runtime.stamp import code_stamp
 
 PRIVATE = ".paleoflow"
 
@@ -40,7 +39,7 @@ class Folder:
     @property
     def work(self) -> Path:
         # Checkpoints of other code are of no use, and a dead run's workers must not reach a new run's.
-        return self.path / PRIVATE / f"work-{self.record['fingerprint']}-{__version__}-{source_hash()[:8]}"
+        return self.path / PRIVATE / f"work-{self.record['fingerprint']}-{code_stamp()}"
 
     @property
     def staged(self) -> Path:

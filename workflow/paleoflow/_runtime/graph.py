@@ -13,13 +13,14 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from distributed import Client, Future, KilledWorker, as_completed
+from distributed import Client, Future, KilledWorker, as_completed, get_worker
 from distributed.scheduler import NoWorkerError
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from paleo_core.model import Arrays
 from paleoflow._errors import PaleoflowError
+from paleoflow._runtime.admission import Probe, admitted
 from paleoflow._runtime.checkpoints import once
 
 
@@ -59,13 +60,18 @@ class Timings:
         return {name: {stage: round(value, 3) for stage, value in own.items()} for name, own in both.items()}
 
 
-def _execute(output: Path, compute: Callable[[], Arrays], *_: object) -> tuple[float, float, float]:
+def _execute(probe: Probe, output: Path, compute: Callable[[], Arrays], *_: object) -> tuple[float, float, float]:
+    if fault := probe():
+        raise PaleoflowError(
+            f"Worker {get_worker().address} {fault}. What was done is kept: put that right, or stop that worker, "
+            "and run the same command again."
+        )
     start, processor = time.time(), time.thread_time()
     once(output, compute)
     return start, time.time(), time.thread_time() - processor
 
 
-def _run_wave(client: Client, wave: list[Task], timings: Timings, progress: Progress) -> None:
+def _run_wave(client: Client, probe: Probe, wave: list[Task], timings: Timings, progress: Progress) -> None:
     tasks = [task for task in wave if not task.output.exists()]
     left = Counter(task.stage for task in tasks)
     bars = {
@@ -75,10 +81,8 @@ def _run_wave(client: Client, wave: list[Task], timings: Timings, progress: Prog
     token = uuid.uuid4().hex
     futures: dict[Path, Future] = {}
     for number, task in enumerate(tasks):
-        run, inputs = (
-            partial(_execute, task.output, task.compute),
-            [futures[p] for p in task.after if p in futures],
-        )
+        run = partial(_execute, probe, task.output, task.compute)
+        inputs = [futures[path] for path in task.after if path in futures]
         futures[task.output] = client.submit(run, *inputs, key=f"{task.stage}-{token}-{number}", priority=-number)
     stages = {futures[task.output].key: task.stage for task in tasks}
     try:
@@ -103,8 +107,10 @@ def side_by_side(plans: list[Plan]) -> Plan:
         yield [task for wave in waves for task in wave]
 
 
-def run_plan(client: Client, plan: Plan, timings: Timings, show_progress: bool) -> None:
+def run_plan(client: Client, plan: Plan, work: Path, timings: Timings, show_progress: bool) -> None:
+    """Run each wave in turn. `work` is the folder that every worker must share."""
     columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), disable=not show_progress) as progress:
+    progress = Progress(*columns, console=Console(stderr=True), disable=not show_progress)
+    with admitted(client, work) as probe, progress:
         for wave in plan:
-            _run_wave(client, wave, timings, progress)
+            _run_wave(client, probe, wave, timings, progress)

@@ -1,6 +1,7 @@
 """Writing a store: cubes that tasks fill chunk by chunk, then the small groups and the root."""
 
 import json
+import shutil
 import warnings
 from importlib.metadata import version
 from pathlib import Path
@@ -41,6 +42,9 @@ def write_rows(store: Path, path: str, first: int, values: Array) -> None:
 
 def write_group(store: Path, name: str, dataset: xr.Dataset) -> None:
     for key, variable in dataset.variables.items():
+        # xarray would take an array that a stopped run left half made to be whole, and only refill it.
+        if (left := store / name / str(key)).exists():
+            shutil.rmtree(left)
         if key in DESCRIPTIONS:
             variable.attrs.setdefault("description", DESCRIPTIONS[str(key)])
     dataset.to_zarr(store, group=name, mode="a", consolidated=False, zarr_format=3)

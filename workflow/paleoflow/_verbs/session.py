@@ -67,8 +67,8 @@ def run_session(
         folder.begin(fingerprint, [STORE, "summary.json", "report.html", *tables], overwrite)
         if not folder.finished:
             timings = Timings()
-            with connect(where, folder.work) as client:
-                run_plan(client, planner(folder.work, folder.staged, timings), timings, progress)
+            with connect(where) as client:
+                run_plan(client, planner(folder.work, folder.staged, timings), folder.work, timings, progress)
             folder.publish()
         tree = open_run(folder.path)
         if out is None:
