@@ -19,6 +19,14 @@ from paleoflow._training.units import Units
 Run: TypeAlias = str | PathLike[str] | xr.DataTree
 
 
+def _text_as_objects(group: xr.Dataset) -> xr.Dataset:
+    """Some versions of zarr give NumPy's StringDType, on which xarray's `idxmax`, `where` and others fail."""
+    for name, variable in dict(group.variables).items():
+        if variable.dtype.kind == "T":
+            group[name] = variable.dims, variable.values.astype(object), variable.attrs
+    return group
+
+
 def open_run(run: Run) -> xr.DataTree:
     """Open the folder that a verb wrote, lazily. docs/exploring.md lists the groups.
 
@@ -42,7 +50,10 @@ def open_run(run: Run) -> xr.DataTree:
     # zarr reads a lost chunk as NaN or 0 without complaint, so a partial copy is caught here.
     if (chunks := count_chunks(store)) < attributes["chunks"]:
         raise PaleoflowError(f"{store} has {chunks} of its {attributes['chunks']} chunks. Was it copied whole?")
-    return xr.open_datatree(store, engine="zarr")
+    tree = xr.open_datatree(store, engine="zarr")
+    for node in tree.subtree:
+        node.dataset = _text_as_objects(node.to_dataset(inherit=False))
+    return tree
 
 
 def open_kind(run: Run, *kinds: str) -> xr.DataTree:

@@ -33,8 +33,7 @@ def _join(datasets: list[xr.Dataset], coords: dict[str, Any]) -> xr.Dataset:
     joined = xr.concat(
         [own.drop_encoding() for own in datasets], "setting", data_vars="all", coords="all", join="exact"
     )
-    text = {name: (own.dims, labels(own.values)) for name, own in joined.variables.items() if own.dtype.kind in "OTU"}
-    return joined.assign(text).assign_coords(coords)
+    return joined.assign_coords(coords)
 
 
 def _plan(
