@@ -1,5 +1,6 @@
 """The command line: a thin skin on the functions of the same names."""
 
+import gc
 import os
 import signal
 import sys
@@ -12,6 +13,7 @@ from paleoflow._cli.output import say
 from paleoflow._errors import PaleoflowError, PaleoflowWarning
 
 _CLEANUP_SECONDS = 15
+_OBJECTS_A_COLLECTION = 50_000
 
 
 class _Stopped(BaseException):
@@ -37,6 +39,8 @@ def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> 
 
 
 def main() -> None:
+    # Importing the libraries makes many lasting objects, which the collector would otherwise visit again and again.
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     warnings.showwarning = _show_warning
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
@@ -47,3 +51,5 @@ def main() -> None:
         sys.exit(2)
     except _Stopped as stopped:
         _leave(stopped.args[0])
+    finally:
+        gc.freeze()  # nor need it visit them on the way out
