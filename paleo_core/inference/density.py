@@ -51,13 +51,6 @@ class Marginals(NamedTuple):
             out[i, :, a] = np.interp(levels[i, :, a], cumulative[i, a], self.edges[a])
         return out
 
-    def ranks(self, values: Array) -> Array:
-        """The inverse of `quantiles`."""
-        cumulative, out = self.cumulative, np.empty(values.shape)
-        for i, a in np.ndindex(self.mass.shape[:2]):
-            out[i, :, a] = np.interp(values[i, :, a], self.edges[a], cumulative[i, a])
-        return out
-
 
 def marginals(log_density: Array, grid: Grid) -> Marginals:
     """The marginals of unnormalised log densities (sample, node)."""

@@ -93,10 +93,8 @@ def test_engines_agree_on_a_held_out_climate(dims, site):
     refit = fast.advance(fast.start(rest, rng), rest, Sweeps(0, 8300, 300, 2), rng)[1]
     (own,) = conditionals(fast, refit, sites.counts[[site]], grid, log_prior)
     expected = marginals((own.mix(own.log_evidence)[0] + log_prior)[None], grid)
-    ranks, levels = (
-        expected.ranks(paper.draw_site(pooled, sites, site, 20, rng)[None])[0],
-        np.linspace(0.1, 0.9, 9),
-    )
+    draws, levels = paper.draw_site(pooled, sites, site, 20, rng), np.linspace(0.1, 0.9, 9)
+    ranks = np.transpose([np.interp(*own) for own in zip(draws.T, expected.edges, expected.cumulative[0], strict=True)])
     assert np.abs(np.quantile(ranks, levels, axis=0) - levels[:, None]).max() < 0.05
     # The data must matter, or agreement would prove nothing.
     assert np.abs(expected.cumulative - marginals(log_prior[None], grid).cumulative).max() > 0.1

@@ -26,24 +26,19 @@ def methods_paragraph(tree: xr.DataTree) -> str:
     tool, model = f"paleoflow {json.loads(tree.attrs['versions'])['paleoflow']}", DESCRIPTIONS[settings.model]
     if kind == "comparison":
         return (
-            f"With {tool}, Bayesian models were compared with weighted averaging, WA-PLS and modern analogues on "
-            "the same "
-            f"{summary['folds']} folds of {summary['n_sites']} sites and {summary['n_taxa']} taxa. The Bayesian "
-            "densities were "
-            "calibrated, and the classical estimates were given normal intervals, in both cases from the other "
-            "folds' errors. "
-            "Intervals of differences come from resampling sites."
+            f"With {tool}, Bayesian models were compared with weighted averaging, WA-PLS and modern analogues on the "
+            f"same {summary['folds']} folds of {summary['n_sites']} sites and {summary['n_taxa']} taxa. The Bayesian "
+            "densities were calibrated, and the classical estimates were given normal intervals, in both cases from "
+            "the other folds' errors. Intervals of differences come from resampling sites."
         )
     if kind == "sweep":
         return f"With {tool}, {model} was cross-validated under each of the priors in the table."
     training = summary.get("validation", summary)
     text = (
         f"With {tool}, {' and '.join(training['variables'])} {'were' if len(training['variables']) > 1 else 'was'} "
-        "related to "
-        f"{training['n_taxa']} taxa at {training['n_sites']} modern sites by {model}. It was fitted by MCMC, with "
-        f"{counted(settings.sampler.chains or 0, 'chain')} of {settings.sampler.draws} draws, thinned by "
-        f"{settings.sampler.thin}, "
-        f"after {settings.sampler.warmup} sweeps of warm-up. "
+        f"related to {training['n_taxa']} taxa at {training['n_sites']} modern sites by {model}. It was fitted by "
+        f"MCMC, with {counted(settings.sampler.chains or 0, 'chain')} of {settings.sampler.draws} draws, thinned by "
+        f"{settings.sampler.thin}, after {settings.sampler.warmup} sweeps of warm-up. "
     )
     calibration = (
         f"raising their ratio to the prior to the power {summary['tau']:.2f}, which gave the best cross-validated "
@@ -52,9 +47,8 @@ def methods_paragraph(tree: xr.DataTree) -> str:
     if kind == "validation":
         return text + (
             f"Each site's climate was predicted by {_holding_out(summary)}. Adequacy was judged by comparing the "
-            "discrepancy "
-            "measures T1 and T2 with their inverse reference distributions. Densities were then calibrated by "
-            f"{calibration}."
+            "discrepancy measures T1 and T2 with their inverse reference distributions. Densities were then "
+            f"calibrated by {calibration}."
         )
     text += "Fossil samples did not update the fit. "
     if summary["calibrated"]:

@@ -33,10 +33,9 @@ def _validation(summary: Summary) -> list[str]:
         calibrated = own["calibrated"]
         lines.append(
             f"{name}: predictions for {sites} held-out sites err by {figure(own['rmsep'])} (RMSEP), with r² "
-            f"{own['r2']:.2f}. "
-            f"The 95% regions hold the truth at {own['coverage']:.1%} of sites, and at {calibrated['coverage']:.1%} "
-            "after "
-            f"calibration (τ = {summary['tau']:.2f}), when they are {figure(calibrated['width'])} wide on average."
+            f"{own['r2']:.2f}. The 95% regions hold the truth at {own['coverage']:.1%} of sites, and at "
+            f"{calibrated['coverage']:.1%} after calibration (τ = {summary['tau']:.2f}), when they are "
+            f"{figure(calibrated['width'])} wide on average."
         )
         if not _coverage_holds(calibrated["coverage"], sites):
             lines.append(f"Even calibrated, the regions for {name} are too narrow. Do not quote them as 95% regions.")
@@ -63,8 +62,7 @@ def _reconstruction(summary: Summary) -> list[str]:
         used = own["calibrated"] if summary["calibrated"] else own
         lines.append(
             f"{name}: at {training['n_sites']} held-out modern sites, such regions held the truth "
-            f"{used['coverage']:.1%} "
-            f"of the time, and RMSEP was {figure(used['rmsep'])}."
+            f"{used['coverage']:.1%} of the time, and RMSEP was {figure(used['rmsep'])}."
         )
     if summary["smoothed_along"]:
         lines.append(
