@@ -13,8 +13,10 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 import paleoflow
+from paleoflow._training.simulation import Simulation
 
 HERE = Path(__file__).parent
 VARIABLES = {
@@ -54,26 +56,42 @@ def summary(run: Path) -> dict:
     return json.loads((run / "summary.json").read_text(encoding="utf-8"))
 
 
-def distances(first: Path, second: Path) -> np.ndarray:
-    """Total variation (site, variable) between two runs' marginal densities."""
-    ours, theirs = (
-        paleoflow.open_run(run)["cross_validation"].to_dataset().drop_vars("draws").load() for run in (first, second)
-    )
-    (x, density), (other_x, other) = ((own["climate"].values, own["density"].values) for own in (ours, theirs))
-    widths, out = ours["cell_width"].values, np.empty(density.shape[:2])
+def distances(first: xr.Dataset, second: xr.Dataset) -> np.ndarray:
+    """Total variation (site, variable) between two runs' marginal densities, which may lie on different grids."""
+    (x, density), (other_x, other) = ((own["climate"].values, own["density"].values) for own in (first, second))
+    widths, out = first["cell_width"].values, np.empty(density.shape[:2])
     for i, a in np.ndindex(out.shape):
         out[i, a] = np.abs(density[i, a] - np.interp(x[a], other_x[a], other[i, a], left=0, right=0)) @ widths[a] / 2
     return out
 
 
+def held_out(run: Path) -> xr.Dataset:
+    return paleoflow.open_run(run)["cross_validation"].to_dataset()
+
+
+def simulate_table(folder: Path, sites: int) -> list:
+    """Write a simulated table with pollen7832's 14 taxa and two variables. Return the arguments that read it."""
+    rng, path = np.random.default_rng(0), folder / "table.csv"
+    simulation = Simulation(14, 2, rng)
+    climate = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], sites)
+    folder.mkdir(parents=True, exist_ok=True)
+    simulation.count(climate, 400, "site").assign(A=climate[:, 0].round(4), B=climate[:, 1].round(4)).to_csv(path)
+    return [path, path, "--variable", "A", "--variable", "B"]
+
+
+def command(*arguments) -> list[str]:
+    return [sys.executable, "-m", "paleoflow", *map(str, arguments)]
+
+
 def timed_command(*arguments, **options) -> tuple[float, float]:
     """Wall seconds and peak GB of one paleoflow command, in a new process."""
     start = time.perf_counter()
-    command = [sys.executable, "-m", "paleoflow", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options) as process:
+    with subprocess.Popen(
+        command(*arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
+    ) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise SystemExit(f"Failed: {command}")
+        raise SystemExit(f"Failed: {process.args}")
     return time.perf_counter() - start, usage.ru_maxrss / 1e6
 
 
@@ -94,7 +112,6 @@ def write_page(name: str, title: str, *blocks: str) -> None:
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     origin = (
         f"Written by `results/{name}.py`, on {os.cpu_count()} cores of {model[1] if model else platform.machine()} "
-        "with "
-        f"Python {platform.python_version()}. The data sets and their sources are in [README.md](README.md)."
+        f"with Python {platform.python_version()}. The data sets and their sources are in [README.md](README.md)."
     )
     (HERE / f"{name}.md").write_text("\n\n".join([f"# {title}", origin, *blocks]) + "\n", encoding="utf-8")

@@ -33,8 +33,7 @@ def real_core(bench, title, name):
     flagged = summary_of(tree)["flagged"]
     line = (
         f"{'; '.join(ends)}. Of {result.sizes['sample']} samples, {flagged['no_close_analogue']} have no close "
-        "analogue "
-        f"and {flagged['poor_fit']} fit poorly."
+        f"analogue and {flagged['poor_fit']} fit poorly."
     )
     return f"### {title}\n\n![{title}](core-{name}.png)\n\nFrom {name}: {line}"
 
@@ -86,14 +85,12 @@ def main():
         "known to have acidified towards the top, and Glendalough has late-glacial cold below the Holocene.",
         *cores,
         f"Glendalough's 150 samples, with two variables, took {alone:.1f} s for the whole command (target 15, "
-        f"{met(alone < 15)}), "
-        f"and {smooth:.1f} s with `--smooth`.",
+        f"{met(alone < 15)}), and {smooth:.1f} s with `--smooth`.",
         "## Simulated cores",
-        f"{REPEATS} simulated training sets of 100 sites and 25 taxa, each with cores of {SAMPLES} samples. The "
-        "step is 4 "
-        "units high. The data come from `zim` with choosier taxa than its default prior expects, and are fitted "
-        "under both "
-        "priors. The default shows what an error of the model that lasts through a core does to smoothed bands.",
+        f"{REPEATS} simulated training sets of 100 sites and 25 taxa, each with cores of {SAMPLES} samples. The step "
+        "is 4 units high. The data come from `zim` with choosier taxa than its default prior expects, and are fitted "
+        "under both priors. The default shows what an error of the model that lasts through a core does to smoothed "
+        "bands.",
         table(
             ["History", "Prior", "Method", "RMSE", "Coverage of the 95% band", "Rise over the 3 gaps at the step"],
             simulated_rows(),

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import paleoflow
-from common import VARIABLES, Bench, distances, met, summary, table, write_page
+from common import VARIABLES, Bench, distances, held_out, met, summary, table, write_page
 
 SUBSET = 200
 
@@ -76,7 +76,7 @@ def main():
     for name, run in runs.items():
         found = summary(run)
         scores, checks = found["variables"]["July"], found["diagnostics"]
-        variation = "" if run == refits else f"{np.median(distances(run, refits)):.3f}"
+        variation = "" if run == refits else f"{np.median(distances(held_out(run), held_out(refits))):.3f}"
         seconds = found["seconds"]["total"] - found["seconds"]["compile"]
         engines.append(
             [
@@ -135,9 +135,8 @@ def main():
             engines,
         ),
         f"The fast engine's RMSEP differs from the refits' by {fast / truth - 1:+.1%} (target: within 3%, "
-        f"{met(abs(fast / truth - 1) <= 0.03)}). "
-        f"The paper engine's differs by {paper / truth - 1:+.1%}: a negative figure is how far the published "
-        "weights flatter the model.",
+        f"{met(abs(fast / truth - 1) <= 0.03)}). The paper engine's differs by {paper / truth - 1:+.1%}: a negative "
+        "figure is how far the published weights flatter the model.",
         f"On {SUBSET} evenly spaced pollen sites, the paper engine took {measured:.0f} s at the paper's lengths. "
         f"**Projected** in proportion to 7832 sites, that is {hours:.1f} hours.",
     )

@@ -1,58 +1,141 @@
-"""Time and memory on simulated sets of pollen7832's shape and ten times its sites."""
+"""Time, memory and disk on simulated sets of pollen7832's shape and of ten times its sites."""
 
-import numpy as np
-import pandas as pd
+import shutil
+import tempfile
+import threading
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
 
-from common import Bench, met, summary, table, timed_command, write_page
-from paleoflow._training.simulation import Simulation
+from common import Bench, met, simulate_table, summary, table, timed_command, write_page
+from paleoflow._runtime.cluster import Workers, connect
+from paleoflow._runtime.graph import Task, Timings, run_plan
 
-SITES, WORKERS = 7832, 100
-# Shorter chains than the default at both sizes, which keeps the larger run short.
-CONFIG = "[sampler]\nwarmup = 100\ndraws = 50\nthin = 2\nimportance_draws = 60\n"
+SITES, WORKERS, EMPTY_TASKS = 7832, 100, 3000
+STAGES = ("anchor", "grid", "sites", "refits", "statistics", "store", "report")
 
 
-def run(bench, sites):
-    rng, folder = np.random.default_rng(0), bench.work / f"scale-{sites}"
-    folder.mkdir(exist_ok=True)
-    simulation = Simulation(14, 2, rng)
-    climate = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], sites)
-    taxa = simulation.count(climate, 400, "site")
-    taxa.to_csv(folder / "taxa.csv")
-    pd.DataFrame(climate.round(4), taxa.index, ["A", "B"]).to_csv(folder / "climate.csv")
-    (folder / "config.toml").write_text(CONFIG)
-    options = ["--variable", "A", "--variable", "B", "--config", "config.toml", "--out", "run", "--overwrite"]
-    seconds, gigabytes = timed_command("validate", "taxa.csv", "climate.csv", *options, cwd=folder)
-    stored = sum(path.stat().st_size for path in (folder / "run").rglob("*")) / 1e9
-    return seconds, gigabytes, stored, summary(folder / "run")
+class Measured(NamedTuple):
+    seconds: float
+    memory: float  # GB, as are the next two
+    peak_disk: float
+    disk: float
+    site_tasks: int
+    summary: dict
+
+
+def gigabytes_in(folder):
+    return sum(path.stat().st_size for path in folder.rglob("*")) / 1e9
+
+
+@contextmanager
+def watching(folder):
+    """A list that gains (GB, finished site tasks) every few seconds."""
+    seen, done = [(0, 0)], threading.Event()
+
+    def watch():
+        while not done.wait(5):
+            with suppress(FileNotFoundError):  # checkpoints come and go
+                seen.append((gigabytes_in(folder), len(list(folder.glob(".paleoflow/*/fit0/sites*")))))
+
+    threading.Thread(target=watch, daemon=True).start()
+    yield seen
+    done.set()
+
+
+def measure(bench, sites):
+    folder = bench.work / f"scale-{sites}"
+    shutil.rmtree(folder, ignore_errors=True)
+    arguments = simulate_table(folder, sites)
+    with watching(folder / "run") as seen:
+        seconds, memory = timed_command("validate", *arguments, "--out", folder / "run")
+    peak_disk, site_tasks = map(max, zip(*seen, strict=True))
+    return Measured(seconds, memory, peak_disk, gigabytes_in(folder / "run"), site_tasks, summary(folder / "run"))
+
+
+def tasks_a_second(bench):
+    """How fast tasks that compute nothing pass through the scheduler and leave their checkpoints."""
+    with tempfile.TemporaryDirectory(dir=bench.work) as scratch, connect(Workers()) as client:
+        work, start = Path(scratch).resolve(), time.perf_counter()
+        tasks = [Task("empty", work / f"{number}.npz", dict) for number in range(EMPTY_TASKS)]
+        run_plan(client, iter([tasks]), work, Timings(), False)
+        return EMPTY_TASKS / (time.perf_counter() - start)
+
+
+def growth_table(runs):
+    rows = [[f"{stage}, s", *(run.summary["seconds"].get(stage, 0) for run in runs)] for stage in STAGES]
+    labels = ["**whole command, s**", "peak memory, GB", "disk at its fullest, GB", "finished folder, GB"]
+    rows += [[label, *(run[j] for run in runs)] for j, label in enumerate(labels)]
+    return table(
+        ["", *(f"{run.summary['n_sites']:,} sites" for run in runs), "Ratio"],
+        [
+            [
+                label,
+                *(f"{value:.{2 if 'GB' in label else 1}f}" for value in own),
+                f"{own[1] / own[0]:.1f}" if own[0] else "",
+            ]
+            for label, *own in rows
+        ],
+    )
+
+
+def quality_table(runs):
+    rows = []
+    for run in runs:
+        found, covered = run.summary["diagnostics"], (own["coverage"] for own in run.summary["variables"].values())
+        rows.append(
+            [
+                f"{run.summary['n_sites']:,}",
+                ", ".join(f"{share:.1%}" for share in covered),
+                f"{found['refitted_sites']} in {found['refits']}",
+                f"{found['rhat_max']:.2f}",
+                f"{found['chain_disagreement_median']:.3f}",
+            ]
+        )
+    return table(["Sites", "Raw coverage", "Refitted sites, in groups", "R-hat", "Median chain disagreement"], rows)
+
+
+def projection(run, rate):
+    """Each stage takes its longest chain, or its processor time shared evenly, or the scheduler's time if longer."""
+    wall, processor, refits = (
+        run.summary["seconds"],
+        run.summary["task_cpu_seconds"],
+        run.summary["diagnostics"]["refits"],
+    )
+    parts = {
+        "One of the four anchor chains": processor["anchor"] / 4,
+        "One of a refit's two chains": processor["refits"] / (2 * refits) if refits else 0,
+        f"The sites, in {run.site_tasks} tasks": max(processor["sites"] / WORKERS, run.site_tasks / rate),
+        "Statistics and cubes": processor["statistics"] / WORKERS,
+        "The grid, and the driver's reading, store and report": run.seconds
+        - sum(wall.get(stage, 0) for stage in ("anchor", "sites", "refits", "statistics")),
+    }
+    parts["**Projected total**"] = sum(parts.values())
+    return table(["Part", "Projected seconds"], [[part, f"{seconds:.0f}"] for part, seconds in parts.items()])
 
 
 def main():
     bench = Bench(__doc__, needs_data=False)
-    run(bench, 100)  # compiles
-    small, large = run(bench, SITES), run(bench, 10 * SITES)
-    stages = [stage for stage in large[3]["seconds"] if stage not in ("total", "compile")]
-    rows = [[stage, *(f"{own[3]['seconds'].get(stage, 0):.1f}" for own in (small, large))] for stage in stages]
-    rows.append(["sites refitted", *(own[3]["diagnostics"]["refitted_sites"] for own in (small, large))])
-    labels = ["whole command, s", "peak memory, GB", "run folder, GB"]
-    rows += [[label, f"{small[j]:.3g}", f"{large[j]:.3g}"] for j, label in enumerate(labels)]
-    wall, processor = large[3]["seconds"], large[3]["task_cpu_seconds"]
-    chains = processor["anchor"] / 4 + processor.get("refits", 0) / max(2 * large[3]["diagnostics"]["refits"], 1)
-    spread = (processor["sites"] + processor["statistics"]) / WORKERS
-    serial = large[0] - sum(wall.get(stage, 0) for stage in ("anchor", "sites", "refits", "statistics"))
+    measure(bench, 100)  # compiles
+    rate, runs = tasks_a_second(bench), [measure(bench, SITES), measure(bench, 10 * SITES)]
+    ratio, memory = runs[1].seconds / runs[0].seconds, runs[1].memory
     write_page(
         "scale",
         "Scale",
-        "Simulated sets of 14 taxa and two variables, in one process. Both use these settings, with chains shorter "
-        "than "
-        f"the default:\n\n```toml\n{CONFIG}```",
-        table(["Seconds by stage", f"{SITES} sites", f"{10 * SITES} sites"], rows),
-        f"Time grows by **{large[0] / small[0]:.1f}** times (target 12, {met(large[0] / small[0] <= 12)}). "
-        f"Peak memory is {large[1]:.2f} GB (target 4, {met(large[1] <= 4)}).",
-        f"**A projection, not a measurement:** on {WORKERS} one-core workers the larger run would take about "
-        f"{chains + spread + serial:.0f} s. "
-        f"That is {chains:.0f} s for one anchor chain and one refit chain, {spread:.0f} s for the sites and "
-        "statistics shared evenly, "
-        f"and {serial:.0f} s in the driver. It assumes a file system that keeps up.",
+        "Both sets are simulated from one set of `zim` curves: 14 taxa, two correlated variables, and counts of 400. "
+        "Each was validated once, with default settings, in one process. Times leave out compiling.",
+        growth_table(runs),
+        f"Time grows by **{ratio:.1f}** times (target: at most 12, {met(ratio <= 12)}). "
+        f"Peak memory is **{memory:.2f} GB** (target: at most 4, {met(memory <= 4)}).",
+        quality_table(runs),
+        f"With {EMPTY_TASKS} tasks that compute nothing, the local scheduler finishes **{rate:.0f} tasks a second**, "
+        "each with its checkpoint.",
+        f"## A projection to {WORKERS} workers",
+        f"**This is a projection, not a measurement.** It spreads the larger run's measured processor time over "
+        f"{WORKERS} one-core workers, at no more than that rate of tasks. It leaves out waiting in a queue, and "
+        "assumes a network and a file system that keep up.",
+        projection(runs[1], rate),
     )
 
 

@@ -90,9 +90,8 @@ def main():
         "pollen7832 and these two variables played no part in that choice:",
         table(header, fresh),
         "## Pollen",
-        "RMSEP over five folds. Many sites repeat a neighbour's climate, so spatial blocks are the harder and "
-        "fairer test. "
-        "The target is 15% under WA-PLS on the given folds.",
+        "RMSEP over five folds. Many sites repeat a neighbour's climate, so spatial blocks are the harder and fairer "
+        "test. The target is 15% under WA-PLS on the given folds.",
         table(
             [
                 "Folds",
@@ -106,11 +105,9 @@ def main():
             pollen,
         ),
         "## Coverage of the 95% regions",
-        "`zim` is leave-one-out, and `latent` uses the given folds. Calibrated coverage is cross-fitted. Its "
-        "target is 95% within "
-        "two binomial standard errors, or 2 points if that is wider. The last column is the total variation "
-        "between one "
-        "chain's density and all chains', at the median site.",
+        "`zim` is leave-one-out, and `latent` uses the given folds. Calibrated coverage is cross-fitted. Its target "
+        "is 95% within two binomial standard errors, or 2 points if that is wider. The last column is the total "
+        "variation between one chain's density and all chains', at the median site.",
         table(
             ["Set", "Model", "Raw", "τ", "Calibrated", "Allowed", "Target", "R-hat", "Chains differ by"],
             coverage,

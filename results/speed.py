@@ -15,7 +15,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 import paleoflow
-from common import Bench, distances, met, peak_gigabytes, summary, table, timed_command, write_page
+from common import Bench, distances, held_out, met, peak_gigabytes, summary, table, timed_command, write_page
 from paleo_core.bumps import taxon as memory
 from paleo_core.model import Sweeps
 from paleoflow._runtime.checkpoints import save
@@ -169,13 +169,9 @@ def each_projected(bench):
         0,
         (*fit.sites.counts.shape, 1),
     )
-    with connect(Workers(), work) as client:
-        run_plan(
-            client,
-            iter([[task for site in range(REFITS_TIMED) for task in fit_tasks(job, Fit(site + 1, (site,)))]]),
-            timings,
-            False,
-        )
+    tasks = [task for site in range(REFITS_TIMED) for task in fit_tasks(job, Fit(site + 1, (site,)))]
+    with connect(Workers()) as client:
+        run_plan(client, iter([tasks]), work, timings, False)
     return timings.summary()["seconds"]["refits"] * len(fit.sites.counts) / REFITS_TIMED
 
 
@@ -250,14 +246,17 @@ def main():
             "--out",
             bench.work / "timed",
         ]
-        cold, warm = (timed_command(*command, env=os.environ | {"PALEOFLOW_CACHE": cache})[0] for _ in range(2))
-    at_most("chironomid62, the whole command with default settings", warm, 10)
+        cold, *later = (timed_command(*command, env=os.environ | {"PALEOFLOW_CACHE": cache})[0] for _ in range(6))
+    warm = np.median(later)
+    at_most(
+        f"chironomid62, the whole command with default settings (median of five; at most {max(later):.1f} s)", warm, 10
+    )
     at_most("Compiling, on the first run", cold - warm, 60)
     at_most("`paleoflow --help`", np.median([timed_command("--help")[0] for _ in range(5)]), 0.5)
     small, large = reading_seconds(bench)
     at_most(f"Reading pollen7832 (ten times the rows take {large / small:.1f} times as long)", small, 1)
     first = bench.run("pollen7832")
-    moved, found = distances(first, second), [summary(run) for run in (first, second)]
+    moved, found = distances(held_out(first), held_out(second)), [summary(run) for run in (first, second)]
     stages = {
         name: own["seconds"]
         for name, own in (("chironomid62", summary(bench.work / "timed")), ("pollen7832", found[1]))
@@ -265,9 +264,8 @@ def main():
     write_page(
         "speed",
         "Speed",
-        "Times leave out compiling, unless they say otherwise. Anchors are compared by the 5th percentile, over ξ "
-        "at five "
-        "climates, of effective draws a second on one core, warm-up included.",
+        "Times leave out compiling, unless they say otherwise. Anchors are compared by the 5th percentile, over ξ at "
+        "five climates, of effective draws a second on one core, warm-up included.",
         table(["Measure", "Value", "Target", ""], rows),
         " ".join(notes),
         "## Seconds by stage",
@@ -277,9 +275,8 @@ def main():
         ),
         "## Two seeds on pollen7832",
         "The chains do not converge to one mixture: R-hat reaches "
-        f"{' and '.join(format(own['diagnostics']['rhat_max'], '.2f') for own in found)}. "
-        f"The two seeds' marginal densities differ by a total variation of {np.median(moved):.3f} at the median "
-        "site, and "
+        f"{' and '.join(format(own['diagnostics']['rhat_max'], '.2f') for own in found)}. The two seeds' marginal "
+        f"densities differ by a total variation of {np.median(moved):.3f} at the median site, and "
         f"{np.quantile(moved, 0.95):.3f} at the 95th percentile.",
         table(
             ["Seed", "Variable", "RMSEP", "Coverage"],

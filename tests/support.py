@@ -65,16 +65,6 @@ def clear_tables(sites, dims=1):
     return counts, pd.DataFrame(climate, names, ["T", "P"][:dims])
 
 
-def distance(first, second):
-    """Total variation between two stored sets of marginal densities, which may lie on different grids."""
-    out = np.empty(first["density"].shape[:2])
-    ours, theirs = first["density"].values, second["density"].values
-    for i, a in np.ndindex(out.shape):
-        other = np.interp(first["climate"].values[a], second["climate"].values[a], theirs[i, a], left=0, right=0)
-        out[i, a] = np.abs(ours[i, a] - other) @ first["cell_width"].values[a] / 2
-    return out
-
-
 def run_cli(*arguments, **options):
     command = [sys.executable, "-m", "paleoflow", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)

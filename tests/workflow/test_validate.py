@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import paleoflow
+from common import distances
 from paleo_core.inference.weights import effective_size
 from paleoflow._sampling import plan
 from paleoflow._sampling.sites import smooth_weights
@@ -15,7 +16,7 @@ from paleoflow._statistics.skill import maximum_bias
 from paleoflow._store.reading import summary_of
 from paleoflow._training.folds import spatial_blocks
 from paleoflow._training.simulation import Simulation
-from support import DATA, QUICK, clear_tables, distance, needs_data, training_tables
+from support import DATA, QUICK, clear_tables, needs_data, training_tables
 
 LONGER = {"sampler": {"chains": 2, "warmup": 200, "draws": 500, "thin": 3}}
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -97,7 +98,7 @@ def test_reweighting_agrees_with_refits_and_no_weights_would_not(client, monkeyp
 
     refits, weighted = run(folds="each"), run()
     monkeypatch.setattr("paleoflow._sampling.sites.smooth_weights", lambda weights: (0 * weights, 0.0))
-    assert distance(weighted, refits).mean() < 0.03 < distance(run(), refits).mean()
+    assert distances(weighted, refits).mean() < 0.03 < distances(run(), refits).mean()
 
 
 @needs_data
@@ -132,7 +133,7 @@ def test_a_held_out_climate_does_not_shape_its_own_prediction(model, client):
         ]
         for own in (climate, swapped)
     )
-    moved = distance(first, second)[:, 0]
+    moved = distances(first, second)[:, 0]
     assert np.median(moved[::2]) < 0.04 and np.median(moved[1::2]) > 0.1
 
 
