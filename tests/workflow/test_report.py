@@ -51,6 +51,18 @@ def test_report_is_written_again_even_for_a_copy_without_its_hidden_folder(two_v
     )
 
 
+def test_a_verdict_claims_no_more_than_the_measures_and_the_weights_show(one_variable):
+    summary = summary_of(paleoflow.open_run(one_variable[0]))
+    for name in ("T1", "T2"):
+        summary["adequacy"][name]["adequate"] = True
+    assert "is adequate" in verdict("validation", summary)[0]
+    summary["diagnostics"]["sites_with_failed_weights"] = 3
+    assert "does not show it to be adequate: the weights failed to hold out 3" in verdict("validation", summary)[0]
+    for name in ("T1", "T2"):
+        summary["adequacy"][name] |= {"adequate": False, "observed": summary["adequacy"][name]["lower"] - 1}
+    assert "do not have the shape" in verdict("validation", summary)[0]
+
+
 @pytest.mark.parametrize(
     ("measure", "side", "words"),
     [("T1", "upper", "surer"), ("T1", "lower", "less sure"), ("T2", "lower", "surer")],

@@ -17,18 +17,29 @@ def _coverage_holds(coverage: float, sites: int) -> bool:
     return coverage >= 0.95 - max(2 * math.sqrt(0.95 * 0.05 / sites), 0.02)
 
 
-def _validation(summary: Summary) -> list[str]:
-    tests, model, sites = summary["adequacy"], summary["model"], summary["n_sites"]
-    failed = [name for name in ("T1", "T2") if not tests[name]["adequate"]]
-    if failed:
-        # Large T1 and small T2 both mean that the truth lies too far out in its posterior.
-        above = tests[failed[0]]["observed"] > tests[failed[0]]["upper"]
-        how = "surer of itself than its errors allow" if above == (failed[0] == "T1") else "less sure than it could be"
-        lines = [f"The {model} model is not adequate for these data: it is {how} (it fails {' and '.join(failed)})."]
-    else:
-        lines = [
+def _headline(summary: Summary, failed: list[str]) -> str:
+    tests, model = summary["adequacy"], summary["model"]
+    if not failed and (unheld := summary["diagnostics"]["sites_with_failed_weights"]):
+        return (
+            f"The {model} model passes T1 and T2, but that does not show it to be adequate: the weights failed to "
+            f"hold out {counted(unheld, 'site')}, which flatters it."
+        )
+    if not failed:
+        return (
             f"The {model} model is adequate for these data: its errors are as large as it says (it passes T1 and T2)."
-        ]
+        )
+    # Large T1 and small T2 both mean that the truth lies too far out in its posterior.
+    too_sure = {(tests[name]["observed"] > tests[name]["upper"]) == (name == "T1") for name in failed}
+    if len(too_sure) > 1:
+        how = "its errors do not have the shape that it expects"
+    else:
+        how = "it is surer of itself than its errors allow" if True in too_sure else "it is less sure than it could be"
+    return f"The {model} model is not adequate for these data: {how} (it fails {' and '.join(failed)})."
+
+
+def _validation(summary: Summary) -> list[str]:
+    failed = [name for name in ("T1", "T2") if not summary["adequacy"][name]["adequate"]]
+    lines, sites = [_headline(summary, failed)], summary["n_sites"]
     for name, own in summary["variables"].items():
         calibrated = own["calibrated"]
         lines.append(

@@ -47,5 +47,9 @@ def pareto_k(run: Run) -> Figure:
                 own.scatter(observed[mask], raw[name].values[mask], color=colour, label=kind, **dots(len(observed)))
         own.axhline(limit, color="black", linewidth=0.8, linestyle="--", label="Limit")
         own.set(xlabel=f"Observed {literal(raw['variable'].item(), 50)}", ylabel=label)
+    # One site can have thousands of effective draws, and what matters is who is near the limit.
+    axes[-1].set(yscale="log", ylim=(0.8, 2 * max(raw["effective_draws"].values.max(), LEAST_EFFECTIVE_DRAWS)))
+    axes[-1].yaxis.set_major_formatter("{x:g}")
+    axes[-1].minorticks_off()
     legend(figure)
     return figure

@@ -93,7 +93,7 @@ def coverage(run: Run) -> Figure:
             nominal + error,
             color=GREY,
             alpha=0.25,
-            linewidth=0,
+            linewidth=1,  # with very many sites, the edge is all that shows
             label="Ideal ± 2 s.e.",
         )
         for group, colour, label in (("cross_validation", BLUE, "Raw"), ("calibrated", ORANGE, "Calibrated")):
