@@ -4,7 +4,7 @@
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 
-if ! command -v slurmctld >/dev/null || ! command -v munged >/dev/null; then
+if ! command -v slurmctld >/dev/null || ! command -v munged >/dev/null || ! command -v pgrep >/dev/null; then
   # The packages would start system-wide daemons of their own.
   if [ ! -e /usr/sbin/policy-rc.d ]; then
     printf '#!/bin/sh\nexit 101\n' >/usr/sbin/policy-rc.d
@@ -12,18 +12,25 @@ if ! command -v slurmctld >/dev/null || ! command -v munged >/dev/null; then
     trap 'rm /usr/sbin/policy-rc.d' EXIT
   fi
   (apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-    slurmctld slurmd slurm-client munge) >/dev/null
+    slurmctld slurmd slurm-client munge procps) >/dev/null
   [ -z "$(trap -p EXIT)" ] || rm /usr/sbin/policy-rc.d
 fi
 
-work=$(mktemp -d)
+work=$(realpath "$(mktemp -d)")
 chmod 755 "$work"
 daemons=()
+# A process can outlive its job, so the queue alone does not show that it has gone.
+our_workers() {
+  for pid in $(pgrep -f distributed.cli.dask_worker); do
+    [ "$(readlink "/proc/$pid/cwd")" != "$work" ] || echo "$pid"
+  done
+}
 finish() {
   status=$?
   timeout 20 scancel --me 2>/dev/null || true
   [ "$status" = 0 ] || tail -n 15 "$work"/*.log "$work"/slurm-*.out || true
   [ "${#daemons[@]}" = 0 ] || { kill "${daemons[@]}" 2>/dev/null || true; wait; }
+  our_workers | xargs -r kill -KILL
   rm -rf "$work"
 }
 export SLURM_CONF="$work/slurm.conf"
@@ -60,7 +67,7 @@ echo 'CgroupPlugin=cgroup/v1' >cgroup.conf
 
 until_true() { for _ in $(seq 600); do "$@" && return; sleep 0.2; done; echo "Timed out: $*" >&2; return 1; }
 node_is_idle() { [ "$(sinfo -h -o %t 2>/dev/null)" = idle ]; }
-queue_is_empty() { [ -z "$(squeue -h)" ]; }
+nothing_is_left() { [ -z "$(squeue -h)$(our_workers)" ]; }
 has_checkpoint() { compgen -G "on slurm/.paleoflow/work-*/fit0/chain0-draws*" >/dev/null; }
 
 munged --foreground --force --key-file="$work/munge.key" --socket="$work/munge.socket" \
@@ -92,27 +99,28 @@ TOML
 validate=(validate taxa.csv climate.csv --variable July --seed 3)
 paleoflow "${validate[@]}" --out local >local.log 2>&1
 
-echo "Stopping a run with SIGTERM must leave no job behind."
+echo "Stopping a run with SIGTERM must leave no job or process behind."
 paleoflow "${validate[@]}" --out "on slurm" --cluster queue.toml >stopped.log 2>&1 &
 driver=$!
 until_true has_checkpoint
+[ -n "$(our_workers)" ]
 kill -TERM "$driver"
 wait "$driver" || [ $? = 143 ]
 grep -q "same command again" stopped.log
 [ -z "$(squeue -h --states=pending,running)" ]
-until_true queue_is_empty
+stopped=$SECONDS
+until_true nothing_is_left
+echo "All had gone $((SECONDS - stopped)) s after the driver."
 
 echo "Resuming it, with the driver as a job too."
 sbatch --wait --quiet "$here/driver.sbatch" "${validate[@]}" --out "on slurm" --cluster queue.toml
-until_true queue_is_empty
+until_true nothing_is_left
 
 python - <<'PYTHON'
 import xarray as xr
 
 import paleoflow
 
-local, slurm = paleoflow.open_run("local"), paleoflow.open_run("on slurm")
-for group in ("posterior", "cross_validation", "calibrated", "adequacy"):
-    xr.testing.assert_identical(local[group].to_dataset(), slurm[group].to_dataset())
+xr.testing.assert_identical(paleoflow.open_run("local"), paleoflow.open_run("on slurm"))
 print("Slurm and local threads gave the same draws.")
 PYTHON

@@ -328,7 +328,7 @@ def test_job_scripts_quote_paths_and_refuse_odd_names(system, marker):
     job = getattr(getattr(dask_jobqueue, system), f"{system.upper()}Job")(
         "tcp://127.0.0.1:1", name="0", **job_options(load_queue(settings))
     )
-    assert marker in job.job_script() and "\n'/opt/my env/$(x)/python' -m distributed" in job.job_script()
+    assert marker in job.job_script() and " 0 '/opt/my env/$(x)/python' -m distributed" in job.job_script()
     with pytest.raises(PaleoflowError, match=r"name = .* is not possible"):
         load_queue(settings | {"name": "x\nrm"})
 

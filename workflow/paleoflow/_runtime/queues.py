@@ -19,6 +19,8 @@ from paleoflow._settings import Config, Section, checked, read_toml
 Word = Annotated[str, Field(pattern=r"^[\w.@:,+=/-]+$")]
 Line = Annotated[str, Field(pattern=r"^[^\r\n]*$")]
 _CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
+# A Dask worker can hang for good if SIGTERM comes while it is closing. The 0 sets no time limit of its own.
+_KILLED_AFTER_SIGTERM = "timeout --foreground --kill-after=2 0"
 
 
 class QueueSettings(Section):
@@ -55,7 +57,7 @@ def job_options(queue: QueueSettings) -> dict[str, Any]:
         "queue": queue.queue,
         "account" if queue.system in ("slurm", "pbs") else "project": queue.account,
         "job_name": queue.name,
-        "python": shlex.quote(queue.python),
+        "python": f"{_KILLED_AFTER_SIGTERM} {shlex.quote(queue.python)}",
         "job_extra_directives": list(queue.directives),
         "job_script_prologue": list(queue.setup),
         "death_timeout": 60,  # workers leave when the driver has been killed
