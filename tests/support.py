@@ -2,13 +2,13 @@
 
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from common import command
 from paleo_core.bumps.atoms import Prior
 from paleo_core.counts import simulate_counts
 from paleoflow._training.simulation import Simulation
@@ -66,5 +66,4 @@ def clear_tables(sites, dims=1):
 
 
 def run_cli(*arguments, **options):
-    command = [sys.executable, "-m", "paleoflow", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=300, **options)

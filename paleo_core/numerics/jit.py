@@ -17,11 +17,12 @@ _FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @cache
-def source_hash() -> str:
-    """Digest of this package. numba alone would miss an edit to a callee in another file."""
+def source_hash(*packages: Path) -> str:
+    """Digest of this package and any others. numba alone would miss an edit to a callee in another file."""
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
+    for package in (Path(__file__).parents[1], *packages):
+        for path in sorted(package.rglob("*.py")):
+            digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
 

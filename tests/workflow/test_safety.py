@@ -20,6 +20,7 @@ from distributed import Client, LocalCluster, Security
 from xarray.testing import assert_identical
 
 import paleoflow
+from common import command
 from paleoflow import PaleoflowError
 from paleoflow._runtime import admission, checkpoints, cluster
 from paleoflow._runtime.folder import Folder, locked
@@ -76,9 +77,7 @@ def start(inputs, out):
         "--out",
         out,
     ]
-    return subprocess.Popen(
-        [sys.executable, "-m", "paleoflow", "validate", *arguments], stderr=subprocess.PIPE, text=True
-    )
+    return subprocess.Popen(command("validate", *arguments), stderr=subprocess.PIPE, text=True)
 
 
 def wait_for(out, pattern):
@@ -312,7 +311,8 @@ def run_a_kernel(cache, first=""):
 
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
-    assert run_a_kernel(tmp_path / "file") == ["0.0", "0"]
+    no_folder = "from paleo_core.numerics.jit import cache_folder; assert cache_folder() is None"
+    assert run_a_kernel(tmp_path / "file", no_folder) == ["0.0", "0"]
 
 
 def test_kernels_run_when_the_cache_is_over_its_quota_and_are_kept_once_it_is_not(tmp_path):
@@ -328,7 +328,10 @@ def test_job_scripts_quote_paths_and_refuse_odd_names(system, marker):
     job = getattr(getattr(dask_jobqueue, system), f"{system.upper()}Job")(
         "tcp://127.0.0.1:1", name="0", **job_options(load_queue(settings))
     )
-    assert marker in job.job_script() and " 0 '/opt/my env/$(x)/python' -m distributed" in job.job_script()
+    assert (
+        marker in job.job_script()
+        and "\ntimeout --foreground --kill-after=2 0 '/opt/my env/$(x)/python' -m distributed" in job.job_script()
+    )
     with pytest.raises(PaleoflowError, match=r"name = .* is not possible"):
         load_queue(settings | {"name": "x\nrm"})
 

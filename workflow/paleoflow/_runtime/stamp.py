@@ -1,14 +1,12 @@
 """Which code this process runs. Workers and checkpoints of other code must not mix into a run."""
 
-import hashlib
 from pathlib import Path
 
 import paleoflow
 from paleo_core.numerics.jit import source_hash
 
 # Installs from a clone can differ under one version number. Read on import, as the code itself is.
-_SOURCES = sorted(Path(paleoflow.__file__).parent.rglob("*.py"))
-_DIGEST = hashlib.sha256(source_hash().encode() + b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
+_DIGEST = source_hash(Path(paleoflow.__file__).parent)[:8]
 
 
 def code_stamp() -> str:

@@ -14,6 +14,7 @@ from paleoflow._sampling.chains import pool
 from paleoflow._sampling.models import build_model
 from paleoflow._settings import Settings
 from paleoflow._store.schema import FORMAT_VERSION, STORE, count_chunks
+from paleoflow._store.writing import labels
 from paleoflow._training.units import Units
 
 Run: TypeAlias = str | PathLike[str] | xr.DataTree
@@ -23,7 +24,7 @@ def _text_as_objects(group: xr.Dataset) -> xr.Dataset:
     """Some versions of zarr give NumPy's StringDType, on which xarray's `idxmax`, `where` and others fail."""
     for name, variable in dict(group.variables).items():
         if variable.dtype.kind == "T":
-            group[name] = variable.dims, variable.values.astype(object), variable.attrs
+            group[name] = variable.dims, labels(variable.values), variable.attrs
     return group
 
 
