@@ -1,9 +1,8 @@
-import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import paleoflow
-from support import QUICK, training_tables
+from support import QUICK, seeded, training_tables
 
 
 @pytest.fixture(scope="session")
@@ -50,4 +49,4 @@ def two_variables(tmp_path_factory, client):
 
 @pytest.fixture
 def rng():
-    return np.random.default_rng(0)
+    return seeded()

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from common import command
 from paleo_core.bumps.atoms import Prior
@@ -16,6 +17,12 @@ from paleoflow._training.simulation import Simulation
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("PALEOFLOW_DATA", ROOT.parent / "shared" / "data"))
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real data sets are absent: set PALEOFLOW_DATA")
+# Every seed in the suite follows this one. A statistical test must pass whatever it is.
+SEED = int(os.environ.get("PALEOFLOW_TEST_SEED", "0"))
+
+
+def seeded(number=0):
+    return np.random.default_rng(number + 1000 * SEED)
 
 
 def small_prior(dims=1, components=3, height_sd=0.0, zero_inflated=True):
@@ -24,13 +31,22 @@ def small_prior(dims=1, components=3, height_sd=0.0, zero_inflated=True):
     return Prior(components, 1.5, (0.2,) * dims, shape, scale, 0.5, height_sd, zero_inflated)
 
 
-def geweke_scores(independent, chained, batches=40):
-    """z-scores of the difference in means between prior draws and a chain that should share their law."""
-    independent, chained = np.asarray(independent, float), np.asarray(chained, float)
-    means = chained[: len(chained) // batches * batches].reshape(batches, -1, chained.shape[1]).mean(axis=1)
-    variance = means.var(axis=0, ddof=1) / batches + independent.var(axis=0) / len(independent)
-    varies = variance > 1e-20
-    return (chained.mean(axis=0) - independent.mean(axis=0))[varies] / np.sqrt(variance[varies])
+def joint_distribution_score(independent, chains):
+    """The largest |z| by which short chains (chain, step, feature) leave the law of `independent` (draw, feature).
+
+    Each chain starts from an exact draw of that law, so a right sampler keeps it at every step however slowly it
+    mixes, and the chains' means are independent. They are compared with the independent draws, which is sharpest for
+    features that mix fast, and with their own starts, which is sharpest for slow ones. Features become ranks, so the
+    means have no heavy tails. With at most 44 scores, a right sampler passes 4 about once in 300 runs.
+    """
+    independent, chains = np.asarray(independent, float), np.asarray(chains, float)
+    ranks = stats.rankdata(np.vstack([independent, *chains]).round(9), axis=0)
+    reference, chains = ranks[: len(independent)], ranks[len(independent) :].reshape(chains.shape)
+    means = chains[:, 1:].mean(axis=1)
+    drifts = means - chains[:, 0]
+    differences = np.r_[means.mean(axis=0) - reference.mean(axis=0), drifts.mean(axis=0)]
+    variances = np.r_[stats.sem(means) ** 2 + stats.sem(reference) ** 2, stats.sem(drifts) ** 2]
+    return np.abs(differences[variances > 0] / np.sqrt(variances[variances > 0])).max()
 
 
 def atom_features(atoms, dims):
@@ -40,12 +56,12 @@ def atom_features(atoms, dims):
     return [*atoms.mean(axis=(0, 1)), *(atoms**2).mean(axis=(0, 1)), distinct, spread]
 
 
-QUICK = {"sampler": {"chains": 2, "warmup": 150, "draws": 150, "thin": 2, "site_draws": 500}}
+QUICK = {"seed": SEED, "sampler": {"chains": 2, "warmup": 150, "draws": 150, "thin": 2, "site_draws": 500}}
 
 
 def training_tables(sites, taxa, dims=1, seed=0):
     """Simulated counts and climates (T, and P for two variables), and the simulation that made them."""
-    rng = np.random.default_rng(seed)
+    rng = seeded(seed)
     simulation = Simulation(taxa, dims, rng, concentration=1.0, tolerance_scale=20.0 if dims == 1 else 5.1)
     climate = rng.standard_normal((sites, dims)) * (1.7 if dims == 1 else 1.0)
     counts = simulation.count(climate, 150, "site")
@@ -57,7 +73,7 @@ def training_tables(sites, taxa, dims=1, seed=0):
 
 def clear_tables(sites, dims=1):
     """Simulated taxa that replace one another sharply, so that any sound method finds the climate."""
-    rng = np.random.default_rng(0)
+    rng = seeded()
     climate, optima = rng.uniform(-2, 2, (sites, dims)), rng.uniform(-2.5, 2.5, (14, dims))
     response = 5 * np.exp(-((climate[:, None] - optima) ** 2).sum(axis=-1) / 3)
     names = pd.Index([f"site {i}" for i in range(sites)], name="site")

@@ -6,7 +6,7 @@ import pytest
 from paleo_core.bumps.model import BumpModel
 from paleo_core.counts import draw_counts, draw_structural_zeros, log_gamma_draws, simulate_counts
 from paleo_core.model import Sites, Sweeps
-from support import atom_features, geweke_scores, small_prior
+from support import atom_features, joint_distribution_score, seeded, small_prior
 
 TAXA, SITES, TOTAL = 3, 9, 6.0
 
@@ -17,27 +17,31 @@ def simulate(model, atoms, climate, rng):
     counts = draw_counts(log_gamma_draws(response, rng), zeros, np.full(SITES, TOTAL), rng)
     active = (response * ~zeros).sum(axis=1)
     auxiliary = np.logaddexp(0, np.log(rng.gamma(TOTAL, size=SITES)) - log_gamma_draws(active, rng))
-    fit = (counts * np.log(response / response.sum(axis=1, keepdims=True))).sum()
-    return counts, auxiliary, np.arcsinh(fit)
+    return counts, auxiliary
 
 
-def run(prior, sampled_prior, length):
-    rng = np.random.default_rng(7)
+def run(prior, sampled_prior, chains, steps=20):
+    rng = seeded(7)
     model, sampler = BumpModel(prior), BumpModel(sampled_prior)
     climate = 0.7 * rng.standard_normal((SITES, model.dims))
-    independent, chained = [], []
-    for _ in range(length // 3):
-        atoms = model.draw_prior(TAXA, rng)
-        independent.append([*atom_features(atoms, model.dims), simulate(model, atoms, climate, rng)[2]])
-    state = {"atoms": atoms, "scales": np.full((TAXA, 3), 0.7)}
-    for _ in range(length):
-        counts, state["auxiliary"], _ = simulate(model, state["atoms"], climate, rng)
-        state, _ = sampler.advance(state, Sites(counts, climate), Sweeps(0, 4, 0, 9), rng)
-        # The new atoms must fit the old data as well as the true ones do.
-        response = model.response(model.name_atoms(state["atoms"][None], np.zeros(1)), climate)[0]
+
+    def features(atoms, counts):
+        """New atoms must fit the old counts as well as the true ones do."""
+        response = model.response(model.name_atoms(atoms[None], np.zeros(1)), climate)[0]
         fit = (counts * np.log(response / response.sum(axis=1, keepdims=True))).sum()
-        chained.append([*atom_features(state["atoms"], model.dims), np.arcsinh(fit)])
-    return np.abs(geweke_scores(independent, chained)).max()
+        return [*atom_features(atoms, model.dims), fit]
+
+    def chain(length):
+        state = {"atoms": model.draw_prior(TAXA, rng), "scales": np.full((TAXA, 3), 0.7)}
+        counts, state["auxiliary"] = simulate(model, state["atoms"], climate, rng)
+        found = [features(state["atoms"], counts)]
+        for _ in range(length):
+            state, _ = sampler.advance(state, Sites(counts, climate), Sweeps(0, 4, 0, 9), rng)
+            found.append(features(state["atoms"], counts))
+            counts, state["auxiliary"] = simulate(model, state["atoms"], climate, rng)
+        return found
+
+    return joint_distribution_score([chain(0)[0] for _ in range(7 * chains)], [chain(steps) for _ in range(chains)])
 
 
 @pytest.mark.parametrize(
@@ -52,13 +56,13 @@ def run(prior, sampled_prior, length):
     ids=["zim-1", "zim-2", "dm-1", "unimodal-1", "unimodal-2"],
 )
 def test_sampler_keeps_the_joint_distribution(prior):
-    assert run(prior, prior, 12_000) < 4
+    assert run(prior, prior, 600) < 4
 
 
 @pytest.mark.parametrize("fault", [{"zero_inflated": False}, {"concentration": 1.8}, {"tolerance_scale": 5.5}])
 def test_the_test_notices_a_wrong_sampler(fault):
     prior = small_prior(1, components=4)
-    assert run(prior, prior._replace(**fault), 4000) > 5
+    assert run(prior, prior._replace(**fault), 300) > 5
 
 
 def test_warm_up_leaves_a_start_whose_response_misses_the_data(rng):

@@ -7,7 +7,7 @@ from paleo_core.counts import simulate_counts
 from paleo_core.latent import laplace, posterior
 from paleo_core.latent.model import ANALOGUE_BANDWIDTH, LatentModel, _baseline
 from paleo_core.model import Sites, Sweeps, take
-from support import geweke_scores
+from support import joint_distribution_score, seeded
 
 
 def responses(model, vector, sites, posed):
@@ -39,8 +39,8 @@ def test_likelihood_matches_scipy_and_gradient_matches_differences(dims, rng):
     np.testing.assert_allclose(gradient, numerical - first, atol=1e-4)
 
 
-def joint_test(dims, length, total=5.0, copies=1):
-    rng, model = np.random.default_rng(2), LatentModel(2)
+def joint_test(dims, chains, steps=10, total=5.0, copies=1):
+    rng, model = seeded(2), LatentModel(2)
     sites = Sites(np.ones((5, 3)), rng.standard_normal((5, dims)))
     posed = model.pose(sites)
     size = posterior.vector_size(posed[1])
@@ -49,30 +49,31 @@ def joint_test(dims, length, total=5.0, copies=1):
         scales, *others = posterior.blocks(vector, posed[1])
         response = responses(model, vector, sites, posed)
         fit = (counts * np.log(response / response.sum(axis=1, keepdims=True))).sum()
-        return [*scales, *scales**2, *(np.mean(block**2) for block in others), np.arcsinh(fit)]
+        return [*scales, *scales**2, *(np.mean(block**2) for block in others), fit]
 
     def counts_of(vector):
         return simulate_counts(responses(model, vector, sites, posed), np.full(5, total), False, rng)
 
-    independent = [features(vector, counts_of(vector)) for vector in rng.standard_normal((length // 2, size))]
-    state, chained = (
-        {"vector": rng.standard_normal(size), "mass": np.full(size, 2.0), "step": np.array([0.04])},
-        [],
-    )
-    for _ in range(length):
+    def chain(length):
+        state = {"vector": rng.standard_normal(size), "mass": np.full(size, 2.0), "step": np.array([0.04])}
         counts = counts_of(state["vector"])
-        state, _ = model.advance(state, Sites(copies * counts, sites.climate), Sweeps(0, 2, 0, 9), rng)
-        chained.append(features(state["vector"], counts))
-    return np.abs(geweke_scores(independent, chained)).max()
+        found = [features(state["vector"], counts)]
+        for _ in range(length):
+            state, _ = model.advance(state, Sites(copies * counts, sites.climate), Sweeps(0, 2, 0, 9), rng)
+            found.append(features(state["vector"], counts))
+            counts = counts_of(state["vector"])
+        return found
+
+    return joint_distribution_score([chain(0)[0] for _ in range(5 * chains)], [chain(steps) for _ in range(chains)])
 
 
 @pytest.mark.parametrize("dims", [1, 2])
 def test_sampler_keeps_the_joint_distribution(dims):
-    assert joint_test(dims, 4000) < 4
+    assert joint_test(dims, 400) < 4
 
 
 def test_the_test_notices_a_sampler_that_overcounts():
-    assert joint_test(1, 2000, copies=3) > 5
+    assert joint_test(1, 200, copies=3) > 5
 
 
 def test_laplace_agrees_with_exact_sampling(rng):

@@ -7,7 +7,7 @@ from scipy.special import gammaln, logsumexp
 
 from paleo_core.bumps.likelihood import score_table
 from paleo_core.bumps.model import BumpModel
-from support import small_prior
+from support import seeded, small_prior
 
 
 def enumerate_zeros(response, counts):
@@ -28,7 +28,7 @@ def score(response, counts, exact):
 @pytest.mark.parametrize(("exact", "tolerance"), [(True, 1e-7), (False, 5e-3)])
 @pytest.mark.parametrize("smallest", [-200, -12, -4, -1.5, 0.5])
 def test_integral_equals_enumeration(exact, tolerance, smallest):
-    rng = np.random.default_rng(1)
+    rng = seeded(1)
     for _ in range(400):
         taxa = rng.integers(2, 13)
         response = 10 ** rng.uniform(smallest, rng.uniform(smallest, 3), taxa)
@@ -50,7 +50,7 @@ def test_many_equal_zeros_match_the_binomial_sum(present, absent, zeros):
 
 @pytest.mark.parametrize("dims", [1, 2, 3])
 def test_response_and_likelihood_match_scipy(dims):
-    rng = np.random.default_rng(dims)
+    rng = seeded(dims)
     model = BumpModel(small_prior(dims, height_sd=1.0, zero_inflated=False))
     draws = model.name_atoms(model.draw_prior(4, rng)[None], np.zeros(1))
     points, counts = 0.5 * rng.standard_normal((11, dims)), np.array([[3.0, 0, 9, 1], [0, 0, 2, 5]])

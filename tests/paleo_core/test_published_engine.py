@@ -13,7 +13,7 @@ from paleo_core.inference.conditionals import conditionals, first_grid
 from paleo_core.inference.density import marginals
 from paleo_core.model import Sites, Sweeps
 from paleo_core.published.model import PublishedModel, anchor_site
-from support import atom_features, geweke_scores, small_prior
+from support import atom_features, joint_distribution_score, seeded, small_prior
 
 TAXA, SITES, TOTAL = 3, 5, 6.0
 
@@ -27,36 +27,37 @@ def forward(model, atoms, climate, rng):
     return log_gamma_draws(response, rng), draw_structural_zeros(response.shape, rng) & model.zero_inflated
 
 
-def joint_test(prior, sampled_prior, length):
-    rng, dims = np.random.default_rng(3), len(prior.optimum_mean)
+def joint_test(prior, sampled_prior, chains, steps=20):
+    rng, dims = seeded(3), len(prior.optimum_mean)
     model = PublishedModel(sampled_prior, climate_prior(dims), 1)
     truth, climate = BumpModel(prior), 0.5 * rng.standard_normal((SITES, dims))
-    state = model.start(Sites(np.ones((SITES, TAXA)), climate), rng) | {"scales": np.array([0.5, 0.7])}
-    anchor, normal = state["anchor"][0], climate_prior(dims).normal(climate)
+    first = model.start(Sites(np.ones((SITES, TAXA)), climate), rng) | {"scales": np.array([0.5, 0.7])}
+    anchor, normal = first["anchor"][0], climate_prior(dims).normal(climate)
 
-    def features(own):
-        x = own["climate"][anchor]
+    def features(state):
+        x = state["climate"][anchor]
         return [
-            *atom_features(own["atoms"], dims),
+            *atom_features(state["atoms"], dims),
             *x,
             *x**2,
-            own["zeros"].mean(),
-            np.tanh(own["log_abundance"]).mean(),
+            state["zeros"].mean(),
+            np.tanh(state["log_abundance"]).mean(),
         ]
 
-    independent, chained = [], []
-    for _ in range(length // 3):
-        state["atoms"], state["climate"] = truth.draw_prior(TAXA, rng), climate.copy()
+    def chain(length):
+        state = first | {"atoms": truth.draw_prior(TAXA, rng), "climate": climate.copy()}
         state["climate"][anchor] = rng.multivariate_normal(*normal)
         state["log_abundance"], state["zeros"] = forward(truth, state["atoms"], state["climate"], rng)
-        independent.append(features(state))
-    for step in range(length):
-        if step % 2:  # λ alone mixes too slowly to test; drawing it afresh given Θ is a valid step too
-            state["log_abundance"], state["zeros"] = forward(truth, state["atoms"], state["climate"], rng)
-        counts = draw_counts(state["log_abundance"], state["zeros"], np.full(SITES, TOTAL), rng)
-        state, _ = model.advance(state, Sites(counts, climate), Sweeps(0, 6, 0, 9), rng)
-        chained.append(features(state))
-    return np.abs(geweke_scores(independent, chained)).max()
+        found = [features(state)]
+        for step in range(length):
+            if step % 2:  # λ alone mixes slowly; drawing it afresh given Θ is a valid step too
+                state["log_abundance"], state["zeros"] = forward(truth, state["atoms"], state["climate"], rng)
+            counts = draw_counts(state["log_abundance"], state["zeros"], np.full(SITES, TOTAL), rng)
+            state, _ = model.advance(state, Sites(counts, climate), Sweeps(0, 6, 0, 9), rng)
+            found.append(features(state))
+        return found
+
+    return joint_distribution_score([chain(0)[0] for _ in range(7 * chains)], [chain(steps) for _ in range(chains)])
 
 
 @pytest.mark.parametrize(
@@ -65,11 +66,12 @@ def joint_test(prior, sampled_prior, length):
     ids=["zim-1", "zim-2", "unimodal"],
 )
 def test_sampler_keeps_the_joint_distribution(prior):
-    assert joint_test(prior, prior, 12_000) < 4
+    assert joint_test(prior, prior, 600) < 4
 
 
-def test_the_test_notices_a_wrong_sampler():
-    assert joint_test(small_prior(1), small_prior(1)._replace(concentration=2.0), 4000) > 5
+@pytest.mark.parametrize(("dims", "fault"), [(1, {"concentration": 2.0}), (2, {"tolerance_scale": 3.0})])
+def test_the_test_notices_a_wrong_sampler(dims, fault):
+    assert joint_test(small_prior(dims), small_prior(dims)._replace(**fault), 300) > 5
 
 
 def small_problem(dims):
@@ -81,7 +83,7 @@ def small_problem(dims):
 @pytest.mark.parametrize(("dims", "site"), [(1, 4), (2, 0)])
 def test_engines_agree_on_a_held_out_climate(dims, site):
     """The site is the paper engine's anchor, so that its heavy-tailed weights play no part."""
-    rng, (sites, prior) = np.random.default_rng(5), small_problem(dims)
+    rng, (sites, prior) = seeded(5), small_problem(dims)
     paper, fast = PublishedModel(prior, climate_prior(dims), 4000), BumpModel(prior)
     # One chain can stick for long where ξ is small, so several independent ones are pooled.
     starts = [paper.start(sites, rng) | {"anchor": np.array([site])} for _ in range(8)]

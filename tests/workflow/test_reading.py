@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 import paleoflow
@@ -16,7 +16,7 @@ from paleoflow._tables.assemblages import read_assemblages
 from paleoflow._tables.formats import read_bytes
 from paleoflow._tables.layout import Expected, arrange
 from paleoflow._tables.options import Reading
-from support import DATA, needs_data
+from support import DATA, SEED, needs_data
 
 SAMPLES, TAXA = ["007", "1.20", "Lac Léman"], ["Pinus", "Betula nana", "Poaceae"]
 VALUES = [[10, 0, 5.5], [0, 1200, 3], [7, 8, 0]]
@@ -330,7 +330,8 @@ def damaged(draw):
     return bytes(data)
 
 
-@settings(max_examples=1500, derandomize=True, deadline=None, database=None)
+@seed(SEED)
+@settings(max_examples=1500, deadline=None, database=None)
 @given(damaged() | st.binary(max_size=60) | st.text(',;\t\n"01.-a #', max_size=40).map(str.encode))
 def test_any_bytes_give_a_table_or_our_own_error(data):
     try:

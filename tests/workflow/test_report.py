@@ -14,7 +14,7 @@ from paleoflow import PaleoflowError, plots
 from paleoflow._report.verdict import verdict
 from paleoflow._store.reading import summary_of
 from paleoflow._store.text_files import as_text
-from support import QUICK, training_tables
+from support import QUICK, SEED, training_tables
 
 TINY = {"chains": 2, "warmup": 50, "draws": 50, "thin": 1, "site_draws": 200}
 
@@ -93,7 +93,7 @@ def test_formulae_stay_text_in_csv_files():
 
 def test_sweep_makes_one_cube_whose_settings_are_whole_runs(client, tmp_path):
     taxa, climate, _ = training_tables(20, 6)
-    config = {"sampler": TINY, "sweep": {"concentration": [1], "climate_variance": [1, 10]}}
+    config = {"seed": SEED, "sampler": TINY, "sweep": {"concentration": [1], "climate_variance": [1, 10]}}
     result = paleoflow.sweep(taxa, climate, variable="T", config=config, out=tmp_path, client=client)
     sites = result["cross_validation"]
     assert sites["draws"].dims == ("setting", "site", "draw", "variable") and list(sites["climate_variance"]) == [1, 10]

@@ -16,9 +16,9 @@ from paleoflow._statistics.skill import maximum_bias
 from paleoflow._store.reading import summary_of
 from paleoflow._training.folds import spatial_blocks
 from paleoflow._training.simulation import Simulation
-from support import DATA, QUICK, clear_tables, needs_data, training_tables
+from support import DATA, QUICK, SEED, clear_tables, needs_data, seeded, training_tables
 
-LONGER = {"sampler": {"chains": 2, "warmup": 200, "draws": 500, "thin": 3}}
+LONGER = {"seed": SEED, "sampler": {"chains": 2, "warmup": 200, "draws": 500, "thin": 3}}
 pytestmark = pytest.mark.usefixtures("no_report")
 
 
@@ -67,12 +67,13 @@ def test_plain_xarray_opens_the_store_in_the_users_units(two_variables):
 
 @pytest.mark.parametrize("dims", [1, 2])
 def test_regions_cover_and_the_test_accepts_on_data_from_the_model(dims, client):
-    rng = np.random.default_rng(dims)
+    rng = seeded(dims)
     constants = {"optimum_mean": 0, "tolerance_shape": 6, "tolerance_scale": 8 / dims, "concentration": 1}
     climate = rng.normal(0, 1.2, (300, dims))
     taxa, names = Simulation(12, dims, rng, **constants).count(climate, 80, "site"), ["T", "P"][:dims]
     prior = constants | {"climate_mean": 0, "climate_variance": 1.44, "climate_covariance": 0}
     config = {
+        "seed": SEED,
         "standardise": False,
         "prior": prior,
         "sampler": QUICK["sampler"] | {"importance_draws": 100 // dims + 10},
@@ -105,7 +106,7 @@ def test_reweighting_agrees_with_refits_and_no_weights_would_not(client, monkeyp
 def test_chironomids_converge_with_the_defaults(client):
     folder = DATA / "chironomid62"
     summary = summary_of(
-        paleoflow.validate(folder / "taxa.csv", folder / "climate.csv", variable="July", client=client)
+        paleoflow.validate(folder / "taxa.csv", folder / "climate.csv", variable="July", seed=SEED, client=client)
     )
     assert summary["diagnostics"]["rhat_max"] <= 1.05 and not summary["warnings"]
 
@@ -126,7 +127,7 @@ def test_a_held_out_climate_does_not_shape_its_own_prediction(model, client):
     climate["fold"] = np.arange(30) % 2
     swapped = climate.copy()
     swapped.loc[climate["fold"] == 0, "T"] = climate["T"][climate["fold"] == 0].to_numpy()[::-1]
-    config = {"sampler": {"chains": 2, "warmup": 150, "draws": 300, "thin": 1, "importance_draws": 600}}
+    config = {"seed": SEED, "sampler": {"chains": 2, "warmup": 150, "draws": 300, "thin": 1, "importance_draws": 600}}
     first, second = (
         paleoflow.validate(taxa, own, variable="T", folds="fold", model=model, config=config, client=client)[
             "cross_validation"
@@ -140,7 +141,7 @@ def test_a_held_out_climate_does_not_shape_its_own_prediction(model, client):
 def test_one_seed_gives_the_same_draws_on_one_worker_or_two():
     taxa, climate, _ = training_tables(20, 5)
     one, two, other = (
-        paleoflow.validate(taxa, climate, variable="T", config=QUICK, workers=workers, seed=seed)
+        paleoflow.validate(taxa, climate, variable="T", config=QUICK, workers=workers, seed=SEED + seed)
         for workers, seed in [(1, 4), (2, 4), (2, 5)]
     )
     for group in ("posterior", "cross_validation", "adequacy"):
@@ -150,7 +151,7 @@ def test_one_seed_gives_the_same_draws_on_one_worker_or_two():
 
 def test_order_and_units_do_not_matter(client):
     taxa, climate, _ = training_tables(30, 8)
-    shuffled, fahrenheit = taxa.sample(frac=1, random_state=1).iloc[:, ::-1], (climate * 1.8 + 32).iloc[::-1]
+    shuffled, fahrenheit = taxa.sample(frac=1, random_state=seeded(1)).iloc[:, ::-1], (climate * 1.8 + 32).iloc[::-1]
     first, second = (
         paleoflow.validate(*tables, variable="T", config=LONGER, client=client)["cross_validation"].to_dataset()
         for tables in [(taxa, climate), (shuffled, fahrenheit)]
@@ -167,7 +168,7 @@ def test_short_chains_are_reported_with_advice(client):
             taxa,
             climate,
             variable="T",
-            config={"sampler": {"warmup": 0, "draws": 25, "thin": 1}},
+            config={"seed": SEED, "sampler": {"warmup": 0, "draws": 25, "thin": 1}},
             client=client,
         )
 
@@ -191,7 +192,7 @@ def test_every_model_validates_and_reconstructs(model, engine, dims, client):
         model=model,
         engine=engine,
         folds=folds,
-        config={"sampler": sampler},
+        config={"seed": SEED, "sampler": sampler},
         client=client,
     )
     summary = summary_of(run)
@@ -204,7 +205,7 @@ def test_every_model_validates_and_reconstructs(model, engine, dims, client):
 
 def test_latent_says_that_it_refits(client):
     taxa, climate, _ = training_tables(12, 4)
-    config = {"sampler": {"chains": 1, "warmup": 30, "draws": 25, "thin": 1}}
+    config = {"seed": SEED, "sampler": {"chains": 1, "warmup": 30, "draws": 25, "thin": 1}}
     with pytest.warns(paleoflow.PaleoflowWarning, match="refitted in 10 folds"):
         run = paleoflow.validate(taxa, climate, variable="T", model="latent", config=config, client=client)
     assert summary_of(run)["diagnostics"]["refitted_sites"] == 12
