@@ -17,6 +17,11 @@ GRID = first_grid(PRIOR, CLIMATE, 0.2)
 X = GRID.points[:, 0]
 
 
+def even_normals(count, dims, rng):
+    """Normal draws from a scrambled Sobol' sequence. Their averages have almost no Monte Carlo error."""
+    return stats.qmc.MultivariateNormalQMC(np.zeros(dims), rng=rng).random(count)
+
+
 def test_summaries_of_a_normal():
     found = summarise(marginals(stats.norm.logpdf(X, 1.0, 0.5)[None], GRID), np.array([[1.6]]))
     z = 1.2
@@ -42,7 +47,7 @@ def test_joint_draws_and_marginals_in_several_variables(dims, rng):
     grid = first_grid(ClimatePrior((0.0,) * dims, (1.0,) * dims, None, False), rng.standard_normal((50, dims)), 0.3)
     normal = stats.multivariate_normal(np.arange(dims) / 2, 0.25 * np.eye(dims) + 0.2)
     log_density = normal.logpdf(grid.points)
-    draws = joint(log_density, grid, np.zeros(dims)).draw(40_000, rng)
+    draws = joint(log_density, grid, np.zeros(dims)).draw(40_000, rng)  # a covariance's standard error is 0.003
     np.testing.assert_allclose(np.cov(draws.T), normal.cov, atol=0.02)
     np.testing.assert_allclose(summarise(marginals(log_density[None], grid))["mean"][0], normal.mean, atol=2e-3)
 
@@ -67,17 +72,17 @@ def test_grid_adapts_to_narrow_and_to_distant_posteriors(centre, sd):
 
 def test_kernel_density_keeps_the_variance(rng):
     grid = first_grid(PRIOR, CLIMATE, 0.06)
-    log_density = kernel_density(rng.normal(1, 0.7, (10_000, 1)), grid, PRIOR.log_density(grid, CLIMATE))
+    log_density = kernel_density(1 + 0.7 * even_normals(8192, 1, rng), grid, PRIOR.log_density(grid, CLIMATE))
     assert summarise(marginals(log_density[None], grid))["sd"].item() == pytest.approx(0.7, rel=0.02)
 
 
 def test_calibration_recovers_the_overconfidence(rng):
-    truth = rng.normal(0, 10**0.5, 1500)
+    truth, errors = even_normals(2048, 2, rng).T * [[10**0.5], [1]]
     log_prior = PRIOR.log_density(GRID, CLIMATE)
-    claims = stats.norm.logpdf(X, (truth + rng.normal(0, 1, 1500))[:, None], 0.5)
+    claims = stats.norm.logpdf(X, (truth + errors)[:, None], 0.5)
     scores = np.array([log_scores(own, log_prior, GRID, x[None]) for own, x in zip(claims, truth, strict=True)])
     assert best_power(scores.sum(axis=0)) == pytest.approx(0.25, rel=0.1)
-    groups, spoiled = np.arange(1500) % 3, scores.copy()
+    groups, spoiled = np.arange(2048) % 3, scores.copy()
     spoiled[groups == 0] = 30 * np.arange(scores.shape[1])
     before, after = cross_fitted_powers(scores, groups), cross_fitted_powers(spoiled, groups)
     assert after[0] == pytest.approx(before[0]) and after[1] == 1
@@ -89,7 +94,7 @@ def test_adequacy_rejects_posteriors_that_are_too_narrow_or_too_wide(claimed_sd,
     grid = first_grid(ClimatePrior((0.0,) * dims, (3.0,) * dims, None, False), rng.standard_normal((50, dims)), 0.3)
     log_density, centre = stats.norm.logpdf(grid.points, 0, claimed_sd).sum(axis=1), np.zeros(dims)
     sums = {}
-    for truth in rng.standard_normal((150, dims)):
+    for truth in even_normals(256, dims, rng):  # with independent ones, each measure would reject once in twenty
         posterior = joint(log_density, grid, truth)
         for name, terms in discrepancies(
             posterior, truth, posterior.draw(1000, rng), centre, centre, np.ones(dims)
@@ -100,7 +105,7 @@ def test_adequacy_rejects_posteriors_that_are_too_narrow_or_too_wide(claimed_sd,
 
 def test_measures_have_their_formulae(rng):
     posterior = joint(stats.norm.logpdf(X, 0, 2), GRID, np.array([3.0]))
-    terms = discrepancies(posterior, np.array([3.0]), posterior.draw(200_000, rng), np.zeros(1), np.ones(1), np.ones(1))
+    terms = discrepancies(posterior, np.array([3.0]), posterior.draw(400_000, rng), np.zeros(1), np.ones(1), np.ones(1))
     log_sd, drop = 0.5**0.5, 9 / 8
     expected = {
         "T1": 1.5,
@@ -118,6 +123,7 @@ def test_measures_have_their_formulae(rng):
         "D2": drop**0.5 / log_sd,
         "D3": drop / log_sd**2,
     }
+    # The noisiest is D3, through a variance of χ² values, whose standard error is √(14 / 400,000) = 0.6%.
     assert {name: own[0] for name, own in terms.items()} == pytest.approx(expected, rel=0.03)
 
 
@@ -128,6 +134,6 @@ def test_probability_rule(rng):
 
 
 def test_flattening_stops_at_the_wanted_size(rng):
-    weights = 5 * rng.standard_normal(500)
+    weights = rng.permutation(5 * stats.norm.ppf((np.arange(500) + 0.5) / 500))
     assert effective_size(weights) < 10 and effective_size(flatten(weights, 25)) == pytest.approx(25)
     np.testing.assert_array_equal(flatten(weights / 50, 25), weights / 50)

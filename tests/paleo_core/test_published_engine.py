@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import gammaln
+from scipy.special import gammaln, softmax
 
 from paleo_core.bumps.model import BumpModel
 from paleo_core.cells import draw_cells
@@ -11,7 +11,7 @@ from paleo_core.counts import draw_counts, draw_structural_zeros, log_gamma_draw
 from paleo_core.inference.climate_prior import ClimatePrior
 from paleo_core.inference.conditionals import conditionals, first_grid
 from paleo_core.inference.density import marginals
-from paleo_core.model import Sites, Sweeps
+from paleo_core.model import Sites, Sweeps, take
 from paleo_core.published.model import PublishedModel, anchor_site
 from support import atom_features, joint_distribution_score, seeded, small_prior
 
@@ -80,26 +80,67 @@ def small_problem(dims):
     return sites, small_prior(dims)._replace(log_height_mean=dims**2)  # a density in two variables is lower
 
 
-@pytest.mark.parametrize(("dims", "site"), [(1, 4), (2, 0)])
-def test_engines_agree_on_a_held_out_climate(dims, site):
-    """The site is the paper engine's anchor, so that its heavy-tailed weights play no part."""
+def exact_starts(fast, refit, sites, site, count, rng):
+    """Draws of (Θ, x, Λ, Z) from the fast engine's posterior, by resampling pairs of Θ and an x from its prior."""
+    blocks, normal = (
+        np.arange(len(refit["log_likelihood"])).reshape(-1, 20),
+        climate_prior(fast.dims).normal(sites.climate),
+    )
+    points = rng.multivariate_normal(*normal, (len(blocks), 200))
+    log_weights = [
+        fast.log_likelihood(take(refit, block), sites.counts[[site]], tried, np.ones((1, 200), bool))
+        for block, tried in zip(blocks, points, strict=True)
+    ]
+    chosen = rng.choice(np.size(log_weights), count, p=softmax(log_weights).ravel())
+    for block, draw, point in zip(*np.unravel_index(chosen, np.shape(log_weights)), strict=True):
+        theta, climate = take(refit, blocks[block, [draw]]), sites.climate.copy()
+        climate[site] = points[block, point]
+        cells = draw_cells(fast.response(theta, climate)[0], sites.counts, True, rng)
+        latent = {"log_abundance": cells.log_abundance, "zeros": cells.structural_zero}
+        yield {"atoms": fast.pack_atoms(theta)[0], "climate": climate, "anchor": np.array([site])} | latent
+
+
+def disagreement(dims, site, chains, counts=None):
+    """How far the deciles of a held-out climate, under the paper's engine, lie from the fast engine's.
+
+    A long chain can stick for thousands of sweeps where ξ is small, so many short ones start in the fast engine's
+    posterior, and must stay in it. The site is their anchor, so that the paper's heavy-tailed weights play no part.
+    """
     rng, (sites, prior) = seeded(5), small_problem(dims)
-    paper, fast = PublishedModel(prior, climate_prior(dims), 4000), BumpModel(prior)
-    # One chain can stick for long where ξ is small, so several independent ones are pooled.
-    starts = [paper.start(sites, rng) | {"anchor": np.array([site])} for _ in range(8)]
-    ends = zip(*(paper.advance(state, sites, Sweeps(0, 65_000, 5000, 40), rng) for state in starts), strict=True)
-    pooled = paper.pool_resamples(*({name: np.array([own[name] for own in part]) for name in part[0]} for part in ends))
+    paper, fast = PublishedModel(prior, climate_prior(dims), 4), BumpModel(prior)
     grid = first_grid(climate_prior(dims), sites.climate, 0.4)
     log_prior = climate_prior(dims).log_density(grid, sites.climate)
-    rest = Sites(*(np.delete(own, site, axis=0) for own in sites))
-    refit = fast.advance(fast.start(rest, rng), rest, Sweeps(0, 8300, 300, 2), rng)[1]
-    (own,) = conditionals(fast, refit, sites.counts[[site]], grid, log_prior)
-    expected = marginals((own.mix(own.log_evidence)[0] + log_prior)[None], grid)
-    draws, levels = paper.draw_site(pooled, sites, site, 20, rng), np.linspace(0.1, 0.9, 9)
-    ranks = np.transpose([np.interp(*own) for own in zip(draws.T, expected.edges, expected.cumulative[0], strict=True)])
-    assert np.abs(np.quantile(ranks, levels, axis=0) - levels[:, None]).max() < 0.05
+    rest = Sites(*(np.delete(values, site, axis=0) for values in sites))
+    refit = fast.advance(fast.start(rest, rng), rest, Sweeps(0, 16_300, 300, 4), rng)[1]
+    (conditional,) = conditionals(fast, refit, sites.counts[[site]], grid, log_prior)
+    expected = marginals((conditional.mix(conditional.log_evidence)[0] + log_prior)[None], grid)
     # The data must matter, or agreement would prove nothing.
     assert np.abs(expected.cumulative - marginals(log_prior[None], grid).cumulative).max() > 0.1
+
+    first = paper.start(sites, rng)
+    tuned = paper.advance(first, sites, Sweeps(0, 2000, 2000, 1), rng)[0]
+    first |= {name: tuned[name] for name in ("scales", "taxon_scales")}
+    seen, draws = sites if counts is None else sites._replace(counts=counts), []
+    for start in exact_starts(fast, refit, sites, site, chains, rng):
+        ends = paper.advance(first | start, seen, Sweeps(0, 240, 0, 60), rng)
+        pooled = paper.pool_resamples(*({name: values[None] for name, values in part.items()} for part in ends))
+        draws.append(paper.draw_site(pooled, seen, site, 20, rng))
+    levels = np.linspace(0.1, 0.9, 9)
+    ranks = [np.interp(*axis) for axis in zip(np.vstack(draws).T, expected.edges, expected.cumulative[0], strict=True)]
+    return np.abs(np.quantile(ranks, levels, axis=1) - levels[:, None]).max()
+
+
+@pytest.mark.parametrize("dims", [1, 2])
+@pytest.mark.parametrize("site", [0, 4])
+def test_engines_agree_on_a_held_out_climate(dims, site):
+    # Between chains, a decile's standard error is 0.005 with one variable and 0.009 with two.
+    assert disagreement(dims, site, 1800) < 0.04
+
+
+def test_engines_disagree_when_one_sees_other_counts():
+    counts = small_problem(1)[0].counts
+    counts[4] = [4, 3, 3]
+    assert disagreement(1, 4, 600, counts) > 0.08
 
 
 def test_weights_are_the_supplements_and_resampling_follows_them(rng):
@@ -110,8 +151,8 @@ def test_weights_are_the_supplements_and_resampling_follows_them(rng):
         anchor_site(sites.climate),
     )
     assert anchor == 2
-    chosen = expected = 0.0
-    for _ in range(1500):
+    chosen = expected = variance = 0.0
+    for _ in range(3000):
         pair, log_weights = state, []
         for sweep in (0, 1):
             pair, draw = model.advance(pair, sites, Sweeps(sweep, sweep + 1, 0, 1), rng)
@@ -126,7 +167,9 @@ def test_weights_are_the_supplements_and_resampling_follows_them(rng):
         np.testing.assert_allclose(pair["log_sums"][:, 0], np.logaddexp(*log_weights), atol=1e-8)
         second = np.exp(log_weights[1] - np.logaddexp(*log_weights))
         chosen, expected = chosen + pair["draw"][:, 0] @ (second - 0.5), expected + second @ (second - 0.5)
-    assert chosen == pytest.approx(expected, rel=0.15)
+        variance += (second * (1 - second)) @ (second - 0.5) ** 2
+    # Each site's choice is a Bernoulli trial. A choice that ignored the weights would give 0.
+    assert abs(chosen - expected) < 4 * variance**0.5 < 0.15 * expected
 
 
 def test_cells_match_enumeration(rng):
@@ -135,7 +178,8 @@ def test_cells_match_enumeration(rng):
     active = response[:2].sum() + (1 - zeros) @ response[2:]
     chance = np.exp(gammaln(active) - gammaln(active + counts.sum()))
     chance /= chance.sum()
-    cells = draw_cells(np.tile(response, (40_000, 1, 1)), counts[None], True, rng)
+    # The standard errors are at most 0.0016 for the chances, and 0.4% for the means.
+    cells = draw_cells(np.tile(response, (100_000, 1, 1)), counts[None], True, rng)
     np.testing.assert_allclose(cells.structural_zero.mean(axis=0)[0], [0, 0, *(chance @ zeros)], atol=0.01)
     np.testing.assert_allclose(cells.zero_probability.mean(axis=0)[0], (1 + np.r_[0, 0, chance @ zeros]) / 3, atol=0.01)
     share = (response[0] + counts[0]) / (active + counts.sum())

@@ -36,7 +36,9 @@ def test_marginals_and_trajectories_match_the_kalman_smoother(dims, rng):
     walk, gaps = smoothing.Walk(step, 0.0), np.diff(times)
     filtered, _ = smoothing.filter_forward(lattice, emissions, gaps, walk)
     found = summarise(lattice.widen(smoothing.smooth_marginals(lattice, filtered, emissions, gaps, walk)))
-    paths = smoothing.sample_backward(lattice, filtered, gaps, walk, 6000, rng)
+    paths = smoothing.sample_backward(
+        lattice, filtered, gaps, walk, 20_000, rng
+    )  # a covariance's standard error is under 0.003
     for a in range(dims):
         covariance = np.linalg.inv(np.linalg.inv(4 + step[a] ** 2 * np.minimum.outer(times, times)) + np.eye(6) / 0.49)
         np.testing.assert_allclose(found["mean"][:, a], covariance @ readings[:, a] / 0.49, atol=0.01)
@@ -49,13 +51,20 @@ def test_trajectories_and_marginals_agree_when_there_are_jumps(rng):
     walk, gaps = smoothing.Walk(np.array([0.1]), 0.2), np.ones(4)
     filtered, _ = smoothing.filter_forward(lattice, emissions, gaps, walk)
     found = summarise(lattice.widen(smoothing.smooth_marginals(lattice, filtered, emissions, gaps, walk)))
-    paths = smoothing.sample_backward(lattice, filtered, gaps, walk, 8000, rng)
+    paths = smoothing.sample_backward(
+        lattice, filtered, gaps, walk, 16_000, rng
+    )  # a mean's standard error is under 0.006
     np.testing.assert_allclose(paths.mean(axis=1), found["mean"], atol=0.03)
     np.testing.assert_allclose(paths.std(axis=1), found["sd"], atol=0.03)
 
 
 def test_step_size_is_recovered(rng):
-    history = np.cumsum(rng.normal(0, 0.15, (300, 1)), axis=0)
-    lattice, emissions = lattice_and_emissions(history - history.mean() + rng.normal(0, 0.4, (300, 1)), 0.4)
-    walks = smoothing.infer_walks(lattice, emissions, np.ones(299), np.ones(1), 50, rng)
-    assert np.mean([walk.step_sd for walk in walks]) == pytest.approx(0.15, rel=0.3)
+    def estimate():
+        history = np.cumsum(rng.normal(0, 0.15, (300, 1)), axis=0)
+        lattice, emissions = lattice_and_emissions(history - history.mean() + rng.normal(0, 0.4, (300, 1)), 0.4)
+        return np.mean(
+            [walk.step_sd for walk in smoothing.infer_walks(lattice, emissions, np.ones(299), np.ones(1), 50, rng)]
+        )
+
+    # One history gives the step to about 15%, so six give it to 6%.
+    assert np.mean([estimate() for _ in range(6)]) == pytest.approx(0.15, rel=0.3)

@@ -13,8 +13,7 @@ pytestmark = pytest.mark.usefixtures("no_report")
 @pytest.fixture(scope="module")
 def fitted(client):
     taxa, climate, simulation = training_tables(150, 25, seed=2)
-    config = QUICK | {"prior": {"concentration": 1, "tolerance_scale": 20}}  # the prior that simulated them
-    return paleoflow.validate(taxa, climate, variable="T", config=config, client=client), simulation
+    return paleoflow.validate(taxa, climate, variable="T", config=QUICK, client=client), simulation
 
 
 def core_of(simulation, history, ages=None):
@@ -40,10 +39,15 @@ def test_bands_cover_and_smoothing_lowers_the_error_on_a_slow_history(fitted, cl
     assert joined < 0.5 * alone and covered_alone >= 0.91 and covered >= 0.88
 
 
-def test_regions_are_neither_too_narrow_nor_too_wide_for_climates_from_the_prior(fitted, client, rng):
-    run, simulation = fitted
-    data = run["data"]
-    history = (data["offset"].values + data["factor"].values * rng.normal(0, 10**0.5, 500)) - 10
+def test_regions_are_neither_too_narrow_nor_too_wide_for_climates_from_the_prior(client, rng):
+    """The fit has the prior that simulated the taxa, and spans the climates of the core, so its error is small.
+
+    All samples share that error, which no number of them averages out. The binomial errors are 0.011 and 0.005.
+    """
+    taxa, climate, simulation = training_tables(400, 12, seed=2)
+    config = QUICK | {"prior": {"concentration": 1, "tolerance_scale": 20, "climate_variance": 1.7**2}}
+    run = paleoflow.validate(taxa, climate, variable="T", config=config, client=client)
+    history = (run["data"]["offset"].values + run["data"]["factor"].values * rng.normal(0, 1.7, 2000)) - 10
     result = paleoflow.reconstruct(run, core_of(simulation, history), raw=True, client=client)["reconstruction"]
     ranks = (result["draws"].values[..., 0] < 10 + history[:, None]).mean(axis=1)
     assert np.mean(np.abs(ranks - 0.5) < 0.25) == pytest.approx(0.5, abs=0.07)
@@ -109,20 +113,23 @@ def test_calibration_is_the_default_and_widens(client):
     taxa, climate, _ = training_tables(60, 6)
     copies = pd.concat([taxa.add_suffix(f" copy {n}") for n in range(4)], axis=1)  # taxa that are far from independent
     run = paleoflow.validate(copies, climate, variable="T", config=QUICK, client=client)
-    calibrated, raw = (paleoflow.reconstruct(run, copies[:5], raw=own, client=client) for own in (False, True))
+    calibrated, raw = (paleoflow.reconstruct(run, copies[:25], raw=own, client=client) for own in (False, True))
     assert summary_of(calibrated)["tau"] == summary_of(run)["tau"] < 0.6 and summary_of(raw)["tau"] == 1
-    assert (calibrated["reconstruction"]["sd"] > 1.15 * raw["reconstruction"]["sd"]).all()
+    # A normal density widens by 1/√τ > 1.29. One that is mostly the prior, or has two modes, need not.
+    assert (calibrated["reconstruction"]["sd"] / raw["reconstruction"]["sd"]).median() > 1.15
 
 
 def test_diagnostics_flag_what_they_should(fitted, client):
     run, simulation = fitted
     core = core_of(simulation, [0, 0, 9, 0]).astype(float)
-    core.iloc[0, :-1] = run["data"]["counts"].values[7]
+    held_out = run["cross_validation"]
+    telling = int((held_out["sd"] + abs(held_out["mean"] - 10))[:, 0].values.argmin())  # a sharp and central site
+    core.iloc[0, :-1] = run["data"]["counts"].values[telling]
     core.iloc[3, :-1] = np.eye(25)[3]
     core["Alien"] = [0, 150, 0, 0]
     tree = paleoflow.reconstruct(run, core, client=client)
     result = tree["reconstruction"]
-    assert result["analogue"][0] == run["data"]["site"][7] and result["analogue_distance"][0] < 1e-9
+    assert result["analogue"][0] == run["data"]["site"][telling] and result["analogue_distance"][0] < 1e-9
     assert list(result["unknown_share"].values) == [0, 0.5, 0, 0] and result["analogue_percentile"][1] > 5
     assert list(result["outside_range"].values[:3, 0]) == [False, False, True]
     assert list(result["mostly_prior"].values[[0, 3], 0]) == [False, True]

@@ -70,7 +70,7 @@ def test_regions_cover_and_the_test_accepts_on_data_from_the_model(dims, client)
     rng = seeded(dims)
     constants = {"optimum_mean": 0, "tolerance_shape": 6, "tolerance_scale": 8 / dims, "concentration": 1}
     climate = rng.normal(0, 1.2, (300, dims))
-    taxa, names = Simulation(12, dims, rng, **constants).count(climate, 80, "site"), ["T", "P"][:dims]
+    taxa, names = Simulation(12 * dims, dims, rng, **constants).count(climate, 80, "site"), ["T", "P"][:dims]
     prior = constants | {"climate_mean": 0, "climate_variance": 1.44, "climate_covariance": 0}
     config = {
         "seed": SEED,
@@ -85,8 +85,16 @@ def test_regions_cover_and_the_test_accepts_on_data_from_the_model(dims, client)
     for level in (0.5, 0.95):
         assert np.abs((levels <= level).mean(axis=0) - level).max() < 3 * np.sqrt(level * (1 - level) / 300)
     summary = summary_of(run)
-    assert summary["adequacy"]["T1"]["adequate"] and summary["adequacy"]["T2"]["adequate"]
-    assert summary["tau"] > 0.8 and summary["variables"]["T"]["r2"] > 0.1
+    # A right model fails each 95% test once in twenty. So the sums are held to 3.5 standard deviations of their
+    # references, and the verdicts to their intervals.
+    for name in ("T1", "T2"):
+        sums, found = run["adequacy"].to_dataset().sel(measure=name), summary["adequacy"][name]
+        assert abs(sums["observed"] - sums["reference"].mean()) < 3.5 * sums["reference"].std()
+        assert found["adequate"] == (found["lower"] <= found["observed"] <= found["upper"])
+    # The densities say how much they explain. r² of 300 sites has a standard error under 0.045, and is under
+    # 4² / 300 for estimates that know nothing.
+    claimed = 1 - (run["cross_validation"]["sd"].values[:, 0] ** 2).mean() / 1.44
+    assert summary["tau"] > 0.8 and summary["variables"]["T"]["r2"] > max(claimed - 4 * 0.045, 16 / 300)
 
 
 def test_reweighting_agrees_with_refits_and_no_weights_would_not(client, monkeypatch):
@@ -99,7 +107,9 @@ def test_reweighting_agrees_with_refits_and_no_weights_would_not(client, monkeyp
 
     refits, weighted = run(folds="each"), run()
     monkeypatch.setattr("paleoflow._sampling.sites.smooth_weights", lambda weights: (0 * weights, 0.0))
-    assert distances(weighted, refits).mean() < 0.03 < distances(run(), refits).mean()
+    with_weights, without = distances(weighted, refits).mean(), distances(run(), refits).mean()
+    # Two sets of such chains differ by about 0.008. What a site does to the fit depends on the simulated taxa.
+    assert with_weights < 0.03 and without > 2 * with_weights
 
 
 @needs_data
@@ -122,11 +132,13 @@ def test_failed_sites_are_refitted_in_groups(client, monkeypatch):
 
 @pytest.mark.parametrize("model", ["zim", "latent"])
 def test_a_held_out_climate_does_not_shape_its_own_prediction(model, client):
-    """Swapping climates within a fold keeps the unit mapping, so that fold's densities move by noise alone."""
+    """Swapping climates within a fold keeps the unit mapping, so that fold's densities must stay."""
     taxa, climate = clear_tables(30)
+    climate["T"] = (climate["T"].rank() - 15.5) / 8  # these sum exactly in any order, so the chains are the same
     climate["fold"] = np.arange(30) % 2
     swapped = climate.copy()
-    swapped.loc[climate["fold"] == 0, "T"] = climate["T"][climate["fold"] == 0].to_numpy()[::-1]
+    in_order = climate["T"][climate["fold"] == 0].sort_values()
+    swapped.loc[in_order.index, "T"] = in_order.to_numpy()[::-1]
     config = {"seed": SEED, "sampler": {"chains": 2, "warmup": 150, "draws": 300, "thin": 1, "importance_draws": 600}}
     first, second = (
         paleoflow.validate(taxa, own, variable="T", folds="fold", model=model, config=config, client=client)[
@@ -135,7 +147,7 @@ def test_a_held_out_climate_does_not_shape_its_own_prediction(model, client):
         for own in (climate, swapped)
     )
     moved = distances(first, second)[:, 0]
-    assert np.median(moved[::2]) < 0.04 and np.median(moved[1::2]) > 0.1
+    assert np.median(moved[::2]) < 0.02 and np.median(moved[1::2]) > 0.1
 
 
 def test_one_seed_gives_the_same_draws_on_one_worker_or_two():
@@ -212,7 +224,9 @@ def test_latent_says_that_it_refits(client):
 
 
 def test_pareto_smoothing_finds_the_tail(rng):
-    log_weights = -0.9 * np.log(rng.random(20_000))
+    log_weights = -0.9 * np.log(
+        (rng.permutation(20_000) + rng.random(20_000)) / 20_000
+    )  # stratified, or k has an sd of 0.09
     smoothed, k = smooth_weights(log_weights)
     assert k == pytest.approx(0.9, abs=0.15) and np.corrcoef(smoothed, log_weights)[0, 1] > 0.99
     assert effective_size(smooth_weights(np.zeros(100))[0]) == 100
@@ -224,6 +238,7 @@ def test_maximum_bias_is_the_worst_segment():
 
 
 def test_spatial_blocks_keep_neighbours_together_across_the_date_line(rng):
-    longitude = (np.repeat([180.0, 60, -60], 20) + rng.normal(0, 3, 60) + 180) % 360 - 180
+    """The clusters lie in a row. Evenly spaced round the globe, they would have no longest extent to cut across."""
+    longitude = (np.repeat([180.0, 130, -130], 20) + rng.normal(0, 3, 60) + 180) % 360 - 180
     blocks = spatial_blocks(rng.normal(30, 3, 60), longitude, 3).reshape(3, 20)
     assert (blocks == blocks[:, :1]).all() and len(set(blocks[:, 0])) == 3
