@@ -14,7 +14,8 @@ import paleoflow
 from paleoflow import PaleoflowError
 from paleoflow._tables.assemblages import read_assemblages
 from paleoflow._tables.formats import read_bytes
-from paleoflow._tables.layout import Expected, arrange
+from paleoflow._tables.frame import Expected
+from paleoflow._tables.layout import arrange
 from paleoflow._tables.options import Reading
 from support import DATA, SEED, needs_data
 

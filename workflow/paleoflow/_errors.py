@@ -27,5 +27,10 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
 
 
+def flag(name: str, value: str) -> str:
+    """A flag as it can be pasted. Double quotes serve in cmd, PowerShell and Unix shells alike."""
+    return f"--{name}='{value}'" if set(value) & set('"$`!') else f'--{name}="{value}"'
+
+
 def counted(number: int, one: str, many: str | None = None) -> str:
     return f"{number} {one if number == 1 else many or one + 's'}"

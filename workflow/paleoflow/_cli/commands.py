@@ -103,9 +103,12 @@ def inspect(
         say(f"{totals.min():.6g} to {totals.max():.6g}, median {totals.median():.6g}", "Sample totals: ")
         say(listed(table["sample"].values, 6), "Samples: ")
         say(listed(table["taxon"].values, 300), "Taxa: ")
-    say(listed(found["other_columns"], 300) or "none", "Other columns: ")
+    say("" if found["reasons"] else " none", "Other columns:")
+    for name, reason in found["reasons"].items():
+        say(f"'{name}' ({reason})", "  ")
     for note in found["warnings"]:
-        say(note.removeprefix(f"{file}: "), "Note: ")
+        if not note.startswith(f"{file}: set aside, not taxa"):
+            say(note.removeprefix(f"{file}: "), "Note: ")
 
 
 @command(_MODEL | _FOLDS | _SAMPLING | _CONFIG | _WHERE | _READING)

@@ -22,7 +22,7 @@ _CHECKS = [
 
 
 def sample_coordinates(core: Core) -> dict[str, Any]:
-    positions = {role: ("sample", values, {"long_name": label}) for role, (label, values) in core.positions.items()}
+    positions = {role: column.as_coordinate() for role, column in core.positions.items()}
     return {"sample": labels(core.samples)} | positions
 
 

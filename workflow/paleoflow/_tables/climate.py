@@ -3,9 +3,9 @@
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError, listed
-from paleoflow._tables import roles
-from paleoflow._tables.layout import Frame
+from paleoflow._errors import PaleoflowError, flag, listed
+from paleoflow._tables import vocabulary
+from paleoflow._tables.frame import Frame
 from paleoflow._tables.numbers import first_cell, looks_like_a_code, marked, values_by_code
 from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import ABSENT, BLANK, TEXT
@@ -30,7 +30,7 @@ def read_numbers(frame: Frame, columns: list[int], options: Reading) -> Array:
         if mask.any():
             row, column = first_cell(mask)
             text, name = cells.texts[cells.codes[row, column]][:40], frame.header[columns[column]]
-            advice = f"Correct it, or pass --missing='{text}' to leave such sites out"
+            advice = f"Correct it, or pass {flag('missing', text)} to leave such sites out"
             real = " (--missing=none if it is real)" if mask is coded else ""
             raise cells.fault(row, column, f"'{text}' under '{name}' {cause}. {advice}{real}.")
     return values
@@ -38,7 +38,7 @@ def read_numbers(frame: Frame, columns: list[int], options: Reading) -> Array:
 
 def read_coordinates(frame: Frame, rows: Array, options: Reading) -> Array:
     """Latitude and longitude in degrees, as (site, 2)."""
-    found = [roles.role_of(name) for name in frame.header]
+    found = [vocabulary.role_of(name) for name in frame.header]
     if "latitude" not in found or "longitude" not in found:
         raise PaleoflowError(
             f"{frame.sheet.source}: spatial folds need columns of latitude and longitude. It has "
@@ -52,9 +52,9 @@ def read_coordinates(frame: Frame, rows: Array, options: Reading) -> Array:
     return values
 
 
-def read_labels(frame: Frame, name: str, rows: Array, flag: str) -> Array:
-    column, body = frame.find(name, flag), frame.body
+def read_labels(frame: Frame, name: str, rows: Array, option: str) -> Array:
+    column, body = frame.find(name, option), frame.body
     codes = body.codes[rows, column]
     if (blank := np.isin(body.kinds[codes], (BLANK, ABSENT))).any():
-        raise body.fault(rows[blank.argmax()], column, f"no value under '{name}', which {flag} needs.")
+        raise body.fault(rows[blank.argmax()], column, f"no value under '{name}', which {option} needs.")
     return body.texts[codes]

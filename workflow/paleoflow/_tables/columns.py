@@ -1,108 +1,207 @@
-"""Telling taxa from the other columns of a table of counts."""
+"""The role of every column of a table of counts: from the user's flags, then from the evidence."""
 
 import re
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
-from paleo_core.model import Array
-from paleoflow._errors import listed
-from paleoflow._tables import roles
-from paleoflow._tables.layout import Frame
+from paleo_core.model import Array, spread
+from paleoflow._errors import PaleoflowError, flag, listed
+from paleoflow._tables import ages, vocabulary
+from paleoflow._tables.frame import Frame
+from paleoflow._tables.numbers import looks_like_a_code, marked, values_by_code
 from paleoflow._tables.options import Reading
-from paleoflow._tables.sheet import BLANK, NUMBER, TEXT
+from paleoflow._tables.roles.clues import ORDERED, RUNNING, is_dose
+from paleoflow._tables.roles.decision import Decision, decide
+from paleoflow._tables.roles.evidence import Clue, Numbers
+from paleoflow._tables.sheet import BLANK, NUMBER, PRESENCE_MARKS, TEXT
+from paleoflow._tables.vocabulary import AGE, DEPTH, TOTAL
 
-NAMES, TOTAL = "sample names", "a total"
-# A column of these is a taxon marked as present, not a column of text.
-_PRESENCE_MARKS = {"+", "++", "x", "*", "p", "r", "tr", "<1", "present", "true", "false", "#error"}
+NAMES, IGNORED, WORDS, CLIMATE = "sample names", "ignored", "text", "climate"
+_JUDGED_ROWS = 1500
 
 
-def by_name(frame: Frame, options: Reading, climate_columns: Collection[str]) -> dict[int, str]:
-    """Columns that flags, names or text set aside, each with the reason. The user's choices come first."""
-    sheet, aside = frame.sheet, {}
-    chosen = {"total_column": TOTAL, "depth_column": "depth", "age_column": "age"}
-    for option, role in chosen.items():
-        if (name := getattr(options, option)) is not None:
-            aside[frame.find(name, "--" + option.replace("_", "-"))] = role
+class Columns(NamedTuple):
+    taxa: list[int]
+    aside: dict[int, Clue]
+    chosen: dict[str, int]  # the columns of depth, age and total, where there are such
+    numbers: Array  # the number for each of the sheet's distinct values
+    measured: bool  # what is left looks like measurements, not taxa
+    notes: list[str]
+
+
+def _flagged(frame: Frame, options: Reading) -> dict[int, Clue]:
+    aside = {}
+    for option, role in {"total-column": TOTAL, "depth-column": DEPTH, "age-column": AGE}.items():
+        if (name := getattr(options, option.replace("-", "_"))) is not None:
+            aside[frame.find(name, f"--{option}")] = Clue(0, role, f"--{option} names it")
     for name in options.ignore:
-        repeats = [column for column, own in enumerate(frame.header) if own == name]
-        aside |= dict.fromkeys(repeats or [frame.find(name, "--ignore")], "ignored")
+        repeats = [column for column, label in enumerate(frame.header) if label == name]
+        aside |= dict.fromkeys(repeats or [frame.find(name, "--ignore")], Clue(0, IGNORED, "--ignore names it"))
     if frame.name_column is not None:
-        aside.setdefault(frame.name_column, NAMES)
-    kept = {frame.find(name, "--keep") for name in options.keep}
-    is_zero = (sheet.kinds == BLANK) | np.array([not text.strip("0.,% ") for text in sheet.texts])
+        aside.setdefault(frame.name_column, Clue(0, NAMES, "it tells the samples apart"))
+    return aside
+
+
+def _holds_words(frame: Frame, column: int, options: Reading) -> bool:
+    """Marks of presence, and counts with a unit typed after them, are faults in a taxon and not a column of text."""
+    sheet = frame.sheet
+    codes = sheet.codes[1:, column]
+    kinds = sheet.kinds[codes]
+    if (kinds == TEXT).sum() <= (kinds == NUMBER).sum():
+        return False
+    texts = {text.casefold() for text in sheet.texts[np.unique(codes[kinds == TEXT])]}
+    if texts <= {"true", "false"} and not (kinds == NUMBER).any():
+        return True
+    texts -= PRESENCE_MARKS
+    with_unit = any(re.fullmatch(r"[^\w\s]?0 ?[^\d\s]{0,6}", text) for text in texts)
+    return not with_unit and bool(texts - {*map(str.casefold, options.zero)})
+
+
+def _settled(frame: Frame, options: Reading, climate: Collection[str], kept: set[int]) -> dict[int, Clue]:
+    """The columns that need no arithmetic. The user's choices come first."""
+    aside = _flagged(frame, options)
     for column, name in enumerate(frame.header):
         if column in aside or column in kept:
             continue
-        codes = sheet.codes[1:, column]
-        kinds = sheet.kinds[codes]
-        texts = {text.casefold() for text in sheet.texts[np.unique(codes[kinds == TEXT])]} - _PRESENCE_MARKS
-        if any(re.fullmatch(r"[^\w\s]?0 ?[^\d\s]{0,6}", text) for text in texts):  # counts with a unit typed after them
-            texts = set()
-        if guess := roles.role_of(name, never_zero=not is_zero[codes].any()):
-            aside[column] = guess
-        elif name in climate_columns:
-            aside[column] = "also in the climate table"
-        elif roles.names_samples(name) and not is_zero[codes].any():
-            aside[column] = "a label"
-        elif (kinds == TEXT).sum() > (kinds == NUMBER).sum() and texts - {*map(str.casefold, options.zero)}:
-            aside[column] = "text"
+        role = vocabulary.role_of(name)
+        if _holds_words(frame, column, options):
+            aside[column] = Clue(0, WORDS, "it holds words, not numbers")
+        elif name in climate:
+            aside[column] = Clue(0, role if role in (AGE, DEPTH) else CLIMATE, "the climate table has it")
         elif not name and column == 0:
-            aside[column] = "row numbers"
+            aside[column] = Clue(0, "row numbers", "it comes first, and has no name")
         elif not name:
-            raise sheet.fault(0, column, "this column holds numbers but has no name. Name it, or pass --ignore ''.")
+            raise frame.sheet.fault(
+                0, column, 'this column holds numbers but has no name. Name it, or pass --ignore "".'
+            )
     return aside
 
 
-def holds_climate(frame: Frame) -> bool:
-    """Whether most numeric columns are measurements, by their names or by negative values."""
-    sheet, measured = frame.sheet, []
-    negative = np.array([text.startswith(("-", "−")) for text in sheet.texts]) & (sheet.kinds == NUMBER)
-    for column, name in enumerate(frame.header):
-        codes = sheet.codes[1:, column]
-        if column != frame.name_column and (sheet.kinds[codes] == NUMBER).any():
-            signed = len(np.unique(codes[negative[codes]])) > 2
-            measured.append(signed or roles.role_of(name, never_zero="0" not in sheet.texts[codes]) is not None)
-    return bool(measured) and measured.count(False) <= len(measured) / 4
+def known_numbers(frame: Frame, numbers: Array, options: Reading) -> Array:
+    """`numbers`, with NaN for every code for missing."""
+    declared = marked(frame.sheet, numbers, [*options.missing, *frame.sheet.missing])
+    return np.where(declared, np.nan, numbers)
 
 
-def _near(sums: Array, target: Array | float, tolerance: float) -> bool:
-    return bool(np.mean(np.abs(sums - target) <= tolerance) >= 0.9)
+def column_values(frame: Frame, known: Array, column: int) -> Array:
+    values = known[frame.sheet.codes[1:, column]]
+    return np.where(looks_like_a_code(values), np.nan, values)
 
 
-def by_value(values: Array, names: list[str], kept: Collection[str]) -> dict[int, str]:
-    """Columns of (sample, column) whose values give them away, whatever they are called."""
-    aside: dict[int, str] = {}
-    if len(values) < 5 or values.shape[1] < 3:
-        return aside
-    sums = values.sum(axis=1)
-    fractional = (values * 4 % 1 != 0).mean(axis=0)
-    # Twice, since a total shows only once the other intruders are out of the sum.
-    for column in 2 * np.flatnonzero((values != 0).mean(axis=0) > 0.85).tolist():
-        own, steps = values[:, column], np.diff(values[:, column])
-        rest = sums - own
-        if names[column] in kept or column in aside:
-            continue
-        if _near(rest, own, 0.01 * np.median(own) + 0.5 * (own % 1 == 0).all()) and np.median(own) > 0.9:
-            aside[column] = TOTAL
-        elif column == 0 and len(own) >= 10 and ((steps > 0).all() or (steps < 0).all()):
-            aside[column] = "a running number, depth or age"
-        elif fractional[column] > 0.6 and (fractional > 0).sum() <= values.any(axis=0).sum() / 4:
-            aside[column] = "a measurement among whole counts"
-        elif any(_near(rest, scale, 0.005 * scale) and np.median(own) > 0.03 * scale for scale in (1, 100, 1000)):
-            aside[column] = "outside the sum that the other columns make"
-        else:
-            continue
-        sums = rest
-    return aside
+def _to_judge(frame: Frame, columns: list[int], known: Array, options: Reading) -> Numbers:
+    sheet = frame.sheet
+    codes = sheet.codes[1 + spread(len(sheet.codes) - 1, _JUDGED_ROWS)][:, columns]
+    codes = codes[np.r_[True, (codes[1:] != codes[:-1]).any(axis=1)]]  # a copy of a row is no new evidence
+    values, blank = np.where(marked(sheet, known, options.zero), 0, known)[codes], sheet.kinds[codes] == BLANK
+    # Where zeros are written out, a blank says that nothing was measured.
+    gaps = (np.isnan(values) & ~blank) | (blank & (blank.sum() < (values == 0).sum() / 2))
+    gaps |= np.isin(values, (-99, -999, -9999, -99.9, -999.9, -99.99, -999.99)) | (np.abs(values) > 1e15)
+    names = [frame.header[column] for column in columns]
+    return Numbers(names, [sheet.remarks.get(name, ()) for name in names], np.where(gaps | blank, 0, values), gaps)
 
 
-def doubts(taxa: list[str]) -> list[str]:
-    """Notes on columns that are kept as taxa but often are not."""
-    markers = [name for name in taxa if roles.words(name) in ("lycopodium", "lycopodium spores", "lyco")]
-    subtotals = [name for name in taxa if {"total", "sum"} & set(roles.words(name).split())]
-    return [
-        f"{listed(names)} taken as a taxon. If it is {what}, pass --ignore with its name."
-        for names, what in ((markers, "an added marker"), (subtotals, "a subtotal"))
-        if names
+def _refuse(frame: Frame, columns: list[int], decision: Decision) -> PaleoflowError:
+    names = [frame.header[columns[position]] for position in decision.rivals]
+    dropped = [position in decision.aside for position in decision.rivals]
+    why = "; ".join(
+        f"'{name}' may be a taxon, or {clue.role}: {clue.reason}"
+        for name, clue in zip(names, decision.rivals.values(), strict=True)
+    )
+    first, second = (
+        " ".join(flag("ignore" if out == side else "keep", name) for name, out in zip(names, dropped, strict=True))
+        for side in (True, False)
+    )
+    cause = f"the table can be read in two ways. {why}. Pass {first} for one reading, or {second} for the other."
+    return frame.sheet.fault(0, columns[next(iter(decision.rivals))], cause)
+
+
+def _looks_measured(judged: Numbers, decision: Decision) -> bool:
+    """Measurements are seldom zero or whole, add up to nothing in particular, and have no scientific names."""
+    left = np.array([column not in decision.aside for column in range(len(judged.names))])
+    names = [name for name, is_left in zip(judged.names, left, strict=True) if is_left]
+    if not names:
+        return True
+    if decision.closes or np.mean([vocabulary.is_taxon_like(name) for name in names]) > 0.5:
+        return False
+    fractional = (judged.fractions[:, left].mean(axis=0) > 0.3).mean() > 0.5 and len(judged.values) >= 5
+    return bool(((judged.values == 0) & ~judged.gaps)[:, left].mean() < 0.06 and (fractional or left.mean() <= 0.25))
+
+
+def _doubts(judged: Numbers, decision: Decision) -> list[str]:
+    notes = [
+        f"'{judged.names[column]}' is taken as a taxon, but may be {clue.role}: {clue.reason}. "
+        f"If so, pass {flag('ignore', judged.names[column])}."
+        for column, clue in sorted(decision.doubts.items())
     ]
+    doses = [judged.names[column] for column in decision.aside if is_dose(judged, column)]
+    found = [clue.role for column, clue in decision.aside.items() if not is_dose(judged, column)]
+    dense = [name for column, name in enumerate(judged.names) if judged.dense[column] and column not in decision.aside]
+    if doses and dense and vocabulary.MARKER not in found and not decision.closes:
+        dense.sort(key=vocabulary.is_taxon_like)
+        notes.append(
+            f"'{doses[0]}' looks like the dose of an added marker, but no count of the marker was found. "
+            f"If it is one of {listed(dense, 30)}, pass --ignore with its name."
+        )
+    return notes
+
+
+def _choose_position(frame: Frame, aside: dict[int, Clue], known: Array, role: str) -> int | None:
+    """The column of depth or of age. The reasons in `aside` come to say why the others are not."""
+    found = {
+        column: (name, frame.sheet.remarks.get(name, ()), column_values(frame, known, column))
+        for column, name in enumerate(frame.header)
+        if column in aside and aside[column].role == role
+    }
+    best: int | None
+    if flagged := [column for column in found if aside[column].reason.startswith("--")]:
+        best, others = flagged[0], {column: "a flag names another" for column in found if column != flagged[0]}
+    else:
+        best, others = ages.choose(found, role == AGE)
+    aside |= {column: Clue(0, f"not the {role}", why) for column, why in others.items()}
+    return best
+
+
+def assign(frame: Frame, options: Reading, climate: Collection[str], training_taxa: Collection[str]) -> Columns:
+    """`climate` names columns of the climate table. `training_taxa` are taxa here too, whatever they look like."""
+    header = frame.header
+    insisted = {frame.find(name, "--keep") for name in options.keep}
+    kept = insisted | {header.index(name) for name in training_taxa if header.count(name) == 1}
+    aside = _settled(frame, options, climate, kept)
+    numeric = [c for c in range(len(header)) if c not in aside or aside[c].role not in (NAMES, WORDS, IGNORED)]
+    numbers = values_by_code(frame.body.select(columns=numeric), options.decimal)
+    known, columns = known_numbers(frame, numbers, options), [c for c in range(len(header)) if c not in aside]
+    chosen = {clue.role: column for column, clue in aside.items() if clue.role == TOTAL}
+    measured, notes = False, []
+    if columns:
+        judged = _to_judge(frame, columns, known, options)
+        decision = decide(judged, [position for position, column in enumerate(columns) if column in kept])
+        measured = not kept and _looks_measured(judged, decision)
+        if decision.rivals and not measured:
+            raise _refuse(frame, columns, decision)
+        aside |= {columns[position]: clue for position, clue in decision.aside.items()}
+        if decision.total is not None and columns[decision.total] in aside:
+            chosen.setdefault(TOTAL, columns[decision.total])
+        doubts = {position: clue for position, clue in decision.doubts.items() if columns[position] not in insisted}
+        notes = [] if measured else _doubts(judged, decision._replace(doubts=doubts))
+    for role in (DEPTH, AGE):
+        if (best := _choose_position(frame, aside, known, role)) is not None:
+            chosen[role] = best
+    taxa = [column for column in columns if column not in aside]
+    return Columns(taxa, dict(sorted(aside.items())), chosen, numbers, measured, notes)
+
+
+def total_candidates(frame: Frame, columns: Columns, known: Array) -> dict[int, tuple[Array, bool]]:
+    """The columns that could hold count totals, each with its values and whether its name says so."""
+    possible = {}
+    for column, clue in columns.aside.items():
+        named = vocabulary.role_of(frame.header[column])
+        if clue.role not in (NAMES, WORDS, IGNORED, CLIMATE, RUNNING, AGE, DEPTH) and named in (
+            None,
+            TOTAL,
+            vocabulary.KEY,
+        ):
+            is_named = named == TOTAL and clue.role != ORDERED
+            possible[column] = np.nan_to_num(column_values(frame, known, column)), is_named
+    return possible

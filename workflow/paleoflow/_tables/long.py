@@ -1,79 +1,239 @@
-"""Long tables of sample, taxon and value, as Neotoma exports them, turned into wide ones."""
+"""Long tables of sample, taxon and value, as databases export them, turned into wide ones."""
 
 from dataclasses import replace
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from paleo_core.model import Array
 from paleoflow._errors import listed
-from paleoflow._tables import roles
+from paleoflow._tables import vocabulary
+from paleoflow._tables.names import first_repeat, key
 from paleoflow._tables.options import Reading
-from paleoflow._tables.sheet import BLANK, NUMBER, TEXT, Sheet, check_size
+from paleoflow._tables.sheet import BLANK, NUMBER, TEXT, Sheet, check_size, told_apart
+from paleoflow._tables.vocabulary import AGE, DEPTH, KEY
 
-_LABORATORY = {"LABO", "CHAR", "Laboratory analyses", "Charcoal"}
+_ABOUT_TAXA = ("element", "unit", "context", "taphonomy", "part")
+_MOST_COLUMNS = 60
 
 
-def long_columns(sheet: Sheet, options: Reading) -> tuple[int, int, int] | None:
-    """The columns of sample, taxon and value, if the table (header in row 0) is long."""
-    header, body = list(sheet.texts[sheet.codes[0]]), sheet.codes[1:]
+class Long(NamedTuple):
+    samples: tuple[int, ...]  # the columns that together name a sample
+    taxon: int
+    value: int
 
-    def distinct(column: int) -> int:
-        return len(np.unique(body[:, column]))
 
-    taxa = [c for c, name in enumerate(header) if roles.names_taxa(name) or name.casefold() == "name"]
-    taxa.sort(key=lambda column: not roles.names_taxa(header[column]))
-    values = [c for c, name in enumerate(header) if roles.names_values(name)]
-    samples = [c for c, name in enumerate(header) if name == options.id_column] or [
-        c for c, name in enumerate(header) if roles.names_samples(name) or roles.role_of(name) in ("depth", "age")
+def _groups(body: Array, columns: tuple[int, ...] | list[int]) -> Array:
+    """A number for each row, counted from 0 in order of appearance, that is shared where these columns agree."""
+    group = np.zeros(len(body), dtype=np.int64)
+    for column in columns:
+        group = pd.factorize(group * (int(body[:, column].max()) + 1) + body[:, column])[0]
+    return group
+
+
+def _count(body: Array, *columns: int) -> int:
+    return int(_groups(body, columns).max()) + 1
+
+
+def _first_rows(groups: Array) -> Array:
+    return np.unique(groups, return_index=True)[1]
+
+
+def _follows(body: Array, column: int, groups: Array) -> bool:
+    """Whether a column has one value in each group."""
+    return bool((body[_first_rows(groups), column][groups] == body[:, column]).all())
+
+
+def _by_codes_of_text(sheet: Sheet) -> Array:
+    """The body, with one code for cells that differ only in spacing."""
+    return pd.factorize(sheet.texts)[0][sheet.codes[1:]]
+
+
+def _sample_columns(body: Array, header: list[str], taxon: int, value: int, options: Reading) -> tuple[int, ...]:
+    """The fewest columns under which each taxon has one value, or else the best-named one."""
+    by_taxon = _groups(body, [taxon])
+    about_taxa = [c for c, name in enumerate(header) if any(word in name.casefold() for word in _ABOUT_TAXA)]
+    about_taxa = [
+        c for c in about_taxa if not vocabulary.names_samples(header[c]) and vocabulary.role_of(header[c]) is None
     ]
-    if taxa and values and (samples := [c for c in samples if c != taxa[0] and distinct(c) < len(body)]):
-        return max(samples, key=lambda c: (distinct(c), roles.names_samples(header[c]))), taxa[0], values[0]
-    if len(header) == 3 and (sheet.kinds[body[:, 1]] == TEXT).all() and max(distinct(0), distinct(1)) <= len(body) / 2:
-        return (0, 1, 2) if (sheet.kinds[body[:, 2]] == NUMBER).any() else None
+    sizes = {c: _count(body, c) for c in range(len(header)) if c not in (taxon, value, *about_taxa)}
+    if options.id_column in header:
+        return (header.index(options.id_column),)
+    possible = [c for c, size in sizes.items() if size < len(body) and not vocabulary.names_values(header[c])]
+    named = [
+        c for c in possible if vocabulary.names_samples(header[c]) or vocabulary.role_of(header[c]) in (DEPTH, AGE)
+    ]
+    # An age may differ between chronologies, so it names the samples only where nothing else does.
+    named = [c for c in named if vocabulary.role_of(header[c]) != AGE] or named
+    best = max(named, key=lambda c: (sizes[c], vocabulary.names_samples(header[c])), default=None)
+    possible = [c for c in possible if c in named or not _follows(body, c, by_taxon)]
+    possible.sort(key=lambda c: (c not in named, vocabulary.role_of(header[c]) != KEY, c))
+
+    def settles(columns: tuple[int, ...]) -> bool:
+        groups, cell = _groups(body, columns), (*columns, taxon, *about_taxa)
+        return all(_follows(body, c, groups) for c in named) and _count(body, *cell) == _count(body, *cell, value)
+
+    if best is not None and (options.repeated or settles((best,))):
+        return (best,)
+    for size in (1, 2, 3):
+        for columns in combinations(possible[:10], size):
+            if (best is None or best in columns) and _count(body, *columns) <= len(body) / 2 and settles(columns):
+                return tuple(sorted(columns))
+    # Some pair stands twice, which is for the reader of counts to say.
+    return () if best is None else tuple(c for c in named if c == best or not _follows(body, c, _groups(body, [best])))
+
+
+def find_long(sheet: Sheet, options: Reading) -> Long | None:
+    """The columns of sample, taxon and value, if the table (header in row 0) is long."""
+    header, kinds = list(sheet.texts[sheet.codes[0]]), sheet.kinds[sheet.codes[1:]]
+    if not 3 <= len(header) <= _MOST_COLUMNS:
+        return None
+    worded, numeric = (kinds == TEXT).mean(axis=0) > 0.9, (kinds == NUMBER).mean(axis=0) > 0.5
+    taxa = [c for c, name in enumerate(header) if vocabulary.names_taxa(name) or name.casefold() == "name"]
+    if not taxa and not worded.any():
+        return None
+    body = _by_codes_of_text(sheet)
+    taxa.sort(key=lambda c: (not vocabulary.names_taxa(header[c]), not worded[c], "code" in header[c].casefold()))
+    values = [c for c, name in enumerate(header) if vocabulary.names_values(name)]
+    if taxa and values and (samples := _sample_columns(body, header, taxa[0], values[0], options)):
+        return Long(samples, taxa[0], values[0])
+    repeats = [c for c in range(len(header)) if _count(body, c) <= len(body) / 2]
+    if len(header) == 3 and worded[1] and repeats[:2] == [0, 1] and (kinds[:, 2] == NUMBER).any():
+        return Long((0,), 1, 2)
+    # With no telling names, the shape must show it: every column but the value describes the sample or the taxon.
+    for taxon in [c for c in repeats if worded[c] and _count(body, c) > 2]:
+        names = sheet.texts[sheet.codes[1:500, taxon]]
+        if taxon not in taxa and np.mean([vocabulary.is_taxon_like(name) for name in names]) < 0.5:
+            continue
+        value = int(np.flatnonzero(numeric)[-1]) if numeric.any() else taxon
+        if value != taxon and (samples := _sample_columns(body, header, taxon, value, options)):
+            owners = _groups(body, samples), _groups(body, [taxon])
+            others = [c for c in np.flatnonzero(numeric).tolist() if c != value and _count(body, c) < len(body)]
+            if (
+                all(any(_follows(body, c, owner) for owner in owners) for c in others)
+                and numeric.sum() <= len(others) + 2
+            ):
+                return Long(samples, taxon, value)
     return None
 
 
-def _first_rows(labels: Array) -> Array:
-    return np.unique(labels, return_index=True)[1]
+def _without_laboratory(sheet: Sheet, taxon: int) -> Sheet:
+    rows: Any = np.array([vocabulary.is_laboratory_group(text) for text in sheet.texts])[sheet.codes].any(axis=1)
+    rows[0] = False
+    if rows.any():
+        sheet.notes.append(
+            f"set aside as laboratory values: {listed(dict.fromkeys(sheet.texts[sheet.codes[rows, taxon]]))}."
+        )
+    return sheet.select(~rows) if rows.any() and not rows[1:].all() else sheet
 
 
-def widen(sheet: Sheet, columns: tuple[int, int, int], carried: list[str]) -> Sheet:
-    """One row a sample. Columns that describe samples come along; a repeated pair opens a repeated column."""
-    sample, taxon, value = columns
-    laboratory: Array = np.isin(sheet.texts, list(_LABORATORY))[sheet.codes].sum(axis=1) > 0
-    if laboratory[1:].any():
-        names = dict.fromkeys(sheet.texts[sheet.codes[laboratory, taxon]])
-        sheet.notes.append(f"set aside as laboratory values: {listed(names)}.")
-        sheet = sheet.select(~laboratory | (np.arange(len(laboratory)) == 0))
-    header, body = sheet.codes[0], sheet.codes[1:]
-    for column in (sample, taxon):
-        if (blank := sheet.kinds[body[:, column]] == BLANK).any():
-            raise sheet.fault(blank.argmax() + 1, column, f"no {sheet.texts[header[column]]} is given.")
-    row, name = (pd.factorize(sheet.texts[body[:, column]])[0] for column in (sample, taxon))
-    repeat = pd.DataFrame({"row": row, "name": name}).groupby(["row", "name"]).cumcount().to_numpy()
-    across = pd.factorize(repeat * len(body) + name)[0]
-    firsts = _first_rows(row)
-    described = [sample] + [
+def _chronologies(body: Array, header: list[str], cell: Array, sample: Array, long: Long) -> list[int]:
+    """The columns that say which age model a row is for, if the counts stand once for each."""
+    if cell.max() + 1 == len(body) or not _follows(body, long.value, cell):
+        return []
+    of_models = [
         c
-        for c, label in enumerate(sheet.texts[header])
-        if c not in columns
-        and (roles.role_of(label, never_zero=True) or label in carried)
-        and (body[firsts, c][row] == body[:, c]).all()
+        for c, name in enumerate(header)
+        if (vocabulary.role_of(name) == AGE or any(word in name.casefold() for word in ("chron", "model", "agetype")))
+        and not _follows(body, c, sample)
     ]
-    if unused := [label for c, label in enumerate(sheet.texts[header]) if c not in (*columns, *described)]:
+    with_cell = np.column_stack([body, cell])
+    return of_models if of_models and _count(with_cell, -1, *of_models) == len(body) else []
+
+
+def _taxon_names(sheet: Sheet, body: Array, long: Long, sample: Array) -> tuple[Array, list[str]]:
+    """Each row's taxon, and their names. Where one name has two elements or units, it makes two taxa."""
+    header = sheet.texts[sheet.codes[0]]
+    clashes = _count(np.column_stack([body, sample]), -1, long.taxon) < len(body)
+    about = [c for c, name in enumerate(header) if name.casefold().removeprefix("variable").startswith(_ABOUT_TAXA)]
+    about = [c for c in about if clashes and c not in long.samples]
+    taxon = _groups(body, [long.taxon, *about])
+    firsts = sheet.texts[sheet.codes[1 + _first_rows(taxon)]]
+    return taxon, told_apart(list(firsts[:, long.taxon]), [tuple(filter(None, row[about])) for row in firsts])
+
+
+def _sample_values(
+    sheet: Sheet, body: Array, long: Long, sample: Array, models: list[int], carried: list[str]
+) -> list[tuple[str, tuple[str, ...], int, Array]]:
+    """What describes the samples: a name, remarks, the long table's column, and its row (or −1) for each sample."""
+    header, texts, firsts = list(sheet.texts[sheet.codes[0]]), sheet.texts[sheet.codes[1:]], _first_rows(sample)
+    worded = (sheet.kinds[sheet.codes[1:]] == TEXT).any(axis=0)
+    of_ages = [c for c, name in enumerate(header) if worded[c] and any(w in name.casefold() for w in ("age", "chron"))]
+    naming = [c for c in models if worded[c] or vocabulary.role_of(header[c]) != AGE]
+    model = _groups(body, naming)
+    found = []
+    for c, name in enumerate(header):
+        role = vocabulary.role_of(name)
+        if c in (long.taxon, long.value, *naming) or (c in long.samples and len(long.samples) == 1):
+            continue
+        if c in models:
+            for first in _first_rows(model):
+                rows, source = np.flatnonzero(model == model[first]), np.full(len(firsts), -1)
+                source[sample[rows]] = rows
+                found.append((name, tuple(filter(None, texts[first, sorted({*naming, *of_ages})])), c, source))
+        elif (role or vocabulary.may_be_measured(name) or name in carried) and _follows(body, c, sample):
+            scale = [texts[0, other] for other in of_ages if role == AGE and (body[:, other] == body[0, other]).all()]
+            found.append((name, tuple(scale), c, firsts))
+    return found
+
+
+def widen(sheet: Sheet, long: Long, carried: list[str]) -> Sheet:
+    """One row a sample. Columns that describe samples come along; a repeated pair opens a repeated column."""
+    sheet = _without_laboratory(sheet, long.taxon)
+    header, body = list(sheet.texts[sheet.codes[0]]), _by_codes_of_text(sheet)
+    for column in (*long.samples, long.taxon):
+        if (blank := sheet.kinds[sheet.codes[1:, column]] == BLANK).any() and (
+            column == long.taxon or len(long.samples) == 1
+        ):
+            raise sheet.fault(blank.argmax() + 1, column, f"no {header[column]} is given.")
+    sample = _groups(body, long.samples)
+    taxon, names = _taxon_names(sheet, body, long, sample)
+    spellings = list(dict.fromkeys(names))
+    if repeat := first_repeat([key(name) for name in spellings]):
+        sheet.notes.append(f"{listed(spellings[k] for k in repeat)} are nearly one name, and are kept apart.")
+    cell, firsts = _groups(np.column_stack([sample, taxon]), [0, 1]), _first_rows(sample)
+    models = _chronologies(body, header, cell, sample, long)
+    described = _sample_values(sheet, body, long, sample, models, carried)
+    if models:
+        sheet.notes.append(
+            f"the counts repeat for each chronology, under {listed(header[c] for c in models)}, and are taken once."
+        )
+    used = {*long.samples, long.taxon, long.value, *models, *(column for _, _, column, _ in described)}
+    if unused := [name for c, name in enumerate(header) if c not in used]:
         sheet.notes.append(f"read as a long table, without the columns {listed(unused)}.")
-    count, offset = len(_first_rows(across)), len(described)
-    check_size(sheet.source, len(firsts), offset + count)
-    origin = np.full((len(firsts) + 1, offset + count), -1, dtype=np.int32)  # the long table's row behind each cell
-    origin[0, :offset], origin[1:, :offset] = 0, firsts[:, None] + 1
-    origin[0, offset:], origin[row + 1, offset + across] = _first_rows(across) + 1, np.arange(len(body)) + 1
-    source = np.array([*described, *[value] * count])
-    codes = np.where(origin < 0, 0, sheet.codes[origin, source])
-    codes[0, offset:] = sheet.codes[origin[0, offset:], taxon]
-    place = sheet.place
 
-    def wide_place(down: int, column: int) -> str:
-        return place(max(origin[down, column], 0), taxon if down == 0 and column >= offset else source[column])
+    rows = _first_rows(cell) if models else np.arange(len(body))
+    repeat = pd.Series(cell[rows]).groupby(cell[rows]).cumcount().to_numpy()
+    across = pd.factorize(repeat * len(body) + taxon[rows])[0]
+    offset, heads = 1 + len(described), rows[_first_rows(across)]
+    check_size(sheet.source, len(firsts), offset + len(heads))
+    origin = np.full(
+        (len(firsts) + 1, offset + len(heads)), -1, dtype=np.int32
+    )  # the long table's row behind each cell
+    origin[0] = np.r_[np.zeros(offset), heads + 1]
+    for position, source in enumerate([firsts, *(source for *_, source in described)]):
+        origin[1:, position] = np.where(source < 0, -1, source + 1)
+    origin[sample[rows] + 1, offset + across] = rows + 1
+    columns = np.array([long.samples[0], *(column for _, _, column, _ in described), *[long.value] * len(heads)])
 
-    return replace(sheet, codes=codes, place=wide_place)
+    def place(row: int, column: int) -> str:
+        return sheet.place(
+            max(origin[row, column], 0), long.taxon if row == 0 and column >= offset else columns[column]
+        )
+
+    remarks = [remarks for _, remarks, _, _ in described]
+    labels = told_apart([name for name, *_ in described], remarks)
+    wide = replace(
+        sheet,
+        codes=np.where(origin < 0, 0, sheet.codes[origin, columns]),
+        place=place,
+        remarks=dict(zip(labels, remarks, strict=True)),
+    )
+    corner = header[long.samples[0]] if len(long.samples) == 1 else "sample"
+    wide = wide.with_cells((0, slice(None)), [corner, *labels, *(names[k] for k in taxon[heads])])
+    if len(long.samples) == 1:
+        return wide
+    keys = sheet.texts[sheet.codes[firsts + 1][:, long.samples]]
+    return wide.with_cells((slice(1, None), 0), [" / ".join(parts) for parts in keys])

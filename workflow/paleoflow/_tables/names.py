@@ -37,3 +37,9 @@ def nearest(name: str, targets: Sequence[str]) -> list[str]:
     """Suggestions for a person to judge. They are never applied."""
     found = process.extract(name, targets, scorer=fuzz.WRatio, processor=key, limit=3, score_cutoff=75)
     return [target for target, _, _ in found]
+
+
+def first_repeat(names: list[str]) -> tuple[int, int] | None:
+    """The positions of the first name that stands twice."""
+    seen: dict[str, int] = {}
+    return next(((seen[name], j) for j, name in enumerate(names) if seen.setdefault(name, j) != j), None)

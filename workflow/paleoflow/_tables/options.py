@@ -9,8 +9,8 @@ from paleoflow._settings import Section, checked
 
 
 class Reading(Section):
-    sheet: str | None = Field(default=None, description="Sheet of a workbook that holds the counts: name or number.")
-    climate_sheet: str | None = Field(default=None, description="Sheet that holds the climate.")
+    sheet: str | None = Field(default=None, description="Sheet or R object that holds the counts: name or number.")
+    climate_sheet: str | None = Field(default=None, description="Sheet or R object that holds the climate.")
     encoding: str | None = Field(default=None, description="Text encoding, such as cp1250.")
     delimiter: str | None = Field(default=None, description="Field separator: one character, 'tab' or 'space'.")
     decimal: Literal["point", "comma"] | None = Field(default=None, description="Decimal mark.")

@@ -1,8 +1,10 @@
 """A rectangle of cells that remembers where each came from. Every format is read into one."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,10 @@ from paleo_core.model import Array
 from paleoflow._errors import PaleoflowError
 
 MOST_ROWS, MOST_CELLS, MOST_TAXA = 2_000_000, 250_000_000, 20_000
+MOST_UNPACKED_BYTES = 2**30
 BLANK, NUMBER, ABSENT, TEXT = range(4)
+# What people type for a taxon that was seen but not counted.
+PRESENCE_MARKS = {"+", "++", "x", "*", "p", "r", "tr", "<1", "present", "true", "false", "#error"}
 _NUMBER = re.compile(r"[-+−–]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?\s?%?", re.ASCII)
 _ABSENT = {"na", "n/a", "nan", "#n/a", "null", "none", "nd", "n.d.", "n.a.", "-", "–", "—", "?", "."}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u00ad"))
@@ -19,6 +24,18 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u00ad"
 
 def tidy(text: str) -> str:
     return " ".join(text.translate(_INVISIBLE).split())
+
+
+def told_apart(names: Sequence[str], remarks: Sequence[tuple[str, ...]]) -> list[str]:
+    """Where a name stands twice, add the remarks that differ, as for the pollen and the stomata of one plant."""
+    result = list(names)
+    for name in (name for name, times in Counter(names).items() if times > 1 and name):
+        places = [place for place, other in enumerate(names) if other == name]
+        shared = set.intersection(*(set(remarks[place]) for place in places))
+        for place in places:
+            if differing := [remark for remark in remarks[place] if remark not in shared]:
+                result[place] = f"{name} ({', '.join(differing)})"
+    return result
 
 
 def check_size(source: str, rows: int, columns: int) -> None:
@@ -48,6 +65,7 @@ class Sheet:
     delimiter: str | None = None
     arranged: bool = False  # the format guarantees a header in row 0 and samples in rows
     missing: tuple[str, ...] = ()  # codes for missing that the file declares
+    remarks: dict[str, tuple[str, ...]] = field(default_factory=dict)  # for a column's name: its unit and the like
     notes: list[str] = field(default_factory=list)
 
     def select(self, rows: Any = slice(None), columns: Any = slice(None)) -> "Sheet":
@@ -63,6 +81,13 @@ class Sheet:
     def transposed(self) -> "Sheet":
         place = self.place
         return replace(self, codes=self.codes.T, place=lambda row, column: place(column, row), lengths=None)
+
+    def with_cells(self, where: Any, texts: Sequence[str]) -> "Sheet":
+        """A copy with other text in some cells."""
+        codes, added = self.codes.copy(), build_sheet(self.source, [texts], self.place)
+        codes[where] = np.where(added.codes[0], added.codes[0] + len(self.raw), 0)
+        texts_and_kinds = {"texts": np.r_[self.texts, added.texts], "kinds": np.r_[self.kinds, added.kinds]}
+        return replace(self, codes=codes, raw=self.raw + added.raw, **texts_and_kinds)
 
     def fault(self, row: int, column: int, cause: str) -> PaleoflowError:
         return PaleoflowError(f"{self.source}, {self.place(row, column)}: {cause}")
@@ -89,13 +114,13 @@ def as_cell(value: Any) -> str | float:
 
 def build_sheet(source: str, rows: Iterable[Sequence[Any]], place: Callable[[int, int], str], **details: Any) -> Sheet:
     """A sheet from rows of str and float."""
-    index: dict[Any, int] = {"": 0}
+    index: dict[Any, int] = defaultdict(count(1).__next__, {"": 0})
     coded: list[Array] = []
     width = 0
     for row in rows:
         width = max(width, len(row))
         check_size(source, len(coded) + 1, width)
-        coded.append(np.array([index.setdefault(cell, len(index)) for cell in row], dtype=np.int32))
+        coded.append(np.fromiter(map(index.__getitem__, row), np.int32, len(row)))
     codes = np.zeros((len(coded), width), dtype=np.int32)
     for number, own in enumerate(coded):
         codes[number, : len(own)] = own

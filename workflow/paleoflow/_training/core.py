@@ -10,10 +10,12 @@ import numpy as np
 
 from paleo_core.analogues import shares
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError, listed
-from paleoflow._tables.assemblages import as_counts, read_assemblages
+from paleoflow._errors import PaleoflowError, counted, listed
+from paleoflow._tables.ages import Position
+from paleoflow._tables.assemblages import as_counts, find_columns, read_assemblages
 from paleoflow._tables.formats import Source, read_sheet
-from paleoflow._tables.layout import Expected, arrange
+from paleoflow._tables.frame import Expected
+from paleoflow._tables.layout import arrange
 from paleoflow._tables.names import match, nearest
 from paleoflow._tables.options import Reading
 
@@ -28,7 +30,7 @@ class Core:
     counts: Array  # (sample, training taxon)
     unmatched: list[str]  # taxa that occur in the core and that the training set lacks
     unmatched_counts: Array  # (sample, unmatched taxon)
-    positions: dict[str, tuple[str, Array]]  # "depth" and "age": the column's name and values
+    positions: dict[str, Position]  # under "depth" and "age"
     notes: list[str]
 
     @property
@@ -37,9 +39,9 @@ class Core:
         return shares(np.hstack([self.counts, self.unmatched_counts]))
 
     def digest(self) -> str:
-        names = [self.samples, self.unmatched, {role: label for role, (label, _) in self.positions.items()}]
+        names = [self.samples, self.unmatched, {role: column.label for role, column in self.positions.items()}]
         digest = hashlib.sha256(json.dumps(names).encode())
-        for values in (self.counts, self.unmatched_counts, *(own for _, own in self.positions.values())):
+        for values in (self.counts, self.unmatched_counts, *(column.values for column in self.positions.values())):
             digest.update(np.ascontiguousarray(values, dtype="<f8").tobytes())
         return digest.hexdigest()
 
@@ -55,10 +57,30 @@ def _synonym_pairs(synonyms: Synonyms) -> list[tuple[str, str, str]]:
     return [(old, new, f"{sheet.source}, {sheet.place(row, 1)}") for row, (old, new) in enumerate(rows) if old and new]
 
 
-def _targets(names: list[str], taxa: list[str], synonyms: Synonyms) -> dict[int, int]:
+def _check_direction(pairs: list[tuple[str, str, str]], names: list[str], taxa: list[str], notes: list[str]) -> None:
+    """Speak up about pairs that make sense only the other way round. If no pair makes sense as it is, refuse."""
+    swapped = [
+        (old, new, place)
+        for old, new, place in pairs
+        if match([old], taxa) and match([new], names) and not match([new], taxa)
+    ]
+    if swapped:
+        old, new, place = swapped[0]
+        cause = (
+            f"{place}: the two columns are swapped, in {counted(len(swapped), 'pair')}. '{new}' is the core's name and "
+            f"must come first; '{old}' is the training set's."
+        )
+        if not any(match([old], names) and match([new], taxa) for old, new, _ in pairs):
+            raise PaleoflowError(cause)
+        notes.append(f"{cause} Such pairs are not used.")
+
+
+def _targets(names: list[str], taxa: list[str], synonyms: Synonyms, notes: list[str]) -> dict[int, int]:
     """For each of the core's taxa that has one, its training taxon."""
     renamed: dict[int, int] = {}
-    for old, new, place in _synonym_pairs(synonyms):
+    pairs = _synonym_pairs(synonyms)
+    _check_direction(pairs, names, taxa, notes)
+    for old, new, place in pairs:
         for position in match([old], names).values():
             if not (target := match([new], taxa)):
                 hint = f" Nearest: {listed(close)}." if (close := nearest(new, taxa)) else ""
@@ -91,20 +113,11 @@ def read_core(
 ) -> Core:
     """`totals` is the total that the user gives for the core, and the one given for the training set."""
     frame = arrange(read_sheet(source, "the core", options), options, Expected(columns=taxa))
-    # What the training set holds as a taxon is one here too, whatever its name suggests.
-    chosen = {
-        *options.ignore,
-        options.depth_column,
-        options.age_column,
-        options.total_column,
-        options.id_column,
-    }
-    keep = [name for name in taxa if frame.header.count(name) == 1 and name not in chosen]
-    table = read_assemblages(frame, options.model_copy(update={"keep": [*options.keep, *keep]}))
+    table = read_assemblages(frame, options, find_columns(frame, options, training_taxa=taxa))
     counts, usable, notes = as_counts(table, options, *totals)
     if not usable.any():
         raise PaleoflowError(f"{table.source}: no sample is left to reconstruct. {' '.join(notes)}")
-    targets = _targets(table.taxa, taxa, synonyms)
+    targets = _targets(table.taxa, taxa, synonyms, notes)
     matched = np.zeros((len(counts), len(taxa)))
     for position, target in targets.items():
         matched[:, target] += counts[:, position]
@@ -125,7 +138,9 @@ def read_core(
         )
     usable &= ~alien
     positions = {
-        role: (label, own[usable]) for role, (label, own) in table.described.items() if role in ("depth", "age")
+        role: column._replace(values=column.values[usable])
+        for role, column in table.described.items()
+        if role in ("depth", "age")
     }
     core = Core(
         table.source,

@@ -10,11 +10,12 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._errors import PaleoflowError, counted, listed
-from paleoflow._tables.assemblages import Assemblages, as_counts, first_repeat, read_assemblages
+from paleoflow._tables.assemblages import Assemblages, as_counts, find_columns, read_assemblages
 from paleoflow._tables.climate import read_coordinates, read_labels, read_numbers
 from paleoflow._tables.formats import Source, read_sheet
-from paleoflow._tables.layout import Expected, Frame, arrange
-from paleoflow._tables.names import key, match
+from paleoflow._tables.frame import Expected, Frame
+from paleoflow._tables.layout import arrange
+from paleoflow._tables.names import first_repeat, key, match
 from paleoflow._tables.options import Reading
 from paleoflow._training.folds import spatial_blocks, spread_over_gradient
 
@@ -40,12 +41,13 @@ class TrainingSet:
 
 
 def _frames(taxa: Source, climate: Source, variables: list[str], options: Reading) -> tuple[Frame, Frame]:
-    """The tables of taxa and of climate, which may be one and the same."""
+    """The tables of taxa and of climate, which may be one and the same, or two tables of one file."""
     sheet = read_sheet(taxa, "the taxa table", options)
     same = taxa is climate or (not hasattr(taxa, "ndim") and not hasattr(taxa, "dims") and str(taxa) == str(climate))
     if same and options.climate_sheet in (None, options.sheet):
         frame = arrange(sheet, options, Expected(columns=variables))
-        return frame, frame
+        if {name.strip().casefold() for name in variables} <= {name.casefold() for name in frame.header}:
+            return frame, frame
     shared = options.model_dump(include={"encoding", "delimiter", "decimal", "missing"})
     own = Reading(sheet=options.climate_sheet, **shared)
     climate_sheet = read_sheet(climate, "the climate table", own, "--climate-sheet")
@@ -181,7 +183,9 @@ def read_training_set(
     frame, sites = _frames(taxa, climate, variables, options)
     source, columns = sites.sheet.source, [sites.find(name, "--variable") for name in variables]
     variables = [sites.header[column] for column in columns]
-    table = read_assemblages(frame, options, _climate_columns(frame, sites, variables, folds))
+    table = read_assemblages(
+        frame, options, find_columns(frame, options, _climate_columns(frame, sites, variables, folds))
+    )
     counts, usable, notes = as_counts(table, options, total)
     notes = table.notes + notes + [f"{source}: {note}" for note in sites.sheet.notes if sites is not frame]
     if frame is sites:

@@ -6,27 +6,34 @@ import numpy as np
 import xarray as xr
 
 from paleoflow._errors import listed
-from paleoflow._tables.assemblages import MOST_SUM, as_counts, read_assemblages
-from paleoflow._tables.columns import holds_climate
+from paleoflow._tables.assemblages import MEASURED, MOST_SUM, as_counts, find_columns, read_assemblages
 from paleoflow._tables.formats import Source, read_sheet
-from paleoflow._tables.layout import Expected, arrange
+from paleoflow._tables.frame import Expected
+from paleoflow._tables.layout import arrange
 from paleoflow._tables.options import reading_options
+from paleoflow._tables.vocabulary import AGE, DEPTH, TOTAL
+
+_COORDINATES = {TOTAL: "total", AGE: "age", DEPTH: "depth"}
 
 
 def inspect(file: Source, **reading: Any) -> xr.Dataset:
     """Read a table of assemblages as every other verb would, and return it as written.
 
-    The dataset holds `abundance` (sample, taxon), with `depth`, `age` and `total` where the table
-    has them. Its attributes are `samples`, `taxa`, `sum`, `kind`, `other_columns` and `warnings`.
-    Keyword arguments are the reading options of docs/files.md.
+    The dataset holds `abundance` (sample, taxon), with `depth`, `age` and `total` where the table has them. Its
+    attributes are what `paleoflow inspect --json` prints: see docs/reference.md. Keyword arguments are the reading
+    options of docs/files.md.
     """
     options = reading_options(reading)
     frame = arrange(read_sheet(file, "the table", options), options, Expected())
-    if not options.keep and holds_climate(frame):
-        note = f"{frame.sheet.source}: its columns look like measurements, not taxa. Choose among them with --variable."
-        shape = {"samples": len(frame.sheet.codes) - 1, "taxa": 0, "sum": 0.0}
-        return xr.Dataset(attrs=shape | {"kind": "climate", "other_columns": frame.header, "warnings": [note]})
-    table = read_assemblages(frame, options)
+    found = find_columns(frame, options)
+    attrs: dict[str, Any] = {"samples": len(frame.sheet.codes) - 1, "taxa": 0, "sum": 0.0, "kind": "climate"}
+    attrs |= dict.fromkeys(["total_column", "age_column", "depth_column", "age_unit"]) | {"taxa_names": []}
+    if found.measured and not options.kind:
+        reasons = dict.fromkeys(frame.header, "a measurement: the table holds no taxa")
+        reasons |= {frame.header[column]: f"{clue.role}: {clue.reason}" for column, clue in found.aside.items()}
+        note = f"{frame.sheet.source}: {MEASURED} Choose among them with --variable. If they are taxa, pass --kind."
+        return xr.Dataset(attrs=attrs | {"other_columns": frame.header, "reasons": reasons, "warnings": [note]})
+    table = read_assemblages(frame, options, found)
     notes = list(table.notes)
     if table.values.sum(axis=1).max() > MOST_SUM:
         notes.append(f"{table.source}: the sums are too large for counts. Other verbs will need --total.")
@@ -36,14 +43,17 @@ def inspect(file: Source, **reading: Any) -> xr.Dataset:
     if (never := ~table.values.any(axis=0)).any():
         notes.append(f"{table.source}: taxa that never occur, which a fit leaves out: {listed(taxa[never], 200)}.")
     coords: dict[str, Any] = {"sample": np.array(table.samples, dtype=object), "taxon": taxa}
-    for role, (label, values) in table.described.items():
-        coords[role.removeprefix("a ")] = ("sample", values, {"long_name": label})
-    attrs = {
+    for role, column in table.described.items():
+        coords[_COORDINATES[role]], attrs[f"{_COORDINATES[role]}_column"] = column.as_coordinate(), column.label
+    attrs |= {
         "samples": len(table.samples),
         "taxa": len(taxa),
         "sum": round(float(table.values.sum()), 6),
         "kind": table.kind,
+        "age_unit": table.described[AGE].unit if AGE in table.described else None,
+        "taxa_names": table.taxa,
         "other_columns": list(table.other_columns),
+        "reasons": table.other_columns,
         "warnings": notes,
     }
     return xr.Dataset({"abundance": (("sample", "taxon"), table.values)}, coords, attrs)

@@ -10,7 +10,7 @@ from distributed import Client
 
 from paleo_core.inference.density import Marginals, marginals, total_variation
 from paleo_core.model import Array, count_draws
-from paleoflow._errors import PaleoflowError, listed, warn
+from paleoflow._errors import PaleoflowError, flag, listed, warn
 from paleoflow._runtime.checkpoints import concatenate, load, once
 from paleoflow._runtime.cluster import Workers
 from paleoflow._runtime.graph import Plan, Timings
@@ -45,11 +45,11 @@ def _time_axis(core: Core) -> str:
         raise PaleoflowError(
             f"{core.source}: --smooth needs ages or depths. Name them with --age-column or --depth-column."
         )
-    label, times = core.positions[along]
+    label, times, _ = core.positions[along]
     if np.isnan(times).any():
         lacking = listed(np.array(core.samples, dtype=object)[np.isnan(times)])
         raise PaleoflowError(
-            f"{core.source}: --smooth needs '{label}' for {lacking}. Fill it in, or pass --ignore='{label}'."
+            f"{core.source}: --smooth needs '{label}' for {lacking}. Fill it in, or pass {flag('ignore', label)}."
         )
     if len(np.unique(times)) < 3:
         raise PaleoflowError(f"{core.source}: --smooth needs at least 3 different values of '{label}'.")
@@ -78,7 +78,7 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
     fit = restore_fit(run, 100 if len(variables) == 1 else 32)
     inputs = {"counts": core.counts, "climate": fit.sites.climate}
     if choices.along:
-        inputs["times"] = core.positions[choices.along][1]
+        inputs["times"] = core.positions[choices.along].values
     once(work / "inputs.npz", inputs.copy)
     once(work / "draws.npz", fit.draws.copy)
     shape = (len(core.samples), data.sizes["taxon"], len(variables))
@@ -144,7 +144,7 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
         "tau": choices.power,
         "calibrated": choices.calibrated,
         "smoothed_along": choices.along,
-        "flagged": {name: int(flag.sum()) for name, flag in flags.items()},
+        "flagged": {name: int(marks.sum()) for name, marks in flags.items()},
         "limits": limits,
         "common_taxa_absent": list(data["taxon"].values[sample_checks.common_but_absent(fit.sites.counts, core)]),
         "validation": {name: validation[name] for name in ("n_sites", "n_taxa", "folds", "variables")},

@@ -22,7 +22,9 @@ def _in_order(dataset: xr.Dataset) -> tuple[xr.Dataset, Array, str]:
     for role in ("age", "depth"):
         if role in dataset.coords and dataset[role].notnull().all():
             dataset = dataset.sortby(role)
-            return dataset, dataset[role].values, literal(dataset[role].attrs["long_name"], 60)
+            name, unit = dataset[role].attrs["long_name"], dataset[role].attrs.get("units")
+            stated = unit is None or unit.split()[-1].casefold() in name.casefold()
+            return dataset, dataset[role].values, literal(name, 60) + ("" if stated else f" ({unit})")
     return dataset, np.arange(1, dataset.sizes["sample"] + 1), "Sample, in the order of the file"
 
 

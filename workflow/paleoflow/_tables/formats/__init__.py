@@ -12,6 +12,7 @@ from paleoflow._errors import PaleoflowError
 from paleoflow._tables.formats.cornell import is_cornell, read_cornell
 from paleoflow._tables.formats.delimited import read_delimited
 from paleoflow._tables.formats.encodings import decode
+from paleoflow._tables.formats.r_data import is_r_data, read_r_data
 from paleoflow._tables.formats.tilia import read_tilia
 from paleoflow._tables.formats.workbook import read_workbook
 from paleoflow._tables.options import Reading
@@ -39,7 +40,7 @@ def _read_object(table: pd.DataFrame | xr.DataArray | xr.Dataset, label: str) ->
     header = [str(name) for name in frame.columns]
     if frame.index.name is not None or not frame.index.equals(pd.RangeIndex(len(frame))):
         header = [str(name or "") for name in frame.index.names] + header
-        frame = frame.reset_index(allow_duplicates=True)
+        frame = frame.copy().reset_index(allow_duplicates=True)
     cells = frame.astype(object).where(frame.notna(), "").to_numpy()
     rows: list[list] = [header, *([as_cell(value) for value in row] for row in cells)]
     return build_sheet(label, rows, lambda row, column: f"row {row}, column '{header[column]}'")
@@ -48,6 +49,13 @@ def _read_object(table: pd.DataFrame | xr.DataArray | xr.Dataset, label: str) ->
 def read_bytes(data: bytes, source: str, options: Reading, sheet_flag: str = "--sheet") -> Sheet:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return read_workbook(data, source, options.sheet, sheet_flag)
+    if is_r_data(data):
+        return read_r_data(data, source, options.sheet, sheet_flag)
+    if re.match(rb"tilia ?\d", data, re.IGNORECASE) and b"\0" in data[:1000]:
+        raise PaleoflowError(
+            f"{source}: a binary Tilia file, of the old .til format. Open it in Tilia and save it as .tlx, or copy "
+            "its sheet into a spreadsheet."
+        )
     for signature, name in _PACKED.items():
         if data.startswith(signature):
             raise PaleoflowError(f"{source}: this is {name}, not a table. Unpack or export it first.")

@@ -17,7 +17,7 @@ class _Field(NamedTuple):
 
 
 def is_cornell(text: str) -> bool:
-    return re.match(r"[^\n]*\n *\( *(\d*X *, *)?I\d", text, re.IGNORECASE) is not None
+    return re.match(r"[^\n]*\n *\( *((\d*X|T\d+) *, *)?1?I\d", text, re.IGNORECASE) is not None
 
 
 def _fields(line: str, source: str) -> list[_Field]:
@@ -32,11 +32,18 @@ def _fields(line: str, source: str) -> list[_Field]:
             raise refusal
     fields, position = [], 0
     for item in layout.split(","):
-        if skip := re.fullmatch(r"(\d{0,3})X", item):
-            position += int(skip[1] or 1)
-        elif found := re.fullmatch(r"([IFEG])(\d{1,2})(?:\.(\d{1,2}))?", item):
-            fields.append(_Field(found[1], position, position + int(found[2]), int(found[3] or 0)))
-            position = fields[-1].stop
+        if move := re.fullmatch(r"(\d{0,3})X|T([LR]?)(\d{1,3})", item):
+            distance = int(move[1] or move[3] or 1)
+            position = {
+                None: position + distance,
+                "R": position + distance,
+                "L": position - distance,
+                "": distance - 1,
+            }[move[2]]
+        elif position >= 0 and (found := re.fullmatch(r"(\d{0,2})([IFEG])(\d{1,2})(?:\.(\d{1,2}))?", item)):
+            for _ in range(int(found[1] or 1)):
+                fields.append(_Field(found[2], position, position + int(found[3]), int(found[4] or 0)))
+                position = fields[-1].stop
         else:
             raise refusal
     if len(fields) < 3 or len(fields) % 2 == 0 or any(field.kind != "I" for field in fields[1::2]):

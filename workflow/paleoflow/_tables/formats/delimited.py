@@ -1,12 +1,14 @@
-"""Delimited text, also inside the templates of PANGAEA and NOAA."""
+"""Delimited text."""
 
 import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from paleoflow._errors import PaleoflowError
+from paleoflow._tables.formats.archives import full_names, unwrap
 from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import Sheet, build_sheet, check_size
 
@@ -39,24 +41,23 @@ def _sniff(lines: list[str]) -> str:
     return " " if all(" " in line.strip() for line in sample[-3:]) else ","
 
 
-def _pangaea(lines: list[str]) -> tuple[int, list[str]]:
-    """Where the table starts, and its columns' full names: the header itself holds abbreviations."""
-    end = next((number for number, line in enumerate(lines) if line.startswith("*/")), -1)
-    names: list[str] = []
-    for line in lines[: max(end, 0)]:
-        if names and not line.startswith("\t"):
-            break
-        if names or line.startswith("Parameter(s):"):
-            described = line.partition("\t")[2].split(" * ")[0]
-            names.append(re.sub(r"\s\((?:[^()]|\([^()]*\))*\)\s*$", "", described[:500]))
-    return end + 1, names
-
-
-def _noaa(lines: list[str]) -> tuple[int, tuple[str, ...]]:
-    """Where the table starts, and the declared code for missing. Prose in the template may lack its #."""
-    start = 1 + max(number for number, line in enumerate(lines) if line.startswith("#"))
-    declared = [re.match(r"#\s*Missing[ _]Values?:\s*(\S+)", line, re.IGNORECASE) for line in lines[:start]]
-    return start, tuple(found[1] for found in declared if found)
+def _mend_header(lines: list[str], delimiter: str) -> None:
+    """Rewrite a header that has another separator than the data, if that gives it the data's width."""
+    numbers = [number for number, line in enumerate(lines[:25_000]) if line.strip()][:_SNIFFED_LINES]
+    rows: list[list[str]] = [next(_reader([lines[number][:100_000]], delimiter), []) for number in numbers]
+    first = next(
+        (j for j, row in enumerate(rows) if sum(bool(re.match(r"[\d.]", cell)) for cell in row) > max(len(row) / 2, 1)),
+        0,
+    )
+    width = len(rows[first]) if rows else 0
+    if not first or any(len(row) >= max(width - 1, 2) for row in rows[:first]):
+        return
+    line = lines[numbers[first - 1]].strip()
+    for other in _DELIMITERS + " ":
+        fields = next(_reader([re.sub(r"\s", " ", line) if other == " " else line], other))
+        if len(fields) in (width, width - 1) and len(fields) > 1:
+            lines[numbers[first - 1]] = delimiter.join('"' + field.replace('"', '""') + '"' for field in fields)
+            return
 
 
 def _chosen_delimiter(given: str, source: str) -> str:
@@ -68,29 +69,26 @@ def _chosen_delimiter(given: str, source: str) -> str:
 
 def read_delimited(text: str, source: str, options: Reading) -> Sheet:
     check_size(source, text.count("\n"), 1)
-    lines, start, given = text.split("\n"), 0, options.delimiter
-    full_names: list[str] = []
-    missing: tuple[str, ...] = ()
-    if text.startswith("/*"):
-        start, full_names = _pangaea(lines)
-    elif text.startswith("#") and re.search("NOAA|World Data", text[:3000]):
-        start, missing = _noaa(lines)
-    elif declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0]):
-        start, given = 1, given or declared[1]
-    delimiter = _chosen_delimiter(given, source) if given else _sniff(lines[start:])
+    (lines, parameters, remarks, missing), given = unwrap(text, source, options.header_row), options.delimiter
+    if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0] if lines else ""):
+        lines[0], given = "", given or declared[1]
+    start = next((number for number, line in enumerate(lines) if line.strip()), 0)
+    sniffed = lines[max(start, (options.header_row or 1) - 1) :]
+    delimiter = _chosen_delimiter(given, source) if given else _sniff(sniffed)
+    with suppress(csv.Error):  # the reading proper names the line
+        _mend_header(lines, delimiter)
     numbers: list[int] = []
 
     def rows() -> Iterator[list[str]]:
         # Skipped lines stay as empty rows, so that --header-row counts as the user does.
-        reader = _reader(("" if number < start else line for number, line in enumerate(lines)), delimiter)
+        reader = _reader(lines, delimiter)
         line = 1
         try:
             for row in reader:
                 if reader.line_num > line + 5 or (reader.line_num == len(lines) > line and row[-1].endswith("\n")):
                     raise csv.Error("a quotation mark is never closed")
                 numbers.append(line)
-                is_header = line == start + 1 and len(row) == len(full_names) == len(set(full_names))
-                yield full_names if is_header else row
+                yield full_names(row, parameters) if parameters and line == start + 1 else row
                 line = reader.line_num + 1
         except csv.Error as error:
             raise PaleoflowError(f"{source}, line {line}: {error}.") from None
@@ -98,4 +96,4 @@ def read_delimited(text: str, source: str, options: Reading) -> Sheet:
     def place(row: int, column: int) -> str:
         return f"line {numbers[row]}, column {column + 1}"
 
-    return build_sheet(source, rows(), place, delimiter=delimiter, missing=missing)
+    return build_sheet(source, rows(), place, delimiter=delimiter, missing=missing, remarks=remarks)

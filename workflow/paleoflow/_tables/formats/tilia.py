@@ -4,12 +4,14 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from paleoflow._errors import PaleoflowError
 from paleoflow._tables.sheet import Sheet, build_sheet, check_size, column_letters
+from paleoflow._tables.vocabulary import is_laboratory_group
 
 _DEPTH_ROW, _NAME_ROW = 1, 2
-_CODE, _NAME, _ELEMENT, _GROUP, _FIRST_SAMPLE = 1, 2, 3, 7, 8
+_CODE, _NAME, _ELEMENT, _UNITS, _GROUP, _FIRST_SAMPLE = 1, 2, 3, 4, 7, 8
 
 
-def _cells(text: str, source: str) -> dict[tuple[int, int], str]:
+def _parse(text: str, source: str) -> tuple[dict[tuple[int, int], str], dict[str, str]]:
+    """The data sheet's cells, and the unit of each chronology, by its code in lower case."""
     try:
         root = ElementTree.fromstring(text.lstrip())
         pages = root.findall("SpreadSheetBook/SpreadSheet")
@@ -17,13 +19,15 @@ def _cells(text: str, source: str) -> dict[tuple[int, int], str]:
             raise PaleoflowError(
                 f"{source}: XML or HTML, but not a Tilia file with a data sheet. Save it as CSV or .xlsx."
             )
+        models = root.findall("AgeModels/AgeModel")
+        units = {f"#chron{model.findtext('ChronNumber')}": model.findtext("AgeUnits") or "" for model in models}
         return {
             (int(cell.get("row")), int(column.get("ID"))): (
                 cell.findtext("value") or cell.findtext("text") or ""
             ).strip()
             for column in pages[0].findall("Col")
             for cell in column.findall("cell")
-        }
+        }, units
     except DefusedXmlException:
         raise PaleoflowError(
             f"{source}: declares XML entities, which Tilia never writes and which are unsafe."
@@ -35,18 +39,21 @@ def _cells(text: str, source: str) -> dict[tuple[int, int], str]:
 
 
 def read_tilia(text: str, source: str) -> Sheet:
-    cells = {where: value for where, value in _cells(text, source).items() if value}
+    written, units = _parse(text, source)
+    cells = {where: value for where, value in written.items() if value}
     rows = [_NAME_ROW, _DEPTH_ROW, *sorted({row for row, _ in cells if row > _NAME_ROW})]
     columns = sorted({column for _, column in cells if column >= _FIRST_SAMPLE})
     check_size(source, len(rows), len(columns))
     names = [cells.get((row, _NAME)) or cells.get((row, _CODE), "") for row in rows]
-    header = ["sample", "depth"]
+    header, remarks = ["sample", "depth"], {}
     for row, name in zip(rows[2:], names[2:], strict=True):
         code = cells.get((row, _CODE), "")
-        if code.startswith("#"):
-            is_age = code.lower().startswith("#chron") and "." not in code
-            name = f"age: {name}" if is_age else f"{code} {name}"
-        elif cells.get((row, _GROUP)) in ("LABO", "CHAR"):
+        if code.lower().startswith("#chron") and "." not in code:
+            name = f"{name} ({code})" if name in header else name
+            remarks[name] = (f"age: {name}", cells.get((row, _UNITS)) or units.get(code.lower(), ""))
+        elif code.startswith("#"):
+            name = f"{code} {name}"
+        elif is_laboratory_group(cells.get((row, _GROUP), "")):
             name = f"#{name}"
         elif names.count(name) > 1 and (row, _ELEMENT) in cells:
             name = f"{name} ({cells[row, _ELEMENT]})"
@@ -59,4 +66,4 @@ def read_tilia(text: str, source: str) -> Sheet:
     for number, column in enumerate(columns, start=1):  # few files name their samples
         cells.setdefault((_NAME_ROW, column), str(number))
     body = ([cells.get((row, column), "") for row in rows] for column in columns)
-    return build_sheet(source, [header, *body], place, arranged=True)
+    return build_sheet(source, [header, *body], place, arranged=True, remarks=remarks)

@@ -10,10 +10,9 @@ from defusedxml import ElementTree
 from python_calamine import CalamineWorkbook
 
 from paleoflow._errors import PaleoflowError, listed
-from paleoflow._tables.sheet import NUMBER, Sheet, as_cell, build_sheet, check_size, column_letters
+from paleoflow._tables.sheet import MOST_UNPACKED_BYTES, NUMBER, Sheet, as_cell, build_sheet, check_size, column_letters
 
 Broken = dict[str, set[tuple[int, int]]]  # for each sheet, (row, column) of cells that hold no true value
-MOST_UNPACKED_BYTES = 2**30
 _REFERENCE = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["']""")
 # The workbook library gives a blank, which means zero, for an error value or a formula that was never computed.
 _BROKEN = re.compile(

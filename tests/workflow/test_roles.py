@@ -1,0 +1,214 @@
+"""Which columns are taxa: on awkward tables, real ones, and simulated ones with other columns among the taxa."""
+
+import re
+import shlex
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import paleoflow
+from made_tables import DOUBTS, Made, awkward_table, clean_table, outcome, simulated_counts
+from paleoflow import PaleoflowError
+from paleoflow._tables.options import Reading
+from paleoflow._training.core import read_core
+from support import DATA, needs_data, seeded
+
+AWKWARD = DATA / "awkward"
+EXPECTED = pd.read_csv(AWKWARD / "expected.csv", dtype=str).fillna("").to_dict("records") if AWKWARD.is_dir() else []
+TAXA = ["Picea", "Betula", "Corylus", "Ulmus", "Poaceae", "Cyperaceae", "Rumex"]
+
+
+def as_keywords(flags):
+    options = {}
+    for name, value in zip(*[iter(shlex.split(flags.replace("=", " ")))] * 2, strict=True):
+        options.setdefault(name[2:].replace("-", "_"), []).append(value)
+    return {name: values if name in ("keep", "ignore") else values[0] for name, values in options.items()}
+
+
+@needs_data
+@pytest.mark.parametrize("case", EXPECTED, ids=lambda case: case["file"])
+def test_awkward_tables(case):
+    path = AWKWARD / case["file"]
+    try:
+        if "--synonyms" in case["awkward"]:
+            taxa = paleoflow.inspect(AWKWARD / "guard_undiff_and_other.csv").attrs["taxa_names"]
+            read_core(AWKWARD / "guard_total_above_row_sum.csv", taxa, Reading(), path, (None, None))
+        found = paleoflow.inspect(path, **as_keywords(case["flags"])).attrs
+        said = " ".join(found["warnings"])
+    except PaleoflowError as error:
+        found, said = None, str(error)
+    # `must_say` names a cause, and not a wording.
+    cause = case["must_say"].replace("Eucalyptus may", "Eucalyptus' is taken as a taxon, but may")
+    assert cause in said if cause else not DOUBTS.search(said)
+    if not case["samples"]:
+        assert found is None or found["taxa"] == 0
+        return
+    for key in ("samples", "taxa", "sum"):
+        assert not case[key] or found[key] == pytest.approx(float(case[key]))
+    for key in ("total_column", "age_column", "depth_column"):
+        assert case[key] in found[key] if case[key] else found[key] is None
+    assert list(found["reasons"]) == found["other_columns"]
+
+
+@needs_data
+@pytest.mark.parametrize(
+    "path", sorted([*DATA.glob("*/taxa.csv"), *DATA.glob("*/core.csv")]), ids=lambda path: str(path.relative_to(DATA))
+)
+def test_real_sets_need_no_flag_and_draw_no_doubt(path):
+    table = pd.read_csv(path, index_col=0).drop(columns=["depth", "age"], errors="ignore")
+    found = paleoflow.inspect(path)
+    np.testing.assert_allclose(found["abundance"], table)
+    assert not DOUBTS.search(" ".join(found.attrs["warnings"]))
+
+
+def test_other_columns_anywhere_under_any_name_are_never_silently_misread():
+    outcomes = Counter()
+    for number in range(200):
+        rng = seeded(number)
+        made = awkward_table(simulated_counts(rng), rng)
+        result, said = outcome(made)
+        assert result != "silently wrong", (number, said)
+        outcomes[result] += 1
+    # About 96% are right, and the standard error of 200 is 1.4%.
+    assert outcomes["right"] >= 180, outcomes
+
+
+def test_ordinary_tables_keep_their_misleading_names_and_draw_no_doubt():
+    for number in range(200, 350):
+        rng = seeded(number)
+        table = clean_table(simulated_counts(rng), rng)[0]
+        result, said = outcome(Made(table, list(table), None))
+        assert result == "right" and not DOUBTS.search(said), (number, said)
+
+
+@pytest.fixture
+def counts():
+    """Fourteen simulated samples, with zeros in all but the first two taxa."""
+    rng = np.random.default_rng(0)
+    values = rng.integers(5, 90, (14, 7)) * ((rng.random((14, 7)) < 0.7) | (np.arange(7) < 2))
+    return pd.DataFrame(values, columns=TAXA)
+
+
+def percentages(counts):
+    return (100 * counts.div(counts.sum(axis=1), axis=0)).round(2)
+
+
+def test_two_close_readings_are_refused_and_each_flag_gives_one(counts):
+    counts = counts[:9]
+    counts.insert(3, "Q", [3, 7, 16, 22, 35, 43, 57, 67, 78])
+    with pytest.raises(PaleoflowError, match=r"column 'Q'.*two ways.*may be a taxon, or.*runs one way") as refusal:
+        paleoflow.inspect(counts)
+    flags = re.search("Pass (.*) for one reading, or (.*) for the other", str(refusal.value)).groups()
+    assert {paleoflow.inspect(counts, **as_keywords(flag)).attrs["taxa"] for flag in flags} == {7, 8}
+
+
+def test_a_sum_with_a_slip_is_still_a_sum_and_the_reason_names_its_parts(counts):
+    counts["Z"] = counts["Picea"] + counts["Ulmus"] + counts["Rumex"] + 30 * (counts.index == 4)
+    assert paleoflow.inspect(counts).attrs["reasons"] == {
+        "Z": "a sum of taxa: it is the sum of 'Picea', 'Ulmus', 'Rumex'"
+    }
+
+
+def test_taxa_outside_the_total_stay_taxa(counts):
+    found = paleoflow.inspect(counts.assign(**{"Pollen sum": counts[TAXA[:5]].sum(axis=1)})).attrs
+    assert (found["taxa_names"], found["total_column"]) == (TAXA, "Pollen sum")
+
+
+def test_a_marker_is_no_taxon_even_if_the_total_includes_it(counts, rng):
+    counts["Lycopodium spike"] = rng.integers(50, 300, 14)
+    assert paleoflow.inspect(counts.assign(Total=counts.sum(axis=1))).attrs["taxa_names"] == TAXA
+
+
+def test_percentages_beside_their_counts_are_set_aside(counts):
+    found = paleoflow.inspect(counts.join(percentages(counts).add_suffix(" %"))).attrs
+    assert (found["taxa_names"], found["kind"]) == (TAXA, "counts")
+
+
+@pytest.mark.parametrize("name", ["Total", "Depth", "pH", "Charcoal"])
+def test_a_column_that_percentages_need_is_a_taxon_whatever_its_name(name, counts):
+    found = paleoflow.inspect(percentages(counts).rename(columns={"Picea": name})).attrs
+    assert found["taxa"] == 7 and not found["other_columns"]
+
+
+def test_the_count_total_is_the_column_that_gives_whole_counts(counts):
+    sums = counts.sum(axis=1)
+    table = percentages(counts).assign(N=np.arange(14) + 1, Sum=100, other=sums.to_numpy()[::-1] + 1, picked=sums)
+    assert paleoflow.inspect(table).attrs["total_column"] == "picked"
+    assert paleoflow.inspect(table.drop(columns="picked")).attrs["total_column"] is None
+
+
+@pytest.mark.parametrize("share_rows", [slice(3), slice(11)])
+def test_each_row_of_a_mixed_table_is_read_as_what_it_is(share_rows, counts):
+    table, expected = counts.astype(float), counts.astype(float)
+    table[share_rows], expected[share_rows] = percentages(counts)[share_rows], 3 * percentages(counts)[share_rows]
+    core = read_core(table, TAXA, Reading(), None, (None, None))
+    np.testing.assert_allclose(core.counts, expected, rtol=1e-3)
+    assert "mixes counts and percentages" in " ".join(core.notes)
+
+
+def test_a_sum_that_the_training_set_has_is_kept_in_place_of_its_parts(counts):
+    taxa = ["Trees", *TAXA[4:]]
+    core = read_core(counts.assign(Trees=counts[TAXA[:4]].sum(axis=1)), taxa, Reading(), None, (None, None))
+    assert not core.unmatched and list(core.counts.sum(axis=1)) == list(counts.sum(axis=1))
+
+
+def test_a_likely_marker_is_named_even_where_the_training_set_has_the_plant(counts):
+    table = counts.rename(columns={"Picea": "Lycopodium"})
+    assert (
+        "'Lycopodium' is taken as a taxon, but may be an added marker"
+        in read_core(table, list(table), Reading(), None, (None, None)).notes[0]
+    )
+    assert not paleoflow.inspect(table, keep="Lycopodium").attrs["warnings"]
+
+
+def test_swapped_synonyms_are_refused_and_a_swapped_line_is_named(counts):
+    core = counts.rename(columns={"Picea": "spruce", "Ulmus": "elm"})
+    with pytest.raises(PaleoflowError, match=r"swapped, in 2 pairs\. 'spruce' is the core's name"):
+        read_core(core, TAXA, Reading(), {"Picea": "spruce", "Ulmus": "elm"}, (None, None))
+    partly = read_core(core, TAXA, Reading(), {"spruce": "Picea", "Ulmus": "elm"}, (None, None))
+    assert partly.unmatched == ["elm"] and "swapped, in 1 pair" in " ".join(partly.notes)
+
+
+def test_a_table_of_measurements_is_named_as_one(rng):
+    table = pd.DataFrame(rng.lognormal(1, 0.5, (15, 4)).round(2), columns=["Ca", "Mg", "Zmax", "Chl"])
+    assert paleoflow.inspect(table).attrs["kind"] == "climate"
+    assert "measurements, not taxa" in paleoflow.inspect(table, kind="counts").attrs["warnings"][0]
+
+
+YEARS = np.cumsum([120, 340, 290, 410, 380, 260, 450, 310, 270, 390, 420, 280, 330, 360])
+
+
+@pytest.mark.parametrize(
+    ("columns", "chosen", "unit"),
+    [
+        ({"C14 age": YEARS, "cal BP": YEARS + 90}, "cal BP", "yr BP"),
+        ({"Age (14C yr BP)": YEARS}, "Age (14C yr BP)", "14C yr BP"),
+        ({"min": YEARS - 80, "max": YEARS + 70, "median": YEARS}, "median", None),
+        ({"age_old": YEARS + 80, "age error": YEARS // 20, "age_best": YEARS}, "age_best", None),
+        ({"age min": YEARS - 80, "age max": YEARS + 70}, None, None),
+        ({"Age [kyr]": YEARS / 1000}, "Age [kyr]", "ka BP"),
+        ({"GICC05 b2k": YEARS}, "GICC05 b2k", "yr b2k"),
+        ({"Year": 2010 - YEARS}, "Year", "yr AD"),
+        ({"Age": [f"{year} ± 40" for year in YEARS]}, "Age", None),
+        ({"Date": [f"{-year} BC" if year < 0 else f"AD {year}" for year in 2010 - YEARS]}, "Date", "yr AD"),
+        ({"Bacon": [f"{year + 90}/{year}/{year - 70}" for year in YEARS]}, "Bacon", None),
+    ],
+)
+def test_the_age_and_its_unit(columns, chosen, unit, counts):
+    table = paleoflow.inspect(pd.DataFrame({"Depth": 5 * np.arange(14)} | columns).join(counts))
+    assert (table.attrs["age_column"], table.attrs["age_unit"], table.attrs["taxa_names"]) == (chosen, unit, TAXA)
+    assert not DOUBTS.search(" ".join(table.attrs["warnings"]))
+    if chosen:
+        written = pd.Series(columns[chosen])
+        expected = written if pd.api.types.is_numeric_dtype(written) else 2010 - YEARS if unit else YEARS
+        np.testing.assert_array_equal(table["age"], expected)
+
+
+def test_ages_out_of_order_are_named_but_a_second_core_may_start_again(counts):
+    depths, ages = np.tile(10 * np.arange(7), 2), np.r_[YEARS[:7], YEARS[:7] // 2]
+    assert not DOUBTS.search(" ".join(paleoflow.inspect(counts.assign(depth=depths, age=ages)).attrs["warnings"]))
+    ages[3] = 700
+    warnings = paleoflow.inspect(counts.assign(depth=depths, age=ages)).attrs["warnings"]
+    assert "out of order with depth: 'age' is 750 at 20 but 700 at 30" in warnings[0]

@@ -1,0 +1,192 @@
+"""R's .rda, .RData and .rds files: data frames, matrices and named vectors, also within lists. No R code is run."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import warnings
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, parse_data
+
+from paleoflow._errors import PaleoflowError, listed
+from paleoflow._tables.sheet import MOST_ROWS, MOST_UNPACKED_BYTES, Sheet, build_sheet, check_size
+
+_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_WORKSPACE, _OBJECT = re.compile(rb"RD[XAB][23]\n"), re.compile(rb"X\n\0\0\0[\2\3]|A\n[23]\n")
+_NUMBERS, _ATOMIC = (
+    (RObjectType.INT, RObjectType.REAL),
+    (RObjectType.INT, RObjectType.REAL, RObjectType.LGL, RObjectType.STR),
+)
+_MOST_DEPTH, _MOST_IMPLIED = 3, 10 * MOST_ROWS
+
+
+def _unpacked(data: bytes, most: int) -> bytes:
+    """At most that many bytes, in pieces, since a buffer of the full size would be claimed at once."""
+    opener = next((opener for mark, opener in _OPENERS.items() if data.startswith(mark)), None)
+    if opener is None:
+        return data[:most]
+    pieces, size = [], 0
+    with opener(io.BytesIO(data)) as file:
+        while size < most and (piece := file.read(min(most - size, 1 << 24))):
+            pieces.append(piece)
+            size += len(piece)
+    return b"".join(pieces)
+
+
+def is_r_data(data: bytes) -> bool:
+    try:
+        head = _unpacked(data, 8)
+    except (OSError, EOFError, lzma.LZMAError, zlib.error):
+        return False
+    return bool(_WORKSPACE.match(head) or _OBJECT.match(head))
+
+
+def _limited_sequences(source: str) -> dict[bytes, Any]:
+    """R stores 1:n as three numbers, whatever n is, and the library writes it out in full."""
+    implied = 0.0
+
+    def limited(expand: Callable[[RObject], Any]) -> Callable[[RObject], Any]:
+        def construct(state: RObject) -> Any:
+            nonlocal implied
+            implied += abs(state.value[0])
+            if not implied <= _MOST_IMPLIED:
+                raise PaleoflowError(f"{source}: too large, with sequences of over {_MOST_IMPLIED:,} numbers.")
+            return expand(state)
+
+        return construct
+
+    return {
+        name: limited(expand) if name.startswith(b"compact") else expand for name, expand in DEFAULT_ALTREP_MAP.items()
+    }
+
+
+def _text(item: RObject) -> str:
+    if item.value is None:
+        return "NA"
+    try:
+        return item.value.decode("cp1252" if item.info.gp & CharFlags.LATIN1 else "utf-8")
+    except UnicodeDecodeError:  # older R on Windows marks no encoding
+        return item.value.decode("cp1252", "replace")
+
+
+def _pairs(item: RObject | None) -> Iterator[tuple[str, RObject]]:
+    """The entries of a pairlist, as which R stores a workspace and every object's attributes."""
+    while item is not None and item.info.type == RObjectType.LIST and item.tag is not None:
+        yield _text((item.tag.referenced_object or item.tag).value), item.value[0]
+        item = item.value[1]
+
+
+def _cells(item: RObject | None) -> list:
+    """A vector as text and floats. A missing value is NA, as in the CSV file that R would write."""
+    if item is None or item.info.type not in _ATOMIC:
+        return []
+    if item.info.type == RObjectType.STR:
+        return [_text(element) for element in item.value]
+    values = np.ma.filled(np.ma.asarray(item.value).astype(float), np.nan).tolist()
+    labels = (
+        ["FALSE", "TRUE"] if item.info.type == RObjectType.LGL else _cells(dict(_pairs(item.attributes)).get("levels"))
+    )
+    first = item.info.type != RObjectType.LGL
+    return ["NA" if value != value else labels[int(value) - first] if labels else value for value in values]
+
+
+def _labels(item: RObject | None) -> list[str]:
+    return [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in _cells(item)]
+
+
+def _holds_numbers(item: RObject) -> bool:
+    return item.info.type in _NUMBERS and "levels" not in dict(_pairs(item.attributes))
+
+
+def _length(item: RObject) -> int:
+    return len(item.value) if item.info.type in _ATOMIC else 0
+
+
+def _tables(name: str, item: RObject, depth: int = 0) -> Iterator[tuple[str, RObject, bool]]:
+    """Each object that could be a table, with its name as R would write it, and whether it is only a vector."""
+    attributes, kind = dict(_pairs(item.attributes)), item.info.type
+    if kind == RObjectType.VEC and "data.frame" in _labels(attributes.get("class")):
+        if any(map(_holds_numbers, item.value)):
+            yield name, item, False
+    elif kind == RObjectType.VEC and depth < _MOST_DEPTH:
+        names = _labels(attributes.get("names")) or [""] * len(item.value)
+        for number, (label, element) in enumerate(zip(names, item.value, strict=True), start=1):
+            yield from _tables("$".join(filter(None, [name, label or str(number)])), element, depth + 1)
+    elif kind in _ATOMIC and len(_cells(attributes.get("dim"))) == 2:
+        yield name, item, False
+    elif _holds_numbers(item) and len(item.value) > 1:
+        yield name, item, True
+
+
+def _columns(name: str, item: RObject, source: str) -> tuple[list[str], list[tuple[str, list]]]:
+    """The names of the rows, if it has any, and the named columns."""
+    attributes = dict(_pairs(item.attributes))
+    if item.info.type == RObjectType.VEC:
+        check_size(source, max(map(_length, item.value)), len(item.value))
+        named = zip(_labels(attributes.get("names")), item.value, strict=True)
+        rows = _labels(attributes.get("row.names"))
+        # R writes the row names 1 to n as the pair (NA, −n).
+        automatic = attributes["row.names"].info.type != RObjectType.STR and rows[:1] == ["NA"]
+        return [] if automatic else rows, [
+            pair for label, column in named for pair in _columns(label, column, source)[1]
+        ]
+    if len(shape := _cells(attributes.get("dim"))) != 2:
+        check_size(source, _length(item), 1)
+        return _labels(attributes.get("names")), [(name, _cells(item))]
+    height, width = map(int, shape)
+    check_size(source, height, width)
+    rows, header = map(_labels, attributes["dimnames"].value) if "dimnames" in attributes else ([], [])
+    cells = _cells(item)
+    header = header or [f"V{number + 1}" for number in range(width)]
+    return rows, [(label, cells[k * height : (k + 1) * height]) for k, label in enumerate(header)]
+
+
+def _choose(found: list[tuple[str, RObject, bool]], source: str, wanted: str | None, flag: str) -> tuple[str, RObject]:
+    names = [name for name, _, _ in found]
+    if not found:
+        raise PaleoflowError(f"{source}: holds no data frame, matrix or vector of numbers. Save one from R.")
+    if wanted is None:
+        # A vector cannot be the counts, but it may well be the climate.
+        chosen = [entry for entry in found if not entry[2] and flag == "--sheet"] or found
+    else:
+        chosen = [entry for entry in found if entry[0] == wanted]
+        chosen = chosen or [
+            entry for number, entry in enumerate(found, 1) if wanted in (entry[0].rpartition("$")[2], str(number))
+        ]
+        chosen = chosen or [entry for entry in found if entry[0].startswith(f"{wanted}$")]
+        if not chosen:
+            raise PaleoflowError(f"{source}: no object '{wanted}'. It has {listed(names, 30)}.")
+    if len(chosen) > 1:
+        short = [name.rpartition("$")[2] for name, _, _ in chosen]  # a shell would take the $ for its own
+        offered = short if len(set(short)) == len(short) else [name for name, _, _ in chosen]
+        raise PaleoflowError(f"{source}: holds the objects {listed(offered, 30)}. Choose one with {flag}.")
+    return chosen[0][:2]
+
+
+def read_r_data(data: bytes, source: str, wanted: str | None, flag: str) -> Sheet:
+    """The object asked for, or else the only table."""
+    try:
+        data = _unpacked(data, MOST_UNPACKED_BYTES + 1)
+        if len(data) > MOST_UNPACKED_BYTES:
+            raise PaleoflowError(f"{source}: unpacks to more than the limit of 1 GiB. Save the table by itself.")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            root = parse_data(data, altrep_constructor_dict=_limited_sequences(source)).object
+        objects = _pairs(root) if _WORKSPACE.match(data) else [("", root)]
+        name, item = _choose([entry for pair in objects for entry in _tables(*pair)], source, wanted, flag)
+        rows, columns = _columns(name.rpartition("$")[2] or "value", item, source)
+    except PaleoflowError:
+        raise
+    except Exception as error:  # the library checks its input with assertions, and by failing
+        cause = f"the R file is damaged, or holds an object that cannot be read ({error!r:.100})"
+        raise PaleoflowError(f"{source}: {cause}. In R, save the table by itself with write.csv().") from None
+    height = max((len(cells) for _, cells in columns), default=0)
+    columns = [("", rows)] * bool(rows) + [(label, cells) for label, cells in columns if len(cells) == height]
+    header, within = [label for label, _ in columns], f"object '{name}', " if name else ""
+    body = zip(*(cells for _, cells in columns), strict=False)
+    return build_sheet(source, [header, *body], lambda row, column: f"{within}row {row}, column '{header[column]}'")

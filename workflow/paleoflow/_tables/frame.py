@@ -1,0 +1,40 @@
+"""A table with one row a sample, under one row of names."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from paleoflow._errors import PaleoflowError, listed
+from paleoflow._tables.sheet import Sheet
+
+
+class Expected(NamedTuple):
+    """Names from a companion table, which settle what this one alone leaves open."""
+
+    samples: Sequence[str] = ()
+    columns: Sequence[str] = ()
+
+
+class Frame(NamedTuple):
+    """Row 0 of `sheet` is the header."""
+
+    sheet: Sheet
+    header: list[str]
+    names: list[str] | None
+    name_column: int | None
+
+    @property
+    def body(self) -> Sheet:
+        return self.sheet.select(slice(1, None))
+
+    def find(self, name: str, flag: str) -> int:
+        """The column that a flag names: exactly, or but for case, or by the other name that the file gives it."""
+        found = [c for c, label in enumerate(self.header) if label == name]
+        found = found or [c for c, label in enumerate(self.header) if label.casefold() == name.strip().casefold()]
+        found = found or [c for c, label in enumerate(self.header) if name in self.sheet.remarks.get(label, ())]
+        if not found:
+            raise PaleoflowError(
+                f"{self.sheet.source}: no column '{name}' for {flag}. It has {listed(self.header, 30)}."
+            )
+        if len(found) > 1:
+            raise self.sheet.fault(0, found[1], f"more than one column is named '{name}', which {flag} asks for.")
+        return found[0]

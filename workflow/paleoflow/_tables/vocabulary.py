@@ -1,0 +1,156 @@
+"""What a column's name suggests that it is. A name only nominates: `roles` weighs it against the numbers."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+DEPTH, AGE, TOTAL, GROUP = "depth", "age", "a total", "a sum of taxa"
+MARKER, LABORATORY, METADATA = "a marker count", "a laboratory value", "metadata"
+KEY, LABEL, MEASUREMENT = "a key", "a label", "a measurement"
+LATITUDE, LONGITUDE = "latitude", "longitude"
+
+_MONTH = (
+    "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember)?|oct(ober)?|nov(ember)?|dec(ember)?"
+)
+_ADDED = "lycopodium|lycopod|lyco|lyc|eucalyptus|euc"
+_DATUM = r"( (dd|deg|degrees|n|s|e|w|dec|decimal|wgs|nad|\d+))*$"
+# Each pattern is searched in the name's lower-case words, and the first that fits wins.
+_PATTERNS = {
+    "an environmental value": (
+        r"\b(water|lake|secchi|bathymetric|snow)( table)? ?depth\b|\bdepth( to| of)? (water|lake|bathymetric|secchi)\b"
+        r"|\b(temp|temperature|precip|precipitation|rainfall|salinity|conductivity|alkalinity|sst|sss|moisture"
+        r"|mtco|mtwa|gdd|swli|tjul|tjan|tann|pann|wtd|water table)\b"
+    ),
+    LABORATORY: (
+        r"\b(volume|weight|mass|thickness|concentrations?|conc|influx|flux|(micro|macro)?charcoal|loi|density"
+        r"|accumulation|ratio|(sedimentation|deposition) (rate|time))\b|^vol( ml| cc| cm 3)?$"
+        r"|\bper (g|gr|gram|gramme|ml|cc|cm|litre|liter)\b"
+    ),
+    KEY: r"^(?!no id$).*\b(id|key)$|^(fid|gid|uid|objectid|rowid|index|nr|no|num|id \d|unnamed \d+)$"
+    r"|^(site|sample|entity|dataset|chronology|record|collunit|analysisunit) ?(id|no|nr|num|number|code)$",
+    DEPTH: r"\b(depths?|tiefe|profondeur|profundidade?|mbsf|mcd|cmbsf|cmblf)\b|^(cm|mm|level|midpoint|depthcm)$"
+    r"|^(top|bottom|base)( c?m)?$|^(mid|top|bottom|sample)depth$",
+    AGE: (
+        r"\b(ages?|years?|yrs?|kyrs?|chron\w*logy|alter|jahr|edad)\b|\b(cal|ka|ky|c) ?(yrs? ?)?bp\b|\bb 2 k\b"
+        r"|^(ka|date|time|14 c|c 14)( ad| ce)?$|^cal (ka|ky|ad|ce|bc)\b|^(ad bc|bc ad|ce bce|bce ce)$"
+        r"|^(age(bp|ad|ce|old(er)?|young(er)?)|yearad|calage|yrbp)$"
+    ),
+    LATITUDE: rf"^(lat|latdd){_DATUM}|\blatitude\b",
+    LONGITUDE: rf"^(lon|long|lng|londd|longdd){_DATUM}|\blongitude\b",
+    "a position": r"\b(easting|northing|utm|elevation|altitude|masl)\b|^(elev|alt)( m)?$",
+    MARKER: r"\b(markers?|spikes?|exotics?|tablets?|microspheres?|tracer|dose)\b|^mark (found|add)"
+    rf"|\b({_ADDED})\b.*\b(added|add|counted|found|count|cnt|seen)\b|\b(added|counted) ({_ADDED})\b",
+    LABEL: r"^(folds?|group|zone|region|country|notes?|comments?|analyst|dataset)$",
+}
+_COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
+_COUNTED = "pollen|head|heads|capsules?|hc|grains?|valves?|frustules|specimens|individuals|tests|shells|cysts|cells"
+_SUMMED = "sum|totals?|tot|summe|somme|suma"
+# Every word of a count total's name is one of these. Any other word says what is summed, as in "Pinus total".
+_TOTAL = re.compile(
+    rf"(({_SUMMED}|counts?|counted|tlp|n|nb|no|nr|num|number|of|size|row|grand|main|land|terrestrial|all|{_COUNTED}"
+    r"|(pol|pollen|count|row|grain)(sum|total|count)|diatoms?|chironomids?|forams?|foraminifera)( |$))+"
+)
+_COUNTING = re.compile(
+    rf"({_SUMMED}|counts?|counted|tlp)\b|^n$|^(n|nb|no|nr|num|number) (?!of$)|^(head capsules|valves|grains|specimens"
+    r"|individuals)$"
+)
+_GROUPS = r"(trees?|shrubs?|herbs?|aquatics?|(non )?arboreal|ap|nap|and|upland|dwarf|pollen)"
+# Short names that are also common as codes for taxa.
+_SHORT = re.compile(rf"^({_MONTH}|ph|tp|tn|doc|toc|mat|map|cond|sal|area|mean|x|y|ad|bp|ce)$")
+_UNITS = r"c?m|mm|km|ml|g|mg|°.?|deg\w*|ka|m ?a\.?s\.?l\.?|psu|ppm|[#\wµμ]{1,6}/[\w²³*/]{1,8}"
+_UNIT = re.compile(rf"[\[(]\s*({_UNITS})\s*[\])]$")
+_SAMPLE = re.compile(
+    r"^(sample|site|lake|location|locality|station|plot|core|probe|standort|lac)s?( ?(id|name|code|no|nr|number"
+    r"|label))?$"
+    r"|^(id|name|code|label|no|nr|event|row ?names?|analysis ?unit ?(id|name))$"
+)
+_TAXON = re.compile(
+    r"^(taxon|taxa|tax|species|variable|otu)( ?(names?|code|label|id|key|no))?$|^(scientific|latin) ?name$"
+)
+_VALUE = re.compile(r"^(values?|counts?|abundance|n|number|percent(age)?|proportion|nisp|tally)$")
+_LATIN = re.compile(r"(aceae|idae|inae|ales|ella|ium|us)\b|\b(type|spp?|undiff)\b")
+_BINOMIAL = re.compile(r"[A-Z]([a-z]{3,}(a|us|um|is|es|x|on)|\.)[ _.][a-z]{3,}(a|us|um|is|i|ens|ans|es)\b")
+_TAXON_LIKE = re.compile(
+    r"^[^\W\d_]{3,}(a|ae|us|um|is|[aeiouy]x|es|[^i]on|os|as|ys|ii|ini)\b|^[a-z] [^\W\d_]{4,}"
+    r"|\b(type|spp?|cf|aff|agg|var|(undif|indet|undet|unid|unknown|other)\w*|no id|acer|aster)\b"
+    r"|\b(pine|spruce|fir|birch|alder|hazel|oak|elm|lime|ash|beech|willow|juniper|hemlock|maple|grass|sedge|heath|fern"
+    r"|moss|conifer|herb|monolete|trilete)(e?s)?\b"
+)
+_LABORATORY_GROUPS = {"LABO", "CHAR", "LOI", "Laboratory analyses", "Charcoal"}
+
+
+@lru_cache(maxsize=1 << 16)
+def words(name: str) -> str:
+    """Lower-case words, split at punctuation, digits and camel case."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:200]))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.casefold()))
+
+
+def is_laboratory_group(text: str) -> bool:
+    """Whether this is how Neotoma and Tilia class markers, volumes, charcoal and the like."""
+    return text in _LABORATORY_GROUPS
+
+
+def role_of(name: str, remarks: tuple[str, ...] = ()) -> str | None:
+    """What a column of this name usually is, if that is no taxon. `remarks` are its unit and the like."""
+    text = words(name)
+    role = next((role for role, pattern in _COMPILED.items() if pattern.search(text)), None)
+    is_total = _TOTAL.fullmatch(text) is not None
+    if name.startswith("#"):
+        return TOTAL if is_total or not text else METADATA
+    if role is None and is_total and _COUNTING.search(text):
+        return TOTAL
+    if any(map(is_laboratory_group, remarks)):
+        return role or LABORATORY
+    if role is None and any(_COMPILED[AGE].search(words(remark)) for remark in remarks):
+        return AGE
+    if role is None and (_UNIT.search(name) or any(re.fullmatch(_UNITS, remark.strip("[]()")) for remark in remarks)):
+        return MEASUREMENT
+    return role
+
+
+def hint_of(name: str, remarks: tuple[str, ...] = ()) -> str | None:
+    """Depth or age, for a name that says so only if the column also runs one way."""
+    text = words(" ".join([name, *remarks]))
+    if re.search(r"\b(bp|ka|ky|ad|bc|ce|bce|cal|calibrated|radiocarbon|14 c|chron\w*|median|w?mean|best)\b", text):
+        return AGE
+    return DEPTH if re.search(r"\b(cm|mm|below|downcore|level|horizon|midpoint)\b", text) else None
+
+
+def may_be_measured(name: str) -> bool:
+    return bool(_SHORT.match(words(name)))
+
+
+def may_be_added(name: str) -> bool:
+    """Whether this is a plant whose spores or pollen laboratories add as a marker. It also grows wild."""
+    return bool(re.fullmatch(rf"({_ADDED})( (spores?|pollen|grains|clavatum|globulus|spp?|\d+))*", words(name)))
+
+
+def may_be_a_sum(name: str) -> bool:
+    return names_a_group(name) or bool(re.search(rf"\b(sub)?({_SUMMED})\b", words(name)))
+
+
+def names_a_group(name: str) -> bool:
+    return bool(re.fullmatch(rf"({_GROUPS}( |$))+", words(name)))
+
+
+def names_samples(name: str) -> bool:
+    return bool(_SAMPLE.match(words(name)))
+
+
+def names_taxa(name: str) -> bool:
+    return bool(_TAXON.match(words(name)))
+
+
+def names_values(name: str) -> bool:
+    return bool(_VALUE.match(words(name)))
+
+
+def is_taxon_like(name: str) -> bool:
+    """Whether a name has the form of a scientific one, or of a remainder such as "Unknown"."""
+    return bool(_TAXON_LIKE.search(words(name)) or _LATIN.search(words(name)))
+
+
+def latin_share(names: list[str]) -> float:
+    """The share of names that are plainly scientific. Names of places often have the looser form."""
+    return sum(bool(_LATIN.search(words(name)) or _BINOMIAL.match(name)) for name in names) / max(len(names), 1)
