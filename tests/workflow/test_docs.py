@@ -1,16 +1,14 @@
-"""The manual's examples, run as written, and the oldest store."""
+"""The manual's examples, run as written."""
 
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pytest
 
 import paleoflow
 from paleoflow._settings import PriorSettings, SamplerSettings
@@ -46,15 +44,3 @@ def test_every_public_name_flag_and_setting_is_documented():
     ]
     names += ["--" + name.replace("_", "-") for name in Reading.model_fields]
     assert [name for name in names if f"`{name}" not in manual] == []
-
-
-@pytest.mark.usefixtures("no_report")
-@pytest.mark.parametrize("model", ["zim", "latent"])
-def test_format_version_1_still_opens_reports_and_reconstructs(model, tmp_path, client):
-    shutil.unpack_archive(ROOT / "tests" / "stored" / "version-1.zip", tmp_path)
-    run = paleoflow.report(tmp_path / model).load()
-    stored = pd.read_csv(tmp_path / model / "sites.csv")
-    np.testing.assert_allclose(run["cross_validation"]["mean"][:, 0], stored["mean"], rtol=1e-7)
-    then = paleoflow.report(tmp_path / f"{model}-core")["reconstruction"]
-    now = paleoflow.reconstruct(run, tmp_path / "core.csv", client=client)["reconstruction"]
-    np.testing.assert_allclose(now["mean"], then["mean"], atol=0.02)

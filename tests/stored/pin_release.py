@@ -1,0 +1,149 @@
+"""Store what a release promises: small runs of every kind on simulated data, and its public surface.
+
+Run `python pin_release.py COMMIT` with that release installed.
+It writes release-COMMIT.tar.xz and .json beside itself.
+"""
+
+import hashlib
+import inspect
+import json
+import os
+import shutil
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import typer
+
+import paleoflow
+from paleoflow._cli.commands import app
+from paleoflow._settings import Settings
+
+SHORT = {"chains": 2, "warmup": 60, "draws": 25, "thin": 1, "site_draws": 100}
+PAPER = {"warmup": 200, "draws": 50, "resamples": 10, "steps": 10}
+FEW = {"components": 3}
+
+
+def write_tables(folder):
+    rng = np.random.default_rng(0)
+    optima = rng.uniform(-2.5, 2.5, (5, 2))
+
+    def counts(climate, label):
+        response = np.exp(-((climate[:, None] - optima) ** 2 / [3, 12]).sum(axis=-1))
+        values = rng.multinomial(120, response / response.sum(axis=1, keepdims=True))
+        index = pd.Index([f"simulated {label} {i}" for i in range(len(values))], name=label)
+        return pd.DataFrame(values, index).add_prefix("taxon ")
+
+    climate = rng.uniform(-2, 2, (12, 2))
+    counts(climate, "site").to_csv(folder / "taxa.csv")
+    names = pd.read_csv(folder / "taxa.csv")["site"]
+    pd.DataFrame((climate * [1, 100] + [10, 700]).round(2), names, ["T", "P"]).to_csv(folder / "climate.csv")
+    core = counts(np.linspace([-1, 1], [1, 0], 6), "sample")
+    core.assign(depth=5 * np.arange(6), age=120 * np.arange(6), Unknown=[0, 2, 0, 0, 1, 0]).to_csv(folder / "core.csv")
+
+
+def make_runs(inputs, out, **where):
+    """One run of each kind, from the tables in `inputs`."""
+    tables, core = (inputs / "taxa.csv", inputs / "climate.csv"), inputs / "core.csv"
+    config = {"sampler": SHORT, "prior": FEW}
+    validations = {
+        "one": {"variable": "T", "config": config},
+        "two": {"variable": ["T", "P"], "config": config, "folds": 2},
+        "latent": {"variable": "T", "config": config, "model": "latent", "folds": 2},
+        "paper": {"variable": "T", "config": {"sampler": PAPER, "prior": FEW}, "engine": "paper"},
+    }
+    for name, options in validations.items():
+        paleoflow.validate(*tables, out=out / name, **options, **where)
+        paleoflow.reconstruct(out / name, core, out=out / f"{name}-core", classical=name == "one", **where)
+    paleoflow.reconstruct(out / "one", core, out=out / "one-smoothed", smooth=True, **where)
+    paleoflow.compare(*tables, variable="T", model="dm", folds=2, config=config, out=out / "comparison", **where)
+    swept = config | {"sweep": {"concentration": [1, 5]}}
+    paleoflow.sweep(*tables, variable="T", config=swept, out=out / "sweep", **where)
+
+
+def _keys(value, prefix=""):
+    if isinstance(value, list):
+        return {key for item in value for key in _keys(item, prefix)}
+    if not isinstance(value, dict):
+        return set()
+    return {key for name, item in value.items() for key in (prefix + name, *_keys(item, f"{prefix}{name}."))}
+
+
+def outputs(run):
+    """A run's files, the columns of its tables, the keys of its summary, and the arrays of its store."""
+    tree, summary = paleoflow.open_run(run), json.loads((run / "summary.json").read_text(encoding="utf-8"))
+    stages = {name: {"total": summary[name].get("total")} for name in ("seconds", "task_cpu_seconds")}
+    return {
+        "files": sorted(path.name for path in run.iterdir() if not path.name.startswith(".")),
+        "columns": {path.name: list(pd.read_csv(path)) for path in sorted(run.glob("*.csv"))},
+        "summary": sorted(_keys(summary | stages)),
+        "attributes": sorted(tree.attrs),
+        "arrays": sorted(f"{group}/{name} {a.dims}" for group in tree for name, a in tree[group].variables.items()),
+    }
+
+
+def digests(run):
+    """A hash of each array of the store, as `open_run` gives it."""
+    tree = paleoflow.open_run(run)
+    return {
+        f"{group}/{name}": hashlib.sha256(json.dumps(array.values.tolist()).encode()).hexdigest()[:8]
+        for group in tree
+        for name, array in tree[group].variables.items()
+    }
+
+
+def _parameters(function):
+    found = inspect.signature(function).parameters.values()
+    return {one.name: [one.kind.name, "required" if one.default is one.empty else repr(one.default)] for one in found}
+
+
+def _config(section):
+    fields = {name: getattr(section, name) for name in type(section).model_fields}
+    return {name: _config(value) if hasattr(value, "model_dump") else value for name, value in fields.items()}
+
+
+def surface():
+    """Names, arguments, defaults, flags and config keys."""
+    public = {name: getattr(paleoflow, name) for name in paleoflow.__all__}
+    public |= {f"plots.{name}": getattr(paleoflow.plots, name) for name in paleoflow.plots.__all__}
+    commands = typer.main.get_command(app).commands
+    return {
+        "names": sorted(public),
+        "functions": {name: _parameters(value) for name, value in public.items() if inspect.isfunction(value)},
+        "arguments": {
+            name: [p.name for p in c.params if not p.opts[0].startswith("-")] for name, c in commands.items()
+        },
+        "flags": {
+            name: {p.opts[0]: [repr(p.default), p.required, p.multiple] for p in command.params if p.opts[0][0] == "-"}
+            for name, command in commands.items()
+        },
+        "config": _config(Settings()),
+    }
+
+
+def main(commit):
+    warnings.simplefilter("ignore", paleoflow.PaleoflowWarning)
+    target = Path(__file__).resolve().with_name(f"release-{commit}")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        os.chdir(folder)  # so that the notes in the runs name no other folder
+        write_tables(Path())
+        make_runs(Path(), Path())
+        runs = {path.name: path for path in sorted(folder.iterdir()) if path.is_dir()}
+        pinned = surface() | {
+            "inspect": sorted(paleoflow.inspect("core.csv").attrs),
+            "outputs": {name: outputs(run) for name, run in runs.items()},
+            "digests": {name: digests(run) for name, run in runs.items()},
+        }
+        # A report is made again from the store, and pictures would be most of the archive.
+        for path in [*folder.rglob("*.png"), *folder.rglob("report.html")]:
+            path.write_bytes(b"")
+        shutil.make_archive(str(target), "xztar", folder)
+    target.with_suffix(".json").write_text(json.dumps(pinned, separators=(",", ":")) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
