@@ -1,4 +1,4 @@
-"""Draws of z, π and λ, and of replicated counts, given the responses ξ and the counts."""
+"""Draws of z, π and λ, and of replicated counts, given the responses ξ and the counts (equation 14)."""
 
 from typing import NamedTuple
 

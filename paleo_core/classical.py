@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.optimize import lsq_linear
-from scipy.special import ndtr
 
 from paleo_core.analogues import nearest, shares
 from paleo_core.model import Array
@@ -95,29 +94,29 @@ def modern_analogues(training: Array, climate: Array, new: Array, count: int, we
 class Method(NamedTuple):
     estimate: Callable[[Array, Array, Array], Array]
     square_root: bool
+    description: str
 
     def predict(self, counts: Array, climate: Array, new_counts: Array) -> Array:
         """Estimates (sample, variable), from counts and climates (site, variable)."""
-        training, new = (shares(own) ** (0.5 if self.square_root else 1) for own in (counts, new_counts))
-        return np.column_stack([self.estimate(training, own, new) for own in climate.T])
+        training, new = (shares(table) ** (0.5 if self.square_root else 1) for table in (counts, new_counts))
+        return np.column_stack([self.estimate(training, variable, new) for variable in climate.T])
 
 
-_ESTIMATORS: dict[str, Callable[[Array, Array, Array], Array]] = {
-    "WA inverse": partial(weighted_averaging, deshrink=_inverse),
-    "WA classical": partial(weighted_averaging, deshrink=_classical),
-    "WA monotonic": partial(weighted_averaging, deshrink=_monotonic),
-    "WA-PLS 2": partial(wapls, components=2),
-    "WA-PLS 3": partial(wapls, components=3),
-    "MAT 5 mean": partial(modern_analogues, count=5, weighted=False),
-    "MAT 5 weighted": partial(modern_analogues, count=5, weighted=True),
-    "MAT 10 weighted": partial(modern_analogues, count=10, weighted=True),
+_ESTIMATORS: dict[str, tuple[Callable[[Array, Array, Array], Array], str]] = {
+    "WA inverse": (partial(weighted_averaging, deshrink=_inverse), "weighted averaging with inverse deshrinking"),
+    "WA classical": (partial(weighted_averaging, deshrink=_classical), "weighted averaging with classical deshrinking"),
+    "WA monotonic": (partial(weighted_averaging, deshrink=_monotonic), "weighted averaging with monotonic deshrinking"),
+    "WA-PLS 2": (partial(wapls, components=2), "WA-PLS with two components"),
+    "WA-PLS 3": (partial(wapls, components=3), "WA-PLS with three components"),
+    "MAT 5 mean": (partial(modern_analogues, count=5, weighted=False), "the mean of five modern analogues"),
+    "MAT 5 weighted": (partial(modern_analogues, count=5, weighted=True), "the weighted mean of five modern analogues"),
+    "MAT 10 weighted": (
+        partial(modern_analogues, count=10, weighted=True),
+        "the weighted mean of ten modern analogues",
+    ),
 }
 METHODS = {
-    name + suffix: Method(estimate, bool(suffix)) for name, estimate in _ESTIMATORS.items() for suffix in ("", ", sqrt")
+    name + suffix: Method(estimate, bool(suffix), f"{words}, on {'square roots of ' * bool(suffix)}proportions")
+    for name, (estimate, words) in _ESTIMATORS.items()
+    for suffix in ("", ", sqrt")
 }
-
-
-def normal_crps(error: Array, sd: Array) -> Array:
-    """The CRPS of a normal forecast that misses by `error`."""
-    z = error / sd
-    return sd * (z * (2 * ndtr(z) - 1) + np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2) - 1 / np.sqrt(np.pi))

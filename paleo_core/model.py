@@ -1,5 +1,10 @@
-"""What the rest of paleoflow knows about a model."""
+"""What a Bayesian model of the counts must do, and the plain types that all the mathematics shares.
 
+Throughout the package, "equation 3" is the paper's, and "equation S3" is its supplement's.
+"""
+
+import zlib
+from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -16,6 +21,15 @@ class Sites(NamedTuple):
 
     counts: Array  # y (site, taxon)
     climate: Array  # x (site, variable)
+
+    def without(self, held_out: Any) -> "Sites":
+        return Sites(*(np.delete(values, held_out, axis=0) for values in self)) if len(held_out) else self
+
+
+class Shape(NamedTuple):
+    sites: int
+    taxa: int
+    variables: int
 
 
 class Sweeps(NamedTuple):
@@ -49,10 +63,6 @@ class Model(Protocol):
     @property
     def parameters(self) -> dict[str, Parameter]:
         """The arrays of a draw. One is `log_likelihood`, a number that diagnostics follow."""
-
-    @property
-    def reweights(self) -> bool:
-        """Whether importance weights can take a site out of the fit. If not, it is refitted by folds."""
 
     def sweep_seconds(self, sites: int, taxa: int) -> float:
         """A rough cost of one sweep. It only sizes tasks."""
@@ -93,3 +103,27 @@ def spread(length: int, wanted: int) -> Array:
     """At most `wanted` positions, evenly spaced among `length`."""
     wanted = min(wanted, length)
     return (2 * np.arange(wanted) + 1) * length // (2 * wanted)
+
+
+def batches(indices: Array, size: float) -> list[Array]:
+    """Consecutive runs of about equal length, none longer than `size` (but at least 1)."""
+    return np.array_split(indices, -(-len(indices) // max(int(size), 1))) if len(indices) else []
+
+
+def concatenate(parts: Iterable[Arrays]) -> Arrays:
+    whole = list(parts)
+    return {name: np.concatenate([part[name] for part in whole]) for name in whole[0]}
+
+
+def stack(parts: Iterable[dict]) -> Arrays:
+    return concatenate({name: np.asarray(value)[None] for name, value in part.items()} for part in parts)
+
+
+def pool(draws: Arrays) -> Arrays:
+    """Draws (chain, draw, …) as one run of draws, one chain after another."""
+    return {name: values.reshape(len(values) * values.shape[1], *values.shape[2:]) for name, values in draws.items()}
+
+
+def stream(seed: int, stage: str, *numbers: int) -> Generator:
+    """A random stream that depends on what is being done, never on where or when."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(zlib.crc32(stage.encode()), *numbers)))

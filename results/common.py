@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 import paleoflow
-from paleoflow._training.simulation import Simulation
+from paleoflow._predictors.simulation import Simulation
 
 HERE = Path(__file__).parent
 VARIABLES = {
@@ -58,7 +58,7 @@ def summary(run: Path) -> dict:
 
 def distances(first: xr.Dataset, second: xr.Dataset) -> np.ndarray:
     """Total variation (site, variable) between two runs' marginal densities, which may lie on different grids."""
-    (x, density), (other_x, other) = ((own["climate"].values, own["density"].values) for own in (first, second))
+    (x, density), (other_x, other) = ((run["climate"].values, run["density"].values) for run in (first, second))
     widths, out = first["cell_width"].values, np.empty(density.shape[:2])
     for i, a in np.ndindex(out.shape):
         out[i, a] = np.abs(density[i, a] - np.interp(x[a], other_x[a], other[i, a], left=0, right=0)) @ widths[a] / 2

@@ -7,14 +7,10 @@ import numpy as np
 
 import paleoflow
 from common import HERE, Bench, met, table, timed_command, write_page
+from paleoflow._predictors.simulation import Simulation
 from paleoflow._store.reading import summary_of
-from paleoflow._training.simulation import Simulation
 
-CORES = {
-    "Round Loch of Glenhead": "diatom167",
-    "Glendalough": "pollen7832",
-    "Last Chance Lake": "chironomid378",
-}
+CORES = {"Round Loch of Glenhead": "diatom167", "Glendalough": "pollen7832", "Last Chance Lake": "chironomid378"}
 REPEATS, SAMPLES = 8, 100
 
 
@@ -25,10 +21,10 @@ def real_core(bench, title, name):
     result = tree["reconstruction"].to_dataset().sortby("depth")["median"]
     fifth = result.sizes["sample"] // 5
     ends = [
-        f"{variable} averages {own[:fifth].mean().item():.4g} in the top fifth of the samples and "
-        f"{own[-fifth:].mean().item():.4g} in the bottom fifth"
+        f"{variable} averages {one[:fifth].mean().item():.4g} in the top fifth of the samples and "
+        f"{one[-fifth:].mean().item():.4g} in the bottom fifth"
         for variable in result["variable"].values
-        for own in [result.sel(variable=variable).load()]
+        for one in [result.sel(variable=variable).load()]
     ]
     flagged = summary_of(tree)["flagged"]
     line = (
@@ -57,10 +53,10 @@ def simulated_rows():
                 scores.setdefault((name, prior, label), []).append(
                     [np.mean((mean - history) ** 2), covered.mean(), rise]
                 )
-    means = {key: np.mean(own, axis=0) for key, own in scores.items()}
+    means = {key: np.mean(values, axis=0) for key, values in scores.items()}
     return [
-        [*key, f"{own[0] ** 0.5:.2f}", f"{own[1]:.1%}", f"{own[2]:.2f}" if "step" in key[0] else ""]
-        for key, own in means.items()
+        [*key, f"{values[0] ** 0.5:.2f}", f"{values[1]:.1%}", f"{values[2]:.2f}" if "step" in key[0] else ""]
+        for key, values in means.items()
     ]
 
 

@@ -15,8 +15,8 @@ def passes(found):
 
 def row(name, found, variable, published):
     tests = [
-        f"{own['observed']:.0f} ({own['lower']:.0f} to {own['upper']:.0f})"
-        for own in map(found["adequacy"].get, ("T1", "T2"))
+        f"{test['observed']:.0f} ({test['lower']:.0f} to {test['upper']:.0f})"
+        for test in map(found["adequacy"].get, ("T1", "T2"))
     ]
     scores = found["variables"][variable]
     adequate = "yes" if passes(found) else "no"
@@ -50,11 +50,14 @@ def main():
     }
     pollen = summary(bench.run("pollen7832"))
     rows = [
-        row("chironomid62", midges[model], "July", own)
-        for model, own in zip(midges, ("43%", "83%", "97%"), strict=True)
+        row("chironomid62", midges[model], "July", published)
+        for model, published in zip(midges, ("43%", "83%", "97%"), strict=True)
     ]
-    rows += [row(f"pollen7832 {name}", pollen, name, own) for name, own in (("GDD5", "94.60%"), ("MTCO", "94.19%"))]
-    cover = {model: own["variables"]["July"]["coverage"] for model, own in midges.items()}
+    rows += [
+        row(f"pollen7832 {name}", pollen, name, published)
+        for name, published in (("GDD5", "94.60%"), ("MTCO", "94.19%"))
+    ]
+    cover = {model: found["variables"]["July"]["coverage"] for model, found in midges.items()}
     claims = {
         "Coverage rises from `unimodal` to `dm` to `zim`": cover["unimodal"] < cover["dm"] < cover["zim"],
         "`unimodal` and `dm` fail the adequacy test on chironomids": not passes(midges["unimodal"])
@@ -63,7 +66,7 @@ def main():
         > 0.95 - 2 * np.sqrt(0.0475 / 62),
         "`zim` passes the adequacy test on chironomids": passes(midges["zim"]),
         "`zim` covers about 95% of pollen sites (within 2 points)": all(
-            abs(own["coverage"] - 0.95) <= 0.02 for own in pollen["variables"].values()
+            abs(scores["coverage"] - 0.95) <= 0.02 for scores in pollen["variables"].values()
         ),
         "`zim` passes the adequacy test on pollen": passes(pollen),
     }
@@ -101,18 +104,7 @@ def main():
         "Leave-one-out, fast engine, raw 95% HPD regions. Each test gives the observed value and the reference's "
         "95% HPD interval.",
         table(
-            [
-                "Data",
-                "Model",
-                "Coverage in the paper",
-                "Coverage here",
-                "RMSEP",
-                "T1",
-                "T2",
-                "Adequate",
-                "R-hat",
-            ],
-            rows,
+            ["Data", "Model", "Coverage in the paper", "Coverage here", "RMSEP", "T1", "T2", "Adequate", "R-hat"], rows
         ),
         table(
             ["Claim of the paper", "On these data"],

@@ -66,7 +66,7 @@ def kill_and_resume(folder):
 def seconds_to_stop(arguments, out, number):
     """From a signal, sent early in the chains' second tasks, until the driver has gone."""
     with start(arguments, out) as process:
-        wait_for(process, out, ".paleoflow/*/fit0/chain0-draws*")
+        wait_for(process, out, ".paleoflow/*/fit0/lane0-step*")
         time.sleep(0.2)
         began, children = time.perf_counter(), psutil.Process(process.pid).children(recursive=True)
         process.send_signal(number)
@@ -83,9 +83,10 @@ def main():
     for sites in (SITES, LARGE_SITES):
         arguments = simulate_table(folder / f"stop-{sites}", sites)
         times = [
-            seconds_to_stop(arguments, folder / f"{own.name}-{sites}", own) for own in (signal.SIGINT, signal.SIGTERM)
+            seconds_to_stop(arguments, folder / f"{number.name}-{sites}", number)
+            for number in (signal.SIGINT, signal.SIGTERM)
         ]
-        stops.append([f"{sites:,}", *(f"{own:.1f}" for own in times)])
+        stops.append([f"{sites:,}", *(f"{seconds:.1f}" for seconds in times)])
     write_page(
         "resume",
         "Stopping and resuming",
@@ -95,7 +96,11 @@ def main():
         f"identical to an undisturbed run's **{same} times of {KILLS}** ({met(same == KILLS)}).",
         table(
             ["Killed during", "Kills", "Identical"],
-            [[stage, len(own), sum(own)] for stage in STAGES if (own := [row[1] for row in rows if row[0] == stage])],
+            [
+                [stage, len(times), sum(times)]
+                for stage in STAGES
+                if (times := [row[1] for row in rows if row[0] == stage])
+            ],
         ),
         "Seconds from a signal, sent during the anchor chains, until the driver has gone:",
         table(["Simulated sites", "Ctrl-C", "SIGTERM"], stops),

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from common import Bench, met, simulate_table, summary, table, timed_command, write_page
-from paleoflow._runtime.cluster import Workers, connect
+from paleoflow._runtime.cluster import Execution, connect
 from paleoflow._runtime.graph import Task, Timings, run_plan
 
 SITES, WORKERS, EMPTY_TASKS = 7832, 100, 3000
@@ -56,7 +56,7 @@ def measure(bench, sites):
 
 def tasks_a_second(bench):
     """How fast tasks that compute nothing pass through the scheduler and leave their checkpoints."""
-    with tempfile.TemporaryDirectory(dir=bench.work) as scratch, connect(Workers()) as client:
+    with tempfile.TemporaryDirectory(dir=bench.work) as scratch, connect(Execution()) as client:
         work, start = Path(scratch).resolve(), time.perf_counter()
         tasks = [Task("empty", work / f"{number}.npz", dict) for number in range(EMPTY_TASKS)]
         run_plan(client, iter([tasks]), work, Timings(), False)
@@ -72,10 +72,10 @@ def growth_table(runs):
         [
             [
                 label,
-                *(f"{value:.{2 if 'GB' in label else 1}f}" for value in own),
-                f"{own[1] / own[0]:.1f}" if own[0] else "",
+                *(f"{value:.{2 if 'GB' in label else 1}f}" for value in cells),
+                f"{cells[1] / cells[0]:.1f}" if cells[0] else "",
             ]
-            for label, *own in rows
+            for label, *cells in rows
         ],
     )
 
@@ -83,7 +83,10 @@ def growth_table(runs):
 def quality_table(runs):
     rows = []
     for run in runs:
-        found, covered = run.summary["diagnostics"], (own["coverage"] for own in run.summary["variables"].values())
+        found, covered = (
+            run.summary["diagnostics"],
+            (scores["coverage"] for scores in run.summary["variables"].values()),
+        )
         rows.append(
             [
                 f"{run.summary['n_sites']:,}",

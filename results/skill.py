@@ -13,15 +13,15 @@ def coverage_rows(name, found):
         [
             f"{name} {variable}",
             f"`{found['model']}`",
-            f"{own['coverage']:.1%}",
+            f"{scores['coverage']:.1%}",
             f"{found['tau']:.2f}",
-            f"{own['calibrated']['coverage']:.1%}",
+            f"{scores['calibrated']['coverage']:.1%}",
             f"±{100 * limit:.1f}",
-            met(abs(own["calibrated"]["coverage"] - 0.95) <= limit),
+            met(abs(scores["calibrated"]["coverage"] - 0.95) <= limit),
             f"{found['diagnostics']['rhat_max']:.2f}",
             f"{found['diagnostics']['chain_disagreement_median']:.3f}",
         ]
-        for variable, own in found["variables"].items()
+        for variable, scores in found["variables"].items()
     ]
 
 
@@ -37,21 +37,13 @@ def against_classical(name, run):
 
 def pollen_rows(label, run):
     rows = []
-    for variable, own in pd.read_csv(run / "comparison.csv").groupby("variable"):
+    for variable, scores in pd.read_csv(run / "comparison.csv").groupby("variable"):
         ours, pls, mat = (
-            own["rmsep"][own["method"].str.startswith(name)].min() for name in ("latent", "WA-PLS", "MAT")
+            scores["rmsep"][scores["method"].str.startswith(name)].min() for name in ("latent", "WA-PLS", "MAT")
         )
-        coverage = own["coverage"][own["method"] == "latent"].item()
+        coverage = scores["coverage"][scores["method"] == "latent"].item()
         rows.append(
-            [
-                label,
-                variable,
-                f"{ours:.4g}",
-                f"{pls:.4g}",
-                f"{mat:.4g}",
-                f"{1 - ours / pls:.1%}",
-                f"{coverage:.1%}",
-            ]
+            [label, variable, f"{ours:.4g}", f"{pls:.4g}", f"{mat:.4g}", f"{1 - ours / pls:.1%}", f"{coverage:.1%}"]
         )
     return rows
 
@@ -93,25 +85,14 @@ def main():
         "RMSEP over five folds. Many sites repeat a neighbour's climate, so spatial blocks are the harder and fairer "
         "test. The target is 15% under WA-PLS on the given folds.",
         table(
-            [
-                "Folds",
-                "Variable",
-                "`latent`",
-                "Best WA-PLS",
-                "Best MAT",
-                "Under WA-PLS by",
-                "Calibrated coverage",
-            ],
+            ["Folds", "Variable", "`latent`", "Best WA-PLS", "Best MAT", "Under WA-PLS by", "Calibrated coverage"],
             pollen,
         ),
         "## Coverage of the 95% regions",
         "`zim` is leave-one-out, and `latent` uses the given folds. Calibrated coverage is cross-fitted. Its target "
         "is 95% within two binomial standard errors, or 2 points if that is wider. The last column is the total "
         "variation between one chain's density and all chains', at the median site.",
-        table(
-            ["Set", "Model", "Raw", "τ", "Calibrated", "Allowed", "Target", "R-hat", "Chains differ by"],
-            coverage,
-        ),
+        table(["Set", "Model", "Raw", "τ", "Calibrated", "Allowed", "Target", "R-hat", "Chains differ by"], coverage),
     )
 
 

@@ -18,13 +18,13 @@ import paleoflow
 from common import Bench, distances, held_out, met, peak_gigabytes, summary, table, timed_command, write_page
 from paleo_core.bumps import taxon as memory
 from paleo_core.model import Sweeps
+from paleoflow._predictors.chains import checked_climates
 from paleoflow._runtime.checkpoints import save
-from paleoflow._runtime.cluster import Workers, connect
+from paleoflow._runtime.cluster import Execution, connect
 from paleoflow._runtime.graph import Timings, run_plan
-from paleoflow._sampling.chains import checked_climates, fit_tasks
-from paleoflow._sampling.job import Fit, Job, Lengths, compile_kernels
-from paleoflow._sampling.models import build_climate_prior
-from paleoflow._store.reading import restore_fit, settings_of
+from paleoflow._store.reading import restore_fit
+from paleoflow._tasks.fits import fit_tasks
+from paleoflow._tasks.job import Fit, Job
 
 REFITS_TIMED = 6
 KERNELS = {
@@ -54,20 +54,17 @@ def against_nuts(run):
     import nuts
 
     tree = paleoflow.open_run(run)
-    (model, _, sites, _), lengths, rng = (
-        restore_fit(tree, 1),
-        settings_of(tree).sampler,
-        np.random.default_rng(0),
-    )
+    predictor, _, sites, _ = restore_fit(tree, 1)
+    model, lengths, rng = predictor.generative, predictor.lengths, np.random.default_rng(0)
     points, sweeps = (
         checked_climates(sites.climate),
         Sweeps(0, lengths.warmup + lengths.draws * lengths.thin, lengths.warmup, lengths.thin),
     )
-    compile_kernels(model, 1)
+    predictor.prepare()
     start = time.perf_counter()
     chains = [model.advance(model.start(sites, rng), sites, sweeps, rng)[1] for _ in range(2)]
     seconds = time.perf_counter() - start
-    ours = np.array([model.response(own, points) for own in chains])
+    ours = np.array([model.response(chain, points) for chain in chains])
     theirs, their_seconds, compiling = nuts.sample(sites, model.prior, points, 2)
     gap = np.abs(ours.mean(axis=(0, 1)) - theirs.mean(axis=(0, 1))) / theirs.std(axis=(0, 1))
     return slow_end(ours) / seconds, slow_end(theirs) / their_seconds, compiling, np.median(gap)
@@ -107,14 +104,15 @@ def vector_likelihood(taxon, prior):
 
 def vector_gain(run):
     """The anchor's likelihood of each taxon, against the same sum in scalar calls."""
-    model, draws, sites, _ = restore_fit(paleoflow.open_run(run), 1)
+    fit = restore_fit(paleoflow.open_run(run), 1)
+    (model, draws), sites = fit.generative, fit.sites
     atoms, layout, seconds = model.pack_atoms(draws)[0], memory.lay_out(*sites), np.zeros(2)
     taxon, auxiliary = (
         memory.allocate_taxon(model.prior, len(sites.counts), atoms.shape[2]),
         model.start(sites, np.random.default_rng(0))["auxiliary"],
     )
-    for k, own in enumerate(atoms):
-        found, end = load(taxon, model.prior, layout, k, own, auxiliary), int(taxon.numbers[memory.END])
+    for k, taxon_atoms in enumerate(atoms):
+        found, end = load(taxon, model.prior, layout, k, taxon_atoms, auxiliary), int(taxon.numbers[memory.END])
         plain = (
             taxon.bumps[taxon.slots[memory.DISTINCT, :found]],
             taxon.slots[memory.WEIGHT, :found],
@@ -132,7 +130,7 @@ def vector_gain(run):
 
 def profiled_pollen(bench):
     """A default run with another seed: its folder, wall seconds, share of processor time in kernels, and peak GB."""
-    compile_kernels(restore_fit(paleoflow.open_run(bench.run("pollen7832")), 1).model, 2)
+    restore_fit(paleoflow.open_run(bench.run("pollen7832")), 1).predictor.prepare()
     spent = []
 
     def clocked(kernel):
@@ -157,20 +155,13 @@ def each_projected(bench):
     """Seconds for `--folds each` on chironomid378, from the chains of its first few refits."""
 
     tree, work = paleoflow.open_run(bench.run("chironomid378")), bench.work.resolve() / "refits"
-    fit, settings, timings = restore_fit(tree, 1), settings_of(tree), Timings()
+    fit, timings = restore_fit(tree, 1), Timings()
     shutil.rmtree(work, ignore_errors=True)
     work.mkdir()
     save(work / "sites.npz", fit.sites._asdict())
-    job = Job(
-        work,
-        fit.model,
-        build_climate_prior(settings),
-        Lengths(**settings.sampler.model_dump(exclude_none=True)),
-        0,
-        (*fit.sites.counts.shape, 1),
-    )
+    job = Job(work, fit.predictor)
     tasks = [task for site in range(REFITS_TIMED) for task in fit_tasks(job, Fit(site + 1, (site,)))]
-    with connect(Workers()) as client:
+    with connect(Execution()) as client:
         run_plan(client, iter([tasks]), work, timings, False)
     return timings.summary()["seconds"]["refits"] * len(fit.sites.counts) / REFITS_TIMED
 
@@ -258,8 +249,8 @@ def main():
     first = bench.run("pollen7832")
     moved, found = distances(held_out(first), held_out(second)), [summary(run) for run in (first, second)]
     stages = {
-        name: own["seconds"]
-        for name, own in (("chironomid62", summary(bench.work / "timed")), ("pollen7832", found[1]))
+        name: found["seconds"]
+        for name, found in (("chironomid62", summary(bench.work / "timed")), ("pollen7832", found[1]))
     }
     write_page(
         "speed",
@@ -271,19 +262,22 @@ def main():
         "## Seconds by stage",
         table(
             ["Set", *stages["pollen7832"]],
-            [[name, *(f"{own.get(stage, 0):.1f}" for stage in stages["pollen7832"])] for name, own in stages.items()],
+            [
+                [name, *(f"{seconds.get(stage, 0):.1f}" for stage in stages["pollen7832"])]
+                for name, seconds in stages.items()
+            ],
         ),
         "## Two seeds on pollen7832",
         "The chains do not converge to one mixture: R-hat reaches "
-        f"{' and '.join(format(own['diagnostics']['rhat_max'], '.2f') for own in found)}. The two seeds' marginal "
+        f"{' and '.join(format(one['diagnostics']['rhat_max'], '.2f') for one in found)}. The two seeds' marginal "
         f"densities differ by a total variation of {np.median(moved):.3f} at the median site, and "
         f"{np.quantile(moved, 0.95):.3f} at the 95th percentile.",
         table(
             ["Seed", "Variable", "RMSEP", "Coverage"],
             [
-                [seed, name, f"{own['rmsep']:.4g}", f"{own['coverage']:.1%}"]
+                [seed, name, f"{scores['rmsep']:.4g}", f"{scores['coverage']:.1%}"]
                 for seed, run in enumerate(found)
-                for name, own in run["variables"].items()
+                for name, scores in run["variables"].items()
             ],
         ),
     )

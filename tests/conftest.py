@@ -10,15 +10,11 @@ def client():
     options = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(
-            n_workers=1,
-            threads_per_worker=2,
-            processes=False,
-            scheduler_kwargs={"dashboard": False},
-            **options,
+            n_workers=1, threads_per_worker=2, processes=False, scheduler_kwargs={"dashboard": False}, **options
         ) as cluster,
-        Client(cluster, set_as_default=False) as own,
+        Client(cluster, set_as_default=False) as connected,
     ):
-        yield own
+        yield connected
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from scipy import stats
 from common import command
 from paleo_core.bumps.atoms import Prior
 from paleo_core.counts import simulate_counts
-from paleoflow._training.simulation import Simulation
+from paleoflow._predictors.simulation import Simulation
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("PALEOFLOW_DATA", ROOT.parent / "shared" / "data"))
@@ -51,7 +51,7 @@ def joint_distribution_score(independent, chains):
 
 def atom_features(atoms, dims):
     """What a joint-distribution test follows of atoms (taxon, atom, column)."""
-    distinct = np.mean([len(np.unique(own[:, 0])) for own in atoms])
+    distinct = np.mean([len(np.unique(taxon[:, 0])) for taxon in atoms])
     spread = atoms[..., :dims].std(axis=1).mean()
     return [*atoms.mean(axis=(0, 1)), *(atoms**2).mean(axis=(0, 1)), distinct, spread]
 

@@ -32,14 +32,14 @@ class Prior(NamedTuple):
 
 
 @inline
-def own_columns(prior: Prior) -> int:
+def atom_columns(prior: Prior) -> int:
     """The columns before this one belong to the atom."""
     return max(len(prior.optimum_mean), 2)
 
 
 @inline
 def free_columns(prior: Prior) -> int:
-    """The columns from `own_columns` to this one are sampled, and shared by a taxon's atoms."""
+    """The columns from `atom_columns` to this one are sampled, and shared by a taxon's atoms."""
     dims = len(prior.optimum_mean)
     return dims * (dims + 3) // 2 + (1 if prior.log_height_sd > 0 else 0)
 
@@ -86,7 +86,7 @@ def factorise(atom: Array, prior: Prior, whitener: Array) -> float:
 
 @inline
 def log_base(atom: Array, prior: Prior, whitener: Array, log_peak: float) -> float:
-    """log G₀ of an atom's own columns."""
+    """log G₀ of the columns that belong to one atom: equation 6, or for several variables the base of equation 19."""
     dims = len(prior.optimum_mean)
     value = log_peak
     for a in range(dims):
@@ -122,7 +122,7 @@ def log_shared_prior(atom: Array, prior: Prior) -> float:
 
 @step
 def draw_from_base(atom: Array, prior: Prior, whitener: Array, rng: Generator) -> None:
-    """Replace an atom's own columns by a draw from G₀."""
+    """Replace the columns that belong to one atom by a draw from G₀ (equation 6)."""
     dims = len(prior.optimum_mean)
     if dims == 1:
         tolerance = prior.tolerance_scale / rng.standard_gamma(prior.tolerance_shape)
@@ -138,7 +138,7 @@ def draw_from_base(atom: Array, prior: Prior, whitener: Array, rng: Generator) -
 
 @inline
 def fill_bump(atom: Array, prior: Prior, whitener: Array, log_peak: float, points: Array, out: Array) -> None:
-    """The bump, height included, at `points` (variable, point), for the length of `out`."""
+    """One term of equation 3 or 17, height included, at `points` (variable, point), for the length of `out`."""
     for i in range(0, len(out), WIDTH):
         exponent = splat(log_peak + atom[-1])
         for a in range(len(prior.optimum_mean)):

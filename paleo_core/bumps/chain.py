@@ -1,4 +1,4 @@
-"""The fast engine's sweep: each taxon given u, then u given all taxa."""
+"""The fast engine's sweep updates each taxon given u, then u given all taxa. Its target is equation 10."""
 
 import math
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from paleo_core.bumps.atoms import Prior, free_columns, own_columns
+from paleo_core.bumps.atoms import Prior, atom_columns, free_columns
 from paleo_core.bumps.langevin import Geometry, langevin_move
 from paleo_core.bumps.moves import reflect, split_or_merge, urn_move, walk_atom, walk_shared
 from paleo_core.bumps.taxon import (
@@ -62,7 +62,7 @@ def _update_taxon(taxon: Taxon, prior: Prior, geometry: Geometry, scales: Array,
             first = first and taxon.slots[CURRENT, other] != slot
         if first:
             _tune(scales, WALK, walk_atom(taxon, prior, slot, scales[WALK], rng), 0.35, gain)
-    if free_columns(prior) > own_columns(prior):
+    if free_columns(prior) > atom_columns(prior):
         _tune(scales, SHARED, walk_shared(taxon, prior, scales[SHARED], rng), 0.35, gain)
     _tune(scales, LANGEVIN, langevin_move(taxon, prior, geometry, scales[LANGEVIN], rng), 0.5, gain)
 

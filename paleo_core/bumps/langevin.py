@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from paleo_core.bumps.atoms import Prior, free_columns, own_columns
+from paleo_core.bumps.atoms import Prior, atom_columns, free_columns
 from paleo_core.bumps.taxon import (
     AUXILIARY,
     COUNT,
@@ -62,8 +62,8 @@ def allocate_geometry(prior: Prior, columns: int) -> Geometry:
 
 @inline
 def _position(prior: Prior, j: int, column: int) -> int:
-    own = own_columns(prior)
-    return column - own if column >= own else free_columns(prior) + (j - 1) * own + column
+    width = atom_columns(prior)
+    return column - width if column >= width else free_columns(prior) + (j - 1) * width + column
 
 
 @inline
@@ -156,7 +156,7 @@ def _sum_site_scores(taxon: Taxon, prior: Prior, geometry: Geometry, found: int,
 def _measure(taxon: Taxon, prior: Prior, geometry: Geometry, which: int) -> float:
     """Fill `factor` and `drift` for the CURRENT or the TRIAL atoms. Return log |L|."""
     dims, found = len(prior.optimum_mean), list_distinct(taxon, prior, which)
-    size = free_columns(prior) + (found - 1) * own_columns(prior)
+    size = free_columns(prior) + (found - 1) * atom_columns(prior)
     curvature, score, power = geometry.factor, geometry.drift, taxon.numbers[POWER]
     _sum_site_scores(taxon, prior, geometry, found, size)
     for p in range(size):
@@ -207,7 +207,7 @@ def langevin_move(taxon: Taxon, prior: Prior, geometry: Geometry, scale: float, 
     variance, jump = h * (2.0 - h), geometry.jump
     log_ratio = -log_prior(taxon, prior, CURRENT) - _measure(taxon, prior, geometry, CURRENT)
     found = list_distinct(taxon, prior, CURRENT)
-    size = free_columns(prior) + (found - 1) * own_columns(prior)
+    size = free_columns(prior) + (found - 1) * atom_columns(prior)
     for p in range(size):
         noise = rng.standard_normal()
         jump[p] = h * geometry.drift[p] + math.sqrt(variance) * noise

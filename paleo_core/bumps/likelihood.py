@@ -1,4 +1,4 @@
-"""p(y | ξ) with λ, π and z integrated out.
+"""The likelihood p(y | ξ): equations 2 and 9, with λ, π and z integrated out.
 
 Without structural zeros it is a Dirichlet-multinomial. With them, the sum over z is the integral
 
@@ -168,11 +168,7 @@ def _score_sample(
             store(pending, (block, 0), value)
             store(pending, (block + 1, 0), present)
             bound += (taxa - count) * _LOG_HALF
-            store(
-                pending,
-                (block + 2, 0),
-                splat(math.inf) if exact else where_less(doubt, 1.0, -math.inf, bound),
-            )
+            store(pending, (block + 2, 0), splat(math.inf) if exact else where_less(doubt, 1.0, -math.inf, bound))
             result = minimum(result, bound)
         for index in range(filled):
             out[first + index] = lane(result, index)
@@ -202,22 +198,24 @@ def score_table(table: Array, counts: Array, starts: Array, where: Array, flags:
 
 @kernel
 def fill_responses(atoms: Array, prior: Prior, points: Array, out: Array) -> None:
-    """ξ as `out` (draw, point, taxon), from `atoms` (draw, taxon, atom, column) and `points` (point, variable)."""
+    """ξ of equation 3 or 17 as `out` (draw, point, taxon), from `atoms` (draw, taxon, atom, column) at `points`."""
     dims, length = len(prior.optimum_mean), padded(len(points))
     by_variable, whitener = np.zeros((dims, length)), np.zeros((dims, dims))
     bump, response = np.empty(length), np.empty(length)
     for p, a in np.ndindex(len(points), dims):
         by_variable[a, p] = points[p, a]
     for draw, k in np.ndindex(atoms.shape[0], atoms.shape[1]):
-        own = atoms[draw, k]
+        taxon_atoms = atoms[draw, k]
         for p in range(length):
             response[p] = 0.0
         for j in range(prior.components):
-            if first_tie(own, j) == j:
+            if first_tie(taxon_atoms, j) == j:
                 weight = 0
                 for other in range(j, prior.components):
-                    weight += own[other, 0] == own[j, 0] and own[other, 1] == own[j, 1]
-                fill_bump(own[j], prior, whitener, factorise(own[j], prior, whitener), by_variable, bump)
+                    weight += taxon_atoms[other, 0] == taxon_atoms[j, 0] and taxon_atoms[other, 1] == taxon_atoms[j, 1]
+                fill_bump(
+                    taxon_atoms[j], prior, whitener, factorise(taxon_atoms[j], prior, whitener), by_variable, bump
+                )
                 for p in range(0, length, WIDTH):
                     store(response, p, load(response, p) + weight * load(bump, p))
         for p in range(len(points)):

@@ -19,7 +19,6 @@ class BumpModel:
     """`zim`, `dm` or `unimodal`, as the prior says, sampled with λ, π and z integrated out."""
 
     prior: Prior
-    reweights = True
 
     @property
     def dims(self) -> int:
@@ -51,11 +50,11 @@ class BumpModel:
         return (taxa + 10) * (1e-8 if self.zero_inflated else 3e-9)
 
     def draw_prior(self, taxa: int, rng: Generator) -> Array:
-        """Atoms (taxon, atom, column) from the prior."""
+        """Atoms (taxon, atom, column) from the prior, by the urn of equations 11 and 12."""
         prior, dims = self.prior, self.dims
         rows, columns = np.tril_indices(dims, -1)
         atoms = np.empty((taxa, prior.components, dims * (dims + 3) // 2 + 1))
-        for own in atoms:
+        for taxon in atoms:
             matrix = np.zeros((dims, dims))
             while np.linalg.eigvalsh(matrix)[0] < 1e-9:
                 matrix = np.eye(dims)
@@ -63,13 +62,13 @@ class BumpModel:
             spread = prior.tolerance_scale / rng.gamma(prior.tolerance_shape, size=(prior.components, dims))
             tolerance = spread if dims == 1 else np.sqrt(spread[:1])
             noise = rng.standard_normal((prior.components, dims)) @ np.linalg.cholesky(matrix).T
-            own[:, :dims] = prior.optimum_mean + tolerance * noise
-            own[:, dims : 2 * dims] = np.log(tolerance)
-            own[:, 2 * dims : -1] = matrix[rows, columns]
-            own[:, -1] = rng.normal(prior.log_height_mean, prior.log_height_sd)
+            taxon[:, :dims] = prior.optimum_mean + tolerance * noise
+            taxon[:, dims : 2 * dims] = np.log(tolerance)
+            taxon[:, 2 * dims : -1] = matrix[rows, columns]
+            taxon[:, -1] = rng.normal(prior.log_height_mean, prior.log_height_sd)
             for j in range(1, prior.components):
                 if rng.random() * (prior.concentration + j) < j:
-                    own[j] = own[rng.integers(j)]
+                    taxon[j] = taxon[rng.integers(j)]
         return atoms
 
     def start(self, sites: Sites, rng: Generator) -> Arrays:
@@ -81,10 +80,7 @@ class BumpModel:
     def advance(self, state: Arrays, sites: Sites, sweeps: Sweeps, rng: Generator) -> tuple[Arrays, Arrays]:
         chain = Chain(*(state[name].copy() for name in Chain._fields))
         columns = chain.atoms.shape[2]
-        memory = (
-            allocate_taxon(self.prior, len(sites.counts), columns),
-            allocate_geometry(self.prior, columns),
-        )
+        memory = (allocate_taxon(self.prior, len(sites.counts), columns), allocate_geometry(self.prior, columns))
         kept = np.empty((sweeps.kept, *chain.atoms.shape)), np.empty(sweeps.kept)
         run_sweeps(chain, self.prior, lay_out(*sites), memory, sweeps, kept, rng)
         return chain._asdict(), self.name_atoms(*kept)

@@ -7,11 +7,11 @@ from numpy.random import Generator
 from paleo_core.bumps.atoms import (
     HALF_LOG_TWO_PI,
     Prior,
+    atom_columns,
     draw_from_base,
     free_columns,
     log_base_constant,
     natural_step,
-    own_columns,
 )
 from paleo_core.bumps.taxon import (
     CURRENT,
@@ -59,7 +59,7 @@ def _weight(taxon: Taxon, prior: Prior, slot: int) -> int:
 
 @step
 def urn_move(taxon: Taxon, prior: Prior, j: int, rng: Generator) -> None:
-    """Propose atom j from the Pólya urn, which cancels its prior."""
+    """Propose atom j from the Pólya urn (equation S7), which cancels its prior."""
     begin_trial(taxon, prior)
     if rng.random() * (prior.concentration + prior.components - 1) < prior.concentration:
         slot = copy_to_free_slot(taxon, taxon.slots[CURRENT, j])
@@ -79,7 +79,7 @@ def walk_atom(taxon: Taxon, prior: Prior, old: int, scale: float, rng: Generator
     new = copy_to_free_slot(taxon, old)
     # The data pin some atoms far more tightly than others, so the step size is itself random.
     scale *= math.exp(0.7 * rng.standard_normal()) / _weight(taxon, prior, old)
-    for column in range(own_columns(prior)):
+    for column in range(atom_columns(prior)):
         taxon.atoms[new, column] += scale * natural_step(prior, column) * rng.standard_normal()
     redirect(taxon, prior, old, new)
     return refresh(taxon, prior, new) and _decide(taxon, prior, taxon.log_bases[new] - taxon.log_bases[old], rng)
@@ -111,7 +111,7 @@ def walk_shared(taxon: Taxon, prior: Prior, scale: float, rng: Generator) -> boo
         old = taxon.slots[DISTINCT, j]
         new = copy_to_free_slot(taxon, old)
         first = new if j == 0 else first
-        for column in range(own_columns(prior), free_columns(prior)):
+        for column in range(atom_columns(prior), free_columns(prior)):
             if j == 0:
                 taxon.atoms[new, column] += scale * natural_step(prior, column) * rng.standard_normal()
             taxon.atoms[new, column] = taxon.atoms[first, column]
@@ -150,7 +150,7 @@ def split_or_merge(taxon: Taxon, prior: Prior, rng: Generator) -> None:
         redirect(taxon, prior, right, whole)
     weight = on_left + on_right
     log_proposal = -(weight - 2) * math.log(2.0)
-    for column in range(own_columns(prior)):
+    for column in range(atom_columns(prior)):
         sd = scale * natural_step(prior, column)
         if splitting:
             gap = sd * rng.standard_normal()

@@ -5,15 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.inference.density import LEVEL, Joint
+from paleo_core.inference.forecast import Linked
 from paleo_core.model import Array
 
 
 def discrepancies(
-    posterior: Joint, truth: Array, draws: Array, mode: Array, median: Array, unit: Array
+    posterior: Joint | Linked, truth: Array, draws: Array, mode: Array, median: Array, unit: Array
 ) -> dict[str, Array]:
     """One site's term of each measure, at the truth and then at each of `draws` (draw, variable).
 
     `unit` (variable,) is the length in which the unscaled measures count each variable.
+    T1 is equation 15, or 20 for several variables. T2 is 16 or 21. D1 and D1* are S11 and S12.
     """
     values = np.vstack([truth, draws])
     sd = np.maximum(draws.std(axis=0), 1e-12 * unit)

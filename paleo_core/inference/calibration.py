@@ -1,4 +1,7 @@
-"""Calibration: p_τ(x) ∝ p(x) · (posterior(x) / p(x))^τ, with τ chosen by the cross-validated log score."""
+"""Calibration widens densities by the power τ that has the best cross-validated log score.
+
+p_τ(x) ∝ p(x) · (posterior(x) / p(x))^τ
+"""
 
 import numpy as np
 

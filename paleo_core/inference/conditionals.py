@@ -1,11 +1,13 @@
-"""p(x | y, Θ_s) for each draw s, on a grid, and the choice of a grid that is fit for it."""
+"""The density of climate under each draw of a fit, on a grid, and the choice of a grid that is fit for it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from paleo_core.inference.climate_prior import ClimatePrior
+from paleo_core.inference.density import jitter, total_variation
 from paleo_core.inference.grid import Grid, interpolate_all
 from paleo_core.model import Array, Arrays, Model, count_draws, spread, take
 from paleo_core.numerics.sums import log_sum_exp, weighted_sum
@@ -30,13 +32,28 @@ class Conditionals(NamedTuple):
     log_evidence: Array  # (draw,): log ∫ p(y | x, Θ) p(x) dx
     log_at_truth: Array  # (draw,): log p(y | x_i, Θ), where x_i was given
 
-    def mix(self, log_weights: Array, chains: int = 1) -> tuple[Array, Array]:
-        """The weighted mixture's log(p(x | y) / p(x)) at every node, and each chain's summand (chain, near node)."""
+    def mix(self, log_weights: Array, chains: int, log_mass: Array) -> tuple[Array, float]:
+        """The weighted mixture's log(p(x | y) / p(x)) at every node, and how far one chain's strays from it.
+
+        That is the largest total variation. `log_mass` is the prior's, at each node.
+        """
         weights = np.split(log_weights - log_sum_exp(log_weights), chains)
-        parts = np.array([weighted_sum(*own) for own in zip(np.split(self.ratios, chains), weights, strict=True)])
-        mixed = self.pilot.copy()
+        parts = np.array([weighted_sum(*chain) for chain in zip(np.split(self.ratios, chains), weights, strict=True)])
+        mixed, masses = self.pilot.copy(), parts * np.exp(log_mass[self.near])
         mixed[self.near] = np.log(parts.sum(axis=0))
-        return mixed, parts
+        strays = total_variation(masses / masses.sum(axis=1, keepdims=True), masses.sum(axis=0) / masses.sum())
+        return mixed, float(strays.max())
+
+    def ranks(self, grid: Grid, log_mass: Array, members_a_draw: int, rng: Generator) -> Array:
+        """Each member's climate given its draw of Θ, as a rank (member, variable) among the members.
+
+        Read off the reported marginal, these ranks keep both that marginal and the error that Θ shares down a core.
+        """
+        cumulative = np.exp(self.ratios + log_mass[self.near]).cumsum(axis=1)
+        picked = np.concatenate([np.searchsorted(draw, rng.random(members_a_draw) * draw[-1]) for draw in cumulative])
+        nodes = np.array(np.unravel_index(np.flatnonzero(self.near)[picked], grid.shape))
+        values = jitter(nodes, grid.climates(np.arange(grid.size + 1) - 0.5), rng)
+        return (values.argsort(axis=0).argsort(axis=0) + rng.random(values.shape)) / len(values)
 
 
 def _everywhere(model: Model, draws: Arrays, counts: Array, grid: Grid) -> Array:
@@ -72,8 +89,8 @@ def conditionals(
     if truth is not None:
         points, wanted = np.vstack([points, truth]), np.hstack([near, np.eye(len(counts), dtype=bool)])
     values = model.log_likelihood(draws, counts, points, wanted)
-    for i, own in enumerate(np.split(values, np.cumsum(wanted.sum(axis=1))[:-1], axis=1)):
-        on_grid, at_truth = np.split(own, [near[i].sum()], axis=1)
+    for i, sample in enumerate(np.split(values, np.cumsum(wanted.sum(axis=1))[:-1], axis=1)):
+        on_grid, at_truth = np.split(sample, [near[i].sum()], axis=1)
         evidence = log_sum_exp(on_grid, log_mass[near[i]])
         yield Conditionals(near[i], on_grid - evidence[:, None], pilot[i], evidence, at_truth.ravel())
 
@@ -95,8 +112,7 @@ def first_grid(prior: ClimatePrior, climate: Array, spacing: float, reach: float
     """Nodes `spacing` training standard deviations apart, out to `reach` standard deviations of the prior."""
     centre, stretch = climate.mean(axis=0), _STRETCH * climate.std(axis=0)
     extent = np.maximum(
-        np.abs(centre - prior.mean) + reach * np.sqrt(prior.variance),
-        np.abs(climate - centre).max(axis=0) + stretch,
+        np.abs(centre - prior.mean) + reach * np.sqrt(prior.variance), np.abs(climate - centre).max(axis=0) + stretch
     )
     limit = np.arcsinh(extent / stretch).max()
     most = int(min(_MOST_NODES ** (1 / len(centre)), 4000) / 4)
@@ -104,16 +120,12 @@ def first_grid(prior: ClimatePrior, climate: Array, spacing: float, reach: float
     return Grid(centre, stretch, limit / half, half)
 
 
-def choose_grid(model: Model, draws: Arrays, counts: Array, prior: ClimatePrior, climate: Array) -> Grid:
-    """Refine and widen a grid until it holds the posteriors of a spread of samples and of the richest ones."""
-    richest = np.argsort(-(counts > 0).sum(axis=1), kind="stable")[:16]
-    counts = counts[np.union1d(spread(len(counts), 80), richest)]
-    draws = take(draws, spread(count_draws(draws), 3))
+def refine_grid(check: Callable[[Grid], Iterable[Array]], prior: ClimatePrior, climate: Array) -> Grid:
+    """Refine and widen a grid until `check`, which gives what `check_grid` does, is content."""
     spacing, reach = 0.25, 5.5
     for _ in range(6):
         grid = first_grid(prior, climate, spacing, reach)
-        densities = _everywhere(model, draws, counts, grid) + prior.log_density(grid, climate)
-        resolution, edge_mass = np.median([check_grid(own, grid) for own in densities], axis=0)
+        resolution, edge_mass = check(grid)
         if edge_mass.max() > MOST_EDGE_MASS / 10:
             reach *= 2
         elif resolution.min() < WANTED_RESOLUTION:
@@ -121,3 +133,16 @@ def choose_grid(model: Model, draws: Arrays, counts: Array, prior: ClimatePrior,
         else:
             break
     return grid
+
+
+def choose_grid(model: Model, draws: Arrays, counts: Array, prior: ClimatePrior, climate: Array) -> Grid:
+    """A grid that holds the posteriors of a spread of samples and of the richest ones."""
+    richest = np.argsort(-(counts > 0).sum(axis=1), kind="stable")[:16]
+    counts = counts[np.union1d(spread(len(counts), 80), richest)]
+    draws = take(draws, spread(count_draws(draws), 3))
+
+    def check(grid: Grid) -> Array:
+        densities = _everywhere(model, draws, counts, grid) + prior.log_density(grid, climate)
+        return np.median([check_grid(draw, grid) for draw in densities], axis=0)
+
+    return refine_grid(check, prior, climate)

@@ -56,7 +56,7 @@ def marginals(log_density: Array, grid: Grid) -> Marginals:
     """The marginals of unnormalised log densities (sample, node)."""
     log_mass = (log_density + grid.log_volumes).reshape(-1, *grid.shape)
     by_variable = (np.moveaxis(log_mass, a + 1, 1).reshape(len(log_mass), grid.size, -1) for a in range(grid.dims))
-    on_nodes = np.stack([log_sum_exp(own) for own in by_variable], axis=1) - grid.log_widths
+    on_nodes = np.stack([log_sum_exp(variable) for variable in by_variable], axis=1) - grid.log_widths
     positions, edges = grid.cells(MARGINAL_PARTS)
     fine = interpolate(on_nodes, positions, -1) + np.log(np.diff(edges))
     return Marginals(np.exp(fine - log_sum_exp(fine)[..., None]), edges)
@@ -64,7 +64,7 @@ def marginals(log_density: Array, grid: Grid) -> Marginals:
 
 def cell_of(edges: Array, values: Array) -> Array:
     """The cells (…, variable) that hold `values` (…, variable)."""
-    found = [np.searchsorted(own, values[..., a], side="right") - 1 for a, own in enumerate(edges)]
+    found = [np.searchsorted(borders, values[..., a], side="right") - 1 for a, borders in enumerate(edges)]
     return np.clip(np.stack(found, axis=-1), 0, edges.shape[1] - 2)
 
 

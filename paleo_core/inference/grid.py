@@ -68,6 +68,11 @@ class Grid:
         edges = np.arange((self.size - 1) * parts + 1) / parts
         return (edges[1:] + edges[:-1]) / 2, self.climates(edges)
 
+    def blocks(self, count: int) -> list["Grid"]:
+        """The grid itself, or one for each variable."""
+        pairs = zip(np.split(self.centre, count), np.split(self.stretch, count), strict=True)
+        return [self] if count == 1 else [replace(self, centre=centre, stretch=stretch) for centre, stretch in pairs]
+
     def halved(self) -> "Grid":
         """Every other node. `half` must be even."""
         return replace(self, step=2 * self.step, half=self.half // 2)
@@ -110,6 +115,6 @@ def interpolate(values: Array, positions: Array, axis: int) -> Array:
 
 def interpolate_all(values: Array, positions: Array) -> Array:
     """`interpolate` along each of the last axes, with `positions` as (variable, position)."""
-    for axis, own in enumerate(positions, start=values.ndim - len(positions)):
-        values = interpolate(values, own, axis)
+    for axis, indices in enumerate(positions, start=values.ndim - len(positions)):
+        values = interpolate(values, indices, axis)
     return values

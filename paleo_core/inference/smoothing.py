@@ -35,7 +35,7 @@ class Lattice:
         self.first = np.minimum(first, grid.size - 1 - length)
         borders = self.first[:, None] + np.arange(length * parts + 1) / parts
         self.positions, self.edges = (borders[:, 1:] + borders[:, :-1]) / 2, grid.climates(borders)
-        self.modes = [self._diagonalise(own) for own in self.edges]
+        self.modes = [self._diagonalise(borders) for borders in self.edges]
         prior = self.emission(log_prior) * reduce(np.multiply.outer, np.diff(self.edges))
         self.prior = prior / prior.sum()
 
@@ -135,8 +135,8 @@ def sample_backward(lattice: Lattice, filtered: Array, gaps: Array, walk: Walk, 
         leapt = jumps[t] * lattice.prior[tuple(cells)]
         jumped = (rng.random(members) * (stayed + leapt) < leapt)[:, None]
         factors = [
-            np.where(jumped, free, np.maximum((right[:, own].T * np.exp(rates * variance)) @ left.T, 0))
-            for (left, rates, right), own, variance in zip(lattice.modes, cells, variances, strict=True)
+            np.where(jumped, free, np.maximum((right[:, later].T * np.exp(rates * variance)) @ left.T, 0))
+            for (left, rates, right), later, variance in zip(lattice.modes, cells, variances, strict=True)
         ]
         cells = _pick_cells(filtered[t], factors, rng)
         paths[t] = jitter(cells, lattice.edges, rng)
@@ -154,7 +154,7 @@ def infer_walks(
 
     @cache
     def log_posterior(index: tuple[int, ...]) -> float:
-        if not all(0 <= own < size for own, size in zip(index, sizes, strict=True)):
+        if not all(0 <= position < size for position, size in zip(index, sizes, strict=True)):
             return -np.inf
         # σ is uniform. Uniform in log σ would pile up on a flat history, and give bands that are too narrow.
         return filter_forward(lattice, emissions, gaps, walk(index))[1] + np.log(walk(index).step_sd).sum()

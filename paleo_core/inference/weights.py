@@ -1,9 +1,10 @@
 """Importance weights over draws, held as logarithms."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 from paleo_core.model import Array
+
+LEAST_EFFECTIVE_DRAWS = 25.0
 
 
 def effective_size(log_weights: Array) -> float:
@@ -12,9 +13,10 @@ def effective_size(log_weights: Array) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
-def flatten(log_weights: Array, least: float) -> Array:
-    """Raise the weights to the largest power, at most 1, that leaves `least` effective draws."""
-    least = min(least, 0.75 * len(log_weights))
-    if effective_size(log_weights) >= least:
-        return log_weights
-    return log_weights * brentq(lambda power: effective_size(power * log_weights) - least, 0, 1)
+def pareto_limit(draws: int) -> float:
+    """The largest Pareto k that this many draws can bear (Vehtari, Simpson, Gelman, Yao and Gabry 2024)."""
+    return min(0.7, 1 - 1 / float(np.log10(draws)))
+
+
+def weights_fail(log_weights: Array, pareto_k: float) -> bool:
+    return pareto_k > pareto_limit(len(log_weights)) or effective_size(log_weights) < LEAST_EFFECTIVE_DRAWS

@@ -69,18 +69,18 @@ def _expand(draw: Draw, point: int, size: Lanes, memory: Memory) -> Lanes:
     rare, common, unit = log(1.0 + size / draw.precision), size / (size + draw.precision), 1.0 / mass
     for k in range(len(loadings)):
         weight, rise, count = load(taxa, (WEIGHT, k, 0)), load(taxa, (RISE, k, 0)), load(taxa, (COUNT, k, 0))
-        response, relative, own_pull = draw.precision * unit * weight, rise / weight, splat(0.0)
+        response, relative, taxon_pull = draw.precision * unit * weight, rise / weight, splat(0.0)
         if total(count) > 0:
             term, slope = log_rising_and_slope(response, count)
-            value, own_pull = value + term, slope * response
-        own = response * (common + (rare - common) / (1.0 + 1.6 * response))
-        pull, information = pull + own_pull, information + own
+            value, taxon_pull = value + term, slope * response
+        curvature = response * (common + (rare - common) / (1.0 + 1.6 * response))
+        pull, information = pull + taxon_pull, information + curvature
         for a in range(gradients):
             change = relative * loadings[k, a]
-            _add(vectors, (SCORE, a, 0), own_pull * change)
+            _add(vectors, (SCORE, a, 0), taxon_pull * change)
             _add(vectors, (MEAN, a, 0), rise * unit * loadings[k, a])
-            _add(vectors, (CROSS, a, 0), own * change)
-            outer = own * change * relative
+            _add(vectors, (CROSS, a, 0), curvature * change)
+            outer = curvature * change * relative
             for b in range(a + 1):
                 _add(matrices, (0, a, b, 0), outer * loadings[k, b])
     for a in range(gradients):
@@ -93,11 +93,7 @@ def _expand(draw: Draw, point: int, size: Lanes, memory: Memory) -> Lanes:
         value -= 0.5 * position * position
         for b in range(a + 1):
             other = load(vectors, (MEAN, b, 0))
-            _add(
-                matrices,
-                (0, a, b, 0),
-                (information * mean - cross) * other - mean * load(vectors, (CROSS, b, 0)),
-            )
+            _add(matrices, (0, a, b, 0), (information * mean - cross) * other - mean * load(vectors, (CROSS, b, 0)))
     return value
 
 
@@ -219,9 +215,7 @@ def score_draw(draw: Draw, counts: Array, starts: Array, samples: Array, out: Ar
     """log p(y | x), less the multinomial coefficient, of `samples[starts[p]:starts[p+1]]` at each point p."""
     taxa, gradients = draw.loadings.shape
     memory = Memory(
-        np.zeros((3, taxa, WIDTH)),
-        np.zeros((6, gradients, WIDTH)),
-        np.zeros((3, gradients, gradients, WIDTH)),
+        np.zeros((3, taxa, WIDTH)), np.zeros((6, gradients, WIDTH)), np.zeros((3, gradients, gradients, WIDTH))
     )
     analogues, log_weights = np.empty(len(draw.site_points), np.int64), np.empty(len(draw.site_points))
     modes = np.zeros((len(counts), gradients))  # each sample starts from its mode at the last point

@@ -30,8 +30,6 @@ def _response(eta: Array, draws: Arrays) -> Array:
 @dataclass(frozen=True)
 class LatentModel:
     gradients: int  # q
-    # Each site has its own w in the fit, so its counts cannot be weighted out of it.
-    reweights = False
     zero_inflated = False
 
     @property
@@ -64,9 +62,7 @@ class LatentModel:
     def start(self, sites: Sites, rng: Generator) -> Arrays:
         problem = self.pose(sites)[1]
         chain = Chain(
-            0.1 * rng.standard_normal(vector_size(problem)),
-            np.full(vector_size(problem), 10.0),
-            np.array([0.05]),
+            0.1 * rng.standard_normal(vector_size(problem)), np.full(vector_size(problem), 10.0), np.array([0.05])
         )
         abundance = np.log(shares(sites.counts).mean(axis=0) + 1e-4)
         blocks(chain.vector, problem)[1][INTERCEPT] = (abundance - abundance.mean()) / 3
@@ -83,7 +79,7 @@ class LatentModel:
             rows[draw], precision[draw] = found.rows[:, : problem.taxa], found.scales[PRECISION]
             gradients[draw] = blocks(vector, problem)[3]
         fixed = {"basis_centre": basis.centres, "basis_length": basis.length, "site_climate": sites.climate}
-        return {name: np.broadcast_to(own, (count, *own.shape)) for name, own in fixed.items()} | {
+        return {name: np.broadcast_to(values, (count, *values.shape)) for name, values in fixed.items()} | {
             "climate_effect": np.einsum("fb,sbk->sfk", basis.mixing, rows[:, :functions]),
             "loading": rows[:, functions:].swapaxes(1, 2),
             "site_gradient": gradients,
@@ -117,5 +113,5 @@ class LatentModel:
         return _response(_baseline(draws, points), draws)
 
     def site_response(self, draws: Arrays, sites: Sites, chosen: Array) -> Array:
-        own = np.einsum("sij,skj->sik", draws["site_gradient"][:, chosen], draws["loading"])
-        return _response(_baseline(draws, sites.climate[chosen]) + own, draws)
+        from_gradients = np.einsum("sij,skj->sik", draws["site_gradient"][:, chosen], draws["loading"])
+        return _response(_baseline(draws, sites.climate[chosen]) + from_gradients, draws)

@@ -12,17 +12,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleo_core.numerics.jit import inline, kernel, step
-from paleo_core.numerics.lanes import (
-    WIDTH,
-    Lanes,
-    load,
-    minimum,
-    padded,
-    splat,
-    store,
-    total,
-    where_less,
-)
+from paleo_core.numerics.lanes import WIDTH, Lanes, load, minimum, padded, splat, store, total, where_less
 from paleo_core.numerics.special import exp, log, log_rising_and_slope
 
 # The learned scales, each log-normal: (median, sd of the logarithm). Gradient j's median falls as 1/√j.
@@ -135,9 +125,9 @@ def _predict(rows: Array, covariates: Array, etas: Array) -> None:
     for k in range(0, rows.shape[1], WIDTH):
         a = b = c = d = splat(0.0)
         for row in range(len(rows)):
-            own = load(rows, (row, k))
-            a, b = a + covariates[row, 0] * own, b + covariates[row, 1] * own
-            c, d = c + covariates[row, 2] * own, d + covariates[row, 3] * own
+            effect = load(rows, (row, k))
+            a, b = a + covariates[row, 0] * effect, b + covariates[row, 1] * effect
+            c, d = c + covariates[row, 2] * effect, d + covariates[row, 3] * effect
         store(etas, (0, k), a)
         store(etas, (1, k), b)
         store(etas, (2, k), c)
@@ -176,13 +166,13 @@ def _tile(
             memory[_GATHERED, site, entry - starts[first + site]] = memory[_WEIGHT, site, problem.taxon[entry]]
     value = pull = splat(0.0)
     for site in range(filled):
-        start, factor, own = starts[first + site], precision * memory[_NUMBERS, site, _UNIT], splat(0.0)
+        start, factor, site_pull = starts[first + site], precision * memory[_NUMBERS, site, _UNIT], splat(0.0)
         for entry in range(start, starts[first + site + 1], WIDTH):
             response = factor * load(memory, (_GATHERED, site, entry - start))
             term, slope = log_rising_and_slope(response, load(problem.counts, entry))
-            value, own = value + term, own + slope * response
+            value, site_pull = value + term, site_pull + slope * response
             store(memory, (_GATHERED, site, entry - start), slope * factor)
-        memory[_NUMBERS, site, _PULL], pull = total(own), pull + own
+        memory[_NUMBERS, site, _PULL], pull = total(site_pull), pull + site_pull
     for site in range(filled):
         shared = -memory[_NUMBERS, site, _PULL] * memory[_NUMBERS, site, _UNIT]
         for k in range(0, width, WIDTH):
@@ -195,11 +185,7 @@ def _tile(
 
 @step
 def _all_sites(
-    problem: Problem,
-    found: Effects,
-    gradients: Array,
-    slopes: tuple[Array, Array],
-    memory: tuple[Array, Array, Array],
+    problem: Problem, found: Effects, gradients: Array, slopes: tuple[Array, Array], memory: tuple[Array, Array, Array]
 ) -> tuple[float, float]:
     """The log likelihood and its derivative in log φ. `slopes` takes those in the rows and in w."""
     (row_slopes, gradient_slopes), (site, covariates, etas) = slopes, memory

@@ -50,8 +50,8 @@ def rescale(vector: Array, problem: Problem, rng: Generator) -> None:
     priors, none = problem.scale_priors, rows[:0, ::-1]
     for scale in range(len(scales)):
         if scale != PRECISION and scale != SHIFT:
-            own = np.flatnonzero(problem.scale_of_row == scale)
-            _trade(scales, priors, scale, rows[own[0] : own[-1] + 1, ::-1], none, rng)
+            members = np.flatnonzero(problem.scale_of_row == scale)
+            _trade(scales, priors, scale, rows[members[0] : members[-1] + 1, ::-1], none, rng)
     _trade(scales, priors, np.int64(SHIFT), shifts[:, ::-1], none, rng)
     for j in range(gradients.shape[1]):
         _trade(scales, priors, LOADINGS + j, gradients[:, j : j + 1], shifts[:, j : j + 1], rng)

@@ -166,10 +166,7 @@ def split_exponent(typing: Any, value: Any) -> Any:
         # AVX2 cannot convert 64-bit integers, so the exponent is planted in the mantissa of 2^52.
         planted = builder.or_(builder.lshr(bits, _integers(52)), _integers(0x4330000000000000))
         offset = ir.Constant(_DOUBLES, [2.0**52 + 1023] * WIDTH)
-        parts = [
-            builder.bitcast(mantissa, _DOUBLES),
-            builder.fsub(builder.bitcast(planted, _DOUBLES), offset),
-        ]
+        parts = [builder.bitcast(mantissa, _DOUBLES), builder.fsub(builder.bitcast(planted, _DOUBLES), offset)]
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(_LANES, 2)(_LANES), build

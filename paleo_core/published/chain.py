@@ -54,15 +54,18 @@ class Resamples(NamedTuple):
 
 @kernel
 def _resample(chain: Chain, response: Array, at_truth: Array, number: int, kept: Resamples, rng: Generator) -> None:
-    """Offer the current draw to every site. `at_truth` is ξ at the anchor site's observed climate."""
+    """Offer the current draw to every site, with the weight of equations S8 to S10.
+
+    `at_truth` is ξ at the anchor site's observed climate.
+    """
     anchor = chain.anchor[0]
-    at_x, own = response[anchor], chain.log_abundance[anchor]
-    common = log_gamma_terms(at_truth, own) - log_gamma_terms(at_x, own)
+    at_x, log_abundance = response[anchor], chain.log_abundance[anchor]
+    common = log_gamma_terms(at_truth, log_abundance) - log_gamma_terms(at_x, log_abundance)
     for i in range(len(response)):
         log_weight = 0.0
         if i != anchor:
-            own = chain.log_abundance[i]
-            log_weight = common + log_gamma_terms(at_x, own) - log_gamma_terms(response[i], own)
+            log_abundance = chain.log_abundance[i]
+            log_weight = common + log_gamma_terms(at_x, log_abundance) - log_gamma_terms(response[i], log_abundance)
         for power in range(2):
             kept.log_sums[i, power] = np.logaddexp(kept.log_sums[i, power], (power + 1) * log_weight)
         key, lowest = log_weight - math.log(rng.standard_exponential()), kept.keys[i].argmin()
@@ -77,11 +80,7 @@ def _resample(chain: Chain, response: Array, at_truth: Array, number: int, kept:
 def _sweep(
     chain: Chain, prior: Prior, normal: Normal, counts: Array, response: Array, gain: float, rng: Generator
 ) -> None:
-    step, proposed, log_ratio = (
-        chain.scales[ABUNDANCE] * abs(rng.standard_normal()),
-        np.empty(counts.shape),
-        0.0,
-    )
+    step, proposed, log_ratio = (chain.scales[ABUNDANCE] * abs(rng.standard_normal()), np.empty(counts.shape), 0.0)
     for i in range(len(counts)):
         log_abundance, zeros = chain.log_abundance[i], chain.zeros[i]
         if prior.zero_inflated:
@@ -94,8 +93,7 @@ def _sweep(
     for k in range(counts.shape[1]):
         column = chain.log_abundance[:, k].copy()
         copy_into(
-            response[:, k],
-            update_taxon(chain.atoms[k], prior, chain.climate, column, chain.taxon_scales[k], gain, rng),
+            response[:, k], update_taxon(chain.atoms[k], prior, chain.climate, column, chain.taxon_scales[k], gain, rng)
         )
     for i in chain.anchor:
         curves, scale = prepare_curves(chain.atoms, prior), chain.scales[CLIMATE]

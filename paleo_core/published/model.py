@@ -44,13 +44,7 @@ class PublishedModel(BumpModel):
         anchor = np.array([anchor_site(sites.climate)] if self.resamples else [], dtype=np.int64)
         scales = np.array([(count * taxa) ** -0.5, 0.5])
         chain = Chain(
-            atoms,
-            cells.log_abundance,
-            cells.structural_zero,
-            sites.climate,
-            anchor,
-            scales,
-            np.full((taxa, 3), 0.5),
+            atoms, cells.log_abundance, cells.structural_zero, sites.climate, anchor, scales, np.full((taxa, 3), 0.5)
         )
         shape = (count, self.resamples)
         resamples = Resamples(
@@ -78,21 +72,18 @@ class PublishedModel(BumpModel):
         merged = {name: np.concatenate(list(numbered[name]), axis=1) for name in Resamples._fields[:-1]}
         best = np.argsort(-merged["keys"], axis=1, kind="stable")[:, : self.resamples]
         log_sums = logsumexp(states["log_sums"], axis=0)
-        return {name: own[np.arange(len(best))[:, None], best] for name, own in merged.items()} | {
-            "atoms": self.pack_atoms({name: np.concatenate(list(own)) for name, own in draws.items()}),
+        return {name: values[np.arange(len(best))[:, None], best] for name, values in merged.items()} | {
+            "atoms": self.pack_atoms({name: np.concatenate(list(values)) for name, values in draws.items()}),
             "effective_draws": np.exp(np.clip(2 * log_sums[:, 0] - log_sums[:, 1], 0, np.log(chains * length))),
             "scales": states["scales"].mean(axis=0),
         }
 
     def draw_site(self, pooled: Arrays, sites: Sites, site: int, steps: int, rng: Generator) -> Array:
         """K1 × K2 draws (draw, variable) of one site's climate."""
-        own = (pooled[name][site].copy() for name in ("start", "site_log_abundance", "site_zeros"))
-        starts = (pooled["atoms"][pooled["draw"][site]], *own)
+        latents = (pooled[name][site].copy() for name in ("start", "site_log_abundance", "site_zeros"))
+        starts = (pooled["atoms"][pooled["draw"][site]], *latents)
         # TMCMC's best step goes as the root of the block's size, and this block is one site's.
-        scales = (
-            float(pooled["scales"][ABUNDANCE] * len(sites.counts) ** 0.5),
-            float(pooled["scales"][CLIMATE]),
-        )
+        scales = (float(pooled["scales"][ABUNDANCE] * len(sites.counts) ** 0.5), float(pooled["scales"][CLIMATE]))
         out = np.empty((self.resamples, steps, self.dims))
         continue_site(sites.counts[site].copy(), starts, self.prior, self._normal(sites.climate), scales, out, rng)
         return out.reshape(-1, self.dims)

@@ -51,7 +51,7 @@ def add_bump(atom: Array, whitener: Array, log_peak: float, climate: Array, out:
 
 @kernel
 def responses_at(curves: Curves, climate: Array) -> Array:
-    """ξ (taxon,) at one climate."""
+    """ξ (taxon,) at one climate: equation 3, or 17 for several variables."""
     atoms, whiteners, log_peaks = curves
     response = np.zeros(len(atoms))
     for k, j in np.ndindex(log_peaks.shape):
@@ -67,7 +67,7 @@ def responses_at(curves: Curves, climate: Array) -> Array:
 
 @kernel
 def log_gamma_terms(response: Array, log_abundance: Array) -> float:
-    """Σ log(λ^ξ / Γ(ξ)): the part of λ's prior that depends on Θ and x."""
+    """Σ log(λ^ξ / Γ(ξ)): the part of λ's prior (equation 2) that depends on Θ and x."""
     value = 0.0
     for j in range(len(response)):
         value += response[j] * log_abundance[j] - math.lgamma(response[j])
@@ -89,7 +89,7 @@ def log_active_sum(log_abundance: Array, zeros: Array, without: int) -> float:
 
 @kernel
 def update_zeros(counts: Array, response: Array, log_abundance: Array, zeros: Array, rng: Generator) -> None:
-    """Gibbs steps for π and z, and for the λ of structural zeros.
+    """Gibbs steps for π (equation S4) and z (S1 to S3), and for the λ of structural zeros.
 
     π_ik is used only by the step for z_ik that follows it, so it is not kept.
     """
@@ -112,15 +112,9 @@ def update_zeros(counts: Array, response: Array, log_abundance: Array, zeros: Ar
 
 @kernel
 def propose_abundances(
-    counts: Array,
-    response: Array,
-    log_abundance: Array,
-    zeros: Array,
-    step: float,
-    out: Array,
-    rng: Generator,
+    counts: Array, response: Array, log_abundance: Array, zeros: Array, step: float, out: Array, rng: Generator
 ) -> float:
-    """Additive TMCMC on log λ where z = 0: each moves by ± step · a_k. Return the log ratio, Jacobian included."""
+    """Additive TMCMC on log λ where z = 0. Return the log ratio of equation S5, Jacobian included."""
     log_ratio = 0.0
     for k in range(len(counts)):
         out[k] = log_abundance[k]
@@ -136,15 +130,9 @@ def propose_abundances(
 
 @kernel
 def update_climate(
-    climate: Array,
-    response: Array,
-    log_abundance: Array,
-    curves: Curves,
-    normal: Normal,
-    scale: float,
-    rng: Generator,
+    climate: Array, response: Array, log_abundance: Array, curves: Curves, normal: Normal, scale: float, rng: Generator
 ) -> bool:
-    """Additive TMCMC on x, which with one variable is a random walk. `response` follows x."""
+    """Additive TMCMC on x (equation 13), which with one variable is a random walk. `response` follows x."""
     step, proposed = scale * abs(rng.standard_normal()), climate.copy()
     for a in range(len(climate)):
         proposed[a] += step if rng.random() < 0.5 else -step

@@ -7,13 +7,13 @@ from numpy.random import Generator
 
 from paleo_core.bumps.atoms import (
     Prior,
+    atom_columns,
     draw_from_base,
     factorise,
     first_tie,
     free_columns,
     log_base,
     log_shared_prior,
-    own_columns,
 )
 from paleo_core.model import Array
 from paleo_core.numerics.jit import kernel
@@ -52,7 +52,7 @@ def _transform(atoms: Array, prior: Prior, move: int, step: float, rng: Generato
     """Add ± step to a block. The two-move step gives every parameter the same sign."""
     proposed, dims, sign = atoms.copy(), len(prior.optimum_mean), 1.0 if rng.random() < 0.5 else -1.0
     for column in range(free_columns(prior)):
-        shared = column >= own_columns(prior)
+        shared = column >= atom_columns(prior)
         if move == (OPTIMA if shared else SHARED):
             continue
         for j in range(len(atoms)):
@@ -72,7 +72,7 @@ def _transform(atoms: Array, prior: Prior, move: int, step: float, rng: Generato
 def _urn_steps(
     atoms: Array, prior: Prior, climate: Array, log_abundance: Array, response: Array, rng: Generator
 ) -> None:
-    """Metropolis-Hastings for each atom in turn, with the Pólya urn as the proposal. It fills `response`."""
+    """Metropolis-Hastings for each atom (equation S6), with the urn (S7) as the proposal. It fills `response`."""
     components, dims = len(atoms), climate.shape[1]
     whitener, bumps = np.zeros((dims, dims)), np.zeros((components, len(climate)))
     response[:] = 0.0
@@ -104,18 +104,12 @@ def _urn_steps(
 
 @kernel
 def update_taxon(
-    atoms: Array,
-    prior: Prior,
-    climate: Array,
-    log_abundance: Array,
-    scales: Array,
-    gain: float,
-    rng: Generator,
+    atoms: Array, prior: Prior, climate: Array, log_abundance: Array, scales: Array, gain: float, rng: Generator
 ) -> Array:
     """The urn steps and, where atoms share parameters, the three TMCMC moves. Return the new ξ (site,)."""
     response = np.empty(len(climate))
     _urn_steps(atoms, prior, climate, log_abundance, response, rng)
-    if free_columns(prior) > own_columns(prior):
+    if free_columns(prior) > atom_columns(prior):
         current = _log_posterior(atoms, prior, climate, log_abundance, response)
         for move in range(3):
             proposed = _transform(atoms, prior, move, scales[move] * abs(rng.standard_normal()), rng)

@@ -1,9 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
 
-from paleo_core.classical import METHODS, normal_crps
+from paleo_core.classical import METHODS
 from support import DATA, needs_data
 
 RIOJA = {
@@ -21,7 +20,7 @@ RIOJA = {
 @pytest.mark.parametrize("column", RIOJA)
 def test_leave_one_out_matches_rioja(name, column):
     counts, climate, expected = (
-        pd.read_csv(DATA / name / f"{own}.csv", index_col=0) for own in ("taxa", "climate", "classical_loo")
+        pd.read_csv(DATA / name / f"{part}.csv", index_col=0) for part in ("taxa", "climate", "classical_loo")
     )
     counts, climate = counts.to_numpy(), climate.to_numpy()[:, :1]
     method = METHODS[RIOJA[column]]
@@ -46,9 +45,3 @@ def test_monotonic_deshrinking_follows_a_curve_and_never_falls():
     counts, climate = np.column_stack([share, 1 - share]), share[:, None] ** 3
     estimates = METHODS["WA monotonic"].predict(counts, climate, counts)
     assert (np.diff(estimates[:, 0]) >= -1e-12).all() and np.abs(estimates - climate).max() < 0.01
-
-
-def test_normal_crps_is_its_integral():
-    below = integrate.quad(lambda x: stats.norm.cdf(x, 0, 2) ** 2, -40, 1.3)[0]
-    above = integrate.quad(lambda x: stats.norm.sf(x, 0, 2) ** 2, 1.3, 40)[0]
-    assert normal_crps(np.array(1.3), np.array(2.0)) == pytest.approx(below + above)

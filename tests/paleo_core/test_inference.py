@@ -9,7 +9,8 @@ from paleo_core.inference.calibration import best_power, cross_fitted_powers, lo
 from paleo_core.inference.climate_prior import ClimatePrior
 from paleo_core.inference.conditionals import check_grid, choose_grid, first_grid
 from paleo_core.inference.density import intervals, joint, kernel_density, marginals, summarise
-from paleo_core.inference.weights import effective_size, flatten
+from paleo_core.inference.forecast import Forecast
+from paleo_core.inference.weights import pareto_limit, weights_fail
 
 PRIOR = ClimatePrior((0.0,), (10.0,), None, False)
 CLIMATE = np.array([[-1.7], [1.7]])
@@ -53,7 +54,7 @@ def test_joint_draws_and_marginals_in_several_variables(dims, rng):
 
 
 def test_grid_check_sees_sharp_peaks_and_lost_tails():
-    densities = np.array([stats.norm.logpdf(X, *own) for own in [(0, 1), (0, 0.05), (17, 3)]])
+    densities = np.array([stats.norm.logpdf(X, *normal) for normal in [(0, 1), (0, 0.05), (17, 3)]])
     resolution, edge_mass = check_grid(densities, GRID)
     assert resolution[0] > 2 and resolution[1] < 0.2
     assert edge_mass[0] < 1e-10 and edge_mass[2] > 0.05
@@ -80,7 +81,7 @@ def test_calibration_recovers_the_overconfidence(rng):
     truth, errors = even_normals(2048, 2, rng).T * [[10**0.5], [1]]
     log_prior = PRIOR.log_density(GRID, CLIMATE)
     claims = stats.norm.logpdf(X, (truth + errors)[:, None], 0.5)
-    scores = np.array([log_scores(own, log_prior, GRID, x[None]) for own, x in zip(claims, truth, strict=True)])
+    scores = np.array([log_scores(claim, log_prior, GRID, x[None]) for claim, x in zip(claims, truth, strict=True)])
     assert best_power(scores.sum(axis=0)) == pytest.approx(0.25, rel=0.1)
     groups, spoiled = np.arange(2048) % 3, scores.copy()
     spoiled[groups == 0] = 30 * np.arange(scores.shape[1])
@@ -100,7 +101,9 @@ def test_adequacy_rejects_posteriors_that_are_too_narrow_or_too_wide(claimed_sd,
             posterior, truth, posterior.draw(1000, rng), centre, centre, np.ones(dims)
         ).items():
             sums[name] = sums.get(name, 0) + terms
-    assert {name: decide(own[0], own[1:]).adequate for name, own in sums.items()} == dict.fromkeys(sums, adequate)
+    assert {name: decide(values[0], values[1:]).adequate for name, values in sums.items()} == dict.fromkeys(
+        sums, adequate
+    )
 
 
 def test_measures_have_their_formulae(rng):
@@ -124,7 +127,7 @@ def test_measures_have_their_formulae(rng):
         "D3": drop / log_sd**2,
     }
     # The noisiest is D3, through a variance of χ² values, whose standard error is √(14 / 400,000) = 0.6%.
-    assert {name: own[0] for name, own in terms.items()} == pytest.approx(expected, rel=0.03)
+    assert {name: values[0] for name, values in terms.items()} == pytest.approx(expected, rel=0.03)
 
 
 def test_probability_rule(rng):
@@ -133,7 +136,16 @@ def test_probability_rule(rng):
     assert not decide(120, reference).adequate_by_probability
 
 
-def test_flattening_stops_at_the_wanted_size(rng):
-    weights = rng.permutation(5 * stats.norm.ppf((np.arange(500) + 0.5) / 500))
-    assert effective_size(weights) < 10 and effective_size(flatten(weights, 25)) == pytest.approx(25)
-    np.testing.assert_array_equal(flatten(weights / 50, 25), weights / 50)
+def test_the_limit_on_pareto_k_falls_with_the_number_of_draws():
+    assert [pareto_limit(draws) for draws in (100, 1000, 10_000)] == pytest.approx([0.5, 2 / 3, 0.7])
+    assert weights_fail(np.zeros(100), 0.6) and not weights_fail(np.zeros(1000), 0.6)
+    assert weights_fail(np.r_[9.0, np.zeros(999)], 0.1)
+
+
+def test_linked_marginals_are_the_normal_that_they_stand_for(rng):
+    grid = first_grid(ClimatePrior((0.0, 0.0), (1.0, 1.0), None, False), rng.standard_normal((50, 2)), 0.2)
+    normal = stats.multivariate_normal([0.5, -1], [[0.4, -0.3], [-0.3, 0.6]])
+    linked = Forecast.normal(normal.mean[None], normal.cov, grid).joint(0, grid, np.zeros(2))
+    draws = linked.draw(40_000, rng)  # a covariance's standard error is at most 0.005
+    np.testing.assert_allclose(np.cov(draws.T), normal.cov, atol=0.02)
+    assert np.median(np.abs(linked.log_density(draws) - normal.logpdf(draws))) < 0.02

@@ -17,10 +17,7 @@ def responses(model, vector, sites, posed):
 
 @pytest.mark.parametrize("dims", [1, 2])
 def test_likelihood_matches_scipy_and_gradient_matches_differences(dims, rng):
-    model, sites = (
-        LatentModel(3),
-        Sites(rng.poisson(1.0, (11, 10)) + np.eye(11, 10), rng.standard_normal((11, dims))),
-    )
+    model, sites = (LatentModel(3), Sites(rng.poisson(1.0, (11, 10)) + np.eye(11, 10), rng.standard_normal((11, dims))))
     posed = model.pose(sites)
     first, second = 0.5 * rng.standard_normal((2, posterior.vector_size(posed[1])))
     gradient = np.empty_like(first)
@@ -94,10 +91,7 @@ def test_laplace_agrees_with_exact_sampling(rng):
     for p, baseline in enumerate(_baseline(draw, points)[0]):
         log_weights = -0.5 * ((points[p, 0] - climate[:50, 0]) / (ANALOGUE_BANDWIDTH * climate[:50].std())) ** 2
         analogue = draw["site_gradient"][0, rng.choice(50, samples, p=softmax(log_weights))]
-        noise, resembles = (
-            rng.standard_normal((samples, 3)),
-            rng.random((samples, 1)) < laplace.ANALOGUE_SHARE,
-        )
+        noise, resembles = (rng.standard_normal((samples, 3)), rng.random((samples, 1)) < laplace.ANALOGUE_SHARE)
         w = np.where(resembles, laplace.RESEMBLANCE * analogue + np.sqrt(1 - laplace.RESEMBLANCE**2) * noise, noise)
         response = np.logaddexp(0, baseline + w @ draw["loading"][0].T)
         response *= precision / response.sum(axis=1, keepdims=True)

@@ -15,8 +15,8 @@ def enumerate_zeros(response, counts):
     present = counts > 0
     choices = np.array(list(itertools.product([0, 1], repeat=(~present).sum())))
     active = response[present].sum() + choices @ response[~present]
-    own = (gammaln(response + counts) - gammaln(response))[present].sum()
-    return own + logsumexp(gammaln(active) - gammaln(active + counts.sum())) - len(counts) * np.log(2)
+    counted = (gammaln(response + counts) - gammaln(response))[present].sum()
+    return counted + logsumexp(gammaln(active) - gammaln(active + counts.sum())) - len(counts) * np.log(2)
 
 
 def score(response, counts, exact):

@@ -113,7 +113,8 @@ def disagreement(dims, site, chains, counts=None):
     rest = Sites(*(np.delete(values, site, axis=0) for values in sites))
     refit = fast.advance(fast.start(rest, rng), rest, Sweeps(0, 16_300, 300, 4), rng)[1]
     (conditional,) = conditionals(fast, refit, sites.counts[[site]], grid, log_prior)
-    expected = marginals((conditional.mix(conditional.log_evidence)[0] + log_prior)[None], grid)
+    mixed, _ = conditional.mix(conditional.log_evidence, 1, log_prior + grid.log_volumes)
+    expected = marginals((mixed + log_prior)[None], grid)
     # The data must matter, or agreement would prove nothing.
     assert np.abs(expected.cumulative - marginals(log_prior[None], grid).cumulative).max() > 0.1
 

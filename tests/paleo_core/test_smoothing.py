@@ -12,16 +12,13 @@ from paleo_core.inference.density import summarise
 
 def lattice_and_emissions(readings, noise):
     dims = readings.shape[1]
-    prior, climate = (
-        ClimatePrior((0.0,) * dims, (4.0,) * dims, 0.0, False),
-        np.array([[-1.0] * dims, [1.0] * dims]),
-    )
+    prior, climate = (ClimatePrior((0.0,) * dims, (4.0,) * dims, 0.0, False), np.array([[-1.0] * dims, [1.0] * dims]))
     grid = first_grid(prior, climate, 0.25)
     lattice = smoothing.Lattice(
         grid, np.full(dims, 3), np.full(dims, grid.size - 4), 4 // dims, prior.log_density(grid, climate)
     )
     return lattice, np.array(
-        [lattice.emission(stats.norm.logpdf(grid.points, own, noise).sum(axis=1)) for own in readings]
+        [lattice.emission(stats.norm.logpdf(grid.points, reading, noise).sum(axis=1)) for reading in readings]
     )
 
 

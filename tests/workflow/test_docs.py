@@ -36,11 +36,6 @@ def test_walkthrough_and_then_the_python_examples(tmp_path, monkeypatch):
 
 def test_every_public_name_flag_and_setting_is_documented():
     manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
-    names = [
-        *paleoflow.__all__,
-        *paleoflow.plots.__all__,
-        *PriorSettings.model_fields,
-        *SamplerSettings.model_fields,
-    ]
+    names = [*paleoflow.__all__, *paleoflow.plots.__all__, *PriorSettings.model_fields, *SamplerSettings.model_fields]
     names += ["--" + name.replace("_", "-") for name in Reading.model_fields]
     assert [name for name in names if f"`{name}" not in manual] == []

@@ -45,9 +45,9 @@ def tilia(rows):
     columns |= {8 + j: [j, SAMPLES[j], 100 * j, *row] for j, row in enumerate(rows)}
     cells = "".join(
         f'<Col ID="{number}">'
-        + "".join(f'<cell row="{r + 1}"><text>{v}</text></cell>' for r, v in enumerate(own) if v is not None)
+        + "".join(f'<cell row="{r + 1}"><text>{v}</text></cell>' for r, v in enumerate(values) if v is not None)
         + "</Col>"
-        for number, own in columns.items()
+        for number, values in columns.items()
     )
     return f"<TiliaFile><SpreadSheetBook><SpreadSheet>{cells}</SpreadSheet></SpreadSheetBook></TiliaFile>"
 
@@ -176,11 +176,7 @@ FAULTS = {
         {"zero": "+"},
     ),
     "NA": (CLEAN.replace("5.5", "NA"), "line 2, column 4: 'NA'.*--missing", {"missing": "NA"}),
-    "code": (
-        CLEAN.replace(",8,", ",-999,"),
-        "line 4, column 3.*code for missing.*--missing",
-        {"missing": -999},
-    ),
+    "code": (CLEAN.replace(",8,", ",-999,"), "line 4, column 3.*code for missing.*--missing", {"missing": -999}),
     "negative": (
         CLEAN.replace(",8,", ",-1,"),
         "line 4, column 3: '-1' under 'Betula nana' is negative",
@@ -196,22 +192,14 @@ FAULTS = {
         "line 3, column 1: the sample '007' is also at line 2",
         {"repeated": "separate"},
     ),
-    "repeated in long": (
-        LONG + "007,Pinus,2,NISP,TRSH\n",
-        "the taxon 'Pinus' is also at line 2",
-        {"repeated": "sum"},
-    ),
+    "repeated in long": (LONG + "007,Pinus,2,NISP,TRSH\n", "the taxon 'Pinus' is also at line 2", {"repeated": "sum"}),
     "doubtful mark": (
         "site;a;b\nx;1,200;30\ny;5;6\n",
         "line 2, column 2: '1,200' may hold.*--decimal",
         {"decimal": "point"},
     ),
     "two sheets": (workbook(a=ROWS, b=ROWS), "sheets 'a', 'b'.*--sheet", {"sheet": "b"}),
-    "error cell": (
-        workbook(a=[*ROWS, ["x", 1, "#DIV/0!", 2]]),
-        "sheet 'a', cell C5: '#ERROR'",
-        {"zero": "#ERROR"},
-    ),
+    "error cell": (workbook(a=[*ROWS, ["x", 1, "#DIV/0!", 2]]), "sheet 'a', cell C5: '#ERROR'", {"zero": "#ERROR"}),
     "formula never computed": (workbook(a=[*ROWS, ["x", 1, "=1+1", 2]]), "cell C5: '#ERROR'", None),
     "error in ods": (open_document_with(b'office:value="1200"', ERROR_CELL), "cell C3: '#ERROR'", None),
     "repeats in ods": (
@@ -219,11 +207,7 @@ FAULTS = {
         "too large",
         None,
     ),
-    "mixed marks": (
-        EUROPEAN.replace(";3\n", ";3,5\n").replace(";8;", ";8.5;"),
-        "line 4, column 3.*decimal mark",
-        None,
-    ),
+    "mixed marks": (EUROPEAN.replace(";3\n", ";3,5\n").replace(";8;", ";8.5;"), "line 4, column 3.*decimal mark", None),
     "cut short": (CLEAN[:-5], "line 4, column 2: 2 fields where the header has 4", None),
     "extra field": (CLEAN.replace("5.5", "5,5"), "line 2, column 5: more fields", None),
     "open quote": (CLEAN.replace("1.20", '"1.20'), "line 3: a quotation mark is never closed", None),
@@ -232,11 +216,7 @@ FAULTS = {
     "empty": ("", "empty", None),
     "binary": (bytes(range(256)), "binary", None),
     "cornell cut short": (CORNELL[:60], "cut short", None),
-    "entities": (
-        '<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "c">]><TiliaFile>&b;</TiliaFile>',
-        "entities",
-        None,
-    ),
+    "entities": ('<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "c">]><TiliaFile>&b;</TiliaFile>', "entities", None),
     "zip bomb": (zip_bomb(), "limit of 1 GiB", None),
     "far cell": (far_cell(), "too large", None),
     "too many taxa": (
@@ -263,17 +243,7 @@ def counts(rng):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        "Depth (cm)",
-        "age_BP",
-        "Cal yr BP",
-        "Latitude",
-        "Pollen sum",
-        "Lycopodium spike",
-        "Vol [ml]",
-        "JulyTemp",
-        "pH",
-    ],
+    ["Depth (cm)", "age_BP", "Cal yr BP", "Latitude", "Pollen sum", "Lycopodium spike", "Vol [ml]", "JulyTemp", "pH"],
 )
 def test_other_columns_are_set_aside_aloud_and_keep_overrides(name, counts, rng):
     counts[name] = rng.integers(40, 90, 12)
@@ -284,16 +254,7 @@ def test_other_columns_are_set_aside_aloud_and_keep_overrides(name, counts, rng)
 
 @pytest.mark.parametrize(
     "name",
-    [
-        "Ageratum",
-        "No ID",
-        "PH",
-        "Lycopodium annotinum",
-        "Sumatra type",
-        "Alternanthera",
-        "N. pachyderma (s)",
-        "May",
-    ],
+    ["Ageratum", "No ID", "PH", "Lycopodium annotinum", "Sumatra type", "Alternanthera", "N. pachyderma (s)", "May"],
 )
 def test_taxa_with_suggestive_names_stay(name, counts):
     assert name in paleoflow.inspect(counts.rename(columns={"C": name}))["taxon"]

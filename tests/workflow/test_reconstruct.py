@@ -66,7 +66,8 @@ def test_order_does_not_matter_and_tied_ages_share_a_climate(fitted, client):
     run, simulation = fitted
     core = core_of(simulation, np.linspace(-2, 2, 12), [0, 5, 5, 9, 30, 31, 32, 50, 80, 81, 90, 99])
     down, up = (
-        paleoflow.reconstruct(run, own, smooth=True, client=client)["reconstruction"] for own in (core, core[::-1])
+        paleoflow.reconstruct(run, ordered, smooth=True, client=client)["reconstruction"]
+        for ordered in (core, core[::-1])
     )
     np.testing.assert_allclose(down["mean"], up["mean"][::-1], atol=0.02)
     np.testing.assert_array_equal(down["draws"][1], down["draws"][2])
@@ -83,18 +84,7 @@ def test_two_variables_smooth_over_depth_and_say_so(two_variables, client, tmp_p
         ]
     assert (abs(result["draws"].mean("draw") - result["mean"]) < 0.2 * result["sd"]).all()
     table = pd.read_csv(tmp_path / "reconstruction.csv")
-    assert list(table)[:10] == [
-        "sample",
-        "variable",
-        "mean",
-        "median",
-        "mode",
-        "sd",
-        "lower",
-        "upper",
-        "depth",
-        "age",
-    ]
+    assert list(table)[:10] == ["sample", "variable", "mean", "median", "mode", "sd", "lower", "upper", "depth", "age"]
     assert list(table["depth"][::2]) == list(core["Depth (cm)"]) and table["WA-PLS 2"].notna().all()
 
 
@@ -113,7 +103,7 @@ def test_calibration_is_the_default_and_widens(client):
     taxa, climate, _ = training_tables(60, 6)
     copies = pd.concat([taxa.add_suffix(f" copy {n}") for n in range(4)], axis=1)  # taxa that are far from independent
     run = paleoflow.validate(copies, climate, variable="T", config=QUICK, client=client)
-    calibrated, raw = (paleoflow.reconstruct(run, copies[:25], raw=own, client=client) for own in (False, True))
+    calibrated, raw = (paleoflow.reconstruct(run, copies[:25], raw=choice, client=client) for choice in (False, True))
     assert summary_of(calibrated)["tau"] == summary_of(run)["tau"] < 0.6 and summary_of(raw)["tau"] == 1
     # A normal density widens by 1/√τ > 1.29. One that is mostly the prior, or has two modes, need not.
     assert (calibrated["reconstruction"]["sd"] / raw["reconstruction"]["sd"]).median() > 1.15

@@ -32,7 +32,7 @@ def test_page_is_self_contained_with_the_verdict_first_and_names_as_typed(one_va
 def test_figures_show_names_as_text_and_the_stored_numbers(one_variable):
     run = paleoflow.open_run(one_variable[0])
     assert plots.response_curves(run, taxa=["<b>$x_1$"]).axes[0].get_title() == r"<b>\$x_1\$"
-    points = np.vstack([own.get_offsets() for own in plots.predicted_observed(run).axes[0].collections])
+    points = np.vstack([dots.get_offsets() for dots in plots.predicted_observed(run).axes[0].collections])
     np.testing.assert_allclose(np.sort(points[:, 1]), np.sort(run["cross_validation"]["mean"][:, 0]))
     measures = list(summary_of(run)["adequacy"])
     assert len(plots.reference_distributions(run, measures=measures).axes) == len(measures) == 12
@@ -64,13 +64,12 @@ def test_a_verdict_claims_no_more_than_the_measures_and_the_weights_show(one_var
 
 
 @pytest.mark.parametrize(
-    ("measure", "side", "words"),
-    [("T1", "upper", "surer"), ("T1", "lower", "less sure"), ("T2", "lower", "surer")],
+    ("measure", "side", "words"), [("T1", "upper", "surer"), ("T1", "lower", "less sure"), ("T2", "lower", "surer")]
 )
 def test_an_inadequate_verdict_says_which_way_and_points_to_compare(measure, side, words, one_variable):
     summary = summary_of(paleoflow.open_run(one_variable[0]))
-    for name, own in summary["adequacy"].items():
-        own |= {"adequate": name != measure, "observed": own[side] + (1 if side == "upper" else -1)}
+    for name, test in summary["adequacy"].items():
+        test |= {"adequate": name != measure, "observed": test[side] + (1 if side == "upper" else -1)}
     lines = verdict("validation", summary)
     assert "not adequate" in lines[0] and words in lines[0] and "paleoflow compare" in lines[-1]
 
@@ -102,6 +101,21 @@ def test_sweep_makes_one_cube_whose_settings_are_whole_runs(client, tmp_path):
         sites["draws"][1], paleoflow.open_run(tmp_path / "setting-2")["cross_validation"]["draws"]
     )
     assert isinstance(plots.zero_probabilities(tmp_path), Figure) and len(pd.read_csv(tmp_path / "sweep.csv")) == 2
+
+
+def test_a_sweep_does_not_call_a_model_adequate_where_its_weights_failed():
+    row = {"variable": "T", "coverage": 0.95, "rmsep": 1.0, "T1_adequate": True, "T2_adequate": True}
+    rows = [row | {"setting": name, "sites_with_failed_weights": failed} for name, failed in (("a", 0), ("b", 31))]
+    lines = verdict("sweep", {"model": "zim", "settings": rows})
+    assert "adequate under 1 of 2 priors" in lines[0] and "weights failed" in lines[1]
+
+
+def test_a_baseline_of_compare_scores_as_its_validation_does(client):
+    taxa, climate, _ = training_tables(40, 10)
+    scores = paleoflow.compare(taxa, climate, variable="T", model="wapls", folds=4, client=client)["scores"]
+    for measure in ("rmsep", "crps", "coverage", "width"):
+        validated, baseline = scores[measure].sel(estimator=["wapls", "WA-PLS 2, sqrt"]).values.ravel()
+        assert baseline == pytest.approx(validated, rel=1e-3)
 
 
 def test_compare_scores_all_methods_on_the_same_folds(client, tmp_path):

@@ -26,7 +26,7 @@ from paleoflow._runtime import admission, checkpoints, cluster
 from paleoflow._runtime.folder import Folder, locked
 from paleoflow._runtime.graph import Task, Timings, run_plan
 from paleoflow._runtime.queues import job_options, load_queue
-from paleoflow._sampling import chains
+from paleoflow._tasks import fits
 from support import ROOT, run_cli, training_tables
 
 TAXA, CLIMATE, _ = training_tables(60, 30)
@@ -88,16 +88,12 @@ def wait_for(out, pattern):
 
 
 def test_a_killed_or_stopped_driver_resumes_to_the_same_draws(inputs, undisturbed, tmp_path):
-    moments = [
-        ("fit0/chain0-draws*", signal.SIGINT),
-        ("fit0/sites*", signal.SIGTERM),
-        ("cubes.npz", signal.SIGKILL),
-    ]
+    moments = [("fit0/lane0-step*", signal.SIGINT), ("fit0/sites*", signal.SIGTERM), ("cubes.npz", signal.SIGKILL)]
     for pattern, number in moments:
         with start(inputs, tmp_path) as process:
             wait_for(tmp_path, pattern)
             listening = [
-                own.laddr.ip for own in psutil.Process(process.pid).net_connections() if own.status == "LISTEN"
+                link.laddr.ip for link in psutil.Process(process.pid).net_connections() if link.status == "LISTEN"
             ]
             process.send_signal(number)
             message = process.communicate(timeout=60)[1]
@@ -111,12 +107,9 @@ def test_a_killed_or_stopped_driver_resumes_to_the_same_draws(inputs, undisturbe
 
 
 def test_killed_workers_and_an_outside_scheduler_give_the_same_draws(inputs, undisturbed, tmp_path):
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as processes,
-        ThreadPoolExecutor(1) as pool,
-    ):
+    with LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as processes, ThreadPoolExecutor(1) as pool:
         running = pool.submit(validate, inputs, tmp_path, scheduler=processes.scheduler_address)
-        for worker, pattern in enumerate(["fit0/chain0-draws*", "fit0/sites*"]):
+        for worker, pattern in enumerate(["fit0/lane0-step*", "fit0/sites*"]):
             wait_for(tmp_path, pattern)
             os.kill(processes.workers[worker].pid, signal.SIGKILL)
         assert_identical(running.result(200), undisturbed)
@@ -163,22 +156,22 @@ def test_losing_the_scheduler_is_a_clear_error(inputs, tmp_path):
             n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **ON_LOOPBACK
         ) as doomed:
             running = pool.submit(validate, inputs, tmp_path, scheduler=doomed.scheduler_address)
-            wait_for(tmp_path, "fit0/chain0-draws*")
+            wait_for(tmp_path, "fit0/lane0-step*")
         with pytest.raises(PaleoflowError, match="connection to the Dask scheduler was lost"):
             running.result(100)
 
 
 def test_a_full_disk_is_named_and_nothing_is_lost(inputs, undisturbed, client, tmp_path, monkeypatch):
     def save_until_full(path, arrays):
-        if "state4000" in path.name:
+        if "state1" in path.name:
             raise OSError(errno.ENOSPC, "No space left on device")
         checkpoints.save(path, arrays)
 
-    monkeypatch.setattr(chains, "save", save_until_full)
+    monkeypatch.setattr(fits, "save", save_until_full)
     with pytest.raises(PaleoflowError, match=r"disk is full.*same command again"):
         validate(inputs, tmp_path, client=client)
-    assert any(tmp_path.glob(".paleoflow/work-*/fit0/chain0-draws*"))
-    monkeypatch.setattr(chains, "save", checkpoints.save)
+    assert any(tmp_path.glob(".paleoflow/work-*/fit0/lane0-step*"))
+    monkeypatch.setattr(fits, "save", checkpoints.save)
     assert_identical(validate(inputs, tmp_path, client=client), undisturbed)
 
 
@@ -212,8 +205,7 @@ def test_a_run_stopped_while_publishing_is_unreadable_and_then_completes(inputs,
     with pytest.raises(PaleoflowError, match="unfinished"):
         paleoflow.open_run(tmp_path)
     assert_identical(
-        validate(inputs, tmp_path, config=SHORT, client=client),
-        validate(inputs, None, config=SHORT, client=client),
+        validate(inputs, tmp_path, config=SHORT, client=client), validate(inputs, None, config=SHORT, client=client)
     )
 
 
@@ -254,13 +246,13 @@ def test_an_unwritable_folder_and_an_unreachable_scheduler(inputs, tmp_path, mon
 
 
 def test_a_scheduler_or_workers_with_other_code_are_refused_at_the_start(inputs, tmp_path, monkeypatch):
-    with LocalCluster(n_workers=1, threads_per_worker=1, **ON_LOOPBACK) as processes, Client(processes) as own:
-        own.run(lambda: setattr(paleoflow, "__version__", "9.9"))
+    with LocalCluster(n_workers=1, threads_per_worker=1, **ON_LOOPBACK) as processes, Client(processes) as connected:
+        connected.run(lambda: setattr(paleoflow, "__version__", "9.9"))
         with pytest.raises(PaleoflowError, match=r"1 of 1 workers cannot take part: tcp.* has paleoflow 9.9-"):
-            validate(inputs, tmp_path, client=own)
+            validate(inputs, tmp_path, client=connected)
         monkeypatch.setattr(admission, "code_stamp", lambda: "8.8")
         with pytest.raises(PaleoflowError, match=r"scheduler has paleoflow .*, not 8.8"):
-            validate(inputs, tmp_path, client=own)
+            validate(inputs, tmp_path, client=connected)
     assert not any(tmp_path.rglob("*.npz"))
 
 
@@ -342,13 +334,7 @@ def checked_example(system):
 
 def test_a_mistake_exits_2_with_one_line(inputs, tmp_path):
     result = run_cli(
-        "validate",
-        inputs / "taxa.csv",
-        inputs / "climate.csv",
-        "--variable",
-        "July",
-        "--out",
-        tmp_path / "run",
+        "validate", inputs / "taxa.csv", inputs / "climate.csv", "--variable", "July", "--out", tmp_path / "run"
     )
     assert result.returncode == 2 and result.stderr.count("\n") == 1 and "no column 'July'" in result.stderr
     assert not (tmp_path / "run").exists()

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import paleoflow
+from paleo_core.model import Shape
 from paleoflow import PaleoflowError
-from paleoflow._sampling.models import resolve
+from paleoflow._predictors.registry import build
 from paleoflow._settings import load_settings
 from paleoflow._tables.names import match
 from paleoflow._tables.options import reading_options
@@ -54,10 +55,7 @@ def test_rows_pair_by_position_only_without_any_names():
 
 
 def test_names_match_loosely_but_never_merge():
-    assert match(["Pinus_D", "007", "1.20", "betula"], ["7", "1.2", "120", "Pinus.D", "Betula"]) == {
-        0: 3,
-        3: 4,
-    }
+    assert match(["Pinus_D", "007", "1.20", "betula"], ["7", "1.2", "120", "Pinus.D", "Betula"]) == {0: 3, 3: 4}
     assert match(["PH", "Ph", "ph."], ["Ph"]) == {1: 0} and match(["ph"], ["PH", "Ph"]) == {}
 
 
@@ -68,6 +66,27 @@ def test_totals_and_fractional_counts():
     np.testing.assert_allclose(read(percent.assign(Sum=100)).counts, TAXA * 2)
     np.testing.assert_allclose(read(TAXA, total=75).counts, TAXA / 2)
     assert "taken as counts of 300" in read(percent).notes[0]
+
+
+def test_a_total_far_above_the_true_count_draws_a_note():
+    taxa = TAXA.astype(float)
+    taxa.iloc[3] /= 5
+    assert not any("trusted too much" in note for note in read(taxa, total=40).notes)
+    assert (
+        f"'{TAXA.index[3]}', which hold as few as 30. They will be trusted too much" in read(taxa, total=160).notes[0]
+    )
+
+
+def test_twins_share_a_fold_and_sites_of_one_rounded_climate_need_not():
+    taxa, climate, _ = training_tables(60, 12)
+    climate = climate.assign(T=np.arange(60) // 3, latitude=np.arange(60.0), longitude=0.0)
+    apart = read(taxa, climate, folds=3).folds.reshape(20, 3)
+    # One pair in a hundred is alike enough, or some more among these, which also share a climate.
+    assert np.mean([len(set(trio)) == 3 for trio in apart]) > 0.5
+    climate.iloc[1, 1], taxa.iloc[5] = 0.1, 2 * taxa.iloc[3]
+    training = read(taxa, climate, folds=3)
+    assert training.folds[0] == training.folds[1] and training.folds[3] == training.folds[5]
+    assert np.ptp(np.bincount(training.folds)) <= 3 and "twins share a fold" in training.notes[-1]
 
 
 def test_filters():
@@ -91,10 +110,7 @@ def test_filters():
             "'warm' under 'T' is not a number",
         ),
         ({"climate": pd.concat([CLIMATE, CLIMATE[:1] + 1])}, "is also at row 1"),
-        (
-            {"climate": pd.concat([CLIMATE, CLIMATE[:1] + 1]), "repeated": "sum"},
-            "twice with different climates",
-        ),
+        ({"climate": pd.concat([CLIMATE, CLIMATE[:1] + 1]), "repeated": "sum"}, "twice with different climates"),
         ({"climate": CLIMATE.assign(F=CLIMATE["T"] * 1.8), "variable": ["T", "F"]}, "same variable"),
         ({"folds": 17}, "more than the 16 sites"),
         ({"folds": "spatial"}, "latitude and longitude"),
@@ -133,20 +149,8 @@ def test_impossible_settings_are_refused_by_name(config, message):
 
 
 def test_shipped_configs_and_the_papers_run_lengths():
-    midges = resolve(load_settings("paper-chironomid", engine="paper"), 62, 52, 1)
-    pollen = resolve(load_settings("paper-pollen", engine="paper"), 7832, 14, 2)
-    assert (midges.standardise, midges.prior.optimum_mean, pollen.prior.climate_covariance) == (
-        False,
-        [11.19],
-        0.8,
-    )
-    assert (midges.sampler.warmup, midges.sampler.draws, midges.sampler.site_draws) == (
-        20_000,
-        10_000,
-        10_000,
-    )
-    assert (pollen.sampler.warmup, pollen.sampler.draws, pollen.sampler.site_draws) == (
-        10_000,
-        20_000,
-        20_000,
-    )
+    midges = build(load_settings("paper-chironomid", engine="paper"), Shape(62, 52, 1)).settings
+    pollen = build(load_settings("paper-pollen", engine="paper"), Shape(7832, 14, 2)).settings
+    assert (midges.standardise, midges.prior.optimum_mean, pollen.prior.climate_covariance) == (False, [11.19], 0.8)
+    assert (midges.sampler.warmup, midges.sampler.draws, midges.sampler.site_draws) == (20_000, 10_000, 10_000)
+    assert (pollen.sampler.warmup, pollen.sampler.draws, pollen.sampler.site_draws) == (10_000, 20_000, 20_000)

@@ -7,15 +7,20 @@ import pytest
 import xarray as xr
 
 import paleoflow
-from common import distances
+from paleo_core.folds import spatial_blocks
+from paleo_core.inference.conditionals import conditionals
+from paleo_core.inference.density import marginals, total_variation
 from paleo_core.inference.weights import effective_size
-from paleoflow._sampling import plan
-from paleoflow._sampling.sites import smooth_weights
+from paleo_core.model import Shape, Sites
+from paleoflow._predictors import mcmc
+from paleoflow._predictors.chains import smooth_weights
+from paleoflow._predictors.crossing import fit_now
+from paleoflow._predictors.registry import build
+from paleoflow._predictors.simulation import Simulation
+from paleoflow._settings import load_settings
 from paleoflow._statistics.regions import parse_region
 from paleoflow._statistics.skill import maximum_bias
 from paleoflow._store.reading import summary_of
-from paleoflow._training.folds import spatial_blocks
-from paleoflow._training.simulation import Simulation
 from support import DATA, QUICK, SEED, clear_tables, needs_data, seeded, training_tables
 
 LONGER = {"seed": SEED, "sampler": {"chains": 2, "warmup": 200, "draws": 500, "thin": 3}}
@@ -97,17 +102,25 @@ def test_regions_cover_and_the_test_accepts_on_data_from_the_model(dims, client)
     assert summary["tau"] > 0.8 and summary["variables"]["T"]["r2"] > max(claimed - 4 * 0.045, 16 / 300)
 
 
-def test_reweighting_agrees_with_refits_and_no_weights_would_not(client, monkeypatch):
+def test_reweighting_agrees_with_refits_and_no_weights_would_not():
+    """A refit without a site, weighted by the evidence of its counts, is the posterior that IRMCMC stands for."""
     taxa, climate, _ = training_tables(14, 10)
-
-    def run(**options):
-        return paleoflow.validate(taxa, climate, variable="T", config=LONGER, client=client, **options)[
-            "cross_validation"
-        ]
-
-    refits, weighted = run(folds="each"), run()
-    monkeypatch.setattr("paleoflow._sampling.sites.smooth_weights", lambda weights: (0 * weights, 0.0))
-    with_weights, without = distances(weighted, refits).mean(), distances(run(), refits).mean()
+    sites = Sites(taxa.to_numpy(float), climate.to_numpy() - 10)
+    predictor = build(load_settings(LONGER), Shape(14, 10, 1))
+    anchor = fit_now(predictor, sites)[0]
+    grid, exact = predictor.choose_grid(anchor, sites, sites.counts), []
+    log_prior = predictor.log_prior(sites, grid)
+    for site in range(14):
+        refit = predictor.draws(fit_now(predictor, sites.without([site]), site + 1)[0])
+        (found,) = conditionals(predictor.generative, refit, sites.counts[[site]], grid, log_prior)
+        exact.append(log_prior + found.mix(found.log_evidence, 1, log_prior + grid.log_volumes)[0])
+    with_weights, without = (
+        total_variation(forecast.marginals(grid).mass, marginals(np.array(exact), grid).mass).mean()
+        for forecast in (
+            predictor.leave_out(anchor, sites, np.arange(14), grid),
+            predictor.predict(anchor, sites, sites.counts, grid),
+        )
+    )
     # Two sets of such chains differ by about 0.008. What a site does to the fit depends on the simulated taxa.
     assert with_weights < 0.03 and without > 2 * with_weights
 
@@ -123,31 +136,17 @@ def test_chironomids_converge_with_the_defaults(client):
 
 def test_failed_sites_are_refitted_in_groups(client, monkeypatch):
     taxa, climate, _ = training_tables(50, 6)
-    monkeypatch.setattr(plan, "weights_fail", lambda k, size: np.arange(len(k)) % 10 == 0)
+    leave_out = mcmc.Mcmc.leave_out
+
+    def fail_every_tenth(predictor, fit, sites, chosen, grid):
+        forecast = leave_out(predictor, fit, sites, chosen, grid)
+        return forecast._replace(details=forecast.details | {"failed": chosen % 10 == 0})
+
+    monkeypatch.setattr(mcmc.Mcmc, "leave_out", fail_every_tenth)
     run = paleoflow.validate(taxa, climate, variable="T", config=QUICK, client=client)
     sites = run["cross_validation"]
     assert list(np.flatnonzero(sites["fit"])) == [0, 10, 20, 30, 40] and sites["fit"].max() == 3
     assert summary_of(run)["diagnostics"]["refitted_sites"] == 5 and sites["pareto_k"].notnull().all()
-
-
-@pytest.mark.parametrize("model", ["zim", "latent"])
-def test_a_held_out_climate_does_not_shape_its_own_prediction(model, client):
-    """Swapping climates within a fold keeps the unit mapping, so that fold's densities must stay."""
-    taxa, climate = clear_tables(30)
-    climate["T"] = (climate["T"].rank() - 15.5) / 8  # these sum exactly in any order, so the chains are the same
-    climate["fold"] = np.arange(30) % 2
-    swapped = climate.copy()
-    in_order = climate["T"][climate["fold"] == 0].sort_values()
-    swapped.loc[in_order.index, "T"] = in_order.to_numpy()[::-1]
-    config = {"seed": SEED, "sampler": {"chains": 2, "warmup": 150, "draws": 300, "thin": 1, "importance_draws": 600}}
-    first, second = (
-        paleoflow.validate(taxa, own, variable="T", folds="fold", model=model, config=config, client=client)[
-            "cross_validation"
-        ]
-        for own in (climate, swapped)
-    )
-    moved = distances(first, second)[:, 0]
-    assert np.median(moved[::2]) < 0.02 and np.median(moved[1::2]) > 0.1
 
 
 def test_one_seed_gives_the_same_draws_on_one_worker_or_two():

@@ -7,7 +7,7 @@ from paleoflow._errors import PaleoflowError, PaleoflowWarning
 
 if TYPE_CHECKING:
     from paleoflow import plots
-    from paleoflow._statistics.cells import cell_posterior
+    from paleoflow._store.cells import cell_posterior
     from paleoflow._store.reading import open_run
     from paleoflow._verbs.compare import compare
     from paleoflow._verbs.demo import demo
@@ -32,7 +32,7 @@ __all__ = [
     "sweep",
     "validate",
 ]
-_HOMES = {"cell_posterior": "_statistics.cells", "open_run": "_store.reading"}
+_HOMES = {"cell_posterior": "_store.cells", "open_run": "_store.reading"}
 
 
 def __getattr__(name: str) -> Any:

@@ -13,7 +13,6 @@ from paleoflow._errors import PaleoflowError
 
 Config = str | PathLike[str] | Mapping[str, Any] | None
 Positive = Annotated[float, Field(gt=0)]
-ModelName = Literal["zim", "dm", "unimodal", "latent"]
 
 
 class Section(BaseModel):
@@ -56,7 +55,7 @@ class SweepSettings(Section):
 
 
 class Settings(Section):
-    model: ModelName = "zim"
+    model: str = "zim"
     engine: Literal["fast", "paper"] = "fast"
     seed: Annotated[int, Field(ge=0)] = 0
     total: Annotated[float, Field(ge=1, le=1e7)] | None = None

@@ -27,8 +27,8 @@ def _leave(number: int) -> None:
 
 
 def _stop(number: int, _: Any) -> None:
-    for own in (signal.SIGINT, signal.SIGTERM):  # a second signal must not cut short the cancelling of jobs
-        signal.signal(own, signal.SIG_IGN)
+    for stopping in (signal.SIGINT, signal.SIGTERM):  # a second signal must not cut short the cancelling of jobs
+        signal.signal(stopping, signal.SIG_IGN)
     # In case cleaning up hangs, or the exception is lost in a callback from compiled code.
     threading.Timer(_CLEANUP_SECONDS, _leave, [number]).start()
     raise _Stopped(number)

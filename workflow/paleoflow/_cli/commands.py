@@ -23,7 +23,7 @@ Out = Annotated[Path, Option(help="Folder for the results. The same command on i
 Flags = dict[str, tuple[Any, Any, str]]  # type, default, help
 
 _MODEL: Flags = {
-    "model": (str | None, None, "zim (default), dm, unimodal or latent."),
+    "model": (str | None, None, "zim (default), dm, unimodal, latent, wa, wapls or mat."),
     "engine": (str | None, None, "fast (default), or paper for the algorithm as published."),
 }
 _SAMPLING: Flags = {
@@ -49,7 +49,9 @@ def command(flags: Flags) -> Callable[[Callable[..., None]], Callable[..., None]
 
     def register(function: Callable[..., None]) -> Callable[..., None]:
         signature = introspection.signature(function)
-        parameters = [own for own in signature.parameters.values() if own.kind != own.VAR_KEYWORD]
+        parameters = [
+            parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD
+        ]
         for name, (kind, default, text) in flags.items():
             annotation: Any = Annotated[kind, Option("--" + name.replace("_", "-"), help=text)]
             parameters.append(
@@ -126,7 +128,11 @@ def validate(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **optio
     }
     | _SAMPLING
     | _WHERE
-    | {name: own for name, own in _READING.items() if name not in ("climate_sheet", "min_occurrences", "min_abundance")}
+    | {
+        name: option
+        for name, option in _READING.items()
+        if name not in ("climate_sheet", "min_occurrences", "min_abundance")
+    }
 )
 def reconstruct(
     run: Annotated[Path, Argument(help="Folder that validate wrote.")],

@@ -35,10 +35,7 @@ def show_run(tree: Any, folder: Path) -> None:
         rows = comparison_table(summary)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in [*rows, []]:
-            say(
-                "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=False)).rstrip(),
-                wrap=False,
-            )
+            say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=False)).rstrip(), wrap=False)
     for line in verdict(kind, summary):
         say(line)
     for line in summary["warnings"]:

@@ -1,1 +1,1 @@
-"""Step 6: the verdict in words, and the page that shows it."""
+"""The verdict in words, and the page that shows it."""

@@ -17,7 +17,7 @@ from paleoflow import plots
 from paleoflow._report.methods import methods_paragraph
 from paleoflow._report.tables import detail_tables, main_tables
 from paleoflow._report.verdict import verdict
-from paleoflow._store.reading import summary_of
+from paleoflow._store.reading import predictor_of, summary_of
 
 Plot = Callable[[xr.DataTree], Figure]
 _DOTS_AN_INCH = 110
@@ -65,22 +65,27 @@ _CAPTIONS = {
 }
 
 
+def _validation_plots(tree: xr.DataTree) -> list[str]:
+    """Every predictor has the first five. The rest need a model of the counts."""
+    names = ["predicted_observed", "residuals", "coverage", "site_posteriors", "reference_distributions"]
+    if model := predictor_of(tree).generative:
+        names += ["response_curves", "abundances"] + ["surfaces"] * (tree["data"].sizes["variable"] == 2)
+        names += ["zero_probabilities"] * model.zero_inflated + ["traces", "pareto_k"]
+    return names
+
+
 def _plots(tree: xr.DataTree) -> Iterator[tuple[str, Plot]]:
     """(file name, function) for each figure that suits the run."""
-    kind, summary = tree.attrs["kind"], summary_of(tree)
-    names = {
-        "validation": list(_CAPTIONS)[: list(_CAPTIONS).index("reconstruction")],
+    others = {
         "reconstruction": ["reconstruction", "stratigraphy", "sample_diagnostics"],
         "comparison": ["comparison"],
         "sweep": ["sensitivity"] + ["zero_probabilities"] * ("cells" in tree),
-    }[kind]
-    for name in names:
+    }
+    for name in others.get(tree.attrs["kind"]) or _validation_plots(tree):
         if name == "site_posteriors":
-            for number, variable in enumerate(summary["variables"], start=1):
+            for number, variable in enumerate(summary_of(tree)["variables"], start=1):
                 yield f"{name}-{number}", partial(plots.site_posteriors, variable=variable)
-        elif not (name == "surfaces" and len(summary["variables"]) != 2) and not (
-            name == "zero_probabilities" and summary["model"] != "zim"
-        ):
+        else:
             yield name, getattr(plots, name)
 
 
@@ -93,16 +98,10 @@ def write_report(tree: xr.DataTree, folder: Path) -> None:
             figure, path = plot(tree), folder / "figures" / f"{name}.png"
             figure.set_dpi(_DOTS_AN_INCH)
             FigureCanvasAgg(figure).print_png(path, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
-            figures.append(
-                {
-                    "caption": _CAPTIONS[name.partition("-")[0]],
-                    "data": base64.b64encode(path.read_bytes()).decode(),
-                }
-            )
+            data = base64.b64encode(path.read_bytes()).decode()
+            figures.append({"caption": _CAPTIONS[name.partition("-")[0]], "data": data})
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("paleoflow._report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
+        loader=jinja2.PackageLoader("paleoflow._report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     provenance = {"versions": json.loads(tree.attrs["versions"]), "input_hash": tree.attrs["input_hash"]}
     page = environment.get_template("page.html").render(

@@ -51,15 +51,15 @@ def main_tables(kind: str, summary: Summary) -> dict[str, Table]:
         headings = {"setting": "Prior", "folder": "Folder", "variable": "Variable", "coverage": "Coverage"}
         headings |= {
             "calibrated_coverage": "Calibrated",
-            "rmsep": "RMSEP",
+            "rmsep": "Raw RMSEP",
             "T1_adequate": "Passes T1",
             "T2_adequate": "Passes T2",
         }
         return {"Priors": _table(headings, summary["settings"])}
     rows = [
         scores | {"variable": name, "kind": label}
-        for name, own in summary.get("validation", summary)["variables"].items()
-        for label, scores in (("raw", own), ("calibrated", own["calibrated"]))
+        for name, raw in summary.get("validation", summary)["variables"].items()
+        for label, scores in (("raw", raw), ("calibrated", raw["calibrated"]))
     ]
     return {"Skill at held-out modern sites": _table({"variable": "Variable", "kind": "Densities"} | _SKILL, rows)}
 
@@ -75,12 +75,12 @@ def detail_tables(summary: Summary, settings: Summary) -> dict[str, Table]:
             "upper": "to",
             "adequate": "Adequate",
         }
-        rows = [own | {"measure": name} for name, own in summary["adequacy"].items()]
+        rows = [test | {"measure": name} for name, test in summary["adequacy"].items()]
         tables["Discrepancy measures"] = _table(headings | {"probability": "Probability rule (passes above 0.5)"}, rows)
         tables["Diagnostics"] = [["Name", "Value"]] + [
             [name, _cell(value)] for name, value in summary["diagnostics"].items()
         ]
     flat: Summary = {}
     for name, value in settings.items():
-        flat |= {f"{name}.{key}": own for key, own in value.items()} if isinstance(value, dict) else {name: value}
+        flat |= {f"{name}.{key}": item for key, item in value.items()} if isinstance(value, dict) else {name: value}
     return tables | {"Settings": [["Name", "Value"]] + [[name, str(value)] for name, value in flat.items()]}

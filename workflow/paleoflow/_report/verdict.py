@@ -40,13 +40,13 @@ def _headline(summary: Summary, failed: list[str]) -> str:
 def _validation(summary: Summary) -> list[str]:
     failed = [name for name in ("T1", "T2") if not summary["adequacy"][name]["adequate"]]
     lines, sites = [_headline(summary, failed)], summary["n_sites"]
-    for name, own in summary["variables"].items():
-        calibrated = own["calibrated"]
+    for name, raw in summary["variables"].items():
+        calibrated = raw["calibrated"]
         lines.append(
-            f"{name}: predictions for {sites} held-out sites err by {figure(own['rmsep'])} (RMSEP), with r² "
-            f"{own['r2']:.2f}. The 95% regions hold the truth at {own['coverage']:.1%} of sites, and at "
-            f"{calibrated['coverage']:.1%} after calibration (τ = {summary['tau']:.2f}), when they are "
-            f"{figure(calibrated['width'])} wide on average."
+            f"{name}: calibrated predictions for {sites} held-out sites err by {figure(calibrated['rmsep'])} (RMSEP; "
+            f"{figure(raw['rmsep'])} before calibration), with r² {calibrated['r2']:.2f}. The 95% regions hold the "
+            f"truth at {raw['coverage']:.1%} of sites, and at {calibrated['coverage']:.1%} after calibration "
+            f"(τ = {summary['tau']:.2f}), when they are {figure(calibrated['width'])} wide on average."
         )
         if not _coverage_holds(calibrated["coverage"], sites):
             lines.append(f"Even calibrated, the regions for {name} are too narrow. Do not quote them as 95% regions.")
@@ -69,17 +69,16 @@ def _reconstruction(summary: Summary) -> list[str]:
         f"Reconstructed {counted(summary['n_samples'], 'sample')} with the {summary['model']} model. The regions "
         f"are {how}."
     ]
-    for name, own in training["variables"].items():
-        used = own["calibrated"] if summary["calibrated"] else own
+    for name, raw in training["variables"].items():
+        kind, used = ("calibrated", raw["calibrated"]) if summary["calibrated"] else ("raw", raw)
         lines.append(
             f"{name}: at {training['n_sites']} held-out modern sites, such regions held the truth "
-            f"{used['coverage']:.1%} of the time, and RMSEP was {figure(used['rmsep'])}."
+            f"{used['coverage']:.1%} of the time, and the {kind} RMSEP was {figure(used['rmsep'])}."
         )
     if summary["smoothed_along"]:
         lines.append(
             f"Samples are joined by a random walk over {summary['smoothed_along']}. That treats their errors as "
-            "independent, "
-            "apart from the fit that they share, so a bias that lasts through the core is not in the bands."
+            "independent, apart from their fit, so a bias that lasts through the core is not in the bands."
         )
     wording = {
         "no_close_analogue": "no close modern analogue",
@@ -100,12 +99,12 @@ def _comparison(summary: Summary) -> list[str]:
         f"Of paleoflow's models, use {best}: it has the best CRPS over {summary['folds']} folds. "
         f"Its fit is in the folder '{best}', ready for 'paleoflow reconstruct'."
     ]
-    for own in (row for row in summary["methods"] if row["method"] == best):
+    for ours in (row for row in summary["methods"] if row["method"] == best):
         rival = min(
-            (row for row in summary["methods"] if row["classical"] and row["variable"] == own["variable"]),
+            (row for row in summary["methods"] if row["classical"] and row["variable"] == ours["variable"]),
             key=lambda row: row["rmsep"],
         )
-        low, high = own["rmsep_difference_lower"], own["rmsep_difference_upper"]
+        low, high = ours["rmsep_difference_lower"], ours["rmsep_difference_upper"]
         judged = (
             f"{best} predicts better"
             if high < 0
@@ -114,33 +113,31 @@ def _comparison(summary: Summary) -> list[str]:
             else "the data cannot tell them apart"
         )
         lines.append(
-            f"{own['variable']}: RMSEP is {figure(own['rmsep'])}, against {figure(rival['rmsep'])} for the best "
-            "classical method "
-            f"({rival['method']}). The difference lies between {figure(low)} and {figure(high)} (95%), so {judged}."
+            f"{ours['variable']}: the calibrated RMSEP is {figure(ours['rmsep'])}, against {figure(rival['rmsep'])} "
+            f"for the best classical method ({rival['method']}). The difference lies between "
+            f"{figure(low)} and {figure(high)} (95%), so {judged}."
         )
     return lines
 
 
 def _sweep(summary: Summary) -> list[str]:
     rows = summary["settings"]
-    passed = {row["setting"]: row["T1_adequate"] and row["T2_adequate"] for row in rows}
-    lines = [
-        f"The {summary['model']} model is adequate under {sum(passed.values())} of {counted(len(passed), 'prior')}."
-    ]
+    priors = {row["setting"]: row for row in rows}.values()
+    passed = [row.get("sites_with_failed_weights", 0) for row in priors if row["T1_adequate"] and row["T2_adequate"]]
+    lines = [f"The {summary['model']} model is adequate under {passed.count(0)} of {counted(len(priors), 'prior')}."]
+    if flattered := len(passed) - passed.count(0):
+        lines.append(
+            f"Under {flattered} more it passes T1 and T2, but its weights failed to hold sites out, which flatters it."
+        )
     for name in dict.fromkeys(row["variable"] for row in rows):
         coverage, rmsep = ([row[key] for row in rows if row["variable"] == name] for key in ("coverage", "rmsep"))
         lines.append(
             f"{name}: raw coverage runs from {min(coverage):.1%} to {max(coverage):.1%}, "
-            f"and RMSEP from {figure(min(rmsep))} to {figure(max(rmsep))}."
+            f"and raw RMSEP from {figure(min(rmsep))} to {figure(max(rmsep))}."
         )
     return lines
 
 
 def verdict(kind: str, summary: Summary) -> list[str]:
-    writers = {
-        "validation": _validation,
-        "reconstruction": _reconstruction,
-        "comparison": _comparison,
-        "sweep": _sweep,
-    }
+    writers = {"validation": _validation, "reconstruction": _reconstruction, "comparison": _comparison, "sweep": _sweep}
     return writers[kind](summary)

@@ -42,12 +42,3 @@ def once(path: Path, compute: Callable[..., Arrays], *arguments: object) -> None
         # A twin of this task finished first, and what it needed has been cleared away since.
         if not path.exists():
             raise
-
-
-def concatenate(parts: Iterable[Arrays]) -> Arrays:
-    whole = list(parts)
-    return {name: np.concatenate([part[name] for part in whole]) for name in whole[0]}
-
-
-def stack(parts: Iterable[dict]) -> Arrays:
-    return concatenate({name: np.asarray(value)[None] for name, value in part.items()} for part in parts)

@@ -20,16 +20,18 @@ LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
 
 
-class Workers(NamedTuple):
-    """Where the user wants the work done. At most one may be given."""
+class Execution(NamedTuple):
+    """How to run, which no result depends on. At most one of the first four may be given."""
 
     workers: int | None = None
     scheduler: str | None = None
     cluster: Config = None
     client: Client | None = None
+    overwrite: bool = False
+    progress: bool = False
 
     def check(self) -> None:
-        given = [name for name, value in self._asdict().items() if value is not None]
+        given = [name for name, value in zip(self._fields, self[:4], strict=False) if value is not None]
         if len(given) > 1:
             raise PaleoflowError(f"Give only one of {listed(given)}: each says where the work runs.")
         if self.workers is not None and self.workers < 1:
@@ -64,18 +66,18 @@ def _join(address: str) -> Client:
 
 
 @contextmanager
-def connect(where: Workers) -> Iterator[Client]:
+def connect(execution: Execution) -> Iterator[Client]:
     """A client with at least one worker. Whatever this starts, it stops."""
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
-        if where.client is not None:
-            client = where.client
-        elif where.scheduler is not None:
-            client = stack.enter_context(_join(where.scheduler))
-        elif where.cluster is not None:
-            client = stack.enter_context(Client(start_queue(where.cluster, stack), set_as_default=False))
+        if execution.client is not None:
+            client = execution.client
+        elif execution.scheduler is not None:
+            client = stack.enter_context(_join(execution.scheduler))
+        elif execution.cluster is not None:
+            client = stack.enter_context(Client(start_queue(execution.cluster, stack), set_as_default=False))
         else:
-            client = stack.enter_context(_start_local(where.workers or CPU_COUNT, stack))
+            client = stack.enter_context(_start_local(execution.workers or CPU_COUNT, stack))
         try:
             if not client.nthreads():
                 warn(["The scheduler has no workers yet: waiting for the first."])

@@ -57,7 +57,7 @@ class Timings:
     def summary(self) -> dict[str, dict[str, float]]:
         wall = {stage: last - first for stage, (first, last) in self.spans.items()}
         both = {"seconds": wall | {"total": time.time() - self.began}, "task_cpu_seconds": self.processor}
-        return {name: {stage: round(value, 3) for stage, value in own.items()} for name, own in both.items()}
+        return {name: {stage: round(value, 3) for stage, value in stages.items()} for name, stages in both.items()}
 
 
 def _execute(probe: Probe, output: Path, compute: Callable[[], Arrays], *_: object) -> tuple[float, float, float]:

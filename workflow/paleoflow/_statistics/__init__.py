@@ -1,1 +1,1 @@
-"""Step 5: what is computed from a store."""
+"""Skill, diagnostics and checks of samples, computed from densities."""

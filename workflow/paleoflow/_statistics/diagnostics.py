@@ -1,32 +1,33 @@
 """Whether the computation can be trusted, and what to change where it cannot."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from paleo_core.inference.conditionals import LEAST_RESOLUTION, MOST_EDGE_MASS
+from paleo_core.inference.weights import LEAST_EFFECTIVE_DRAWS
 from paleo_core.model import Arrays
 from paleoflow._errors import counted
-from paleoflow._sampling.sites import LEAST_EFFECTIVE_DRAWS
 from paleoflow._settings import Settings
 
 RHAT_LIMIT, LEAST_ESS = 1.05, 100
 
 
 def diagnose(sites: Arrays, fits: list[Arrays]) -> dict[str, Any]:
-    """`fits` holds each fit's `rhat` and `ess`, the anchor's first."""
-    known = sites["pareto_k"][~np.isnan(sites["pareto_k"])]
+    """`fits` holds each fit's `rhat` and `ess`, the anchor's first. What a predictor does not have is NaN."""
+    rhat = [fit.get("rhat", np.array(np.nan)).max() for fit in fits]
+    failed = (sites["fit"] == 0) & (sites["effective_draws"] < LEAST_EFFECTIVE_DRAWS)
     return {
-        "rhat_max": fits[0]["rhat"].max(),
-        "ess_min": fits[0]["ess"].min(),
-        "pareto_k_max": known.max() if len(known) else None,
+        "rhat_max": rhat[0],
+        "ess_min": fits[0].get("ess", np.array(np.nan)).min(),
+        "pareto_k_max": sites["pareto_k"].max(),
+        "pareto_k_limit": sites["pareto_k_limit"].max(),
         "refitted_sites": int((sites["fit"] > 0).sum()),
         "refits": len(fits) - 1,
-        "refit_rhat_max": max((fit["rhat"].max() for fit in fits[1:]), default=None),
+        "refit_rhat_max": max(rhat[1:], default=np.nan),
         "effective_draws_median": np.median(sites["effective_draws"]),
-        "sites_with_failed_weights": int(
-            ((sites["fit"] == 0) & (sites["effective_draws"] < LEAST_EFFECTIVE_DRAWS)).sum()
-        ),
+        "sites_with_failed_weights": int(failed.sum()),
         "chain_disagreement_median": np.median(sites["chain_disagreement"]),
         "grid_resolution_min": sites["grid_resolution"].min(),
         "edge_mass_max": sites["edge_mass"].max(),
@@ -49,12 +50,12 @@ def grid_warnings(resolution: float, edge_mass: float) -> list[str]:
 
 
 def warnings_for(diagnostics: dict[str, Any], settings: Settings) -> list[str]:
-    found, sampler = [], settings.sampler.model_dump()
+    found, sampler = [], defaultdict(int, settings.sampler.model_dump(exclude_none=True))
     longer = (
         f"Run longer chains: put warmup = {4 * sampler['warmup']} and thin = {4 * sampler['thin']} "
         "under [sampler] in a --config file."
     )
-    if not (diagnostics["rhat_max"] <= RHAT_LIMIT and diagnostics["ess_min"] >= LEAST_ESS):
+    if diagnostics["rhat_max"] > RHAT_LIMIT or diagnostics["ess_min"] < LEAST_ESS:
         effect = ""
         if sampler["chains"] > 1 and np.isfinite(diagnostics["chain_disagreement_median"]):
             effect = (
@@ -65,7 +66,7 @@ def warnings_for(diagnostics: dict[str, Any], settings: Settings) -> list[str]:
             f"The chains have not converged: R-hat reaches {diagnostics['rhat_max']:.2f} (limit {RHAT_LIMIT}) and the "
             f"effective sample size falls to {diagnostics['ess_min']:.0f} (limit {LEAST_ESS}).{effect} {longer}"
         )
-    elif (diagnostics["refit_rhat_max"] or 0) > 4 * RHAT_LIMIT - 3:  # two chains give a noisier R-hat than four
+    elif diagnostics["refit_rhat_max"] > 4 * RHAT_LIMIT - 3:  # two chains give a noisier R-hat than four
         found.append(
             f"The chains of a refit have not converged: R-hat reaches {diagnostics['refit_rhat_max']:.2f}. {longer}"
         )

@@ -12,9 +12,9 @@ def summarise_with_regions(marginal: Marginals, truth: Array | None = None) -> A
     regions = [
         [
             " ".join(f"[{low:.9g}, {high:.9g}]" for low, high in intervals(*pair))
-            for pair in zip(own, marginal.edges, strict=True)
+            for pair in zip(sample, marginal.edges, strict=True)
         ]
-        for own in found["region"]
+        for sample in found["region"]
     ]
     return found | {"region": np.array(regions)}
 

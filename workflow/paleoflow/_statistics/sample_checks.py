@@ -4,8 +4,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from paleo_core.analogues import nearest, shares
-from paleo_core.model import Array, Arrays, count_draws, spread, take
-from paleoflow._store.reading import Fitted
+from paleo_core.model import Array, Arrays, Model, Sites, count_draws, spread, take
 from paleoflow._training.core import Core
 
 # The usual limits: no close analogue past the 5th percentile of training pairs, and a poor fit past the 95th.
@@ -17,25 +16,30 @@ _REFERENCE_SITES = 1500
 
 
 def _percentiles(values: Array, reference: Array) -> Array:
-    return 100 * np.searchsorted(np.sort(reference), values) / len(reference)
+    return np.where(np.isnan(values), np.nan, 100 * np.searchsorted(np.sort(reference), values) / len(reference))
 
 
-def _misfit(fit: Fitted, observed: Array, modes: Array) -> Array:
-    """Squared chord distance from the shares that the model expects at each mode (in the model's units)."""
-    expected = shares(fit.model.response(take(fit.draws, spread(count_draws(fit.draws), 10)), modes)).mean(axis=0)
+def _misfit(generative: tuple[Model, Arrays] | None, observed: Array, modes: Array) -> Array:
+    """Squared chord distance from the shares that the model of the counts, if there is one, expects at each mode."""
+    if generative is None:
+        return np.full(len(observed), np.nan)
+    model, draws = generative
+    expected = shares(model.response(take(draws, spread(count_draws(draws), 10)), modes)).mean(axis=0)
     return 2 - 2 * np.sqrt(expected * observed).sum(axis=1)
 
 
-def check_samples(fit: Fitted, core: Core, modes: Array, training_modes: Array) -> tuple[Arrays, dict[str, float]]:
-    """Each sample's diagnostics, and the training set's limits for them. Modes are in the user's units."""
-    training = shares(fit.sites.counts)
+def check_samples(
+    sites: Sites, generative: tuple[Model, Arrays] | None, core: Core, modes: Array, training_modes: Array
+) -> tuple[Arrays, dict[str, float]]:
+    """Each sample's diagnostics, and the training set's limits for them. Modes are in the model's units."""
+    training = shares(sites.counts)
     known, unknown = np.split(core.shares, [training.shape[1]], axis=1)
     some = spread(len(training), _REFERENCE_SITES)
     pairs = pdist(np.sqrt(training[some]), "sqeuclidean")
-    analogue, distance = (own[:, 0] for own in nearest(np.sqrt(known), np.sqrt(training), 1))
+    analogue, distance = (found[:, 0] for found in nearest(np.sqrt(known), np.sqrt(training), 1))
     distance = distance + unknown.sum(axis=1)
-    misfit = _misfit(fit, known, fit.units.to_model(modes))
-    training_misfit = _misfit(fit, training[some], fit.units.to_model(training_modes[some]))
+    misfit = _misfit(generative, known, modes)
+    training_misfit = _misfit(generative, training[some], training_modes[some])
     checks = {
         "analogue": analogue,
         "analogue_distance": distance,

@@ -11,7 +11,7 @@ def maximum_bias(observed: Array, predicted: Array) -> float:
     """The largest absolute mean error among ten equal segments of the gradient."""
     edges = np.linspace(observed.min(), observed.max(), _BIAS_SEGMENTS + 1)
     segment = np.searchsorted(edges[1:-1], observed)
-    return float(max(abs((predicted - observed)[segment == own].mean()) for own in np.unique(segment)))
+    return float(max(abs((predicted - observed)[segment == number].mean()) for number in np.unique(segment)))
 
 
 def skill(observed: Array, sites: Arrays) -> dict[str, float]:

@@ -1,1 +1,1 @@
-"""Step 4: the zarr store, and the CSV and JSON files beside it."""
+"""The zarr store, and the CSV and JSON files beside it."""

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple, TypeAlias
 
 import xarray as xr
 
-from paleo_core.model import Arrays, Model, Sites, spread
+from paleo_core.model import Arrays, Model, Shape, Sites
+from paleo_core.units import Units
 from paleoflow._errors import PaleoflowError
+from paleoflow._predictors.protocol import Predictor
+from paleoflow._predictors.registry import build
 from paleoflow._runtime.folder import PRIVATE
-from paleoflow._sampling.chains import pool
-from paleoflow._sampling.models import build_model
 from paleoflow._settings import Settings
 from paleoflow._store.schema import FORMAT_VERSION, STORE, count_chunks
 from paleoflow._store.writing import labels
-from paleoflow._training.units import Units
 
 Run: TypeAlias = str | PathLike[str] | xr.DataTree
 
@@ -73,19 +73,30 @@ def settings_of(tree: xr.DataTree) -> Settings:
     return Settings.model_validate_json(tree.attrs["settings"])
 
 
+def predictor_of(tree: xr.DataTree) -> Predictor:
+    """The method of a validation, or of the validation behind a reconstruction."""
+    training = summary_of(tree).get("validation") or summary_of(tree)
+    return build(settings_of(tree), Shape(training["n_sites"], training["n_taxa"], len(training["variables"])))
+
+
 class Fitted(NamedTuple):
     """A stored fit, back in the model's units."""
 
-    model: Model
-    draws: Arrays
+    predictor: Predictor
+    arrays: Arrays
     sites: Sites
     units: Units
 
+    @property
+    def generative(self) -> tuple[Model, Arrays]:
+        """The model of the counts, and its draws."""
+        if (model := self.predictor.generative) is None:
+            raise PaleoflowError(f"{self.predictor.settings.model} has no model of the counts, which this needs.")
+        return model, {name: self.arrays[name] for name in model.parameters}
+
 
 def restore_fit(tree: xr.DataTree, most_draws: int) -> Fitted:
-    model, data = build_model(settings_of(tree)), tree["data"]
-    units, posterior = Units(data["offset"].values, data["factor"].values), tree["posterior"].to_dataset()
-    posterior["log_likelihood"] = tree["sample_stats"]["log_likelihood_total"]
-    chosen = posterior.isel(draw=spread(posterior.sizes["draw"], -(-most_draws // posterior.sizes["chain"])))
-    draws = units.inverse().convert_draws(model, pool({name: chosen[name].values for name in model.parameters}))
-    return Fitted(model, draws, Sites(data["counts"].values, units.to_model(data["observed"].values)), units)
+    predictor, data = predictor_of(tree), tree["data"]
+    units = Units(data["offset"].values, data["factor"].values)
+    sites = Sites(data["counts"].values, units.to_model(data["observed"].values))
+    return Fitted(predictor, predictor.restore(tree, units, most_draws), sites, units)

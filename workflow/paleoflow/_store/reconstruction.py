@@ -28,10 +28,7 @@ def sample_coordinates(core: Core) -> dict[str, Any]:
 
 def core_group(core: Core, taxa: Array) -> xr.Dataset:
     unmatched = core.shares[:, len(taxa) :]
-    variables = {
-        "counts": (("sample", "taxon"), core.counts),
-        "unmatched_share": (("sample", "unmatched"), unmatched),
-    }
+    variables = {"counts": (("sample", "taxon"), core.counts), "unmatched_share": (("sample", "unmatched"), unmatched)}
     return xr.Dataset(
         variables, sample_coordinates(core) | {"taxon": labels(taxa), "unmatched": labels(core.unmatched)}
     )
@@ -53,10 +50,7 @@ def classical_group(core: Core, data: xr.Dataset) -> xr.Dataset:
     """Every classical method's estimates. Taxa that training lacks count towards a sample's sum."""
     training = np.pad(data["counts"].values, [(0, 0), (0, len(core.unmatched))])
     estimates = [method.predict(training, data["observed"].values, core.shares) for method in METHODS.values()]
-    coords = sample_coordinates(core) | {
-        "estimator": labels(METHODS),
-        "variable": labels(data["variable"].values),
-    }
+    coords = sample_coordinates(core) | {"estimator": labels(METHODS), "variable": labels(data["variable"].values)}
     return xr.Dataset({"estimate": (("estimator", "sample", "variable"), np.array(estimates))}, coords)
 
 

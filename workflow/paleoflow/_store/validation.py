@@ -9,22 +9,15 @@ import xarray as xr
 from paleo_core.inference.adequacy import decide
 from paleo_core.inference.density import MARGINAL_PARTS
 from paleo_core.inference.grid import Grid
-from paleo_core.model import Array, Arrays, Model
-from paleoflow._statistics.site_summaries import CALIBRATED, RAW
+from paleo_core.model import Array, Arrays
+from paleo_core.units import Units
 from paleoflow._statistics.skill import skill
+from paleoflow._store.cubes import CALIBRATED, RAW
 from paleoflow._store.writing import labels
 from paleoflow._training.training_set import TrainingSet
-from paleoflow._training.units import Units
 
 _SITE_COLUMNS = ["mean", "median", "mode", "sd", "lower", "upper", "covered"]
-_SITE_DIAGNOSTICS = [
-    "pareto_k",
-    "effective_draws",
-    "chain_disagreement",
-    "grid_resolution",
-    "edge_mass",
-    "fit",
-]
+_SITE_DIAGNOSTICS = ["pareto_k", "effective_draws", "chain_disagreement", "grid_resolution", "edge_mass", "fit"]
 
 
 def cell_coordinates(edges: Array) -> dict[str, Any]:
@@ -42,27 +35,11 @@ def data_group(training: TrainingSet, units: Units) -> xr.Dataset:
     if training.folds is not None:
         variables["fold"] = ("site", training.folds)
     names = {"site": training.sites, "taxon": training.taxa, "variable": training.variables}
-    return xr.Dataset(variables, {dim: labels(own) for dim, own in names.items()})
-
-
-def posterior_groups(model: Model, draws: Arrays, data: xr.Dataset, diagnosis: Arrays) -> dict[str, xr.Dataset]:
-    """`draws` is (chain, draw, …), in the user's units."""
-    posterior = xr.Dataset(
-        {
-            name: (("chain", "draw", *parameter.dims), draws[name], {"description": parameter.description})
-            for name, parameter in model.parameters.items()
-        }
-    )
-    coords = {dim: data[dim] if dim in data.dims else np.arange(size) for dim, size in posterior.sizes.items()}
-    posterior = posterior.assign_coords(coords)
-    # ArviZ takes a variable named log_likelihood to be pointwise, which this one is not.
-    statistics = posterior[["log_likelihood"]].rename(log_likelihood="log_likelihood_total")
-    statistics = statistics.assign({name: ("quantity", values) for name, values in diagnosis.items()})
-    return {"posterior": posterior.drop_vars("log_likelihood"), "sample_stats": statistics}
+    return xr.Dataset(variables, {dim: labels(along) for dim, along in names.items()})
 
 
 def _prefixed(found: Arrays, group: str) -> Arrays:
-    return {name.partition(".")[2]: own for name, own in found.items() if name.startswith(f"{group}.")}
+    return {name.partition(".")[2]: values for name, values in found.items() if name.startswith(f"{group}.")}
 
 
 def site_groups(found: Arrays, sites: Arrays, powers: Array, data: xr.Dataset, grid: Grid) -> dict[str, xr.Dataset]:
@@ -70,13 +47,13 @@ def site_groups(found: Arrays, sites: Arrays, powers: Array, data: xr.Dataset, g
     coords = {"site": data["site"], "variable": data["variable"]} | cell_coordinates(grid.cells(MARGINAL_PARTS)[1])
     groups = {}
     for group in (RAW, CALIBRATED):
-        own = _prefixed(found, group)
-        own |= {"region": labels(own["region"]), "observed": data["observed"].values}
-        groups[group] = xr.Dataset({name: (("site", "variable"), values) for name, values in own.items()}, coords)
+        summaries = _prefixed(found, group)
+        summaries |= {"region": labels(summaries["region"]), "observed": data["observed"].values}
+        groups[group] = xr.Dataset({name: (("site", "variable"), values) for name, values in summaries.items()}, coords)
     groups[RAW] = groups[RAW].assign({name: ("site", sites[name]) for name in _SITE_DIAGNOSTICS})
     groups[CALIBRATED]["tau"] = ("site", powers)
     terms = _prefixed(found, "adequacy")
-    sums = np.array([own.sum(axis=0) for own in terms.values()])
+    sums = np.array([values.sum(axis=0) for values in terms.values()])
     adequacy = {"observed": ("measure", sums[:, 0]), "reference": (("measure", "draw"), sums[:, 1:])}
     return groups | {"adequacy": xr.Dataset(adequacy, {"measure": labels(terms)})}
 
@@ -85,8 +62,10 @@ def judge(groups: dict[str, xr.Dataset]) -> dict[str, Any]:
     """The `variables` and `adequacy` of a summary."""
 
     def scores(group: str, position: int) -> dict[str, Any]:
-        own = groups[group].isel(variable=position)
-        return skill(own["observed"].values, {name: own[name].values for name in ("mean", "covered", "crps", "width")})
+        variable = groups[group].isel(variable=position)
+        return skill(
+            variable["observed"].values, {name: variable[name].values for name in ("mean", "covered", "crps", "width")}
+        )
 
     test = groups["adequacy"]
     names = groups[RAW]["variable"].values

@@ -53,11 +53,7 @@ def write_group(store: Path, name: str, dataset: xr.Dataset) -> None:
 def finish_store(store: Path, kind: str, **attributes: Any) -> None:
     """Write the root. Mappings are kept as JSON text, so that the tree can also be saved as netCDF."""
     libraries = {name: version(name) for name in ("numba", "numpy", "scipy", "xarray", "zarr", "dask")}
-    attributes |= {
-        "kind": kind,
-        "format_version": FORMAT_VERSION,
-        "versions": {"paleoflow": __version__} | libraries,
-    }
+    attributes |= {"kind": kind, "format_version": FORMAT_VERSION, "versions": {"paleoflow": __version__} | libraries}
     attributes["chunks"] = count_chunks(store)
     root = zarr.open_group(store, mode="a", use_consolidated=False)
     root.attrs.update({key: json.dumps(v) if isinstance(v, dict) else v for key, v in attributes.items()})

@@ -1,1 +1,1 @@
-"""Step 1: files as people save them, to a sheet of cells, to counts and climates."""
+"""Reading files as people save them, into counts and climates."""

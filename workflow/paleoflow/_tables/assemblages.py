@@ -21,6 +21,7 @@ from paleoflow._tables.sheet import MOST_TAXA
 from paleoflow._tables.vocabulary import AGE, DEPTH, TOTAL
 
 DEFAULT_TOTAL, LOW_SUM, MOST_SUM = 300.0, 30.0, 1e7
+_MOST_RAISED = 1.5
 MEASURED = "its columns look like measurements, not taxa."
 
 
@@ -187,5 +188,10 @@ def as_counts(
     usable = ~np.any(list(left_out.values()), axis=0)
     if (low := usable & (sizes < LOW_SUM)).any():
         notes.append(f"low count sums, under {LOW_SUM:g}: {listed(names[low])}. --min-sum leaves such samples out.")
+    if (raised := usable & (totals > _MOST_RAISED * sizes)).any():
+        notes.append(
+            f"--total {total:g} is far more than was counted in {listed(names[raised])}, which hold as few as "
+            f"{sizes[raised].min():g}. They will be trusted too much. Leave --total out to use the true counts."
+        )
     counts = table.values * np.divide(totals, sums, out=np.zeros(len(sums)), where=sums > 0)[:, None]
     return counts, usable, [f"{table.source}: {note}" for note in notes]

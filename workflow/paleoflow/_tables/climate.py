@@ -20,7 +20,7 @@ def read_numbers(frame: Frame, columns: list[int], options: Reading) -> Array:
     cells = body.select(columns=columns)
     absent = np.isin(cells.kinds, (BLANK, ABSENT)) | marked(cells, numbers, [*options.missing, *cells.missing])
     values = np.where(absent, np.nan, numbers)[cells.codes]
-    coded = np.column_stack([looks_like_a_code(own) for own in values.T]) & (not options.missing)
+    coded = np.column_stack([looks_like_a_code(column) for column in values.T]) & (not options.missing)
     faults = {
         "is not a number": np.isnan(values) & ~absent[cells.codes],
         "is too large": np.abs(values) > 1e30,

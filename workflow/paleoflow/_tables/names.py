@@ -22,10 +22,10 @@ def match(names: Sequence[str], targets: Sequence[str]) -> dict[int, int]:
     if len(found) < len(names):
         ours, theirs = list(map(key, names)), list(map(key, targets))
         our_count, their_count = Counter(ours), Counter(theirs)
-        by_key = {own: position for position, own in enumerate(theirs)}
-        for position, own in enumerate(ours):
-            if our_count[own] == 1 and their_count[own] == 1:
-                found.setdefault(position, by_key[own])
+        by_key = {their_key: position for position, their_key in enumerate(theirs)}
+        for position, our_key in enumerate(ours):
+            if our_count[our_key] == 1 and their_count[our_key] == 1:
+                found.setdefault(position, by_key[our_key])
     return dict(sorted(found.items()))
 
 

@@ -122,10 +122,10 @@ def build_sheet(source: str, rows: Iterable[Sequence[Any]], place: Callable[[int
         check_size(source, len(coded) + 1, width)
         coded.append(np.fromiter(map(index.__getitem__, row), np.int32, len(row)))
     codes = np.zeros((len(coded), width), dtype=np.int32)
-    for number, own in enumerate(coded):
-        codes[number, : len(own)] = own
+    for number, line in enumerate(coded):
+        codes[number, : len(line)] = line
     raw = list(index)
     texts = [tidy(value) if isinstance(value, str) else repr(value).removesuffix(".0") for value in raw]
     kinds = np.array([_kind(*pair) for pair in zip(raw, texts, strict=True)], dtype=np.int8)
-    lengths = np.array([len(own) for own in coded]) if details.get("delimiter") else None
+    lengths = np.array([len(line) for line in coded]) if details.get("delimiter") else None
     return Sheet(source, codes, raw, np.array(texts, dtype=object), kinds, place, lengths, **details)

@@ -1,1 +1,1 @@
-"""Step 2: from tables to a training set, its units and its folds."""
+"""Joining tables into a training set or a core."""

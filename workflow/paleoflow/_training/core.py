@@ -91,25 +91,21 @@ def _targets(names: list[str], taxa: list[str], synonyms: Synonyms, notes: list[
 
 
 def _describe_unmatched(core: Core, taxa: list[str]) -> str:
-    own = core.shares[:, len(taxa) :]
+    lacking = core.shares[:, len(taxa) :]
     described = []
-    for column in np.argsort(-own.max(axis=0), kind="stable")[:10]:
+    for column in np.argsort(-lacking.max(axis=0), kind="stable")[:10]:
         close = nearest(core.unmatched[column], taxa)
         hint = f"; nearest: {listed(close)}" if close else ""
-        described.append(f"'{core.unmatched[column]}' (up to {own[:, column].max():.1%}{hint})")
+        described.append(f"'{core.unmatched[column]}' (up to {lacking[:, column].max():.1%}{hint})")
     more = f" and {len(core.unmatched) - 10} more" if len(core.unmatched) > 10 else ""
     return (
-        f"{core.source}: left out taxa that the training set lacks, up to {own.sum(axis=1).max():.1%} of a sample: "
+        f"{core.source}: left out taxa that the training set lacks, up to {lacking.sum(axis=1).max():.1%} of a sample: "
         f"{', '.join(described)}{more}. --synonyms FILE renames taxa; unmatched.csv gives every share."
     )
 
 
 def read_core(
-    source: Source,
-    taxa: list[str],
-    options: Reading,
-    synonyms: Synonyms,
-    totals: tuple[float | None, float | None],
+    source: Source, taxa: list[str], options: Reading, synonyms: Synonyms, totals: tuple[float | None, float | None]
 ) -> Core:
     """`totals` is the total that the user gives for the core, and the one given for the training set."""
     frame = arrange(read_sheet(source, "the core", options), options, Expected(columns=taxa))

@@ -4,11 +4,13 @@ import hashlib
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from paleo_core.model import Array
+from paleo_core.folds import find_twins, spatial_blocks, spread_over_gradient
+from paleo_core.model import Array, Shape
 from paleoflow._errors import PaleoflowError, counted, listed
 from paleoflow._tables.assemblages import Assemblages, as_counts, find_columns, read_assemblages
 from paleoflow._tables.climate import read_coordinates, read_labels, read_numbers
@@ -17,7 +19,6 @@ from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
 from paleoflow._tables.names import first_repeat, key, match
 from paleoflow._tables.options import Reading
-from paleoflow._training.folds import spatial_blocks, spread_over_gradient
 
 LEAST_SITES, LEAST_FITTED_SITES, MOST_VARIABLES = 10, 5, 2
 
@@ -30,7 +31,12 @@ class TrainingSet:
     counts: Array  # (site, taxon)
     climate: Array  # (site, variable), in the user's units
     folds: Array | None  # (site,), numbered from 0
+    twins: Array  # (site,): a label that twins share
     notes: list[str]
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(len(self.sites), len(self.taxa), len(self.variables))
 
     def digest(self) -> str:
         """A hash of the data as understood, whatever files they came from."""
@@ -49,14 +55,14 @@ def _frames(taxa: Source, climate: Source, variables: list[str], options: Readin
         if {name.strip().casefold() for name in variables} <= {name.casefold() for name in frame.header}:
             return frame, frame
     shared = options.model_dump(include={"encoding", "delimiter", "decimal", "missing"})
-    own = Reading(sheet=options.climate_sheet, **shared)
-    climate_sheet = read_sheet(climate, "the climate table", own, "--climate-sheet")
+    climate_options = Reading(sheet=options.climate_sheet, **shared)
+    climate_sheet = read_sheet(climate, "the climate table", climate_options, "--climate-sheet")
     if options.id_column == "none" or options.id_column in climate_sheet.texts:
-        own = own.model_copy(update={"id_column": options.id_column})
-    sites = arrange(climate_sheet, own, Expected(columns=variables))
+        climate_options = climate_options.model_copy(update={"id_column": options.id_column})
+    sites = arrange(climate_sheet, climate_options, Expected(columns=variables))
     frame = arrange(sheet, options, Expected(samples=sites.names or ()))
     if frame.names and len(match(frame.names, sites.names or ())) < len(frame.names) / 2:
-        sites = arrange(climate_sheet, own, Expected(frame.names, variables))
+        sites = arrange(climate_sheet, climate_options, Expected(frame.names, variables))
     return frame, sites
 
 
@@ -70,7 +76,7 @@ def _climate_columns(frame: Frame, sites: Frame, variables: list[str], folds: in
     for column, name in enumerate(frame.header):
         if (other := by_key.get(key(name))) is not None:  # "PH" may be a taxon; with pH's values, it is not
             ours, theirs = (
-                set(own.sheet.texts[own.sheet.codes[1:, c]]) for own, c in ((frame, column), (sites, other))
+                set(table.sheet.texts[table.sheet.codes[1:, c]]) for table, c in ((frame, column), (sites, other))
             )
             if len(ours & theirs) > len(ours) / 2:
                 found.add(name)
@@ -105,8 +111,8 @@ def _pair(table: Assemblages, sites: Frame, options: Reading, notes: list[str]) 
     found = match(table.samples, names)
     if options.repeated == "separate":
         for position, name in enumerate(table.samples):
-            if position not in found and (own := match([re.sub(r" \(\d+\)$", "", name)], names)):
-                found[position] = own[0]
+            if position not in found and (site := match([re.sub(r" \(\d+\)$", "", name)], names)):
+                found[position] = site[0]
     lonely = [name for position, name in enumerate(table.samples) if position not in found]
     unused = [names[position] for position in sorted(set(range(len(names))) - set(found.values()))]
     if len(found) < min(len(table.samples), len(names)) / 2:
@@ -138,13 +144,15 @@ def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: lis
     return (occurrences > 0) & ~rare
 
 
-def _folds(folds: int | str | None, sites: Frame, rows: Array, climate: Array, options: Reading) -> Array | None:
+def _folds(
+    folds: int | str | None, sites: Frame, rows: Array, climate: Array, twins: Array, options: Reading
+) -> Array | None:
     if folds is None:
         return None
     if isinstance(folds, int):
         if folds > len(rows):
             raise PaleoflowError(f"--folds {folds} is more than the {len(rows)} sites.")
-        groups = spread_over_gradient(climate, folds)
+        groups = spread_over_gradient(climate, folds, twins)
     elif folds == "each":
         groups = np.arange(len(rows))
     elif folds not in sites.header and (spatial := re.fullmatch(r"spatial(?::(\d+))?", folds)):
@@ -160,10 +168,10 @@ def _folds(folds: int | str | None, sites: Frame, rows: Array, climate: Array, o
 
 
 def _check_climate(climate: Array, variables: list[str], source: str) -> None:
-    for name, own in zip(variables, climate.T, strict=True):
-        if np.ptp(own) <= 1e-9 * np.abs(own).max():
+    for name, values in zip(variables, climate.T, strict=True):
+        if np.ptp(values) <= 1e-9 * np.abs(values).max():
             raise PaleoflowError(
-                f"{source}: '{name}' is constant ({own[0]:g} at every site), so nothing can be learned."
+                f"{source}: '{name}' is constant ({values[0]:g} at every site), so nothing can be learned."
             )
     if len(variables) > 1 and np.linalg.eigvalsh(np.corrcoef(climate.T))[0] < 1e-4:
         raise PaleoflowError(f"{source}: {listed(variables)} are the same variable in other units. Give one of them.")
@@ -214,12 +222,21 @@ def read_training_set(
         raise PaleoflowError(f"{table.source}: at least 2 taxa are needed, and {chosen.sum()} occur.")
     rows = rows[usable]
     _check_climate(values[rows], variables, source)
+    counts, coordinates = np.ascontiguousarray(counts[usable][:, chosen]), None
+    with suppress(PaleoflowError):
+        coordinates = read_coordinates(sites, rows, options)
+    twins = find_twins(counts, values[rows], coordinates)
+    if isinstance(folds, int) and (paired := (np.bincount(twins)[twins] > 1).sum()):
+        notes.append(
+            f"{source}: {paired} sites share a climate with a near or very similar one. Such twins share a fold."
+        )
     return TrainingSet(
         sites=list(samples[usable]),
         taxa=[name for name, keep in zip(table.taxa, chosen, strict=True) if keep],
         variables=variables,
-        counts=np.ascontiguousarray(counts[usable][:, chosen]),
+        counts=counts,
         climate=values[rows],
-        folds=_folds(folds, sites, rows, values[rows], options),
+        folds=_folds(folds, sites, rows, values[rows], twins, options),
+        twins=twins,
         notes=list(dict.fromkeys(notes)),
     )

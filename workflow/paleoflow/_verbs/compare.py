@@ -5,64 +5,63 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from distributed import Client
 
-from paleo_core.classical import METHODS
-from paleo_core.model import Array, Arrays
-from paleoflow._runtime.checkpoints import load, once, stack
-from paleoflow._runtime.cluster import Workers
+from paleo_core.model import Arrays, Sites, stack, stream
+from paleo_core.units import Units
+from paleoflow._predictors.protocol import Predictor
+from paleoflow._predictors.registry import BASELINES, COMPARED, build
+from paleoflow._runtime.checkpoints import load, once
+from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Task, Timings, side_by_side
-from paleoflow._sampling.job import batches, load_shared, stream
-from paleoflow._sampling.models import DESCRIPTIONS
 from paleoflow._settings import Config, Settings, load_settings
-from paleoflow._statistics.comparison import FIELDS, recommend, score_methods, with_normal_intervals
+from paleoflow._statistics.comparison import FIELDS, recommend, score_held_out, score_methods
 from paleoflow._store.reading import open_run, summary_of
 from paleoflow._store.text_files import write_csv
 from paleoflow._store.writing import labels
 from paleoflow._tables.formats import Source
+from paleoflow._tasks.job import load_shared
 from paleoflow._training.training_set import TrainingSet
 from paleoflow._verbs.session import Out, finish_run, run_session
-from paleoflow._verbs.validate import prepare, read_inputs, validation_plan
+from paleoflow._verbs.validate import read_inputs, validation_plan
 
 _DEFAULT_FOLDS = 5
 
 
-def _classical_folds(path: Path, chosen: Array) -> Arrays:
-    """Every classical method's estimates (method, site, variable) for some folds, and zero for other sites."""
+def _score_baseline(predictor: Predictor, path: Path) -> Arrays:
     counts, climate, folds = load_shared(path).values()
-    estimates = np.zeros((len(METHODS), *climate.shape))
-    for fold in chosen:
-        out = folds == fold
-        estimates[:, out] = [method.predict(counts[~out], climate[~out], counts[out]) for method in METHODS.values()]
-    return {"estimates": estimates}
+    units = Units.fit(climate, standardise=True)
+    return score_held_out(predictor, Sites(counts, units.to_model(climate)), folds, units)
 
 
-def _plan(training: TrainingSet, models: dict[str, Settings], work: Path, staged: Path, timings: Timings) -> Plan:
+def _plan(training: TrainingSet, models: dict[str, Predictor], work: Path, staged: Path, timings: Timings) -> Plan:
+    """Each of `models` leaves a whole run. The baselines are only scored."""
     assert training.folds is not None
-    data, base = work / "classical.npz", next(iter(models.values()))
+    data, base = work / "training.npz", next(iter(models.values())).settings
     once(data, {"counts": training.counts, "climate": training.climate, "folds": training.folds}.copy)
-    count = int(training.folds.max()) + 1
-    tasks = [
-        Task("classical", work / f"classical{chosen[0]}.npz", partial(_classical_folds, data, chosen))
-        for chosen in batches(np.arange(count), count / 20)
+    baselines = [
+        build(Settings(model=name, seed=base.seed), training.shape) for name in BASELINES if name not in models
     ]
-    plans = [validation_plan(training, own, work / name, staged / name, timings) for name, own in models.items()]
+    tasks = [
+        Task("classical", work / f"baseline{number}.npz", partial(_score_baseline, predictor, data))
+        for number, predictor in enumerate(baselines)
+    ]
+    plans = [validation_plan(training, model, work / name, staged / name, timings) for name, model in models.items()]
     yield from side_by_side([*plans, iter([tasks])])
 
-    runs = {name: open_run(staged / name) for name in models}
-    estimates = np.sum([load(task.output)["estimates"] for task in tasks], axis=0)
-    fields = stack(
-        [{name: run["calibrated"][name].values for name in FIELDS} for run in runs.values()]
-        + [with_normal_intervals(own, training.climate, training.folds) for own in estimates]
+    runs, names = (
+        {name: open_run(staged / name) for name in models},
+        [*models, *(one.settings.model for one in baselines)],
     )
+    calibrated = [{name: run["calibrated"][name].values for name in FIELDS} for run in runs.values()]
+    fields = stack(calibrated + [load(task.output) for task in tasks])
     predictions = xr.Dataset(
-        {name: (("estimator", "site", "variable"), own) for name, own in fields.items()}
+        {name: (("estimator", "site", "variable"), values) for name, values in fields.items()}
         | {"observed": (("site", "variable"), training.climate), "fold": ("site", training.folds)},
         {
-            "estimator": labels([*models, *METHODS]),
-            "classical": ("estimator", [False] * len(models) + [True] * len(METHODS)),
+            "estimator": labels(names),
+            "classical": ("estimator", [name in BASELINES for name in names]),
             "site": labels(training.sites),
             "variable": labels(training.variables),
         },
@@ -76,8 +75,8 @@ def _plan(training: TrainingSet, models: dict[str, Settings], work: Path, staged
     summary = {
         "n_sites": len(training.sites),
         "n_taxa": len(training.taxa),
-        "folds": count,
-        "recommended": recommend(scores),
+        "folds": training.folds.max() + 1,
+        "recommended": recommend(scores, list(models)),
         "methods": table.to_dict("records"),
         "notes": training.notes,
         "warnings": [f"{name}: {warning}" for name, run in runs.items() for warning in summary_of(run)["warnings"]],
@@ -111,14 +110,14 @@ def compare(
     for `reconstruct`. The other arguments are as for `validate`.
     """
     folds = load_settings(config, folds=folds).folds or _DEFAULT_FOLDS
-    names = [model] if isinstance(model, str) else model or DESCRIPTIONS
-    asked = {name: load_settings(config, model=name, total=total, folds=folds, seed=seed) for name in names}
-    training = read_inputs(taxa, climate, variable, next(iter(asked.values())), reading)
-    models = {name: prepare(training, own)[1] for name, own in asked.items()}
+    names = [model] if isinstance(model, str) else model or COMPARED
+    asked = [load_settings(config, model=name, total=total, folds=folds, seed=seed) for name in names]
+    training = read_inputs(taxa, climate, variable, asked[0], reading)
+    models = {predictor.settings.model: predictor for predictor in (build(one, training.shape) for one in asked)}
     identity = [
         "comparison",
         training.digest(),
-        [own.model_dump(exclude_none=True) for own in models.values()],
+        [one.settings.model_dump(exclude_none=True) for one in models.values()],
     ]
-    where = Workers(workers, scheduler, cluster, client)
-    return run_session(partial(_plan, training, models), identity, ["comparison.csv"], out, where, overwrite, progress)
+    execution = Execution(workers, scheduler, cluster, client, overwrite, progress)
+    return run_session(partial(_plan, training, models), identity, ["comparison.csv"], out, execution)

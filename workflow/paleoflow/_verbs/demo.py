@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 from distributed import Client
 
+from paleoflow._predictors.simulation import Simulation
 from paleoflow._runtime.folder import PRIVATE, locked
 from paleoflow._store.text_files import write_csv
-from paleoflow._training.simulation import Simulation
 from paleoflow._verbs.reconstruct import reconstruct
 from paleoflow._verbs.validate import validate
 
@@ -40,11 +40,7 @@ def simulated_tables() -> dict[str, pd.DataFrame]:
 
 
 def demo(
-    out: str | PathLike[str] = "demo",
-    *,
-    client: Client | None = None,
-    overwrite: bool = False,
-    progress: bool = False,
+    out: str | PathLike[str] = "demo", *, client: Client | None = None, overwrite: bool = False, progress: bool = False
 ) -> xr.DataTree:
     """Validate a simulated training set into `out`, then reconstruct a simulated core into `out/reconstruction`.
 

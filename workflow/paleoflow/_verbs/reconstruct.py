@@ -8,15 +8,12 @@ import numpy as np
 import xarray as xr
 from distributed import Client
 
-from paleo_core.inference.density import Marginals, marginals, total_variation
-from paleo_core.model import Array, count_draws
+from paleo_core.inference.density import MARGINAL_PARTS, Marginals, total_variation
+from paleo_core.model import Array, concatenate
 from paleoflow._errors import PaleoflowError, flag, listed, warn
-from paleoflow._runtime.checkpoints import concatenate, load, once
-from paleoflow._runtime.cluster import Workers
+from paleoflow._runtime.checkpoints import load, once
+from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Timings
-from paleoflow._sampling.fossils import CoreJob, sample_tasks, smoothing_tasks
-from paleoflow._sampling.job import compile_kernels
-from paleoflow._sampling.models import build_climate_prior
 from paleoflow._settings import Config, load_settings
 from paleoflow._statistics import sample_checks
 from paleoflow._statistics.diagnostics import grid_warnings
@@ -26,6 +23,8 @@ from paleoflow._store.text_files import write_csv
 from paleoflow._store.writing import labels
 from paleoflow._tables.formats import Source
 from paleoflow._tables.options import reading_options
+from paleoflow._tasks.fossils import CoreJob, sample_tasks, smoothing_tasks
+from paleoflow._tasks.job import ANCHOR
 from paleoflow._training.core import Core, Synonyms, read_core
 from paleoflow._verbs.session import Out, finish_run, run_session
 
@@ -64,9 +63,9 @@ def _checks(
     run: xr.DataTree, fit: Fitted, core: Core, alone: xr.Dataset, moved: Array
 ) -> tuple[xr.Dataset, dict[str, float]]:
     """Diagnostics, from each sample's own posterior. `moved` is its total variation from the prior."""
-    checks, limits = sample_checks.check_samples(
-        fit, core, alone["mode"].values, run["cross_validation"]["mode"].values
-    )
+    modes = (fit.units.to_model(group["mode"].values) for group in (alone, run["cross_validation"]))
+    generative = fit.generative if fit.predictor.generative else None
+    checks, limits = sample_checks.check_samples(fit.sites, generative, core, *modes)
     checks["analogue"] = labels(run["data"]["site"].values[checks["analogue"]])
     found = xr.Dataset({name: ("sample", values) for name, values in checks.items()})
     return found.assign(mostly_prior=(("sample", "variable"), moved < sample_checks.MOSTLY_PRIOR)), limits
@@ -76,38 +75,28 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
     settings, data = settings_of(run), run["data"].to_dataset()
     variables = data["variable"].values
     fit = restore_fit(run, 100 if len(variables) == 1 else 32)
-    inputs = {"counts": core.counts, "climate": fit.sites.climate}
-    if choices.along:
-        inputs["times"] = core.positions[choices.along].values
-    once(work / "inputs.npz", inputs.copy)
-    once(work / "draws.npz", fit.draws.copy)
-    shape = (len(core.samples), data.sizes["taxon"], len(variables))
-    job = CoreJob(
-        work,
-        fit.model,
-        build_climate_prior(settings),
-        choices.power,
-        choices.seed,
-        shape,
-        count_draws(fit.draws),
-    )
+    inputs = {"counts": core.counts} | ({"times": core.positions[choices.along].values} if choices.along else {})
+    job = CoreJob(work, fit.predictor, choices.power, choices.seed, fit.predictor.count_draws(fit.arrays))
+    job.path(ANCHOR, "").parent.mkdir(exist_ok=True)
+    once(work / "core.npz", inputs.copy)
+    once(work / "sites.npz", fit.sites._asdict)
+    once(job.path(ANCHOR, "fit"), fit.arrays.copy)
     with timings.stage("compile"):
-        compile_kernels(fit.model, len(variables))
-    tasks = sample_tasks(job)
+        fit.predictor.prepare()
+    tasks = sample_tasks(job, len(core.samples))
     files = [task.output for task in tasks[1:]]
     walking = smoothing_tasks(job, files) if choices.along else []
     yield tasks + walking
 
     with timings.stage("statistics"):
-        (grid, log_prior), (offset, factor) = job.grid_and_prior(), fit.units
-        prior = marginals(log_prior[None], grid.rescaled(offset, factor))
-        found = concatenate(load(path, ("mass", "draws", "grid_resolution", "edge_mass")) for path in files)
+        edges = job.grid.rescaled(*fit.units).cells(MARGINAL_PARTS)[1]
+        found = concatenate(load(path, ("mass", "prior", "draws", "grid_resolution", "edge_mass")) for path in files)
 
         def estimates(mass: Array, draws: Array) -> xr.Dataset:
-            return tables.estimates_group(core, variables, Marginals(mass, prior.edges), offset + factor * draws)
+            return tables.estimates_group(core, variables, Marginals(mass, edges), fit.units.to_user(draws))
 
         result = estimates(found["mass"], found["draws"])
-        checks, limits = _checks(run, fit, core, result, total_variation(found["mass"], prior.mass))
+        checks, limits = _checks(run, fit, core, result, total_variation(found["mass"], found["prior"][0]))
         groups = {"data": tables.core_group(core, data["taxon"].values)}
         if choices.along:
             groups["unsmoothed"], parts = result, [load(task.output) for task in walking[1:]]
@@ -115,7 +104,7 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
                 np.sum([part["mass"] for part in parts], axis=0), np.hstack([part["draws"] for part in parts])
             )
             walks, gap = load(walking[0].output), np.diff(np.unique(inputs["times"])).mean()
-            result["step_sd"] = (("fit_draw", "variable"), walks["step_sd"] * factor / np.sqrt(gap))
+            result["step_sd"] = (("fit_draw", "variable"), walks["step_sd"] * fit.units.factor / np.sqrt(gap))
             result["jump_rate"] = ("fit_draw", walks["jump_rate"] / gap)
         low, high = data["observed"].min("site"), data["observed"].max("site")
         result = result.assign(checks).assign(
@@ -199,13 +188,5 @@ def reconstruct(
     )
     warn(fossils.notes)
     identity = ["reconstruction", tree.attrs["input_hash"], tree.attrs["settings"], fossils.digest(), choices]
-    where = Workers(workers, scheduler, cluster, client)
-    return run_session(
-        partial(_plan, tree, fossils, choices),
-        identity,
-        ["reconstruction.csv"],
-        out,
-        where,
-        overwrite,
-        progress,
-    )
+    execution = Execution(workers, scheduler, cluster, client, overwrite, progress)
+    return run_session(partial(_plan, tree, fossils, choices), identity, ["reconstruction.csv"], out, execution)

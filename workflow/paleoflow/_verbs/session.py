@@ -11,7 +11,7 @@ import xarray as xr
 
 from paleoflow._errors import ResultWarning, warn
 from paleoflow._report.page import write_report
-from paleoflow._runtime.cluster import Workers, connect
+from paleoflow._runtime.cluster import Execution, connect
 from paleoflow._runtime.folder import locked
 from paleoflow._runtime.graph import Plan, Timings, run_plan
 from paleoflow._settings import Settings
@@ -40,11 +40,7 @@ def finish_run(
         for name, group in groups.items():
             write_group(staged / STORE, name, group)
         finish_store(
-            staged / STORE,
-            kind,
-            summary=summary,
-            settings=settings.model_dump(exclude_none=True),
-            **attributes,
+            staged / STORE, kind, summary=summary, settings=settings.model_dump(exclude_none=True), **attributes
         )
     with timings.stage("report"):
         write_report(open_run(staged), staged)
@@ -52,23 +48,17 @@ def finish_run(
 
 
 def run_session(
-    planner: Planner,
-    identity: list[Any],
-    tables: list[str],
-    out: Out,
-    where: Workers,
-    overwrite: bool,
-    progress: bool,
+    planner: Planner, identity: list[Any], tables: list[str], out: Out, execution: Execution
 ) -> xr.DataTree:
     """Run a plan to its end, or find that it has been. `identity` is all that its results depend on."""
-    where.check()
+    execution.check()
     fingerprint = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:20]
     with locked(out) as folder:
-        folder.begin(fingerprint, [STORE, "summary.json", "report.html", *tables], overwrite)
+        folder.begin(fingerprint, [STORE, "summary.json", "report.html", *tables], execution.overwrite)
         if not folder.finished:
             timings = Timings()
-            with connect(where) as client:
-                run_plan(client, planner(folder.work, folder.staged, timings), folder.work, timings, progress)
+            with connect(execution) as client:
+                run_plan(client, planner(folder.work, folder.staged, timings), folder.work, timings, execution.progress)
             folder.publish()
         tree = open_run(folder.path)
         if out is None:

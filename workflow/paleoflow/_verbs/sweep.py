@@ -12,71 +12,70 @@ import xarray as xr
 from distributed import Client
 
 from paleoflow._errors import PaleoflowError
-from paleoflow._runtime.cluster import Workers
+from paleoflow._predictors.protocol import Predictor
+from paleoflow._predictors.registry import build, registered
+from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Timings, side_by_side
 from paleoflow._settings import Config, Settings, SweepSettings, load_settings
-from paleoflow._statistics.cells import cell_posterior, telling_zeros
+from paleoflow._store.cells import cell_posterior, telling_zeros
 from paleoflow._store.reading import open_run, summary_of
 from paleoflow._store.text_files import write_csv
 from paleoflow._store.writing import labels
 from paleoflow._tables.formats import Source
 from paleoflow._training.training_set import TrainingSet
 from paleoflow._verbs.session import Out, finish_run, run_session
-from paleoflow._verbs.validate import prepare, read_inputs, validation_plan
+from paleoflow._verbs.validate import read_inputs, validation_plan, with_folds
 
 
 def _join(datasets: list[xr.Dataset], coords: dict[str, Any]) -> xr.Dataset:
     """Along `setting`. Each has its own grid, so `cell` is padded with NaN to the longest."""
     if "cell" in datasets[0].dims:
-        longest = max(own.sizes["cell"] for own in datasets)
-        datasets = [own.pad(cell=(0, longest - own.sizes["cell"])) for own in datasets]
+        longest = max(dataset.sizes["cell"] for dataset in datasets)
+        datasets = [dataset.pad(cell=(0, longest - dataset.sizes["cell"])) for dataset in datasets]
     joined = xr.concat(
-        [own.drop_encoding() for own in datasets], "setting", data_vars="all", coords="all", join="exact"
+        [dataset.drop_encoding() for dataset in datasets], "setting", data_vars="all", coords="all", join="exact"
     )
     return joined.assign_coords(coords)
 
 
 def _plan(
-    training: TrainingSet,
-    base: Settings,
-    variants: dict[str, Settings],
-    work: Path,
-    staged: Path,
-    timings: Timings,
+    training: TrainingSet, base: Settings, variants: dict[str, Predictor], work: Path, staged: Path, timings: Timings
 ) -> Plan:
     folders = [f"setting-{number + 1}" for number in range(len(variants))]
     yield from side_by_side(
         [
-            validation_plan(training, own, work / name, staged / name, timings)
-            for name, own in zip(folders, variants.values(), strict=True)
+            validation_plan(training, predictor, work / name, staged / name, timings)
+            for name, predictor in zip(folders, variants.values(), strict=True)
         ]
     )
     runs = [open_run(staged / name) for name in folders]
-    priors = [own.prior.model_dump() for own in variants.values()]
+    priors = [predictor.settings.prior.model_dump() for predictor in variants.values()]
     coords = {
         "setting": labels(variants),
-        "concentration": ("setting", [own["concentration"] or np.nan for own in priors]),
-        "climate_variance": ("setting", [own["climate_variance"][0] for own in priors]),
+        "concentration": ("setting", [prior["concentration"] or np.nan for prior in priors]),
+        "climate_variance": ("setting", [prior["climate_variance"][0] for prior in priors]),
     }
     groups = {
         name: _join([run[name].to_dataset() for run in runs], coords)
         for name in ("cross_validation", "calibrated", "adequacy")
     }
-    if base.model == "zim" and (cells := telling_zeros(runs[0])):
+    model = next(iter(variants.values())).generative
+    if model and model.zero_inflated and (cells := telling_zeros(runs[0])):
         sites, taxa = (sorted(set(names)) for names in zip(*cells, strict=True))
         drawn = [cell_posterior(run, sites=sites, taxa=taxa, draws=1000) for run in runs]
-        groups["cells"] = _join([own[["structural_zero", "counts"]].mean("draw") for own in drawn], coords)
+        groups["cells"] = _join([posterior[["structural_zero", "counts"]].mean("draw") for posterior in drawn], coords)
     summaries = dict(zip(variants, map(summary_of, runs), strict=True))
     rows = [
         {"setting": name, "folder": folder, "variable": variable}
         | {key: value for key, value in scores.items() if key != "calibrated"}
-        | {"calibrated_coverage": scores["calibrated"]["coverage"], "tau": own["tau"]}
-        | {f"{measure}_adequate": own["adequacy"][measure]["adequate"] for measure in ("T1", "T2")}
-        for folder, (name, own) in zip(folders, summaries.items(), strict=True)
-        for variable, scores in own["variables"].items()
+        | {"calibrated_coverage": scores["calibrated"]["coverage"], "tau": result["tau"]}
+        | {f"{measure}_adequate": result["adequacy"][measure]["adequate"] for measure in ("T1", "T2")}
+        | {"sites_with_failed_weights": result["diagnostics"]["sites_with_failed_weights"]}
+        for folder, (name, result) in zip(folders, summaries.items(), strict=True)
+        for variable, scores in result["variables"].items()
     ]
     write_csv(staged / "sweep.csv", pd.DataFrame(rows))
-    warnings = [f"{name}: {warning}" for name, own in summaries.items() for warning in own["warnings"]]
+    warnings = [f"{name}: {warning}" for name, result in summaries.items() for warning in result["warnings"]]
     summary = {
         "model": base.model,
         "engine": base.engine,
@@ -112,21 +111,20 @@ def sweep(
     The result's cubes have a dimension `setting`, and each setting is also a whole run in a folder of
     its own. The other arguments are as for `validate`.
     """
-    base = load_settings(config, model=model, engine=engine, total=total, folds=folds, seed=seed)
+    base = registered(load_settings(config, model=model, engine=engine, total=total, folds=folds, seed=seed))
     if not (swept := base.sweep.model_dump(exclude_none=True)):
         raise PaleoflowError(
             "sweep needs a config with a [sweep] section that lists concentration, climate_variance or both."
         )
-    if "concentration" in swept and base.model not in ("zim", "dm"):
-        raise PaleoflowError(f"sweep.concentration does not apply to the {base.model} model.")
     training, variants = read_inputs(taxa, climate, variable, base, reading), {}
     for values in itertools.product(*swept.values()):
         chosen = dict(zip(swept, values, strict=True))
-        own = base.model_copy(update={"prior": base.prior.model_copy(update=chosen), "sweep": SweepSettings()})
+        settings = base.model_copy(update={"prior": base.prior.model_copy(update=chosen), "sweep": SweepSettings()})
         name = ", ".join(f"{'α' if key == 'concentration' else 'σ²ₓ'} = {value:g}" for key, value in chosen.items())
-        training, variants[name] = prepare(training, own)
-    identity = ["sweep", training.digest(), [own.model_dump(exclude_none=True) for own in variants.values()]]
-    where = Workers(workers, scheduler, cluster, client)
-    return run_session(
-        partial(_plan, training, base, variants), identity, ["sweep.csv"], out, where, overwrite, progress
-    )
+        variants[name] = predictor = build(settings, training.shape)
+        if unused := [key for key in swept if getattr(predictor.settings.prior, key) is None]:
+            raise PaleoflowError(f"sweep.{unused[0]} does not apply to the {base.model} model.")
+        training = with_folds(training, predictor)
+    identity = ["sweep", training.digest(), [one.settings.model_dump(exclude_none=True) for one in variants.values()]]
+    execution = Execution(workers, scheduler, cluster, client, overwrite, progress)
+    return run_session(partial(_plan, training, base, variants), identity, ["sweep.csv"], out, execution)

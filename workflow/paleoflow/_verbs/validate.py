@@ -10,58 +10,54 @@ import numpy as np
 import xarray as xr
 from distributed import Client
 
+from paleo_core.folds import spread_over_gradient
 from paleo_core.inference.calibration import best_power, cross_fitted_powers
-from paleo_core.model import Sites
+from paleo_core.model import Sites, concatenate
+from paleo_core.units import Units
 from paleoflow._errors import warn
-from paleoflow._runtime.checkpoints import concatenate, load, once
-from paleoflow._runtime.cluster import Workers
+from paleoflow._predictors.protocol import Predictor
+from paleoflow._predictors.registry import build
+from paleoflow._runtime.checkpoints import load, once
+from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Timings
-from paleoflow._sampling.chains import chain_draws
-from paleoflow._sampling.job import ANCHOR, Job, Lengths, load_grid
-from paleoflow._sampling.models import build_climate_prior, build_model, resolve
-from paleoflow._sampling.plan import cross_validate
 from paleoflow._settings import Config, Settings, load_settings
 from paleoflow._statistics.diagnostics import diagnose, warnings_for
-from paleoflow._statistics.site_summaries import summary_tasks
 from paleoflow._store import validation
+from paleoflow._store.cubes import summary_tasks
 from paleoflow._store.schema import STORE
 from paleoflow._store.text_files import write_csv
 from paleoflow._tables.formats import Source
 from paleoflow._tables.options import reading_options
-from paleoflow._training.folds import spread_over_gradient
+from paleoflow._tasks.fits import lane_outputs
+from paleoflow._tasks.held_out import cross_validate
+from paleoflow._tasks.job import ANCHOR, Job
 from paleoflow._training.training_set import TrainingSet, read_training_set
-from paleoflow._training.units import Units
 from paleoflow._verbs.session import Out, finish_run, run_session
 
 # Folds for a model that importance weights cannot serve.
 _DEFAULT_FOLDS = 10
 
 
-def validation_plan(training: TrainingSet, settings: Settings, work: Path, staged: Path, timings: Timings) -> Plan:
-    """The waves of one validation, which leave a whole run in `staged`. The settings are resolved."""
+def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, staged: Path, timings: Timings) -> Plan:
+    """The waves of one validation, which leave a whole run in `staged`."""
     for folder in (work, staged):
         folder.mkdir(parents=True, exist_ok=True)
+    job, settings = Job(work, predictor), predictor.settings
     units, store = Units.fit(training.climate, settings.standardise), staged / STORE
     once(work / "sites.npz", Sites(training.counts, units.to_model(training.climate))._asdict)
-    lengths = Lengths(**settings.sampler.model_dump(exclude_none=True))
-    shape = (len(training.sites), len(training.taxa), len(training.variables))
-    job = Job(work, build_model(settings), build_climate_prior(settings), lengths, settings.seed, shape)
-
     with timings.stage("compile"):
-        job.ready_model()
+        predictor.prepare()
     predictions = yield from cross_validate(job, training.folds)
     scores = predictions.sites["scores"]
     powers = cross_fitted_powers(scores, np.arange(len(scores)) if training.folds is None else training.folds)
     tasks = summary_tasks(job, units, store, predictions, powers)
     yield tasks
 
-    data, grid = validation.data_group(training, units), load_grid(job.grid_path).rescaled(*units)
+    data, grid = validation.data_group(training, units), job.grid.rescaled(*units)
     fits = [load(job.path(fit, "diagnosis")) for fit in predictions.fits]
     found = concatenate(load(task.output) for task in tasks[1:])
     groups = {"data": data} | validation.site_groups(found, predictions.sites, powers, data, grid)
-    groups |= validation.posterior_groups(
-        job.model, units.convert_draws(job.model, chain_draws(job, ANCHOR)), data, fits[0]
-    )
+    groups |= predictor.groups(job.fitted(ANCHOR), lane_outputs(job, ANCHOR), data, units)
     write_csv(staged / "sites.csv", validation.site_table(groups))
     diagnostics = diagnose(predictions.sites, fits)
     summary = {
@@ -77,28 +73,18 @@ def validation_plan(training: TrainingSet, settings: Settings, work: Path, stage
         "warnings": warnings_for(diagnostics, settings),
     }
     finish_run(
-        staged,
-        "validation",
-        groups,
-        summary,
-        settings,
-        timings,
-        seed=settings.seed,
-        input_hash=training.digest(),
+        staged, "validation", groups, summary, settings, timings, seed=settings.seed, input_hash=training.digest()
     )
 
 
-def prepare(training: TrainingSet, settings: Settings) -> tuple[TrainingSet, Settings]:
-    """Resolve the settings, and give folds to a model that needs them."""
-    settings = resolve(settings, len(training.sites), len(training.taxa), len(training.variables))
-    if training.folds is None and not build_model(settings).reweights:
-        note = (
-            f"Importance weights cannot serve the {settings.model} model, so it is refitted in {_DEFAULT_FOLDS} folds."
-        )
-        warn([note])
-        folds = spread_over_gradient(training.climate, _DEFAULT_FOLDS)
-        training = replace(training, folds=folds, notes=[*training.notes, note])
-    return training, settings
+def with_folds(training: TrainingSet, predictor: Predictor) -> TrainingSet:
+    """The training set, with folds if it has none and the predictor needs them."""
+    if training.folds is not None or predictor.leaves_out:
+        return training
+    note = f"{predictor.settings.model} has no importance weights, so it is refitted in {_DEFAULT_FOLDS} folds."
+    warn([note])
+    folds = spread_over_gradient(training.climate, _DEFAULT_FOLDS, training.twins)
+    return replace(training, folds=folds, notes=[*training.notes, note])
 
 
 def read_inputs(
@@ -137,9 +123,9 @@ def validate(
     `paleoflow validate` (docs/reference.md), and `client` is a Dask client to use.
     """
     settings = load_settings(config, model=model, engine=engine, total=total, folds=folds, seed=seed)
-    training, settings = prepare(read_inputs(taxa, climate, variable, settings, reading), settings)
-    identity = ["validation", training.digest(), settings.model_dump(exclude_none=True)]
-    where = Workers(workers, scheduler, cluster, client)
-    return run_session(
-        partial(validation_plan, training, settings), identity, ["sites.csv"], out, where, overwrite, progress
-    )
+    training = read_inputs(taxa, climate, variable, settings, reading)
+    predictor = build(settings, training.shape)
+    training = with_folds(training, predictor)
+    identity = ["validation", training.digest(), predictor.settings.model_dump(exclude_none=True)]
+    execution = Execution(workers, scheduler, cluster, client, overwrite, progress)
+    return run_session(partial(validation_plan, training, predictor), identity, ["sites.csv"], out, execution)

@@ -9,8 +9,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from paleo_core.model import Array
-from paleoflow._statistics.cells import positions
 from paleoflow._statistics.regions import parse_region
+from paleoflow._store.cells import positions
 from paleoflow._store.reading import Run, open_kind, summary_of
 from paleoflow.plots._style import BLUE, GREEN, GREY, ORANGE, RED, legend, literal, panels, title
 
@@ -37,18 +37,12 @@ def reconstruction(run: Run) -> Figure:
     tree = open_kind(run, "reconstruction")
     result, time, label = _group(tree, "reconstruction")
     figure, axes = panels(result.sizes["variable"], columns=1, size=(9, 3.3))
-    for a, own in enumerate(axes):
+    for a, ax in enumerate(axes):
         one = result.isel(variable=a)
-        own.fill_between(
-            time,
-            one["lower"],
-            one["upper"],
-            color=BLUE,
-            alpha=0.18,
-            linewidth=0,
-            label="Span of the 95% HPD region",
+        ax.fill_between(
+            time, one["lower"], one["upper"], color=BLUE, alpha=0.18, linewidth=0, label="Span of the 95% HPD region"
         )
-        own.fill_between(
+        ax.fill_between(
             time,
             *np.quantile(one["draws"], [0.25, 0.75], axis=1),
             color=BLUE,
@@ -58,10 +52,10 @@ def reconstruction(run: Run) -> Figure:
         )
         for at, text in zip(time, one["region"].values, strict=True):
             if len(gaps := parse_region(text).ravel()[1:-1].reshape(-1, 2)):
-                own.vlines(np.full(len(gaps), at), *gaps.T, GREY, linewidth=0.8, label="Gap in the region")
-        own.plot(time, one["median"], color=BLUE, marker="." if len(time) < 40 else None, label="Median")
+                ax.vlines(np.full(len(gaps), at), *gaps.T, GREY, linewidth=0.8, label="Gap in the region")
+        ax.plot(time, one["median"], color=BLUE, marker="." if len(time) < 40 else None, label="Median")
         if "unsmoothed" in tree:
-            own.scatter(
+            ax.scatter(
                 time,
                 _group(tree, "unsmoothed")[0]["median"][:, a],
                 s=7,
@@ -70,7 +64,7 @@ def reconstruction(run: Run) -> Figure:
                 label="Each sample alone",
             )
         for method, colour in _CLASSICAL.items() if "classical" in tree else ():
-            own.plot(
+            ax.plot(
                 time,
                 _group(tree, "classical")[0]["estimate"].sel(estimator=method)[:, a],
                 color=colour,
@@ -79,14 +73,11 @@ def reconstruction(run: Run) -> Figure:
             )
         if (doubtful := (one["outside_range"] | one["mostly_prior"]).values).any():
             marker: dict[str, Any] = {"marker": "x", "s": 18, "color": ORANGE, "zorder": 3}
-            own.scatter(
-                time[doubtful],
-                one["median"][doubtful],
-                label="Outside training range, or mostly prior",
-                **marker,
+            ax.scatter(
+                time[doubtful], one["median"][doubtful], label="Outside training range, or mostly prior", **marker
             )
-        own.locator_params(nbins=8)
-        own.set_ylabel(literal(one["variable"].item(), 40))
+        ax.locator_params(nbins=8)
+        ax.set_ylabel(literal(one["variable"].item(), 40))
     axes[-1].set_xlabel(label)
     legend(figure)
     return figure
@@ -104,12 +95,12 @@ def stratigraphy(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
     widths = np.maximum(percent[:, chosen].max(axis=0), 12)
     figure = Figure(figsize=(9, 5.5), layout="constrained")
     axes = figure.subplots(1, len(chosen), sharey=True, width_ratios=widths, squeeze=False)[0]
-    for own, k, width in zip(axes, chosen, widths, strict=True):
-        own.fill_betweenx(time, percent[:, k], color=GREEN if k < counts.shape[1] else GREY, linewidth=0)
-        own.set(xlim=(0, width), xticks=np.arange(0, width, 10 if widths.sum() < 250 else 20))
-        own.set_title(literal(names[k], 24), fontsize=8, rotation=90, loc="left", y=1.01)
-        own.tick_params(labelsize=7)
-        own.spines[["top", "right"]].set_visible(False)
+    for ax, k, width in zip(axes, chosen, widths, strict=True):
+        ax.fill_betweenx(time, percent[:, k], color=GREEN if k < counts.shape[1] else GREY, linewidth=0)
+        ax.set(xlim=(0, width), xticks=np.arange(0, width, 10 if widths.sum() < 250 else 20))
+        ax.set_title(literal(names[k], 24), fontsize=8, rotation=90, loc="left", y=1.01)
+        ax.tick_params(labelsize=7)
+        ax.spines[["top", "right"]].set_visible(False)
     # The youngest sample goes on top, and calendar years run the other way from ages.
     calendar = re.search(r"(?<![a-z])(ad|ce)(?![a-z])", label.lower()) is not None
     axes[0].set_ylabel(label, fontsize=9)
@@ -122,18 +113,17 @@ def sample_diagnostics(run: Run) -> Figure:
     """Distance to the nearest analogue, misfit, and the share of unknown and rare taxa, down the core."""
     tree = open_kind(run, "reconstruction")
     (result, time, label), limits = _group(tree, "reconstruction"), summary_of(tree)["limits"]
-    figure, axes = panels(3, size=(3.1, 2.6))
-    for own, name, heading in zip(axes, limits, ("Distance to nearest analogue", "Misfit of the model"), strict=False):
-        own.plot(time, result[name], ".-", color=BLUE, linewidth=0.6, markersize=3)
-        own.axhline(limits[name], color="black", linestyle="--", linewidth=0.8, label="Limit from the training set")
-        title(own, heading)
-    for name, colour, kind in (
-        ("unknown_share", RED, "Not in training"),
-        ("rare_share", ORANGE, "Rare in training"),
-    ):
-        axes[2].plot(time, 100 * result[name], ".-", color=colour, linewidth=0.6, markersize=3, label=kind)
-    axes[2].set_ylim(-0.02 * (top := max(axes[2].get_ylim()[1], 5)), top)
-    title(axes[2], "% of the count")
+    headings = {"analogue_distance": "Distance to nearest analogue", "misfit": "Misfit of the model"}
+    headings = {name: heading for name, heading in headings.items() if limits[name] is not None}
+    figure, axes = panels(len(headings) + 1, size=(3.1, 2.6))
+    for ax, (name, heading) in zip(axes, headings.items(), strict=False):
+        ax.plot(time, result[name], ".-", color=BLUE, linewidth=0.6, markersize=3)
+        ax.axhline(limits[name], color="black", linestyle="--", linewidth=0.8, label="Limit from the training set")
+        title(ax, heading)
+    for name, colour, kind in (("unknown_share", RED, "Not in training"), ("rare_share", ORANGE, "Rare in training")):
+        axes[-1].plot(time, 100 * result[name], ".-", color=colour, linewidth=0.6, markersize=3, label=kind)
+    axes[-1].set_ylim(-0.02 * (top := max(axes[-1].get_ylim()[1], 5)), top)
+    title(axes[-1], "% of the count")
     figure.supxlabel(label, fontsize=9)
     legend(figure)
     return figure

@@ -31,10 +31,10 @@ def panels(count: int, columns: int = 3, size: tuple[float, float] = (3.1, 2.3))
     rows = -(-count // columns)
     figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.35), layout="constrained")
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
-    for own in axes:
-        own.spines[["top", "right"]].set_visible(False)
-        own.tick_params(labelsize=8)
-        for axis in (own.xaxis, own.yaxis):
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize=8)
+        for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
             axis.label.set_fontsize(9)
     return figure, axes
@@ -48,7 +48,7 @@ def title(axes: Axes, text: object) -> None:
 def legend(figure: Figure, columns: int = 4) -> None:
     """One legend above all panels, with each label once."""
     entries = {
-        label: handle for own in figure.axes for handle, label in zip(*own.get_legend_handles_labels(), strict=True)
+        label: handle for ax in figure.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
     if entries:
         box = figure.legend(

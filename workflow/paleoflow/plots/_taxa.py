@@ -10,8 +10,8 @@ from scipy.stats import binned_statistic_2d
 from paleo_core.analogues import shares
 from paleo_core.model import Array, spread
 from paleoflow._errors import PaleoflowError
-from paleoflow._statistics.cells import cell_posterior, positions, telling_zeros
-from paleoflow._store.reading import Run, open_kind, restore_fit, settings_of
+from paleoflow._store.cells import cell_posterior, positions, telling_zeros
+from paleoflow._store.reading import Run, open_kind, restore_fit
 from paleoflow.plots._style import BLUE, COLOURS, GREY, dots, legend, literal, panels, title
 
 _MOST_SITES, _LATTICE_SITES, _LATTICE = 150, 8000, 30
@@ -30,32 +30,25 @@ def response_curves(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
     (found, names), fit = _chosen(tree, taxa, 6), restore_fit(tree, 100)
     observed, variables = tree["data"]["observed"].values, tree["data"]["variable"].values
     mesh = np.meshgrid(*np.linspace(observed.min(axis=0), observed.max(axis=0), 80 // len(variables)).T)
-    points = fit.units.to_model(np.column_stack([own.ravel() for own in mesh]))
-    fitted = 100 * shares(fit.model.response(fit.draws, points))[..., found]
+    points = fit.units.to_model(np.column_stack([axis.ravel() for axis in mesh]))
+    model, draws = fit.generative
+    fitted = 100 * shares(model.response(draws, points))[..., found]
     figure, axes = panels(len(found))
-    for j, own in enumerate(axes):
+    for j, ax in enumerate(axes):
         if len(variables) == 1:
-            own.scatter(
-                observed,
-                100 * shares(fit.sites.counts)[:, found[j]],
-                color=GREY,
-                label="Sites",
-                **dots(len(observed)),
+            ax.scatter(
+                observed, 100 * shares(fit.sites.counts)[:, found[j]], color=GREY, label="Sites", **dots(len(observed))
             )
-            own.fill_between(
-                mesh[0],
-                *np.quantile(fitted[..., j], [0.025, 0.975], axis=0),
-                color=BLUE,
-                alpha=0.3,
-                linewidth=0,
+            ax.fill_between(
+                mesh[0], *np.quantile(fitted[..., j], [0.025, 0.975], axis=0), color=BLUE, alpha=0.3, linewidth=0
             )
-            own.plot(mesh[0], fitted[..., j].mean(axis=0), color=BLUE, label="Fitted share, with 95% band")
+            ax.plot(mesh[0], fitted[..., j].mean(axis=0), color=BLUE, label="Fitted share, with 95% band")
         else:
             # Only where there are sites: elsewhere the surface is the prior's.
             occupied = np.histogramdd(observed[:, ::-1], len(mesh[0]))[0] > 0
             surface = np.where(occupied, fitted[..., j].mean(axis=0).reshape(occupied.shape), np.nan)
-            figure.colorbar(own.pcolormesh(*mesh, surface, vmin=0), ax=own, label="%").ax.tick_params(labelsize=8)
-        title(own, names[j])
+            figure.colorbar(ax.pcolormesh(*mesh, surface, vmin=0), ax=ax, label="%").ax.tick_params(labelsize=8)
+        title(ax, names[j])
     figure.supxlabel(literal(variables[0], 80), fontsize=9)
     figure.supylabel("% of the count" if len(variables) == 1 else literal(variables[1], 60), fontsize=9)
     legend(figure)
@@ -66,28 +59,16 @@ def abundances(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
     """95% intervals of replicated counts, with the observed counts, at up to 150 sites in order of climate."""
     tree = open_kind(run, "validation")
     order = np.argsort(tree["data"]["observed"].values[:, 0], kind="stable")
-    sites, names = (
-        tree["data"]["site"].values[order[spread(len(order), _MOST_SITES)]],
-        _chosen(tree, taxa, 3)[1],
-    )
+    sites, names = (tree["data"]["site"].values[order[spread(len(order), _MOST_SITES)]], _chosen(tree, taxa, 3)[1])
     cells = cell_posterior(tree, sites=sites, taxa=names, draws=120)
-    limits, rank = (
-        np.quantile(cells["replicate"].values, [0.025, 0.975], axis=-1),
-        np.arange(1, len(sites) + 1),
-    )
+    limits, rank = (np.quantile(cells["replicate"].values, [0.025, 0.975], axis=-1), np.arange(1, len(sites) + 1))
     figure, axes = panels(len(names))
-    for j, own in enumerate(axes):
-        own.fill_between(
-            rank,
-            *limits[..., j],
-            color=BLUE,
-            alpha=0.35,
-            linewidth=0,
-            step="mid",
-            label="95% of replicated counts",
+    for j, ax in enumerate(axes):
+        ax.fill_between(
+            rank, *limits[..., j], color=BLUE, alpha=0.35, linewidth=0, step="mid", label="95% of replicated counts"
         )
-        own.scatter(rank, cells["counts"].values[:, j], s=6, color="black", linewidths=0, label="Observed")
-        title(own, names[j])
+        ax.scatter(rank, cells["counts"].values[:, j], s=6, color="black", linewidths=0, label="Observed")
+        title(ax, names[j])
     axes[0].set_ylabel("Count")
     figure.supxlabel(f"Sites, in order of {literal(tree['data']['variable'].values[0], 80)}", fontsize=9)
     legend(figure)
@@ -110,13 +91,13 @@ def surfaces(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
         both = [np.median(cells["replicate"].values[:, j], axis=-1), cells["counts"].values[:, j]]
         (fitted, observed), *edges, _ = binned_statistic_2d(*climate.T, both, bins=min(_LATTICE, int(len(some) ** 0.5)))
         column = axes[j :: len(names)]
-        for own, (kind, values) in zip(
+        for ax, (kind, values) in zip(
             column,
             {"fitted": fitted, "observed": observed, "|difference|": np.abs(fitted - observed)}.items(),
             strict=True,
         ):
-            mesh = own.pcolormesh(*edges, values.T, vmin=0, vmax=max(np.nanmax([fitted, observed]), 1))
-            title(own, f"{name}: {kind}")
+            mesh = ax.pcolormesh(*edges, values.T, vmin=0, vmax=max(np.nanmax([fitted, observed]), 1))
+            title(ax, f"{name}: {kind}")
         figure.colorbar(mesh, ax=column, location="top", label="Mean count", shrink=0.85).ax.tick_params(labelsize=8)
     figure.supxlabel(literal(data["variable"].values[0], 80), fontsize=9)
     figure.supylabel(literal(data["variable"].values[1], 80), fontsize=9)
@@ -129,10 +110,12 @@ def zero_probabilities(run: Run, *, cells: Sequence[tuple[str, str]] | None = No
     Given z, π is Beta(1 + z, 2 − z), so its posterior is a straight line set by P(z = 1).
     """
     tree = open_kind(run, "validation", "sweep")
-    if settings_of(tree).model != "zim":
-        raise PaleoflowError("Only the zim model has structural zeros.")
+    if "cells" not in tree and not (
+        tree.attrs["kind"] == "validation" and restore_fit(tree, 1).generative[0].zero_inflated
+    ):
+        raise PaleoflowError("This run has no structural zeros to show. Only the zim model has them.")
     if tree.attrs["kind"] == "sweep":
-        if cells is not None or "cells" not in tree:
+        if cells is not None:
             raise PaleoflowError("A sweep keeps a few cells with zero counts. For others, plot one setting's folder.")
         kept = tree["cells"].to_dataset().load()
         empty = kept["counts"].values[0] == 0
@@ -149,8 +132,8 @@ def zero_probabilities(run: Run, *, cells: Sequence[tuple[str, str]] | None = No
             .expand_dims(setting=["This run"])
         )
     figure, axes = panels(len(cells), size=(3.1, 1.9))
-    for own, (site, taxon) in zip(axes, cells, strict=True):
-        own.plot(
+    for ax, (site, taxon) in zip(axes, cells, strict=True):
+        ax.plot(
             [0, 1],
             [2, 0],
             color=GREY,
@@ -159,8 +142,8 @@ def zero_probabilities(run: Run, *, cells: Sequence[tuple[str, str]] | None = No
         )
         for j, setting in enumerate(chance["setting"].values):
             p = chance.sel(site=site, taxon=taxon, setting=setting).item()
-            own.plot([0, 1], [2 - 2 * p, 2 * p], color=COLOURS[j % len(COLOURS)], label=setting)
-        title(own, f"{taxon} at {site}")
+            ax.plot([0, 1], [2 - 2 * p, 2 * p], color=COLOURS[j % len(COLOURS)], label=setting)
+        title(ax, f"{taxon} at {site}")
     figure.supxlabel("π, the probability of a structural zero", fontsize=9)
     legend(figure, 3)
     return figure

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from paleo_core.model import spread
 from paleoflow._errors import PaleoflowError, listed
-from paleoflow._statistics.cells import positions
 from paleoflow._statistics.regions import parse_region
+from paleoflow._store.cells import positions
 from paleoflow._store.reading import Run, open_kind, summary_of
 from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, dots, legend, literal, panels, title
 
@@ -21,22 +21,22 @@ def site_posteriors(run: Run, *, sites: Sequence[str] | None = None, variable: s
     observed, climate = raw["observed"].values, raw["climate"].values
     chosen = np.argsort(observed)[spread(len(observed), 6)] if sites is None else positions(tree, "site", sites)
     figure, axes = panels(len(chosen))
-    for own, i in zip(axes, chosen, strict=True):
+    for ax, i in zip(axes, chosen, strict=True):
         density, tempered = raw["density"][i].values, calibrated["density"][i].values
-        own.fill_between(climate, density, color=BLUE, alpha=0.35, linewidth=0, label="Raw density")
-        own.plot(climate, tempered, color=ORANGE, linewidth=1.2, label="Calibrated")
-        own.hlines(
+        ax.fill_between(climate, density, color=BLUE, alpha=0.35, linewidth=0, label="Raw density")
+        ax.plot(climate, tempered, color=ORANGE, linewidth=1.2, label="Calibrated")
+        ax.hlines(
             np.zeros(len(region := parse_region(raw["region"][i].item()))),
             *region.T,
             BLUE,
             linewidth=6,
             label="Raw 95% HPD",
         )
-        own.axvline(observed[i], color="black", linewidth=1, label="Observed")
+        ax.axvline(observed[i], color="black", linewidth=1, label="Observed")
         shown = np.r_[climate[(tempered > 0.005 * tempered.max()) | (density > 0.005 * density.max())], observed[i]]
         margin = 0.05 * np.ptp(shown)
-        own.set(xlim=(shown.min() - margin, shown.max() + margin), yticks=[])
-        title(own, raw["site"][i].item())
+        ax.set(xlim=(shown.min() - margin, shown.max() + margin), yticks=[])
+        title(ax, raw["site"][i].item())
     figure.supxlabel(literal(raw["variable"].item(), 80), fontsize=9)
     legend(figure)
     return figure
@@ -45,26 +45,22 @@ def site_posteriors(run: Run, *, sites: Sequence[str] | None = None, variable: s
 def _against_observed(run: Run, residual: bool) -> Figure:
     raw = open_kind(run, "validation")["cross_validation"].to_dataset()
     figure, axes = panels(raw.sizes["variable"], size=(4.6, 3.6))
-    for own, name in zip(axes, raw["variable"].values, strict=True):
+    for ax, name in zip(axes, raw["variable"].values, strict=True):
         observed, mean, covered = (raw[key].sel(variable=name).values for key in ("observed", "mean", "covered"))
         shown = mean - observed if residual else mean
-        for mask, colour, label in (
-            (covered, BLUE, "Inside the raw 95% region"),
-            (~covered, RED, "Outside it"),
-        ):
-            own.scatter(observed[mask], shown[mask], color=colour, label=label, **dots(len(observed)))
+        for mask, colour, label in ((covered, BLUE, "Inside the raw 95% region"), (~covered, RED, "Outside it")):
+            ax.scatter(observed[mask], shown[mask], color=colour, label=label, **dots(len(observed)))
         ends = np.array([observed.min(), observed.max()])
-        own.plot(ends, ends * (not residual), color="black", linewidth=0.8)
+        ax.plot(ends, ends * (not residual), color="black", linewidth=0.8)
         if residual:
             parts = np.array_split(np.argsort(observed), min(10, len(observed) // 5))
-            own.plot(
+            ax.plot(
                 *([values[part].mean() for part in parts] for values in (observed, shown)),
                 color=ORANGE,
                 label="Local mean",
             )
-        own.set(
-            xlabel=f"Observed {literal(name, 50)}",
-            ylabel="Posterior mean − observed" if residual else "Posterior mean",
+        ax.set(
+            xlabel=f"Observed {literal(name, 50)}", ylabel="Posterior mean − observed" if residual else "Posterior mean"
         )
     legend(figure)
     return figure
@@ -85,9 +81,9 @@ def coverage(run: Run) -> Figure:
     tree = open_kind(run, "validation")
     nominal, names = np.linspace(0, 1, 101), tree["data"]["variable"].values
     figure, axes = panels(len(names), size=(4.6, 3.6))
-    for own, name in zip(axes, names, strict=True):
+    for ax, name in zip(axes, names, strict=True):
         error = 2 * np.sqrt(nominal * (1 - nominal) / tree["data"].sizes["site"])
-        own.fill_between(
+        ax.fill_between(
             nominal,
             nominal - error,
             nominal + error,
@@ -98,9 +94,9 @@ def coverage(run: Run) -> Figure:
         )
         for group, colour, label in (("cross_validation", BLUE, "Raw"), ("calibrated", ORANGE, "Calibrated")):
             levels = tree[group]["level"].sel(variable=name).values
-            own.plot(nominal, (levels[:, None] <= nominal).mean(axis=0), color=colour, label=label)
-        own.set(xlabel="Level of the HPD region", ylabel="Share of sites covered", xlim=(0, 1), ylim=(0, 1))
-        title(own, name)
+            ax.plot(nominal, (levels[:, None] <= nominal).mean(axis=0), color=colour, label=label)
+        ax.set(xlabel="Level of the HPD region", ylabel="Share of sites covered", xlim=(0, 1), ylim=(0, 1))
+        title(ax, name)
     legend(figure)
     return figure
 
@@ -112,12 +108,12 @@ def reference_distributions(run: Run, *, measures: Sequence[str] = ("T1", "T2"))
     if not measures or set(measures) - set(decisions):
         raise PaleoflowError(f"Choose measures among {listed(decisions, 20)}.")
     figure, axes = panels(len(measures), size=(3.8, 2.4))
-    for own, name in zip(axes, measures, strict=True):
+    for ax, name in zip(axes, measures, strict=True):
         decision, reference = decisions[name], tree["adequacy"]["reference"].sel(measure=name).values
-        own.stairs(*np.histogram(reference, 40), fill=True, color=BLUE, alpha=0.35, label="Reference")
-        own.hlines(0, decision["lower"], decision["upper"], BLUE, linewidth=6, label="95% HPD")
-        own.axvline(decision["observed"], color="black", label="Observed")
-        own.set_yticks([])
-        title(own, f"{name}: {'adequate' if decision['adequate'] else 'not adequate'}")
+        ax.stairs(*np.histogram(reference, 40), fill=True, color=BLUE, alpha=0.35, label="Reference")
+        ax.hlines(0, decision["lower"], decision["upper"], BLUE, linewidth=6, label="95% HPD")
+        ax.axvline(decision["observed"], color="black", label="Observed")
+        ax.set_yticks([])
+        title(ax, f"{name}: {'adequate' if decision['adequate'] else 'not adequate'}")
     legend(figure)
     return figure

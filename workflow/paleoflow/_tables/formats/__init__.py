@@ -20,12 +20,7 @@ from paleoflow._tables.sheet import Sheet, as_cell, build_sheet
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.DataArray | xr.Dataset
 MOST_BYTES = 2**31
-_PACKED = {
-    b"\x1f\x8b": "a gzip archive",
-    b"BZh91AY": "a bzip2 archive",
-    b"\xfd7zXZ": "an xz archive",
-    b"%PDF": "a PDF",
-}
+_PACKED = {b"\x1f\x8b": "a gzip archive", b"BZh91AY": "a bzip2 archive", b"\xfd7zXZ": "an xz archive", b"%PDF": "a PDF"}
 
 
 def _read_object(table: pd.DataFrame | xr.DataArray | xr.Dataset, label: str) -> Sheet:

@@ -76,15 +76,15 @@ def read_cornell(text: str, source: str) -> Sheet:
             raise PaleoflowError(f"{source}, line {end}: does not fit the format on line 2.") from None
         if sample == 0:
             break
-        own = values.setdefault(int(sample), {})
+        cells = values.setdefault(int(sample), {})
         for taxon, value in zip(map(int, couplets[::2]), couplets[1::2], strict=True):
-            if taxon in own:
+            if taxon in cells:
                 raise PaleoflowError(f"{source}, line {end}: taxon {taxon} stands twice in sample {sample:.0f}.")
             if taxon:
-                own[taxon] = value, end
+                cells[taxon] = value, end
     else:
         raise PaleoflowError(f"{source}: ends before the sample numbered 0 that closes the data. It is cut short.")
-    highest = max((taxon for own in values.values() for taxon in own), default=0)
+    highest = max((taxon for cells in values.values() for taxon in cells), default=0)
     labels, sample_lines = lines[end:], -(-max(values, default=0) // _NAMES_A_LINE)
     # Either list may name more than the data use. A line that is not full ends the taxa.
     split = -(-highest // _NAMES_A_LINE)
@@ -98,8 +98,8 @@ def read_cornell(text: str, source: str) -> Sheet:
     check_size(source, len(values), len(taxa))
     order = list(values.values())
     rows = [
-        [samples[sample - 1] or str(sample), *(own.get(k + 1, (0.0,))[0] for k in range(len(taxa)))]
-        for sample, own in values.items()
+        [samples[sample - 1] or str(sample), *(cells.get(k + 1, (0.0,))[0] for k in range(len(taxa)))]
+        for sample, cells in values.items()
     ]
 
     def place(row: int, column: int) -> str:

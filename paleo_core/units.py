@@ -26,6 +26,9 @@ class Units(NamedTuple):
     def to_model(self, climate: Array) -> Array:
         return (climate - self.offset) / self.factor
 
+    def to_user(self, climate: Array) -> Array:
+        return self.offset + self.factor * climate
+
     def inverse(self) -> "Units":
         return Units(-self.offset / self.factor, 1 / self.factor)
 

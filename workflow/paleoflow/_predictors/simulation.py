@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from paleo_core.bumps.model import BumpModel
 from paleo_core.counts import simulate_counts
-from paleo_core.model import Array
-from paleoflow._sampling.models import bump_prior, resolve
+from paleo_core.model import Array, Shape
+from paleoflow._predictors.bumps import Bumps
 from paleoflow._settings import PriorSettings, Settings
 
 
@@ -17,8 +16,7 @@ class Simulation:
     """One set of true response curves, from which any number of samples can be counted."""
 
     def __init__(self, taxa: int, dims: int, rng: Generator, **prior: Any) -> None:
-        settings = resolve(Settings(prior=PriorSettings(**prior)), 1, taxa, dims)
-        self.rng, self.model = rng, BumpModel(bump_prior(settings))
+        self.rng, self.model = rng, Bumps(Settings(prior=PriorSettings(**prior)), Shape(1, taxa, dims)).build_model()
         self.truth = self.model.name_atoms(self.model.draw_prior(taxa, rng)[None], np.zeros(1))
 
     def count(self, climate: Array, total: float, label: str) -> pd.DataFrame:

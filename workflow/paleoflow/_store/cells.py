@@ -6,10 +6,8 @@ import numpy as np
 import xarray as xr
 
 from paleo_core.cells import draw_cells
-from paleo_core.model import Array, count_draws
+from paleo_core.model import Array, batches, concatenate, count_draws, stream
 from paleoflow._errors import PaleoflowError, listed
-from paleoflow._runtime.checkpoints import concatenate
-from paleoflow._sampling.job import batches, stream
 from paleoflow._store.reading import Run, open_kind, restore_fit
 
 _BATCH_CELLS, _MOST_CELLS = 1_000_000, 200_000_000
@@ -47,14 +45,15 @@ def cell_posterior(
     if not 0 < len(rows) * len(columns) * draws <= _MOST_CELLS:
         raise PaleoflowError(f"Ask for between 1 and {_MOST_CELLS:,} values: sites × taxa × draws.")
     fit, rng, parts = restore_fit(tree, draws), stream(tree.attrs["seed"], "cells"), []
-    for chosen in batches(rows, _BATCH_CELLS / (count_draws(fit.draws) * fit.sites.counts.shape[1])):
-        response = fit.model.site_response(fit.draws, fit.sites, chosen)
-        cells = draw_cells(response, fit.sites.counts[chosen], fit.model.zero_inflated, rng)
-        parts.append({name: np.moveaxis(own[:draws, :, columns], 0, -1) for name, own in cells._asdict().items()})
+    model, theta = fit.generative
+    for chosen in batches(rows, _BATCH_CELLS / (count_draws(theta) * fit.sites.counts.shape[1])):
+        response = model.site_response(theta, fit.sites, chosen)
+        cells = draw_cells(response, fit.sites.counts[chosen], model.zero_inflated, rng)
+        parts.append({name: np.moveaxis(values[:draws, :, columns], 0, -1) for name, values in cells._asdict().items()})
     counts = tree["data"]["counts"].isel(site=rows, taxon=columns)
     drawn = {
-        name: (("site", "taxon", "draw"), own, {"description": _DESCRIPTIONS[name]})
-        for name, own in concatenate(parts).items()
+        name: (("site", "taxon", "draw"), values, {"description": _DESCRIPTIONS[name]})
+        for name, values in concatenate(parts).items()
     }
     return xr.Dataset(drawn | {"counts": counts.load()})
 

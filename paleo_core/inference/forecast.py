@@ -1,0 +1,116 @@
+"""The one form in which every method gives its answer: densities of climate, and joint draws from them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtr, ndtri
+
+from paleo_core.inference.calibration import log_scores
+from paleo_core.inference.conditionals import check_grid
+from paleo_core.inference.density import Joint, Marginals, joint, marginals
+from paleo_core.inference.grid import Grid
+from paleo_core.model import Array, Arrays, take
+
+
+class Linked(NamedTuple):
+    """One sample's distribution of all variables, as their marginals joined by a Gaussian copula."""
+
+    parts: list[Joint]
+    correlation: Array
+
+    def _cumulative(self, variable: int) -> tuple[Array, Array]:
+        part = self.parts[variable]
+        return part.edges[0], np.r_[0, np.exp(part.log_mass).cumsum()]
+
+    def log_density(self, values: Array) -> Array:
+        """At `values` (point, variable)."""
+        levels = np.transpose([np.interp(column, *self._cumulative(a)) for a, column in enumerate(values.T)])
+        z, precision = ndtri(np.clip(levels, 1e-12, 1 - 1e-12)), np.linalg.inv(self.correlation)
+        copula = (np.linalg.slogdet(precision)[1] - np.einsum("pa,ab,pb->p", z, precision - np.eye(z.shape[1]), z)) / 2
+        return copula + sum(part.log_density(values[:, [a]]) for a, part in enumerate(self.parts))
+
+    def draw(self, count: int, rng: Generator) -> Array:
+        """Independent draws (draw, variable)."""
+        levels = copula_levels(self.correlation, count, rng)
+        return np.transpose([np.interp(column, *self._cumulative(a)[::-1]) for a, column in enumerate(levels.T)])
+
+
+def copula_levels(correlation: Array, count: int, rng: Generator) -> Array:
+    """Uniform draws (draw, variable) whose normal scores have this correlation."""
+    return ndtr(rng.standard_normal((count, len(correlation))) @ np.linalg.cholesky(correlation).T)
+
+
+class Forecast(NamedTuple):
+    """Densities for some samples, as log p(x | y) − log p(x) at the nodes of a grid.
+
+    The variables make either one block, on their joint grid, or a block each, joined by `correlation`. Calibration
+    raises the ratio to a power. A method that has no prior gives a flat one.
+    """
+
+    log_ratio: Array  # (sample, block, node)
+    log_prior: Array  # (sample, block, node)
+    correlation: Array  # (sample, block, block)
+    details: Arrays  # whatever else the method knows of each sample, as (sample, …)
+
+    @classmethod
+    def on_joint_grid(cls, log_ratio: Array, log_prior: Array, details: Arrays) -> "Forecast":
+        """From `log_ratio` (sample, node) and `log_prior` (node,)."""
+        ratio = log_ratio[:, None]
+        return cls(ratio, np.broadcast_to(log_prior, ratio.shape), np.ones((len(ratio), 1, 1)), details)
+
+    @classmethod
+    def normal(cls, means: Array, covariance: Array, grid: Grid) -> "Forecast":
+        """Normal errors about `means` (sample, variable)."""
+        sd = np.sqrt(np.diag(covariance))
+        ratio = -0.5 * ((grid.axes - means[..., None]) / sd[:, None]) ** 2
+        # Variables whose errors are all but the same must still have a joint density.
+        correlation = 0.999 * covariance / np.outer(sd, sd) + 0.001 * np.eye(len(sd))
+        return cls(ratio, np.zeros(ratio.shape), np.tile(correlation, (len(means), 1, 1)), {})
+
+    def select(self, samples: Array) -> "Forecast":
+        return Forecast(
+            self.log_ratio[samples], self.log_prior[samples], self.correlation[samples], take(self.details, samples)
+        )
+
+    def pack(self) -> Arrays:
+        """As plain arrays, to be saved. The samples of one forecast share their prior and correlation."""
+        shared = {"log_prior": self.log_prior[0], "correlation": self.correlation[0]}
+        return self.details | shared | {"log_ratio": self.log_ratio.astype(np.float32)}
+
+    def _by_block(self, grid: Grid, power: float | Array) -> list[tuple[Array, Grid]]:
+        tempered = self.log_prior + np.reshape(power, (-1, 1, 1)) * self.log_ratio
+        return list(zip(tempered.swapaxes(0, 1), grid.blocks(tempered.shape[1]), strict=True))
+
+    def marginals(self, grid: Grid, power: float | Array = 1.0) -> Marginals:
+        masses, edges = zip(*(marginals(*block) for block in self._by_block(grid, power)), strict=True)
+        return Marginals(np.hstack(masses), np.vstack(edges))
+
+    def joint(self, sample: int, grid: Grid, truth: Array) -> Joint | Linked:
+        """One sample's raw distribution, in a box that also holds `truth`."""
+        log_density, count = self.log_prior[sample] + self.log_ratio[sample], self.log_ratio.shape[1]
+        parts = [joint(*block) for block in zip(log_density, grid.blocks(count), np.split(truth, count), strict=True)]
+        return parts[0] if count == 1 else Linked(parts, self.correlation[sample])
+
+    def joint_ratio(self) -> Array:
+        """The log ratio (sample, node) on the joint grid, taking the blocks as independent."""
+        total = self.log_ratio[:, 0]
+        for block in self.log_ratio.swapaxes(0, 1)[1:]:
+            total = (total[:, :, None] + block[:, None]).reshape(len(total), -1)
+        return total
+
+    def scores(self, grid: Grid, truth: Array) -> Array:
+        """The log density of `truth` (sample, variable) under each candidate power, as (sample, candidate)."""
+        count = self.log_ratio.shape[1]
+        return np.sum(
+            [
+                [log_scores(self.log_ratio[i, b], self.log_prior[i, b], block, x) for i, x in enumerate(part)]
+                for b, (block, part) in enumerate(zip(grid.blocks(count), np.hsplit(truth, count), strict=True))
+            ],
+            axis=0,
+        )
+
+    def check(self, grid: Grid, power: float = 1.0) -> Arrays:
+        """How well the grid holds each sample's density."""
+        resolution, edge_mass = zip(*(check_grid(*block) for block in self._by_block(grid, power)), strict=True)
+        return {"grid_resolution": np.min(resolution, axis=0), "edge_mass": np.max(edge_mass, axis=0)}

@@ -1,0 +1,1 @@
+"""The methods that predict climate from counts, behind one protocol. `registry` lists them."""

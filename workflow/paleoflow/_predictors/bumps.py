@@ -1,0 +1,42 @@
+"""The defaults of `zim`, `dm` and `unimodal`, under the fast engine."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from paleo_core.bumps.atoms import Prior
+from paleo_core.bumps.model import BumpModel
+from paleoflow._predictors.mcmc import Mcmc
+
+
+class Bumps(Mcmc):
+    leaves_out = True
+
+    def prior_defaults(self, model: str) -> dict[str, Any]:
+        shape, scale, concentration = (11.0, 30.0, 10.0) if self.shape.variables == 1 else (4.1, 5.1, 1.0)
+        bumps = {"optimum_mean": 0.0, "tolerance_shape": shape, "tolerance_scale": scale}
+        if model == "unimodal":  # as tall, in the median, as the mixtures' ten components together
+            return bumps | {"height_median": 10.0, "height_log_sd": 2.0}
+        return bumps | {"concentration": concentration, "components": 10}
+
+    def sampler_defaults(self) -> dict[str, Any]:
+        # Many sites pin Θ down: it takes longer to find, and then few draws serve each site.
+        sites, _, dims = self.shape
+        warmup, importance = np.clip(sites // 6, 300, 1500), np.clip(100_000 // (sites * dims**2), 100, 1000)
+        thin = 5 if 150 <= sites < 3000 else 4
+        return {"chains": 4, "warmup": int(warmup), "draws": 250, "thin": thin, "importance_draws": int(importance)}
+
+    def build_model(self) -> BumpModel:
+        given = self.settings.prior.model_dump(exclude_none=True)
+        prior = Prior(
+            components=given.get("components", 1),
+            concentration=float(given.get("concentration", 1)),
+            optimum_mean=tuple(map(float, given["optimum_mean"])),
+            tolerance_shape=float(given["tolerance_shape"]),
+            tolerance_scale=float(given["tolerance_scale"]),
+            log_height_mean=math.log(given.get("height_median", 1)),
+            log_height_sd=float(given.get("height_log_sd", 0)),
+            zero_inflated=self.settings.model == "zim",
+        )
+        return BumpModel(prior)

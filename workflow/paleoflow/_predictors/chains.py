@@ -1,0 +1,42 @@
+"""What is asked of Markov chains and of importance weights, before either is trusted."""
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from paleo_core.inference.weights import LEAST_EFFECTIVE_DRAWS
+from paleo_core.model import Array, Arrays, Model, count_draws, pool
+
+# Responses are diagnosed at the sites that stand at these ranks of each variable.
+_CHECKED_RANKS = (0.1, 0.3, 0.5, 0.7, 0.9)
+
+
+def checked_climates(climate: Array) -> Array:
+    ranks = (np.array(_CHECKED_RANKS) * (len(climate) - 1)).round().astype(int)
+    return climate[np.argsort(climate, axis=0, kind="stable")[ranks].T.ravel()]
+
+
+def diagnose_chains(model: Model, draws: Arrays, climate: Array) -> Arrays:
+    """Rank-normalised split R-hat and bulk ESS of what the data identify. `draws` is (chain, draw, …)."""
+    pooled = pool(draws)
+    response = model.response(pooled, checked_climates(climate)).reshape(count_draws(pooled), -1)
+    values = np.column_stack([response, pooled["log_likelihood"]]).reshape(*draws["log_likelihood"].shape, -1)
+    if len(values) == 1:
+        values = values[0, : values.shape[1] // 2 * 2].reshape(2, -1, values.shape[2])
+    # A response that sits on the floor of `exp` in every draw is constant, and has no R-hat.
+    values, axes = values[..., np.ptp(values, axis=(0, 1)) > 0], {"chain_axis": 0, "draw_axis": 1}
+    return {"rhat": np.nan_to_num(array_stats.rhat(values, **axes), nan=np.inf), "ess": array_stats.ess(values, **axes)}
+
+
+def smooth_weights(log_weights: Array) -> tuple[Array, float]:
+    """Pareto-smoothed log weights, and the shape k of their tail."""
+    if len(log_weights) < LEAST_EFFECTIVE_DRAWS:
+        return log_weights, np.inf  # too few to have a tail, or to be trusted
+    if np.ptp(np.sort(log_weights)[-len(log_weights) // 5 :]) < 1e-9:
+        return log_weights, 0.0  # equal weights have no tail to fit
+    with np.errstate(all="ignore"):
+        smoothed, k = array_stats.psislw(-log_weights)  # it expects log likelihoods, and negates them
+    if not (np.isfinite(k) and np.isfinite(smoothed).all()):
+        return log_weights, np.inf
+    if smoothed[log_weights.argmax()] < smoothed[log_weights.argmin()]:
+        raise RuntimeError("This version of arviz-stats has changed the sign convention of psislw.")
+    return smoothed, float(k)

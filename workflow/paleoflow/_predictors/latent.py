@@ -1,0 +1,26 @@
+"""The defaults of the `latent` model."""
+
+from typing import Any
+
+import numpy as np
+
+from paleo_core.latent.model import LatentModel
+from paleo_core.model import Model
+from paleoflow._predictors.mcmc import Mcmc
+
+
+class Latent(Mcmc):
+    """Each site has a w of its own in the fit, so it cannot be weighted out, and is held out in folds."""
+
+    def prior_defaults(self, model: str) -> dict[str, Any]:
+        return {"climate": "training", "gradients": min(12, max(self.shape.taxa // 2, 1))}
+
+    def sampler_defaults(self) -> dict[str, Any]:
+        # Small tables can afford longer chains. Large ones keep few draws, since each holds every site's gradients.
+        sites, taxa, dims = self.shape
+        warmup, draws = (300, 200) if sites < 1000 else (200, 50)
+        thin, importance = np.clip(50_000 // (sites * taxa), 2, 8), np.clip(40_000 // (sites * dims**2), 16, 100)
+        return {"chains": 4, "warmup": warmup, "draws": draws, "thin": int(thin), "importance_draws": int(importance)}
+
+    def build_model(self) -> Model:
+        return LatentModel(self.settings.prior.gradients or 0)

@@ -1,0 +1,89 @@
+"""The paper's own engine, which holds sites out by its published weights and never refits."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from paleo_core.inference.conditionals import first_grid
+from paleo_core.inference.density import kernel_density
+from paleo_core.inference.forecast import Forecast
+from paleo_core.inference.grid import Grid
+from paleo_core.model import Array, Arrays, Sites, Sweeps, concatenate, stack, stream
+from paleo_core.published.model import PublishedModel
+from paleoflow._errors import PaleoflowError
+from paleoflow._predictors.bumps import Bumps
+from paleoflow._runtime.compiling import compiling, tiny_sites
+from paleoflow._settings import Settings
+
+# Draws are binned on the nodes, which must therefore be closer than a likelihood needs.
+_SPACING_A_VARIABLE = 0.06
+_STEP_SECONDS_AN_ATOM = 2e-8
+_POOLED = "pooled_"
+
+
+@cache
+def _compile_steps(model: PublishedModel) -> None:
+    sites, rng = tiny_sites(model.dims), np.random.default_rng(0)
+    state, draws = model.advance(model.start(sites, rng), sites, Sweeps(0, 1, 0, 1), rng)
+    model.draw_site(model.pool_resamples(stack([state]), stack([draws])), sites, 0, 1, rng)
+
+
+class PaperEngine(Bumps):
+    engine = "paper"
+    leaving_out = "leave-one-out importance resampling MCMC (IRMCMC), with the published weights"
+    generative: PublishedModel
+
+    def sampler_defaults(self) -> dict[str, Any]:
+        warmup, draws, steps = (20_000, 10_000, 50) if self.shape.variables == 1 else (10_000, 20_000, 100)
+        lengths = {"chains": 1, "warmup": warmup, "draws": draws, "thin": 1}
+        return lengths | {"resamples": 200, "steps": steps, "importance_draws": 1000}
+
+    def resolve(self, settings: Settings) -> tuple[dict[str, Any], dict[str, Any]]:
+        prior, sampler = super().resolve(settings)
+        if not settings.folds:
+            if sampler["resamples"] > sampler["draws"]:
+                raise PaleoflowError(
+                    "sampler.resamples cannot exceed sampler.draws: they are taken without replacement."
+                )
+            if prior["climate"] != "normal":
+                raise PaleoflowError('The paper\'s engine needs prior.climate = "normal".')
+            sampler["site_draws"] = sampler["resamples"] * sampler["steps"]
+        return prior, sampler
+
+    def build_model(self) -> PublishedModel:
+        resamples = 0 if self.settings.folds else self.lengths.resamples
+        return PublishedModel(super().build_model().prior, self.climate_prior, resamples)
+
+    def prepare(self) -> None:
+        super().prepare()
+        if self.generative.resamples:
+            with compiling():
+                _compile_steps(self.generative)
+
+    def combine(self, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
+        fit = super().combine(sites, outputs, states)
+        if self.generative.resamples:
+            pooled = self.generative.pool_resamples(stack(states), stack(map(concatenate, outputs)))
+            fit |= {_POOLED + name: values for name, values in pooled.items()}
+        return fit
+
+    def choose_grid(self, fit: Arrays, sites: Sites, counts: Array) -> Grid:
+        if _POOLED + "atoms" not in fit:
+            return super().choose_grid(fit, sites, counts)
+        return first_grid(self.climate_prior, sites.climate, _SPACING_A_VARIABLE * self.shape.variables)
+
+    def sample_seconds(self, draws: int | None = None) -> float:
+        if draws or not self.generative.resamples:
+            return super().sample_seconds(draws)
+        return self.site_draws * self.shape.taxa * self.generative.prior.components * _STEP_SECONDS_AN_ATOM
+
+    def leave_out(self, fit: Arrays, sites: Sites, chosen: Array, grid: Grid) -> Forecast:
+        pooled = {name.removeprefix(_POOLED): values for name, values in fit.items() if name.startswith(_POOLED)}
+        steps, log_prior = self.lengths.steps, self.log_prior(sites, grid)
+        draws = np.array(
+            [self.generative.draw_site(pooled, sites, i, steps, stream(self.seed, "steps", i)) for i in chosen]
+        )
+        log_ratio = np.array([kernel_density(site, grid, log_prior) for site in draws]) - log_prior
+        details = {"draws": draws.astype(np.float32), "effective_draws": pooled["effective_draws"][chosen]}
+        return Forecast.on_joint_grid(log_ratio, log_prior, details)

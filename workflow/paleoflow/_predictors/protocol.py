@@ -1,0 +1,126 @@
+"""What the workflow knows of a method. It works in the model's units, on arrays, and knows nothing of files or Dask."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+
+from paleo_core.inference.climate_prior import ClimatePrior
+from paleo_core.inference.conditionals import refine_grid
+from paleo_core.inference.forecast import Forecast, copula_levels
+from paleo_core.inference.grid import Grid
+from paleo_core.model import Array, Arrays, Model, Shape, Sites, spread, stream
+from paleo_core.units import Units
+from paleoflow._errors import PaleoflowError
+from paleoflow._runtime.compiling import compile_kernels
+from paleoflow._settings import PriorSettings, SamplerSettings, Settings
+
+# From the sites and the state that the step before left, to a new state and this step's output.
+Step = Callable[[Sites, Arrays], tuple[Arrays, Arrays]]
+# Steps and batches are cut to about this long, which bounds what a stop loses and how long it takes.
+TASK_SECONDS = 1.0
+
+
+class Predictor(ABC):
+    """A method that is fitted on sites, and gives the density of climate for new counts. A fit is plain arrays."""
+
+    engine: ClassVar[str] = "fast"
+    # Whether `leave_out` can predict a site from the fit to all sites. If not, sites are held out in folds.
+    leaves_out = False
+    # A model of the counts, where the method has one. It gives response curves and replicated counts.
+    generative: Model | None = None
+    # For the methods paragraph: how it is fitted, and how `leave_out` works.
+    fitting = leaving_out = ""
+
+    def __init__(self, settings: Settings, shape: Shape) -> None:
+        if settings.engine != self.engine:
+            raise PaleoflowError(
+                f"The paper's engine runs zim, dm and unimodal. Use --engine fast for {settings.model}."
+            )
+        self.shape, self.seed = shape, settings.seed
+        prior, sampler = self.resolve(settings)
+        self.settings = settings.model_copy(
+            update={"prior": PriorSettings(**prior), "sampler": SamplerSettings(**sampler)}
+        )
+        self.site_draws: int = sampler["site_draws"]
+
+    def resolve(self, settings: Settings) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The keys of [prior] and [sampler] that this method uses, with every default written out."""
+        return {}, {"site_draws": settings.sampler.site_draws or 2000}
+
+    @abstractmethod
+    def lanes(self, number: int) -> list[list[Step]]:
+        """The work of fit `number`, of which 0 sees all sites. Lanes run side by side, and their steps in turn."""
+
+    @abstractmethod
+    def combine(self, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
+        """The fit, from each lane's outputs and last state. If it has `rhat` and `ess`, they are reported."""
+
+    @abstractmethod
+    def predict(self, fit: Arrays, sites: Sites, counts: Array, grid: Grid) -> Forecast:
+        """The densities for `counts` (sample, taxon). `sites` are those that the fit saw."""
+
+    def leave_out(self, fit: Arrays, sites: Sites, chosen: Array, grid: Grid) -> Forecast:
+        """The densities of sites that the fit saw, without their climates. Those marked `failed` are refitted."""
+        raise NotImplementedError
+
+    def ensemble(
+        self, fit: Arrays, sites: Sites, counts: Array, grid: Grid, members: int, rngs: list[Generator]
+    ) -> Forecast:
+        """`predict`, with the detail `ranks` (sample, member, variable): joint draws, as levels of the marginals."""
+        forecast = self.predict(fit, sites, counts, grid)
+        ranks = [copula_levels(link, members, rng) for link, rng in zip(forecast.correlation, rngs, strict=True)]
+        return forecast._replace(details={"ranks": np.array(ranks)})
+
+    def count_draws(self, fit: Arrays) -> int:
+        """How many versions of the fit an ensemble's members are shared among. Here they are all alike."""
+        return 100
+
+    def choose_grid(self, fit: Arrays, sites: Sites, counts: Array) -> Grid:
+        """A grid that holds the densities of these counts."""
+        some = counts[spread(len(counts), 500)]
+        extent = ClimatePrior(tuple(sites.climate.mean(axis=0)), tuple(sites.climate.var(axis=0) * 3), 0.0, False)
+        return refine_grid(
+            lambda grid: self.predict(fit, sites, some, grid).check(grid).values(), extent, sites.climate
+        )
+
+    def log_prior(self, sites: Sites, grid: Grid) -> Array:
+        """log p(x) on the joint grid, from which a smoothed core starts and jumps."""
+        return np.zeros(grid.size**grid.dims)
+
+    def sample_seconds(self, draws: int | None = None) -> float:
+        """A rough cost of predicting one sample, from this many draws of the fit. It only sizes tasks."""
+        return 1e-3
+
+    def prepare(self) -> None:
+        """Compile or load the kernels that it runs."""
+        compile_kernels(self.generative, self.shape.variables)
+
+    def groups(self, fit: Arrays, outputs: list[list[Arrays]], data: xr.Dataset, units: Units) -> dict[str, xr.Dataset]:
+        """The fit as groups of the store."""
+        arrays = {name: ([f"{name}_{axis}" for axis in range(np.ndim(array))], array) for name, array in fit.items()}
+        return {"fit": xr.Dataset(arrays)}
+
+    def restore(self, tree: xr.DataTree, units: Units, most_draws: int) -> Arrays:
+        """The inverse of `groups`."""
+        return {str(name): array.values for name, array in tree["fit"].data_vars.items()}
+
+
+class DirectPredictor(Predictor):
+    """A predictor whose fit is quick enough to be one step."""
+
+    @abstractmethod
+    def fit(self, sites: Sites, rng: Generator) -> Arrays: ...
+
+    def _step(self, number: int, sites: Sites, state: Arrays) -> tuple[Arrays, Arrays]:
+        return {}, self.fit(sites, stream(self.seed, "fit", number))
+
+    def lanes(self, number: int) -> list[list[Step]]:
+        return [[partial(self._step, number)]]
+
+    def combine(self, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
+        return outputs[0][0]

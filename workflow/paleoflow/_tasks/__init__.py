@@ -1,0 +1,1 @@
+"""Fits and predictions as checkpointed tasks of a Dask graph, for any predictor."""

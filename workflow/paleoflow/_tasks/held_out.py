@@ -1,0 +1,105 @@
+"""The graph that predicts every site without its climate: the anchor, the sites that it leaves out, and refits."""
+
+from collections.abc import Generator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from paleo_core.folds import spread_over_gradient
+from paleo_core.model import Array, Arrays, batches, concatenate
+from paleoflow._predictors.protocol import TASK_SECONDS
+from paleoflow._runtime.checkpoints import load
+from paleoflow._runtime.graph import Task
+from paleoflow._tasks.fits import fit_tasks
+from paleoflow._tasks.job import ANCHOR, Fit, Job
+
+_MOST_REFITS = 10
+# Failed sites are held out together up to this share of all sites, which barely weakens a fit.
+_GROUP_SHARE = 0.05
+# What a predictor may say of a site, and what stands where it does not.
+_DETAILS = dict.fromkeys(("pareto_k", "pareto_k_limit", "effective_draws", "chain_disagreement"), np.nan) | {
+    "failed": False
+}
+
+
+class Predictions(NamedTuple):
+    """Where each site's density lies, and what is known of it."""
+
+    files: list[Path]
+    sites: Arrays  # in site order: its details and scores, its `fit`, and `file`, an index into `files`
+    fits: list[Fit]
+
+
+def _predict(job: Job, fit: Fit, chosen: Array) -> Arrays:
+    predictor, sites, grid = job.ready(), job.sites, job.grid
+    if fit == ANCHOR:
+        forecast = predictor.leave_out(job.fitted(fit), sites, chosen, grid)
+    else:
+        forecast = predictor.predict(job.fitted(fit), sites.without(fit.held_out), sites.counts[chosen], grid)
+    unknown = {name: np.full(len(chosen), value) for name, value in _DETAILS.items()}
+    scores = forecast.scores(grid, sites.climate[chosen])
+    return unknown | forecast.pack() | forecast.check(grid) | {"site": chosen, "scores": scores}
+
+
+def _site_tasks(job: Job, fit: Fit) -> list[Task]:
+    """Tasks for the sites that a fit holds out; for the anchor, all of them."""
+    sites, stage = job.predictor.shape.sites, "sites" if fit == ANCHOR else "refits"
+    size, after = (
+        min(TASK_SECONDS / 2 / job.predictor.sample_seconds(), 64, sites / 8),
+        (job.grid_path, job.path(fit, "diagnosis")),
+    )
+    return [
+        Task(stage, job.path(fit, f"sites{chosen[0]}"), partial(_predict, job, fit, chosen), after)
+        for chosen in batches(np.array(fit.held_out or range(sites)), size)
+    ]
+
+
+def _clear(job: Job, fit: Fit) -> Arrays:
+    """A refit is spent once its sites are predicted, and many refits would fill a disk."""
+    for path in [*job.path(fit, "").parent.glob("lane*"), job.path(fit, "fit")]:
+        path.unlink(missing_ok=True)
+    return {}
+
+
+def _refit_tasks(job: Job, fit: Fit) -> list[Task]:
+    predictions = _site_tasks(job, fit)
+    outputs = tuple(task.output for task in predictions)
+    fitting = [] if all(path.exists() for path in outputs) else fit_tasks(job, fit)
+    return [*fitting, *predictions, Task("refits", job.path(fit, "cleared"), partial(_clear, job, fit), outputs)]
+
+
+def _read(job: Job, fit: Fit, files: list[Path]) -> Arrays:
+    """What a fit found of its sites. Their files are added to `files`."""
+    parts = []
+    for task in _site_tasks(job, fit):
+        part = load(task.output, ["site", "scores", "grid_resolution", "edge_mass", *_DETAILS])
+        parts.append(
+            part | {"file": np.full(len(part["site"]), len(files)), "fit": np.full(len(part["site"]), fit.number)}
+        )
+        files.append(task.output)
+    return concatenate(parts)
+
+
+def cross_validate(job: Job, folds: Array | None) -> Generator[list[Task], None, Predictions]:
+    """Waves of tasks. Without `folds` (site,), the anchor leaves each site out, and only its failures are refitted."""
+    choose_grid = partial(job.choose_grid, job.work / "sites.npz")
+    wave = [*fit_tasks(job, ANCHOR), Task("grid", job.grid_path, choose_grid, (job.path(ANCHOR, "diagnosis"),))]
+    files: list[Path] = []
+    count, parts = job.predictor.shape.sites, []
+    held = np.arange(count)
+    if folds is None:
+        yield wave + _site_tasks(job, ANCHOR)
+        wave, parts = [], [_read(job, ANCHOR, files)]
+        held = np.flatnonzero(parts[0]["failed"])
+        groups = int(np.clip(np.ceil(len(held) / max(int(_GROUP_SHARE * count), 1)), 1, _MOST_REFITS))
+        folds = spread_over_gradient(job.sites.climate[held], groups)
+    fits = [Fit(int(fold) + 1, tuple(held[folds == fold].tolist())) for fold in np.unique(folds)]
+    yield wave + [task for fit in fits for task in _refit_tasks(job, fit)]
+    rows = concatenate(parts + [_read(job, fit, files) for fit in fits])
+    latest = np.zeros(count, dtype=int)
+    np.maximum.at(latest, rows["site"], np.arange(len(rows["site"])))
+    # A refitted site keeps the k that called for its refit.
+    weights = {name: part[name] for part in parts for name in ("pareto_k", "pareto_k_limit")}
+    return Predictions(files, {name: values[latest] for name, values in rows.items()} | weights, [ANCHOR, *fits])

@@ -1,0 +1,65 @@
+"""What every task of one validation needs to know."""
+
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from paleo_core.inference.grid import Grid
+from paleo_core.model import Arrays, Sites
+from paleoflow._predictors.protocol import Predictor
+from paleoflow._runtime.checkpoints import load
+
+
+class Fit(NamedTuple):
+    """One fit of the predictor. Number 0 is the anchor, which holds no site out."""
+
+    number: int
+    held_out: tuple[int, ...] = ()
+
+
+ANCHOR = Fit(0)
+
+
+@lru_cache(maxsize=4)
+def load_shared(path: Path) -> Arrays:
+    """A checkpoint that many tasks read. Its path holds the run's fingerprint, so it cannot go stale."""
+    return load(path)
+
+
+@dataclass(frozen=True)
+class Job:
+    """Its folder holds `sites.npz`, then `grid.npz` and a folder for each fit."""
+
+    work: Path
+    predictor: Predictor
+
+    @property
+    def sites(self) -> Sites:
+        return Sites(**load_shared(self.work / "sites.npz"))
+
+    @property
+    def grid_path(self) -> Path:
+        return self.work / "grid.npz"
+
+    @property
+    def grid(self) -> Grid:
+        saved = load(self.grid_path)
+        return Grid(saved["centre"], saved["stretch"], float(saved["step"]), int(saved["half"]))
+
+    def path(self, fit: Fit, name: str) -> Path:
+        return self.work / f"fit{fit.number}" / f"{name}.npz"
+
+    def fitted(self, fit: Fit) -> Arrays:
+        return load_shared(self.path(fit, "fit"))
+
+    def ready(self) -> Predictor:
+        self.predictor.prepare()
+        return self.predictor
+
+    def choose_grid(self, counts: Path) -> Arrays:
+        """The one grid of all fits, which must hold the densities of the counts in that checkpoint."""
+        grid = self.ready().choose_grid(self.fitted(ANCHOR), self.sites, load_shared(counts)["counts"])
+        return {name: np.asarray(value) for name, value in asdict(grid).items()}
