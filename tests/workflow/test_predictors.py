@@ -82,9 +82,11 @@ def test_a_run_in_other_units_has_whole_densities_and_is_the_work_done_in_memory
     live = fit_now(stored.predictor, stored.sites)[0]
     grid = stored.predictor.choose_grid(live, stored.sites, SITES.counts)
     in_memory = summarise(held_out(case, stored.sites, grid=grid).marginals(grid))
-    # The draws are the same. `latent` iterates a batch of samples to a tolerance, and the graph has other batches.
-    assert (abs(raw["mean"] - 1.8 * UNITS.to_user(in_memory["mean"]) - 32) < 0.005 * raw["sd"]).all()
-    np.testing.assert_allclose(raw["sd"], 1.8 * UNITS.factor * in_memory["sd"], rtol=0.005)
+    # The fits are the same. But `latent` iterates a whole batch of samples until each log likelihood is within 0.1 of
+    # its peak, and the graph has other batches. An error of 0.1 moves a mean or an sd by at most 0.05 sd.
+    slack = 0.05 if case[0] == "latent" else 1e-4
+    assert (abs(raw["mean"] - 1.8 * UNITS.to_user(in_memory["mean"]) - 32) < slack * raw["sd"]).all()
+    np.testing.assert_allclose(raw["sd"], 1.8 * UNITS.factor * in_memory["sd"], rtol=slack)
     assert (abs(raw["draws"].mean("draw") - raw["mean"]) < 5 * raw["sd"] / 200**0.5).all()
     now, then = (stored.predictor.predict(fit, stored.sites, SITES.counts[:5], grid) for fit in (live, stored.arrays))
     np.testing.assert_allclose(then.marginals(grid).mass, now.marginals(grid).mass, atol=1e-6)

@@ -111,6 +111,11 @@ def test_a_sum_with_a_slip_is_still_a_sum_and_the_reason_names_its_parts(counts)
     }
 
 
+def test_a_short_cores_age_is_no_taxon_though_it_starts_at_zero_among_the_taxa(counts):
+    counts.insert(4, "age", 10 * np.arange(14))
+    assert paleoflow.inspect(counts[:4]).attrs["age_column"] == "age"
+
+
 def test_taxa_outside_the_total_stay_taxa(counts):
     found = paleoflow.inspect(counts.assign(**{"Pollen sum": counts[TAXA[:5]].sum(axis=1)})).attrs
     assert (found["taxa_names"], found["total_column"]) == (TAXA, "Pollen sum")

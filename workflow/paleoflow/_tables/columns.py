@@ -12,7 +12,7 @@ from paleoflow._tables import ages, vocabulary
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.numbers import looks_like_a_code, marked, values_by_code
 from paleoflow._tables.options import Reading
-from paleoflow._tables.roles.clues import ORDERED, RUNNING, is_dose
+from paleoflow._tables.roles.clues import LIKELY, ORDERED, RUNNING, is_dose
 from paleoflow._tables.roles.decision import Decision, decide
 from paleoflow._tables.roles.evidence import Clue, Numbers
 from paleoflow._tables.sheet import BLANK, NUMBER, PRESENCE_MARKS, TEXT
@@ -136,13 +136,15 @@ def _doubts(judged: Numbers, decision: Decision) -> list[str]:
         for column, clue in sorted(decision.doubts.items())
     ]
     doses = [judged.names[column] for column in decision.aside if is_dose(judged, column)]
-    found = [clue.role for column, clue in decision.aside.items() if not is_dose(judged, column)]
+    found = [
+        clue.role for column, clue in decision.aside.items() if clue.points > LIKELY and not is_dose(judged, column)
+    ]
     dense = [name for column, name in enumerate(judged.names) if judged.dense[column] and column not in decision.aside]
     if doses and dense and vocabulary.MARKER not in found and not decision.closes:
         dense.sort(key=vocabulary.is_taxon_like)
         notes.append(
-            f"'{doses[0]}' looks like the dose of an added marker, but no count of the marker was found. "
-            f"If it is one of {listed(dense, 30)}, pass --ignore with its name."
+            f"'{doses[0]}' looks like the dose of an added marker, but no column is plainly its count. "
+            f"If that is one of {listed(dense, 30)}, pass --ignore with its name."
         )
     return notes
 

@@ -28,6 +28,11 @@ def one_way(values: Array) -> float:
     return forward - 3 * back + min(len(steps) - forward - back, forward) / 2
 
 
+def _comes_and_goes(values: Array) -> bool:
+    """Whether a column is often zero, and rises and falls, as a taxon does."""
+    return bool((values == 0).sum() > 1 and len(np.unique(values)) > 2 and one_way(values) < 0.5 * (len(values) - 1))
+
+
 def _by_name(numbers: Numbers, column: int, among_taxa: bool, typical_sum: float) -> Iterator[Clue]:
     name, values, dense = numbers.names[column], numbers.given(column), numbers.dense[column]
     role = vocabulary.role_of(name, numbers.remarks[column])
@@ -35,7 +40,7 @@ def _by_name(numbers: Numbers, column: int, among_taxa: bool, typical_sum: float
         yield Clue(CERTAIN, role, BY_NAME)  # some totals include the marker
     elif role == TOTAL and len(values) and np.median(values) < typical_sum / 10:
         yield Clue(LIKELY if dense else DOUBT, TOTAL, "its name suggests so, though it is too small for one")
-    elif role and among_taxa and not dense and role not in _COUNTED_TOO and len(np.unique(values)) > 2:
+    elif role and among_taxa and not dense and role not in _COUNTED_TOO and _comes_and_goes(values):
         yield Clue(DOUBT, role, "its name suggests so, though it is often zero and stands among the taxa")
     elif role:
         yield Clue(FIRM, role, BY_NAME)

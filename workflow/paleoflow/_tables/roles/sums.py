@@ -113,7 +113,7 @@ def _cost(column: int, chosen: Array, pool: Array) -> float:
 
 
 def _best_sum(table: _Table, column: int, possible: Array, pool: Array, named: bool, search: bool) -> Sum | None:
-    """`possible` are the columns of the pool that occur only where this one does."""
+    """`possible` are the smaller columns of the pool that occur only where this one does."""
     rows = np.flatnonzero(table.values[:, column])
     search |= named or len(possible) * min(len(rows), _SEARCHED_ROWS) <= _SMALL_SEARCH
     some = table.rows(rows[spread(len(rows), _SEARCHED_ROWS if search else _SKIMMED_ROWS)])
@@ -161,11 +161,11 @@ def find_sums(numbers: Numbers, eligible: Array, likely: Array, typical_sum: flo
         if (
             len(np.unique(table.values[:, column])) < 3
             or occurrences[column] < 3
-            or not len(possible := pool[within[column, pool]])
+            or not len(possible := pool[within[column, pool] & (sizes[pool] <= sizes[column])])
         ):
             continue
         best = _best_sum(table, column, possible, pool, named[column], rank >= len(order) - _WIDE_SEARCHES)
-        if best is None or (len(best.parts) == 1 and (not best.exact or sizes[best.parts[0]] > sizes[column])):
+        if best is None or (len(best.parts) == 1 and not best.exact):
             continue
         if (points := min(best.points, _MOST_POINTS)) > 0:
             found[column] = best._replace(points=points)
