@@ -134,6 +134,11 @@ def test_samples_keyed_by_two_columns_without_telling_names(saved):
     assert table["sample"][4] == "71 / 1"
 
 
+def test_a_wide_table_with_columns_named_as_a_long_ones_stays_wide():
+    table = FRAME.rename_axis("Name").assign(Count=VALUES.sum(axis=1), Depth=np.arange(12) // 2)
+    assert_is_the_table(paleoflow.inspect(table), dated=False)
+
+
 def test_summing_repeats_does_not_double_the_chronologies(saved):
     assert_is_the_table(paleoflow.inspect(saved(as_text(LAYOUTS["long, for each chronology"])), repeated="sum"))
 

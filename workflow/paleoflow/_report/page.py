@@ -54,8 +54,8 @@ _CAPTIONS = {
     "reconstruction": "The reconstruction and its uncertainty.",
     "stratigraphy": "The main taxa of the core. Grey taxa are not in the training set, and play no part.",
     "sample_diagnostics": (
-        "Samples above a dashed line have no close analogue (5th percentile of training pairs), or fit worse than "
-        "95% of training sites."
+        "Samples above a dashed line have no close analogue (5th percentile of training pairs), or, where the "
+        "method has a model of the counts, fit worse than 95% of training sites."
     ),
     "comparison": (
         "paleoflow's models (blue, calibrated) and the classical methods (grey). A bar that crosses the dashed "

@@ -97,6 +97,8 @@ def find_long(sheet: Sheet, options: Reading) -> Long | None:
     body = _by_codes_of_text(sheet)
     taxa.sort(key=lambda c: (not vocabulary.names_taxa(header[c]), not worded[c], "code" in header[c].casefold()))
     values = [c for c, name in enumerate(header) if vocabulary.names_values(name)]
+    # A wide table may have a "Name" and a "Count" too, but each name stands once, beside many numbers.
+    taxa = [c for c in taxa if _count(body, c) < len(body) or numeric.sum() <= 4]
     if taxa and values and (samples := _sample_columns(body, header, taxa[0], values[0], options)):
         return Long(samples, taxa[0], values[0])
     repeats = [c for c in range(len(header)) if _count(body, c) <= len(body) / 2]
@@ -184,9 +186,8 @@ def widen(sheet: Sheet, long: Long, carried: list[str]) -> Sheet:
     sheet = _without_laboratory(sheet, long.taxon)
     header, body = list(sheet.texts[sheet.codes[0]]), _by_codes_of_text(sheet)
     for column in (*long.samples, long.taxon):
-        if (blank := sheet.kinds[sheet.codes[1:, column]] == BLANK).any() and (
-            column == long.taxon or len(long.samples) == 1
-        ):
+        blank = sheet.kinds[sheet.codes[1:, column]] == BLANK
+        if blank.any() and (column == long.taxon or len(long.samples) == 1):
             raise sheet.fault(blank.argmax() + 1, column, f"no {header[column]} is given.")
     sample = _groups(body, long.samples)
     taxon, names = _taxon_names(sheet, body, long, sample)
@@ -209,9 +210,8 @@ def widen(sheet: Sheet, long: Long, carried: list[str]) -> Sheet:
     across = pd.factorize(repeat * len(body) + taxon[rows])[0]
     offset, heads = 1 + len(described), rows[_first_rows(across)]
     check_size(sheet.source, len(firsts), offset + len(heads))
-    origin = np.full(
-        (len(firsts) + 1, offset + len(heads)), -1, dtype=np.int32
-    )  # the long table's row behind each cell
+    # The long table's row behind each cell.
+    origin = np.full((len(firsts) + 1, offset + len(heads)), -1, dtype=np.int32)
     origin[0] = np.r_[np.zeros(offset), heads + 1]
     for position, source in enumerate([firsts, *(source for *_, source in described)]):
         origin[1:, position] = np.where(source < 0, -1, source + 1)

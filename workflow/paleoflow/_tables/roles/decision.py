@@ -94,10 +94,8 @@ def _sum_clues(
         if (is_rare or len(parts) == 1) and not vocabulary.may_be_a_sum(numbers.names[column]):
             points = min(points, priors[column] - DOUBTFUL + 1)
         if not known[column]:
-            yield (
-                column,
-                Clue(points, GROUP, f"it {is_sum} the sum of {names}" if len(parts) > 1 else f"it equals {names}"),
-            )
+            reason = f"it {is_sum} the sum of {names}" if len(parts) > 1 else f"it equals {names}"
+            yield column, Clue(points, GROUP, reason)
         elif exact and points > clues.FIRM and not known[parts].any():
             reason = f"it is counted in '{numbers.names[column]}', which is a taxon here"
             yield from ((part, Clue(clues.CERTAIN, "a part of a taxon", reason)) for part in parts)
@@ -124,21 +122,22 @@ def _explain(found: list[Clue], outside: str) -> Clue:
     return max(named or telling, key=lambda clue: clue.points)
 
 
-def decide(numbers: Numbers, known_taxa: Collection[int]) -> Decision:
-    """The best reading. `known_taxa` are columns that the user, or the training set, says are taxa."""
-    found, priors, typical_sum = clues.gather(numbers)
-    known = np.isin(np.arange(len(found)), list(known_taxa))
+def _explain_all(
+    scorer: _Scorer, names: list[str], found: list[list[Clue]], columns: Array, reading: Array
+) -> dict[int, Clue]:
+    """Why a reading sets these columns aside."""
+    totals = [f"'{names[column]}'" for column, (taxa, _) in scorer.totals.items() if (taxa == reading).all()]
+    target = totals[0] if totals else f"{scorer.closure(reading[None])[1][0]:g}"
+    outside = f"the other columns add up to {target} without it"
+    gains = scorer.score(reading[None])[0] - scorer.score(reading | (columns[:, None] == np.arange(len(reading))))
+    return {
+        column: _explain(found[column], outside if gain > scorer.odds[column] + 0.1 or not found[column] else "")
+        for column, gain in zip(columns.tolist(), gains, strict=True)
+    }
 
-    def odds_so_far() -> Array:
-        return np.where(known, -10 * clues.CERTAIN, [sum(clue.points for clue in each) for each in found] - priors)
 
-    odds = odds_so_far()
-    only_named = np.array([all(clue.reason == clues.BY_NAME for clue in each) for each in found])
-    sums = find_sums(numbers, (odds < 0) | (only_named & (odds < clues.FIRM)), odds < 0, typical_sum)
-    for column, clue in _sum_clues(numbers, sums, known, priors, typical_sum):
-        found[column].insert(0, clue)
-    odds, marked = odds_so_far(), np.array([bool(each) for each in found])
-
+def _set_up(numbers: Numbers, sums: dict[int, Sum], odds: Array, known: Array, marked: Array) -> tuple[_Scorer, Array]:
+    """The scorer, and the columns that the search may change. Those `marked` have clues."""
     # Columns with no clue can still lie outside the rows' sum, if they are dense and large enough to show.
     unmarked = np.flatnonzero(numbers.dense & ~marked & ~known)
     unmarked = unmarked[np.argsort(-numbers.values.mean(axis=0)[unmarked], kind="stable")[:_MOST_UNMARKED]]
@@ -154,23 +153,31 @@ def decide(numbers: Numbers, known_taxa: Collection[int]) -> Decision:
     # Every single specimen of a count rounds the same way, so the errors of rounding can add up.
     taxa = values[:, odds < 0]
     rounding = 0.25 * resolution(taxa) * np.count_nonzero(taxa) / max(len(taxa), 1)
-    scorer = _Scorer(odds, values, whole, rounding, _possible_totals(numbers, sums, odds, needed))
+    return _Scorer(odds, values, whole, rounding, _possible_totals(numbers, sums, odds, needed)), open_columns
 
+
+def decide(numbers: Numbers, known_taxa: Collection[int]) -> Decision:
+    """The best reading. `known_taxa` are columns that the user, or the training set, says are taxa."""
+    found, priors, typical_sum = clues.gather(numbers)
+    known = np.isin(np.arange(len(found)), list(known_taxa))
+
+    def odds_so_far() -> Array:
+        return np.where(known, -10 * clues.CERTAIN, [sum(clue.points for clue in each) for each in found] - priors)
+
+    odds = odds_so_far()
+    only_named = np.array([all(clue.reason == clues.BY_NAME for clue in each) for each in found])
+    sums = find_sums(numbers, (odds < 0) | (only_named & (odds < clues.FIRM)), odds < 0, typical_sum)
+    for column, clue in _sum_clues(numbers, sums, known, priors, typical_sum):
+        found[column].insert(0, clue)
+    odds, marked = odds_so_far(), np.array([bool(each) for each in found])
+
+    scorer, open_columns = _set_up(numbers, sums, odds, known, marked)
     readings, scores = _search(scorer, open_columns)
     best, points = readings[0], scorer.closure(readings[:1])[0][0]
     total = next((column for column, (taxa, _) in scorer.totals.items() if (taxa == best).all()), None)
 
     def explained(columns: Array, reading: Array) -> dict[int, Clue]:
-        closed_on = [
-            f"'{numbers.names[column]}'" for column, (taxa, _) in scorer.totals.items() if (taxa == reading).all()
-        ]
-        closed_on = closed_on or [f"{scorer.closure(reading[None])[1][0]:g}"]
-        outside = f"the other columns add up to {closed_on[0]} without it"
-        gains = scorer.score(reading[None])[0] - scorer.score(reading | np.eye(len(reading), dtype=bool)[columns])
-        return {
-            column: _explain(found[column], outside if gain > odds[column] + 0.1 or not found[column] else "")
-            for column, gain in zip(columns.tolist(), gains, strict=True)
-        }
+        return _explain_all(scorer, numbers.names, found, columns, reading)
 
     aside, rivals = explained(np.flatnonzero(~best), best), {}
     doubts: dict[int, Clue] = {}
