@@ -115,7 +115,9 @@ def test_diagnostics_flag_what_they_should(fitted, client):
     held_out = run["cross_validation"]
     telling = int((held_out["sd"] + abs(held_out["mean"] - 10))[:, 0].values.argmin())  # a sharp and central site
     core.iloc[0, :-1] = run["data"]["counts"].values[telling]
-    core.iloc[3, :-1] = np.eye(25)[3]
+    counts, observed = run["data"]["counts"].values, run["data"]["observed"].values[:, 0]
+    indifferent = np.abs(observed @ counts / counts.sum(axis=0) - observed.mean()).argmin()
+    core.iloc[3, :-1] = np.eye(25)[indifferent]  # one specimen, of the taxon that leans least to warm or cold
     core["Alien"] = [0, 150, 0, 0]
     tree = paleoflow.reconstruct(run, core, client=client)
     result = tree["reconstruction"]
