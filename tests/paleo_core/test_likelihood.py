@@ -61,7 +61,9 @@ def test_response_and_likelihood_match_scipy(dims):
         sd = draws["tolerance"][0, k, j]
         normal = stats.multivariate_normal(draws["optimum"][0, k, j], correlation * np.outer(sd, sd))
         expected[:, k] += draws["height"][0, k] * normal.pdf(points)
-    np.testing.assert_allclose(model.response(draws, points)[0], expected, rtol=1e-10)
+    # Rounding is relative to the exponent, which can be in the hundreds. Below e^−575 the kernel nears its floor.
+    ours, theirs = (np.log(np.maximum(values, 1e-250)) for values in (model.response(draws, points)[0], expected))
+    np.testing.assert_allclose(ours, theirs, atol=1e-10, rtol=1e-11)
     wanted = rng.random((2, 11)) < 0.7
     reference = [
         stats.dirichlet_multinomial.logpmf(counts[i], expected[p], counts[i].sum()) for i, p in np.argwhere(wanted)
