@@ -19,9 +19,11 @@ from paleoflow._predictors.protocol import DirectPredictor
 from paleoflow._predictors.registry import MODELS, Entry, build
 from paleoflow._settings import load_settings
 from paleoflow._store.reading import restore_fit
-from support import DATA, SEED, clear_tables, needs_data
+from support import DATA, SEED, clear_tables, needs_data, seeded
 
 TAXA, CLIMATE = clear_tables(30)
+# Whole counts make analogues tie, and MAT then takes the earlier one.
+TAXA *= seeded().uniform(0.95, 1.05, TAXA.shape)
 FOLDS = np.arange(30) % 2
 UNITS = Units.fit(CLIMATE.to_numpy(), standardise=True)
 SITES = Sites(TAXA.to_numpy(), UNITS.to_model(CLIMATE.to_numpy()))
@@ -74,7 +76,7 @@ def test_order_does_not_matter(case, forecast, rng):
 def test_a_run_in_other_units_has_whole_densities_and_is_the_work_done_in_memory(case, client):
     """The graph, its checkpoints and the store must add nothing, and a stored fit must predict as the live one."""
     fahrenheit = (CLIMATE * 1.8 + 32).assign(fold=FOLDS)
-    run = paleoflow.validate(TAXA, fahrenheit, variable="T", config=config(*case), client=client)
+    run = paleoflow.validate(TAXA, fahrenheit, variable="T", config=config(*case), keep=list(TAXA), client=client)
     stored, raw = restore_fit(run, 100), run["cross_validation"]
     for group in (raw, run["calibrated"]):
         np.testing.assert_allclose((group["density"] * group["cell_width"]).sum("cell"), 1, atol=1e-4)

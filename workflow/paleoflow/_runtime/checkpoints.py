@@ -1,6 +1,7 @@
 """Results of tasks on disk. A file exists only once it is whole, so its presence means that the task is done."""
 
 import os
+import threading
 import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -8,6 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from paleo_core.model import Arrays
+
+# NumPy parses each header with `ast`, which in Python 3.11 can fail with a SystemError if two threads do so at once.
+_READING = threading.Lock()
 
 
 def write_atomically(path: Path, write: Callable[..., object]) -> None:
@@ -28,7 +32,7 @@ def save(path: Path, arrays: Arrays) -> None:
 
 
 def load(path: Path, names: Iterable[str] | None = None) -> Arrays:
-    with np.load(path, allow_pickle=False) as file:
+    with _READING, np.load(path, allow_pickle=False) as file:
         return {name: file[name] for name in file.files if names is None or name in names}
 
 
