@@ -137,9 +137,10 @@ class Mcmc(Predictor):
     ) -> Forecast:
         """Mix each sample's conditionals over the draws. `weigh` gives their log weights, and any details."""
         log_prior, rows = self.log_prior(sites, grid), []
+        log_mass = log_prior + grid.log_volumes
         for number, sample in enumerate(conditionals(self.generative, self.draws(fit), counts, grid, log_prior, truth)):
-            log_weights, details = weigh(number, sample, log_prior + grid.log_volumes)
-            log_ratio, disagreement = sample.mix(log_weights, int(fit["chains"]), log_prior + grid.log_volumes)
+            log_weights, details = weigh(number, sample, log_mass)
+            log_ratio, disagreement = sample.mix(log_weights, int(fit["chains"]), log_mass)
             weighed = {"effective_draws": effective_size(log_weights), "chain_disagreement": disagreement}
             rows.append(details | weighed | {"log_ratio": log_ratio})
         found = stack(rows)

@@ -123,7 +123,7 @@ def _looks_measured(judged: Numbers, decision: Decision) -> bool:
     names = [name for name, is_left in zip(judged.names, left, strict=True) if is_left]
     if not names:
         return True
-    if decision.closes or np.mean([vocabulary.is_taxon_like(name) for name in names]) > 0.5:
+    if decision.closes or vocabulary.taxon_like_share(names) > 0.5:
         return False
     fractional = (judged.fractions[:, left].mean(axis=0) > 0.3).mean() > 0.5 and len(judged.values) >= 5
     return bool(((judged.values == 0) & ~judged.gaps)[:, left].mean() < 0.06 and (fractional or left.mean() <= 0.25))

@@ -53,7 +53,7 @@ def _lists_taxa(column: list[str], across: list[str]) -> bool:
         return False
     if vocabulary.latin_share(names) > 0.2 > 4 * vocabulary.latin_share(across):
         return True
-    down, along = (np.mean([vocabulary.is_taxon_like(name) for name in texts or [""]]) for texts in (names, across))
+    down, along = vocabulary.taxon_like_share(names), vocabulary.taxon_like_share(across)
     numbered = np.mean([name[-1:].isdecimal() for name in across or [""]])
     return bool(down > 0.7 and along < 0.2 and numbered > 0.7 and not vocabulary.names_samples(heading))
 

@@ -107,7 +107,7 @@ def find_long(sheet: Sheet, options: Reading) -> Long | None:
     # With no telling names, the shape must show it: every column but the value describes the sample or the taxon.
     for taxon in [c for c in repeats if worded[c] and _count(body, c) > 2]:
         names = sheet.texts[sheet.codes[1:500, taxon]]
-        if taxon not in taxa and np.mean([vocabulary.is_taxon_like(name) for name in names]) < 0.5:
+        if taxon not in taxa and vocabulary.taxon_like_share(list(names)) < 0.5:
             continue
         value = int(np.flatnonzero(numeric)[-1]) if numeric.any() else taxon
         if value != taxon and (samples := _sample_columns(body, header, taxon, value, options)):

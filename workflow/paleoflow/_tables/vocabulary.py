@@ -151,6 +151,10 @@ def is_taxon_like(name: str) -> bool:
     return bool(_TAXON_LIKE.search(words(name)) or _LATIN.search(words(name)))
 
 
+def taxon_like_share(names: list[str]) -> float:
+    return sum(map(is_taxon_like, names)) / max(len(names), 1)
+
+
 def latin_share(names: list[str]) -> float:
     """The share of names that are plainly scientific. Names of places often have the looser form."""
     return sum(bool(_LATIN.search(words(name)) or _BINOMIAL.match(name)) for name in names) / max(len(names), 1)
