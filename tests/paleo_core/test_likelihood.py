@@ -25,7 +25,7 @@ def score(response, counts, exact):
     return out[0]
 
 
-@pytest.mark.parametrize(("exact", "tolerance"), [(True, 1e-7), (False, 5e-3)])
+@pytest.mark.parametrize(("exact", "tolerance"), [(True, 1e-7), (False, 3e-3)])
 @pytest.mark.parametrize("smallest", [-200, -12, -4, -1.5, 0.5])
 def test_integral_equals_enumeration(exact, tolerance, smallest):
     rng = seeded(1)
@@ -33,7 +33,7 @@ def test_integral_equals_enumeration(exact, tolerance, smallest):
         taxa = rng.integers(2, 13)
         response = 10 ** rng.uniform(smallest, rng.uniform(smallest, 3), taxa)
         counts = rng.random(taxa) * (np.arange(taxa) <= rng.integers(taxa))
-        counts *= rng.choice([1, 1.5, 4, 40, 400, 1e5]) / counts.sum()
+        counts *= rng.choice([1, 1.5, 4, 40, 400, 4999, 1e5]) / counts.sum()
         assert score(response, counts, exact) == pytest.approx(enumerate_zeros(response, counts), abs=tolerance)
 
 
@@ -45,7 +45,7 @@ def test_many_equal_zeros_match_the_binomial_sum(present, absent, zeros):
     terms = stats.binom.logpmf(counted, zeros, 0.5) + gammaln(active) - gammaln(active + 200)
     expected = logsumexp(terms) + gammaln(present + 200) - gammaln(present) - np.log(2)
     response, counts = np.r_[present, np.full(zeros, absent)], np.r_[200.0, np.zeros(zeros)]
-    assert score(response, counts, False) == pytest.approx(expected, abs=5e-3)
+    assert score(response, counts, False) == pytest.approx(expected, abs=3e-3)
 
 
 @pytest.mark.parametrize("dims", [1, 2, 3])

@@ -111,19 +111,23 @@ def test_calibration_is_the_default_and_widens(client):
 
 def test_diagnostics_flag_what_they_should(fitted, client):
     run, simulation = fitted
-    core = core_of(simulation, [0, 0, 9, 0]).astype(float)
+    core = core_of(simulation, [0, 0, 0, 0, -10, -9, -8, -7, 7, 8, 9, 10]).astype(float)
     held_out = run["cross_validation"]
     telling = int((held_out["sd"] + abs(held_out["mean"] - 10))[:, 0].values.argmin())  # a sharp and central site
     core.iloc[0, :-1] = run["data"]["counts"].values[telling]
     counts, observed = run["data"]["counts"].values, run["data"]["observed"].values[:, 0]
     indifferent = np.abs(observed @ counts / counts.sum(axis=0) - observed.mean()).argmin()
     core.iloc[3, :-1] = np.eye(25)[indifferent]  # one specimen, of the taxon that leans least to warm or cold
-    core["Alien"] = [0, 150, 0, 0]
+    core["Alien"] = 150 * np.eye(12)[1]
     tree = paleoflow.reconstruct(run, core, client=client)
     result = tree["reconstruction"]
     assert result["analogue"][0] == run["data"]["site"][telling] and result["analogue_distance"][0] < 1e-9
-    assert list(result["unknown_share"].values) == [0, 0.5, 0, 0] and result["analogue_percentile"][1] > 5
-    assert list(result["outside_range"].values[:3, 0]) == [False, False, True]
+    assert list(result["unknown_share"].values[:4]) == [0, 0.5, 0, 0] and result["analogue_percentile"][1] > 5
+    # One far sample may hold a single taxon, and so say little. The flag must follow where the draws lie.
+    outside, draws = result["outside_range"].values[:, 0], result["draws"].values[..., 0]
+    beyond = np.maximum((draws < observed.min()).mean(axis=1), (draws > observed.max()).mean(axis=1))
+    assert not outside[:3].any() and outside[4:].sum() >= 4
+    assert outside[beyond > 0.51].all() and not outside[beyond < 0.49].any()
     assert list(result["mostly_prior"].values[[0, 3], 0]) == [False, True]
     assert result["misfit_percentile"][3] > 95 > result["misfit_percentile"][0]
 
