@@ -1,14 +1,16 @@
 """Groups of sites that are held out together."""
 
 import numpy as np
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist, pdist
 
 from paleo_core.analogues import shares
-from paleo_core.model import Array, spread
+from paleo_core.model import Array, Sites, spread
 
 # Sites of one climate are twins if they lie within a cell of a climate map, or are as alike as few other pairs are.
 _TWIN_KILOMETRES, _EARTH_RADIUS, _TWIN_PERCENTILE = 50.0, 6371.0, 1
+INNER_FOLDS, LEAST_INNER_SITES = 5, 3
 
 
 def _on_sphere(latitude: Array, longitude: Array) -> Array:
@@ -32,14 +34,32 @@ def find_twins(counts: Array, climate: Array, coordinates: Array | None = None) 
     return labels
 
 
-def spread_over_gradient(climate: Array, groups: int, twins: Array | None = None) -> Array:
-    """Deal the sites into groups in order of climate, so that each group spans the gradient. Twins go together."""
-    twins = np.arange(len(climate)) if twins is None else twins
-    fold, members, sizes = np.zeros(len(climate), dtype=np.int64), np.bincount(twins), np.zeros(groups)
-    for label in dict.fromkeys(twins[np.lexsort(climate.T[::-1])].tolist()):
+def join_labels(first: Array, second: Array) -> Array:
+    """A label for each site, shared by those that either labelling links."""
+    first, second = (np.unique(labels, return_inverse=True)[1] for labels in (first, second))
+    links = coo_array((np.ones(len(first)), (first, len(first) + second)), shape=(2 * len(first),) * 2)
+    return connected_components(links, directed=False)[1][first]
+
+
+def spread_over_gradient(climate: Array, folds: int, groups: Array | None = None) -> Array:
+    """Deal the sites into folds in order of climate, so that each spans the gradient. A group goes together."""
+    groups = np.arange(len(climate)) if groups is None else np.unique(groups, return_inverse=True)[1]
+    fold, members, sizes = np.zeros(len(climate), dtype=np.int64), np.bincount(groups), np.zeros(folds)
+    for label in dict.fromkeys(groups[np.lexsort(climate.T[::-1])].tolist()):
         fold[label] = sizes.argmin()
         sizes[fold[label]] += members[label]
-    return fold[twins]
+    return fold[groups]
+
+
+def inner_folds(sites: Sites) -> Array:
+    """Up to `INNER_FOLDS` folds in which a method tries itself on its own training sites.
+
+    Groups stay together, unless one is so large that too little would be left to fit.
+    """
+    folds = spread_over_gradient(sites.climate, INNER_FOLDS, sites.groups)
+    if len(folds) - np.bincount(folds).max() < LEAST_INNER_SITES:
+        return spread_over_gradient(sites.climate, INNER_FOLDS)
+    return folds
 
 
 def spatial_blocks(latitude: Array, longitude: Array, groups: int) -> Array:

@@ -21,9 +21,13 @@ class Sites(NamedTuple):
 
     counts: Array  # y (site, taxon)
     climate: Array  # x (site, variable)
+    groups: Array | None = None  # (site,): a method that holds sites out for its own tuning keeps a group together
 
     def without(self, held_out: Any) -> "Sites":
-        return Sites(*(np.delete(values, held_out, axis=0) for values in self)) if len(held_out) else self
+        if not len(held_out):
+            return self
+        counts, climate = (np.delete(values, held_out, axis=0) for values in (self.counts, self.climate))
+        return Sites(counts, climate, None if self.groups is None else np.delete(self.groups, held_out))
 
 
 class Shape(NamedTuple):
@@ -117,6 +121,15 @@ def concatenate(parts: Iterable[Arrays]) -> Arrays:
 
 def stack(parts: Iterable[dict]) -> Arrays:
     return concatenate({name: np.asarray(value)[None] for name, value in part.items()} for part in parts)
+
+
+def nest(parts: dict[str, Arrays]) -> Arrays:
+    """Several sets of arrays as one, with names such as `part.array`."""
+    return {f"{prefix}.{name}": values for prefix, part in parts.items() for name, values in part.items()}
+
+
+def unnest(arrays: Arrays, prefix: str) -> Arrays:
+    return {name.partition(".")[2]: values for name, values in arrays.items() if name.startswith(f"{prefix}.")}
 
 
 def pool(draws: Arrays) -> Arrays:

@@ -35,25 +35,12 @@ def against_classical(name, run):
     return [name, f"{ours['rmsep']:.4g}", best, interval, *(f"{ratio:.3f}" for ratio in ratios)], ratios
 
 
-def pollen_rows(label, run):
-    rows = []
-    for variable, scores in pd.read_csv(run / "comparison.csv").groupby("variable"):
-        ours, pls, mat = (
-            scores["rmsep"][scores["method"].str.startswith(name)].min() for name in ("latent", "WA-PLS", "MAT")
-        )
-        coverage = scores["coverage"][scores["method"] == "latent"].item()
-        rows.append(
-            [label, variable, f"{ours:.4g}", f"{pls:.4g}", f"{mat:.4g}", f"{1 - ours / pls:.1%}", f"{coverage:.1%}"]
-        )
-    return rows
-
-
 def main():
     bench = Bench(__doc__)
-    compared = {name: bench.run(name, "compare", model="latent", folds="fold") for name in VARIABLES}
-    rows, ratios = zip(
-        *(against_classical(name, run) for name, run in compared.items() if name != "pollen7832"), strict=True
-    )
+    compared = {
+        name: bench.run(name, "compare", model="latent", folds="fold") for name in VARIABLES if name != "pollen7832"
+    }
+    rows, ratios = zip(*(against_classical(name, run) for name, run in compared.items()), strict=True)
     rmsep, crps = np.exp(np.log(ratios).mean(axis=0))
     fresh = []
     for variable in ("WinSST", "Salinity"):
@@ -62,14 +49,12 @@ def main():
         fresh.append(against_classical(f"foram61 {variable}", out)[0])
     coverage = [row for name in VARIABLES for row in coverage_rows(name, summary(bench.run(name)))]
     coverage += [row for name, run in compared.items() for row in coverage_rows(name, summary(run / "latent"))]
-    pollen = pollen_rows("given", compared["pollen7832"])
-    pollen += pollen_rows("spatial", bench.run("pollen7832", "compare", model="latent", folds="spatial"))
     seconds = summary(compared["chironomid378"])["seconds"]
     seconds = seconds["total"] - seconds["compile"]
     header = ["Set", "`latent` RMSEP", "Best classical", "Difference (95%)", "RMSEP ratio", "CRPS ratio"]
     write_page(
         "skill",
-        "Skill and calibration",
+        "Skill and calibration of the Bayesian models",
         "## `latent` against the classical methods",
         "`paleoflow compare` on each set's five given folds, with default settings and calibrated densities. "
         "The best of 16 classical variants is chosen afterwards, for each set and measure, which favours them.",
@@ -79,15 +64,8 @@ def main():
         f"Five folds of chironomid378, with the fit to all sites and the reports, took {seconds:.0f} s (target 120, "
         f"{met(seconds < 120)}).",
         "The model's form and constants were chosen by these same five scores, which favours `latent`. "
-        "pollen7832 and these two variables played no part in that choice:",
+        "These two variables played no part in that choice:",
         table(header, fresh),
-        "## Pollen",
-        "RMSEP over five folds. Many sites repeat a neighbour's climate, so spatial blocks are the harder and fairer "
-        "test. The target is 15% under WA-PLS on the given folds.",
-        table(
-            ["Folds", "Variable", "`latent`", "Best WA-PLS", "Best MAT", "Under WA-PLS by", "Calibrated coverage"],
-            pollen,
-        ),
         "## Coverage of the 95% regions",
         "`zim` is leave-one-out, and `latent` uses the given folds. Calibrated coverage is cross-fitted. Its target "
         "is 95% within two binomial standard errors, or 2 points if that is wider. The last column is the total "

@@ -106,7 +106,7 @@ def vector_gain(run):
     """The anchor's likelihood of each taxon, against the same sum in scalar calls."""
     fit = restore_fit(paleoflow.open_run(run), 1)
     (model, draws), sites = fit.generative, fit.sites
-    atoms, layout, seconds = model.pack_atoms(draws)[0], memory.lay_out(*sites), np.zeros(2)
+    atoms, layout, seconds = model.pack_atoms(draws)[0], memory.lay_out(sites.counts, sites.climate), np.zeros(2)
     taxon, auxiliary = (
         memory.allocate_taxon(model.prior, len(sites.counts), atoms.shape[2]),
         model.start(sites, np.random.default_rng(0))["auxiliary"],

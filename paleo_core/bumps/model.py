@@ -82,7 +82,7 @@ class BumpModel:
         columns = chain.atoms.shape[2]
         memory = (allocate_taxon(self.prior, len(sites.counts), columns), allocate_geometry(self.prior, columns))
         kept = np.empty((sweeps.kept, *chain.atoms.shape)), np.empty(sweeps.kept)
-        run_sweeps(chain, self.prior, lay_out(*sites), memory, sweeps, kept, rng)
+        run_sweeps(chain, self.prior, lay_out(sites.counts, sites.climate), memory, sweeps, kept, rng)
         return chain._asdict(), self.name_atoms(*kept)
 
     def name_atoms(self, atoms: Array, log_likelihood: Array) -> Arrays:

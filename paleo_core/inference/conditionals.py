@@ -96,7 +96,7 @@ def conditionals(
 
 
 def check_grid(log_density: Array, grid: Grid) -> tuple[Array, Array]:
-    """For densities (sample, node): the peak's width in node spacings, and the mass on the outermost nodes."""
+    """For densities (sample, node): the peak's width in node spacings, and the mass on unbounded ends."""
     log_mass = log_density + grid.log_volumes
     log_mass = (log_mass - log_sum_exp(log_mass)[:, None]).reshape(-1, *grid.shape)
     peak = np.clip(np.unravel_index(log_density.argmax(axis=1), grid.shape), 1, grid.size - 2)
@@ -104,27 +104,30 @@ def check_grid(log_density: Array, grid: Grid) -> tuple[Array, Array]:
     for shift in np.eye(grid.dims, dtype=int)[..., None]:
         below, middle, above = (log_mass[(rows, *(peak + sign * shift))] for sign in (-1, 0, 1))
         curvature = np.maximum(curvature, 2 * middle - below - above)
-    rim = np.pad(np.zeros(np.subtract(grid.shape, 2), bool), 1, constant_values=True)
+    open_ends = (~grid.bounded).astype(int)
+    rim = np.pad(np.zeros(grid.size - open_ends.sum(axis=1), bool), open_ends, constant_values=True)
     return curvature**-0.5, np.exp(log_mass[:, rim]).sum(axis=1)
 
 
-def first_grid(prior: ClimatePrior, climate: Array, spacing: float, reach: float = 5.5) -> Grid:
+def first_grid(prior: ClimatePrior, climate: Array, spacing: float, reach: float = 5.5, joint: bool = True) -> Grid:
     """Nodes `spacing` training standard deviations apart, out to `reach` standard deviations of the prior."""
     centre, stretch = climate.mean(axis=0), _STRETCH * climate.std(axis=0)
     extent = np.maximum(
         np.abs(centre - prior.mean) + reach * np.sqrt(prior.variance), np.abs(climate - centre).max(axis=0) + stretch
     )
     limit = np.arcsinh(extent / stretch).max()
-    most = int(min(_MOST_NODES ** (1 / len(centre)), 4000) / 4)
+    most = int(min(_MOST_NODES ** (1 / len(centre) if joint else 1), 4000) / 4)
     half = 2 * min(max(int(np.ceil(limit * _STRETCH / spacing / 2)), 4), most)
     return Grid(centre, stretch, limit / half, half)
 
 
-def refine_grid(check: Callable[[Grid], Iterable[Array]], prior: ClimatePrior, climate: Array) -> Grid:
+def refine_grid(
+    check: Callable[[Grid], Iterable[Array]], prior: ClimatePrior, climate: Array, joint: bool = True
+) -> Grid:
     """Refine and widen a grid until `check`, which gives what `check_grid` does, is content."""
     spacing, reach = 0.25, 5.5
     for _ in range(6):
-        grid = first_grid(prior, climate, spacing, reach)
+        grid = first_grid(prior, climate, spacing, reach, joint)
         resolution, edge_mass = check(grid)
         if edge_mass.max() > MOST_EDGE_MASS / 10:
             reach *= 2

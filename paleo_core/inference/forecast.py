@@ -92,13 +92,6 @@ class Forecast(NamedTuple):
         parts = [joint(*block) for block in zip(log_density, grid.blocks(count), np.split(truth, count), strict=True)]
         return parts[0] if count == 1 else Linked(parts, self.correlation[sample])
 
-    def joint_ratio(self) -> Array:
-        """The log ratio (sample, node) on the joint grid, taking the blocks as independent."""
-        total = self.log_ratio[:, 0]
-        for block in self.log_ratio.swapaxes(0, 1)[1:]:
-            total = (total[:, :, None] + block[:, None]).reshape(len(total), -1)
-        return total
-
     def scores(self, grid: Grid, truth: Array) -> Array:
         """The log density of `truth` (sample, variable) under each candidate power, as (sample, candidate)."""
         count = self.log_ratio.shape[1]

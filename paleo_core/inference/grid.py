@@ -17,12 +17,17 @@ from paleo_core.numerics.sums import plain
 
 @dataclass(frozen=True)
 class Grid:
-    """Node j of variable a lies at centre[a] + stretch[a] · sinh(step · (j − half)), for j from 0 to 2·half."""
+    """Node j of variable a lies at centre[a] + stretch[a] · sinh(step · (j − half)), for j from 0 to 2·half.
+
+    Where that would pass a bound, the nodes close up so that the last lies on it. Every density is cut off there.
+    """
 
     centre: Array
     stretch: Array
     step: float
     half: int
+    low: Array | float = -np.inf
+    high: Array | float = np.inf
 
     @property
     def dims(self) -> int:
@@ -36,13 +41,32 @@ class Grid:
     def shape(self) -> tuple[int, ...]:
         return (self.size,) * self.dims
 
+    @cached_property
+    def _reach(self) -> Array:
+        """Where the first and the last node lie (variable, 2), as shares of an unbounded grid's reach: −1 to 1."""
+        scaled = np.transpose([(bound - self.centre) / self.stretch for bound in (self.low, self.high)])
+        return np.clip(np.arcsinh(scaled) / (self.step * self.half), -1, 1)
+
+    @property
+    def bounded(self) -> Array:
+        """Whether the first and the last node (variable, 2) lie on a bound."""
+        return np.abs(self._reach) < 1
+
+    @cached_property
+    def _spacing(self) -> tuple[Array, Array]:
+        """The middle node and the step, each (variable, 1), before the sinh."""
+        return self._reach.mean(axis=1)[:, None] * self.step * self.half, np.diff(self._reach) / 2 * self.step
+
     def climates(self, positions: Array) -> Array:
         """The climates (variable, position) at fractional node numbers."""
-        return self.centre[:, None] + self.stretch[:, None] * np.sinh(self.step * (positions - self.half))
+        middle, step = self._spacing
+        values = self.centre[:, None] + self.stretch[:, None] * np.sinh(middle + step * (positions - self.half))
+        return np.clip(values.T, self.low, self.high).T
 
     def positions(self, climates: Array) -> Array:
         """The inverse of `climates`."""
-        return self.half + np.arcsinh((climates - self.centre[:, None]) / self.stretch[:, None]) / self.step
+        middle, step = self._spacing
+        return self.half + (np.arcsinh((climates - self.centre[:, None]) / self.stretch[:, None]) - middle) / step
 
     @property
     def axes(self) -> Array:
@@ -56,8 +80,10 @@ class Grid:
     @cached_property
     def log_widths(self) -> Array:
         """Log trapezoid weights (variable, position)."""
-        slope = np.cosh(self.step * (np.arange(self.size) - self.half))
-        return np.log(self.stretch[:, None] * self.step * slope)
+        middle, step = self._spacing
+        widths = self.stretch[:, None] * step * np.cosh(middle + step * (np.arange(self.size) - self.half))
+        widths[:, [0, -1]] /= 1 + self.bounded
+        return np.log(widths)
 
     @cached_property
     def log_volumes(self) -> Array:
@@ -70,16 +96,18 @@ class Grid:
 
     def blocks(self, count: int) -> list["Grid"]:
         """The grid itself, or one for each variable."""
-        pairs = zip(np.split(self.centre, count), np.split(self.stretch, count), strict=True)
-        return [self] if count == 1 else [replace(self, centre=centre, stretch=stretch) for centre, stretch in pairs]
+        if count == 1:
+            return [self]
+        each = np.array(np.broadcast_arrays(self.centre, self.stretch, self.low, self.high)).T[..., None]
+        return [Grid(centre, stretch, self.step, self.half, low, high) for centre, stretch, low, high in each]
 
     def halved(self) -> "Grid":
         """Every other node. `half` must be even."""
         return replace(self, step=2 * self.step, half=self.half // 2)
 
-    def rescaled(self, offset: Array, factor: Array) -> "Grid":
-        """The same nodes in other units."""
-        return replace(self, centre=offset + factor * self.centre, stretch=factor * self.stretch)
+    def rescaled(self, offset: Array, factor: Array, low: Array | float, high: Array | float) -> "Grid":
+        """The same nodes in other units. The bounds are given in those, so that rounding cannot cross them."""
+        return Grid(offset + factor * self.centre, factor * self.stretch, self.step, self.half, low, high)
 
 
 @kernel

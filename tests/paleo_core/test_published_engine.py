@@ -110,7 +110,7 @@ def disagreement(dims, site, chains, counts=None):
     paper, fast = PublishedModel(prior, climate_prior(dims), 4), BumpModel(prior)
     grid = first_grid(climate_prior(dims), sites.climate, 0.4)
     log_prior = climate_prior(dims).log_density(grid, sites.climate)
-    rest = Sites(*(np.delete(values, site, axis=0) for values in sites))
+    rest = sites.without([site])
     refit = fast.advance(fast.start(rest, rng), rest, Sweeps(0, 16_300, 300, 4), rng)[1]
     (conditional,) = conditionals(fast, refit, sites.counts[[site]], grid, log_prior)
     mixed, _ = conditional.mix(conditional.log_evidence, 1, log_prior + grid.log_volumes)

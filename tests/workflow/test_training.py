@@ -17,8 +17,9 @@ from support import DATA, needs_data, training_tables
 TAXA, CLIMATE, _ = training_tables(16, 6)
 
 
-def read(taxa=TAXA, climate=CLIMATE, variable="T", total=None, folds=None, **options):
-    return read_training_set(taxa, climate, variable, reading_options(options), total, folds)
+def read(taxa=TAXA, climate=CLIMATE, variable="T", total=None, folds=None, groups=None, bounds=None, **options):
+    settings = load_settings(None, total=total, folds=folds, groups=groups, bounds=bounds)
+    return read_training_set(taxa, climate, variable, reading_options(options), settings)
 
 
 def test_arrangements_of_the_same_data_give_the_same_set():

@@ -1,7 +1,7 @@
 """Settings from config files and arguments, checked by name."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from os import PathLike
 from pathlib import Path
@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from paleoflow._errors import PaleoflowError
 
 Config = str | PathLike[str] | Mapping[str, Any] | None
+Bounds = str | Sequence[str] | Mapping[str, Sequence[float | None]] | None
 Positive = Annotated[float, Field(gt=0)]
 
 
@@ -60,6 +61,9 @@ class Settings(Section):
     seed: Annotated[int, Field(ge=0)] = 0
     total: Annotated[float, Field(ge=1, le=1e7)] | None = None
     folds: Annotated[int, Field(ge=2)] | str | None = None
+    groups: str | None = None
+    bounds: list[str] | None = None  # each as NAME=LOW:HIGH
+    members: Annotated[list[str], Field(min_length=1)] | None = None
     standardise: bool = True
     prior: PriorSettings = PriorSettings()
     sampler: SamplerSettings = SamplerSettings()
@@ -104,6 +108,12 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
         raise PaleoflowError(f"{path}: not valid TOML in UTF-8 ({error}).") from None
 
 
+def _bounds_as_text(name: str, ends: Any) -> str:
+    if isinstance(ends, str) or not hasattr(ends, "__iter__"):
+        return f"{name}={ends}"
+    return f"{name}={':'.join('' if end is None else str(end) for end in ends)}"
+
+
 def load_settings(config: Config, **arguments: Any) -> Settings:
     """A config file, the name of a shipped one, or a mapping; arguments that are not None override it."""
     if config is None or isinstance(config, Mapping):
@@ -116,4 +126,8 @@ def load_settings(config: Config, **arguments: Any) -> Settings:
     given = {name: value for name, value in arguments.items() if value is not None}
     if isinstance(given.get("folds"), str) and given["folds"].isdecimal():
         given["folds"] = int(given["folds"])
+    if isinstance(bounds := given.get("bounds"), Mapping):
+        given["bounds"] = [_bounds_as_text(name, ends) for name, ends in bounds.items()]
+    for name in {"bounds", "members"} & set(given):
+        given[name] = list(given[name]) if isinstance(given[name], list | tuple) else [given[name]]
     return checked(Settings, values | given, "options")

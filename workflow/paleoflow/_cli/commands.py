@@ -18,19 +18,32 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 Taxa = Annotated[Path, Argument(help="Table of counts at modern sites.")]
 Climate = Annotated[Path, Argument(help="Table of their climates. It may be the same file.")]
-Variable = Annotated[list[str], Option(help="Column of climate to infer. Give it once or twice.")]
+Variable = Annotated[
+    list[str], Option(help="Column of climate to infer. Repeatable; zim, dm, unimodal and latent take two.")
+]
 Out = Annotated[Path, Option(help="Folder for the results. The same command on it continues the run.")]
 Flags = dict[str, tuple[Any, Any, str]]  # type, default, help
 
 _MODEL: Flags = {
-    "model": (str | None, None, "zim (default), dm, unimodal, latent, wa, wapls or mat."),
+    "model": (str | None, None, "zim (default), stack, dm, unimodal, latent, wa, wapls or mat."),
     "engine": (str | None, None, "fast (default), or paper for the algorithm as published."),
 }
 _SAMPLING: Flags = {
     "total": (float | None, None, "Rescale every sample to this count."),
     "seed": (int | None, None, "Seed of all random draws (default 0)."),
 }
-_FOLDS: Flags = {"folds": (str | None, None, "Refit by groups: a number, a column, 'each', or 'spatial[:K]'.")}
+_FOLDS: Flags = {
+    "folds": (str | None, None, "Refit in folds: a number, a column, 'each', or 'spatial[:K]'."),
+    "groups": (str | None, None, "Column that names each site's lake, bog or stream. A group is held out together."),
+    "bounds": (list[str] | None, None, "Limits of a variable, as NAME=LOW:HIGH. Either end may be empty. Repeatable."),
+}
+_MEMBERS: Flags = {"member": (list[str] | None, None, "A model to stack, or 'default' for the usual four. Repeatable.")}
+_CORE: Flags = {
+    "smooth": (bool, False, "Join the samples by a random walk over age, or else depth."),
+    "raw": (bool, False, "Give the raw posterior, without calibration."),
+    "classical": (bool, False, "Add the estimates of WA, WA-PLS and MAT."),
+    "synonyms": (Path | None, None, "Table of two columns: a name in the core, and in the training set."),
+}
 _CONFIG: Flags = {"config": (str | None, None, "TOML file of settings, or paper-chironomid or paper-pollen.")}
 _OVERWRITE: Flags = {"overwrite": (bool, False, "Replace another run in the folder. Your own files stay.")}
 _WHERE: Flags = _OVERWRITE | {
@@ -79,6 +92,30 @@ def root(
     """Bayesian palaeoclimate reconstruction from species counts. Start with: paleoflow demo"""
 
 
+@command(
+    _MODEL
+    | {"model": (str | None, None, "stack (default), or any model of validate.")}
+    | _MEMBERS
+    | _FOLDS
+    | _CORE
+    | _SAMPLING
+    | _CONFIG
+    | _WHERE
+    | {"core_sheet": (str | None, None, "Sheet or R object that holds the core.")}
+    | _READING
+)
+def infer(
+    taxa: Taxa,
+    climate: Climate,
+    cores: Annotated[list[Path], Argument(help="One or more tables of fossil counts.")],
+    variable: Variable,
+    out: Out,
+    **options: Any,
+) -> None:
+    """Reconstruct the climate of cores, from a training set."""
+    run_and_show(paleoflow.infer, taxa, climate, *cores, variable=variable, out=out, **options)
+
+
 @command(_OVERWRITE)
 def demo(out: Out = Path("demo"), **options: Any) -> None:
     """Run the whole job on simulated data."""
@@ -113,19 +150,14 @@ def inspect(
             say(note.removeprefix(f"{file}: "), "Note: ")
 
 
-@command(_MODEL | _FOLDS | _SAMPLING | _CONFIG | _WHERE | _READING)
+@command(_MODEL | _MEMBERS | _FOLDS | _SAMPLING | _CONFIG | _WHERE | _READING)
 def validate(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **options: Any) -> None:
     """Fit a model to modern sites, and cross-validate it."""
     run_and_show(paleoflow.validate, taxa, climate, variable=variable, out=out, **options)
 
 
 @command(
-    {
-        "smooth": (bool, False, "Join the samples by a random walk over age, or else depth."),
-        "raw": (bool, False, "Give the raw posterior, without calibration."),
-        "classical": (bool, False, "Add the estimates of WA, WA-PLS and MAT."),
-        "synonyms": (Path | None, None, "Table of two columns: a name in the core, and in the training set."),
-    }
+    _CORE
     | _SAMPLING
     | _WHERE
     | {
@@ -146,6 +178,7 @@ def reconstruct(
 
 @command(
     {"model": (list[str] | None, None, "Compare only this model of ours. Repeatable.")}
+    | _MEMBERS
     | _FOLDS
     | _SAMPLING
     | _CONFIG

@@ -26,19 +26,29 @@ def say(text: str, prefix: str = "", error: bool = False, wrap: bool = True) -> 
 
 def show_run(tree: Any, folder: Path) -> None:
     from paleoflow._report.tables import comparison_table
-    from paleoflow._report.verdict import verdict
+    from paleoflow._report.verdict import core_headline, verdict
     from paleoflow._store.reading import summary_of
+    from paleoflow._store.schema import INFERENCE, VALIDATION
 
     kind, summary = tree.attrs["kind"], summary_of(tree)
     say("")
+    if kind == INFERENCE:
+        validation = summary_of(tree[VALIDATION])
+        lines, doubts = verdict(VALIDATION, validation), list(validation["warnings"])
+        for name in summary["cores"]:
+            core = summary_of(tree[name])
+            lines += ["", core_headline(name, tree[name]), *verdict("reconstruction", core)]
+            doubts += [f"{name}: {line}" for line in core["warnings"] if not line.startswith("From the validation")]
+    else:
+        lines, doubts = verdict(kind, summary), summary["warnings"]
     if kind == "comparison":
         rows = comparison_table(summary)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in [*rows, []]:
             say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=False)).rstrip(), wrap=False)
-    for line in verdict(kind, summary):
+    for line in lines:
         say(line)
-    for line in summary["warnings"]:
+    for line in doubts:
         say(line, "Warning: ", error=True)
     say(f"Report: {folder / 'report.html'}", wrap=False)
 

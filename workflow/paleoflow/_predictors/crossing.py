@@ -18,7 +18,7 @@ def fit_now(predictor: Predictor, sites: Sites, number: int = 0) -> tuple[Arrays
         for step in steps:
             states[lane], output = step(sites, states[lane])
             outputs[lane].append(output)
-    return predictor.combine(sites, outputs, states), outputs
+    return predictor.combine(number, sites, outputs, states), outputs
 
 
 def cross_predict(predictor: Predictor, sites: Sites, folds: Array, grid: Grid) -> Forecast:

@@ -22,6 +22,8 @@ from paleoflow._predictors.chains import diagnose_chains, smooth_weights
 from paleoflow._predictors.protocol import TASK_SECONDS, Predictor, Step
 from paleoflow._settings import Settings
 
+# The joint grid of three would be too coarse.
+MOST_JOINT_VARIABLES = 2
 # About how many nodes a sample needs for each variable. It only sizes tasks.
 _NODES_A_VARIABLE = 30
 # From a sample's number, its conditionals and the prior's mass at each node.
@@ -43,9 +45,15 @@ class Mcmc(Predictor):
     """A fit is the draws that predictions use, one chain after another, with `chains`, `rhat` and `ess`."""
 
     generative: Model
+    joint = True
     leaving_out = "leave-one-out importance resampling (IRMCMC) with Pareto-smoothed weights"
 
     def __init__(self, settings: Settings, shape: Shape) -> None:
+        if shape.variables > MOST_JOINT_VARIABLES:
+            raise PaleoflowError(
+                f"{settings.model} takes one or two climate variables, not {shape.variables}. The stack and the "
+                "classical methods take any number: use --model stack."
+            )
         super().__init__(settings, shape)
         prior, self.lengths = (
             self.settings.prior.model_dump(),
@@ -110,7 +118,7 @@ class Mcmc(Predictor):
         chains, length = draws["log_likelihood"].shape
         return pool(take(draws, (slice(None), spread(length, -(-most // chains))))) | {"chains": np.array(chains)}
 
-    def combine(self, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
+    def combine(self, number: int, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
         draws = stack(map(concatenate, outputs))
         return self._thinned(draws, self.lengths.importance_draws) | diagnose_chains(
             self.generative, draws, sites.climate

@@ -41,7 +41,7 @@ class PaperEngine(Bumps):
 
     def resolve(self, settings: Settings) -> tuple[dict[str, Any], dict[str, Any]]:
         prior, sampler = super().resolve(settings)
-        if not settings.folds:
+        if not (settings.folds or settings.groups):
             if sampler["resamples"] > sampler["draws"]:
                 raise PaleoflowError(
                     "sampler.resamples cannot exceed sampler.draws: they are taken without replacement."
@@ -52,7 +52,7 @@ class PaperEngine(Bumps):
         return prior, sampler
 
     def build_model(self) -> PublishedModel:
-        resamples = 0 if self.settings.folds else self.lengths.resamples
+        resamples = 0 if self.settings.folds or self.settings.groups else self.lengths.resamples
         return PublishedModel(super().build_model().prior, self.climate_prior, resamples)
 
     def prepare(self) -> None:
@@ -61,8 +61,8 @@ class PaperEngine(Bumps):
             with compiling():
                 _compile_steps(self.generative)
 
-    def combine(self, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
-        fit = super().combine(sites, outputs, states)
+    def combine(self, number: int, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
+        fit = super().combine(number, sites, outputs, states)
         if self.generative.resamples:
             pooled = self.generative.pool_resamples(stack(states), stack(map(concatenate, outputs)))
             fit |= {_POOLED + name: values for name, values in pooled.items()}
@@ -84,6 +84,11 @@ class PaperEngine(Bumps):
         draws = np.array(
             [self.generative.draw_site(pooled, sites, i, steps, stream(self.seed, "steps", i)) for i in chosen]
         )
-        log_ratio = np.array([kernel_density(site, grid, log_prior) for site in draws]) - log_prior
-        details = {"draws": draws.astype(np.float32), "effective_draws": pooled["effective_draws"][chosen]}
+        # The chains know no bounds. Those of their draws that lie within them are draws of the bounded posterior.
+        within = np.asarray(np.all((draws >= grid.low) & (draws <= grid.high), axis=-1))
+        kept = [site[inside] if inside.any() else site for site, inside in zip(draws, within, strict=True)]
+        log_ratio = np.array([kernel_density(site, grid, log_prior) for site in kept]) - log_prior
+        details = {"effective_draws": pooled["effective_draws"][chosen]}
+        if not grid.bounded.any():
+            details["draws"] = draws.astype(np.float32)
         return Forecast.on_joint_grid(log_ratio, log_prior, details)

@@ -1,7 +1,7 @@
 """What the workflow knows of a method. It works in the model's units, on arrays, and knows nothing of files or Dask."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, ClassVar
 
@@ -11,9 +11,10 @@ from numpy.random import Generator
 
 from paleo_core.inference.climate_prior import ClimatePrior
 from paleo_core.inference.conditionals import refine_grid
+from paleo_core.inference.density import summarise
 from paleo_core.inference.forecast import Forecast, copula_levels
 from paleo_core.inference.grid import Grid
-from paleo_core.model import Array, Arrays, Model, Shape, Sites, spread, stream
+from paleo_core.model import Array, Arrays, Model, Shape, Sites, batches, spread, stream
 from paleo_core.units import Units
 from paleoflow._errors import PaleoflowError
 from paleoflow._runtime.compiling import compile_kernels
@@ -25,12 +26,23 @@ Step = Callable[[Sites, Arrays], tuple[Arrays, Arrays]]
 TASK_SECONDS = 1.0
 
 
+def grid_for(check: Callable[[Grid], Iterable[Array]], sites: Sites) -> Grid:
+    """A grid for densities of one variable each, which `check` judges as `check_grid` does."""
+    extent = ClimatePrior(tuple(sites.climate.mean(axis=0)), tuple(sites.climate.var(axis=0) * 3), 0.0, False)
+    return refine_grid(check, extent, sites.climate, joint=False)
+
+
 class Predictor(ABC):
     """A method that is fitted on sites, and gives the density of climate for new counts. A fit is plain arrays."""
 
     engine: ClassVar[str] = "fast"
     # Whether `leave_out` can predict a site from the fit to all sites. If not, sites are held out in folds.
     leaves_out = False
+    default_folds = 10
+    # Whether its densities lie on the joint grid of all variables. If not, each has its own, and their number is free.
+    joint = False
+    # Whether its densities need widening by τ. One that fits an error law to held-out sites of its own has done that.
+    tempered = True
     # A model of the counts, where the method has one. It gives response curves and replicated counts.
     generative: Model | None = None
     # For the methods paragraph: how it is fitted, and how `leave_out` works.
@@ -57,7 +69,7 @@ class Predictor(ABC):
         """The work of fit `number`, of which 0 sees all sites. Lanes run side by side, and their steps in turn."""
 
     @abstractmethod
-    def combine(self, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
+    def combine(self, number: int, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
         """The fit, from each lane's outputs and last state. If it has `rhat` and `ess`, they are reported."""
 
     @abstractmethod
@@ -76,6 +88,19 @@ class Predictor(ABC):
         ranks = [copula_levels(link, members, rng) for link, rng in zip(forecast.correlation, rngs, strict=True)]
         return forecast._replace(details={"ranks": np.array(ranks)})
 
+    def as_member(self, trial: bool) -> "Predictor":
+        """Itself as the stack uses it, which asks only for `estimate`. A `trial` is fitted on an inner fold."""
+        return self
+
+    def estimate(self, fit: Arrays, sites: Sites, counts: Array) -> Array:
+        """The mean and the standard deviation of each density, as (2, sample, variable)."""
+        # A grid that followed the samples would make each one's estimate depend on the others.
+        grid, parts = self.choose_grid(fit, sites, sites.counts), []
+        for some in batches(np.arange(len(counts)), 64):
+            found = summarise(self.predict(fit, sites, counts[some], grid).marginals(grid))
+            parts.append([found["mean"], found["sd"]])
+        return np.concatenate(parts, axis=1)
+
     def count_draws(self, fit: Arrays) -> int:
         """How many versions of the fit an ensemble's members are shared among. Here they are all alike."""
         return 100
@@ -83,18 +108,19 @@ class Predictor(ABC):
     def choose_grid(self, fit: Arrays, sites: Sites, counts: Array) -> Grid:
         """A grid that holds the densities of these counts."""
         some = counts[spread(len(counts), 500)]
-        extent = ClimatePrior(tuple(sites.climate.mean(axis=0)), tuple(sites.climate.var(axis=0) * 3), 0.0, False)
-        return refine_grid(
-            lambda grid: self.predict(fit, sites, some, grid).check(grid).values(), extent, sites.climate
-        )
+        return grid_for(lambda grid: self.predict(fit, sites, some, grid).check(grid).values(), sites)
 
     def log_prior(self, sites: Sites, grid: Grid) -> Array:
-        """log p(x) on the joint grid, from which a smoothed core starts and jumps."""
+        """log p(x) on the grid of one block of variables, from which a smoothed core starts and jumps."""
         return np.zeros(grid.size**grid.dims)
 
     def sample_seconds(self, draws: int | None = None) -> float:
         """A rough cost of predicting one sample, from this many draws of the fit. It only sizes tasks."""
         return 1e-3
+
+    def batch_size(self, seconds: float, most: float, draws: int | None = None) -> float:
+        """How many samples a task of about this length should predict. `most` would leave work for all workers."""
+        return min(seconds / self.sample_seconds(draws), 64, most)
 
     def prepare(self) -> None:
         """Compile or load the kernels that it runs."""
@@ -122,5 +148,5 @@ class DirectPredictor(Predictor):
     def lanes(self, number: int) -> list[list[Step]]:
         return [[partial(self._step, number)]]
 
-    def combine(self, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
+    def combine(self, number: int, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
         return outputs[0][0]

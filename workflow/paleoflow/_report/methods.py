@@ -5,7 +5,7 @@ import json
 import xarray as xr
 
 from paleoflow._errors import counted
-from paleoflow._predictors.registry import MODELS
+from paleoflow._predictors.registry import describe
 from paleoflow._store.reading import predictor_of, settings_of, summary_of
 
 
@@ -16,12 +16,25 @@ def _holding_out(summary: dict, leaving_out: str) -> str:
     return leaving_out + f", and by refitting for {counted(refitted, 'site')} whose weights failed" * bool(refitted)
 
 
-def methods_paragraph(tree: xr.DataTree) -> str:
+def _reconstructing(summary: dict, calibration: str) -> str:
+    text = "Fossil samples did not update the fit. "
+    if summary["calibrated"] and calibration:
+        text += f"Their posterior densities were calibrated by {calibration}. "
+    if summary["smoothed_along"]:
+        text += (
+            f"Samples were linked by a random walk over {summary['smoothed_along']} with occasional jumps, whose "
+            "sizes and rate were inferred. "
+        )
+    return text + "Intervals are 95% highest posterior density regions."
+
+
+def methods_paragraph(tree: xr.DataTree, core: xr.DataTree | None = None) -> str:
+    """`core` is a reconstruction, to be described after the validation `tree`."""
     summary, settings, kind = summary_of(tree), settings_of(tree), tree.attrs["kind"]
-    tool, model = f"paleoflow {json.loads(tree.attrs['versions'])['paleoflow']}", MODELS[settings.model].description
+    tool, model = f"paleoflow {json.loads(tree.attrs['versions'])['paleoflow']}", describe(settings)
     if kind == "comparison":
         return (
-            f"With {tool}, Bayesian models were compared with weighted averaging, WA-PLS and modern analogues on the "
+            f"With {tool}, its own models were compared with weighted averaging, WA-PLS and modern analogues on the "
             f"same {summary['folds']} folds of {summary['n_sites']} sites and {summary['n_taxa']} taxa. The classical "
             "estimates were given normal errors, and all densities were calibrated on the other folds' "
             "errors. Intervals of differences come from resampling sites."
@@ -33,22 +46,20 @@ def methods_paragraph(tree: xr.DataTree) -> str:
         f"With {tool}, {' and '.join(training['variables'])} {'were' if len(training['variables']) > 1 else 'was'} "
         f"related to {training['n_taxa']} taxa at {training['n_sites']} modern sites by {model}. {predictor.fitting} "
     )
-    calibration = (
+    if settings.groups:
+        text += f"Sites with the same '{settings.groups}' were always held out together. "
+    if settings.bounds:
+        text += f"Densities were cut off at the bounds {', '.join(settings.bounds)} (low:high). "
+    calibration = predictor.tempered * (
         f"raising their ratio to the prior to the power {summary['tau']:.2f}, which gave the best cross-validated "
         "log score"
     )
-    if kind == "validation":
-        return text + (
-            f"Each site's climate was predicted by {_holding_out(summary, predictor.leaving_out)}. Adequacy was "
-            "judged by comparing the discrepancy measures T1 and T2 with their inverse reference distributions. "
-            f"Densities were then calibrated by {calibration}."
-        )
-    text += "Fossil samples did not update the fit. "
-    if summary["calibrated"]:
-        text += f"Their posterior densities were calibrated by {calibration}. "
-    if summary["smoothed_along"]:
-        text += (
-            f"Samples were linked by a random walk over {summary['smoothed_along']} with occasional jumps, whose "
-            "sizes and rate were inferred. "
-        )
-    return text + "Intervals are 95% highest posterior density regions."
+    if kind == "reconstruction":
+        return text + _reconstructing(summary, calibration)
+    text += (
+        f"Each site's climate was predicted by {_holding_out(summary, predictor.leaving_out)}. Adequacy was "
+        "judged by comparing the discrepancy measures T1 and T2 with their inverse reference distributions."
+    )
+    if core is not None:
+        return f"{text} {_reconstructing(summary_of(core), calibration)}"
+    return text + f" Densities were then calibrated by {calibration}." * bool(calibration)

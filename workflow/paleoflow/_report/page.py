@@ -1,118 +1,67 @@
 """report.html: one page that needs nothing else, with its figures also as files."""
 
-import base64
 import json
-import warnings
-from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jinja2
-import matplotlib
 import xarray as xr
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
-from paleoflow import plots
+from paleoflow._report.figures import draw_figures, embed_figures
 from paleoflow._report.methods import methods_paragraph
 from paleoflow._report.tables import detail_tables, main_tables
-from paleoflow._report.verdict import verdict
-from paleoflow._store.reading import predictor_of, summary_of
-
-Plot = Callable[[xr.DataTree], Figure]
-_DOTS_AN_INCH = 110
-_CAPTIONS = {
-    "predicted_observed": (
-        "Each site's climate, predicted without its measured value. Perfect predictions would lie on the line."
-    ),
-    "residuals": "Errors along the gradient. A slope means that extreme climates are pulled towards the middle.",
-    "coverage": "Honest regions follow the grey band. A curve under it means regions that are too narrow.",
-    "site_posteriors": "What the model believes about six held-out sites. A region may be several intervals.",
-    "reference_distributions": (
-        "The adequacy test. The model passes where the observed discrepancy falls on the thick bar."
-    ),
-    "response_curves": (
-        "How the most abundant taxa respond to climate. Under zim, a taxon's share where it is present runs above "
-        "its curve, since structural zeros remove its rivals."
-    ),
-    "abundances": (
-        "Counts that the fitted model would replicate. Each site's own counts inform them, so a close fit is no "
-        "evidence of skill."
-    ),
-    "surfaces": (
-        "Fitted and observed counts across climate. Each site's own counts inform its fit, so agreement is no "
-        "evidence of skill."
-    ),
-    "zero_probabilities": (
-        "How likely some zero counts are to be structural. Where a taxon is present, π is Beta(1, 2) whatever the data."
-    ),
-    "traces": "The anchor chains. Converged chains overlap, without trends.",
-    "pareto_k": (
-        "The weights that hold each site out. The fast engine refits a site with k over the limit, or too few "
-        "effective draws."
-    ),
-    "reconstruction": "The reconstruction and its uncertainty.",
-    "stratigraphy": "The main taxa of the core. Grey taxa are not in the training set, and play no part.",
-    "sample_diagnostics": (
-        "Samples above a dashed line have no close analogue (5th percentile of training pairs), or, where the "
-        "method has a model of the counts, fit worse than 95% of training sites."
-    ),
-    "comparison": (
-        "paleoflow's models (blue, calibrated) and the classical methods (grey). A bar that crosses the dashed "
-        "line is not clearly different from the best classical method."
-    ),
-    "sensitivity": "The adequacy test under each prior.",
-}
+from paleoflow._report.verdict import core_headline, verdict
+from paleoflow._store.reading import summary_of
+from paleoflow._store.schema import VALIDATION
 
 
-def _validation_plots(tree: xr.DataTree) -> list[str]:
-    """Every predictor has the first five. The rest need a model of the counts."""
-    names = ["predicted_observed", "residuals", "coverage", "site_posteriors", "reference_distributions"]
-    if model := predictor_of(tree).generative:
-        names += ["response_curves", "abundances"] + ["surfaces"] * (tree["data"].sizes["variable"] == 2)
-        names += ["zero_probabilities"] * model.zero_inflated + ["traces", "pareto_k"]
-    return names
-
-
-def _plots(tree: xr.DataTree) -> Iterator[tuple[str, Plot]]:
-    """(file name, function) for each figure that suits the run."""
-    others = {
-        "reconstruction": ["reconstruction", "stratigraphy", "sample_diagnostics"],
-        "comparison": ["comparison"],
-        "sweep": ["sensitivity"] + ["zero_probabilities"] * ("cells" in tree),
+def _section(tree: xr.DataTree, folder: Path) -> dict[str, Any]:
+    """All that a page says of one run. A reconstruction opens with its figure."""
+    kind, summary, figures = tree.attrs["kind"], summary_of(tree), embed_figures(tree, folder)
+    provenance = {"versions": json.loads(tree.attrs["versions"]), "input_hash": tree.attrs["input_hash"]}
+    leading = int(kind == "reconstruction")
+    return {
+        "label": f"paleoflow {kind}",
+        "verdict": verdict(kind, summary),
+        "lead": figures[:leading],
+        "warnings": summary["warnings"],
+        "notes": summary["notes"],
+        "tables": main_tables(kind, summary),
+        "figures": figures[leading:],
+        "details": detail_tables(summary, json.loads(tree.attrs["settings"]) | provenance),
+        "taxa": list(tree["data"]["taxon"].values) if kind == "validation" else [],
+        "methods": methods_paragraph(tree),
     }
-    for name in others.get(tree.attrs["kind"]) or _validation_plots(tree):
-        if name == "site_posteriors":
-            for number, variable in enumerate(summary_of(tree)["variables"], start=1):
-                yield f"{name}-{number}", partial(plots.site_posteriors, variable=variable)
-        else:
-            yield name, getattr(plots, name)
 
 
-def write_report(tree: xr.DataTree, folder: Path) -> None:
-    (folder / "figures").mkdir(exist_ok=True)
-    kind, summary, figures = tree.attrs["kind"], summary_of(tree), []
-    with warnings.catch_warnings(), matplotlib.rc_context({"text.usetex": False, "text.parse_math": True}):
-        warnings.filterwarnings("ignore", message="Glyph .* missing from")  # names in scripts that the font lacks
-        for name, plot in _plots(tree):
-            figure, path = plot(tree), folder / "figures" / f"{name}.png"
-            figure.set_dpi(_DOTS_AN_INCH)
-            FigureCanvasAgg(figure).print_png(path, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
-            data = base64.b64encode(path.read_bytes()).decode()
-            figures.append({"caption": _CAPTIONS[name.partition("-")[0]], "data": data})
+def _write(path: Path, title: str, sections: list[dict[str, Any]]) -> None:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("paleoflow._report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    provenance = {"versions": json.loads(tree.attrs["versions"]), "input_hash": tree.attrs["input_hash"]}
-    page = environment.get_template("page.html").render(
-        kind=kind,
-        verdict=verdict(kind, summary),
-        warnings=summary["warnings"],
-        notes=summary["notes"],
-        tables=main_tables(kind, summary),
-        figures=figures,
-        details=detail_tables(summary, json.loads(tree.attrs["settings"]) | provenance),
-        taxa=list(tree["data"]["taxon"].values) if kind == "validation" else [],
-        methods=methods_paragraph(tree),
-    )
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    path.write_text(environment.get_template("page.html").render(title=title, sections=sections), encoding="utf-8")
+
+
+def write_report(tree: xr.DataTree, folder: Path) -> None:
+    draw_figures(tree, folder)
+    _write(folder / "report.html", f"paleoflow {tree.attrs['kind']}", [_section(tree, folder)])
+
+
+def write_overview(tree: xr.DataTree, source: Path, folder: Path) -> None:
+    """The page of `infer`: each core, then the validation, with the figures of their folders in `source`."""
+    sections = []
+    for name in summary_of(tree)["cores"]:
+        section = _section(tree[name], source / name)
+        sections.append(
+            section
+            | {
+                "label": f"The numbers are in {name}/reconstruction.csv",
+                "verdict": [core_headline(name, tree[name]), *section["verdict"]],
+                "tables": {},
+                "details": {},
+                "methods": "",
+            }
+        )
+    validation = _section(tree[VALIDATION], source / VALIDATION)
+    validation["label"] = f"How well the method does at modern sites. The numbers are in {VALIDATION}/sites.csv"
+    validation["methods"] = methods_paragraph(tree[VALIDATION], tree[summary_of(tree)["cores"][0]])
+    _write(folder / "report.html", "paleoflow reconstruction", [*sections, validation])

@@ -21,7 +21,7 @@ def _cell(value: Any, key: str = "") -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.1%}" if key.endswith("coverage") else figure(value)
+        return f"{value:.1%}" if key.endswith(("coverage", "weight")) else figure(value)
     return "–" if value is None else str(value)
 
 
@@ -56,9 +56,17 @@ def main_tables(kind: str, summary: Summary) -> dict[str, Table]:
             "T2_adequate": "Passes T2",
         }
         return {"Priors": _table(headings, summary["settings"])}
+    validation = summary.get("validation", summary)
+    if members := validation.get("members"):  # its raw densities are its calibrated ones
+        rows = [scores["calibrated"] | {"variable": name} for name, scores in validation["variables"].items()]
+        headings = {"variable": "Variable", "member": "Member", "weight": "Weight", "rmsep": "RMSEP on its own"}
+        return {
+            "Skill at held-out modern sites": _table({"variable": "Variable"} | _SKILL, rows),
+            "Members of the stack": _table(headings, members),
+        }
     rows = [
         scores | {"variable": name, "kind": label}
-        for name, raw in summary.get("validation", summary)["variables"].items()
+        for name, raw in validation["variables"].items()
         for label, scores in (("raw", raw), ("calibrated", raw["calibrated"]))
     ]
     return {"Skill at held-out modern sites": _table({"variable": "Variable", "kind": "Densities"} | _SKILL, rows)}
@@ -78,7 +86,7 @@ def detail_tables(summary: Summary, settings: Summary) -> dict[str, Table]:
         rows = [test | {"measure": name} for name, test in summary["adequacy"].items()]
         tables["Discrepancy measures"] = _table(headings | {"probability": "Probability rule (passes above 0.5)"}, rows)
         tables["Diagnostics"] = [["Name", "Value"]] + [
-            [name, _cell(value)] for name, value in summary["diagnostics"].items()
+            [name, _cell(value)] for name, value in summary["diagnostics"].items() if value is not None
         ]
     flat: Summary = {}
     for name, value in settings.items():

@@ -3,9 +3,12 @@
 import math
 from typing import Any
 
+import xarray as xr
+
 from paleoflow._errors import counted, listed
 
 Summary = dict[str, Any]
+_LEAST_R2 = 0.25
 
 
 def figure(value: float) -> str:
@@ -37,20 +40,39 @@ def _headline(summary: Summary, failed: list[str]) -> str:
     return f"The {model} model is not adequate for these data: {how} (it fails {' and '.join(failed)})."
 
 
+def _skill(name: str, summary: Summary) -> str:
+    raw, sites = summary["variables"][name], summary["n_sites"]
+    calibrated = raw["calibrated"]
+    if summary.get("members"):
+        return (
+            f"{name}: predictions for {sites} held-out sites err by {figure(raw['rmsep'])} (RMSEP), with r² "
+            f"{raw['r2']:.2f}. The 95% regions hold the truth at {raw['coverage']:.1%} of sites, and are "
+            f"{figure(raw['width'])} wide on average."
+        )
+    return (
+        f"{name}: calibrated predictions for {sites} held-out sites err by {figure(calibrated['rmsep'])} (RMSEP; "
+        f"{figure(raw['rmsep'])} before calibration), with r² {calibrated['r2']:.2f}. The 95% regions hold the "
+        f"truth at {raw['coverage']:.1%} of sites, and at {calibrated['coverage']:.1%} after calibration "
+        f"(τ = {summary['tau']:.2f}), when they are {figure(calibrated['width'])} wide on average."
+    )
+
+
+def _doubts(name: str, scores: Summary, sites: int) -> list[str]:
+    """What a reader must know before quoting a reconstruction of this variable."""
+    doubts = []
+    if not _coverage_holds(scores["coverage"], sites):
+        doubts.append(f"Even calibrated, the regions for {name} are too narrow. Do not quote them as 95% regions.")
+    if scores["r2"] < _LEAST_R2:
+        doubts.append(f"The taxa say little about {name}: r² is {scores['r2']:.2f} at held-out sites.")
+    return doubts
+
+
 def _validation(summary: Summary) -> list[str]:
     failed = [name for name in ("T1", "T2") if not summary["adequacy"][name]["adequate"]]
     lines, sites = [_headline(summary, failed)], summary["n_sites"]
     for name, raw in summary["variables"].items():
-        calibrated = raw["calibrated"]
-        lines.append(
-            f"{name}: calibrated predictions for {sites} held-out sites err by {figure(calibrated['rmsep'])} (RMSEP; "
-            f"{figure(raw['rmsep'])} before calibration), with r² {calibrated['r2']:.2f}. The 95% regions hold the "
-            f"truth at {raw['coverage']:.1%} of sites, and at {calibrated['coverage']:.1%} after calibration "
-            f"(τ = {summary['tau']:.2f}), when they are {figure(calibrated['width'])} wide on average."
-        )
-        if not _coverage_holds(calibrated["coverage"], sites):
-            lines.append(f"Even calibrated, the regions for {name} are too narrow. Do not quote them as 95% regions.")
-    if failed:
+        lines += [_skill(name, summary), *_doubts(name, raw["calibrated"], sites)]
+    if failed and not summary.get("members"):
         lines.append(
             "Reconstructions use the calibrated regions. Run 'paleoflow compare' to see whether another model does "
             "better."
@@ -65,6 +87,7 @@ def _reconstruction(summary: Summary) -> list[str]:
         if summary["calibrated"]
         else "raw, not calibrated"
     )
+    how = "calibrated on held-out modern sites" if training.get("members") else how
     lines = [
         f"Reconstructed {counted(summary['n_samples'], 'sample')} with the {summary['model']} model. The regions "
         f"are {how}."
@@ -75,6 +98,7 @@ def _reconstruction(summary: Summary) -> list[str]:
             f"{name}: at {training['n_sites']} held-out modern sites, such regions held the truth "
             f"{used['coverage']:.1%} of the time, and the {kind} RMSEP was {figure(used['rmsep'])}."
         )
+        lines += _doubts(name, raw["calibrated"], training["n_sites"])
     if summary["smoothed_along"]:
         lines.append(
             f"Samples are joined by a random walk over {summary['smoothed_along']}. That treats their errors as "
@@ -84,6 +108,7 @@ def _reconstruction(summary: Summary) -> list[str]:
         "no_close_analogue": "no close modern analogue",
         "poor_fit": "a poorer fit than 95% of modern sites",
         "outside_range": "a result outside the training range",
+        "near_edge": "a result near an end of the training range, where the truth may lie further out",
         "mostly_prior": "a result that is mostly the prior",
     }
     flagged = [f"{count} with {wording[name]}" for name, count in summary["flagged"].items() if count]
@@ -91,6 +116,15 @@ def _reconstruction(summary: Summary) -> list[str]:
     if absent := summary["common_taxa_absent"]:
         lines.append(f"Common in training but never in the core, and so counted as zero: {listed(absent, 60)}.")
     return lines
+
+
+def core_headline(name: str, core: xr.DataTree) -> str:
+    medians = core["reconstruction"]["median"]
+    ranges = (
+        f"{variable} from {figure(values.min())} to {figure(values.max())}"
+        for variable, values in zip(medians["variable"].values, medians.values.T, strict=True)
+    )
+    return f"{name}: the best estimates put {', and '.join(ranges)}."
 
 
 def _comparison(summary: Summary) -> list[str]:

@@ -80,13 +80,21 @@ class Folder:
             if old != keep:
                 shutil.rmtree(old, ignore_errors=True)
 
-    def begin(self, fingerprint: str, outputs: list[str], overwrite: bool) -> None:
-        """Continue the same run, or make room for this one."""
-        same = self.record["fingerprint"] == fingerprint
-        if self.record["state"] != "empty" and not same and not overwrite:
+    def _refuse_other(self, fingerprint: str, overwrite: bool) -> None:
+        if self.record["state"] != "empty" and self.record["fingerprint"] != fingerprint and not overwrite:
             raise PaleoflowError(
                 f"{self.path} holds a run with other data or settings. Choose another folder, or pass --overwrite."
             )
+
+    def check(self, fingerprint: str, outputs: list[str], overwrite: bool) -> None:
+        """Refuse now whatever `begin` would, and change nothing."""
+        self._refuse_other(fingerprint, overwrite)
+        self._refuse_foreign(outputs)
+
+    def begin(self, fingerprint: str, outputs: list[str], overwrite: bool) -> None:
+        """Continue the same run, or make room for this one."""
+        self._refuse_other(fingerprint, overwrite)
+        same = self.record["fingerprint"] == fingerprint
         if same and self.record["state"] == "publishing" and self.staged.is_dir():
             self._move()
         if same and self.finished and not overwrite:

@@ -18,7 +18,7 @@ _BOOTSTRAPS = 1000
 
 def score_held_out(predictor: Predictor, sites: Sites, folds: Array, units: Units) -> Arrays:
     """The `FIELDS` of each site's calibrated density, as a validation gives them, but in memory and without a store."""
-    grid = predictor.choose_grid(fit_now(predictor, sites)[0], sites, sites.counts)
+    grid = units.bound(predictor.choose_grid(fit_now(predictor, sites)[0], sites, sites.counts))
     forecast = cross_predict(predictor, sites, folds, grid)
     powers, parts = cross_fitted_powers(forecast.scores(grid, sites.climate), folds), []
     for some in batches(np.arange(len(folds)), 256):

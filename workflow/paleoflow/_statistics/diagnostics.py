@@ -51,10 +51,8 @@ def grid_warnings(resolution: float, edge_mass: float) -> list[str]:
 
 def warnings_for(diagnostics: dict[str, Any], settings: Settings) -> list[str]:
     found, sampler = [], defaultdict(int, settings.sampler.model_dump(exclude_none=True))
-    longer = (
-        f"Run longer chains: put warmup = {4 * sampler['warmup']} and thin = {4 * sampler['thin']} "
-        "under [sampler] in a --config file."
-    )
+    lengths = (f"{key} = {4 * sampler[key]}" if sampler[key] else f"a larger {key}" for key in ("warmup", "thin"))
+    longer = f"Run longer chains: put {' and '.join(lengths)} under [sampler] in a --config file."
     if diagnostics["rhat_max"] > RHAT_LIMIT or diagnostics["ess_min"] < LEAST_ESS:
         effect = ""
         if sampler["chains"] > 1 and np.isfinite(diagnostics["chain_disagreement_median"]):

@@ -11,6 +11,7 @@ from paleoflow._training.core import Core
 ANALOGUE_PERCENTILE, MISFIT_PERCENTILE = 5, 95
 RARE_OCCURRENCES = 5  # a taxon at fewer training sites is rare
 COMMON_OCCUPANCY = 0.25
+EDGE_SHARE = 0.1  # of the training sites, at each end of the gradient
 MOSTLY_PRIOR = 0.25  # total variation between posterior and prior
 _REFERENCE_SITES = 1500
 
@@ -54,6 +55,15 @@ def check_samples(
         "misfit": float(np.percentile(training_misfit, MISFIT_PERCENTILE)),
     }
     return checks, limits
+
+
+def near_edge(estimates: Array, training: Array) -> Array:
+    """Whether estimates (sample, variable) lie near an end of the gradient.
+
+    Every method pulls towards the middle, so a climate beyond the training set tends to be placed just inside it.
+    """
+    low, high = np.quantile(training, [EDGE_SHARE, 1 - EDGE_SHARE], axis=0)
+    return (estimates < low) | (estimates > high)
 
 
 def common_but_absent(training_counts: Array, core: Core) -> Array:

@@ -10,7 +10,6 @@ from paleo_core.inference.adequacy import discrepancies
 from paleo_core.inference.density import MARGINAL_PARTS
 from paleo_core.inference.forecast import Forecast
 from paleo_core.model import Array, Arrays, stack, stream
-from paleo_core.units import Units
 from paleoflow._runtime.checkpoints import load
 from paleoflow._runtime.graph import Task
 from paleoflow._statistics.regions import summarise_with_regions
@@ -38,8 +37,9 @@ def _gather(chunk: Chunk) -> Forecast:
     return Forecast(found.pop("log_ratio").astype(float), found.pop("log_prior"), found.pop("correlation"), found)
 
 
-def _summarise(job: Job, units: Units, store: Path, chunk: Chunk) -> Arrays:
-    grid, forecast, predictor = job.grid.rescaled(*units), _gather(chunk), job.predictor
+def _summarise(job: Job, store: Path, chunk: Chunk) -> Arrays:
+    units, forecast, predictor = job.units, _gather(chunk), job.predictor
+    grid = job.grid.rescaled(*units)
     climate = units.to_user(job.sites.climate)
     truths = climate[chunk.first : chunk.first + len(chunk.files)]
     found: Arrays = {}
@@ -71,12 +71,12 @@ def _create_cubes(job: Job, store: Path, rows: int) -> Arrays:
     return {}
 
 
-def summary_tasks(job: Job, units: Units, store: Path, predictions: Predictions, powers: Array) -> list[Task]:
+def summary_tasks(job: Job, store: Path, predictions: Predictions, powers: Array) -> list[Task]:
     """A task that lays out the cubes, then one for each chunk of sites."""
     rows = min(128, -(-len(powers) // 2))
     tasks = [Task("statistics", job.work / "cubes.npz", partial(_create_cubes, job, store, rows))]
     for first in range(0, len(powers), rows):
         files = [predictions.files[index] for index in predictions.sites["file"][first : first + rows]]
-        compute = partial(_summarise, job, units, store, Chunk(first, files, powers[first : first + rows]))
+        compute = partial(_summarise, job, store, Chunk(first, files, powers[first : first + rows]))
         tasks.append(Task("statistics", job.work / f"summary{first}.npz", compute, (tasks[0].output,)))
     return tasks

@@ -1,20 +1,22 @@
 """Opening a finished store, and restoring the fit that it holds."""
 
 import json
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import xarray as xr
 
 from paleo_core.model import Arrays, Model, Shape, Sites
 from paleo_core.units import Units
-from paleoflow._errors import PaleoflowError
+from paleoflow._errors import PaleoflowError, listed
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build
 from paleoflow._runtime.folder import PRIVATE
 from paleoflow._settings import Settings
-from paleoflow._store.schema import FORMAT_VERSION, STORE, count_chunks
+from paleoflow._store.schema import FORMAT_VERSION, INFERENCE, STORE, VALIDATION, count_chunks
 from paleoflow._store.writing import labels
 
 Run: TypeAlias = str | PathLike[str] | xr.DataTree
@@ -26,6 +28,21 @@ def _text_as_objects(group: xr.Dataset) -> xr.Dataset:
         if variable.dtype.kind == "T":
             group[name] = variable.dims, labels(variable.values), variable.attrs
     return group
+
+
+def join_runs(runs: dict[str, xr.DataTree]) -> xr.DataTree:
+    """What `infer` returns: the validation and each core's reconstruction, under their folders' names."""
+    tree = xr.DataTree(children=runs)
+    summary = {"kind": INFERENCE, "cores": [name for name in runs if name != VALIDATION]}
+    tree.attrs = {"kind": INFERENCE, "summary": json.dumps(summary)}
+    return tree
+
+
+def _inferred_cores(folder: Path) -> list[str]:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if (summary := json.loads((folder / "summary.json").read_bytes()))["kind"] == INFERENCE:
+            return [Path(name).name for name in summary["cores"] if Path(name).name not in ("", "..")]
+    return []
 
 
 def open_run(run: Run) -> xr.DataTree:
@@ -40,7 +57,9 @@ def open_run(run: Run) -> xr.DataTree:
     try:
         attributes = dict(json.loads((store / "zarr.json").read_bytes())["attributes"])
     except FileNotFoundError:
-        if any((path / PRIVATE).glob("work-*")):
+        if cores := _inferred_cores(path):
+            return join_runs({name: open_run(path / name) for name in [VALIDATION, *cores]})
+        if any((path / PRIVATE).glob("work-*")) or (path / VALIDATION / PRIVATE).is_dir():
             raise PaleoflowError(f"{run} holds an unfinished run. Run the same command again to finish it.") from None
         raise PaleoflowError(f"{run} is not a paleoflow run: it has no {STORE}.") from None
     except (OSError, ValueError, KeyError, TypeError) as error:
@@ -58,7 +77,13 @@ def open_run(run: Run) -> xr.DataTree:
 
 
 def open_kind(run: Run, *kinds: str) -> xr.DataTree:
+    """The folder of `infer` stands for its validation, or for its reconstruction if it has only one."""
     tree = open_run(run)
+    if tree.attrs.get("kind") == INFERENCE:
+        suited = [name for name, child in tree.children.items() if child.attrs["kind"] in kinds]
+        if len(suited) > 1:
+            raise PaleoflowError(f"This run holds several cores. Choose one of its folders: {listed(suited)}.")
+        tree = tree[suited[0]] if suited else tree
     if tree.attrs.get("kind") not in kinds:
         name = "This tree" if isinstance(run, xr.DataTree) else run
         raise PaleoflowError(f"{name} holds a {tree.attrs.get('kind')}, where a {' or a '.join(kinds)} is needed.")
@@ -97,6 +122,7 @@ class Fitted(NamedTuple):
 
 def restore_fit(tree: xr.DataTree, most_draws: int) -> Fitted:
     predictor, data = predictor_of(tree), tree["data"]
-    units = Units(data["offset"].values, data["factor"].values)
-    sites = Sites(data["counts"].values, units.to_model(data["observed"].values))
+    units = Units(*(data[name].values for name in ("offset", "factor", "lower_bound", "upper_bound") if name in data))
+    groups = data["group"].values if "group" in data else np.arange(data.sizes["site"])
+    sites = Sites(data["counts"].values, units.to_model(data["observed"].values), groups)
     return Fitted(predictor, predictor.restore(tree, units, most_draws), sites, units)

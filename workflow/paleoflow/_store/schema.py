@@ -4,12 +4,17 @@ from pathlib import Path
 
 FORMAT_VERSION = 1
 STORE = "draws.zarr"
+# The folder of `infer` has no store of its own. It holds a run in each subfolder that its summary.json lists.
+INFERENCE, VALIDATION = "inference", "validation"
 
 DESCRIPTIONS = {
     "counts": "counts that the model saw, after any scaling to a total",
     "observed": "observed value",
     "offset": "user's units = offset + factor × model's units",
     "factor": "user's units = offset + factor × model's units",
+    "lower_bound": "the least that the variable can be, from --bounds",
+    "upper_bound": "the most that the variable can be, from --bounds",
+    "group": "sites with one label are held out together when a method tunes itself",
     "draws": "draws of climate",
     "density": "posterior density at `climate`",
     "climate": "centre of a cell of the climate grid",
@@ -47,6 +52,10 @@ DESCRIPTIONS = {
     "misfit": "squared chord distance from the assemblage that the model expects at the mode",
     "misfit_percentile": "percentile of that misfit among the training sites'",
     "outside_range": "the median lies outside the training climates",
+    "near_edge": "the median lies in the highest or lowest tenth of the training climates, or beyond",
+    "weight": "the member's weight in the stack that is fitted to all sites",
+    "effect": "how far the taxon moves the estimate, on average where it occurs",
+    "importance": "root mean square over all sites of how far the taxon moves the estimate",
     "mostly_prior": "the sample says little: its posterior is close to the prior",
 }
 

@@ -9,7 +9,7 @@ import xarray as xr
 from paleo_core.inference.adequacy import decide
 from paleo_core.inference.density import MARGINAL_PARTS
 from paleo_core.inference.grid import Grid
-from paleo_core.model import Array, Arrays
+from paleo_core.model import Array, Arrays, unnest
 from paleo_core.units import Units
 from paleoflow._statistics.skill import skill
 from paleoflow._store.cubes import CALIBRATED, RAW
@@ -31,6 +31,9 @@ def data_group(training: TrainingSet, units: Units) -> xr.Dataset:
         "observed": (("site", "variable"), training.climate),
         "offset": ("variable", units.offset),
         "factor": ("variable", units.factor),
+        "lower_bound": ("variable", training.bounds[0]),
+        "upper_bound": ("variable", training.bounds[1]),
+        "group": ("site", training.groups),
     }
     if training.folds is not None:
         variables["fold"] = ("site", training.folds)
@@ -38,21 +41,17 @@ def data_group(training: TrainingSet, units: Units) -> xr.Dataset:
     return xr.Dataset(variables, {dim: labels(along) for dim, along in names.items()})
 
 
-def _prefixed(found: Arrays, group: str) -> Arrays:
-    return {name.partition(".")[2]: values for name, values in found.items() if name.startswith(f"{group}.")}
-
-
 def site_groups(found: Arrays, sites: Arrays, powers: Array, data: xr.Dataset, grid: Grid) -> dict[str, xr.Dataset]:
     """The groups that hold each site's summaries, and the adequacy test."""
     coords = {"site": data["site"], "variable": data["variable"]} | cell_coordinates(grid.cells(MARGINAL_PARTS)[1])
     groups = {}
     for group in (RAW, CALIBRATED):
-        summaries = _prefixed(found, group)
+        summaries = unnest(found, group)
         summaries |= {"region": labels(summaries["region"]), "observed": data["observed"].values}
         groups[group] = xr.Dataset({name: (("site", "variable"), values) for name, values in summaries.items()}, coords)
     groups[RAW] = groups[RAW].assign({name: ("site", sites[name]) for name in _SITE_DIAGNOSTICS})
     groups[CALIBRATED]["tau"] = ("site", powers)
-    terms = _prefixed(found, "adequacy")
+    terms = unnest(found, "adequacy")
     sums = np.array([values.sum(axis=0) for values in terms.values()])
     adequacy = {"observed": ("measure", sums[:, 0]), "reference": (("measure", "draw"), sums[:, 1:])}
     return groups | {"adequacy": xr.Dataset(adequacy, {"measure": labels(terms)})}
@@ -78,6 +77,19 @@ def judge(groups: dict[str, xr.Dataset]) -> dict[str, Any]:
             )
         },
     }
+
+
+def member_means(sites: Arrays, units: Units) -> Array:
+    return units.to_user(sites["member_means"].swapaxes(1, 2)).swapaxes(1, 2)
+
+
+def member_rows(groups: dict[str, xr.Dataset]) -> list[dict[str, Any]]:
+    """Each member's weight in the fit to all sites, and its own error on the stack's folds."""
+    if "stack" not in groups:
+        return []
+    stack = groups["stack"]
+    rmsep = ((stack["mean"] - groups["data"]["observed"]) ** 2).mean("site") ** 0.5
+    return stack[["weight"]].assign(rmsep=rmsep).to_dataframe(["variable", "member"]).reset_index().to_dict("records")
 
 
 def site_table(groups: dict[str, xr.Dataset]) -> pd.DataFrame:

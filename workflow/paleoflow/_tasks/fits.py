@@ -27,7 +27,7 @@ def _combine(job: Job, fit: Fit) -> Arrays:
     """Save the fit, and return its diagnosis, which outlasts it."""
     outputs = lane_outputs(job, fit)
     states = [load(job.path(fit, f"lane{lane}-state{len(steps) - 1}")) for lane, steps in enumerate(outputs)]
-    fitted = job.ready().combine(job.sites.without(fit.held_out), outputs, states)
+    fitted = job.ready().combine(fit.number, job.sites.without(fit.held_out), outputs, states)
     save(job.path(fit, "fit"), fitted)
     return {name: fitted[name] for name in ("rhat", "ess") if name in fitted}
 

@@ -46,10 +46,7 @@ def _predict(job: Job, fit: Fit, chosen: Array) -> Arrays:
 def _site_tasks(job: Job, fit: Fit) -> list[Task]:
     """Tasks for the sites that a fit holds out; for the anchor, all of them."""
     sites, stage = job.predictor.shape.sites, "sites" if fit == ANCHOR else "refits"
-    size, after = (
-        min(TASK_SECONDS / 2 / job.predictor.sample_seconds(), 64, sites / 8),
-        (job.grid_path, job.path(fit, "diagnosis")),
-    )
+    size, after = job.predictor.batch_size(TASK_SECONDS / 2, sites / 8), (job.grid_path, job.path(fit, "diagnosis"))
     return [
         Task(stage, job.path(fit, f"sites{chosen[0]}"), partial(_predict, job, fit, chosen), after)
         for chosen in batches(np.array(fit.held_out or range(sites)), size)
@@ -74,7 +71,7 @@ def _read(job: Job, fit: Fit, files: list[Path]) -> Arrays:
     """What a fit found of its sites. Their files are added to `files`."""
     parts = []
     for task in _site_tasks(job, fit):
-        part = load(task.output, ["site", "scores", "grid_resolution", "edge_mass", *_DETAILS])
+        part = load(task.output, ["site", "scores", "grid_resolution", "edge_mass", "member_means", *_DETAILS])
         parts.append(
             part | {"file": np.full(len(part["site"]), len(files)), "fit": np.full(len(part["site"]), fit.number)}
         )

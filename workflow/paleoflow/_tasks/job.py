@@ -9,6 +9,7 @@ import numpy as np
 
 from paleo_core.inference.grid import Grid
 from paleo_core.model import Arrays, Sites
+from paleo_core.units import Units
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._runtime.checkpoints import load
 
@@ -35,6 +36,7 @@ class Job:
 
     work: Path
     predictor: Predictor
+    units: Units
 
     @property
     def sites(self) -> Sites:
@@ -47,7 +49,7 @@ class Job:
     @property
     def grid(self) -> Grid:
         saved = load(self.grid_path)
-        return Grid(saved["centre"], saved["stretch"], float(saved["step"]), int(saved["half"]))
+        return self.units.bound(Grid(saved["centre"], saved["stretch"], float(saved["step"]), int(saved["half"])))
 
     def path(self, fit: Fit, name: str) -> Path:
         return self.work / f"fit{fit.number}" / f"{name}.npz"

@@ -4,23 +4,25 @@ import hashlib
 import json
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from paleo_core.folds import find_twins, spatial_blocks, spread_over_gradient
-from paleo_core.model import Array, Shape
+from paleo_core.model import Array, Shape, Sites
+from paleo_core.units import Units
 from paleoflow._errors import PaleoflowError, counted, listed
+from paleoflow._settings import Settings
 from paleoflow._tables.assemblages import Assemblages, as_counts, find_columns, read_assemblages
-from paleoflow._tables.climate import read_coordinates, read_labels, read_numbers
+from paleoflow._tables.climate import read_numbers
 from paleoflow._tables.formats import Source, read_sheet
 from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
 from paleoflow._tables.names import first_repeat, key, match
 from paleoflow._tables.options import Reading
+from paleoflow._training.bounds import read_bounds, suggest_bounds
+from paleoflow._training.holding_out import hold_out
 
-LEAST_SITES, LEAST_FITTED_SITES, MOST_VARIABLES = 10, 5, 2
+LEAST_SITES = 10
 
 
 @dataclass(frozen=True)
@@ -31,17 +33,25 @@ class TrainingSet:
     counts: Array  # (site, taxon)
     climate: Array  # (site, variable), in the user's units
     folds: Array | None  # (site,), numbered from 0
-    twins: Array  # (site,): a label that twins share
+    groups: Array  # (site,): a label shared by sites that a method's own tuning must hold out together
+    named_groups: Array | None  # (site,): those of --groups
+    bounds: Array  # (2, variable): low and high, infinite where there is none
     notes: list[str]
 
     @property
     def shape(self) -> Shape:
         return Shape(len(self.sites), len(self.taxa), len(self.variables))
 
+    def units(self, standardise: bool) -> Units:
+        return Units.fit(self.climate, standardise, *self.bounds)
+
+    def as_sites(self, units: Units) -> Sites:
+        return Sites(self.counts, units.to_model(self.climate), self.groups)
+
     def digest(self) -> str:
         """A hash of the data as understood, whatever files they came from."""
         digest = hashlib.sha256(json.dumps([self.sites, self.taxa, self.variables]).encode())
-        for values in (self.counts, self.climate, self.folds):
+        for values in (self.counts, self.climate, self.folds, self.named_groups):
             digest.update(b"" if values is None else np.ascontiguousarray(values, dtype="<f8").tobytes())
         return digest.hexdigest()
 
@@ -66,11 +76,12 @@ def _frames(taxa: Source, climate: Source, variables: list[str], options: Readin
     return frame, sites
 
 
-def _climate_columns(frame: Frame, sites: Frame, variables: list[str], folds: int | str | None) -> set[str]:
+def _climate_columns(frame: Frame, sites: Frame, variables: list[str], settings: Settings) -> set[str]:
     """Names in the taxa table that belong to the climate table."""
     if frame is sites:
         named = {frame.header[frame.find(name, "--variable")] for name in variables}
-        return named | {name for name in frame.header if name == folds}
+        named |= {frame.header[frame.find(settings.groups, "--groups")]} if settings.groups else set()
+        return named | {name for name in frame.header if name == settings.folds}
     by_key = {key(name): column for column, name in enumerate(sites.header)}
     found = set(sites.header) - {""}
     for column, name in enumerate(frame.header):
@@ -144,57 +155,30 @@ def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: lis
     return (occurrences > 0) & ~rare
 
 
-def _folds(
-    folds: int | str | None, sites: Frame, rows: Array, climate: Array, twins: Array, options: Reading
-) -> Array | None:
-    if folds is None:
-        return None
-    if isinstance(folds, int):
-        if folds > len(rows):
-            raise PaleoflowError(f"--folds {folds} is more than the {len(rows)} sites.")
-        groups = spread_over_gradient(climate, folds, twins)
-    elif folds == "each":
-        groups = np.arange(len(rows))
-    elif folds not in sites.header and (spatial := re.fullmatch(r"spatial(?::(\d+))?", folds)):
-        latitude, longitude = read_coordinates(sites, rows, options).T
-        groups = spatial_blocks(latitude, longitude, int(spatial[1] or 5))
-    else:
-        groups = np.unique(read_labels(sites, folds, rows, "--folds"), return_inverse=True)[1]
-    if len(rows) - np.bincount(groups).max() < LEAST_FITTED_SITES:
-        raise PaleoflowError(
-            f"{sites.sheet.source}: --folds {folds} leaves fewer than {LEAST_FITTED_SITES} sites outside one fold."
-        )
-    return groups
-
-
 def _check_climate(climate: Array, variables: list[str], source: str) -> None:
     for name, values in zip(variables, climate.T, strict=True):
         if np.ptp(values) <= 1e-9 * np.abs(values).max():
             raise PaleoflowError(
                 f"{source}: '{name}' is constant ({values[0]:g} at every site), so nothing can be learned."
             )
-    if len(variables) > 1 and np.linalg.eigvalsh(np.corrcoef(climate.T))[0] < 1e-4:
-        raise PaleoflowError(f"{source}: {listed(variables)} are the same variable in other units. Give one of them.")
+    alike = np.triu(np.abs(np.atleast_2d(np.corrcoef(climate.T))) > 1 - 1e-4, 1)
+    for pair in np.array(variables, dtype=object)[np.argwhere(alike)]:
+        raise PaleoflowError(f"{source}: {listed(pair)} are the same variable in other units. Give one of them.")
 
 
 def read_training_set(
-    taxa: Source,
-    climate: Source,
-    variable: str | Sequence[str],
-    options: Reading,
-    total: float | None,
-    folds: int | str | None,
+    taxa: Source, climate: Source, variable: str | Sequence[str], options: Reading, settings: Settings
 ) -> TrainingSet:
     variables = [variable] if isinstance(variable, str) else list(variable)
-    if not 1 <= len(variables) <= MOST_VARIABLES:
-        raise PaleoflowError(f"Give one or two climate variables, not {len(variables)}.")
+    if not variables:
+        raise PaleoflowError("Name at least one climate variable.")
     frame, sites = _frames(taxa, climate, variables, options)
     source, columns = sites.sheet.source, [sites.find(name, "--variable") for name in variables]
     variables = [sites.header[column] for column in columns]
     table = read_assemblages(
-        frame, options, find_columns(frame, options, _climate_columns(frame, sites, variables, folds))
+        frame, options, find_columns(frame, options, _climate_columns(frame, sites, variables, settings))
     )
-    counts, usable, notes = as_counts(table, options, total)
+    counts, usable, notes = as_counts(table, options, settings.total)
     notes = table.notes + notes + [f"{source}: {note}" for note in sites.sheet.notes if sites is not frame]
     if frame is sites:
         always = (table.values != 0).all(axis=0)
@@ -222,21 +206,17 @@ def read_training_set(
         raise PaleoflowError(f"{table.source}: at least 2 taxa are needed, and {chosen.sum()} occur.")
     rows = rows[usable]
     _check_climate(values[rows], variables, source)
-    counts, coordinates = np.ascontiguousarray(counts[usable][:, chosen]), None
-    with suppress(PaleoflowError):
-        coordinates = read_coordinates(sites, rows, options)
-    twins = find_twins(counts, values[rows], coordinates)
-    if isinstance(folds, int) and (paired := (np.bincount(twins)[twins] > 1).sum()):
-        notes.append(
-            f"{source}: {paired} sites share a climate with a near or very similar one. Such twins share a fold."
-        )
+    counts = np.ascontiguousarray(counts[usable][:, chosen])
+    bounds = read_bounds(settings.bounds or [], sites, columns, rows, values[rows])
+    notes += [f"{source}: {note}" for note in suggest_bounds(variables, values[rows], bounds)]
+    held = hold_out(settings, sites, rows, Sites(counts, values[rows]), options, notes)
     return TrainingSet(
         sites=list(samples[usable]),
         taxa=[name for name, keep in zip(table.taxa, chosen, strict=True) if keep],
         variables=variables,
         counts=counts,
         climate=values[rows],
-        folds=_folds(folds, sites, rows, values[rows], twins, options),
-        twins=twins,
+        **held._asdict(),
+        bounds=bounds,
         notes=list(dict.fromkeys(notes)),
     )

@@ -10,12 +10,14 @@ from distributed import Client
 
 from paleo_core.model import Arrays, Sites, stack, stream
 from paleo_core.units import Units
+from paleoflow._errors import warn
+from paleoflow._predictors.mcmc import MOST_JOINT_VARIABLES
 from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import BASELINES, COMPARED, build
+from paleoflow._predictors.registry import BASELINES, COMPARED, STACK, build, check_members
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Task, Timings, side_by_side
-from paleoflow._settings import Config, Settings, load_settings
+from paleoflow._settings import Bounds, Config, Settings, load_settings
 from paleoflow._statistics.comparison import FIELDS, recommend, score_held_out, score_methods
 from paleoflow._store.reading import open_run, summary_of
 from paleoflow._store.text_files import write_csv
@@ -29,22 +31,23 @@ from paleoflow._verbs.validate import read_inputs, validation_plan
 _DEFAULT_FOLDS = 5
 
 
-def _score_baseline(predictor: Predictor, path: Path) -> Arrays:
-    counts, climate, folds = load_shared(path).values()
-    units = Units.fit(climate, standardise=True)
-    return score_held_out(predictor, Sites(counts, units.to_model(climate)), folds, units)
+def _score_baseline(predictor: Predictor, units: Units, path: Path) -> Arrays:
+    saved = dict(load_shared(path))
+    folds = saved.pop("folds")
+    return score_held_out(predictor, Sites(**saved), folds, units)
 
 
 def _plan(training: TrainingSet, models: dict[str, Predictor], work: Path, staged: Path, timings: Timings) -> Plan:
     """Each of `models` leaves a whole run. The baselines are only scored."""
     assert training.folds is not None
     data, base = work / "training.npz", next(iter(models.values())).settings
-    once(data, {"counts": training.counts, "climate": training.climate, "folds": training.folds}.copy)
+    units = training.units(standardise=True)
+    once(data, (training.as_sites(units)._asdict() | {"folds": training.folds}).copy)
     baselines = [
         build(Settings(model=name, seed=base.seed), training.shape) for name in BASELINES if name not in models
     ]
     tasks = [
-        Task("classical", work / f"baseline{number}.npz", partial(_score_baseline, predictor, data))
+        Task("classical", work / f"baseline{number}.npz", partial(_score_baseline, predictor, units, data))
         for number, predictor in enumerate(baselines)
     ]
     plans = [validation_plan(training, model, work / name, staged / name, timings) for name, model in models.items()]
@@ -94,6 +97,9 @@ def compare(
     model: str | Sequence[str] | None = None,
     total: float | None = None,
     folds: int | str | None = None,
+    groups: str | None = None,
+    bounds: Bounds = None,
+    member: str | Sequence[str] | None = None,
     seed: int | None = None,
     config: Config = None,
     workers: int | None = None,
@@ -111,8 +117,13 @@ def compare(
     """
     folds = load_settings(config, folds=folds).folds or _DEFAULT_FOLDS
     names = [model] if isinstance(model, str) else model or COMPARED
-    asked = [load_settings(config, model=name, total=total, folds=folds, seed=seed) for name in names]
+    chosen = {"total": total, "folds": folds, "groups": groups, "bounds": bounds, "members": member, "seed": seed}
+    asked = [load_settings(config, model=name, **chosen) for name in names]
+    check_members(member, asked)
     training = read_inputs(taxa, climate, variable, asked[0], reading)
+    if not model and len(training.variables) > MOST_JOINT_VARIABLES:
+        warn([f"Only the stack and the classical methods take {len(training.variables)} variables at once."])
+        asked = [one for one in asked if one.model == STACK]
     models = {predictor.settings.model: predictor for predictor in (build(one, training.shape) for one in asked)}
     identity = [
         "comparison",

@@ -9,7 +9,7 @@ import xarray as xr
 from distributed import Client
 
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals, total_variation
-from paleo_core.model import Array, concatenate
+from paleo_core.model import Array, Arrays, concatenate
 from paleoflow._errors import PaleoflowError, flag, listed, warn
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
@@ -37,7 +37,7 @@ class Choices(NamedTuple):
     seed: int
 
 
-def _time_axis(core: Core) -> str:
+def time_axis(core: Core) -> str:
     """Age, or else depth, for a random walk."""
     along = next((role for role in ("age", "depth") if role in core.positions), None)
     if along is None:
@@ -71,12 +71,22 @@ def _checks(
     return found.assign(mostly_prior=(("sample", "variable"), moved < sample_checks.MOSTLY_PRIOR)), limits
 
 
+def _walk_parameters(walks: list[Arrays], fit: Fitted, times: Array) -> dict[str, Any]:
+    """In the user's units. Variables that walk alone each have a rate of jumps."""
+    gap = np.diff(np.unique(times)).mean()
+    steps, rates = (np.column_stack([walk[name] for walk in walks]) for name in ("step_sd", "jump_rate"))
+    return {
+        "step_sd": (("fit_draw", "variable"), steps * fit.units.factor / np.sqrt(gap)),
+        "jump_rate": (("fit_draw", "variable"), rates / gap) if len(walks) > 1 else ("fit_draw", rates[:, 0] / gap),
+    }
+
+
 def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Path, timings: Timings) -> Plan:
     settings, data = settings_of(run), run["data"].to_dataset()
     variables = data["variable"].values
     fit = restore_fit(run, 100 if len(variables) == 1 else 32)
     inputs = {"counts": core.counts} | ({"times": core.positions[choices.along].values} if choices.along else {})
-    job = CoreJob(work, fit.predictor, choices.power, choices.seed, fit.predictor.count_draws(fit.arrays))
+    job = CoreJob(work, fit.predictor, fit.units, choices.power, choices.seed, fit.predictor.count_draws(fit.arrays))
     job.path(ANCHOR, "").parent.mkdir(exist_ok=True)
     once(work / "core.npz", inputs.copy)
     once(work / "sites.npz", fit.sites._asdict)
@@ -85,8 +95,8 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
         fit.predictor.prepare()
     tasks = sample_tasks(job, len(core.samples))
     files = [task.output for task in tasks[1:]]
-    walking = smoothing_tasks(job, files) if choices.along else []
-    yield tasks + walking
+    walks, paths = smoothing_tasks(job, files) if choices.along else ([], [])
+    yield tasks + walks + paths
 
     with timings.stage("statistics"):
         edges = job.grid.rescaled(*fit.units).cells(MARGINAL_PARTS)[1]
@@ -99,16 +109,18 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
         checks, limits = _checks(run, fit, core, result, total_variation(found["mass"], found["prior"][0]))
         groups = {"data": tables.core_group(core, data["taxon"].values)}
         if choices.along:
-            groups["unsmoothed"], parts = result, [load(task.output) for task in walking[1:]]
+            groups["unsmoothed"], parts = result, [load(task.output) for task in paths]
             result = estimates(
                 np.sum([part["mass"] for part in parts], axis=0), np.hstack([part["draws"] for part in parts])
             )
-            walks, gap = load(walking[0].output), np.diff(np.unique(inputs["times"])).mean()
-            result["step_sd"] = (("fit_draw", "variable"), walks["step_sd"] * fit.units.factor / np.sqrt(gap))
-            result["jump_rate"] = ("fit_draw", walks["jump_rate"] / gap)
+            result = result.assign(_walk_parameters([load(task.output) for task in walks], fit, inputs["times"]))
         low, high = data["observed"].min("site"), data["observed"].max("site")
         result = result.assign(checks).assign(
             outside_range=(result["median"] < low) | (result["median"] > high),
+            near_edge=(
+                ("sample", "variable"),
+                sample_checks.near_edge(result["median"].values, data["observed"].values),
+            ),
             training_lower=low,
             training_upper=high,
             theta=("draw", np.repeat(np.arange(job.draws), job.members_a_draw)),
@@ -125,6 +137,7 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
         "no_close_analogue": result["analogue_distance"] > limits["analogue_distance"],
         "poor_fit": result["misfit"] > limits["misfit"],
         "outside_range": result["outside_range"].any("variable"),
+        "near_edge": (result["near_edge"] & ~result["outside_range"]).any("variable"),
         "mostly_prior": result["mostly_prior"].any("variable"),
     }
     summary = {
@@ -136,13 +149,22 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
         "flagged": {name: int(marks.sum()) for name, marks in flags.items()},
         "limits": limits,
         "common_taxa_absent": list(data["taxon"].values[sample_checks.common_but_absent(fit.sites.counts, core)]),
-        "validation": {name: validation[name] for name in ("n_sites", "n_taxa", "folds", "variables")},
+        "validation": {
+            name: validation[name]
+            for name in ("n_sites", "n_taxa", "folds", "variables", "members")
+            if name in validation
+        },
         "notes": core.notes,
         "warnings": [f"From the validation: {warning}" for warning in validation["warnings"]]
         + grid_warnings(found["grid_resolution"].min(), found["edge_mass"].max()),
     }
     attributes = {"seed": choices.seed, "input_hash": core.digest(), "training_hash": run.attrs["input_hash"]}
     finish_run(staged, "reconstruction", groups, summary, settings, timings, **attributes)
+
+
+def run_reconstruction(run: xr.DataTree, core: Core, choices: Choices, out: Out, execution: Execution) -> xr.DataTree:
+    identity = ["reconstruction", run.attrs["input_hash"], run.attrs["settings"], core.digest(), choices]
+    return run_session(partial(_plan, run, core, choices), identity, ["reconstruction.csv"], out, execution)
 
 
 def reconstruct(
@@ -180,13 +202,8 @@ def reconstruct(
     fossils = read_core(core, list(tree["data"]["taxon"].values), options, synonyms, (given.total, settings.total))
     power = 1.0 if raw else summary_of(tree)["tau"]
     choices = Choices(
-        power,
-        not raw,
-        _time_axis(fossils) if smooth else None,
-        classical,
-        settings.seed if seed is None else given.seed,
+        power, not raw, time_axis(fossils) if smooth else None, classical, settings.seed if seed is None else given.seed
     )
     warn(fossils.notes)
-    identity = ["reconstruction", tree.attrs["input_hash"], tree.attrs["settings"], fossils.digest(), choices]
     execution = Execution(workers, scheduler, cluster, client, overwrite, progress)
-    return run_session(partial(_plan, tree, fossils, choices), identity, ["reconstruction.csv"], out, execution)
+    return run_reconstruction(tree, fossils, choices, out, execution)

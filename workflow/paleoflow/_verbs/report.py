@@ -6,20 +6,26 @@ from tempfile import TemporaryDirectory
 
 import xarray as xr
 
-from paleoflow._report.page import write_report
+from paleoflow._report.page import write_overview, write_report
 from paleoflow._runtime.folder import PRIVATE, locked
 from paleoflow._store.reading import open_run
-from paleoflow._store.schema import STORE
+from paleoflow._store.schema import INFERENCE, STORE
 
 
 def report(run: str | PathLike[str]) -> xr.DataTree:
     """Write report.html and figures/ again in the folder of any finished run, from its store. Return the run."""
     tree, path = open_run(run), Path(run)
+    if tree.attrs["kind"] == INFERENCE:
+        for name in tree.children:
+            report(path / name)
     with (
         locked(path.parent if path.name == STORE else path) as folder,
         TemporaryDirectory(dir=folder.path / PRIVATE) as scratch,
     ):
-        write_report(tree, Path(scratch))
+        if tree.attrs["kind"] == INFERENCE:
+            write_overview(tree, folder.path, Path(scratch))
+        else:
+            write_report(tree, Path(scratch))
         # A run that was copied without its hidden folder has lost the record of these files.
         folder.amend(Path(scratch), adopt=folder.record["state"] == "empty")
     return tree

@@ -16,7 +16,7 @@ from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build, registered
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Timings, side_by_side
-from paleoflow._settings import Config, Settings, SweepSettings, load_settings
+from paleoflow._settings import Bounds, Config, Settings, SweepSettings, load_settings
 from paleoflow._store.cells import cell_posterior, telling_zeros
 from paleoflow._store.reading import open_run, summary_of
 from paleoflow._store.text_files import write_csv
@@ -97,6 +97,8 @@ def sweep(
     engine: str | None = None,
     total: float | None = None,
     folds: int | str | None = None,
+    groups: str | None = None,
+    bounds: Bounds = None,
     seed: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -111,7 +113,8 @@ def sweep(
     The result's cubes have a dimension `setting`, and each setting is also a whole run in a folder of
     its own. The other arguments are as for `validate`.
     """
-    base = registered(load_settings(config, model=model, engine=engine, total=total, folds=folds, seed=seed))
+    given = {"total": total, "folds": folds, "groups": groups, "bounds": bounds, "seed": seed}
+    base = registered(load_settings(config, model=model, engine=engine, **given))
     if not (swept := base.sweep.model_dump(exclude_none=True)):
         raise PaleoflowError(
             "sweep needs a config with a [sweep] section that lists concentration, climate_variance or both."

@@ -12,15 +12,14 @@ from distributed import Client
 
 from paleo_core.folds import spread_over_gradient
 from paleo_core.inference.calibration import best_power, cross_fitted_powers
-from paleo_core.model import Sites, concatenate
-from paleo_core.units import Units
+from paleo_core.model import concatenate
 from paleoflow._errors import warn
 from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import build
+from paleoflow._predictors.registry import build, check_members
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Timings
-from paleoflow._settings import Config, Settings, load_settings
+from paleoflow._settings import Bounds, Config, Settings, load_settings
 from paleoflow._statistics.diagnostics import diagnose, warnings_for
 from paleoflow._store import validation
 from paleoflow._store.cubes import summary_tasks
@@ -31,26 +30,28 @@ from paleoflow._tables.options import reading_options
 from paleoflow._tasks.fits import lane_outputs
 from paleoflow._tasks.held_out import cross_validate
 from paleoflow._tasks.job import ANCHOR, Job
+from paleoflow._training.holding_out import check_folds, twins_note
 from paleoflow._training.training_set import TrainingSet, read_training_set
 from paleoflow._verbs.session import Out, finish_run, run_session
-
-# Folds for a model that importance weights cannot serve.
-_DEFAULT_FOLDS = 10
 
 
 def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, staged: Path, timings: Timings) -> Plan:
     """The waves of one validation, which leave a whole run in `staged`."""
     for folder in (work, staged):
         folder.mkdir(parents=True, exist_ok=True)
-    job, settings = Job(work, predictor), predictor.settings
-    units, store = Units.fit(training.climate, settings.standardise), staged / STORE
-    once(work / "sites.npz", Sites(training.counts, units.to_model(training.climate))._asdict)
+    settings, store = predictor.settings, staged / STORE
+    units = training.units(settings.standardise)
+    job = Job(work, predictor, units)
+    once(work / "sites.npz", training.as_sites(units)._asdict)
     with timings.stage("compile"):
         predictor.prepare()
     predictions = yield from cross_validate(job, training.folds)
     scores = predictions.sites["scores"]
-    powers = cross_fitted_powers(scores, np.arange(len(scores)) if training.folds is None else training.folds)
-    tasks = summary_tasks(job, units, store, predictions, powers)
+    powers, power = np.ones(len(scores)), np.array(1.0)
+    if predictor.tempered:
+        powers = cross_fitted_powers(scores, np.arange(len(scores)) if training.folds is None else training.folds)
+        power = best_power(scores.sum(axis=0))
+    tasks = summary_tasks(job, store, predictions, powers)
     yield tasks
 
     data, grid = validation.data_group(training, units), job.grid.rescaled(*units)
@@ -58,6 +59,8 @@ def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, sta
     found = concatenate(load(task.output) for task in tasks[1:])
     groups = {"data": data} | validation.site_groups(found, predictions.sites, powers, data, grid)
     groups |= predictor.groups(job.fitted(ANCHOR), lane_outputs(job, ANCHOR), data, units)
+    if "member_means" in predictions.sites:
+        groups["stack"]["mean"] = ("site", "variable", "member"), validation.member_means(predictions.sites, units)
     write_csv(staged / "sites.csv", validation.site_table(groups))
     diagnostics = diagnose(predictions.sites, fits)
     summary = {
@@ -67,7 +70,8 @@ def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, sta
         "n_taxa": len(training.taxa),
         "folds": None if training.folds is None else training.folds.max() + 1,
         **validation.judge(groups),
-        "tau": best_power(scores.sum(axis=0)),
+        "tau": power,
+        "members": validation.member_rows(groups),
         "diagnostics": diagnostics,
         "notes": training.notes,
         "warnings": warnings_for(diagnostics, settings),
@@ -79,20 +83,31 @@ def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, sta
 
 def with_folds(training: TrainingSet, predictor: Predictor) -> TrainingSet:
     """The training set, with folds if it has none and the predictor needs them."""
-    if training.folds is not None or predictor.leaves_out:
+    grouped, model = training.named_groups is not None, predictor.settings.model
+    if training.folds is not None or (predictor.leaves_out and not grouped):
         return training
-    note = f"{predictor.settings.model} has no importance weights, so it is refitted in {_DEFAULT_FOLDS} folds."
-    warn([note])
-    folds = spread_over_gradient(training.climate, _DEFAULT_FOLDS, training.twins)
-    return replace(training, folds=folds, notes=[*training.notes, note])
+    folds = spread_over_gradient(training.climate, predictor.default_folds, training.groups)
+    check_folds(folds, "Keeping groups and twins together")
+    why = "Importance weights cannot hold out groups" if predictor.leaves_out else f"{model} has no importance weights"
+    notes = [f"{why}, so it is refitted in {folds.max() + 1} folds."] if predictor.generative else []
+    if not grouped and (paired := (np.bincount(training.groups)[training.groups] > 1).sum()):
+        notes.append(twins_note(paired))
+    warn(notes)
+    return replace(training, folds=folds, notes=[*training.notes, *notes])
 
 
 def read_inputs(
     taxa: Source, climate: Source, variable: str | Sequence[str], settings: Settings, reading: dict[str, Any]
 ) -> TrainingSet:
-    training = read_training_set(taxa, climate, variable, reading_options(reading), settings.total, settings.folds)
+    training = read_training_set(taxa, climate, variable, reading_options(reading), settings)
     warn(training.notes)
     return training
+
+
+def run_validation(training: TrainingSet, predictor: Predictor, out: Out, execution: Execution) -> xr.DataTree:
+    training = with_folds(training, predictor)
+    identity = ["validation", training.digest(), predictor.settings.model_dump(exclude_none=True)]
+    return run_session(partial(validation_plan, training, predictor), identity, ["sites.csv"], out, execution)
 
 
 def validate(
@@ -105,6 +120,9 @@ def validate(
     engine: str | None = None,
     total: float | None = None,
     folds: int | str | None = None,
+    groups: str | None = None,
+    bounds: Bounds = None,
+    member: str | Sequence[str] | None = None,
     seed: int | None = None,
     config: Config = None,
     workers: int | None = None,
@@ -118,14 +136,13 @@ def validate(
     """Fit a model to modern sites, predict each site's climate without it, and judge the predictions.
 
     `taxa` and `climate` are paths, DataFrames or xarray objects, and may be one table. `variable`
-    names one or two columns of climate. The run is written to the folder `out`, and the same call
+    names the columns of climate. The run is written to the folder `out`, and the same call
     continues it; without `out` it is returned in memory. The other arguments are the flags of
     `paleoflow validate` (docs/reference.md), and `client` is a Dask client to use.
     """
-    settings = load_settings(config, model=model, engine=engine, total=total, folds=folds, seed=seed)
+    chosen = {"total": total, "folds": folds, "groups": groups, "bounds": bounds, "members": member, "seed": seed}
+    settings = load_settings(config, model=model, engine=engine, **chosen)
+    check_members(member, [settings])
     training = read_inputs(taxa, climate, variable, settings, reading)
-    predictor = build(settings, training.shape)
-    training = with_folds(training, predictor)
-    identity = ["validation", training.digest(), predictor.settings.model_dump(exclude_none=True)]
     execution = Execution(workers, scheduler, cluster, client, overwrite, progress)
-    return run_session(partial(validation_plan, training, predictor), identity, ["sites.csv"], out, execution)
+    return run_validation(training, build(settings, training.shape), out, execution)

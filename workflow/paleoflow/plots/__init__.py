@@ -3,6 +3,7 @@
 from paleoflow.plots._comparison import comparison, sensitivity
 from paleoflow.plots._core import reconstruction, sample_diagnostics, stratigraphy
 from paleoflow.plots._sampler import pareto_k, traces
+from paleoflow.plots._stack import important_taxa, members
 from paleoflow.plots._taxa import abundances, response_curves, surfaces, zero_probabilities
 from paleoflow.plots._validation import (
     coverage,
@@ -16,6 +17,8 @@ __all__ = [
     "abundances",
     "comparison",
     "coverage",
+    "important_taxa",
+    "members",
     "pareto_k",
     "predicted_observed",
     "reconstruction",

@@ -76,6 +76,9 @@ def reconstruction(run: Run) -> Figure:
             ax.scatter(
                 time[doubtful], one["median"][doubtful], label="Outside training range, or mostly prior", **marker
             )
+        if "near_edge" in one and (edge := one["near_edge"].values & ~doubtful).any():
+            ring: dict[str, Any] = {"s": 18, "facecolors": "none", "edgecolors": ORANGE, "linewidths": 0.8, "zorder": 3}
+            ax.scatter(time[edge], one["median"][edge], label="Near an end of the training range", **ring)
         ax.locator_params(nbins=8)
         ax.set_ylabel(literal(one["variable"].item(), 40))
     axes[-1].set_xlabel(label)

@@ -3,14 +3,20 @@
 from collections.abc import Sequence
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 
 from paleo_core.model import spread
 from paleoflow._errors import PaleoflowError, listed
 from paleoflow._statistics.regions import parse_region
 from paleoflow._store.cells import positions
-from paleoflow._store.reading import Run, open_kind, summary_of
+from paleoflow._store.reading import Run, open_kind, predictor_of, summary_of
 from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, dots, legend, literal, panels, title
+
+
+def _raw(tree: xr.DataTree) -> str:
+    """The word for densities before τ, and nothing for a method that has no τ."""
+    return "raw " if predictor_of(tree).tempered else ""
 
 
 def site_posteriors(run: Run, *, sites: Sequence[str] | None = None, variable: str | None = None) -> Figure:
@@ -20,17 +26,18 @@ def site_posteriors(run: Run, *, sites: Sequence[str] | None = None, variable: s
     raw, calibrated = (tree[group].to_dataset().isel(variable=a) for group in ("cross_validation", "calibrated"))
     observed, climate = raw["observed"].values, raw["climate"].values
     chosen = np.argsort(observed)[spread(len(observed), 6)] if sites is None else positions(tree, "site", sites)
-    figure, axes = panels(len(chosen))
+    (figure, axes), word = panels(len(chosen)), _raw(tree)
     for ax, i in zip(axes, chosen, strict=True):
         density, tempered = raw["density"][i].values, calibrated["density"][i].values
-        ax.fill_between(climate, density, color=BLUE, alpha=0.35, linewidth=0, label="Raw density")
-        ax.plot(climate, tempered, color=ORANGE, linewidth=1.2, label="Calibrated")
+        ax.fill_between(climate, density, color=BLUE, alpha=0.35, linewidth=0, label=f"{word}density".capitalize())
+        if word:
+            ax.plot(climate, tempered, color=ORANGE, linewidth=1.2, label="Calibrated")
         ax.hlines(
             np.zeros(len(region := parse_region(raw["region"][i].item()))),
             *region.T,
             BLUE,
             linewidth=6,
-            label="Raw 95% HPD",
+            label=f"{word.capitalize()}95% HPD",
         )
         ax.axvline(observed[i], color="black", linewidth=1, label="Observed")
         shown = np.r_[climate[(tempered > 0.005 * tempered.max()) | (density > 0.005 * density.max())], observed[i]]
@@ -43,12 +50,13 @@ def site_posteriors(run: Run, *, sites: Sequence[str] | None = None, variable: s
 
 
 def _against_observed(run: Run, residual: bool) -> Figure:
-    raw = open_kind(run, "validation")["cross_validation"].to_dataset()
-    figure, axes = panels(raw.sizes["variable"], size=(4.6, 3.6))
+    tree = open_kind(run, "validation")
+    raw, inside = tree["cross_validation"].to_dataset(), f"Inside the {_raw(tree)}95% region"
+    figure, axes = panels(raw.sizes["variable"], columns=2, size=(4.6, 3.6))
     for ax, name in zip(axes, raw["variable"].values, strict=True):
         observed, mean, covered = (raw[key].sel(variable=name).values for key in ("observed", "mean", "covered"))
         shown = mean - observed if residual else mean
-        for mask, colour, label in ((covered, BLUE, "Inside the raw 95% region"), (~covered, RED, "Outside it")):
+        for mask, colour, label in ((covered, BLUE, inside), (~covered, RED, "Outside it")):
             ax.scatter(observed[mask], shown[mask], color=colour, label=label, **dots(len(observed)))
         ends = np.array([observed.min(), observed.max()])
         ax.plot(ends, ends * (not residual), color="black", linewidth=0.8)
@@ -80,7 +88,7 @@ def coverage(run: Run) -> Figure:
     """The share of sites inside their HPD region, against the region's level."""
     tree = open_kind(run, "validation")
     nominal, names = np.linspace(0, 1, 101), tree["data"]["variable"].values
-    figure, axes = panels(len(names), size=(4.6, 3.6))
+    figure, axes = panels(len(names), columns=2, size=(4.6, 3.6))
     for ax, name in zip(axes, names, strict=True):
         error = 2 * np.sqrt(nominal * (1 - nominal) / tree["data"].sizes["site"])
         ax.fill_between(
@@ -92,7 +100,9 @@ def coverage(run: Run) -> Figure:
             linewidth=1,  # with very many sites, the edge is all that shows
             label="Ideal ± 2 s.e.",
         )
-        for group, colour, label in (("cross_validation", BLUE, "Raw"), ("calibrated", ORANGE, "Calibrated")):
+        for group, colour, label in [("cross_validation", BLUE, "Raw")] * bool(_raw(tree)) + [
+            ("calibrated", ORANGE, "Calibrated")
+        ]:
             levels = tree[group]["level"].sel(variable=name).values
             ax.plot(nominal, (levels[:, None] <= nominal).mean(axis=0), color=colour, label=label)
         ax.set(xlabel="Level of the HPD region", ylabel="Share of sites covered", xlim=(0, 1), ylim=(0, 1))

@@ -1,0 +1,203 @@
+"""The stack: other predictors, weighted by their errors at sites that they did not see.
+
+Each fit of the stack holds its own inner folds. So no site's climate shapes its members, weights or error law.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from paleo_core.analogues import shares
+from paleo_core.folds import INNER_FOLDS, inner_folds
+from paleo_core.inference.forecast import Forecast
+from paleo_core.inference.grid import Grid
+from paleo_core.model import Array, Arrays, Shape, Sites, nest, spread, stream, unnest
+from paleo_core.stack import blend
+from paleo_core.stack.importance import effects_of_taxa
+from paleo_core.units import Units
+from paleoflow._predictors.protocol import Predictor, Step, grid_for
+from paleoflow._settings import Settings
+
+# Of each inner fold, how many sites are predicted, and how many of those are counted again.
+_TRIED, _RECOUNTED = 400, 40
+_MEMBER_DRAWS = 48  # of a member that is sampled by MCMC: only its mean and spread are used
+_WHOLE = -1
+# A fit's number tells its random streams apart, and so must the numbers of its members' fits.
+_FITS_A_FIT = INNER_FOLDS + 1
+
+
+class Trial(NamedTuple):
+    """One inner fold."""
+
+    seen: Sites
+    tried: Array  # the held-out sites that are predicted
+    counts: Array  # theirs, and then the recounts
+    recounted: Array  # positions within `tried`
+
+
+class Part(NamedTuple):
+    """One member's fit, to all the stack's sites or without an inner fold."""
+
+    member: int
+    fold: int
+    predictor: Predictor
+    number: int
+
+    @property
+    def lanes(self) -> list[list[Step]]:
+        return self.predictor.lanes(self.number)
+
+    @property
+    def single(self) -> bool:
+        """Whether it is one step, which can then also predict. Otherwise that waits until its lanes are joined."""
+        return list(map(len, self.lanes)) == [1]
+
+    def finish(self, sites: Sites, trial: Trial | None, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
+        """The member's fit, or in a trial its `estimates`."""
+        fit = self.predictor.combine(self.number, trial.seen if trial else sites, outputs, states)
+        return {"estimates": self.predictor.estimate(fit, trial.seen, trial.counts)} if trial else fit
+
+
+class Stack(Predictor):
+    """A fit holds each member's fit, `laws` (variable, …), and the errors' `correlation`."""
+
+    default_folds = 5
+    tempered = False
+
+    def __init__(self, build: Callable[[Settings, Shape], Predictor], settings: Settings, shape: Shape) -> None:
+        super().__init__(settings, shape)
+        self.names = list(settings.members or ())
+        sampler = settings.sampler.model_copy(
+            update={"importance_draws": settings.sampler.importance_draws or _MEMBER_DRAWS}
+        )
+        members = [build(settings.model_copy(update={"model": name, "sampler": sampler}), shape) for name in self.names]
+        self.members, self.trials = ([one.as_member(trial) for one in members] for trial in (False, True))
+        self.fitting = (
+            "The weights were chosen by least squares on inner folds of the training sites. The same folds gave the "
+            "law of the errors: a Student t, wider for small counts and for samples far from the training set, mixed "
+            "with a kernel density of the nearest analogues' climates."
+        )
+
+    def resolve(self, settings: Settings) -> tuple[dict[str, Any], dict[str, Any]]:
+        """What was given is passed on to the members."""
+        given = settings.sampler.model_dump(exclude_none=True)
+        return settings.prior.model_dump(exclude_none=True), super().resolve(settings)[1] | given
+
+    def prepare(self) -> None:
+        for member in self.members:
+            member.prepare()
+
+    def _parts(self, number: int) -> list[Part]:
+        return [
+            Part(index, fold, member, number * _FITS_A_FIT + 1 + fold)
+            for fold in range(_WHOLE, INNER_FOLDS)
+            for index, member in enumerate(self.members if fold == _WHOLE else self.trials)
+        ]
+
+    def _trial(self, sites: Sites, fold: int) -> Trial | None:
+        """None where there are too few groups for this fold."""
+        if not len(held := np.flatnonzero(inner_folds(sites) == fold)):
+            return None
+        tried = held[np.lexsort(sites.climate[held].T)][spread(len(held), _TRIED)]
+        recounted = spread(len(tried), _RECOUNTED)
+        recounts = stream(self.seed, "recount", fold).multinomial(blend.RECOUNT, shares(sites.counts[tried[recounted]]))
+        return Trial(sites.without(held), tried, np.vstack([sites.counts[tried], recounts]), recounted)
+
+    def _step(self, part: Part, step: Step, sites: Sites, state: Arrays) -> tuple[Arrays, Arrays]:
+        trial = None if part.fold == _WHOLE else self._trial(sites, part.fold)
+        if trial is None and part.fold != _WHOLE:
+            return {}, {}
+        state, output = step(trial.seen if trial else sites, state)
+        return ({}, part.finish(sites, trial, [[output]], [state])) if part.single else (state, output)
+
+    def lanes(self, number: int) -> list[list[Step]]:
+        parts = self._parts(number)
+        return [[partial(self._step, part, step) for step in lane] for part in parts for lane in part.lanes]
+
+    def combine(self, number: int, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
+        trials = {fold: trial for fold in range(INNER_FOLDS) if (trial := self._trial(sites, fold))}
+        found, first = {}, 0
+        for part in self._parts(number):
+            lanes, first = slice(first, first + len(part.lanes)), first + len(part.lanes)
+            if part.single:
+                found[part.member, part.fold] = outputs[lanes][0][0]
+            elif part.fold == _WHOLE or part.fold in trials:
+                found[part.member, part.fold] = part.finish(sites, trials.get(part.fold), outputs[lanes], states[lanes])
+        members = range(len(self.members))
+        estimates = [np.stack([found[index, fold]["estimates"] for index in members], axis=-1) for fold in trials]
+        fits = [found[index, _WHOLE] for index in members]
+        diagnosis = {
+            name: np.concatenate(values)
+            for name in ("rhat", "ess")
+            if (values := [fit[name] for fit in fits if name in fit])
+        }
+        learned = _learn(sites, list(trials.values()), estimates)
+        return nest({f"member{index}": fit for index, fit in enumerate(fits)}) | learned | diagnosis
+
+    def _estimates(self, fit: Arrays, sites: Sites, counts: Array) -> Array:
+        """Means and sds, as (2, sample, variable, member)."""
+        each = enumerate(self.members)
+        return np.stack([one.estimate(unnest(fit, f"member{index}"), sites, counts) for index, one in each], axis=-1)
+
+    def _laws(self, fit: Arrays) -> list[blend.Law]:
+        return [blend.Law.unpack(values, len(self.members)) for values in fit["laws"]]
+
+    def _forecaster(self, fit: Arrays, sites: Sites, counts: Array) -> Callable[[Grid], Forecast]:
+        estimates, laws = self._estimates(fit, sites, counts), self._laws(fit)
+        evidence = _evidence(sites, counts, estimates)
+
+        def forecast(grid: Grid) -> Forecast:
+            ratio = np.stack([blend.log_density(*one) for one in zip(laws, evidence, grid.axes, strict=True)], axis=1)
+            correlation = np.broadcast_to(fit["correlation"], (len(counts), grid.dims, grid.dims))
+            return Forecast(ratio, np.zeros(ratio.shape), correlation, {"member_means": estimates[0]})
+
+        return forecast
+
+    def predict(self, fit: Arrays, sites: Sites, counts: Array, grid: Grid) -> Forecast:
+        return self._forecaster(fit, sites, counts)(grid)
+
+    def choose_grid(self, fit: Arrays, sites: Sites, counts: Array) -> Grid:
+        forecast = self._forecaster(fit, sites, counts[spread(len(counts), 200)])
+        return grid_for(lambda grid: forecast(grid).check(grid).values(), sites)
+
+    def batch_size(self, seconds: float, most: float, draws: int | None = None) -> float:
+        return min(member.batch_size(seconds, most, None) for member in self.members)
+
+    def groups(self, fit: Arrays, outputs: list[list[Arrays]], data: xr.Dataset, units: Units) -> dict[str, xr.Dataset]:
+        """Also `stack`: the members' weights, and how the taxa move the estimate."""
+        sites = Sites(data["counts"].values, units.to_model(data["observed"].values))
+        weights = np.array([law.weights for law in self._laws(fit)])
+        effects = effects_of_taxa(
+            sites.counts, lambda new: (self._estimates(fit, sites, new)[0] * weights).sum(axis=-1)
+        )
+        variables = {"weight": (("variable", "member"), weights)} | {
+            name: (("taxon", "variable"), values * units.factor) for name, values in effects.items()
+        }
+        coords = {"member": np.array(self.names, dtype=object)} | dict(data.coords)
+        return super().groups(fit, outputs, data, units) | {"stack": xr.Dataset(variables, coords)}
+
+
+def _evidence(sites: Sites, counts: Array, estimates: Array) -> list[blend.Evidence]:
+    """For each variable."""
+    near, distances = blend.find_analogues(sites, counts)
+    return [
+        blend.Evidence(estimates[0, :, a], estimates[1, :, a], climate[near], distances, counts.sum(axis=1))
+        for a, climate in enumerate(sites.climate.T)
+    ]
+
+
+def _learn(sites: Sites, trials: list[Trial], estimates: list[Array]) -> Arrays:
+    """The laws and the correlation, from each trial's estimates (2, sample, variable, member)."""
+    parts, shifts = [], []
+    for (seen, tried, counts, recounted), found in zip(trials, estimates, strict=True):
+        parts.append(_evidence(seen, counts[: len(tried)], found[:, : len(tried)]))
+        shifts.append(found[0, len(tried) :] - found[0, recounted])
+    truth, laws, scores = np.concatenate([sites.climate[trial.tried] for trial in trials]), [], []
+    for a, climate in enumerate(sites.climate.T):
+        evidence = blend.Evidence(*map(np.concatenate, zip(*(part[a] for part in parts), strict=True)))
+        laws.append(law := blend.learn(evidence, truth[:, a], np.concatenate(shifts)[:, a], climate))
+        scores.append((evidence.means @ law.weights - truth[:, a]) / blend.scales(law, evidence))
+    return {"laws": np.array([law.pack() for law in laws]), "correlation": blend.rank_correlation(np.array(scores))}

@@ -1,0 +1,113 @@
+"""The figures that suit each kind of run, with their captions."""
+
+import base64
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import matplotlib
+import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from paleoflow import plots
+from paleoflow._store.reading import predictor_of, summary_of
+
+Plot = Callable[[xr.DataTree], Figure]
+_DOTS_AN_INCH = 110
+_CAPTIONS = {
+    "predicted_observed": (
+        "Each site's climate, predicted without its measured value. Perfect predictions would lie on the line."
+    ),
+    "residuals": "Errors along the gradient. A slope means that extreme climates are pulled towards the middle.",
+    "members": (
+        "The methods in the stack: their weights, and their own errors at held-out sites. A member that errs more than "
+        "the others can still earn weight, if its errors differ from theirs."
+    ),
+    "important_taxa": (
+        "The taxa that matter most: how far the estimate moves when one is struck from the counts of modern sites. "
+        "Taxa that occur together stand in for one another, so a short bar does not show that a taxon is indifferent."
+    ),
+    "coverage": "Honest regions follow the grey band. A curve under it means regions that are too narrow.",
+    "site_posteriors": "What the model believes about six held-out sites. A region may be several intervals.",
+    "reference_distributions": (
+        "The adequacy test. The model passes where the observed discrepancy falls on the thick bar."
+    ),
+    "response_curves": (
+        "How the most abundant taxa respond to climate. Under zim, a taxon's share where it is present runs above "
+        "its curve, since structural zeros remove its rivals."
+    ),
+    "abundances": (
+        "Counts that the fitted model would replicate. Each site's own counts inform them, so a close fit is no "
+        "evidence of skill."
+    ),
+    "surfaces": (
+        "Fitted and observed counts across climate. Each site's own counts inform its fit, so agreement is no "
+        "evidence of skill."
+    ),
+    "zero_probabilities": (
+        "How likely some zero counts are to be structural. Where a taxon is present, π is Beta(1, 2) whatever the data."
+    ),
+    "traces": "The anchor chains. Converged chains overlap, without trends.",
+    "pareto_k": (
+        "The weights that hold each site out. The fast engine refits a site with k over the limit, or too few "
+        "effective draws."
+    ),
+    "reconstruction": "The reconstruction. The line is the median, and the pale band spans the 95% region.",
+    "stratigraphy": "The main taxa of the core. Grey taxa are not in the training set, and play no part.",
+    "sample_diagnostics": (
+        "Samples above a dashed line have no close analogue (5th percentile of training pairs), or, where the "
+        "method has a model of the counts, fit worse than 95% of training sites."
+    ),
+    "comparison": (
+        "paleoflow's models (blue, calibrated) and the classical methods (grey). A bar that crosses the dashed "
+        "line is not clearly different from the best classical method."
+    ),
+    "sensitivity": "The adequacy test under each prior.",
+}
+
+
+def _validation_plots(tree: xr.DataTree) -> list[str]:
+    """Every predictor has the first five. The rest need members, or a model of the counts."""
+    names = ["predicted_observed", "residuals", "coverage", "site_posteriors", "reference_distributions"]
+    names[2:2] = ["members", "important_taxa"] * ("stack" in tree)
+    if model := predictor_of(tree).generative:
+        names += ["response_curves", "abundances"] + ["surfaces"] * (tree["data"].sizes["variable"] == 2)
+        names += ["zero_probabilities"] * model.zero_inflated + ["traces", "pareto_k"]
+    return names
+
+
+def _plots(tree: xr.DataTree) -> Iterator[tuple[str, Plot]]:
+    """(file name, function) for each figure that suits the run."""
+    others = {
+        "reconstruction": ["reconstruction", "stratigraphy", "sample_diagnostics"],
+        "comparison": ["comparison"],
+        "sweep": ["sensitivity"] + ["zero_probabilities"] * ("cells" in tree),
+    }
+    for name in others.get(tree.attrs["kind"]) or _validation_plots(tree):
+        if name == "site_posteriors":
+            for number, variable in enumerate(summary_of(tree)["variables"], start=1):
+                yield f"{name}-{number}", partial(plots.site_posteriors, variable=variable)
+        else:
+            yield name, getattr(plots, name)
+
+
+def draw_figures(tree: xr.DataTree, folder: Path) -> None:
+    (folder / "figures").mkdir(exist_ok=True)
+    with warnings.catch_warnings(), matplotlib.rc_context({"text.usetex": False, "text.parse_math": True}):
+        warnings.filterwarnings("ignore", message="Glyph .* missing from")  # names in scripts that the font lacks
+        for name, plot in _plots(tree):
+            figure, path = plot(tree), folder / "figures" / f"{name}.png"
+            figure.set_dpi(_DOTS_AN_INCH)
+            FigureCanvasAgg(figure).print_png(path, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+
+
+def embed_figures(tree: xr.DataTree, folder: Path) -> list[dict[str, str]]:
+    """The figures in a run's folder, each as a `caption` and as `data` for a page."""
+    paths = {name: folder / "figures" / f"{name}.png" for name, _ in _plots(tree)}
+    return [
+        {"caption": _CAPTIONS[name.partition("-")[0]], "data": base64.b64encode(path.read_bytes()).decode()}
+        for name, path in paths.items()
+        if path.is_file()
+    ]
