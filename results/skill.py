@@ -49,8 +49,6 @@ def main():
         fresh.append(against_classical(f"foram61 {variable}", out)[0])
     coverage = [row for name in VARIABLES for row in coverage_rows(name, summary(bench.run(name)))]
     coverage += [row for name, run in compared.items() for row in coverage_rows(name, summary(run / "latent"))]
-    seconds = summary(compared["chironomid378"])["seconds"]
-    seconds = seconds["total"] - seconds["compile"]
     header = ["Set", "`latent` RMSEP", "Best classical", "Difference (95%)", "RMSEP ratio", "CRPS ratio"]
     write_page(
         "skill",
@@ -60,9 +58,7 @@ def main():
         "The best of 16 classical variants is chosen afterwards, for each set and measure, which favours them.",
         table(header, list(rows)),
         f"Geometric mean of the RMSEP ratios: **{rmsep:.3f}** (target 1.00, {met(rmsep <= 1)}). "
-        f"Of the CRPS ratios: **{crps:.3f}** (target 0.95, {met(crps <= 0.95)}). "
-        f"Five folds of chironomid378, with the fit to all sites and the reports, took {seconds:.0f} s (target 120, "
-        f"{met(seconds < 120)}).",
+        f"Of the CRPS ratios: **{crps:.3f}** (target 0.95, {met(crps <= 0.95)}).",
         "The model's form and constants were chosen by these same five scores, which favours `latent`. "
         "These two variables played no part in that choice:",
         table(header, fresh),

@@ -23,7 +23,7 @@ _WEIGHT_SITES, _SLOPE_SITES, _SHARE_SITES = 20.0, 30.0, 20.0
 # Prior slopes of the log scale: on the members' disagreement, the analogues' spread, their distance, and, shared out
 # by weight, each member's own log sd. The least slope on distance makes sure that regions widen with it.
 _SLOPES, _MEMBERS_SLOPE, _LEAST_DISTANCE_SLOPE = (0.12, 0.15, 0.15), 0.8, 0.1
-_ANALOGUE_SHARE, _OUTWARD_SHARE = 0.3, 0.07
+_ANALOGUE_SHARE, _OUTWARD_SHARE, _FOCUS_SD = 0.3, 0.07, 0.4
 # In units of a sample's scale: how far from the estimate analogues count, their least bandwidth, and the outward step.
 _WINDOW, _BANDWIDTH, _OUTWARD_STEP = 1.4, 0.3, 2.0
 _LEAST_SCALE, _MOST_SCALE = 0.04, 1.2  # in standard deviations of the training climates
@@ -47,6 +47,7 @@ class Law(NamedTuple):
     usual_total: float
     counting_variance: float  # of the estimate, for a count of one
     analogue_share: float
+    focus: float  # 1 leans on the nearest analogues and on those that agree with the estimate; 0 takes all alike
     middle: float  # the training climates' median
     spread: float  # and their standard deviation
 
@@ -140,7 +141,8 @@ def _within_clusters(values: Array, weights: Array) -> Array:
 def _parts(law: Law, evidence: Evidence, climates: Array) -> list[Array]:
     """The log densities (sample, climate) of the central, the analogues' and the outward part."""
     estimate, scale = (evidence.means @ law.weights)[:, None], scales(law, evidence)[:, None]
-    weights = softmax(_closeness(evidence.distances) + _log_t(evidence.analogues, estimate, _WINDOW * scale), axis=1)
+    leaning = _closeness(evidence.distances) + _log_t(evidence.analogues, estimate, _WINDOW * scale)
+    weights = softmax(law.focus * leaning, axis=1)
     variance = _within_clusters(evidence.analogues, weights)[:, None] / 2 + (_BANDWIDTH * scale) ** 2
     variance = np.maximum(variance, (_LEAST_SCALE * law.spread) ** 2)
     kernels = -0.5 * (climates[..., None] - evidence.analogues[:, None]) ** 2 / variance[..., None]
@@ -156,6 +158,16 @@ def log_density(law: Law, evidence: Evidence, climates: Array) -> Array:
     return logsumexp(np.array(_parts(law, evidence, climates[None])) + np.log(mix)[:, None, None], axis=0)
 
 
+def _fit_analogues(law: Law, evidence: Evidence, truth: Array) -> Law:
+    """The law with the posterior means of the analogues' share and focus."""
+    share, focus = np.linspace(0.02, 0.9, 45), np.linspace(0, 1.5, 7)
+    central, analogues, _ = np.swapaxes([_parts(law._replace(focus=f), evidence, truth[:, None]) for f in focus], 0, 1)
+    scores = np.logaddexp(central + np.log1p(-share), analogues + np.log(share)).sum(axis=1)
+    scores += _SHARE_SITES * (_ANALOGUE_SHARE * np.log(share) + (1 - _ANALOGUE_SHARE) * np.log1p(-share))
+    mass = softmax(scores - 0.5 * ((focus[:, None] - 1) / _FOCUS_SD) ** 2)
+    return law._replace(analogue_share=float(mass.sum(axis=0) @ share), focus=float(mass.sum(axis=1) @ focus))
+
+
 def learn(evidence: Evidence, truth: Array, shifts: Array, climate: Array) -> Law:
     """From held-out sites. `shifts` (recount, member) is how far each member's estimate moved on a recount."""
     weights, spread = choose_weights(evidence.means - truth[:, None]), scale_of(climate)
@@ -168,15 +180,11 @@ def learn(evidence: Evidence, truth: Array, shifts: Array, climate: Array) -> La
         usual_total=float(np.median(evidence.totals)),
         counting_variance=RECOUNT * float(np.mean((shifts @ weights) ** 2)),
         analogue_share=_ANALOGUE_SHARE,
+        focus=1.0,
         middle=float(np.median(climate)),
         spread=spread,
     )
-    law = law._replace(slopes=_fit_slopes(law, evidence, errors))
-    central, analogues, _ = _parts(law, evidence, truth[:, None])
-    share = np.linspace(0.02, 0.9, 89)
-    scores = np.logaddexp(central + np.log1p(-share), analogues + np.log(share)).sum(axis=0)
-    scores += _SHARE_SITES * (_ANALOGUE_SHARE * np.log(share) + (1 - _ANALOGUE_SHARE) * np.log1p(-share))
-    return law._replace(analogue_share=float(softmax(scores) @ share))
+    return _fit_analogues(law._replace(slopes=_fit_slopes(law, evidence, errors)), evidence, truth)
 
 
 def rank_correlation(errors: Array) -> Array:

@@ -11,6 +11,8 @@ from paleoflow._tables.frame import Frame
 
 # Values pile up where the last fiftieth of their range holds more than its share of the last tenth.
 _END, _NEAR_END, _CHANCE = 0.02, 0.1, 0.001
+# Zero is so often a limit that it is enough for values to run right up to it, without thinning out.
+_LEAST_AT_ZERO = 3
 
 
 def _parse(text: str) -> tuple[str, float, float]:
@@ -55,10 +57,12 @@ def suggest_bounds(variables: list[str], climate: Array, bounds: Array) -> list[
             # Rounded values have steps, and each step is a pile. The end's share can be no less than one step's.
             step = np.diff(np.unique(values)).min() / span
             share = (_END // step + 1) / (_NEAR_END // step + 1)
-            if np.isinf(bound) and binom.sf(at_end - 2, near - 1, share) < _CHANCE:
+            at_zero = 0 <= -side * end <= _END * span
+            crowded = at_zero and at_end >= max(_END * len(values), _LEAST_AT_ZERO)
+            if np.isinf(bound) and (crowded or binom.sf(at_end - 2, near - 1, share) < _CHANCE):
                 digits = -math.floor(math.log10(_END * span))
                 limit = f"{side * math.ceil(round(side * end * 10.0**digits, 6)) / 10.0**digits + 0.0:g}"
-                limit = "0" if 0 <= -side * end <= _END * span else limit
+                limit = "0" if at_zero else limit
                 advice = flag("bounds", f"{name}={limit}:" if side < 0 else f"{name}=:{limit}")
                 notes.append(
                     f"{at_end} values of '{name}' pile up near {end:g}. If it cannot go "

@@ -1,0 +1,203 @@
+"""The stack against the classical methods on fourteen real sets: its errors, its coverage and its speed."""
+
+import numpy as np
+import pandas as pd
+
+import paleoflow
+from common import Bench, met, table, timed_command, write_page
+from paleo_core.inference.density import summarise
+from paleo_core.model import Shape, Sites
+from paleo_core.units import Units
+from paleoflow._predictors.crossing import fit_now
+from paleoflow._predictors.registry import build
+from paleoflow._settings import Settings
+from paleoflow._statistics.regions import parse_region
+
+TUNED = {
+    "foram61": "SumSST",
+    "chironomid62": "July",
+    "pollen152": "tmean_07",
+    "diatom155": "log10_TP",
+    "diatom167": "pH",
+    "saltmarsh175": "SWLI",
+    "chironomid378": "July",
+    "pollen636": "mat",
+    "testate978": "WTD",
+}
+# These were set aside before any member or constant was chosen.
+UNSEEN = {"chironomid54": "VWHO", "diatom349": "sqrt_salinity", "foram1247": "SST"}
+LARGE = {"pollen7832": ("GDD5", 0.89), "pollen6458": ("MTCO", 0.82)}
+THINNED_TO = 30
+
+
+def total_of(name):
+    return 400 if name == "pollen7832" else None
+
+
+def compared(bench, name, variable, folds="fold"):
+    out = bench.work / f"stack-{name}-{folds}"
+    paleoflow.compare(*bench.tables(name), variable=variable, model="stack", folds=folds, total=total_of(name), out=out)
+    return out, pd.read_csv(out / "comparison.csv").set_index("method")
+
+
+def ratios(scores):
+    return [scores.loc["stack", key] / scores[scores["classical"]][key].min() for key in ("rmsep", "crps")]
+
+
+def reconstruct_held_out(data, held, counts):
+    """Fit to the other sites, and reconstruct `counts` as a core. Return it, and which regions hold the truth."""
+    taxa, truth = data["counts"].to_pandas(), data["observed"].to_pandas()
+    climate, names = truth.assign(fold=data["fold"].values), list(taxa)
+    run = paleoflow.validate(
+        taxa[~held], climate[~held], variable=list(truth), model="stack", folds="fold", **as_is(names)
+    )
+    core = pd.DataFrame(counts, taxa.index[held], names)
+    found = paleoflow.reconstruct(run, core, **as_is(names))["reconstruction"].to_dataset().isel(variable=0)
+    pairs = zip(found["region"].values, truth.iloc[:, 0][found["sample"].values], strict=True)
+    return found, np.array([any(low <= x <= high for low, high in parse_region(text)) for text, x in pairs])
+
+
+def as_is(names):
+    return {"kind": "counts", "keep": names}
+
+
+def coverages(run):
+    """Of all sites, of the two end tenths, with thinned counts, and with the lowest tenth out of training."""
+    tree = paleoflow.open_run(run)
+    data, covered = tree["data"].to_dataset(), tree["calibrated"]["covered"].values[:, 0]
+    counts, order = data["counts"].values, np.argsort(data["observed"].values[:, 0], kind="stable")
+    tenth, rng = round(len(order) / 10), np.random.default_rng(0)
+    thinned = []
+    for fold in range(5):
+        held = data["fold"].values == fold
+        recounts = rng.multinomial(THINNED_TO, counts[held] / counts[held].sum(axis=1, keepdims=True))
+        thinned.append(thinned_coverage(data, held, recounts))
+    held = np.isin(np.arange(len(order)), order[:tenth])
+    found, inside = reconstruct_held_out(data, held, counts[held])
+    flagged = (found["near_edge"] | found["outside_range"] | (found["analogue_percentile"] > 5)).values
+    ends = [covered[part].mean() for part in (order[:tenth], order[-tenth:])]
+    return [
+        covered.mean(),
+        *ends,
+        np.concatenate(thinned).mean(),
+        inside.mean(),
+        (~inside).sum(),
+        flagged[~inside].sum(),
+    ]
+
+
+def thinned_coverage(data, held, counts):
+    """In memory: a fit without the fold, as the validation made it, predicts the recounts."""
+    units = Units(data["offset"].values, data["factor"].values)
+    sites = Sites(data["counts"].values, units.to_model(data["observed"].values), data["group"].values)
+    predictor, seen = build(Settings(model="stack"), Shape(*sites.counts.shape, 1)), sites.without(np.flatnonzero(held))
+    fit = fit_now(predictor, seen)[0]
+    grid = predictor.choose_grid(fit, seen, counts)
+    return summarise(predictor.predict(fit, seen, counts, grid).marginals(grid), sites.climate[held])["covered"][:, 0]
+
+
+def geometric(values):
+    return np.exp(np.log(values).mean(axis=0))
+
+
+def small_sets(bench):
+    skill, cover, rows, cover_rows = {}, {}, [], []
+    for name, variable in (TUNED | UNSEEN).items():
+        out, scores = compared(bench, name, variable)
+        skill[name], cover[name] = ratios(scores), coverages(out / "stack")
+        label, classical = f"**{name}**" if name in UNSEEN else name, scores[scores["classical"]]["rmsep"]
+        best = f"{classical.min():.4g} ({classical.idxmin()})"
+        rows.append([label, variable, f"{scores.loc['stack', 'rmsep']:.4g}", best, *(f"{r:.3f}" for r in skill[name])])
+        *shares, missed, flagged = cover[name]
+        cover_rows.append([label, *(f"{share:.1%}" for share in shares), f"{flagged} of {missed}"])
+    means = {
+        label: geometric([skill[name] for name in names])
+        for label, names in {"nine tuning sets": TUNED, "three unseen sets": UNSEEN, "all twelve": skill}.items()
+    }
+    rows += [[f"Geometric mean, {label}", "", "", "", *(f"{r:.3f}" for r in found)] for label, found in means.items()]
+    (rmsep, crps), worst = means["all twelve"], max(ratio for ratio, _ in skill.values())
+    mean, (missed, flagged) = np.mean(list(cover.values()), axis=0), np.sum(list(cover.values()), axis=0)[5:]
+    cover_rows.append(["Mean", *(f"{share:.1%}" for share in mean[:5]), f"{flagged:.0f} of {missed:.0f}"])
+    return [
+        "## Errors",
+        "`paleoflow compare --model stack` on each set's five given folds. The best of 16 classical variants is chosen "
+        "afterwards, for each set and measure, which favours them. The sets in bold played no part in choosing the "
+        "stack's members or constants; the others did, which favours the stack.",
+        table(["Set", "Variable", "Stack RMSEP", "Best classical", "RMSEP ratio", "CRPS ratio"], rows),
+        f"Targets over all twelve: RMSEP at most 0.935 ({met(rmsep <= 0.935)}), no set above 1.08 "
+        f"({met(worst <= 1.08)}), and CRPS at most 0.905 ({met(crps <= 0.905)}). The further goals are 0.90 "
+        f"({met(rmsep <= 0.9)}) and 0.85 ({met(crps <= 0.85)}).",
+        "## Coverage of the 95% regions",
+        f"On the same folds. Thinned counts are multinomial draws of {THINNED_TO} from each held-out site. For the "
+        "last two columns, the lowest tenth of the gradient is left out of training, and reconstructed as a core. A "
+        "missed sample counts as flagged if it is `near_edge` or `outside_range`, or has no close analogue.",
+        table(
+            ["Set", "All", "Lowest tenth", "Highest tenth", "Thinned", "Beyond training", "Misses flagged"], cover_rows
+        ),
+        f"Targets for the mean: 93.5% to 96.5% of all sites ({met(0.935 <= mean[0] <= 0.965)}), 88% in each end tenth "
+        f"({met(min(mean[1:3]) >= 0.88)}), and 90% thinned ({met(mean[3] >= 0.9)}).",
+    ]
+
+
+def large_sets(bench):
+    rows = []
+    for name, (variable, target) in LARGE.items():
+        for folds in ("fold", "spatial"):
+            scores = compared(bench, name, variable, folds)[1]
+            ours, pls, mat = (scores["rmsep"].filter(regex=f"^{kind}").min() for kind in ("stack", "WA-PLS", "MAT"))
+            ratio, limit = (ratios(scores)[0], target) if folds == "fold" else (ours / min(pls, mat), 1)
+            figures = [f"{value:.4g}" for value in (ours, pls, mat)]
+            judged = [f"{ratio:.3f}", f"≤ {limit}, {met(ratio <= limit)}", f"{scores.loc['stack', 'coverage']:.1%}"]
+            rows.append([f"{name} {variable}", "given" if folds == "fold" else folds, *figures, *judged])
+    return [
+        "## Large sets",
+        "RMSEP over five folds. Both sets took part in tuning, on the given folds. Neighbouring sites are alike, so "
+        "spatial blocks are the harder test.",
+        table(["Set", "Folds", "Stack", "Best WA-PLS", "Best MAT", "Ratio", "Target", "Coverage"], rows),
+    ]
+
+
+def speed(bench):
+    def timed(verb, tables, *flags):
+        return timed_command(verb, *tables, *flags, "--overwrite", "--out", bench.work / f"timed-{verb}")
+
+    midges = [*bench.tables("chironomid378"), "--variable", "July"]
+    infer = timed("infer", midges, bench.data / "chironomid378" / "core.csv")[0]
+    timed("validate", bench.tables("foram61"), "--variable", "SumSST", "--model", "latent", "--folds", "2")  # compiles
+    stack, latent = (timed("validate", midges, "--folds", "fold", "--model", name)[0] for name in ("stack", "latent"))
+    taxa, climate = bench.tables("pollen6458")
+    flags = ["--model", "stack", *(f"--variable={name}" for name in ("MTCO", "GDD0", "alpha", "MI"))]
+    whole, memory = timed("validate", [taxa, climate], *flags)
+    pd.read_csv(taxa).iloc[::10].to_csv(bench.work / "tenth.csv", index=False)
+    tenth = timed("validate", [bench.work / "tenth.csv", climate], *flags)[0]
+    rows = [
+        ["`infer` on chironomid378 and its core", f"{infer:.1f} s", "≤ 30", met(infer <= 30)],
+        [
+            f"Five folds of chironomid378: {stack:.1f} s, against {latent:.0f} s for `latent`",
+            f"{latent / stack:.1f} times",
+            "≥ 5",
+            met(latent / stack >= 5),
+        ],
+        ["pollen6458 with four variables", f"{whole:.0f} s", "≤ 300", met(whole <= 300)],
+        ["Its peak memory", f"{memory:.2f} GB", "≤ 4", met(memory <= 4)],
+        [
+            f"Against a tenth of its sites ({tenth:.0f} s)",
+            f"{whole / tenth:.1f} times",
+            "≤ 15",
+            met(whole <= 15 * tenth),
+        ],
+    ]
+    return [
+        "## Speed",
+        "Whole commands, each run once, after compiling.",
+        table(["Measure", "Value", "Target", ""], rows),
+    ]
+
+
+def main():
+    bench = Bench(__doc__)
+    write_page("stack", "The stack", *small_sets(bench), *large_sets(bench), *speed(bench))
+
+
+if __name__ == "__main__":
+    main()

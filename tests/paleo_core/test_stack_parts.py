@@ -1,0 +1,119 @@
+"""The stack's members and its error law, against slow or foreign forms of the same mathematics."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+from scipy.special import logsumexp, softmax
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern
+from sklearn.tree import ExtraTreeRegressor
+
+from paleo_core.model import Sites
+from paleo_core.stack import blend, curves, kriging, trees
+from paleo_core.stack.features import embed, standardised
+from paleo_core.stack.importance import effects_of_taxa
+from support import clear_tables
+
+
+def peer_process(points, climate, new, noise):
+    length = 0.8 * np.sqrt(((points[:, None] - points) ** 2).sum(axis=-1).mean())
+    kernel = Matern(np.sqrt(3) * length, nu=1.5) + ConstantKernel(1.0)
+    process = GaussianProcessRegressor(kernel, alpha=noise, optimizer=None).fit(points, climate - climate.mean())
+    mean, sd = process.predict(new, return_std=True)
+    amplitude = process.alpha_ @ (climate - climate.mean()) / len(points)
+    return climate.mean() + mean, amplitude * (sd**2 + noise)
+
+
+def test_exact_and_local_processes_equal_scikit_learns(rng):
+    points, new, climate = rng.normal(size=(90, 4)), rng.normal(size=(5, 4)), rng.normal(3, 1, 90)
+    np.testing.assert_allclose(kriging._exact(points, climate, new, 0.1), peer_process(points, climate, new, 0.1), 1e-6)
+    for sample, found in zip(new, np.transpose(kriging._local(points, climate, new, 0.1)), strict=True):
+        near = np.argsort(((points - sample) ** 2).sum(axis=1))[:48]
+        np.testing.assert_allclose(found, np.ravel(peer_process(points[near], climate[near], sample[None], 0.1)), 1e-6)
+
+
+def test_the_process_finds_the_noise_that_made_the_data(rng):
+    points = rng.normal(size=(60, 40, 3))
+    between = kriging.distances(points, points)
+    covariance = kriging._kernel(between, kriging._length(between)) + 0.05 * np.eye(40)
+    climate = (np.linalg.cholesky(covariance) @ rng.normal(size=(60, 40, 1)))[..., 0]
+    # 2400 values fix a ratio of variances to about 10%, and the candidates lie a factor of 1.8 apart.
+    assert 0.05 / 1.9 < kriging._tune(points, climate)[0] < 0.05 * 1.9
+
+
+def test_stored_trees_answer_as_scikit_learns(rng, monkeypatch):
+    grown, fit = [], ExtraTreeRegressor.fit
+    monkeypatch.setattr(ExtraTreeRegressor, "fit", lambda *given: grown.append(fit(*given)) or grown[-1])
+    features, new = rng.normal(size=(80, 7)), rng.normal(size=(200, 7))
+    forest = trees._grow(features, features[:, 0] * features[:, 1], 9, rng)
+    np.testing.assert_allclose(trees._answers(forest, new), np.transpose([one.predict(new) for one in grown]), 1e-5)
+
+
+@pytest.mark.parametrize("taxa", [3, 40])
+def test_the_trees_summaries_leave_out_each_group(taxa, rng):
+    groups = np.r_[np.zeros(12, int), 1, 1, np.arange(2, 12)]
+    roots, climate = rng.random((24, taxa)) * (rng.random((24, taxa)) < 0.7) + np.eye(1, taxa), rng.normal(size=24)
+    centred = roots - roots.mean(axis=0)
+    linear, averages = (
+        trees._ridge(centred, climate[:, None], groups)[2],
+        trees._weighted_averages(roots, climate, groups)[1],
+    )
+    design, penalty = np.c_[centred, np.ones(24)], np.diag([*[(centred**2).sum() / 24] * taxa, 0.1])
+    for site, group in enumerate(groups):
+        rest = groups != group
+        slopes = np.linalg.solve(design[rest].T @ design[rest] + penalty, design[rest].T @ climate[rest])
+        known = roots[rest].any(axis=0)
+        optima = climate[rest] @ roots[rest][:, known] / roots[rest][:, known].sum(axis=0)
+        assert linear[site, 0] == pytest.approx(design[site] @ slopes)
+        assert averages[site] == pytest.approx(np.average(optima, weights=roots[site, known]), abs=1e-6)
+
+
+@pytest.mark.parametrize("sharp", [False, True])
+def test_inverted_curves_equal_the_sum_over_sites_written_out(sharp):
+    taxa, climate = (table.to_numpy() for table in clear_tables(46))
+    sites, new = Sites(taxa[:40], climate[:40, 0]), taxa[40:]
+    x = standardised(sites.climate)
+    nodes = np.linspace(x.min() - 1, x.max() + 1, 50)
+    residuals, means, samples = curves._whitened(*embed(sites.counts, x, new, curves._POWER), x, nodes)
+    rho, bandwidth, sharpness = curves._sharp(residuals) if sharp else curves._SMOOTH
+    misfit = ((samples[:, None, None] - means[:, None] - rho * residuals) ** 2).sum(axis=-1)
+    nearness = np.exp(-0.5 * ((nodes[:, None] - x) / bandwidth) ** 2) + 0.003
+    mass = softmax(logsumexp(np.log(nearness) - sharpness / 2 * misfit, axis=-1), axis=1)
+    expected = sites.climate.mean() + sites.climate.std() * mass @ nodes
+    np.testing.assert_allclose(curves.estimate(sharp, {}, sites, new)[0], expected, atol=1e-8)
+
+
+def test_weights_are_the_constrained_optimum_and_drop_a_poor_member(rng):
+    errors = rng.normal(size=(200, 1)) + rng.normal(size=(200, 4)) * [0.5, 1, 1, 1]
+    errors[:, 3] += 30 * errors[:, 0]
+
+    def loss(weights):
+        return ((errors @ weights) ** 2).mean() / (errors**2).mean(axis=0).min() + 0.1 * ((weights - 0.25) ** 2).sum()
+
+    whole = {"type": "eq", "fun": lambda weights: weights.sum() - 1}
+    best = optimize.minimize(loss, np.eye(4)[0], bounds=[(0, 1)] * 4, constraints=whole, tol=1e-13).x
+    np.testing.assert_allclose(blend.choose_weights(errors), best, atol=1e-4)
+    assert best[3] < 1e-6 and best[0] > best[1]
+
+
+def test_the_law_learns_which_errors_are_large_and_is_a_density(rng):
+    truth, sd = rng.normal(0, 3, 1500), np.exp(rng.uniform(-1, 1, 1500))
+    means = (truth + sd * stats.t.rvs(5, size=1500, random_state=rng))[:, None]
+    analogues, distances = rng.normal(0, 3, (1500, 16)), np.sort(rng.uniform(1, 2, (1500, 16)))
+    evidence = blend.Evidence(means, sd[:, None], analogues, distances, np.full(1500, 300.0))
+    law = blend.learn(evidence, truth, np.ones((9, 1)), truth)
+    scale = blend.scales(law, evidence)
+    # The log scale of 750 errors has a standard error of 0.033. The law's floor on each sd flattens it by up to 0.1.
+    for half in (sd < 1, sd > 1):
+        assert abs(np.log(scale / sd)[half].mean()) < 0.1 + 4 * 0.033
+    assert np.corrcoef(scale, sd)[0, 1] > 0.9 and law.analogue_share < 0.5
+    climates, some = np.linspace(-150, 150, 6001), blend.Evidence(*(values[:20] for values in evidence))
+    np.testing.assert_allclose(np.exp(blend.log_density(law, some, climates)).sum(axis=1) * 0.05, 1, atol=1e-4)
+
+
+def test_a_taxons_effect_is_what_striking_it_changes(rng):
+    counts = rng.poisson(5.0, (18, 4)) + np.array([1.0, 1, 0, 0])
+    counts[:9, 2] = 0
+    found = effects_of_taxa(counts, lambda new: (new > 0) @ np.array([[2.0], [0], [-4], [0]]))
+    np.testing.assert_allclose(found["effect"][:, 0], [2, 0, -4, 0])
+    np.testing.assert_allclose(found["importance"][:, 0], [2, 0, 4 * np.sqrt((counts[:, 2] > 0).mean()), 0])

@@ -1,0 +1,133 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import paleoflow
+from paleo_core.inference.density import summarise
+from paleo_core.inference.forecast import Forecast
+from paleo_core.inference.grid import Grid
+from paleoflow import PaleoflowError
+from paleoflow._settings import load_settings
+from paleoflow._store.reading import summary_of
+from paleoflow._tables.options import Reading
+from paleoflow._training.bounds import suggest_bounds
+from paleoflow._training.training_set import read_training_set
+from support import DATA, SEED, clear_tables, needs_data
+
+TAXA, CLIMATE = clear_tables(30, dims=2)
+CLIMATE = CLIMATE.assign(T=CLIMATE["T"].clip(-1) + 1, bog=[f"bog {i // 3}" for i in range(30)])
+SHORT = {
+    "seed": SEED,
+    "sampler": {"chains": 1, "warmup": 60, "draws": 30, "thin": 1, "resamples": 10, "site_draws": 100},
+}
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
+def read(climate=CLIMATE, taxa=TAXA, variable="T", **settings):
+    return read_training_set(taxa, climate, variable, Reading(), load_settings(None, **settings))
+
+
+def test_a_bounded_grid_gives_the_truncated_normal():
+    grid = Grid(np.zeros(2), np.full(2, 2.5), 0.05, 30, np.array([-0.5, -np.inf]), np.array([1.0, 0.2]))
+    forecast = Forecast.normal(np.array([[-1.0, 0.0]]), np.eye(2), grid)
+    found, laws = summarise(forecast.marginals(grid)), (stats.truncnorm(0.5, 2, -1), stats.truncnorm(-np.inf, 0.2))
+    np.testing.assert_allclose(
+        [found["mean"][0], found["sd"][0]], [[law.mean() for law in laws], [law.std() for law in laws]], atol=1e-3
+    )
+    score = forecast.scores(grid, np.array([[-0.5, 0.0]]))[0, -1]
+    assert score == pytest.approx(laws[0].logpdf(-0.5) + laws[1].logpdf(0), abs=2e-3)
+    assert forecast.check(grid)["edge_mass"] < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("model", "engine", "names"),
+    [
+        ("zim", "fast", "TP"),
+        ("zim", "paper", "T"),
+        ("latent", "fast", "T"),
+        ("wa", "fast", "TP"),
+        ("stack", "fast", "T"),
+    ],
+)
+def test_no_model_passes_a_bound(model, engine, names, client):
+    folds = None if model == "zim" else 2
+    options = {"model": model, "engine": engine, "folds": folds, "config": SHORT, "client": client}
+    run = paleoflow.validate(TAXA, CLIMATE, variable=list(names), bounds={"t": (0, 3.05)}, **options)
+    past = paleoflow.reconstruct(run, TAXA[:12].assign(age=range(12)), smooth=True, client=client)
+    for group in (run["cross_validation"], run["calibrated"], past["reconstruction"], past["unsmoothed"]):
+        found = group.to_dataset().sel(variable="T")
+        assert found["lower"].min() >= 0 and found["upper"].max() <= 3.05 and found["climate"].min() > 0
+        assert "draws" not in found or 0 <= found["draws"].min() < found["draws"].max() <= 3.05
+        np.testing.assert_allclose((found["density"] * found["cell_width"]).sum("cell"), 1, atol=1e-4)
+    assert run["calibrated"]["lower"].sel(variable="T").min() < 1e-9
+    assert not any("edge of the climate grid" in warning for warning in summary_of(run)["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("bounds", "message"),
+    [
+        ("T=0", "not of the form"),
+        ("T=3:1", "LOW under HIGH"),
+        ("T=0,5:", "a point for decimals"),
+        ("T=nan:", "not of the form"),
+        ("P=0:", "'P', which is not among the variables"),
+        ("Q=0:", "no column 'Q' for --bounds"),
+        (["T=0:", "T=:9"], "twice"),
+        ("T=0.5:", r"row \d+, column 'T'.*beyond its --bounds"),
+    ],
+)
+def test_bad_bounds_are_refused(bounds, message):
+    with pytest.raises(PaleoflowError, match=message):
+        read(bounds=bounds)
+
+
+def test_a_bound_is_suggested_where_values_pile_up_and_the_advice_works(rng):
+    def advice(values):
+        return suggest_bounds(["X"], values[:, None], np.array([[-np.inf], [np.inf]]))
+
+    assert '--bounds="X=0:"' in advice(rng.normal(500, 500, 400).clip(0))[0]
+    assert '--bounds="X=:1.26"' in advice(rng.normal(1, 0.3, 400).clip(None, 1.257))[0]
+    # Each end draws a false note less than once in 1000.
+    ordinary = [draw(size=size) for draw in (rng.random, rng.normal) for size in (15, 60, 400, 5000)]
+    assert sum(len(advice(values + 20)) for values in [*ordinary, rng.integers(0, 8, 3000) * 1.0]) <= 1
+    assert not any("pile up" in note for note in read(bounds="T=−0:").notes)
+
+
+@needs_data
+def test_degree_days_pile_up_at_zero():
+    notes = read(DATA / "pollen7832/climate.csv", DATA / "pollen7832/taxa.csv", ["GDD5", "MTCO"]).notes
+    assert any('--bounds="GDD5=0:"' in note for note in notes) and not any("MTCO=-" in note for note in notes)
+
+
+@pytest.mark.parametrize("folds", [3, "each", "spatial:3", "region"])
+def test_no_fold_splits_a_group(folds, rng):
+    climate = CLIMATE.assign(
+        region=np.arange(30) // 9, latitude=rng.uniform(0, 60, 30), longitude=rng.uniform(0, 60, 30)
+    )
+    training = read(climate, folds=folds, groups="bog")
+    found = pd.DataFrame({"fold": training.folds, "inner": training.groups}).groupby(climate["bog"].values).nunique()
+    assert (found == 1).all(axis=None) and training.folds.max() >= 2
+
+
+def test_groups_replace_leaving_one_out_and_may_stand_in_the_table_of_taxa(client):
+    table = TAXA.assign(T=CLIMATE["T"], bog=np.arange(30) // 10 + 1)
+    with pytest.warns(paleoflow.PaleoflowWarning, match="cannot hold out groups"):
+        run = paleoflow.validate(table, table, variable="T", groups="bog", config=SHORT, client=client)
+    assert run["data"].sizes["taxon"] == 14 and np.ptp(run["data"]["fold"].values.reshape(3, 10), axis=1).max() == 0
+    assert (run["cross_validation"]["fit"] > 0).all()
+
+
+def test_bad_groups_are_refused():
+    faults = {
+        r"row 2, column 'fold'.*the group 'bog 0' is in fold '1' here": (
+            CLIMATE.assign(fold=np.arange(30) % 5),
+            "fold",
+        ),
+        "--folds 11 is more than the 10 groups": (CLIMATE, 11),
+        "--groups bog leaves fewer than 5 sites": (CLIMATE.assign(bog="one"), None),
+        "no value under 'bog', which --groups needs": (CLIMATE.assign(bog=[None, *CLIMATE["bog"][1:]]), None),
+    }
+    for message, (climate, folds) in faults.items():
+        with pytest.raises(PaleoflowError, match=message):
+            read(climate, folds=folds, groups="bog")
