@@ -126,6 +126,8 @@ def main():
             ],
             engines,
         ),
+        "Refits predict a site as `reconstruct` does, while the fast engine's weights also let its counts inform the "
+        "fit. "
         f"The fast engine's RMSEP differs from the refits' by {fast / truth - 1:+.1%} (target: within 3%, "
         f"{met(abs(fast / truth - 1) <= 0.03)}). The paper engine's differs by {paper / truth - 1:+.1%}: a negative "
         "figure is how far the published weights flatter the model.",

@@ -125,7 +125,9 @@ def sweep(
         settings = base.model_copy(update={"prior": base.prior.model_copy(update=chosen), "sweep": SweepSettings()})
         name = ", ".join(f"{'α' if key == 'concentration' else 'σ²ₓ'} = {value:g}" for key, value in chosen.items())
         variants[name] = predictor = build(settings, training.shape)
-        if unused := [key for key in swept if getattr(predictor.settings.prior, key) is None]:
+        if unused := [
+            key for key in swept if not predictor.generative or getattr(predictor.settings.prior, key) is None
+        ]:
             raise PaleoflowError(f"sweep.{unused[0]} does not apply to the {base.model} model.")
         training = with_folds(training, predictor)
     identity = ["sweep", training.digest(), [one.settings.model_dump(exclude_none=True) for one in variants.values()]]
