@@ -124,7 +124,7 @@ def test_each_layout_reads_the_same_however_it_is_saved(layout, how, saved):
 @pytest.mark.parametrize("layout", ["codes above names", "taxa in rows, below other data"])
 @pytest.mark.parametrize("taxa", [CODES, TAXA])
 def test_a_core_with_codes_and_names_matches_a_training_set_with_either(layout, taxa, saved):
-    core = read_core(saved(as_text(LAYOUTS[layout])), taxa, Reading(), None, (Settings()))
+    core = read_core(saved(as_text(LAYOUTS[layout])), taxa, Reading(), None, (None, None))
     np.testing.assert_array_equal(core.counts, VALUES)
 
 
@@ -217,7 +217,7 @@ def test_a_training_set_in_one_r_list(tmp_path):
     rdata.write_rda(path, {"lakes": {"spec": FRAME.astype(float), "env": climate[::-1]}})
     with pytest.raises(PaleoflowError, match=r"holds the objects 'spec', 'env'\. Choose one with --sheet"):
         paleoflow.inspect(path)
-    training = read_training_set(path, path, "July", Reading(sheet="spec", climate_sheet="lakes$env"), None, None)
+    training = read_training_set(path, path, "July", Reading(sheet="spec", climate_sheet="lakes$env"), Settings())
     np.testing.assert_array_equal(training.counts, VALUES)
     np.testing.assert_array_equal(training.climate, climate)
 
