@@ -46,7 +46,7 @@ def inferred(folder):
         paleoflow.open_run(folder / "past")
     result = run_cli(*arguments)
     assert result.returncode == 0, result.stderr
-    assert "Lake &: the best estimates put T from" in result.stdout
+    assert "Lake &: the best estimates range from" in result.stdout
     return folder / "past"
 
 

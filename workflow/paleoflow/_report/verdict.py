@@ -121,10 +121,10 @@ def _reconstruction(summary: Summary) -> list[str]:
 def core_headline(name: str, core: xr.DataTree) -> str:
     medians = core["reconstruction"]["median"]
     ranges = (
-        f"{variable} from {figure(values.min())} to {figure(values.max())}"
+        f"{figure(values.min())} to {figure(values.max())} for {variable}"
         for variable, values in zip(medians["variable"].values, medians.values.T, strict=True)
     )
-    return f"{name}: the best estimates put {', and '.join(ranges)}."
+    return f"{name}: the best estimates range from {'; '.join(ranges)}."
 
 
 def _comparison(summary: Summary) -> list[str]:
