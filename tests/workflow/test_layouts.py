@@ -144,6 +144,14 @@ def test_summing_repeats_does_not_double_the_chronologies(saved):
     assert_is_the_table(paleoflow.inspect(saved(as_text(LAYOUTS["long, for each chronology"])), repeated="sum"))
 
 
+@pytest.mark.parametrize("text", ["n/a", "about 5", "#DIV/0!"])
+def test_a_word_among_a_long_tables_depths_makes_no_sample_of_its_own(text, saved):
+    rows = [[depth, taxon, 3 + depth] for depth in range(5, 13) for taxon in TAXA]
+    rows[2][0] = text
+    with pytest.raises(paleoflow.PaleoflowError, match=r"line 4, column 1: .* under 'depth' is not a number"):
+        paleoflow.inspect(saved(as_text([["depth", "taxon", "count"], *rows])))
+
+
 PLAIN = upright(["Sample", "Depth", "Age", *TAXA])
 DOTTED = [name.replace(" ", ".") for name in TAXA]
 SPACED = "\n".join("".join(f"{cell:>15}" for cell in row) for row in upright(["Sample", "Depth", "Age", *DOTTED]))

@@ -105,7 +105,8 @@ def test_four_variables_have_joint_draws_and_smooth(model, client, rng):
     for draws in (alone["draws"][0], run["cross_validation"]["draws"][0]):
         links = draws.to_pandas().corr("spearman")["T"]
         assert links["A"] > 0.5 and links["B"] < -0.5
-    joined = paleoflow.reconstruct(run, core, smooth=True, client=client)["reconstruction"]
+    with pytest.warns(paleoflow.PaleoflowWarning, match="Do not quote the smoothed bands"):
+        joined = paleoflow.reconstruct(run, core, smooth=True, client=client)["reconstruction"]
     assert joined["draws"].shape == (50, 1000, 4) and joined["jump_rate"].dims == ("fit_draw", "variable")
     assert np.corrcoef(joined["mean"].sel(variable="B"), climate["B"])[0, 1] > 0.9
     with pytest.raises(paleoflow.PaleoflowError, match=r"zim takes one or two climate variables, not 4.*--model stack"):

@@ -181,6 +181,17 @@ def _sample_values(
     return found
 
 
+def _refuse_stray_position(sheet: Sheet, column: int) -> None:
+    """One word among the depths or ages that name the samples would split a taxon off, as a sample of its own."""
+    name, codes = sheet.texts[sheet.codes[0, column]], sheet.codes[1:, column]
+    kinds = sheet.kinds[codes]
+    if vocabulary.role_of(name) in (DEPTH, AGE) and (kinds == NUMBER).mean() > 0.9:
+        stray = (kinds != NUMBER) & (kinds != BLANK) & (np.bincount(codes)[codes] == 1)
+        if stray.any():
+            text = sheet.texts[codes[stray.argmax()]][:40]
+            raise sheet.fault(stray.argmax() + 1, column, f"'{text}' under '{name}' is not a number. Correct it.")
+
+
 def widen(sheet: Sheet, long: Long, carried: list[str]) -> Sheet:
     """One row a sample. Columns that describe samples come along; a repeated pair opens a repeated column."""
     sheet = _without_laboratory(sheet, long.taxon)
@@ -189,6 +200,7 @@ def widen(sheet: Sheet, long: Long, carried: list[str]) -> Sheet:
         blank = sheet.kinds[sheet.codes[1:, column]] == BLANK
         if blank.any() and (column == long.taxon or len(long.samples) == 1):
             raise sheet.fault(blank.argmax() + 1, column, f"no {header[column]} is given.")
+        _refuse_stray_position(sheet, column)
     sample = _groups(body, long.samples)
     taxon, names = _taxon_names(sheet, body, long, sample)
     spellings = list(dict.fromkeys(names))

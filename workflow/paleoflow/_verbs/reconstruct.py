@@ -28,6 +28,13 @@ from paleoflow._tasks.job import ANCHOR
 from paleoflow._training.core import Core, Synonyms, read_core
 from paleoflow._verbs.session import Out, finish_run, run_session
 
+# The Bayesian models at least share the error of their fit down a core. The other methods share none.
+_NARROW_BANDS = (
+    "Do not quote the smoothed bands as 95% regions. Neighbouring samples share most of their error, which smoothing "
+    "cannot remove, so the bands are far too narrow. The columns unsmoothed_lower and unsmoothed_upper hold each "
+    "sample's own."
+)
+
 
 class Choices(NamedTuple):
     power: float  # τ
@@ -156,7 +163,8 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
         },
         "notes": core.notes,
         "warnings": [f"From the validation: {warning}" for warning in validation["warnings"]]
-        + grid_warnings(found["grid_resolution"].min(), found["edge_mass"].max()),
+        + grid_warnings(found["grid_resolution"].min(), found["edge_mass"].max())
+        + [_NARROW_BANDS] * bool(choices.along and not fit.predictor.joint),
     }
     attributes = {"seed": choices.seed, "input_hash": core.digest(), "training_hash": run.attrs["input_hash"]}
     finish_run(staged, "reconstruction", groups, summary, settings, timings, **attributes)
