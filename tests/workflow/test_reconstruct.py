@@ -122,7 +122,7 @@ def test_diagnostics_flag_what_they_should(fitted, client):
     tree = paleoflow.reconstruct(run, core, client=client)
     result = tree["reconstruction"]
     assert result["analogue"][0] == run["data"]["site"][telling] and result["analogue_distance"][0] < 1e-9
-    assert list(result["unknown_share"].values[:4]) == [0, 0.5, 0, 0] and result["analogue_percentile"][1] > 5
+    assert list(result["unknown_share"].values) == [0, 0.5] + [0] * 10 and result["analogue_percentile"][1] > 5
     # One far sample may hold a single taxon, and so say little. The flag must follow where the draws lie.
     outside, draws = result["outside_range"].values[:, 0], result["draws"].values[..., 0]
     beyond = np.maximum((draws < observed.min()).mean(axis=1), (draws > observed.max()).mean(axis=1))

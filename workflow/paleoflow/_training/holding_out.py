@@ -29,8 +29,11 @@ def _numbered(labels: Array) -> Array:
     return np.unique(labels, return_inverse=True)[1]
 
 
-def twins_note(paired: int) -> str:
-    return f"{paired} sites share a climate with a near or very similar one. Such twins share a fold."
+def twin_notes(twins: Array) -> list[str]:
+    """A note, if any sites share a label."""
+    paired = (np.bincount(twins)[twins] > 1).sum()
+    note = f"{paired} sites share a climate with a near or very similar one. Such twins share a fold."
+    return [note] if paired else []
 
 
 def check_folds(folds: Array, cause: str) -> Array:
@@ -70,8 +73,6 @@ def hold_out(
         names = read_labels(table, settings.groups, rows, "--groups")
         named = check_folds(_numbered(names), f"{source}: --groups {settings.groups}")
         groups = join_labels(twins, named)
-    if isinstance(asked, int) and (paired := (np.bincount(twins)[twins] > 1).sum()):
-        notes.append(f"{source}: {twins_note(paired)}")
     if asked is None:
         return HeldOut(None, groups, named)
     if isinstance(asked, int):
@@ -79,6 +80,7 @@ def hold_out(
             raise PaleoflowError(
                 f"--folds {asked} is more than the {counted(most, 'site' if named is None else 'group')}."
             )
+        notes += [f"{source}: {note}" for note in twin_notes(twins)]
         folds = spread_over_gradient(sites.climate, asked, groups)
     elif asked == "each":
         folds = np.arange(len(rows)) if named is None else named

@@ -30,7 +30,7 @@ from paleoflow._tables.options import reading_options
 from paleoflow._tasks.fits import lane_outputs
 from paleoflow._tasks.held_out import cross_validate
 from paleoflow._tasks.job import ANCHOR, Job
-from paleoflow._training.holding_out import check_folds, twins_note
+from paleoflow._training.holding_out import check_folds, twin_notes
 from paleoflow._training.training_set import TrainingSet, read_training_set
 from paleoflow._verbs.session import Out, finish_run, run_session
 
@@ -90,8 +90,8 @@ def with_folds(training: TrainingSet, predictor: Predictor) -> TrainingSet:
     check_folds(folds, "Keeping groups and twins together")
     why = "Importance weights cannot hold out groups" if predictor.leaves_out else f"{model} has no importance weights"
     notes = [f"{why}, so it is refitted in {folds.max() + 1} folds."] if predictor.generative else []
-    if not grouped and (paired := (np.bincount(training.groups)[training.groups] > 1).sum()):
-        notes.append(twins_note(paired))
+    if not grouped:
+        notes += twin_notes(training.groups)
     warn(notes)
     return replace(training, folds=folds, notes=[*training.notes, *notes])
 
