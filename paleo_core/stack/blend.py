@@ -19,7 +19,7 @@ ANALOGUES = 16
 RECOUNT = 30
 _FREEDOM = 5.0
 # Each prior weighs as much as this many sites.
-_WEIGHT_SITES, _SLOPE_SITES, _SHARE_SITES = 20.0, 30.0, 20.0
+_WEIGHT_SITES, _SLOPE_SITES, _SHARE_SITES, _PULL_SITES = 20.0, 30.0, 20.0, 200.0
 # Prior slopes of the log scale: on the members' disagreement, the analogues' spread, their distance, and, shared out
 # by weight, each member's own log sd. The least slope on distance makes sure that regions widen with it.
 _SLOPES, _MEMBERS_SLOPE, _LEAST_DISTANCE_SLOPE = (0.12, 0.15, 0.15), 0.8, 0.1
@@ -50,6 +50,7 @@ class Law(NamedTuple):
     focus: float  # 1 leans on the nearest analogues and on those that agree with the estimate; 0 takes all alike
     middle: float  # the training climates' median
     spread: float  # and their standard deviation
+    pull: float = 0.0  # the share of the analogues' pull on the mean that the central part takes back
 
     def pack(self) -> Array:
         return np.hstack(self)
@@ -138,11 +139,18 @@ def _within_clusters(values: Array, weights: Array) -> Array:
     return np.maximum((weights * centred**2).sum(axis=1) - between, 0)
 
 
+def _analogue_weights(law: Law, evidence: Evidence, estimate: Array, scale: Array) -> tuple[Array, Array]:
+    """The weights (sample, analogue), and how far their part would move the mean (sample, 1)."""
+    leaning = _closeness(evidence.distances) + _log_t(evidence.analogues, estimate, _WINDOW * scale)
+    weights = softmax(law.focus * leaning, axis=1)
+    return weights, law.analogue_share * (weights * (evidence.analogues - estimate)).sum(axis=1, keepdims=True)
+
+
 def _parts(law: Law, evidence: Evidence, climates: Array) -> list[Array]:
     """The log densities (sample, climate) of the central, the analogues' and the outward part."""
     estimate, scale = (evidence.means @ law.weights)[:, None], scales(law, evidence)[:, None]
-    leaning = _closeness(evidence.distances) + _log_t(evidence.analogues, estimate, _WINDOW * scale)
-    weights = softmax(law.focus * leaning, axis=1)
+    weights, pulled = _analogue_weights(law, evidence, estimate, scale)
+    estimate = estimate - law.pull * pulled / (1 - law.analogue_share)
     variance = _within_clusters(evidence.analogues, weights)[:, None] / 2 + (_BANDWIDTH * scale) ** 2
     variance = np.maximum(variance, (_LEAST_SCALE * law.spread) ** 2)
     kernels = -0.5 * (climates[..., None] - evidence.analogues[:, None]) ** 2 / variance[..., None]
@@ -168,6 +176,14 @@ def _fit_analogues(law: Law, evidence: Evidence, truth: Array) -> Law:
     return law._replace(analogue_share=float(mass.sum(axis=0) @ share), focus=float(mass.sum(axis=1) @ focus))
 
 
+def _fit_pull(law: Law, evidence: Evidence, errors: Array) -> Law:
+    """Analogues can give the density its best shape, and yet draw its mean from the better, weighted estimate."""
+    estimate, scale = (evidence.means @ law.weights)[:, None], scales(law, evidence)[:, None]
+    pulled = _analogue_weights(law, evidence, estimate, scale)[1][:, 0]
+    firmness = pulled @ pulled * (1 + _PULL_SITES / len(pulled)) + 1e-300
+    return law._replace(pull=float(np.clip((errors + pulled) @ pulled / firmness, 0, 1)))
+
+
 def learn(evidence: Evidence, truth: Array, shifts: Array, climate: Array) -> Law:
     """From held-out sites. `shifts` (recount, member) is how far each member's estimate moved on a recount."""
     weights, spread = choose_weights(evidence.means - truth[:, None]), scale_of(climate)
@@ -184,7 +200,8 @@ def learn(evidence: Evidence, truth: Array, shifts: Array, climate: Array) -> La
         middle=float(np.median(climate)),
         spread=spread,
     )
-    return _fit_analogues(law._replace(slopes=_fit_slopes(law, evidence, errors)), evidence, truth)
+    law = _fit_analogues(law._replace(slopes=_fit_slopes(law, evidence, errors)), evidence, truth)
+    return _fit_pull(law, evidence, errors)
 
 
 def rank_correlation(errors: Array) -> Array:

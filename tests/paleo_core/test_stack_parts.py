@@ -6,10 +6,11 @@ from scipy import optimize, stats
 from scipy.special import logsumexp, softmax
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
+from sklearn.linear_model import Ridge
 from sklearn.tree import ExtraTreeRegressor
 
 from paleo_core.model import Sites
-from paleo_core.stack import blend, curves, kriging, trees
+from paleo_core.stack import blend, curves, kriging, trees, trend
 from paleo_core.stack.features import embed, standardised
 from paleo_core.stack.importance import effects_of_taxa
 from support import clear_tables
@@ -81,6 +82,37 @@ def test_inverted_curves_equal_the_sum_over_sites_written_out(sharp):
     mass = softmax(logsumexp(np.log(nearness) - sharpness / 2 * misfit, axis=-1), axis=1)
     expected = sites.climate.mean() + sites.climate.std() * mass @ nodes
     np.testing.assert_allclose(curves.estimate(sharp, {}, sites, new)[0], expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("count", [10, 30])
+def test_the_trend_and_its_kriged_residuals_equal_scikit_learns(count):
+    """Ten sites are fewer than the taxa, and thirty are more. Either way, every site is a neighbour."""
+    taxa, climate = (table.to_numpy() for table in clear_tables(count + 5))
+    sites, x = Sites(taxa[:count], climate[:count, 0]), climate[:count, 0]
+    profiles = taxa**0.3 / (taxa**0.3).sum(axis=1, keepdims=True)
+    centre = profiles[:count].mean(axis=0)
+    scaled = (profiles - centre) / np.sqrt(centre + 1 / (centre > 0).sum())
+    scores = Ridge(0.03 * np.linalg.norm(scaled[:count], 2) ** 2).fit(scaled[:count], x).predict(scaled)
+    linear = np.polyval(np.polyfit(scores[:count], x, 1), scores)
+    points, new = embed(sites.counts, x, taxa[count:], 0.4)
+    length = 3 * np.sqrt(np.median(((points[:, None] - points) ** 2).sum(axis=-1)))
+    process = GaussianProcessRegressor(Matern(length, nu=0.5), alpha=0.03, optimizer=None)
+    expected = linear[count:] + process.fit(points, x - linear[:count]).predict(new)
+    np.testing.assert_allclose(trend.estimate({}, sites, taxa[count:])[0], expected, atol=1e-6)
+
+
+def test_analogues_that_are_worse_than_the_estimate_do_not_move_the_mean(rng):
+    """Half the sites have exact analogues, which earns that part its share. The others' are all too warm."""
+    truth = rng.normal(0, 3, 3000)
+    analogues = (truth + 4 * (np.arange(3000) % 2))[:, None] + rng.normal(0, 0.05, (3000, 16))
+    means, distances = rng.normal(truth)[:, None], np.sort(rng.uniform(1, 2, (3000, 16)))
+    evidence = blend.Evidence(means, np.ones((3000, 1)), analogues, distances, np.full(3000, 300.0))
+    law, climates = blend.learn(evidence, truth, np.ones((9, 1)), truth), np.linspace(-20, 20, 161)
+
+    def bias(law):
+        return np.mean(softmax(blend.log_density(law, evidence, climates), axis=1) @ climates - truth)
+
+    assert bias(law._replace(pull=0.0)) > 0.3 and abs(bias(law)) < 0.4 * bias(law._replace(pull=0.0))
 
 
 def test_weights_are_the_constrained_optimum_and_drop_a_poor_member(rng):

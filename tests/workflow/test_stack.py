@@ -136,7 +136,7 @@ def test_members_are_checked():
     with pytest.raises(paleoflow.PaleoflowError, match="Add --model stack"):
         paleoflow.validate(taxa, climate, variable="T", member="gp")
     members = build(Settings(model="stack", members=["mat", "default", "gp"]), Shape(20, 14, 1)).names
-    assert members == ["mat", "gp", "trees", "curves", "neighbours"]
+    assert members == ["mat", "gp", "trees", "curves", "neighbours", "trend"]
 
 
 @needs_data

@@ -37,7 +37,7 @@ _FOLDS: Flags = {
     "groups": (str | None, None, "Column that names each site's lake, bog or stream. A group is held out together."),
     "bounds": (list[str] | None, None, "Limits of a variable, as NAME=LOW:HIGH. Either end may be empty. Repeatable."),
 }
-_MEMBERS: Flags = {"member": (list[str] | None, None, "A model to stack, or 'default' for the usual four. Repeatable.")}
+_MEMBERS: Flags = {"member": (list[str] | None, None, "A model to stack, or 'default' for the usual five. Repeatable.")}
 _CORE: Flags = {
     "smooth": (bool, False, "Join the samples by a random walk over age, or else depth."),
     "raw": (bool, False, "Give the raw posterior, without calibration."),

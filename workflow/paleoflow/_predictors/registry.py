@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from paleo_core.classical import METHODS
 from paleo_core.model import Shape
-from paleo_core.stack import curves, kriging, trees
+from paleo_core.stack import curves, kriging, trees, trend
 from paleoflow._errors import PaleoflowError, listed
 from paleoflow._predictors.bumps import Bumps
 from paleoflow._predictors.latent import Latent
@@ -40,7 +40,7 @@ def _curves(sharp: bool, words: str) -> Entry:
     return Entry(partial(Regression, None, partial(curves.estimate, sharp)), words)
 
 
-STACK, DEFAULT_MEMBERS = "stack", ("gp", "trees", "curves", "neighbours")
+STACK, DEFAULT_MEMBERS = "stack", ("gp", "trees", "curves", "neighbours", "trend")
 _MIXTURES = "Dirichlet-multinomial model whose response curves are Dirichlet-process mixtures of Gaussian functions"
 MODELS = {
     "zim": Entry(_bumps, f"a zero-inflated {_MIXTURES} (Mukhopadhyay and Bhattacharya)"),
@@ -56,6 +56,7 @@ MODELS = {
     "trees": Entry(partial(Regression, trees.fit, trees.estimate), "extremely randomised trees"),
     "curves": _curves(False, "inverted response curves with correlated taxa"),
     "neighbours": _curves(True, "analogues that are slid along response curves"),
+    "trend": Entry(partial(Regression, None, trend.estimate), "a linear trend in the taxa, with kriged residuals"),
     "wa": _classical("WA inverse, sqrt"),
     "wapls": _classical("WA-PLS 2, sqrt"),
     "mat": _classical("MAT 5 weighted, sqrt"),

@@ -57,12 +57,12 @@ def check_samples(
     return checks, limits
 
 
-def near_edge(estimates: Array, training: Array) -> Array:
-    """Whether estimates (sample, variable) lie near an end of the gradient.
+def near_edge(estimates: Array, held_out: Array) -> Array:
+    """Whether estimates (sample, variable) are as extreme as the outer tenths of those for held-out modern sites.
 
     Every method pulls towards the middle, so a climate beyond the training set tends to be placed just inside it.
     """
-    low, high = np.quantile(training, [EDGE_SHARE, 1 - EDGE_SHARE], axis=0)
+    low, high = np.quantile(held_out, [EDGE_SHARE, 1 - EDGE_SHARE], axis=0)
     return (estimates < low) | (estimates > high)
 
 

@@ -52,7 +52,7 @@ DESCRIPTIONS = {
     "misfit": "squared chord distance from the assemblage that the model expects at the mode",
     "misfit_percentile": "percentile of that misfit among the training sites'",
     "outside_range": "the median lies outside the training climates",
-    "near_edge": "the median lies in the highest or lowest tenth of the training climates, or beyond",
+    "near_edge": "the median is as extreme as those of the highest or lowest tenth of held-out modern sites",
     "weight": "the member's weight in the stack that is fitted to all sites",
     "effect": "how far the taxon moves the estimate, on average where it occurs",
     "importance": "root mean square over all sites of how far the taxon moves the estimate",

@@ -126,7 +126,7 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
             outside_range=(result["median"] < low) | (result["median"] > high),
             near_edge=(
                 ("sample", "variable"),
-                sample_checks.near_edge(result["median"].values, data["observed"].values),
+                sample_checks.near_edge(result["median"].values, run["calibrated"]["median"].values),
             ),
             training_lower=low,
             training_upper=high,
