@@ -151,7 +151,7 @@ def large_sets(bench):
             rows.append([f"{name} {variable}", "given" if folds == "fold" else folds, *figures, *judged])
     return [
         "## Large sets",
-        "RMSEP over five folds. Both sets took part in tuning, on the given folds. Neighbouring sites are alike, so "
+        "RMSEP over five folds. Both sets took part in tuning, in both kinds of fold. Neighbouring sites are alike, so "
         "spatial blocks are the harder test.",
         table(["Set", "Folds", "Stack", "Best WA-PLS", "Best MAT", "Ratio", "Target", "Coverage"], rows),
     ]
