@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from paleo_core.inference.climate_prior import ClimatePrior
-from paleo_core.inference.density import jitter, total_variation
+from paleo_core.inference.density import total_variation
 from paleo_core.inference.grid import Grid, interpolate_all
 from paleo_core.model import Array, Arrays, Model, count_draws, spread, take
 from paleo_core.numerics.sums import log_sum_exp, weighted_sum
@@ -43,17 +42,6 @@ class Conditionals(NamedTuple):
         mixed[self.near] = np.log(parts.sum(axis=0))
         strays = total_variation(masses / masses.sum(axis=1, keepdims=True), masses.sum(axis=0) / masses.sum())
         return mixed, float(strays.max())
-
-    def ranks(self, grid: Grid, log_mass: Array, members_a_draw: int, rng: Generator) -> Array:
-        """Each member's climate given its draw of Θ, as a rank (member, variable) among the members.
-
-        Read off the reported marginal, these ranks keep both that marginal and the error that Θ shares down a core.
-        """
-        cumulative = np.exp(self.ratios + log_mass[self.near]).cumsum(axis=1)
-        picked = np.concatenate([np.searchsorted(draw, rng.random(members_a_draw) * draw[-1]) for draw in cumulative])
-        nodes = np.array(np.unravel_index(np.flatnonzero(self.near)[picked], grid.shape))
-        values = jitter(nodes, grid.climates(np.arange(grid.size + 1) - 0.5), rng)
-        return (values.argsort(axis=0).argsort(axis=0) + rng.random(values.shape)) / len(values)
 
 
 def _everywhere(model: Model, draws: Arrays, counts: Array, grid: Grid) -> Array:

@@ -88,15 +88,16 @@ def test_two_variables_smooth_over_depth_and_say_so(two_variables, client, tmp_p
     assert list(table["depth"][::2]) == list(core["Depth (cm)"]) and table["WA-PLS 2"].notna().all()
 
 
-def test_members_keep_the_marginals_and_share_the_error_of_the_fit(one_variable, client):
+def test_members_keep_the_marginals_and_one_assemblage_keeps_its_error(one_variable, client):
     out, taxa, *_ = one_variable
     result = paleoflow.reconstruct(out, taxa.iloc[[3] * 30].reset_index(drop=True), raw=True, client=client)[
         "reconstruction"
     ]
     draws = result["draws"].values[..., 0]
     np.testing.assert_allclose(draws.mean(axis=1), result["mean"][:, 0], atol=0.02)
-    # Thirty independent samples would average to a thirtieth of the variance.
-    assert draws.mean(axis=0).var() > 1.3 * draws.var(axis=1).mean() / 30
+    # Only counting noise averages out. The ranks' correlation is free of the marginal's shape, and good to 0.02.
+    shared = pd.DataFrame(draws.T).corr("spearman").to_numpy()[np.triu_indices(30, 1)].mean()
+    assert shared == pytest.approx(6 / np.pi * np.arcsin((1 - result["counting_share"].values.mean()) / 2), abs=0.06)
 
 
 def test_calibration_is_the_default_and_widens(client):

@@ -61,16 +61,20 @@ def test_a_stored_run_opens_whole_and_reports(name, release):
     assert "Methods, to adapt" in (release / name / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(
-    ("fit", "then"), [*((name, f"{name}-core") for name in ("one", "two", "latent", "paper")), ("one", "one-smoothed")]
-)
-def test_a_stored_fit_reconstructs_as_it_did(fit, then, release, client):
-    now = paleoflow.reconstruct(release / fit, release / "core.csv", smooth="smoothed" in then, client=client)
-    stored = paleoflow.open_run(release / then)["reconstruction"]
-    # The fit's draws are given, so only rounding differs. It can turn a step of the walk's sampler.
-    assert (abs(now["reconstruction"]["mean"] - stored["mean"]) / stored["sd"]).max() < (
-        0.1 if "smoothed" in then else 1e-3
-    )
+@pytest.mark.parametrize("fit", ["one", "two", "latent", "paper"])
+def test_a_stored_fit_reconstructs_as_it_did(fit, release, client):
+    now = paleoflow.reconstruct(release / fit, release / "core.csv", client=client)
+    stored = paleoflow.open_run(release / f"{fit}-core")["reconstruction"]
+    # The fit's draws are given, so only rounding differs.
+    assert (abs(now["reconstruction"]["mean"] - stored["mean"]) / stored["sd"]).max() < 1e-3
+
+
+def test_the_releases_narrow_smoothed_bands_draw_a_warning_and_are_mended(release, client):
+    arguments = (release / "one", release / "core.csv")
+    with pytest.warns(paleoflow.PaleoflowWarning, match="the smoothed bands.*far too certain.*--overwrite"):
+        then = paleoflow.reconstruct(*arguments, out=release / "one-smoothed", smooth=True, client=client)
+    now = paleoflow.reconstruct(*arguments, smooth=True, client=client)
+    assert now["reconstruction"]["sd"].mean() > then["reconstruction"]["sd"].mean()
 
 
 @pytest.mark.parametrize("fit", ["comparison/dm", "sweep/setting-2"])

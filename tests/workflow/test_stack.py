@@ -101,13 +101,12 @@ def test_four_variables_have_joint_draws_and_smooth(model, client, rng):
     options = {"variable": list(climate), "model": model, "folds": 2, "seed": SEED, "client": client}
     run = paleoflow.validate(taxa, climate, member=["gp", "curves"] if model == "stack" else None, **options)
     core = taxa.assign(depth=climate["T"].rank())
-    alone = paleoflow.reconstruct(run, core, client=client)["reconstruction"]
-    for draws in (alone["draws"][0], run["cross_validation"]["draws"][0]):
+    tree = paleoflow.reconstruct(run, core, smooth=True, client=client)
+    joined = tree["reconstruction"]
+    for draws in (tree["unsmoothed"]["draws"][0], joined["draws"][0], run["cross_validation"]["draws"][0]):
         links = draws.to_pandas().corr("spearman")["T"]
         assert links["A"] > 0.5 and links["B"] < -0.5
-    with pytest.warns(paleoflow.PaleoflowWarning, match="Do not quote the smoothed bands"):
-        joined = paleoflow.reconstruct(run, core, smooth=True, client=client)["reconstruction"]
-    assert joined["draws"].shape == (50, 1000, 4) and joined["jump_rate"].dims == ("fit_draw", "variable")
+    assert joined["draws"].shape == (50, 1000, 4)
     assert np.corrcoef(joined["mean"].sel(variable="B"), climate["B"])[0, 1] > 0.9
     with pytest.raises(paleoflow.PaleoflowError, match=r"zim takes one or two climate variables, not 4.*--model stack"):
         paleoflow.validate(taxa, climate, variable=list(climate))

@@ -43,6 +43,9 @@ _CORE: Flags = {
     "raw": (bool, False, "Give the raw posterior, without calibration."),
     "classical": (bool, False, "Add the estimates of WA, WA-PLS and MAT."),
     "synonyms": (Path | None, None, "Table of two columns: a name in the core, and in the training set."),
+    "ages": (Path | None, None, "Ensemble of age models: a table, a Bacon .out file or a LiPD file."),
+    "age_unit": (str | None, None, "Unit of those ages, or else of the core's: bp, ka, ad or b2k."),
+    "period": (list[str] | None, None, "Span of ages to average and compare, as FROM:TO. Repeatable."),
 }
 _CONFIG: Flags = {"config": (str | None, None, "TOML file of settings, or paper-chironomid or paper-pollen.")}
 _OVERWRITE: Flags = {"overwrite": (bool, False, "Replace another run in the folder. Your own files stay.")}
@@ -98,6 +101,7 @@ def root(
     | _MEMBERS
     | _FOLDS
     | _CORE
+    | {"ages": (list[Path] | None, None, "Ensemble of age models: a table, Bacon .out or LiPD. Once for each core.")}
     | _SAMPLING
     | _CONFIG
     | _WHERE

@@ -27,7 +27,7 @@ def say(text: str, prefix: str = "", error: bool = False, wrap: bool = True) -> 
 def show_run(tree: Any, folder: Path) -> None:
     from paleoflow._report.tables import comparison_table
     from paleoflow._report.verdict import core_headline, verdict
-    from paleoflow._store.reading import summary_of
+    from paleoflow._store.reading import summary_of, warnings_of
     from paleoflow._store.schema import INFERENCE, VALIDATION
 
     kind, summary = tree.attrs["kind"], summary_of(tree)
@@ -38,9 +38,11 @@ def show_run(tree: Any, folder: Path) -> None:
         for name in summary["cores"]:
             core = summary_of(tree[name])
             lines += ["", core_headline(name, tree[name]), *verdict("reconstruction", core)]
-            doubts += [f"{name}: {line}" for line in core["warnings"] if not line.startswith("From the validation")]
+            doubts += [
+                f"{name}: {line}" for line in warnings_of(tree[name]) if not line.startswith("From the validation")
+            ]
     else:
-        lines, doubts = verdict(kind, summary), summary["warnings"]
+        lines, doubts = verdict(kind, summary), warnings_of(tree)
     if kind == "comparison":
         rows = comparison_table(summary)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

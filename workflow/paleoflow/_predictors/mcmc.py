@@ -8,14 +8,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.random import Generator
 
 from paleo_core.inference.climate_prior import ClimatePrior
 from paleo_core.inference.conditionals import Conditionals, choose_grid, conditionals
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
 from paleo_core.inference.weights import effective_size, pareto_limit, weights_fail
-from paleo_core.model import Array, Arrays, Model, Shape, Sites, Sweeps, concatenate, pool, spread, stack, stream, take
+from paleo_core.model import (
+    Array,
+    Arrays,
+    Model,
+    Shape,
+    Sites,
+    Sweeps,
+    concatenate,
+    count_draws,
+    pool,
+    spread,
+    stack,
+    stream,
+    take,
+)
 from paleo_core.units import Units
 from paleoflow._errors import PaleoflowError, counted
 from paleoflow._predictors.chains import diagnose_chains, smooth_weights
@@ -26,8 +39,7 @@ from paleoflow._settings import Settings
 MOST_JOINT_VARIABLES = 2
 # About how many nodes a sample needs for each variable. It only sizes tasks.
 _NODES_A_VARIABLE = 30
-# From a sample's number, its conditionals and the prior's mass at each node.
-Weigh = Callable[[int, Conditionals, Array], tuple[Array, dict[str, Any]]]
+Weigh = Callable[[Conditionals], tuple[Array, dict[str, Any]]]
 
 
 class Lengths(NamedTuple):
@@ -127,9 +139,6 @@ class Mcmc(Predictor):
     def draws(self, fit: Arrays) -> Arrays:
         return {name: fit[name] for name in self.generative.parameters}
 
-    def count_draws(self, fit: Arrays) -> int:
-        return len(fit["log_likelihood"])
-
     def log_prior(self, sites: Sites, grid: Grid) -> Array:
         return self.climate_prior.log_density(grid, sites.climate)
 
@@ -146,8 +155,8 @@ class Mcmc(Predictor):
         """Mix each sample's conditionals over the draws. `weigh` gives their log weights, and any details."""
         log_prior, rows = self.log_prior(sites, grid), []
         log_mass = log_prior + grid.log_volumes
-        for number, sample in enumerate(conditionals(self.generative, self.draws(fit), counts, grid, log_prior, truth)):
-            log_weights, details = weigh(number, sample, log_mass)
+        for sample in conditionals(self.generative, self.draws(fit), counts, grid, log_prior, truth):
+            log_weights, details = weigh(sample)
             log_ratio, disagreement = sample.mix(log_weights, int(fit["chains"]), log_mass)
             weighed = {"effective_draws": effective_size(log_weights), "chain_disagreement": disagreement}
             rows.append(details | weighed | {"log_ratio": log_ratio})
@@ -156,31 +165,17 @@ class Mcmc(Predictor):
 
     def predict(self, fit: Arrays, sites: Sites, counts: Array, grid: Grid) -> Forecast:
         """Equal weights: new samples do not update Θ."""
-        return self._mixed(fit, sites, counts, grid, lambda *_: (np.zeros(self.count_draws(fit)), {}))
+        return self._mixed(fit, sites, counts, grid, lambda _: (np.zeros(count_draws(fit)), {}))
 
     def leave_out(self, fit: Arrays, sites: Sites, chosen: Array, grid: Grid) -> Forecast:
         """IRMCMC. A draw's weight is ∫ p(y | x, Θ) p(x) dx / p(y | the site's climate, Θ)."""
 
-        def weigh(_: int, site: Conditionals, log_mass: Array) -> tuple[Array, dict[str, Any]]:
+        def weigh(site: Conditionals) -> tuple[Array, dict[str, Any]]:
             log_weights, k = smooth_weights(site.log_evidence - site.log_at_truth)
             failed = weights_fail(log_weights, k)
             return log_weights, {"pareto_k": k, "pareto_k_limit": pareto_limit(len(log_weights)), "failed": failed}
 
         return self._mixed(fit, sites, sites.counts[chosen], grid, weigh, sites.climate[chosen])
-
-    def ensemble(
-        self, fit: Arrays, sites: Sites, counts: Array, grid: Grid, members: int, rngs: list[Generator]
-    ) -> Forecast:
-        """A member keeps one draw of Θ all down the core. `ratios` (draw, pair) holds each draw's, where `near`."""
-        ratios = []
-
-        def weigh(number: int, sample: Conditionals, log_mass: Array) -> tuple[Array, dict[str, Any]]:
-            ratios.append(sample.ratios.astype(np.float32))
-            ranks = sample.ranks(grid, log_mass, members // len(sample.ratios), rngs[number])
-            return np.zeros(len(sample.ratios)), {"ranks": ranks, "near": sample.near}
-
-        forecast = self._mixed(fit, sites, counts, grid, weigh)
-        return forecast._replace(details=forecast.details | {"ratios": np.hstack(ratios)})
 
     def groups(self, fit: Arrays, outputs: list[list[Arrays]], data: xr.Dataset, units: Units) -> dict[str, xr.Dataset]:
         """Every draw, in the user's units, as ArviZ reads them."""

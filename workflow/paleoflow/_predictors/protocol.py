@@ -12,7 +12,7 @@ from numpy.random import Generator
 from paleo_core.inference.climate_prior import ClimatePrior
 from paleo_core.inference.conditionals import refine_grid
 from paleo_core.inference.density import summarise
-from paleo_core.inference.forecast import Forecast, copula_levels
+from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
 from paleo_core.model import Array, Arrays, Model, Shape, Sites, batches, spread, stream
 from paleo_core.units import Units
@@ -80,14 +80,6 @@ class Predictor(ABC):
         """The densities of sites that the fit saw, without their climates. Those marked `failed` are refitted."""
         raise NotImplementedError
 
-    def ensemble(
-        self, fit: Arrays, sites: Sites, counts: Array, grid: Grid, members: int, rngs: list[Generator]
-    ) -> Forecast:
-        """`predict`, with the detail `ranks` (sample, member, variable): joint draws, as levels of the marginals."""
-        forecast = self.predict(fit, sites, counts, grid)
-        ranks = [copula_levels(link, members, rng) for link, rng in zip(forecast.correlation, rngs, strict=True)]
-        return forecast._replace(details={"ranks": np.array(ranks)})
-
     def as_member(self, trial: bool) -> "Predictor":
         """Itself as the stack uses it, which asks only for `estimate`. A `trial` is fitted on an inner fold."""
         return self
@@ -101,18 +93,10 @@ class Predictor(ABC):
             parts.append([found["mean"], found["sd"]])
         return np.concatenate(parts, axis=1)
 
-    def count_draws(self, fit: Arrays) -> int:
-        """How many versions of the fit an ensemble's members are shared among. Here they are all alike."""
-        return 100
-
     def choose_grid(self, fit: Arrays, sites: Sites, counts: Array) -> Grid:
         """A grid that holds the densities of these counts."""
         some = counts[spread(len(counts), 500)]
         return grid_for(lambda grid: self.predict(fit, sites, some, grid).check(grid).values(), sites)
-
-    def log_prior(self, sites: Sites, grid: Grid) -> Array:
-        """log p(x) on the grid of one block of variables, from which a smoothed core starts and jumps."""
-        return np.zeros(grid.size**grid.dims)
 
     def sample_seconds(self, draws: int | None = None) -> float:
         """A rough cost of predicting one sample, from this many draws of the fit. It only sizes tasks."""

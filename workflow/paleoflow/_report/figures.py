@@ -55,6 +55,12 @@ _CAPTIONS = {
         "effective draws."
     ),
     "reconstruction": "The reconstruction. The line is the median, and the pale band spans the 95% region.",
+    "by_age": "Climate against age, over all the age models. Where the ages are uncertain, quick changes are blurred.",
+    "periods": "The means of the periods, numbered in the order given, and their differences.",
+    "uncertainty": (
+        "Where the uncertainty comes from. The height is the standard deviation, and the colours are shares of its "
+        "square. Calibration is the error that the method makes at modern sites, less their counting noise."
+    ),
     "stratigraphy": "The main taxa of the core. Grey taxa are not in the training set, and play no part.",
     "sample_diagnostics": (
         "Samples above a dashed line have no close analogue (5th percentile of training pairs), or, where the "
@@ -80,8 +86,11 @@ def _validation_plots(tree: xr.DataTree) -> list[str]:
 
 def _plots(tree: xr.DataTree) -> Iterator[tuple[str, Plot]]:
     """(file name, function) for each figure that suits the run."""
+    through_time = [name for name in ("by_age", "periods") if name in tree] + ["uncertainty"] * (
+        "periods" in summary_of(tree)
+    )
     others = {
-        "reconstruction": ["reconstruction", "stratigraphy", "sample_diagnostics"],
+        "reconstruction": ["reconstruction", *through_time, "stratigraphy", "sample_diagnostics"],
         "comparison": ["comparison"],
         "sweep": ["sensitivity"] + ["zero_probabilities"] * ("cells" in tree),
     }

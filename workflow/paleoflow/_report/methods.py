@@ -25,7 +25,17 @@ def _reconstructing(summary: dict, calibration: str) -> str:
             f"Samples were linked by a random walk over {summary['smoothed_along']} with occasional jumps, whose "
             "sizes and rate were inferred. "
         )
-    return text + "Intervals are 95% highest posterior density regions."
+    if "periods" in summary:
+        text += (
+            "Errors were correlated between samples by the likeness of their assemblages and estimates, apart from "
+            "counting noise, which was measured by resampling. "
+        )
+    if summary.get("age_models"):
+        text += f"Each history of climate was paired with one of {summary['age_models']} age models. "
+    quantiles = "; those of periods and of regular ages are central" * bool(
+        summary.get("age_models") or summary.get("periods")
+    )
+    return text + f"Intervals are 95% highest posterior density regions{quantiles}."
 
 
 def methods_paragraph(tree: xr.DataTree, core: xr.DataTree | None = None) -> str:

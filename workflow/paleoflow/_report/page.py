@@ -9,9 +9,9 @@ import xarray as xr
 
 from paleoflow._report.figures import draw_figures, embed_figures
 from paleoflow._report.methods import methods_paragraph
-from paleoflow._report.tables import detail_tables, main_tables
+from paleoflow._report.tables import detail_tables, main_tables, time_tables
 from paleoflow._report.verdict import core_headline, verdict
-from paleoflow._store.reading import summary_of
+from paleoflow._store.reading import summary_of, warnings_of
 from paleoflow._store.schema import VALIDATION
 
 
@@ -24,9 +24,10 @@ def _section(tree: xr.DataTree, folder: Path) -> dict[str, Any]:
         "label": f"paleoflow {kind}",
         "verdict": verdict(kind, summary),
         "lead": figures[:leading],
-        "warnings": summary["warnings"],
+        "warnings": warnings_of(tree),
         "notes": summary["notes"],
-        "tables": main_tables(kind, summary),
+        "tables": time_tables(summary) | main_tables(kind, summary),
+        "has_skill": True,
         "figures": figures[leading:],
         "details": detail_tables(summary, json.loads(tree.attrs["settings"]) | provenance),
         "taxa": list(tree["data"]["taxon"].values) if kind == "validation" else [],
@@ -56,7 +57,8 @@ def write_overview(tree: xr.DataTree, source: Path, folder: Path) -> None:
             | {
                 "label": f"The numbers are in {name}/reconstruction.csv",
                 "verdict": [core_headline(name, tree[name]), *section["verdict"]],
-                "tables": {},
+                "tables": time_tables(summary_of(tree[name])),
+                "has_skill": False,
                 "details": {},
                 "methods": "",
             }

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from paleoflow._report.verdict import Summary, figure
+from paleoflow._report.verdict import Summary, chance, figure
 
 Table = list[list[str]]
 _SKILL = {
@@ -21,7 +21,7 @@ def _cell(value: Any, key: str = "") -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.1%}" if key.endswith(("coverage", "weight")) else figure(value)
+        return f"{value:.1%}" if key.endswith(("coverage", "weight", "share")) else figure(value)
     return "–" if value is None else str(value)
 
 
@@ -41,6 +41,37 @@ def comparison_table(summary: Summary) -> Table:
         key: _SKILL[key] for key in ("r2", "max_bias", "coverage")
     }
     return _table(headings, rows)
+
+
+def time_tables(summary: Summary) -> dict[str, Table]:
+    """A reconstruction's periods, and its sources of uncertainty."""
+    if "periods" not in summary:
+        return {}
+    dated, tables = bool(summary["age_models"]), {}
+    periods = [
+        row | {"what": row["period"] + f" minus {row['minus']}" * bool(row["minus"])} for row in summary["periods"]
+    ]
+    if periods:
+        headings = {"variable": "Variable", "what": "Period", "mean": "Mean", "lower": "95% from", "upper": "to"}
+        rows = [row | {"chance": row["minus"] and chance(row["probability_positive"])} for row in periods]
+        tables["Periods"] = _table(
+            headings | {"samples": "Samples", "chance": "Probability above zero"},
+            [row | {"samples": f"{row['samples']:.4g}" if row["samples"] else ""} for row in rows],
+        )
+    typical = [
+        {"variable": name, "what": "One age" if dated else "One sample"}
+        | {f"{key}_share": share for key, share in found["uncertainty"].items()}
+        for name, found in summary["variables"].items()
+    ]
+    headings = {
+        "variable": "Variable",
+        "what": "Estimate",
+        "counting_share": "Counting",
+        "calibration_share": "Calibration",
+    }
+    return tables | {
+        "Shares of the variance": _table(headings | ({"dating_share": "Dating"} if dated else {}), typical + periods)
+    }
 
 
 def main_tables(kind: str, summary: Summary) -> dict[str, Table]:

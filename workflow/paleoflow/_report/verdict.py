@@ -9,11 +9,18 @@ from paleoflow._errors import counted, listed
 
 Summary = dict[str, Any]
 _LEAST_R2 = 0.25
+_MOST_PERIOD_LINES = 12
+_REMEDIES = {"counting": "Larger counts", "calibration": "A larger or closer training set", "dating": "More dates"}
 
 
 def figure(value: float) -> str:
     """Three significant digits, without an exponent for everyday sizes."""
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:#.3g}"
+
+
+def chance(probability: float) -> str:
+    """A thousand draws cannot tell more extreme ones apart."""
+    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
 def _coverage_holds(coverage: float, sites: int) -> bool:
@@ -80,6 +87,35 @@ def _validation(summary: Summary) -> list[str]:
     return lines
 
 
+def _periods(rows: list[Summary]) -> list[str]:
+    lines = []
+    for row in rows[:_MOST_PERIOD_LINES]:
+        estimate = f"{figure(row['mean'])} (95%: {figure(row['lower'])} to {figure(row['upper'])})"
+        lines.append(
+            f"{row['variable']}: the mean of {row['period']}, minus that of {row['minus']}, is {estimate}. The "
+            f"probability that it is above zero is {chance(row['probability_positive'])}."
+            if row["minus"]
+            else f"{row['variable']}: the mean of {row['period']} is {estimate}."
+        )
+    return lines + ["The other periods and differences are in periods.csv."] * (len(rows) > len(lines))
+
+
+def _sources(summary: Summary) -> list[str]:
+    models, lines = summary["age_models"], []
+    if models:
+        lines.append(f"The ages come from {models} age models. by_age.csv and any periods carry their uncertainty.")
+    elif summary["has_ages"]:
+        lines.append("Ages are taken as exact. Give an ensemble of age models with --ages to carry their uncertainty.")
+    for name, found in summary["variables"].items():
+        shares = {source: share for source, share in found["uncertainty"].items() if models or source != "dating"}
+        parts = ", ".join(f"{source} {share:.0%}" for source, share in shares.items())
+        lines.append(
+            f"{name}: the variance at one {'age' if models else 'sample'} comes from {parts}. "
+            f"{_REMEDIES[max(shares, key=lambda source: shares[source])]} would help most."
+        )
+    return lines
+
+
 def _reconstruction(summary: Summary) -> list[str]:
     training = summary["validation"]
     how = (
@@ -100,10 +136,10 @@ def _reconstruction(summary: Summary) -> list[str]:
         )
         lines += _doubts(name, raw["calibrated"], training["n_sites"])
     if summary["smoothed_along"]:
-        lines.append(
-            f"Samples are joined by a random walk over {summary['smoothed_along']}. That treats their errors as "
-            "independent, apart from their fit, so a bias that lasts through the core is not in the bands."
-        )
+        lines.append(f"Samples are joined by a random walk over {summary['smoothed_along']}.")
+    if "periods" in summary:
+        lines[1:1] = _periods(summary["periods"])
+        lines += _sources(summary)
     wording = {
         "no_close_analogue": "no close modern analogue",
         "poor_fit": "a poorer fit than 95% of modern sites",

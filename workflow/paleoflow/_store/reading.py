@@ -94,6 +94,23 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
     return json.loads(tree.attrs["summary"])
 
 
+def warnings_of(tree: xr.DataTree) -> list[str]:
+    """The run's own, and one for a reconstruction whose samples' errors were taken as independent."""
+    summary = summary_of(tree)
+    if tree.attrs["kind"] != "reconstruction" or "variables" in summary:
+        return summary["warnings"]
+    wrong = (
+        "the smoothed bands, and any mean of several samples,"
+        if summary["smoothed_along"]
+        else "means of several samples' draws"
+    )
+    return [
+        f"An earlier paleoflow made this reconstruction, and took the samples' errors as independent. So {wrong} are "
+        "far too certain. Run the command again with --overwrite.",
+        *summary["warnings"],
+    ]
+
+
 def settings_of(tree: xr.DataTree) -> Settings:
     return Settings.model_validate_json(tree.attrs["settings"])
 

@@ -63,7 +63,7 @@ def reconstruction_table(groups: dict[str, xr.Dataset]) -> pd.DataFrame:
         table = table.assign({f"unsmoothed_{name}": alone[name] for name in ("mean", "lower", "upper")})
     if "classical" in groups:
         table = table.assign(groups["classical"].reset_coords()["estimate"].to_dataset("estimator"))
-    return table.assign(near_edge=result["near_edge"]).to_dataframe(["sample", "variable"]).reset_index()
+    return table.assign(result[["near_edge", "counting_share"]]).to_dataframe(["sample", "variable"]).reset_index()
 
 
 def unmatched_table(data: xr.Dataset) -> pd.DataFrame:

@@ -35,6 +35,8 @@ def data_group(training: TrainingSet, units: Units) -> xr.Dataset:
         "upper_bound": ("variable", training.bounds[1]),
         "group": ("site", training.groups),
     }
+    if training.named_groups is not None:
+        variables["place"] = ("site", training.named_groups)
     if training.folds is not None:
         variables["fold"] = ("site", training.folds)
     names = {"site": training.sites, "taxon": training.taxa, "variable": training.variables}

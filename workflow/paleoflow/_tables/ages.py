@@ -11,6 +11,9 @@ from paleoflow._tables.sheet import ABSENT, BLANK, TEXT, Sheet
 from paleoflow._tables.vocabulary import words
 
 BP, KA, AD, B2K, RADIOCARBON = "yr BP", "ka BP", "yr AD", "yr b2k", "14C "
+# Years BP are the first number plus the second times the age.
+IN_YEARS_BP = {BP: (0, 1), KA: (0, 1e3), AD: (1950, -1), B2K: (-50, 1), "ka b2k": (-50, 1e3), "Ma": (0, 1e6)}
+IN_METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}
 _IN_WORDS = {
     BP: "years before 1950",
     KA: "thousands of years before 1950",
@@ -36,7 +39,7 @@ class Position(NamedTuple):
 
     label: str
     values: Array
-    unit: str | None = None  # of an age, where the table shows it
+    unit: str | None = None  # of an age or a depth, where the table shows it
 
     def as_coordinate(self) -> tuple[str, Array, dict[str, str]]:
         return "sample", self.values, {"long_name": self.label} | ({"units": self.unit} if self.unit else {})
@@ -109,9 +112,8 @@ def _in_depth_order(ages: Array, depths: Array) -> tuple[Array, Array]:
     return rows[:-1][deeper], rows[1:][deeper]
 
 
-def age_unit(name: str, remarks: tuple[str, ...], ages: Array, depths: Array | None) -> str | None:
-    """What the name or the remarks state. Years of the calendar also show by falling with depth."""
-    text = words(" ".join([name, *remarks]))
+def stated_age_unit(heading: str) -> str | None:
+    text = words(heading)
     thousands = re.search(r"\b(ka|ky|kyrs?|kiloyears?|kabp|calka|thousands?)\b", text)
     prefix = RADIOCARBON if _is_radiocarbon(text) else ""
     if re.search(r"\bb 2 k\b", text):
@@ -120,8 +122,29 @@ def age_unit(name: str, remarks: tuple[str, ...], ages: Array, depths: Array | N
         return prefix + KA if thousands else "Ma"
     if prefix or re.search(r"bp\b|\bbefore (present|1950)\b", text):
         return prefix + BP
-    if re.search(r"\b(ad|ce|agead|agece|yearad|common era)\b", text):
-        return AD
+    return AD if re.search(r"\b(ad|ce|agead|agece|yearad|common era)\b", text) else None
+
+
+def depth_unit(heading: str) -> str | None:
+    found = re.search(
+        r"\b(?:depth)?(?:(mm|millimet\w+)|(cm|cmbsf|cmblf|centimet\w+)|m|mbsf|mcd|met[er]{2}s?)\b", words(heading)
+    )
+    return found and ("mm" if found[1] else "cm" if found[2] else "m")
+
+
+def in_years_bp(ages: Array, unit: str) -> Array:
+    return IN_YEARS_BP[unit][0] + IN_YEARS_BP[unit][1] * ages
+
+
+def from_years_bp(years: Array, unit: str) -> Array:
+    return (years - IN_YEARS_BP[unit][0]) / IN_YEARS_BP[unit][1]
+
+
+def age_unit(name: str, remarks: tuple[str, ...], ages: Array, depths: Array | None) -> str | None:
+    """What the name or the remarks state. Years of the calendar also show by falling with depth."""
+    if stated := stated_age_unit(heading := " ".join([name, *remarks])):
+        return stated
+    text = words(heading)
     if 1700 < np.nanmax(ages) < 2100:
         if depths is None:
             return AD if re.search(r"\b(year|date|jahr)\b", text) and np.nanmin(ages) > 1000 else None

@@ -70,6 +70,9 @@ def _describe(frame: Frame, found: columns.Columns, known: Array) -> dict[str, P
         for role, column in found.chosen.items()
         if not np.isnan(values := columns.column_values(frame, known, column)).all()
     }
+    if depth := described.get(DEPTH):
+        heading = " ".join([depth.label, *frame.sheet.remarks.get(depth.label, ())])
+        described[DEPTH] = depth._replace(unit=ages.depth_unit(heading))
     if age := described.get(AGE):
         depths = described[DEPTH].values if DEPTH in described else None
         unit = ages.age_unit(age.label, frame.sheet.remarks.get(age.label, ()), age.values, depths)

@@ -11,9 +11,12 @@ from paleoflow._tables.sheet import NUMBER, Sheet
 
 _SPACING = re.compile(r"(?<=\d)['’ ](?=\d{3}(\D|$))|\s?%$")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_ENOUGH_PROOFS = 10_000
 
 
 def _plain(text: str) -> str:
+    if text.replace(".", "", 1).isdigit():  # nearly every cell
+        return text
     return _SPACING.sub("", text).replace("−", "-").replace("–", "-")
 
 
@@ -42,6 +45,8 @@ def _decimal_mark(sheet: Sheet, typed: list[int]) -> str:
     proofs = {".": 0, ",": 0}
     doubtful: dict[str, int] = {}
     for code in typed:
+        if proofs["."] + proofs[","] == _ENOUGH_PROOFS:
+            break
         text = _plain(sheet.texts[code])
         marks = [mark for mark in text if mark in ".,"]
         if len(marks) == 1 and _GROUPED[marks[0]].fullmatch(text):

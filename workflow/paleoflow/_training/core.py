@@ -10,7 +10,7 @@ import numpy as np
 
 from paleo_core.analogues import shares
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError, counted, listed
+from paleoflow._errors import PaleoflowError, counted, flag, listed
 from paleoflow._tables.ages import Position
 from paleoflow._tables.assemblages import as_counts, find_columns, read_assemblages
 from paleoflow._tables.formats import Source, read_sheet
@@ -32,6 +32,23 @@ class Core:
     unmatched_counts: Array  # (sample, unmatched taxon)
     positions: dict[str, Position]  # under "depth" and "age"
     notes: list[str]
+    kept: Array  # which of the table's samples these are
+    age_draws: Array | None = None  # (sample, age model), in years BP
+
+    def axis(self, needed_by: str) -> tuple[str, Position]:
+        """Age, or else depth, known for every sample."""
+        if (role := next((role for role in ("age", "depth") if role in self.positions), None)) is None:
+            raise PaleoflowError(
+                f"{self.source}: {needed_by} needs ages or depths. Name them with --age-column or --depth-column."
+            )
+        label, values, _ = self.positions[role]
+        if np.isnan(values).any():
+            lacking = listed(np.array(self.samples, dtype=object)[np.isnan(values)])
+            raise PaleoflowError(
+                f"{self.source}: {needed_by} needs '{label}' for {lacking}. "
+                f"Fill it in, or pass {flag('ignore', label)}."
+            )
+        return role, self.positions[role]
 
     @property
     def shares(self) -> Array:
@@ -41,7 +58,8 @@ class Core:
     def digest(self) -> str:
         names = [self.samples, self.unmatched, {role: column.label for role, column in self.positions.items()}]
         digest = hashlib.sha256(json.dumps(names).encode())
-        for values in (self.counts, self.unmatched_counts, *(column.values for column in self.positions.values())):
+        arrays = [self.counts, self.unmatched_counts, *(column.values for column in self.positions.values())]
+        for values in arrays if self.age_draws is None else [*arrays, self.age_draws]:
             digest.update(np.ascontiguousarray(values, dtype="<f8").tobytes())
         return digest.hexdigest()
 
@@ -146,6 +164,7 @@ def read_core(
         counts[usable][:, lonely],
         positions,
         table.notes + notes,
+        usable,
     )
     if unmatched:
         core.notes.append(_describe_unmatched(core, taxa))

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 from distributed import Client
 
-from paleoflow._errors import PaleoflowError, listed, warn
+from paleoflow._errors import PaleoflowError, counted, listed
 from paleoflow._predictors.registry import STACK, build, check_members
 from paleoflow._report.page import write_overview
 from paleoflow._runtime.cluster import Execution, connect
@@ -18,10 +18,13 @@ from paleoflow._settings import Bounds, Config, load_settings
 from paleoflow._store.reading import join_runs, summary_of
 from paleoflow._store.schema import INFERENCE, STORE, VALIDATION
 from paleoflow._store.text_files import write_json
+from paleoflow._tables.ensembles import Ages
 from paleoflow._tables.formats import Source
 from paleoflow._tables.sharing import share_options
 from paleoflow._training.core import Synonyms, read_core
-from paleoflow._verbs.reconstruct import Choices, run_reconstruction, time_axis
+from paleoflow._training.dating import date_core
+from paleoflow._training.periods import Periods
+from paleoflow._verbs.fossil_run import choose, run_reconstruction
 from paleoflow._verbs.session import Out
 from paleoflow._verbs.validate import read_inputs, run_validation
 
@@ -57,6 +60,16 @@ def _name_cores(cores: Sequence[Any]) -> dict[str, Source]:
     return dict(pairs)
 
 
+def _ensembles(ages: Any, cores: int) -> list[Ages | None]:
+    given = list(ages) if isinstance(ages, list | tuple) else [] if ages is None else [ages]
+    if given and len(given) != cores:
+        raise PaleoflowError(
+            f"--ages names {counted(len(given), 'ensemble')} for {counted(cores, 'core')}. Give it once for each core, "
+            "in their order, and as 'none' for a core that has no ensemble."
+        )
+    return [None if isinstance(one, str | PathLike) and str(one) == "none" else one for one in given or [None] * cores]
+
+
 def infer(
     taxa: Source,
     climate: Source,
@@ -74,6 +87,9 @@ def infer(
     raw: bool = False,
     classical: bool = False,
     synonyms: Synonyms = None,
+    ages: Ages | Sequence[Ages | None] | None = None,
+    age_unit: str | None = None,
+    period: Periods = None,
     core_sheet: str | int | None = None,
     seed: int | None = None,
     config: Config = None,
@@ -89,9 +105,11 @@ def infer(
 
     The default model is the stack. A core is a path or a table; a mapping gives tables their names. `out` gets the
     folder `validation`, a folder for each core, and one report.html over them all. The result has a child for each of
-    those folders. The other arguments are those of `validate` and `reconstruct`.
+    those folders. `ages` has one ensemble for each core, in their order. The other arguments are
+    those of `validate` and `reconstruct`.
     """
     named = _name_cores(cores)
+    ensembles = _ensembles(ages, len(named))
     chosen = {"total": total, "folds": folds, "groups": groups, "bounds": bounds, "members": member, "seed": seed}
     settings = load_settings(config, model=model, engine=engine, **chosen)
     if "model" not in settings.model_fields_set and settings.engine == "fast":
@@ -103,11 +121,13 @@ def infer(
     # Every file is read before any work is done, so that a fault in the last core costs no time.
     for_training, for_cores = share_options(reading, taxa, list(named.values()), core_sheet)
     training = read_inputs(taxa, climate, variable, settings, for_training.model_dump())
-    predictor, fossils, axes = build(settings, training.shape), {}, {}
-    for (name, core), options in zip(named.items(), for_cores, strict=True):
-        fossils[name] = read_core(core, training.taxa, options, synonyms, (total, settings.total))
-        axes[name] = time_axis(fossils[name]) if smooth else None
-        warn(fossils[name].notes)
+    predictor, fossils = build(settings, training.shape), {}
+    for (name, source), options, ensemble in zip(named.items(), for_cores, ensembles, strict=True):
+        core = read_core(source, training.taxa, options, synonyms, (total, settings.total))
+        # Beside ensembles the unit is theirs, and says nothing of another core's own ages.
+        unit = None if ensemble is None and any(one is not None for one in ensembles) else age_unit
+        core = date_core(core, ensemble, unit, options)
+        fossils[name] = core, choose(core, smooth, raw, classical, settings.seed, period, unit)
 
     with locked(out) as folder:
         folder.check(INFERENCE, _OUTPUTS, overwrite)
@@ -116,9 +136,8 @@ def infer(
         with connect(execution) as connected:
             shared = Execution(client=connected, overwrite=overwrite, progress=progress)
             run = run_validation(training, predictor, folder.path / VALIDATION, shared)
-            runs, power = {VALIDATION: run}, 1.0 if raw else summary_of(run)["tau"]
-            for name, core in fossils.items():
-                choices = Choices(power, not raw, axes[name], classical, settings.seed)
+            runs = {VALIDATION: run}
+            for name, (core, choices) in fossils.items():
                 runs[name] = run_reconstruction(run, core, choices, folder.path / name, shared)
         tree = join_runs(runs)
         folder.begin(INFERENCE, _OUTPUTS, overwrite=True)

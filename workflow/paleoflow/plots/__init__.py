@@ -5,6 +5,7 @@ from paleoflow.plots._core import reconstruction, sample_diagnostics, stratigrap
 from paleoflow.plots._sampler import pareto_k, traces
 from paleoflow.plots._stack import important_taxa, members
 from paleoflow.plots._taxa import abundances, response_curves, surfaces, zero_probabilities
+from paleoflow.plots._time import by_age, periods, uncertainty
 from paleoflow.plots._validation import (
     coverage,
     predicted_observed,
@@ -15,11 +16,13 @@ from paleoflow.plots._validation import (
 
 __all__ = [
     "abundances",
+    "by_age",
     "comparison",
     "coverage",
     "important_taxa",
     "members",
     "pareto_k",
+    "periods",
     "predicted_observed",
     "reconstruction",
     "reference_distributions",
@@ -31,5 +34,6 @@ __all__ = [
     "stratigraphy",
     "surfaces",
     "traces",
+    "uncertainty",
     "zero_probabilities",
 ]

@@ -17,7 +17,7 @@ from paleoflow.plots._style import BLUE, GREEN, GREY, ORANGE, RED, legend, liter
 _CLASSICAL = {"WA-PLS 2, sqrt": GREEN, "MAT 5 weighted, sqrt": RED}
 
 
-def _in_order(dataset: xr.Dataset) -> tuple[xr.Dataset, Array, str]:
+def in_order(dataset: xr.Dataset) -> tuple[xr.Dataset, Array, str]:
     """The samples in order of age, else depth, else row, with those positions and their label."""
     for role in ("age", "depth"):
         if role in dataset.coords and dataset[role].notnull().all():
@@ -29,7 +29,7 @@ def _in_order(dataset: xr.Dataset) -> tuple[xr.Dataset, Array, str]:
 
 
 def _group(tree: xr.DataTree, name: str) -> tuple[xr.Dataset, Array, str]:
-    return _in_order(tree[name].to_dataset())
+    return in_order(tree[name].to_dataset())
 
 
 def reconstruction(run: Run) -> Figure:

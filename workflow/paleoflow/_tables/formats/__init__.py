@@ -63,18 +63,25 @@ def read_bytes(data: bytes, source: str, options: Reading, sheet_flag: str = "--
     return sheet
 
 
+def file_bytes(source: str | PathLike[str]) -> bytes:
+    """In pieces, since a pipe has no size, and a buffer as large as the limit would be claimed at once."""
+    path = Path(source).expanduser()
+    pieces: list[bytes] = []
+    try:
+        with path.open("rb") as file:
+            while (size := max(path.stat().st_size, len(pieces) << 24)) <= MOST_BYTES and (piece := file.read(1 << 24)):
+                pieces.append(piece)
+    except OSError as error:
+        raise PaleoflowError(f"{source}: cannot be read ({error.strerror}).") from None
+    if size > MOST_BYTES:
+        raise PaleoflowError(f"{source}: larger than the limit of {MOST_BYTES >> 30} GiB.")
+    return b"".join(pieces)
+
+
 def read_sheet(source: Source, label: str, options: Reading, sheet_flag: str = "--sheet") -> Sheet:
     """The cells of a file or an object. `label` names an object in messages."""
     if isinstance(source, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset):
         return _read_object(source, label)
     if not isinstance(source, str | PathLike):
         raise PaleoflowError(f"{label} must be a path, a DataFrame or an xarray object, not {type(source).__name__}.")
-    path = Path(source).expanduser()
-    try:
-        with path.open("rb") as file:
-            data = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
-        if max(path.stat().st_size, len(data)) > MOST_BYTES:
-            raise PaleoflowError(f"{source}: larger than the limit of {MOST_BYTES >> 30} GiB.")
-    except OSError as error:
-        raise PaleoflowError(f"{source}: cannot be read ({error.strerror}).") from None
-    return read_bytes(data, str(source), options, sheet_flag)
+    return read_bytes(file_bytes(source), str(source), options, sheet_flag)

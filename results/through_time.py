@@ -1,0 +1,216 @@
+"""Whether intervals for periods, differences and smoothed samples hold, on cores made of held-out real sites."""
+
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+import paleoflow
+from common import Bench, met, table, timed_command, write_page
+from paleoflow._statistics.regions import parse_region
+
+TUNED = {
+    "pollen152": "tmean_07",
+    "diatom155": "log10_TP",
+    "diatom167": "pH",
+    "saltmarsh175": "SWLI",
+    "chironomid378": "July",
+    "testate978": "WTD",
+}
+# These played no part in choosing how errors are shared.
+UNSEEN = {"foram61": "SumSST", "foram1247": "SST"}
+MODELS, PERIOD, RECOUNTED = ("stack", "zim"), 10, 20
+KINDS = {"a": "Sorted by climate", "b": "Recounted sites", "c": "Whole clusters"}
+
+
+def made_cores(counts, climate, variable, rng):
+    """Each kind's counts and true climates."""
+    truth = climate[variable].to_numpy()
+    rows = {"a": np.argsort(truth, kind="stable"), "b": rng.permutation(len(truth))[:RECOUNTED].repeat(PERIOD)}
+    if "cluster" in climate:
+        rows["c"] = np.argsort(climate["cluster"].to_numpy(), kind="stable")
+    for kind, chosen in rows.items():
+        values, totals = counts[chosen], counts[chosen].sum(axis=1)
+        if kind == "b":
+            values = rng.multinomial(np.rint(totals).astype(int), values / totals[:, None])
+        yield kind, values, truth[chosen]
+
+
+def judged(draws, truth):
+    """Whether the central 95% of `draws` (quantity, draw) holds the truth, its width, and its interval score."""
+    low, high = np.quantile(draws, [0.025, 0.975], axis=1)
+    missed = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
+    return {"covered": missed == 0, "width": high - low, "score": high - low + 40 * missed}
+
+
+def core_scores(tree, truth, stride, rng):
+    """For periods that start every `stride` samples. The two extremes change only the order of each sample's draws."""
+    alone, joined = (tree[name]["draws"].values[..., 0] for name in ("unsmoothed", "reconstruction"))
+    histories = {
+        "ours": alone,
+        "smoothed": joined,
+        "independent": rng.permuted(alone, axis=1),
+        "shared": np.sort(alone),
+    }
+    first, second = np.triu_indices(len(truth) - PERIOD + 1, PERIOD)
+    first, second = (ends[(first % stride == 0) & (second % stride == 0)] for ends in (first, second))
+
+    def means(values):
+        return sliding_window_view(values, PERIOD, axis=0).mean(axis=-1)
+
+    for name, draws in histories.items():
+        found, true = means(draws), means(truth)
+        yield name, "mean", judged(found[::stride], true[::stride])
+        yield name, "difference", judged(found[first] - found[second], true[first] - true[second])
+    for name, group in (("ours", "unsmoothed"), ("smoothed", "reconstruction")):
+        regions = [parse_region(text) for text in tree[group]["region"].values[:, 0]]
+        covered = [((one[:, 0] <= x) & (x <= one[:, 1])).any() for one, x in zip(regions, truth, strict=True)]
+        errors = tree[group]["mean"].values[:, 0] - truth
+        yield name, "sample", {"covered": covered, "width": tree[group]["width"].values[:, 0], "square": errors**2}
+
+
+def set_scores(bench, model, name, variable):
+    taxa, climate = (pd.read_csv(path, index_col=0, dtype={"site": str}) for path in bench.tables(name))
+    taxa.columns = taxa.columns.str.strip()
+    grouping = {"groups": "cluster", "folds": 4} if "cluster" in climate else {}
+    for fold in range(1, 6):
+        held, rng = (climate["fold"] == fold).to_numpy(), np.random.default_rng(fold)
+        out = bench.work / f"time-{model}-{name}-{fold}"
+        options = {"variable": variable, "model": model, "keep": list(taxa), "out": out} | grouping
+        run = paleoflow.validate(taxa[~held], climate[~held], **options)
+        names, totals = list(run["data"]["taxon"].values), run["data"]["counts"].values.sum(axis=1)
+        counts = taxa.loc[held, names].to_numpy(float)
+        if np.ptp(totals) < 1e-6:  # percentages, which stand for one total
+            counts *= totals[0] / counts.sum(axis=1, keepdims=True)
+        for kind, values, truth in made_cores(counts, climate[held], variable, rng):
+            core = pd.DataFrame(values, columns=names).assign(age=np.arange(len(values)))
+            tree = paleoflow.reconstruct(run, core, smooth=True, kind="counts", keep=names, age_column="age")
+            for errors, quantity, measures in core_scores(
+                tree, truth, PERIOD if kind == "b" else 1 + len(truth) // 100, rng
+            ):
+                labels = {"model": model, "set": name, "kind": kind, "errors": errors, "quantity": quantity}
+                yield pd.DataFrame(measures).astype(float).assign(**labels)
+
+
+def all_scores(bench):
+    """Means by set. Widths and scores are in units of a single sample's mean width."""
+    parts = [part for m in MODELS for pair in (TUNED | UNSEEN).items() for part in set_scores(bench, m, *pair)]
+    scores = pd.concat(parts).groupby(["model", "kind", "errors", "quantity", "set"]).mean()
+    alone = scores.xs(("ours", "sample"), level=["errors", "quantity"])
+    units = alone.reindex(scores.index.droplevel(["errors", "quantity"])).set_axis(scores.index)
+    return scores / units.assign(covered=1, score=units["width"])
+
+
+def coverage_page(scores):
+    means = scores.groupby(level=[0, 1, 2, 3]).mean()
+    pairs = [(model, kind) for model in MODELS for kind in KINDS]
+    shown = [(errors, quantity) for errors in ("ours", "smoothed") for quantity in ("mean", "difference")]
+    shown += [("smoothed", "sample"), ("independent", "mean")]
+    covered = np.array([[means.loc[(*pair, *one), "covered"] for one in shown] for pair in pairs])
+    by_set = scores["covered"].groupby(level=["model", "set", "errors", "quantity"]).mean()
+    headings = ["Period means", "Differences", "Smoothed means", "Smoothed differences", "Smoothed samples"]
+    widths = np.array([means.loc[(*pair, "ours", "mean"), "width"] for pair in pairs])
+    ways = ("ours", "independent", "shared")
+    interval = np.array(
+        [[means.loc[(*p, way, q), "score"] for q in ("mean", "difference") for way in ways] for p in pairs]
+    )
+    errors = [means.loc[(*pair, "smoothed", "sample"), "square"] ** 0.5 for pair in pairs]
+    best = (interval[:, 0] < interval[:, 1:3].min(axis=1)).sum()
+    return [
+        "## Coverage",
+        "Each of a set's five given folds is held out in turn, and made into cores: its sites sorted by climate; up to "
+        f"{RECOUNTED} of them, each recounted {PERIOD} times by multinomial draws; and, for diatom155 and testate978, "
+        f"whole streams or bogs one after another. Those two sets are validated with `--groups`. A period is {PERIOD} "
+        "consecutive samples: one site's recounts, or else any such run. Every pair of periods that do not overlap "
+        "gives a difference. Each figure is the mean over the sets.",
+        table(
+            ["Model", "Core", *headings, "Means, if errors were independent"],
+            [[f"`{m}`", KINDS[k], *(f"{c:.1%}" for c in row)] for (m, k), row in zip(pairs, covered, strict=True)],
+        ),
+        f"The target is 90% for each ({met(covered[:, :5].min() >= 0.9)}). By set, over the kinds of core, where the "
+        "sets in bold played no part in tuning how errors are shared:",
+        table(
+            ["Model", "Set", *headings],
+            [
+                [f"`{m}`", f"**{s}**" if s in UNSEEN else s, *(f"{by_set[m, s, *one]:.1%}" for one in shown[:5])]
+                for m in MODELS
+                for s in TUNED | UNSEEN
+            ],
+        ),
+        "## Not by width alone",
+        "Widths and interval scores are in units of one sample's mean width. The interval score is the width plus 40 "
+        "times any miss, so lower is better. Each triple is paleoflow's, then that of independent errors, then that of "
+        "wholly shared ones. The last column is the smoothed samples' RMSE over the unsmoothed ones'.",
+        table(
+            ["Model", "Core", "Width of a period", "Score of means", "Score of differences", "Error after smoothing"],
+            [
+                [
+                    f"`{m}`",
+                    KINDS[k],
+                    f"{w:.2f}",
+                    *(", ".join(f"{s:.2f}" for s in part) for part in (row[:3], row[3:])),
+                    f"{e:.2f}",
+                ]
+                for (m, k), w, row, e in zip(pairs, widths, interval, errors, strict=True)
+            ],
+        ),
+        f"A period is no wider than a sample ({met(widths.max() <= 1)}). Its score beats both extremes in {best} of "
+        f"the {len(pairs)} rows ({met(best == len(pairs))}).",
+    ]
+
+
+def ages_page(bench):
+    """Any assemblages will do, so modern ones stand at the ensembles' depths."""
+    folder, run = bench.data / "ages", bench.run("chironomid378", model="stack")
+    taxa = pd.read_csv(bench.tables("chironomid378")[0], index_col=0).reset_index(drop=True)
+    bacon = pd.read_csv(folder / "IRWIN1_5_ages.txt", sep="\t")
+    tree = paleoflow.reconstruct(run, taxa[: len(bacon)].assign(depth=bacon["depth"]), ages=folder / "IRWIN1_5.out")
+    draws = tree["reconstruction"]["age_draws"].values
+    apart = np.abs(np.median(draws, axis=1) - bacon["median"])
+    # A median's standard error is 1.25 sd / √n, if the models were independent.
+    standard = (apart / (1.25 * draws.std(axis=1) / np.sqrt(draws.shape[1]))).max()
+    kurupa = pd.read_csv(folder / "KurupaChronEnsemble.csv", index_col=0)
+    core = taxa[: len(kurupa)].assign(**{"depth (cm)": kurupa.index / 10})
+    found = paleoflow.reconstruct(run, core, ages=folder / "KurupaChronEnsemble.csv")["reconstruction"]["age_draws"]
+    rng, rows = np.random.default_rng(0), []
+    taxa.sample(1000, replace=True, random_state=0).assign(depth=np.arange(1000)).to_csv(
+        bench.work / "long.csv", index=False
+    )
+    ages = pd.DataFrame(rng.gamma(2, 5, (1000, 1000)).cumsum(axis=0).round(2)).add_prefix("model")
+    ages.to_csv(bench.work / "ages.csv", index_label="depth")
+    for model in MODELS:
+        command = ["reconstruct", bench.run("chironomid378", model=model), bench.work / "long.csv", "--overwrite"]
+        command += [
+            "--ages",
+            bench.work / "ages.csv",
+            "--period",
+            "0:2000",
+            "--period",
+            "6000:8000",
+            "--out",
+            bench.work / "long",
+        ]
+        seconds = [timed_command(*command, *flags)[0] for flags in ([], ["--smooth"])]
+        rows.append([f"`{model}`", *(f"{one:.1f} s" for one in seconds), met(max(seconds) < 30)])
+    return [
+        "## Ages",
+        f"From IRWIN1_5.out, the median ages at Bacon's {len(bacon)} depths differ from IRWIN1_5_ages.txt by at most "
+        f"{apart.max():.1f} years, and by at most {standard:.1f} Monte Carlo errors ({met(standard < 3)}). A core "
+        "in cm gets the ages of the Kurupa ensemble, whose depths are in mm, to within "
+        f"{np.abs(found.values - kurupa.values).max():.1g} years.",
+        "The whole command for 1000 samples, 1000 simulated age models and two periods, on chironomid378:",
+        table(["Model", "Each sample alone", "`--smooth`", "Under 30 s"], rows),
+    ]
+
+
+def main():
+    bench = Bench(__doc__)
+    with mock.patch("paleoflow._verbs.session.write_report"):  # figures would take half the time
+        scores = all_scores(bench)
+    scores.to_csv(bench.work / "through_time.csv")
+    write_page("through_time", "Uncertainty through time", *coverage_page(scores), *ages_page(bench))
+
+
+if __name__ == "__main__":
+    main()

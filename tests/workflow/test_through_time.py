@@ -1,0 +1,92 @@
+"""Periods, age models and lasting errors, from the verbs to the page."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import paleoflow
+from paleoflow._store.reading import summary_of
+from support import DATA, SEED, clear_tables, needs_data, run_cli, seeded
+
+TAXA, CLIMATE = clear_tables(70)
+CORE = TAXA[40:].iloc[CLIMATE["T"][40:].argsort()].assign(**{"depth (cm)": 10.0 * np.arange(30)})
+AGES = pd.DataFrame(seeded().gamma(9, 100, (4, 250)).cumsum(axis=0), pd.Index([0, 1, 2, 3], name="depth (m)"))
+PERIODS = ["0:1500", "2.5:4ka", "1500:2500"]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("time")
+    for name, table in {"taxa": TAXA[:40], "climate": CLIMATE[:40], "core": CORE, "ages": AGES}.items():
+        table.to_csv(folder / f"{name}.csv")
+    files = [folder / f"{name}.csv" for name in ("taxa", "climate", "core")]
+    flags = ["--ages", folder / "ages.csv", *(f"--period={period}" for period in PERIODS)]
+    result = run_cli("infer", *files, "--variable", "T", "--model", "wa", *flags, "--out", folder)
+    assert result.returncode == 0, result.stderr
+    assert "The probability that it is above zero is under 1%." in result.stdout
+    return folder
+
+
+def test_the_tables_are_what_the_stored_draws_give(folder):
+    result = paleoflow.open_run(folder)["core/reconstruction"].to_dataset()
+    draws, ages = result["draws"].isel(variable=0), result["age_draws"]
+    assert ages.dims == ("sample", "draw") and set(ages.values[0]) == set(pd.read_csv(folder / "ages.csv").iloc[0, 1:])
+    table = pd.read_csv(folder / "core/periods.csv")
+    first, second = (draws.where((ages >= a) & (ages <= b)).mean("sample") for a, b in ((0, 1500), (2500, 4000)))
+    assert list(table["minus"].fillna("")) == ["", "", "", "2.5 to 4 ka BP", *["1500 to 2500 yr BP"] * 2]
+    for row, values in ((0, first), (3, first - second)):
+        expected = [values.mean(), values.std(), *values.quantile([0.025, 0.975])]
+        np.testing.assert_allclose(table.loc[row, ["mean", "sd", "lower", "upper"]].astype(float), expected, atol=1e-5)
+    by_age = pd.read_csv(folder / "core/by_age.csv", index_col="age")
+    at = [np.interp(2000, x, y, np.nan, np.nan) for x, y in zip(ages.values.T, draws.values.T, strict=True)]
+    np.testing.assert_allclose(
+        by_age.loc[2000, ["mean", "sd"]].astype(float), [np.nanmean(at), np.nanstd(at)], atol=1e-5
+    )
+    assert np.ptp(np.diff(by_age.index)) == 0 and by_age["models_reaching"].min() >= 0.5
+
+
+def test_the_page_gives_periods_and_sources(folder):
+    shares = json.loads((folder / "core/summary.json").read_bytes())["variables"]["T"]["uncertainty"]
+    assert sum(shares.values()) == pytest.approx(1, abs=1e-4) and min(shares.values()) > 0
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    for words in ("The means of the periods", "Climate against age", "Shares of the variance", "250 age models"):
+        assert words in page
+    assert "taken as exact" not in page
+
+
+def test_without_an_ensemble_ages_are_exact_and_other_periods_are_another_run(folder, client, tmp_path):
+    core = CORE.assign(**{"age BP": 100 * np.arange(30)})
+    tree = paleoflow.reconstruct(folder, core, period=(0, 900), out=tmp_path, client=client)
+    (row,) = summary_of(tree)["periods"]
+    assert row["samples"] == 10 and row["dating_share"] == 0 and "by_age" not in tree
+    assert "Ages are taken as exact" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    for other in ({"period": (0, 800)}, {"period": (0, 900), "ages": AGES}):
+        with pytest.raises(paleoflow.PaleoflowError, match="other data or settings"):
+            paleoflow.reconstruct(folder, core, out=tmp_path, **other)
+
+
+def test_each_core_of_infer_has_its_own_ensemble(client, no_report):
+    cores, options = {"a": CORE, "b": CORE[:1], "c": CORE}, {"variable": "T", "model": "wa", "client": client}
+    run = paleoflow.infer(TAXA, CLIMATE, cores, ages=[AGES, AGES, None], **options)
+    assert ["age_draws" in run[name]["reconstruction"] for name in cores] == [True, True, False]
+    with pytest.raises(paleoflow.PaleoflowError, match="--ages names 1 ensemble for 3 cores"):
+        paleoflow.infer(TAXA, CLIMATE, cores, ages=AGES, **options)
+
+
+@needs_data
+def test_recounts_of_real_sites_do_not_average_their_error_away(client, no_report, rng):
+    taxa, climate = (pd.read_csv(DATA / "chironomid378" / name, index_col=0) for name in ("taxa.csv", "climate.csv"))
+    held = climate["fold"] == 1
+    run = paleoflow.validate(taxa[~held], climate[~held], variable="July", model="wapls", seed=SEED, client=client)
+    counts = taxa[held].to_numpy().repeat(10, axis=0)
+    counts = rng.multinomial(counts.sum(axis=1).astype(int), counts / counts.sum(axis=1, keepdims=True))
+    core = pd.DataFrame(counts, columns=taxa.columns).assign(age=np.arange(len(counts)))
+    tree, truth = paleoflow.reconstruct(run, core, smooth=True, client=client), climate["July"][held].to_numpy()
+    for group in ("unsmoothed", "reconstruction"):
+        means = tree[group]["draws"].values.reshape(len(truth), 10, -1).mean(axis=1)
+        low, high = np.quantile(means, [0.025, 0.975], axis=1)
+        # Of 76 sites, coverage has a standard error of 0.025. Independent errors cover about half.
+        assert np.mean((low <= truth) & (truth <= high)) > 0.95 - 4 * 0.025
+        assert np.mean(high - low) < tree["unsmoothed"]["width"].values.mean()

@@ -1,0 +1,93 @@
+"""The spans of time that `--period` names."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from paleo_core.model import Array
+from paleoflow._errors import PaleoflowError
+from paleoflow._tables.ages import BP, IN_YEARS_BP, from_years_bp, in_years_bp
+from paleoflow._training.core import Core
+from paleoflow._training.dating import AGE_UNITS
+
+Periods: TypeAlias = str | Sequence[str | Sequence[float]] | None
+_NUMBER, _UNIT = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)", rf"({'|'.join(AGE_UNITS)})?"
+_PERIOD = re.compile(rf"{_NUMBER}{_UNIT}:{_NUMBER}{_UNIT}")
+
+
+class Period(NamedTuple):
+    name: str  # as it was typed, with its unit
+    low: float  # on the core's own axis, and included
+    high: float
+
+    def holds(self, positions: Array) -> Array:
+        """Converting a unit must not move a sample out of a period that ends on it."""
+        slack = 1e-9 * max(abs(self.low), abs(self.high))
+        return (positions >= self.low - slack) & (positions <= self.high + slack)
+
+
+def _parse(given: str | Sequence[float]) -> tuple[float, float, str | None]:
+    text = ":".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
+    if not (found := _PERIOD.fullmatch(text.casefold().replace(" ", "").replace("−", "-"))) or (
+        found[2] and found[4] and found[2] != found[4]
+    ):
+        raise PaleoflowError(
+            f"--period '{text}' is not FROM:TO, as in 8000:11700. A unit may follow, as in 8:11.7ka or 1850:1950ad."
+        )
+    return float(found[1]), float(found[3]), AGE_UNITS.get(found[2] or found[4])
+
+
+def _period(first: float, last: float, unit: str | None, axis: str | None) -> Period:
+    """The period in `unit`, on an axis in another. An axis of no known unit keeps the numbers."""
+    ends = np.array([first, last])
+    if unit != axis:
+        ends = from_years_bp(in_years_bp(ends, str(unit)), str(axis))
+    return Period(f"{first:.10g} to {last:.10g}" + f" {unit}" * bool(unit), *map(float, sorted(ends)))
+
+
+def _is_sound(period: Period, positions: Array) -> bool:
+    """Whether most age models put a sample in it, and it does not dwarf the core."""
+    held = period.holds(positions).any(axis=0).mean() >= 0.5
+    return bool(held and period.high - period.low <= 100 * (np.ptp(positions) or np.inf))
+
+
+def read_periods(given: Periods, core: Core, age_unit: str | None) -> list[Period]:
+    """Bare numbers are in the unit of the core's ages. If that cannot be meant, years BP or `age_unit` are tried."""
+    if given is None or (not isinstance(given, str | int | float) and not len(given)):
+        return []
+    several = isinstance(given, list | tuple) and isinstance(given[0], str | list | tuple)
+    parsed = list(dict.fromkeys(map(_parse, given if several else [given])))  # type: ignore[arg-type]
+    role, (label, values, axis) = core.axis("--period")
+    positions = values[:, None] if core.age_draws is None else core.age_draws
+    convertible = role == "age" and axis in IN_YEARS_BP
+    if not convertible and any(unit for *_, unit in parsed):
+        cure = "Give it with --age-unit." if role == "age" and axis is None else "Give ages with --ages."
+        raise PaleoflowError(
+            f"{core.source}: a --period has a unit, but '{label}' is not known to be in calendar years. {cure}"
+        )
+    units = [axis, BP, AGE_UNITS[(age_unit or "bp").casefold()]] if convertible else [axis]
+    readings = [[_period(first, last, unit or bare, axis) for first, last, unit in parsed] for bare in units]
+    sound = (periods for periods in readings if all(_is_sound(period, positions) for period in periods))
+    periods, middle = next(sound, readings[0]), np.median(positions, axis=1)
+    for period in periods:
+        if (share := period.holds(positions).any(axis=0).mean()) < 0.5:
+            raise PaleoflowError(
+                f"{core.source}: no samples lie in the period {period.name}"
+                + f", under {1 - share:.0%} of the age models" * bool(share)
+                + f". '{label}' runs from {middle.min():.6g} to {middle.max():.6g}{f' {axis}' * bool(axis)}."
+            )
+        if share < 0.99:
+            core.notes.append(
+                f"{core.source}: {1 - share:.0%} of the age models put no sample in the period {period.name}. Its "
+                "figures come from the others."
+            )
+    if periods != readings[0]:
+        core.notes.append(
+            f"{core.source}: the periods do not suit ages in {axis}, and are read as '{periods[0].name}'."
+        )
+    if role == "depth":
+        core.notes.append(f"{core.source}: no ages, so the periods are spans of '{label}'.")
+        return [period._replace(name=f"depth {period.name}") for period in periods]
+    return periods

@@ -1,0 +1,225 @@
+"""The run that reconstructs one core from a stored fit. `reconstruct` and `infer` both start it."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from paleo_core.history import averages
+from paleo_core.history.sharing import learn_sharing, paired_recounts
+from paleo_core.history.trajectories import MEMBERS, WALKS
+from paleo_core.inference.density import MARGINAL_PARTS, Marginals, total_variation
+from paleo_core.model import Array, Arrays, concatenate, spread, stream, unnest
+from paleoflow._errors import PaleoflowError, warn
+from paleoflow._runtime.checkpoints import load, once
+from paleoflow._runtime.cluster import Execution
+from paleoflow._runtime.graph import Plan, Timings
+from paleoflow._statistics import sample_checks
+from paleoflow._statistics.diagnostics import grid_warnings
+from paleoflow._store import reconstruction as tables
+from paleoflow._store import through_time
+from paleoflow._store.reading import Fitted, restore_fit, settings_of, summary_of
+from paleoflow._store.text_files import write_csv
+from paleoflow._store.writing import labels
+from paleoflow._tasks.fossils import CoreJob, core_tasks
+from paleoflow._tasks.job import ANCHOR
+from paleoflow._training.core import Core
+from paleoflow._training.periods import Period, Periods, read_periods
+from paleoflow._verbs.session import Out, finish_run, run_session
+
+
+class Choices(NamedTuple):
+    calibrated: bool
+    along: str | None  # "age" or "depth" for a random walk
+    classical: bool
+    seed: int
+    periods: list[Period]
+
+
+def _time_axis(core: Core) -> str:
+    along, (label, times, _) = core.axis("--smooth")
+    if len(np.unique(times)) < 3:
+        raise PaleoflowError(f"{core.source}: --smooth needs at least 3 different values of '{label}'.")
+    if along == "depth":
+        core.notes.append(
+            f"{core.source}: no ages, so the random walk runs over '{label}', as if sediment built up steadily."
+        )
+    return along
+
+
+def choose(
+    core: Core, smooth: bool, raw: bool, classical: bool, seed: int, period: Periods, age_unit: str | None
+) -> Choices:
+    """Check the flags against the core, and give all its notes."""
+    choices = Choices(
+        not raw, _time_axis(core) if smooth else None, classical, seed, read_periods(period, core, age_unit)
+    )
+    warn(core.notes)
+    return choices
+
+
+def _power(run: xr.DataTree, choices: Choices) -> float:
+    return summary_of(run)["tau"] if choices.calibrated else 1.0
+
+
+def _inputs(run: xr.DataTree, fit: Fitted, core: Core, choices: Choices) -> Arrays:
+    """What `CoreJob` calls core.npz."""
+    data, held_out = run["data"], run["calibrated"]
+    means, sds = fit.units.to_model(held_out["mean"].values), held_out["sd"].values / fit.units.factor
+    places = data["place"].values if "place" in data else None
+    sharing = [
+        learn_sharing(fit.sites._replace(climate=climate), means[:, a], sds[:, a], places)
+        for a, climate in enumerate(fit.sites.climate.T)
+    ]
+    times = {"times": core.positions[choices.along].values} if choices.along else {}
+    known = (core.positions[role].values for role in ("age", "depth") if role in core.positions)
+    axis = next((values for values in known if not np.isnan(values).any()), np.arange(len(core.samples)))
+    order = np.lexsort([*core.counts.T, axis])  # with ages or depths, the order of the file changes no draw
+    recounts = paired_recounts(core.counts[order], stream(choices.seed, "recounts"))
+    return times | {
+        "counts": core.counts,
+        "shares": core.shares,
+        "recounts": recounts,
+        "sharing": np.array(sharing),
+        "order": order,
+    }
+
+
+def _checked(
+    run: xr.DataTree, fit: Fitted, core: Core, result: xr.Dataset, alone: xr.Dataset, moved: Array
+) -> tuple[xr.Dataset, dict[str, float]]:
+    """The result with its diagnostics, and their limits. `moved` is each sample's total variation from the prior."""
+    modes = (fit.units.to_model(group["mode"].values) for group in (alone, run["cross_validation"]))
+    generative = fit.generative if fit.predictor.generative else None
+    checks, limits = sample_checks.check_samples(fit.sites, generative, core, *modes)
+    checks["analogue"] = labels(run["data"]["site"].values[checks["analogue"]])
+    observed, dims = run["data"].to_dataset()["observed"], ("sample", "variable")
+    low, high = observed.min("site"), observed.max("site")
+    return result.assign({name: ("sample", values) for name, values in checks.items()}).assign(
+        mostly_prior=(dims, moved < sample_checks.MOSTLY_PRIOR),
+        outside_range=(result["median"] < low) | (result["median"] > high),
+        near_edge=(dims, sample_checks.near_edge(result["median"].values, run["calibrated"]["median"].values)),
+        training_lower=low,
+        training_upper=high,
+    ), limits
+
+
+def _through_time(result: xr.Dataset, counting: Array, core: Core, periods: list[Period]) -> dict[str, xr.Dataset]:
+    """The result with its sources of uncertainty and any age draws, and the groups that time gives."""
+    variables, parts = result["variable"].values, averages.with_parts(result["draws"].values, counting)
+    result = result.assign(through_time.described(parts, "sample", variables)[["counting_share"]])
+    groups, ages = {}, None
+    if core.age_draws is not None:  # each history takes one age model
+        ages = core.age_draws[:, np.resize(spread(core.age_draws.shape[1], MEMBERS), MEMBERS)]
+        result = result.assign(age_draws=(("sample", "draw"), ages))
+        if (by_age := through_time.by_age_group(parts, ages, variables)) is not None:
+            groups["by_age"] = by_age
+    if periods:
+        positions = core.axis("--period")[1].values[:, None] if ages is None else ages
+        groups["periods"] = through_time.periods_group(parts, positions, periods, variables)
+    return groups | {"reconstruction": result}
+
+
+def _write_tables(staged: Path, groups: dict[str, xr.Dataset]) -> None:
+    write_csv(staged / "reconstruction.csv", tables.reconstruction_table(groups))
+    if groups["data"].sizes["unmatched"]:
+        write_csv(staged / "unmatched.csv", tables.unmatched_table(groups["data"]))
+    for name, table in (("by_age", through_time.by_age_table), ("periods", through_time.periods_table)):
+        if name in groups:
+            write_csv(staged / f"{name}.csv", table(groups[name]))
+
+
+def _summary(
+    run: xr.DataTree, core: Core, choices: Choices, groups: dict[str, xr.Dataset], limits: dict[str, float]
+) -> dict[str, Any]:
+    validation, result, data = summary_of(run), groups["reconstruction"], run["data"]
+    flags = {
+        "no_close_analogue": result["analogue_distance"] > limits["analogue_distance"],
+        "poor_fit": result["misfit"] > limits["misfit"],
+        "outside_range": result["outside_range"].any("variable"),
+        "near_edge": (result["near_edge"] & ~result["outside_range"]).any("variable"),
+        "mostly_prior": result["mostly_prior"].any("variable"),
+    }
+    sources = through_time.sources_of_uncertainty(groups)
+    return {
+        "model": validation["model"],
+        "n_samples": len(core.samples),
+        "tau": _power(run, choices),
+        "calibrated": choices.calibrated,
+        "smoothed_along": choices.along,
+        "age_models": None if core.age_draws is None else core.age_draws.shape[1],
+        "has_ages": "age" in core.positions,
+        "variables": {name: {"uncertainty": shares} for name, shares in sources.items()},
+        "periods": through_time.periods_table(groups["periods"]).to_dict("records") if choices.periods else [],
+        "flagged": {name: int(marks.sum()) for name, marks in flags.items()},
+        "limits": limits,
+        "common_taxa_absent": list(data["taxon"].values[sample_checks.common_but_absent(data["counts"].values, core)]),
+        "validation": {
+            name: validation[name]
+            for name in ("n_sites", "n_taxa", "folds", "variables", "members")
+            if name in validation
+        },
+        "notes": core.notes,
+        "warnings": [f"From the validation: {warning}" for warning in validation["warnings"]]
+        + grid_warnings(result["grid_resolution"].values.min(), result["edge_mass"].values.max()),
+    }
+
+
+def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Path, timings: Timings) -> Plan:
+    data = run["data"].to_dataset()
+    variables = data["variable"].values
+    fit = restore_fit(run, draws := 100 if len(variables) == 1 else 32)
+    job = CoreJob(work, fit.predictor, fit.units, _power(run, choices), choices.seed, draws)
+    job.path(ANCHOR, "").parent.mkdir(exist_ok=True)
+    once(work / "core.npz", partial(_inputs, run, fit, core, choices))
+    once(work / "sites.npz", fit.sites._asdict)
+    once(job.path(ANCHOR, "fit"), fit.arrays.copy)
+    with timings.stage("compile"):
+        fit.predictor.prepare()
+    tasks, files = core_tasks(job)
+    yield tasks
+
+    with timings.stage("statistics"):
+        edges = job.grid.rescaled(*fit.units).cells(MARGINAL_PARTS)[1]
+        found = concatenate(load(path, ("mass", "prior", "grid_resolution", "edge_mass")) for path in files)
+        found |= load(tasks[-1].output)
+
+        def estimates(one: Arrays) -> xr.Dataset:
+            return tables.estimates_group(
+                core, variables, Marginals(one["mass"], edges), fit.units.to_user(one["draws"])
+            )
+
+        final, groups = unnest(found, "smoothed") or found, {"data": tables.core_group(core, data["taxon"].values)}
+        result = alone = estimates(found)
+        if choices.along:
+            groups["unsmoothed"], result = (
+                alone,
+                estimates(final).assign(
+                    step_sd=(("fit_draw", "variable"), found["step_sd"] * fit.units.factor),
+                    jump_rate=("fit_draw", found["jump_rate"]),
+                ),
+            )
+        result, limits = _checked(run, fit, core, result, alone, total_variation(found["mass"], found["prior"][0]))
+        result = result.assign(
+            theta=("draw", np.repeat(np.arange(WALKS), MEMBERS // WALKS)),
+            **{name: ("sample", found[name]) for name in ("grid_resolution", "edge_mass")},
+        )
+        groups |= _through_time(result, final["counting"] * fit.units.factor.astype(np.float32), core, choices.periods)
+        if choices.classical:
+            groups["classical"] = tables.classical_group(core, data)
+        _write_tables(staged, groups)
+    attributes = {"seed": choices.seed, "input_hash": core.digest(), "training_hash": run.attrs["input_hash"]}
+    summary = _summary(run, core, choices, groups, limits)
+    finish_run(staged, "reconstruction", groups, summary, settings_of(run), timings, **attributes)
+
+
+def run_reconstruction(run: xr.DataTree, core: Core, choices: Choices, out: Out, execution: Execution) -> xr.DataTree:
+    # Without periods the identity is that of every release, so that its finished folders are still known.
+    asked = [_power(run, choices), *choices[:-1], *choices.periods]
+    identity = ["reconstruction", run.attrs["input_hash"], run.attrs["settings"], core.digest(), asked]
+    names = (
+        ["reconstruction.csv"] + ["periods.csv"] * bool(choices.periods) + ["by_age.csv"] * (core.age_draws is not None)
+    )
+    return run_session(partial(_plan, run, core, choices), identity, names, out, execution)
