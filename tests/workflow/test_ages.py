@@ -51,6 +51,7 @@ FORMS = {
     "R's names for depths": lambda path: TABLE.T.add_prefix("Pos").to_csv(path, index=False),
     "numbered models": lambda path: TABLE.set_axis(range(1, 121), axis=1).to_csv(path),
     "a median beside them": lambda path: TABLE.assign(median=TABLE.median(axis=1)).to_csv(path),
+    "remarks beside them": lambda path: TABLE.assign(remark="checked", empty="").to_csv(path),
     "decimal commas": lambda path: TABLE.to_csv(path, sep=";", decimal=","),
     "a title": lambda path: path.write_text("Ages in ka\n\n" + (TABLE / 1000).to_csv()),
     "an undated row": lambda path: TABLE.reindex([*DEPTHS, 130]).to_csv(path, na_rep="NA"),
@@ -115,6 +116,13 @@ def changed(row, column, value):
 def test_bad_ages_are_refused_with_their_cause(ages, given, message):
     with pytest.raises(PaleoflowError, match=message):
         dated(ages, **given)
+
+
+@pytest.mark.parametrize("corner", ["", "NA", "lost"])
+def test_a_spoilt_first_cell_does_not_make_a_heading_of_its_row(corner, tmp_path):
+    changed(0, 0, corner).to_csv(tmp_path / "ages", index=False, header=False)
+    with pytest.raises(PaleoflowError, match=r"line 1, column 1: .* stands where a number is needed"):
+        dated(tmp_path / "ages")
 
 
 def test_bad_lipd_files_are_refused(tmp_path):

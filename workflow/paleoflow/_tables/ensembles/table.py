@@ -85,11 +85,13 @@ def read_table(sheet: Sheet, options: Reading) -> Ensemble:
         sheet, values = sheet.transposed(), values.T
     top, names = sheet.kinds[sheet.codes[0]], np.full(values.shape[1], "", dtype=object)
     numbered = _counts_up(values[0]) or _counts_up(values[0, 1:])
-    if numbered or (top[1:] == TEXT).any() or (top[0] != NUMBER and sheet.kinds[sheet.codes[1, 0]] == NUMBER):
+    if numbered or (top[1:] == TEXT).any() or role_of(sheet.texts[sheet.codes[0, 0]]) == DEPTH:
         names, sheet, values = sheet.texts[sheet.codes[0]], sheet.select(slice(1, None)), values[1:]
     named = [column for column, name in enumerate(names) if role_of(name) == DEPTH or words(name) == "position"]
     summaries = [column for column, name in enumerate(names) if _SUMMARY.search(words(name)) or "%" in name]
     models = [column for column in range(len(names)) if column not in {*named, *summaries}]
+    while models and np.isnan(values[:, models[-1]]).all():  # a column of remarks
+        models.pop()
     # GeoChronR leaves a row empty where the models do not reach.
     if not (dated := ~np.isnan(values[:, models[len(models) // 2 :]]).all(axis=1)).all() and len(models) > 1:
         sheet, values = sheet.select(dated), values[dated]
