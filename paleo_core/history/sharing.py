@@ -24,7 +24,7 @@ _NEAR = 0.5  # of the usual distance to a nearest analogue: where the assemblage
 _DRIFT_SAMPLES, _DRIFT_SHARE = 10, 0.1  # a drift does so over this many samples, or this share of a long core
 # A sample lacks some rare taxa of its source, so its recounts differ less than the source's would.
 _NOISE = 1.25
-_SLOPE_SHARE, _COMMON_SHARE = 0.7, 0.3  # of the climate's part, at an extreme estimate, and of the place's part
+_SLOPE_SHARE, _COMMON_SHARE = 0.7, 0.15  # of the climate's part, at an extreme estimate, and of the place's part
 _PLACE_SHARE, _PRIOR_GROUPS = 0.2, 10  # without groups, and how many groups that guess weighs
 _MOST_SHARE = 0.9
 _CHORD_PAIRS, _PREDICTED_PAIRS = 4, 64
