@@ -43,6 +43,7 @@ class Sweeps(NamedTuple):
     last: int
     warmup: int
     thin: int
+    fresh: bool = True  # whether the chain starts from `Model.start`, and not from where another ended
 
     @property
     def kept(self) -> int:
@@ -79,6 +80,12 @@ class Model(Protocol):
 
     def advance(self, state: Arrays, sites: Sites, sweeps: Sweeps, rng: Generator) -> tuple[Arrays, Arrays]:
         """The next state, and the draws kept on the way. Tuning happens in warm-up only."""
+
+    def without(self, state: Arrays, sites: Sites, held_out: Array) -> Arrays:
+        """A chain's state on `sites`, as a start for a chain on those that are not held out."""
+
+    def strengthen(self, state: Arrays, sites: Sites, shortfalls: Array) -> Arrays:
+        """The state, with any taxon's share of the moves changed by about its `shortfalls` (taxon,)."""
 
     def log_likelihood(self, draws: Arrays, counts: Array, points: Array, wanted: Array) -> Array:
         """log p(counts[i] | points[p], draw) as (draw, pair), for the true (i, p) of `wanted` in C order."""

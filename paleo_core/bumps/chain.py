@@ -7,40 +7,60 @@ import numpy as np
 from numpy.random import Generator
 
 from paleo_core.bumps.atoms import Prior, atom_columns, free_columns
+from paleo_core.bumps.collapsed import collapse, release
 from paleo_core.bumps.langevin import Geometry, langevin_move
-from paleo_core.bumps.moves import reflect, split_or_merge, urn_move, walk_atom, walk_shared
+from paleo_core.bumps.layout import Layout
+from paleo_core.bumps.moves import leap, reflect, split_or_merge, urn_move, walk_atom, walk_shared
+from paleo_core.bumps.search import search
+from paleo_core.bumps.single import is_single, tilt_all, walk_single
+from paleo_core.bumps.sites import FIRST, Responses, draw_zeros, fill_response, log_likelihood, part_auxiliary, sketch
 from paleo_core.bumps.taxon import (
-    AUXILIARY,
+    COLLAPSED,
     CURRENT,
+    DISTINCT,
+    HOME,
     LOG_LIKELIHOOD,
     POWER,
-    PRESENT_END,
-    RESPONSE,
-    Layout,
+    RANGE,
     Taxon,
-    evaluate,
+    list_distinct,
     load_taxon,
 )
 from paleo_core.model import Array, Sweeps
-from paleo_core.numerics.jit import inline, kernel, step
-from paleo_core.numerics.lanes import WIDTH, load, padded, store
-from paleo_core.numerics.special import draw_log_gamma, exp
+from paleo_core.numerics.jit import inline, kernel, once, step
+from paleo_core.numerics.special import accept, draw_log_gamma
 
 WALK, SHARED, LANGEVIN = range(3)
-# The first part of warm-up raises the likelihood from the weight of a few sites to its full weight,
-# so that atoms find their groups before the data freeze them.
-# A longer rise does not help: on thousands of sites, chains need their sweeps at the full weight.
-_TEMPERED_SHARE, _MOST_TEMPERED = 0.7, 250
+# A fresh warm-up first raises the likelihood from the weight of a few sites to its full weight, so that atoms find
+# their groups before the data freeze them. Then it searches. These are the shares of it that are left after each.
+_AFTER_TEMPERING, _AFTER_SEARCH = 0.85, 0.3
+_FIRST_HEAT = 14.0  # nats, which fall to nothing as the search ends
+_OCCURRENCES_A_HOP, _MOST_HOPS = 700, 12  # in each sweep
+# While it tempers or hops, a chain needs no exact check. It undoes only a loss of more nats than this.
+_MOST_LOSS = 30.0
 _FIRST_SITES = 20.0
 # Where a start leaves a site with next to no ξ, u is about 1/ξ, and e^(−uξ) then holds ξ there at any power.
 # So u is capped while the likelihood is tempered.
 _MOST_TEMPERED_AUXILIARY = 100.0
+# Up to this effort, a taxon only makes more moves on its sketch. From it on, it also moves with u integrated out.
+_SKETCH_EFFORT = 6.0
 
 
 class Chain(NamedTuple):
     atoms: Array  # Θ (taxon, atom, column)
-    auxiliary: Array  # u (site,)
+    auxiliary: Array  # u (site,). The kernel takes it padded, in the order of the layout.
     scales: Array  # (taxon, move)
+    reference: Array  # (taxon, padded site + padded node): the mean ξ of late warm-up, about which sketches are made
+    effort: Array  # (taxon,): a factor on its number of moves. Under 1, it is the chance that a sweep moves it.
+    refusals: Array  # (taxon,): the share of recent runs of moves that were undone
+    fineness: Array  # (): a factor on the lattice's nodes along each variable
+
+
+class Memory(NamedTuple):
+    sketched: Taxon  # on the lattice
+    collapsed: Taxon  # on the sites
+    geometry: Geometry
+    responses: Responses
 
 
 @inline
@@ -49,39 +69,109 @@ def _tune(scales: Array, move: int, accepted: bool, target: float, gain: float) 
         scales[move] = min(max(scales[move] * math.exp(gain * (accepted - target)), 1e-4), 3.0)
 
 
-@step
-def _update_taxon(taxon: Taxon, prior: Prior, geometry: Geometry, scales: Array, gain: float, rng: Generator) -> None:
-    if prior.components > 1:
-        for j in range(prior.components):
-            urn_move(taxon, prior, j, rng)
+@once
+def _move(taxon: Taxon, prior: Prior, geometry: Geometry, scales: Array, gain: float, rng: Generator) -> None:
+    """One move, chosen at random. Any number of them is then reversible, as the check against all sites needs."""
+    choice = rng.random() if prior.components > 1 else 0.5 + 0.5 * rng.random() ** 0.25
+    if choice < 0.3:
+        urn_move(taxon, prior, int(rng.random() * prior.components), rng)
+    elif choice < 0.35 + 0.1 * taxon.numbers[COLLAPSED] and len(prior.optimum_mean) == 1:
+        leap(taxon, prior, rng)
+    elif choice < 0.45 + 0.1 * taxon.numbers[COLLAPSED]:
         split_or_merge(taxon, prior, rng)
+    elif choice < 0.5 + 0.1 * taxon.numbers[COLLAPSED]:
         reflect(taxon, prior, rng)
-    for j in range(prior.components):
-        slot, first = taxon.slots[CURRENT, j], True
-        for other in range(j):
-            first = first and taxon.slots[CURRENT, other] != slot
-        if first:
-            _tune(scales, WALK, walk_atom(taxon, prior, slot, scales[WALK], rng), 0.35, gain)
-    if free_columns(prior) > atom_columns(prior):
+    elif choice < 0.6 + 0.1 * taxon.numbers[COLLAPSED] and free_columns(prior) > atom_columns(prior):
         _tune(scales, SHARED, walk_shared(taxon, prior, scales[SHARED], rng), 0.35, gain)
-    _tune(scales, LANGEVIN, langevin_move(taxon, prior, geometry, scales[LANGEVIN], rng), 0.5, gain)
+    elif choice < 0.92 or taxon.numbers[COLLAPSED]:
+        slot = taxon.slots[DISTINCT, int(rng.random() * list_distinct(taxon, prior, CURRENT))]
+        _tune(scales, WALK, walk_atom(taxon, prior, slot, scales[WALK], rng), 0.35, gain)
+    else:
+        _tune(scales, LANGEVIN, langevin_move(taxon, prior, geometry, scales[LANGEVIN], rng), 0.5, gain)
 
 
 @step
-def _add_active_response(taxon: Taxon, prior: Prior, layout: Layout, k: int, active: Array, rng: Generator) -> None:
-    """Draw the taxon's structural zeros given u, and add its ξ to the sites where it is not one."""
-    sites, dims, present = taxon.sites, len(prior.optimum_mean), layout.present[k]
-    evaluate(taxon, prior, CURRENT)
-    for rank in range(present):
-        active[layout.order[k, rank]] += sites[dims + RESPONSE, rank]
-    shift = int(taxon.numbers[PRESENT_END]) - present
-    if prior.zero_inflated:  # u's row is spent, and takes P(z = 0 | u)
-        for i in range(present + shift, present + shift + padded(len(active) - present), WIDTH):
-            exposure = load(sites, (dims + AUXILIARY, i)) * load(sites, (dims + RESPONSE, i))
-            store(sites, (dims + AUXILIARY, i), 1.0 / (1.0 + exp(exposure)))
-    for rank in range(present, len(active)):
-        counted = not prior.zero_inflated or rng.random() < sites[dims + AUXILIARY, rank + shift]
-        active[layout.order[k, rank]] += counted * sites[dims + RESPONSE, rank + shift]
+def _moves(
+    taxon: Taxon, prior: Prior, geometry: Geometry, scales: Array, gain: float, count: int, rng: Generator
+) -> None:
+    for _ in range(count):
+        _move(taxon, prior, geometry, scales, gain, rng)
+
+
+@inline
+def _store_atoms(taxon: Taxon, atoms: Array) -> None:
+    for j in range(len(atoms)):
+        for column in range(atoms.shape[1]):
+            atoms[j, column] = taxon.atoms[taxon.slots[CURRENT, j], column]
+
+
+@inline
+def _follow(reference: Array, response: Array, rate: float) -> None:
+    for i in range(len(response)):
+        reference[i] = (1.0 - rate) * reference[i] + rate * response[i]
+
+
+@once
+def _update_taxon(
+    chain: Chain, prior: Prior, layout: Layout, memory: Memory, k: int, left: float, searching: bool, rng: Generator
+) -> float:
+    """Many moves on the sketch, which are kept or undone together. Return the log likelihood.
+
+    The sketch does not depend on the atoms, so its error alone decides (Liu 2001, section 9.4.3), and the chain is
+    exact. `left` is the share of warm-up that is left.
+    """
+    taxon, geometry, (responses, trial, rows, _) = memory.sketched, memory.geometry, memory.responses
+    taxon.numbers[HOME] = layout.homes[k]
+    sketch(taxon, prior, layout, k, chain.reference[k], rows)
+    load_taxon(taxon, prior, chain.atoms[k])
+    value, sketched = log_likelihood(layout, prior, k, responses[k], rows), taxon.numbers[LOG_LIKELIHOOD]
+    occurrences = layout.starts[k + 1] - layout.starts[k]
+    hops = int(occurrences / _OCCURRENCES_A_HOP + rng.random()) if searching and prior.components > 1 else 0
+    if hops > 0:
+        heat = _FIRST_HEAT * max(left - _AFTER_SEARCH, 0.0) / (1.0 - _AFTER_SEARCH)
+        search(taxon, prior, geometry, min(hops, _MOST_HOPS), heat, rng)
+    moves = min(10 + 2 * occurrences / layout.nodes.shape[1], 60.0) * min(max(chain.effort[k], 1.0), 2 * _SKETCH_EFFORT)
+    gain = (0.02 + 0.2 * left) * min(10 / moves, 1.0) if left > 0 else 0.0
+    # Short runs of moves must occur, to free a chain from where the sketch is poor.
+    count = 1 + int(3 * moves * rng.random() ** 2)
+    if is_single(prior):
+        walk_single(taxon, prior, count + 4, rng)
+    else:
+        _moves(taxon, prior, geometry, chain.scales[k], gain, count, rng)
+    if taxon.numbers[LOG_LIKELIHOOD] != sketched:
+        refused = 1.0
+        fill_response(taxon, prior, layout.climate, rows[FIRST], trial)
+        moved = log_likelihood(layout, prior, k, trial, rows)
+        error = moved - value - taxon.numbers[LOG_LIKELIHOOD] + sketched
+        power = taxon.numbers[POWER]
+        if power * (value - moved) < _MOST_LOSS if hops or power < 1 else accept(error, rng):
+            value, refused = moved, 0.0
+            _follow(responses[k], trial, 1.0)
+            _store_atoms(taxon, chain.atoms[k])
+        chain.refusals[k] += 0.01 * (refused - chain.refusals[k])
+    if left > 0:
+        load_taxon(taxon, prior, chain.atoms[k])
+        at_nodes, rate = trial[: layout.nodes.shape[1]], 0.08 + 0.5 * left * left
+        fill_response(taxon, prior, layout.nodes, rows[FIRST, : len(at_nodes)], at_nodes)
+        _follow(chain.reference[k], responses[k], rate)
+        _follow(chain.reference[k, len(trial) :], at_nodes, rate)
+    return value
+
+
+@once
+def _update_collapsed(
+    chain: Chain, prior: Prior, layout: Layout, memory: Memory, k: int, active: Array, rng: Generator
+) -> None:
+    """u must be drawn again afterwards."""
+    taxon, (responses, bump, _, counted) = memory.collapsed, memory.responses
+    rows, taxon.numbers[HOME] = taxon.nodes[len(prior.optimum_mean) :], layout.homes[k]
+    collapse(rows, layout, k, active, counted[k], responses[k])
+    load_taxon(taxon, prior, chain.atoms[k])
+    count = int(1 + chain.effort[k] * 1000 / (len(active) + 100))
+    _moves(taxon, prior, memory.geometry, chain.scales[k], 0.0, count, rng)
+    _store_atoms(taxon, chain.atoms[k])
+    fill_response(taxon, prior, layout.climate, bump, responses[k])
+    release(rows, prior, responses[k], active, rng)
 
 
 @step
@@ -96,40 +186,51 @@ def run_sweeps(
     chain: Chain,
     prior: Prior,
     layout: Layout,
-    memory: tuple[Taxon, Geometry],
+    memory: Memory,
     sweeps: Sweeps,
     kept: tuple[Array, Array],
     rng: Generator,
 ) -> None:
     """Advance the chain in place. `kept` takes the atoms and log p(y, u | Θ), up to a constant."""
-    taxon, geometry = memory
-    kept_atoms, kept_log_likelihood = kept
-    taxa, components, columns = chain.atoms.shape
-    active, draw = np.empty(len(chain.auxiliary)), 0
+    (taxon, collapsed, _, responses), (kept_atoms, kept_log_likelihood) = memory, kept
+    taxon.numbers[RANGE] = collapsed.numbers[RANGE] = layout.spread
+    collapsed.numbers[POWER] = collapsed.numbers[COLLAPSED] = 1.0
+    active, draw = np.empty(len(layout.totals)), 0
+    for k in range(len(chain.atoms)):
+        load_taxon(taxon, prior, chain.atoms[k])
+        fill_response(taxon, prior, layout.climate, responses.trial, responses.current[k])
     for sweep in range(sweeps.first, sweeps.last):
-        gain, cold = 0.0, 0.0
-        if sweep < sweeps.warmup:
-            gain = 0.02 + 0.2 * (1.0 - sweep / sweeps.warmup)
-            cold = max(1.0 - sweep / min(_TEMPERED_SHARE * sweeps.warmup, _MOST_TEMPERED), 0.0)
-        taxon.numbers[POWER] = min(_FIRST_SITES / len(active), 1.0) ** cold
-        log_likelihood = 0.0
+        left, value = 1.0 - sweep / sweeps.warmup if sweep < sweeps.warmup else 0.0, 0.0
+        cold = max(left - _AFTER_TEMPERING, 0.0) / (1.0 - _AFTER_TEMPERING) if sweeps.fresh else 0.0
+        keeping = sweep >= sweeps.warmup and (sweep - sweeps.warmup + 1) % sweeps.thin == 0
+        searching = sweeps.fresh and _AFTER_SEARCH < left <= _AFTER_TEMPERING
+        taxon.numbers[POWER] = min(_FIRST_SITES / len(active), 0.9) ** cold
         for i in range(len(active)):
             active[i] = 0.0
-        for k in range(taxa):
-            load_taxon(taxon, prior, layout, k, chain.atoms[k], chain.auxiliary)
-            _update_taxon(taxon, prior, geometry, chain.scales[k], gain, rng)
-            log_likelihood += taxon.numbers[LOG_LIKELIHOOD]
-            for j in range(components):
-                for column in range(columns):
-                    chain.atoms[k, j, column] = taxon.atoms[taxon.slots[CURRENT, j], column]
-            _add_active_response(taxon, prior, layout, k, active, rng)
-        if sweep >= sweeps.warmup and (sweep - sweeps.warmup + 1) % sweeps.thin == 0:
+        for k in range(len(chain.atoms)):
+            moving = chain.effort[k] >= 1 or rng.random() < chain.effort[k]
+            if moving or keeping or sweep == sweeps.first:
+                part_auxiliary(layout, k, chain.auxiliary, responses.rows)
+            if moving:
+                value += _update_taxon(chain, prior, layout, memory, k, left, searching, rng)
+            elif keeping:
+                value += log_likelihood(layout, prior, k, responses.current[k], responses.rows)
+            if moving or sweep == sweeps.first:
+                draw_zeros(prior, responses.current[k], responses.rows, responses.counted[k], rng)
             for i in range(len(active)):
-                log_likelihood += (layout.totals[i] - 1.0) * math.log(-math.expm1(-chain.auxiliary[i]))
-            kept_log_likelihood[draw] = log_likelihood
-            for index in np.ndindex(taxa, components, columns):
+                active[i] += responses.counted[k, i] * responses.current[k, i]
+        if keeping:
+            for i in range(len(active)):
+                value += (layout.totals[i] - 1.0) * math.log(-math.expm1(-chain.auxiliary[i]))
+            kept_log_likelihood[draw] = value
+            for index in np.ndindex(chain.atoms.shape):
                 kept_atoms[draw][index] = chain.atoms[index]
             draw += 1
+        for k in range(len(chain.atoms)):
+            if chain.effort[k] >= _SKETCH_EFFORT:
+                _update_collapsed(chain, prior, layout, memory, k, active, rng)
+        if is_single(prior) and not prior.zero_inflated and cold == 0:
+            tilt_all(chain.atoms, prior, layout, responses, active, rng)
         most = _MOST_TEMPERED_AUXILIARY if cold > 0 else math.inf
         for i in range(len(active)):
             chain.auxiliary[i] = min(draw_auxiliary(active[i], layout.totals[i], rng), most)

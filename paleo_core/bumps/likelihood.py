@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from paleo_core.bumps.atoms import Prior, factorise, fill_bump, first_tie
-from paleo_core.bumps.taxon import SAFE_FACTORS
+from paleo_core.bumps.sites import SAFE_FACTORS
 from paleo_core.model import Array
 from paleo_core.numerics.jit import inline, kernel, step
 from paleo_core.numerics.lanes import (
@@ -39,6 +39,8 @@ _SHORT_MOST_COUNT = 5000.0
 _LONG_DEPTH = 32.0
 # A climate whose likelihood is certainly this far under the sample's best keeps the short rule's value.
 _IRRELEVANT = 25.0
+# Up to this uξ, log(½ + ½ e^(−uξ)) is taken from its series, which then errs by under 1e-4.
+_FAINT = 1.15
 _LOG_HALF = math.log(0.5)
 
 
@@ -77,16 +79,37 @@ def _log_zeros(u: Lanes, absent: Array, count: int, exact: bool) -> Lanes:
     return value
 
 
+@inline
+def _set_faint_aside(absent: Array, count: int, most: Lanes) -> tuple[int, tuple[Lanes, Lanes, Lanes, Lanes]]:
+    """Keep the responses that pass `most` in any lane. Return their number, and the others' Σξ, Σξ², Σξ⁴ and Σξ⁶."""
+    kept, first = 0, splat(0.0)
+    second = fourth = sixth = first
+    for k in range(count):
+        response = load(absent, (k, 0))
+        if total(where_less(response, most, 0.0, 1.0)):
+            store(absent, (kept, 0), response)
+            kept += 1
+        else:
+            square = response * response
+            first, second = first + response, second + square
+            fourth, sixth = fourth + square * square, sixth + square * square * square
+    return kept, (first, second, fourth, sixth)
+
+
 @step
 def _short_rule(present: Lanes, size: float, absent: Array, count: int, nodes: Array) -> tuple[Lanes, Lanes]:
     """The log integral, and a number that is above 1 in the lanes that cannot be trusted."""
-    active = present
+    furthest = _upper_limit(present, size, splat(1.3 * _SHORT_DEPTH))
+    count, (first, second, fourth, sixth) = _set_faint_aside(
+        absent, count, where_less(furthest, 1e40, _FAINT / furthest, 0.0)
+    )
+    active = present + 0.5 * first
     for k in range(count):
         active += 0.5 * load(absent, (k, 0))
     # Climb from the smallest u that matters towards the first peak of the integrand.
     for _ in range(2):
         mean = _moments(active, size)[0]
-        active = present
+        active = present + 0.5 * first - 0.25 * mean * second
         for k in range(count):
             response = load(absent, (k, 0))
             active += response / (1.0 + exp(mean * response))
@@ -96,7 +119,10 @@ def _short_rule(present: Lanes, size: float, absent: Array, count: int, nodes: A
     spacing = (log(_upper_limit(0.85 * active + 0.15 * present, size, 1.3 * depth)) - log_low) / (_SHORT_NODES - 1)
     u, ratio, peak, beyond = exp(log_low), exp(spacing), splat(-math.inf), splat(0.0)
     for node in range(_SHORT_NODES):
-        beyond = _log_zeros(u, absent, count, False) - u * present
+        faint = u * (
+            u * (second * (1 / 8) - u * (u * (fourth * (1 / 192) - u * (u * sixth) * (1 / 2880)))) - 0.5 * first
+        )
+        beyond = _log_zeros(u, absent, count, False) + faint - u * present
         value = beyond + (size - 1.0) * log_one_minus_exp(u) + log_low + node * spacing
         store(nodes, (node, 0), value)
         peak, u = maximum(peak, value), u * ratio

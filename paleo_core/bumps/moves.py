@@ -16,8 +16,10 @@ from paleo_core.bumps.atoms import (
 from paleo_core.bumps.taxon import (
     CURRENT,
     DISTINCT,
+    HOME,
     LOG_LIKELIHOOD,
     POWER,
+    RANGE,
     TRIAL,
     Taxon,
     begin_trial,
@@ -29,8 +31,11 @@ from paleo_core.bumps.taxon import (
     redirect,
     refresh,
 )
+from paleo_core.model import Array
 from paleo_core.numerics.jit import inline, step
 from paleo_core.numerics.special import accept
+
+_WIDENING = 2.0
 
 
 @step
@@ -57,19 +62,40 @@ def _weight(taxon: Taxon, prior: Prior, slot: int) -> int:
     return weight
 
 
+@inline
+def _log_excess(taxon: Taxon, prior: Prior, slot: int) -> float:
+    """How much more often `urn_move` proposes an atom than G₀ would."""
+    dims, squares = len(prior.optimum_mean), 0.0
+    for a in range(dims):
+        white = 0.0
+        for b in range(a + 1):
+            white += taxon.whiteners[slot, a, b] * (taxon.atoms[slot, b] - prior.optimum_mean[b])
+        squares += white * white
+    wide = 0.5 * squares * (1 - _WIDENING**-2) - dims * math.log(_WIDENING)
+    return max(wide, 0.0) + math.log(0.5 + 0.5 * math.exp(-abs(wide)))
+
+
 @step
 def urn_move(taxon: Taxon, prior: Prior, j: int, rng: Generator) -> None:
-    """Propose atom j from the Pólya urn (equation S7), which cancels its prior."""
+    """Propose atom j from the Pólya urn (equation S7), which cancels its prior.
+
+    Half of the new atoms come from a wider G₀, since a rare taxon keeps its atoms far from the data.
+    """
     begin_trial(taxon, prior)
+    old, log_rest = taxon.slots[CURRENT, j], 0.0
     if rng.random() * (prior.concentration + prior.components - 1) < prior.concentration:
-        slot = copy_to_free_slot(taxon, taxon.slots[CURRENT, j])
+        slot, widening = copy_to_free_slot(taxon, old), _WIDENING if rng.random() < 0.5 else 1.0
         draw_from_base(taxon.atoms[slot], prior, taxon.whiteners[slot], rng)
+        for a in range(len(prior.optimum_mean)):
+            taxon.atoms[slot, a] += (widening - 1) * (taxon.atoms[slot, a] - prior.optimum_mean[a])
         refresh(taxon, prior, slot)
+        log_rest = -_log_excess(taxon, prior, slot)
     else:
         slot = taxon.slots[CURRENT, _other_atom(j, prior, rng)]
-    if slot != taxon.slots[CURRENT, j]:
+    if slot != old:
         taxon.slots[TRIAL, j] = slot
-        _decide(taxon, prior, 0.0, rng)
+        log_rest += _log_excess(taxon, prior, old) if _weight(taxon, prior, old) == 1 else 0.0
+        _decide(taxon, prior, log_rest, rng)
 
 
 @step
@@ -100,6 +126,39 @@ def reflect(taxon: Taxon, prior: Prior, rng: Generator) -> None:
     redirect(taxon, prior, old, new)
     refresh(taxon, prior, new)
     _decide(taxon, prior, taxon.log_bases[new] - taxon.log_bases[old], rng)
+
+
+@inline
+def _log_leap(atom: Array, taxon: Taxon, prior: Prior) -> float:
+    """The log density of what `leap` proposes, up to a constant."""
+    gap, spread = atom[1] - math.log(natural_step(prior, 0)), 0.5 * taxon.numbers[RANGE]
+    near = math.exp(-0.5 * (((atom[0] - taxon.numbers[HOME]) / spread) ** 2 + ((gap + 1.0) / 0.5) ** 2)) / (
+        0.5 * spread
+    )
+    standard = (atom[0] - prior.optimum_mean[0]) / (2.5 * math.exp(atom[1]))
+    return math.log(near + math.exp(-0.5 * (standard**2 + (gap / 0.35) ** 2) - atom[1]) / (2.5 * 0.35) + 1e-300)
+
+
+@step
+def leap(taxon: Taxon, prior: Prior, rng: Generator) -> None:
+    """In one variable, draw an atom's group afresh: narrow and among the taxon's counts, or broad and anywhere.
+
+    A taxon that abounds at a few sites can have either, with a deep valley between.
+    """
+    begin_trial(taxon, prior)
+    old = taxon.slots[CURRENT, int(rng.random() * prior.components)]
+    new = copy_to_free_slot(taxon, old)
+    atom, typical, noise = taxon.atoms[new], math.log(natural_step(prior, 0)), rng.standard_normal()
+    if rng.random() < 0.5:
+        atom[1] = typical - 1.0 + 0.5 * rng.standard_normal()
+        atom[0] = taxon.numbers[HOME] + 0.5 * taxon.numbers[RANGE] * noise
+    else:
+        atom[1] = typical + 0.35 * rng.standard_normal()
+        atom[0] = prior.optimum_mean[0] + 2.5 * math.exp(atom[1]) * noise
+    redirect(taxon, prior, old, new)
+    refresh(taxon, prior, new)
+    log_rest = _log_leap(taxon.atoms[old], taxon, prior) - _log_leap(atom, taxon, prior)
+    _decide(taxon, prior, log_rest + taxon.log_bases[new] - taxon.log_bases[old], rng)
 
 
 @step

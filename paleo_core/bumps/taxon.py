@@ -1,33 +1,22 @@
-"""Working memory for one taxon, and its likelihood given the auxiliary variables u."""
+"""Working memory for one taxon, and the sketch of its likelihood, on which all its moves are tried."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from paleo_core.bumps.atoms import Prior, factorise, fill_bump, first_tie, log_base, log_shared_prior
+from paleo_core.bumps.collapsed import collapsed_terms
 from paleo_core.model import Array
 from paleo_core.numerics.jit import inline, step
-from paleo_core.numerics.lanes import WIDTH, load, padded, splat, store, total
-from paleo_core.numerics.special import exp, log, log_rising
+from paleo_core.numerics.lanes import WIDTH, Lanes, load, minimum, splat, total
+from paleo_core.numerics.special import log
 
-# Rows of `Taxon.sites` after the climates.
-AUXILIARY, COUNT, RESPONSE = range(3)
+# Rows of `Taxon.nodes` after the climates.
+GAIN, LOSS, ABSENCES, EXPOSURE = range(4)
 # Rows of `Taxon.slots`. As plain ints, each would compile its own copy of a function that takes it.
 CURRENT, TRIAL, DISTINCT, WEIGHT, TAKEN = np.arange(5)
 # Entries of `Taxon.numbers`.
-LOG_LIKELIHOOD, POWER, PRESENT_END, END = range(4)
-# A product of this many factors, each at least ½, cannot underflow.
-SAFE_FACTORS = 512
-
-
-class Layout(NamedTuple):
-    """For each taxon, the sites where it is present and then those where it is absent."""
-
-    order: Array  # (taxon, site)
-    counts: Array  # (taxon, site), in that order
-    present: Array  # (taxon,)
-    climate: Array  # (variable, site)
-    totals: Array  # N (site,)
+LOG_LIKELIHOOD, POWER, COLLAPSED, HOME, RANGE = range(5)
 
 
 class Taxon(NamedTuple):
@@ -37,33 +26,25 @@ class Taxon(NamedTuple):
     accepting it copies M integers and refusing it costs nothing.
     """
 
-    sites: Array  # (variable + 3, padded site): climates, u, y, and the ξ last evaluated
+    nodes: Array  # (variable + 4, padded node): climates, and the sketch's a, b, m and v, or the rows of `collapsed`
     atoms: Array  # (slot, column)
     whiteners: Array  # (slot, variable, variable)
     log_bases: Array  # (slot,)
-    bumps: Array  # (slot, padded site)
+    bumps: Array  # (slot, padded node)
     slots: Array  # (5, slot)
-    numbers: Array  # (4,)
+    numbers: Array  # (5,). HOME is the mean climate of the taxon's counts, and RANGE the sd of the sites' climates.
 
 
-def lay_out(counts: Array, climate: Array) -> Layout:
-    by_taxon = np.ascontiguousarray(counts.T, dtype=float)
-    order = np.argsort(by_taxon == 0, axis=1, kind="stable")
-    ordered = np.take_along_axis(by_taxon, order, axis=1)
-    by_variable = np.array(climate.T, dtype=float, order="C")
-    return Layout(order, ordered, (by_taxon > 0).sum(axis=1), by_variable, by_taxon.sum(axis=0))
-
-
-def allocate_taxon(prior: Prior, sites: int, columns: int) -> Taxon:
-    dims, pool, length = len(prior.optimum_mean), 2 * prior.components, (sites // WIDTH + 2) * WIDTH
+def allocate_taxon(prior: Prior, nodes: Array, columns: int) -> Taxon:
+    (dims, length), pool = nodes.shape, 2 * prior.components
     return Taxon(
-        sites=np.zeros((dims + 3, length)),
+        nodes=np.vstack([nodes, np.zeros((4, length))]),
         atoms=np.zeros((pool, columns)),
         whiteners=np.zeros((pool, dims, dims)),
         log_bases=np.zeros(pool),
         bumps=np.zeros((pool, length)),
         slots=np.zeros((5, pool), dtype=np.int64),
-        numbers=np.zeros(4),
+        numbers=np.zeros(5),
     )
 
 
@@ -75,7 +56,7 @@ def refresh(taxon: Taxon, prior: Prior, slot: int) -> bool:
     if not np.isfinite(log_peak):
         return False
     taxon.log_bases[slot] = log_base(atom, prior, whitener, log_peak)
-    fill_bump(atom, prior, whitener, log_peak, taxon.sites, taxon.bumps[slot, : int(taxon.numbers[END])])
+    fill_bump(atom, prior, whitener, log_peak, taxon.nodes, taxon.bumps[slot])
     return True
 
 
@@ -94,28 +75,33 @@ def list_distinct(taxon: Taxon, prior: Prior, which: int) -> int:
     return found
 
 
+@inline
+def absence(exposure: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """h(t), a ratio of quadratics that is close to log(½ + ½ e^(−t)); then t·h′ and t²·h″."""
+    t = minimum(exposure, 1e6)
+    linear, square = 0.7213 * t, 0.34 * t * t
+    inverse, rise = 1.0 / (1.0 + linear + square), linear + 2.0 * square
+    weight = -0.6931 * inverse
+    bend = 2.0 * weight * inverse * (square - rise * rise * inverse)
+    return weight * (linear + square), weight * inverse * rise, bend
+
+
 @step
 def evaluate(taxon: Taxon, prior: Prior, which: int) -> float:
-    """The taxon's factor of log p(y, u | Θ), for the CURRENT or the TRIAL atoms."""
-    sites, slots, dims = taxon.sites, taxon.slots, len(prior.optimum_mean)
-    present_end, end = int(taxon.numbers[PRESENT_END]), int(taxon.numbers[END])
-    found = list_distinct(taxon, prior, which)
-    value, product = splat(0.0), splat(1.0)
-    for i in range(0, end, WIDTH):
+    """The log likelihood, as sketched or COLLAPSED, for the CURRENT or the TRIAL atoms."""
+    nodes, slots, dims = taxon.nodes, taxon.slots, len(prior.optimum_mean)
+    found, value = list_distinct(taxon, prior, which), splat(0.0)
+    for i in range(0, nodes.shape[1], WIDTH):
         response = splat(0.0)
         for j in range(found):
             response += slots[WEIGHT, j] * load(taxon.bumps, (slots[DISTINCT, j], i))
-        store(sites, (dims + RESPONSE, i), response)
-        exposure = load(sites, (dims + AUXILIARY, i)) * response
-        if i < present_end:
-            value += log_rising(response, load(sites, (dims + COUNT, i))) - exposure
-        elif prior.zero_inflated:
-            product *= 0.5 + 0.5 * exp(0.0 - exposure)
-            if (i + WIDTH) % (SAFE_FACTORS * WIDTH) == 0:
-                value, product = value + log(product), splat(1.0)
+        if taxon.numbers[COLLAPSED]:
+            value += collapsed_terms(nodes[dims:], prior, i, response)
         else:
-            value -= exposure
-    return total(value + log(product))
+            value += load(nodes, (dims + GAIN, i)) * log(response) - load(nodes, (dims + LOSS, i)) * response
+            if prior.zero_inflated:
+                value += load(nodes, (dims + ABSENCES, i)) * absence(load(nodes, (dims + EXPOSURE, i)) * response)[0]
+    return total(value)
 
 
 @inline
@@ -164,23 +150,7 @@ def keep_trial(taxon: Taxon, prior: Prior, log_likelihood: float) -> None:
 
 
 @step
-def load_taxon(taxon: Taxon, prior: Prior, layout: Layout, k: int, atoms: Array, auxiliary: Array) -> None:
-    """Bring taxon k into working memory. Padding has u = y = 0, which adds nothing to the likelihood."""
-    sites, dims = taxon.sites, len(prior.optimum_mean)
-    present, length = layout.present[k], len(auxiliary)
-    present_end = padded(present)
-    end = present_end + padded(length - present)
-    for row in range(dims, dims + 2):
-        for i in range(present, present_end):
-            sites[row, i] = 0.0
-        for i in range(present_end + length - present, end):
-            sites[row, i] = 0.0
-    for rank in range(length):
-        i, site = rank if rank < present else rank + present_end - present, layout.order[k, rank]
-        for a in range(dims):
-            sites[a, i] = layout.climate[a, site]
-        sites[dims + AUXILIARY, i], sites[dims + COUNT, i] = auxiliary[site], layout.counts[k, rank]
-    taxon.numbers[PRESENT_END], taxon.numbers[END] = present_end, end
+def load_taxon(taxon: Taxon, prior: Prior, atoms: Array) -> None:
     for j in range(prior.components):
         taxon.slots[CURRENT, j] = first_tie(atoms, j)
         if taxon.slots[CURRENT, j] == j:

@@ -63,6 +63,11 @@ def step(function: Callable[..., Any]) -> Any:
     return numba.njit(**_FLAGS, _nrt=False, no_cpython_wrapper=True)(function)
 
 
+def once(function: Callable[..., Any]) -> Any:
+    """A large `step` with one caller. numba pastes it there, since each level of calls compiles all below it again."""
+    return numba.njit(**_FLAGS, inline="always")(function)
+
+
 def inline(function: Callable[..., Any]) -> Any:
     """A `step` small enough to be copied into its callers' loops."""
     return numba.njit(**_FLAGS, _nrt=False, no_cpython_wrapper=True, forceinline=True)(function)

@@ -1,14 +1,15 @@
-"""A numba type of eight doubles that move together.
+"""Numba types of eight doubles, or sixteen singles, that move together.
 
-LLVM lowers it to whatever vector registers the processor has. Explicit lanes, unlike automatic
+LLVM lowers them to whatever vector registers the processor has. Explicit lanes, unlike automatic
 vectorisation, stay fast on runs of a dozen sites and need no licence to reorder sums.
-Arrays given to `load` and `store` are C-contiguous doubles, padded to a multiple of `WIDTH`.
+Arrays given to `load` and `store` are C-contiguous, and padded to a multiple of `WIDTH` or `SINGLES_WIDTH`.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -16,38 +17,46 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from paleo_core.numerics.jit import inline
 
-WIDTH = 8
+WIDTH, SINGLES_WIDTH = 8, 16
 Lanes = Any
-
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-_ONE_BITS = 0x3FF0000000000000
-_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, number: Any, element: Any, fraction_bits: int) -> None:
+        super().__init__(name=f"Lanes{number.bitwidth}")
+        self.number, self.fraction_bits, self.width = number, fraction_bits, 512 // number.bitwidth
+        self.vector, self.integers = (ir.VectorType(one, self.width) for one in (element, ir.IntType(number.bitwidth)))
+
+    def whole(self, value: int) -> Any:
+        return ir.Constant(self.integers, [value] * self.width)
+
+    def bits(self, value: float) -> int:
+        return int(np.array(value, self.number.name).view(f"int{self.number.bitwidth}"))
 
 
-_LANES = _LanesType()
+_DOUBLES, _SINGLES = _LanesType(types.float64, ir.DoubleType(), 52), _LanesType(types.float32, ir.FloatType(), 23)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _DOUBLES)
+        super().__init__(manager, kind, kind.vector)
+
+
+def _kind_among(*kinds: Any) -> Any:
+    """The one type of lanes among them, or None."""
+    found = {kind for kind in kinds if isinstance(kind, _LanesType)}
+    return found.pop() if len(found) == 1 else None
 
 
 def _widen(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """Every argument as a vector, with numbers repeated across the lanes."""
-    first = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
-    vectors = []
+    """Every argument as a vector of the result's type, with numbers repeated across the lanes."""
+    lanes, vectors = signature.return_type, []
     for kind, value in zip(signature.args, values, strict=True):
-        if kind != _LANES:
-            number = context.cast(builder, value, kind, types.float64)
-            value = builder.insert_element(ir.Constant(_DOUBLES, None), number, ir.IntType(32)(0))
-            value = builder.shuffle_vector(value, value, first)
+        if kind != lanes:
+            number = context.cast(builder, value, kind, lanes.number)
+            value = builder.insert_element(ir.Constant(lanes.vector, None), number, ir.IntType(32)(0))
+            value = builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(ir.IntType(32), lanes.width), None))
         vectors.append(value)
     return vectors
 
@@ -55,7 +64,7 @@ def _widen(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]
 def _define_operator(function: Callable[..., Any], instruction: str) -> None:
     @type_callable(function)
     def typer(context: Any) -> Any:
-        return lambda left, right: _LANES if _LANES in (left, right) else None
+        return lambda left, right: _kind_among(left, right)
 
     @lower_builtin(function, _LanesType, _LanesType)
     @lower_builtin(function, _LanesType, types.Number)
@@ -69,10 +78,6 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define_operator(getattr(operator, "i" + _name), _instruction)
 
 
-def _integers(value: int) -> Any:
-    return ir.Constant(_INTEGERS, [value] * WIDTH)
-
-
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, values[0])
@@ -82,44 +87,64 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = [(values[1], index_type)]
     index = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(pointer, _DOUBLES.as_pointer())
+    return builder.bitcast(pointer, _kind_in(array_type).vector.as_pointer())
 
 
-def _is_plain(array: Any) -> bool:
-    return bool(array.dtype == types.float64 and array.layout == "C")
+def _kind_in(array: Any) -> Any:
+    return {types.float64: _DOUBLES, types.float32: _SINGLES}.get(array.dtype) if array.layout == "C" else None
 
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """The eight values that start at `array[index]`."""
+    """The values that start at `array[index]`."""
+    kind = _kind_in(array)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=8, typ=_DOUBLES)
+        return builder.load(_address(context, builder, signature, values), align=4, typ=kind.vector)
 
-    return (_LANES(array, index), build) if _is_plain(array) else None
+    return (kind(array, index), build) if kind else None
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write eight values from `array[index]` on."""
+    """Write the values from `array[index]` on."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
         return context.get_dummy_value()
 
-    return (types.none(array, index, _LANES), build) if _is_plain(array) else None
+    return (types.none(array, index, value), build) if value == _kind_in(array) else None
 
 
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
-    """One number in every lane."""
-    return _LANES(value), lambda *arguments: _widen(*arguments)[0]
+    """One number in every lane of doubles."""
+    return _DOUBLES(value), lambda *arguments: _widen(*arguments)[0]
+
+
+@intrinsic
+def splat_single(typing: Any, value: Any) -> Any:
+    return _SINGLES(value), lambda *arguments: _widen(*arguments)[0]
 
 
 @intrinsic
 def lane(typing: Any, value: Any, index: Any) -> Any:
     """The number in one lane."""
-    return types.float64(_LANES, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
+    return value.number(value, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
+
+
+@intrinsic
+def total(typing: Any, value: Any) -> Any:
+    """Sum over the lanes, in a fixed order."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        summed, half = values[0], value.width
+        while half := half // 2:
+            picks = (ir.Constant(ir.VectorType(ir.IntType(32), half), list(range(at, at + half))) for at in (0, half))
+            summed = builder.fadd(*(builder.shuffle_vector(summed, summed, pick) for pick in picks))
+        return builder.extract_element(summed, ir.IntType(32)(0))
+
+    return value.number(value), build
 
 
 @intrinsic
@@ -130,19 +155,19 @@ def where_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) ->
         a, b, c, d = _widen(context, builder, signature, values)
         return builder.select(builder.fcmp_ordered("<", a, b), c, d)
 
-    return _LANES(left, right, then, otherwise), build
+    return (_kind_among(left, right, then, otherwise) or _DOUBLES)(left, right, then, otherwise), build
 
 
 @intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
-    """Square root of each lane."""
+    """Square root of each lane of doubles."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+        kind = ir.FunctionType(_DOUBLES.vector, [_DOUBLES.vector])
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64")
         return builder.call(function, values)
 
-    return _LANES(_LANES), build
+    return _DOUBLES(_DOUBLES), build
 
 
 @intrinsic
@@ -150,26 +175,28 @@ def shift_exponent(typing: Any, value: Any, power: Any) -> Any:
     """value · 2^k, where the whole number k sits in the lowest bits of `power`."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits, powers = (builder.bitcast(value, _INTEGERS) for value in values)
-        return builder.bitcast(builder.add(bits, builder.shl(powers, _integers(52))), _DOUBLES)
+        bits, powers = (builder.bitcast(one, value.integers) for one in values)
+        return builder.bitcast(builder.add(bits, builder.shl(powers, value.whole(value.fraction_bits))), value.vector)
 
-    return _LANES(_LANES, _LANES), build
+    return value(value, value), build
 
 
 @intrinsic
 def split_exponent(typing: Any, value: Any) -> Any:
     """(m, k) with value = m · 2^k and √½ ≤ m < √2, for positive normal numbers."""
+    kind, shift = value, value.fraction_bits
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = builder.add(builder.bitcast(values[0], _INTEGERS), _integers(_ONE_BITS - _ROOT_HALF_BITS))
-        mantissa = builder.add(builder.and_(bits, _integers(2**52 - 1)), _integers(_ROOT_HALF_BITS))
-        # AVX2 cannot convert 64-bit integers, so the exponent is planted in the mantissa of 2^52.
-        planted = builder.or_(builder.lshr(bits, _integers(52)), _integers(0x4330000000000000))
-        offset = ir.Constant(_DOUBLES, [2.0**52 + 1023] * WIDTH)
-        parts = [builder.bitcast(mantissa, _DOUBLES), builder.fsub(builder.bitcast(planted, _DOUBLES), offset)]
-        return context.make_tuple(builder, signature.return_type, parts)
+        one, root_half = kind.bits(1.0), kind.bits(0.5**0.5)
+        bits = builder.add(builder.bitcast(values[0], kind.integers), kind.whole(one - root_half))
+        mantissa = builder.add(builder.and_(bits, kind.whole(2**shift - 1)), kind.whole(root_half))
+        # AVX2 cannot convert 64-bit integers, so the exponent is planted in the last bits of a power of 2.
+        planted = builder.or_(builder.lshr(bits, kind.whole(shift)), kind.whole(kind.bits(2.0**shift)))
+        offset = ir.Constant(kind.vector, [2.0**shift + (one >> shift)] * kind.width)
+        exponent = builder.fsub(builder.bitcast(planted, kind.vector), offset)
+        return context.make_tuple(builder, signature.return_type, [builder.bitcast(mantissa, kind.vector), exponent])
 
-    return types.UniTuple(_LANES, 2)(_LANES), build
+    return types.UniTuple(kind, 2)(kind), build
 
 
 @inline
@@ -183,13 +210,14 @@ def minimum(left: Lanes, right: Lanes) -> Lanes:
 
 
 @inline
-def total(value: Lanes) -> float:
-    """Sum over the lanes, in a fixed order."""
-    low = (lane(value, 0) + lane(value, 4)) + (lane(value, 2) + lane(value, 6))
-    return low + ((lane(value, 1) + lane(value, 5)) + (lane(value, 3) + lane(value, 7)))
-
-
-@inline
 def padded(length: int) -> int:
     """The length rounded up to whole lanes."""
     return (length + WIDTH - 1) // WIDTH * WIDTH
+
+
+def aligned(values: Any) -> Any:
+    """A copy in singles that starts on a cache line, so that no load of lanes straddles two."""
+    room = np.empty(np.size(values) + SINGLES_WIDTH, np.float32)
+    copy = room[-room.ctypes.data // 4 % SINGLES_WIDTH :][: np.size(values)].reshape(np.shape(values))
+    copy[...] = values
+    return copy

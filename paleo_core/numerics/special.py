@@ -51,6 +51,34 @@ def log(x: Lanes) -> Lanes:
 
 
 @inline
+def single_exp(x: Lanes) -> Lanes:
+    """e^x for singles, to 6e-5. It saturates beyond |x| = 30."""
+    x = minimum(maximum(x, -30.0), 30.0)
+    shifted = x * (1 / _LOG2) + 1.5 * 2.0**23
+    r = x - (shifted - 1.5 * 2.0**23) * _LOG2
+    return shift_exponent(1.0 + r * (1.0 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24)))), shifted)
+
+
+@inline
+def single_log(x: Lanes) -> Lanes:
+    """Natural logarithm for singles, to 2e-6."""
+    mantissa, power = split_exponent(x)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return power * _LOG2 + s * (2.0 + s * s * (2 / 3 + s * s * (2 / 5)))
+
+
+@inline
+def single_pull(a: Lanes, y: Lanes) -> Lanes:
+    """a(ψ(a+y) − ψ(a)) for singles, to 0.001."""
+    # ψ(x) is about log(x + 3/2) + 1/(24 (x + 3/2)²) − 1/x − 1/(x + 1).
+    b = a + y
+    near, far = 1.0 / (a + 1.5), 1.0 / (b + 1.5)
+    smooth = single_log((b + 1.5) * near) + (far * far - near * near) * (1 / 24)
+    both = (a + 1.0) * (b + 1.0)
+    return where_less(0.0, y, a * smooth + y * (both + a * b) / (both * b), 0.0)
+
+
+@inline
 def log_one_minus_exp(u: Lanes) -> Lanes:
     """log(1 − e^(−u)) for u > 0."""
     series = u * (1.0 - u * (1 / 2 - u * (1 / 6 - u * (1 / 24 - u * (1 / 120)))))

@@ -24,6 +24,8 @@ def run(prior, sampled_prior, chains, steps=20):
     rng = seeded(7)
     model, sampler = BumpModel(prior), BumpModel(sampled_prior)
     climate = 0.7 * rng.standard_normal((SITES, model.dims))
+    # Nine sites are their own nodes. A reference that fits no data makes the sketch poor, and the check must mend that.
+    start = sampler.start(Sites(np.ones((SITES, TAXA)), climate), rng)
 
     def features(atoms, counts):
         """New atoms must fit the old counts as well as the true ones do."""
@@ -32,11 +34,11 @@ def run(prior, sampled_prior, chains, steps=20):
         return [*atom_features(atoms, model.dims), fit]
 
     def chain(length):
-        state = {"atoms": model.draw_prior(TAXA, rng), "scales": np.full((TAXA, 3), 0.7)}
+        state = start | {"atoms": model.draw_prior(TAXA, rng), "reference": rng.permutation(start["reference"])}
         counts, state["auxiliary"] = simulate(model, state["atoms"], climate, rng)
         found = [features(state["atoms"], counts)]
         for _ in range(length):
-            state, _ = sampler.advance(state, Sites(counts, climate), Sweeps(0, 4, 0, 9), rng)
+            state, _ = sampler.advance(state, Sites(counts, climate), Sweeps(0, 6, 0, 9), rng)
             found.append(features(state["atoms"], counts))
             counts, state["auxiliary"] = simulate(model, state["atoms"], climate, rng)
         return found

@@ -44,6 +44,8 @@ class SamplerSettings(Section):
     warmup: Annotated[int, Field(ge=0)] | None = None
     draws: Annotated[int, Field(ge=25)] | None = None
     thin: Annotated[int, Field(ge=1)] | None = None
+    most_thin: Annotated[int, Field(ge=1)] | None = None
+    refits: Literal["warm", "cold"] | None = None
     importance_draws: Annotated[int, Field(ge=10)] | None = None
     site_draws: Annotated[int, Field(ge=100)] | None = None
     resamples: Annotated[int, Field(ge=10)] | None = None

@@ -9,9 +9,12 @@ from paleo_core.bumps.atoms import Prior
 from paleo_core.bumps.model import BumpModel
 from paleoflow._predictors.mcmc import Mcmc
 
+_MANY_SITES = 2000
+
 
 class Bumps(Mcmc):
     leaves_out = True
+    strengthens = True
 
     def prior_defaults(self, model: str) -> dict[str, Any]:
         shape, scale, concentration = (11.0, 30.0, 10.0) if self.shape.variables == 1 else (4.1, 5.1, 1.0)
@@ -21,7 +24,16 @@ class Bumps(Mcmc):
         return bumps | {"concentration": concentration, "components": 10}
 
     def sampler_defaults(self) -> dict[str, Any]:
-        # Many sites pin Θ down: it takes longer to find, and then few draws serve each site.
+        # Many sites pin Θ down, so few draws serve each site. They also part its modes, so each chain finds only one.
+        sites, taxa, dims = self.shape
+        importance = {"importance_draws": int(np.clip(100_000 // (sites * dims**2), 100, 1000))}
+        if sites >= _MANY_SITES:
+            return {"chains": 32, "warmup": 150, "draws": 50, "thin": 1, "most_thin": 1} | importance
+        # A costly table starts with short chains, which show the taxa that need more moves.
+        thin = int(np.clip(round(250_000 / (taxa * (sites + 400))), 1, 3))
+        return {"chains": 4, "warmup": 150, "draws": 250, "thin": thin, "most_thin": 16 * thin} | importance
+
+    def released_defaults(self) -> dict[str, Any]:
         sites, _, dims = self.shape
         warmup, importance = np.clip(sites // 6, 300, 1500), np.clip(100_000 // (sites * dims**2), 100, 1000)
         thin = 5 if 150 <= sites < 3000 else 4

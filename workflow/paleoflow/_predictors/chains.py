@@ -3,11 +3,13 @@
 import numpy as np
 from arviz_stats.base import array_stats
 
+from paleo_core.inference.convergence import rhat_and_ess
 from paleo_core.inference.weights import LEAST_EFFECTIVE_DRAWS
 from paleo_core.model import Array, Arrays, Model, count_draws, pool
 
 # Responses are diagnosed at the sites that stand at these ranks of each variable.
 _CHECKED_RANKS = (0.1, 0.3, 0.5, 0.7, 0.9)
+RHAT_LIMIT, LEAST_ESS = 1.05, 100
 
 
 def checked_climates(climate: Array) -> Array:
@@ -16,15 +18,27 @@ def checked_climates(climate: Array) -> Array:
 
 
 def diagnose_chains(model: Model, draws: Arrays, climate: Array) -> Arrays:
-    """Rank-normalised split R-hat and bulk ESS of what the data identify. `draws` is (chain, draw, …)."""
+    """Rank-normalised split R-hat and bulk ESS of what the data identify. `draws` is (chain, draw, …).
+
+    `shortfalls` (taxon,) say how many times longer the chains must run, for each taxon to come within the limits.
+    """
     pooled = pool(draws)
-    response = model.response(pooled, checked_climates(climate)).reshape(count_draws(pooled), -1)
-    values = np.column_stack([response, pooled["log_likelihood"]]).reshape(*draws["log_likelihood"].shape, -1)
+    response = model.response(pooled, checked_climates(climate))
+    values = np.column_stack([response.reshape(count_draws(pooled), -1), pooled["log_likelihood"]]).reshape(
+        *draws["log_likelihood"].shape, -1
+    )
     if len(values) == 1:
         values = values[0, : values.shape[1] // 2 * 2].reshape(2, -1, values.shape[2])
     # A response that sits on the floor of `exp` in every draw is constant, and has no R-hat.
-    values, axes = values[..., np.ptp(values, axis=(0, 1)) > 0], {"chain_axis": 0, "draw_axis": 1}
-    return {"rhat": np.nan_to_num(array_stats.rhat(values, **axes), nan=np.inf), "ess": array_stats.ess(values, **axes)}
+    varies, shortfalls = np.ptp(values, axis=(0, 1)) > 0, np.zeros(values.shape[2])
+    rhat, ess = rhat_and_ess(values[..., varies])
+    shortfalls[varies] = shortfall(rhat, ess)
+    return {"rhat": rhat, "ess": ess, "shortfalls": shortfalls[:-1].reshape(response.shape[1:]).max(axis=0)}
+
+
+def shortfall(rhat: Array, ess: Array) -> Array:
+    """Above 1 where a limit is passed. R-hat² − 1 falls in proportion to the length of the chains."""
+    return np.fmax((np.minimum(rhat, 10) ** 2 - 1) / (RHAT_LIMIT**2 - 1), LEAST_ESS / ess)
 
 
 def smooth_weights(log_weights: Array) -> tuple[Array, float]:

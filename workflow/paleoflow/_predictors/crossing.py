@@ -1,5 +1,8 @@
 """Fitting and cross-prediction in memory. `_tasks` does the same work as a graph, with checkpoints."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from paleo_core.inference.forecast import Forecast
@@ -8,25 +11,38 @@ from paleo_core.model import Array, Arrays, Sites
 from paleoflow._predictors.protocol import Predictor
 
 
-def fit_now(predictor: Predictor, sites: Sites, number: int = 0) -> tuple[Arrays, list[list[Arrays]]]:
-    """The fit, and the outputs that it was made from."""
+class Fitting(NamedTuple):
+    fit: Arrays
+    predictor: Predictor  # as far as it was lengthened
+    states: list[Arrays]
+
+
+def fit_now(predictor: Predictor, sites: Sites, number: int = 0, starts: Sequence[Arrays] = ()) -> Fitting:
+    """`starts` are the lanes' first states, where a refit inherits them."""
     predictor.prepare()
-    lanes = predictor.lanes(number)
-    outputs: list[list[Arrays]] = [[] for _ in lanes]
-    states: list[Arrays] = [{} for _ in lanes]
-    for lane, steps in enumerate(lanes):
-        for step in steps:
-            states[lane], output = step(sites, states[lane])
-            outputs[lane].append(output)
-    return predictor.combine(number, sites, outputs, states), outputs
+    outputs: list[list[Arrays]] = [[] for _ in predictor.lanes(number)]
+    states = list(starts[: len(outputs)]) or [{} for _ in outputs]
+    while True:
+        for lane, steps in enumerate(predictor.lanes(number)):
+            for step in steps[len(outputs[lane]) :]:
+                states[lane], output = step(sites, states[lane])
+                outputs[lane].append(output)
+        fit = predictor.combine(number, sites, outputs, states)
+        if number or (longer := predictor.lengthened(fit)) is None:
+            return Fitting(fit, predictor, states)
+        predictor = longer
 
 
 def cross_predict(predictor: Predictor, sites: Sites, folds: Array, grid: Grid) -> Forecast:
     """Each site's density, from a fit to the other folds."""
     parts = []
+    states: list[Arrays] = []
+    if predictor.lengthens or predictor.inherits:
+        _, predictor, states = fit_now(predictor, sites)
     for fold in np.unique(folds):
-        seen = sites.without(np.flatnonzero(folds == fold))
-        fit = fit_now(predictor, seen, int(fold) + 1)[0]
+        seen = sites.without(held := np.flatnonzero(folds == fold))
+        starts = [predictor.inherit(state, sites, held) for state in states if predictor.inherits]
+        fit = fit_now(predictor, seen, int(fold) + 1, starts).fit
         parts.append(predictor.predict(fit, seen, sites.counts[folds == fold], grid)[:3])
     back = np.argsort(np.argsort(folds, kind="stable"))
     log_ratio, log_prior, correlation = (np.concatenate(arrays)[back] for arrays in zip(*parts, strict=True))

@@ -8,6 +8,8 @@ from paleo_core.latent.model import LatentModel
 from paleo_core.model import Model
 from paleoflow._predictors.mcmc import Mcmc
 
+_MANY_SITES = 2000
+
 
 class Latent(Mcmc):
     """Each site has a w of its own in the fit, so it cannot be weighted out, and is held out in folds."""
@@ -17,6 +19,20 @@ class Latent(Mcmc):
 
     def sampler_defaults(self) -> dict[str, Any]:
         # Small tables can afford longer chains. Large ones keep few draws, since each holds every site's gradients.
+        sites, taxa, dims = self.shape
+        importance = {"importance_draws": int(np.clip(40_000 // (sites * dims**2), 16, 100))}
+        if sites >= _MANY_SITES:
+            return {"chains": 4, "warmup": 150, "draws": 50, "thin": 1, "most_thin": 1} | importance
+        thin = int(np.clip(30_000 // (sites * taxa), 1, 6))
+        return {
+            "chains": 4,
+            "warmup": 150 + 30 * (thin - 1),
+            "draws": 200,
+            "thin": thin,
+            "most_thin": 16 * thin,
+        } | importance
+
+    def released_defaults(self) -> dict[str, Any]:
         sites, taxa, dims = self.shape
         warmup, draws = (300, 200) if sites < 1000 else (200, 50)
         thin, importance = np.clip(50_000 // (sites * taxa), 2, 8), np.clip(40_000 // (sites * dims**2), 16, 100)

@@ -1,14 +1,16 @@
 """The adapter that makes a predictor of any model that is sampled by Markov chains."""
 
+import copy
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from paleo_core.inference.chain_weights import held_out_scores, stack_chains
 from paleo_core.inference.climate_prior import ClimatePrior
 from paleo_core.inference.conditionals import Conditionals, choose_grid, conditionals
 from paleo_core.inference.forecast import Forecast
@@ -31,7 +33,8 @@ from paleo_core.model import (
 )
 from paleo_core.units import Units
 from paleoflow._errors import PaleoflowError, counted
-from paleoflow._predictors.chains import diagnose_chains, smooth_weights
+from paleoflow._predictors.chains import diagnose_chains, shortfall, smooth_weights
+from paleoflow._predictors.lengths import FEW_CHAINS, Lengths, Round, segments
 from paleoflow._predictors.protocol import TASK_SECONDS, Predictor, Step
 from paleoflow._settings import Settings
 
@@ -39,18 +42,9 @@ from paleoflow._settings import Settings
 MOST_JOINT_VARIABLES = 2
 # About how many nodes a sample needs for each variable. It only sizes tasks.
 _NODES_A_VARIABLE = 30
+# A further round aims this many times beyond the limits, since the worst of many quantities is noisy.
+_MARGIN, _MOST_KEPT_SHORTFALL = 2.0, 2.5
 Weigh = Callable[[Conditionals], tuple[Array, dict[str, Any]]]
-
-
-class Lengths(NamedTuple):
-    chains: int
-    warmup: int
-    draws: int
-    thin: int
-    importance_draws: int
-    site_draws: int
-    resamples: int = 0
-    steps: int = 0
 
 
 class Mcmc(Predictor):
@@ -59,6 +53,9 @@ class Mcmc(Predictor):
     generative: Model
     joint = True
     leaving_out = "leave-one-out importance resampling (IRMCMC) with Pareto-smoothed weights"
+
+    # Whether a further round gives its moves to the taxa that lag, and so need not be much longer.
+    strengthens = False
 
     def __init__(self, settings: Settings, shape: Shape) -> None:
         if shape.variables > MOST_JOINT_VARIABLES:
@@ -74,9 +71,12 @@ class Mcmc(Predictor):
         mean, variance = (tuple(map(float, prior[key])) for key in ("climate_mean", "climate_variance"))
         self.climate_prior = ClimatePrior(mean, variance, prior["climate_covariance"], prior["climate"] == "training")
         self.generative = self.build_model()
+        self.given = settings.sampler.model_dump(exclude_none=True)
+        self.lengthens, self.inherits = self.lengths.most_thin > self.lengths.thin, self.lengths.refits == "warm"
+        self.rounds: tuple[Round, ...] = ()
         self.fitting = (
             f"It was fitted by MCMC, with {counted(self.lengths.chains, 'chain')} of {self.lengths.draws} draws, "
-            f"thinned by {self.lengths.thin}, after {self.lengths.warmup} sweeps of warm-up."
+            f"thinned by {{thin}}, after {self.lengths.warmup} sweeps of warm-up."
         )
 
     @abstractmethod
@@ -84,6 +84,15 @@ class Mcmc(Predictor):
 
     @abstractmethod
     def sampler_defaults(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def released_defaults(self) -> dict[str, Any]:
+        """The `sampler_defaults` of the first release."""
+
+    @property
+    def released_settings(self) -> dict[str, Any]:
+        sampler = self.released_defaults() | self.given | {"site_draws": self.site_draws}
+        return super().released_settings | {"sampler": sampler}
 
     @abstractmethod
     def build_model(self) -> Model: ...
@@ -105,36 +114,89 @@ class Mcmc(Predictor):
                 raise PaleoflowError(f"prior.{key} has {len(prior[key])} values for {dims} climate variable(s).")
         if dims > 1 and prior.get("climate_covariance", 0) ** 2 >= np.prod(sorted(prior["climate_variance"])[:2]):
             raise PaleoflowError("prior.climate_covariance is too large for prior.climate_variance.")
-        return prior, super().resolve(settings)[1] | self.sampler_defaults() | settings.sampler.model_dump(
-            exclude_none=True
-        )
+        asked = settings.sampler.model_dump(exclude_none=True)
+        sampler = super().resolve(settings)[1] | self.sampler_defaults()
+        if {"warmup", "draws", "thin"} & set(asked) or "most_thin" not in sampler:  # lengths are kept as given
+            sampler |= {"most_thin": (sampler | asked)["thin"], "refits": "cold"}
+        return prior, {"refits": "warm"} | sampler | asked
 
-    def _advance(self, number: int, chain: int, sweeps: Sweeps, sites: Sites, state: Arrays) -> tuple[Arrays, Arrays]:
-        rng = stream(self.seed, "chain", number, chain, sweeps.first)
-        return self.generative.advance(state or self.generative.start(sites, rng), sites, sweeps, rng)
+    def as_member(self, trial: bool) -> "Mcmc":
+        """The stack has no anchor for its members' fits to start from."""
+        member = copy.copy(self)
+        member.lengths = self.lengths._replace(chains=min(self.lengths.chains, FEW_CHAINS), refits="cold")
+        return member
+
+    @property
+    def last_thin(self) -> int:
+        return self.rounds[-1].thin if self.rounds else self.lengths.thin
+
+    def lengthened(self, diagnosis: Arrays) -> "Mcmc | None":
+        worst, thin = shortfall(diagnosis["rhat"], diagnosis["ess"]).max(), self.last_thin
+        if worst <= 1 or thin >= self.lengths.most_thin:
+            return None
+        growth = 2 if self.strengthens else np.clip(0.75 * _MARGIN * worst, 1.5, 3)
+        longer, later = min(math.ceil(growth * thin), self.lengths.most_thin), copy.copy(self)
+        # Draws that were far from converged would spoil those of stronger moves.
+        kept = 0 if self.strengthens and worst > _MOST_KEPT_SHORTFALL else self.lengths.draws * thin // longer
+        added = Round(longer, self.lengths.draws - kept, 1.5 * _MARGIN * diagnosis["shortfalls"] * thin / longer)
+        later.rounds, later.round = (*self.rounds, added), self.round + 1
+        return later
+
+    def inherit(self, state: Arrays, sites: Sites, held_out: Array) -> Arrays:
+        return self.generative.without(state, sites, held_out)
+
+    def diagnostics(self) -> dict[str, Any]:
+        chains, course = self.lengths.refit(self.last_thin)
+        share = chains * (course.last - course.warmup) / (self.lengths.chains * self.lengths.draws * self.last_thin)
+        return {"thin": self.last_thin, "refit_length": share}
+
+    def _advance(self, key: tuple[int, ...], sweeps: Sweeps, sites: Sites, state: Arrays) -> tuple[Arrays, Arrays]:
+        """`key` is the fit, the chain and any further round."""
+        rng, model = stream(self.seed, "chain", *key, sweeps.first), self.generative
+        if key[2:] and not sweeps.first:
+            state = model.strengthen(state, sites, self.rounds[key[2]].shortfalls)
+        return model.advance(state or model.start(sites, rng), sites, sweeps, rng)
 
     def lanes(self, number: int) -> list[list[Step]]:
-        """Chains, in segments. A refit serves few sites, so it runs only the two that a diagnosis needs."""
+        """Chains, in segments."""
         chains, warmup, draws, thin, *_ = self.lengths
-        total = warmup + draws * thin
-        # A segment also pays for laying out the data and saving the state, which a few sweeps must outweigh.
-        size = max(TASK_SECONDS / self.generative.sweep_seconds(*self.shape[:2]), 10, total / 100)
-        bounds = np.linspace(0, total, int(np.ceil(total / size)) + 1).astype(int).tolist()
-        segments = [Sweeps(first, last, warmup, thin) for first, last in pairwise(bounds)]
+        courses: dict[tuple[int, ...], Sweeps] = {(): Sweeps(0, warmup + draws * thin, warmup, thin)}
+        if number:
+            chains, courses[()] = self.lengths.refit(self.last_thin)
+        else:
+            courses |= {(j,): Sweeps(0, one.draws * one.thin, 0, one.thin, False) for j, one in enumerate(self.rounds)}
+        seconds = self.generative.sweep_seconds(*self.shape[:2])
         return [
-            [partial(self._advance, number, chain, sweeps) for sweeps in segments]
-            for chain in range(min(chains, 2) if number else chains)
+            [
+                partial(self._advance, (number, chain, *key), sweeps)
+                for key, course in courses.items()
+                for sweeps in segments(course, seconds, TASK_SECONDS)
+            ]
+            for chain in range(chains)
         ]
+
+    def _chains(self, number: int, outputs: list[list[Arrays]]) -> Arrays:
+        """The draws that count, as (chain, draw, …)."""
+        if number or not self.rounds:
+            return stack(map(concatenate, outputs))
+        chosen, made = np.arange(self.lengths.draws), self.lengths.draws
+        for one in self.rounds:
+            earlier = chosen[spread(len(chosen), len(chosen) - one.draws)] if one.draws < len(chosen) else chosen[:0]
+            chosen, made = np.r_[earlier, made + np.arange(one.draws)], made + one.draws
+        return stack(take(concatenate(lane), chosen) for lane in outputs)
 
     def _thinned(self, draws: Arrays, most: int) -> Arrays:
         chains, length = draws["log_likelihood"].shape
         return pool(take(draws, (slice(None), spread(length, -(-most // chains))))) | {"chains": np.array(chains)}
 
     def combine(self, number: int, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
-        draws = stack(map(concatenate, outputs))
-        return self._thinned(draws, self.lengths.importance_draws) | diagnose_chains(
+        draws = self._chains(number, outputs)
+        fit = self._thinned(draws, self.lengths.importance_draws) | diagnose_chains(
             self.generative, draws, sites.climate
         )
+        if self.leaves_out and len(outputs) > FEW_CHAINS and shortfall(fit["rhat"], fit["ess"]).max() > 1:
+            fit["chain_weight"] = stack_chains(held_out_scores(self.generative, self.draws(fit), len(outputs), sites))
+        return fit
 
     def draws(self, fit: Arrays) -> Arrays:
         return {name: fit[name] for name in self.generative.parameters}
@@ -154,10 +216,11 @@ class Mcmc(Predictor):
     ) -> Forecast:
         """Mix each sample's conditionals over the draws. `weigh` gives their log weights, and any details."""
         log_prior, rows = self.log_prior(sites, grid), []
-        log_mass = log_prior + grid.log_volumes
+        log_mass, weights = log_prior + grid.log_volumes, fit.get("chain_weight", np.ones(1))
+        by_chain = np.repeat(np.log(weights), count_draws(fit) // len(weights))
         for sample in conditionals(self.generative, self.draws(fit), counts, grid, log_prior, truth):
             log_weights, details = weigh(sample)
-            log_ratio, disagreement = sample.mix(log_weights, int(fit["chains"]), log_mass)
+            log_ratio, disagreement = sample.mix(log_weights + by_chain, int(fit["chains"]), log_mass)
             weighed = {"effective_draws": effective_size(log_weights), "chain_disagreement": disagreement}
             rows.append(details | weighed | {"log_ratio": log_ratio})
         found = stack(rows)
@@ -179,7 +242,7 @@ class Mcmc(Predictor):
 
     def groups(self, fit: Arrays, outputs: list[list[Arrays]], data: xr.Dataset, units: Units) -> dict[str, xr.Dataset]:
         """Every draw, in the user's units, as ArviZ reads them."""
-        draws = units.convert_draws(self.generative, stack(map(concatenate, outputs)))
+        draws = units.convert_draws(self.generative, self._chains(0, outputs))
         posterior = xr.Dataset(
             {
                 name: (("chain", "draw", *parameter.dims), draws[name], {"description": parameter.description})
@@ -191,10 +254,13 @@ class Mcmc(Predictor):
         # ArviZ takes a variable named log_likelihood to be pointwise, which this one is not.
         statistics = posterior[["log_likelihood"]].rename(log_likelihood="log_likelihood_total")
         statistics = statistics.assign({name: ("quantity", fit[name]) for name in ("rhat", "ess")})
+        if "chain_weight" in fit:
+            statistics["chain_weight"] = "chain", fit["chain_weight"]
         return {"posterior": posterior.drop_vars("log_likelihood"), "sample_stats": statistics}
 
     def restore(self, tree: xr.DataTree, units: Units, most_draws: int) -> Arrays:
         posterior = tree["posterior"].to_dataset().assign(log_likelihood=tree["sample_stats"]["log_likelihood_total"])
         chosen = posterior.isel(draw=spread(posterior.sizes["draw"], -(-most_draws // posterior.sizes["chain"])))
         draws = self._thinned({name: chosen[name].values for name in self.generative.parameters}, most_draws)
-        return units.inverse().convert_draws(self.generative, draws)
+        weights = {name: tree["sample_stats"][name].values for name in ["chain_weight"] if name in tree["sample_stats"]}
+        return units.inverse().convert_draws(self.generative, draws) | weights

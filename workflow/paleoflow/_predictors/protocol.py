@@ -22,6 +22,8 @@ from paleoflow._settings import PriorSettings, SamplerSettings, Settings
 
 # From the sites and the state that the step before left, to a new state and this step's output.
 Step = Callable[[Sites, Arrays], tuple[Arrays, Arrays]]
+# The arrays of a fit that say whether it can be trusted.
+DIAGNOSIS = ("rhat", "ess", "shortfalls")
 # Steps and batches are cut to about this long, which bounds what a stop loses and how long it takes.
 TASK_SECONDS = 1.0
 
@@ -47,6 +49,10 @@ class Predictor(ABC):
     generative: Model | None = None
     # For the methods paragraph: how it is fitted, and how `leave_out` works.
     fitting = leaving_out = ""
+    # Whether fit 0 may ask for more steps, by `lengthened`, and whether the other fits start from its last states.
+    lengthens = inherits = False
+    # How many times it has been lengthened.
+    round = 0
 
     def __init__(self, settings: Settings, shape: Shape) -> None:
         if settings.engine != self.engine:
@@ -64,6 +70,11 @@ class Predictor(ABC):
         """The keys of [prior] and [sampler] that this method uses, with every default written out."""
         return {}, {"site_draws": settings.sampler.site_draws or 2000}
 
+    @property
+    def released_settings(self) -> dict[str, Any]:
+        """The settings that the same call had in the first release, by which its finished runs are known."""
+        return self.settings.model_dump(exclude_none=True)
+
     @abstractmethod
     def lanes(self, number: int) -> list[list[Step]]:
         """The work of fit `number`, of which 0 sees all sites. Lanes run side by side, and their steps in turn."""
@@ -71,6 +82,18 @@ class Predictor(ABC):
     @abstractmethod
     def combine(self, number: int, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
         """The fit, from each lane's outputs and last state. If it has `rhat` and `ess`, they are reported."""
+
+    def lengthened(self, diagnosis: Arrays) -> "Predictor | None":
+        """Itself with more steps in each lane of fit 0, if what `combine` found calls for them."""
+        return None
+
+    def inherit(self, state: Arrays, sites: Sites, held_out: Array) -> Arrays:
+        """The first state of a refit's lane, from the last of that lane in fit 0. `sites` are all the sites."""
+        raise NotImplementedError
+
+    def diagnostics(self) -> dict[str, Any]:
+        """What the summary says of how it ran."""
+        return {}
 
     @abstractmethod
     def predict(self, fit: Arrays, sites: Sites, counts: Array, grid: Grid) -> Forecast:

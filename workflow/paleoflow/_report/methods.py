@@ -5,7 +5,9 @@ import json
 import xarray as xr
 
 from paleoflow._errors import counted
+from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import describe
+from paleoflow._settings import Settings
 from paleoflow._store.reading import predictor_of, settings_of, summary_of
 
 
@@ -14,6 +16,12 @@ def _holding_out(summary: dict, leaving_out: str) -> str:
         return f"refitting the model in {summary['folds']} folds"
     refitted = summary["diagnostics"]["refitted_sites"]
     return leaving_out + f", and by refitting for {counted(refitted, 'site')} whose weights failed" * bool(refitted)
+
+
+def _fitting(predictor: Predictor, settings: Settings, diagnostics: dict) -> str:
+    text = predictor.fitting.format(thin=diagnostics.get("thin", settings.sampler.thin))
+    stacked = " The chains lay in different modes, and were combined by stacking (Yao, Vehtari and Gelman 2022)."
+    return text + stacked * bool(diagnostics.get("stacked_chains"))
 
 
 def _reconstructing(summary: dict, calibration: str) -> str:
@@ -54,7 +62,8 @@ def methods_paragraph(tree: xr.DataTree, core: xr.DataTree | None = None) -> str
     training, predictor = summary.get("validation", summary), predictor_of(tree)
     text = (
         f"With {tool}, {' and '.join(training['variables'])} {'were' if len(training['variables']) > 1 else 'was'} "
-        f"related to {training['n_taxa']} taxa at {training['n_sites']} modern sites by {model}. {predictor.fitting} "
+        f"related to {training['n_taxa']} taxa at {training['n_sites']} modern sites by {model}. "
+        f"{_fitting(predictor, settings, training.get('diagnostics', {}))} "
     )
     if settings.groups:
         text += f"Sites with the same '{settings.groups}' were always held out together. "

@@ -56,7 +56,7 @@ def time_tables(summary: Summary) -> dict[str, Table]:
         rows = [row | {"chance": row["minus"] and chance(row["probability_positive"])} for row in periods]
         tables["Periods"] = _table(
             headings | {"samples": "Samples", "chance": "Probability above zero"},
-            [row | {"samples": f"{row['samples']:.4g}" if row["samples"] else ""} for row in rows],
+            [row | {"samples": f"{round(row['samples'], 1):g}" if row["samples"] else ""} for row in rows],
         )
     typical = [
         {"variable": name, "what": "One age" if dated else "One sample"}

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from paleoflow._errors import counted, listed
+from paleoflow._statistics.diagnostics import NOT_CONVERGED, unconverged
 
 Summary = dict[str, Any]
 _LEAST_R2 = 0.25
@@ -29,6 +30,8 @@ def _coverage_holds(coverage: float, sites: int) -> bool:
 
 def _headline(summary: Summary, failed: list[str]) -> str:
     tests, model = summary["adequacy"], summary["model"]
+    if unconverged(summary["diagnostics"]):
+        return f"The chains of the {model} model have not converged, so this run cannot judge the model."
     if not failed and (unheld := summary["diagnostics"]["sites_with_failed_weights"]):
         return (
             f"The {model} model passes T1 and T2, but that does not show it to be adequate: the weights failed to "
@@ -192,9 +195,11 @@ def _comparison(summary: Summary) -> list[str]:
 
 def _sweep(summary: Summary) -> list[str]:
     rows = summary["settings"]
-    priors = {row["setting"]: row for row in rows}.values()
+    priors = {row["setting"]: row for row in rows if row.get("converged", True)}.values()
     passed = [row.get("sites_with_failed_weights", 0) for row in priors if row["T1_adequate"] and row["T2_adequate"]]
     lines = [f"The {summary['model']} model is adequate under {passed.count(0)} of {counted(len(priors), 'prior')}."]
+    if unjudged := len({row["setting"] for row in rows}) - len(priors):
+        lines = [f"The model cannot be judged under {counted(unjudged, 'prior')}.", *lines[: len(priors)]]
     if flattered := len(passed) - passed.count(0):
         lines.append(
             f"Under {flattered} more it passes T1 and T2, but its weights failed to hold sites out, which flatters it."
@@ -210,4 +215,7 @@ def _sweep(summary: Summary) -> list[str]:
 
 def verdict(kind: str, summary: Summary) -> list[str]:
     writers = {"validation": _validation, "reconstruction": _reconstruction, "comparison": _comparison, "sweep": _sweep}
-    return writers[kind](summary)
+    doubt = kind != "validation" and any(NOT_CONVERGED in warning for warning in summary["warnings"])
+    return ["Some chains have not converged, so these results may change with the seed."] * doubt + writers[kind](
+        summary
+    )

@@ -9,9 +9,10 @@ from paleo_core.inference.conditionals import LEAST_RESOLUTION, MOST_EDGE_MASS
 from paleo_core.inference.weights import LEAST_EFFECTIVE_DRAWS
 from paleo_core.model import Arrays
 from paleoflow._errors import counted
+from paleoflow._predictors.chains import LEAST_ESS, RHAT_LIMIT
 from paleoflow._settings import Settings
 
-RHAT_LIMIT, LEAST_ESS = 1.05, 100
+NOT_CONVERGED = "The chains have not converged"
 
 
 def diagnose(sites: Arrays, fits: list[Arrays]) -> dict[str, Any]:
@@ -49,11 +50,33 @@ def grid_warnings(resolution: float, edge_mass: float) -> list[str]:
     return found
 
 
+def unconverged(diagnostics: dict[str, Any]) -> bool:
+    """A method without chains has NaN, or None once it is stored."""
+    return bool((diagnostics["rhat_max"] or 0) > RHAT_LIMIT or (diagnostics["ess_min"] or np.inf) < LEAST_ESS)
+
+
+def _advice(diagnostics: dict[str, Any], sampler: dict[str, Any]) -> str:
+    if stacked := diagnostics["stacked_chains"]:
+        return (
+            f"They lie in different modes, so all {stacked} were combined by stacking, which weights each by how well "
+            "it predicts held-out sites. For a steadier result, put more chains under [sampler] in a --config file."
+        )
+    if sampler["refits"] == "warm":
+        keys = f"most_thin = {4 * diagnostics['thin']}"
+    else:
+        keys = " and ".join(
+            f"{key} = {4 * sampler[key]}" if sampler[key] else f"a larger {key}" for key in ("warmup", "thin")
+        )
+    return f"Run longer chains: put {keys} under [sampler] in a --config file."
+
+
 def warnings_for(diagnostics: dict[str, Any], settings: Settings) -> list[str]:
     found, sampler = [], defaultdict(int, settings.sampler.model_dump(exclude_none=True))
-    lengths = (f"{key} = {4 * sampler[key]}" if sampler[key] else f"a larger {key}" for key in ("warmup", "thin"))
-    longer = f"Run longer chains: put {' and '.join(lengths)} under [sampler] in a --config file."
-    if diagnostics["rhat_max"] > RHAT_LIMIT or diagnostics["ess_min"] < LEAST_ESS:
+    longer = _advice(diagnostics, sampler)
+    # R-hat² − 1 rises as chains shorten. This is what a refit shows if it mixes as the anchor must, with room for
+    # the noise of fewer chains.
+    refit_limit = np.sqrt(1 + 2 * (RHAT_LIMIT**2 - 1) / diagnostics.get("refit_length", 0.5))
+    if unconverged(diagnostics):
         effect = ""
         if sampler["chains"] > 1 and np.isfinite(diagnostics["chain_disagreement_median"]):
             effect = (
@@ -61,10 +84,10 @@ def warnings_for(diagnostics: dict[str, Any], settings: Settings) -> list[str]:
                 f"{diagnostics['chain_disagreement_median']:.1%} of its mass."
             )
         found.append(
-            f"The chains have not converged: R-hat reaches {diagnostics['rhat_max']:.2f} (limit {RHAT_LIMIT}) and the "
+            f"{NOT_CONVERGED}: R-hat reaches {diagnostics['rhat_max']:.2f} (limit {RHAT_LIMIT}) and the "
             f"effective sample size falls to {diagnostics['ess_min']:.0f} (limit {LEAST_ESS}).{effect} {longer}"
         )
-    elif diagnostics["refit_rhat_max"] > 4 * RHAT_LIMIT - 3:  # two chains give a noisier R-hat than four
+    elif diagnostics["refit_rhat_max"] > refit_limit:
         found.append(
             f"The chains of a refit have not converged: R-hat reaches {diagnostics['refit_rhat_max']:.2f}. {longer}"
         )

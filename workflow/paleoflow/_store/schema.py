@@ -40,6 +40,7 @@ DESCRIPTIONS = {
     "reference": "draws from the inverse reference distribution",
     "rhat": "rank-normalised split R-hat of ξ at fixed climates, and last of the log likelihood",
     "ess": "bulk effective sample size of the same quantities",
+    "chain_weight": "weight of each chain, where they lie in different modes and were combined by stacking",
     "theta": "which `fit_draw` of the random walk this history follows, under --smooth",
     "place": "sites with one label have one value of --groups",
     "age_draws": "the age model that each history is paired with, in calendar years before 1950",

@@ -2,17 +2,26 @@
 
 from functools import partial
 
+import numpy as np
+
 from paleo_core.model import Arrays
-from paleoflow._predictors.protocol import Step
+from paleoflow._predictors.protocol import DIAGNOSIS, Step
 from paleoflow._runtime.checkpoints import load, save
 from paleoflow._runtime.graph import Task
 from paleoflow._tasks.job import ANCHOR, Fit, Job
 
 
+def _first_state(job: Job, fit: Fit, lane: int) -> Arrays:
+    if fit == ANCHOR or not job.predictor.inherits:
+        return {}
+    last = job.path(ANCHOR, f"lane{lane}-state{len(job.predictor.lanes(ANCHOR.number)[lane]) - 1}")
+    return job.predictor.inherit(load(last), job.sites, np.array(fit.held_out))
+
+
 def _run_step(job: Job, fit: Fit, lane: int, number: int, step: Step) -> Arrays:
     job.ready()
     spent, before, after = (job.path(fit, f"lane{lane}-state{number + shift}") for shift in (-2, -1, 0))
-    state, output = step(job.sites.without(fit.held_out), load(before) if number else {})
+    state, output = step(job.sites.without(fit.held_out), load(before) if number else _first_state(job, fit, lane))
     save(after, state)
     spent.unlink(missing_ok=True)
     return output
@@ -29,7 +38,7 @@ def _combine(job: Job, fit: Fit) -> Arrays:
     states = [load(job.path(fit, f"lane{lane}-state{len(steps) - 1}")) for lane, steps in enumerate(outputs)]
     fitted = job.ready().combine(fit.number, job.sites.without(fit.held_out), outputs, states)
     save(job.path(fit, "fit"), fitted)
-    return {name: fitted[name] for name in ("rhat", "ess") if name in fitted}
+    return {name: fitted[name] for name in DIAGNOSIS if name in fitted}
 
 
 def fit_tasks(job: Job, fit: Fit) -> list[Task]:
@@ -45,5 +54,5 @@ def fit_tasks(job: Job, fit: Fit) -> list[Task]:
     ]
     return [
         *tasks,
-        Task(stage, job.path(fit, "diagnosis"), partial(_combine, job, fit), tuple(lane[-1] for lane in paths)),
+        Task(stage, job.diagnosis_path(fit), partial(_combine, job, fit), tuple(lane[-1] for lane in paths)),
     ]

@@ -1,6 +1,7 @@
 """The graph that predicts every site without its climate: the anchor, the sites that it leaves out, and refits."""
 
 from collections.abc import Generator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -30,6 +31,7 @@ class Predictions(NamedTuple):
     files: list[Path]
     sites: Arrays  # in site order: its details and scores, its `fit`, and `file`, an index into `files`
     fits: list[Fit]
+    job: Job  # with the predictor as far as it was lengthened
 
 
 def _predict(job: Job, fit: Fit, chosen: Array) -> Arrays:
@@ -46,7 +48,7 @@ def _predict(job: Job, fit: Fit, chosen: Array) -> Arrays:
 def _site_tasks(job: Job, fit: Fit) -> list[Task]:
     """Tasks for the sites that a fit holds out; for the anchor, all of them."""
     sites, stage = job.predictor.shape.sites, "sites" if fit == ANCHOR else "refits"
-    size, after = job.predictor.batch_size(TASK_SECONDS / 2, sites / 8), (job.grid_path, job.path(fit, "diagnosis"))
+    size, after = job.predictor.batch_size(TASK_SECONDS / 2, sites / 8), (job.grid_path, job.diagnosis_path(fit))
     return [
         Task(stage, job.path(fit, f"sites{chosen[0]}"), partial(_predict, job, fit, chosen), after)
         for chosen in batches(np.array(fit.held_out or range(sites)), size)
@@ -79,10 +81,24 @@ def _read(job: Job, fit: Fit, files: list[Path]) -> Arrays:
     return concatenate(parts)
 
 
+def _settle(job: Job) -> Generator[list[Task], None, Job]:
+    """The anchor, in a wave for each round that its chains need."""
+    while True:
+        yield fit_tasks(job, ANCHOR)
+        if (longer := job.predictor.lengthened(load(job.diagnosis_path(ANCHOR)))) is None:
+            return job
+        job = replace(job, predictor=longer)
+
+
 def cross_validate(job: Job, folds: Array | None) -> Generator[list[Task], None, Predictions]:
     """Waves of tasks. Without `folds` (site,), the anchor leaves each site out, and only its failures are refitted."""
+    wave = []
+    if job.predictor.lengthens or job.predictor.inherits:
+        job = yield from _settle(job)
+    else:
+        wave = fit_tasks(job, ANCHOR)
     choose_grid = partial(job.choose_grid, job.work / "sites.npz")
-    wave = [*fit_tasks(job, ANCHOR), Task("grid", job.grid_path, choose_grid, (job.path(ANCHOR, "diagnosis"),))]
+    wave.append(Task("grid", job.grid_path, choose_grid, (job.diagnosis_path(ANCHOR),)))
     files: list[Path] = []
     count, parts = job.predictor.shape.sites, []
     held = np.arange(count)
@@ -99,4 +115,4 @@ def cross_validate(job: Job, folds: Array | None) -> Generator[list[Task], None,
     np.maximum.at(latest, rows["site"], np.arange(len(rows["site"])))
     # A refitted site keeps the k that called for its refit.
     weights = {name: part[name] for part in parts for name in ("pareto_k", "pareto_k_limit")}
-    return Predictions(files, {name: values[latest] for name, values in rows.items()} | weights, [ANCHOR, *fits])
+    return Predictions(files, {name: values[latest] for name, values in rows.items()} | weights, [ANCHOR, *fits], job)

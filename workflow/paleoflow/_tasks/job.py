@@ -54,6 +54,10 @@ class Job:
     def path(self, fit: Fit, name: str) -> Path:
         return self.work / f"fit{fit.number}" / f"{name}.npz"
 
+    def diagnosis_path(self, fit: Fit) -> Path:
+        """Its existence says that the fit is ready, as far as the predictor has been lengthened."""
+        return self.path(fit, f"diagnosis{self.predictor.round}")
+
     def fitted(self, fit: Fit) -> Arrays:
         return load_shared(self.path(fit, "fit"))
 

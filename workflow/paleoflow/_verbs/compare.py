@@ -125,10 +125,6 @@ def compare(
         warn([f"Only the stack and the classical methods take {len(training.variables)} variables at once."])
         asked = [one for one in asked if one.model == STACK]
     models = {predictor.settings.model: predictor for predictor in (build(one, training.shape) for one in asked)}
-    identity = [
-        "comparison",
-        training.digest(),
-        [one.settings.model_dump(exclude_none=True) for one in models.values()],
-    ]
+    identity = ["comparison", training.digest(), list(models.values())]
     execution = Execution(workers, scheduler, cluster, client, overwrite, progress)
     return run_session(partial(_plan, training, models), identity, ["comparison.csv"], out, execution)

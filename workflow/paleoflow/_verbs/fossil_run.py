@@ -158,7 +158,7 @@ def _summary(
         "common_taxa_absent": list(data["taxon"].values[sample_checks.common_but_absent(data["counts"].values, core)]),
         "validation": {
             name: validation[name]
-            for name in ("n_sites", "n_taxa", "folds", "variables", "members")
+            for name in ("n_sites", "n_taxa", "folds", "variables", "members", "diagnostics")
             if name in validation
         },
         "notes": core.notes,

@@ -10,6 +10,7 @@ from typing import Any
 import xarray as xr
 
 from paleoflow._errors import ResultWarning, warn
+from paleoflow._predictors.protocol import Predictor
 from paleoflow._report.page import write_report
 from paleoflow._runtime.cluster import Execution, connect
 from paleoflow._runtime.folder import locked
@@ -47,13 +48,20 @@ def finish_run(
     write_json(staged / "summary.json", summary | timings.summary())
 
 
+def _fingerprint(identity: list[Any], describe: Callable[[Predictor], dict[str, Any]]) -> str:
+    return hashlib.sha256(json.dumps(identity, sort_keys=True, default=describe).encode()).hexdigest()[:20]
+
+
 def run_session(
     planner: Planner, identity: list[Any], tables: list[str], out: Out, execution: Execution
 ) -> xr.DataTree:
     """Run a plan to its end, or find that it has been. `identity` is all that its results depend on."""
     execution.check()
-    fingerprint = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:20]
+    fingerprint = _fingerprint(identity, lambda predictor: predictor.settings.model_dump(exclude_none=True))
     with locked(out) as folder:
+        released = _fingerprint(identity, lambda predictor: predictor.released_settings)
+        if folder.finished and folder.record["fingerprint"] == released and not execution.overwrite:
+            fingerprint = released
         folder.begin(fingerprint, [STORE, "summary.json", "report.html", *tables], execution.overwrite)
         if not folder.finished:
             timings = Timings()

@@ -17,6 +17,7 @@ from paleoflow._predictors.registry import build, registered
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Timings, side_by_side
 from paleoflow._settings import Bounds, Config, Settings, SweepSettings, load_settings
+from paleoflow._statistics.diagnostics import unconverged
 from paleoflow._store.cells import cell_posterior, telling_zeros
 from paleoflow._store.reading import open_run, summary_of
 from paleoflow._store.text_files import write_csv
@@ -71,6 +72,7 @@ def _plan(
         | {"calibrated_coverage": scores["calibrated"]["coverage"], "tau": result["tau"]}
         | {f"{measure}_adequate": result["adequacy"][measure]["adequate"] for measure in ("T1", "T2")}
         | {"sites_with_failed_weights": result["diagnostics"]["sites_with_failed_weights"]}
+        | {"converged": not unconverged(result["diagnostics"])}
         for folder, (name, result) in zip(folders, summaries.items(), strict=True)
         for variable, scores in result["variables"].items()
     ]
@@ -130,6 +132,6 @@ def sweep(
         ]:
             raise PaleoflowError(f"sweep.{unused[0]} does not apply to the {base.model} model.")
         training = with_folds(training, predictor)
-    identity = ["sweep", training.digest(), [one.settings.model_dump(exclude_none=True) for one in variants.values()]]
+    identity = ["sweep", training.digest(), list(variants.values())]
     execution = Execution(workers, scheduler, cluster, client, overwrite, progress)
     return run_session(partial(_plan, training, base, variants), identity, ["sweep.csv"], out, execution)

@@ -46,7 +46,7 @@ def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, sta
     with timings.stage("compile"):
         predictor.prepare()
     predictions = yield from cross_validate(job, training.folds)
-    scores = predictions.sites["scores"]
+    job, predictor, scores = predictions.job, predictions.job.predictor, predictions.sites["scores"]
     powers, power = np.ones(len(scores)), np.array(1.0)
     if predictor.tempered:
         powers = cross_fitted_powers(scores, np.arange(len(scores)) if training.folds is None else training.folds)
@@ -55,14 +55,15 @@ def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, sta
     yield tasks
 
     data, grid = validation.data_group(training, units), job.grid.rescaled(*units)
-    fits = [load(job.path(fit, "diagnosis")) for fit in predictions.fits]
+    fits = [load(job.diagnosis_path(fit)) for fit in predictions.fits]
     found = concatenate(load(task.output) for task in tasks[1:])
     groups = {"data": data} | validation.site_groups(found, predictions.sites, powers, data, grid)
     groups |= predictor.groups(job.fitted(ANCHOR), lane_outputs(job, ANCHOR), data, units)
     if "member_means" in predictions.sites:
         groups["stack"]["mean"] = ("site", "variable", "member"), validation.member_means(predictions.sites, units)
     write_csv(staged / "sites.csv", validation.site_table(groups))
-    diagnostics = diagnose(predictions.sites, fits)
+    diagnostics = diagnose(predictions.sites, fits) | predictor.diagnostics()
+    diagnostics["stacked_chains"] = len(job.fitted(ANCHOR).get("chain_weight", ()))
     summary = {
         "model": settings.model,
         "engine": settings.engine,
@@ -106,7 +107,7 @@ def read_inputs(
 
 def run_validation(training: TrainingSet, predictor: Predictor, out: Out, execution: Execution) -> xr.DataTree:
     training = with_folds(training, predictor)
-    identity = ["validation", training.digest(), predictor.settings.model_dump(exclude_none=True)]
+    identity = ["validation", training.digest(), predictor]
     return run_session(partial(validation_plan, training, predictor), identity, ["sites.csv"], out, execution)
 
 
