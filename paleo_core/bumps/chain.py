@@ -33,10 +33,10 @@ from paleo_core.numerics.special import accept, draw_log_gamma
 WALK, SHARED, LANGEVIN = range(3)
 # A fresh warm-up first raises the likelihood from the weight of a few sites to its full weight, so that atoms find
 # their groups before the data freeze them. Then it searches. These are the shares of it that are left after each.
-_AFTER_TEMPERING, _AFTER_SEARCH = 0.85, 0.3
+_AFTER_TEMPERING, _AFTER_SEARCH = 0.72, 0.25
 _FIRST_HEAT = 14.0  # nats, which fall to nothing as the search ends
-_OCCURRENCES_A_HOP, _MOST_HOPS = 700, 12  # in each sweep
-# While it tempers or hops, a chain needs no exact check. It undoes only a loss of more nats than this.
+_OCCURRENCES_A_HOP, _MOST_HOPS = 600, 12  # in each sweep
+# While it tempers, a chain needs no exact check. It undoes only a loss of more nats than this.
 _MOST_LOSS = 30.0
 _FIRST_SITES = 20.0
 # Where a start leaves a site with next to no ξ, u is about 1/ξ, and e^(−uξ) then holds ξ there at any power.
@@ -44,6 +44,8 @@ _FIRST_SITES = 20.0
 _MOST_TEMPERED_AUXILIARY = 100.0
 # Up to this effort, a taxon only makes more moves on its sketch. From it on, it also moves with u integrated out.
 _SKETCH_EFFORT = 6.0
+# Any taxon does so in this share of sweeps, which frees a chain from where the sketch is poor.
+_COLLAPSED_SHARE = 0.04
 
 
 class Chain(NamedTuple):
@@ -72,18 +74,19 @@ def _tune(scales: Array, move: int, accepted: bool, target: float, gain: float) 
 @once
 def _move(taxon: Taxon, prior: Prior, geometry: Geometry, scales: Array, gain: float, rng: Generator) -> None:
     """One move, chosen at random. Any number of them is then reversible, as the check against all sites needs."""
-    choice = rng.random() if prior.components > 1 else 0.5 + 0.5 * rng.random() ** 0.25
+    mixture, collapsed = prior.components > 1, taxon.numbers[COLLAPSED] > 0
+    choice = rng.random() if mixture else 0.5 + 0.5 * rng.random() ** 0.25
     if choice < 0.3:
         urn_move(taxon, prior, int(rng.random() * prior.components), rng)
-    elif choice < 0.35 + 0.1 * taxon.numbers[COLLAPSED] and len(prior.optimum_mean) == 1:
+    elif len(prior.optimum_mean) == 1 and (choice < 0.35 or (collapsed and choice > 0.92)):
         leap(taxon, prior, rng)
-    elif choice < 0.45 + 0.1 * taxon.numbers[COLLAPSED]:
+    elif choice < 0.45:
         split_or_merge(taxon, prior, rng)
-    elif choice < 0.5 + 0.1 * taxon.numbers[COLLAPSED]:
+    elif choice < 0.5:
         reflect(taxon, prior, rng)
-    elif choice < 0.6 + 0.1 * taxon.numbers[COLLAPSED] and free_columns(prior) > atom_columns(prior):
+    elif choice < 0.6 and free_columns(prior) > atom_columns(prior):
         _tune(scales, SHARED, walk_shared(taxon, prior, scales[SHARED], rng), 0.35, gain)
-    elif choice < 0.92 or taxon.numbers[COLLAPSED]:
+    elif choice < 0.92 or collapsed:
         slot = taxon.slots[DISTINCT, int(rng.random() * list_distinct(taxon, prior, CURRENT))]
         _tune(scales, WALK, walk_atom(taxon, prior, slot, scales[WALK], rng), 0.35, gain)
     else:
@@ -127,9 +130,10 @@ def _update_taxon(
     value, sketched = log_likelihood(layout, prior, k, responses[k], rows), taxon.numbers[LOG_LIKELIHOOD]
     occurrences = layout.starts[k + 1] - layout.starts[k]
     hops = int(occurrences / _OCCURRENCES_A_HOP + rng.random()) if searching and prior.components > 1 else 0
+    margin = 0.0
     if hops > 0:
         heat = _FIRST_HEAT * max(left - _AFTER_SEARCH, 0.0) / (1.0 - _AFTER_SEARCH)
-        search(taxon, prior, geometry, min(hops, _MOST_HOPS), heat, rng)
+        margin = max(search(taxon, prior, geometry, min(hops, _MOST_HOPS), heat, rng) + heat, 0.0)
     moves = min(10 + 2 * occurrences / layout.nodes.shape[1], 60.0) * min(max(chain.effort[k], 1.0), 2 * _SKETCH_EFFORT)
     gain = (0.02 + 0.2 * left) * min(10 / moves, 1.0) if left > 0 else 0.0
     # Short runs of moves must occur, to free a chain from where the sketch is poor.
@@ -144,7 +148,7 @@ def _update_taxon(
         moved = log_likelihood(layout, prior, k, trial, rows)
         error = moved - value - taxon.numbers[LOG_LIKELIHOOD] + sketched
         power = taxon.numbers[POWER]
-        if power * (value - moved) < _MOST_LOSS if hops or power < 1 else accept(error, rng):
+        if power * (value - moved) < _MOST_LOSS if power < 1 else accept(error + margin, rng):
             value, refused = moved, 0.0
             _follow(responses[k], trial, 1.0)
             _store_atoms(taxon, chain.atoms[k])
@@ -227,7 +231,7 @@ def run_sweeps(
                 kept_atoms[draw][index] = chain.atoms[index]
             draw += 1
         for k in range(len(chain.atoms)):
-            if chain.effort[k] >= _SKETCH_EFFORT:
+            if chain.effort[k] >= _SKETCH_EFFORT or (cold == 0 and rng.random() < _COLLAPSED_SHARE * chain.effort[k]):
                 _update_collapsed(chain, prior, layout, memory, k, active, rng)
         if is_single(prior) and not prior.zero_inflated and cold == 0:
             tilt_all(chain.atoms, prior, layout, responses, active, rng)

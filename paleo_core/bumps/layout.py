@@ -1,6 +1,7 @@
 """The training data for the fast engine: sparse counts, and a lattice of climates that stands in for sites."""
 
 import itertools
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +32,9 @@ class Layout(NamedTuple):
 
 def pad(values: Array, extra: int = 0) -> Array:
     """The last axis made up to whole lanes with zeros, of which there are at least `extra`."""
-    width = extra + -(values.shape[-1] + extra) % WIDTH
-    return np.ascontiguousarray(np.pad(values.astype(float), [(0, 0)] * (values.ndim - 1) + [(0, width)]))
+    padded = np.zeros((*values.shape[:-1], -((values.shape[-1] + extra) // -WIDTH) * WIDTH))
+    padded[..., : values.shape[-1]] = values
+    return padded
 
 
 def _lattice(climate: Array, fineness: float) -> tuple[Array, Array, Array]:
@@ -52,35 +54,29 @@ def _lattice(climate: Array, fineness: float) -> tuple[Array, Array, Array]:
     return low + nodes * spacing, corners.reshape(shares.shape), shares
 
 
-def lay_out(sites: Sites, fineness: float) -> Layout:
-    nodes, corners, shares = _lattice(sites.climate, fineness)
-    order, nodes = np.argsort(corners[:, 0], kind="stable"), pad(nodes.T)
-    count, counts = len(order), sites.counts[order]
+@lru_cache(maxsize=8)
+def _arrange(climate: bytes, dims: int, fineness: float) -> tuple[Array, ...]:
+    """The order of the sites, and the last four parts of a layout. Every segment of a chain needs the same."""
+    nodes, corners, shares = _lattice(np.frombuffer(climate).reshape(-1, dims), fineness)
+    order, nodes, count = np.argsort(corners[:, 0], kind="stable"), pad(nodes.T), len(corners)
     block, lane = np.divmod(np.arange(count)[:, None], WIDTH)
     pairs, index = np.unique(corners[order] * count + block, return_inverse=True)
     by_block = np.zeros((len(pairs), WIDTH))
     by_block[index.reshape(shares.shape), lane] = shares[order]
+    node_starts = np.searchsorted(pairs // count, np.arange(nodes.shape[1] + 1))
+    return order, nodes, node_starts, pairs % count * WIDTH, by_block
+
+
+def lay_out(sites: Sites, fineness: float) -> Layout:
+    order, *lattice = _arrange(sites.climate.astype(float).tobytes(), sites.climate.shape[1], fineness)
+    count, counts = len(order), sites.counts[order]
     taxa, rows = np.nonzero(counts.T)
     present = np.bincount(taxa, minlength=counts.shape[1])
     starts = np.r_[0, np.cumsum(present + -present % WIDTH)]
     entries = np.arange(len(taxa)) + (starts[:-1] - np.cumsum(present) + present)[taxa]
     where, values = np.full(starts[-1], count), np.zeros(starts[-1])
     where[entries], values[entries] = rows, counts[rows, taxa]
-    node_starts = np.searchsorted(pairs // count, np.arange(nodes.shape[1] + 1))
     climate, totals = pad(sites.climate[order].T, 1), counts.sum(axis=1, dtype=float)
     homes = np.einsum("s,sk->k", climate[0, :count], counts) / (counts.sum(axis=0) + 1e-300)
     spread = float(sites.climate[:, 0].std()) + 1e-9
-    return Layout(
-        order,
-        climate,
-        totals,
-        homes,
-        spread,
-        starts,
-        where,
-        values,
-        nodes,
-        node_starts,
-        pairs % count * WIDTH,
-        by_block,
-    )
+    return Layout(order, climate, totals, homes, spread, starts, where, values, *lattice)

@@ -40,7 +40,7 @@ _LONG_DEPTH = 32.0
 # A climate whose likelihood is certainly this far under the sample's best keeps the short rule's value.
 _IRRELEVANT = 25.0
 # Up to this uξ, log(½ + ½ e^(−uξ)) is taken from its series, which then errs by under 1e-4.
-_FAINT = 1.15
+_FAINT, _FEW_ZEROS = 1.15, 8
 _LOG_HALF = math.log(0.5)
 
 
@@ -99,10 +99,11 @@ def _set_faint_aside(absent: Array, count: int, most: Lanes) -> tuple[int, tuple
 @step
 def _short_rule(present: Lanes, size: float, absent: Array, count: int, nodes: Array) -> tuple[Lanes, Lanes]:
     """The log integral, and a number that is above 1 in the lanes that cannot be trusted."""
-    furthest = _upper_limit(present, size, splat(1.3 * _SHORT_DEPTH))
-    count, (first, second, fourth, sixth) = _set_faint_aside(
-        absent, count, where_less(furthest, 1e40, _FAINT / furthest, 0.0)
-    )
+    first = second = fourth = sixth = splat(0.0)
+    if count > _FEW_ZEROS:
+        furthest = _upper_limit(present, size, splat(1.3 * _SHORT_DEPTH))
+        most = where_less(furthest, 1e40, _FAINT / furthest, 0.0)
+        count, (first, second, fourth, sixth) = _set_faint_aside(absent, count, most)
     active = present + 0.5 * first
     for k in range(count):
         active += 0.5 * load(absent, (k, 0))

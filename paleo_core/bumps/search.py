@@ -85,9 +85,9 @@ def _shake(taxon: Taxon, prior: Prior, rng: Generator) -> None:
 
 
 @once
-def search(taxon: Taxon, prior: Prior, geometry: Geometry, hops: int, heat: float, rng: Generator) -> None:
-    """A hop may lose about `heat` in log mass."""
-    mass = _climb(taxon, prior, geometry, -math.inf)
+def search(taxon: Taxon, prior: Prior, geometry: Geometry, hops: int, heat: float, rng: Generator) -> float:
+    """A hop may lose about `heat` in log mass. Return what all of them gained, by the sketch."""
+    first = mass = _climb(taxon, prior, geometry, -math.inf)
     for _ in range(hops):
         for j, column in np.ndindex(geometry.saved.shape):
             geometry.saved[j, column] = taxon.atoms[taxon.slots[CURRENT, j], column]
@@ -99,3 +99,4 @@ def search(taxon: Taxon, prior: Prior, geometry: Geometry, hops: int, heat: floa
             mass = reached
         else:
             load_taxon(taxon, prior, geometry.saved)
+    return mass - first

@@ -120,12 +120,15 @@ def sketch(taxon: Taxon, prior: Prior, layout: Layout, k: int, reference: Array,
             rows[FIRST, site], rows[SECOND, site] = rows[THIRD, i], rows[FOURTH, i]
     nodes = taxon.nodes[dims:]
     for node in range(nodes.shape[1]):
-        gains = losses = absences = exposures = splat(0.0)
+        gains = losses = absences = exposures = sites = responses = splat(0.0)
         for block in range(layout.node_starts[node], layout.node_starts[node + 1]):
             shares, i = load(layout.shares, (block, 0)), layout.blocks[block]
             gains, losses = gains + shares * load(rows, (FIRST, i)), losses + shares * load(rows, (SECOND, i))
             absences += where_less(0.0, load(rows, (ABSENT_U, i)), shares, 0.0)
+            sites, responses = sites + shares, responses + shares * load(reference, i)
             exposures += shares * load(rows, (ABSENT_U, i)) * load(reference, i)
+        # Beside a steep response, the node's own ξ may be so far under its sites' that b would be a wall.
+        reference[length + node] = max(reference[length + node], 0.1 * total(responses) / (total(sites) + 1e-9))
         nodes[GAIN, node], nodes[LOSS, node] = total(gains), total(losses)
         nodes[ABSENCES, node], nodes[EXPOSURE, node] = prior.zero_inflated * total(absences), total(exposures)
     for i in range(0, nodes.shape[1], WIDTH):

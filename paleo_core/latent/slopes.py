@@ -43,7 +43,7 @@ def allocate(problem: Problem) -> Memory:
         aligned(np.zeros((rows, counts.shape[1]))),
         covariates.reshape(-1, TILE, rows).swapaxes(1, 2).copy(),
         counts,
-        counts.reshape(len(counts), -1, SINGLES_WIDTH).any(axis=-1),
+        counts.reshape(len(counts), -1, SINGLES_WIDTH).max(axis=-1) > 0,
         counts.sum(axis=1),
         _padded(np.ones(problem.counts.shape[1])),
         aligned(np.zeros((3, TILE, counts.shape[1]))),

@@ -61,7 +61,7 @@ def single_exp(x: Lanes) -> Lanes:
 
 @inline
 def single_log(x: Lanes) -> Lanes:
-    """Natural logarithm for singles, to 2e-6."""
+    """Natural logarithm for singles, to 4e-6."""
     mantissa, power = split_exponent(x)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     return power * _LOG2 + s * (2.0 + s * s * (2 / 3 + s * s * (2 / 5)))

@@ -3,7 +3,7 @@ import numpy as np
 from scipy import special as reference
 
 from paleo_core.numerics import special
-from paleo_core.numerics.lanes import WIDTH, load, store
+from paleo_core.numerics.lanes import SINGLES_WIDTH, WIDTH, aligned, load, store, total
 
 
 @numba.njit
@@ -38,3 +38,23 @@ def test_log_gamma_and_digamma_differences_match_scipy():
     out = _apply(a, y)
     np.testing.assert_allclose(out[3], reference.gammaln(a + y) - reference.gammaln(a), rtol=1e-13, atol=1e-10)
     np.testing.assert_allclose(out[4], reference.digamma(a + y) - reference.digamma(a), rtol=1e-9, atol=1e-10)
+
+
+@numba.njit
+def _apply_singles(a, y):
+    out = np.empty((4, len(a)), np.float32)
+    for i in range(0, len(a), SINGLES_WIDTH):
+        store(out, (0, i), special.single_exp(load(a, i)))
+        store(out, (1, i), special.single_log(load(a, i)))
+        store(out, (2, i), special.single_pull(load(a, i), load(y, i)))
+        out[3, i] = total(load(a, i))
+    return out
+
+
+def test_functions_of_singles_are_as_close_as_they_say():
+    a, y = (aligned(v.ravel()) for v in np.meshgrid(np.logspace(-12, 3, 1600), [0, 0.5, 1, 7.5, 300]))
+    out, (a, y) = _apply_singles(a, y), (a.astype(float), y.astype(float))
+    np.testing.assert_allclose(out[0], np.exp(np.minimum(a, 30)), rtol=6e-5)
+    np.testing.assert_allclose(out[1], np.log(a), atol=4e-6)
+    np.testing.assert_allclose(out[2], a * (reference.digamma(a + y) - reference.digamma(a)), atol=1e-3)
+    np.testing.assert_allclose(out[3, ::SINGLES_WIDTH], a.reshape(-1, SINGLES_WIDTH).sum(axis=1), rtol=1e-6)

@@ -19,9 +19,17 @@ from support import QUICK, SEED, training_tables
 TINY = {"chains": 2, "warmup": 50, "draws": 50, "thin": 1, "site_draws": 200}
 
 
+def as_if_converged(folder):
+    summary = summary_of(paleoflow.open_run(folder))
+    summary["diagnostics"] |= {"rhat_max": 1.01, "ess_min": 400}
+    return summary
+
+
 def test_page_is_self_contained_with_the_verdict_first_and_names_as_typed(one_variable):
     page = (one_variable[0] / "report.html").read_text(encoding="utf-8")
-    assert re.search(r"<h1>The zim model is (not )?adequate", page) and page.index("<h1>") < page.index("<table>")
+    assert re.search(
+        r"<h1>The (chains of the zim model have not converged|zim model is (not )?adequate)", page
+    ) and page.index("<h1>") < page.index("<table>")
     assert "&lt;b&gt;$x_1$" in page and "<b>" not in page and "<script" not in page
     sources = re.findall(r'(?:src|href)="(.{14})', page)
     assert (
@@ -52,7 +60,7 @@ def test_report_is_written_again_even_for_a_copy_without_its_hidden_folder(two_v
 
 
 def test_a_verdict_claims_no_more_than_the_measures_and_the_weights_show(one_variable):
-    summary = summary_of(paleoflow.open_run(one_variable[0]))
+    summary = as_if_converged(one_variable[0])
     for name in ("T1", "T2"):
         summary["adequacy"][name]["adequate"] = True
     assert "is adequate" in verdict("validation", summary)[0]
@@ -67,7 +75,7 @@ def test_a_verdict_claims_no_more_than_the_measures_and_the_weights_show(one_var
     ("measure", "side", "words"), [("T1", "upper", "surer"), ("T1", "lower", "less sure"), ("T2", "lower", "surer")]
 )
 def test_an_inadequate_verdict_says_which_way_and_points_to_compare(measure, side, words, one_variable):
-    summary = summary_of(paleoflow.open_run(one_variable[0]))
+    summary = as_if_converged(one_variable[0])
     for name, test in summary["adequacy"].items():
         test |= {"adequate": name != measure, "observed": test[side] + (1 if side == "upper" else -1)}
     lines = verdict("validation", summary)

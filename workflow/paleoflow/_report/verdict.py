@@ -215,7 +215,7 @@ def _sweep(summary: Summary) -> list[str]:
 
 def verdict(kind: str, summary: Summary) -> list[str]:
     writers = {"validation": _validation, "reconstruction": _reconstruction, "comparison": _comparison, "sweep": _sweep}
-    doubt = kind != "validation" and any(NOT_CONVERGED in warning for warning in summary["warnings"])
+    doubt = kind != "validation" and any(NOT_CONVERGED in warning for warning in summary.get("warnings", ()))
     return ["Some chains have not converged, so these results may change with the seed."] * doubt + writers[kind](
         summary
     )

@@ -1,0 +1,91 @@
+"""Chains that lengthen themselves, refits that start from them, and what is said when they do not converge."""
+
+import numpy as np
+import pytest
+
+import paleoflow
+from paleo_core.model import Shape, Sites
+from paleoflow._predictors.crossing import cross_predict, fit_now
+from paleoflow._predictors.registry import build
+from paleoflow._report.methods import methods_paragraph
+from paleoflow._report.verdict import verdict
+from paleoflow._settings import load_settings
+from paleoflow._store.reading import restore_fit, summary_of
+from support import SEED, training_tables
+
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
+def validated(client, model="zim", folds=None, **sampler):
+    taxa, climate, _ = training_tables(40, 10)
+    config = {"seed": SEED, "sampler": {"site_draws": 200} | sampler}
+    return paleoflow.validate(taxa, climate, variable="T", model=model, folds=folds, config=config, client=client)
+
+
+@pytest.mark.parametrize("model", ["zim", "latent"])
+def test_short_chains_lengthen_until_they_converge_as_they_do_in_memory(model, client):
+    """Four chains of 100 successive sweeps are too short for either model."""
+    run = validated(client, model, 2, warmup=60, draws=100, thin=1, most_thin=64, refits="warm")
+    summary, stored = summary_of(run), restore_fit(run, 10_000)
+    checks = summary["diagnostics"]
+    assert checks["thin"] > 1 and checks["rhat_max"] <= 1.05 and checks["ess_min"] >= 100
+    assert f"100 draws, thinned by {checks['thin']}," in methods_paragraph(run)
+    assert "have not converged" not in verdict("validation", summary)[0] and run["posterior"].sizes["draw"] == 100
+    live = fit_now(stored.predictor, stored.sites)
+    assert live.predictor.last_thin == checks["thin"]
+    np.testing.assert_allclose(live.fit["rhat"], run["sample_stats"]["rhat"])
+
+
+def test_given_lengths_are_kept_and_an_unconverged_run_judges_nothing(client):
+    run = validated(client, chains=2, warmup=20, draws=25, thin=1)
+    summary, core = summary_of(run), training_tables(40, 10)[0][:3]
+    first = verdict("validation", summary)[0]
+    assert summary["diagnostics"]["thin"] == 1 and "have not converged" in first and "adequate" not in first
+    assert "warmup = 80 and thin = 4" in summary["warnings"][0]
+    past = summary_of(paleoflow.reconstruct(run, core, client=client))
+    assert "have not converged" in verdict("reconstruction", past)[0]
+
+
+def test_many_chains_that_have_not_converged_are_stacked_and_say_so(client):
+    run = validated(client, chains=6, warmup=0, draws=25, thin=1)
+    weights, fit = run["sample_stats"]["chain_weight"].values, restore_fit(run, 60)
+    assert weights.sum() == pytest.approx(1) and np.ptp(weights) > 0
+    assert "all 6 were combined by stacking" in summary_of(run)["warnings"][0] and "stacking" in methods_paragraph(run)
+    grid = fit.predictor.choose_grid(fit.arrays, fit.sites, fit.sites.counts)
+    first = {name: values[:10] for name, values in fit.predictor.draws(fit.arrays).items()} | {"chains": 1}
+    alone, weighted = (
+        fit.predictor.predict(arrays, fit.sites, fit.sites.counts[:2], grid).marginals(grid).mass
+        for arrays in (first, fit.arrays | {"chain_weight": np.r_[1, [1e-12] * 5]})
+    )
+    np.testing.assert_allclose(weighted, alone, atol=1e-4)
+
+
+@pytest.mark.parametrize("model", ["zim", "latent"])
+def test_warm_refits_forget_their_sites(model):
+    """The anchor saw every site, so it scores far better. Warm refits must score as cold ones do."""
+    taxa, climate, _ = training_tables(24, 30)
+    sites = Sites(taxa.to_numpy(float), climate.to_numpy() - 10)
+    warm, cold = (
+        build(
+            load_settings({"seed": SEED, "sampler": {"refits": refits, "most_thin": 1, "thin": 1}}, model=model),
+            Shape(24, 30, 1),
+        )
+        for refits in ("warm", "cold")
+    )
+    anchor = fit_now(warm, sites).fit
+    grid = warm.choose_grid(anchor, sites, sites.counts)
+
+    def score(forecast):
+        return forecast.scores(grid, sites.climate)[:, -1].mean()
+
+    seen = score(warm.predict(anchor, sites, sites.counts, grid))
+    by_warm, by_cold = (score(cross_predict(one, sites, np.arange(24) % 2, grid)) for one in (warm, cold))
+    print(seen, by_warm, by_cold)
+    assert abs(by_warm - by_cold) < 0.15 * (seen - by_cold)
+
+
+def test_a_default_run_of_the_first_release_is_known_by_the_lengths_that_it_had():
+    zim, latent = (build(load_settings(None, model=model), Shape(378, 93, 1)) for model in ("zim", "latent"))
+    shared = {"chains": 4, "warmup": 300, "site_draws": 2000}
+    assert zim.released_settings["sampler"] == shared | {"draws": 250, "thin": 5, "importance_draws": 264}
+    assert latent.released_settings["sampler"] == shared | {"draws": 200, "thin": 2, "importance_draws": 100}
