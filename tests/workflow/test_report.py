@@ -27,9 +27,10 @@ def as_if_converged(folder):
 
 def test_page_is_self_contained_with_the_verdict_first_and_names_as_typed(one_variable):
     page = (one_variable[0] / "report.html").read_text(encoding="utf-8")
-    assert re.search(
-        r"<h1>The (chains of the zim model have not converged|zim model is (not )?adequate)", page
-    ) and page.index("<h1>") < page.index("<table>")
+    checks = summary_of(paleoflow.open_run(one_variable[0]))["diagnostics"]
+    converged = checks["rhat_max"] <= 1.05 and checks["ess_min"] >= 100
+    headline = "zim model is (not )?adequate" if converged else "chains of the zim model have not converged"
+    assert re.search(f"<h1>The {headline}", page) and page.index("<h1>") < page.index("<table>")
     assert "&lt;b&gt;$x_1$" in page and "<b>" not in page and "<script" not in page
     sources = re.findall(r'(?:src|href)="(.{14})', page)
     assert (

@@ -7,9 +7,8 @@ import numpy as np
 
 from paleo_core.bumps.atoms import Prior
 from paleo_core.bumps.model import BumpModel
+from paleoflow._predictors.lengths import MANY_SITES
 from paleoflow._predictors.mcmc import Mcmc
-
-_MANY_SITES = 2000
 
 
 class Bumps(Mcmc):
@@ -26,7 +25,7 @@ class Bumps(Mcmc):
     def sampler_defaults(self) -> dict[str, Any]:
         # Many sites pin Θ down, so few draws serve each site. They also part its modes, so each chain finds only one.
         sites, taxa, dims = self.shape
-        if sites >= _MANY_SITES:
+        if sites >= MANY_SITES:
             return {
                 "chains": 32,
                 "warmup": 150,

@@ -6,9 +6,8 @@ import numpy as np
 
 from paleo_core.latent.model import LatentModel
 from paleo_core.model import Model
+from paleoflow._predictors.lengths import MANY_SITES
 from paleoflow._predictors.mcmc import Mcmc
-
-_MANY_SITES = 2000
 
 
 class Latent(Mcmc):
@@ -21,7 +20,7 @@ class Latent(Mcmc):
         # Small tables can afford longer chains. Large ones keep few draws, since each holds every site's gradients.
         sites, taxa, dims = self.shape
         importance = {"importance_draws": int(np.clip(40_000 // (sites * dims**2), 16, 100))}
-        if sites >= _MANY_SITES:
+        if sites >= MANY_SITES:
             return {"chains": 4, "warmup": 150, "draws": 50, "thin": 1, "most_thin": 1} | importance
         thin = int(np.clip(30_000 // (sites * taxa), 1, 6))
         return {

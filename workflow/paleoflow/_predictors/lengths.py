@@ -11,6 +11,7 @@ from paleo_core.model import Array, Sweeps
 _LEAST_DRAWS = 25
 # A converged chain forgets within a twenty-fifth of its length, so this share gives it 2.5 such spans at the least.
 _FORGETTING = 0.1
+MANY_SITES = 2000  # from here on, chains do not lengthen by default
 FEW_CHAINS = 4  # more are taken to lie in different modes
 
 
