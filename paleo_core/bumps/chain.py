@@ -25,6 +25,7 @@ from paleo_core.bumps.taxon import (
     Taxon,
     list_distinct,
     load_taxon,
+    store_atoms,
 )
 from paleo_core.model import Array, Sweeps
 from paleo_core.numerics.jit import inline, kernel, once, step
@@ -102,13 +103,6 @@ def _moves(
 
 
 @inline
-def _store_atoms(taxon: Taxon, atoms: Array) -> None:
-    for j in range(len(atoms)):
-        for column in range(atoms.shape[1]):
-            atoms[j, column] = taxon.atoms[taxon.slots[CURRENT, j], column]
-
-
-@inline
 def _follow(reference: Array, response: Array, rate: float) -> None:
     for i in range(len(response)):
         reference[i] = (1.0 - rate) * reference[i] + rate * response[i]
@@ -120,8 +114,8 @@ def _update_taxon(
 ) -> float:
     """Many moves on the sketch, which are kept or undone together. Return the log likelihood.
 
-    The sketch does not depend on the atoms, so its error alone decides (Liu 2001, section 9.4.3), and the chain is
-    exact. `left` is the share of warm-up that is left.
+    The sketch does not depend on the atoms, so its error alone decides, and the chain is exact (the surrogate
+    transitions of Liu 2001). `left` is the share of warm-up that is left.
     """
     taxon, geometry, (responses, trial, rows, _) = memory.sketched, memory.geometry, memory.responses
     taxon.numbers[HOME] = layout.homes[k]
@@ -151,7 +145,7 @@ def _update_taxon(
         if power * (value - moved) < _MOST_LOSS if power < 1 else accept(error + margin, rng):
             value, refused = moved, 0.0
             _follow(responses[k], trial, 1.0)
-            _store_atoms(taxon, chain.atoms[k])
+            store_atoms(taxon, chain.atoms[k])
         chain.refusals[k] += 0.01 * (refused - chain.refusals[k])
     if left > 0:
         load_taxon(taxon, prior, chain.atoms[k])
@@ -173,7 +167,7 @@ def _update_collapsed(
     load_taxon(taxon, prior, chain.atoms[k])
     count = int(1 + chain.effort[k] * 1000 / (len(active) + 100))
     _moves(taxon, prior, memory.geometry, chain.scales[k], 0.0, count, rng)
-    _store_atoms(taxon, chain.atoms[k])
+    store_atoms(taxon, chain.atoms[k])
     fill_response(taxon, prior, layout.climate, bump, responses[k])
     release(rows, prior, responses[k], active, rng)
 

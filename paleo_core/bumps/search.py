@@ -6,7 +6,6 @@ elsewhere, lets all parameters climb to their new peak, and compares the peaks' 
 
 import math
 
-import numpy as np
 from numpy.random import Generator
 
 from paleo_core.bumps.atoms import HALF_LOG_TWO_PI, Prior, atom_columns, free_columns, log_base_constant
@@ -27,6 +26,7 @@ from paleo_core.bumps.taxon import (
     log_prior,
     redirect,
     refresh,
+    store_atoms,
 )
 from paleo_core.numerics.jit import once, step
 from paleo_core.numerics.linear import solve_upper
@@ -89,8 +89,7 @@ def search(taxon: Taxon, prior: Prior, geometry: Geometry, hops: int, heat: floa
     """A hop may lose about `heat` in log mass. Return what all of them gained, by the sketch."""
     first = mass = _climb(taxon, prior, geometry, -math.inf)
     for _ in range(hops):
-        for j, column in np.ndindex(geometry.saved.shape):
-            geometry.saved[j, column] = taxon.atoms[taxon.slots[CURRENT, j], column]
+        store_atoms(taxon, geometry.saved)
         for _ in range(1 + int(2 * rng.random() ** 2 + 0.3 * rng.random())):
             _shake(taxon, prior, rng)
         needed = mass - heat * rng.standard_exponential()

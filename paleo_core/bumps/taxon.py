@@ -158,3 +158,10 @@ def load_taxon(taxon: Taxon, prior: Prior, atoms: Array) -> None:
                 taxon.atoms[j, column] = atoms[j, column]
             refresh(taxon, prior, j)
     taxon.numbers[LOG_LIKELIHOOD] = evaluate(taxon, prior, CURRENT)
+
+
+@inline
+def store_atoms(taxon: Taxon, atoms: Array) -> None:
+    for j in range(len(atoms)):
+        for column in range(atoms.shape[1]):
+            atoms[j, column] = taxon.atoms[taxon.slots[CURRENT, j], column]

@@ -51,20 +51,22 @@ def log(x: Lanes) -> Lanes:
 
 
 @inline
-def single_exp(x: Lanes) -> Lanes:
-    """e^x for singles, to 6e-5. It saturates beyond |x| = 30."""
-    x = minimum(maximum(x, -30.0), 30.0)
-    shifted = x * (1 / _LOG2) + 1.5 * 2.0**23
-    r = x - (shifted - 1.5 * 2.0**23) * _LOG2
-    return shift_exponent(1.0 + r * (1.0 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24)))), shifted)
-
-
-@inline
 def single_log(x: Lanes) -> Lanes:
     """Natural logarithm for singles, to 4e-6."""
     mantissa, power = split_exponent(x)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     return power * _LOG2 + s * (2.0 + s * s * (2 / 3 + s * s * (2 / 5)))
+
+
+@inline
+def single_softplus(x: Lanes) -> tuple[Lanes, Lanes]:
+    """log(1 + e^x) and its derivative for singles, each to 0.06%. They saturate below x = −30."""
+    below = maximum(minimum(x, 0.0 - x), -30.0)
+    shifted = below * (1 / _LOG2) + 1.5 * 2.0**23
+    r = below - (shifted - 1.5 * 2.0**23) * _LOG2
+    e = shift_exponent(1.0 + r * (1.0 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24)))), shifted)
+    rest = e * (1.0 + e * (-0.489694 + e * (0.260688 - e * 0.07818)))  # a minimax fit to log(1 + e) on [0, 1]
+    return maximum(x, 0.0) + rest, where_less(x, 0.0, e, 1.0) / (1.0 + e)
 
 
 @inline

@@ -42,9 +42,11 @@ def test_log_gamma_and_digamma_differences_match_scipy():
 
 @numba.njit
 def _apply_singles(a, y):
-    out = np.empty((4, len(a)), np.float32)
+    out = np.empty((5, len(a)), np.float32)
     for i in range(0, len(a), SINGLES_WIDTH):
-        store(out, (0, i), special.single_exp(load(a, i)))
+        value, slope = special.single_softplus(load(a, i) - 30.0)
+        store(out, (0, i), value)
+        store(out, (4, i), slope)
         store(out, (1, i), special.single_log(load(a, i)))
         store(out, (2, i), special.single_pull(load(a, i), load(y, i)))
         out[3, i] = total(load(a, i))
@@ -54,7 +56,7 @@ def _apply_singles(a, y):
 def test_functions_of_singles_are_as_close_as_they_say():
     a, y = (aligned(v.ravel()) for v in np.meshgrid(np.logspace(-12, 3, 1600), [0, 0.5, 1, 7.5, 300]))
     out, (a, y) = _apply_singles(a, y), (a.astype(float), y.astype(float))
-    np.testing.assert_allclose(out[0], np.exp(np.minimum(a, 30)), rtol=6e-5)
+    np.testing.assert_allclose(out[[0, 4]], [np.logaddexp(0, a - 30), reference.expit(a - 30)], rtol=6e-4)
     np.testing.assert_allclose(out[1], np.log(a), atol=4e-6)
     np.testing.assert_allclose(out[2], a * (reference.digamma(a + y) - reference.digamma(a)), atol=1e-3)
     np.testing.assert_allclose(out[3, ::SINGLES_WIDTH], a.reshape(-1, SINGLES_WIDTH).sum(axis=1), rtol=1e-6)

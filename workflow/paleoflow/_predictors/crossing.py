@@ -37,7 +37,7 @@ def cross_predict(predictor: Predictor, sites: Sites, folds: Array, grid: Grid) 
     """Each site's density, from a fit to the other folds."""
     parts = []
     states: list[Arrays] = []
-    if predictor.lengthens or predictor.inherits:
+    if predictor.anchor_first:
         _, predictor, states = fit_now(predictor, sites)
     for fold in np.unique(folds):
         seen = sites.without(held := np.flatnonzero(folds == fold))

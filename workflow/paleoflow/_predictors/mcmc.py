@@ -72,7 +72,8 @@ class Mcmc(Predictor):
         self.climate_prior = ClimatePrior(mean, variance, prior["climate_covariance"], prior["climate"] == "training")
         self.generative = self.build_model()
         self.given = settings.sampler.model_dump(exclude_none=True)
-        self.lengthens, self.inherits = self.lengths.most_thin > self.lengths.thin, self.lengths.refits == "warm"
+        self.inherits = self.lengths.refits == "warm"
+        self.anchor_first = self.inherits or self.lengths.most_thin > self.lengths.thin
         self.rounds: tuple[Round, ...] = ()
         self.fitting = (
             f"It was fitted by MCMC, with {counted(self.lengths.chains, 'chain')} of {self.lengths.draws} draws, "

@@ -49,8 +49,8 @@ class Predictor(ABC):
     generative: Model | None = None
     # For the methods paragraph: how it is fitted, and how `leave_out` works.
     fitting = leaving_out = ""
-    # Whether fit 0 may ask for more steps, by `lengthened`, and whether the other fits start from its last states.
-    lengthens = inherits = False
+    # Whether the other fits wait for fit 0, which may be `lengthened`, and whether they start from its last states.
+    anchor_first = inherits = False
     # How many times it has been lengthened.
     round = 0
 

@@ -93,7 +93,7 @@ def _settle(job: Job) -> Generator[list[Task], None, Job]:
 def cross_validate(job: Job, folds: Array | None) -> Generator[list[Task], None, Predictions]:
     """Waves of tasks. Without `folds` (site,), the anchor leaves each site out, and only its failures are refitted."""
     wave = []
-    if job.predictor.lengthens or job.predictor.inherits:
+    if job.predictor.anchor_first:
         job = yield from _settle(job)
     else:
         wave = fit_tasks(job, ANCHOR)
