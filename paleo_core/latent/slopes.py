@@ -53,11 +53,13 @@ def allocate(problem: Problem) -> Memory:
     where = sites // _TILE % _TILES, taxa // SINGLES_WIDTH, sites % _TILE, taxa % SINGLES_WIDTH
     return Memory(
         np.empty(len(problem.scale_priors)),
-        *(aligned(np.zeros((count, rows, SINGLES_WIDTH))) for _ in range(2)),
+        aligned(np.zeros((count, rows, SINGLES_WIDTH))),
+        aligned(np.zeros((count, rows, SINGLES_WIDTH))),
         aligned(_FAR_BELOW * (np.arange(counts.shape[1]) >= problem.counts.shape[1]).reshape(count, -1)),
         covariates.reshape(-1, _TILES, _TILE, rows).swapaxes(2, 3).copy(),
         np.zeros((_TILES, rows, _TILE), np.float32),
-        *(aligned(np.zeros(planes)) for _ in range(2)),
+        aligned(np.zeros(planes)),
+        aligned(np.zeros(planes)),
         aligned(np.zeros((_GROUP, SINGLES_WIDTH))),
         np.zeros(_GROUP, np.float32),
         starts,

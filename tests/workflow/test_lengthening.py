@@ -36,6 +36,17 @@ def test_short_chains_lengthen_until_they_converge_as_they_do_in_memory(model, c
     np.testing.assert_allclose(live.fit["rhat"], run["sample_stats"]["rhat"])
 
 
+def test_rounds_stop_at_the_cap_and_where_chains_lie_too_far_apart_to_meet_under_it():
+    def thinnings(rhat):
+        predictor = build(load_settings({"sampler": {"thin": 1, "most_thin": 24}}, model="latent"), Shape(40, 10, 1))
+        diagnosis = {"rhat": np.array([rhat]), "ess": np.array([500.0]), "shortfalls": np.ones(10)}
+        while longer := predictor.lengthened(diagnosis):
+            predictor = longer
+        return [one.thin for one in predictor.rounds]
+
+    assert thinnings(1.04) == [] and thinnings(1.06) == [2, 4, 8, 16, 24] and thinnings(3.0) == [2]
+
+
 def test_given_lengths_are_kept_and_an_unconverged_run_judges_nothing(client):
     run = validated(client, chains=2, warmup=20, draws=25, thin=1)
     summary, core = summary_of(run), training_tables(40, 10)[0][:3]
@@ -80,7 +91,6 @@ def test_warm_refits_forget_their_sites(model):
 
     seen = score(warm.predict(anchor, sites, sites.counts, grid))
     by_warm, by_cold = (score(cross_predict(one, sites, np.arange(24) % 2, grid)) for one in (warm, cold))
-    print(seen, by_warm, by_cold)
     assert abs(by_warm - by_cold) < 0.15 * (seen - by_cold)
 
 

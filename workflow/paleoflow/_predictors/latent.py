@@ -21,15 +21,10 @@ class Latent(Mcmc):
         sites, taxa, dims = self.shape
         importance = {"importance_draws": int(np.clip(40_000 // (sites * dims**2), 16, 100))}
         if sites >= MANY_SITES:
-            return {"chains": 4, "warmup": 150, "draws": 50, "thin": 1, "most_thin": 1} | importance
+            return {"chains": 4, "warmup": 200, "draws": 50, "thin": 1, "most_thin": 1} | importance
         thin = int(np.clip(30_000 // (sites * taxa), 1, 6))
-        return {
-            "chains": 4,
-            "warmup": 150 + 30 * (thin - 1),
-            "draws": 200,
-            "thin": thin,
-            "most_thin": 16 * thin,
-        } | importance
+        thinning = {"thin": thin, "most_thin": int(np.clip(1_200_000 // (sites * taxa), 6, 64))}
+        return {"chains": 4, "warmup": 150 + 30 * (thin - 1), "draws": 200} | thinning | importance
 
     def released_defaults(self) -> dict[str, Any]:
         sites, taxa, dims = self.shape

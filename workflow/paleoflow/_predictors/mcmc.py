@@ -1,7 +1,6 @@
 """The adapter that makes a predictor of any model that is sampled by Markov chains."""
 
 import copy
-import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -51,6 +50,7 @@ class Mcmc(Predictor):
     """A fit is the draws that predictions use, one chain after another, with `chains`, `rhat` and `ess`."""
 
     generative: Model
+    rounds: tuple[Round, ...]
     joint = True
     leaving_out = "leave-one-out importance resampling (IRMCMC) with Pareto-smoothed weights"
 
@@ -74,7 +74,6 @@ class Mcmc(Predictor):
         self.given = settings.sampler.model_dump(exclude_none=True)
         self.inherits = self.lengths.refits == "warm"
         self.anchor_first = self.inherits or self.lengths.most_thin > self.lengths.thin
-        self.rounds: tuple[Round, ...] = ()
         self.fitting = (
             f"It was fitted by MCMC, with {counted(self.lengths.chains, 'chain')} of {self.lengths.draws} draws, "
             f"thinned by {{thin}}, after {self.lengths.warmup} sweeps of warm-up."
@@ -135,12 +134,14 @@ class Mcmc(Predictor):
         worst, thin = shortfall(diagnosis["rhat"], diagnosis["ess"]).max(), self.last_thin
         if worst <= 1 or thin >= self.lengths.most_thin:
             return None
-        growth = 2 if self.strengthens else np.clip(0.75 * _MARGIN * worst, 1.5, 3)
-        longer, later = min(math.ceil(growth * thin), self.lengths.most_thin), copy.copy(self)
+        # Chains that lie in different modes would only use up the cap.
+        if self.rounds and not self.strengthens and worst * thin > _MARGIN * self.lengths.most_thin:
+            return None
+        longer, later = min(2 * thin, self.lengths.most_thin), copy.copy(self)
         # Draws that were far from converged would spoil those of stronger moves.
         kept = 0 if self.strengthens and worst > _MOST_KEPT_SHORTFALL else self.lengths.draws * thin // longer
         added = Round(longer, self.lengths.draws - kept, 1.5 * _MARGIN * diagnosis["shortfalls"] * thin / longer)
-        later.rounds, later.round = (*self.rounds, added), self.round + 1
+        later.rounds = (*self.rounds, added)
         return later
 
     def inherit(self, state: Arrays, sites: Sites, held_out: Array) -> Arrays:

@@ -51,8 +51,8 @@ class Predictor(ABC):
     fitting = leaving_out = ""
     # Whether the other fits wait for fit 0, which may be `lengthened`, and whether they start from its last states.
     anchor_first = inherits = False
-    # How many times it has been lengthened.
-    round = 0
+    # What each lengthening added.
+    rounds: tuple[Any, ...] = ()
 
     def __init__(self, settings: Settings, shape: Shape) -> None:
         if settings.engine != self.engine:

@@ -62,7 +62,7 @@ def _advice(diagnostics: dict[str, Any], sampler: dict[str, Any]) -> str:
             "it predicts held-out sites. For a steadier result, put more chains under [sampler] in a --config file."
         )
     if sampler["refits"] == "warm":
-        keys = f"most_thin = {4 * diagnostics['thin']}"
+        keys = f"most_thin = {4 * max(diagnostics['thin'], sampler['most_thin'])}"
     else:
         keys = " and ".join(
             f"{key} = {4 * sampler[key]}" if sampler[key] else f"a larger {key}" for key in ("warmup", "thin")
