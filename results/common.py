@@ -6,6 +6,7 @@ import os
 import platform
 import re
 import resource
+import shutil
 import subprocess
 import sys
 import time
@@ -20,13 +21,23 @@ from paleoflow._predictors.simulation import Simulation
 
 HERE = Path(__file__).parent
 VARIABLES = {
-    "chironomid62": ["July"],
-    "chironomid378": ["July"],
-    "diatom167": ["pH"],
+    "chironomid54": ["VWHO"],
     "foram61": ["SumSST"],
+    "chironomid62": ["July"],
+    "pollen152": ["tmean_07"],
+    "diatom155": ["log10_TP"],
+    "diatom167": ["pH"],
     "saltmarsh175": ["SWLI"],
+    "diatom349": ["sqrt_salinity"],
+    "chironomid378": ["July"],
+    "pollen636": ["mat"],
+    "testate978": ["WTD"],
+    "foram1247": ["SST"],
+    "pollen6458": ["MTCO"],
     "pollen7832": ["GDD5", "MTCO"],
 }
+LARGE_SETS = ("pollen6458", "pollen7832")
+FIRST_RELEASE = "8f9feb4"
 
 
 class Bench:
@@ -38,7 +49,7 @@ class Bench:
             parser.add_argument("data", type=Path, help="folder of the data sets")
         parser.add_argument("--work", type=Path, default=Path("runs"), help="folder for the runs")
         arguments = parser.parse_args()
-        self.data, self.work = getattr(arguments, "data", None), arguments.work
+        self.data, self.work = arguments.data.resolve() if needs_data else None, arguments.work.resolve()
         self.work.mkdir(parents=True, exist_ok=True)
         warnings.simplefilter("ignore", paleoflow.PaleoflowWarning)
 
@@ -51,9 +62,23 @@ class Bench:
         getattr(paleoflow, verb)(*self.tables(name), variable=VARIABLES[name], total=total, out=out, **options)
         return out
 
+    def released(self) -> dict:
+        """The options that make `timed_command` run the first release, which git supplies."""
+        folder = self.work / FIRST_RELEASE
+        if not folder.exists():
+            archive = folder.with_suffix(".zip")
+            subprocess.run(["git", "archive", "--output", archive, FIRST_RELEASE], cwd=HERE.parent, check=True)
+            shutil.unpack_archive(archive, folder)
+        return {"cwd": folder, "env": os.environ | {"PYTHONPATH": f"{folder}{os.pathsep}{folder / 'workflow'}"}}
+
 
 def summary(run: Path) -> dict:
     return json.loads((run / "summary.json").read_text(encoding="utf-8"))
+
+
+def seconds_of(run: Path) -> float:
+    seconds = summary(run)["seconds"]
+    return seconds["total"] - seconds["compile"]
 
 
 def distances(first: xr.Dataset, second: xr.Dataset) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import paleoflow
-from common import VARIABLES, Bench, distances, held_out, met, summary, table, write_page
+from common import VARIABLES, Bench, distances, held_out, met, seconds_of, summary, table, write_page
 
 SUBSET = 200
 
@@ -80,7 +80,6 @@ def main():
         found = summary(run)
         scores, checks = found["variables"]["July"], found["diagnostics"]
         variation = "" if run == refits else f"{np.median(distances(held_out(run), held_out(refits))):.3f}"
-        seconds = found["seconds"]["total"] - found["seconds"]["compile"]
         engines.append(
             [
                 name,
@@ -89,7 +88,7 @@ def main():
                 variation,
                 f"{checks['effective_draws_median']:.1f}",
                 f"{checks['rhat_max']:.3f}",
-                f"{seconds:.0f}",
+                f"{seconds_of(run):.0f}",
             ]
         )
     truth, fast, paper = (summary(run)["variables"]["July"]["rmsep"] for run in runs.values())
@@ -110,8 +109,8 @@ def main():
             ["Claim of the paper", "On these data"],
             [[claim, "holds" if holds else "**does not hold**"] for claim, holds in claims.items()],
         ),
-        "The pollen chains settle in different mixtures; [speed.md](speed.md) measures how much that moves the "
-        "densities.",
+        "The pollen chains settle in different mixtures; [convergence.md](convergence.md) measures how much that "
+        "moves the densities.",
         "## The engines against refits",
         "`zim` on chironomid62. The paper engine runs at the paper's lengths. Seconds leave out compiling.",
         table(

@@ -1,10 +1,12 @@
-"""Calibrated coverage on every set, and `latent` against the classical methods."""
+"""Calibrated coverage, and `latent` against the classical methods."""
 
 import numpy as np
 import pandas as pd
 
 import paleoflow
-from common import VARIABLES, Bench, met, summary, table, write_page
+from common import Bench, met, summary, table, write_page
+
+SETS = ("chironomid62", "chironomid378", "diatom167", "foram61", "saltmarsh175")
 
 
 def coverage_rows(name, found):
@@ -18,8 +20,6 @@ def coverage_rows(name, found):
             f"{scores['calibrated']['coverage']:.1%}",
             f"±{100 * limit:.1f}",
             met(abs(scores["calibrated"]["coverage"] - 0.95) <= limit),
-            f"{found['diagnostics']['rhat_max']:.2f}",
-            f"{found['diagnostics']['chain_disagreement_median']:.3f}",
         ]
         for variable, scores in found["variables"].items()
     ]
@@ -37,9 +37,7 @@ def against_classical(name, run):
 
 def main():
     bench = Bench(__doc__)
-    compared = {
-        name: bench.run(name, "compare", model="latent", folds="fold") for name in VARIABLES if name != "pollen7832"
-    }
+    compared = {name: bench.run(name, "compare", model="latent", folds="fold") for name in SETS}
     rows, ratios = zip(*(against_classical(name, run) for name, run in compared.items()), strict=True)
     rmsep, crps = np.exp(np.log(ratios).mean(axis=0))
     fresh = []
@@ -47,7 +45,7 @@ def main():
         out = bench.work / f"compare-foram61-{variable}"
         paleoflow.compare(*bench.tables("foram61"), variable=variable, model="latent", folds="fold", out=out)
         fresh.append(against_classical(f"foram61 {variable}", out)[0])
-    coverage = [row for name in VARIABLES for row in coverage_rows(name, summary(bench.run(name)))]
+    coverage = [row for name in (*SETS, "pollen7832") for row in coverage_rows(name, summary(bench.run(name)))]
     coverage += [row for name, run in compared.items() for row in coverage_rows(name, summary(run / "latent"))]
     header = ["Set", "`latent` RMSEP", "Best classical", "Difference (95%)", "RMSEP ratio", "CRPS ratio"]
     write_page(
@@ -64,9 +62,8 @@ def main():
         table(header, fresh),
         "## Coverage of the 95% regions",
         "`zim` is leave-one-out, and `latent` uses the given folds. Calibrated coverage is cross-fitted. Its target "
-        "is 95% within two binomial standard errors, or 2 points if that is wider. The last column is the total "
-        "variation between one chain's density and all chains', at the median site.",
-        table(["Set", "Model", "Raw", "τ", "Calibrated", "Allowed", "Target", "R-hat", "Chains differ by"], coverage),
+        "is 95% within two binomial standard errors, or 2 points if that is wider.",
+        table(["Set", "Model", "Raw", "τ", "Calibrated", "Allowed", "Target"], coverage),
     )
 
 

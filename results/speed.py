@@ -7,6 +7,7 @@ import shutil
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
 
 import numba
@@ -15,16 +16,17 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 import paleoflow
-from common import Bench, distances, held_out, met, peak_gigabytes, summary, table, timed_command, write_page
-from paleo_core.bumps import taxon as memory
+from common import Bench, met, peak_gigabytes, seconds_of, summary, table, timed_command, write_page
+from paleo_core.bumps.layout import lay_out, pad
+from paleo_core.bumps.sites import allocate_responses, log_likelihood, part_auxiliary
 from paleo_core.model import Sweeps
 from paleoflow._predictors.chains import checked_climates
-from paleoflow._runtime.checkpoints import save
+from paleoflow._runtime.checkpoints import load, save
 from paleoflow._runtime.cluster import Execution, connect
 from paleoflow._runtime.graph import Timings, run_plan
 from paleoflow._store.reading import restore_fit
 from paleoflow._tasks.fits import fit_tasks
-from paleoflow._tasks.job import Fit, Job
+from paleoflow._tasks.job import ANCHOR, Fit, Job
 
 REFITS_TIMED = 6
 KERNELS = {
@@ -37,11 +39,6 @@ KERNELS = {
 def in_new_process(function, *arguments):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
-
-
-def seconds_of(run):
-    seconds = summary(run)["seconds"]
-    return seconds["total"] - seconds["compile"]
 
 
 def slow_end(response):
@@ -76,49 +73,35 @@ def anchor_rate(run):
 
 
 @numba.njit
-def scalar_likelihood(bumps, weights, auxiliary, counts):
+def scalar_likelihood(response, auxiliary, counts):
     value, product = 0.0, 1.0
     for i in range(len(counts)):
-        response = 0.0
-        for j in range(len(weights)):
-            response += weights[j] * bumps[j, i]
         if counts[i] > 0:
-            value += math.lgamma(response + counts[i]) - math.lgamma(response) - auxiliary[i] * response
+            value += math.lgamma(response[i] + counts[i]) - math.lgamma(response[i]) - auxiliary[i] * response[i]
         else:
-            product *= 0.5 + 0.5 * math.exp(-auxiliary[i] * response)
-            if i % 512 == 0:
-                value, product = value + math.log(product), 1.0
+            product *= 0.5 + 0.5 * math.exp(-auxiliary[i] * response[i])
+        if i % 512 == 0:
+            value, product = value + math.log(product), 1.0
     return value + math.log(product)
 
 
 @numba.njit
-def load(taxon, prior, layout, k, atoms, auxiliary):
-    memory.load_taxon(taxon, prior, layout, k, atoms, auxiliary)
-    return memory.list_distinct(taxon, prior, memory.CURRENT)
-
-
-@numba.njit
-def vector_likelihood(taxon, prior):
-    return memory.evaluate(taxon, prior, memory.CURRENT)
+def vector_likelihood(layout, prior, k, response, auxiliary, rows):
+    part_auxiliary(layout, k, auxiliary, rows)
+    return log_likelihood(layout, prior, k, response, rows)
 
 
 def vector_gain(run):
-    """The anchor's likelihood of each taxon, against the same sum in scalar calls."""
+    """The anchor's likelihood of each taxon over all sites, against the same sum in scalar calls."""
     fit = restore_fit(paleoflow.open_run(run), 1)
-    (model, draws), sites = fit.generative, fit.sites
-    atoms, layout, seconds = model.pack_atoms(draws)[0], memory.lay_out(sites.counts, sites.climate), np.zeros(2)
-    taxon, auxiliary = (
-        memory.allocate_taxon(model.prior, len(sites.counts), atoms.shape[2]),
-        model.start(sites, np.random.default_rng(0))["auxiliary"],
-    )
-    for k, taxon_atoms in enumerate(atoms):
-        found, end = load(taxon, model.prior, layout, k, taxon_atoms, auxiliary), int(taxon.numbers[memory.END])
-        plain = (
-            taxon.bumps[taxon.slots[memory.DISTINCT, :found]],
-            taxon.slots[memory.WEIGHT, :found],
-            *taxon.sites[-3:-1, :end],
-        )
-        calls = [(vector_likelihood, (taxon, model.prior)), (scalar_likelihood, plain)]
+    (model, draws), layout, seconds = fit.generative, lay_out(fit.sites, 1.0), np.zeros(2)
+    auxiliary = model.start(fit.sites, np.random.default_rng(0))["auxiliary"][layout.order]
+    responses, rows = model.response(draws, fit.sites.climate[layout.order])[0].T, allocate_responses(layout).rows
+    for k, (response, counts) in enumerate(zip(responses, fit.sites.counts[layout.order].T, strict=True)):
+        calls = [
+            (vector_likelihood, (layout, model.prior, k, pad(response, 1), pad(auxiliary, 1), rows)),
+            (scalar_likelihood, (response.copy(), auxiliary, counts.astype(float))),
+        ]
         np.testing.assert_allclose(*(function(*arguments) for function, arguments in calls), rtol=1e-9)
         for side, (function, arguments) in enumerate(calls):
             start = time.perf_counter()
@@ -129,7 +112,7 @@ def vector_gain(run):
 
 
 def profiled_pollen(bench):
-    """A default run with another seed: its folder, wall seconds, share of processor time in kernels, and peak GB."""
+    """A default run with another seed: its folder, share of processor time in kernels, and peak GB."""
     restore_fit(paleoflow.open_run(bench.run("pollen7832")), 1).predictor.prepare()
     spent = []
 
@@ -146,23 +129,29 @@ def profiled_pollen(bench):
         module = importlib.import_module(f"paleo_core.{name}")
         for kernel in kernels:
             setattr(module, kernel, clocked(getattr(module, kernel)))
-    wall, processor = time.perf_counter(), time.process_time()
+    processor = time.process_time()
     run = bench.run("pollen7832", seed=1, overwrite=True)
-    return run, time.perf_counter() - wall, sum(spent) / (time.process_time() - processor), peak_gigabytes()
+    return run, sum(spent) / (time.process_time() - processor), peak_gigabytes()
+
+
+def first_refits(job):
+    yield fit_tasks(job, ANCHOR)
+    while longer := job.predictor.lengthened(load(job.diagnosis_path(ANCHOR))):
+        job = replace(job, predictor=longer)
+        yield fit_tasks(job, ANCHOR)
+    yield [task for site in range(REFITS_TIMED) for task in fit_tasks(job, Fit(site + 1, (site,)))]
 
 
 def each_projected(bench):
     """Seconds for `--folds each` on chironomid378, from the chains of its first few refits."""
-
-    tree, work = paleoflow.open_run(bench.run("chironomid378")), bench.work.resolve() / "refits"
+    tree, work = paleoflow.open_run(bench.run("chironomid378")), bench.work / "refits"
     fit, timings = restore_fit(tree, 1), Timings()
     shutil.rmtree(work, ignore_errors=True)
     work.mkdir()
     save(work / "sites.npz", fit.sites._asdict())
-    job = Job(work, fit.predictor)
-    tasks = [task for site in range(REFITS_TIMED) for task in fit_tasks(job, Fit(site + 1, (site,)))]
+    job = Job(work, fit.predictor, fit.units)
     with connect(Execution()) as client:
-        run_plan(client, iter([tasks]), work, timings, False)
+        run_plan(client, first_refits(job), work, timings, False)
     return timings.summary()["seconds"]["refits"] * len(fit.sites.counts) / REFITS_TIMED
 
 
@@ -178,6 +167,18 @@ def reading_seconds(bench):
     return seconds
 
 
+def whole_commands(bench):
+    """Seconds on chironomid62: the first run, the median of five later ones, and the first release's median."""
+    command = ["validate", *bench.tables("chironomid62"), "--variable", "July", "--overwrite", "--out"]
+    with tempfile.TemporaryDirectory() as cache:
+        sides = {"timed": {"env": os.environ | {"PALEOFLOW_CACHE": cache}}, "timed-released": bench.released()}
+        first, *later = (
+            [timed_command(*command, bench.work / out, **options)[0] for out, options in sides.items()]
+            for _ in range(6)
+        )
+    return first[0], *np.median(later, axis=0)
+
+
 def main():
     bench, rows, notes = Bench(__doc__), [], []
 
@@ -189,12 +190,12 @@ def main():
         rows.append([measure, f"{value:.3g} {unit}", f"≤ {target}", met(value <= target)])
         print(rows[-1], flush=True)
 
-    for name in ("chironomid62", "chironomid378"):
+    for name, target in (("chironomid62", 8), ("chironomid378", 10.6)):
         ours, theirs, compiling, gap = in_new_process(against_nuts, bench.run(name, model="unimodal"))
         at_least(
             f"Anchor, `unimodal`, {name}: {ours:.3g} effective draws a second, against NUTS's {theirs:.3g}",
             ours / theirs,
-            5,
+            target,
         )
         notes.append(
             f"On {name}, NUTS also compiled for {compiling:.0f} s, and its posterior means of ξ differ from ours by "
@@ -223,35 +224,18 @@ def main():
     )
     at_least("Fan-out on two cores against one, chironomid378 with 1000 draws a site", one / two, 1.8)
     at_least("Vectorised likelihood against scalar, pollen7832", vector_gain(bench.run("pollen7832")), 3)
-    second, seconds, share, gigabytes = in_new_process(profiled_pollen, bench)
+    second, share, gigabytes = in_new_process(profiled_pollen, bench)
     at_least("Share of a pollen7832 run's processor time in kernels", 100 * share, 85, "%")
-    at_most("pollen7832, default settings", seconds, 240)
     at_most("pollen7832, peak memory", gigabytes, 4, "GB")
-    with tempfile.TemporaryDirectory() as cache:
-        command = [
-            "validate",
-            *bench.tables("chironomid62"),
-            "--variable",
-            "July",
-            "--overwrite",
-            "--out",
-            bench.work / "timed",
-        ]
-        cold, *later = (timed_command(*command, env=os.environ | {"PALEOFLOW_CACHE": cache})[0] for _ in range(6))
-    warm = np.median(later)
-    at_most(
-        f"chironomid62, the whole command with default settings (median of five; at most {max(later):.1f} s)", warm, 10
-    )
+    cold, warm, released = whole_commands(bench)
+    at_most("chironomid62, the whole command with default settings (median of five)", warm, 10)
+    at_most(f"The same, against {released:.1f} s at commit 8f9feb4, run in turn with it", warm / released, 0.7, "times")
     at_most("Compiling, on the first run", cold - warm, 60)
     at_most("`paleoflow --help`", np.median([timed_command("--help")[0] for _ in range(5)]), 0.5)
     small, large = reading_seconds(bench)
     at_most(f"Reading pollen7832 (ten times the rows take {large / small:.1f} times as long)", small, 1)
-    first = bench.run("pollen7832")
-    moved, found = distances(held_out(first), held_out(second)), [summary(run) for run in (first, second)]
-    stages = {
-        name: found["seconds"]
-        for name, found in (("chironomid62", summary(bench.work / "timed")), ("pollen7832", found[1]))
-    }
+    runs = {"chironomid62": bench.work / "timed", "pollen7832": second}
+    stages = {name: summary(run)["seconds"] for name, run in runs.items()}
     write_page(
         "speed",
         "Speed",
@@ -265,19 +249,6 @@ def main():
             [
                 [name, *(f"{seconds.get(stage, 0):.1f}" for stage in stages["pollen7832"])]
                 for name, seconds in stages.items()
-            ],
-        ),
-        "## Two seeds on pollen7832",
-        "The chains do not converge to one mixture: R-hat reaches "
-        f"{' and '.join(format(one['diagnostics']['rhat_max'], '.2f') for one in found)}. The two seeds' marginal "
-        f"densities differ by a total variation of {np.median(moved):.3f} at the median site, and "
-        f"{np.quantile(moved, 0.95):.3f} at the 95th percentile.",
-        table(
-            ["Seed", "Variable", "RMSEP", "Coverage"],
-            [
-                [seed, name, f"{scores['rmsep']:.4g}", f"{scores['coverage']:.1%}"]
-                for seed, run in enumerate(found)
-                for name, scores in run["variables"].items()
             ],
         ),
     )

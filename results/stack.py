@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import paleoflow
-from common import Bench, met, table, timed_command, write_page
+from common import LARGE_SETS, VARIABLES, Bench, met, table, timed_command, write_page
 from paleo_core.inference.density import summarise
 from paleo_core.model import Shape, Sites
 from paleo_core.units import Units
@@ -13,19 +13,9 @@ from paleoflow._predictors.registry import build
 from paleoflow._settings import Settings
 from paleoflow._statistics.regions import parse_region
 
-TUNED = {
-    "foram61": "SumSST",
-    "chironomid62": "July",
-    "pollen152": "tmean_07",
-    "diatom155": "log10_TP",
-    "diatom167": "pH",
-    "saltmarsh175": "SWLI",
-    "chironomid378": "July",
-    "pollen636": "mat",
-    "testate978": "WTD",
-}
 # These were set aside before any member or constant was chosen.
-UNSEEN = {"chironomid54": "VWHO", "diatom349": "sqrt_salinity", "foram1247": "SST"}
+UNSEEN = {name: VARIABLES[name][0] for name in ("chironomid54", "diatom349", "foram1247")}
+TUNED = {name: variables[0] for name, variables in VARIABLES.items() if name not in (*UNSEEN, *LARGE_SETS)}
 LARGE = {"pollen7832": ("GDD5", 0.89), "pollen6458": ("MTCO", 0.82)}
 THINNED_TO = 30
 

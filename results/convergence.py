@@ -1,0 +1,161 @@
+"""Whether default chains converge on real sets, and what they cost beside the first release. Run it in a git clone."""
+
+from functools import partial
+
+import numpy as np
+
+import paleoflow
+from common import (
+    LARGE_SETS,
+    VARIABLES,
+    Bench,
+    distances,
+    held_out,
+    met,
+    seconds_of,
+    summary,
+    table,
+    timed_command,
+    write_page,
+)
+
+MODELS = ("zim", "latent")
+WIDE = ("diatom349", "pollen636")
+REFITTED_COLD = ("chironomid62", "pollen152", "saltmarsh175")
+MOST_MINUTES = {"zim": 4, "latent": 10}
+
+
+def five_folds(bench, name, model, released=False):
+    """The folder and wall seconds of the whole command, with its kernels already compiled."""
+    out = bench.work / f"folds-{name}-{model}{'-released' * released}"
+    clock = out.with_suffix(".seconds")
+    if not clock.exists():
+        flags = ["--variable", *VARIABLES[name], "--model", model, "--folds", "fold", "--overwrite", "--out", out]
+        options = bench.released() if released else {}
+        clock.write_text(str(timed_command("validate", *bench.tables(name), *flags, **options)[0]))
+    return out, float(clock.read_text())
+
+
+def small_sets(bench):
+    rows = []
+    for name in (name for name in VARIABLES if name not in LARGE_SETS):
+        for model in MODELS:
+            run, seconds = five_folds(bench, name, model)
+            found = summary(run)["diagnostics"]
+            rhat, ess = found["rhat_max"], found["ess_min"]
+            figures = [f"{rhat:.3f}", f"{ess:.0f}", found["thin"], f"{found['chain_disagreement_median']:.3f}"]
+            rows.append([name, f"`{model}`", *figures, f"{seconds:.0f}", met(rhat <= 1.05 and ess >= 100)])
+            print(rows[-1], flush=True)
+    return [
+        "## Sets of under 2000 sites",
+        "Each set's five given folds, with default settings. R-hat and the effective sample size (ESS) are the worst "
+        "of the fit to all sites, [as every run judges them](../docs/chains.md). The target is an R-hat of at most "
+        "1.05 with an ESS of at least 100. Chains differ by the total variation between one chain's density and all "
+        "chains', at the median site. Seconds are for the whole command.",
+        table(["Set", "Model", "R-hat", "ESS", "Last thinning", "Chains differ by", "Seconds", ""], rows),
+    ]
+
+
+def rmsep_change(new, old):
+    """The change of RMSEP, with its 95% interval from resampling the sites."""
+    squares = np.array([(site["mean"] - site["observed"]).values[:, 0] ** 2 for site in map(held_out, (new, old))])
+    means = squares[:, np.random.default_rng(0).integers(squares.shape[1], size=(2000, squares.shape[1]))].mean(axis=-1)
+    lower, upper = np.quantile(np.sqrt(means[0] / means[1]) - 1, [0.025, 0.975])
+    return f"{np.sqrt(squares[0].mean() / squares[1].mean()) - 1:+.1%} ({lower:+.1%} to {upper:+.1%})", lower
+
+
+def crps_change(new, old):
+    ours, theirs = (next(iter(summary(run)["variables"].values()))["calibrated"]["crps"] for run in (new, old))
+    return f"{ours / theirs - 1:+.1%}"
+
+
+def wide_sets(bench):
+    rows = []
+    for name in WIDE:
+        for model in MODELS:
+            (new, ours), (old, theirs) = (five_folds(bench, name, model, released) for released in (False, True))
+            change, lower = rmsep_change(new, old)
+            speed = [f"{theirs:.0f}", f"{ours:.0f}", f"{theirs / ours:.1f}", met(theirs >= 3 * ours)]
+            rhat = f"{summary(old)['diagnostics']['rhat_max']:.2f}"
+            rows.append([name, f"`{model}`", rhat, *speed, change, crps_change(new, old), met(lower <= 0)])
+            print(rows[-1], flush=True)
+    header = ["Set", "Model", "Its R-hat", "Its seconds", "Seconds now", "Gain", "≥ 3", "RMSEP", "CRPS", "No worse"]
+    return [
+        "## Wide tables, against the first release",
+        "The same commands under commit 8f9feb4, once each. Skill is the change from that commit, so less is better. "
+        "It counts as no worse where the 95% interval of the change in RMSEP, from resampling the sites, reaches 0.",
+        table(header, rows),
+    ]
+
+
+def warm_refits(bench):
+    rows = []
+    for name in REFITTED_COLD:
+        for model in MODELS:
+            run = partial(bench.run, name, model=model, folds="fold", config={"sampler": {"refits": "cold"}})
+            warm, cold, other = five_folds(bench, name, model)[0], run(), run(seed=1)
+            apart = [f"{np.median(distances(held_out(one), held_out(cold))):.3f}" for one in (warm, other)]
+            rows.append([name, f"`{model}`", rmsep_change(warm, cold)[0], crps_change(warm, cold), *apart])
+            print(rows[-1], flush=True)
+    return [
+        "## Warm refits against cold ones",
+        "A warm refit starts where the fit to all sites ended. If it remembered its held-out sites, its errors would "
+        "be smaller than a cold one's. The last two columns are total variations at the median site.",
+        table(["Set", "Model", "RMSEP", "CRPS", "Warm from cold", "Cold from cold, by another seed"], rows),
+    ]
+
+
+def trend(runs):
+    """Each chain's rise from its first half to its second, in its standard deviations: their mean, and its error."""
+    chains = np.concatenate([paleoflow.open_run(run)["sample_stats"]["log_likelihood_total"].values for run in runs])
+    early, late = np.array_split(chains, 2, axis=1)
+    rises = (late.mean(axis=1) - early.mean(axis=1)) / chains.std(axis=1)
+    return rises.mean(), rises.std(ddof=1) / np.sqrt(len(rises))
+
+
+def many_sites(bench):
+    rows = []
+    for model, minutes in MOST_MINUTES.items():
+        run = partial(bench.run, "pollen7832", **({} if model == "zim" else {"model": model}))
+        runs = run(), run(seed=1)
+        found, (rise, error), seconds = list(map(summary, runs)), trend(runs), max(map(seconds_of, runs))
+        median, tail = np.quantile(distances(*map(held_out, runs)), [0.5, 0.95])
+        rows.append(
+            [
+                f"`{model}`",
+                " and ".join(f"{one['diagnostics']['rhat_max']:.2f}" for one in found),
+                " and ".join(f"{one['variables']['MTCO']['rmsep']:.3f}" for one in found),
+                f"{rise:+.2f} ± {error:.2f}: {met(abs(rise) <= 2 * error)}",
+                f"{median:.3f}",
+                f"{tail:.3f}: {met(tail <= 0.04)}",
+                f"{seconds:.0f}: {met(seconds <= 60 * minutes)}",
+            ]
+        )
+        print(rows[-1], flush=True)
+    return [
+        "## Two seeds on pollen7832",
+        "Default settings, with two variables. `zim` stacks 32 chains, and `latent` pools four. The trend is the rise "
+        "of a chain's log likelihood from its first half to its second, in its own standard deviations, as the mean "
+        "and standard error over all chains. The targets are a trend within two standard errors of 0, a total "
+        "variation between the seeds' densities of at most 0.04 at the 95th percentile of sites, and 4 minutes for "
+        "`zim` or 10 for `latent`. Seconds are the slower run's, without compiling.",
+        table(["Model", "R-hat", "RMSEP of MTCO", "Trend", "Median site", "95th percentile", "Seconds"], rows),
+    ]
+
+
+def compile_kernels(bench):
+    for options in ({}, bench.released()):
+        for model in MODELS:
+            flags = ["--variable", "SumSST", "--model", model, "--folds", "2", "--overwrite"]
+            timed_command("validate", *bench.tables("foram61"), *flags, "--out", bench.work / "timed", **options)
+
+
+def main():
+    bench = Bench(__doc__)
+    compile_kernels(bench)
+    sections = (small_sets, wide_sets, warm_refits, many_sites)
+    write_page("convergence", "Convergence", *(block for section in sections for block in section(bench)))
+
+
+if __name__ == "__main__":
+    main()
