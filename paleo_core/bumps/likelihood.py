@@ -41,7 +41,9 @@ _LONG_DEPTH = 32.0
 _IRRELEVANT = 25.0
 # Up to this uξ, log(½ + ½ e^(−uξ)) is taken from its series, which then errs by under 1e-4.
 _FAINT, _FEW_ZEROS = 1.15, 8
+_TAIL_PIECES, _TAIL_SHARE = 3, 1e-3
 _LOG_HALF = math.log(0.5)
+Sums = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 @inline
@@ -80,7 +82,7 @@ def _log_zeros(u: Lanes, absent: Array, count: int, exact: bool) -> Lanes:
 
 
 @inline
-def _set_faint_aside(absent: Array, count: int, most: Lanes) -> tuple[int, tuple[Lanes, Lanes, Lanes, Lanes]]:
+def _set_faint_aside(absent: Array, count: int, most: Lanes) -> tuple[int, Sums]:
     """Keep the responses that pass `most` in any lane. Return their number, and the others' Σξ, Σξ², Σξ⁴ and Σξ⁶."""
     kept, first = 0, splat(0.0)
     second = fourth = sixth = first
@@ -96,14 +98,41 @@ def _set_faint_aside(absent: Array, count: int, most: Lanes) -> tuple[int, tuple
     return kept, (first, second, fourth, sixth)
 
 
+@inline
+def _log_faint(u: Lanes, sums: Sums) -> Lanes:
+    first, second, fourth, sixth = sums
+    return u * (u * (second * (1 / 8) - u * (u * (fourth * (1 / 192) - u * (u * sixth) * (1 / 2880)))) - 0.5 * first)
+
+
+@step
+def _log_tail(u: Lanes, furthest: Lanes, present: Lanes, size: float, absent: Array, count: int, sums: Sums) -> Lanes:
+    """A bound on the log integral from `u` on, for N ≥ 1.
+
+    The log of the first factor is concave, so it lies under its tangents. That of the rest is convex, so it lies under
+    its chords, and it falls at least as fast as −uA.
+    """
+    ratio, bound = exp(log(furthest / u) / _TAIL_PIECES), splat(-math.inf)
+    last, tangent, slope = u, (size - 1.0) * log_one_minus_exp(u), splat(0.0)
+    for piece in range(_TAIL_PIECES + 1):
+        rest = _log_zeros(u, absent, count, False) + _log_faint(u, sums) - u * present
+        own = (size - 1.0) * log_one_minus_exp(u)
+        width = maximum(u * (ratio - 1.0), 1e-200)
+        bound = maximum(bound, rest + maximum(own, tangent + slope * (u - last)) + log(width))
+        last, tangent, slope = u, own, (size - 1.0) * exp(0.0 - u - log_one_minus_exp(u))
+        if piece == _TAIL_PIECES:
+            bound = maximum(bound, where_less(slope, present, rest + own - log(present - slope), math.inf))
+        u = u * ratio
+    return bound + math.log(_TAIL_PIECES + 1)
+
+
 @step
 def _short_rule(present: Lanes, size: float, absent: Array, count: int, nodes: Array) -> tuple[Lanes, Lanes]:
     """The log integral, and a number that is above 1 in the lanes that cannot be trusted."""
-    first = second = fourth = sixth = splat(0.0)
+    sums, furthest = (splat(0.0), splat(0.0), splat(0.0), splat(0.0)), splat(math.inf)
     if count > _FEW_ZEROS:
         furthest = _upper_limit(present, size, splat(1.3 * _SHORT_DEPTH))
-        most = where_less(furthest, 1e40, _FAINT / furthest, 0.0)
-        count, (first, second, fourth, sixth) = _set_faint_aside(absent, count, most)
+        count, sums = _set_faint_aside(absent, count, where_less(furthest, 1e40, _FAINT / furthest, 0.0))
+    first, second = sums[0], sums[1]
     active = present + 0.5 * first
     for k in range(count):
         active += 0.5 * load(absent, (k, 0))
@@ -120,10 +149,7 @@ def _short_rule(present: Lanes, size: float, absent: Array, count: int, nodes: A
     spacing = (log(_upper_limit(0.85 * active + 0.15 * present, size, 1.3 * depth)) - log_low) / (_SHORT_NODES - 1)
     u, ratio, peak, beyond = exp(log_low), exp(spacing), splat(-math.inf), splat(0.0)
     for node in range(_SHORT_NODES):
-        faint = u * (
-            u * (second * (1 / 8) - u * (u * (fourth * (1 / 192) - u * (u * sixth) * (1 / 2880)))) - 0.5 * first
-        )
-        beyond = _log_zeros(u, absent, count, False) + faint - u * present
+        beyond = _log_zeros(u, absent, count, False) + _log_faint(u, sums) - u * present
         value = beyond + (size - 1.0) * log_one_minus_exp(u) + log_low + node * spacing
         store(nodes, (node, 0), value)
         peak, u = maximum(peak, value), u * ratio
@@ -135,8 +161,11 @@ def _short_rule(present: Lanes, size: float, absent: Array, count: int, nodes: A
     # Halving the spacing about squares the error, so 1.5% between the halves leaves under 0.3% in the whole.
     roughness = maximum(even - odd, odd - even) / (even + odd) / 0.015
     # The zeros' product only falls with u, which bounds all that lies past the last node.
-    tails = maximum(load(nodes, (0, 0)) - peak, beyond - log(present) - result)
-    return result, maximum(roughness, exp(tails) / 1e-3)
+    tail = beyond - log(present)
+    if size >= 1.0 and count > _FEW_ZEROS and total(where_less(tail - result, math.log(_TAIL_SHARE), 0.0, 1.0)):
+        closer = _log_tail(u / ratio, furthest, present, size, absent, count, sums)
+        tail = where_less(closer, tail, closer, tail)
+    return result, maximum(roughness, exp(maximum(load(nodes, (0, 0)) - peak, tail - result)) / _TAIL_SHARE)
 
 
 @step

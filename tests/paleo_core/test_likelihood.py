@@ -48,6 +48,18 @@ def test_many_equal_zeros_match_the_binomial_sum(present, absent, zeros):
     assert score(response, counts, False) == pytest.approx(expected, abs=3e-3)
 
 
+def test_wide_samples_keep_a_second_peak_that_lies_beyond_the_short_rule():
+    """Many large responses of absent taxa favour a small u, and their all being structural zeros a large one."""
+    rng, quick = seeded(2), []
+    for _ in range(1500):
+        absent = 10 ** rng.normal(rng.uniform(-1.5, 1), rng.uniform(0, 1), rng.integers(9, 600))
+        response, counts = np.r_[10 ** rng.uniform(0, 2.5), absent], np.r_[rng.choice([1, 30, 300, 3000]), 0 * absent]
+        short, long = (score(response, counts, exact) for exact in (False, True))
+        assert short == pytest.approx(long, abs=3e-3)
+        quick.append(short != long)
+    assert np.mean(quick) > 0.65  # 0.74 ± 0.011, or 0.46 without the bound by tangents and chords
+
+
 @pytest.mark.parametrize("dims", [1, 2, 3])
 def test_response_and_likelihood_match_scipy(dims):
     rng = seeded(dims)

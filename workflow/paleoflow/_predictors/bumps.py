@@ -37,7 +37,7 @@ class Bumps(Mcmc):
         importance = {"importance_draws": int(np.clip(100_000 // (sites * dims**2), 100, 1000))}
         # A costly table starts with short chains, which show the taxa that need more moves.
         thin = int(np.clip(round(250_000 / (taxa * (sites + 400))), 1, 2))
-        return {"chains": 4, "warmup": 150, "draws": 250, "thin": thin, "most_thin": 16 * thin} | importance
+        return {"chains": 4, "warmup": 150, "draws": 250, "thin": thin, "most_thin": 32} | importance
 
     def released_defaults(self) -> dict[str, Any]:
         sites, _, dims = self.shape

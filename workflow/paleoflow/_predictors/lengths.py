@@ -11,6 +11,8 @@ from paleo_core.model import Array, Sweeps
 _LEAST_DRAWS = 25
 # A converged chain forgets within a twenty-fifth of its length, so this share gives it 2.5 such spans at the least.
 _FORGETTING = 0.1
+# A refit's draws lie at most this many times closer than the anchor's, or a taxon that seldom moves would stand still.
+_REFIT_HASTE = 4
 MANY_SITES = 2000  # from here on, chains do not lengthen by default
 FEW_CHAINS = 4  # more are taken to lie in different modes
 
@@ -34,7 +36,8 @@ class Lengths(NamedTuple):
         chains = self.chains if self.chains > FEW_CHAINS else min(self.chains, 2)
         draws = min(max(math.ceil(self.importance_draws / chains), _LEAST_DRAWS), self.draws)
         warmup = max(self.warmup // 5, math.ceil(_FORGETTING * self.draws * last_thin))
-        return chains, Sweeps(0, warmup + draws * self.thin, warmup, self.thin, False)
+        thin = max(self.thin, last_thin // _REFIT_HASTE)
+        return chains, Sweeps(0, warmup + draws * thin, warmup, thin, False)
 
 
 class Round(NamedTuple):
