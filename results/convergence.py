@@ -46,6 +46,8 @@ def small_sets(bench):
             figures = [f"{rhat:.3f}", f"{ess:.0f}", found["thin"], f"{found['chain_disagreement_median']:.3f}"]
             rows.append([name, f"`{model}`", *figures, f"{seconds:.0f}", met(rhat <= 1.05 and ess >= 100)])
             print(rows[-1], flush=True)
+    more = bench.run("diatom167", model="latent", folds="fold", config={"prior": {"gradients": 24}})
+    found, default = summary(more)["diagnostics"], five_folds(bench, "diatom167", "latent")[0]
     return [
         "## Sets of under 2000 sites",
         "Each set's five given folds, with default settings. R-hat and the effective sample size (ESS) are the worst "
@@ -53,6 +55,10 @@ def small_sets(bench):
         "1.05 with an ESS of at least 100. Chains differ by the total variation between one chain's density and all "
         "chains', at the median site. Seconds are for the whole command.",
         table(["Set", "Model", "R-hat", "ESS", "Last thinning", "Chains differ by", "Seconds", ""], rows),
+        f"With the 24 gradients that its warning advises, `latent` on diatom167 has an R-hat of "
+        f"{found['rhat_max']:.3f} "
+        f"and an ESS of {found['ess_min']:.0f}, in {seconds_of(more):.0f} s. Its RMSEP changes by "
+        f"{rmsep_change(more, default)[0]}.",
     ]
 
 

@@ -47,6 +47,16 @@ def test_rounds_stop_at_the_cap_and_where_chains_lie_too_far_apart_to_meet_under
     assert thinnings(1.04) == [] and thinnings(1.06) == [2, 4, 8, 16, 24] and thinnings(3.0) == [2]
 
 
+def test_latent_advises_more_gradients_only_once_length_has_failed_on_a_wide_table():
+    def remedy(sites, taxa, lengthened):
+        predictor = build(load_settings(None, model="latent"), Shape(sites, taxa, 1))
+        diagnosis = {"rhat": np.array([1.2]), "ess": np.array([20.0]), "shortfalls": np.ones(taxa)}
+        return (predictor.lengthened(diagnosis) if lengthened else predictor).remedy()
+
+    assert "gradients = 24 " in remedy(100, 200, True) and "--model stack" in remedy(5000, 200, False)
+    assert remedy(100, 200, False) == remedy(100, 20, True) == ""
+
+
 def test_given_lengths_are_kept_and_an_unconverged_run_judges_nothing(client):
     run = validated(client, chains=2, warmup=20, draws=25, thin=1)
     summary, core = summary_of(run), training_tables(40, 10)[0][:3]

@@ -26,6 +26,17 @@ class Latent(Mcmc):
         thinning = {"thin": thin, "most_thin": int(np.clip(1_200_000 // (sites * taxa), 6, 64))}
         return {"chains": 4, "warmup": 150 + 30 * (thin - 1), "draws": 200} | thinning | importance
 
+    def remedy(self) -> str:
+        gradients = self.settings.prior.gradients or 0
+        if self.shape.sites >= MANY_SITES:
+            return "On thousands of sites they lie in different modes, and --model stack is steadier."
+        if self.rounds and 0 < 4 * gradients <= self.shape.taxa:
+            return (
+                "The table may hold more gradients than the model, so that each chain keeps to its own choice of them. "
+                f"Put gradients = {2 * gradients} under [prior] in a --config file."
+            )
+        return ""
+
     def released_defaults(self) -> dict[str, Any]:
         sites, taxa, dims = self.shape
         warmup, draws = (300, 200) if sites < 1000 else (200, 50)

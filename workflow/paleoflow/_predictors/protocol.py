@@ -91,6 +91,10 @@ class Predictor(ABC):
         """The first state of a refit's lane, from the last of that lane in fit 0. `sites` are all the sites."""
         raise NotImplementedError
 
+    def remedy(self) -> str:
+        """Advice for chains that have not converged, where something serves better than their length."""
+        return ""
+
     def diagnostics(self) -> dict[str, Any]:
         """What the summary says of how it ran."""
         return {}

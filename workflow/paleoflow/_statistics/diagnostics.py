@@ -10,7 +10,7 @@ from paleo_core.inference.weights import LEAST_EFFECTIVE_DRAWS
 from paleo_core.model import Arrays
 from paleoflow._errors import counted
 from paleoflow._predictors.chains import LEAST_ESS, RHAT_LIMIT
-from paleoflow._settings import Settings
+from paleoflow._predictors.protocol import Predictor
 
 NOT_CONVERGED = "The chains have not converged"
 
@@ -55,7 +55,7 @@ def unconverged(diagnostics: dict[str, Any]) -> bool:
     return bool((diagnostics["rhat_max"] or 0) > RHAT_LIMIT or (diagnostics["ess_min"] or np.inf) < LEAST_ESS)
 
 
-def _advice(diagnostics: dict[str, Any], sampler: dict[str, Any]) -> str:
+def _advice(diagnostics: dict[str, Any], sampler: dict[str, Any], remedy: str) -> str:
     if stacked := diagnostics["stacked_chains"]:
         return (
             f"They lie in different modes, so all {stacked} were combined by stacking, which weights each by how well "
@@ -67,12 +67,12 @@ def _advice(diagnostics: dict[str, Any], sampler: dict[str, Any]) -> str:
         keys = " and ".join(
             f"{key} = {4 * sampler[key]}" if sampler[key] else f"a larger {key}" for key in ("warmup", "thin")
         )
-    return f"Run longer chains: put {keys} under [sampler] in a --config file."
+    return f"{f'{remedy} Or run' if remedy else 'Run'} longer chains: put {keys} under [sampler] in a --config file."
 
 
-def warnings_for(diagnostics: dict[str, Any], settings: Settings) -> list[str]:
-    found, sampler = [], defaultdict(int, settings.sampler.model_dump(exclude_none=True))
-    longer = _advice(diagnostics, sampler)
+def warnings_for(diagnostics: dict[str, Any], predictor: Predictor) -> list[str]:
+    found, sampler = [], defaultdict(int, predictor.settings.sampler.model_dump(exclude_none=True))
+    longer = _advice(diagnostics, sampler, predictor.remedy())
     # R-hat² − 1 rises as chains shorten. This is what a refit shows if it mixes as the anchor must, with room for
     # the noise of fewer chains.
     refit_limit = np.sqrt(1 + 2 * (RHAT_LIMIT**2 - 1) / diagnostics.get("refit_length", 0.5))

@@ -75,7 +75,7 @@ def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, sta
         "members": validation.member_rows(groups),
         "diagnostics": diagnostics,
         "notes": training.notes,
-        "warnings": warnings_for(diagnostics, settings),
+        "warnings": warnings_for(diagnostics, predictor),
     }
     finish_run(
         staged, "validation", groups, summary, settings, timings, seed=settings.seed, input_hash=training.digest()
