@@ -124,7 +124,7 @@ def many_sites(bench):
     for model, minutes in MOST_MINUTES.items():
         run = partial(bench.run, "pollen7832", **({} if model == "zim" else {"model": model}))
         runs = run(), run(seed=1)
-        found, (rise, error), seconds = list(map(summary, runs)), trend(runs), max(map(seconds_of, runs))
+        found, (rise, error), seconds = list(map(summary, runs)), trend(runs), list(map(seconds_of, runs))
         median, tail = np.quantile(distances(*map(held_out, runs)), [0.5, 0.95])
         rows.append(
             [
@@ -134,7 +134,7 @@ def many_sites(bench):
                 f"{rise:+.2f} ± {error:.2f}: {met(abs(rise) <= 2 * error)}",
                 f"{median:.3f}",
                 f"{tail:.3f}: {met(tail <= 0.04)}",
-                f"{seconds:.0f}: {met(seconds <= 60 * minutes)}",
+                f"{seconds[0]:.0f} and {seconds[1]:.0f}: {met(max(seconds) <= 60 * minutes)}",
             ]
         )
         print(rows[-1], flush=True)
@@ -144,7 +144,7 @@ def many_sites(bench):
         "of a chain's log likelihood from its first half to its second, in its own standard deviations, as the mean "
         "and standard error over all chains. The targets are a trend within two standard errors of 0, a total "
         "variation between the seeds' densities of at most 0.04 at the 95th percentile of sites, and 4 minutes for "
-        "`zim` or 10 for `latent`. Seconds are the slower run's, without compiling.",
+        "`zim` or 10 for `latent`. Seconds leave out compiling.",
         table(["Model", "R-hat", "RMSEP of MTCO", "Trend", "Median site", "95th percentile", "Seconds"], rows),
     ]
 
