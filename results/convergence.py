@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-import paleoflow
 from common import (
     LARGE_SETS,
     VARIABLES,
@@ -22,7 +21,6 @@ from common import (
 MODELS = ("zim", "latent")
 WIDE = ("diatom349", "pollen636")
 REFITTED_COLD = ("chironomid62", "pollen152", "saltmarsh175")
-MOST_MINUTES = {"zim": 4, "latent": 10}
 
 
 def five_folds(bench, name, model, released=False):
@@ -111,44 +109,6 @@ def warm_refits(bench):
     ]
 
 
-def trend(runs):
-    """Each chain's rise from its first half to its second, in its standard deviations: their mean, and its error."""
-    chains = np.concatenate([paleoflow.open_run(run)["sample_stats"]["log_likelihood_total"].values for run in runs])
-    early, late = np.array_split(chains, 2, axis=1)
-    rises = (late.mean(axis=1) - early.mean(axis=1)) / chains.std(axis=1)
-    return rises.mean(), rises.std(ddof=1) / np.sqrt(len(rises))
-
-
-def many_sites(bench):
-    rows = []
-    for model, minutes in MOST_MINUTES.items():
-        run = partial(bench.run, "pollen7832", **({} if model == "zim" else {"model": model}))
-        runs = run(), run(seed=1)
-        found, (rise, error), seconds = list(map(summary, runs)), trend(runs), list(map(seconds_of, runs))
-        median, tail = np.quantile(distances(*map(held_out, runs)), [0.5, 0.95])
-        rows.append(
-            [
-                f"`{model}`",
-                " and ".join(f"{one['diagnostics']['rhat_max']:.2f}" for one in found),
-                " and ".join(f"{one['variables']['MTCO']['rmsep']:.3f}" for one in found),
-                f"{rise:+.2f} ± {error:.2f}: {met(abs(rise) <= 2 * error)}",
-                f"{median:.3f}",
-                f"{tail:.3f}: {met(tail <= 0.04)}",
-                f"{seconds[0]:.0f} and {seconds[1]:.0f}: {met(max(seconds) <= 60 * minutes)}",
-            ]
-        )
-        print(rows[-1], flush=True)
-    return [
-        "## Two seeds on pollen7832",
-        "Default settings, with two variables. `zim` stacks 32 chains, and `latent` pools four. The trend is the rise "
-        "of a chain's log likelihood from its first half to its second, in its own standard deviations, as the mean "
-        "and standard error over all chains. The targets are a trend within two standard errors of 0, a total "
-        "variation between the seeds' densities of at most 0.04 at the 95th percentile of sites, and 4 minutes for "
-        "`zim` or 10 for `latent`. Seconds leave out compiling.",
-        table(["Model", "R-hat", "RMSEP of MTCO", "Trend", "Median site", "95th percentile", "Seconds"], rows),
-    ]
-
-
 def compile_kernels(bench):
     for options in ({}, bench.released()):
         for model in MODELS:
@@ -159,7 +119,7 @@ def compile_kernels(bench):
 def main():
     bench = Bench(__doc__)
     compile_kernels(bench)
-    sections = (small_sets, wide_sets, warm_refits, many_sites)
+    sections = (small_sets, wide_sets, warm_refits)
     write_page("convergence", "Convergence", *(block for section in sections for block in section(bench)))
 
 

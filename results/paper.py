@@ -109,7 +109,7 @@ def main():
             ["Claim of the paper", "On these data"],
             [[claim, "holds" if holds else "**does not hold**"] for claim, holds in claims.items()],
         ),
-        "The pollen chains settle in different mixtures; [convergence.md](convergence.md) measures how much that "
+        "The pollen chains settle in different mixtures; [two_seeds.md](two_seeds.md) measures how much that "
         "moves the densities.",
         "## The engines against refits",
         "`zim` on chironomid62. The paper engine runs at the paper's lengths. Seconds leave out compiling.",
