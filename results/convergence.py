@@ -1,4 +1,4 @@
-"""Whether default chains converge on real sets, and what they cost beside the first release. Run it in a git clone."""
+"""Whether default chains converge on real sets, and whether warm refits forget their held-out sites."""
 
 from functools import partial
 
@@ -19,7 +19,6 @@ from common import (
 )
 
 MODELS = ("zim", "latent")
-WIDE = ("diatom349", "pollen636")
 REFITTED_COLD = ("chironomid62", "pollen152", "saltmarsh175")
 
 
@@ -73,25 +72,6 @@ def crps_change(new, old):
     return f"{ours / theirs - 1:+.1%}"
 
 
-def wide_sets(bench):
-    rows = []
-    for name in WIDE:
-        for model in MODELS:
-            (new, ours), (old, theirs) = (five_folds(bench, name, model, released) for released in (False, True))
-            change, lower = rmsep_change(new, old)
-            speed = [f"{theirs:.0f}", f"{ours:.0f}", f"{theirs / ours:.1f}", met(theirs >= 3 * ours)]
-            rhat = f"{summary(old)['diagnostics']['rhat_max']:.2f}"
-            rows.append([name, f"`{model}`", rhat, *speed, change, crps_change(new, old), met(lower <= 0)])
-            print(rows[-1], flush=True)
-    header = ["Set", "Model", "Its R-hat", "Its seconds", "Seconds now", "Gain", "≥ 3", "RMSEP", "CRPS", "No worse"]
-    return [
-        "## Wide tables, against the first release",
-        "The same commands under commit 8f9feb4, once each. Skill is the change from that commit, so less is better. "
-        "It counts as no worse where the 95% interval of the change in RMSEP, from resampling the sites, reaches 0.",
-        table(header, rows),
-    ]
-
-
 def warm_refits(bench):
     rows = []
     for name in REFITTED_COLD:
@@ -109,18 +89,16 @@ def warm_refits(bench):
     ]
 
 
-def compile_kernels(bench):
-    for options in ({}, bench.released()):
-        for model in MODELS:
-            flags = ["--variable", "SumSST", "--model", model, "--folds", "2", "--overwrite"]
-            timed_command("validate", *bench.tables("foram61"), *flags, "--out", bench.work / "timed", **options)
+def compile_kernels(bench, **options):
+    for model in MODELS:
+        flags = ["--variable", "SumSST", "--model", model, "--folds", "2", "--overwrite"]
+        timed_command("validate", *bench.tables("foram61"), *flags, "--out", bench.work / "timed", **options)
 
 
 def main():
     bench = Bench(__doc__)
     compile_kernels(bench)
-    sections = (small_sets, wide_sets, warm_refits)
-    write_page("convergence", "Convergence", *(block for section in sections for block in section(bench)))
+    write_page("convergence", "Convergence", *small_sets(bench), *warm_refits(bench))
 
 
 if __name__ == "__main__":
