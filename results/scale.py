@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import paleoflow
 from common import Bench, met, simulate_table, summary, table, timed_command, write_page
 from paleoflow._runtime.cluster import Execution, connect
 from paleoflow._runtime.graph import Task, Timings, run_plan
@@ -22,6 +23,7 @@ class Measured(NamedTuple):
     peak_disk: float
     disk: float
     site_tasks: int
+    chains: int
     summary: dict
 
 
@@ -51,7 +53,9 @@ def measure(bench, sites):
     with watching(folder / "run") as seen:
         seconds, memory = timed_command("validate", *arguments, "--out", folder / "run")
     peak_disk, site_tasks = map(max, zip(*seen, strict=True))
-    return Measured(seconds, memory, peak_disk, gigabytes_in(folder / "run"), site_tasks, summary(folder / "run"))
+    run = folder / "run"
+    chains = paleoflow.open_run(run)["posterior"].sizes["chain"]
+    return Measured(seconds, memory, peak_disk, gigabytes_in(run), site_tasks, chains, summary(run))
 
 
 def tasks_a_second(bench):
@@ -107,8 +111,8 @@ def projection(run, rate):
         run.summary["diagnostics"]["refits"],
     )
     parts = {
-        "One of the four anchor chains": processor["anchor"] / 4,
-        "One of a refit's two chains": processor["refits"] / (2 * refits) if refits else 0,
+        f"One of the anchor's {run.chains} chains": processor["anchor"] / run.chains,
+        f"The refits, of {run.chains} chains each": refits and processor["refits"] / min(run.chains * refits, WORKERS),
         f"The sites, in {run.site_tasks} tasks": max(processor["sites"] / WORKERS, run.site_tasks / rate),
         "Statistics and cubes": processor["statistics"] / WORKERS,
         "The grid, and the driver's reading, store and report": run.seconds
