@@ -14,7 +14,7 @@ def main():
         for model in MODELS:
             (new, ours), (old, theirs) = (five_folds(bench, name, model, released) for released in (False, True))
             change, lower = rmsep_change(new, old)
-            speed = [f"{theirs:.0f}", f"{ours:.0f}", f"{theirs / ours:.1f}", met(theirs >= 3 * ours)]
+            speed = [f"{theirs:.0f}", f"{ours:.0f}", f"{theirs / ours:.2f}", met(theirs >= 3 * ours)]
             rhat = f"{summary(old)['diagnostics']['rhat_max']:.2f}"
             rows.append([name, f"`{model}`", rhat, *speed, change, crps_change(new, old), met(lower <= 0)])
             print(rows[-1], flush=True)
