@@ -98,8 +98,10 @@ def vector_gain(run):
     auxiliary = model.start(fit.sites, np.random.default_rng(0))["auxiliary"][layout.order]
     responses, rows = model.response(draws, fit.sites.climate[layout.order])[0].T, allocate_responses(layout).rows
     for k, (response, counts) in enumerate(zip(responses, fit.sites.counts[layout.order].T, strict=True)):
+        padded = pad(response, 1)
+        padded[len(response) :] = 1  # a response is never zero, even at the padding
         calls = [
-            (vector_likelihood, (layout, model.prior, k, pad(response, 1), pad(auxiliary, 1), rows)),
+            (vector_likelihood, (layout, model.prior, k, padded, pad(auxiliary, 1), rows)),
             (scalar_likelihood, (response.copy(), auxiliary, counts.astype(float))),
         ]
         np.testing.assert_allclose(*(function(*arguments) for function, arguments in calls), rtol=1e-9)
