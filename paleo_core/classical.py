@@ -1,7 +1,7 @@
 """The classical transfer functions: weighted averaging (WA), WA-PLS and modern analogues (MAT).
 
-Each takes training abundances (site, taxon), one climate variable (site,) and new abundances,
-and returns the new samples' estimates.
+Each takes training abundances (site, taxon), climates (site, variable) and new abundances, and returns the new
+samples' estimates (sample, variable). Each variable is fitted on its own.
 """
 
 from collections.abc import Callable
@@ -18,23 +18,37 @@ from paleo_core.model import Array
 _SPLINES = 10
 
 
-def _average(weights: Array, values: Array, fallback: float = 0.0) -> Array:
+def _ratio(above: Array, below: Array, fallback: Array | float = 0.0) -> Array:
+    return np.where(below > 0, above / np.where(below > 0, below, 1), fallback)
+
+
+def _average(weights: Array, values: Array, fallback: Array | float = 0.0) -> Array:
     """Row-wise weighted means, with `fallback` for a row that has no weight."""
-    sums = weights.sum(axis=1)
-    return np.divide(weights @ values, sums, out=np.full(len(sums), fallback), where=sums > 0)
+    return _ratio(weights @ values, weights.sum(axis=1, keepdims=True), fallback)
 
 
-def _inverse(scores: Array, climate: Array, new: Array) -> Array:
-    slope = np.cov(scores, climate)[0, 1] / max(scores.var(ddof=1), 1e-300)
-    return climate.mean() + slope * (new - scores.mean())
+def optima(training: Array, climate: Array) -> Array:
+    """Each taxon's weighted average of the climates, as (taxon, variable)."""
+    return _average(training.T, climate)
+
+
+def _inverse(scores: Array, climate: Array, new: Array, kept: Array | None = None) -> Array:
+    kept = np.ones((len(scores), 1)) if kept is None else kept
+    centre, mean = ((kept * values).sum(axis=0) / kept.sum(axis=0) for values in (scores, climate))
+    centred = kept * (scores - centre)
+    return mean + (new - centre) * _ratio((centred * (climate - mean)).sum(axis=0), (centred**2).sum(axis=0))
 
 
 def _classical(scores: Array, climate: Array, new: Array) -> Array:
-    covariance = np.cov(scores, climate)[0, 1]
-    return climate.mean() + (new - scores.mean()) * (climate.var(ddof=1) / covariance if covariance > 0 else 0.0)
+    centre, mean = scores.mean(axis=0), climate.mean(axis=0)
+    return mean + (new - centre) * _ratio(climate.var(axis=0), ((scores - centre) * (climate - mean)).mean(axis=0))
 
 
 def _monotonic(scores: Array, climate: Array, new: Array) -> Array:
+    return np.column_stack([_spline(*columns) for columns in zip(scores.T, climate.T, new.T, strict=True)])
+
+
+def _spline(scores: Array, climate: Array, new: Array) -> Array:
     """An increasing penalised spline, as smooth as generalised cross-validation asks, and linear beyond the data."""
     low, high = scores.min(), scores.max()
     if high - low <= 1e-9 * np.ptp(climate):
@@ -60,35 +74,49 @@ def _monotonic(scores: Array, climate: Array, new: Array) -> Array:
 
 def weighted_averaging(training: Array, climate: Array, new: Array, deshrink: Callable[..., Array]) -> Array:
     known = training.any(axis=0)
-    optima = _average(training[:, known].T, climate)
-    return deshrink(_average(training[:, known], optima), climate, _average(new[:, known], optima, climate.mean()))
+    found = optima(training[:, known], climate)
+    return deshrink(_average(training[:, known], found), climate, _average(new[:, known], found, climate.mean(axis=0)))
 
 
-def wapls(training: Array, climate: Array, new: Array, components: int) -> Array:
-    """ter Braak and Juggins (1993), with the final inverse regression that rioja applies."""
-    known = training.any(axis=0)
-    training, weights = training[:, known], training.sum(axis=1) / training.sum()
-    residual, coefficients = climate - weights @ climate, np.zeros(known.sum())
+def wapls(training: Array, climate: Array, new: Array, components: int, kept: Array | None = None) -> Array:
+    """ter Braak and Juggins (1993), with the final inverse regression that rioja applies.
+
+    `kept` (site, fit) makes many fits of one variable at once, each on the sites where it is 1.
+    """
+    kept = np.ones((len(training), 1)) if kept is None else kept
+    site_sums, taxon_sums = training.sum(axis=1, keepdims=True), training.T @ kept
+    weights = kept * site_sums / taxon_sums.sum(axis=0)
+
+    def mean(values: Array) -> Array:
+        return (weights * values).sum(axis=0)
+
+    residual = climate - mean(climate)
+    coefficients, fitted = np.zeros((training.shape[1], 1)), np.zeros((len(training), 1))
     earlier: list[tuple[Array, Array]] = []
     for _ in range(components):
-        optima = _average(training.T, residual)
-        scores = _average(training, optima)
-        for old_optima, old_scores in earlier:
-            overlap = weights @ (scores * old_scores)
-            optima, scores = optima - overlap * old_optima, scores - overlap * old_scores
-        if (norm := np.sqrt(weights @ scores**2)) <= 1e-10 * climate.std():
-            break
-        earlier.append((optima / norm, scores / norm))
-        slope = weights @ (residual * scores) / norm**2
-        residual, coefficients = residual - slope * scores, coefficients + slope * optima
-    return _inverse(_average(training, coefficients), climate, _average(new[:, known], coefficients))
+        taxa = _ratio(training.T @ (kept * residual), taxon_sums)
+        scores = _ratio(training @ taxa, site_sums)
+        for old_taxa, old_scores in earlier:
+            overlap = mean(scores * old_scores)
+            taxa, scores = taxa - overlap * old_taxa, scores - overlap * old_scores
+        norm = np.sqrt(mean(scores**2))
+        norm[norm <= 1e-10 * climate.std(axis=0)] = np.inf  # nothing is left to fit, so the component is empty
+        taxa, scores = taxa / norm, scores / norm
+        earlier.append((taxa, scores))
+        slope = mean(residual * scores)
+        residual, fitted, coefficients = residual - slope * scores, fitted + slope * scores, coefficients + slope * taxa
+    return _inverse(fitted, climate, _ratio(new @ coefficients, new @ (taxon_sums > 0)), kept)
+
+
+def mean_of_analogues(climate: Array, indices: Array, distances: Array) -> Array:
+    """Weighted by 1/distance, so that perfect analogues share all the weight."""
+    weights = 1 / np.maximum(distances, 1e-30)
+    return np.einsum("sk,skv->sv", weights / weights.sum(axis=1, keepdims=True), climate[indices])
 
 
 def modern_analogues(training: Array, climate: Array, new: Array, count: int, weighted: bool) -> Array:
     indices, distances = nearest(new, training, count)
-    # Perfect analogues share all the weight.
-    weights = 1 / np.maximum(distances, 1e-30) if weighted else np.ones_like(distances)
-    return (weights * climate[indices]).sum(axis=1) / weights.sum(axis=1)
+    return mean_of_analogues(climate, indices, distances if weighted else np.ones_like(distances))
 
 
 class Method(NamedTuple):
@@ -99,7 +127,7 @@ class Method(NamedTuple):
     def predict(self, counts: Array, climate: Array, new_counts: Array) -> Array:
         """Estimates (sample, variable), from counts and climates (site, variable)."""
         training, new = (shares(table) ** (0.5 if self.square_root else 1) for table in (counts, new_counts))
-        return np.column_stack([self.estimate(training, variable, new) for variable in climate.T])
+        return self.estimate(training, climate, new)
 
 
 _ESTIMATORS: dict[str, tuple[Callable[[Array, Array, Array], Array], str]] = {

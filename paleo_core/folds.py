@@ -9,11 +9,12 @@ from paleo_core.analogues import shares
 from paleo_core.model import Array, Sites, spread
 
 # Sites of one climate are twins if they lie within a cell of a climate map, or are as alike as few other pairs are.
-_TWIN_KILOMETRES, _EARTH_RADIUS, _TWIN_PERCENTILE = 50.0, 6371.0, 1
+_TWIN_KILOMETRES, _TWIN_PERCENTILE = 50.0, 1
+EARTH_RADIUS = 6371.0
 INNER_FOLDS, LEAST_INNER_SITES = 5, 3
 
 
-def _on_sphere(latitude: Array, longitude: Array) -> Array:
+def on_sphere(latitude: Array, longitude: Array) -> Array:
     north, east = np.radians(latitude), np.radians(longitude)
     return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=1)
 
@@ -27,8 +28,8 @@ def find_twins(counts: Array, climate: Array, coordinates: Array | None = None) 
         if len(members) > 1:
             linked = cdist(roots[members], roots[members]) <= alike
             if coordinates is not None:
-                places = _on_sphere(*coordinates[members].T)
-                linked |= cdist(places, places) * _EARTH_RADIUS <= _TWIN_KILOMETRES
+                places = on_sphere(*coordinates[members].T)
+                linked |= cdist(places, places) * EARTH_RADIUS <= _TWIN_KILOMETRES
             component = connected_components(linked)[1]
             labels[members] = members[np.unique(component, return_index=True)[1]][component]
     return labels
@@ -67,8 +68,8 @@ def spatial_blocks(latitude: Array, longitude: Array, groups: int) -> Array:
 
     Sites at one place stay together, so there may be fewer blocks than asked for.
     """
-    on_sphere = _on_sphere(latitude, longitude)
-    places, place, sites = np.unique(on_sphere.round(9) + 0.0, axis=0, return_inverse=True, return_counts=True)
+    points = on_sphere(latitude, longitude)
+    places, place, sites = np.unique(points.round(9) + 0.0, axis=0, return_inverse=True, return_counts=True)
     block = np.zeros(len(places), dtype=np.int64)
 
     def cut(members: Array, first: int, count: int) -> None:

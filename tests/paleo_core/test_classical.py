@@ -45,3 +45,10 @@ def test_monotonic_deshrinking_follows_a_curve_and_never_falls():
     counts, climate = np.column_stack([share, 1 - share]), share[:, None] ** 3
     estimates = METHODS["WA monotonic"].predict(counts, climate, counts)
     assert (np.diff(estimates[:, 0]) >= -1e-12).all() and np.abs(estimates - climate).max() < 0.01
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_each_variable_is_fitted_on_its_own(name, rng):
+    counts, climate = rng.poisson(4, (20, 5)) + 1.0, rng.normal(size=(20, 3)) * [1, 1000, 0]
+    apart = [METHODS[name].predict(counts, column[:, None], counts[:4] + 1) for column in climate.T]
+    np.testing.assert_allclose(METHODS[name].predict(counts, climate, counts[:4] + 1), np.hstack(apart), atol=1e-9)

@@ -1,0 +1,1 @@
+"""What reviewers ask of a training set and of a core. docs/checks.md gives the methods in words."""
