@@ -119,6 +119,7 @@ class Ridge(DirectPredictor):
         return Forecast.normal(shares(counts) @ fit["slopes"], fit["covariance"], grid)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_new_predictor_needs_one_line_to_validate_compare_reconstruct_and_report(monkeypatch, client, tmp_path):
     monkeypatch.setitem(MODELS, "ridge", Entry(Ridge, "ridge regression"))
     taxa, climate = clear_tables(50, dims=2)
@@ -131,7 +132,8 @@ def test_a_new_predictor_needs_one_line_to_validate_compare_reconstruct_and_repo
     assert np.corrcoef(past["mean"][:, 0], climate["T"])[0, 1] > 0.9 and past["misfit"].isnull().all()
     both = paleoflow.reconstruct(tmp_path / "all/ridge", core[:6], smooth=True, client=client)["reconstruction"]
     assert both["draws"].shape == (6, 1000, 2)
-    paleoflow.report(tmp_path / "past")
+    for folder in ("all/ridge", "past"):
+        paleoflow.report(tmp_path / folder)
     assert "by ridge regression" in (tmp_path / "past/report.html").read_text(encoding="utf-8")
     with pytest.raises(paleoflow.PaleoflowError, match="ridge has no model of the counts"):
         paleoflow.plots.response_curves(run)

@@ -34,7 +34,8 @@ def test_page_is_self_contained_with_the_verdict_first_and_names_as_typed(one_va
     assert "&lt;b&gt;$x_1$" in page and "<b>" not in page and "<script" not in page
     sources = re.findall(r'(?:src|href)="(.{14})', page)
     assert (
-        set(sources) == {"data:image/png"} and len(sources) == len(list((one_variable[0] / "figures").iterdir())) == 10
+        set(sources) == {"data:image/png"}
+        and len(sources) == len(list((one_variable[0] / "figures").glob("*.png"))) == 10
     )
 
 

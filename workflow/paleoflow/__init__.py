@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from paleoflow._store.reading import open_run
     from paleoflow._verbs.compare import compare
     from paleoflow._verbs.demo import demo
+    from paleoflow._verbs.export import export
     from paleoflow._verbs.infer import infer
     from paleoflow._verbs.inspect import inspect
     from paleoflow._verbs.reconstruct import reconstruct
@@ -25,6 +26,7 @@ __all__ = [
     "cell_posterior",
     "compare",
     "demo",
+    "export",
     "infer",
     "inspect",
     "open_run",

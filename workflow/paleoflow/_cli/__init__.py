@@ -10,10 +10,11 @@ from typing import Any
 
 from paleoflow._cli.commands import app
 from paleoflow._cli.output import say
-from paleoflow._errors import PaleoflowError, PaleoflowWarning
+from paleoflow._errors import PaleoflowError, PaleoflowWarning, ResultWarning
 
 _CLEANUP_SECONDS = 15
 _OBJECTS_A_COLLECTION = 50_000
+_HEADINGS: dict[type[Warning], str] = {PaleoflowWarning: "Note", ResultWarning: "Warning"}
 
 
 class _Stopped(BaseException):
@@ -35,7 +36,7 @@ def _stop(number: int, _: Any) -> None:
 
 
 def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
-    say(str(message), "Note: " if category is PaleoflowWarning else f"{category.__name__}: ", error=True)
+    say(str(message), f"{_HEADINGS.get(category, category.__name__)}: ", error=True)
 
 
 def main() -> None:

@@ -204,3 +204,16 @@ def sweep(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **options:
 def report(run: Annotated[Path, Argument(help="Folder of a finished run.")]) -> None:
     """Write a run's report.html and figures again."""
     show_run(paleoflow.report(run), run)
+
+
+@command({"overwrite": (bool, False, "Replace the file if it exists.")})
+def export(
+    run: Annotated[Path, Argument(help="Folder of a finished run.")],
+    out: Annotated[Path, Option(help="File to write: .xlsx, .nc, .lpd (LiPD), or .txt (NOAA's template).")],
+    **options: Any,
+) -> None:
+    """Write a run as one file, for a journal or an archive."""
+    blanks = paleoflow.export(run, out, **options)
+    say(f"Wrote {out}. Left blank, for you to fill in:", wrap=False)
+    for blank in blanks:
+        say(blank, "  - ")

@@ -24,9 +24,17 @@ def say(text: str, prefix: str = "", error: bool = False, wrap: bool = True) -> 
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
+def _findings(kind: str, summary: dict[str, Any]) -> list[str]:
+    from paleoflow._report.checks import checks
+    from paleoflow._report.verdict import verdict
+
+    answers = checks(kind, summary).items()
+    return verdict(kind, summary) + [f"{question} {' '.join(lines)}" for question, lines in answers]
+
+
 def show_run(tree: Any, folder: Path) -> None:
     from paleoflow._report.tables import comparison_table
-    from paleoflow._report.verdict import core_headline, verdict
+    from paleoflow._report.verdict import core_headline
     from paleoflow._store.reading import summary_of, warnings_of
     from paleoflow._store.schema import INFERENCE, VALIDATION
 
@@ -34,15 +42,15 @@ def show_run(tree: Any, folder: Path) -> None:
     say("")
     if kind == INFERENCE:
         validation = summary_of(tree[VALIDATION])
-        lines, doubts = verdict(VALIDATION, validation), list(validation["warnings"])
+        lines, doubts = _findings(VALIDATION, validation), list(validation["warnings"])
         for name in summary["cores"]:
             core = summary_of(tree[name])
-            lines += ["", core_headline(name, tree[name]), *verdict("reconstruction", core)]
+            lines += ["", core_headline(name, tree[name]), *_findings("reconstruction", core)]
             doubts += [
                 f"{name}: {line}" for line in warnings_of(tree[name]) if not line.startswith("From the validation")
             ]
     else:
-        lines, doubts = verdict(kind, summary), warnings_of(tree)
+        lines, doubts = _findings(kind, summary), warnings_of(tree)
     if kind == "comparison":
         rows = comparison_table(summary)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

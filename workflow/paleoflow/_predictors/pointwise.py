@@ -7,7 +7,7 @@ from copy import copy
 import numpy as np
 from numpy.random import Generator
 
-from paleo_core.classical import Method
+from paleo_core.classical import METHODS
 from paleo_core.folds import inner_folds
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
@@ -60,9 +60,10 @@ class Pointwise(DirectPredictor):
 class Classical(Pointwise):
     """WA, WA-PLS or MAT."""
 
-    def __init__(self, method: Method, settings: Settings, shape: Shape) -> None:
+    def __init__(self, name: str, settings: Settings, shape: Shape) -> None:
         super().__init__(settings, shape)
-        self.method = method
+        self.method = METHODS[name]
+        self.stand_in = name.replace("monotonic", "inverse")  # a thousand splines would take too long
 
     def estimate(self, fit: Arrays, sites: Sites, counts: Array) -> Array:
         means = self.method.predict(sites.counts, sites.climate, counts)

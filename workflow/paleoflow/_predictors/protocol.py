@@ -47,6 +47,8 @@ class Predictor(ABC):
     tempered = True
     # A model of the counts, where the method has one. It gives response curves and replicated counts.
     generative: Model | None = None
+    # The classical method that takes its place in the test against random variables, which needs a thousand fits.
+    stand_in = "MAT 5 weighted, sqrt"
     # For the methods paragraph: how it is fitted, and how `leave_out` works.
     fitting = leaving_out = ""
     # Whether the other fits wait for fit 0, which may be `lengthened`, and whether they start from its last states.

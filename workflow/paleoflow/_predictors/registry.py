@@ -29,7 +29,7 @@ def _bumps(settings: Settings, shape: Shape) -> Predictor:
 
 
 def _classical(name: str) -> Entry:
-    return Entry(partial(Classical, METHODS[name]), METHODS[name].description)
+    return Entry(partial(Classical, name), METHODS[name].description)
 
 
 def _stack(settings: Settings, shape: Shape) -> Predictor:

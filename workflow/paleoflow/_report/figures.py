@@ -9,13 +9,23 @@ from pathlib import Path
 import matplotlib
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_pdf import FigureCanvasPdf
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from paleoflow import plots
 from paleoflow._store.reading import predictor_of, summary_of
 
 Plot = Callable[[xr.DataTree], Figure]
-_DOTS_AN_INCH = 110
+_DOTS_AN_INCH, _PRINTED_DOTS_AN_INCH = 150, 400
+# Text stays text, for editors: TrueType in a PDF, and plain characters in an SVG file. The salt keeps files the same.
+_STYLE = {
+    "text.usetex": False,
+    "text.parse_math": True,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "0",
+}
 _CAPTIONS = {
     "predicted_observed": (
         "Each site's climate, predicted without its measured value. Perfect predictions would lie on the line."
@@ -61,7 +71,26 @@ _CAPTIONS = {
         "Where the uncertainty comes from. The height is the standard deviation, and the colours are shares of its "
         "square. Calibration is the error that the method makes at modern sites, less their counting noise."
     ),
-    "stratigraphy": "The main taxa of the core. Grey taxa are not in the training set, and play no part.",
+    "stratigraphy": (
+        "The main taxa on one scale, the reconstruction with its 95% region, and the zones that CONISS and the broken "
+        "stick find. Grey taxa are not in the training set, and play no part in the reconstruction."
+    ),
+    "significance": (
+        "The share of the core's variance that the reconstruction explains, against reconstructions of random "
+        "variables. It is significant if it lies to the right of the dashed line."
+    ),
+    "taxon_coverage": (
+        "Each taxon's greatest abundance in the core, against that at modern sites. A taxon above the line is more "
+        "abundant than the training set has ever seen it. One with a low N2 has a poorly known optimum."
+    ),
+    "ordination": (
+        "The core's path over the modern sites, which alone set the axes. Movement along the first axis suggests a "
+        "change in the variable, and movement along the second a change in something else."
+    ),
+    "spatial_skill": (
+        "Errors when each site is predicted without its neighbours (h-block), and without as many sites at random. "
+        "A gap between the two is skill that nearby sites give, by their likeness in climate or in anything else."
+    ),
     "sample_diagnostics": (
         "Samples above a dashed line have no close analogue (5th percentile of training pairs), or, where the "
         "method has a model of the counts, fit worse than 95% of training sites."
@@ -78,6 +107,9 @@ def _validation_plots(tree: xr.DataTree) -> list[str]:
     """Every predictor has the first five. The rest need members, or a model of the counts."""
     names = ["predicted_observed", "residuals", "coverage", "site_posteriors", "reference_distributions"]
     names[2:2] = ["members", "important_taxa"] * ("stack" in tree)
+    names += ["spatial_skill"] * any(
+        found.get("spatial") is not None for found in summary_of(tree)["variables"].values()
+    )
     if model := predictor_of(tree).generative:
         names += ["response_curves", "abundances"] + ["surfaces"] * (tree["data"].sizes["variable"] == 2)
         names += ["zero_probabilities"] * model.zero_inflated + ["traces", "pareto_k"]
@@ -89,8 +121,10 @@ def _plots(tree: xr.DataTree) -> Iterator[tuple[str, Plot]]:
     through_time = [name for name in ("by_age", "periods") if name in tree] + ["uncertainty"] * (
         "periods" in summary_of(tree)
     )
+    groups = {"significance": "significance", "taxon_coverage": "taxa", "ordination": "ordination"}
+    checks = [name for name, group in groups.items() if group in tree]
     others = {
-        "reconstruction": ["reconstruction", *through_time, "stratigraphy", "sample_diagnostics"],
+        "reconstruction": ["reconstruction", *through_time, "stratigraphy", "sample_diagnostics", *checks],
         "comparison": ["comparison"],
         "sweep": ["sensitivity"] + ["zero_probabilities"] * ("cells" in tree),
     }
@@ -102,21 +136,35 @@ def _plots(tree: xr.DataTree) -> Iterator[tuple[str, Plot]]:
             yield name, getattr(plots, name)
 
 
+def _save(figure: Figure, folder: Path, name: str) -> None:
+    figure.set_dpi(_DOTS_AN_INCH)
+    FigureCanvasAgg(figure).print_png(
+        folder / f"{name}.png", metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+    )
+    figure.set_layout_engine("none")  # laying it out takes longer than drawing it, and once is enough
+    figure.set_dpi(_PRINTED_DOTS_AN_INCH)
+    FigureCanvasPdf(figure).print_pdf(folder / f"{name}.pdf", metadata={"CreationDate": None})
+    figure.set_dpi(_PRINTED_DOTS_AN_INCH)
+    FigureCanvasSVG(figure).print_svg(folder / f"{name}.svg", metadata={"Date": None})
+
+
 def draw_figures(tree: xr.DataTree, folder: Path) -> None:
     (folder / "figures").mkdir(exist_ok=True)
-    with warnings.catch_warnings(), matplotlib.rc_context({"text.usetex": False, "text.parse_math": True}):
+    with warnings.catch_warnings(), matplotlib.rc_context(_STYLE):
         warnings.filterwarnings("ignore", message="Glyph .* missing from")  # names in scripts that the font lacks
         for name, plot in _plots(tree):
-            figure, path = plot(tree), folder / "figures" / f"{name}.png"
-            figure.set_dpi(_DOTS_AN_INCH)
-            FigureCanvasAgg(figure).print_png(path, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+            _save(plot(tree), folder / "figures", name)
 
 
 def embed_figures(tree: xr.DataTree, folder: Path) -> list[dict[str, str]]:
-    """The figures in a run's folder, each as a `caption` and as `data` for a page."""
+    """The figures in a run's folder, each as a `name`, a `caption` and `data` for a page."""
     paths = {name: folder / "figures" / f"{name}.png" for name, _ in _plots(tree)}
     return [
-        {"caption": _CAPTIONS[name.partition("-")[0]], "data": base64.b64encode(path.read_bytes()).decode()}
+        {
+            "name": name,
+            "caption": _CAPTIONS[name.partition("-")[0]],
+            "data": base64.b64encode(path.read_bytes()).decode(),
+        }
         for name, path in paths.items()
         if path.is_file()
     ]

@@ -4,6 +4,7 @@ import json
 
 import xarray as xr
 
+from paleo_core.classical import METHODS
 from paleoflow._errors import counted
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import describe
@@ -24,6 +25,17 @@ def _fitting(predictor: Predictor, settings: Settings, diagnostics: dict) -> str
     return text + stacked * bool(diagnostics.get("stacked_chains"))
 
 
+def _checking(test: dict) -> str:
+    text = "Zones were found by CONISS on square roots of proportions, and their number by the broken stick. "
+    if test["p"] is None:
+        return text
+    spatial = "spatially autocorrelated " * (test["correlated_by"] == "coordinates")
+    return text + (
+        f"Significance was tested against {test['random_variables']} {spatial}random variables (Telford and Birks "
+        f"2011), using {METHODS[test['predictor']].description}. "
+    )
+
+
 def _reconstructing(summary: dict, calibration: str) -> str:
     text = "Fossil samples did not update the fit. "
     if summary["calibrated"] and calibration:
@@ -40,6 +52,8 @@ def _reconstructing(summary: dict, calibration: str) -> str:
         )
     if summary.get("age_models"):
         text += f"Each history of climate was paired with one of {summary['age_models']} age models. "
+    if "zonation" in summary:
+        text += _checking(next(iter(summary["variables"].values()))["significance"])
     quantiles = "; those of periods and of regular ages are central" * bool(
         summary.get("age_models") or summary.get("periods")
     )

@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 import xarray as xr
 
+from paleoflow._report.checks import checks
 from paleoflow._report.figures import draw_figures, embed_figures
 from paleoflow._report.methods import methods_paragraph
 from paleoflow._report.tables import detail_tables, main_tables, time_tables
@@ -22,9 +23,11 @@ def _section(tree: xr.DataTree, folder: Path) -> dict[str, Any]:
     leading = int(kind == "reconstruction")
     return {
         "label": f"paleoflow {kind}",
+        "folder": "",
         "verdict": verdict(kind, summary),
         "lead": figures[:leading],
         "warnings": warnings_of(tree),
+        "checks": checks(kind, summary),
         "notes": summary["notes"],
         "tables": time_tables(summary) | main_tables(kind, summary),
         "has_skill": True,
@@ -56,6 +59,7 @@ def write_overview(tree: xr.DataTree, source: Path, folder: Path) -> None:
             section
             | {
                 "label": f"The numbers are in {name}/reconstruction.csv",
+                "folder": f"{name}/",
                 "verdict": [core_headline(name, tree[name]), *section["verdict"]],
                 "tables": time_tables(summary_of(tree[name])),
                 "has_skill": False,
@@ -63,7 +67,7 @@ def write_overview(tree: xr.DataTree, source: Path, folder: Path) -> None:
                 "methods": "",
             }
         )
-    validation = _section(tree[VALIDATION], source / VALIDATION)
+    validation = _section(tree[VALIDATION], source / VALIDATION) | {"folder": f"{VALIDATION}/"}
     validation["label"] = f"How well the method does at modern sites. The numbers are in {VALIDATION}/sites.csv"
     validation["methods"] = methods_paragraph(tree[VALIDATION], tree[summary_of(tree)["cores"][0]])
     _write(folder / "report.html", "paleoflow reconstruction", [*sections, validation])

@@ -103,6 +103,13 @@ def main_tables(kind: str, summary: Summary) -> dict[str, Table]:
     return {"Skill at held-out modern sites": _table({"variable": "Variable", "kind": "Densities"} | _SKILL, rows)}
 
 
+def flattened(settings: Summary) -> Summary:
+    flat: Summary = {}
+    for name, value in settings.items():
+        flat |= {f"{name}.{key}": item for key, item in value.items()} if isinstance(value, dict) else {name: value}
+    return flat
+
+
 def detail_tables(summary: Summary, settings: Summary) -> dict[str, Table]:
     """What stands after the figures."""
     tables = {}
@@ -119,7 +126,6 @@ def detail_tables(summary: Summary, settings: Summary) -> dict[str, Table]:
         tables["Diagnostics"] = [["Name", "Value"]] + [
             [name, _cell(value)] for name, value in summary["diagnostics"].items() if value is not None
         ]
-    flat: Summary = {}
-    for name, value in settings.items():
-        flat |= {f"{name}.{key}": item for key, item in value.items()} if isinstance(value, dict) else {name: value}
-    return tables | {"Settings": [["Name", "Value"]] + [[name, str(value)] for name, value in flat.items()]}
+    return tables | {
+        "Settings": [["Name", "Value"]] + [[name, str(value)] for name, value in flattened(settings).items()]
+    }

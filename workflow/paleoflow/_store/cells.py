@@ -19,9 +19,9 @@ _DESCRIPTIONS = {
 }
 
 
-def positions(tree: xr.DataTree, dim: str, names: str | Sequence[str] | None) -> Array:
+def positions(tree: xr.DataTree, dim: str, names: str | Sequence[str] | None, group: str = "data") -> Array:
     """Where these sites, taxa or variables stand in a run. None asks for all."""
-    index = tree["data"].indexes[dim]
+    index = tree[group].indexes[dim]
     if names is None:
         return np.arange(len(index))
     wanted = [names] if isinstance(names, str) else [str(name) for name in names]

@@ -63,7 +63,8 @@ def reconstruction_table(groups: dict[str, xr.Dataset]) -> pd.DataFrame:
         table = table.assign({f"unsmoothed_{name}": alone[name] for name in ("mean", "lower", "upper")})
     if "classical" in groups:
         table = table.assign(groups["classical"].reset_coords()["estimate"].to_dataset("estimator"))
-    return table.assign(result[["near_edge", "counting_share"]]).to_dataframe(["sample", "variable"]).reset_index()
+    last = [name for name in ("near_edge", "counting_share", "zone") if name in result]
+    return table.assign(result[last]).to_dataframe(["sample", "variable"]).reset_index()
 
 
 def unmatched_table(data: xr.Dataset) -> pd.DataFrame:

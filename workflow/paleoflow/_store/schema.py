@@ -66,6 +66,17 @@ DESCRIPTIONS = {
     "effect": "how far the taxon moves the estimate, on average where it occurs",
     "importance": "root mean square over all sites of how far the taxon moves the estimate",
     "mostly_prior": "the sample says little: its posterior is close to the prior",
+    "zone": "CONISS zone, numbered from the base up",
+    "core_max": "the taxon's greatest share of a sample of the core",
+    "training_max": "the taxon's greatest share at a training site",
+    "occurrences": "number of training sites that hold the taxon",
+    "n2": "Hill's N2: the effective number of training sites that hold the taxon",
+    "poorly_known": "it reaches 5% in the core, and either exceeds `training_max` or has an N2 under 5",
+    "site_scores": "training sites on the variable's CCA axis and the first residual axis",
+    "sample_scores": "the core's samples, placed passively on those axes",
+    "axis_share": "share of the training set's inertia on the axis",
+    "outside_sites": "the sample lies outside the convex hull of `site_scores`",
+    "random_explained": "share of the core's variance that the reconstruction of a random variable explains",
 }
 
 

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,13 @@ def as_text(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value) else value
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
+def csv_text(table: pd.DataFrame, **options: Any) -> str:
     safe = table.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(as_text))
-    safe.rename(columns=as_text).to_csv(path, index=False, float_format="%.9g", lineterminator="\n", encoding="utf-8")
+    return safe.rename(columns=as_text).to_csv(index=False, float_format="%.9g", lineterminator="\n", **options)
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    path.write_bytes(csv_text(table).encode())
 
 
 def plain(value: Any) -> Any:
@@ -31,6 +36,11 @@ def plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def file_names(sources: Mapping[str, str | None]) -> dict[str, str]:
+    """Without their folders, which say nothing to those who are given a run."""
+    return {role: Path(source).name for role, source in sources.items() if source}
 
 
 def write_json(path: Path, value: dict[str, Any]) -> None:

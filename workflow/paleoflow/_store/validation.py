@@ -39,6 +39,8 @@ def data_group(training: TrainingSet, units: Units) -> xr.Dataset:
         variables["place"] = ("site", training.named_groups)
     if training.folds is not None:
         variables["fold"] = ("site", training.folds)
+    if (coordinates := training.surroundings.coordinates) is not None:
+        variables |= {"latitude": ("site", coordinates[:, 0]), "longitude": ("site", coordinates[:, 1])}
     names = {"site": training.sites, "taxon": training.taxa, "variable": training.variables}
     return xr.Dataset(variables, {dim: labels(along) for dim, along in names.items()})
 

@@ -36,10 +36,14 @@ def read_numbers(frame: Frame, columns: list[int], options: Reading) -> Array:
     return values
 
 
+def has_coordinates(frame: Frame) -> bool:
+    return {"latitude", "longitude"} <= set(map(vocabulary.role_of, frame.header))
+
+
 def read_coordinates(frame: Frame, rows: Array, options: Reading) -> Array:
     """Latitude and longitude in degrees, as (site, 2)."""
     found = [vocabulary.role_of(name) for name in frame.header]
-    if "latitude" not in found or "longitude" not in found:
+    if not has_coordinates(frame):
         raise PaleoflowError(
             f"{frame.sheet.source}: spatial folds need columns of latitude and longitude. It has "
             f"{listed(frame.header)}."
@@ -48,7 +52,7 @@ def read_coordinates(frame: Frame, rows: Array, options: Reading) -> Array:
     values = read_numbers(frame, columns, options)[rows]
     if (bad := ~(np.abs(values) <= [90, 360])).any():
         row, column = first_cell(bad)
-        raise frame.body.fault(rows[row], columns[column], "spatial folds need a coordinate in degrees here.")
+        raise frame.body.fault(rows[row], columns[column], "a coordinate in degrees is needed here.")
     return values
 
 

@@ -8,6 +8,7 @@ DEPTH, AGE, TOTAL, GROUP = "depth", "age", "a total", "a sum of taxa"
 MARKER, LABORATORY, METADATA = "a marker count", "a laboratory value", "metadata"
 KEY, LABEL, MEASUREMENT = "a key", "a label", "a measurement"
 LATITUDE, LONGITUDE = "latitude", "longitude"
+RECONSTRUCTED = "climate reconstructions"  # NOAA's word for the kind of such a column
 
 _MONTH = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember)?|oct(ober)?|nov(ember)?|dec(ember)?"
@@ -100,6 +101,8 @@ def role_of(name: str, remarks: tuple[str, ...] = ()) -> str | None:
         return TOTAL if is_total or not text else METADATA
     if role is None and is_total and _COUNTING.search(text):
         return TOTAL
+    if RECONSTRUCTED in remarks:
+        return MEASUREMENT
     if any(map(is_laboratory_group, remarks)):
         return role or LABORATORY
     if role is None and any(_COMPILED[AGE].search(words(remark)) for remark in remarks):

@@ -22,7 +22,7 @@ class CoreJob(Job):
     """Its folder also holds the anchor's fit, and `core.npz`.
 
     That has the `counts`, their `shares` with any unknown taxa, pairs of `recounts`, each variable's `sharing`, the
-    `order` in which to take the samples, and for a walk their `times`.
+    `order` in which to take the samples, and for a walk their `times`. Any `places` are those of the training sites.
     """
 
     power: float  # τ

@@ -34,6 +34,7 @@ class Core:
     notes: list[str]
     kept: Array  # which of the table's samples these are
     age_draws: Array | None = None  # (sample, age model), in years BP
+    age_source: str | None = None
 
     def axis(self, needed_by: str) -> tuple[str, Position]:
         """Age, or else depth, known for every sample."""

@@ -194,5 +194,6 @@ def date_core(core: Core, ages: Ages | None, age_unit: str | None, options: Read
         core,
         positions=core.positions | {"age": Position("Median age", np.median(draws, axis=1), BP)},
         age_draws=draws,
+        age_source=ensemble.source,
         notes=core.notes + [f"{ensemble.source}: {note}" for note in notes],
     )

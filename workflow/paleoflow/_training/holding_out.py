@@ -1,7 +1,6 @@
 """Which sites are held out together: folds, named groups and twins."""
 
 import re
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -61,12 +60,16 @@ def _given_folds(folds: str, table: Frame, rows: Array, names: Array | None, opt
 
 
 def hold_out(
-    settings: Settings, table: Frame, rows: Array, sites: Sites, options: Reading, notes: list[str]
+    settings: Settings,
+    table: Frame,
+    rows: Array,
+    sites: Sites,
+    coordinates: Array | None,
+    options: Reading,
+    notes: list[str],
 ) -> HeldOut:
     """`rows` are the sites' rows in the table of climates."""
-    source, asked, coordinates = table.sheet.source, settings.folds, None
-    with suppress(PaleoflowError):
-        coordinates = read_coordinates(table, rows, options)
+    source, asked = table.sheet.source, settings.folds
     groups = twins = find_twins(sites.counts, sites.climate, coordinates)
     names = named = None
     if settings.groups:

@@ -19,8 +19,10 @@ from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
 from paleoflow._tables.names import first_repeat, key, match
 from paleoflow._tables.options import Reading
+from paleoflow._tables.vocabulary import GROUP, MARKER, TOTAL
 from paleoflow._training.bounds import read_bounds, suggest_bounds
 from paleoflow._training.holding_out import hold_out
+from paleoflow._training.surroundings import Surroundings, read_surroundings
 
 LEAST_SITES = 10
 
@@ -36,6 +38,8 @@ class TrainingSet:
     groups: Array  # (site,): a label shared by sites that a method's own tuning must hold out together
     named_groups: Array | None  # (site,): those of --groups
     bounds: Array  # (2, variable): low and high, infinite where there is none
+    surroundings: Surroundings
+    sources: dict[str, str]  # of the "taxa" and the "climate"
     notes: list[str]
 
     @property
@@ -175,9 +179,8 @@ def read_training_set(
     frame, sites = _frames(taxa, climate, variables, options)
     source, columns = sites.sheet.source, [sites.find(name, "--variable") for name in variables]
     variables = [sites.header[column] for column in columns]
-    table = read_assemblages(
-        frame, options, find_columns(frame, options, _climate_columns(frame, sites, variables, settings))
-    )
+    roles = find_columns(frame, options, _climate_columns(frame, sites, variables, settings))
+    table = read_assemblages(frame, options, roles)
     counts, usable, notes = as_counts(table, options, settings.total)
     notes = table.notes + notes + [f"{source}: {note}" for note in sites.sheet.notes if sites is not frame]
     if frame is sites:
@@ -209,7 +212,10 @@ def read_training_set(
     counts = np.ascontiguousarray(counts[usable][:, chosen])
     bounds = read_bounds(settings.bounds or [], sites, columns, rows, values[rows])
     notes += [f"{source}: {note}" for note in suggest_bounds(variables, values[rows], bounds)]
-    held = hold_out(settings, sites, rows, Sites(counts, values[rows]), options, notes)
+    counting = [frame.header[column] for column, clue in roles.aside.items() if clue.role in (TOTAL, GROUP, MARKER)]
+    taken = [*variables, *table.taxa, *counting, settings.groups, str(settings.folds)]
+    surroundings = read_surroundings(sites, rows, taken, options, notes)
+    held = hold_out(settings, sites, rows, Sites(counts, values[rows]), surroundings.coordinates, options, notes)
     return TrainingSet(
         sites=list(samples[usable]),
         taxa=[name for name, keep in zip(table.taxa, chosen, strict=True) if keep],
@@ -218,5 +224,7 @@ def read_training_set(
         climate=values[rows],
         **held._asdict(),
         bounds=bounds,
+        surroundings=surroundings,
+        sources={"taxa": table.source, "climate": source},
         notes=list(dict.fromkeys(notes)),
     )

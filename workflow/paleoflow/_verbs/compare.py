@@ -19,6 +19,7 @@ from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Task, Timings, side_by_side
 from paleoflow._settings import Bounds, Config, Settings, load_settings
 from paleoflow._statistics.comparison import FIELDS, recommend, score_held_out, score_methods
+from paleoflow._statistics.training_checks import gathered_warnings
 from paleoflow._store.reading import open_run, summary_of
 from paleoflow._store.text_files import write_csv
 from paleoflow._store.writing import labels
@@ -82,7 +83,7 @@ def _plan(training: TrainingSet, models: dict[str, Predictor], work: Path, stage
         "recommended": recommend(scores, list(models)),
         "methods": table.to_dict("records"),
         "notes": training.notes,
-        "warnings": [f"{name}: {warning}" for name, run in runs.items() for warning in summary_of(run)["warnings"]],
+        "warnings": gathered_warnings({name: summary_of(run) for name, run in runs.items()}),
     }
     groups = {"predictions": predictions, "scores": scores}
     finish_run(staged, "comparison", groups, summary, base, timings, seed=base.seed, input_hash=training.digest())
@@ -127,4 +128,6 @@ def compare(
     models = {predictor.settings.model: predictor for predictor in (build(one, training.shape) for one in asked)}
     identity = ["comparison", training.digest(), list(models.values())]
     execution = Execution(workers, scheduler, cluster, client, overwrite, progress)
-    return run_session(partial(_plan, training, models), identity, ["comparison.csv"], out, execution)
+    return run_session(
+        partial(_plan, training, models), identity, training.surroundings.digest(), ["comparison.csv"], out, execution
+    )

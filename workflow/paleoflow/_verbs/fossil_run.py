@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from paleo_core.folds import on_sphere
 from paleo_core.history import averages
 from paleo_core.history.sharing import learn_sharing, paired_recounts
 from paleo_core.history.trajectories import MEMBERS, WALKS
@@ -17,12 +18,16 @@ from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Timings
 from paleoflow._statistics import sample_checks
+from paleoflow._statistics.core_checks import describe_significance
 from paleoflow._statistics.diagnostics import grid_warnings
+from paleoflow._statistics.zonation import zonation
+from paleoflow._store import checks as core_checks
 from paleoflow._store import reconstruction as tables
 from paleoflow._store import through_time
 from paleoflow._store.reading import Fitted, restore_fit, settings_of, summary_of
-from paleoflow._store.text_files import write_csv
+from paleoflow._store.text_files import file_names, write_csv
 from paleoflow._store.writing import labels
+from paleoflow._tasks.checks import significance_tasks
 from paleoflow._tasks.fossils import CoreJob, core_tasks
 from paleoflow._tasks.job import ANCHOR
 from paleoflow._training.core import Core
@@ -64,6 +69,13 @@ def _power(run: xr.DataTree, choices: Choices) -> float:
     return summary_of(run)["tau"] if choices.calibrated else 1.0
 
 
+def _places(data: xr.DataTree) -> tuple[str, Arrays]:
+    """What makes training sites alike in any variable, and their `places` by it."""
+    if "latitude" in data:
+        return "coordinates", {"places": on_sphere(data["latitude"].values, data["longitude"].values)}
+    return ("groups", {"places": data["place"].values[:, None]}) if "place" in data else ("nothing", {})
+
+
 def _inputs(run: xr.DataTree, fit: Fitted, core: Core, choices: Choices) -> Arrays:
     """What `CoreJob` calls core.npz."""
     data, held_out = run["data"], run["calibrated"]
@@ -78,13 +90,17 @@ def _inputs(run: xr.DataTree, fit: Fitted, core: Core, choices: Choices) -> Arra
     axis = next((values for values in known if not np.isnan(values).any()), np.arange(len(core.samples)))
     order = np.lexsort([*core.counts.T, axis])  # with ages or depths, the order of the file changes no draw
     recounts = paired_recounts(core.counts[order], stream(choices.seed, "recounts"))
-    return times | {
-        "counts": core.counts,
-        "shares": core.shares,
-        "recounts": recounts,
-        "sharing": np.array(sharing),
-        "order": order,
-    }
+    return (
+        times
+        | _places(data)[1]
+        | {
+            "counts": core.counts,
+            "shares": core.shares,
+            "recounts": recounts,
+            "sharing": np.array(sharing),
+            "order": order,
+        }
+    )
 
 
 def _checked(
@@ -124,6 +140,7 @@ def _through_time(result: xr.Dataset, counting: Array, core: Core, periods: list
 
 def _write_tables(staged: Path, groups: dict[str, xr.Dataset]) -> None:
     write_csv(staged / "reconstruction.csv", tables.reconstruction_table(groups))
+    write_csv(staged / "taxon_coverage.csv", core_checks.taxon_table(groups["taxa"]))
     if groups["data"].sizes["unmatched"]:
         write_csv(staged / "unmatched.csv", tables.unmatched_table(groups["data"]))
     for name, table in (("by_age", through_time.by_age_table), ("periods", through_time.periods_table)):
@@ -131,9 +148,25 @@ def _write_tables(staged: Path, groups: dict[str, xr.Dataset]) -> None:
             write_csv(staged / f"{name}.csv", table(groups[name]))
 
 
-def _summary(
-    run: xr.DataTree, core: Core, choices: Choices, groups: dict[str, xr.Dataset], limits: dict[str, float]
+def _variables(
+    run: xr.DataTree, core: Core, groups: dict[str, xr.Dataset], tests: list[Arrays], stand_in: str
 ) -> dict[str, Any]:
+    like, medians = _places(run["data"])[0], groups["reconstruction"]["median"].values
+    return {
+        name: {
+            "uncertainty": shares,
+            "significance": describe_significance(tests[a] if tests else None, medians[:, a], core, stand_in, like),
+            "ordination": core_checks.describe_place(groups["ordination"], a),
+        }
+        for a, (name, shares) in enumerate(through_time.sources_of_uncertainty(groups).items())
+    }
+
+
+def _summary(
+    run: xr.DataTree, core: Core, choices: Choices, groups: dict[str, xr.Dataset], found: dict[str, Any]
+) -> dict[str, Any]:
+    """`found` holds the `variables`, `limits` and `zonation`."""
+    limits = found["limits"]
     validation, result, data = summary_of(run), groups["reconstruction"], run["data"]
     flags = {
         "no_close_analogue": result["analogue_distance"] > limits["analogue_distance"],
@@ -142,7 +175,6 @@ def _summary(
         "near_edge": (result["near_edge"] & ~result["outside_range"]).any("variable"),
         "mostly_prior": result["mostly_prior"].any("variable"),
     }
-    sources = through_time.sources_of_uncertainty(groups)
     return {
         "model": validation["model"],
         "n_samples": len(core.samples),
@@ -151,16 +183,17 @@ def _summary(
         "smoothed_along": choices.along,
         "age_models": None if core.age_draws is None else core.age_draws.shape[1],
         "has_ages": "age" in core.positions,
-        "variables": {name: {"uncertainty": shares} for name, shares in sources.items()},
+        **found,
         "periods": through_time.periods_table(groups["periods"]).to_dict("records") if choices.periods else [],
         "flagged": {name: int(marks.sum()) for name, marks in flags.items()},
-        "limits": limits,
+        "taxon_coverage": core_checks.describe_taxa(groups["taxa"], core),
         "common_taxa_absent": list(data["taxon"].values[sample_checks.common_but_absent(data["counts"].values, core)]),
         "validation": {
             name: validation[name]
             for name in ("n_sites", "n_taxa", "folds", "variables", "members", "diagnostics")
             if name in validation
         },
+        "sources": validation.get("sources", {}) | file_names({"core": core.source, "ages": core.age_source}),
         "notes": core.notes,
         "warnings": [f"From the validation: {warning}" for warning in validation["warnings"]]
         + grid_warnings(result["grid_resolution"].values.min(), result["edge_mass"].values.max()),
@@ -178,8 +211,8 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
     once(job.path(ANCHOR, "fit"), fit.arrays.copy)
     with timings.stage("compile"):
         fit.predictor.prepare()
-    tasks, files = core_tasks(job)
-    yield tasks
+    (tasks, files), testing = core_tasks(job), significance_tasks(job)
+    yield tasks + testing
 
     with timings.stage("statistics"):
         edges = job.grid.rescaled(*fit.units).cells(MARGINAL_PARTS)[1]
@@ -202,7 +235,10 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
                 ),
             )
         result, limits = _checked(run, fit, core, result, alone, total_variation(found["mass"], found["prior"][0]))
+        zones, tests = zonation(groups["data"]), [load(task.output) for task in testing]
+        groups |= core_checks.check_groups(data, core, tests)
         result = result.assign(
+            zone=("sample", zones.zones),
             theta=("draw", np.repeat(np.arange(WALKS), MEMBERS // WALKS)),
             **{name: ("sample", found[name]) for name in ("grid_resolution", "edge_mass")},
         )
@@ -211,7 +247,8 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
             groups["classical"] = tables.classical_group(core, data)
         _write_tables(staged, groups)
     attributes = {"seed": choices.seed, "input_hash": core.digest(), "training_hash": run.attrs["input_hash"]}
-    summary = _summary(run, core, choices, groups, limits)
+    described = {"variables": _variables(run, core, groups, tests, fit.predictor.stand_in), "limits": limits}
+    summary = _summary(run, core, choices, groups, described | {"zonation": zones.summary(core.samples)})
     finish_run(staged, "reconstruction", groups, summary, settings_of(run), timings, **attributes)
 
 
@@ -219,7 +256,7 @@ def run_reconstruction(run: xr.DataTree, core: Core, choices: Choices, out: Out,
     # Without periods the identity is that of every release, so that its finished folders are still known.
     asked = [_power(run, choices), *choices[:-1], *choices.periods]
     identity = ["reconstruction", run.attrs["input_hash"], run.attrs["settings"], core.digest(), asked]
-    names = (
-        ["reconstruction.csv"] + ["periods.csv"] * bool(choices.periods) + ["by_age.csv"] * (core.age_draws is not None)
-    )
-    return run_session(partial(_plan, run, core, choices), identity, names, out, execution)
+    names = ["reconstruction.csv", "taxon_coverage.csv"]
+    names += ["periods.csv"] * bool(choices.periods) + ["by_age.csv"] * (core.age_draws is not None)
+    surroundings = run.attrs.get("surroundings_hash", "")
+    return run_session(partial(_plan, run, core, choices), identity, surroundings, names, out, execution)

@@ -7,20 +7,34 @@ import xarray as xr
 
 from paleoflow._errors import listed
 from paleoflow._tables.assemblages import MEASURED, MOST_SUM, as_counts, find_columns, read_assemblages
+from paleoflow._tables.columns import IGNORED, NAMES, WORDS, Columns, known_numbers
 from paleoflow._tables.formats import Source, read_sheet
-from paleoflow._tables.frame import Expected
+from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
-from paleoflow._tables.options import reading_options
+from paleoflow._tables.options import Reading, reading_options
 from paleoflow._tables.vocabulary import AGE, DEPTH, TOTAL
 
 _COORDINATES = {TOTAL: "total", AGE: "age", DEPTH: "depth"}
 
 
+def _measurements(frame: Frame, found: Columns, options: Reading) -> xr.Dataset:
+    known = known_numbers(frame, found.numbers, options)
+    columns = [
+        c
+        for c in range(len(frame.header))
+        if c not in found.aside or found.aside[c].role not in (NAMES, WORDS, IGNORED)
+    ]
+    coords = {"column": np.array(frame.header, dtype=object)[columns]}
+    coords |= {"sample": np.array(frame.names, dtype=object)} if frame.names else {}
+    return xr.Dataset({"measurement": (("sample", "column"), known[frame.body.codes[:, columns]])}, coords)
+
+
 def inspect(file: Source, **reading: Any) -> xr.Dataset:
     """Read a table of assemblages as every other verb would, and return it as written.
 
-    The dataset holds `abundance` (sample, taxon), with `depth`, `age` and `total` where the table has them. Its
-    attributes are what `paleoflow inspect --json` prints: see docs/reference.md. Keyword arguments are the reading
+    The dataset holds `abundance` (sample, taxon), with `depth`, `age` and `total` where the table has them. A
+    table of climates has `measurement` (sample, column) in its place. The attributes are
+    what `paleoflow inspect --json` prints: see docs/reference.md. Keyword arguments are the reading
     options of docs/files.md.
     """
     options = reading_options(reading)
@@ -32,7 +46,8 @@ def inspect(file: Source, **reading: Any) -> xr.Dataset:
         reasons = dict.fromkeys(frame.header, "a measurement: the table holds no taxa")
         reasons |= {frame.header[column]: f"{clue.role}: {clue.reason}" for column, clue in found.aside.items()}
         note = f"{frame.sheet.source}: {MEASURED} Choose among them with --variable. If they are taxa, pass --kind."
-        return xr.Dataset(attrs=attrs | {"other_columns": frame.header, "reasons": reasons, "warnings": [note]})
+        attrs |= {"other_columns": frame.header, "reasons": reasons, "warnings": [note]}
+        return _measurements(frame, found, options).assign_attrs(attrs)
     table = read_assemblages(frame, options, found)
     notes = list(table.notes)
     if table.values.sum(axis=1).max() > MOST_SUM:

@@ -53,11 +53,16 @@ def _fingerprint(identity: list[Any], describe: Callable[[Predictor], dict[str, 
 
 
 def run_session(
-    planner: Planner, identity: list[Any], tables: list[str], out: Out, execution: Execution
+    planner: Planner, identity: list[Any], surroundings: str, tables: list[str], out: Out, execution: Execution
 ) -> xr.DataTree:
-    """Run a plan to its end, or find that it has been. `identity` is all that its results depend on."""
+    """Run a plan to its end, or find that it has been.
+
+    `identity` is all that its estimates depend on, and `surroundings` is a hash of what else its checks do.
+    """
     execution.check()
-    fingerprint = _fingerprint(identity, lambda predictor: predictor.settings.model_dump(exclude_none=True))
+    fingerprint = _fingerprint(
+        [*identity, surroundings], lambda predictor: predictor.settings.model_dump(exclude_none=True)
+    )
     with locked(out) as folder:
         released = _fingerprint(identity, lambda predictor: predictor.released_settings)
         if folder.finished and folder.record["fingerprint"] == released and not execution.overwrite:

@@ -18,6 +18,7 @@ from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Timings, side_by_side
 from paleoflow._settings import Bounds, Config, Settings, SweepSettings, load_settings
 from paleoflow._statistics.diagnostics import unconverged
+from paleoflow._statistics.training_checks import gathered_warnings
 from paleoflow._store.cells import cell_posterior, telling_zeros
 from paleoflow._store.reading import open_run, summary_of
 from paleoflow._store.text_files import write_csv
@@ -68,7 +69,7 @@ def _plan(
     summaries = dict(zip(variants, map(summary_of, runs), strict=True))
     rows = [
         {"setting": name, "folder": folder, "variable": variable}
-        | {key: value for key, value in scores.items() if key != "calibrated"}
+        | {key: scores[key] for key in scores["calibrated"]}
         | {"calibrated_coverage": scores["calibrated"]["coverage"], "tau": result["tau"]}
         | {f"{measure}_adequate": result["adequacy"][measure]["adequate"] for measure in ("T1", "T2")}
         | {"sites_with_failed_weights": result["diagnostics"]["sites_with_failed_weights"]}
@@ -77,13 +78,12 @@ def _plan(
         for variable, scores in result["variables"].items()
     ]
     write_csv(staged / "sweep.csv", pd.DataFrame(rows))
-    warnings = [f"{name}: {warning}" for name, result in summaries.items() for warning in result["warnings"]]
     summary = {
         "model": base.model,
         "engine": base.engine,
         "settings": rows,
         "notes": training.notes,
-        "warnings": warnings,
+        "warnings": gathered_warnings(summaries),
     }
     finish_run(staged, "sweep", groups, summary, base, timings, seed=base.seed, input_hash=training.digest())
 
@@ -134,4 +134,11 @@ def sweep(
         training = with_folds(training, predictor)
     identity = ["sweep", training.digest(), list(variants.values())]
     execution = Execution(workers, scheduler, cluster, client, overwrite, progress)
-    return run_session(partial(_plan, training, base, variants), identity, ["sweep.csv"], out, execution)
+    return run_session(
+        partial(_plan, training, base, variants),
+        identity,
+        training.surroundings.digest(),
+        ["sweep.csv"],
+        out,
+        execution,
+    )

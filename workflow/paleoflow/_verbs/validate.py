@@ -12,19 +12,20 @@ from distributed import Client
 
 from paleo_core.folds import spread_over_gradient
 from paleo_core.inference.calibration import best_power, cross_fitted_powers
-from paleo_core.model import concatenate
+from paleo_core.model import Arrays, concatenate
 from paleoflow._errors import warn
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build, check_members
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
-from paleoflow._runtime.graph import Plan, Timings
+from paleoflow._runtime.graph import Plan, Task, Timings
 from paleoflow._settings import Bounds, Config, Settings, load_settings
 from paleoflow._statistics.diagnostics import diagnose, warnings_for
+from paleoflow._statistics.training_checks import check_training, confounding_warnings, describe_checks
 from paleoflow._store import validation
 from paleoflow._store.cubes import summary_tasks
 from paleoflow._store.schema import STORE
-from paleoflow._store.text_files import write_csv
+from paleoflow._store.text_files import file_names, write_csv
 from paleoflow._tables.formats import Source
 from paleoflow._tables.options import reading_options
 from paleoflow._tasks.fits import lane_outputs
@@ -33,6 +34,23 @@ from paleoflow._tasks.job import ANCHOR, Job
 from paleoflow._training.holding_out import check_folds, twin_notes
 from paleoflow._training.training_set import TrainingSet, read_training_set
 from paleoflow._verbs.session import Out, finish_run, run_session
+
+
+def _check(job: Job, path: Path) -> Arrays:
+    saved = load(path)
+    climate, others = saved["climate"], saved["others"]
+    return check_training(job.sites.counts, climate, others, saved.get("coordinates"), job.predictor.seed)
+
+
+def _checking_task(job: Job, training: TrainingSet) -> Task:
+    coordinates, _, others = training.surroundings
+    arrays = {"climate": training.climate, "others": others}
+    once(
+        path := job.work / "surroundings.npz",
+        dict,
+        arrays | ({} if coordinates is None else {"coordinates": coordinates}),
+    )
+    return Task("checks", job.work / "checks.npz", partial(_check, job, path))
 
 
 def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, staged: Path, timings: Timings) -> Plan:
@@ -51,8 +69,8 @@ def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, sta
     if predictor.tempered:
         powers = cross_fitted_powers(scores, np.arange(len(scores)) if training.folds is None else training.folds)
         power = best_power(scores.sum(axis=0))
-    tasks = summary_tasks(job, store, predictions, powers)
-    yield tasks
+    tasks, checking = summary_tasks(job, store, predictions, powers), _checking_task(job, training)
+    yield [checking, *tasks]
 
     data, grid = validation.data_group(training, units), job.grid.rescaled(*units)
     fits = [load(job.diagnosis_path(fit)) for fit in predictions.fits]
@@ -64,22 +82,25 @@ def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, sta
     write_csv(staged / "sites.csv", validation.site_table(groups))
     diagnostics = diagnose(predictions.sites, fits) | predictor.diagnostics()
     diagnostics["stacked_chains"] = len(job.fitted(ANCHOR).get("chain_weight", ()))
+    judged = validation.judge(groups)
+    checks = describe_checks(load(checking.output), training.variables, training.surroundings.names)
+    judged["variables"] = {name: scores | checks[name] for name, scores in judged["variables"].items()}
     summary = {
         "model": settings.model,
         "engine": settings.engine,
         "n_sites": len(training.sites),
         "n_taxa": len(training.taxa),
         "folds": None if training.folds is None else training.folds.max() + 1,
-        **validation.judge(groups),
+        **judged,
         "tau": power,
         "members": validation.member_rows(groups),
         "diagnostics": diagnostics,
+        "sources": file_names(training.sources),
         "notes": training.notes,
-        "warnings": warnings_for(diagnostics, predictor),
+        "warnings": warnings_for(diagnostics, predictor) + confounding_warnings(checks),
     }
-    finish_run(
-        staged, "validation", groups, summary, settings, timings, seed=settings.seed, input_hash=training.digest()
-    )
+    hashes = {"input_hash": training.digest(), "surroundings_hash": training.surroundings.digest()}
+    finish_run(staged, "validation", groups, summary, settings, timings, seed=settings.seed, **hashes)
 
 
 def with_folds(training: TrainingSet, predictor: Predictor) -> TrainingSet:
@@ -108,7 +129,14 @@ def read_inputs(
 def run_validation(training: TrainingSet, predictor: Predictor, out: Out, execution: Execution) -> xr.DataTree:
     training = with_folds(training, predictor)
     identity = ["validation", training.digest(), predictor]
-    return run_session(partial(validation_plan, training, predictor), identity, ["sites.csv"], out, execution)
+    return run_session(
+        partial(validation_plan, training, predictor),
+        identity,
+        training.surroundings.digest(),
+        ["sites.csv"],
+        out,
+        execution,
+    )
 
 
 def validate(

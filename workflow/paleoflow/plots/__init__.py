@@ -1,9 +1,14 @@
-"""Figures. Each function takes a run (a folder, or what a verb returned) and returns a matplotlib Figure."""
+"""Figures. Each function takes a run (a folder, or what a verb returned) and returns a matplotlib Figure.
 
+Given `ax=`, with one Axes for each panel, it draws there and returns them.
+"""
+
+from paleoflow.plots._checks import ordination, significance, spatial_skill, taxon_coverage
 from paleoflow.plots._comparison import comparison, sensitivity
-from paleoflow.plots._core import reconstruction, sample_diagnostics, stratigraphy
+from paleoflow.plots._core import reconstruction, sample_diagnostics
 from paleoflow.plots._sampler import pareto_k, traces
 from paleoflow.plots._stack import important_taxa, members
+from paleoflow.plots._stratigraphy import stratigraphy
 from paleoflow.plots._taxa import abundances, response_curves, surfaces, zero_probabilities
 from paleoflow.plots._time import by_age, periods, uncertainty
 from paleoflow.plots._validation import (
@@ -21,6 +26,7 @@ __all__ = [
     "coverage",
     "important_taxa",
     "members",
+    "ordination",
     "pareto_k",
     "periods",
     "predicted_observed",
@@ -30,9 +36,12 @@ __all__ = [
     "response_curves",
     "sample_diagnostics",
     "sensitivity",
+    "significance",
     "site_posteriors",
+    "spatial_skill",
     "stratigraphy",
     "surfaces",
+    "taxon_coverage",
     "traces",
     "uncertainty",
     "zero_probabilities",

@@ -2,11 +2,11 @@
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 from paleoflow._errors import PaleoflowError
+from paleoflow._store.cells import positions
 from paleoflow._store.reading import Run, open_kind, summary_of
-from paleoflow.plots._style import BLUE, GREY, RED, legend, literal, panels, title
+from paleoflow.plots._style import BLUE, GREY, RED, Canvas, Drawn, Where, literal, one_line, title
 
 _TAXA_SHOWN = 15
 
@@ -18,12 +18,14 @@ def _open_stack(run: Run) -> xr.DataTree:
     return tree
 
 
-def members(run: Run) -> Figure:
+def members(run: Run, *, ax: Where = None) -> Drawn:
     """Each member's weight, and its RMSEP beside the stack's."""
     summary = summary_of(_open_stack(run))
     count = len(summary["members"]) // len(summary["variables"])
-    figure, axes = panels(2 * len(summary["variables"]), columns=2, size=(4.0, 0.9 + 0.25 * count))
-    for weights, errors, (name, scores) in zip(axes[::2], axes[1::2], summary["variables"].items(), strict=True):
+    canvas = Canvas(2 * len(summary["variables"]), ax, 2, 0.5 + 0.18 * count)
+    for weights, errors, (name, scores) in zip(
+        canvas.axes[::2], canvas.axes[1::2], summary["variables"].items(), strict=True
+    ):
         rows, places = [row for row in summary["members"] if row["variable"] == name], -np.arange(count)
         weights.barh(places, [row["weight"] for row in rows], color=BLUE)
         weights.set_yticks(places, [row["member"] for row in rows])
@@ -31,23 +33,22 @@ def members(run: Run) -> Figure:
         errors.barh(places, [row["rmsep"] for row in rows], color=GREY, label="The member alone")
         errors.axvline(scores["calibrated"]["rmsep"], color="black", linestyle="--", linewidth=1, label="The stack")
         errors.set(xlabel="RMSEP", yticks=[])
-    legend(figure)
-    return figure
+    return canvas.finish()
 
 
-def important_taxa(run: Run) -> Figure:
+def important_taxa(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
     """The taxa that move the stack's estimate most, and which way."""
-    stack = _open_stack(run)["stack"].to_dataset()
-    figure, axes = panels(stack.sizes["variable"], columns=2, size=(4.8, 3.8))
-    for ax, name in zip(axes, stack["variable"].values, strict=True):
+    tree = _open_stack(run)
+    stack = tree["stack"].to_dataset().isel(variable=positions(tree, "variable", variable))
+    canvas = Canvas(stack.sizes["variable"], ax, 2, 2.8)
+    for panel, name in zip(canvas.axes, stack["variable"].values, strict=True):
         importance, effect = (stack[key].sel(variable=name).values for key in ("importance", "effect"))
         main = np.argsort(-importance, kind="stable")[: min(_TAXA_SHOWN, np.isfinite(importance).sum())]
         places, raises = -np.arange(len(main)), effect[main] > 0
         for mask, colour, label in ((raises, RED, "Raises the estimate"), (~raises, BLUE, "Lowers it")):
             if mask.any():
-                ax.barh(places[mask], importance[main][mask], color=colour, label=label)
-        ax.set_yticks(places, [literal(taxon[:40], 40) for taxon in stack["taxon"].values[main]])
-        ax.set_xlabel("Typical change in the estimate")
-        title(ax, name)
-    legend(figure)
-    return figure
+                panel.barh(places[mask], importance[main][mask], color=colour, label=label)
+        panel.set_yticks(places, [one_line(taxon, 28) for taxon in stack["taxon"].values[main]])
+        panel.set_xlabel("Typical change in the estimate")
+        title(panel, name)
+    return canvas.finish()

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 from scipy.stats import binned_statistic_2d
 
 from paleo_core.analogues import shares
@@ -12,7 +11,7 @@ from paleo_core.model import Array, spread
 from paleoflow._errors import PaleoflowError
 from paleoflow._store.cells import cell_posterior, positions, telling_zeros
 from paleoflow._store.reading import Run, open_kind, restore_fit
-from paleoflow.plots._style import BLUE, COLOURS, GREY, dots, legend, literal, panels, title
+from paleoflow.plots._style import BLUE, COLOURS, GREY, Canvas, Drawn, Where, dots, literal, title
 
 _MOST_SITES, _LATTICE_SITES, _LATTICE = 150, 8000, 30
 
@@ -24,7 +23,7 @@ def _chosen(tree: xr.DataTree, taxa: Sequence[str] | None, count: int) -> tuple[
     return found, list(tree["data"]["taxon"].values[found])
 
 
-def response_curves(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
+def response_curves(run: Run, *, taxa: Sequence[str] | None = None, ax: Where = None) -> Drawn:
     """Each taxon's share of the summed responses, ξ_k / Σξ: a curve with a 95% band, or a map for two variables."""
     tree = open_kind(run, "validation")
     (found, names), fit = _chosen(tree, taxa, 6), restore_fit(tree, 100)
@@ -33,49 +32,46 @@ def response_curves(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
     points = fit.units.to_model(np.column_stack([axis.ravel() for axis in mesh]))
     model, draws = fit.generative
     fitted = 100 * shares(model.response(draws, points))[..., found]
-    figure, axes = panels(len(found))
-    for j, ax in enumerate(axes):
+    canvas = Canvas(len(found), ax)
+    for j, panel in enumerate(canvas.axes):
         if len(variables) == 1:
-            ax.scatter(
+            panel.scatter(
                 observed, 100 * shares(fit.sites.counts)[:, found[j]], color=GREY, label="Sites", **dots(len(observed))
             )
-            ax.fill_between(
+            panel.fill_between(
                 mesh[0], *np.quantile(fitted[..., j], [0.025, 0.975], axis=0), color=BLUE, alpha=0.3, linewidth=0
             )
-            ax.plot(mesh[0], fitted[..., j].mean(axis=0), color=BLUE, label="Fitted share, with 95% band")
+            panel.plot(mesh[0], fitted[..., j].mean(axis=0), color=BLUE, label="Fitted share, with 95% band")
         else:
             # Only where there are sites: elsewhere the surface is the prior's.
             occupied = np.histogramdd(observed[:, ::-1], len(mesh[0]))[0] > 0
             surface = np.where(occupied, fitted[..., j].mean(axis=0).reshape(occupied.shape), np.nan)
-            figure.colorbar(ax.pcolormesh(*mesh, surface, vmin=0), ax=ax, label="%").ax.tick_params(labelsize=8)
-        title(ax, names[j])
-    figure.supxlabel(literal(variables[0], 80), fontsize=9)
-    figure.supylabel("% of the count" if len(variables) == 1 else literal(variables[1], 60), fontsize=9)
-    legend(figure)
-    return figure
+            canvas.colour_bar(panel.pcolormesh(*mesh, surface, vmin=0, rasterized=True), panel, "%")
+        title(panel, names[j])
+    canvas.label(literal(variables[0], 50), "% of the count" if len(variables) == 1 else literal(variables[1], 50))
+    return canvas.finish()
 
 
-def abundances(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
+def abundances(run: Run, *, taxa: Sequence[str] | None = None, ax: Where = None) -> Drawn:
     """95% intervals of replicated counts, with the observed counts, at up to 150 sites in order of climate."""
     tree = open_kind(run, "validation")
     order = np.argsort(tree["data"]["observed"].values[:, 0], kind="stable")
     sites, names = (tree["data"]["site"].values[order[spread(len(order), _MOST_SITES)]], _chosen(tree, taxa, 3)[1])
     cells = cell_posterior(tree, sites=sites, taxa=names, draws=120)
     limits, rank = (np.quantile(cells["replicate"].values, [0.025, 0.975], axis=-1), np.arange(1, len(sites) + 1))
-    figure, axes = panels(len(names))
-    for j, ax in enumerate(axes):
-        ax.fill_between(
+    canvas = Canvas(len(names), ax)
+    for j, panel in enumerate(canvas.axes):
+        panel.fill_between(
             rank, *limits[..., j], color=BLUE, alpha=0.35, linewidth=0, step="mid", label="95% of replicated counts"
         )
-        ax.scatter(rank, cells["counts"].values[:, j], s=6, color="black", linewidths=0, label="Observed")
-        title(ax, names[j])
-    axes[0].set_ylabel("Count")
-    figure.supxlabel(f"Sites, in order of {literal(tree['data']['variable'].values[0], 80)}", fontsize=9)
-    legend(figure)
-    return figure
+        panel.scatter(rank, cells["counts"].values[:, j], s=4, color="black", linewidths=0, label="Observed")
+        title(panel, names[j])
+    canvas.axes[0].set_ylabel("Count")
+    canvas.label(literal(f"Sites, in order of {tree['data']['variable'].values[0]}", 55))
+    return canvas.finish()
 
 
-def surfaces(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
+def surfaces(run: Run, *, taxa: Sequence[str] | None = None, ax: Where = None) -> Drawn:
     """Posterior median counts, observed counts and their difference, averaged on a lattice of two variables."""
     tree = open_kind(run, "validation")
     data, names = tree["data"], _chosen(tree, taxa, 3)[1]
@@ -86,25 +82,26 @@ def surfaces(run: Run, *, taxa: Sequence[str] | None = None) -> Figure:
         cell_posterior(tree, sites=data["site"].values[some], taxa=names, draws=15),
         data["observed"].values[some],
     )
-    figure, axes = panels(3 * len(names), columns=len(names), size=(3.1, 2.4))
+    canvas = Canvas(3 * len(names), ax, len(names), 1.9)
     for j, name in enumerate(names):
         both = [np.median(cells["replicate"].values[:, j], axis=-1), cells["counts"].values[:, j]]
         (fitted, observed), *edges, _ = binned_statistic_2d(*climate.T, both, bins=min(_LATTICE, int(len(some) ** 0.5)))
-        column = axes[j :: len(names)]
-        for ax, (kind, values) in zip(
+        column = canvas.axes[j :: len(names)]
+        for panel, (kind, values) in zip(
             column,
             {"fitted": fitted, "observed": observed, "|difference|": np.abs(fitted - observed)}.items(),
             strict=True,
         ):
-            mesh = ax.pcolormesh(*edges, values.T, vmin=0, vmax=max(np.nanmax([fitted, observed]), 1))
-            title(ax, f"{name}: {kind}")
-        figure.colorbar(mesh, ax=column, location="top", label="Mean count", shrink=0.85).ax.tick_params(labelsize=8)
-    figure.supxlabel(literal(data["variable"].values[0], 80), fontsize=9)
-    figure.supylabel(literal(data["variable"].values[1], 80), fontsize=9)
-    return figure
+            mesh = panel.pcolormesh(
+                *edges, values.T, vmin=0, vmax=max(np.nanmax([fitted, observed]), 1), rasterized=True
+            )
+            title(panel, f"{name}: {kind}")
+        canvas.colour_bar(mesh, column, "Mean count", location="top", shrink=0.85)
+    canvas.label(*(literal(name, 50) for name in data["variable"].values))
+    return canvas.finish()
 
 
-def zero_probabilities(run: Run, *, cells: Sequence[tuple[str, str]] | None = None) -> Figure:
+def zero_probabilities(run: Run, *, cells: Sequence[tuple[str, str]] | None = None, ax: Where = None) -> Drawn:
     """Posteriors of π at (site, taxon) cells: of one run, or under each prior of a sweep.
 
     Given z, π is Beta(1 + z, 2 − z), so its posterior is a straight line set by P(z = 1).
@@ -131,9 +128,9 @@ def zero_probabilities(run: Run, *, cells: Sequence[tuple[str, str]] | None = No
             .mean("draw")
             .expand_dims(setting=["This run"])
         )
-    figure, axes = panels(len(cells), size=(3.1, 1.9))
-    for ax, (site, taxon) in zip(axes, cells, strict=True):
-        ax.plot(
+    canvas = Canvas(len(cells), ax, height=1.5)
+    for panel, (site, taxon) in zip(canvas.axes, cells, strict=True):
+        panel.plot(
             [0, 1],
             [2, 0],
             color=GREY,
@@ -142,8 +139,7 @@ def zero_probabilities(run: Run, *, cells: Sequence[tuple[str, str]] | None = No
         )
         for j, setting in enumerate(chance["setting"].values):
             p = chance.sel(site=site, taxon=taxon, setting=setting).item()
-            ax.plot([0, 1], [2 - 2 * p, 2 * p], color=COLOURS[j % len(COLOURS)], label=setting)
-        title(ax, f"{taxon} at {site}")
-    figure.supxlabel("π, the probability of a structural zero", fontsize=9)
-    legend(figure, 3)
-    return figure
+            panel.plot([0, 1], [2 - 2 * p, 2 * p], color=COLOURS[j % len(COLOURS)], label=setting)
+        title(panel, f"{taxon} at {site}")
+    canvas.label("π, the probability of a structural zero")
+    return canvas.finish()

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 from paleo_core.model import spread
 from paleoflow._errors import PaleoflowError, listed
 from paleoflow._statistics.regions import parse_region
 from paleoflow._store.cells import positions
 from paleoflow._store.reading import Run, open_kind, predictor_of, summary_of
-from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, dots, legend, literal, panels, title
+from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, Canvas, Drawn, Where, dots, literal, title
 
 
 def _raw(tree: xr.DataTree) -> str:
@@ -19,79 +18,80 @@ def _raw(tree: xr.DataTree) -> str:
     return "raw " if predictor_of(tree).tempered else ""
 
 
-def site_posteriors(run: Run, *, sites: Sequence[str] | None = None, variable: str | None = None) -> Figure:
+def site_posteriors(
+    run: Run, *, sites: Sequence[str] | None = None, variable: str | None = None, ax: Where = None
+) -> Drawn:
     """Cross-validation densities, with 95% HPD regions and the truth. By default, six sites along the gradient."""
     tree = open_kind(run, "validation")
     a = positions(tree, "variable", variable)[0]
     raw, calibrated = (tree[group].to_dataset().isel(variable=a) for group in ("cross_validation", "calibrated"))
     observed, climate = raw["observed"].values, raw["climate"].values
     chosen = np.argsort(observed)[spread(len(observed), 6)] if sites is None else positions(tree, "site", sites)
-    (figure, axes), word = panels(len(chosen)), _raw(tree)
-    for ax, i in zip(axes, chosen, strict=True):
+    canvas, word = Canvas(len(chosen), ax), _raw(tree)
+    for panel, i in zip(canvas.axes, chosen, strict=True):
         density, tempered = raw["density"][i].values, calibrated["density"][i].values
-        ax.fill_between(climate, density, color=BLUE, alpha=0.35, linewidth=0, label=f"{word}density".capitalize())
+        panel.fill_between(climate, density, color=BLUE, alpha=0.35, linewidth=0, label=f"{word}density".capitalize())
         if word:
-            ax.plot(climate, tempered, color=ORANGE, linewidth=1.2, label="Calibrated")
-        ax.hlines(
+            panel.plot(climate, tempered, color=ORANGE, linewidth=1.2, label="Calibrated")
+        panel.hlines(
             np.zeros(len(region := parse_region(raw["region"][i].item()))),
             *region.T,
             BLUE,
             linewidth=6,
             label=f"{word.capitalize()}95% HPD",
         )
-        ax.axvline(observed[i], color="black", linewidth=1, label="Observed")
+        panel.axvline(observed[i], color="black", linewidth=1, label="Observed")
         shown = np.r_[climate[(tempered > 0.005 * tempered.max()) | (density > 0.005 * density.max())], observed[i]]
         margin = 0.05 * np.ptp(shown)
-        ax.set(xlim=(shown.min() - margin, shown.max() + margin), yticks=[])
-        title(ax, raw["site"][i].item())
-    figure.supxlabel(literal(raw["variable"].item(), 80), fontsize=9)
-    legend(figure)
-    return figure
+        panel.set(xlim=(shown.min() - margin, shown.max() + margin), yticks=[])
+        title(panel, raw["site"][i].item())
+    canvas.label(literal(raw["variable"].item(), 55))
+    return canvas.finish()
 
 
-def _against_observed(run: Run, residual: bool) -> Figure:
+def _against_observed(run: Run, variable: str | None, ax: Where, residual: bool) -> Drawn:
     tree = open_kind(run, "validation")
     raw, inside = tree["cross_validation"].to_dataset(), f"Inside the {_raw(tree)}95% region"
-    figure, axes = panels(raw.sizes["variable"], columns=2, size=(4.6, 3.6))
-    for ax, name in zip(axes, raw["variable"].values, strict=True):
+    names = raw["variable"].values[positions(tree, "variable", variable)]
+    canvas = Canvas(len(names), ax, 2, 2.7)
+    for panel, name in zip(canvas.axes, names, strict=True):
         observed, mean, covered = (raw[key].sel(variable=name).values for key in ("observed", "mean", "covered"))
         shown = mean - observed if residual else mean
         for mask, colour, label in ((covered, BLUE, inside), (~covered, RED, "Outside it")):
-            ax.scatter(observed[mask], shown[mask], color=colour, label=label, **dots(len(observed)))
+            panel.scatter(observed[mask], shown[mask], color=colour, label=label, **dots(len(observed)))
         ends = np.array([observed.min(), observed.max()])
-        ax.plot(ends, ends * (not residual), color="black", linewidth=0.8)
+        panel.plot(ends, ends * (not residual), color="black", linewidth=0.8)
         if residual:
             parts = np.array_split(np.argsort(observed), min(10, len(observed) // 5))
-            ax.plot(
+            panel.plot(
                 *([values[part].mean() for part in parts] for values in (observed, shown)),
                 color=ORANGE,
                 label="Local mean",
             )
-        ax.set(
+        panel.set(
             xlabel=f"Observed {literal(name, 50)}", ylabel="Posterior mean − observed" if residual else "Posterior mean"
         )
-    legend(figure)
-    return figure
+    return canvas.finish()
 
 
-def predicted_observed(run: Run) -> Figure:
+def predicted_observed(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
     """Cross-validated posterior means against the observed climate."""
-    return _against_observed(run, residual=False)
+    return _against_observed(run, variable, ax, residual=False)
 
 
-def residuals(run: Run) -> Figure:
+def residuals(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
     """Cross-validated errors along the gradient."""
-    return _against_observed(run, residual=True)
+    return _against_observed(run, variable, ax, residual=True)
 
 
-def coverage(run: Run) -> Figure:
+def coverage(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
     """The share of sites inside their HPD region, against the region's level."""
     tree = open_kind(run, "validation")
-    nominal, names = np.linspace(0, 1, 101), tree["data"]["variable"].values
-    figure, axes = panels(len(names), columns=2, size=(4.6, 3.6))
-    for ax, name in zip(axes, names, strict=True):
+    nominal, names = np.linspace(0, 1, 101), tree["data"]["variable"].values[positions(tree, "variable", variable)]
+    canvas = Canvas(len(names), ax, 2, 2.7)
+    for panel, name in zip(canvas.axes, names, strict=True):
         error = 2 * np.sqrt(nominal * (1 - nominal) / tree["data"].sizes["site"])
-        ax.fill_between(
+        panel.fill_between(
             nominal,
             nominal - error,
             nominal + error,
@@ -104,26 +104,24 @@ def coverage(run: Run) -> Figure:
             ("calibrated", ORANGE, "Calibrated")
         ]:
             levels = tree[group]["level"].sel(variable=name).values
-            ax.plot(nominal, (levels[:, None] <= nominal).mean(axis=0), color=colour, label=label)
-        ax.set(xlabel="Level of the HPD region", ylabel="Share of sites covered", xlim=(0, 1), ylim=(0, 1))
-        title(ax, name)
-    legend(figure)
-    return figure
+            panel.plot(nominal, (levels[:, None] <= nominal).mean(axis=0), color=colour, label=label)
+        panel.set(xlabel="Level of the HPD region", ylabel="Share of sites covered", xlim=(0, 1), ylim=(0, 1))
+        title(panel, name)
+    return canvas.finish()
 
 
-def reference_distributions(run: Run, *, measures: Sequence[str] = ("T1", "T2")) -> Figure:
+def reference_distributions(run: Run, *, measures: Sequence[str] = ("T1", "T2"), ax: Where = None) -> Drawn:
     """Inverse reference distributions, with their 95% HPD intervals and the observed discrepancy."""
     tree = open_kind(run, "validation")
     decisions = summary_of(tree)["adequacy"]
     if not measures or set(measures) - set(decisions):
         raise PaleoflowError(f"Choose measures among {listed(decisions, 20)}.")
-    figure, axes = panels(len(measures), size=(3.8, 2.4))
-    for ax, name in zip(axes, measures, strict=True):
+    canvas = Canvas(len(measures), ax)
+    for panel, name in zip(canvas.axes, measures, strict=True):
         decision, reference = decisions[name], tree["adequacy"]["reference"].sel(measure=name).values
-        ax.stairs(*np.histogram(reference, 40), fill=True, color=BLUE, alpha=0.35, label="Reference")
-        ax.hlines(0, decision["lower"], decision["upper"], BLUE, linewidth=6, label="95% HPD")
-        ax.axvline(decision["observed"], color="black", label="Observed")
-        ax.set_yticks([])
-        title(ax, f"{name}: {'adequate' if decision['adequate'] else 'not adequate'}")
-    legend(figure)
-    return figure
+        panel.stairs(*np.histogram(reference, 40), fill=True, color=BLUE, alpha=0.35, label="Reference")
+        panel.hlines(0, decision["lower"], decision["upper"], BLUE, linewidth=6, label="95% HPD")
+        panel.axvline(decision["observed"], color="black", label="Observed")
+        panel.set_yticks([])
+        title(panel, f"{name}: {'adequate' if decision['adequate'] else 'not adequate'}")
+    return canvas.finish()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from paleoflow._errors import PaleoflowError
 from paleoflow._tables.sheet import tidy, told_apart
-from paleoflow._tables.vocabulary import AGE, role_of
+from paleoflow._tables.vocabulary import AGE, RECONSTRUCTED, role_of
 
 _NUMERIC = re.compile(r"[-+]?(\d[\d.]*|\.\d+)(e[-+]?\d+)?|nan?", re.IGNORECASE)
 # A comment or a ruled line. An error value of a spreadsheet starts with # too, but it is data.
@@ -109,13 +109,18 @@ def _blocks(lines: list[str], start: int) -> list[_Block]:
     return [block for block in found if block.rows > 1]
 
 
+def _remarks(described: str) -> tuple[str, ...]:
+    """A variable's fields are what, material, error, units, season and archive, then some more."""
+    fields = [field.strip() for field in described.split(",")]
+    return (*filter(None, fields[:4:3]), *(field for field in fields[5:6] if field == RECONSTRUCTED))
+
+
 def _noaa(lines: list[str], source: str, header_row: int | None) -> Template:
     """Prose may lack its #, and so may a table of dates. The table wanted follows the heading "Data"."""
     declared = (re.match(r"#?\s*Missing[ _]Values?:\s*([^\s,;]+)", line, re.IGNORECASE) for line in lines[:5000])
     missing = tuple(found[1] for found in declared if found)
     variables = (re.match(r"##\s*([^\t]+?)(?:\t|\s\s)\s*(.*)", line) for line in lines[:25_000])
-    # A variable's fields are what, material, error and units, then some more.
-    remarks = {found[1]: tuple(filter(None, map(str.strip, found[2].split(",")[:4:3]))) for found in variables if found}
+    remarks = {found[1]: _remarks(found[2]) for found in variables if found}
     headings = [number for number, line in enumerate(lines) if re.match(r"#?\s*data\s*:?[\s,;]*$", line[:200], re.I)]
     bare = ["" if _PASSED_OVER.match(line) else line for line in lines]
     blocks = _blocks(bare, 0 if header_row or not headings else headings[-1] + 1)

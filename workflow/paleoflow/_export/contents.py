@@ -1,0 +1,157 @@
+"""What every export says of a run: its columns, its skill, and the words that go with them."""
+
+import json
+import re
+import unicodedata
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from paleo_core.model import Array
+from paleoflow._report.checks import checks
+from paleoflow._report.methods import methods_paragraph
+from paleoflow._store.reading import summary_of, warnings_of
+
+_ESTIMATES = {
+    "median": "best estimate, the posterior median",
+    "mean": "posterior mean",
+    "sd": "posterior standard deviation",
+    "lower": "lower end of the 95% highest posterior density region",
+    "upper": "upper end of the 95% highest posterior density region",
+}
+_FLAGS = ("outside_range", "near_edge", "mostly_prior")
+_RESERVED = ("sample", "site", "depth", "age", "zone", "draw", "analogue", "by")
+
+
+class Export(NamedTuple):
+    data: bytes
+    blanks: list[str]
+
+
+class Column(NamedTuple):
+    name: str  # of letters, digits and underscores, which every format takes
+    what: str  # as the user's files call it
+    detail: str
+    values: Array
+    units: str | None = None
+
+    @property
+    def description(self) -> str:
+        return f"{self.what}: {self.detail}" if self.detail else self.what
+
+
+def variables_of(tree: xr.DataTree) -> list[str]:
+    summary = summary_of(tree)
+    return list(summary.get("validation", summary)["variables"])
+
+
+def short_names(tree: xr.DataTree) -> dict[str, str]:
+    """For each variable, a name that no other column has or starts with."""
+    names: dict[str, str] = {}
+    for number, variable in enumerate(variables_of(tree), 1):
+        plain = unicodedata.normalize("NFKD", variable).encode("ascii", "ignore").decode()
+        name = "_".join(re.findall("[A-Za-z0-9]+", plain))[:40]
+        ours, others = f"{name.lower()}_", [f"{other.lower()}_" for other in (*_RESERVED, "variable", *names.values())]
+        clashes = any(ours.startswith(other) or other.startswith(ours) for other in others)
+        names[variable] = f"variable_{number}_{name}".strip("_") if clashes or not name[:1].isalpha() else name
+    return names
+
+
+def estimate_columns(group: xr.DataTree, names: dict[str, str]) -> list[Column]:
+    return [
+        Column(short if key == "median" else f"{short}_{key}", variable, detail, group[key].values[:, a])
+        for a, (variable, short) in enumerate(names.items())
+        for key, detail in _ESTIMATES.items()
+    ]
+
+
+def _flag_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
+    result, columns = tree["reconstruction"], []
+    for a, (variable, short) in enumerate(names.items()):
+        marks = {name: result[name].values[:, a] for name in _FLAGS if name in result}
+        marks["no_close_analogue"] = (
+            result["analogue_distance"].values > summary_of(tree)["limits"]["analogue_distance"]
+        )
+        words = [
+            "|".join(name for name in marks if marks[name][i]) or "unflagged" for i in range(result.sizes["sample"])
+        ]
+        columns.append(Column(f"{short}_flags", variable, "reasons to treat it with care", np.array(words, object)))
+    return columns
+
+
+def core_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
+    """One value for each sample. Numbers come first, so that no name can make a line look like a comment."""
+    result = tree["reconstruction"]
+    columns = [
+        Column(role, role, f"'{result[role].attrs['long_name']}'", result[role].values, result[role].attrs.get("units"))
+        for role in ("depth", "age")
+        if role in result.coords
+    ]
+    if "age_draws" in result:
+        ends = np.quantile(result["age_draws"].values, [0.025, 0.975], axis=1)
+        columns += [
+            Column(f"age_{end}", "age", f"{level} quantile of the age models", values, result["age"].attrs["units"])
+            for end, level, values in zip(("lower", "upper"), ("2.5%", "97.5%"), ends, strict=True)
+        ]
+    columns += estimate_columns(result, names)
+    distance = result["analogue_distance"].values
+    columns.append(Column("analogue_distance", "squared chord distance to the nearest modern site", "", distance, "1"))
+    if "zone" in result:
+        columns.append(Column("zone", "CONISS zone", "numbered from the base up", result["zone"].values, "1"))
+    return [*columns, Column("sample", "sample name", "", result["sample"].values), *_flag_columns(tree, names)]
+
+
+def skill_rows(tree: xr.DataTree) -> list[dict]:
+    """At held-out modern sites, of the densities that the run gives: calibrated, unless it was made with --raw."""
+    summary = summary_of(tree)
+    training, calibrated = summary.get("validation", summary), summary.get("calibrated", True)
+    return [
+        {"variable": name, "model": summary["model"], "calibrated": calibrated, "sites": training["n_sites"]}
+        | {"taxa": training["n_taxa"], "folds": training["folds"] or "leave-one-out"}
+        | {key: (scores["calibrated"] if calibrated else scores)[key] for key in scores["calibrated"]}
+        for name, scores in training["variables"].items()
+    ]
+
+
+def findings(tree: xr.DataTree) -> list[tuple[str, str]]:
+    """Each check's question with an answer. A reconstruction has those of its training set too."""
+    summary = summary_of(tree)
+    answers = checks("reconstruction", summary) | checks("validation", summary.get("validation", summary))
+    return [(question, line) for question, lines in answers.items() for line in lines]
+
+
+def software(tree: xr.DataTree) -> str:
+    return f"paleoflow {json.loads(tree.attrs['versions'])['paleoflow']}"
+
+
+def notes(tree: xr.DataTree) -> dict[str, str]:
+    """What a reader of an archive must know beside the numbers."""
+    skill = (
+        f"{row['variable']}: RMSEP {row['rmsep']:.4g} and r2 {row['r2']:.3f} at {row['sites']} held-out modern sites, "
+        f"of which the 95% regions held {row['coverage']:.1%}."
+        for row in skill_rows(tree)
+    )
+    parts = {
+        "methods": methods_paragraph(tree),
+        "skill": " ".join(skill),
+        "checks": " ".join(" ".join(pair) for pair in findings(tree)),
+        "warnings": " ".join(warnings_of(tree)),
+        "files": "; ".join(f"{role}: {name}" for role, name in summary_of(tree).get("sources", {}).items()),
+    }
+    return {name: text for name, text in parts.items() if text}
+
+
+def unknowns(tree: xr.DataTree) -> list[str]:
+    """What any format would say, if the run knew it."""
+    blanks = ["the investigators", "the publication", "the citation of the training set"]
+    blanks += [f"the unit of {name}" for name in variables_of(tree)]
+    if "reconstruction" not in tree:
+        return blanks
+    result = tree["reconstruction"]
+    blanks += [
+        f"the unit of the {role}s"
+        for role in ("depth", "age")
+        if role in result.coords and "units" not in result[role].attrs
+    ]
+    return ["the site's name", "its latitude, longitude and elevation", "the kind of archive and of fossils", *blanks]

@@ -1,0 +1,85 @@
+"""An Excel workbook, with a sheet for each kind of thing."""
+
+import io
+import json
+import math
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Alignment, Font
+from openpyxl.utils import get_column_letter
+
+from paleoflow._export.contents import Export, findings, skill_rows, software, unknowns
+from paleoflow._report.methods import methods_paragraph
+from paleoflow._report.tables import flattened
+from paleoflow._store.checks import taxon_table
+from paleoflow._store.reading import summary_of, warnings_of
+from paleoflow._store.reconstruction import reconstruction_table
+from paleoflow._store.text_files import plain
+from paleoflow._store.through_time import by_age_table, periods_table
+from paleoflow._store.validation import site_table
+
+_WIDEST = 100
+
+
+def _sheets(tree: xr.DataTree) -> dict[str, pd.DataFrame]:
+    groups, summary = {name: child.to_dataset() for name, child in tree.children.items()}, summary_of(tree)
+    sheets = {"results": reconstruction_table(groups) if "reconstruction" in groups else site_table(groups)}
+    for name, table in (("periods", periods_table), ("by_age", by_age_table), ("taxa", taxon_table)):
+        if name in groups:
+            sheets[name] = table(groups[name])
+    remarks = [("Warning", line) for line in warnings_of(tree)] + findings(tree)
+    remarks += [("How the data were read", line) for line in summary["notes"]]
+    asked = {name: summary[name] for name in ("calibrated", "smoothed_along", "age_models") if name in summary}
+    settings = flattened(json.loads(tree.attrs["settings"]) | {"seed": tree.attrs["seed"]} | asked)
+    sources = {f"{role} file": name for role, name in summary.get("sources", {}).items()}
+    sources |= {"software": software(tree), "methods": methods_paragraph(tree), "input_hash": tree.attrs["input_hash"]}
+    sources |= flattened({"versions": json.loads(tree.attrs["versions"])}) | dict.fromkeys(unknowns(tree))
+    return sheets | {
+        "skill": pd.DataFrame(skill_rows(tree)),
+        "checks": pd.DataFrame(remarks, columns=["question", "answer"]),
+        "settings": pd.DataFrame(settings.items(), columns=["name", "value"]),
+        "sources": pd.DataFrame(sources.items(), columns=["name", "value"]),
+    }
+
+
+def _cell(sheet: Any, value: Any, bold: bool = False) -> Any:
+    value = plain(value)
+    if value is None or isinstance(value, int | float):
+        return value
+    text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", text))
+    if cell.data_type != "s":  # openpyxl would take "=…" for a formula, and "#N/A" for an error
+        cell.data_type, cell.quotePrefix = "s", True
+    if bold:
+        cell.font = Font(bold=True)
+    if len(text) > _WIDEST:
+        cell.alignment = Alignment(wrap_text=True, vertical="top")
+    return cell
+
+
+def _width(name: str, values: pd.Series) -> float:
+    longest = max((len(value) for value in values[:1000] if isinstance(value, str)), default=0)
+    return min(math.ceil(1.1 * max(len(name), longest, 9)) + 1, _WIDEST)
+
+
+def workbook(runs: dict[str, xr.DataTree]) -> Export:
+    """Several cores share the sheets, and a first column tells them apart."""
+    parts, book = {name: _sheets(tree) for name, tree in runs.items()}, Workbook(write_only=True)
+    for title in dict.fromkeys(title for sheets in parts.values() for title in sheets):
+        tables = {name: sheets[title] for name, sheets in parts.items() if title in sheets}
+        table = pd.concat(tables, names=["core"]).reset_index(level="core", drop=len(runs) == 1)
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for number, (name, values) in enumerate(table.items(), 1):
+            sheet.column_dimensions[get_column_letter(number)].width = _width(name, values.to_numpy())
+        sheet.append([_cell(sheet, name, bold=True) for name in table.columns])
+        for row in table.itertuples(index=False):
+            sheet.append([_cell(sheet, value) for value in row])
+    book.properties.creator = None
+    book.save(file := io.BytesIO())
+    return Export(file.getvalue(), list(dict.fromkeys(blank for tree in runs.values() for blank in unknowns(tree))))

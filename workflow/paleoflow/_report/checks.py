@@ -1,0 +1,123 @@
+"""The checks that reviewers ask for, each as a question and its answer in plain words."""
+
+from collections.abc import Iterator
+
+from paleoflow._errors import counted, listed
+from paleoflow._report.verdict import Summary, figure
+from paleoflow._statistics.core_checks import LEAST_N2, MATTERS
+from paleoflow._statistics.training_checks import SAME
+
+_SIGNIFICANT, _ALIKE_CURVES = 0.05, 0.7
+_LITTLE_RISE, _LITTLE_KEPT = 1.1, 0.5
+_RANDOM = {
+    "coordinates": "that are as spatially autocorrelated as it is",
+    "groups": "that are as alike within groups as it is",
+    "nothing": "with no spatial pattern, as there are no coordinates",
+}
+
+
+def _worth(name: str, found: Summary) -> str:
+    ordination, pairs = found["ordination"], found["other_columns"]
+    text = f"{name} explains {ordination['explained']:.1%} of the variance of the modern taxa."
+    if (ratio := ordination["lambda_ratio"]) is not None:
+        text += f" λ1/λ2 is {ratio:.2f}: " + (
+            "no other gradient in the taxa is as strong."
+            if ratio >= 1
+            else "another gradient in the taxa is stronger, and a change in that could pass for a change in this one."
+        )
+    for pair in pairs:
+        if abs(pair["rank_correlation"]) >= SAME:
+            text += f" '{pair['column']}' ranks the sites as it does, and is taken to be the same variable."
+    if rivals := [pair for pair in pairs if pair["confounded"]]:
+        worst = min(rivals, key=lambda pair: pair["explained_apart"] - pair["explained"])
+        return text + (
+            f" It is strongly confounded with {listed(pair['column'] for pair in rivals)}. With '{worst['column']}' "
+            f"held fixed, its share goes from {worst['explained']:.1%} to {worst['explained_apart']:.1%}."
+        )
+    if others := [pair for pair in pairs if abs(pair["rank_correlation"]) < SAME]:
+        return text + (
+            f" No other column is strongly confounded with it: the closest is '{others[0]['column']}', with a rank "
+            f"correlation of {others[0]['rank_correlation']:+.2f}."
+        )
+    return text + " The climate table has no other measurement to check for confounding."
+
+
+def _space(name: str, found: Summary) -> str:
+    if (space := found["spatial"]) is None:
+        return f"{name}: not checked. That needs the latitude and longitude of every site, and sites in many places."
+    step, none = space["radius_km"].index(space["judged_radius_km"]), space["no_skill_rmsep"]
+    errors = {method: (one["neighbours"][step], one["random"][step]) for method, one in space["rmsep"].items()}
+    near, random = (min(side) for side in zip(*errors.values(), strict=True))
+    if random >= none:
+        judged = "there is no skill to explain"
+    elif none**2 - near**2 < _LITTLE_KEPT * (none**2 - random**2):
+        judged = "most of the skill is lost without nearby sites, so it may be little more than autocorrelation"
+    elif near > _LITTLE_RISE * random:
+        judged = "skill remains without nearby sites, but errors are larger, as they may be for the past"
+    else:
+        judged = "the skill owes little to nearby sites"
+    figures = "; ".join(
+        f"{figure(one)} against {figure(other)} for {method}" for method, (one, other) in errors.items()
+    )
+    return (
+        f"{name}: {judged}. The RMSEP without the sites within {space['judged_radius_km']:,g} km "
+        f"({space['share_left_out'][step]:.0%} of them), against that without as many at random, is {figures}. "
+        f"Always guessing the mean gives {figure(none)}."
+    )
+
+
+def _chance(name: str, found: Summary) -> str:
+    if (test := found["significance"])["p"] is None:
+        return f"{name}: not tested. That needs at least four samples, which differ."
+    agreement = test["correlation_with_run"]
+    text = (
+        f"{name}: {'yes' if test['p'] <= _SIGNIFICANT else 'the test does not show it'} (p = {test['p']:.3f}). It "
+        f"explains {test['explained']:.1%} of the core's variance, where one axis could explain {test['most']:.1%}. "
+        f"That is set against {test['random_variables']} random variables {_RANDOM[test['correlated_by']]}, of which "
+        f"95% explain under {test['random_95']:.1%}. The test ran on {test['predictor']}"
+    )
+    if agreement is None:
+        return f"{text}."
+    caution = " So it says little about the curve shown." * (agreement < _ALIKE_CURVES)
+    return f"{text}, whose curve has a correlation of {agreement:.2f} with the one shown.{caution}"
+
+
+def _taxa(found: Summary) -> str:
+    if not (poor := [taxon for taxon in found["taxa"] if taxon["poorly_known"]]):
+        return (
+            f"Yes. All that reach {MATTERS:.0%} in the core are as abundant at some modern site, and have a Hill's N2 "
+            f"of {LEAST_N2} or more."
+        )
+    reasons = {
+        "More abundant than at any modern site": [one for one in poor if one["n2"] >= LEAST_N2],
+        f"Rare in the training set (Hill's N2 under {LEAST_N2})": [one for one in poor if 0 < one["n2"] < LEAST_N2],
+        "Not in the training set": [one for one in poor if not one["n2"]],
+    }
+    named = (f"{reason}: {listed(one['taxon'] for one in taxa)}." for reason, taxa in reasons.items() if taxa)
+    return (
+        f"Not all of those that reach {MATTERS:.0%} in the core. {' '.join(named)} Such taxa make up to "
+        f"{found['poorly_known_share_max']:.0%} of a sample."
+    )
+
+
+def _place(name: str, found: Summary, samples: int) -> str:
+    where = f"on the ordination by {name}"
+    if beyond := found["ordination"]["samples_outside"]:
+        return f"Outside the cloud of modern sites for {beyond} of its {counted(samples, 'sample')}, {where}."
+    return f"Within the cloud of modern sites throughout, {where}. Two axes alone do not show that it has analogues."
+
+
+def _answers(kind: str, summary: Summary) -> Iterator[tuple[str, list[str]]]:
+    variables = summary.get("variables", {}).items()
+    if kind == "validation" and all("ordination" in found for _, found in variables):
+        yield "Is the variable worth reconstructing?", [_worth(*one) for one in variables]
+        yield "Is the skill only spatial autocorrelation?", [_space(*one) for one in variables]
+    if kind == "reconstruction" and "taxon_coverage" in summary:
+        yield "Is this reconstruction better than chance?", [_chance(*one) for one in variables]
+        yield "Are the core's taxa well known?", [_taxa(summary["taxon_coverage"])]
+        yield "Where does the core lie?", [_place(name, found, summary["n_samples"]) for name, found in variables]
+
+
+def checks(kind: str, summary: Summary) -> dict[str, list[str]]:
+    """Empty for a comparison, a sweep, or a run of the first release."""
+    return dict(_answers(kind, summary))

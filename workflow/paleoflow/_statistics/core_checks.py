@@ -1,0 +1,57 @@
+"""What reviewers ask of a whole core: whether it beats chance, how well its taxa are known, and where it lies."""
+
+from typing import Any
+
+import numpy as np
+
+from paleo_core.analogues import shares
+from paleo_core.checks.ordination import effective_occurrences, ordinate
+from paleo_core.checks.significance import RANDOM_VARIABLES, explained
+from paleo_core.classical import optima
+from paleo_core.model import Array, Arrays
+from paleoflow._training.core import Core
+
+# A taxon matters once it makes this share of a sample. With a smaller N2, its optimum rests on too few sites.
+MATTERS, LEAST_N2 = 0.05, 5
+
+
+def check_taxa(counts: Array, climate: Array, core: Core) -> Arrays:
+    """For the training taxa, then the core's unmatched ones."""
+    training, lacking = shares(counts), (0, len(core.unmatched))
+    found = {
+        "core_max": core.shares.max(axis=0),
+        "training_max": np.pad(training.max(axis=0), lacking),
+        "occurrences": np.pad((training > 0).sum(axis=0), lacking),
+        "n2": np.pad(effective_occurrences(counts), lacking),
+        "optimum": np.pad(optima(training, climate), [lacking, (0, 0)], constant_values=np.nan),
+    }
+    doubtful = (found["core_max"] > found["training_max"] + 1e-9) | (found["n2"] < LEAST_N2)
+    return found | {"poorly_known": doubtful & (found["core_max"] >= MATTERS)}
+
+
+def place_core(counts: Array, climate: Array, core: Core) -> Arrays:
+    """Scores (variable, …, axis) on each variable's ordination."""
+    ordinations = [ordinate(counts, variable) for variable in climate.T]
+    return {
+        "site_scores": np.array([one.place(counts) for one in ordinations]),
+        "sample_scores": np.array([one.place(core.counts) for one in ordinations]),
+        "axis_share": np.array([one.eigenvalues / (one.inertia or 1) for one in ordinations]),
+    }
+
+
+def describe_significance(test: Arrays | None, shown: Array, core: Core, method: str, like: str) -> dict[str, Any]:
+    """`shown` is the reconstruction that the run gives, and `like` says what the random variables follow."""
+    if test is None:
+        return {"p": None}
+    varies = np.ptp(shown) > 0 and np.ptp(test["curve"]) > 0
+    return {
+        "p": test["p"],
+        "predictor": method,
+        "explained": test["explained"],
+        "random_95": np.quantile(test["random"], 0.95),
+        "most": test["most"],
+        "random_variables": RANDOM_VARIABLES,
+        "correlated_by": like,
+        "correlation_with_run": np.corrcoef(shown, test["curve"])[0, 1] if varies else None,
+        "explained_by_run": explained(core.shares, shown[:, None])[0],
+    }

@@ -1,0 +1,100 @@
+"""What reviewers ask of a training set: whether a variable is worth reconstructing, and where the skill comes from."""
+
+from typing import Any
+
+import numpy as np
+from scipy.stats import spearmanr
+
+from paleo_core.checks.neighbours import TRIED, leave_out_neighbours
+from paleo_core.checks.ordination import explained_apart_from, ordinate
+from paleo_core.model import Array, Arrays, nest, stream, unnest
+
+Summary = dict[str, Any]
+# Rank correlations. Above the first, two columns share half their variance. Above the second they are one variable.
+CONFOUNDED, SAME = 0.7, 0.9999
+_LEAST_PAIRS, _JUDGED_SHARE = 10, 0.1
+
+
+def _against(counts: Array, variable: Array, other: Array) -> list[float]:
+    """The rank correlation and, where it is strong, the share that the variable explains with and without the other."""
+    known = ~np.isnan(other)
+    counts, variable, other = counts[known], variable[known], other[known]
+    correlation = spearmanr(variable, other)[0] if known.sum() >= _LEAST_PAIRS and np.ptp(variable) else np.nan
+    if not CONFOUNDED <= abs(correlation) < SAME:
+        return [correlation, np.nan, np.nan]
+    return [correlation, explained_apart_from(counts, variable), explained_apart_from(counts, variable, other)]
+
+
+def check_training(counts: Array, climate: Array, others: Array, coordinates: Array | None, seed: int) -> Arrays:
+    """In the user's units. `others` is (site, column), and each variable is also held against the other variables."""
+    ordinations, columns = [ordinate(counts, variable) for variable in climate.T], np.hstack([climate, others]).T
+    found = {
+        "inertia": np.array(ordinations[0].inertia),
+        "eigenvalues": np.array([one.eigenvalues for one in ordinations]),
+        "against": np.array([[_against(counts, variable, other) for other in columns] for variable in climate.T]),
+    }
+    if coordinates is None:
+        return found
+    return found | nest({"space": leave_out_neighbours(counts, climate, coordinates, stream(seed, "neighbours"))})
+
+
+def _space(found: Arrays, a: int) -> Summary | None:
+    if len(found.get("radius", ())) < 2:
+        return None
+    judged = 1 + np.abs(found["left_out"][1:] - _JUDGED_SHARE).argmin()
+    rmsep = {
+        method: {"neighbours": found["near"][:, m, a], "random": found["random"][:, m, a]}
+        for m, method in enumerate(TRIED)
+    }
+    return {
+        "radius_km": found["radius"],
+        "share_left_out": found["left_out"],
+        "judged_radius_km": found["radius"][judged],
+        "no_skill_rmsep": found["no_skill"][a],
+        "rmsep": rmsep,
+    }
+
+
+def describe_checks(found: Arrays, variables: list[str], others: list[str]) -> dict[str, Summary]:
+    """What each variable of a summary gains from `check_training`."""
+    described = {}
+    for a, (name, (first, second)) in enumerate(zip(variables, found["eigenvalues"], strict=True)):
+        pairs = [
+            {"column": column, "rank_correlation": correlation, "confounded": bool(~np.isnan(apart))}
+            | {"explained": alone, "explained_apart": apart}
+            for c, (column, (correlation, alone, apart)) in enumerate(
+                zip(variables + others, found["against"][a], strict=True)
+            )
+            if c != a and not np.isnan(correlation)
+        ]
+        described[name] = {
+            "ordination": {
+                "explained": first / found["inertia"] if first else 0.0,
+                "lambda_1": first,
+                "lambda_2": second,
+                "lambda_ratio": first / second if second else None,
+            },
+            "other_columns": sorted(pairs, key=lambda pair: -abs(pair["rank_correlation"])),
+            "spatial": _space(unnest(found, "space"), a),
+        }
+    return described
+
+
+def confounding_warnings(variables: dict[str, Summary]) -> list[str]:
+    warnings = []
+    for name, found in variables.items():
+        if rivals := [pair for pair in found["other_columns"] if pair["confounded"]]:
+            named = ", ".join(f"'{pair['column']}' ({pair['rank_correlation']:+.2f})" for pair in rivals)
+            warnings.append(
+                f"{name} is strongly confounded with {named}, by rank correlation. A change in "
+                f"{'any of those' if len(rivals) > 1 else 'that'} could be reconstructed as a change in {name}."
+            )
+    return warnings
+
+
+def gathered_warnings(summaries: dict[str, Summary]) -> list[str]:
+    """Of several validations of one training set: each run's under its name, and the training set's once."""
+    common = confounding_warnings(next(iter(summaries.values()))["variables"])
+    return common + [
+        f"{name}: {warning}" for name, run in summaries.items() for warning in run["warnings"] if warning not in common
+    ]

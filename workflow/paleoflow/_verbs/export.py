@@ -1,0 +1,76 @@
+"""`export`: a finished run, as one file for a journal or an archive."""
+
+from os import PathLike
+from pathlib import Path
+
+import xarray as xr
+
+from paleoflow._errors import PaleoflowError, ResultWarning, listed, warn
+from paleoflow._export.contents import Export
+from paleoflow._export.lipd import lipd
+from paleoflow._export.netcdf import netcdf
+from paleoflow._export.noaa import noaa
+from paleoflow._export.workbook import workbook
+from paleoflow._runtime.checkpoints import write_atomically
+from paleoflow._store.reading import Run, open_run, summary_of, warnings_of
+from paleoflow._store.schema import INFERENCE, VALIDATION
+
+_SUFFIXES = (".xlsx", ".nc", ".lpd", ".txt")
+
+
+def _runs(run: Run, suffix: str) -> dict[str, xr.DataTree]:
+    """The cores of an inference, or else the run itself, if the format can hold them."""
+    tree, name = open_run(run), "This run" if isinstance(run, xr.DataTree) else run
+    kind = tree.attrs.get("kind")
+    if kind == INFERENCE:
+        cores = {core: tree[core] for core in summary_of(tree)["cores"]}
+        if len(cores) > 1 and suffix != ".xlsx":
+            raise PaleoflowError(
+                f"{name} holds several cores, and a {suffix} file holds one. Export one of its folders: "
+                f"{listed(cores)}."
+            )
+        return cores
+    if kind not in (VALIDATION, "reconstruction"):
+        raise PaleoflowError(f"{name} holds a {kind}. Export one of the runs in its folders.")
+    if kind == VALIDATION and suffix in (".lpd", ".txt"):
+        raise PaleoflowError(
+            f"{name} holds a validation, and a {suffix} file is for a core. Export a reconstruction, or choose .xlsx "
+            "or .nc."
+        )
+    return {"": tree}
+
+
+def _convert(runs: dict[str, xr.DataTree], path: Path) -> Export:
+    tree = next(iter(runs.values()))
+    match path.suffix.lower():
+        case ".xlsx":
+            return workbook(runs)
+        case ".nc":
+            return netcdf(tree)
+        case ".lpd":
+            return lipd(tree, path.stem)
+    return noaa(tree)
+
+
+def export(run: Run, out: str | PathLike[str], *, overwrite: bool = False) -> list[str]:
+    """Write a run to the file `out`, and return a list of what is left blank in it, because only you know it.
+
+    The suffix chooses the format: .xlsx for Excel, .nc for netCDF, .lpd for LiPD, or .txt for NOAA's template. A file
+    that exists is replaced only with `overwrite`.
+    """
+    path = Path(out).expanduser()
+    if path.suffix.lower() not in _SUFFIXES:
+        raise PaleoflowError(f"{out}: the file's ending chooses the format, and must be one of {listed(_SUFFIXES)}.")
+    runs = _runs(run, path.suffix.lower())
+    try:
+        if path.exists() and not overwrite:
+            raise PaleoflowError(
+                f"{out} exists, and may hold what you filled in. Choose another name, or pass --overwrite."
+            )
+        data, blanks = _convert(runs, path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, lambda file: file.write(data))
+    except OSError as error:
+        raise PaleoflowError(f"Cannot write {out}: {error.strerror}. Is it open in another program?") from None
+    warn(dict.fromkeys(line for tree in runs.values() for line in warnings_of(tree)), ResultWarning)
+    return blanks
