@@ -16,8 +16,7 @@ KILLS, SITES, LARGE_SITES = 20, 150, 78_320
 CONFIG = "[sampler]\nwarmup = 1000\nimportance_draws = 48\n"
 # The last of these files that a stopped run holds tells how far it had come.
 STAGES = {
-    "anchor": ".paleoflow",
-    "sites": ".paleoflow/*/fit0/diagnosis.npz",
+    "anchor or sites": ".paleoflow",
     "refits": ".paleoflow/*/fit1",
     "statistics": ".paleoflow/*/cubes.npz",
     "report": ".paleoflow/*/staged/figures",
