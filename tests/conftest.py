@@ -17,6 +17,14 @@ def client():
         yield connected
 
 
+@pytest.fixture(scope="session", autouse=True)
+def pictures_only():
+    """PDF and SVG double a report's time. test_checks.py looks at them, and the tests of commands write them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("paleoflow._report.figures._save_for_print", lambda figure, folder, name: None)
+        yield
+
+
 @pytest.fixture
 def no_report(monkeypatch):
     """Figures take most of a small run's time."""

@@ -136,11 +136,14 @@ def _plots(tree: xr.DataTree) -> Iterator[tuple[str, Plot]]:
             yield name, getattr(plots, name)
 
 
-def _save(figure: Figure, folder: Path, name: str) -> None:
+def _save_picture(figure: Figure, folder: Path, name: str) -> None:
     figure.set_dpi(_DOTS_AN_INCH)
     FigureCanvasAgg(figure).print_png(
         folder / f"{name}.png", metadata={"Software": None}, pil_kwargs={"compress_level": 3}
     )
+
+
+def _save_for_print(figure: Figure, folder: Path, name: str) -> None:
     figure.set_layout_engine("none")  # laying it out takes longer than drawing it, and once is enough
     figure.set_dpi(_PRINTED_DOTS_AN_INCH)
     FigureCanvasPdf(figure).print_pdf(folder / f"{name}.pdf", metadata={"CreationDate": None})
@@ -153,7 +156,8 @@ def draw_figures(tree: xr.DataTree, folder: Path) -> None:
     with warnings.catch_warnings(), matplotlib.rc_context(_STYLE):
         warnings.filterwarnings("ignore", message="Glyph .* missing from")  # names in scripts that the font lacks
         for name, plot in _plots(tree):
-            _save(plot(tree), folder / "figures", name)
+            _save_picture(figure := plot(tree), folder / "figures", name)
+            _save_for_print(figure, folder / "figures", name)
 
 
 def embed_figures(tree: xr.DataTree, folder: Path) -> list[dict[str, str]]:
