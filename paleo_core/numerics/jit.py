@@ -11,7 +11,7 @@ from typing import Any
 
 import numba
 import platformdirs
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -39,7 +39,32 @@ def cache_folder() -> Path | None:
     return folder
 
 
+class _FilesByKey:
+    """A file for each processor and signature, so that any machines may share the folder without a lock.
+
+    numba numbers a function's files through one index. Two writers at once can take the same number, and then one
+    loads the other's machine code.
+    """
+
+    def __init__(self, folder: str, name: str, stamp: Any) -> None:
+        self.folder, self.name, self.stamp = folder, name, stamp
+
+    def _file(self, key: Any) -> IndexDataCacheFile:
+        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:12]
+        return IndexDataCacheFile(self.folder, f"{self.name}-{digest}", self.stamp)
+
+    def load(self, key: Any) -> Any:
+        return self._file(key).load(key)
+
+    def save(self, key: Any, data: Any) -> None:
+        self._file(key).save(key, data)
+
+
 class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _FilesByKey(self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp())
+
     def save_overload(self, *arguments: Any) -> None:
         with suppress(OSError):  # a home folder over its quota costs time, and nothing else
             super().save_overload(*arguments)

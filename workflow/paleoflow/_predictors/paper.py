@@ -13,7 +13,7 @@ from paleo_core.model import Array, Arrays, Sites, Sweeps, concatenate, stack, s
 from paleo_core.published.model import PublishedModel
 from paleoflow._errors import PaleoflowError
 from paleoflow._predictors.bumps import Bumps
-from paleoflow._runtime.compiling import compiling, tiny_sites
+from paleoflow._runtime.compiling import tiny_sites
 from paleoflow._settings import Settings
 
 # Draws are binned on the nodes, which must therefore be closer than a likelihood needs.
@@ -61,8 +61,7 @@ class PaperEngine(Bumps):
     def prepare(self) -> None:
         super().prepare()
         if self.generative.resamples:
-            with compiling():
-                _compile_steps(self.generative)
+            _compile_steps(self.generative)
 
     def combine(self, number: int, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
         fit = super().combine(number, sites, outputs, states)

@@ -1,0 +1,38 @@
+"""Where compiled kernels are kept."""
+
+import os
+import subprocess
+import sys
+
+
+def run_a_kernel(cache, first=""):
+    """What it returns, and how often it came from the cache."""
+    code = (
+        f"{first}\nimport numpy, paleo_core.numerics.sums as s\n"
+        "print(s.log_sum_exp(numpy.zeros(1)), s._log_sum_rows.stats.cache_hits.total())"
+    )
+    environment = os.environ | {"PALEOFLOW_CACHE": str(cache)}
+    return subprocess.check_output([sys.executable, "-B", "-c", code], env=environment, text=True).split()
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "file").touch()
+    no_folder = "from paleo_core.numerics.jit import cache_folder; assert cache_folder() is None"
+    assert run_a_kernel(tmp_path / "file", no_folder) == ["0.0", "0"]
+
+
+def test_kernels_run_when_the_cache_is_over_its_quota_and_are_kept_once_it_is_not(tmp_path):
+    quota = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))"
+    assert [run_a_kernel(tmp_path, first) for first in (quota, "", "")] == [["0.0", "0"], ["0.0", "0"], ["0.0", "1"]]
+
+
+def test_unlike_processors_write_no_file_in_common(tmp_path):
+    def files():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*.nb*")}
+
+    other = "import os; os.environ['NUMBA_CPU_NAME'] = 'generic'"
+    run_a_kernel(tmp_path)
+    first = files()
+    assert run_a_kernel(tmp_path, other) == ["0.0", "0"]
+    assert first and files().items() > first.items()
+    assert run_a_kernel(tmp_path, other) == ["0.0", "1"]
