@@ -1,6 +1,8 @@
 """Workers as jobs of a queue system, through dask-jobqueue."""
 
 import logging
+import math
+import re
 import shlex
 import shutil
 import sys
@@ -9,10 +11,11 @@ from contextlib import ExitStack
 from typing import Annotated, Any, Literal
 
 import dask
-from distributed import Security
+from dask.utils import parse_bytes
+from distributed import Security, Status
 from pydantic import Field
 
-from paleoflow._errors import PaleoflowError
+from paleoflow._errors import PaleoflowError, counted
 from paleoflow._settings import Config, Section, checked, read_toml
 
 # Directive lines are not read by a shell and each system quotes them in its own way, so they take plain words only.
@@ -32,6 +35,7 @@ class QueueSettings(Section):
     queue: Word | None = None
     account: Word | None = None
     name: Word = "paleoflow"
+    parallel_environment: Word = "smp"  # SGE grants cores through one, whose name varies by site
     interface: Word | None = None  # the network to listen on, such as ib0
     host: Word | None = None  # or the address
     python: Line = sys.executable
@@ -66,11 +70,34 @@ def job_options(queue: QueueSettings) -> dict[str, Any]:
     }
     if queue.host and queue.host.startswith("127."):  # a one-machine cluster stays on loopback
         options["worker_extra_args"] += ["--host", queue.host]
-    if queue.system == "sge":  # it turns neither cores nor memory into a request by itself
-        options["resource_spec"] = f"m_mem_free={queue.memory.replace(' ', '').rstrip('iB')}"
+    if queue.system == "sge":  # dask-jobqueue asks it for neither cores nor memory, and it counts memory for each slot
+        asked = re.search(r"(?:^|\s)-pe\s+\S+\s+(\d*)", " ".join(queue.directives))
+        slots = max(int(asked[1]), 1) if asked and asked[1] else queue.cores
+        options["resource_spec"] = f"m_mem_free={math.ceil(parse_bytes(queue.memory) / slots / 2**20)}M"
+        if not asked and slots > 1:
+            options["job_extra_directives"].append(f"-pe {queue.parallel_environment} {slots}")
     if queue.system == "lsf":
         options |= {"walltime": ":".join(queue.walltime.split(":")[:2]), "use_stdin": True}
     return options
+
+
+def _noting_refusals(job_class: Any, refusals: list[str]) -> type:
+    """A job that raises as it starts leaves Dask's cluster unable to close. This one notes the queue's words."""
+
+    class Job(job_class):
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except (RuntimeError, ValueError, OSError) as error:
+                said = re.split(r"\nstdout:\n|output is:\n", str(error), maxsplit=1)[-1].replace("\nstderr:\n", " ")
+                refusals.append(" ".join(said.split()) or "nothing")
+                self.status = Status.running
+
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed  # which Dask asserts of any job that has not yet been collected
+
+    return Job
 
 
 def start_queue(config: Config, stack: ExitStack) -> Any:
@@ -88,9 +115,11 @@ def start_queue(config: Config, stack: ExitStack) -> Any:
         {"security": Security(require_encryption=True), "protocol": "tls://"} if queue.tls else {}
     )
     stack.enter_context(dask.config.set({"distributed.scheduler.no-workers-timeout": f"{queue.wait}s"}))
+    refusals: list[str] = []
     try:
         cluster = stack.enter_context(
             kind(
+                job_cls=_noting_refusals(kind.job_cls, refusals),
                 interface=queue.interface,
                 scheduler_options=scheduler,
                 silence_logs=logging.CRITICAL,
@@ -99,7 +128,12 @@ def start_queue(config: Config, stack: ExitStack) -> Any:
             )
         )
         cluster.scale(jobs=queue.jobs)
-        cluster.sync(cluster._correct_state)  # a refused submission would otherwise only be logged
+        cluster.sync(cluster._correct_state)  # wait for the submissions
+        if refusals:
+            raise PaleoflowError(
+                f"The {queue.system} queue refused {len(refusals)} of {counted(queue.jobs, 'job')}. Check the cluster "
+                f"file. {kind.job_cls.submit_command} said: {refusals[0]}"
+            )
         cluster.wait_for_workers(1, timeout=queue.wait)
     except TimeoutError:
         raise PaleoflowError(
