@@ -19,6 +19,12 @@ DATA = Path(os.environ.get("PALEOFLOW_DATA", ROOT.parent / "shared" / "data"))
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real data sets are absent: set PALEOFLOW_DATA")
 # Every seed in the suite follows this one. A statistical test must pass whatever it is.
 SEED = int(os.environ.get("PALEOFLOW_TEST_SEED", "0"))
+ON_LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
 
 
 def seeded(number=0):

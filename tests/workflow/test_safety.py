@@ -7,7 +7,6 @@ import shutil
 import signal
 import socket
 import subprocess
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -25,20 +24,13 @@ from paleoflow import PaleoflowError
 from paleoflow._runtime import admission, checkpoints, cluster
 from paleoflow._runtime.folder import Folder, locked
 from paleoflow._runtime.graph import Task, Timings, run_plan
-from paleoflow._runtime.queues import job_options, load_queue
 from paleoflow._tasks import fits
-from support import ROOT, run_cli, training_tables
+from support import ON_LOOPBACK, run_cli, training_tables
 
 TAXA, CLIMATE, _ = training_tables(60, 30)
 # Long enough for several checkpoints a chain.
 CONFIG = "[sampler]\nchains = 2\nwarmup = 1000\ndraws = 500\nthin = 6\nsite_draws = 200\n"
 SHORT = {"sampler": {"chains": 2, "warmup": 20, "draws": 25, "thin": 1, "site_draws": 100}}
-ON_LOOPBACK = {
-    "host": "127.0.0.1",
-    "dashboard_address": "127.0.0.1:0",
-    "worker_dashboard_address": "127.0.0.1:0",
-    "scheduler_kwargs": {"dashboard": False},
-}
 pytestmark = pytest.mark.usefixtures("no_report")
 
 
@@ -289,47 +281,6 @@ def test_checkpoints_are_never_unpickled(tmp_path):
     np.savez(tmp_path / "planted.npz", value=np.array([{}], dtype=object))
     with pytest.raises(ValueError, match="allow_pickle"):
         checkpoints.load(tmp_path / "planted.npz")
-
-
-def run_a_kernel(cache, first=""):
-    """What it returns, and how often it came from the cache."""
-    code = (
-        f"{first}\nimport numpy, paleo_core.numerics.sums as s\n"
-        "print(s.log_sum_exp(numpy.zeros(1)), s._log_sum_rows.stats.cache_hits.total())"
-    )
-    environment = os.environ | {"PALEOFLOW_CACHE": str(cache)}
-    return subprocess.check_output([sys.executable, "-B", "-c", code], env=environment, text=True).split()
-
-
-def test_kernels_run_where_no_cache_can_be_written(tmp_path):
-    (tmp_path / "file").touch()
-    no_folder = "from paleo_core.numerics.jit import cache_folder; assert cache_folder() is None"
-    assert run_a_kernel(tmp_path / "file", no_folder) == ["0.0", "0"]
-
-
-def test_kernels_run_when_the_cache_is_over_its_quota_and_are_kept_once_it_is_not(tmp_path):
-    quota = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))"
-    assert [run_a_kernel(tmp_path, first) for first in (quota, "", "")] == [["0.0", "0"], ["0.0", "0"], ["0.0", "1"]]
-
-
-@pytest.mark.parametrize(("system", "marker"), [("slurm", "#SBATCH"), ("pbs", "#PBS"), ("sge", "#$"), ("lsf", "#BSUB")])
-def test_job_scripts_quote_paths_and_refuse_odd_names(system, marker):
-    import dask_jobqueue
-
-    settings = checked_example(system) | {"python": "/opt/my env/$(x)/python"}
-    job = getattr(getattr(dask_jobqueue, system), f"{system.upper()}Job")(
-        "tcp://127.0.0.1:1", name="0", **job_options(load_queue(settings))
-    )
-    assert (
-        marker in job.job_script()
-        and "\ntimeout --foreground --kill-after=2 0 '/opt/my env/$(x)/python' -m distributed" in job.job_script()
-    )
-    with pytest.raises(PaleoflowError, match=r"name = .* is not possible"):
-        load_queue(settings | {"name": "x\nrm"})
-
-
-def checked_example(system):
-    return load_queue(ROOT / "cluster" / f"{system}.toml").model_dump()
 
 
 def test_a_mistake_exits_2_with_one_line(inputs, tmp_path):

@@ -1,5 +1,8 @@
 """How paleoflow speaks up."""
 
+import re
+import shlex
+import sys
 import warnings
 from collections.abc import Iterable
 
@@ -28,8 +31,10 @@ def listed(names: Iterable[object], most: int = 12) -> str:
 
 
 def flag(name: str, value: str) -> str:
-    """A flag as it can be pasted. Double quotes serve in cmd, PowerShell and Unix shells alike."""
-    return f"--{name}='{value}'" if set(value) & set('"$`!') else f'--{name}="{value}"'
+    """A flag as it can be pasted. Double quotes serve for plain text in cmd, PowerShell and Unix shells alike."""
+    if sys.platform == "win32":  # cmd knows no other quotes; a backslash is special only before one
+        return f'--{name}="' + re.sub(r'(\\+)(?="|$)', r"\1\1", value).replace('"', '""') + '"'
+    return f"--{name}={shlex.quote(value)}" if set(value) & set('"$`!\\') else f'--{name}="{value}"'
 
 
 def counted(number: int, one: str, many: str | None = None) -> str:

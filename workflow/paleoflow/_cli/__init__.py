@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import signal
 import sys
 import threading
@@ -42,13 +43,21 @@ def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> 
 def main() -> None:
     # Importing the libraries makes many lasting objects, which the collector would otherwise visit again and again.
     gc.set_threshold(_OBJECTS_A_COLLECTION)
+    # On loading, BLAS would reserve memory for a thread on each core, which a login node's limits may not allow.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.showwarning = _show_warning
+    if sys.platform == "win32" and any(re.match(r"(--[\w-]+=)?'", word) for word in sys.argv[1:]):
+        say("In cmd, single quotes become part of a name. Use double quotes.", "Note: ", error=True)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     try:
         app(prog_name="paleoflow")
     except PaleoflowError as error:
         say(str(error), "Error: ", error=True)
+        sys.exit(2)
+    except MemoryError:
+        advice = "Try fewer --workers. On a cluster's login node, run this as a job. What was done is kept."
+        say(f"Out of memory. {advice}", "Error: ", error=True)
         sys.exit(2)
     except _Stopped as stopped:
         _leave(stopped.args[0])

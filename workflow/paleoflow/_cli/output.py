@@ -12,6 +12,7 @@ from typing import Any
 from paleoflow._errors import ResultWarning
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_SPELLED = str.maketrans({"α": "alpha", "λ": "lambda", "σ": "sigma", "τ": "tau", "ₓ": "x", "−": "-"})
 
 
 def say(text: str, prefix: str = "", error: bool = False, wrap: bool = True) -> None:
@@ -21,6 +22,8 @@ def say(text: str, prefix: str = "", error: bool = False, wrap: bool = True) -> 
         width = min(shutil.get_terminal_size().columns, 110)
         text = textwrap.fill(text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
     encoding = stream.encoding or "utf-8"
+    if not encoding.lower().startswith("utf"):  # as on Windows, where the output goes to R, a notebook or a file
+        text = text.translate(_SPELLED)
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from paleo_core.model import Arrays
+from paleoflow._runtime.disk import replace
 
 # NumPy parses each header with `ast`, which in Python 3.11 can fail with a SystemError if two threads do so at once.
 _READING = threading.Lock()
@@ -22,7 +23,7 @@ def write_atomically(path: Path, write: Callable[..., object]) -> None:
             write(file)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 

@@ -1,12 +1,14 @@
 """Getting a Dask client: a private local cluster, a running scheduler, or a queue system."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 import dask
+import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.comm import CommClosedError
@@ -41,18 +43,24 @@ class Execution(NamedTuple):
 def _start_local(threads: int, stack: ExitStack) -> Client:
     # Kernels release the GIL, so threads scale, start at once and need no __main__ guard.
     stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
-    cluster = LocalCluster(
-        n_workers=1,
-        threads_per_worker=threads,
-        processes=False,
-        protocol="inproc://",  # no port takes tasks, not even from other users of this machine
-        dashboard_address=f"{LOOPBACK}:0",
-        worker_dashboard_address=f"{LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-    )
-    return Client(stack.enter_context(cluster), set_as_default=False)
+    with warnings.catch_warnings():
+        # Dask names its threads after the machine's address, and complains where there is no network.
+        warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")
+        cluster = LocalCluster(
+            n_workers=1,
+            threads_per_worker=threads,
+            processes=False,
+            protocol="inproc://",  # no port takes tasks, not even from other users of this machine
+            dashboard_address=f"{LOOPBACK}:0",
+            worker_dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+    stack.enter_context(cluster)
+    # A kernel cannot be interrupted, so after Ctrl-C its task is left to end by itself.
+    stack.callback(cluster.sync, cluster.workers[0].close, executor_wait=False)
+    return Client(cluster, set_as_default=False)
 
 
 def _join(address: str) -> Client:
@@ -69,7 +77,7 @@ def _join(address: str) -> Client:
 def connect(execution: Execution) -> Iterator[Client]:
     """A client with at least one worker. Whatever this starts, it stops."""
     with ExitStack() as stack:
-        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(threadpool_limits(1))  # and so this process gets its own setting back
         if execution.client is not None:
             client = execution.client
         elif execution.scheduler is not None:

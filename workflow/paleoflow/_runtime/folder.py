@@ -5,10 +5,11 @@ a store last. So whatever opens as a store is finished.
 """
 
 import errno
+import hashlib
 import json
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
@@ -18,6 +19,7 @@ import filelock
 
 from paleoflow._errors import PaleoflowError, listed
 from paleoflow._runtime.checkpoints import write_atomically
+from paleoflow._runtime.disk import check_closed, lock, reachable, replace
 from paleoflow._runtime.stamp import code_stamp
 
 PRIVATE = ".paleoflow"
@@ -39,7 +41,8 @@ class Folder:
     @property
     def work(self) -> Path:
         # Checkpoints of other code are of no use, and a dead run's workers must not reach a new run's.
-        return self.path / PRIVATE / f"work-{self.record['fingerprint']}-{code_stamp()}"
+        digest = hashlib.sha256(f"{self.record['fingerprint']} {code_stamp()}".encode()).hexdigest()
+        return self.path / PRIVATE / f"work-{digest[:12]}"
 
     @property
     def staged(self) -> Path:
@@ -64,10 +67,19 @@ class Folder:
                 "Move them, or choose another folder."
             )
 
+    def _own_paths(self) -> list[Path]:
+        paths = [self.path / name for name in reversed(self.record["files"])]
+        return [path for path in paths if path.parent.resolve().is_relative_to(self.path)]
+
+    def check_closed(self) -> None:
+        """Refuse before anything is deleted, if a table or a figure is open in another program."""
+        for path in self._own_paths():
+            if ".zarr/" not in path.relative_to(self.path).as_posix():
+                check_closed(path)
+
     def _clear(self) -> None:
         """Delete what paleoflow wrote, and nothing else."""
-        paths = [self.path / name for name in reversed(self.record["files"])]
-        paths = [path for path in paths if path.parent.resolve().is_relative_to(self.path)]
+        paths = self._own_paths()
         for path in paths:
             path.unlink(missing_ok=True)
         parents = {parent for path in paths for parent in path.parents if self.path in parent.parents}
@@ -101,6 +113,7 @@ class Folder:
             self._drop_work()
             return
         self._refuse_foreign(outputs)
+        self.check_closed()
         resuming = same and self.record["state"] == "working"
         self._note(fingerprint=fingerprint, state="working")
         self._clear()
@@ -112,7 +125,7 @@ class Folder:
         for name in self.record["files"]:
             if (self.staged / name).exists():
                 (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-                (self.staged / name).replace(self.path / name)
+                replace(self.staged / name, self.path / name)
         self._note(state="finished")
         self._drop_work()
 
@@ -136,34 +149,40 @@ class Folder:
         self._note(files=sorted(set(names) - set(self.record["files"])) + self.record["files"])
         for name in names:
             (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-            (source / name).replace(self.path / name)
+            replace(source / name, self.path / name)
+
+
+def _cause(error: OSError, folder: Path) -> str:
+    """What the user can put right, or nothing."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"The disk is full, or over a quota ({error.strerror}), while writing in {folder}. Free some space"
+    if error.errno in (errno.EACCES, errno.EROFS, errno.EPERM):
+        return (
+            f"Cannot write {error.filename2 or error.filename or folder}: {str(error.strerror).rstrip('.')}. If it is "
+            "open in another program, such as Excel, close it. If not, check that you may write there"
+        )
+    return ""
 
 
 @contextmanager
 def locked(out: str | PathLike[str] | None) -> Iterator[Folder]:
-    """The folder, for this process alone. The system frees the lock when its holder dies. None is a scratch folder."""
-    if out is None:
-        with TemporaryDirectory(prefix="paleoflow-") as scratch, locked(scratch) as folder:
-            yield folder
-        return
-    path = Path(out).expanduser().resolve()
-    lock = filelock.FileLock(path / PRIVATE / "lock", timeout=0)
-    try:
-        (path / PRIVATE).mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise PaleoflowError(f"Another paleoflow run is using {path}. Wait for it, or choose another folder.") from None
-    except OSError as error:
-        raise PaleoflowError(f"Cannot write in {path}: {error.strerror}. Choose another folder.") from None
-    try:
-        yield Folder(path)
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            cause = f"The disk is full, or over a quota ({error.strerror}), while writing in {path}. Free some space"
-        elif error.errno in (errno.EACCES, errno.EROFS, errno.EPERM):
-            cause = f"Cannot write in {path}: {error.strerror}. Put that right"
-        else:
-            raise
-        raise PaleoflowError(f"{cause}, then run the same command again: it continues where it stopped.") from error
-    finally:
-        lock.release()
+    """The folder, for this process alone. None is a scratch folder."""
+    with ExitStack() as stack:
+        if out is None:  # after Ctrl-C, a task may still be writing in it
+            out = stack.enter_context(TemporaryDirectory(prefix="paleoflow-", ignore_cleanup_errors=True))
+        path = Path(out).expanduser().resolve()
+        try:
+            (reachable(path) / PRIVATE).mkdir(parents=True, exist_ok=True)
+            stack.enter_context(lock(reachable(path) / PRIVATE / "lock"))
+        except filelock.Timeout:
+            raise PaleoflowError(
+                f"Another paleoflow run is using {path}. Wait for it, or choose another folder."
+            ) from None
+        except OSError as error:
+            raise PaleoflowError(f"Cannot write in {path}: {error.strerror}. Choose another folder.") from None
+        try:
+            yield Folder(reachable(path))
+        except OSError as error:
+            if not (cause := _cause(error, path)):
+                raise
+            raise PaleoflowError(f"{cause}, then run the same command again: it continues where it stopped.") from error

@@ -22,6 +22,7 @@ from paleo_core.model import Arrays
 from paleoflow._errors import PaleoflowError
 from paleoflow._runtime.admission import Probe, admitted
 from paleoflow._runtime.checkpoints import once
+from paleoflow._runtime.threads import keep_blas_to_one_thread
 
 
 class Task(NamedTuple):
@@ -67,6 +68,7 @@ def _execute(probe: Probe, output: Path, compute: Callable[[], Arrays], *_: obje
             "and run the same command again."
         )
     start, processor = time.time(), time.thread_time()
+    keep_blas_to_one_thread()
     once(output, compute)
     return start, time.time(), time.thread_time() - processor
 

@@ -8,6 +8,7 @@ import xarray as xr
 from paleo_core.cells import draw_cells
 from paleo_core.model import Array, batches, concatenate, count_draws, stream
 from paleoflow._errors import PaleoflowError, listed
+from paleoflow._help import documented
 from paleoflow._store.reading import Run, open_kind, restore_fit
 
 _BATCH_CELLS, _MOST_CELLS = 1_000_000, 200_000_000
@@ -32,13 +33,23 @@ def positions(tree: xr.DataTree, dim: str, names: str | Sequence[str] | None, gr
     return found
 
 
+@documented(
+    "xarray.Dataset: Draws (site, taxon, draw) of `structural_zero` (z), `zero_probability` (π), `log_abundance` "
+    "(log λ) and `replicate`, with the observed `counts`. Under a model without structural zeros, z and π are 0.",
+    sites="Names of sites. The default is all.",
+    taxa="Names of taxa. The default is all.",
+    draws="The most draws to make.",
+)
 def cell_posterior(
     run: Run, *, sites: Sequence[str] | None = None, taxa: Sequence[str] | None = None, draws: int = 200
 ) -> xr.Dataset:
-    """Posterior draws (site, taxon, draw) of z, π, log λ and replicated counts, for some sites and taxa or all.
+    """What a Bayesian model believes of single counts, such as whether a zero is a true absence.
 
-    They are drawn from their conditionals given the stored Θ, so a run need not store them. For a
-    model without structural zeros, z and π are 0.
+    Examples
+    --------
+    >>> cells = paleoflow.cell_posterior("demo", taxa=["Simulated taxon 05"], draws=100)
+    >>> cells["structural_zero"].mean("draw").shape
+    (62, 1)
     """
     tree = open_kind(run, "validation")
     rows, columns = positions(tree, "site", sites), positions(tree, "taxon", taxa)

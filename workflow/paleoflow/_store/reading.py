@@ -12,8 +12,10 @@ import xarray as xr
 from paleo_core.model import Arrays, Model, Shape, Sites
 from paleo_core.units import Units
 from paleoflow._errors import PaleoflowError, listed
+from paleoflow._help import documented
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build
+from paleoflow._runtime.disk import reachable
 from paleoflow._runtime.folder import PRIVATE
 from paleoflow._settings import Settings
 from paleoflow._store.schema import FORMAT_VERSION, INFERENCE, STORE, VALIDATION, count_chunks
@@ -45,14 +47,19 @@ def _inferred_cores(folder: Path) -> list[str]:
     return []
 
 
+@documented("xarray.DataTree: The groups that docs/exploring.md lists. Arrays are read when they are first used.")
 def open_run(run: Run) -> xr.DataTree:
-    """Open the folder that a verb wrote, lazily. docs/exploring.md lists the groups.
+    """Open a finished run. One that is unfinished, partly copied or of an unknown format is refused.
 
-    Raises `PaleoflowError` for a run that is unfinished, or of a format that this version does not know.
+    Examples
+    --------
+    >>> past = paleoflow.open_run("demo/reconstruction")
+    >>> past["reconstruction"]["median"].to_pandas().shape
+    (100, 1)
     """
     if isinstance(run, xr.DataTree):
         return run
-    path = Path(run).expanduser()
+    path = reachable(Path(run).expanduser())
     store = path if (path / "zarr.json").is_file() else path / STORE
     try:
         attributes = dict(json.loads((store / "zarr.json").read_bytes())["attributes"])
@@ -73,6 +80,14 @@ def open_run(run: Run) -> xr.DataTree:
     tree = xr.open_datatree(store, engine="zarr")
     for node in tree.subtree:
         node.dataset = _text_as_objects(node.to_dataset(inherit=False))
+    return tree
+
+
+def in_memory(tree: xr.DataTree) -> xr.DataTree:
+    """`DataTree.load` skips an array that has a group's name, which would read as zeros once its folder has gone."""
+    for node in tree.subtree:
+        for variable in node.variables.values():
+            variable.load()
     return tree
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+FOR_EXCEL = "for-excel"
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]\d+(\.\d+)?")
 
@@ -24,7 +25,12 @@ def csv_text(table: pd.DataFrame, **options: Any) -> str:
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    path.write_bytes(csv_text(table).encode())
+    """UTF-8. Excel needs a byte-order mark to see that, which other programs take for text, so it gets a copy."""
+    text = csv_text(table)
+    path.write_bytes(text.encode())
+    if not text.isascii():
+        (path.parent / FOR_EXCEL).mkdir(exist_ok=True)
+        (path.parent / FOR_EXCEL / path.name).write_bytes(text.encode("utf-8-sig"))
 
 
 def plain(value: Any) -> Any:

@@ -12,21 +12,21 @@ class Reading(Section):
     sheet: str | None = Field(default=None, description="Sheet or R object that holds the counts: name or number.")
     climate_sheet: str | None = Field(default=None, description="Sheet or R object that holds the climate.")
     encoding: str | None = Field(default=None, description="Text encoding, such as cp1250.")
-    delimiter: str | None = Field(default=None, description="Field separator: one character, 'tab' or 'space'.")
+    delimiter: str | None = Field(default=None, description="Field separator: one character, or the word tab or space.")
     decimal: Literal["point", "comma"] | None = Field(default=None, description="Decimal mark.")
     header_row: int | None = Field(default=None, ge=1, description="Line or row of the counts' header.")
     taxa_in: Literal["columns", "rows"] | None = Field(default=None, description="Where the taxa are.")
-    id_column: str | None = Field(default=None, description="Column of sample names, or 'none'.")
-    ignore: list[str] = Field(default=[], description="Set this column aside. Repeatable.")
-    keep: list[str] = Field(default=[], description="This column is a taxon. Repeatable.")
+    id_column: str | None = Field(default=None, description="Column of sample names, or none.")
+    ignore: list[str] = Field(default=[], description="Set this column aside.")
+    keep: list[str] = Field(default=[], description="This column is a taxon.")
     kind: Literal["counts", "percentages", "proportions", "per-mille"] | None = Field(
         default=None, description="What the values are."
     )
     total_column: str | None = Field(default=None, description="Column that holds each sample's count total.")
     depth_column: str | None = Field(default=None, description="Column that holds depth.")
     age_column: str | None = Field(default=None, description="Column that holds age.")
-    zero: list[str] = Field(default=[], description="Read this text in a count cell as zero. Repeatable.")
-    missing: list[str] = Field(default=[], description="A code for missing: its samples are left out. Repeatable.")
+    zero: list[str] = Field(default=[], description="Read this text in a count cell as zero.")
+    missing: list[str] = Field(default=[], description="A code for missing: its samples are left out.")
     repeated: Literal["sum", "separate"] | None = Field(
         default=None, description="Add up repeated taxa and samples, or keep them apart."
     )

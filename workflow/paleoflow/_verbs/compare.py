@@ -11,6 +11,7 @@ from distributed import Client
 from paleo_core.model import Arrays, Sites, stack, stream
 from paleo_core.units import Units
 from paleoflow._errors import warn
+from paleoflow._help import documented
 from paleoflow._predictors.mcmc import MOST_JOINT_VARIABLES
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import BASELINES, COMPARED, STACK, build, check_members
@@ -89,6 +90,10 @@ def _plan(training: TrainingSet, models: dict[str, Predictor], work: Path, stage
     finish_run(staged, "comparison", groups, summary, base, timings, seed=base.seed, input_hash=training.digest())
 
 
+@documented(
+    "xarray.DataTree: The groups scores and predictions, by estimator.",
+    model="Compare only these models: stack, zim, latent, dm or unimodal. The default is all five.",
+)
 def compare(
     taxa: Source,
     climate: Source,
@@ -111,10 +116,20 @@ def compare(
     progress: bool = False,
     **reading: Any,
 ) -> xr.DataTree:
-    """Cross-validate the models (all, or those in `model`) and WA, WA-PLS and MAT on the same folds.
+    """Cross-validate paleoflow's models and WA, WA-PLS and MAT on the same folds, five by default.
 
-    The default is five folds. Each model is also left as a whole run, in a folder of its name, ready
-    for `reconstruct`. The other arguments are as for `validate`.
+    Each model is also left as a whole run, in a folder of its name, ready for `reconstruct`.
+
+    Examples
+    --------
+    With the simulated files that `demo` writes:
+
+    >>> taxa, climate = "demo/simulated/taxa.csv", "demo/simulated/climate.csv"
+    >>> july = "Simulated July temperature (°C)"
+    >>> run = paleoflow.compare(taxa, climate, variable=july, model="dm", out="methods")
+    >>> rmsep = run["scores"]["rmsep"].to_pandas()
+    >>> "dm" in rmsep.index and "WA inverse" in rmsep.index
+    True
     """
     folds = load_settings(config, folds=folds).folds or _DEFAULT_FOLDS
     names = [model] if isinstance(model, str) else model or COMPARED

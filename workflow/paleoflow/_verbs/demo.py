@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from distributed import Client
 
+from paleoflow._help import documented
 from paleoflow._predictors.simulation import Simulation
 from paleoflow._runtime.folder import PRIVATE, locked
 from paleoflow._store.text_files import write_csv
@@ -39,12 +40,20 @@ def simulated_tables() -> dict[str, pd.DataFrame]:
     }
 
 
+@documented("xarray.DataTree: The validation.", out="Folder for the results.")
 def demo(
     out: str | PathLike[str] = "demo", *, client: Client | None = None, overwrite: bool = False, progress: bool = False
 ) -> xr.DataTree:
-    """Validate a simulated training set into `out`, then reconstruct a simulated core into `out/reconstruction`.
+    """Run the paper's analysis on a simulated training set, and reconstruct a simulated core.
 
-    The tables, and the core's true history, are saved in `out/simulated`. Return the validation.
+    The validation is in `out`, and the core's run in `out/reconstruction`. The tables,
+    with the core's true history, are in `out/simulated`.
+
+    Examples
+    --------
+    >>> run = paleoflow.demo()
+    >>> run["data"]["counts"].shape
+    (62, 52)
     """
     tables = simulated_tables()
     run = validate(

@@ -11,6 +11,7 @@ from paleoflow._export.lipd import lipd
 from paleoflow._export.netcdf import netcdf
 from paleoflow._export.noaa import noaa
 from paleoflow._export.workbook import workbook
+from paleoflow._help import documented
 from paleoflow._runtime.checkpoints import write_atomically
 from paleoflow._store.reading import Run, open_run, summary_of, warnings_of
 from paleoflow._store.schema import INFERENCE, VALIDATION
@@ -52,11 +53,19 @@ def _convert(runs: dict[str, xr.DataTree], path: Path) -> Export:
     return noaa(tree)
 
 
+@documented(
+    "list of str: What is left blank in the file, because only you know it.",
+    out="File to write. Its ending chooses the format: .xlsx, .nc, .lpd (LiPD), or .txt (NOAA's template).",
+    overwrite="Replace the file if it exists.",
+)
 def export(run: Run, out: str | PathLike[str], *, overwrite: bool = False) -> list[str]:
-    """Write a run to the file `out`, and return a list of what is left blank in it, because only you know it.
+    """Write a run as one file, for a journal or an archive.
 
-    The suffix chooses the format: .xlsx for Excel, .nc for netCDF, .lpd for LiPD, or .txt for NOAA's template. A file
-    that exists is replaced only with `overwrite`.
+    Examples
+    --------
+    >>> blanks = paleoflow.export("demo/reconstruction", "core.xlsx", overwrite=True)
+    >>> len(blanks) > 0
+    True
     """
     path = Path(out).expanduser()
     if path.suffix.lower() not in _SUFFIXES:

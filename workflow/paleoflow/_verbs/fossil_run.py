@@ -17,6 +17,7 @@ from paleoflow._errors import PaleoflowError, warn
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Timings
+from paleoflow._runtime.threads import interruptibly
 from paleoflow._statistics import sample_checks
 from paleoflow._statistics.core_checks import describe_significance
 from paleoflow._statistics.diagnostics import grid_warnings
@@ -210,7 +211,7 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
     once(work / "sites.npz", fit.sites._asdict)
     once(job.path(ANCHOR, "fit"), fit.arrays.copy)
     with timings.stage("compile"):
-        fit.predictor.prepare()
+        interruptibly(fit.predictor.prepare)
     (tasks, files), testing = core_tasks(job), significance_tasks(job)
     yield tasks + testing
 

@@ -10,12 +10,13 @@ import xarray as xr
 from distributed import Client
 
 from paleoflow._errors import PaleoflowError, counted, listed
+from paleoflow._help import documented
 from paleoflow._predictors.registry import STACK, build, check_members
 from paleoflow._report.page import write_overview
 from paleoflow._runtime.cluster import Execution, connect
-from paleoflow._runtime.folder import locked
+from paleoflow._runtime.folder import Folder, locked
 from paleoflow._settings import Bounds, Config, load_settings
-from paleoflow._store.reading import join_runs, summary_of
+from paleoflow._store.reading import in_memory, join_runs, summary_of
 from paleoflow._store.schema import INFERENCE, STORE, VALIDATION
 from paleoflow._store.text_files import write_json
 from paleoflow._tables.ensembles import Ages
@@ -70,6 +71,12 @@ def _ensembles(ages: Any, cores: int) -> list[Ages | None]:
     return [None if isinstance(one, str | PathLike) and str(one) == "none" else one for one in given or [None] * cores]
 
 
+@documented(
+    "xarray.DataTree: A child named validation, as from `validate`, and one for each core, as from `reconstruct`.",
+    cores="Fossil counts: paths or tables. A mapping gives tables their names.",
+    model="stack (the default), zim (the paper's model), latent, dm, unimodal, wa, wapls or mat.",
+    ages="An ensemble of age models for each core, in their order, or None for a core without one.",
+)
 def infer(
     taxa: Source,
     climate: Source,
@@ -103,10 +110,18 @@ def infer(
 ) -> xr.DataTree:
     """Fit a model to modern sites, cross-validate it, and reconstruct the climate of each core.
 
-    The default model is the stack. A core is a path or a table; a mapping gives tables their names. `out` gets the
-    folder `validation`, a folder for each core, and one report.html over them all. The result has a child for each of
-    those folders. `ages` has one ensemble for each core, in their order. The other arguments are
-    those of `validate` and `reconstruct`.
+    `out` gets the folder `validation`, a folder for each core, and one report.html.
+
+    Examples
+    --------
+    With the simulated files that `demo` writes:
+
+    >>> taxa, climate = "demo/simulated/taxa.csv", "demo/simulated/climate.csv"
+    >>> july = "Simulated July temperature (°C)"
+    >>> core = "demo/simulated/core.csv"
+    >>> run = paleoflow.infer(taxa, climate, core, variable=july, out="past")
+    >>> run["core/reconstruction"]["median"].to_pandas().shape
+    (100, 1)
     """
     named = _name_cores(cores)
     ensembles = _ensembles(ages, len(named))
@@ -132,6 +147,8 @@ def infer(
     with locked(out) as folder:
         folder.check(INFERENCE, _OUTPUTS, overwrite)
         if overwrite:  # no page may outlast the runs that it describes
+            for name in filter(lambda name: (folder.path / name).is_dir(), [VALIDATION, *fossils]):
+                Folder(folder.path / name).check_closed()
             folder.begin(INFERENCE, _OUTPUTS, overwrite)
         with connect(execution) as connected:
             shared = Execution(client=connected, overwrite=overwrite, progress=progress)
@@ -144,4 +161,4 @@ def infer(
         write_overview(tree, folder.path, folder.staged)
         write_json(folder.staged / "summary.json", summary_of(tree))
         folder.publish()
-        return tree.load() if out is None else tree
+        return in_memory(tree) if out is None else tree

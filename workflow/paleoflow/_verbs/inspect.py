@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from paleoflow._errors import listed
+from paleoflow._help import documented
 from paleoflow._tables.assemblages import MEASURED, MOST_SUM, as_counts, find_columns, read_assemblages
 from paleoflow._tables.columns import IGNORED, NAMES, WORDS, Columns, known_numbers
 from paleoflow._tables.formats import Source, read_sheet
@@ -29,13 +30,19 @@ def _measurements(frame: Frame, found: Columns, options: Reading) -> xr.Dataset:
     return xr.Dataset({"measurement": (("sample", "column"), known[frame.body.codes[:, columns]])}, coords)
 
 
+@documented(
+    "xarray.Dataset: `abundance` (sample, taxon), with `depth`, `age` and `total` where the table has them. A table "
+    "of climates has `measurement` (sample, column) instead. The attributes say how it was read.",
+    file="A path, a DataFrame or an xarray object.",
+)
 def inspect(file: Source, **reading: Any) -> xr.Dataset:
-    """Read a table of assemblages as every other verb would, and return it as written.
+    """Read a table as every other function would, and return its numbers as they were written.
 
-    The dataset holds `abundance` (sample, taxon), with `depth`, `age` and `total` where the table has them. A
-    table of climates has `measurement` (sample, column) in its place. The attributes are
-    what `paleoflow inspect --json` prints: see docs/reference.md. Keyword arguments are the reading
-    options of docs/files.md.
+    Examples
+    --------
+    >>> core = paleoflow.inspect("demo/simulated/core.csv")
+    >>> core.attrs["taxa"], core.attrs["kind"], core.attrs["age_column"]
+    (52, 'counts', 'age (years BP)')
     """
     options = reading_options(reading)
     frame = arrange(read_sheet(file, "the table", options), options, Expected())

@@ -7,6 +7,7 @@ import xarray as xr
 from distributed import Client
 
 from paleoflow._errors import PaleoflowError
+from paleoflow._help import documented
 from paleoflow._runtime.cluster import Execution
 from paleoflow._settings import Config, load_settings
 from paleoflow._store.reading import Run, open_kind, settings_of
@@ -20,6 +21,12 @@ from paleoflow._verbs.fossil_run import choose, run_reconstruction
 from paleoflow._verbs.session import Out
 
 
+@documented(
+    "xarray.DataTree: The run. Its group reconstruction has each sample's median, region and draws.",
+    run="The folder that `validate` or `infer` wrote, or its result.",
+    core="Fossil counts: a path, a DataFrame or an xarray object.",
+    seed="Seed of all random draws (default: the validation's).",
+)
 def reconstruct(
     run: Run,
     core: Source,
@@ -42,13 +49,16 @@ def reconstruct(
     progress: bool = False,
     **reading: Any,
 ) -> xr.DataTree:
-    """Reconstruct the climate of each sample of `core`, from the fit that `validate` stored in `run`.
+    """Reconstruct the climate of each sample of a core, from a finished fit.
 
-    Densities are calibrated with the run's τ, unless `raw`. `smooth` joins the samples by a random
-    walk over age, or else depth. `classical` adds the estimates of WA, WA-PLS and MAT. `synonyms`
-    pairs the core's names with the training set's: a mapping, or a table of two columns. `ages` is
-    an ensemble of age models, in `age_unit`. `period` names spans of time, such as `["0:2000", "8:11ka"]`,
-    whose means and differences are wanted. The other arguments are as for `validate`.
+    Examples
+    --------
+    With the fit and the simulated core that `demo` writes:
+
+    >>> spans = ["0:10000", "12000:14000"]
+    >>> past = paleoflow.reconstruct("demo", "demo/simulated/core.csv", period=spans)
+    >>> past["reconstruction"]["draws"].dims
+    ('sample', 'draw', 'variable')
     """
     tree, given = open_kind(run, "validation"), load_settings(None, total=total, seed=seed)
     settings, options = settings_of(tree), reading_options(reading)

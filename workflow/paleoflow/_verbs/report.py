@@ -6,14 +6,22 @@ from tempfile import TemporaryDirectory
 
 import xarray as xr
 
+from paleoflow._help import documented
 from paleoflow._report.page import write_overview, write_report
 from paleoflow._runtime.folder import PRIVATE, locked
 from paleoflow._store.reading import open_run
 from paleoflow._store.schema import INFERENCE, STORE
 
 
+@documented("xarray.DataTree: The run.", run="The folder of any finished run.")
 def report(run: str | PathLike[str]) -> xr.DataTree:
-    """Write report.html and figures/ again in the folder of any finished run, from its store. Return the run."""
+    """Write a run's report.html and figures again, from its stored results.
+
+    Examples
+    --------
+    >>> paleoflow.report("demo/reconstruction").attrs["kind"]
+    'reconstruction'
+    """
     tree, path = open_run(run), Path(run)
     if tree.attrs["kind"] == INFERENCE:
         for name in tree.children:

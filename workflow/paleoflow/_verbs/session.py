@@ -16,7 +16,7 @@ from paleoflow._runtime.cluster import Execution, connect
 from paleoflow._runtime.folder import locked
 from paleoflow._runtime.graph import Plan, Timings, run_plan
 from paleoflow._settings import Settings
-from paleoflow._store.reading import open_run, warnings_of
+from paleoflow._store.reading import in_memory, open_run, warnings_of
 from paleoflow._store.schema import STORE
 from paleoflow._store.text_files import plain, write_json
 from paleoflow._store.writing import finish_store, write_group
@@ -75,6 +75,6 @@ def run_session(
             folder.publish()
         tree = open_run(folder.path)
         if out is None:
-            tree.load()
+            in_memory(tree)
     warn(warnings_of(tree), ResultWarning)
     return tree

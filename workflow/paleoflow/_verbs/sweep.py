@@ -12,6 +12,7 @@ import xarray as xr
 from distributed import Client
 
 from paleoflow._errors import PaleoflowError
+from paleoflow._help import documented
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build, registered
 from paleoflow._runtime.cluster import Execution
@@ -88,6 +89,11 @@ def _plan(
     finish_run(staged, "sweep", groups, summary, base, timings, seed=base.seed, input_hash=training.digest())
 
 
+@documented(
+    "xarray.DataTree: The groups cross_validation, calibrated and adequacy, with a dimension setting.",
+    config="TOML file or mapping whose sweep section lists values of concentration, climate_variance or both.",
+    model="zim (the default), dm, unimodal or latent.",
+)
 def sweep(
     taxa: Source,
     climate: Source,
@@ -110,10 +116,20 @@ def sweep(
     progress: bool = False,
     **reading: Any,
 ) -> xr.DataTree:
-    """Validate under every combination of the values in the `[sweep]` section of `config`.
+    """Validate under each of several priors, to see how much the results depend on them.
 
-    The result's cubes have a dimension `setting`, and each setting is also a whole run in a folder of
-    its own. The other arguments are as for `validate`.
+    Each setting is also left as a whole run, in a folder of its own.
+
+    Examples
+    --------
+    With the simulated files that `demo` writes:
+
+    >>> taxa, climate = "demo/simulated/taxa.csv", "demo/simulated/climate.csv"
+    >>> july = "Simulated July temperature (°C)"
+    >>> priors = {"sweep": {"concentration": [1, 10]}}
+    >>> run = paleoflow.sweep(taxa, climate, variable=july, config=priors, out="priors")
+    >>> run["adequacy"].sizes["setting"]
+    2
     """
     given = {"total": total, "folds": folds, "groups": groups, "bounds": bounds, "seed": seed}
     base = registered(load_settings(config, model=model, engine=engine, **given))

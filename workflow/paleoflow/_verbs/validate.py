@@ -14,11 +14,13 @@ from paleo_core.folds import spread_over_gradient
 from paleo_core.inference.calibration import best_power, cross_fitted_powers
 from paleo_core.model import Arrays, concatenate
 from paleoflow._errors import warn
+from paleoflow._help import documented
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build, check_members
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Task, Timings
+from paleoflow._runtime.threads import interruptibly
 from paleoflow._settings import Bounds, Config, Settings, load_settings
 from paleoflow._statistics.diagnostics import diagnose, warnings_for
 from paleoflow._statistics.training_checks import check_training, confounding_warnings, describe_checks
@@ -62,7 +64,7 @@ def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, sta
     job = Job(work, predictor, units)
     once(work / "sites.npz", training.as_sites(units)._asdict)
     with timings.stage("compile"):
-        predictor.prepare()
+        interruptibly(predictor.prepare)
     predictions = yield from cross_validate(job, training.folds)
     job, predictor, scores = predictions.job, predictions.job.predictor, predictions.sites["scores"]
     powers, power = np.ones(len(scores)), np.array(1.0)
@@ -139,6 +141,7 @@ def run_validation(training: TrainingSet, predictor: Predictor, out: Out, execut
     )
 
 
+@documented("xarray.DataTree: The run, with the groups that docs/exploring.md lists. `reconstruct` takes it.")
 def validate(
     taxa: Source,
     climate: Source,
@@ -164,10 +167,15 @@ def validate(
 ) -> xr.DataTree:
     """Fit a model to modern sites, predict each site's climate without it, and judge the predictions.
 
-    `taxa` and `climate` are paths, DataFrames or xarray objects, and may be one table. `variable`
-    names the columns of climate. The run is written to the folder `out`, and the same call
-    continues it; without `out` it is returned in memory. The other arguments are the flags of
-    `paleoflow validate` (docs/reference.md), and `client` is a Dask client to use.
+    Examples
+    --------
+    With the simulated files that `demo` writes:
+
+    >>> taxa, climate = "demo/simulated/taxa.csv", "demo/simulated/climate.csv"
+    >>> july = "Simulated July temperature (°C)"
+    >>> fit = paleoflow.validate(taxa, climate, variable=july, model="wapls")
+    >>> fit["calibrated"]["mean"].to_pandas().shape
+    (62, 1)
     """
     chosen = {"total": total, "folds": folds, "groups": groups, "bounds": bounds, "members": member, "seed": seed}
     settings = load_settings(config, model=model, engine=engine, **chosen)

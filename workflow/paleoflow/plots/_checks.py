@@ -23,6 +23,7 @@ from paleoflow.plots._style import (
     dots,
     literal,
     one_line,
+    plot,
     text_inches,
     title,
 )
@@ -39,8 +40,14 @@ def _open(run: Run, group: str) -> tuple[xr.DataTree, xr.Dataset]:
     return tree, tree[group].to_dataset()
 
 
+@plot("a reconstruction")
 def significance(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """The share of the core's variance that the reconstruction explains, against those of random variables."""
+    """The share of the core's variance that the reconstruction explains, against those of random variables.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.significance("demo/reconstruction")
+    """
     tree, found = _open(run, "significance")
     canvas = Canvas(len(chosen := variables_of(tree, variable)), ax, 2, 2.1)
     for a, panel in zip(chosen, canvas.axes, strict=True):
@@ -68,8 +75,14 @@ def _name_points(panel: Axes, points: Array, names: Array, limit: float) -> None
             panel.annotate(name, (x, y), (shift, 0), **options).set_in_layout(False)
 
 
+@plot("a reconstruction")
 def taxon_coverage(run: Run, *, ax: Where = None) -> Drawn:
-    """Each taxon's greatest abundance in the core against that in the training set, marked by its Hill's N2."""
+    """Each taxon's greatest abundance in the core against that in the training set, marked by its Hill's N2.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.taxon_coverage("demo/reconstruction")
+    """
     taxa = _open(run, "taxa")[1].load()
     taxa = taxa.isel(taxon=taxa["core_max"].values > 0).sortby("core_max", ascending=False)
     points, n2 = 100 * np.column_stack([taxa["training_max"], taxa["core_max"]]), taxa["n2"].values
@@ -93,8 +106,14 @@ def taxon_coverage(run: Run, *, ax: Where = None) -> Drawn:
     return canvas.finish()
 
 
+@plot("a reconstruction")
 def ordination(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """The core's path, drawn passively on a canonical correspondence analysis of the training set."""
+    """The core's path, drawn passively on a canonical correspondence analysis of the training set.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.ordination("demo/reconstruction")
+    """
     tree, found = _open(run, "ordination")
     canvas, order = (
         Canvas(len(chosen := variables_of(tree, variable)), ax, 2, 2.8),
@@ -113,8 +132,21 @@ def ordination(run: Run, *, variable: str | None = None, ax: Where = None) -> Dr
     return canvas.finish()
 
 
+@plot("a validation whose sites have a latitude and a longitude")
 def spatial_skill(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """RMSEP against the radius within which sites are left out, beside leaving out as many at random."""
+    """RMSEP against the radius within which sites are left out, beside leaving out as many at random.
+
+    Examples
+    --------
+    With the demo's simulated sites, placed along a line:
+
+    >>> import pandas as pd
+    >>> climate = pd.read_csv("demo/simulated/climate.csv", index_col=0)
+    >>> climate = climate.assign(latitude=range(62), longitude=10)
+    >>> taxa, july = "demo/simulated/taxa.csv", climate.columns[0]
+    >>> run = paleoflow.validate(taxa, climate, variable=july, model="wa")
+    >>> figure = paleoflow.plots.spatial_skill(run)
+    """
     tree = open_kind(run, "validation")
     names = tree["data"]["variable"].values[positions(tree, "variable", variable)]
     spaces = [summary_of(tree)["variables"][name].get("spatial") for name in names]

@@ -3,13 +3,21 @@
 import numpy as np
 
 from paleoflow._store.reading import Run, open_kind
-from paleoflow.plots._style import BLUE, COLOURS, GREY, Canvas, Drawn, Where, literal, title
+from paleoflow.plots._style import BLUE, COLOURS, GREY, Canvas, Drawn, Where, literal, plot, title
 
 _MEASURES = {"rmsep": "RMSEP", "crps": "CRPS", "r2": "r²", "max_bias": "Maximum bias", "coverage": "Coverage"}
 
 
+@plot("a comparison")
 def comparison(run: Run, *, ax: Where = None) -> Drawn:
-    """Every method's skill. Bars are 95% intervals of the difference from the best classical method."""
+    """Every method's skill. Bars are 95% intervals of the difference from the best classical method.
+
+    Examples
+    --------
+    After the example of `compare`:
+
+    >>> figure = paleoflow.plots.comparison("methods")
+    """
     scores = open_kind(run, "comparison")["scores"].to_dataset().load()
     rows, names = np.arange(scores.sizes["estimator"]), scores["variable"].values
     canvas = Canvas(len(_MEASURES) * len(names), ax, len(_MEASURES), 0.14 * len(rows) + 0.3)
@@ -34,8 +42,16 @@ def comparison(run: Run, *, ax: Where = None) -> Drawn:
     return canvas.finish()
 
 
+@plot("a sweep")
 def sensitivity(run: Run, *, ax: Where = None) -> Drawn:
-    """The reference distributions of T1 and T2, and the observed values, under each prior of a sweep."""
+    """The reference distributions of T1 and T2, and the observed values, under each prior of a sweep.
+
+    Examples
+    --------
+    After the example of `sweep`:
+
+    >>> figure = paleoflow.plots.sensitivity("priors")
+    """
     test = open_kind(run, "sweep")["adequacy"].to_dataset()
     canvas = Canvas(2, ax, height=2.1)
     for panel, measure in zip(canvas.axes, ("T1", "T2"), strict=True):

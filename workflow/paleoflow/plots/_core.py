@@ -9,7 +9,7 @@ from paleo_core.model import Array
 from paleoflow._statistics.regions import parse_region
 from paleoflow._store.cells import positions
 from paleoflow._store.reading import Run, open_kind, summary_of
-from paleoflow.plots._style import BLUE, GREEN, GREY, ORANGE, RED, Canvas, Drawn, Where, literal, title
+from paleoflow.plots._style import BLUE, GREEN, GREY, ORANGE, RED, Canvas, Drawn, Where, literal, plot, title
 
 _CLASSICAL = {"WA-PLS 2, sqrt": GREEN, "MAT 5 weighted, sqrt": RED}
 
@@ -39,8 +39,14 @@ def _group(tree: xr.DataTree, name: str) -> tuple[xr.Dataset, Array, str]:
     return in_order(tree[name].to_dataset())
 
 
+@plot("a reconstruction")
 def reconstruction(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """The posterior median, with the 95% HPD region and the central 50%, against age."""
+    """The posterior median, with the 95% HPD region and the central 50%, against age.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.reconstruction("demo/reconstruction")
+    """
     tree = open_kind(run, "reconstruction")
     result, time, label = _group(tree, "reconstruction")
     canvas = Canvas(len(chosen := variables_of(tree, variable)), ax, 1, 2.5, wide=True)
@@ -94,8 +100,14 @@ def reconstruction(run: Run, *, variable: str | None = None, ax: Where = None) -
     return canvas.finish()
 
 
+@plot("a reconstruction")
 def sample_diagnostics(run: Run, *, ax: Where = None) -> Drawn:
-    """Distance to the nearest analogue, misfit, and the share of unknown and rare taxa, down the core."""
+    """Distance to the nearest analogue, misfit, and the share of unknown and rare taxa, down the core.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.sample_diagnostics("demo/reconstruction")
+    """
     tree = open_kind(run, "reconstruction")
     (result, time, label), limits = _group(tree, "reconstruction"), summary_of(tree)["limits"]
     headings = {"analogue_distance": "Distance to nearest analogue", "misfit": "Misfit of the model"}

@@ -6,13 +6,19 @@ from paleo_core.inference.weights import LEAST_EFFECTIVE_DRAWS
 from paleo_core.model import spread
 from paleoflow._errors import PaleoflowError
 from paleoflow._store.reading import Run, open_kind, restore_fit, summary_of
-from paleoflow.plots._style import BLUE, COLOURS, RED, Canvas, Drawn, Where, dots, literal, title
+from paleoflow.plots._style import BLUE, COLOURS, RED, Canvas, Drawn, Where, dots, literal, plot, title
 
 _TRACE_DRAWS = 1000
 
 
+@plot("a validation")
 def traces(run: Run, *, ax: Where = None) -> Drawn:
-    """Each anchor chain's log likelihood, and two common taxa's responses at the median climate."""
+    """Each anchor chain's log likelihood, and two common taxa's responses at the median climate.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.traces("demo")
+    """
     tree = open_kind(run, "validation")
     fit = restore_fit(tree, _TRACE_DRAWS)
     (model, draws), chains = fit.generative, tree["posterior"].sizes["chain"]
@@ -31,8 +37,14 @@ def traces(run: Run, *, ax: Where = None) -> Drawn:
     return canvas.finish()
 
 
+@plot("a validation")
 def pareto_k(run: Run, *, ax: Where = None) -> Drawn:
-    """Each site's Pareto k, where its weights have one, and its effective number of draws."""
+    """Each site's Pareto k, where its weights have one, and its effective number of draws.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.pareto_k("demo")
+    """
     tree = open_kind(run, "validation")
     raw = tree["cross_validation"].to_dataset().isel(variable=0)
     k_limit = summary_of(tree)["diagnostics"].get("pareto_k_limit", 0.7)  # a run that does not say used 0.7

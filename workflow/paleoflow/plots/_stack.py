@@ -6,7 +6,7 @@ import xarray as xr
 from paleoflow._errors import PaleoflowError
 from paleoflow._store.cells import positions
 from paleoflow._store.reading import Run, open_kind, summary_of
-from paleoflow.plots._style import BLUE, GREY, RED, Canvas, Drawn, Where, literal, one_line, title
+from paleoflow.plots._style import BLUE, GREY, RED, Canvas, Drawn, Where, literal, one_line, plot, title
 
 _TAXA_SHOWN = 15
 
@@ -18,8 +18,16 @@ def _open_stack(run: Run) -> xr.DataTree:
     return tree
 
 
+@plot("a validation of the stack")
 def members(run: Run, *, ax: Where = None) -> Drawn:
-    """Each member's weight, and its RMSEP beside the stack's."""
+    """Each member's weight, and its RMSEP beside the stack's.
+
+    Examples
+    --------
+    After the example of `infer`:
+
+    >>> figure = paleoflow.plots.members("past")
+    """
     summary = summary_of(_open_stack(run))
     count = len(summary["members"]) // len(summary["variables"])
     canvas = Canvas(2 * len(summary["variables"]), ax, 2, 0.5 + 0.18 * count)
@@ -36,8 +44,16 @@ def members(run: Run, *, ax: Where = None) -> Drawn:
     return canvas.finish()
 
 
+@plot("a validation of the stack")
 def important_taxa(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """The taxa that move the stack's estimate most, and which way."""
+    """The taxa that move the stack's estimate most, and which way.
+
+    Examples
+    --------
+    After the example of `infer`:
+
+    >>> figure = paleoflow.plots.important_taxa("past")
+    """
     tree = _open_stack(run)
     stack = tree["stack"].to_dataset().isel(variable=positions(tree, "variable", variable))
     canvas = Canvas(stack.sizes["variable"], ax, 2, 2.8)

@@ -19,7 +19,7 @@ from paleoflow._statistics.zonation import Zonation, downwards, whole_shares, zo
 from paleoflow._store.cells import positions
 from paleoflow._store.reading import Run, open_kind
 from paleoflow.plots._core import axis_label, variables_of
-from paleoflow.plots._style import BLUE, GREEN, GREY, SMALL, TWO_COLUMNS, dress, literal, one_line, text_inches
+from paleoflow.plots._style import BLUE, GREEN, GREY, SMALL, TWO_COLUMNS, dress, literal, one_line, plot, text_inches
 
 # Ranks above the genus, and remainders, are not set in italics.
 _UPRIGHT = re.compile(r"^(\w+(aceae|oideae|idae|inae|ini|ales|florae)|Gramineae|Compositae|Others?|Unknown|Indet\w*)\b")
@@ -159,13 +159,20 @@ def _draw_zones(row: _Row, time: Array, zones: Zonation, left: float) -> None:
     row.foot(row.left - _TREE / 2 - _GAP, "Sum of\nsquares")
 
 
+@plot(
+    "a reconstruction",
+    taxa="Names of the taxa, in order. The default is the main ones, in order of their optima.",
+    variable="Show only this variable, in place of the first three.",
+    style="silhouettes or bars. Bars are the default for under 30 samples.",
+)
 def stratigraphy(
     run: Run, *, taxa: Sequence[str] | None = None, variable: str | None = None, style: str | None = None
 ) -> Figure:
     """Percentages of the main taxa down the core, with the reconstruction and the CONISS zones.
 
-    The taxa stand in order of their optima for the first variable, or as `taxa` lists them. `variable` shows only that
-    one, in place of the first three. `style` is "silhouettes" or "bars", which are the default for under 30 samples.
+    Examples
+    --------
+    >>> figure = paleoflow.plots.stratigraphy("demo/reconstruction")
     """
     if style not in (None, "silhouettes", "bars"):
         raise PaleoflowError(f"style='{style}' is not possible. Choose 'silhouettes' or 'bars'.")

@@ -1,7 +1,7 @@
 """What all figures share. They are built without pyplot, so they need no display and change no global state."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +12,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import MaxNLocator
 
 from paleoflow._errors import PaleoflowError, counted
+from paleoflow._help import F, documented
 
 Where: TypeAlias = Axes | Sequence[Axes] | None
 Drawn: TypeAlias = Figure | Axes | Sequence[Axes]
@@ -29,6 +30,17 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
     "#666666",
 )
 COLOURS = [BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY]
+
+
+def plot(run: str, **own: str) -> Callable[[F], F]:
+    """Document a plot of the kind of `run`."""
+    usual = {
+        "run": f"The folder of {run}, or the result of the function that made it.",
+        "variable": "Draw only this climate variable.",
+        "taxa": "Names of the taxa to draw. The default is the most abundant.",
+        "ax": "matplotlib Axes to draw on, one for each panel. The default is a new figure.",
+    }
+    return documented("matplotlib.figure.Figure: The new figure, or `ax` if that was given.", **usual | own)
 
 
 def literal(name: object, width: int = 34) -> str:

@@ -11,7 +11,7 @@ from paleo_core.model import Array, spread
 from paleoflow._errors import PaleoflowError
 from paleoflow._store.cells import cell_posterior, positions, telling_zeros
 from paleoflow._store.reading import Run, open_kind, restore_fit
-from paleoflow.plots._style import BLUE, COLOURS, GREY, Canvas, Drawn, Where, dots, literal, title
+from paleoflow.plots._style import BLUE, COLOURS, GREY, Canvas, Drawn, Where, dots, literal, plot, title
 
 _MOST_SITES, _LATTICE_SITES, _LATTICE = 150, 8000, 30
 
@@ -23,8 +23,14 @@ def _chosen(tree: xr.DataTree, taxa: Sequence[str] | None, count: int) -> tuple[
     return found, list(tree["data"]["taxon"].values[found])
 
 
+@plot("a validation")
 def response_curves(run: Run, *, taxa: Sequence[str] | None = None, ax: Where = None) -> Drawn:
-    """Each taxon's share of the summed responses, ξ_k / Σξ: a curve with a 95% band, or a map for two variables."""
+    """Each taxon's share of the summed responses, ξ_k / Σξ: a curve with a 95% band, or a map for two variables.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.response_curves("demo")
+    """
     tree = open_kind(run, "validation")
     (found, names), fit = _chosen(tree, taxa, 6), restore_fit(tree, 100)
     observed, variables = tree["data"]["observed"].values, tree["data"]["variable"].values
@@ -52,8 +58,14 @@ def response_curves(run: Run, *, taxa: Sequence[str] | None = None, ax: Where = 
     return canvas.finish()
 
 
+@plot("a validation")
 def abundances(run: Run, *, taxa: Sequence[str] | None = None, ax: Where = None) -> Drawn:
-    """95% intervals of replicated counts, with the observed counts, at up to 150 sites in order of climate."""
+    """95% intervals of replicated counts, with the observed counts, at up to 150 sites in order of climate.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.abundances("demo")
+    """
     tree = open_kind(run, "validation")
     order = np.argsort(tree["data"]["observed"].values[:, 0], kind="stable")
     sites, names = (tree["data"]["site"].values[order[spread(len(order), _MOST_SITES)]], _chosen(tree, taxa, 3)[1])
@@ -71,8 +83,21 @@ def abundances(run: Run, *, taxa: Sequence[str] | None = None, ax: Where = None)
     return canvas.finish()
 
 
+@plot("a validation with two variables")
 def surfaces(run: Run, *, taxa: Sequence[str] | None = None, ax: Where = None) -> Drawn:
-    """Posterior median counts, observed counts and their difference, averaged on a lattice of two variables."""
+    """Posterior median counts, observed counts and their difference, averaged on a lattice of two variables.
+
+    Examples
+    --------
+    With the demo's simulated sites, and a second variable that means nothing:
+
+    >>> import pandas as pd
+    >>> climate = pd.read_csv("demo/simulated/climate.csv", index_col=0).assign(B=range(62))
+    >>> short = {"sampler": {"chains": 2, "warmup": 20, "draws": 25}}
+    >>> taxa, both = "demo/simulated/taxa.csv", list(climate)
+    >>> run = paleoflow.validate(taxa, climate, variable=both, folds=2, config=short)
+    >>> figure = paleoflow.plots.surfaces(run)
+    """
     tree = open_kind(run, "validation")
     data, names = tree["data"], _chosen(tree, taxa, 3)[1]
     if data.sizes["variable"] != 2:
@@ -101,10 +126,15 @@ def surfaces(run: Run, *, taxa: Sequence[str] | None = None, ax: Where = None) -
     return canvas.finish()
 
 
+@plot("a validation or a sweep of zim", cells="Pairs of a site and a taxon. The default is up to six zero counts.")
 def zero_probabilities(run: Run, *, cells: Sequence[tuple[str, str]] | None = None, ax: Where = None) -> Drawn:
     """Posteriors of π at (site, taxon) cells: of one run, or under each prior of a sweep.
 
     Given z, π is Beta(1 + z, 2 − z), so its posterior is a straight line set by P(z = 1).
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.zero_probabilities("demo")
     """
     tree = open_kind(run, "validation", "sweep")
     if "cells" not in tree and not (

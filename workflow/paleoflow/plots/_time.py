@@ -6,7 +6,7 @@ import xarray as xr
 from paleoflow._errors import PaleoflowError
 from paleoflow._store.reading import Run, open_kind
 from paleoflow.plots._core import in_order, variables_of
-from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, SKY, TEXT, Canvas, Drawn, Where, literal
+from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, SKY, TEXT, Canvas, Drawn, Where, literal, plot
 
 
 def _needed(tree: xr.DataTree, group: str, flag: str) -> xr.Dataset:
@@ -15,8 +15,20 @@ def _needed(tree: xr.DataTree, group: str, flag: str) -> xr.Dataset:
     return tree[group].to_dataset()
 
 
+@plot("a reconstruction with age models")
 def by_age(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """Climate on a regular axis of ages, with the uncertainty of both the climate and the ages."""
+    """Climate on a regular axis of ages, with the uncertainty of both the climate and the ages.
+
+    Examples
+    --------
+    With simulated age models, whose clocks run up to 5% fast or slow:
+
+    >>> import numpy as np
+    >>> core = "demo/simulated/core.csv"
+    >>> ages = np.outer(paleoflow.inspect(core)["age"], np.linspace(0.95, 1.05, 200))
+    >>> run = paleoflow.reconstruct("demo", core, ages=ages)
+    >>> figure = paleoflow.plots.by_age(run)
+    """
     tree = open_kind(run, "reconstruction")
     (result, ages, label), chosen = in_order(_needed(tree, "by_age", "--ages")), variables_of(tree, variable)
     canvas = Canvas(len(chosen), ax, 1, 2.3, wide=True)
@@ -32,8 +44,16 @@ def by_age(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
     return canvas.finish()
 
 
+@plot("a reconstruction with periods")
 def periods(run: Run, *, ax: Where = None) -> Drawn:
-    """Each period's mean on the core, and beside it each pair's difference, with 95% intervals."""
+    """Each period's mean on the core, and beside it each pair's difference, with 95% intervals.
+
+    Examples
+    --------
+    >>> spans = ["0:10000", "12000:14000"]
+    >>> run = paleoflow.reconstruct("demo", "demo/simulated/core.csv", period=spans)
+    >>> figure = paleoflow.plots.periods(run)
+    """
     tree = open_kind(run, "reconstruction")
     found, (samples, time, label) = _needed(tree, "periods", "--period"), in_order(tree["reconstruction"].to_dataset())
     is_mean = found["minus"].values == ""
@@ -73,8 +93,14 @@ def periods(run: Run, *, ax: Where = None) -> Drawn:
     return canvas.finish()
 
 
+@plot("a reconstruction")
 def uncertainty(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """The standard deviation down the core, shaded by the shares of its variance."""
+    """The standard deviation down the core, shaded by the shares of its variance.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.uncertainty("demo/reconstruction")
+    """
     tree = open_kind(run, "reconstruction")
     result, time, label = in_order(tree["by_age" if "by_age" in tree else "reconstruction"].to_dataset())
     if "counting_share" not in result:

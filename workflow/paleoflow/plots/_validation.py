@@ -10,7 +10,7 @@ from paleoflow._errors import PaleoflowError, listed
 from paleoflow._statistics.regions import parse_region
 from paleoflow._store.cells import positions
 from paleoflow._store.reading import Run, open_kind, predictor_of, summary_of
-from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, Canvas, Drawn, Where, dots, literal, title
+from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, Canvas, Drawn, Where, dots, literal, plot, title
 
 
 def _raw(tree: xr.DataTree) -> str:
@@ -18,10 +18,16 @@ def _raw(tree: xr.DataTree) -> str:
     return "raw " if predictor_of(tree).tempered else ""
 
 
+@plot("a validation", sites="Names of the sites to draw.", variable="The variable to draw. The default is the first.")
 def site_posteriors(
     run: Run, *, sites: Sequence[str] | None = None, variable: str | None = None, ax: Where = None
 ) -> Drawn:
-    """Cross-validation densities, with 95% HPD regions and the truth. By default, six sites along the gradient."""
+    """Cross-validation densities, with 95% HPD regions and the truth. By default, six sites along the gradient.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.site_posteriors("demo")
+    """
     tree = open_kind(run, "validation")
     a = positions(tree, "variable", variable)[0]
     raw, calibrated = (tree[group].to_dataset().isel(variable=a) for group in ("cross_validation", "calibrated"))
@@ -74,18 +80,36 @@ def _against_observed(run: Run, variable: str | None, ax: Where, residual: bool)
     return canvas.finish()
 
 
+@plot("a validation")
 def predicted_observed(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """Cross-validated posterior means against the observed climate."""
+    """Cross-validated posterior means against the observed climate.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.predicted_observed("demo")
+    """
     return _against_observed(run, variable, ax, residual=False)
 
 
+@plot("a validation")
 def residuals(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """Cross-validated errors along the gradient."""
+    """Cross-validated errors along the gradient.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.residuals("demo")
+    """
     return _against_observed(run, variable, ax, residual=True)
 
 
+@plot("a validation")
 def coverage(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """The share of sites inside their HPD region, against the region's level."""
+    """The share of sites inside their HPD region, against the region's level.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.coverage("demo")
+    """
     tree = open_kind(run, "validation")
     nominal, names = np.linspace(0, 1, 101), tree["data"]["variable"].values[positions(tree, "variable", variable)]
     canvas = Canvas(len(names), ax, 2, 2.7)
@@ -110,8 +134,14 @@ def coverage(run: Run, *, variable: str | None = None, ax: Where = None) -> Draw
     return canvas.finish()
 
 
+@plot("a validation", measures="Measures of the adequacy test, as docs/method.md names them.")
 def reference_distributions(run: Run, *, measures: Sequence[str] = ("T1", "T2"), ax: Where = None) -> Drawn:
-    """Inverse reference distributions, with their 95% HPD intervals and the observed discrepancy."""
+    """Inverse reference distributions, with their 95% HPD intervals and the observed discrepancy.
+
+    Examples
+    --------
+    >>> figure = paleoflow.plots.reference_distributions("demo")
+    """
     tree = open_kind(run, "validation")
     decisions = summary_of(tree)["adequacy"]
     if not measures or set(measures) - set(decisions):
