@@ -5,7 +5,6 @@ import json
 import os
 import platform
 import re
-import resource
 import shutil
 import subprocess
 import sys
@@ -118,10 +117,6 @@ def timed_command(*arguments, **options) -> tuple[float, float]:
     if status:
         raise SystemExit(f"Failed: {process.args}")
     return time.perf_counter() - start, usage.ru_maxrss / 1e6
-
-
-def peak_gigabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def table(header: list[str], rows: list[list]) -> str:

@@ -3,6 +3,7 @@
 import importlib
 import math
 import os
+import resource
 import shutil
 import tempfile
 import time
@@ -16,7 +17,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 import paleoflow
-from common import Bench, met, peak_gigabytes, seconds_of, summary, table, timed_command, write_page
+from common import Bench, met, seconds_of, summary, table, timed_command, write_page
 from paleo_core.bumps.layout import lay_out, pad
 from paleo_core.bumps.sites import allocate_responses, log_likelihood, part_auxiliary
 from paleo_core.model import Sweeps
@@ -133,7 +134,7 @@ def profiled_pollen(bench):
             setattr(module, kernel, clocked(getattr(module, kernel)))
     processor = time.process_time()
     run = bench.run("pollen7832", seed=1, overwrite=True)
-    return run, sum(spent) / (time.process_time() - processor), peak_gigabytes()
+    return run, sum(spent) / (time.process_time() - processor), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def first_refits(job):

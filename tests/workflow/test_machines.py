@@ -199,7 +199,7 @@ def test_no_path_of_a_run_is_deeper_than_was_allowed_for(client, tmp_path, monke
 
 
 def test_a_run_in_a_deep_folder_is_written_replaced_and_opened(client, tmp_path):
-    out = tmp_path / ("deep " * 20 + "folder") / ("deeper " * 20 + "still")
+    out = tmp_path / "deep".ljust(190 - len(str(tmp_path)), "p")  # its unfinished work then passes 260 characters
     validate(out, client)
     with locked(out), pytest.raises(PaleoflowError, match="Another paleoflow run"):
         validate(out, client)
