@@ -1,41 +1,128 @@
-"""The manual's examples, run as written."""
+"""The examples of the manual, the docstrings and --help, run as written. .ci/run runs the README's."""
 
+import doctest
+import inspect
 import json
 import os
 import re
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
+import typer
+from typer.testing import CliRunner
 
 import paleoflow
+from paleoflow._cli.commands import app
 from paleoflow._settings import PriorSettings, SamplerSettings
 from paleoflow._tables.options import Reading
-from support import ROOT, run_cli
+from support import DATA, ROOT, needs_data
+
+PAGES = {
+    path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", ROOT / "cluster/README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("results/*.md")]
+}
+COMMANDS = typer.main.get_command(app).commands
+FUNCTIONS = [
+    function
+    for module in (paleoflow, paleoflow.plots)
+    for name in module.__all__
+    if inspect.isfunction(function := getattr(module, name))
+]
 
 
 def examples(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+    return "".join(re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.DOTALL))
 
 
-def test_walkthrough_and_then_the_python_examples(tmp_path, monkeypatch):
+@needs_data
+def test_the_tutorial_runs_and_gives_the_numbers_that_it_quotes(tmp_path):
+    for name in ("taxa.csv", "core.csv"):
+        shutil.copy(DATA / "diatom167" / name, tmp_path)
+    climate = pd.read_csv(DATA / "diatom167/climate.csv", dtype=str)
+    climate[["site", "pH"]].to_csv(tmp_path / "climate.csv", index=False)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    script = "".join(examples("docs/walkthrough.md", "sh"))
-    result = subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    assert "simulated" in result.stdout
-    truth = pd.read_csv(tmp_path / "demo/simulated/history.csv").iloc[:, -1]
-    assert np.abs(pd.read_csv(tmp_path / "demo/reconstruction/reconstruction.csv")["mean"] - truth).mean() < 0.5
-    assert pd.read_csv(tmp_path / "smoothed/reconstruction.csv")["mean"].corr(truth) > 0.9
-    assert json.loads(run_cli("inspect", tmp_path / "core.csv", "--json").stdout)["samples"] == 100
+    said = "".join(
+        subprocess.check_output(line, shell=True, cwd=tmp_path, env=environment, text=True)
+        for line in examples("docs/tutorial.md", "sh").splitlines()
+    )
+    for words in ("167 samples, 277 taxa", "20 samples, 41 taxa", "err by 0.27", "No sample is flagged", "pH: yes"):
+        assert words in said
+    recent, early, change = pd.read_csv(tmp_path / "loch/core/periods.csv").to_dict("records")
+    # The page rounds to 0.1. Of 1000 histories with an sd of 0.3, a 2.5% quantile has a standard error of 0.025, and
+    # a probability of 0.06 one of 0.0075. Each bound is the rounding and four such errors.
+    assert [early["mean"], recent["mean"]] == pytest.approx([5.2, 4.8], abs=0.09)
+    assert [change["lower"], change["upper"]] == pytest.approx([-0.9, 0.1], abs=0.15)
+    assert change["probability_positive"] == pytest.approx(0.06, abs=0.035)
+    assert all((tmp_path / name).stat().st_size for name in ("loch/core/figures/periods.pdf", "loch.xlsx"))
+
+
+@pytest.mark.usefixtures("no_report")
+def test_the_demo_finds_its_history_and_the_python_examples_run_on_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec("".join(examples("docs/exploring.md", "python") + examples("README.md", "python")), {})
+    paleoflow.demo()
+    truth = pd.read_csv("demo/simulated/history.csv").iloc[:, -1]
+    assert np.abs(pd.read_csv("demo/reconstruction/reconstruction.csv")["mean"] - truth).mean() < 0.5
+    exec(examples("docs/exploring.md", "python"), {})
+    for function in FUNCTIONS:
+        test = doctest.DocTestParser().get_doctest(function.__doc__, {"paleoflow": paleoflow}, function.__name__, "", 0)
+        failed, tried = doctest.DocTestRunner().run(test)
+        assert tried and not failed, function.__name__
+
+
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__name__)
+def test_a_docstring_explains_each_parameter_and_the_result(function):
+    explained = re.findall(r"^\**(\S.*)\n    \S", function.__doc__, re.MULTILINE)
+    parameters = list(inspect.signature(function).parameters)
+    assert explained[: len(parameters)] == parameters and len(explained) == len(parameters) + 1
+
+
+def test_help_starts_with_an_example_and_every_command_in_print_parses():
+    lines = [line for page in PAGES for line in examples(page, "sh").splitlines() if line.startswith("paleoflow ")]
+    for name, command in COMMANDS.items():
+        page = CliRunner().invoke(app, [name, "--help"]).output
+        assert all(f"  {one.opts[0]} " in page for one in command.params if one.opts[0].startswith("-")), name
+        lines.append(re.search(r"Example:\n  (.*)", page)[1])
+    for line in lines:
+        _, name, *arguments = shlex.split(line)
+        COMMANDS[name].make_context(name, arguments)
+    page = CliRunner().invoke(app, ["infer", "--help"]).output
+    assert page.index("Everyday:") < page.index("  --total ") < page.index("The core:") < page.index("  --encoding ")
+
+
+def test_inspect_prints_json(tmp_path):
+    (tmp_path / "core.csv").write_text("sample,Pinus,Betula\na,50,71\nb,40,62\n")
+    assert json.loads(CliRunner().invoke(app, ["inspect", str(tmp_path / "core.csv"), "--json"]).stdout)["sum"] == 223
 
 
 def test_every_public_name_flag_and_setting_is_documented():
-    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    manual = "".join(text for page, text in PAGES.items() if page.startswith("docs/"))
     names = [*paleoflow.__all__, *paleoflow.plots.__all__, *PriorSettings.model_fields, *SamplerSettings.model_fields]
     names += ["--" + name.replace("_", "-") for name in Reading.model_fields]
     assert [name for name in names if f"`{name}" not in manual] == []
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    for page, text in PAGES.items():
+        for target, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+            path = (ROOT / page).parent / (target or Path(page).name)
+            assert path.exists(), (page, target)
+            if heading:
+                titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+                assert heading in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in titles], page
+
+
+@pytest.mark.parametrize(
+    ("term", "words"),
+    [("HPD", "highest posterior density"), ("CRPS", "ranked probability"), ("IRMCMC", "resampling"), ("τ", "tau")],
+)
+def test_a_page_spells_out_a_term_where_it_first_uses_it(term, words):
+    for page, text in PAGES.items():
+        text = " ".join(text.split())
+        if not page.startswith("results/") and (at := text.find(term)) >= 0:
+            assert words in text[max(at - 60, 0) : at + 60].lower(), page

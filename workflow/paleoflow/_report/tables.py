@@ -86,7 +86,9 @@ def main_tables(kind: str, summary: Summary) -> dict[str, Table]:
             "T1_adequate": "Passes T1",
             "T2_adequate": "Passes T2",
         }
-        return {"Priors": _table(headings, summary["settings"])}
+        unjudged = dict.fromkeys(["T1_adequate", "T2_adequate"], "not converged")
+        rows = [row if row.get("converged", True) else row | unjudged for row in summary["settings"]]
+        return {"Priors": _table(headings, rows)}
     validation = summary.get("validation", summary)
     if members := validation.get("members"):  # its raw densities are its calibrated ones
         rows = [scores["calibrated"] | {"variable": name} for name, scores in validation["variables"].items()]

@@ -84,7 +84,7 @@ def _validation(summary: Summary) -> list[str]:
         lines += [_skill(name, summary), *_doubts(name, raw["calibrated"], sites)]
     if failed and not summary.get("members"):
         lines.append(
-            "Reconstructions use the calibrated regions. Run 'paleoflow compare' to see whether another model does "
+            "Reconstructions use the calibrated regions. Run paleoflow compare to see whether another model does "
             "better."
         )
     return lines
@@ -170,7 +170,7 @@ def _comparison(summary: Summary) -> list[str]:
     best = summary["recommended"]
     lines = [
         f"Of paleoflow's models, use {best}: it has the best CRPS over {summary['folds']} folds. "
-        f"Its fit is in the folder '{best}', ready for 'paleoflow reconstruct'."
+        f"Its fit is in the folder '{best}', ready for paleoflow reconstruct."
     ]
     for ours in (row for row in summary["methods"] if row["method"] == best):
         rival = min(
