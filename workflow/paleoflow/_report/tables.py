@@ -112,6 +112,12 @@ def flattened(settings: Summary) -> Summary:
     return flat
 
 
+def _setting(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_setting, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
 def detail_tables(summary: Summary, settings: Summary) -> dict[str, Table]:
     """What stands after the figures."""
     tables = {}
@@ -129,5 +135,5 @@ def detail_tables(summary: Summary, settings: Summary) -> dict[str, Table]:
             [name, _cell(value)] for name, value in summary["diagnostics"].items() if value is not None
         ]
     return tables | {
-        "Settings": [["Name", "Value"]] + [[name, str(value)] for name, value in flattened(settings).items()]
+        "Settings": [["Name", "Value"]] + [[name, _setting(value)] for name, value in flattened(settings).items()]
     }

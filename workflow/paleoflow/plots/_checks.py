@@ -59,7 +59,7 @@ def significance(run: Run, *, variable: str | None = None, ax: Where = None) -> 
         panel.axvline(100 * test["explained"], color=RED, label="The real variable")
         panel.axvline(100 * test["most"], color="black", linestyle=":", linewidth=1, label="The most possible")
         panel.set(xlabel="% of the core's variance explained", ylabel="Random variables")
-        title(panel, f"{name}: p = {test['p']:.3f}")
+        title(panel, f"{name}: p\N{NBSP}=\N{NBSP}{test['p']:.3f}")
     return canvas.finish()
 
 

@@ -53,7 +53,7 @@ def reconstruction(run: Run, *, variable: str | None = None, ax: Where = None) -
     for a, panel in zip(chosen, canvas.axes, strict=True):
         one = result.isel(variable=a)
         panel.fill_between(
-            time, one["lower"], one["upper"], color=BLUE, alpha=0.18, linewidth=0, label="Span of the 95% HPD region"
+            time, one["lower"], one["upper"], color=BLUE, alpha=0.18, linewidth=0, label="Span of the 95% region"
         )
         panel.fill_between(
             time,

@@ -44,7 +44,7 @@ def site_posteriors(
             *region.T,
             BLUE,
             linewidth=6,
-            label=f"{word.capitalize()}95% HPD",
+            label=f"{word.capitalize()}95% region",
         )
         panel.axvline(observed[i], color="black", linewidth=1, label="Observed")
         shown = np.r_[climate[(tempered > 0.005 * tempered.max()) | (density > 0.005 * density.max())], observed[i]]
@@ -129,7 +129,7 @@ def coverage(run: Run, *, variable: str | None = None, ax: Where = None) -> Draw
         ]:
             levels = tree[group]["level"].sel(variable=name).values
             panel.plot(nominal, (levels[:, None] <= nominal).mean(axis=0), color=colour, label=label)
-        panel.set(xlabel="Level of the HPD region", ylabel="Share of sites covered", xlim=(0, 1), ylim=(0, 1))
+        panel.set(xlabel="Level of the region", ylabel="Share of sites covered", xlim=(0, 1), ylim=(0, 1))
         title(panel, name)
     return canvas.finish()
 
@@ -150,7 +150,7 @@ def reference_distributions(run: Run, *, measures: Sequence[str] = ("T1", "T2"),
     for panel, name in zip(canvas.axes, measures, strict=True):
         decision, reference = decisions[name], tree["adequacy"]["reference"].sel(measure=name).values
         panel.stairs(*np.histogram(reference, 40), fill=True, color=BLUE, alpha=0.35, label="Reference")
-        panel.hlines(0, decision["lower"], decision["upper"], BLUE, linewidth=6, label="95% HPD")
+        panel.hlines(0, decision["lower"], decision["upper"], BLUE, linewidth=6, label="95% interval")
         panel.axvline(decision["observed"], color="black", label="Observed")
         panel.set_yticks([])
         title(panel, f"{name}: {'adequate' if decision['adequate'] else 'not adequate'}")
