@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_info
 
 import paleoflow
 from paleoflow import PaleoflowError
+from paleoflow._cli import _Stopped
 from paleoflow._errors import flag
 from paleoflow._runtime import checkpoints, disk
 from paleoflow._runtime.folder import locked
@@ -98,6 +99,16 @@ def test_ctrl_c_in_python_does_not_wait_for_the_work_and_the_run_resumes(during,
     go_on.set()
     assert ended.wait(20)
     assert resumed.identical(validate(None, None))
+
+
+def test_stopping_while_a_workbook_is_read_does_not_call_it_damaged(tmp_path, monkeypatch):
+    def stop(*_):
+        raise _Stopped(signal.SIGINT)
+
+    TAXA.to_excel(tmp_path / "taxa.xlsx")
+    monkeypatch.setattr("paleoflow._tables.formats.workbook._scan", stop)
+    with pytest.raises(_Stopped):
+        paleoflow.inspect(tmp_path / "taxa.xlsx")
 
 
 def test_blas_keeps_to_one_thread_in_a_task_on_another_process(tmp_path):

@@ -74,7 +74,7 @@ def _settled(frame: Frame, options: Reading, climate: Collection[str], kept: set
             aside[column] = Clue(0, "row numbers", "it comes first, and has no name")
         elif not name:
             raise frame.sheet.fault(
-                0, column, 'this column holds numbers but has no name. Name it, or pass --ignore "".'
+                0, column, f"this column holds numbers but has no name. Name it, or pass {flag('ignore', '')}."
             )
     return aside
 

@@ -1,4 +1,4 @@
-"""The flags that override what the reader would guess. The command line takes its help from here."""
+"""The flags that override what the reader would guess. Their descriptions go into the help."""
 
 from collections.abc import Mapping
 from typing import Any, Literal

@@ -72,7 +72,8 @@ def file_bytes(source: str | PathLike[str]) -> bytes:
             while (size := max(path.stat().st_size, len(pieces) << 24)) <= MOST_BYTES and (piece := file.read(1 << 24)):
                 pieces.append(piece)
     except OSError as error:
-        raise PaleoflowError(f"{source}: cannot be read ({error.strerror}).") from None
+        held = " If it is open in another program, close it." * (isinstance(error, PermissionError) and path.is_file())
+        raise PaleoflowError(f"{source}: cannot be read ({error.strerror}).{held}") from None
     if size > MOST_BYTES:
         raise PaleoflowError(f"{source}: larger than the limit of {MOST_BYTES >> 30} GiB.")
     return b"".join(pieces)

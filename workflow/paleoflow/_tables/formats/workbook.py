@@ -113,9 +113,12 @@ def read_workbook(data: bytes, source: str, wanted: str | None, flag: str) -> Sh
                 raise PaleoflowError(f"{source}: no sheet '{wanted}'. It has {listed(names)}.")
             names = [wanted if wanted in names else by_number[wanted]]
         sheets = {name: _read(workbook, name, source, broken.get(name, set())) for name in names}
-    except (PaleoflowError, KeyboardInterrupt, SystemExit):
+    except PaleoflowError:
         raise
-    except BaseException as error:  # a panic in the library's Rust code is no Exception
+    except BaseException as error:
+        # A panic in the library's Rust code is no Exception, but nor is a request to stop.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         raise PaleoflowError(f"{source}: the workbook is damaged, encrypted or unsafe ({error!r}).") from None
     tables = [name for name, sheet in sheets.items() if (sheet.kinds[sheet.codes] == NUMBER).sum() > 1]
     if len(tables) > 1:
