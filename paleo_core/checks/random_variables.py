@@ -88,9 +88,8 @@ def shuffler(values: Array, places: Array | None, rng: Generator) -> Callable[[i
     parts = [_conditionals(_distances(places, neighbours, sites), *kernel) for sites in blocks]
     weights, variances = map(np.concatenate, zip(*parts, strict=True))
     real = neighbours >= 0
-    system = sparse.eye_array(size, format="csr") - sparse.csr_array(
-        (weights[real], (np.nonzero(real)[0], neighbours[real])), (size, size)
-    )
+    rows, columns = np.array([np.nonzero(real)[0], neighbours[real]], np.int32)  # older SciPy solves with no other type
+    system = sparse.eye_array(size, format="csr") - sparse.csr_array((weights[real], (rows, columns)), (size, size))
 
     def draw(count: int) -> Array:
         fields = spsolve_triangular(system, np.sqrt(variances)[:, None] * rng.standard_normal((count, size)).T)

@@ -44,9 +44,8 @@ def curvatures(vector: Array, problem: Problem) -> tuple[Array, Array]:
         by_taxon = by_taxon + (information * relative**2 * (1 - 0.9 * information / summed)).T @ _outer(covariates)
         mean = (information * relative) @ loadings
         by_site.append((information * relative**2) @ _outer(loadings) - _outer(mean) / summed)
-    return by_taxon.reshape(-1, len(rows), len(rows)), np.reshape(np.vstack(by_site), (-1, count, count)) + np.eye(
-        count
-    )
+    site_blocks = np.vstack(by_site).reshape(-1, count, count) + np.eye(count)
+    return by_taxon.reshape(-1, len(rows), len(rows)), site_blocks
 
 
 def factorise(matrices: Array) -> Blocks:

@@ -106,7 +106,5 @@ def estimate(fitted: Arrays, sites: Sites, new: Array) -> tuple[Array, Array]:
     answers = _answers(
         fitted, np.column_stack([linear, _averages(roots, optima, centre > 0), roots[:, fitted["taxa"]]])
     )
-    scale = scale_of(sites.climate)
-    return sites.climate.mean() + scale * (answers.mean(axis=1) + _LINEAR_SHARE * linear[:, 0]), scale * answers.std(
-        axis=1
-    )
+    scale, mean = scale_of(sites.climate), answers.mean(axis=1) + _LINEAR_SHARE * linear[:, 0]
+    return sites.climate.mean() + scale * mean, scale * answers.std(axis=1)
