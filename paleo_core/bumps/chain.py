@@ -66,6 +66,11 @@ class Memory(NamedTuple):
     responses: Responses
 
 
+def stage_ends(sweeps: Sweeps) -> list[int]:
+    """The sweeps at which a fresh warm-up's tempering and its search end."""
+    return [int((1 - left) * sweeps.warmup) for left in (_AFTER_TEMPERING, _AFTER_SEARCH) if sweeps.fresh]
+
+
 @inline
 def _tune(scales: Array, move: int, accepted: bool, target: float, gain: float) -> None:
     if gain > 0:
