@@ -49,7 +49,7 @@ class _Grouped(TyperCommand):
         for one in sorted(self.params, key=lambda one: order.index(one.name) if one.name in order else len(order)):
             group = next((name for name, flags in GROUPS.items() if one.name in flags), everyday)
             if one.param_type_name == "argument":
-                sections["Arguments"].append((one.name, getattr(one, "help", "")))
+                sections["Arguments"].append((one.name, getattr(one, "help", None) or ""))
             else:
                 sections[group].append(one.get_help_record(ctx))
         for name, records in sections.items():
