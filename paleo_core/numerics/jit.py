@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -43,15 +44,15 @@ class _FilesByKey:
     """A file for each processor and signature, so that any machines may share the folder without a lock.
 
     numba numbers a function's files through one index. Two writers at once can take the same number, and then one
-    loads the other's machine code.
+    loads the other's machine code. The folder's name stands for the source, so its place and date do not matter.
     """
 
-    def __init__(self, folder: str, name: str, stamp: Any) -> None:
-        self.folder, self.name, self.stamp = folder, name, stamp
+    def __init__(self, name: str) -> None:
+        self.name = name
 
     def _file(self, key: Any) -> IndexDataCacheFile:
-        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:12]
-        return IndexDataCacheFile(self.folder, f"{self.name}-{digest}", self.stamp)
+        digest = hashlib.sha256(repr((sys.implementation.cache_tag, key)).encode()).hexdigest()[:12]
+        return IndexDataCacheFile(str(cache_folder()), f"{self.name}-{digest}", None)
 
     def load(self, key: Any) -> Any:
         return self._file(key).load(key)
@@ -63,7 +64,7 @@ class _FilesByKey:
 class _Cache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = _FilesByKey(self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp())
+        self._cache_file = _FilesByKey(f"{function.__module__}.{function.__name__}")
 
     def save_overload(self, *arguments: Any) -> None:
         with suppress(OSError):  # a home folder over its quota costs time, and nothing else

@@ -1,8 +1,11 @@
 """Where compiled kernels are kept."""
 
 import os
+import shutil
 import subprocess
 import sys
+
+from support import ROOT
 
 
 def run_a_kernel(cache, first=""):
@@ -24,6 +27,16 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
 def test_kernels_run_when_the_cache_is_over_its_quota_and_are_kept_once_it_is_not(tmp_path):
     quota = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))"
     assert [run_a_kernel(tmp_path, first) for first in (quota, "", "")] == [["0.0", "0"], ["0.0", "0"], ["0.0", "1"]]
+
+
+def test_a_copy_of_the_same_source_finds_the_kernels_and_an_edited_one_does_not(tmp_path):
+    copy = shutil.copytree(ROOT / "paleo_core", tmp_path / "copy" / "paleo_core", copy_function=shutil.copy)
+    from_copy = f"import sys; sys.path.insert(0, {str(copy.parent)!r})"
+    run_a_kernel(tmp_path / "kernels")
+    assert run_a_kernel(tmp_path / "kernels", from_copy) == ["0.0", "1"]
+    with (copy / "numerics" / "special.py").open("a", encoding="utf-8") as callee:
+        callee.write("# edited\n")
+    assert run_a_kernel(tmp_path / "kernels", from_copy) == ["0.0", "0"]
 
 
 def test_unlike_processors_write_no_file_in_common(tmp_path):
