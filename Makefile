@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN = $(VENV)/bin
+# The tests' two workers fill two cores already.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
 .PHONY: demo test test-oldest lint
 
@@ -8,14 +10,15 @@ demo: $(VENV)/.installed
 	$(BIN)/paleoflow demo
 
 test: $(VENV)/.installed
-	$(BIN)/pytest -q -n 2
+	$(PYTEST)
 
 # Every lower bound of pyproject.toml, as an exact version. PYTHON must be the oldest that is supported.
+test-oldest: VENV = .venv-oldest
 test-oldest:
-	$(PYTHON) -m venv --clear .venv-oldest
-	sed -n '/^dependencies/,/^cluster/s/.*"\([a-z-]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml >.venv-oldest/bounds.txt
-	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/bounds.txt --editable '.[test]'
-	.venv-oldest/bin/pytest -q -n 2
+	$(PYTHON) -m venv --clear $(VENV)
+	sed -n '/^dependencies/,/^cluster/s/.*"\([a-z-]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml >$(VENV)/bounds.txt
+	$(BIN)/python -m pip install --quiet --constraint $(VENV)/bounds.txt --editable '.[test]'
+	$(PYTEST)
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .
@@ -25,5 +28,5 @@ lint: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[test,lint]'
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable '.[test,lint]'
 	touch $@

@@ -1,8 +1,12 @@
+import gc
+
 import pytest
 from distributed import Client, LocalCluster
 
 import paleoflow
 from support import QUICK, seeded, training_tables
+
+gc.set_threshold(50_000)  # as the command line does: numba makes many lasting objects
 
 
 @pytest.fixture(scope="session")
