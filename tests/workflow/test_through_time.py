@@ -32,8 +32,8 @@ def folder(tmp_path_factory):
 def test_the_tables_are_what_the_stored_draws_give(folder):
     result = paleoflow.open_run(folder)["core/reconstruction"].to_dataset()
     draws, ages = result["draws"].isel(variable=0), result["age_draws"]
-    written = pd.read_csv(folder / "ages.csv", float_precision="round_trip")
-    assert ages.dims == ("sample", "draw") and set(ages.values[0]) == set(written.iloc[0, 1:])
+    written = pd.read_csv(folder / "ages.csv", dtype=str)
+    assert ages.dims == ("sample", "draw") and set(ages.values[0]) == set(map(float, written.iloc[0, 1:]))
     table = pd.read_csv(folder / "core/periods.csv")
     first, second = (draws.where((ages >= a) & (ages <= b)).mean("sample") for a, b in ((0, 1500), (2500, 4000)))
     assert list(table["minus"].fillna("")) == ["", "", "", "2.5 to 4 ka BP", *["1500 to 2500 yr BP"] * 2]
