@@ -35,6 +35,7 @@ VARIABLES = {
     "pollen6458": ["MTCO"],
     "pollen7832": ["GDD5", "MTCO"],
 }
+TOTALS = {"pollen7832": 400}
 LARGE_SETS = ("pollen6458", "pollen7832")
 FIRST_RELEASE = "8f9feb4"
 
@@ -57,8 +58,8 @@ class Bench:
 
     def run(self, name: str, verb: str = "validate", **options) -> Path:
         out = self.work / re.sub(r"[^\w]+", "-", f"{verb} {name} {options}").strip("-")
-        total = 400 if name == "pollen7832" else None
-        getattr(paleoflow, verb)(*self.tables(name), variable=VARIABLES[name], total=total, out=out, **options)
+        call = getattr(paleoflow, verb)
+        call(*self.tables(name), variable=VARIABLES[name], total=TOTALS.get(name), out=out, **options)
         return out
 
     def released(self) -> dict:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import paleoflow
-from common import LARGE_SETS, VARIABLES, Bench, met, table, timed_command, write_page
+from common import LARGE_SETS, TOTALS, VARIABLES, Bench, met, table, timed_command, write_page
 from paleo_core.inference.density import summarise
 from paleo_core.model import Shape, Sites
 from paleo_core.units import Units
@@ -20,13 +20,10 @@ LARGE = {"pollen7832": ("GDD5", 0.89), "pollen6458": ("MTCO", 0.82)}
 THINNED_TO = 30
 
 
-def total_of(name):
-    return 400 if name == "pollen7832" else None
-
-
 def compared(bench, name, variable, folds="fold"):
     out = bench.work / f"stack-{name}-{folds}"
-    paleoflow.compare(*bench.tables(name), variable=variable, model="stack", folds=folds, total=total_of(name), out=out)
+    total = TOTALS.get(name)
+    paleoflow.compare(*bench.tables(name), variable=variable, model="stack", folds=folds, total=total, out=out)
     return out, pd.read_csv(out / "comparison.csv").set_index("method")
 
 

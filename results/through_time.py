@@ -7,19 +7,12 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 import paleoflow
-from common import Bench, met, table, timed_command, write_page
+from common import VARIABLES, Bench, met, table, timed_command, write_page
 from paleoflow._statistics.regions import parse_region
 
-TUNED = {
-    "pollen152": "tmean_07",
-    "diatom155": "log10_TP",
-    "diatom167": "pH",
-    "saltmarsh175": "SWLI",
-    "chironomid378": "July",
-    "testate978": "WTD",
-}
+TUNED = ("pollen152", "diatom155", "diatom167", "saltmarsh175", "chironomid378", "testate978")
 # These played no part in choosing how errors are shared.
-UNSEEN = {"foram61": "SumSST", "foram1247": "SST"}
+UNSEEN = ("foram61", "foram1247")
 MODELS, PERIOD, RECOUNTED = ("stack", "zim"), 10, 20
 KINDS = {"a": "Sorted by climate", "b": "Recounted sites", "c": "Whole clusters"}
 
@@ -70,7 +63,8 @@ def core_scores(tree, truth, stride, rng):
         yield name, "sample", {"covered": covered, "width": tree[group]["width"].values[:, 0], "square": errors**2}
 
 
-def set_scores(bench, model, name, variable):
+def set_scores(bench, model, name):
+    (variable,) = VARIABLES[name]
     taxa, climate = (pd.read_csv(path, index_col=0, dtype={"site": str}) for path in bench.tables(name))
     taxa.columns = taxa.columns.str.strip()
     grouping = {"groups": "cluster", "folds": 4} if "cluster" in climate else {}
@@ -95,7 +89,7 @@ def set_scores(bench, model, name, variable):
 
 def all_scores(bench):
     """Means by set. Widths and scores are in units of a single sample's mean width."""
-    parts = [part for m in MODELS for pair in (TUNED | UNSEEN).items() for part in set_scores(bench, m, *pair)]
+    parts = [part for m in MODELS for name in TUNED + UNSEEN for part in set_scores(bench, m, name)]
     scores = pd.concat(parts).groupby(["model", "kind", "errors", "quantity", "set"]).mean()
     alone = scores.xs(("ours", "sample"), level=["errors", "quantity"])
     units = alone.reindex(scores.index.droplevel(["errors", "quantity"])).set_axis(scores.index)
@@ -137,7 +131,7 @@ def coverage_page(scores):
             [
                 [f"`{m}`", f"**{s}**" if s in UNSEEN else s, *(f"{by_set[m, s, *one]:.1%}" for one in shown[:5])]
                 for m in MODELS
-                for s in TUNED | UNSEEN
+                for s in TUNED + UNSEEN
             ],
         ),
         "## Not by width alone",
