@@ -10,7 +10,6 @@ import sys
 import threading
 from pathlib import Path
 
-import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -111,17 +110,14 @@ def test_stopping_while_a_workbook_is_read_does_not_call_it_damaged(tmp_path, mo
         paleoflow.inspect(tmp_path / "taxa.xlsx")
 
 
-def test_blas_keeps_to_one_thread_in_a_task_on_another_process(tmp_path):
+def test_blas_keeps_to_one_thread_in_a_task_on_another_process(tmp_path, monkeypatch):
     def most():
         import scipy.linalg  # noqa: F401
 
         return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
-    with (
-        dask.config.set({"distributed.nanny.pre-spawn-environ": {"OPENBLAS_NUM_THREADS": 2}}),
-        LocalCluster(n_workers=1, **ON_LOOPBACK) as cluster,
-        Client(cluster) as own,
-    ):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    with LocalCluster(n_workers=1, **ON_LOOPBACK) as cluster, Client(cluster) as own:
         if own.submit(most).result() == 1:
             pytest.skip("BLAS has one thread here in any case")
         task = Task("count", tmp_path / "count.npz", lambda: {"threads": np.array(most())})
