@@ -73,6 +73,15 @@ def test_the_demo_finds_its_history_and_the_python_examples_run_on_it(tmp_path, 
         test = doctest.DocTestParser().get_doctest(function.__doc__, {"paleoflow": paleoflow}, function.__name__, "", 0)
         failed, tried = doctest.DocTestRunner().run(test)
         assert tried and not failed, function.__name__
+    # The examples of `infer` and `compare` left the runs "past" and "methods".
+    tables = 'demo/simulated/taxa.csv demo/simulated/climate.csv --variable "Simulated July temperature (°C)"'
+    for line in (
+        "reconstruct past/validation demo/simulated/core.csv --out smoothed --smooth",
+        f"compare {tables} --out methods --model dm",
+    ):
+        result = CliRunner().invoke(app, line)
+        assert result.exit_code == 0, result.exception
+    assert pd.read_csv("smoothed/reconstruction.csv")["mean"].corr(truth) > 0.9
 
 
 @pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__name__)
