@@ -45,6 +45,11 @@ GROUPS = {
     },
 }
 MEANINGS = {name: text for group in GROUPS.values() for name, text in group.items()}
+# Where one verb differs.
+INFER_MODEL = "stack (the default), zim (the paper's model), latent, dm, unimodal, wa, wapls or mat."
+SWEEP_MODEL = "zim (the default), dm, unimodal or latent."
+RECONSTRUCT_SEED = "Seed of all random draws (default: the validation's)."
+EXPORT_OVERWRITE = "Replace the file if it exists."
 
 _TABLE = "a path, a DataFrame or an xarray object"
 _IN_PYTHON = MEANINGS | {

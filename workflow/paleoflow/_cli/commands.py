@@ -11,7 +11,7 @@ import paleoflow
 from paleoflow._cli.flags import command
 from paleoflow._cli.output import run_and_show, say, show_run
 from paleoflow._errors import listed
-from paleoflow._help import GROUPS, MEANINGS
+from paleoflow._help import EXPORT_OVERWRITE, GROUPS, INFER_MODEL, MEANINGS, RECONSTRUCT_SEED, SWEEP_MODEL
 from paleoflow._tables.options import Reading
 
 app = typer.Typer(
@@ -54,7 +54,7 @@ def root(
     f'infer {_TABLES} core.csv --variable "July air" --out past',
     [*_TRAINING, *_CORE, "engine", "member", "core_sheet"],
     repeated="ages",
-    model="stack (the default), zim (the paper's model), latent, dm, unimodal, wa, wapls or mat.",
+    model=INFER_MODEL,
     ages=MEANINGS["ages"] + " Give one for each core, or none.",
 )
 def infer(
@@ -113,7 +113,7 @@ def validate(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **optio
     app,
     "reconstruct fit core.csv --out past --period 0:2000 --period 8:11ka",
     [*_CORE, *_SAMPLING, *(n for n in _READING if n not in ("climate_sheet", "min_occurrences", "min_abundance"))],
-    seed="Seed of all random draws (default: the validation's).",
+    seed=RECONSTRUCT_SEED,
 )
 def reconstruct(
     run: Annotated[Path, Argument(help="Folder that validate or infer wrote.")],
@@ -141,7 +141,7 @@ def compare(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **option
     app,
     f"sweep {_TABLES} --variable July --out priors --config priors.toml",
     [*_TRAINING, "engine"],
-    model="zim (the default), dm, unimodal or latent.",
+    model=SWEEP_MODEL,
     config="TOML file whose [sweep] section lists values of concentration, climate_variance or both.",
 )
 def sweep(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **options: Any) -> None:
@@ -155,7 +155,7 @@ def report(run: Annotated[Path, Argument(help="Folder of a finished run.")]) -> 
     show_run(paleoflow.report(run), run)
 
 
-@command(app, "export past --out past.xlsx", ["overwrite"], overwrite="Replace the file if it exists.")
+@command(app, "export past --out past.xlsx", ["overwrite"], overwrite=EXPORT_OVERWRITE)
 def export(
     run: Annotated[Path, Argument(help="Folder of a finished run.")],
     out: Annotated[

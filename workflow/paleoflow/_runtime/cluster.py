@@ -8,14 +8,13 @@ from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 import dask
-import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.comm import CommClosedError
-from threadpoolctl import threadpool_limits
 
 from paleoflow._errors import PaleoflowError, listed, warn
 from paleoflow._runtime.queues import start_queue
+from paleoflow._runtime.threads import one_blas_thread
 from paleoflow._settings import Config
 
 LOOPBACK = "127.0.0.1"
@@ -77,7 +76,7 @@ def _join(address: str) -> Client:
 def connect(execution: Execution) -> Iterator[Client]:
     """A client with at least one worker. Whatever this starts, it stops."""
     with ExitStack() as stack:
-        stack.enter_context(threadpool_limits(1))  # and so this process gets its own setting back
+        stack.enter_context(one_blas_thread())  # and so this process gets its own setting back
         if execution.client is not None:
             client = execution.client
         elif execution.scheduler is not None:

@@ -10,10 +10,15 @@ from threadpoolctl import threadpool_limits
 _THREAD = threading.local()
 
 
+def one_blas_thread() -> threadpool_limits:
+    """Set the limit. Used as a context, it gives the old one back."""
+    return threadpool_limits(1)
+
+
 def keep_blas_to_one_thread() -> None:
     """Tasks already fill the cores. Some libraries take this limit for the process, and others for each thread."""
     if not hasattr(_THREAD, "limit"):
-        _THREAD.limit = threadpool_limits(1)
+        _THREAD.limit = one_blas_thread()
 
 
 def interruptibly(work: Callable[[], None]) -> None:

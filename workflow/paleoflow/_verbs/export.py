@@ -11,7 +11,7 @@ from paleoflow._export.lipd import lipd
 from paleoflow._export.netcdf import netcdf
 from paleoflow._export.noaa import noaa
 from paleoflow._export.workbook import workbook
-from paleoflow._help import documented
+from paleoflow._help import EXPORT_OVERWRITE, documented
 from paleoflow._runtime.checkpoints import write_atomically
 from paleoflow._store.reading import Run, open_run, summary_of, warnings_of
 from paleoflow._store.schema import INFERENCE, VALIDATION
@@ -56,7 +56,7 @@ def _convert(runs: dict[str, xr.DataTree], path: Path) -> Export:
 @documented(
     "list of str: What is left blank in the file, because only you know it.",
     out="File to write. Its ending chooses the format: .xlsx, .nc, .lpd (LiPD), or .txt (NOAA's template).",
-    overwrite="Replace the file if it exists.",
+    overwrite=EXPORT_OVERWRITE,
 )
 def export(run: Run, out: str | PathLike[str], *, overwrite: bool = False) -> list[str]:
     """Write a run as one file, for a journal or an archive.

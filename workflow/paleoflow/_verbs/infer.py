@@ -10,7 +10,7 @@ import xarray as xr
 from distributed import Client
 
 from paleoflow._errors import PaleoflowError, counted, listed
-from paleoflow._help import documented
+from paleoflow._help import INFER_MODEL, documented
 from paleoflow._predictors.registry import STACK, build, check_members
 from paleoflow._report.page import write_overview
 from paleoflow._runtime.cluster import Execution, connect
@@ -74,7 +74,7 @@ def _ensembles(ages: Any, cores: int) -> list[Ages | None]:
 @documented(
     "xarray.DataTree: A child named validation, as from `validate`, and one for each core, as from `reconstruct`.",
     cores="Fossil counts: paths or tables. A mapping gives tables their names.",
-    model="stack (the default), zim (the paper's model), latent, dm, unimodal, wa, wapls or mat.",
+    model=INFER_MODEL,
     ages="An ensemble of age models for each core, in their order, or None for a core without one.",
 )
 def infer(

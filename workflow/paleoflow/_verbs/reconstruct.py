@@ -7,7 +7,7 @@ import xarray as xr
 from distributed import Client
 
 from paleoflow._errors import PaleoflowError
-from paleoflow._help import documented
+from paleoflow._help import RECONSTRUCT_SEED, documented
 from paleoflow._runtime.cluster import Execution
 from paleoflow._settings import Config, load_settings
 from paleoflow._store.reading import Run, open_kind, settings_of
@@ -25,7 +25,7 @@ from paleoflow._verbs.session import Out
     "xarray.DataTree: The run. Its group reconstruction has each sample's median, region and draws.",
     run="The folder that `validate` or `infer` wrote, or its result.",
     core="Fossil counts: a path, a DataFrame or an xarray object.",
-    seed="Seed of all random draws (default: the validation's).",
+    seed=RECONSTRUCT_SEED,
 )
 def reconstruct(
     run: Run,

@@ -12,7 +12,7 @@ import xarray as xr
 from distributed import Client
 
 from paleoflow._errors import PaleoflowError
-from paleoflow._help import documented
+from paleoflow._help import SWEEP_MODEL, documented
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build, registered
 from paleoflow._runtime.cluster import Execution
@@ -92,7 +92,7 @@ def _plan(
 @documented(
     "xarray.DataTree: The groups cross_validation, calibrated and adequacy, with a dimension setting.",
     config="TOML file or mapping whose sweep section lists values of concentration, climate_variance or both.",
-    model="zim (the default), dm, unimodal or latent.",
+    model=SWEEP_MODEL,
 )
 def sweep(
     taxa: Source,
