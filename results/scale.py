@@ -14,7 +14,7 @@ from paleoflow._runtime.cluster import Execution, connect
 from paleoflow._runtime.graph import Task, Timings, run_plan
 
 SITES, WORKERS, EMPTY_TASKS = 7832, 100, 3000
-STAGES = ("anchor", "grid", "sites", "refits", "statistics", "store", "report")
+STAGES = ("anchor", "grid", "sites", "refits", "statistics", "checks", "store", "report")
 
 
 class Measured(NamedTuple):
