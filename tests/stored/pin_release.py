@@ -12,11 +12,13 @@ import shutil
 import sys
 import tempfile
 import warnings
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import typer
+import xarray as xr
 
 import paleoflow
 from paleoflow._cli.commands import app
@@ -27,9 +29,9 @@ PAPER = {"warmup": 200, "draws": 50, "resamples": 10, "steps": 10}
 FEW = {"components": 3}
 
 
-def write_tables(folder):
+def write_tables(folder, sites=12, taxa=5):
     rng = np.random.default_rng(0)
-    optima = rng.uniform(-2.5, 2.5, (5, 2))
+    optima = rng.uniform(-2.5, 2.5, (taxa, 2))
 
     def counts(climate, label):
         response = np.exp(-((climate[:, None] - optima) ** 2 / [3, 12]).sum(axis=-1))
@@ -37,16 +39,18 @@ def write_tables(folder):
         index = pd.Index([f"simulated {label} {i}" for i in range(len(values))], name=label)
         return pd.DataFrame(values, index).add_prefix("taxon ")
 
-    climate = rng.uniform(-2, 2, (12, 2))
+    climate = rng.uniform(-2, 2, (sites, 2))
     counts(climate, "site").to_csv(folder / "taxa.csv")
     names = pd.read_csv(folder / "taxa.csv")["site"]
     pd.DataFrame((climate * [1, 100] + [10, 700]).round(2), names, ["T", "P"]).to_csv(folder / "climate.csv")
     core = counts(np.linspace([-1, 1], [1, 0], 6), "sample")
     core.assign(depth=5 * np.arange(6), age=120 * np.arange(6), Unknown=[0, 2, 0, 0, 1, 0]).to_csv(folder / "core.csv")
+    ages = pd.DataFrame(rng.gamma(20, 6, (6, 100)).cumsum(axis=0).round() - 120).add_prefix("model ")
+    ages.rename_axis("depth").rename(index=lambda row: 5 * row).to_csv(folder / "ages.csv")
 
 
-def make_runs(inputs, out, **where):
-    """One run of each kind, from the tables in `inputs`."""
+def make_first_runs(inputs, out, **where):
+    """One run of each kind that 8f9feb4 had, from the tables in `inputs`."""
     tables, core = (inputs / "taxa.csv", inputs / "climate.csv"), inputs / "core.csv"
     config = {"sampler": SHORT, "prior": FEW}
     validations = {
@@ -62,6 +66,28 @@ def make_runs(inputs, out, **where):
     paleoflow.compare(*tables, variable="T", model="dm", folds=2, config=config, out=out / "comparison", **where)
     swept = config | {"sweep": {"concentration": [1, 5]}}
     paleoflow.sweep(*tables, variable="T", config=swept, out=out / "sweep", **where)
+
+
+def make_second_runs(inputs, out, **where):
+    """One run of each kind that d15c05a added."""
+    tables, core = (inputs / "taxa.csv", inputs / "climate.csv"), inputs / "core.csv"
+    dated, small = {"ages": inputs / "ages.csv", "period": ["0:250", "300:700"]}, {"sampler": {"site_draws": 100}}
+    paleoflow.infer(*tables, core, variable="T", classical=True, config=small, out=out / "inferred", **dated, **where)
+    paleoflow.reconstruct(out / "inferred", core, smooth=True, out=out / "dated", **dated, **where)
+    sampled = {"member": ["dm", "trend"], "config": {"sampler": SHORT, "prior": FEW}}
+    validations = {
+        "stack": {"variable": ["T", "P"], "model": "stack", "bounds": "P=490:", "folds": 2},
+        "sampled": {"variable": "T", "model": "stack", "folds": 2} | sampled,
+        "wapls": {"variable": "T", "model": "wapls", "folds": 2},
+        "mat": {"variable": "T", "model": "mat", "folds": 2},
+    }
+    for name, options in validations.items():
+        paleoflow.validate(*tables, out=out / name, **{"config": small} | options, **where)
+        paleoflow.reconstruct(out / name, core, out=out / f"{name}-core", **where)
+
+
+# For each release, the size of its tables and its runs.
+RELEASES = {"8f9feb4": ({}, make_first_runs), "d15c05a": ({"sites": 30, "taxa": 8}, make_second_runs)}
 
 
 def _keys(value, prefix=""):
@@ -83,6 +109,18 @@ def outputs(run):
         "attributes": sorted(tree.attrs),
         "arrays": sorted(f"{group}/{name} {a.dims}" for group in tree for name, a in tree[group].variables.items()),
     }
+
+
+def exported(run, folder):
+    """The sheets, columns and variables of a reconstruction's exports."""
+    for suffix in ("xlsx", "nc", "txt", "lpd"):
+        paleoflow.export(run, folder / f"core.{suffix}")
+    with zipfile.ZipFile(folder / "core.lpd") as archive, xr.open_dataset(folder / "core.nc") as cube:
+        table = json.loads(archive.read("bag/data/metadata.jsonld"))["paleoData"][0]["measurementTable"][0]
+        found = {"nc": sorted(cube.variables), "lpd": [column["variableName"] for column in table["columns"]]}
+    book = pd.read_excel(folder / "core.xlsx", None, engine="openpyxl")
+    found |= {f"xlsx {name}": list(sheet) for name, sheet in book.items()}
+    return found | {"txt": list(pd.read_csv(folder / "core.txt", sep="\t", comment="#"))}
 
 
 def digests(run):
@@ -130,16 +168,20 @@ def main(commit):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         os.chdir(folder)  # so that the notes in the runs name no other folder
-        write_tables(Path())
+        size, make_runs = RELEASES[commit]
+        write_tables(Path(), **size)
         make_runs(Path(), Path())
-        runs = {path.name: path for path in sorted(folder.iterdir()) if path.is_dir()}
+        runs = {path.parent.as_posix(): path.parent for path in sorted(Path().rglob("draws.zarr"))}
         pinned = surface() | {
             "inspect": sorted(paleoflow.inspect("core.csv").attrs),
             "outputs": {name: outputs(run) for name, run in runs.items()},
             "digests": {name: digests(run) for name, run in runs.items()},
         }
+        if (folder / "dated").is_dir():
+            with tempfile.TemporaryDirectory() as exports:
+                pinned["exports"] = exported(folder / "dated", Path(exports))
         # A report is made again from the store, and pictures would be most of the archive.
-        for path in [*folder.rglob("*.png"), *folder.rglob("report.html")]:
+        for path in [*folder.rglob("figures/*"), *folder.rglob("report.html")]:
             path.write_bytes(b"")
         shutil.make_archive(str(target), "xztar", folder)
     target.with_suffix(".json").write_text(json.dumps(pinned, separators=(",", ":")) + "\n", encoding="utf-8")

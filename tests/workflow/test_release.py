@@ -8,42 +8,48 @@ import pandas as pd
 import pytest
 
 import paleoflow
-from stored.pin_release import digests, make_runs, outputs, surface
+from stored.pin_release import RELEASES, digests, exported, outputs, surface
 from support import ROOT
 
 STORED = ROOT / "tests" / "stored"
-PINNED = json.loads((STORED / "release-8f9feb4.json").read_text(encoding="utf-8"))
+PINNED = {commit: json.loads((STORED / f"release-{commit}.json").read_text(encoding="utf-8")) for commit in RELEASES}
+FIRST, SECOND = RELEASES
 pytestmark = pytest.mark.usefixtures("no_report")
+each_release = pytest.mark.parametrize("commit", RELEASES)
 
 
 @pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("release")
-    shutil.unpack_archive(STORED / "release-8f9feb4.tar.xz", folder)
-    return folder
+def stored(tmp_path_factory):
+    """Each release's folder of tables and runs."""
+    folders = {commit: tmp_path_factory.mktemp(commit) for commit in RELEASES}
+    for commit, folder in folders.items():
+        shutil.unpack_archive(STORED / f"release-{commit}.tar.xz", folder)
+    return folders
 
 
-def test_every_name_argument_default_flag_and_config_key_stays(release):
-    now = json.loads(json.dumps(surface()))
-    assert set(PINNED["names"]) <= set(now["names"])
-    assert set(PINNED["inspect"]) <= set(paleoflow.inspect(release / "core.csv").attrs)
-    for name, then in PINNED["functions"].items():
+@each_release
+def test_every_name_argument_default_flag_and_config_key_stays(commit, stored):
+    now, pinned = json.loads(json.dumps(surface())), PINNED[commit]
+    assert set(pinned["names"]) <= set(now["names"])
+    assert set(pinned["inspect"]) <= set(paleoflow.inspect(stored[commit] / "core.csv").attrs)
+    for name, then in pinned["functions"].items():
         found = now["functions"][name]
         assert {key: found[key] for key in then} == then, name
         positional = [key for key, (kind, _) in then.items() if kind == "POSITIONAL_OR_KEYWORD"]
         assert list(found)[: len(positional)] == positional, name
         assert all(found[key][1] != "required" for key in set(found) - set(then)), name
-    for name, then in PINNED["flags"].items():
+    for name, then in pinned["flags"].items():
         assert {flag: now["flags"][name][flag] for flag in then} == then, name
-        assert now["arguments"][name] == PINNED["arguments"][name]
+        assert now["arguments"][name] == pinned["arguments"][name]
         assert not any(now["flags"][name][flag][1] for flag in set(now["flags"][name]) - set(then)), name
-    for key, then in PINNED["config"].items():
+    for key, then in pinned["config"].items():
         assert then.items() <= now["config"][key].items() if isinstance(then, dict) else then == now["config"][key]
 
 
-def test_the_same_calls_write_every_file_column_key_and_array(release, client, tmp_path):
-    make_runs(release, tmp_path, client=client)
-    for name, then in PINNED["outputs"].items():
+@each_release
+def test_the_same_calls_write_every_file_column_key_and_array(commit, stored, client, tmp_path):
+    RELEASES[commit][1](stored[commit], tmp_path, client=client)
+    for name, then in PINNED[commit]["outputs"].items():
         now = outputs(tmp_path / name)
         assert set(then["files"]) - {"figures", "report.html"} <= set(now["files"]), name
         for part in ("summary", "attributes", "arrays"):
@@ -52,40 +58,58 @@ def test_the_same_calls_write_every_file_column_key_and_array(release, client, t
             assert now["columns"][table][: len(columns)] == columns, name
 
 
-@pytest.mark.parametrize("name", PINNED["digests"])
-def test_a_stored_run_opens_whole_and_reports(name, release):
-    assert digests(release / name).items() >= PINNED["digests"][name].items()
-    figures = list((release / name / "figures").iterdir())
-    paleoflow.report(release / name)
-    assert all(path.read_bytes().startswith(b"\x89PNG") for path in figures)
-    assert "Methods, to adapt" in (release / name / "report.html").read_text(encoding="utf-8")
+def test_exports_keep_their_sheets_columns_and_variables(stored, tmp_path):
+    now = exported(stored[SECOND] / "dated", tmp_path)
+    for part, then in PINNED[SECOND]["exports"].items():
+        assert [name for name in now[part] if name in then] == then, part
 
 
-@pytest.mark.parametrize("fit", ["one", "two", "latent", "paper"])
-def test_a_stored_fit_reconstructs_as_it_did(fit, release, client):
-    now = paleoflow.reconstruct(release / fit, release / "core.csv", client=client)
-    stored = paleoflow.open_run(release / f"{fit}-core")["reconstruction"]
-    # The fit's draws are given, so only rounding differs.
-    assert (abs(now["reconstruction"]["mean"] - stored["mean"]) / stored["sd"]).max() < 1e-3
+@pytest.mark.parametrize(
+    ("commit", "name"), [(commit, name) for commit in RELEASES for name in PINNED[commit]["digests"]]
+)
+def test_a_stored_run_opens_whole_and_reports(commit, name, stored):
+    run = stored[commit] / name
+    assert digests(run).items() >= PINNED[commit]["digests"][name].items()
+    figures = list((run / "figures").glob("*.png"))
+    paleoflow.report(run)
+    assert figures and all(path.read_bytes().startswith(b"\x89PNG") for path in figures)
+    assert "Methods, to adapt" in (run / "report.html").read_text(encoding="utf-8")
 
 
-def test_the_releases_narrow_smoothed_bands_draw_a_warning_and_are_mended(release, client):
-    arguments = (release / "one", release / "core.csv")
+@pytest.mark.parametrize(
+    ("commit", "fit", "result"),
+    [(FIRST, fit, f"{fit}-core") for fit in ("one", "two", "latent", "paper")]
+    + [(SECOND, fit, f"{fit}-core") for fit in ("stack", "sampled", "wapls", "mat")]
+    + [(SECOND, "inferred", "inferred/core")],
+)
+def test_a_stored_fit_reconstructs_as_it_did(commit, fit, result, stored, client):
+    folder = stored[commit]
+    now = paleoflow.reconstruct(folder / fit, folder / "core.csv", client=client)["reconstruction"]
+    then = paleoflow.open_run(folder / result)["reconstruction"]
+    # The fit is given, so only rounding differs.
+    for name in ("mean", "median", "sd", "lower", "upper") if commit == SECOND else ("mean",):
+        assert (abs(now[name] - then[name]) / then["sd"]).max() < 1e-3, name
+
+
+def test_the_first_releases_narrow_smoothed_bands_draw_a_warning_and_are_mended(stored, client):
+    arguments = (stored[FIRST] / "one", stored[FIRST] / "core.csv")
     with pytest.warns(paleoflow.PaleoflowWarning, match="the smoothed bands.*far too certain.*--overwrite"):
-        then = paleoflow.reconstruct(*arguments, out=release / "one-smoothed", smooth=True, client=client)
+        then = paleoflow.reconstruct(*arguments, out=stored[FIRST] / "one-smoothed", smooth=True, client=client)
     now = paleoflow.reconstruct(*arguments, smooth=True, client=client)
     assert now["reconstruction"]["sd"].mean() > then["reconstruction"]["sd"].mean()
 
 
 @pytest.mark.parametrize("fit", ["comparison/dm", "sweep/setting-2"])
-def test_the_fits_within_a_stored_comparison_and_sweep_reconstruct(fit, release, client):
-    means = paleoflow.reconstruct(release / fit, release / "core.csv", client=client)["reconstruction"]["mean"]
+def test_the_fits_within_a_stored_comparison_and_sweep_reconstruct(fit, stored, client):
+    folder = stored[FIRST]
+    means = paleoflow.reconstruct(folder / fit, folder / "core.csv", client=client)["reconstruction"]["mean"]
     assert means[-1, 0] > means[0, 0]
 
 
-def test_the_same_command_leaves_a_finished_run_of_the_release_as_it_is(release, client):
-    written = {path: path.stat().st_mtime_ns for path in release.glob("*/*.csv")}
-    make_runs(release, release, client=client)
+@each_release
+def test_the_same_command_leaves_a_finished_run_of_the_release_as_it_is(commit, stored, client):
+    written = {path: path.stat().st_mtime_ns for path in stored[commit].glob("*/**/*.csv")}
+    RELEASES[commit][1](stored[commit], stored[commit], client=client)
     assert {path: path.stat().st_mtime_ns for path in written} == written
 
 
