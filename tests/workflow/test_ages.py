@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from paleoflow import PaleoflowError
+from paleoflow._errors import doubts
 from paleoflow._tables.options import Reading
 from paleoflow._training.core import read_core
 from paleoflow._training.dating import date_core
@@ -94,6 +95,11 @@ def changed(row, column, value):
         (TABLE, {"depth": [50, 101, 120]}, r"spans the depths 0 to 100.*does not span '2', '3'"),
         (TABLE, {"depth": DEPTHS * 10}, "differ by a factor of 10"),
         (TABLE, {"depth": DEPTHS / 10}, "differ by a factor of 10"),
+        (TABLE, {"depth": [0.1, 0.5, 0.9]}, "differ by a factor of 100"),
+        (changed(0, 5, -999), {}, r"row 1, column 'ens5': -999 looks like a code for missing.*--missing"),
+        (changed(6, 5, 99999), {}, r"row 7, column 'ens5': 99999 looks like a code for missing"),
+        (np.where(DEPTHS[:, None] == 100, 9999, AGES), {}, "9999 looks like a code for missing"),
+        (TABLE.set_axis(range(1, 8)).T.add_prefix("X"), {"depth": np.linspace(1, 4, 7)}, "in their order, or depths"),
         (TABLE, {"depth": DEPTHS / 10, "age BP": AGES[:, 0]}, "differ by a factor of about 10"),
         (TABLE, {"depth": [1, np.nan, 80]}, "--ages needs 'depth' for '2'"),
         (TABLE / 1000, {}, "may be thousands of years"),
@@ -116,6 +122,42 @@ def changed(row, column, value):
 def test_bad_ages_are_refused_with_their_cause(ages, given, message):
     with pytest.raises(PaleoflowError, match=message):
         dated(ages, **given)
+
+
+@pytest.mark.parametrize("code", [-999, 99999])
+@pytest.mark.parametrize("row", [0, 3, 6])
+def test_a_depth_that_holds_only_a_code_is_undated(code, row):
+    table, kept = changed(row, slice(None), code), np.delete(np.arange(7), row)
+    for form in (table, table.T):
+        core = dated(form, depth=DEPTHS[kept])
+        np.testing.assert_allclose(core.age_draws, AGES[kept])
+        assert "left out 1 depth with a code for missing" in " ".join(core.notes)
+
+
+def test_the_advised_flag_leaves_out_models_with_a_code_and_a_true_999_stays():
+    core = date_core(core_with(depth=DEPTHS), changed(0, 5, -999), None, Reading(missing=["-999"]))
+    np.testing.assert_allclose(core.age_draws, np.delete(AGES, 5, axis=1))
+    assert dated(changed(0, 5, 999)).age_draws[0, 5] == 999
+
+
+@pytest.mark.parametrize(("row", "code"), [(0, -999), (3, -999), (3, 9999), (6, 99999)])
+def test_a_code_among_the_cores_own_ages_is_no_age(row, code):
+    ages = np.array([0, 4000, 8000, 10_000, 13_000, 16_000, 20_000.0]) * (0.25 if code == 9999 else 1)
+    ages[row] = code
+    assert list(np.flatnonzero(np.isnan(core_with(depth=DEPTHS, age=ages).positions["age"].values))) == [row]
+
+
+def test_a_short_core_within_a_long_ensemble_is_dated_with_a_warning():
+    core = dated(TABLE, depth=np.arange(11))
+    np.testing.assert_allclose(core.age_draws[[0, -1]], AGES[:2])
+    assert "may differ by a factor of 10" in doubts(core.notes)[0]
+    assert not doubts(dated(TABLE, **{"depth (cm)": np.arange(11)}).notes)
+
+
+def test_bchrons_positions_are_depths_even_from_one_upwards(rng):
+    ages, depths = rng.gamma(20, 3, (100, 120)).cumsum(axis=0), np.r_[np.arange(2, 100), 99.5, 100]
+    core = dated(pd.DataFrame(ages.T, columns=[f"Pos{depth}" for depth in range(1, 101)]), depth=depths)
+    np.testing.assert_allclose(core.age_draws[:98], ages[1:99])
 
 
 @pytest.mark.parametrize("corner", ["", "NA", "lost"])
@@ -150,6 +192,76 @@ def test_bacons_sections_are_found_from_its_summary(tmp_path, rng):
     summary.add(900 * (depths > 50), axis=0).to_csv(tmp_path / "lake_9_ages.txt", sep="\t", index_label="depth")
     with pytest.raises(PaleoflowError, match=r"no thickness of sections gives the ages.*hiatus"):
         dated(run)
+
+
+def bacon_run(folder, rng, version, slumps=(), hiatus=None, boundary=None, depths=None):
+    """A simulated run of 20 sections of 5 from depth 1, with its summary. Returns it, and the ages at true depths."""
+    rates, elbows = rng.gamma(30, rng.uniform(0.4, 1, 20), (300, 20)), 1 + 5 * np.arange(21.0)
+
+    def free(true):
+        return true - sum(np.clip(true - top, 0, bottom - top) for top, bottom in slumps)
+
+    places = elbows
+    if cut := hiatus or boundary:
+        section = int((free(cut) - 1) // 5)
+        rates[:, section] += rng.uniform(150, 200, 300) if hiatus else 15
+    knots = np.c_[rng.normal(0, 20, 300), 5 * rates].cumsum(axis=1)
+    np.savetxt(run := folder / "lake_20.out", np.c_[knots[:, 0], rates, rng.random(300), np.full(300, 80)])
+    if cut:
+        under = knots[:, section + 1] - rates[:, section + 1] * (elbows[section + 1] - free(cut))
+        over = knots[:, section] + rates[:, section - 1] * (free(cut) - elbows[section]) if hiatus else under
+        knots = np.insert(knots, [section + 1] * 2, np.c_[over, under], axis=1)
+        places = np.insert(elbows, section + 1, [free(cut), free(cut) + 1e-7])
+
+    def ages_at(true):
+        return np.transpose([np.interp(free(np.asarray(true)), places, model) for model in knots])
+
+    marks = np.array([*np.ravel(slumps), *filter(None, [cut])], float)
+    depths = np.unique(np.r_[np.arange(1.5, 100) if depths is None else depths, marks, marks + 1e-4])
+    summary = pd.DataFrame(np.percentile(ages_at(depths), [2.5, 97.5, 50], axis=1).T.round())
+    summary.columns, summary.index = (
+        (["qmin", "qmax", "median"], pd.Index(free(depths).round(4), name="depths"))
+        if version == 4
+        else (["min", "max", "median"], pd.Index(depths, name="depth"))
+    )
+    summary.to_csv(folder / "lake_20_ages.txt", sep="\t")
+    return run, ages_at
+
+
+@pytest.mark.parametrize("version", [3, 4])
+@pytest.mark.parametrize(
+    "events",
+    [
+        {"slumps": [(40, 50)]},
+        {"slumps": [(20.5, 23.2), (60.1, 60.4), (70, 75.5)]},
+        {"hiatus": 33},
+        {"hiatus": 52.5, "slumps": [(20, 27)]},
+        {"boundary": 48},
+    ],
+    ids=str,
+)
+def test_bacons_slumps_hiatuses_and_boundaries(version, events, tmp_path, rng):
+    run, ages_at = bacon_run(tmp_path, rng, version, **events)
+    core = dated(run, depth=(depths := np.arange(2, 99, 0.75)))
+    np.testing.assert_allclose(core.age_draws, ages_at(depths), atol=1e-3)
+    assert ("within a slump" in " ".join(doubts(core.notes))) == ("slumps" in events)
+
+
+def test_a_slump_among_uneven_depths_needs_bacons_settings(tmp_path, rng):
+    run, ages_at = bacon_run(tmp_path, rng, 4, [(40, 50)], depths=np.r_[1, rng.uniform(1, 100, 40).round(1)])
+    with pytest.raises(PaleoflowError, match=r"does not show how thick.*_settings\.txt.*Bacon\.Age\.d"):
+        dated(run, depth=[10, 80])
+    (tmp_path / "lake_settings.txt").write_text("1 #d.min\n0 #depths.file\n40 50 #slump\n20 #acc.mean\n")
+    np.testing.assert_allclose(dated(run, depth=[10, 80]).age_draws, ages_at([10, 80]), atol=1e-3)
+
+
+@needs_data
+def test_real_runs_of_rbacon_4():
+    summary = pd.read_csv(DATA / "ages/rbacon4/MSB2K_21_ages.txt", sep="\t")
+    plain = dated(DATA / "ages/rbacon4/MSB2K_21.out", depth=summary["depths"])
+    np.testing.assert_allclose(plain.positions["age"].values, summary["median"], atol=0.501)  # it rounds to years
+    slumped = dated(DATA / "ages/rbacon4_slump/MSB2K_21.out", depth=[39.5, 45, 80, 109.5])
+    np.testing.assert_allclose(slumped.positions["age"].values, [5549, 5560, 6259, 6721], atol=0.501)
 
 
 @needs_data

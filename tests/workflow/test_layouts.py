@@ -223,7 +223,7 @@ def test_r_objects_however_they_are_packed(compression, tmp_path):
 def test_a_training_set_in_one_r_list(tmp_path):
     path, climate = tmp_path / "set.rda", pd.DataFrame({"July": np.arange(12.0)}, FRAME.index)
     rdata.write_rda(path, {"lakes": {"spec": FRAME.astype(float), "env": climate[::-1]}})
-    with pytest.raises(PaleoflowError, match=r"holds the objects 'spec', 'env'\. Choose one with --sheet"):
+    with pytest.raises(PaleoflowError, match=r"holds several tables: 'spec', 'env'\. Choose one with --sheet"):
         paleoflow.inspect(path)
     training = read_training_set(path, path, "July", Reading(sheet="spec", climate_sheet="lakes$env"), Settings())
     np.testing.assert_array_equal(training.counts, VALUES)
@@ -271,14 +271,21 @@ def test_r_files_keep_to_the_size_limits(saved, monkeypatch):
         (FRAME.mask(FRAME.eq(VALUES.max()), -999), {"zero", "missing", "ignore"}),
         (pd.concat([FRAME, FRAME[["Pinus"]]], axis=1), set()),
         (pd.concat([FRAME, FRAME[:1]]), set()),
-        (FRAME.assign(depth=DEPTHS).rename(index={"L1": "L0"}), {"repeated separate"}),
+        (FRAME.rename(index=lambda name: "AB"[len(name) - 2]).rename_axis("core"), {"repeated separate"}),
     ],
-    ids=["NA in most rows", "a count in words", "a code", "a copied taxon", "a copied sample", "a name at two depths"],
+    ids=[
+        "NA in most rows",
+        "a count in words",
+        "a code",
+        "a copied taxon",
+        "a copied sample",
+        "a core's name for its levels",
+    ],
 )
 def test_only_advice_that_gives_a_sound_table_is_offered(table, offered):
     with pytest.raises(PaleoflowError) as refusal:
         paleoflow.inspect(table)
     assert set(re.findall(r"--(repeated \w+|\w+)", str(refusal.value))) == offered
-    for name, value in re.findall(r'--(\w+)[= ]"?([^",]+?)(?:"|\.$)', str(refusal.value)):
+    for name, value in re.findall(r'--(\w+)[= ]"?((?<=")[^"]+|\w+)', str(refusal.value)):
         found = paleoflow.inspect(table, **{name: value}).attrs
         assert VALUES.sum() / 2 < found["sum"] <= VALUES.sum()

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 import paleoflow
 from paleoflow import PaleoflowError
-from paleoflow._tables.assemblages import read_assemblages
 from paleoflow._tables.formats import read_bytes
 from paleoflow._tables.frame import Expected
 from paleoflow._tables.layout import arrange
 from paleoflow._tables.options import Reading
+from paleoflow._tables.reader import Known, find_columns, read_assemblages
 from support import DATA, SEED, needs_data
 
 SAMPLES, TAXA = ["007", "1.20", "Lac Léman"], ["Pinus", "Betula nana", "Poaceae"]
@@ -297,7 +297,8 @@ def damaged(draw):
 @given(damaged() | st.binary(max_size=60) | st.text(',;\t\n"01.-a #', max_size=40).map(str.encode))
 def test_any_bytes_give_a_table_or_our_own_error(data):
     try:
-        table = read_assemblages(arrange(read_bytes(data, "file", Reading()), Reading(), Expected()), Reading())
+        frame = arrange(read_bytes(data, "file", Reading()), Reading(), Expected())
+        table = read_assemblages(frame, Reading(), Known(), find_columns(frame, Reading(), Known()))
     except PaleoflowError as error:
         assert str(error).startswith("file")
     else:

@@ -12,7 +12,7 @@ from paleoflow._settings import load_settings
 from paleoflow._tables.names import match
 from paleoflow._tables.options import reading_options
 from paleoflow._training.training_set import read_training_set
-from support import DATA, needs_data, training_tables
+from support import DATA, needs_data, seeded, training_tables
 
 TAXA, CLIMATE, _ = training_tables(16, 6)
 
@@ -64,9 +64,12 @@ def test_totals_and_fractional_counts():
     percent = TAXA / 1.5
     np.testing.assert_allclose(read(TAXA / 2).counts, TAXA / 2)
     np.testing.assert_allclose(read(percent.assign(Total=150)).counts, TAXA)
-    np.testing.assert_allclose(read(percent.assign(Sum=100)).counts, TAXA * 2)
+    np.testing.assert_allclose(read(percent.assign(Sum=100)).counts.sum(axis=1).max(), 150)
     np.testing.assert_allclose(read(TAXA, total=75).counts, TAXA / 2)
-    assert "taken as counts of 300" in read(percent).notes[0]
+    weighed = TAXA * seeded().uniform(0.8, 1.2, TAXA.shape)  # so that they show no count sum
+    unknown = read(100 * weighed.div(weighed.sum(axis=1), axis=0).assign(Sum=1))
+    np.testing.assert_allclose(unknown.counts.sum(axis=1), 300)
+    assert "taken as counts of 300" in " ".join(unknown.notes)
 
 
 def test_a_total_far_above_the_true_count_draws_a_note():

@@ -15,13 +15,29 @@ class PaleoflowWarning(UserWarning):
     """Something that was assumed, left out or found doubtful."""
 
 
+class InputWarning(PaleoflowWarning):
+    """A `Doubt`, as it arises."""
+
+
 class ResultWarning(PaleoflowWarning):
     """A doubt about the computation, which the run's summary also keeps."""
 
 
+class Doubt(str):
+    """A note on the input that could change the answer. It also stands among a run's warnings."""
+
+
+def about(source: str, notes: Iterable[str]) -> list[str]:
+    return [type(note)(f"{source}: {note}") for note in notes]
+
+
+def doubts(notes: Iterable[str]) -> list[str]:
+    return [note for note in notes if isinstance(note, Doubt)]
+
+
 def warn(messages: Iterable[str], category: type[PaleoflowWarning] = PaleoflowWarning) -> None:
     for message in messages:
-        warnings.warn(message, category, stacklevel=3)
+        warnings.warn(message, InputWarning if isinstance(message, Doubt) else category, stacklevel=3)
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:

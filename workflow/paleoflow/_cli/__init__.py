@@ -11,11 +11,11 @@ from typing import Any
 
 from paleoflow._cli.commands import app
 from paleoflow._cli.output import say
-from paleoflow._errors import PaleoflowError, PaleoflowWarning, ResultWarning
+from paleoflow._errors import InputWarning, PaleoflowError, PaleoflowWarning, ResultWarning
 
 _CLEANUP_SECONDS = 15
 _OBJECTS_A_COLLECTION = 50_000
-_HEADINGS: dict[type[Warning], str] = {PaleoflowWarning: "Note", ResultWarning: "Warning"}
+_HEADINGS: dict[type[Warning], str] = {PaleoflowWarning: "Note", InputWarning: "Warning", ResultWarning: "Warning"}
 
 
 class _Stopped(BaseException):

@@ -10,7 +10,7 @@ from typer import Argument, Option
 import paleoflow
 from paleoflow._cli.flags import command
 from paleoflow._cli.output import run_and_show, say, show_run
-from paleoflow._errors import listed
+from paleoflow._errors import Doubt, listed
 from paleoflow._help import EXPORT_OVERWRITE, GROUPS, INFER_MODEL, MEANINGS, RECONSTRUCT_SEED, SWEEP_MODEL
 from paleoflow._tables.options import Reading
 
@@ -100,7 +100,7 @@ def inspect(
         say(f"'{name}' ({reason})", "  ")
     for note in found["warnings"]:
         if not note.startswith(f"{file}: set aside, not taxa"):
-            say(note.removeprefix(f"{file}: "), "Note: ")
+            say(note.removeprefix(f"{file}: "), "Warning: " if isinstance(note, Doubt) else "Note: ")
 
 
 @command(app, f"validate {_TABLES} --variable July --out fit", [*_TRAINING, "engine", "member"])

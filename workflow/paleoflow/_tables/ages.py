@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.model import Array
+from paleoflow._errors import Doubt
+from paleoflow._tables.numbers import is_nines, looks_like_a_code
 from paleoflow._tables.roles.clues import one_way
 from paleoflow._tables.sheet import ABSENT, BLANK, TEXT, Sheet
 from paleoflow._tables.vocabulary import words
@@ -27,6 +29,8 @@ _LIMIT = re.compile(
     r"\b(top|bottom|bot|base|upper|lower|min\w*|max\w*|young\w*|old\w*|from|to|low|high|lo|hi|start|end)\b"
     r"|^(age(old|young)|(top|bottom)depth)"
 )
+_END = re.compile(r"\b(top|bottom|bot|base|upper|lower|from|to|start|end|begin)\b")
+_LATEST = -90  # in years BP. A series that goes further below zero is one of years BC.
 _QUANTILE = re.compile(r"(\d+(?:[.,]\d+)?) ?%|\b[qp] ?(\d+(?:\.\d+)?)", re.IGNORECASE)
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _TRIPLET = re.compile(rf"({_NUMBER}|-*) ?/ ?({_NUMBER}|-*) ?/ ?({_NUMBER}|-*)")
@@ -40,6 +44,7 @@ class Position(NamedTuple):
     label: str
     values: Array
     unit: str | None = None  # of an age or a depth, where the table shows it
+    limits: tuple[str, ...] = ()  # the two columns, if it is their middle
 
     def as_coordinate(self) -> tuple[str, Array, dict[str, str]]:
         return "sample", self.values, {"long_name": self.label} | ({"units": self.unit} if self.unit else {})
@@ -74,6 +79,7 @@ def _lies_between(values: Array, others: list[Array]) -> bool:
 def choose(columns: dict[int, tuple[str, tuple[str, ...], Array]], is_age: bool) -> tuple[int | None, dict[int, str]]:
     """The best of several columns, each a name with its remarks and values, and why not each of the others."""
     ranks, centrality = {}, {column: _centrality(name) for column, (name, _, _) in columns.items()}
+    most = max((np.isfinite(values).sum() for column, (*_, values) in columns.items() if centrality[column]), default=0)
     for column, (name, remarks, values) in columns.items():
         text, given = words(" ".join([name, *remarks])), values[~np.isnan(values)]
         others = [other for key, (_, _, other) in columns.items() if key != column and centrality[key]]
@@ -83,6 +89,7 @@ def choose(columns: dict[int, tuple[str, tuple[str, ...], Array]], is_age: bool)
             "it is a limit": centrality[column] > 1,
             "it is constant": len(np.unique(given)) > 1,
             "it is not calibrated": not (is_age and _is_radiocarbon(text)),
+            "it is often blank": len(given) >= 0.6 * most,
             "it does not run one way": one_way(given) > 0.5 * len(given) - 1,
             "it has gaps": len(given) >= 0.9 * len(values),
             "it is not said to be calibrated": is_age and _is_calibrated(text),
@@ -98,6 +105,42 @@ def choose(columns: dict[int, tuple[str, tuple[str, ...], Array]], is_age: bool)
         for column, rank in ranks.items()
         if column != best
     }
+
+
+def ends_of_slices(columns: dict[int, tuple[str, tuple[str, ...], Array]]) -> list[int]:
+    """The two columns that date the top and the bottom of each sample, if there are such."""
+    ends = [column for column, (name, _, _) in columns.items() if _END.search(words(name)) and _centrality(name) == 1]
+    ends = [c for c in ends if not _is_radiocarbon(words(columns[c][0]))] or ends
+    if len(ends) != 2 or len({stated_age_unit(columns[column][0]) for column in ends} - {None}) > 1:
+        return []
+    gaps = columns[ends[0]][2] - columns[ends[1]][2]
+    return ends if max((gaps >= 0).mean(), (gaps <= 0).mean()) > 0.9 else []
+
+
+def is_year_of_record(years: Array, depths: Array | None) -> bool:
+    """Whether these are years of sampling or of publication, which repeat, and follow neither depth nor the rows."""
+    given = years[~np.isnan(years)]
+    if len(given) < 5 or (given % 1).any() or given.min() < 1800 or given.max() > 2100:
+        return False
+    distinct = len(np.unique(given)) / len(given)
+    if depths is None or len((pairs := _in_depth_order(years, depths))[0]) < 4:
+        return distinct <= 0.4 or (distinct < 0.8 and one_way(given) < 0.3 * len(given))
+    steps = np.sign(years[pairs[1]] - years[pairs[0]])
+    return distinct < 0.8 and abs(steps.mean()) < 0.5
+
+
+def without_codes(values: Array) -> Array:
+    """Depths or ages, with NaN for runs of nines that stand apart from the others or break their order."""
+    suspect = is_nines(values)
+    rows = np.flatnonzero(~suspect & ~np.isnan(values))
+    coded, others = looks_like_a_code(values), values[rows]
+    if len(rows) >= 3:
+        steps = np.abs(np.diff(others))
+        if one_way(others) > 0.7 * len(steps):
+            beside = np.interp(np.arange(len(values)), rows, others)
+            coded |= suspect & (np.abs(values - beside) > 3 * steps.max())
+        coded |= suspect & (values < 0) & (values < others.min()) & (others.min() > _LATEST)
+    return np.where(coded, np.nan, values)
 
 
 def _in_depth_order(ages: Array, depths: Array) -> tuple[Array, Array]:
@@ -174,7 +217,7 @@ def order_notes(age: Position, depth: Position) -> list[str]:
     more = f", and likewise at {len(wrong) - 1} more depths" if len(wrong) > 1 else ""
     is_year = len(wrong) == 1 and age.unit != AD and 1900 < age.values[rows[0]] < 2100 and wrong[0] == 0
     hint = " Is the first a year of the calendar?" if is_year else ""
-    return [f"ages are out of order with depth: '{age.label}' is {example}{more}.{hint}"]
+    return [Doubt(f"ages are out of order with depth: '{age.label}' is {example}{more}.{hint}")]
 
 
 def _written(texts: list[str]) -> tuple[list[str], str] | None:

@@ -1,23 +1,26 @@
-"""The cells of the taxa as numbers, and what to do about repeated names. Advice is tried before it is given."""
+"""The cells of the taxa as numbers, and what to do about repeated names."""
 
 import re
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError, flag, listed
+from paleoflow._errors import listed
+from paleoflow._tables.advice import Fault, Offer
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.names import first_repeat
 from paleoflow._tables.numbers import first_cell, looks_like_a_code, marked, parse
 from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import BLANK, NUMBER, Sheet
 
+REPEATS = [Offer("repeated", "sum", "to add them up"), Offer("repeated", "separate", "to keep them apart")]
 _UNIT_SUFFIX = re.compile(r"\s*(\[#\]|\[%\]|\(%\))$")
 
 
-def _advice(cells: Sheet, bad: Array, column: int, code: int, name: str) -> str:
-    """The flags that would leave a sound table. `bad` marks every faulty cell."""
+def _offers(cells: Sheet, bad: Array, column: int, code: int, name: str) -> list[Offer]:
+    """The flags that could leave a sound table. `bad` marks every faulty cell."""
     text, here = cells.texts[code], cells.codes == code
     # A flag for one value is no cure where the column has many different faults, or where the value holds a count.
     is_code = len(np.unique(cells.codes[bad[:, column], column])) <= 3
@@ -25,12 +28,11 @@ def _advice(cells: Sheet, bad: Array, column: int, code: int, name: str) -> str:
         r"[-−]?[9.]+", text
     )
     offers = {
-        f"{flag('zero', text)} to read it as zero": is_code and not holds_count,
-        f"{flag('missing', text)} to leave such samples out": is_code and here.any(axis=1).mean() <= 0.5,
-        f"{flag('ignore', name)} if the column is no taxon": here.sum() == here[:, column].sum() and here.shape[1] > 2,
+        Offer("zero", text, "to read it as zero"): is_code and not holds_count,
+        Offer("missing", text, "to leave such samples out"): is_code and here.any(axis=1).mean() <= 0.5,
+        Offer("ignore", name, "if the column is no taxon"): here.sum() == here[:, column].sum() and here.shape[1] > 2,
     }
-    sound = [offer for offer, works in offers.items() if works]
-    return "Correct it" + (f", or pass {', or '.join(sound)}." if sound else ".")
+    return [offer for offer, possible in offers.items() if possible]
 
 
 def read_values(frame: Frame, taxa: list[int], numbers: Array, options: Reading) -> tuple[Array, Array]:
@@ -51,8 +53,8 @@ def read_values(frame: Frame, taxa: list[int], numbers: Array, options: Reading)
             cause = "is not a number" + (" with this table's decimal mark" if cells.kinds[code] == NUMBER else "")
         else:
             cause = "is negative" if numbers[code] < 0 else "is too large for a count"
-        advice = _advice(cells, bad[cells.codes], column, code, name)
-        raise cells.fault(row, column, f"'{cells.texts[code][:40]}' under '{name}' {cause}. {advice}")
+        fault = cells.fault(row, column, f"'{cells.texts[code][:40]}' under '{name}' {cause}.")
+        raise Fault(fault, "Correct it", _offers(cells, bad[cells.codes], column, code, name))
     return numbers[cells.codes], missing[cells.codes].any(axis=1)
 
 
@@ -75,37 +77,30 @@ def settle_repeats(names: list[str], values: Array, how: str | None) -> tuple[li
     return separate, values
 
 
-def _is_a_copy(first: Array, second: Array) -> bool:
+def is_a_copy(first: Array, second: Array) -> bool:
     """Whether the second holds nothing but values of the first. A few ones can agree by chance."""
     return bool(second.sum() > 3 and ((second == first) | (second == 0)).all())
 
 
-def taxon_names(frame: Frame, taxa: list[int], values: Array, options: Reading) -> list[str]:
-    sheet = frame.sheet
+def named_taxa(
+    frame: Frame, taxa: list[int], values: Array, options: Reading, notes: list[str]
+) -> tuple[list[str], Array]:
+    """The taxa's names, and their values (sample, taxon) once repeats are settled."""
+    sheet, how = frame.sheet, options.repeated or ("sum" if frame.sheet.adds_repeats else None)
     names = [_UNIT_SUFFIX.sub("", frame.header[column]) for column in taxa]
     typed = [str(sheet.raw[sheet.codes[0, column]]) for column in taxa]
-    if options.repeated is None and (repeat := first_repeat(typed)):
+    if how is None and (repeat := first_repeat(typed)):
         first, second = (taxa[j] for j in repeat)
         cause = f"the taxon '{frame.header[first]}' is also at {sheet.place(0, first)}"
-        if _is_a_copy(*values[:, repeat].T):
+        if is_a_copy(*values[:, repeat].T):
             raise sheet.fault(0, second, f"{cause}, with the same numbers. Delete the copy: it would count twice.")
-        raise sheet.fault(0, second, f"{cause}. Pass --repeated sum or --repeated separate.")
-    if options.repeated is None and (repeat := first_repeat(names)):
-        sheet.notes.append(
+        raise Fault(sheet.fault(0, second, f"{cause}."), "Rename one", REPEATS)
+    if how is None and (repeat := first_repeat(names)):
+        notes.append(
             f"{listed(typed[j] for j in repeat)} differ only in spacing or unit, and are kept apart."
-            + ("" if _is_a_copy(*values[:, repeat].T) else " Pass --repeated sum to add them up.")
+            + ("" if is_a_copy(*values[:, repeat].T) else " Pass --repeated sum to add them up.")
         )
-    return names
-
-
-def repeated_sample(frame: Frame, repeat: tuple[int, int], values: Array, positions: list[Array]) -> PaleoflowError:
-    """The refusal of a name that stands twice. `positions` are the depths and ages."""
-    (first, second), column = repeat, frame.name_column or 0
-    cause = f"the sample '{(frame.names or [])[first]}' is also at {frame.sheet.place(first + 1, column)}"
-    if any(abs(position[first] - position[second]) > 0 for position in positions):
-        advice = ", at another depth or age. Pass --repeated separate."
-    elif _is_a_copy(values[first], values[second]):
-        advice = ", with the same numbers. Delete the copy: it would count twice."
-    else:
-        advice = ". Pass --repeated sum or --repeated separate."
-    return frame.sheet.fault(second + 1, column, cause + advice)
+    if how == "sum" and (repeated := [name for name, times in Counter(names).items() if times > 1]):
+        notes.append(f"added up the taxa that stand more than once: {listed(repeated)}.")
+    names, by_taxon = settle_repeats(names, values.T, how)
+    return names, by_taxon.T

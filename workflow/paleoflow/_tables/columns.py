@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.model import Array, spread
-from paleoflow._errors import PaleoflowError, flag, listed
-from paleoflow._tables import ages, vocabulary
+from paleoflow._errors import Doubt, PaleoflowError, flag, listed
+from paleoflow._tables import vocabulary
+from paleoflow._tables.ages import Position
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.numbers import looks_like_a_code, marked, values_by_code
 from paleoflow._tables.options import Reading
-from paleoflow._tables.roles.clues import LIKELY, ORDERED, RUNNING, is_dose
+from paleoflow._tables.positions import from_words, read_positions
+from paleoflow._tables.roles.clues import BY_NAME, LIKELY, ORDERED, RUNNING, is_dose
 from paleoflow._tables.roles.decision import Decision, decide
 from paleoflow._tables.roles.evidence import Clue, Numbers
 from paleoflow._tables.sheet import BLANK, NUMBER, PRESENCE_MARKS, TEXT
@@ -25,7 +27,8 @@ _JUDGED_ROWS = 1500
 class Columns(NamedTuple):
     taxa: list[int]
     aside: dict[int, Clue]
-    chosen: dict[str, int]  # the columns of depth, age and total, where there are such
+    positions: dict[str, Position]  # under DEPTH and AGE
+    total: int | None  # the column that a flag names, or that is the sum of the taxa
     numbers: Array  # the number for each of the sheet's distinct values
     measured: bool  # what is left looks like measurements, not taxa
     notes: list[str]
@@ -35,7 +38,7 @@ def _flagged(frame: Frame, options: Reading) -> dict[int, Clue]:
     aside = {}
     for option, role in {"total-column": TOTAL, "depth-column": DEPTH, "age-column": AGE}.items():
         if (name := getattr(options, option.replace("-", "_"))) is not None:
-            aside[frame.find(name, f"--{option}")] = Clue(0, role, f"--{option} names it")
+            aside[frame.find(name, f"--{option}")] = Clue(np.inf, role, f"--{option} names it")
     for name in options.ignore:
         repeats = [column for column, label in enumerate(frame.header) if label == name]
         aside |= dict.fromkeys(repeats or [frame.find(name, "--ignore")], Clue(0, IGNORED, "--ignore names it"))
@@ -66,7 +69,11 @@ def _settled(frame: Frame, options: Reading, climate: Collection[str], kept: set
         if column in aside or column in kept:
             continue
         role = vocabulary.role_of(name)
-        if _holds_words(frame, column, options):
+        if role == DEPTH and from_words(frame, column) is not None:
+            aside[column] = Clue(0, DEPTH, BY_NAME)
+        elif vocabulary.names_samples(name) and not frame.sheet.kinds[frame.sheet.codes[1:, column]].any():
+            aside[column] = Clue(0, vocabulary.LABEL, f"{BY_NAME}, and it is empty")
+        elif _holds_words(frame, column, options):
             aside[column] = Clue(0, WORDS, "it holds words, not numbers")
         elif name in climate:
             aside[column] = Clue(0, role if role in (AGE, DEPTH) else CLIMATE, "the climate table has it")
@@ -94,9 +101,12 @@ def _to_judge(frame: Frame, columns: list[int], known: Array, options: Reading) 
     sheet = frame.sheet
     codes = sheet.codes[1 + spread(len(sheet.codes) - 1, _JUDGED_ROWS)][:, columns]
     codes = codes[np.r_[True, (codes[1:] != codes[:-1]).any(axis=1)]]  # a copy of a row is no new evidence
-    values, blank = np.where(marked(sheet, known, options.zero), 0, known)[codes], sheet.kinds[codes] == BLANK
+    # --zero is for the cells of taxa. In a depth or a total, the same text says that it is not known.
+    values, blank = np.where(marked(sheet, known, options.zero), np.nan, known)[codes], sheet.kinds[codes] == BLANK
     # Where zeros are written out, a blank says that nothing was measured.
-    gaps = (np.isnan(values) & ~blank) | (blank & (blank.sum() < (values == 0).sum() / 2))
+    zeros = values == 0
+    apart = ~zeros.any(axis=0) & (zeros.any(axis=0).sum() >= blank.any(axis=0).sum())
+    gaps = (np.isnan(values) & ~blank) | (blank & (apart | (blank.sum() < zeros.sum() / 2)))
     gaps |= np.isin(values, (-99, -999, -9999, -99.9, -999.9, -99.99, -999.99)) | (np.abs(values) > 1e15)
     names = [frame.header[column] for column in columns]
     return Numbers(names, [sheet.remarks.get(name, ()) for name in names], np.where(gaps | blank, 0, values), gaps)
@@ -146,23 +156,7 @@ def _doubts(judged: Numbers, decision: Decision) -> list[str]:
             f"'{doses[0]}' looks like the dose of an added marker, but no column is plainly its count. "
             f"If that is one of {listed(dense, 30)}, pass --ignore with its name."
         )
-    return notes
-
-
-def _choose_position(frame: Frame, aside: dict[int, Clue], known: Array, role: str) -> int | None:
-    """The column of depth or of age. The reasons in `aside` come to say why the others are not."""
-    found = {
-        column: (name, frame.sheet.remarks.get(name, ()), column_values(frame, known, column))
-        for column, name in enumerate(frame.header)
-        if column in aside and aside[column].role == role
-    }
-    best: int | None
-    if flagged := [column for column in found if aside[column].reason.startswith("--")]:
-        best, others = flagged[0], {column: "a flag names another" for column in found if column != flagged[0]}
-    else:
-        best, others = ages.choose(found, role == AGE)
-    aside |= {column: Clue(0, f"not the {role}", why) for column, why in others.items()}
-    return best
+    return list(map(Doubt, notes))
 
 
 def assign(frame: Frame, options: Reading, climate: Collection[str], training_taxa: Collection[str]) -> Columns:
@@ -174,7 +168,7 @@ def assign(frame: Frame, options: Reading, climate: Collection[str], training_ta
     numeric = [c for c in range(len(header)) if c not in aside or aside[c].role not in (NAMES, WORDS, IGNORED)]
     numbers = values_by_code(frame.body.select(columns=numeric), options.decimal)
     known, columns = known_numbers(frame, numbers, options), [c for c in range(len(header)) if c not in aside]
-    chosen = {clue.role: column for column, clue in aside.items() if clue.role == TOTAL}
+    total = next((column for column, clue in aside.items() if clue.role == TOTAL), None)
     measured, notes = False, []
     if columns:
         judged = _to_judge(frame, columns, known, options)
@@ -183,22 +177,22 @@ def assign(frame: Frame, options: Reading, climate: Collection[str], training_ta
         if decision.rivals and not measured:
             raise _refuse(frame, columns, decision)
         aside |= {columns[position]: clue for position, clue in decision.aside.items()}
-        if decision.total is not None and columns[decision.total] in aside:
-            chosen.setdefault(TOTAL, columns[decision.total])
+        if total is None and decision.total is not None and columns[decision.total] in aside:
+            total = columns[decision.total]
         doubts = {position: clue for position, clue in decision.doubts.items() if columns[position] not in insisted}
         notes = [] if measured else _doubts(judged, decision._replace(doubts=doubts))
-    for role in (DEPTH, AGE):
-        if (best := _choose_position(frame, aside, known, role)) is not None:
-            chosen[role] = best
     taxa = [column for column in columns if column not in aside]
-    return Columns(taxa, dict(sorted(aside.items())), chosen, numbers, measured, notes)
+    positions = read_positions(frame, aside, known, notes)
+    return Columns(taxa, dict(sorted(aside.items())), positions, total, numbers, measured, notes)
 
 
 def total_candidates(frame: Frame, columns: Columns, known: Array) -> dict[int, tuple[Array, bool]]:
     """The columns that could hold count totals, each with its values and whether its name says so."""
-    possible = {}
+    possible, scales = {}, [vocabulary.scale_of(name, frame.sheet.remarks.get(name, ())) for name in frame.header]
     for column, clue in columns.aside.items():
         named = vocabulary.role_of(frame.header[column])
+        if scales[column] == vocabulary.COUNT and scales.count(vocabulary.COUNT) == 1 and vocabulary.SHARE in scales:
+            named = named or TOTAL
         if clue.role not in (NAMES, WORDS, IGNORED, CLIMATE, RUNNING, AGE, DEPTH) and named in (
             None,
             TOTAL,

@@ -102,6 +102,7 @@ def cut(sheet: Sheet, header_row: int | None) -> tuple[Sheet, int]:
         sheet.notes.append(f"passed over as titles, notes or rows without values: {listed(starts, 5)}.")
     if not len(body):
         raise PaleoflowError(f"{sheet.source}: no rows of data under a header.")
+    sheet = replace(sheet, title=" ".join(sheet.texts[sheet.codes[:first][kinds[:first] != BLANK]]))
     return sheet.select(rows, sheet.kinds[sheet.codes[np.r_[fullest, body]]].any(axis=0)), len(heading)
 
 

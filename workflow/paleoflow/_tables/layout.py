@@ -1,17 +1,18 @@
 """Which way round a table lies, and which column names its samples."""
 
+import re
 from collections import Counter
 
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._errors import listed
+from paleoflow._errors import counted, flag, listed
 from paleoflow._tables import vocabulary
-from paleoflow._tables.ages import with_written_ages
+from paleoflow._tables.ages import depth_unit, stated_age_unit, with_written_ages
 from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.header import cut, merge_header, refuse_several_tables
 from paleoflow._tables.long import find_long, widen
-from paleoflow._tables.names import overlap
+from paleoflow._tables.names import first_repeat, overlap
 from paleoflow._tables.numbers import parse
 from paleoflow._tables.options import Reading
 from paleoflow._tables.roles.closure import SCALES
@@ -22,6 +23,7 @@ _SUMMARY_ROWS = {"total", "totals", "sum", "grand total", "mean", "average", "su
 _ABOUT_TAXA = {"element", "units", "unit", "context", "taphonomy", "group", "authority", "author"}
 _ABOUT_SAMPLES = {"depth", "depth cm", "depth m", "age", "latitude", "ph", "conductivity", "temperature", "salinity"}
 _MOST_LABELS = 10
+_NOTHING = re.compile(r"[0.,% ]*|#.*")  # a zero, or the error of dividing by one
 
 
 def _columns_are_samples(values: Array) -> bool:
@@ -112,24 +114,75 @@ def _stood_up(sheet: Sheet, header_rows: int, expected: Expected) -> Sheet:
     )
 
 
+def _with_headings_as_positions(turned: Sheet, options: Reading) -> Sheet:
+    """Numbers that head the samples of a sideways table are depths or ages, if its title or its corner says which."""
+    label, codes = turned.texts[turned.codes[0, 0]], turned.codes[1:, 0]
+    roles = {vocabulary.role_of(name) for name in turned.texts[turned.codes[0]]}
+    if len(codes) < 3 or (turned.kinds[codes] != NUMBER).any() or label in (options.depth_column, options.age_column):
+        return turned
+    steps = np.diff([parse(text.replace(",", ".")) for text in turned.texts[codes]])
+    if roles & {DEPTH, AGE} or not ((steps > 0).all() or (steps < 0).all()) or (np.abs(steps) == 1).all():
+        return turned
+    words = vocabulary.words(turned.title)
+    said = {vocabulary.role_of(word) or vocabulary.hint_of(word) for word in words.split()} & {DEPTH, AGE}
+    if len(said) != 1:
+        flags = " or ".join(flag(f"{role}-column", label) for role in (DEPTH, AGE))
+        turned.notes.append(f"the samples are headed by numbers that run one way. If they are no names, pass {flags}.")
+        return turned
+    role = DEPTH if DEPTH in said else AGE
+    name = f"{role} ({unit})" if (unit := (depth_unit if role == DEPTH else stated_age_unit)(words)) else role
+    turned.notes.append(f"the numbers that head the samples are taken as their {role}s, as the title says.")
+    return turned.select(columns=np.r_[0, : turned.codes.shape[1]]).with_cells((0, [1]), [name])
+
+
 def _name_column(sheet: Sheet, expected: Expected, options: Reading) -> int | None:
     header, body = sheet.texts[sheet.codes[0]], sheet.codes[1:]
+    # Where taxa repeat, --repeated is for them, and must not choose names that repeat too.
+    repeats_asked = options.repeated and first_repeat([name for name in header if name]) is None
     ranked = []
     for column, label in enumerate(header):
-        kinds = sheet.kinds[body[:, column]]
+        kinds, is_key = sheet.kinds[body[:, column]], vocabulary.role_of(label) == KEY
         named, worded = vocabulary.names_samples(label), (kinds == TEXT).mean() > 0.5
-        if label in options.keep or not (named or worded or column == 0) or (kinds == BLANK).mean() > 0.5:
+        if label in options.keep or not (named or worded or is_key or column == 0) or (kinds == BLANK).mean() > 0.5:
             continue
         names = sheet.texts[body[:, column]]
         distinct = len(set(names)) / len(names)
         padded = any(len(name) > 1 and name[0] == "0" and name.isdecimal() for name in names[:200])
-        shared = overlap(names, expected.samples) / len(names)
-        if (named or worded or not label or padded or (shared > 0.8 and distinct == 1)) and (
+        shared = overlap(names, expected.samples) / len(set(names))
+        is_key &= distinct == 1 and "" not in names and not repeats_asked
+        if (named or worded or not label or padded or is_key or (shared > 0.8 and distinct == 1)) and (
             distinct > 0.5 or (named and column == 0 and len(set(names)) > 1)
         ):
-            unique = distinct == 1 and not options.repeated
-            ranked.append((named or worded, round(shared, 1), distinct > 0.9, unique, named, -column))
-    return -max(ranked)[-1] if ranked else None
+            sure, unique = named or worded or (is_key and shared > 0.8), distinct == 1 and not repeats_asked
+            only_a_key = is_key and not (sure or padded or not label)
+            rank = (sure, round(shared * distinct, 1), distinct > 0.9, unique, named, -column)
+            ranked.append((rank, column, distinct == 1, only_a_key))
+    others, keys = ([one for one in sorted(ranked, reverse=True) if one[3] == side] for side in (False, True))
+    if not others:
+        return None
+    # A key tells the samples apart where their names do not, unless the other table has only those names.
+    _, column, unique, _ = others[0]
+    if keys and not unique and not overlap(sheet.texts[body[:, column]], expected.samples):
+        sheet.notes.append(f"'{header[column]}' repeats, so the samples are named by '{header[keys[0][1]]}'.")
+        return keys[0][1]
+    return column
+
+
+def _drop_spacers(frame: Frame) -> Frame:
+    """Rows without a name that hold only the zeros of a formula that was filled down."""
+    sheet = frame.sheet
+    if frame.name_column is None:
+        return frame
+    unnamed = 1 + np.flatnonzero(sheet.kinds[sheet.codes[1:, frame.name_column]] == BLANK)
+    spacers = [
+        row for row in unnamed.tolist() if all(_NOTHING.fullmatch(text) for text in sheet.texts[sheet.codes[row]])
+    ]
+    if not spacers:
+        return frame
+    sheet.notes.append(
+        f"passed over {counted(len(spacers), 'row')} without a name or a count, first at {sheet.place(spacers[0], frame.name_column)}."
+    )
+    return frame._replace(sheet=sheet.select(np.delete(np.arange(len(sheet.codes)), spacers)))
 
 
 def _drop_summary_rows(frame: Frame) -> Frame:
@@ -165,7 +218,7 @@ def _upright(sheet: Sheet, options: Reading, expected: Expected) -> tuple[Sheet,
     if options.taxa_in == "rows" or (options.taxa_in is None and _lies_sideways(merged, expected)):
         if options.taxa_in is None:
             sheet.notes.append("read with samples in columns. If that is wrong, pass --taxa-in columns.")
-        turned = _stood_up(table, header_rows, expected)
+        turned = _with_headings_as_positions(_stood_up(table, header_rows, expected), options)
         label = turned.texts[turned.codes[0, 0]]
         names_them = vocabulary.names_taxa(label) and not expected.samples and turned.kinds[turned.codes[1:, 0]].all()
         return turned, options.id_column or (label if names_them else None)
@@ -189,7 +242,7 @@ def arrange(sheet: Sheet, options: Reading, expected: Expected) -> Frame:
         frame = frame._replace(name_column=_name_column(frame.sheet, expected, options))
     elif id_column != "none":
         frame = frame._replace(name_column=frame.find(id_column, "--id-column"))
-    frame = _drop_summary_rows(frame)
+    frame = _drop_summary_rows(_drop_spacers(frame))
     if frame.name_column is None:
         return frame
     names = list(frame.sheet.texts[frame.sheet.codes[1:, frame.name_column]])

@@ -51,6 +51,13 @@ def _by_codes_of_text(sheet: Sheet) -> Array:
     return pd.factorize(sheet.texts)[0][sheet.codes[1:]]
 
 
+def _codes_of_taxa(body: Array, header: list[str], taxon: int, value: int) -> list[int]:
+    """Columns of which each value belongs to one name, though a few names may have two."""
+    most = min(1.5 * _count(body, taxon), len(body) / 2)
+    others = (c for c in range(len(header)) if c not in (taxon, value) and _count(body, c) <= most)
+    return [c for c in others if _follows(body, taxon, _groups(body, [c]))]
+
+
 def _sample_columns(body: Array, header: list[str], taxon: int, value: int, options: Reading) -> tuple[int, ...]:
     """The fewest columns under which each taxon has one value, or else the best-named one."""
     by_taxon = _groups(body, [taxon])
@@ -58,6 +65,7 @@ def _sample_columns(body: Array, header: list[str], taxon: int, value: int, opti
     about_taxa = [
         c for c in about_taxa if not vocabulary.names_samples(header[c]) and vocabulary.role_of(header[c]) is None
     ]
+    about_taxa += _codes_of_taxa(body, header, taxon, value)
     sizes = {c: _count(body, c) for c in range(len(header)) if c not in (taxon, value, *about_taxa)}
     if options.id_column in header:
         return (header.index(options.id_column),)
@@ -75,8 +83,10 @@ def _sample_columns(body: Array, header: list[str], taxon: int, value: int, opti
         groups, cell = _groups(body, columns), (*columns, taxon, *about_taxa)
         return all(_follows(body, c, groups) for c in named) and _count(body, *cell) == _count(body, *cell, value)
 
-    if best is not None and (options.repeated or settles((best,))):
-        return (best,)
+    # --repeated may add up replicates, but not what another name, depth or age tells apart.
+    if best is not None and all(_follows(body, c, _groups(body, [best])) for c in named):
+        if options.repeated or settles((best,)):
+            return (best,)
     for size in (1, 2, 3):
         for columns in combinations(possible[:10], size):
             if (best is None or best in columns) and _count(body, *columns) <= len(body) / 2 and settles(columns):
@@ -156,6 +166,10 @@ def _taxon_names(sheet: Sheet, body: Array, long: Long, sample: Array) -> tuple[
     return taxon, told_apart(list(firsts[:, long.taxon]), [tuple(filter(None, row[about])) for row in firsts])
 
 
+def _names_a_record(name: str, worded: bool) -> bool:
+    return worded and (vocabulary.names_places(name) or vocabulary.names_cores(name))
+
+
 def _sample_values(
     sheet: Sheet, body: Array, long: Long, sample: Array, models: list[int], carried: list[str]
 ) -> list[tuple[str, tuple[str, ...], int, Array]]:
@@ -175,10 +189,18 @@ def _sample_values(
                 rows, source = np.flatnonzero(model == model[first]), np.full(len(firsts), -1)
                 source[sample[rows]] = rows
                 found.append((name, tuple(filter(None, texts[first, sorted({*naming, *of_ages})])), c, source))
-        elif (role or vocabulary.may_be_measured(name) or name in carried) and _follows(body, c, sample):
+        elif (
+            role or vocabulary.may_be_measured(name) or name in carried or _names_a_record(name, worded[c])
+        ) and _follows(body, c, sample):
             scale = [texts[0, other] for other in of_ages if role == AGE and (body[:, other] == body[0, other]).all()]
             found.append((name, tuple(scale), c, firsts))
     return found
+
+
+def _under_several_codes(body: Array, header: list[str], long: Long, cell: Array) -> bool:
+    """Whether a name stands twice in a sample only because it has two codes."""
+    codes = _codes_of_taxa(body, header, long.taxon, long.value)
+    return len(np.unique(cell)) < len(body) == _count(np.column_stack([body, cell]), -1, *codes)
 
 
 def _refuse_stray_position(sheet: Sheet, column: int) -> None:
@@ -218,6 +240,7 @@ def widen(sheet: Sheet, long: Long, carried: list[str]) -> Sheet:
         sheet.notes.append(f"read as a long table, without the columns {listed(unused)}.")
 
     rows = _first_rows(cell) if models else np.arange(len(body))
+    coded = _under_several_codes(body[rows], header, long, cell[rows])
     repeat = pd.Series(cell[rows]).groupby(cell[rows]).cumcount().to_numpy()
     across = pd.factorize(repeat * len(body) + taxon[rows])[0]
     offset, heads = 1 + len(described), rows[_first_rows(across)]
@@ -242,6 +265,7 @@ def widen(sheet: Sheet, long: Long, carried: list[str]) -> Sheet:
         codes=np.where(origin < 0, 0, sheet.codes[origin, columns]),
         place=place,
         remarks=dict(zip(labels, remarks, strict=True)),
+        adds_repeats=coded,
     )
     corner = header[long.samples[0]] if len(long.samples) == 1 else "sample"
     wide = wide.with_cells((0, slice(None)), [corner, *labels, *(names[k] for k in taxon[heads])])

@@ -11,6 +11,7 @@ from paleoflow._tables.sheet import NUMBER, Sheet
 
 _SPACING = re.compile(r"(?<=\d)['’ ](?=\d{3}(\D|$))|\s?%$")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_RANGE = re.compile(r"(\d+(?:[.,]\d+)?)(?: ?(?:[-–_]|to) ?(\d+(?:[.,]\d+)?))? ?(?:[cm]?m)?")
 _ENOUGH_PROOFS = 10_000
 
 
@@ -84,12 +85,34 @@ def marked(sheet: Sheet, values: Array, codes: Iterable[str]) -> Array:
     return np.isin(sheet.texts, codes) | np.isin(values, [parse(code) for code in codes])
 
 
+def is_nines(values: Array) -> Array:
+    nines = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999]
+    return np.isin(np.abs(values), nines) & ((values < 0) | (values >= 999))
+
+
 def looks_like_a_code(values: Array) -> Array:
     """Runs of nines that stand far from every other value, as -999 does."""
-    nines = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999]
-    suspect = np.isin(np.abs(values), nines) & ((values < 0) | (values >= 999))
+    suspect = is_nines(values)
     others = values[~suspect & ~np.isnan(values)]
     if not len(others):
         return suspect & (values < 0)
     low, high = others.min(), others.max()
     return suspect & ((values < low - 0.1 * (high - low)) | (values > high + 5 * (high - low)))
+
+
+def numbers_within(texts: list[str]) -> Array | None:
+    """The one number that varies in labels such as r_012.5, or the middle of ranges such as 10-11 cm."""
+    if all(ranges := [_RANGE.fullmatch(text) for text in texts]):
+        ends = np.array([[parse((one[k] or one[1]).replace(",", ".")) for k in (1, 2)] for one in ranges if one])
+        if (ends[:, 1] >= ends[:, 0]).all() and len(np.unique(ends[:, 0])) > 1:
+            return ends.mean(axis=1)
+    pieces = [re.split(r"(\d+(?:[.,]\d+)?)", text) for text in texts]
+    if len({tuple(parts[::2]) for parts in pieces}) != 1:
+        return None
+    found = np.array([[parse(part.replace(",", ".")) for part in parts[1::2]] for parts in pieces])
+    varying = found[:, np.ptp(found, axis=0) > 0]
+    if varying.shape[1] == 1 or (
+        varying.shape[1] == 2 and (varying[:, 1] > varying[:, 0]).all() and np.corrcoef(varying.T)[0, 1] > 0.99
+    ):
+        return varying.mean(axis=1)
+    return None

@@ -67,6 +67,8 @@ class Sheet:
     missing: tuple[str, ...] = ()  # codes for missing that the file declares
     remarks: dict[str, tuple[str, ...]] = field(default_factory=dict)  # for a column's name: its unit and the like
     notes: list[str] = field(default_factory=list)
+    adds_repeats: bool = False  # columns of one name are known to be parts of one taxon
+    title: str = ""  # the words above the header
 
     def select(self, rows: Any = slice(None), columns: Any = slice(None)) -> "Sheet":
         down, across = np.arange(self.codes.shape[0])[rows], np.arange(self.codes.shape[1])[columns]

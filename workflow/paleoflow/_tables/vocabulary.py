@@ -13,7 +13,7 @@ RECONSTRUCTED = "climate reconstructions"  # NOAA's word for the kind of such a 
 _MONTH = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember)?|oct(ober)?|nov(ember)?|dec(ember)?"
 )
-_ADDED = "lycopodium|lycopod|lyco|lyc|eucalyptus|euc"
+_ADDED = "lycopodi(?:ums?|a|en|um)|lycopod[es]{0,2}|licopodios?|lycos?|lycop?|lyc|eucalyptus|eucalypts?|euc"
 _DATUM = r"( (dd|deg|degrees|n|s|e|w|dec|decimal|wgs|nad|\d+))*$"
 # Each pattern is searched in the name's lower-case words, and the first that fits wins.
 _PATTERNS = {
@@ -25,9 +25,11 @@ _PATTERNS = {
     LABORATORY: (
         r"\b(volume|weight|mass|thickness|concentrations?|conc|influx|flux|(micro|macro)?charcoal|loi|density"
         r"|accumulation|ratio|(sedimentation|deposition) (rate|time))\b|^vol( ml| cc| cm 3)?$"
-        r"|\bper (g|gr|gram|gramme|ml|cc|cm|litre|liter)\b"
+        r"|\bper (g|gr|gram|gramme|ml|cc|cm|litre|liter)\b|^(d|δ|delta) ?(13 c|15 n|18 o|34 s|2 h)\b"
     ),
-    KEY: r"^(?!no id$).*\b(id|key)$|^(fid|gid|uid|objectid|rowid|index|nr|no|num|id \d|unnamed \d+)$"
+    METADATA: r"\b(qc|qf|(error|quality|data|status) (flags?|code))$|^(flags?|quality)$"
+    r"|\b(year|date) (of )?(publi|sampl|collect|cor(ing|ed))|\b(pub(l\w*)?|sampling|collection|coring) (year|date)\b",
+    KEY: r"^(?!no id$).*\b(id|key)$|^(fid|gid|uid|objectid|rowid|index|nr|no|num|id .+|unnamed \d+)$"
     r"|^(site|sample|entity|dataset|chronology|record|collunit|analysisunit) ?(id|no|nr|num|number|code)$",
     DEPTH: r"\b(depths?|tiefe|profondeur|profundidade?|mbsf|mcd|cmbsf|cmblf)\b|^(cm|mm|level|midpoint|depthcm)$"
     r"|^(top|bottom|base)( c?m)?$|^(mid|top|bottom|sample)depth$",
@@ -40,8 +42,8 @@ _PATTERNS = {
     LONGITUDE: rf"^(lon|long|lng|londd|longdd){_DATUM}|\blongitude\b",
     "a position": r"\b(easting|northing|utm|elevation|altitude|masl)\b|^(elev|alt)( m)?$",
     MARKER: r"\b(markers?|spikes?|exotics?|tablets?|microspheres?|tracer|dose)\b|^mark (found|add)"
-    rf"|\b({_ADDED})\b.*\b(added|add|counted|found|count|cnt|seen)\b|\b(added|counted) ({_ADDED})\b",
-    LABEL: r"^(folds?|group|zone|region|country|notes?|comments?|analyst|dataset)$",
+    rf"|\b({_ADDED})\b.*\b(added|add|counted|found|count|cnt|seen|tabs?)\b|\b(added|counted) ({_ADDED})\b",
+    LABEL: r"^(folds?|group|zone|region|country|notes?|comments?|analyst|dataset|type|device|method|source)$",
 }
 _COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
 _COUNTED = "pollen|head|heads|capsules?|hc|grains?|valves?|frustules|specimens|individuals|tests|shells|cysts|cells"
@@ -49,7 +51,8 @@ _SUMMED = "sum|totals?|tot|summe|somme|suma"
 # Every word of a count total's name is one of these. Any other word says what is summed, as in "Pinus total".
 _TOTAL = re.compile(
     rf"(({_SUMMED}|counts?|counted|tlp|n|nb|no|nr|num|number|of|size|row|grand|main|land|terrestrial|all|{_COUNTED}"
-    r"|(pol|pollen|count|row|grain)(sum|total|count)|diatoms?|chironomids?|forams?|foraminifera)( |$))+"
+    r"|(pol|pollen|count|row|grain)(sum|total|count)|diatoms?|chironomids?|forams?|foraminifera"
+    r"|plankt(on)?(ics?)?|benth(ics?)?|dinocysts?)( |$))+"
 )
 _COUNTING = re.compile(
     rf"({_SUMMED}|counts?|counted|tlp)\b|^n$|^(n|nb|no|nr|num|number) (?!of$)|^(head capsules|valves|grains|specimens"
@@ -61,13 +64,26 @@ _SHORT = re.compile(rf"^({_MONTH}|ph|tp|tn|doc|toc|mat|map|cond|sal|area|mean|x|
 _UNITS = r"c?m|mm|km|ml|g|mg|°.?|deg\w*|ka|m ?a\.?s\.?l\.?|psu|ppm|[#\wµμ]{1,6}/[\w²³*/]{1,8}"
 _UNIT = re.compile(rf"[\[(]\s*({_UNITS})\s*[\])]$")
 _SAMPLE = re.compile(
-    r"^(sample|site|lake|location|locality|station|plot|core|probe|standort|lac)s?( ?(id|name|code|no|nr|number"
+    r"^(sample|site|lake|location|locality|station|plot|core|probe|standort|lac|entity)s?( ?(id|name|code|no|nr|num|number"
     r"|label))?$"
     r"|^(id|name|code|label|no|nr|event|row ?names?|analysis ?unit ?(id|name))$"
 )
 _TAXON = re.compile(
     r"^(taxon|taxa|tax|species|variable|otu)( ?(names?|code|label|id|key|no))?$|^(scientific|latin) ?name$"
+    r"|^var ?(name|code)$"
 )
+_PLACE = re.compile(
+    r"^(site|lake|location|locality|station|standort|lac|entity|record)s?( ?(id|name|code|no|nr|num\w*))?$"
+)
+_CORE = re.compile(
+    r"^(core|event|hole|profile|drive|section|collection ?unit|collunit)s?( ?(id|name|code|label|no|nr))?$"
+)
+_COMPANION = re.compile(r"(.+) (flag|sd|se|std|stdev|err|error|uncertainty)")
+_ELEMENTS = set(
+    "Ag Al As Ba Br C Ca Cd Cl Co Cr Cs Cu Fe Hg K Li Mg Mn Mo N Na Ni P Pb Rb S Sb Se Si Sn Sr Th Ti U V Zn Zr".split()  # noqa: SIM905
+)
+COUNT, SHARE = "a count", "a percentage"
+_SCALES = dict.fromkeys(["#", "count", "counts", "nisp"], COUNT) | dict.fromkeys(["%", "percent", "percentage"], SHARE)
 _VALUE = re.compile(r"^(values?|counts?|abundance|n|number|percent(age)?|proportion|nisp|tally)$")
 _LATIN = re.compile(r"(aceae|idae|inae|ales|ella|ium|us)\b|\b(type|spp?|undiff)\b")
 _BINOMIAL = re.compile(r"[A-Z]([a-z]{3,}(a|us|um|is|es|x|on)|\.)[ _.][a-z]{3,}(a|us|um|is|i|ens|ans|es)\b")
@@ -129,6 +145,10 @@ def may_be_added(name: str) -> bool:
     return bool(re.fullmatch(rf"({_ADDED})( (spores?|pollen|grains|clavatum|globulus|spp?|\d+))*", words(name)))
 
 
+def names_a_dose(name: str) -> bool:
+    return bool(re.search(r"\b(tablets?|tabs?|dose|added)\b", words(name)))
+
+
 def may_be_a_sum(name: str) -> bool:
     return names_a_group(name) or bool(re.search(rf"\b(sub)?({_SUMMED})\b", words(name)))
 
@@ -139,6 +159,34 @@ def names_a_group(name: str) -> bool:
 
 def names_samples(name: str) -> bool:
     return bool(_SAMPLE.match(words(name)))
+
+
+def names_places(name: str) -> bool:
+    return bool(_PLACE.match(words(name)))
+
+
+def names_cores(name: str) -> bool:
+    return bool(_CORE.match(words(name)))
+
+
+def scale_of(name: str, remarks: tuple[str, ...] = ()) -> str | None:
+    """`COUNT` or `SHARE`, if a column's unit says so."""
+    units = [*re.findall(r"[\[(]\s*(\S{1,10}?)\s*[\])]$", name), *(remark.strip("[]()") for remark in remarks)]
+    return next((_SCALES[unit.casefold()] for unit in units if unit.casefold() in _SCALES), None)
+
+
+def companions(names: list[str]) -> dict[int, str]:
+    """Columns such as "Pinus sd" beside "Pinus", each with the one that it describes."""
+    stems = {words(name): name for name in names}
+    found = (_COMPANION.fullmatch(words(name)) for name in names)
+    return {column: stems[one[1]] for column, one in enumerate(found) if one and one[1] in stems}
+
+
+def elements(names: list[str]) -> list[int]:
+    """Columns that are named as chemical elements, unless taxa have codes of that form."""
+    short = [column for column, name in enumerate(names) if re.fullmatch("[A-Z][a-z]?", name)]
+    found = [column for column in short if names[column] in _ELEMENTS]
+    return found if len(found) >= max(3, 0.8 * len(short)) else []
 
 
 def names_taxa(name: str) -> bool:

@@ -12,12 +12,13 @@ from paleo_core.analogues import shares
 from paleo_core.model import Array
 from paleoflow._errors import PaleoflowError, counted, flag, listed
 from paleoflow._tables.ages import Position
-from paleoflow._tables.assemblages import as_counts, find_columns, read_assemblages
+from paleoflow._tables.assemblages import as_counts
 from paleoflow._tables.formats import Source, read_sheet
 from paleoflow._tables.frame import Expected
 from paleoflow._tables.layout import arrange
 from paleoflow._tables.names import match, nearest
 from paleoflow._tables.options import Reading
+from paleoflow._tables.reader import Known, find_columns, read_assemblages
 
 Synonyms: TypeAlias = Source | Mapping[str, str] | None
 _LEAST_SHARED_TAXA, _LEAST_KNOWN_SHARE = 3, 0.25
@@ -42,12 +43,12 @@ class Core:
             raise PaleoflowError(
                 f"{self.source}: {needed_by} needs ages or depths. Name them with --age-column or --depth-column."
             )
-        label, values, _ = self.positions[role]
+        label, values, _, limits = self.positions[role]
         if np.isnan(values).any():
             lacking = listed(np.array(self.samples, dtype=object)[np.isnan(values)])
             raise PaleoflowError(
                 f"{self.source}: {needed_by} needs '{label}' for {lacking}. "
-                f"Fill it in, or pass {flag('ignore', label)}."
+                f"Fill it in, or pass {' '.join(flag('ignore', name) for name in limits or [label])}."
             )
         return role, self.positions[role]
 
@@ -128,7 +129,7 @@ def read_core(
 ) -> Core:
     """`totals` is the total that the user gives for the core, and the one given for the training set."""
     frame = arrange(read_sheet(source, "the core", options), options, Expected(columns=taxa))
-    table = read_assemblages(frame, options, find_columns(frame, options, training_taxa=taxa))
+    table = read_assemblages(frame, options, known := Known(taxa=taxa), find_columns(frame, options, known))
     counts, usable, notes = as_counts(table, options, *totals)
     if not usable.any():
         raise PaleoflowError(f"{table.source}: no sample is left to reconstruct. {' '.join(notes)}")
@@ -138,11 +139,11 @@ def read_core(
         matched[:, target] += counts[:, position]
     lonely = [k for k in range(len(table.taxa)) if k not in targets and counts[usable, k].any()]
     unmatched = [table.taxa[k] for k in lonely]
-    known = (matched[usable].sum(axis=1) / counts[usable].sum(axis=1)).mean()
-    if len(targets) < min(_LEAST_SHARED_TAXA, len(taxa)) or known < _LEAST_KNOWN_SHARE:
+    share = (matched[usable].sum(axis=1) / counts[usable].sum(axis=1)).mean()
+    if len(targets) < min(_LEAST_SHARED_TAXA, len(taxa)) or share < _LEAST_KNOWN_SHARE:
         absent = [name for k, name in enumerate(taxa) if k not in targets.values()]
         raise PaleoflowError(
-            f"{table.source} shares too few taxa with the training set: {len(targets)}, which make {known:.0%} of its "
+            f"{table.source} shares too few taxa with the training set: {len(targets)}, which make {share:.0%} of its "
             f"counts. Only in the core: {listed(unmatched, 20)}. Only in the training set: {listed(absent, 20)}. "
             "If the names differ, pair them in a file and pass --synonyms."
         )

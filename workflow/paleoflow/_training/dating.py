@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError, counted, listed
+from paleoflow._errors import Doubt, PaleoflowError, about, counted, listed
 from paleoflow._tables.ages import AD, B2K, BP, IN_METRES, IN_YEARS_BP, KA, Position, in_years_bp, unit_in_words
 from paleoflow._tables.ensembles import Ages, read_ensemble
 from paleoflow._tables.ensembles.table import Ensemble
@@ -85,7 +85,7 @@ def _check_order(ensemble: Ensemble, ages: Array, order: Array, depths: Array | 
 
 def _core_depths(core: Core, ensemble: Ensemble, known: Array, notes: list[str]) -> Array:
     """In the ensemble's unit, and within its depths, which are `known`."""
-    label, depths, unit = core.positions["depth"]
+    label, depths, unit, _ = core.positions["depth"]
     if np.isnan(depths).any():
         lacking = listed(np.array(core.samples, dtype=object)[np.isnan(depths)])
         raise PaleoflowError(f"{core.source}: --ages needs '{label}' for {lacking}. Fill it in.")
@@ -107,15 +107,24 @@ def _core_depths(core: Core, ensemble: Ensemble, known: Array, notes: list[str])
     # A core may well be a short part of what was dated. Its own ages can tell, and so can the usual unit, cm.
     vouched = "age" in core.positions or (unit == "cm" and not ensemble.depth_unit and not outside.any())
     if factor and not stated and (outside.any() or not vouched):
-        raise PaleoflowError(
+        doubt = (
             f"{spans}. Their units may differ by a factor of {factor}. Write the unit in the headings of the depths, "
             "as in 'depth (cm)', and they are converted."
         )
+        # The top tenth is a likely part to count. The top hundredth is not, nor are just the dated depths over ten.
+        is_scaled = np.isin(known.round(6), (depths * factor).round(6)).mean() > 0.8
+        if outside.any() or factor > 10 or is_scaled:
+            raise PaleoflowError(doubt)
+        core.notes.append(Doubt(f"{doubt} They are taken to be in one unit."))
     if outside.any():
         raise PaleoflowError(
             f"{spans}. The ensemble does not span {listed(np.array(core.samples, dtype=object)[outside])}. "
             "Extend the age model, or leave those samples out."
         )
+    for top, bottom in ensemble.slumps:
+        if (within := (depths > top) & (depths < bottom)).any():
+            names = listed(np.array(core.samples, dtype=object)[within])
+            notes.append(Doubt(f"{names} lie within a slump, and all take its age. Their fossils may be far older."))
     return np.clip(depths, low, high)
 
 
@@ -138,6 +147,15 @@ def _by_position(core: Core, ensemble: Ensemble, ages: Array, notes: list[str]) 
     rows = np.flatnonzero(core.kept) if len(ages) == len(core.kept) else np.arange(len(ages))
     depths = np.full(len(ages), np.nan)
     depths[rows] = core.positions["depth"].values if "depth" in core.positions else np.nan
+    if (
+        ensemble.numbered
+        and ((depths[rows] >= 1) & (depths[rows] <= len(ages))).all()
+        and (depths[rows] != rows + 1).any()
+    ):
+        raise PaleoflowError(
+            f"{ensemble.source} numbers its ages from 1 to {len(ages)}, which may be the samples of {core.source} in "
+            "their order, or depths. Head them with their depths, as in 'depth 12.5'."
+        )
     if np.isnan(depths[rows]).any():
         _check_order(ensemble, ages, rows if np.median(ages[-1] - ages[0]) >= 0 else rows[::-1], None)
     else:
@@ -195,5 +213,5 @@ def date_core(core: Core, ages: Ages | None, age_unit: str | None, options: Read
         positions=core.positions | {"age": Position("Median age", np.median(draws, axis=1), BP)},
         age_draws=draws,
         age_source=ensemble.source,
-        notes=core.notes + [f"{ensemble.source}: {note}" for note in notes],
+        notes=core.notes + about(ensemble.source, notes),
     )

@@ -59,7 +59,7 @@ def read_periods(given: Periods, core: Core, age_unit: str | None) -> list[Perio
         return []
     several = isinstance(given, list | tuple) and isinstance(given[0], str | list | tuple)
     parsed = list(dict.fromkeys(map(_parse, given if several else [given])))  # type: ignore[arg-type]
-    role, (label, values, axis) = core.axis("--period")
+    role, (label, values, axis, _) = core.axis("--period")
     positions = values[:, None] if core.age_draws is None else core.age_draws
     convertible = role == "age" and axis in IN_YEARS_BP
     if not convertible and any(unit for *_, unit in parsed):

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,19 +9,22 @@ import numpy as np
 
 from paleo_core.model import Array, Shape, Sites
 from paleo_core.units import Units
-from paleoflow._errors import PaleoflowError, counted, listed
+from paleoflow._errors import PaleoflowError, about, listed
 from paleoflow._settings import Settings
-from paleoflow._tables.assemblages import Assemblages, as_counts, find_columns, read_assemblages
+from paleoflow._tables.assemblages import Assemblages, as_counts
 from paleoflow._tables.climate import read_numbers
 from paleoflow._tables.formats import Source, read_sheet
 from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
-from paleoflow._tables.names import first_repeat, key, match
+from paleoflow._tables.names import key, match
 from paleoflow._tables.options import Reading
+from paleoflow._tables.reader import Known, find_columns, read_assemblages
 from paleoflow._tables.vocabulary import GROUP, MARKER, TOTAL
 from paleoflow._training.bounds import read_bounds, suggest_bounds
 from paleoflow._training.holding_out import hold_out
+from paleoflow._training.pairing import check_repeats_agree, pair_sites
 from paleoflow._training.surroundings import Surroundings, read_surroundings
+from paleoflow._training.wild_values import wild_values
 
 LEAST_SITES = 10
 
@@ -98,56 +100,6 @@ def _climate_columns(frame: Frame, sites: Frame, variables: list[str], settings:
     return found
 
 
-def _pair(table: Assemblages, sites: Frame, options: Reading, notes: list[str]) -> Array:
-    """For each sample, its row of the climate table, or −1."""
-    source, rows = sites.sheet.source, len(sites.sheet.codes) - 1
-    if not table.named and sites.names is None:
-        if rows != len(table.samples):
-            raise PaleoflowError(
-                f"Neither {table.source} nor {source} names its sites, and they have {len(table.samples)} and "
-                f"{rows} rows. Say which column holds the names with --id-column."
-            )
-        if source != table.source:
-            notes.append(f"Neither {table.source} nor {source} names its sites, so rows are paired by position.")
-        return np.arange(rows)
-    if not table.named or sites.names is None or sites.name_column is None:
-        named, unnamed = (table.source, source) if table.named else (source, table.source)
-        raise PaleoflowError(
-            f"{named} names its sites but {unnamed} does not, so they cannot be matched. Name the column with "
-            "--id-column, or pass --id-column none to pair rows by position."
-        )
-    names, firsts = sites.names, np.arange(rows)
-    if repeat := first_repeat(names):
-        if options.repeated is None:
-            cause = f"the site '{names[repeat[0]]}' is also at {sites.body.place(repeat[0], sites.name_column)}."
-            raise sites.body.fault(repeat[1], sites.name_column, f"{cause} Pass --repeated sum or separate.")
-        firsts = np.sort(np.unique(np.array(names, dtype=object), return_index=True)[1])
-        names = [names[row] for row in firsts]
-    found = match(table.samples, names)
-    if options.repeated == "separate":
-        for position, name in enumerate(table.samples):
-            if position not in found and (site := match([re.sub(r" \(\d+\)$", "", name)], names)):
-                found[position] = site[0]
-    lonely = [name for position, name in enumerate(table.samples) if position not in found]
-    unused = [names[position] for position in sorted(set(range(len(names))) - set(found.values()))]
-    if len(found) < min(len(table.samples), len(names)) / 2:
-        raise PaleoflowError(
-            f"Only {counted(len(found), 'site name')} match. {table.source} has {listed(lonely, 6)}; "
-            f"{source} has {listed(unused, 6)}. Make the names agree, or choose them with --id-column."
-        )
-    for here, there, left in ((table.source, source, lonely), (source, table.source, unused)):
-        if left:
-            notes.append(f"{here}: left out {counted(len(left), 'site')} not in {there}: {listed(left, 200)}.")
-    return np.array([firsts[found[position]] if position in found else -1 for position in range(len(table.samples))])
-
-
-def _check_repeats_agree(sites: Frame, climate: Array, column: int) -> None:
-    seen: dict[str, int] = {}
-    for row, name in enumerate(sites.names or ()):
-        if seen.setdefault(name, row) != row and not np.array_equal(climate[seen[name]], climate[row], equal_nan=True):
-            raise sites.body.fault(row, column, f"the site '{name}' stands twice with different climates. Rename one.")
-
-
 def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: list[str]) -> Array:
     occurrences = (counts > 0).sum(axis=0)
     peak = 100 * (counts / counts.sum(axis=1, keepdims=True)).max(axis=0, initial=0)
@@ -179,18 +131,18 @@ def read_training_set(
     frame, sites = _frames(taxa, climate, variables, options)
     source, columns = sites.sheet.source, [sites.find(name, "--variable") for name in variables]
     variables = [sites.header[column] for column in columns]
-    roles = find_columns(frame, options, _climate_columns(frame, sites, variables, settings))
-    table = read_assemblages(frame, options, roles)
+    known = Known(_climate_columns(frame, sites, variables, settings), may_be_core=False)
+    table = read_assemblages(frame, options, known, roles := find_columns(frame, options, known))
     counts, usable, notes = as_counts(table, options, settings.total)
-    notes = table.notes + notes + [f"{source}: {note}" for note in sites.sheet.notes if sites is not frame]
+    notes = table.notes + notes + about(source, [] if sites is frame else sites.sheet.notes)
     if frame is sites:
         always = (table.values != 0).all(axis=0)
         if always.any():
             names = listed(np.array(table.taxa, dtype=object)[always])
             notes.append(f"{source}: {names} never zero, but taken as taxa. Pass --ignore for any that is not one.")
     values = read_numbers(sites, columns, options)
-    rows = _pair(table, sites, options, notes)
-    _check_repeats_agree(sites, values, columns[0])
+    rows = pair_sites(frame, table, sites, options, notes)
+    check_repeats_agree(sites, rows, values, columns[0])
     samples = np.array(table.samples, dtype=object)
     usable &= rows >= 0
     if (lacking := usable & np.isnan(values[rows]).any(axis=1)).any():
@@ -211,7 +163,8 @@ def read_training_set(
     _check_climate(values[rows], variables, source)
     counts = np.ascontiguousarray(counts[usable][:, chosen])
     bounds = read_bounds(settings.bounds or [], sites, columns, rows, values[rows])
-    notes += [f"{source}: {note}" for note in suggest_bounds(variables, values[rows], bounds)]
+    notes += about(source, suggest_bounds(variables, values[rows], bounds))
+    notes += wild_values(sites, columns, rows, list(samples[usable]), values[rows])
     counting = [frame.header[column] for column, clue in roles.aside.items() if clue.role in (TOTAL, GROUP, MARKER)]
     taken = [*variables, *table.taxa, *counting, settings.groups, str(settings.folds)]
     surroundings = read_surroundings(sites, rows, taken, options, notes)

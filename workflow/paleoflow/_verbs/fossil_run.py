@@ -45,7 +45,7 @@ class Choices(NamedTuple):
 
 
 def _time_axis(core: Core) -> str:
-    along, (label, times, _) = core.axis("--smooth")
+    along, (label, times, *_) = core.axis("--smooth")
     if len(np.unique(times)) < 3:
         raise PaleoflowError(f"{core.source}: --smooth needs at least 3 different values of '{label}'.")
     if along == "depth":

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from paleoflow._errors import listed
+from paleoflow._errors import Doubt, listed
 from paleoflow._help import documented
-from paleoflow._tables.assemblages import MEASURED, MOST_SUM, as_counts, find_columns, read_assemblages
+from paleoflow._tables.assemblages import MOST_SUM, as_counts
 from paleoflow._tables.columns import IGNORED, NAMES, WORDS, Columns, known_numbers
 from paleoflow._tables.formats import Source, read_sheet
 from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
 from paleoflow._tables.options import Reading, reading_options
+from paleoflow._tables.reader import MEASURED, Known, find_columns, read_assemblages
 from paleoflow._tables.vocabulary import AGE, DEPTH, TOTAL
 
 _COORDINATES = {TOTAL: "total", AGE: "age", DEPTH: "depth"}
@@ -46,7 +47,7 @@ def inspect(file: Source, **reading: Any) -> xr.Dataset:
     """
     options = reading_options(reading)
     frame = arrange(read_sheet(file, "the table", options), options, Expected())
-    found = find_columns(frame, options)
+    found = find_columns(frame, options, Known())
     attrs: dict[str, Any] = {"samples": len(frame.sheet.codes) - 1, "taxa": 0, "sum": 0.0, "kind": "climate"}
     attrs |= dict.fromkeys(["total_column", "age_column", "depth_column", "age_unit"]) | {"taxa_names": []}
     if found.measured and not options.kind:
@@ -55,7 +56,7 @@ def inspect(file: Source, **reading: Any) -> xr.Dataset:
         note = f"{frame.sheet.source}: {MEASURED} Choose among them with --variable. If they are taxa, pass --kind."
         attrs |= {"other_columns": frame.header, "reasons": reasons, "warnings": [note]}
         return _measurements(frame, found, options).assign_attrs(attrs)
-    table = read_assemblages(frame, options, found)
+    table = read_assemblages(frame, options, Known(), found)
     notes = list(table.notes)
     if table.values.sum(axis=1).max() > MOST_SUM:
         notes.append(f"{table.source}: the sums are too large for counts. Other verbs will need --total.")
@@ -76,6 +77,6 @@ def inspect(file: Source, **reading: Any) -> xr.Dataset:
         "taxa_names": table.taxa,
         "other_columns": list(table.other_columns),
         "reasons": table.other_columns,
-        "warnings": notes,
+        "warnings": sorted(notes, key=lambda note: not isinstance(note, Doubt)),
     }
     return xr.Dataset({"abundance": (("sample", "taxon"), table.values)}, coords, attrs)

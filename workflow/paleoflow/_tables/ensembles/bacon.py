@@ -4,7 +4,6 @@ A row of its .out file is the top's age, the years to a unit of depth in each se
 depth and the sections' thickness are not there. They are those that give the ages of Bacon's own summary, _ages.txt.
 """
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +11,15 @@ from scipy.optimize import least_squares
 
 from paleo_core.model import Array, spread
 from paleoflow._errors import PaleoflowError
+from paleoflow._tables.ensembles.bacon_summary import WAY_OUT, Summary, read_summary
 from paleoflow._tables.ensembles.table import Ensemble, check_numbers
-from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.numbers import first_cell, values_by_code
-from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import NUMBER, Sheet
 
 # Bacon takes its summary from smoothed histograms. Medians must agree to this share of its 95% range, plus a year.
 _TOLERANCE = 0.1
+_HIATUS, _BOUNDARY, _PLAIN = "a hiatus", "a boundary", "a break"
+_BELOW = 1e-6  # a sample at the very depth of a hiatus lies above it
 
 
 def is_bacon(sheet: Sheet, path: Path) -> bool:
@@ -41,46 +41,80 @@ def _ages_at(depths: Array, rows: Array, top: float, thickness: float) -> Array:
     return rows[:, 0] + np.clip(passed, np.r_[-np.inf, 0 * reach], np.r_[reach, np.inf]) @ rows[:, 1:].T
 
 
-def _summary(path: Path, source: str) -> Array:
-    """Depth, the limits of the 95% range, and the median, as rows. Ages are in years BP."""
-    if not path.is_file():
-        raise PaleoflowError(
-            f"{source}: Bacon's .out file does not give the thickness of its sections, and {path.name}, from which it "
-            "is found, is not beside it. Copy that file from Bacon's folder too."
-        )
-    sheet = read_sheet(path, "", Reading())
-    names, wanted = [re.sub(r"[^a-z]", "", name.casefold()) for name in sheet.texts[sheet.codes[0]]], []
-    for start in ("depth", "min", "max", "median"):
-        wanted += [column for column, name in enumerate(names) if name.startswith(start)][:1]
-    table = values_by_code(sheet, "point")[sheet.codes[1:, wanted]]
-    table = table[~np.isnan(table).any(axis=1)]
-    if len(wanted) < 4 or len(np.unique(table[:, 0])) < 3:
-        raise PaleoflowError(
-            f"{path}: the thickness of Bacon's sections is found from this file, which needs the columns depth, min, "
-            "max and median, at three depths or more."
-        )
-    table = table[np.argsort(table[:, 0])].T
-    return np.vstack([table[0], 1950 - table[1:]]) if table[3, -1] < table[3, 0] else table
+def _with_breaks(depths: Array, rows: Array, top: float, thickness: float, breaks: list[float], kind: str) -> Array:
+    """The section that holds a break takes the rate of the section below, up to the break.
+
+    Above a hiatus it takes the rate of the section above. Above a boundary it takes up the rest. A model that would
+    then reverse is left as it is.
+    """
+    ages = _ages_at(depths, rows, top, thickness)
+    for depth in breaks if kind != _PLAIN else ():
+        # Versions of rbacon differ on a break that lies between two sections. It is in the one that took longer.
+        sides = np.clip((depth - top + np.array([-_BELOW, _BELOW])) // thickness, 0, rows.shape[1] - 2).astype(int)
+        if not 0 < (section := sides[np.median(rows[:, 1 + sides], axis=0).argmax()]) < rows.shape[1] - 2:
+            continue
+        ends = top + thickness * np.array([section, section + 1])
+        upper, lower = _ages_at(ends, rows, top, thickness)
+        under = lower - rows[:, section + 2] * (ends[1] - depth)
+        over = upper + rows[:, section] * (depth - ends[0]) if kind == _HIATUS else under
+        sound = (upper <= over) & (over <= under)
+        for part, (start, end), (young, old) in (
+            ((depths > ends[0]) & (depths <= depth), (ends[0], depth), (upper, over)),
+            ((depths > depth) & (depths <= ends[1]), (depth, ends[1]), (under, lower)),
+        ):
+            ages[np.ix_(part, sound)] = (young + np.outer((depths[part] - start) / (end - start), old - young))[
+                :, sound
+            ]
+    return ages
 
 
-def _sections(rows: Array, depths: Array, medians: Array, tolerances: Array) -> tuple[float, float]:
+def _sections(rows: Array, summary: Summary, tolerances: Array, kind: str) -> tuple[float, float]:
     """The top and the thickness that fit best, as round numbers if those fit nearly as well."""
-    some, models = spread(len(depths), 100), rows[spread(len(rows), 500)]
+    some, models, depths = spread(len(summary.depths), 100), rows[spread(len(rows), 500)], summary.depths
 
     def misfit(values: Array) -> Array:
-        return (np.median(_ages_at(depths[some], models, *values), axis=1) - medians[some]) / tolerances[some]
+        found = np.median(_with_breaks(depths[some], models, values[0], values[1], summary.breaks, kind), axis=1)
+        return (found - summary.ages[2, some]) / tolerances[some]
 
     def loss(values: Array) -> float:
         return float(np.mean(misfit(values) ** 2))
 
     even = np.ptp(depths) / (rows.shape[1] - 1)
-    start = min((np.array([depths[0], even * ratio]) for ratio in 2 ** np.linspace(-1, 4, 41)), key=loss)
+    tried = even * 2 ** np.linspace(-1, 4, 41)
+    tried = np.unique(
+        [*tried, *(float(f"{one:.{digits}g}") for one in even * np.linspace(1, 1.5, 26) for digits in (1, 2))]
+    )
+    start = min((np.array([top, one]) for top in {depths[0], np.floor(depths[0])} for one in tried), key=loss)
     best = least_squares(misfit, start, bounds=([-np.inf, even / 10], np.inf), x_scale=even).x
     thicknesses = [float(f"{best[1]:.{digits}g}") for digits in (1, 2, 3)]
     tops = [np.floor(depths[0]), depths[0], round(best[0]), round(best[0], 1)]
-    rounded = (np.array([top, thickness]) for thickness in thicknesses for top in tops)
+    rounded = (min((np.array([top, thickness]) for top in tops), key=loss) for thickness in thicknesses)
     top, thickness = next((values for values in rounded if loss(values) < 1.5 * loss(best) + 0.003), best)
     return float(top), float(thickness)
+
+
+def _fit(rows: Array, summary: Summary, source: str, name: str) -> tuple[float, float, str]:
+    """The top, the thickness and the kind of break that give the summary's medians."""
+    low, high, medians = summary.ages
+    tolerances, fits = _TOLERANCE * np.abs(high - low) + 1, {}
+    for kind in (_HIATUS, _BOUNDARY, _PLAIN) if summary.breaks else (_PLAIN,):
+        top, thickness = _sections(rows, summary, tolerances, kind)
+        fits[top, thickness, kind] = np.median(
+            _with_breaks(summary.depths, rows, top, thickness, summary.breaks, kind), axis=1
+        )
+    best = min(fits, key=lambda fit: (np.abs(fits[fit] - medians) / tolerances).max())
+    if (excess := np.abs(fits[best] - medians) / tolerances).max() > 1:
+        worst = excess.argmax()
+        raise PaleoflowError(
+            f"{source}: no thickness of sections gives the ages in {name}. The best, {best[1]:.3g}, gives "
+            f"{fits[best][worst]:.0f} at depth {summary.depths[worst]:g}, against {medians[worst]:.0f}. The files may "
+            f"be of different runs, or the run has a hiatus or a slump that they do not show. {WAY_OUT}"
+        )
+    return best
+
+
+def _true_depths(depths: Array, slumps: list[tuple[float, float]]) -> Array:
+    return depths + sum(thick * (depths > place) for place, thick in slumps)
 
 
 def read_bacon(sheet: Sheet, path: Path) -> Ensemble:
@@ -91,20 +125,26 @@ def read_bacon(sheet: Sheet, path: Path) -> Ensemble:
     if (negative := values[:, 1:-2] < 0).any():
         row, column = first_cell(negative)
         raise sheet.fault(row, column + 1, "a negative rate of accumulation, so the ages reverse.")
-    rows, summary = values[:, :-2], path.with_name(f"{path.stem}_ages.txt")
-    depths, low, high, medians = _summary(summary, source)
-    tolerances = _TOLERANCE * np.abs(high - low) + 1
-    top, thickness = _sections(rows, depths, medians, tolerances)
-    found = np.median(_ages_at(depths, rows, top, thickness), axis=1)
-    if (excess := np.abs(found - medians) / tolerances).max() > 1:
-        worst = excess.argmax()
-        raise PaleoflowError(
-            f"{source}: no thickness of sections gives the ages in {summary.name}. The best, {thickness:.3g}, gives "
-            f"{found[worst]:.0f} at depth {depths[worst]:g}, against {medians[worst]:.0f}. The files may be of "
-            "different runs. If the run has a hiatus or a slump, save its ages from R with Bacon.Age.d, as a table "
-            "with a row for each depth."
-        )
-    elbows = np.unique(np.r_[top + thickness * np.arange(rows.shape[1]), depths[[0, -1]]])
-    note = f"a Bacon run with sections of {thickness:.4g} from depth {top:.4g}, which agrees with {summary.name}."
-    ages = _ages_at(elbows, rows, top, thickness)
-    return Ensemble(source, ages, elbows, None, "yr BP", lambda _, model: sheet.place(model, 0), (note,))
+    rows, beside = values[:, :-2], path.with_name(f"{path.stem}_ages.txt")
+    summary = read_summary(beside, source)
+    top, thickness, kind = _fit(rows, summary, source, beside.name)
+    places, breaks = np.array([place for place, _ in summary.slumps]), np.array(summary.breaks)
+    knots = np.unique(
+        np.r_[top + thickness * np.arange(rows.shape[1]), summary.depths[[0, -1]], places, breaks, breaks + _BELOW]
+    )
+    tops = _true_depths(places, summary.slumps)
+    bottoms = tops + [thick for _, thick in summary.slumps]
+    ages = _with_breaks(np.r_[knots, places], rows, top, thickness, summary.breaks, kind)
+    parts = [f"sections of {thickness:.4g} from depth {top:.4g}"]
+    parts += [f"a slump from {upper:g} to {lower:g}" for upper, lower in zip(tops, bottoms, strict=True)]
+    parts += [f"{kind} at {depth:g}" for depth in _true_depths(breaks, summary.slumps)]
+    return Ensemble(
+        source,
+        ages,
+        np.r_[_true_depths(knots, summary.slumps), bottoms],
+        None,
+        "yr BP",
+        lambda _, model: sheet.place(model, 0),
+        (f"a Bacon run with {', and '.join(parts)}, which agrees with {beside.name}.",),
+        tuple(zip(tops.tolist(), bottoms.tolist(), strict=True)),
+    )

@@ -9,14 +9,14 @@ import numpy as np
 from paleo_core.model import Array
 from paleoflow._errors import PaleoflowError, listed
 from paleoflow._tables.ages import depth_unit, stated_age_unit
-from paleoflow._tables.numbers import first_cell, values_by_code
+from paleoflow._tables.numbers import first_cell, is_nines, values_by_code
 from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import BLANK, NUMBER, TEXT, Sheet
 from paleoflow._tables.vocabulary import DEPTH, role_of, words
 
 _SUMMARY = re.compile(r"\b(w?mean|median|mode|best|min\w*|max\w*|lower|upper|from|to|young\w*|old\w*|sd|error)\b")
-# How R names a column after a depth.
-_NAMED_DEPTH = re.compile(r"(?:x|d|pos|position|depth)?[ _]?(\d+(?:\.\d+)?) ?(?:mm|cm|m)?", re.IGNORECASE)
+# How R names a column after a depth. It numbers nameless columns X1, X2 too, but only Bchron writes Pos1, Pos2.
+_NAMED_DEPTH = re.compile(r"(x|d|pos|position|depth)?[ _.]?(\d+(?:\.\d+)?) ?(mm|cm|m)?", re.IGNORECASE)
 
 
 class Ensemble(NamedTuple):
@@ -27,6 +27,8 @@ class Ensemble(NamedTuple):
     age_unit: str | None
     place: Callable[[int, int], str]  # of an age, in the file
     notes: tuple[str, ...] = ()
+    slumps: tuple[tuple[float, float], ...] = ()  # the top and the bottom of each
+    numbered: bool = False  # its positions are headed 1, 2, 3, which may or may not be depths
 
 
 def _counts_up(values: Array) -> bool:
@@ -36,19 +38,25 @@ def _counts_up(values: Array) -> bool:
 def _span(values: Array) -> float:
     """How far the numbers usually move from the top of a column to its foot. Headings and depths hardly count."""
     inner = values[1:, 1:] if min(values.shape) > 2 else values
+    inner = np.where(is_nines(inner), np.nan, inner)
     columns = [column[~np.isnan(column)] for column in inner.T[:200]]
     return float(np.median([abs(column[-1] - column[0]) if len(column) else 0 for column in columns]))
 
 
 def _is_no_age_model(column: Array, others: Array) -> bool:
-    middle = np.median(others, axis=1)
-    return bool(np.mean(np.abs(column - middle) > np.maximum(4 * others.std(axis=1), 0.3 * np.abs(middle))) > 1 / 3)
+    dated = ~is_nines(column) & ~is_nines(others).all(axis=1)
+    others = np.where(is_nines(others), np.nan, others)[dated]
+    middle, sd = np.nanmedian(others, axis=1), np.nanstd(others, axis=1)
+    return bool((np.abs(column[dated] - middle) > np.maximum(4 * sd, 0.3 * np.abs(middle))).sum() > dated.sum() / 3)
 
 
 def _depths_in_names(names: Array) -> Array | None:
-    found = [_NAMED_DEPTH.fullmatch(name) for name in names]
-    depths = np.array([float(one[1]) for one in found if one])
-    return depths if len(depths) == len(names) and not _counts_up(depths) else None
+    found = [one for name in names if (one := _NAMED_DEPTH.fullmatch(name))]
+    if len(found) < len(names):
+        return None
+    depths, prefix = np.array([float(one[2]) for one in found]), (found[0][1] or "").casefold()
+    is_said = found[0][3] or prefix not in ("", "x") or (prefix and depths[0] == 0)
+    return depths if is_said or not _counts_up(depths) else None
 
 
 def check_numbers(sheet: Sheet, values: Array) -> None:
@@ -95,15 +103,17 @@ def read_table(sheet: Sheet, options: Reading) -> Ensemble:
     # GeoChronR leaves a row empty where the models do not reach.
     if not (dated := ~np.isnan(values[:, models[len(models) // 2 :]]).all(axis=1)).all() and len(models) > 1:
         sheet, values = sheet.select(dated), values[dated]
-    depths, heading = None, " ".join(names[named[:1]])
+    depths, heading, counted = None, " ".join(names[named[:1]]), False
     while len(models) > 2:
         first, others = values[:, models[0]], values[:, models[len(models) // 2 :]]
         if (sheet.kinds[sheet.codes[:, models[0]]] == TEXT).mean() > 0.5:
             labels = sheet.texts[sheet.codes[:, models[0]]]
             depths, heading = _depths_in_names(labels), heading or " ".join(labels[:1])
+            counted = bool(_NAMED_DEPTH.fullmatch(labels[0]))
         elif _is_no_age_model(first, others) or _counts_up(first) or (names[-1] and not names[models[0]]):
             check_numbers(sheet.select(columns=models[:1]), first[:, None])
-            depths, heading = (depths, heading) if _counts_up(first) else (first, heading or names[models[0]])
+            counted = _counts_up(first)
+            depths, heading = (depths, heading) if counted else (first, heading or names[models[0]])
         else:
             break
         models.pop(0)
@@ -118,4 +128,12 @@ def read_table(sheet: Sheet, options: Reading) -> Ensemble:
         depths = values[:, named[0]]
     check_numbers(sheet := sheet.select(columns=models), values[:, models])
     unit = stated_age_unit(f"{names[models[0]]} {title}")
-    return Ensemble(sheet.source, values[:, models], depths, depth_unit(heading), unit, sheet.place)
+    return Ensemble(
+        sheet.source,
+        values[:, models],
+        depths,
+        depth_unit(heading),
+        unit,
+        sheet.place,
+        numbered=counted and depths is None,
+    )

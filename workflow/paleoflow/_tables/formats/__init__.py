@@ -12,6 +12,7 @@ from paleoflow._errors import PaleoflowError
 from paleoflow._tables.formats.cornell import is_cornell, read_cornell
 from paleoflow._tables.formats.delimited import read_delimited
 from paleoflow._tables.formats.encodings import decode
+from paleoflow._tables.formats.lipd import is_lipd, read_lipd
 from paleoflow._tables.formats.r_data import is_r_data, read_r_data
 from paleoflow._tables.formats.tilia import read_tilia
 from paleoflow._tables.formats.workbook import read_workbook
@@ -20,7 +21,13 @@ from paleoflow._tables.sheet import Sheet, as_cell, build_sheet
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.DataArray | xr.Dataset
 MOST_BYTES = 2**31
-_PACKED = {b"\x1f\x8b": "a gzip archive", b"BZh91AY": "a bzip2 archive", b"\xfd7zXZ": "an xz archive", b"%PDF": "a PDF"}
+_PACKED = {
+    b"\x1f\x8b": "a gzip archive",
+    b"BZh91AY": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"\x28\xb5\x2f\xfd": "a zstd archive",
+    b"%PDF": "a PDF",
+}
 
 
 def _read_object(table: pd.DataFrame | xr.DataArray | xr.Dataset, label: str) -> Sheet:
@@ -42,6 +49,8 @@ def _read_object(table: pd.DataFrame | xr.DataArray | xr.Dataset, label: str) ->
 
 
 def read_bytes(data: bytes, source: str, options: Reading, sheet_flag: str = "--sheet") -> Sheet:
+    if data.startswith(b"PK") and is_lipd(data):
+        return read_lipd(data, source, options.sheet, sheet_flag)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return read_workbook(data, source, options.sheet, sheet_flag)
     if is_r_data(data):

@@ -3,11 +3,14 @@
 import re
 from typing import NamedTuple
 
-from paleoflow._errors import PaleoflowError
-from paleoflow._tables.sheet import tidy, told_apart
+import numpy as np
+
+from paleoflow._errors import PaleoflowError, counted
+from paleoflow._tables.sheet import Sheet, tidy, told_apart
 from paleoflow._tables.vocabulary import AGE, RECONSTRUCTED, role_of
 
 _NUMERIC = re.compile(r"[-+]?(\d[\d.]*|\.\d+)(e[-+]?\d+)?|nan?", re.IGNORECASE)
+_QUALITY_MARK = re.compile(r"[?*#]-?\d+(\.\d+)?")
 # A comment or a ruled line. An error value of a spreadsheet starts with # too, but it is data.
 _PASSED_OVER = re.compile(r"#(?!DIV/0!|N/A|(VALUE|REF|NUM|NULL)!|NAME\?)|[-=_*\s]*$")
 
@@ -74,6 +77,19 @@ def full_names(header: list[str], parameters: list[Parameter]) -> list[str]:
         name in pair for name, *pair in zip(names, header, in_order, strict=True)
     )
     return in_order if agrees else names
+
+
+def without_quality_marks(sheet: Sheet) -> Sheet:
+    """PANGAEA puts ? before a questionable value, and * or # before others. One marked / is invalid, and stays text."""
+    marked = np.array([bool(_QUALITY_MARK.fullmatch(text)) for text in sheet.texts])[sheet.codes]
+    if not marked.any():
+        return sheet
+    texts = sheet.texts[sheet.codes[marked]]
+    sheet.notes.append(
+        f"values carry quality marks, and are read without them: {counted(len(texts), 'cell')}, such as "
+        f"'{texts[0]}' at {sheet.place(*np.argwhere(marked)[0])}."
+    )
+    return sheet.with_cells(marked, [text[1:] for text in texts])
 
 
 class _Block(NamedTuple):

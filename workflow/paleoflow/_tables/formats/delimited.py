@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from paleoflow._errors import PaleoflowError
-from paleoflow._tables.formats.archives import full_names, unwrap
+from paleoflow._tables.formats.archives import full_names, unwrap, without_quality_marks
 from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import Sheet, build_sheet, check_size
 
@@ -96,4 +96,5 @@ def read_delimited(text: str, source: str, options: Reading) -> Sheet:
     def place(row: int, column: int) -> str:
         return f"line {numbers[row]}, column {column + 1}"
 
-    return build_sheet(source, rows(), place, delimiter=delimiter, missing=missing, remarks=remarks)
+    sheet = build_sheet(source, rows(), place, delimiter=delimiter, missing=missing, remarks=remarks)
+    return without_quality_marks(sheet) if parameters else sheet

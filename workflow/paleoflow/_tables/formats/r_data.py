@@ -11,12 +11,18 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import zstandard
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, parse_data
 
 from paleoflow._errors import PaleoflowError, listed
 from paleoflow._tables.sheet import MOST_ROWS, MOST_UNPACKED_BYTES, Sheet, build_sheet, check_size
 
-_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": zstandard.open,
+}
 _WORKSPACE, _OBJECT = re.compile(rb"RD[XAB][23]\n"), re.compile(rb"X\n\0\0\0[\2\3]|A\n[23]\n")
 _NUMBERS, _ATOMIC = (
     (RObjectType.INT, RObjectType.REAL),
@@ -41,7 +47,7 @@ def _unpacked(data: bytes, most: int) -> bytes:
 def is_r_data(data: bytes) -> bool:
     try:
         head = _unpacked(data, 8)
-    except (OSError, EOFError, lzma.LZMAError, zlib.error):
+    except (OSError, EOFError, lzma.LZMAError, zlib.error, zstandard.ZstdError):
         return False
     return bool(_WORKSPACE.match(head) or _OBJECT.match(head))
 
@@ -107,19 +113,37 @@ def _length(item: RObject) -> int:
     return len(item.value) if item.info.type in _ATOMIC else 0
 
 
+def _is_a_list(item: RObject) -> bool:
+    return item.info.type == RObjectType.VEC and "data.frame" not in _labels(dict(_pairs(item.attributes)).get("class"))
+
+
+def _nested(name: str, frame: RObject, depth: int) -> Iterator[tuple[str, RObject, bool]]:
+    """The tables in a data frame's list columns. Each is named after its row, by the first column of distinct words."""
+    columns = dict(zip(_labels(dict(_pairs(frame.attributes)).get("names")), frame.value, strict=True))
+    words = (_labels(column) for column in frame.value if column.info.type in _ATOMIC and not _holds_numbers(column))
+    rows = next((labels for labels in words if len(set(labels)) == len(labels)), None)
+    for label, column in columns.items():
+        if _is_a_list(column) and depth < _MOST_DEPTH:
+            for row, cell in zip(rows or range(1, len(column.value) + 1), column.value, strict=False):
+                found = _tables("$".join(filter(None, [name, label, str(row)])), cell, depth + 1)
+                yield from (entry for entry in found if not entry[2])
+
+
 def _tables(name: str, item: RObject, depth: int = 0) -> Iterator[tuple[str, RObject, bool]]:
     """Each object that could be a table, with its name as R would write it, and whether it is only a vector."""
     attributes, kind = dict(_pairs(item.attributes)), item.info.type
     if kind == RObjectType.VEC and "data.frame" in _labels(attributes.get("class")):
+        nested = list(_nested(name, item, depth))
         if any(map(_holds_numbers, item.value)):
-            yield name, item, False
+            yield name or "rows" * bool(nested), item, False
+        yield from nested
     elif kind == RObjectType.VEC and depth < _MOST_DEPTH:
         names = _labels(attributes.get("names")) or [""] * len(item.value)
         for number, (label, element) in enumerate(zip(names, item.value, strict=True), start=1):
             yield from _tables("$".join(filter(None, [name, label or str(number)])), element, depth + 1)
     elif kind in _ATOMIC and len(_cells(attributes.get("dim"))) == 2:
         yield name, item, False
-    elif _holds_numbers(item) and len(item.value) > 1:
+    elif _holds_numbers(item) and len(item.value) > 1 and len(_cells(attributes.get("dim"))) < 2:
         yield name, item, True
 
 
@@ -128,7 +152,9 @@ def _columns(name: str, item: RObject, source: str) -> tuple[list[str], list[tup
     attributes = dict(_pairs(item.attributes))
     if item.info.type == RObjectType.VEC:
         check_size(source, max(map(_length, item.value)), len(item.value))
-        named = zip(_labels(attributes.get("names")), item.value, strict=True)
+        named = [
+            pair for pair in zip(_labels(attributes.get("names")), item.value, strict=True) if not _is_a_list(pair[1])
+        ]
         rows = _labels(attributes.get("row.names"))
         # R writes the row names 1 to n as the pair (NA, −n).
         automatic = attributes["row.names"].info.type != RObjectType.STR and rows[:1] == ["NA"]
@@ -137,7 +163,9 @@ def _columns(name: str, item: RObject, source: str) -> tuple[list[str], list[tup
         ]
     if len(shape := _cells(attributes.get("dim"))) != 2:
         check_size(source, _length(item), 1)
-        return _labels(attributes.get("names")), [(name, _cells(item))]
+        # tapply() gives an array of one dimension, which keeps its names as a matrix does.
+        names = attributes["dimnames"].value[0] if len(shape) == 1 and "dimnames" in attributes else None
+        return _labels(names or attributes.get("names")), [(name, _cells(item))]
     height, width = map(int, shape)
     check_size(source, height, width)
     rows, header = map(_labels, attributes["dimnames"].value) if "dimnames" in attributes else ([], [])
@@ -156,15 +184,16 @@ def _choose(found: list[tuple[str, RObject, bool]], source: str, wanted: str | N
     else:
         chosen = [entry for entry in found if entry[0] == wanted]
         chosen = chosen or [
-            entry for number, entry in enumerate(found, 1) if wanted in (entry[0].rpartition("$")[2], str(number))
+            entry for entry in found if f"${entry[0]}".replace("$", "/").endswith(f"/{wanted}".replace("$", "/"))
         ]
+        chosen = chosen or [entry for number, entry in enumerate(found, 1) if wanted == str(number)]
         chosen = chosen or [entry for entry in found if entry[0].startswith(f"{wanted}$")]
         if not chosen:
             raise PaleoflowError(f"{source}: no object '{wanted}'. It has {listed(names, 30)}.")
     if len(chosen) > 1:
         short = [name.rpartition("$")[2] for name, _, _ in chosen]  # a shell would take the $ for its own
-        offered = short if len(set(short)) == len(short) else [name for name, _, _ in chosen]
-        raise PaleoflowError(f"{source}: holds the objects {listed(offered, 30)}. Choose one with {flag}.")
+        offered = short if len(set(short)) == len(short) else [name.replace("$", "/") for name, _, _ in chosen]
+        raise PaleoflowError(f"{source}: holds several tables: {listed(offered, 30)}. Choose one with {flag}.")
     return chosen[0][:2]
 
 

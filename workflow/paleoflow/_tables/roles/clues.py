@@ -43,7 +43,8 @@ def _by_name(numbers: Numbers, column: int, among_taxa: bool, typical_sum: float
     elif role and among_taxa and not dense and role not in _COUNTED_TOO and _comes_and_goes(values):
         yield Clue(DOUBT, role, "its name suggests so, though it is often zero and stands among the taxa")
     elif role:
-        yield Clue(FIRM, role, BY_NAME)
+        are_years = role == AGE and len(values) > 2 and values.min() >= 1800 and values.max() <= 2100
+        yield Clue(CERTAIN if are_years else FIRM, role, BY_NAME)
     elif vocabulary.names_samples(name) and dense:
         yield Clue(FIRM, LABEL, BY_NAME)
     elif vocabulary.may_be_measured(name) and values.all():
@@ -166,6 +167,19 @@ def _by_twins(numbers: Numbers) -> Iterator[tuple[int, Clue]]:
             yield shares, Clue(CERTAIN, "a percentage", f"it is made from the counts in '{numbers.names[counts]}'")
 
 
+def _by_kin(numbers: Numbers) -> Iterator[tuple[int, Clue]]:
+    """Names and units that say little alone, and much beside the others."""
+    for column, other in vocabulary.companions(numbers.names).items():
+        yield column, Clue(FIRM + TAXON_LIKE, vocabulary.METADATA, f"its name says that it describes '{other}'")
+    for column in vocabulary.elements(numbers.names):
+        yield column, Clue(FIRM, MEASUREMENT, "it is named as a chemical element, and so are others")
+    scales = [vocabulary.scale_of(*pair) for pair in zip(numbers.names, numbers.remarks, strict=True)]
+    usual, times = Counter(scales).most_common(1)[0]
+    for column, scale in enumerate(scales):
+        if usual and scale not in (None, usual) and times >= 3 * scales.count(scale):
+            yield column, Clue(FIRM + TAXON_LIKE, scale, f"its unit says so, and that of the taxa is {usual}")
+
+
 def _unlike_the_rest(names: list[str], taxon_like: Array, plain: Array) -> tuple[Array, Array]:
     """Names that are not scientific where most are, and names that break the pattern of a set of codes."""
     unscientific = ~taxon_like & ~np.array([vocabulary.may_be_a_sum(name) for name in names])
@@ -187,7 +201,9 @@ def _by_company(numbers: Numbers, clues: list[list[Clue]], taxon_like: Array) ->
     if plain.sum() < 4:
         return
     unscientific, off_pattern = _unlike_the_rest(names, taxon_like, plain)
-    doses = [name for column, name in enumerate(names) if is_dose(numbers, column) and not plain[column]]
+    doses = [
+        name for c, name in enumerate(names) if (is_dose(numbers, c) or vocabulary.names_a_dose(name)) and not plain[c]
+    ]
     counted = any(
         clue.role == MARKER for column, found in enumerate(clues) if names[column] not in doses for clue in found
     )
@@ -245,6 +261,8 @@ def gather(numbers: Numbers) -> tuple[list[list[Clue]], Array, float]:
     sure = np.flatnonzero(plain & (taxon_like | ~numbers.dense))
     taxa = range(sure[0], sure[-1] + 1) if len(sure) else range(len(names), len(names))
     clues = [[clue for clue in _alone(numbers, c, taxa, large, typical_sum) if clue.points > 0] for c in columns]
+    for column, clue in _by_kin(numbers):
+        clues[column].append(clue)
     for column, clue in [*twins.items(), *_by_grain(numbers, plain & _unsuspected(clues))]:
         clues[column].append(clue)
     for column, clue in list(_by_company(numbers, clues, taxon_like)):

@@ -10,14 +10,16 @@ from paleo_core.model import Array, spread
 from paleoflow._errors import listed
 from paleoflow._tables import vocabulary
 from paleoflow._tables.roles import clues
-from paleoflow._tables.roles.closure import ON_A_COUNT, closure, first_guesses
+from paleoflow._tables.roles.closure import ON_A_COUNT, SCALES, closure, first_guesses
 from paleoflow._tables.roles.evidence import Clue, Numbers, resolution
-from paleoflow._tables.roles.sums import Sum, find_sums
+from paleoflow._tables.roles.forms import PART, find_forms, overshooting
+from paleoflow._tables.roles.products import find_products
+from paleoflow._tables.roles.sums import Sum, find_sums, may_be_chance
 from paleoflow._tables.vocabulary import GROUP, TOTAL
 
 # A rival reading within TOO_CLOSE points is a refusal. One that drops a taxon, within DOUBTFUL, is a warning.
 TOO_CLOSE, DOUBTFUL = 0.75, 2.5
-_NAMED_TOTAL, _RARE = 1.5, 0.01
+_NAMED_TOTAL = 1.5
 _MOST_UNMARKED, _MOST_OPEN, _MOST_ROWS = 25, 45, 200
 
 
@@ -86,19 +88,25 @@ def _search(scorer: _Scorer, open_columns: Array) -> tuple[Array, Array]:
 def _sum_clues(
     numbers: Numbers, sums: dict[int, Sum], known: Array, priors: Array, typical_sum: float
 ) -> Iterator[tuple[int, Clue]]:
+    """What may be a sum by chance is only a doubt, unless its name says sum. In the file's own total, it is a taxon."""
+    vouched = {
+        part
+        for column, (parts, exact, points) in sums.items()
+        if exact and points > clues.FIRM and numbers.values[:, column].mean() > typical_sum / 2
+        for part in parts
+    }
     for column, (parts, exact, points) in sums.items():
         names, is_sum = listed((numbers.names[part] for part in parts), 6), "is" if exact else "is a little above"
-        # Rare taxa agree by chance, and counting them twice does little harm. Of two equal columns, either may be the
-        # taxon. Unless a name says sum, those are only doubts.
-        is_rare = numbers.values[:, column].mean() < _RARE * typical_sum
-        if (is_rare or len(parts) == 1) and not vocabulary.may_be_a_sum(numbers.names[column]):
+        if column in vouched:
+            continue
+        if may_be_chance(numbers, column, parts, typical_sum) and not vocabulary.may_be_a_sum(numbers.names[column]):
             points = min(points, priors[column] - DOUBTFUL + 1)
         if not known[column]:
             reason = f"it {is_sum} the sum of {names}" if len(parts) > 1 else f"it equals {names}"
             yield column, Clue(points, GROUP, reason)
         elif exact and points > clues.FIRM and not known[parts].any():
             reason = f"it is counted in '{numbers.names[column]}', which is a taxon here"
-            yield from ((part, Clue(clues.CERTAIN, "a part of a taxon", reason)) for part in parts)
+            yield from ((part, Clue(clues.CERTAIN, PART, reason)) for part in parts)
 
 
 def _possible_totals(
@@ -156,6 +164,18 @@ def _set_up(numbers: Numbers, sums: dict[int, Sum], odds: Array, known: Array, m
     return _Scorer(odds, values, whole, rounding, _possible_totals(numbers, sums, odds, needed)), open_columns
 
 
+def _beyond_the_scale(numbers: Numbers, scorer: _Scorer, taxa: Array, known: Array) -> dict[int, Clue]:
+    """Sparse columns that only some rows count twice, which the search leaves alone."""
+    rows = numbers.values[numbers.fractional_rows(taxa)][:, taxa]
+    if scorer.whole or not len(rows):
+        return {}
+    low = np.quantile(rows.sum(axis=1), 0.1)
+    scale = min(SCALES.values(), key=lambda scale: abs(scale - low))
+    columns = np.flatnonzero(taxa)[overshooting(rows, scale, 0.004 * scale + scorer.rounding)]
+    reason = f"the rows that hold it add up to {scale} only without it"
+    return {} if known[columns].any() else dict.fromkeys(columns.tolist(), Clue(0, "counted twice", reason))
+
+
 def decide(numbers: Numbers, known_taxa: Collection[int]) -> Decision:
     """The best reading. `known_taxa` are columns that the user, or the training set, says are taxa."""
     found, priors, typical_sum = clues.gather(numbers)
@@ -164,6 +184,9 @@ def decide(numbers: Numbers, known_taxa: Collection[int]) -> Decision:
     def odds_so_far() -> Array:
         return np.where(known, -10 * clues.CERTAIN, [sum(clue.points for clue in each) for each in found] - priors)
 
+    for find in (find_forms, find_products):
+        for column, clue in list(find(numbers, odds_so_far() < DOUBTFUL)):
+            found[column].append(clue)
     odds = odds_so_far()
     only_named = np.array([all(clue.reason == clues.BY_NAME for clue in each) for each in found])
     sums = find_sums(numbers, (odds < 0) | (only_named & (odds < clues.FIRM)), odds < 0, typical_sum)
@@ -195,4 +218,6 @@ def decide(numbers: Numbers, known_taxa: Collection[int]) -> Decision:
     for column in np.flatnonzero(known).tolist():
         if clues.looks_added(numbers, column, typical_sum):
             doubts[column] = _explain(found[column], "")
+    aside |= _beyond_the_scale(numbers, scorer, ~np.isin(np.arange(len(found)), list(aside)), known)
+    doubts = {column: clue for column, clue in doubts.items() if column not in aside}
     return Decision(aside, doubts, rivals, total, bool(total is not None or points > DOUBTFUL))

@@ -16,7 +16,7 @@ from paleoflow._tables.roles.evidence import Numbers, resolution
 _SLIPS = 0.1
 # A sum may include taxa that are not listed, so it may be this many times its parts.
 _MOST_EXCESS = 1.4
-_NAMED, _MOST_POINTS = 10.0, 60.0
+_NAMED, _MOST_POINTS, _RARE = 10.0, 60.0, 0.01
 _SEARCHED_ROWS, _SKIMMED_ROWS, _WIDE_SEARCHES, _SMALL_SEARCH = 200, 40, 30, 4000
 
 
@@ -143,6 +143,11 @@ def _prepare(numbers: Numbers, likely: Array, typical_sum: float) -> _Table:
     return _Table(values, step, specimen, size, (values / size[:, None]).var(axis=0))
 
 
+def may_be_chance(numbers: Numbers, column: int, parts: Array, typical_sum: float) -> bool:
+    """Rare taxa agree by chance, and counting them twice does little harm. Of two equal columns, either may be one."""
+    return bool(len(parts) == 1 or numbers.values[:, column].mean() < _RARE * typical_sum)
+
+
 def find_sums(numbers: Numbers, eligible: Array, likely: Array, typical_sum: float) -> dict[int, Sum]:
     """Each column that is the sum of some `eligible` ones. Those that are `likely` taxa set the rounding."""
     table, found = _prepare(numbers, likely, typical_sum), {}
@@ -169,5 +174,5 @@ def find_sums(numbers: Numbers, eligible: Array, likely: Array, typical_sum: flo
             continue
         if (points := min(best.points, _MOST_POINTS)) > 0:
             found[column] = best._replace(points=points)
-            eligible[column] &= points < _NAMED
+            eligible[column] &= points < _NAMED or may_be_chance(numbers, column, best.parts, typical_sum)
     return found

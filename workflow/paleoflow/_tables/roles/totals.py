@@ -30,6 +30,11 @@ def _large_enough(shares: Array, totals: Array) -> bool:
     return bool(np.median(totals) >= 10 and np.median(rarest * totals) >= 0.2)
 
 
+def is_a_sum_of_shares(totals: Array, values: Array, scale: float) -> Array:
+    """Rows whose total is 100, say, although their percentages are not those of 100 specimens."""
+    return (np.abs(totals / scale - 1) < 0.004) & ~is_whole(values).all(axis=1)
+
+
 def count_total(values: Array, scale: float, candidates: dict[int, tuple[Array, bool]]) -> tuple[int, str] | None:
     """The best of the candidates, each with its values and whether its name says total, and the reason.
 
@@ -37,7 +42,8 @@ def count_total(values: Array, scale: float, candidates: dict[int, tuple[Array, 
     """
     shares, step, found = values / scale, resolution(values) / scale, {}
     for column, (totals, named) in candidates.items():
-        given = totals > 0
+        # A compilation gives the sum of the shares where it does not know the count.
+        given = (totals > 0) & ~is_a_sum_of_shares(totals, values, scale)
         if not given.any() or not _large_enough(shares[given], totals[given]):
             continue
         if np.allclose(totals[given], scale, rtol=0.02) or np.allclose(

@@ -1,0 +1,36 @@
+"""Refusals that offer flags. A flag is tried on the file before it is offered."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from paleoflow._errors import PaleoflowError, flag
+from paleoflow._tables.options import Reading
+
+
+class Offer(NamedTuple):
+    option: str
+    value: str
+    purpose: str
+
+    def applied(self, options: Reading) -> Reading:
+        given = getattr(options, self.option)
+        return options.model_copy(update={self.option: [*given, self.value] if isinstance(given, list) else self.value})
+
+    def __str__(self) -> str:
+        written = f"--repeated {self.value}" if self.option == "repeated" else flag(self.option, self.value)
+        return f"{written} {self.purpose}"
+
+
+class Fault(PaleoflowError):
+    """`remedy` is what the user can do in the file, without a full stop."""
+
+    def __init__(self, cause: PaleoflowError, remedy: str, offers: list[Offer]) -> None:
+        super().__init__(str(cause))
+        self.remedy, self.offers = remedy, offers
+
+    def advised(self, doubts_after: Callable[[Offer], int | None]) -> PaleoflowError:
+        """With the offers that leave the fewest doubts. One that only uncovers the next fault gives None, and stays."""
+        left = {offer: doubts_after(offer) for offer in self.offers}
+        fewest = min((count for count in left.values() if count is not None), default=None)
+        sound = ", or ".join(str(offer) for offer, count in left.items() if count in (None, fewest))
+        return PaleoflowError(f"{self} {self.remedy}{f', or pass {sound}' if sound else ''}.")

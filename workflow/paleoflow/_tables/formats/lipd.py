@@ -1,0 +1,105 @@
+"""LiPD files: a zip archive, whose .jsonld file says what the columns of its CSV files are."""
+
+import csv
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import PurePosixPath
+from typing import Any
+
+from paleoflow._errors import PaleoflowError, listed
+from paleoflow._tables.sheet import MOST_UNPACKED_BYTES, Sheet, build_sheet
+from paleoflow._tables.vocabulary import RECONSTRUCTED
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, csv.Error, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
+
+
+def _members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+    """By their own names, without the shadows that macOS adds."""
+    found = {PurePosixPath(member.filename.replace("\\", "/")).name: member for member in archive.infolist()}
+    return {name: member for name, member in found.items() if not name.startswith("._")}
+
+
+def is_lipd(data: bytes) -> bool:
+    try:
+        return any(name.endswith(".jsonld") for name in _members(zipfile.ZipFile(io.BytesIO(data))))
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return False
+
+
+def each(parent: dict[str, Any], *keys: str) -> list[Any]:
+    """Older files have other names for a part, and give one item without its list."""
+    found: Any = next((parent[key] for key in keys if key in parent), [])
+    return found if isinstance(found, list) else [found]
+
+
+class Lipd:
+    def __init__(self, data: bytes, source: str) -> None:
+        self._archive = zipfile.ZipFile(io.BytesIO(data))
+        self._members = _members(self._archive)
+        if sum(member.file_size for member in self._members.values()) > MOST_UNPACKED_BYTES:
+            raise PaleoflowError(f"{source}: unpacks to more than the limit of 1 GiB.")
+        self.metadata = json.loads(self.text(next(name for name in self._members if name.endswith(".jsonld"))))
+
+    def text(self, name: str) -> str:
+        return self._archive.read(self._members[name]).decode("utf-8-sig", "replace")
+
+
+@contextmanager
+def opened(data: bytes, source: str) -> Iterator[Lipd]:
+    """Whatever the file lacks while it is being read counts as damage."""
+    try:
+        yield Lipd(data, source)
+    except _DAMAGE as error:
+        raise PaleoflowError(f"{source}: the LiPD file is damaged or incomplete ({error!r}).") from None
+
+
+def _choose(tables: list[dict[str, Any]], source: str, wanted: str | None, flag: str) -> dict[str, Any]:
+    if not tables:
+        raise PaleoflowError(f"{source}: this LiPD file holds no table of measurements.")
+    names = [str(table.get("tableName") or table["filename"]) for table in tables]
+    found = [k for k, table in enumerate(tables) if wanted in (None, names[k], table["filename"], str(k + 1))]
+    if len(found) != 1:
+        choices = ", ".join(
+            f"{k + 1} for {listed([names[k]])} ({len(one['columns'])} columns)" for k, one in enumerate(tables)
+        )
+        cause = "holds several tables" if found else f"no table '{wanted}'"
+        raise PaleoflowError(f"{source}: {cause}. Choose with {flag}: {choices}.")
+    return tables[found[0]]
+
+
+def _remarks(column: dict[str, Any]) -> tuple[str, ...]:
+    inferred = str(column.get("variableType", "")).casefold() == "inferred" or "inferredVariableType" in column
+    units = [str(column["units"])] if column.get("units") else []
+    return (
+        *units,
+        *[RECONSTRUCTED] * (inferred and not {"age", "year", "depth"} & {str(column["variableName"]).casefold()}),
+    )
+
+
+def read_lipd(data: bytes, source: str, wanted: str | None, flag: str) -> Sheet:
+    """A measurement table of the palaeo data. What the file marks as missing is a blank."""
+    with opened(data, source) as file:
+        parts = each(file.metadata, "paleoData")
+        tables = [table for part in parts for table in each(part, "measurementTable", "paleoMeasurementTable")]
+        table = _choose(tables, source, wanted, flag)
+        columns = sorted(
+            (one for one in table["columns"] if len(each(one, "number")) == 1),
+            key=lambda one: int(each(one, "number")[0]),
+        )
+        numbers, header = (
+            [int(each(one, "number")[0]) for one in columns],
+            [str(one["variableName"]) for one in columns],
+        )
+        missing = {"nan", "na", str(table.get("missingValue", "nan")).casefold()}
+        lines = filter(None, csv.reader(io.StringIO(file.text(table["filename"]), newline="")))
+        rows = [["" if line[k - 1].strip().casefold() in missing else line[k - 1] for k in numbers] for line in lines]
+        remarks = {name: _remarks(column) for name, column in zip(header, columns, strict=True)}
+
+    def place(row: int, column: int) -> str:
+        return f"{table['filename']}, row {row}, column '{header[column]}'"
+
+    return build_sheet(source, [header, *rows[rows[:1] == [header] :]], place, remarks=remarks)

@@ -1,0 +1,169 @@
+"""From a frame to assemblages: the steps in their order, and the checks of the result."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from paleo_core.model import Array, spread
+from paleoflow._errors import Doubt, PaleoflowError, about, counted, doubts, listed
+from paleoflow._tables import ages, cells, columns, kinds
+from paleoflow._tables.advice import Fault, Offer
+from paleoflow._tables.ages import Position
+from paleoflow._tables.assemblages import Assemblages
+from paleoflow._tables.columns import Columns
+from paleoflow._tables.frame import Frame
+from paleoflow._tables.kinds import COUNTS
+from paleoflow._tables.options import Reading
+from paleoflow._tables.records import several_cores
+from paleoflow._tables.roles.closure import SCALES
+from paleoflow._tables.roles.evidence import Clue
+from paleoflow._tables.roles.totals import count_total
+from paleoflow._tables.samples import sample_names
+from paleoflow._tables.sheet import MOST_TAXA
+from paleoflow._tables.soundness import check_reading
+from paleoflow._tables.vocabulary import AGE, DEPTH, TOTAL
+
+MEASURED = "its columns look like measurements, not taxa."
+
+
+class Known(NamedTuple):
+    """What other tables say of this one's columns."""
+
+    climate: Collection[str] = ()
+    taxa: Collection[str] = ()
+    may_be_core: bool = True
+
+
+def _find_total(frame: Frame, found: Columns, known: Array, values: Array, kind: str, rows: Array) -> int | None:
+    """The column of count totals. `rows` are those of the table's kind."""
+    if found.total is not None and (kind == COUNTS or found.aside[found.total].points == np.inf):
+        return found.total
+    rows, total = np.flatnonzero(rows & values.any(axis=1)), None
+    rows = rows[spread(len(rows), 500)]
+    candidates = {
+        c: (all_rows[rows], named) for c, (all_rows, named) in columns.total_candidates(frame, found, known).items()
+    }
+    if kind == COUNTS:  # a named sum of most of the count, such as that of the land plants
+        half = values[rows].sum() / 2
+        total = next((column for column, (totals, named) in candidates.items() if named and totals.sum() > half), None)
+    elif best := count_total(values[rows], SCALES[kind], candidates):
+        total, found.aside[best[0]] = best[0], Clue(0, TOTAL, best[1])
+    for column, clue in found.aside.items():
+        if clue.role == TOTAL and column != total:
+            found.aside[column] = Clue(0, "not the count total", f"{clue.reason}, but it is not the number counted")
+    return total
+
+
+def _totals(frame: Frame, found: Columns, known: Array, column: int | None) -> dict[str, Position]:
+    if column is None:
+        return {}
+    if not np.isnan(values := columns.column_values(frame, known, column)).all():
+        return {TOTAL: Position(frame.header[column], values)}
+    if found.aside[column].points == np.inf:
+        raise frame.body.fault(0, column, f"--total-column names '{frame.header[column]}', which holds no numbers.")
+    return {}
+
+
+def _notes(frame: Frame, found: Columns, table: Assemblages) -> list[str]:
+    notes: list[str] = [Doubt(MEASURED + " Is this the table of counts?")] if found.measured else []
+    names, described = np.array(table.samples, dtype=object), table.described
+    for role in (DEPTH, AGE):
+        if role in described and (lacking := np.isnan(described[role].values)).any():
+            notes.append(f"no number under '{described[role].label}' for {listed(names[lacking])}.")
+    if DEPTH in described and AGE in described:
+        notes += ages.order_notes(described[AGE], described[DEPTH])
+    guessed = [
+        f"'{frame.header[column] or '(unnamed)'}' ({clue.role})"
+        for column, clue in found.aside.items()
+        if clue.role not in (columns.NAMES, columns.IGNORED)
+    ]
+    notes += [f"set aside, not taxa: {', '.join(guessed)}. --keep NAME takes one back."] * bool(guessed)
+    if table.kind != COUNTS and (is_count := table.is_count).any():
+        fewer = is_count if is_count.mean() <= 0.5 else ~is_count
+        notes.append(
+            f"the table mixes counts and {table.kind}, and each row is read as what it is. "
+            f"{counted(fewer.sum(), 'sample is', 'samples are')} {COUNTS if fewer is is_count else table.kind}: "
+            f"{listed(names[fewer])}. --kind reads all rows alike."
+        )
+    return notes + ([] if found.measured else check_reading(table, frame))
+
+
+def _settle_samples(table: Assemblages, how: str | None) -> Assemblages:
+    samples, values = cells.settle_repeats(table.samples, table.values, how)
+    if len(samples) == len(table.samples):
+        return replace(table, samples=samples)
+    groups = pd.factorize(np.array(table.samples, dtype=object))[0]
+    firsts, is_count = np.unique(groups, return_index=True)[1], np.bincount(groups, ~table.is_count) == 0
+    described = {
+        role: one._replace(
+            values=pd.Series(one.values).groupby(groups).agg("sum" if role == TOTAL else "mean").to_numpy()
+        )
+        for role, one in table.described.items()
+    }
+    return replace(
+        table,
+        samples=samples,
+        written=table.written and [table.written[row] for row in firsts],
+        values=values,
+        is_count=is_count,
+        described=described,
+        incomplete=np.bincount(groups, table.incomplete) > 0,
+    )
+
+
+def find_columns(frame: Frame, options: Reading, known: Known) -> Columns:
+    if len(frame.header) > MOST_TAXA:
+        raise PaleoflowError(
+            f"{frame.sheet.source}: {len(frame.header):,} columns, over the limit of {MOST_TAXA:,} taxa."
+        )
+    return columns.assign(frame, options, known.climate, known.taxa)
+
+
+def _read(frame: Frame, options: Reading, found: Columns, may_be_core: bool) -> Assemblages:
+    source, notes = frame.sheet.source, [*frame.sheet.notes, *found.notes]
+    if not found.taxa:
+        advice = MEASURED if found.measured else "Check --delimiter and --header-row."
+        raise PaleoflowError(
+            f"{source}: no taxa among the columns {listed(frame.header)}. {advice[0].upper()}{advice[1:]}"
+        )
+    values, incomplete = cells.read_values(frame, found.taxa, found.numbers, options)
+    taxa, values = cells.named_taxa(frame, found.taxa, values, options, notes)
+    known, (kind, is_count) = columns.known_numbers(frame, found.numbers, options), kinds.classify(values, options.kind)
+    total = _find_total(frame, found, known, values, kind, ~incomplete & (is_count == (kind == COUNTS)))
+    table = Assemblages(
+        source=source,
+        samples=sample_names(frame, found, values, options, notes),
+        written=frame.names,
+        taxa=taxa,
+        values=values,
+        kind=kind,
+        kind_given=options.kind is not None,
+        is_count=is_count,
+        other_columns={
+            frame.header[c] or "(unnamed)": f"{clue.role}: {clue.reason}" for c, clue in found.aside.items()
+        },
+        described=found.positions | _totals(frame, found, known, total),
+        incomplete=incomplete,
+        notes=[],
+    )
+    notes += _notes(frame, found, table) + (several_cores(frame, found.taxa, found.positions) if may_be_core else [])
+    return replace(_settle_samples(table, options.repeated), notes=about(source, notes))
+
+
+def read_assemblages(frame: Frame, options: Reading, known: Known, found: Columns) -> Assemblages:
+    """`found` is from `find_columns`."""
+
+    def doubts_after(offer: Offer) -> int | None:
+        changed = offer.applied(options)
+        try:
+            return len(doubts(_read(frame, changed, find_columns(frame, changed, known), known.may_be_core).notes))
+        except PaleoflowError:
+            return None
+
+    try:
+        return _read(frame, options, found, known.may_be_core)
+    except Fault as fault:
+        raise fault.advised(doubts_after) from None

@@ -1,0 +1,67 @@
+"""Samples that share a name. Those at different depths or ages, or with different keys, are never added up."""
+
+from collections import Counter
+
+import numpy as np
+
+from paleo_core.model import Array
+from paleoflow._errors import Doubt, counted, listed
+from paleoflow._tables.advice import Fault
+from paleoflow._tables.cells import REPEATS, is_a_copy
+from paleoflow._tables.columns import Columns
+from paleoflow._tables.frame import Frame
+from paleoflow._tables.names import first_repeat
+from paleoflow._tables.options import Reading
+from paleoflow._tables.roles.clues import ORDERED
+from paleoflow._tables.vocabulary import KEY
+
+# More rows to a name than this are rather the levels of a core than replicates.
+_MOST_REPLICATES = 4
+
+
+def _qualified(names: list[str], marks: list[str]) -> list[str]:
+    """With its mark after each name that has several."""
+    different = Counter(name for name, _ in set(zip(names, marks, strict=True)))
+    return [
+        f"{name} / {mark}" if different[name] > 1 and mark else name for name, mark in zip(names, marks, strict=True)
+    ]
+
+
+def _marks(frame: Frame, found: Columns, options: Reading) -> dict[str, list[str]]:
+    """The columns that may tell samples apart. Replicates have keys of their own, so those do not stop a sum."""
+    marks = {
+        one.label: ["" if np.isnan(value) else f"{value:.10g}" for value in one.values]
+        for one in found.positions.values()
+    }
+    for column, clue in found.aside.items():
+        if clue.role in (KEY, ORDERED) and options.repeated is None:
+            marks[frame.header[column]] = list(frame.body.texts[frame.body.codes[:, column]])
+    return marks
+
+
+def sample_names(frame: Frame, found: Columns, values: Array, options: Reading, notes: list[str]) -> list[str]:
+    """A name for each row. Those that still repeat are for --repeated to settle."""
+    names = frame.names or [str(row + 1) for row in range(len(values))]
+    if options.repeated == "separate" or first_repeat(names) is None:
+        return names
+    for label, marks in _marks(frame, found, options).items():
+        if (longer := _qualified(names, marks)) != names:
+            example = next(new for new, old in zip(longer, names, strict=True) if new != old)
+            notes.append(f"some samples share a name, and are told apart by '{label}', as in '{example}'.")
+            names = longer
+    if (repeat := first_repeat(names)) is None:
+        return names
+    if options.repeated is None:
+        (first, second), column = repeat, frame.name_column or 0
+        cause = f"the sample '{names[first]}' is also at {frame.body.place(first, column)}"
+        if is_a_copy(values[first], values[second]):
+            raise frame.body.fault(
+                second, column, f"{cause}, with the same numbers. Delete the copy: it would count twice."
+            )
+        raise Fault(frame.body.fault(second, column, f"{cause}."), "Rename one", REPEATS)
+    sizes = {name: times for name, times in Counter(names).items() if times > 1}
+    note = f"added up {sum(sizes.values())} rows into {counted(len(sizes), 'sample')}: {listed(sizes)}."
+    if np.mean(list(sizes.values())) > _MOST_REPLICATES or first_repeat([frame.header[c] for c in found.taxa]):
+        note = Doubt(f"{note} If they are different samples, pass --id-column none, or name their column with it.")
+    notes.append(note)
+    return names

@@ -1,0 +1,89 @@
+"""Which row of the climate table belongs to each sample."""
+
+import numpy as np
+
+from paleo_core.model import Array
+from paleoflow._errors import PaleoflowError, counted, listed
+from paleoflow._tables.assemblages import Assemblages
+from paleoflow._tables.frame import Frame
+from paleoflow._tables.names import first_repeat, match
+from paleoflow._tables.options import Reading
+from paleoflow._tables.sheet import TEXT
+
+
+def _labels(frame: Frame) -> dict[int, list[str]]:
+    """The columns of words in which no two rows are alike."""
+    body = frame.body
+    worded = np.flatnonzero((body.kinds[body.codes[:200]] == TEXT).all(axis=0))
+    found = {column: list(body.texts[body.codes[:, column]]) for column in worded.tolist()}
+    return {column: names for column, names in found.items() if first_repeat(names) is None}
+
+
+def _refuse_other_order(frame: Frame, sites: Frame) -> None:
+    """Pairing by position is wrong where both tables hold the same names in different orders."""
+    for ours in _labels(frame).values():
+        for column, theirs in _labels(sites).items():
+            found = match(ours, theirs)
+            if len(found) > len(ours) / 2 and (moved := [row for row, other in found.items() if row != other]):
+                cause = (
+                    f"'{theirs[moved[0]]}' would be paired by position with '{ours[moved[0]]}' of {frame.sheet.source}"
+                )
+                advice = "Both tables name their sites, in different orders. Leave out --id-column none."
+                raise sites.body.fault(moved[0], column, f"{cause}. {advice}")
+
+
+def _by_position(frame: Frame, table: Assemblages, sites: Frame, notes: list[str]) -> Array:
+    source, rows = sites.sheet.source, len(sites.sheet.codes) - 1
+    if rows != len(table.samples):
+        raise PaleoflowError(
+            f"Neither {table.source} nor {source} names its sites, and they have {len(table.samples)} and "
+            f"{rows} rows. Say which column holds the names with --id-column."
+        )
+    if frame is not sites:
+        _refuse_other_order(frame, sites)
+        notes.append(f"Neither {table.source} nor {source} names its sites, so rows are paired by position.")
+    return np.arange(rows)
+
+
+def pair_sites(frame: Frame, table: Assemblages, sites: Frame, options: Reading, notes: list[str]) -> Array:
+    """For each sample, its row of the climate table, or −1. `table` was read from `frame`."""
+    source, written, names = sites.sheet.source, table.written, sites.names
+    if written is None and names is None:
+        return _by_position(frame, table, sites, notes)
+    if written is None or names is None or sites.name_column is None:
+        named, unnamed = (table.source, source) if written else (source, table.source)
+        alike = len(table.samples) == len(sites.sheet.codes) - 1
+        raise PaleoflowError(
+            f"{named} names its sites but {unnamed} does not, so they cannot be matched. Name the column with "
+            f"--id-column{', or pass --id-column none if the rows of both are in the same order' * alike}."
+        )
+    if written == names:
+        return np.arange(len(names))
+    if (repeat := first_repeat(names)) and options.repeated is None:
+        cause = f"the site '{names[repeat[0]]}' is also at {sites.body.place(repeat[0], sites.name_column)}."
+        advice = "Rename one, or pass --repeated separate if they have one climate."
+        raise sites.body.fault(repeat[1], sites.name_column, f"{cause} {advice}")
+    firsts = {name: row for row, name in reversed(list(enumerate(names)))}
+    ours, theirs = list(dict.fromkeys(written)), list(dict.fromkeys(names))
+    found = {ours[position]: theirs[target] for position, target in match(ours, theirs).items()}
+    used = set(found.values())
+    lonely, unused = [name for name in ours if name not in found], [name for name in theirs if name not in used]
+    if len(found) < min(len(ours), len(theirs)) / 2:
+        raise PaleoflowError(
+            f"Only {counted(len(found), 'site name')} match. {table.source} has {listed(lonely, 6)}; "
+            f"{source} has {listed(unused, 6)}. Make the names agree, or choose them with --id-column."
+        )
+    for here, there, left in ((table.source, source, lonely), (source, table.source, unused)):
+        if left:
+            notes.append(f"{here}: left out {counted(len(left), 'site')} not in {there}: {listed(left, 200)}.")
+    return np.array([firsts[found[name]] if name in found else -1 for name in written])
+
+
+def check_repeats_agree(sites: Frame, paired: Array, climate: Array, column: int) -> None:
+    """A row that no sample took must have the climate of its namesake, which stood in for it."""
+    seen: dict[str, int] = {}
+    used = set(paired.tolist())
+    for row, name in enumerate(sites.names or ()):
+        first = seen.setdefault(name, row)
+        if row not in used and not np.array_equal(climate[first], climate[row], equal_nan=True):
+            raise sites.body.fault(row, column, f"the site '{name}' stands twice with different climates. Rename one.")
