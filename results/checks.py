@@ -9,7 +9,6 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 from common import LARGE_SETS, VARIABLES, Bench, met, summary, table, timed_command, write_page
-from paleo_core.analogues import shares
 from paleo_core.checks.significance import against_random
 from paleo_core.classical import METHODS
 from paleo_core.folds import on_sphere
@@ -42,7 +41,7 @@ def rejections(data, name):
             core = counts[held][np.argsort(real[held])][spread(held.sum(), CORE_SAMPLES)]
             where = places[~held] if mapped and places is not None else None
             training = Sites(counts[~held], values[~held])
-            found.append(against_random(METHODS[Predictor.stand_in], training, where, core, shares(core), rng)["p"])
+            found.append(against_random(METHODS[Predictor.stand_in], training, where, core, rng)["p"])
         return np.array(found) <= 0.05
 
     found = {"real": rejects([real] * 5), "samples": min(len(counts) // 5, CORE_SAMPLES)}

@@ -75,8 +75,8 @@ def set_scores(bench, model, name):
         run = paleoflow.validate(taxa[~held], climate[~held], **options)
         names, totals = list(run["data"]["taxon"].values), run["data"]["counts"].values.sum(axis=1)
         counts = taxa.loc[held, names].to_numpy(float)
-        if np.ptp(totals) < 1e-6:  # percentages, which stand for one total
-            counts *= totals[0] / counts.sum(axis=1, keepdims=True)
+        if (counts != np.rint(counts)).any():  # percentages, which stand for the training set's usual total
+            counts *= np.median(totals) / counts.sum(axis=1, keepdims=True)
         for kind, values, truth in made_cores(counts, climate[held], variable, rng):
             core = pd.DataFrame(values, columns=names).assign(age=np.arange(len(values)))
             tree = paleoflow.reconstruct(run, core, smooth=True, kind="counts", keep=names, age_column="age")

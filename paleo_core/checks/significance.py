@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
+from paleo_core import analogues
 from paleo_core.checks.random_variables import shuffler
 from paleo_core.classical import Method
 from paleo_core.model import Array, Arrays, Sites, batches
@@ -28,10 +29,9 @@ def explained(shares: Array, curves: Array) -> Array:
     return ((roots.T @ centred) ** 2).sum(axis=0) / np.where(flat, np.inf, squares) / (roots**2).sum()
 
 
-def against_random(
-    method: Method, sites: Sites, places: Array | None, counts: Array, shares: Array, rng: Generator
-) -> Arrays:
-    """The test of one variable. The core has `counts` of the training taxa, and `shares` of all its own."""
+def against_random(method: Method, sites: Sites, places: Array | None, counts: Array, rng: Generator) -> Arrays:
+    """The test of one variable. The core has `counts` of the training taxa."""
+    shares = analogues.shares(counts)
     curve, shuffles = method.predict(sites.counts, sites.climate[:, None], counts), shuffler(sites.climate, places, rng)
     blocks = batches(np.arange(RANDOM_VARIABLES), _BLOCK_VALUES / len(sites.counts))
     random = np.concatenate(

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.stats import binom
 
 from paleo_core.analogues import shares
 from paleo_core.model import Array, Sites, spread
@@ -27,7 +28,7 @@ _NOISE = 1.25
 _SLOPE_SHARE, _COMMON_SHARE = 0.7, 0.15  # of the climate's part, at an extreme estimate, and of the place's part
 _PLACE_SHARE, _PRIOR_GROUPS = 0.2, 10  # without groups, and how many groups that guess weighs
 _MOST_SHARE = 0.9
-_CHORD_PAIRS, _PREDICTED_PAIRS = 4, 64
+_MANY_COUNTED = 30  # from here on, the root of a count has a variance within 2% of its limit
 
 
 class Sharing(NamedTuple):
@@ -76,23 +77,35 @@ def _recount(counts: Array, rng: Generator) -> Array:
     return rng.multinomial(whole, shares(counts)) * (totals / whole)[:, None]
 
 
-def paired_recounts(counts: Array, rng: Generator) -> Array:
+def paired_recounts(counts: Array, pairs: int, rng: Generator) -> Array:
     """Some samples, each counted twice more. A recount lacks rare taxa, so it is compared with another recount."""
-    return _recount(counts[np.resize(spread(len(counts), _PREDICTED_PAIRS), _PREDICTED_PAIRS).repeat(2)], rng)
+    return _recount(counts[np.resize(spread(len(counts), pairs), pairs).repeat(2)], rng)
 
 
-def counting_shares(means: Array, sds: Array, recounted: Array, totals: Array) -> Array:
-    """Counting's share of the variance (sample, variable), from the estimates and totals of `paired_recounts`."""
-    found = np.minimum((means[::2] - means[1::2]) ** 2 / (sds[::2] ** 2 + sds[1::2] ** 2), 4).mean(axis=0)
+def counting_shares(means: Array, sds: Array, recounted: Array, totals: Array, shift: float = 0.0) -> Array:
+    """Counting's share of the variance (sample, variable), from the estimates and totals of `paired_recounts`.
+
+    `shift` moves it by so many of its Monte Carlo errors.
+    """
+    each = np.minimum((means[::2] - means[1::2]) ** 2 / (sds[::2] ** 2 + sds[1::2] ** 2), 4)
+    found = each.mean(axis=0)
+    # The square of a normal varies by √2 of its mean, and a few pairs can miss a longer tail.
+    found = found * np.exp(shift * np.maximum(each.std(axis=0) / (found + 1e-300), np.sqrt(2)) / np.sqrt(len(each)))
     # It falls as the total rises, and the odds keep it under 1.
     odds = (usual := np.minimum(found, _MOST_SHARE)) / (1 - usual) / np.mean(1 / recounted) / totals[:, None]
     return odds / (1 + odds)
 
 
-def chord_noise(counts: Array, rng: Generator) -> Array:
-    """How much counting adds to each sample's squared chord distance from any other."""
-    pairs = ([np.sqrt(shares(_recount(counts, rng))) for _ in range(2)] for _ in range(_CHORD_PAIRS))
-    return _NOISE * np.mean([((first - second) ** 2).sum(axis=1) for first, second in pairs], axis=0) / 2
+def chord_noise(counts: Array) -> Array:
+    """How much counting adds to each sample's squared chord distance from any other: the variances of its roots."""
+    totals = np.maximum(np.rint(counts.sum(axis=1)), 1)
+    rows, columns = np.nonzero(counts)
+    size, chance = totals[rows], shares(counts)[rows, columns]
+    variances, few = (1 - chance) / 4, size * chance < _MANY_COUNTED
+    outcomes = np.arange(3 * _MANY_COUNTED)
+    roots = binom.pmf(outcomes, size[few, None], chance[few, None]) @ np.sqrt(outcomes)
+    variances[few] = (size * chance)[few] - roots**2
+    return _NOISE * np.bincount(rows, variances, len(counts)) / totals
 
 
 class Errors(NamedTuple):

@@ -164,3 +164,9 @@ def smoothed(
     mass, paths, counting = (np.stack(arrays, axis=-1)[index] for arrays in zip(*found, strict=True))
     joined = Marginals(mass.swapaxes(1, 2), marginals.edges)
     return Histories(joined, joined.quantiles(_levels(paths)), counting), steps * spreads / np.sqrt(gap), rates / gap
+
+
+def seed_error(usual: Marginals, moved: list[Marginals], shift: float) -> float:
+    """The Monte Carlo error of the least steady median, in sds. `moved` are smoothed with inputs `shift` errors off."""
+    found = summarise(usual)
+    return max(float((np.abs(summarise(one)["median"] - found["median"]) / found["sd"]).max()) for one in moved) / shift

@@ -59,7 +59,10 @@ def draw_walks(evidences: Array, count: int, rng: Generator) -> tuple[Array, Arr
     # σ is uniform. Uniform in log σ would pile up on a flat history, and give bands that are too narrow.
     posterior = evidences + np.log(STEP_SIZES)[:, None]
     rates = _pick(softmax(logsumexp(posterior, axis=1).sum(axis=0))[None], (np.arange(count) + 0.5) / count)
-    steps = [_pick(softmax(one[:, rates].T, axis=1), rng.permutation(count) / count + 0.5 / count) for one in posterior]
+    # Each rate's draws take evenly spaced quantiles, so chance only pairs one variable's steps with another's.
+    groups = np.bincount(rates)
+    levels = (np.concatenate([(rng.permutation(size) + 0.5) / max(size, 1) for size in groups]) for _ in posterior)
+    steps = [_pick(softmax(one[:, rates].T, axis=1), level) for one, level in zip(posterior, levels, strict=True)]
     return STEP_SIZES[np.transpose(steps)], JUMP_RATES[rates]
 
 

@@ -122,9 +122,7 @@ def test_shuffles_keep_the_values_and_the_likeness_of_neighbours(rng):
 def p_values(counts, variables, places, rng):
     return np.array(
         [
-            significance.against_random(
-                MAT, Sites(counts[30:], one[30:]), places, counts[:30], shares(counts[:30]), rng
-            )["p"]
+            significance.against_random(MAT, Sites(counts[30:], one[30:]), places, counts[:30], rng)["p"]
             for one in variables.T
         ]
     )

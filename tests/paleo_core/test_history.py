@@ -75,12 +75,21 @@ def test_held_out_errors_show_the_shares_of_the_gradient_and_of_the_place(rng):
 def test_counting_noise_is_the_multinomials(rng):
     """The estimate is the share of the first taxon, whose variance is p(1 − p) / n."""
     counts = np.tile([[40.0, 60.0], [160.0, 240.0]], (8, 1))
-    recounts = np.vstack([sharing.paired_recounts(counts[:1], rng) for _ in range(20)])
+    recounts = sharing.paired_recounts(counts[:1], 1280, rng)
     found = sharing.counting_shares(
         shares(recounts)[:, :1], np.full((len(recounts), 1), 0.1), recounts.sum(axis=1), counts.sum(axis=1)
     )
     # 1280 pairs give a variance to 4%.
     assert found[0, 0] == pytest.approx(0.24, rel=0.16) and found[1, 0] < found[0, 0] / 3
+
+
+def test_the_noise_of_a_chord_is_that_of_many_recounts(rng):
+    counts = np.array([[1, 2, 7, 0, 40, 150], [0, 0, 0, 0, 3, 17], [300, 1, 0, 29, 31, 900.0]])
+    roots = np.sqrt(shares(rng.multinomial(counts.sum(axis=1).astype(int), shares(counts), (40_000, 3)).reshape(-1, 6)))
+    # A variance from 40,000 recounts has a standard error under 1%, and the limit for large counts is within 2%.
+    np.testing.assert_allclose(
+        sharing.chord_noise(counts), 1.25 * roots.reshape(-1, 3, 6).var(axis=0).sum(axis=1), rtol=0.05
+    )
 
 
 def normal_marginals(means, sd=1.0, variables=1):

@@ -62,7 +62,7 @@ def test_a_confounded_column_is_warned_of_and_a_copy_or_a_key_is_not(inferred, t
 
 def test_the_page_answers_every_question(inferred):
     page = (inferred / "report.html").read_text(encoding="utf-8")
-    assert len(re.findall(r"<dt>[^<]+\?</dt>", page)) == 5
+    assert len(re.findall(r"<dt>[^<]+\?</dt>", page)) == 6
     for words in ("no other gradient", "T: yes (p = 0.0", "ran on WA-PLS 2, sqrt", "as spatially autocorrelated"):
         assert words in page
     assert "owes little to nearby sites" in page and "<i>" not in page

@@ -1,5 +1,6 @@
 """Each export, in its own community's reader."""
 
+import errno
 import hashlib
 import shutil
 import zipfile
@@ -90,6 +91,7 @@ def test_lipd_opens_in_pylipd_with_both_ensembles(inferred, lake, tmp_path):
     assert set(essentials["time_variableName"]) == {"age"} and set(essentials["depth_variableName"]) == {"depth"}
     assert series["sampleID"]["paleoData_values"] == ["'=1+1", *NAMES[1:]]
     (ages,) = library.get_ensemble_tables().itertuples()
+    assert ages.ensembleVariableName == "ageEnsemble" and len(library.get_lipd("Lake")["datasetId"]) == 20
     np.testing.assert_allclose(ages.ensembleVariableValues, lake["age_draws"], rtol=1e-8)
     np.testing.assert_array_equal(ages.ensembleDepthValues, lake["depth"])
     tables = library.get_lipd("Lake")["paleoData"][0]["model"][0]["ensembleTable"]
@@ -99,6 +101,29 @@ def test_lipd_opens_in_pylipd_with_both_ensembles(inferred, lake, tmp_path):
     with zipfile.ZipFile(path) as bag:
         listed = [line.split() for line in bag.read("bag/manifest-md5.txt").decode().splitlines()]
         assert [hashlib.md5(bag.read(f"bag/{name}")).hexdigest() == digest for digest, name in listed] == [True] * 5
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_pylipd_returns_the_ages_of_a_core_without_depths(inferred, client, no_report, tmp_path):
+    from pylipd.lipd import LiPD
+
+    ages = seeded().uniform(50, 150, (8, 120)).cumsum(axis=0) + 300
+    run = paleoflow.reconstruct(inferred, clear_tables(60, dims=2)[0][:8], ages=ages, client=client)
+    paleoflow.export(run, path := tmp_path / "Bare.lpd")
+    (library := LiPD()).load(str(path))
+    (found,) = library.get_ensemble_tables().itertuples()
+    np.testing.assert_allclose(found.ensembleVariableValues, run["reconstruction"]["age_draws"], rtol=1e-8)
+    assert read_ensemble(path, Reading()).depths is None
+
+
+def test_a_full_disk_is_not_blamed_on_another_program(inferred, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(PaleoflowError, match="The disk is full") as refusal:
+        paleoflow.export(inferred / "lake", tmp_path / "lake.nc")
+    assert "another program" not in str(refusal.value) and not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("core", ["lake", "bare"])
@@ -115,6 +140,9 @@ def test_our_reader_takes_back_our_noaa_file(core, inferred, tmp_path):
     assert list(declared) == next(line for line in lines if line[0] != "#").split("\t")
     assert {components.count(",") for components in declared.values()} == {9}
     assert {"#   Investigators: ", "#   Site_Name: ", "#   Northernmost_Latitude: ", "#   Date: "} < set(lines)
+    assert {"# Description_Notes_and_Keywords", "# File_Last_Modified_Date", "# Dataset DOI: "} < set(lines)
+    errors = [declared[f"T_July_C{suffix}"].split(",")[2] for suffix in ("", "_sd", "_lower")]
+    assert errors == ["", "one standard deviation", "95% confidence interval lower bound"]
 
 
 def test_a_short_name_does_not_make_the_estimates_look_like_taxa(client, no_report, tmp_path):

@@ -123,7 +123,8 @@ def test_diagnostics_flag_what_they_should(fitted, client):
     tree = paleoflow.reconstruct(run, core, client=client)
     result = tree["reconstruction"]
     assert result["analogue"][0] == run["data"]["site"][telling] and result["analogue_distance"][0] < 1e-9
-    assert list(result["unknown_share"].values) == [0, 0.5] + [0] * 10 and result["analogue_percentile"][1] > 5
+    assert list(result["unknown_share"].values) == [0, 0.5] + [0] * 10
+    assert summary_of(tree)["flagged"]["many_unmatched"] == 1
     # One far sample may hold a single taxon, and so say little. The flag must follow where the draws lie.
     outside, draws = result["outside_range"].values[:, 0], result["draws"].values[..., 0]
     beyond = np.maximum((draws < observed.min()).mean(axis=1), (draws > observed.max()).mean(axis=1))
@@ -131,6 +132,19 @@ def test_diagnostics_flag_what_they_should(fitted, client):
     assert outside[beyond > 0.51].all() and not outside[beyond < 0.49].any()
     assert list(result["mostly_prior"].values[[0, 3], 0]) == [False, True]
     assert result["misfit_percentile"][3] > 95 > result["misfit_percentile"][0]
+
+
+def test_an_unmatched_taxon_plays_no_part(fitted, client):
+    run, simulation = fitted
+    core = core_of(simulation, np.linspace(-2, 2, 8))
+    plain, alien = (
+        paleoflow.reconstruct(run, table, classical=True, smooth=True, client=client)
+        for table in (core, core.assign(Alienia=[0, 400, 30, 0, 90, 700, 5, 0]))
+    )
+    np.testing.assert_array_equal(alien["classical"]["estimate"], plain["classical"]["estimate"])
+    for name in set(plain["reconstruction"].data_vars) - {"unknown_share", "rare_share", "zone"}:
+        np.testing.assert_array_equal(alien["reconstruction"][name], plain["reconstruction"][name], err_msg=name)
+    assert summary_of(alien)["variables"] == summary_of(plain)["variables"]
 
 
 def test_names_kinds_and_synonyms_give_the_clean_result(fitted, client, tmp_path):

@@ -99,6 +99,12 @@ def test_the_first_releases_narrow_smoothed_bands_draw_a_warning_and_are_mended(
     assert now["reconstruction"]["sd"].mean() > then["reconstruction"]["sd"].mean()
 
 
+@pytest.mark.parametrize(("run", "fault"), [("dated", "change with the seed"), ("inferred", "move the classical")])
+def test_the_second_releases_faults_draw_a_warning(run, fault, stored, tmp_path):
+    with pytest.warns(paleoflow.PaleoflowWarning, match=f"An earlier paleoflow.*{fault}.*--overwrite"):
+        paleoflow.export(stored[SECOND] / run, tmp_path / "core.nc")
+
+
 @pytest.mark.parametrize("fit", ["comparison/dm", "sweep/setting-2"])
 def test_the_fits_within_a_stored_comparison_and_sweep_reconstruct(fit, stored, client):
     folder = stored[FIRST]

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import dask
 import numpy as np
@@ -25,7 +26,7 @@ from paleoflow._runtime import admission, checkpoints, cluster
 from paleoflow._runtime.folder import Folder, locked
 from paleoflow._runtime.graph import Task, Timings, run_plan
 from paleoflow._tasks import fits
-from support import ON_LOOPBACK, run_cli, training_tables
+from support import ON_LOOPBACK, clear_tables, run_cli, training_tables
 
 TAXA, CLIMATE, _ = training_tables(60, 30)
 # Long enough for several checkpoints a chain.
@@ -264,6 +265,19 @@ def test_a_worker_with_other_code_that_comes_later_computes_nothing(client, tmp_
     with pytest.raises(PaleoflowError, match=r"Worker .* has paleoflow 9.9-.*same command again"):
         run_plan(client, plan(), tmp_path, Timings(), False)
     assert [path.name for path in tmp_path.iterdir()] == ["first.npz"]
+
+
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_chunk_that_is_cut_short_is_refused_and_the_same_command_mends_it(kept, client, no_report, tmp_path):
+    taxa, climate = clear_tables(20)
+    same = partial(paleoflow.validate, taxa, climate, variable="T", model="wa", out=tmp_path, client=client)
+    counts = same()["data"]["counts"].values
+    chunk = tmp_path / "draws.zarr/data/counts/c/0/0"
+    chunk.write_bytes(chunk.read_bytes()[: int(kept * chunk.stat().st_size)])
+    for verb, arguments in {"report": [], "export": [tmp_path / "x.nc"], "reconstruct": [taxa]}.items():
+        with pytest.raises(PaleoflowError, match=r"data/counts/c/0/0 is cut short or damaged\. Was it copied whole"):
+            getattr(paleoflow, verb)(tmp_path, *arguments)
+    np.testing.assert_array_equal(same()["data"]["counts"], counts)
 
 
 def test_unknown_versions_and_partial_copies_are_refused(one_variable, tmp_path):

@@ -14,13 +14,14 @@ import zstandard
 import paleoflow
 from made_tables import simulated_counts
 from paleoflow import PaleoflowError
-from paleoflow._errors import doubts
+from paleoflow._errors import InputWarning, doubts
 from paleoflow._settings import Settings
+from paleoflow._store.reading import summary_of
 from paleoflow._tables.count_sums import implied_sums
 from paleoflow._tables.options import Reading
 from paleoflow._training.core import read_core
 from paleoflow._training.training_set import read_training_set
-from support import DATA, ROOT, needs_data, seeded
+from support import DATA, ROOT, clear_tables, needs_data, seeded
 
 TAXA = ["Picea", "Betula", "Corylus", "Ulmus", "Poaceae", "Cyperaceae", "Rumex", "Salix"]
 
@@ -317,3 +318,20 @@ def test_tables_that_are_awkward_in_several_ways_are_read_rightly_however_they_a
         np.testing.assert_allclose(found["abundance"], truth)
         np.testing.assert_array_equal(found["depth"], depths)
         np.testing.assert_array_equal(found["age"] if "age" in found.coords else None, ages)
+
+
+def test_a_slip_is_named_before_the_fit_after_it_and_at_the_top_of_the_page(client, tmp_path):
+    taxa, climate = clear_tables(40)
+    climate.loc["site 7", "T"] = 25.0
+    core = percentages(taxa[:8].iloc[:, :-2].assign(rest=taxa[:8].sum(axis=1) / 4)).drop(columns="rest")
+    with pytest.warns(paleoflow.PaleoflowWarning) as said:
+        run = paleoflow.infer(taxa, climate, core, variable="T", model="wa", out=tmp_path, client=client)
+    assert "'T' is 25 at the site 'site 7'" in str(next(one.message for one in said if one.category is InputWarning))
+    summary = summary_of(run["validation"])
+    assert [one["site"] for one in summary["variables"]["T"]["outliers"]["sites"]] == ["site 7"]
+    assert "much of the error comes from 1 site: 'site 7' (25, estimated" in summary["warnings"][1]
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.index("is 25 at the site") < page.index("<figure>")
+    assert re.search(r"<figcaption>The main taxa[^<]*percentages summed to \d+–\d+, and each sample was rescaled", page)
+    paleoflow.export(tmp_path, tmp_path / "core.txt")
+    assert "rescaled to 100" in (tmp_path / "core.txt").read_text(encoding="utf-8")

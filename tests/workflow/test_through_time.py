@@ -91,3 +91,21 @@ def test_recounts_of_real_sites_do_not_average_their_error_away(client, no_repor
         # Of 76 sites, coverage has a standard error of 0.025. Independent errors cover about half.
         assert np.mean((low <= truth) & (truth <= high)) > 0.95 - 4 * 0.025
         assert np.mean(high - low) < tree["unsmoothed"]["width"].values.mean()
+
+
+@needs_data
+def test_smoothing_a_real_core_hardly_depends_on_the_seed(client, no_report):
+    """Its samples are much alike, so the walk is sensitive to how far counting alone sets them apart."""
+    taxa, climate, core = (DATA / "saltmarsh175" / f"{name}.csv" for name in ("taxa", "climate", "core"))
+    run = paleoflow.validate(taxa, climate, variable="SWLI", model="stack", folds=2, client=client)
+    trees = [paleoflow.reconstruct(run, core, smooth=True, seed=10 * SEED + seed, client=client) for seed in range(7)]
+    medians = np.array([tree["reconstruction"]["median"] / trees[0]["reconstruction"]["sd"] for tree in trees])
+    # Each run holds its Monte Carlo error to 0.025 sd, and 0.15 is six times that.
+    assert np.ptp(medians, axis=0).max() < 0.15
+
+
+def test_a_smoothing_that_stays_unsteady_takes_more_recounts_and_then_says_so(folder, client, no_report, monkeypatch):
+    monkeypatch.setattr("paleo_core.history.trajectories.seed_error", lambda *_: 0.1)
+    with pytest.warns(paleoflow.PaleoflowWarning, match="smoothing has not converged.*by 0.30 of"):
+        tree = paleoflow.reconstruct(folder, CORE, smooth=True, client=client)
+    assert summary_of(tree)["smoothing"] == {"recounted_pairs": 1024, "seed_error": 0.1}

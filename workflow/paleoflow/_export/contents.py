@@ -11,6 +11,7 @@ import xarray as xr
 from paleo_core.model import Array
 from paleoflow._report.checks import checks
 from paleoflow._report.methods import methods_paragraph
+from paleoflow._statistics.sample_checks import MANY_UNMATCHED
 from paleoflow._store.reading import summary_of, warnings_of
 
 _ESTIMATES = {
@@ -19,6 +20,11 @@ _ESTIMATES = {
     "sd": "posterior standard deviation",
     "lower": "lower end of the 95% highest posterior density region",
     "upper": "upper end of the 95% highest posterior density region",
+}
+_ERRORS = {
+    "sd": "one standard deviation",
+    "lower": "95% confidence interval lower bound",
+    "upper": "95% confidence interval upper bound",
 }
 _FLAGS = ("outside_range", "near_edge", "mostly_prior")
 _RESERVED = ("sample", "site", "depth", "age", "zone", "draw", "analogue", "by")
@@ -35,6 +41,7 @@ class Column(NamedTuple):
     detail: str
     values: Array
     units: str | None = None
+    error: str = ""  # which kind of uncertainty it is, in NOAA's terms
 
     @property
     def description(self) -> str:
@@ -60,7 +67,14 @@ def short_names(tree: xr.DataTree) -> dict[str, str]:
 
 def estimate_columns(group: xr.DataTree, names: dict[str, str]) -> list[Column]:
     return [
-        Column(short if key == "median" else f"{short}_{key}", variable, detail, group[key].values[:, a])
+        Column(
+            short if key == "median" else f"{short}_{key}",
+            variable,
+            detail,
+            group[key].values[:, a],
+            None,
+            _ERRORS.get(key, ""),
+        )
         for a, (variable, short) in enumerate(names.items())
         for key, detail in _ESTIMATES.items()
     ]
@@ -73,6 +87,7 @@ def _flag_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
         marks["no_close_analogue"] = (
             result["analogue_distance"].values > summary_of(tree)["limits"]["analogue_distance"]
         )
+        marks["many_unmatched"] = result["unknown_share"].values > MANY_UNMATCHED
         words = [
             "|".join(name for name in marks if marks[name][i]) or "unflagged" for i in range(result.sizes["sample"])
         ]
@@ -91,7 +106,14 @@ def core_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
     if "age_draws" in result:
         ends = np.quantile(result["age_draws"].values, [0.025, 0.975], axis=1)
         columns += [
-            Column(f"age_{end}", "age", f"{level} quantile of the age models", values, result["age"].attrs["units"])
+            Column(
+                f"age_{end}",
+                "age",
+                f"{level} quantile of the age models",
+                values,
+                result["age"].attrs["units"],
+                _ERRORS[end],
+            )
             for end, level, values in zip(("lower", "upper"), ("2.5%", "97.5%"), ends, strict=True)
         ]
     columns += estimate_columns(result, names)

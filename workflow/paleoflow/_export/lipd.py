@@ -68,8 +68,12 @@ def lipd(tree: xr.DataTree, name: str) -> Export:
     }
     result, columns, blanks = tree["reconstruction"], core_columns(tree, names), unknowns(tree)
     tables = _Tables(hashlib.sha256(result["draws"].values.tobytes()).hexdigest())
-    rows = Column("row", "row of the measurement table", "", np.arange(1, result.sizes["sample"] + 1))
+    # LiPD's tools pass over an ensemble unless the name of one of its columns holds "depth".
+    rows = Column(
+        "depthIndex", "row of the measurement table", "not a depth", 1 + np.arange(result.sizes["sample"]), "1"
+    )
     where = next((one for one in columns if one.name == "depth" and not np.isnan(one.values).any()), rows)
+    columns += [rows] * (where is rows)
     climates = [
         tables.add(
             f"paleo0model0ensemble{a}",
@@ -80,6 +84,7 @@ def lipd(tree: xr.DataTree, name: str) -> Export:
     words = notes(tree) | {"left blank": "; ".join(blanks)}
     metadata: dict[str, Any] = {
         "dataSetName": name,
+        "datasetId": f"PF{tables.identity[:18]}",
         "lipdVersion": 1.3,
         "createdBy": software(tree),
         "notes": " ".join(f"{heading.capitalize()}: {text}" for heading, text in words.items()),
@@ -91,6 +96,6 @@ def lipd(tree: xr.DataTree, name: str) -> Export:
     }
     if "age_draws" in result:
         detail = "each member goes with the same member of the climate ensembles"
-        ages = Column("age", "age", detail, result["age_draws"].values, result["age"].attrs["units"])
+        ages = Column("ageEnsemble", "age", detail, result["age_draws"].values, result["age"].attrs["units"])
         metadata["chronData"] = [{"model": [{"ensembleTable": [tables.add("chron0model0ensemble0", [where, ages])]}]}]
     return Export(_bag({"metadata.jsonld": json.dumps(metadata, indent=1).encode()} | tables.files), blanks)

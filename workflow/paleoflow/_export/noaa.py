@@ -1,5 +1,7 @@
 """The text template of NOAA's World Data Service for Paleoclimatology."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -34,7 +36,7 @@ def _variable(column: Column) -> str:
         "C" if column.values.dtype == object else "N",
     )
     archive = "" if column.name.partition("_")[0] in ("depth", "age", "sample") else RECONSTRUCTED
-    parts = [column.what, "", "", units or "", "", archive, "", "", kind, column.detail]
+    parts = [column.what, "", column.error, units or "", "", archive, "", "", kind, column.detail]
     return f"## {column.name}\t" + ",".join(_line(part.replace(",", ";")) for part in parts)
 
 
@@ -53,13 +55,14 @@ def _collection(columns: list[Column]) -> dict[str, str]:
 
 def noaa(tree: xr.DataTree) -> Export:
     columns = core_columns(tree, short_names(tree))
-    blanks = ["the study's name and date", "the funding", "the chronology's description", *unknowns(tree)]
+    blanks = ["the study's name, date and DOI", "the funding", "the chronology's description", *unknowns(tree)]
     words = notes(tree) | {"left blank": "; ".join(blanks)}
     sections = {
         "Contribution_Date": _blank("Date"),
+        "File_Last_Modified_Date": {"Date": date.today().isoformat()},
         "Title": _blank("Study_Name"),
         "Investigators": _blank("Investigators"),
-        "Description_and_Notes": {"Description": f"Written by {software(tree)}."},
+        "Description_Notes_and_Keywords": {"Description": f"Written by {software(tree)}."},
         "Publication": _blank(_PUBLICATION),
         "Funding_Agency": _blank("Funding_Agency_Name Grant"),
         "Site_Information": _blank(_SITE),
@@ -68,7 +71,7 @@ def noaa(tree: xr.DataTree) -> Export:
     }
     lines = ["#", _RULE, "# World Data Service for Paleoclimatology, Boulder", "# NOAA Paleoclimatology Program", _RULE]
     lines += ["# Template Version 3.0", "# Encoding: UTF-8", "#", "# Online_Resource: ", "# Original_Source_URL: "]
-    lines += ["#", "# Archive: Climate Reconstructions", "#", "# Parameter_Keywords: ", _RULE]
+    lines += ["#", "# Archive: Climate Reconstructions", "#", "# Dataset DOI: ", "#", "# Parameter_Keywords: ", _RULE]
     for heading, fields in sections.items():
         lines += [f"# {heading}", *(f"#   {name}: {value}" for name, value in fields.items())]
         if "Description" in fields:

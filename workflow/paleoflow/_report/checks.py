@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from paleoflow._errors import counted, listed
 from paleoflow._report.verdict import Summary, figure
 from paleoflow._statistics.core_checks import LEAST_N2, MATTERS
+from paleoflow._statistics.outliers import name_outliers
 from paleoflow._statistics.training_checks import SAME
 
 _SIGNIFICANT, _ALIKE_CURVES = 0.05, 0.7
@@ -66,6 +67,15 @@ def _space(name: str, found: Summary) -> str:
     )
 
 
+def _outliers(name: str, found: Summary) -> str:
+    if not (outliers := found["outliers"])["sites"]:
+        return f"{name}: no. No error is four times the RMSEP of the other sites."
+    return (
+        f"{name}: the error is over four times the other sites' RMSEP, which is {figure(outliers['rmsep_of_others'])}, "
+        f"at {name_outliers(outliers)}."
+    )
+
+
 def _chance(name: str, found: Summary) -> str:
     if (test := found["significance"])["p"] is None:
         return f"{name}: not tested. That needs at least four samples, which differ."
@@ -112,6 +122,8 @@ def _answers(kind: str, summary: Summary) -> Iterator[tuple[str, list[str]]]:
     if kind == "validation" and all("ordination" in found for _, found in variables):
         yield "Is the variable worth reconstructing?", [_worth(*one) for one in variables]
         yield "Is the skill only spatial autocorrelation?", [_space(*one) for one in variables]
+    if kind == "validation" and all("outliers" in found for _, found in variables):
+        yield "Does any site stand out?", [_outliers(*one) for one in variables]
     if kind == "reconstruction" and "taxon_coverage" in summary:
         yield "Is this reconstruction better than chance?", [_chance(*one) for one in variables]
         yield "Are the core's taxa well known?", [_taxa(summary["taxon_coverage"])]

@@ -14,6 +14,7 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from paleoflow import plots
+from paleoflow._report.methods import rescaling
 from paleoflow._store.reading import predictor_of, summary_of
 
 Plot = Callable[[xr.DataTree], Figure]
@@ -26,6 +27,7 @@ _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "0",
 }
+_OF_SHARES = ("stratigraphy", "taxon_coverage")
 _CAPTIONS = {
     "predicted_observed": (
         "Each site's climate, predicted without its measured value. Perfect predictions would lie on the line."
@@ -163,10 +165,11 @@ def draw_figures(tree: xr.DataTree, folder: Path) -> None:
 def embed_figures(tree: xr.DataTree, folder: Path) -> list[dict[str, str]]:
     """The figures in a run's folder, each as a `name`, a `caption` and `data` for a page."""
     paths = {name: folder / "figures" / f"{name}.png" for name, _ in _plots(tree)}
+    rescaled = rescaling(summary_of(tree))
     return [
         {
             "name": name,
-            "caption": _CAPTIONS[name.partition("-")[0]],
+            "caption": f"{_CAPTIONS[name.partition('-')[0]]} {rescaled * (name in _OF_SHARES)}".rstrip(),
             "data": base64.b64encode(path.read_bytes()).decode(),
         }
         for name, path in paths.items()

@@ -36,8 +36,14 @@ def _checking(test: dict) -> str:
     )
 
 
+def rescaling(summary: dict) -> str:
+    if not (ends := summary.get("percentage_sums")):
+        return ""
+    return f"The core's percentages summed to {ends[0]:.0f}–{ends[1]:.0f}, and each sample was rescaled to 100."
+
+
 def _reconstructing(summary: dict, calibration: str) -> str:
-    text = "Fossil samples did not update the fit. "
+    text = f"Fossil samples did not update the fit. {rescaling(summary)}".rstrip() + " "
     if summary["calibrated"] and calibration:
         text += f"Their posterior densities were calibrated by {calibration}. "
     if summary["smoothed_along"]:

@@ -145,6 +145,7 @@ def _reconstruction(summary: Summary) -> list[str]:
         lines += _sources(summary)
     wording = {
         "no_close_analogue": "no close modern analogue",
+        "many_unmatched": "over a tenth of the count in taxa that the training set lacks",
         "poor_fit": "a poorer fit than 95% of modern sites",
         "outside_range": "a result outside the training range",
         "near_edge": "a result near an end of the training range, where the truth may lie further out",

@@ -8,7 +8,7 @@ import errno
 import hashlib
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
 from pathlib import Path, PurePosixPath
@@ -76,6 +76,12 @@ class Folder:
         for path in self._own_paths():
             if ".zarr/" not in path.relative_to(self.path).as_posix():
                 check_closed(path)
+
+    def discard(self, is_damaged: Callable[[Path], bool]) -> None:
+        """Delete its own damaged files, so that the run counts as unfinished."""
+        for path in self._own_paths():
+            if path.is_file() and is_damaged(path):
+                path.unlink()
 
     def _clear(self) -> None:
         """Delete what paleoflow wrote, and nothing else."""
@@ -152,7 +158,7 @@ class Folder:
             replace(source / name, self.path / name)
 
 
-def _cause(error: OSError, folder: Path) -> str:
+def write_fault(error: OSError, folder: Path) -> str:
     """What the user can put right, or nothing."""
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return f"The disk is full, or over a quota ({error.strerror}), while writing in {folder}. Free some space"
@@ -183,6 +189,6 @@ def locked(out: str | PathLike[str] | None) -> Iterator[Folder]:
         try:
             yield Folder(reachable(path))
         except OSError as error:
-            if not (cause := _cause(error, path)):
+            if not (cause := write_fault(error, path)):
                 raise
             raise PaleoflowError(f"{cause}, then run the same command again: it continues where it stopped.") from error

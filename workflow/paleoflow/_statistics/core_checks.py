@@ -53,5 +53,5 @@ def describe_significance(test: Arrays | None, shown: Array, core: Core, method:
         "random_variables": RANDOM_VARIABLES,
         "correlated_by": like,
         "correlation_with_run": np.corrcoef(shown, test["curve"])[0, 1] if varies else None,
-        "explained_by_run": explained(core.shares, shown[:, None])[0],
+        "explained_by_run": explained(shares(core.counts), shown[:, None])[0],
     }

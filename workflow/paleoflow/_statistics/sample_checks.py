@@ -12,6 +12,7 @@ ANALOGUE_PERCENTILE, MISFIT_PERCENTILE = 5, 95
 RARE_OCCURRENCES = 5  # a taxon at fewer training sites is rare
 COMMON_OCCUPANCY = 0.25
 EDGE_SHARE = 0.1  # of the training sites, at each end of the gradient
+MANY_UNMATCHED = 0.1  # of a sample's count
 MOSTLY_PRIOR = 0.25  # total variation between posterior and prior
 _REFERENCE_SITES = 1500
 
@@ -34,11 +35,10 @@ def check_samples(
 ) -> tuple[Arrays, dict[str, float]]:
     """Each sample's diagnostics, and the training set's limits for them. Modes are in the model's units."""
     training = shares(sites.counts)
-    known, unknown = np.split(core.shares, [training.shape[1]], axis=1)
+    known, (matched, unknown) = shares(core.counts), np.split(core.shares, [training.shape[1]], axis=1)
     some = spread(len(training), _REFERENCE_SITES)
     pairs = pdist(np.sqrt(training[some]), "sqeuclidean")
     analogue, distance = (found[:, 0] for found in nearest(np.sqrt(known), np.sqrt(training), 1))
-    distance = distance + unknown.sum(axis=1)
     misfit = _misfit(generative, known, modes)
     training_misfit = _misfit(generative, training[some], training_modes[some])
     checks = {
@@ -46,7 +46,7 @@ def check_samples(
         "analogue_distance": distance,
         "analogue_percentile": _percentiles(distance, pairs),
         "unknown_share": unknown.sum(axis=1),
-        "rare_share": known[:, (training > 0).sum(axis=0) < RARE_OCCURRENCES].sum(axis=1),
+        "rare_share": matched[:, (training > 0).sum(axis=0) < RARE_OCCURRENCES].sum(axis=1),
         "misfit": misfit,
         "misfit_percentile": _percentiles(misfit, training_misfit),
     }

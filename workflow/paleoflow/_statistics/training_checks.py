@@ -94,7 +94,10 @@ def confounding_warnings(variables: dict[str, Summary]) -> list[str]:
 
 def gathered_warnings(summaries: dict[str, Summary]) -> list[str]:
     """Of several validations of one training set: each run's under its name, and the training set's once."""
-    common = confounding_warnings(next(iter(summaries.values()))["variables"])
+    first = next(iter(summaries.values()))
+    common = [warning for warning in first["warnings"] if warning in first["notes"]] + confounding_warnings(
+        first["variables"]
+    )
     return common + [
         f"{name}: {warning}" for name, run in summaries.items() for warning in run["warnings"] if warning not in common
     ]

@@ -1,6 +1,7 @@
 """Opening a finished store, and restoring the fit that it holds."""
 
 import json
+from collections.abc import Iterator
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -18,7 +19,8 @@ from paleoflow._predictors.registry import build
 from paleoflow._runtime.disk import reachable
 from paleoflow._runtime.folder import PRIVATE
 from paleoflow._settings import Settings
-from paleoflow._store.schema import FORMAT_VERSION, INFERENCE, STORE, VALIDATION, count_chunks
+from paleoflow._store.chunks import chunk_files, is_whole
+from paleoflow._store.schema import FORMAT_VERSION, INFERENCE, STORE, VALIDATION
 from paleoflow._store.writing import labels
 
 Run: TypeAlias = str | PathLike[str] | xr.DataTree
@@ -45,6 +47,20 @@ def _inferred_cores(folder: Path) -> list[str]:
         if (summary := json.loads((folder / "summary.json").read_bytes()))["kind"] == INFERENCE:
             return [Path(name).name for name in summary["cores"] if Path(name).name not in ("", "..")]
     return []
+
+
+def _check_chunks(store: Path, expected: int) -> None:
+    try:
+        files = chunk_files(store)
+        damaged = [path for path in files if not is_whole(path)]
+    except OSError as error:
+        raise PaleoflowError(f"{error.filename} cannot be read ({error.strerror}).") from None
+    if (whole := len(files) - len(damaged)) < expected:
+        which = f", and {damaged[0].relative_to(store).as_posix()} is cut short or damaged" if damaged else ""
+        raise PaleoflowError(
+            f"{store} has {whole} of its {expected} chunks{which}. Was it copied whole? The command that made it will "
+            "make it again."
+        )
 
 
 @documented("xarray.DataTree: The groups that docs/exploring.md lists. Arrays are read when they are first used.")
@@ -74,9 +90,7 @@ def open_run(run: Run) -> xr.DataTree:
     if (found := attributes.get("format_version")) != FORMAT_VERSION:
         advice = "It is unfinished, or not paleoflow's." if found is None else "Upgrade paleoflow to open it."
         raise PaleoflowError(f"{store} has format version {found}, and this paleoflow reads {FORMAT_VERSION}. {advice}")
-    # zarr reads a lost chunk as NaN or 0 without complaint, so a partial copy is caught here.
-    if (chunks := count_chunks(store)) < attributes["chunks"]:
-        raise PaleoflowError(f"{store} has {chunks} of its {attributes['chunks']} chunks. Was it copied whole?")
+    _check_chunks(store, attributes["chunks"])
     tree = xr.open_datatree(store, engine="zarr")
     for node in tree.subtree:
         node.dataset = _text_as_objects(node.to_dataset(inherit=False))
@@ -109,21 +123,24 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
     return json.loads(tree.attrs["summary"])
 
 
+def _mended_since(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
+    """What an earlier release got wrong in this reconstruction."""
+    if "variables" not in summary:
+        wrong = "means of several samples' draws"
+        wrong = "the smoothed bands, and any mean of several samples," if summary["smoothed_along"] else wrong
+        yield f"took the samples' errors as independent. So {wrong} are far too certain"
+    elif "smoothing" not in summary and summary["smoothed_along"]:
+        yield "smoothed it in a way that can change with the seed"
+    if "smoothing" not in summary and "classical" in tree and tree["data"].sizes["unmatched"]:
+        yield "let taxa that the training set lacks move the classical estimates"
+
+
 def warnings_of(tree: xr.DataTree) -> list[str]:
-    """The run's own, and one for a reconstruction whose samples' errors were taken as independent."""
+    """The run's own, after any for faults of the release that made it."""
     summary = summary_of(tree)
-    if tree.attrs["kind"] != "reconstruction" or "variables" in summary:
-        return summary["warnings"]
-    wrong = (
-        "the smoothed bands, and any mean of several samples,"
-        if summary["smoothed_along"]
-        else "means of several samples' draws"
-    )
-    return [
-        f"An earlier paleoflow made this reconstruction, and took the samples' errors as independent. So {wrong} are "
-        "far too certain. Run the command again with --overwrite.",
-        *summary["warnings"],
-    ]
+    faults = _mended_since(tree, summary) if tree.attrs["kind"] == "reconstruction" else ()
+    made = "An earlier paleoflow made this reconstruction, and {}. Run the command again with --overwrite."
+    return [*map(made.format, faults), *summary["warnings"]]
 
 
 def settings_of(tree: xr.DataTree) -> Settings:

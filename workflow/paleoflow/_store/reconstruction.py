@@ -47,9 +47,10 @@ def estimates_group(core: Core, variables: Array, marginal: Marginals, draws: Ar
 
 
 def classical_group(core: Core, data: xr.Dataset) -> xr.Dataset:
-    """Every classical method's estimates. Taxa that training lacks count towards a sample's sum."""
-    training = np.pad(data["counts"].values, [(0, 0), (0, len(core.unmatched))])
-    estimates = [method.predict(training, data["observed"].values, core.shares) for method in METHODS.values()]
+    """Every classical method's estimates."""
+    estimates = [
+        method.predict(data["counts"].values, data["observed"].values, core.counts) for method in METHODS.values()
+    ]
     coords = sample_coordinates(core) | {"estimator": labels(METHODS), "variable": labels(data["variable"].values)}
     return xr.Dataset({"estimate": (("estimator", "sample", "variable"), np.array(estimates))}, coords)
 

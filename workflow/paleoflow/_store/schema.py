@@ -1,7 +1,5 @@
 """The store's format version, and what each of its variables means."""
 
-from pathlib import Path
-
 FORMAT_VERSION = 1
 STORE = "draws.zarr"
 # The folder of `infer` has no store of its own. It holds a run in each subfolder that its summary.json lists.
@@ -78,7 +76,3 @@ DESCRIPTIONS = {
     "outside_sites": "the sample lies outside the convex hull of `site_scores`",
     "random_explained": "share of the core's variance that the reconstruction of a random variable explains",
 }
-
-
-def count_chunks(store: Path) -> int:
-    return sum(path.name.isdecimal() and path.is_file() for path in store.rglob("*"))

@@ -11,6 +11,7 @@ from paleo_core.inference.density import MARGINAL_PARTS
 from paleo_core.inference.grid import Grid
 from paleo_core.model import Array, Arrays, unnest
 from paleo_core.units import Units
+from paleoflow._statistics.outliers import find_outliers
 from paleoflow._statistics.skill import skill
 from paleoflow._store.cubes import CALIBRATED, RAW
 from paleoflow._store.writing import labels
@@ -70,10 +71,17 @@ def judge(groups: dict[str, xr.Dataset]) -> dict[str, Any]:
             variable["observed"].values, {name: variable[name].values for name in ("mean", "covered", "crps", "width")}
         )
 
+    def outliers(position: int) -> dict[str, Any]:
+        variable = groups[CALIBRATED].isel(variable=position)
+        return find_outliers(list(variable["site"].values), variable["observed"].values, variable["mean"].values)
+
     test = groups["adequacy"]
     names = groups[RAW]["variable"].values
     return {
-        "variables": {name: scores(RAW, a) | {"calibrated": scores(CALIBRATED, a)} for a, name in enumerate(names)},
+        "variables": {
+            name: scores(RAW, a) | {"calibrated": scores(CALIBRATED, a), "outliers": outliers(a)}
+            for a, name in enumerate(names)
+        },
         "adequacy": {
             name: decide(observed, reference)._asdict()
             for name, observed, reference in zip(

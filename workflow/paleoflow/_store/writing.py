@@ -13,7 +13,8 @@ import zarr
 
 from paleo_core.model import Array
 from paleoflow import __version__
-from paleoflow._store.schema import DESCRIPTIONS, FORMAT_VERSION, count_chunks
+from paleoflow._store.chunks import chunk_files
+from paleoflow._store.schema import DESCRIPTIONS, FORMAT_VERSION
 
 
 def labels(names: Any) -> Array:
@@ -54,7 +55,7 @@ def finish_store(store: Path, kind: str, **attributes: Any) -> None:
     """Write the root. Mappings are kept as JSON text, so that the tree can also be saved as netCDF."""
     libraries = {name: version(name) for name in ("numba", "numpy", "scipy", "xarray", "zarr", "dask")}
     attributes |= {"kind": kind, "format_version": FORMAT_VERSION, "versions": {"paleoflow": __version__} | libraries}
-    attributes["chunks"] = count_chunks(store)
+    attributes["chunks"] = len(chunk_files(store))
     root = zarr.open_group(store, mode="a", use_consolidated=False)
     root.attrs.update({key: json.dumps(v) if isinstance(v, dict) else v for key, v in attributes.items()})
     with warnings.catch_warnings():

@@ -179,9 +179,8 @@ def _drop_spacers(frame: Frame) -> Frame:
     ]
     if not spacers:
         return frame
-    sheet.notes.append(
-        f"passed over {counted(len(spacers), 'row')} without a name or a count, first at {sheet.place(spacers[0], frame.name_column)}."
-    )
+    first = sheet.place(spacers[0], frame.name_column)
+    sheet.notes.append(f"passed over {counted(len(spacers), 'row')} without a name or a count, first at {first}.")
     return frame._replace(sheet=sheet.select(np.delete(np.arange(len(sheet.codes)), spacers)))
 
 

@@ -84,9 +84,9 @@ def _sample_columns(body: Array, header: list[str], taxon: int, value: int, opti
         return all(_follows(body, c, groups) for c in named) and _count(body, *cell) == _count(body, *cell, value)
 
     # --repeated may add up replicates, but not what another name, depth or age tells apart.
-    if best is not None and all(_follows(body, c, _groups(body, [best])) for c in named):
-        if options.repeated or settles((best,)):
-            return (best,)
+    sole = best is not None and all(_follows(body, c, _groups(body, [best])) for c in named)
+    if best is not None and sole and (options.repeated or settles((best,))):
+        return (best,)
     for size in (1, 2, 3):
         for columns in combinations(possible[:10], size):
             if (best is None or best in columns) and _count(body, *columns) <= len(body) / 2 and settles(columns):

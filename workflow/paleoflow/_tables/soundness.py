@@ -32,13 +32,26 @@ def _range(sums: Array) -> str:
     return " to ".join(dict.fromkeys(f"{end:.3g}" if end < 100 else f"{end:.0f}" for end in (sums.min(), sums.max())))
 
 
+def _sums_of_shares(table: Assemblages) -> tuple[Array, Array, Array]:
+    """Each row's sum, which rows are shares, and how far rounding may have moved them."""
+    scale, sums = SCALES.get(table.kind, 0), table.values.sum(axis=1)
+    rounding = 0.25 * resolution(table.values[spread(len(sums), 200)]) * np.count_nonzero(table.values, axis=1)
+    return sums, ~table.is_count & ~table.incomplete & (sums > 0), _SLACK * scale + np.minimum(rounding, 0.05 * scale)
+
+
+def rescaled_sums(table: Assemblages) -> list[float] | None:
+    """The least and the greatest sum in percent, if some rows of shares miss their scale."""
+    if table.kind == COUNTS:
+        return None
+    scale, (sums, rows, slack) = SCALES[table.kind], _sums_of_shares(table)
+    missed = (rows & (np.abs(sums - scale) > slack)).any()
+    return [float(100 * end(sums[rows]) / scale) for end in (np.min, np.max)] if missed else None
+
+
 def _shares_close(table: Assemblages) -> Iterator[str]:
     if table.kind == COUNTS:
         return
-    scale, sums = SCALES[table.kind], table.values.sum(axis=1)
-    rows = ~table.is_count & ~table.incomplete & (sums > 0)
-    rounding = 0.25 * resolution(table.values[spread(len(sums), 200)]) * np.count_nonzero(table.values, axis=1)
-    slack = _SLACK * scale + np.minimum(rounding, 0.05 * scale)
+    scale, (sums, rows, slack) = SCALES[table.kind], _sums_of_shares(table)
     if (over := rows & (sums > scale + slack)).any():
         yield Doubt(
             f"the {table.kind} of {counted(over.sum(), 'sample')} add up to {_range(sums[over])}, which is over "
@@ -47,7 +60,8 @@ def _shares_close(table: Assemblages) -> Iterator[str]:
     if (far := rows & (sums < _LEAST_SUM * scale)).any():
         yield Doubt(
             f"the {table.kind} of {counted(far.sum(), 'sample')} add up to only {_range(sums[far])} of {scale}: "
-            f"{_names(table, far)}. Most of their count is not in the table, or these are not {table.kind} (see --kind)."
+            f"{_names(table, far)}. Most of their count is not in the table, or these are not {table.kind} "
+            "(see --kind)."
         )
     if (rows & (sums < scale - slack)).any():
         yield (
@@ -72,7 +86,7 @@ def _counts_fit_their_total(table: Assemblages) -> Iterator[str]:
 
 
 def _no_column_dwarfs_the_count(table: Assemblages) -> Iterator[str]:
-    """Counting stops near a set number, so a dominant taxon leaves less room for the others. A concentration does not."""
+    """Counting stops near a set number, so a dominant taxon crowds out the others. A concentration does not."""
     largest, sums = int(table.values.sum(axis=0).argmax()), table.values.sum(axis=1)
     name, column = table.taxa[largest], table.values[:, largest]
     rows = (column > 0) & (sums > column)

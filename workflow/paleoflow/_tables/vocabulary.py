@@ -64,8 +64,8 @@ _SHORT = re.compile(rf"^({_MONTH}|ph|tp|tn|doc|toc|mat|map|cond|sal|area|mean|x|
 _UNITS = r"c?m|mm|km|ml|g|mg|°.?|deg\w*|ka|m ?a\.?s\.?l\.?|psu|ppm|[#\wµμ]{1,6}/[\w²³*/]{1,8}"
 _UNIT = re.compile(rf"[\[(]\s*({_UNITS})\s*[\])]$")
 _SAMPLE = re.compile(
-    r"^(sample|site|lake|location|locality|station|plot|core|probe|standort|lac|entity)s?( ?(id|name|code|no|nr|num|number"
-    r"|label))?$"
+    r"^(sample|site|lake|location|locality|station|plot|core|probe|standort|lac|entity)s?"
+    r"( ?(id|name|code|no|nr|num|number|label))?$"
     r"|^(id|name|code|label|no|nr|event|row ?names?|analysis ?unit ?(id|name))$"
 )
 _TAXON = re.compile(

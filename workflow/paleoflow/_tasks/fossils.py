@@ -1,11 +1,14 @@
 """Tasks that turn fossil samples into densities of climate, and then into whole histories."""
 
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+from paleo_core.analogues import shares
 from paleo_core.history import trajectories
 from paleo_core.history.sharing import Errors, Sharing, chord_noise, counting_shares
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals, summarise
@@ -16,12 +19,18 @@ from paleoflow._runtime.checkpoints import load
 from paleoflow._runtime.graph import Task
 from paleoflow._tasks.job import ANCHOR, Job, load_shared
 
+# The pairs of recounts that each wave adds. Only a walk needs more than the first.
+PAIRS = (64, 192, 768)
+# In sds of a smoothed sample. Ten seeds then span 0.08 on average, and 0.15 less than once in a thousand times.
+MOST_SEED_ERROR = 0.025
+_SHIFT = 2.0
+
 
 @dataclass(frozen=True)
 class CoreJob(Job):
     """Its folder also holds the anchor's fit, and `core.npz`.
 
-    That has the `counts`, their `shares` with any unknown taxa, pairs of `recounts`, each variable's `sharing`, the
+    That has the `counts`, pairs of `recounts`, each variable's `sharing`, the
     `order` in which to take the samples, and for a walk their `times`. Any `places` are those of the training sites.
     """
 
@@ -62,38 +71,60 @@ def _histories(job: CoreJob, samples: list[Path], recounts: list[Path]) -> Array
     found = concatenate(load(path, ("mass", "correlation", "joint_draws")) for path in samples)
     found, counts = {name: values[order] for name, values in found.items()}, core["counts"][order]
     marginals, again = Marginals(found["mass"], job.grid.cells(MARGINAL_PARTS)[1]), concatenate(map(load, recounts))
-    counting = counting_shares(again["mean"], again["sd"], core["recounts"].sum(axis=1), counts.sum(axis=1))
-    roots, noise, means = np.sqrt(core["shares"][order]), chord_noise(counts, rng), summarise(marginals)["mean"]
-    errors = [
-        Errors(Sharing(*sharing), roots, noise, means[:, a], counting[:, a])
-        for a, sharing in enumerate(core["sharing"])
-    ]
+    roots, noise, means = np.sqrt(shares(counts)), chord_noise(counts), summarise(marginals)["mean"]
+
+    def errors(shift: float = 0.0) -> list[Errors]:
+        recounted = core["recounts"][: len(again["mean"])].sum(axis=1)
+        counting = counting_shares(again["mean"], again["sd"], recounted, counts.sum(axis=1), shift)
+        return [
+            Errors(Sharing(*one), roots, noise, means[:, a], counting[:, a]) for a, one in enumerate(core["sharing"])
+        ]
+
     alone, back = (
-        trajectories.each_alone(marginals, errors, found["correlation"], found.get("joint_draws"), rng),
+        trajectories.each_alone(marginals, errors(), found["correlation"], found.get("joint_draws"), rng),
         order.argsort(),
     )
     saved = {"draws": alone.draws[back], "counting": alone.counting[back].astype(np.float32)}
     if "times" not in core:
         return saved
-    spreads = job.sites.climate.std(axis=0)
-    joined, steps, rates = trajectories.smoothed(
-        marginals, errors, found["correlation"], core["times"][order], spreads, rng
-    )
+    walk = found["correlation"], core["times"][order], job.sites.climate.std(axis=0), rng
+    joined, steps, rates = trajectories.smoothed(marginals, errors(), *walk)
+    moved = [trajectories.smoothed(marginals, errors(shift), *walk)[0].marginals for shift in (-_SHIFT, _SHIFT)]
     by_sample = {"mass": joined.marginals.mass, "draws": joined.draws, "counting": joined.counting.astype(np.float32)}
     return (
         saved
         | {f"smoothed.{name}": values[back] for name, values in by_sample.items()}
-        | {"step_sd": steps, "jump_rate": rates}
+        | {"step_sd": steps, "jump_rate": rates, "recounted_pairs": np.array(len(again["mean"]) // 2)}
+        | {"seed_error": np.array(trajectories.seed_error(joined.marginals, moved, _SHIFT))}
     )
 
 
-def core_tasks(job: CoreJob) -> tuple[list[Task], list[Path]]:
-    """The tasks, of which the histories' is the last, and the files of the samples' densities."""
-    tasks, files = [Task("grid", job.grid_path, partial(job.choose_grid, job.work / "core.npz"))], []
-    for name, compute in (("counts", _samples), ("recounts", _recounts)):
-        size = job.predictor.batch_size(TASK_SECONDS, len(job.core[name]) / 4, job.draws)
-        parts = {job.work / f"{name}{part[0]}.npz": part for part in batches(np.arange(len(job.core[name])), size)}
-        tasks += [Task("samples", path, partial(compute, job, part), (job.grid_path,)) for path, part in parts.items()]
-        files.append(list(parts))
-    last = Task("histories", job.work / "histories.npz", partial(_histories, job, *files), (*files[0], *files[1]))
-    return [*tasks, last], files[0]
+def _predictions(job: CoreJob, name: str, compute: Callable[[CoreJob, Array], Arrays], rows: Array) -> list[Task]:
+    parts = batches(rows, job.predictor.batch_size(TASK_SECONDS, len(rows) / 4, job.draws))
+    return [
+        Task("samples", job.work / f"{name}{part[0]}.npz", partial(compute, job, part), (job.grid_path,))
+        for part in parts
+    ]
+
+
+def core_waves(job: CoreJob, beside: list[Task]) -> Generator[list[Task], None, tuple[list[Path], Path]]:
+    """Returns the files of the samples' densities, and that of the histories. `beside` joins the first wave.
+
+    A walk depends on the recounts, so more are predicted until the seed hardly matters.
+    """
+    wave = [Task("grid", job.grid_path, partial(job.choose_grid, job.work / "core.npz"))]
+    wave += (tasks := _predictions(job, "counts", _samples, np.arange(len(job.core["counts"]))))
+    samples, recounts = [task.output for task in tasks], list[Path]()
+    for first, last in pairwise(2 * np.cumsum([0, *PAIRS])):
+        wave += (tasks := _predictions(job, "recounts", _recounts, np.arange(first, last)))
+        recounts = recounts + [task.output for task in tasks]
+        path = job.work / f"histories{first}.npz"
+        yield [
+            *wave,
+            Task("histories", path, partial(_histories, job, samples, recounts), (*samples, *recounts)),
+            *beside,
+        ]
+        if load(path, ["seed_error"]).get("seed_error", 0) <= MOST_SEED_ERROR:
+            break
+        wave, beside = [], []
+    return samples, path

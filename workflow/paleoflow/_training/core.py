@@ -19,6 +19,7 @@ from paleoflow._tables.layout import arrange
 from paleoflow._tables.names import match, nearest
 from paleoflow._tables.options import Reading
 from paleoflow._tables.reader import Known, find_columns, read_assemblages
+from paleoflow._tables.soundness import rescaled_sums
 
 Synonyms: TypeAlias = Source | Mapping[str, str] | None
 _LEAST_SHARED_TAXA, _LEAST_KNOWN_SHARE = 3, 0.25
@@ -34,6 +35,7 @@ class Core:
     positions: dict[str, Position]  # under "depth" and "age"
     notes: list[str]
     kept: Array  # which of the table's samples these are
+    percentage_sums: list[float] | None  # the least and the most, for shares that were rescaled
     age_draws: Array | None = None  # (sample, age model), in years BP
     age_source: str | None = None
 
@@ -54,7 +56,7 @@ class Core:
 
     @property
     def shares(self) -> Array:
-        """Shares of the whole count: the training taxa, then the unmatched."""
+        """Shares of the whole count: the training taxa, then the unmatched. They only describe the core."""
         return shares(np.hstack([self.counts, self.unmatched_counts]))
 
     def digest(self) -> str:
@@ -167,6 +169,7 @@ def read_core(
         positions,
         table.notes + notes,
         usable,
+        rescaled_sums(table),
     )
     if unmatched:
         core.notes.append(_describe_unmatched(core, taxa))

@@ -13,6 +13,7 @@ from paleoflow._export.noaa import noaa
 from paleoflow._export.workbook import workbook
 from paleoflow._help import EXPORT_OVERWRITE, documented
 from paleoflow._runtime.checkpoints import write_atomically
+from paleoflow._runtime.folder import write_fault
 from paleoflow._store.reading import Run, open_run, summary_of, warnings_of
 from paleoflow._store.schema import INFERENCE, VALIDATION
 
@@ -80,6 +81,9 @@ def export(run: Run, out: str | PathLike[str], *, overwrite: bool = False) -> li
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, lambda file: file.write(data))
     except OSError as error:
-        raise PaleoflowError(f"Cannot write {out}: {error.strerror}. Is it open in another program?") from None
+        cause = write_fault(error, path.parent)
+        raise PaleoflowError(
+            f"{cause}, then try again." if cause else f"Cannot write {out}: {error.strerror}."
+        ) from None
     warn(dict.fromkeys(line for tree in runs.values() for line in warnings_of(tree)), ResultWarning)
     return blanks

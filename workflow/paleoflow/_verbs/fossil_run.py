@@ -13,7 +13,7 @@ from paleo_core.history.sharing import learn_sharing, paired_recounts
 from paleo_core.history.trajectories import MEMBERS, WALKS
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals, total_variation
 from paleo_core.model import Array, Arrays, concatenate, spread, stream, unnest
-from paleoflow._errors import PaleoflowError, warn
+from paleoflow._errors import PaleoflowError, doubts, warn
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Timings
@@ -29,7 +29,7 @@ from paleoflow._store.reading import Fitted, restore_fit, settings_of, summary_o
 from paleoflow._store.text_files import file_names, write_csv
 from paleoflow._store.writing import labels
 from paleoflow._tasks.checks import significance_tasks
-from paleoflow._tasks.fossils import CoreJob, core_tasks
+from paleoflow._tasks.fossils import MOST_SEED_ERROR, PAIRS, CoreJob, core_waves
 from paleoflow._tasks.job import ANCHOR
 from paleoflow._training.core import Core
 from paleoflow._training.periods import Period, Periods, read_periods
@@ -90,17 +90,14 @@ def _inputs(run: xr.DataTree, fit: Fitted, core: Core, choices: Choices) -> Arra
     known = (core.positions[role].values for role in ("age", "depth") if role in core.positions)
     axis = next((values for values in known if not np.isnan(values).any()), np.arange(len(core.samples)))
     order = np.lexsort([*core.counts.T, axis])  # with ages or depths, the order of the file changes no draw
-    recounts = paired_recounts(core.counts[order], stream(choices.seed, "recounts"))
+    rng = stream(choices.seed, "recounts")
+    recounts = np.vstack(
+        [paired_recounts(core.counts[order], pairs, rng) for pairs in (PAIRS if choices.along else PAIRS[:1])]
+    )
     return (
         times
         | _places(data)[1]
-        | {
-            "counts": core.counts,
-            "shares": core.shares,
-            "recounts": recounts,
-            "sharing": np.array(sharing),
-            "order": order,
-        }
+        | {"counts": core.counts, "recounts": recounts, "sharing": np.array(sharing), "order": order}
     )
 
 
@@ -163,6 +160,16 @@ def _variables(
     }
 
 
+def _smoothing_warnings(smoothing: dict[str, Any] | None) -> list[str]:
+    if smoothing is None or smoothing["seed_error"] <= MOST_SEED_ERROR:
+        return []
+    return [
+        f"The smoothing has not converged: another --seed could move a sample by {3 * smoothing['seed_error']:.2f} of "
+        "its standard deviation. The core lies between a smooth history and a rough one. "
+        "Compare the unsmoothed columns."
+    ]
+
+
 def _summary(
     run: xr.DataTree, core: Core, choices: Choices, groups: dict[str, xr.Dataset], found: dict[str, Any]
 ) -> dict[str, Any]:
@@ -171,6 +178,7 @@ def _summary(
     validation, result, data = summary_of(run), groups["reconstruction"], run["data"]
     flags = {
         "no_close_analogue": result["analogue_distance"] > limits["analogue_distance"],
+        "many_unmatched": result["unknown_share"] > sample_checks.MANY_UNMATCHED,
         "poor_fit": result["misfit"] > limits["misfit"],
         "outside_range": result["outside_range"].any("variable"),
         "near_edge": (result["near_edge"] & ~result["outside_range"]).any("variable"),
@@ -187,6 +195,7 @@ def _summary(
         **found,
         "periods": through_time.periods_table(groups["periods"]).to_dict("records") if choices.periods else [],
         "flagged": {name: int(marks.sum()) for name, marks in flags.items()},
+        "percentage_sums": core.percentage_sums,
         "taxon_coverage": core_checks.describe_taxa(groups["taxa"], core),
         "common_taxa_absent": list(data["taxon"].values[sample_checks.common_but_absent(data["counts"].values, core)]),
         "validation": {
@@ -196,7 +205,9 @@ def _summary(
         },
         "sources": validation.get("sources", {}) | file_names({"core": core.source, "ages": core.age_source}),
         "notes": core.notes,
-        "warnings": [f"From the validation: {warning}" for warning in validation["warnings"]]
+        "warnings": doubts(core.notes)
+        + _smoothing_warnings(found["smoothing"])
+        + [f"From the validation: {warning}" for warning in validation["warnings"]]
         + grid_warnings(result["grid_resolution"].values.min(), result["edge_mass"].values.max()),
     }
 
@@ -212,13 +223,12 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
     once(job.path(ANCHOR, "fit"), fit.arrays.copy)
     with timings.stage("compile"):
         interruptibly(fit.predictor.prepare)
-    (tasks, files), testing = core_tasks(job), significance_tasks(job)
-    yield tasks + testing
+    files, histories = yield from core_waves(job, testing := significance_tasks(job))
 
     with timings.stage("statistics"):
         edges = job.grid.rescaled(*fit.units).cells(MARGINAL_PARTS)[1]
         found = concatenate(load(path, ("mass", "prior", "grid_resolution", "edge_mass")) for path in files)
-        found |= load(tasks[-1].output)
+        found |= load(histories)
 
         def estimates(one: Arrays) -> xr.Dataset:
             return tables.estimates_group(
@@ -248,7 +258,13 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
             groups["classical"] = tables.classical_group(core, data)
         _write_tables(staged, groups)
     attributes = {"seed": choices.seed, "input_hash": core.digest(), "training_hash": run.attrs["input_hash"]}
-    described = {"variables": _variables(run, core, groups, tests, fit.predictor.stand_in), "limits": limits}
+    described: dict[str, Any] = {
+        "variables": _variables(run, core, groups, tests, fit.predictor.stand_in),
+        "limits": limits,
+    }
+    described["smoothing"] = (
+        {name: found[name] for name in ("recounted_pairs", "seed_error")} if choices.along else None
+    )
     summary = _summary(run, core, choices, groups, described | {"zonation": zones.summary(core.samples)})
     finish_run(staged, "reconstruction", groups, summary, settings_of(run), timings, **attributes)
 

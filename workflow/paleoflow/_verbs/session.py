@@ -16,6 +16,7 @@ from paleoflow._runtime.cluster import Execution, connect
 from paleoflow._runtime.folder import locked
 from paleoflow._runtime.graph import Plan, Timings, run_plan
 from paleoflow._settings import Settings
+from paleoflow._store.chunks import is_whole
 from paleoflow._store.reading import in_memory, open_run, warnings_of
 from paleoflow._store.schema import STORE
 from paleoflow._store.text_files import plain, write_json
@@ -67,6 +68,8 @@ def run_session(
         released = _fingerprint(identity, lambda predictor: predictor.released_settings)
         if folder.finished and folder.record["fingerprint"] == released and not execution.overwrite:
             fingerprint = released
+        if folder.record["fingerprint"] == fingerprint:
+            folder.discard(lambda path: path.name.isdecimal() and not is_whole(path))
         folder.begin(fingerprint, [STORE, "summary.json", "report.html", *tables], execution.overwrite)
         if not folder.finished:
             timings = Timings()

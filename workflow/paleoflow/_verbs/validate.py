@@ -13,7 +13,7 @@ from distributed import Client
 from paleo_core.folds import spread_over_gradient
 from paleo_core.inference.calibration import best_power, cross_fitted_powers
 from paleo_core.model import Arrays, concatenate
-from paleoflow._errors import warn
+from paleoflow._errors import doubts, warn
 from paleoflow._help import documented
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build, check_members
@@ -23,6 +23,7 @@ from paleoflow._runtime.graph import Plan, Task, Timings
 from paleoflow._runtime.threads import interruptibly
 from paleoflow._settings import Bounds, Config, Settings, load_settings
 from paleoflow._statistics.diagnostics import diagnose, warnings_for
+from paleoflow._statistics.outliers import outlier_warnings
 from paleoflow._statistics.training_checks import check_training, confounding_warnings, describe_checks
 from paleoflow._store import validation
 from paleoflow._store.cubes import summary_tasks
@@ -99,7 +100,10 @@ def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, sta
         "diagnostics": diagnostics,
         "sources": file_names(training.sources),
         "notes": training.notes,
-        "warnings": warnings_for(diagnostics, predictor) + confounding_warnings(checks),
+        "warnings": doubts(training.notes)
+        + outlier_warnings(judged["variables"])
+        + warnings_for(diagnostics, predictor)
+        + confounding_warnings(checks),
     }
     hashes = {"input_hash": training.digest(), "surroundings_hash": training.surroundings.digest()}
     finish_run(staged, "validation", groups, summary, settings, timings, seed=settings.seed, **hashes)

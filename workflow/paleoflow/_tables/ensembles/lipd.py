@@ -40,6 +40,7 @@ def _read(file: Lipd, source: str) -> Ensemble:
     if min(len(rows), len(ages)) < 2:
         raise PaleoflowError(f"{source}: {name} does not hold several age models for two depths or more.")
     others = [table["filename"] for table in tables[1:]]
+    depth = None if depth and depth.get("units") == "unitless" else depth  # it only numbers the samples
     return Ensemble(
         source,
         values[:, : len(ages)],
