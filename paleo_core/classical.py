@@ -9,8 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import BSpline
-from scipy.optimize import lsq_linear
+import scipy  # it loads a part when that is first used, so `--help` can list the methods without waiting
 
 from paleo_core.analogues import nearest, shares
 from paleo_core.model import Array
@@ -54,7 +53,7 @@ def _spline(scores: Array, climate: Array, new: Array) -> Array:
     if high - low <= 1e-9 * np.ptp(climate):
         return np.full(len(new), climate.mean())
     knots = (np.arange(_SPLINES + 4) - 3) / (_SPLINES - 3)
-    basis = BSpline.design_matrix((scores - low) / (high - low), knots, 3, extrapolate=True).toarray()
+    basis = scipy.interpolate.BSpline.design_matrix((scores - low) / (high - low), knots, 3, extrapolate=True).toarray()
     penalty, centred = np.diff(np.eye(_SPLINES), 2, axis=0), climate - climate.mean()
 
     def criterion(weight: float) -> float:
@@ -66,7 +65,8 @@ def _spline(scores: Array, climate: Array, new: Array) -> Array:
     rises = np.tril(np.ones((_SPLINES, _SPLINES)))
     design = np.vstack([basis, np.sqrt(weight) * penalty]) @ rises
     bounds = np.r_[-np.inf, np.zeros(_SPLINES - 1)], np.inf
-    spline = BSpline(knots, rises @ lsq_linear(design, np.r_[centred, np.zeros(len(penalty))], bounds, "bvls").x, 3)
+    steps = scipy.optimize.lsq_linear(design, np.r_[centred, np.zeros(len(penalty))], bounds, "bvls").x
+    spline = scipy.interpolate.BSpline(knots, rises @ steps, 3)
     position = (new - low) / (high - low)
     inside = np.clip(position, 0, 1)
     return climate.mean() + spline(inside) + spline(inside, 1) * (position - inside)

@@ -1,4 +1,4 @@
-"""What a Bayesian model of the counts must do, and the plain types that all the mathematics shares.
+"""What a Bayesian model of the counts and its sampler must do, and the plain types that all the mathematics shares.
 
 Throughout the package, "equation 3" is the paper's, and "equation S3" is its supplement's.
 """
@@ -43,7 +43,7 @@ class Sweeps(NamedTuple):
     last: int
     warmup: int
     thin: int
-    fresh: bool = True  # whether the chain starts from `Model.start`, and not from where another ended
+    fresh: bool = True  # whether the chain starts from `Sampler.start`, and not from where another ended
 
     @property
     def kept(self) -> int:
@@ -60,32 +60,17 @@ class Parameter(NamedTuple):
 
 
 class Model(Protocol):
-    """A model advances a chain, and gives log p(y | x, draw)."""
+    """A model of the counts. It gives log p(y | x, draw), and does not know where its draws come from."""
 
     def __hash__(self) -> int:
         """Equal models share their compiled kernels."""
 
     @property
     def parameters(self) -> dict[str, Parameter]:
-        """The arrays of a draw. One is `log_likelihood`, a number that diagnostics follow."""
-
-    def sweep_seconds(self, sites: int, taxa: int) -> float:
-        """A rough cost of one sweep. It only sizes tasks."""
+        """The arrays of a draw."""
 
     def point_seconds(self, taxa: int) -> float:
         """A rough cost of one likelihood value. It only sizes tasks."""
-
-    def start(self, sites: Sites, rng: Generator) -> Arrays:
-        """A random first state."""
-
-    def advance(self, state: Arrays, sites: Sites, sweeps: Sweeps, rng: Generator) -> tuple[Arrays, Arrays]:
-        """The next state, and the draws kept on the way. Tuning happens in warm-up only."""
-
-    def without(self, state: Arrays, sites: Sites, held_out: Array) -> Arrays:
-        """A chain's state on `sites`, as a start for a chain on those that are not held out."""
-
-    def strengthen(self, state: Arrays, sites: Sites, shortfalls: Array) -> Arrays:
-        """The state, with any taxon's share of the moves changed by about its `shortfalls` (taxon,)."""
 
     def log_likelihood(self, draws: Arrays, counts: Array, points: Array, wanted: Array) -> Array:
         """log p(counts[i] | points[p], draw) as (draw, pair), for the true (i, p) of `wanted` in C order."""
@@ -101,13 +86,34 @@ class Model(Protocol):
         """Whether a cell is a structural zero with probability ½."""
 
 
+class Sampler(Protocol):
+    """A Markov chain on a model's parameters. One of them must be `log_likelihood`, which diagnostics follow."""
+
+    def __hash__(self) -> int: ...
+
+    def sweep_seconds(self, sites: int, taxa: int) -> float:
+        """A rough cost of one sweep. It only sizes tasks."""
+
+    def start(self, sites: Sites, rng: Generator) -> Arrays:
+        """A random first state."""
+
+    def advance(self, state: Arrays, sites: Sites, sweeps: Sweeps, rng: Generator) -> tuple[Arrays, Arrays]:
+        """The next state, and the draws kept on the way. Tuning happens in warm-up only."""
+
+    def without(self, state: Arrays, sites: Sites, held_out: Array) -> Arrays:
+        """A chain's state on `sites`, as a start for a chain on those that are not held out."""
+
+    def strengthen(self, state: Arrays, sites: Sites, shortfalls: Array) -> Arrays:
+        """The state, with any taxon's share of the moves changed by about its `shortfalls` (taxon,)."""
+
+
 def take(draws: Arrays, index: Any) -> Arrays:
     """Some of the draws."""
     return {name: values[index] for name, values in draws.items()}
 
 
 def count_draws(draws: Arrays) -> int:
-    return len(draws["log_likelihood"])
+    return len(next(iter(draws.values())))
 
 
 def spread(length: int, wanted: int) -> Array:

@@ -1,6 +1,5 @@
 """Simulated tables of taxa with other columns among them, whose right reading is known."""
 
-import re
 import string
 from typing import NamedTuple
 
@@ -9,7 +8,6 @@ import pandas as pd
 
 import paleoflow
 
-DOUBTS = re.compile("may be|looks? like|mixes|out of order|not whole")
 MISLEADING = [
     *("Sum.Other.Herbs", "CRI_TOT", "G. ruber (total)", "Total Cricotopus", "Ageratum", "Sumac", "No ID"),
     *("Lycopodium annotinum", "Other", "Sum rare taxa", "TOT1", "Agenia", "Depthia", "Keyella"),

@@ -63,7 +63,7 @@ def tasks_a_second(bench):
     with tempfile.TemporaryDirectory(dir=bench.work) as scratch, connect(Execution()) as client:
         work, start = Path(scratch).resolve(), time.perf_counter()
         tasks = [Task("empty", work / f"{number}.npz", dict) for number in range(EMPTY_TASKS)]
-        run_plan(client, iter([tasks]), work, Timings(), False)
+        run_plan(client, iter([tasks]), work, Timings())
         return EMPTY_TASKS / (time.perf_counter() - start)
 
 

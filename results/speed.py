@@ -154,7 +154,7 @@ def each_projected(bench):
     save(work / "sites.npz", fit.sites._asdict())
     job = Job(work, fit.predictor, fit.units)
     with connect(Execution()) as client:
-        run_plan(client, first_refits(job), work, timings, False)
+        run_plan(client, first_refits(job), work, timings)
     return timings.summary()["seconds"]["refits"] * len(fit.sites.counts) / REFITS_TIMED
 
 

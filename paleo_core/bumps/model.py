@@ -6,26 +6,14 @@ import numpy as np
 from numpy.random import Generator
 
 from paleo_core.bumps.atoms import Prior
-from paleo_core.bumps.chain import Chain, Memory, run_sweeps, stage_ends
-from paleo_core.bumps.langevin import allocate_geometry
-from paleo_core.bumps.layout import lay_out, pad
 from paleo_core.bumps.likelihood import fill_responses, score_draws
-from paleo_core.bumps.sites import allocate_responses
-from paleo_core.bumps.taxon import allocate_taxon
 from paleo_core.counts import index_pairs, log_coefficient
-from paleo_core.model import Array, Arrays, Parameter, Sites, Sweeps
-
-_MOST_RISE, _MOST_EFFORT, _MOST_REFUSALS = 16, 256, 0.6
-_LEAST_RESPONSE = 1e-15  # where a taxon was counted
-
-
-def _first_auxiliary(sites: Sites) -> Array:
-    return np.log1p(sites.counts.sum(axis=1) / (sites.counts > 0).sum(axis=1))
+from paleo_core.model import Array, Arrays, Parameter, Sites
 
 
 @dataclass(frozen=True)
 class BumpModel:
-    """`zim`, `dm` or `unimodal`, as the prior says, sampled with λ, π and z integrated out."""
+    """`zim`, `dm` or `unimodal`, as the prior says."""
 
     prior: Prior
 
@@ -52,9 +40,6 @@ class BumpModel:
             found["height"] = Parameter(("taxon",), "factor on the Gaussian density, in the model's units")
         return found
 
-    def sweep_seconds(self, sites: int, taxa: int) -> float:
-        return taxa * (sites + 400) * 2e-8
-
     def point_seconds(self, taxa: int) -> float:
         return (taxa + 10) * 3e-9 + 3e-7 * self.zero_inflated
 
@@ -79,55 +64,6 @@ class BumpModel:
                 if rng.random() * (prior.concentration + j) < j:
                     taxon[j] = taxon[rng.integers(j)]
         return atoms
-
-    def _laid_out(self, state: Arrays, sites: Sites) -> Arrays:
-        """The state, with its own response as the reference on a new lattice."""
-        layout, draw = lay_out(sites, float(state["fineness"])), self.name_atoms(state["atoms"][None], np.zeros(1))
-        reference = self.response(draw, np.c_[layout.climate, layout.nodes].T)[0].T.copy()
-        return state | {"reference": reference, "refusals": np.zeros(len(reference))}
-
-    def start(self, sites: Sites, rng: Generator) -> Arrays:
-        taxa, auxiliary = sites.counts.shape[1], _first_auxiliary(sites)
-        tuning = {"scales": np.full((taxa, 3), 0.5), "effort": np.ones(taxa), "fineness": np.array(1.0)}
-        return self._laid_out(tuning | {"atoms": self.draw_prior(taxa, rng), "auxiliary": auxiliary}, sites)
-
-    def without(self, state: Arrays, sites: Sites, held_out: Array) -> Arrays:
-        return self._laid_out(state | {"auxiliary": np.delete(state["auxiliary"], held_out)}, sites.without(held_out))
-
-    def strengthen(self, state: Arrays, sites: Sites, shortfalls: Array) -> Arrays:
-        """Moves go to the taxa that lag. The lattice gets finer if any sketch is poor."""
-        effort = np.minimum(state["effort"] * np.clip(shortfalls, 0.5, _MOST_RISE), _MOST_EFFORT)
-        if state["refusals"].max() < _MOST_REFUSALS:
-            return state | {"effort": effort}
-        return self._laid_out(state | {"effort": effort, "fineness": np.array(2 * state["fineness"])}, sites)
-
-    def _without_needles(self, state: Arrays, sites: Sites) -> Arrays:
-        """A correlation near ±1 can slip ξ past a taxon's own sites, unseen by its sketch. A vast u then holds it."""
-        atoms = state["atoms"].copy()
-        response = self.response(self.name_atoms(atoms[None], np.zeros(1)), sites.climate)[0]
-        if not (missing := ((sites.counts > 0) & (response < _LEAST_RESPONSE)).any(axis=0)).any():
-            return state
-        atoms[missing, :, 2 * self.dims : -1] /= 2
-        return self._laid_out(state | {"atoms": atoms, "auxiliary": _first_auxiliary(sites)}, sites)
-
-    def advance(self, state: Arrays, sites: Sites, sweeps: Sweeps, rng: Generator) -> tuple[Arrays, Arrays]:
-        for end in stage_ends(sweeps) if self.dims > 1 else ():
-            if sweeps.first < end <= sweeps.last:
-                state = self._without_needles(self._run(state, sites, sweeps._replace(last=end), rng)[0], sites)
-                sweeps = sweeps._replace(first=end)
-        return self._run(state, sites, sweeps, rng)
-
-    def _run(self, state: Arrays, sites: Sites, sweeps: Sweeps, rng: Generator) -> tuple[Arrays, Arrays]:
-        chain, layout = Chain(*(state[name].copy() for name in Chain._fields)), lay_out(sites, float(state["fineness"]))
-        columns, auxiliary = chain.atoms.shape[2], pad(chain.auxiliary[layout.order], 1)
-        taxon, geometry = allocate_taxon(self.prior, layout.nodes, columns), allocate_geometry(self.prior, columns)
-        kept = np.empty((sweeps.kept, *chain.atoms.shape)), np.empty(sweeps.kept)
-        memory = Memory(
-            taxon, allocate_taxon(self.prior, layout.climate, columns), geometry, allocate_responses(layout)
-        )
-        run_sweeps(chain._replace(auxiliary=auxiliary), self.prior, layout, memory, sweeps, kept, rng)
-        chain.auxiliary[layout.order] = auxiliary[: len(layout.order)]
-        return chain._asdict(), self.name_atoms(*kept)
 
     def name_atoms(self, atoms: Array, log_likelihood: Array) -> Arrays:
         """Draws by name, from atoms (draw, taxon, atom, column)."""

@@ -4,14 +4,14 @@ The density is a mixture of three parts: a Student t about the estimate; a kerne
 which can have several modes; and a small part further from the middle of the gradient, where every member pulls.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize, nnls
 from scipy.special import gammaln, logsumexp, ndtri, softmax
 
 from paleo_core.analogues import nearest, shares
-from paleo_core.model import Array, Sites
+from paleo_core.model import Array, Arrays, Parameter, Sites
 from paleo_core.stack.features import scale_of
 
 ANALOGUES = 16
@@ -27,6 +27,24 @@ _ANALOGUE_SHARE, _OUTWARD_SHARE, _FOCUS_SD = 0.3, 0.07, 0.4
 # In units of a sample's scale: how far from the estimate analogues count, their least bandwidth, and the outward step.
 _WINDOW, _BANDWIDTH, _OUTWARD_STEP = 1.4, 0.3, 2.0
 _LEAST_SCALE, _MOST_SCALE = 0.04, 1.2  # in standard deviations of the training climates
+_SIGNS = ("disagreement_slope", "scatter_slope", "distance_slope")
+ARRAYS = {
+    "weights": Parameter(("member",), "the member's weight in the estimate"),
+    "log_scale": Parameter((), "intercept of the log of the errors' scale"),
+    "disagreement_slope": Parameter((), "its slope on the members' disagreement"),
+    "scatter_slope": Parameter((), "its slope on the scatter of the analogues' climates"),
+    "distance_slope": Parameter((), "its slope on the distance to the analogues"),
+    "member_slopes": Parameter(("member",), "its slope on the member's own log sd"),
+    "rmsep": Parameter((), "the estimate's error on the inner folds"),
+    "usual_distance": Parameter((), "median squared chord distance from a held-out site to its three analogues"),
+    "usual_total": Parameter((), "median count of a training site"),
+    "counting_variance": Parameter((), "variance of the estimate, for a count of one"),
+    "analogue_share": Parameter((), "the analogues' share of the density"),
+    "focus": Parameter((), "1 leans on the nearest analogues and those near the estimate; 0 takes all alike"),
+    "middle": Parameter((), "median of the training climates"),
+    "spread": Parameter((), "standard deviation of the training climates"),
+    "pull": Parameter((), "share of the analogues' pull on the mean that the central part takes back"),
+}
 
 
 class Evidence(NamedTuple):
@@ -40,25 +58,32 @@ class Evidence(NamedTuple):
 
 
 class Law(NamedTuple):
-    weights: Array  # (member,)
+    """`ARRAYS` describes its fields."""
+
+    weights: Array
     slopes: Array  # (4 + member,): the log scale's intercept, then its slopes
     rmsep: float
     usual_distance: float
     usual_total: float
-    counting_variance: float  # of the estimate, for a count of one
+    counting_variance: float
     analogue_share: float
-    focus: float  # 1 leans on the nearest analogues and on those that agree with the estimate; 0 takes all alike
-    middle: float  # the training climates' median
-    spread: float  # and their standard deviation
-    pull: float = 0.0  # the share of the analogues' pull on the mean that the central part takes back
+    focus: float
+    middle: float
+    spread: float
+    pull: float = 0.0
 
-    def pack(self) -> Array:
-        return np.hstack(self)
+    def named(self) -> Arrays:
+        """As `ARRAYS` describes them."""
+        intercept, *slopes = self.slopes[:4]
+        fields = self._asdict() | {"log_scale": intercept, "member_slopes": self.slopes[4:]}
+        fields |= dict(zip(_SIGNS, slopes, strict=True))
+        return {name: np.asarray(fields[name]) for name in ARRAYS}
 
     @classmethod
-    def unpack(cls, values: Array, members: int) -> "Law":
-        weights, slopes, rest = np.split(values, [members, 2 * members + 4])
-        return cls(weights, slopes, *rest)
+    def from_named(cls, arrays: Arrays) -> "Law":
+        slopes = np.hstack([arrays[name] for name in ("log_scale", *_SIGNS, "member_slopes")])
+        fields: dict[str, Any] = {name: arrays[name] for name in cls._fields if name != "slopes"}
+        return cls(slopes=slopes, **fields)
 
 
 def find_analogues(sites: Sites, counts: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.special import logsumexp, softmax
 
 from paleo_core.analogues import nearest
-from paleo_core.model import Array, Arrays, Sites, batches
+from paleo_core.model import Array, Arrays, Parameter, Sites, batches
 from paleo_core.stack.features import distances, embed, scale_of
 
 # Rare taxa count for more under the first power. The two processes are weighted by their tempered evidence.
@@ -18,6 +18,11 @@ _LENGTH = 0.8  # of the root mean square distance between sites
 _NOISES = np.logspace(-4, 1, 21)  # candidates, as shares of the signal's variance
 _MOST_EXACT, _TUNING_SITES = 1500, 256
 _NEIGHBOURS, _TUNING_NEIGHBOURHOODS = 48, 40
+ARRAYS = {
+    "power": Parameter(("process",), "power of the shares on which the process runs"),
+    "noise": Parameter(("process",), "variance of the noise, in units of the kernel"),
+    "weight": Parameter(("process",), "weight of the process"),
+}
 
 
 def _kernel(distance: Array, length: Array) -> Array:
@@ -53,7 +58,7 @@ def fit(sites: Sites, rng: Generator, trial: bool) -> Arrays:
     spaces = [embed(sites.counts, climate, sites.counts[:0], power)[0] for power in _POWERS]
     patches = some[None] if count <= _MOST_EXACT else nearest(spaces[0][some], spaces[0], _NEIGHBOURS)[0]
     noises, evidence = np.transpose([_tune(points[patches], climate[patches]) for points in spaces])
-    return {"process": np.stack([noises, softmax(_TEMPER * evidence / len(patches))])}
+    return {"power": np.array(_POWERS), "noise": noises, "weight": softmax(_TEMPER * evidence / len(patches))}
 
 
 def _exact(points: Array, climate: Array, new: Array, noise: float) -> tuple[Array, Array]:
@@ -79,10 +84,9 @@ def _local(points: Array, climate: Array, new: Array, noise: float) -> tuple[Arr
 
 
 def estimate(fitted: Arrays, sites: Sites, new: Array) -> tuple[Array, Array]:
-    solve, (noises, weights) = _exact if len(sites.counts) <= _MOST_EXACT else _local, fitted["process"]
-    found = []
-    for power, noise in zip(_POWERS, noises, strict=True):
+    solve, found = _exact if len(sites.counts) <= _MOST_EXACT else _local, []
+    for power, noise in zip(fitted["power"].tolist(), fitted["noise"], strict=True):
         points, others = embed(sites.counts, sites.climate, new, power)
         found.append(solve(points, sites.climate, others, noise))
-    mean, variance = np.tensordot(weights, found, 1)
+    mean, variance = np.tensordot(fitted["weight"], found, 1)
     return mean, np.sqrt(np.maximum(variance, 0))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from paleo_core.analogues import shares
-from paleo_core.model import Array, Arrays, Sites
+from paleo_core.model import Array, Arrays, Parameter, Sites
 from paleo_core.stack.features import relevance, scale_of, standardised
 
 _MOST_TAXA, _COMPONENTS, _MOST_TRIED = 120, 10, 32
@@ -17,6 +17,18 @@ _RIDGE_POWER = 0.35
 _CUTS = (1 / 6, 1 / 2, 5 / 6)  # ranks of climate, each with a ridge regression that says on which side a sample lies
 _LINEAR_SHARE = 0.3  # of the ridge estimate, taken out before the trees. It lets estimates leave the training range.
 _IMPORTING = threading.Lock()
+ARRAYS = {
+    "root": Parameter(("tree",), "first node of the tree"),
+    "feature": Parameter(("node",), "feature that the node splits on, or −1: ridges, axes, the average, then `taxa`"),
+    "value": Parameter(("node",), "threshold of the split, or a leaf's answer"),
+    "below": Parameter(("node",), "next node, up to the threshold"),
+    "above": Parameter(("node",), "next node, above the threshold"),
+    "centre": Parameter(("taxon",), "mean of the taxon's transformed share"),
+    "optimum": Parameter(("taxon",), "weighted-average optimum, in standard deviations"),
+    "slopes": Parameter(("taxon", "ridge"), "ridge regressions: of climate, then of its side of three quantiles"),
+    "axes": Parameter(("taxon", "axis"), "principal axes of the transformed shares"),
+    "taxa": Parameter(("kept_taxon",), "positions of the taxa that are features themselves"),
+}
 
 
 def _averages(roots: Array, optima: Array, known: Array) -> Array:
@@ -51,7 +63,6 @@ def _ridge(centred: Array, targets: Array, groups: Array) -> tuple[Array, Array,
 
 
 def _grow(features: Array, target: Array, count: int, rng: Generator) -> Arrays:
-    """`nodes` (node, 3) holds the feature and both children, and `values` the threshold or a leaf's answer."""
     with _IMPORTING:  # it takes a second, which a reconstruction need not pay
         from sklearn import config_context
         from sklearn.tree import ExtraTreeRegressor
@@ -67,17 +78,19 @@ def _grow(features: Array, target: Array, count: int, rng: Generator) -> Arrays:
             nodes.append(np.column_stack([np.where(leaf, -1, tree.feature), *children]).astype(np.int32))
             values.append(np.where(leaf, tree.value.ravel(), tree.threshold).astype(np.float32))
             firsts.append(firsts[-1] + tree.node_count)
-    return {"nodes": np.concatenate(nodes), "values": np.concatenate(values), "firsts": np.array(firsts[:-1])}
+    forest = dict(zip(("feature", "below", "above"), np.concatenate(nodes).T, strict=True))
+    return forest | {"value": np.concatenate(values), "root": np.array(firsts[:-1])}
 
 
 def _answers(forest: Arrays, features: Array) -> Array:
     """Each tree's, as (sample, tree)."""
-    nodes, values, features = forest["nodes"], forest["values"], features.astype(np.float32)
-    at = np.tile(forest["firsts"], len(features))
+    split_on, values, features = forest["feature"], forest["value"], features.astype(np.float32)
+    at = np.tile(forest["root"], len(features))
     moving = np.arange(len(at))
-    while len(moving := moving[nodes[at[moving], 0] >= 0]):
+    while len(moving := moving[split_on[at[moving]] >= 0]):
         node = at[moving]
-        at[moving] = nodes[node, 1 + (features[moving // len(forest["firsts"]), nodes[node, 0]] > values[node])]
+        higher = features[moving // len(forest["root"]), split_on[node]] > values[node]
+        at[moving] = np.where(higher, forest["above"][node], forest["below"][node])
     return values[at].reshape(len(features), -1)
 
 
@@ -97,11 +110,11 @@ def fit(sites: Sites, rng: Generator, trial: bool) -> Arrays:
     features = np.column_stack([linear, centred @ axes, averages, roots[:, taxa]])
     trees = int(np.clip(60_000 / count, 64, 200) / (4 if trial else 1))
     forest = _grow(features, climate - _LINEAR_SHARE * linear[:, 0], trees, rng)
-    return forest | {"by_taxon": np.column_stack([powers.mean(axis=0), optima, slopes, axes]), "taxa": taxa}
+    return forest | {"centre": powers.mean(axis=0), "optimum": optima, "slopes": slopes, "axes": axes, "taxa": taxa}
 
 
 def estimate(fitted: Arrays, sites: Sites, new: Array) -> tuple[Array, Array]:
-    centre, optima, directions = fitted["by_taxon"][:, 0], fitted["by_taxon"][:, 1], fitted["by_taxon"][:, 2:]
+    centre, optima, directions = fitted["centre"], fitted["optimum"], np.hstack([fitted["slopes"], fitted["axes"]])
     roots, linear = np.sqrt(shares(new)), (shares(new) ** _RIDGE_POWER - centre) @ directions
     answers = _answers(
         fitted, np.column_stack([linear, _averages(roots, optima, centre > 0), roots[:, fitted["taxa"]]])

@@ -121,7 +121,7 @@ def test_blas_keeps_to_one_thread_in_a_task_on_another_process(tmp_path, monkeyp
         if own.submit(most).result() == 1:
             pytest.skip("BLAS has one thread here in any case")
         task = Task("count", tmp_path / "count.npz", lambda: {"threads": np.array(most())})
-        run_plan(own, iter([[task]]), tmp_path, Timings(), False)
+        run_plan(own, iter([[task]]), tmp_path, Timings())
     assert checkpoints.load(task.output)["threads"] == 1
 
 

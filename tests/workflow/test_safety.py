@@ -263,7 +263,7 @@ def test_a_worker_with_other_code_that_comes_later_computes_nothing(client, tmp_
         yield [Task("second", tmp_path / "second.npz", dict)]
 
     with pytest.raises(PaleoflowError, match=r"Worker .* has paleoflow 9.9-.*same command again"):
-        run_plan(client, plan(), tmp_path, Timings(), False)
+        run_plan(client, plan(), tmp_path, Timings())
     assert [path.name for path in tmp_path.iterdir()] == ["first.npz"]
 
 

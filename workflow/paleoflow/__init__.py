@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from paleoflow._errors import PaleoflowError, PaleoflowWarning
+from paleoflow._notice import Notice
 
 if TYPE_CHECKING:
     from paleoflow import plots
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from paleoflow._verbs.export import export
     from paleoflow._verbs.infer import infer
     from paleoflow._verbs.inspect import inspect
+    from paleoflow._verbs.prepare import prepare
     from paleoflow._verbs.reconstruct import reconstruct
     from paleoflow._verbs.report import report
     from paleoflow._verbs.sweep import sweep
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Notice",
     "PaleoflowError",
     "PaleoflowWarning",
     "cell_posterior",
@@ -31,6 +34,7 @@ __all__ = [
     "inspect",
     "open_run",
     "plots",
+    "prepare",
     "reconstruct",
     "report",
     "sweep",

@@ -6,38 +6,35 @@ import sys
 import warnings
 from collections.abc import Iterable
 
+from paleoflow._events import announce
+from paleoflow._notice import Notice
+
 
 class PaleoflowError(Exception):
-    """Something that the user can put right. The message says what, and where."""
+    """Something that the user can put right. The message says what, and where, and `notice` holds that as data."""
+
+    def __init__(self, *args: object) -> None:
+        notice = args[0] if args and isinstance(args[0], Notice) else None
+        super().__init__(*([notice.text] if notice else args))
+        self.notice = notice or Notice("other", "error", str(self))
 
 
 class PaleoflowWarning(UserWarning):
-    """Something that was assumed, left out or found doubtful."""
+    """Something that was assumed, left out or found doubtful. `notice` holds that as data."""
 
-
-class InputWarning(PaleoflowWarning):
-    """A `Doubt`, as it arises."""
+    notice: Notice | None = None
 
 
 class ResultWarning(PaleoflowWarning):
-    """A doubt about the computation, which the run's summary also keeps."""
+    """One of a finished run's warnings, which its summary also keeps."""
 
 
-class Doubt(str):
-    """A note on the input that could change the answer. It also stands among a run's warnings."""
-
-
-def about(source: str, notes: Iterable[str]) -> list[str]:
-    return [type(note)(f"{source}: {note}") for note in notes]
-
-
-def doubts(notes: Iterable[str]) -> list[str]:
-    return [note for note in notes if isinstance(note, Doubt)]
-
-
-def warn(messages: Iterable[str], category: type[PaleoflowWarning] = PaleoflowWarning) -> None:
-    for message in messages:
-        warnings.warn(message, InputWarning if isinstance(message, Doubt) else category, stacklevel=3)
+def warn(notices: Iterable[Notice], category: type[PaleoflowWarning] = PaleoflowWarning) -> None:
+    for notice in notices:
+        announce([notice])
+        warning = category(notice.text)
+        warning.notice = notice
+        warnings.warn(warning, stacklevel=3)
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:

@@ -5,14 +5,25 @@ import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+from paleoflow._predictors.registry import STACK, in_words, models_that
 from paleoflow._tables.options import Reading
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OFFERED, _PAPERS = models_that(lambda can: can.offered), {"zim": "zim (the paper's model)"}
+
+
+def _choice(names: list[str], default: str) -> str:
+    others = [_PAPERS.get(name, name) for name in names if name != default]
+    first = "zim (the paper's model, and the default)" if default in _PAPERS else f"{default} (the default)"
+    return f"{in_words([first, *others])}."
+
+
+_JOINT = in_words(models_that(lambda can: can.most_variables == 2), "and")
 # In the order of --help.
 GROUPS = {
     "Everyday": {
-        "variable": "Column of the climate table to infer. zim, dm, unimodal and latent take at most two.",
+        "variable": f"Column of the climate table to infer. {_JOINT} take at most two.",
         "out": "Folder for the results. The same command on it continues a stopped run.",
         "total": "Rescale every sample to this count. For percentages, give the number that was counted.",
         "groups": "Column that names each site's lake, bog or stream. A group is held out together.",
@@ -28,7 +39,7 @@ GROUPS = {
         "raw": "Give the model's own intervals, which calibration has not widened.",
     },
     "The method": {
-        "model": "zim (the paper's model, and the default), stack, latent, dm, unimodal, wa, wapls or mat.",
+        "model": _choice(_OFFERED, "zim"),
         "folds": "How to hold sites out: a number of folds, a column, each, spatial, or spatial:K for K blocks.",
         "bounds": "Limits of a variable, as NAME=LOW:HIGH. Either end may be empty.",
         "member": "A model for the stack, or default for its usual five.",
@@ -42,16 +53,23 @@ GROUPS = {
         "workers": "Threads on this machine (default: one for each core).",
         "scheduler": "Address of a running Dask scheduler.",
         "cluster": "TOML file that describes a Slurm, PBS, SGE or LSF queue.",
+        "events": "File that gets progress and notices as they arise, as lines of JSON.",
     },
 }
 MEANINGS = {name: text for group in GROUPS.values() for name, text in group.items()}
 # Where one verb differs.
-INFER_MODEL = "stack (the default), zim (the paper's model), latent, dm, unimodal, wa, wapls or mat."
-SWEEP_MODEL = "zim (the default), dm, unimodal or latent."
+INFER_MODEL = _choice(_OFFERED, STACK)
+SWEEP_MODEL = _choice(models_that(lambda can: can.counts), "zim")
+COMPARED_MODELS = in_words(models_that(lambda can: can.compared))
 RECONSTRUCT_SEED = "Seed of all random draws (default: the validation's)."
 EXPORT_OVERWRITE = "Replace the file if it exists."
+OF_CORES = {
+    "cores": "Fossil counts, in any of those forms. A mapping gives tables their names.",
+    "model": INFER_MODEL,
+    "ages": "An ensemble of age models for each core, in their order, or None for a core without one.",
+}
 
-_TABLE = "a path, a DataFrame or an xarray object"
+_TABLE = "a path, an open file, bytes, a DataFrame or an xarray object"
 _IN_PYTHON = MEANINGS | {
     "taxa": f"Counts or percentages at the modern sites: {_TABLE}.",
     "climate": "The climate at those sites, in any of those forms. It may be the same table.",
@@ -70,6 +88,7 @@ _ALSO_IN_PYTHON = {
     "bounds": 'Also a list of those, or a mapping such as {"GDD5": (0, None)}.',
     "config": "Also a mapping.",
     "cluster": "Also a mapping.",
+    "events": "Also a function, which is called with each as a dict.",
 }
 _STARS = {"VAR_POSITIONAL": "*", "VAR_KEYWORD": "**"}
 

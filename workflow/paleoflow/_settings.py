@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error
 
 Config = str | PathLike[str] | Mapping[str, Any] | None
 Bounds = str | Sequence[str] | Mapping[str, Sequence[float | None]] | None
@@ -98,16 +98,16 @@ def checked(kind: type[S], values: Mapping[str, Any], source: str) -> S:
             else:
                 cause = fault["msg"].replace("Input should", "it should")
                 faults.setdefault(key, f"{key} = {fault['input']!r} is not possible: {cause}")
-        raise PaleoflowError(f"{source}: {'; '.join(faults.values())}.") from None
+        raise Error.BAD_SETTING(f"{'; '.join(faults.values())}.", source) from None
 
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     try:
         return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
     except OSError as error:
-        raise PaleoflowError(f"{path}: cannot be read ({error.strerror}).") from None
+        raise Error.FILE_UNREADABLE(f"cannot be read ({error.strerror}).", path) from None
     except ValueError as error:
-        raise PaleoflowError(f"{path}: not valid TOML in UTF-8 ({error}).") from None
+        raise Error.FILE_DAMAGED(f"not valid TOML in UTF-8 ({error}).", path) from None
 
 
 def _bounds_as_text(name: str, ends: Any) -> str:

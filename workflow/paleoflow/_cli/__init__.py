@@ -10,12 +10,12 @@ import warnings
 from typing import Any
 
 from paleoflow._cli.commands import app
-from paleoflow._cli.output import say
-from paleoflow._errors import InputWarning, PaleoflowError, PaleoflowWarning, ResultWarning
+from paleoflow._cli.output import say, tell
+from paleoflow._codes import Note, out_of_memory
+from paleoflow._errors import PaleoflowError, PaleoflowWarning
 
 _CLEANUP_SECONDS = 15
 _OBJECTS_A_COLLECTION = 50_000
-_HEADINGS: dict[type[Warning], str] = {PaleoflowWarning: "Note", InputWarning: "Warning", ResultWarning: "Warning"}
 
 
 class _Stopped(BaseException):
@@ -37,7 +37,10 @@ def _stop(number: int, _: Any) -> None:
 
 
 def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
-    say(str(message), f"{_HEADINGS.get(category, category.__name__)}: ", error=True)
+    if isinstance(message, PaleoflowWarning) and message.notice:
+        tell(message.notice)
+    else:
+        say(str(message), f"{category.__name__}: ", error=True)
 
 
 def main() -> None:
@@ -47,17 +50,16 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.showwarning = _show_warning
     if sys.platform == "win32" and any(re.match(r"(--[\w-]+=)?'", word) for word in sys.argv[1:]):
-        say("In cmd, single quotes become part of a name. Use double quotes.", "Note: ", error=True)
+        tell(Note.SINGLE_QUOTES("In cmd, single quotes become part of a name. Use double quotes."))
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     try:
         app(prog_name="paleoflow")
     except PaleoflowError as error:
-        say(str(error), "Error: ", error=True)
+        tell(error.notice)
         sys.exit(2)
     except MemoryError:
-        advice = "Try fewer --workers. On a cluster's login node, run this as a job. What was done is kept."
-        say(f"Out of memory. {advice}", "Error: ", error=True)
+        tell(out_of_memory())
         sys.exit(2)
     except _Stopped as stopped:
         _leave(stopped.args[0])

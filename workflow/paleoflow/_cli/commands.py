@@ -9,9 +9,19 @@ from typer import Argument, Option
 
 import paleoflow
 from paleoflow._cli.flags import command
-from paleoflow._cli.output import run_and_show, say, show_run
-from paleoflow._errors import Doubt, listed
-from paleoflow._help import EXPORT_OVERWRITE, GROUPS, INFER_MODEL, MEANINGS, RECONSTRUCT_SEED, SWEEP_MODEL
+from paleoflow._cli.output import run_and_show, say, show_run, show_study, tell
+from paleoflow._codes import Note
+from paleoflow._errors import listed
+from paleoflow._help import (
+    COMPARED_MODELS,
+    EXPORT_OVERWRITE,
+    GROUPS,
+    INFER_MODEL,
+    MEANINGS,
+    RECONSTRUCT_SEED,
+    SWEEP_MODEL,
+)
+from paleoflow._notice import Notice
 from paleoflow._tables.options import Reading
 
 app = typer.Typer(
@@ -26,10 +36,13 @@ Taxa = Annotated[Path, Argument(help="Table of counts or percentages at modern s
 Climate = Annotated[Path, Argument(help="Table of their climates. It may be the same file.")]
 Variable = Annotated[list[str], Option(help=MEANINGS["variable"] + " Repeatable.", metavar="COLUMN")]
 Out = Annotated[Path, Option(help=MEANINGS["out"], metavar="FOLDER")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 
 _SAMPLING = ["total", "seed", "overwrite", *GROUPS["Where it runs"]]
 _READING, _CORE = list(Reading.model_fields), list(GROUPS["The core"])
 _TRAINING = ["model", "folds", "groups", "bounds", "config", *_SAMPLING, *_READING]
+_INFERRING = [*_TRAINING, *_CORE, "engine", "member", "core_sheet"]
+_OF_CORES = {"model": INFER_MODEL, "ages": MEANINGS["ages"] + " Give one for each core, or none."}
 _TABLES = "taxa.csv climate.csv"
 
 
@@ -49,14 +62,7 @@ def root(
     """
 
 
-@command(
-    app,
-    f'infer {_TABLES} core.csv --variable "July air" --out past',
-    [*_TRAINING, *_CORE, "engine", "member", "core_sheet"],
-    repeated="ages",
-    model=INFER_MODEL,
-    ages=MEANINGS["ages"] + " Give one for each core, or none.",
-)
+@command(app, f'infer {_TABLES} core.csv --variable "July air" --out past', _INFERRING, repeated="ages", **_OF_CORES)
 def infer(
     taxa: Taxa,
     climate: Climate,
@@ -69,7 +75,40 @@ def infer(
     run_and_show(paleoflow.infer, taxa, climate, *cores, variable=variable, out=out, **options)
 
 
-@command(app, "demo --out demo", ["overwrite"])
+@command(
+    app,
+    f'prepare {_TABLES} core.csv --variable "July air"',
+    [name for name in _INFERRING if name not in ("overwrite", "workers", "scheduler", "cluster", "events")],
+    repeated="ages",
+    **_OF_CORES,
+)
+def prepare(
+    taxa: Taxa,
+    climate: Climate,
+    variable: Variable,
+    cores: Annotated[list[Path] | None, Argument(help="Any tables of fossil counts.")] = None,
+    as_json: AsJson = False,
+    **options: Any,
+) -> None:
+    """Check the files as infer would, and fit nothing."""
+    heard: list[dict[str, Any]] = []
+    try:
+        study = paleoflow.prepare(taxa, climate, *cores or (), variable=variable, events=heard.append, **options)
+    except paleoflow.PaleoflowError:
+        notices = [Notice.from_dict(one) for one in heard if one["event"] == "notice"]
+        if as_json:
+            print(json.dumps({"notices": [notice.as_dict() for notice in notices]}, indent=2))
+        else:
+            for notice in notices[:-1]:
+                tell(notice)
+        raise
+    if as_json:
+        print(json.dumps(study.summary, indent=2))
+    else:
+        show_study(study.summary, study.notices)
+
+
+@command(app, "demo --out demo", ["overwrite", "events"])
 def demo(out: Out = Path("demo"), **options: Any) -> None:
     """Try the paper's model on a simulated core."""
     say("Everything in this demo is simulated: 62 sites, 52 taxa and a core.")
@@ -78,11 +117,7 @@ def demo(out: Out = Path("demo"), **options: Any) -> None:
 
 
 @command(app, "inspect core.xlsx --sheet Counts", _READING)
-def inspect(
-    file: Annotated[Path, Argument(help="Table of counts.")],
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
-    **options: Any,
-) -> None:
+def inspect(file: Annotated[Path, Argument(help="Table of counts.")], as_json: AsJson = False, **options: Any) -> None:
     """Show what paleoflow understands of a file."""
     table = paleoflow.inspect(file, **options)
     found = table.attrs
@@ -98,9 +133,9 @@ def inspect(
     say("" if found["reasons"] else " none", "Other columns:")
     for name, reason in found["reasons"].items():
         say(f"'{name}' ({reason})", "  ")
-    for note in found["warnings"]:
-        if not note.startswith(f"{file}: set aside, not taxa"):
-            say(note.removeprefix(f"{file}: "), "Warning: " if isinstance(note, Doubt) else "Note: ")
+    for one in found["notices"]:
+        if one["code"] != Note.SET_ASIDE.code:
+            say(one["text"].removeprefix(f"{file}: "), f"{one['severity'].capitalize()}: ")
 
 
 @command(app, f"validate {_TABLES} --variable July --out fit", [*_TRAINING, "engine", "member"])
@@ -130,7 +165,7 @@ def reconstruct(
     f"compare {_TABLES} --variable July --out methods --model stack --model zim",
     [*_TRAINING, "member"],
     repeated="model",
-    model="Compare only this model: stack, zim, latent, dm or unimodal.",
+    model=f"Compare only this model: {COMPARED_MODELS}.",
 )
 def compare(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **options: Any) -> None:
     """Compare the models with WA, WA-PLS and MAT."""

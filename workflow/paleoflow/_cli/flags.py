@@ -20,7 +20,7 @@ _KINDS: dict[str, tuple[Any, str | None]] = {
     },
     **dict.fromkeys(["smooth", "raw", "classical", "overwrite"], (bool, None)),
     **dict.fromkeys(["model", "engine", "core_sheet"], (str, "NAME")),
-    **dict.fromkeys(["synonyms", "ages", "cluster"], (Path, "FILE")),
+    **dict.fromkeys(["synonyms", "ages", "cluster", "events"], (Path, "FILE")),
     **dict.fromkeys(["seed", "workers"], (int, "N")),
     "total": (float, "N"),
     "folds": (str, "HOW"),

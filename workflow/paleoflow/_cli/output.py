@@ -9,7 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from paleoflow._errors import ResultWarning
+from paleoflow._errors import ResultWarning, counted
+from paleoflow._notice import Notice, doubts, from_run
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _SPELLED = str.maketrans({"α": "alpha", "λ": "lambda", "σ": "sigma", "τ": "tau", "ₓ": "x", "−": "-"})
@@ -25,6 +26,10 @@ def say(text: str, prefix: str = "", error: bool = False, wrap: bool = True) -> 
     if not encoding.lower().startswith("utf"):  # as on Windows, where the output goes to R, a notebook or a file
         text = text.translate(_SPELLED)
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def tell(notice: Notice, error: bool = True) -> None:
+    say(notice.text, f"{notice.severity.capitalize()}: ", error)
 
 
 def _findings(kind: str, summary: dict[str, Any]) -> list[str]:
@@ -45,15 +50,13 @@ def show_run(tree: Any, folder: Path) -> None:
     say("")
     if kind == INFERENCE:
         validation = summary_of(tree[VALIDATION])
-        lines, doubts = _findings(VALIDATION, validation), list(validation["warnings"])
+        lines, doubted = _findings(VALIDATION, validation), warnings_of(tree[VALIDATION])
         for name in summary["cores"]:
             core = summary_of(tree[name])
             lines += ["", core_headline(name, tree[name]), *_findings("reconstruction", core)]
-            doubts += [
-                f"{name}: {line}" for line in warnings_of(tree[name]) if not line.startswith("From the validation")
-            ]
+            doubted += from_run(name, (one for one in warnings_of(tree[name]) if one.place.run != VALIDATION))
     else:
-        lines, doubts = _findings(kind, summary), warnings_of(tree)
+        lines, doubted = _findings(kind, summary), warnings_of(tree)
     if kind == "comparison":
         rows = comparison_table(summary)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -61,9 +64,33 @@ def show_run(tree: Any, folder: Path) -> None:
             say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=False)).rstrip(), wrap=False)
     for line in lines:
         say(line)
-    for line in doubts:
-        say(line, "Warning: ", error=True)
+    for doubt in doubted:
+        tell(doubt)
     say(f"Report: {folder / 'report.html'}", wrap=False)
+
+
+def show_study(summary: dict[str, Any], notices: list[Notice]) -> None:
+    for notice in doubts(notices):
+        tell(notice, error=False)
+    ranges = "; ".join(
+        f"{name} from {one['min']:.4g} to {one['max']:.4g}" for name, one in summary["variables"].items()
+    )
+    held = f"in {summary['folds']} folds" if summary["folds"] else "one at a time"
+    say(f"Training set: {summary['n_sites']} sites and {summary['n_taxa']} taxa, with {ranges}.")
+    say(f"Method: {summary['model']}, with sites held out {held}.")
+    for name, core in summary["cores"].items():
+        taxa = f"{len(core['matched'])} of its {len(core['matched']) + len(core['unmatched'])} taxa in the training set"
+        along = "".join(
+            f"; {role} from '{core[f'{role}_column']}'" for role in ("depth", "age") if core[f"{role}_column"]
+        )
+        say(f"{name}: {counted(core['n_samples'], 'sample')}, with {taxa}{along}.")
+    for notice in notices[len(doubts(notices)) :]:
+        tell(notice, error=False)
+    say(
+        "Nothing was fitted. To fit it, run infer with the same arguments and --out."
+        if summary["cores"]
+        else "Nothing was fitted."
+    )
 
 
 def run_and_show(verb: Callable[..., Any], *arguments: Any, **options: Any) -> None:

@@ -158,7 +158,7 @@ def notes(tree: xr.DataTree) -> dict[str, str]:
         "methods": methods_paragraph(tree),
         "skill": " ".join(skill),
         "checks": " ".join(" ".join(pair) for pair in findings(tree)),
-        "warnings": " ".join(warnings_of(tree)),
+        "warnings": " ".join(map(str, warnings_of(tree))),
         "files": "; ".join(f"{role}: {name}" for role, name in summary_of(tree).get("sources", {}).items()),
     }
     return {name: text for name, text in parts.items() if text}

@@ -32,7 +32,7 @@ def _sheets(tree: xr.DataTree) -> dict[str, pd.DataFrame]:
     for name, table in (("periods", periods_table), ("by_age", by_age_table), ("taxa", taxon_table)):
         if name in groups:
             sheets[name] = table(groups[name])
-    remarks = [("Warning", line) for line in warnings_of(tree)] + findings(tree)
+    remarks = [("Warning", one.text) for one in warnings_of(tree)] + findings(tree)
     remarks += [("How the data were read", line) for line in summary["notes"]]
     asked = {name: summary[name] for name in ("calibrated", "smoothed_along", "age_models") if name in summary}
     settings = flattened(json.loads(tree.attrs["settings"]) | {"seed": tree.attrs["seed"]} | asked)

@@ -7,12 +7,14 @@ import numpy as np
 
 from paleo_core.bumps.atoms import Prior
 from paleo_core.bumps.model import BumpModel
+from paleo_core.bumps.sampler import BumpSampler
+from paleo_core.model import Sampler
 from paleoflow._predictors.lengths import MANY_SITES
 from paleoflow._predictors.mcmc import Mcmc
 
 
 class Bumps(Mcmc):
-    leaves_out = True
+    generative: BumpModel
     strengthens = True
 
     def prior_defaults(self, model: str) -> dict[str, Any]:
@@ -44,6 +46,9 @@ class Bumps(Mcmc):
         warmup, importance = np.clip(sites // 6, 300, 1500), np.clip(100_000 // (sites * dims**2), 100, 1000)
         thin = 5 if 150 <= sites < 3000 else 4
         return {"chains": 4, "warmup": int(warmup), "draws": 250, "thin": thin, "importance_draws": int(importance)}
+
+    def build_sampler(self) -> Sampler:
+        return BumpSampler(self.generative)
 
     def build_model(self) -> BumpModel:
         given = self.settings.prior.model_dump(exclude_none=True)

@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 
 from paleo_core.latent.model import LatentModel
-from paleo_core.model import Model
+from paleo_core.latent.sampler import LatentSampler
+from paleo_core.model import Model, Sampler
 from paleoflow._predictors.lengths import MANY_SITES
 from paleoflow._predictors.mcmc import Mcmc
 
 
 class Latent(Mcmc):
     """Each site has a w of its own in the fit, so it cannot be weighted out, and is held out in folds."""
+
+    generative: LatentModel
 
     def prior_defaults(self, model: str) -> dict[str, Any]:
         return {"climate": "training", "gradients": min(12, max(self.shape.taxa // 2, 1))}
@@ -42,6 +45,9 @@ class Latent(Mcmc):
         warmup, draws = (300, 200) if sites < 1000 else (200, 50)
         thin, importance = np.clip(50_000 // (sites * taxa), 2, 8), np.clip(40_000 // (sites * dims**2), 16, 100)
         return {"chains": 4, "warmup": warmup, "draws": draws, "thin": int(thin), "importance_draws": int(importance)}
+
+    def build_sampler(self) -> Sampler:
+        return LatentSampler(self.generative)
 
     def build_model(self) -> Model:
         return LatentModel(self.settings.prior.gradients or 0)

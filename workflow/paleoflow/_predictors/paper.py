@@ -10,8 +10,8 @@ from paleo_core.inference.density import kernel_density
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
 from paleo_core.model import Array, Arrays, Sites, Sweeps, concatenate, stack, stream
-from paleo_core.published.model import PublishedModel
-from paleoflow._errors import PaleoflowError
+from paleo_core.published.sampler import PublishedSampler
+from paleoflow._codes import Error
 from paleoflow._predictors.bumps import Bumps
 from paleoflow._runtime.compiling import tiny_sites
 from paleoflow._settings import Settings
@@ -23,16 +23,15 @@ _POOLED = "pooled_"
 
 
 @cache
-def _compile_steps(model: PublishedModel) -> None:
-    sites, rng = tiny_sites(model.dims), np.random.default_rng(0)
-    state, draws = model.advance(model.start(sites, rng), sites, Sweeps(0, 1, 0, 1), rng)
-    model.draw_site(model.pool_resamples(stack([state]), stack([draws])), sites, 0, 1, rng)
+def _compile_steps(sampler: PublishedSampler) -> None:
+    sites, rng = tiny_sites(sampler.model.dims), np.random.default_rng(0)
+    state, draws = sampler.advance(sampler.start(sites, rng), sites, Sweeps(0, 1, 0, 1), rng)
+    sampler.draw_site(sampler.pool_resamples(stack([state]), stack([draws])), sites, 0, 1, rng)
 
 
 class PaperEngine(Bumps):
-    engine = "paper"
     leaving_out = "leave-one-out importance resampling MCMC (IRMCMC), with the published weights"
-    generative: PublishedModel
+    sampler: PublishedSampler
 
     def sampler_defaults(self) -> dict[str, Any]:
         warmup, draws, steps = (20_000, 10_000, 50) if self.shape.variables == 1 else (10_000, 20_000, 100)
@@ -46,27 +45,27 @@ class PaperEngine(Bumps):
         prior, sampler = super().resolve(settings)
         if not (settings.folds or settings.groups):
             if sampler["resamples"] > sampler["draws"]:
-                raise PaleoflowError(
+                raise Error.BAD_SETTING(
                     "sampler.resamples cannot exceed sampler.draws: they are taken without replacement."
                 )
             if prior["climate"] != "normal":
-                raise PaleoflowError('The paper\'s engine needs prior.climate = "normal".')
+                raise Error.BAD_SETTING('The paper\'s engine needs prior.climate = "normal".')
             sampler["site_draws"] = sampler["resamples"] * sampler["steps"]
         return prior, sampler
 
-    def build_model(self) -> PublishedModel:
+    def build_sampler(self) -> PublishedSampler:
         resamples = 0 if self.settings.folds or self.settings.groups else self.lengths.resamples
-        return PublishedModel(super().build_model().prior, self.climate_prior, resamples)
+        return PublishedSampler(self.generative, self.climate_prior, resamples)
 
     def prepare(self) -> None:
         super().prepare()
-        if self.generative.resamples:
-            _compile_steps(self.generative)
+        if self.sampler.resamples:
+            _compile_steps(self.sampler)
 
     def combine(self, number: int, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
         fit = super().combine(number, sites, outputs, states)
-        if self.generative.resamples:
-            pooled = self.generative.pool_resamples(stack(states), stack(map(concatenate, outputs)))
+        if self.sampler.resamples:
+            pooled = self.sampler.pool_resamples(stack(states), stack(map(concatenate, outputs)))
             fit |= {_POOLED + name: values for name, values in pooled.items()}
         return fit
 
@@ -76,7 +75,7 @@ class PaperEngine(Bumps):
         return first_grid(self.climate_prior, sites.climate, _SPACING_A_VARIABLE * self.shape.variables)
 
     def sample_seconds(self, draws: int | None = None) -> float:
-        if draws or not self.generative.resamples:
+        if draws or not self.sampler.resamples:
             return super().sample_seconds(draws)
         return self.site_draws * self.shape.taxa * self.generative.prior.components * _STEP_SECONDS_AN_ATOM
 
@@ -84,7 +83,7 @@ class PaperEngine(Bumps):
         pooled = {name.removeprefix(_POOLED): values for name, values in fit.items() if name.startswith(_POOLED)}
         steps, log_prior = self.lengths.steps, self.log_prior(sites, grid)
         draws = np.array(
-            [self.generative.draw_site(pooled, sites, i, steps, stream(self.seed, "steps", i)) for i in chosen]
+            [self.sampler.draw_site(pooled, sites, i, steps, stream(self.seed, "steps", i)) for i in chosen]
         )
         # The chains know no bounds. Those of their draws that lie within them are draws of the bounded posterior.
         within = np.asarray(np.all((draws >= grid.low) & (draws <= grid.high), axis=-1))

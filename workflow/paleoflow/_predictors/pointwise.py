@@ -1,7 +1,6 @@
 """Methods that give an estimate, and perhaps its spread. On their own they get normal errors."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from copy import copy
 
 import numpy as np
@@ -11,7 +10,7 @@ from paleo_core.classical import METHODS
 from paleo_core.folds import inner_folds
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
-from paleo_core.model import Array, Arrays, Shape, Sites, nest, spread, unnest
+from paleo_core.model import Array, Arrays, Parameter, Shape, Sites, spread
 from paleoflow._predictors.protocol import DirectPredictor, Predictor
 from paleoflow._settings import Settings
 
@@ -30,6 +29,11 @@ class Pointwise(DirectPredictor):
 
     @abstractmethod
     def estimate(self, fit: Arrays, sites: Sites, counts: Array) -> Array: ...
+
+    def arrays(self) -> dict[str, Parameter]:
+        return {
+            "error_covariance": Parameter(("variable", "other_variable"), "covariance of the errors on inner folds")
+        }
 
     def as_member(self, trial: bool) -> Predictor:
         other = copy(self)
@@ -68,26 +72,3 @@ class Classical(Pointwise):
     def estimate(self, fit: Arrays, sites: Sites, counts: Array) -> Array:
         means = self.method.predict(sites.counts, sites.climate, counts)
         return np.stack([means, np.zeros_like(means)])
-
-
-class Regression(Pointwise):
-    """A method of `paleo_core.stack`, for each variable in turn."""
-
-    def __init__(
-        self,
-        fit_one: Callable[[Sites, Generator, bool], Arrays] | None,
-        estimate_one: Callable[[Arrays, Sites, Array], tuple[Array, Array]],
-        settings: Settings,
-        shape: Shape,
-    ) -> None:
-        super().__init__(settings, shape)
-        self.fit_one, self.estimate_one = fit_one, estimate_one
-
-    def _each(self, sites: Sites) -> list[tuple[str, Sites]]:
-        return [(f"variable{a}", sites._replace(climate=column)) for a, column in enumerate(sites.climate.T)]
-
-    def learn(self, sites: Sites, rng: Generator, trial: bool) -> Arrays:
-        return nest({name: self.fit_one(one, rng, trial) for name, one in self._each(sites)}) if self.fit_one else {}
-
-    def estimate(self, fit: Arrays, sites: Sites, counts: Array) -> Array:
-        return np.dstack([self.estimate_one(unnest(fit, name), one, counts) for name, one in self._each(sites)])

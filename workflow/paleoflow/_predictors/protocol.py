@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,9 +14,9 @@ from paleo_core.inference.conditionals import refine_grid
 from paleo_core.inference.density import summarise
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
-from paleo_core.model import Array, Arrays, Model, Shape, Sites, batches, spread, stream
+from paleo_core.model import Array, Arrays, Model, Parameter, Shape, Sites, batches, spread, stream
 from paleo_core.units import Units
-from paleoflow._errors import PaleoflowError
+from paleoflow._predictors.registry import MODELS
 from paleoflow._runtime.compiling import compile_kernels
 from paleoflow._settings import PriorSettings, SamplerSettings, Settings
 
@@ -34,18 +34,21 @@ def grid_for(check: Callable[[Grid], Iterable[Array]], sites: Sites) -> Grid:
     return refine_grid(check, extent, sites.climate, joint=False)
 
 
+def within(prefix: str, arrays: dict[str, Parameter], of: str = "") -> dict[str, Parameter]:
+    """The descriptions that go with `nest`. Only the training set's own dimensions are shared between parts."""
+    return {
+        f"{prefix}.{name}": Parameter(
+            tuple(dim if dim in ("site", "taxon", "variable") else f"{prefix}.{dim}" for dim in one.dims),
+            f"{of}: {one.description}" if of else one.description,
+        )
+        for name, one in arrays.items()
+    }
+
+
 class Predictor(ABC):
     """A method that is fitted on sites, and gives the density of climate for new counts. A fit is plain arrays."""
 
-    engine: ClassVar[str] = "fast"
-    # Whether `leave_out` can predict a site from the fit to all sites. If not, sites are held out in folds.
-    leaves_out = False
-    default_folds = 10
-    # Whether its densities lie on the joint grid of all variables. If not, each has its own, and their number is free.
-    joint = False
-    # Whether its densities need widening by τ. One that fits an error law to held-out sites of its own has done that.
-    tempered = True
-    # A model of the counts, where the method has one. It gives response curves and replicated counts.
+    # The model of the counts, where its `Abilities` say that it has one.
     generative: Model | None = None
     # The classical method that takes its place in the test against random variables, which needs a thousand fits.
     stand_in = "MAT 5 weighted, sqrt"
@@ -57,11 +60,7 @@ class Predictor(ABC):
     rounds: tuple[Any, ...] = ()
 
     def __init__(self, settings: Settings, shape: Shape) -> None:
-        if settings.engine != self.engine:
-            raise PaleoflowError(
-                f"The paper's engine runs zim, dm and unimodal. Use --engine fast for {settings.model}."
-            )
-        self.shape, self.seed = shape, settings.seed
+        self.shape, self.seed, self.can = shape, settings.seed, MODELS[settings.model].can
         prior, sampler = self.resolve(settings)
         self.settings = settings.model_copy(
             update={"prior": PriorSettings(**prior), "sampler": SamplerSettings(**sampler)}
@@ -71,6 +70,11 @@ class Predictor(ABC):
     def resolve(self, settings: Settings) -> tuple[dict[str, Any], dict[str, Any]]:
         """The keys of [prior] and [sampler] that this method uses, with every default written out."""
         return {}, {"site_draws": settings.sampler.site_draws or 2000}
+
+    def uses(self) -> set[str]:
+        """The config keys that have an effect on it, as `section.key`."""
+        resolved = self.settings.model_dump(include={"prior", "sampler"}, exclude_none=True)
+        return {f"{section}.{key}" for section, values in resolved.items() for key in values}
 
     @property
     def released_settings(self) -> dict[str, Any]:
@@ -137,12 +141,17 @@ class Predictor(ABC):
 
     def prepare(self) -> None:
         """Compile or load the kernels that it runs."""
-        compile_kernels(self.generative, self.shape.variables)
+        compile_kernels()
+
+    @abstractmethod
+    def arrays(self) -> dict[str, Parameter]:
+        """The dimensions and the meaning of each array that a fit may hold."""
 
     def groups(self, fit: Arrays, outputs: list[list[Arrays]], data: xr.Dataset, units: Units) -> dict[str, xr.Dataset]:
         """The fit as groups of the store."""
-        arrays = {name: ([f"{name}_{axis}" for axis in range(np.ndim(array))], array) for name, array in fit.items()}
-        return {"fit": xr.Dataset(arrays)}
+        known = self.arrays()
+        named = {name: (known[name].dims, fit[name], {"description": known[name].description}) for name in fit}
+        return {"fit": xr.Dataset(named, {dim: data[dim] for dim in ("taxon", "variable")})}
 
     def restore(self, tree: xr.DataTree, units: Units, most_draws: int) -> Arrays:
         """The inverse of `groups`."""

@@ -1,74 +1,119 @@
-"""Every method, by the name that `--model` takes. A new one is entered here, and nowhere else."""
+"""Every method, by the name that `--model` takes, with what it can do. A new one is entered here, and nowhere else.
 
-from collections.abc import Callable
-from functools import partial
+A method's code is imported when it is first built, so `--help` can read this table.
+"""
+
+import importlib
+from collections.abc import Callable, Mapping
 from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from paleo_core.classical import METHODS
 from paleo_core.model import Shape
-from paleo_core.stack import curves, kriging, trees, trend
-from paleoflow._errors import PaleoflowError, listed
-from paleoflow._predictors.bumps import Bumps
-from paleoflow._predictors.latent import Latent
-from paleoflow._predictors.paper import PaperEngine
-from paleoflow._predictors.pointwise import Classical, Regression
-from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.stack import Stack
+from paleoflow._codes import Error
+from paleoflow._errors import listed
 from paleoflow._settings import Settings
 from paleoflow._tables.names import match
 
+if TYPE_CHECKING:
+    from paleoflow._predictors.protocol import Predictor
+
+# From the settings and the shape of the training set.
+Builder = Callable[..., "Predictor"]
+
+
+class Abilities(NamedTuple):
+    """What a method can do. The help, the defaults of `compare`, the report and the conformance tests follow it."""
+
+    # It has a model of the counts, which gives response curves, replicated counts and misfits.
+    counts: bool = False
+    # Its draws come from Markov chains, which have traces and may not converge.
+    chains: bool = False
+    # It can predict a site from the fit to all sites. If not, sites are held out in `folds`.
+    leaves_out: bool = False
+    folds: int = 10
+    # Its densities need widening by τ. One that fits an error law to held-out sites of its own has done that.
+    tempered: bool = True
+    # Where the variables share one grid, three would make it too coarse.
+    most_variables: int | None = None
+    engines: tuple[str, ...] = ("fast",)
+    # Whether the help names it, and whether `compare` runs it unless told.
+    offered: bool = False
+    compared: bool = False
+
+    def takes(self, variables: int) -> bool:
+        return variables <= (self.most_variables or variables)
+
 
 class Entry(NamedTuple):
-    build: Callable[[Settings, Shape], Predictor]
+    """Raise the `version` with any change that would move a stored fit's numbers, and keep the old under `earlier`."""
+
+    build: Builder
     description: str  # for the methods paragraph
+    can: Abilities = Abilities()
+    version: int = 1
+    earlier: Mapping[int, Builder] = {}
 
 
-def _bumps(settings: Settings, shape: Shape) -> Predictor:
-    return (PaperEngine if settings.engine == "paper" else Bumps)(settings, shape)
+def _lazy(module: str, name: str, *first: Any) -> Builder:
+    return lambda *rest: getattr(importlib.import_module(f"{__package__}.{module}"), name)(*first, *rest)
 
 
-def _classical(name: str) -> Entry:
-    return Entry(partial(Classical, name), METHODS[name].description)
+def _bumps(settings: Settings, shape: Shape) -> "Predictor":
+    return (_lazy("paper", "PaperEngine") if settings.engine == "paper" else _lazy("bumps", "Bumps"))(settings, shape)
 
 
-def _stack(settings: Settings, shape: Shape) -> Predictor:
-    return Stack(build, settings, shape)
-
-
-def _curves(sharp: bool, words: str) -> Entry:
-    return Entry(partial(Regression, None, partial(curves.estimate, sharp)), words)
+def _classical(name: str, offered: bool = False) -> Entry:
+    return Entry(_lazy("pointwise", "Classical", name), METHODS[name].description, Abilities(offered=offered))
 
 
 STACK, DEFAULT_MEMBERS = "stack", ("gp", "trees", "curves", "neighbours", "trend")
 _MIXTURES = "Dirichlet-multinomial model whose response curves are Dirichlet-process mixtures of Gaussian functions"
+_SAMPLED = Abilities(counts=True, chains=True, most_variables=2, offered=True, compared=True)
+_BUMPS = _SAMPLED._replace(leaves_out=True, engines=("fast", "paper"))
 MODELS = {
-    "zim": Entry(_bumps, f"a zero-inflated {_MIXTURES} (Mukhopadhyay and Bhattacharya)"),
-    "dm": Entry(_bumps, f"a {_MIXTURES} (Bhattacharya 2006)"),
+    "zim": Entry(_bumps, f"a zero-inflated {_MIXTURES} (Mukhopadhyay and Bhattacharya)", _BUMPS),
+    "dm": Entry(_bumps, f"a {_MIXTURES} (Bhattacharya 2006)", _BUMPS),
     "unimodal": Entry(
-        _bumps, "a Dirichlet-multinomial model with one Gaussian curve for each taxon (after Vasko et al. 2000)"
+        _bumps, "a Dirichlet-multinomial model with one Gaussian curve for each taxon (after Vasko et al. 2000)", _BUMPS
     ),
     "latent": Entry(
-        Latent, "a Dirichlet-multinomial model in which taxa respond smoothly to climate and to unobserved gradients"
+        _lazy("latent", "Latent"),
+        "a Dirichlet-multinomial model in which taxa respond smoothly to climate and to unobserved gradients",
+        _SAMPLED,
     ),
-    STACK: Entry(_stack, "a weighted stack of methods"),
-    "gp": Entry(partial(Regression, kriging.fit, kriging.estimate), "Gaussian-process regression"),
-    "trees": Entry(partial(Regression, trees.fit, trees.estimate), "extremely randomised trees"),
-    "curves": _curves(False, "inverted response curves with correlated taxa"),
-    "neighbours": _curves(True, "analogues that are slid along response curves"),
-    "trend": Entry(partial(Regression, None, trend.estimate), "a linear trend in the taxa, with kriged residuals"),
-    "wa": _classical("WA inverse, sqrt"),
-    "wapls": _classical("WA-PLS 2, sqrt"),
-    "mat": _classical("MAT 5 weighted, sqrt"),
+    STACK: Entry(
+        _lazy("stack", "Stack"),
+        "a weighted stack of methods",
+        Abilities(folds=5, tempered=False, offered=True, compared=True),
+    ),
+    "gp": Entry(_lazy("members", "Kriging"), "Gaussian-process regression"),
+    "trees": Entry(_lazy("members", "Trees"), "extremely randomised trees"),
+    "curves": Entry(_lazy("members", "Curves"), "inverted response curves with correlated taxa"),
+    "neighbours": Entry(_lazy("members", "Neighbours"), "analogues that are slid along response curves"),
+    "trend": Entry(_lazy("members", "Trend"), "a linear trend in the taxa, with kriged residuals"),
+    "wa": _classical("WA inverse, sqrt", offered=True),
+    "wapls": _classical("WA-PLS 2, sqrt", offered=True),
+    "mat": _classical("MAT 5 weighted, sqrt", offered=True),
     **{name: _classical(name) for name in METHODS},
 }
-# What `compare` runs unless it is told, and what it measures them against.
-COMPARED, BASELINES = ("zim", "dm", "unimodal", "latent", STACK), tuple(METHODS)
+# What `compare` measures the others against.
+BASELINES = tuple(METHODS)
+
+
+def models_that(are: Callable[[Abilities], object]) -> list[str]:
+    return [name for name, entry in MODELS.items() if are(entry.can)]
+
+
+def in_words(names: list[str], last: str = "or") -> str:
+    return f" {last} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def _name(given: str, key: str, names: list[str]) -> str:
     if not (found := match([given], names)):
-        raise PaleoflowError(f"{key} = '{given}' is not possible. Choose among {listed(names, 40)}.")
+        raise Error.BAD_SETTING(
+            f"{key} = '{given}' is not possible. Choose among {listed(names, 40)}.", remedies=[{key: None}]
+        )
     return names[found[0]]
 
 
@@ -85,7 +130,9 @@ def registered(settings: Settings) -> Settings:
 def check_members(members: object, asked: list[Settings]) -> None:
     """Refuse a --member that no model would use."""
     if members is not None and all(registered(one).model != STACK for one in asked):
-        raise PaleoflowError("--member chooses the members of the stack. Add --model stack.")
+        raise Error.BAD_SETTING(
+            "--member chooses the members of the stack. Add --model stack.", remedies=[{"model": STACK}]
+        )
 
 
 def describe(settings: Settings) -> str:
@@ -94,6 +141,25 @@ def describe(settings: Settings) -> str:
     return MODELS[settings.model].description + f" ({members})" * bool(members)
 
 
-def build(settings: Settings, shape: Shape) -> Predictor:
+def versions_of(settings: Settings) -> dict[str, int]:
+    """Today's version of a method, and of any members."""
+    return {name: MODELS[name].version for name in [settings.model, *(settings.members or ())]}
+
+
+def build(settings: Settings, shape: Shape, versions: Mapping[str, int] | None = None) -> "Predictor":
+    """`versions` are those of a stored fit, which must go on giving its numbers."""
     settings = registered(settings)
-    return MODELS[settings.model].build(settings, shape)
+    name, entry = settings.model, MODELS[settings.model]
+    if settings.engine not in entry.can.engines:
+        able = in_words(models_that(lambda can: settings.engine in can.engines), "and")
+        text = f"The paper's engine runs {able}. Use --engine fast for {name}."
+        raise Error.MODEL_UNSUITED(text, remedies=[{"engine": "fast"}])
+    if not entry.can.takes(shape.variables):
+        text = f"{name} takes one or two climate variables, not {shape.variables}. The stack and the classical methods "
+        raise Error.MODEL_UNSUITED(f"{text}take any number: use --model stack.", remedies=[{"model": STACK}])
+    version = (versions or {}).get(name, entry.version)
+    if (builder := {**entry.earlier, entry.version: entry.build}.get(version)) is None:
+        raise Error.RUN_TOO_NEW(f"This fit needs version {version} of {name}. Upgrade paleoflow to use it.")
+    if name != STACK:
+        return builder(settings, shape)
+    return builder(lambda member, shape: build(member, shape, versions), settings, shape)

@@ -14,17 +14,18 @@ from paleo_core.analogues import shares
 from paleo_core.folds import INNER_FOLDS, inner_folds
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
-from paleo_core.model import Array, Arrays, Shape, Sites, nest, spread, stream, unnest
+from paleo_core.model import Array, Arrays, Parameter, Shape, Sites, nest, spread, stack, stream, take, unnest
 from paleo_core.stack import blend
 from paleo_core.stack.importance import effects_of_taxa
 from paleo_core.units import Units
-from paleoflow._predictors.protocol import Predictor, Step, grid_for
+from paleoflow._predictors.protocol import Predictor, Step, grid_for, within
 from paleoflow._settings import Settings
 
 # Of each inner fold, how many sites are predicted, and how many of those are counted again.
 _TRIED, _RECOUNTED = 400, 40
 _MEMBER_DRAWS = 48  # of a member that is sampled by MCMC: only its mean and spread are used
 _WHOLE = -1
+_POOLED = ("rhat", "ess")  # of all members that have them
 # A fit's number tells its random streams apart, and so must the numbers of its members' fits.
 _FITS_A_FIT = INNER_FOLDS + 1
 
@@ -62,10 +63,7 @@ class Part(NamedTuple):
 
 
 class Stack(Predictor):
-    """A fit holds each member's fit, `laws` (variable, …), and the errors' `correlation`."""
-
-    default_folds = 5
-    tempered = False
+    """A fit holds each member's fit, the `law` of each variable, and the errors' `correlation`."""
 
     def __init__(self, build: Callable[[Settings, Shape], Predictor], settings: Settings, shape: Shape) -> None:
         super().__init__(settings, shape)
@@ -85,6 +83,9 @@ class Stack(Predictor):
         """What was given is passed on to the members."""
         given = settings.sampler.model_dump(exclude_none=True)
         return settings.prior.model_dump(exclude_none=True), super().resolve(settings)[1] | given
+
+    def uses(self) -> set[str]:
+        return {"members"}.union(*(member.uses() for member in self.members)) - {"sampler.most_thin", "sampler.refits"}
 
     def prepare(self) -> None:
         for member in self.members:
@@ -130,9 +131,7 @@ class Stack(Predictor):
         estimates = [np.stack([found[index, fold]["estimates"] for index in members], axis=-1) for fold in trials]
         fits = [found[index, _WHOLE] for index in members]
         diagnosis = {
-            name: np.concatenate(values)
-            for name in ("rhat", "ess")
-            if (values := [fit[name] for fit in fits if name in fit])
+            name: np.concatenate(values) for name in _POOLED if (values := [fit[name] for fit in fits if name in fit])
         }
         learned = _learn(sites, list(trials.values()), estimates)
         return nest({f"member{index}": fit for index, fit in enumerate(fits)}) | learned | diagnosis
@@ -143,7 +142,7 @@ class Stack(Predictor):
         return np.stack([one.estimate(unnest(fit, f"member{index}"), sites, counts) for index, one in each], axis=-1)
 
     def _laws(self, fit: Arrays) -> list[blend.Law]:
-        return [blend.Law.unpack(values, len(self.members)) for values in fit["laws"]]
+        return [blend.Law.from_named(take(unnest(fit, "law"), a)) for a in range(self.shape.variables)]
 
     def _forecaster(self, fit: Arrays, sites: Sites, counts: Array) -> Callable[[Grid], Forecast]:
         estimates, laws = self._estimates(fit, sites, counts), self._laws(fit)
@@ -165,6 +164,14 @@ class Stack(Predictor):
 
     def batch_size(self, seconds: float, most: float, draws: int | None = None) -> float:
         return min(member.batch_size(seconds, most, None) for member in self.members)
+
+    def arrays(self) -> dict[str, Parameter]:
+        found = {f"law.{name}": one._replace(dims=("variable", *one.dims)) for name, one in blend.ARRAYS.items()}
+        found["correlation"] = Parameter(("variable", "other_variable"), "correlation of the errors' normal scores")
+        for index, (name, member) in enumerate(zip(self.names, self.members, strict=True)):
+            arrays = member.arrays()
+            found |= within(f"member{index}", arrays, name) | {key: arrays[key] for key in _POOLED if key in arrays}
+        return found
 
     def groups(self, fit: Arrays, outputs: list[list[Arrays]], data: xr.Dataset, units: Units) -> dict[str, xr.Dataset]:
         """Also `stack`: the members' weights, and how the taxa move the estimate."""
@@ -200,4 +207,4 @@ def _learn(sites: Sites, trials: list[Trial], estimates: list[Array]) -> Arrays:
         evidence = blend.Evidence(*map(np.concatenate, zip(*(part[a] for part in parts), strict=True)))
         laws.append(law := blend.learn(evidence, truth[:, a], np.concatenate(shifts)[:, a], climate))
         scores.append((evidence.means @ law.weights - truth[:, a]) / blend.scales(law, evidence))
-    return {"laws": np.array([law.pack() for law in laws]), "correlation": blend.rank_correlation(np.array(scores))}
+    return nest({"law": stack(law.named() for law in laws)}) | {"correlation": blend.rank_correlation(np.array(scores))}

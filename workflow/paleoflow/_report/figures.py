@@ -106,16 +106,18 @@ _CAPTIONS = {
 
 
 def _validation_plots(tree: xr.DataTree) -> list[str]:
-    """Every predictor has the first five. The rest need members, or a model of the counts."""
+    """Every predictor has the first five. The rest need members, a model of the counts, or chains."""
     names = ["predicted_observed", "residuals", "coverage", "site_posteriors", "reference_distributions"]
     names[2:2] = ["members", "important_taxa"] * ("stack" in tree)
     names += ["spatial_skill"] * any(
         found.get("spatial") is not None for found in summary_of(tree)["variables"].values()
     )
-    if model := predictor_of(tree).generative:
+    predictor = predictor_of(tree)
+    if model := predictor.generative:
         names += ["response_curves", "abundances"] + ["surfaces"] * (tree["data"].sizes["variable"] == 2)
-        names += ["zero_probabilities"] * model.zero_inflated + ["traces", "pareto_k"]
-    return names
+        names += ["zero_probabilities"] * model.zero_inflated
+    can = predictor.can
+    return names + ["traces"] * can.chains + ["pareto_k"] * (can.chains or can.leaves_out)
 
 
 def _plots(tree: xr.DataTree) -> Iterator[tuple[str, Plot]]:

@@ -89,7 +89,7 @@ def methods_paragraph(tree: xr.DataTree, core: xr.DataTree | None = None) -> str
         text += f"Sites with the same '{settings.groups}' were always held out together. "
     if settings.bounds:
         text += f"Densities were cut off at the bounds {', '.join(settings.bounds)} (low:high). "
-    calibration = predictor.tempered * (
+    calibration = predictor.can.tempered * (
         f"raising their ratio to the prior to the power {summary['tau']:.2f}, which gave the best cross-validated "
         "log score"
     )

@@ -5,8 +5,9 @@ from typing import Any
 
 import xarray as xr
 
+from paleoflow._codes import Doubt
 from paleoflow._errors import counted, listed
-from paleoflow._statistics.diagnostics import NOT_CONVERGED, unconverged
+from paleoflow._statistics.diagnostics import unconverged
 
 Summary = dict[str, Any]
 _LEAST_R2 = 0.25
@@ -216,7 +217,7 @@ def _sweep(summary: Summary) -> list[str]:
 
 def verdict(kind: str, summary: Summary) -> list[str]:
     writers = {"validation": _validation, "reconstruction": _reconstruction, "comparison": _comparison, "sweep": _sweep}
-    doubt = kind != "validation" and any(NOT_CONVERGED in warning for warning in summary.get("warnings", ()))
+    doubt = kind != "validation" and any(one["code"] == Doubt.NOT_CONVERGED.code for one in summary["notices"])
     return ["Some chains have not converged, so these results may change with the seed."] * doubt + writers[kind](
         summary
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from distributed import Client
 
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error
 from paleoflow._runtime.stamp import code_stamp
 
 # Called on a worker, it says what keeps that worker out of the run, or nothing.
@@ -39,7 +39,7 @@ def _probe_for(path: str | None) -> Probe:
 def admitted(client: Client, work: Path) -> Iterator[Probe]:
     """Check the scheduler and the workers that are there now, and give the probe for those that join later."""
     if fault := client.run_on_scheduler(_probe_for(None)):  # it unpacks every task, but opens no file
-        raise PaleoflowError(f"The Dask scheduler {fault}. Start it from the same environment as this command.")
+        raise Error.WORKERS_UNSUITED(f"The Dask scheduler {fault}. Start it from the same environment as this command.")
     marker = work / f"probe-{uuid.uuid4().hex}"
     probe = _probe_for(str(marker))
     marker.touch()
@@ -48,7 +48,9 @@ def admitted(client: Client, work: Path) -> Iterator[Probe]:
         # A worker that died while it was asked is no fault of the set-up.
         faults = [f"{worker} {reply}" for worker, reply in replies.items() if reply and not isinstance(reply, OSError)]
         if faults:
-            raise PaleoflowError(f"{len(faults)} of {len(replies)} workers cannot take part: {'; '.join(faults[:3])}.")
+            raise Error.WORKERS_UNSUITED(
+                f"{len(faults)} of {len(replies)} workers cannot take part: {'; '.join(faults[:3])}."
+            )
         yield probe
     finally:
         marker.unlink(missing_ok=True)

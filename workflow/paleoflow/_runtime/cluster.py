@@ -12,7 +12,8 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.comm import CommClosedError
 
-from paleoflow._errors import PaleoflowError, listed, warn
+from paleoflow._codes import Error, Note
+from paleoflow._errors import listed, warn
 from paleoflow._runtime.queues import start_queue
 from paleoflow._runtime.threads import one_blas_thread
 from paleoflow._settings import Config
@@ -29,14 +30,13 @@ class Execution(NamedTuple):
     cluster: Config = None
     client: Client | None = None
     overwrite: bool = False
-    progress: bool = False
 
     def check(self) -> None:
         given = [name for name, value in zip(self._fields, self[:4], strict=False) if value is not None]
         if len(given) > 1:
-            raise PaleoflowError(f"Give only one of {listed(given)}: each says where the work runs.")
+            raise Error.BAD_SETTING(f"Give only one of {listed(given)}: each says where the work runs.")
         if self.workers is not None and self.workers < 1:
-            raise PaleoflowError(f"--workers must be at least 1, not {self.workers}.")
+            raise Error.BAD_SETTING(f"--workers must be at least 1, not {self.workers}.", remedies=[{"workers": None}])
 
 
 def _start_local(threads: int, stack: ExitStack) -> Client:
@@ -66,7 +66,7 @@ def _join(address: str) -> Client:
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise PaleoflowError(
+        raise Error.SCHEDULER_LOST(
             f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, that the scheduler is "
             "running, and its TLS settings."
         ) from None
@@ -87,10 +87,10 @@ def connect(execution: Execution) -> Iterator[Client]:
             client = stack.enter_context(_start_local(execution.workers or CPU_COUNT, stack))
         try:
             if not client.nthreads():
-                warn(["The scheduler has no workers yet: waiting for the first."])
+                warn([Note.NO_WORKERS_YET("The scheduler has no workers yet: waiting for the first.")])
                 client.wait_for_workers(1)
             yield client
         except (CommClosedError, CancelledError, ConnectionError) as error:
-            raise PaleoflowError(
+            raise Error.SCHEDULER_LOST(
                 "The connection to the Dask scheduler was lost. What was done is kept: run the same command again."
             ) from error

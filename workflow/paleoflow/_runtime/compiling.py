@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from paleo_core.inference.grid import interpolate
-from paleo_core.model import Model, Sites, Sweeps
+from paleo_core.model import Model, Sampler, Sites, Sweeps
 from paleo_core.numerics.sums import log_sum_exp, weighted_sum
 
 
@@ -15,11 +15,15 @@ def tiny_sites(dims: int) -> Sites:
 
 
 @cache
-def compile_kernels(model: Model | None, dims: int) -> None:
-    """Compile or load the kernels that every density needs, and the model's."""
+def compile_kernels() -> None:
+    """Compile or load the kernels that every density needs."""
+    counts = tiny_sites(1).counts
+    interpolate(weighted_sum(counts.T, log_sum_exp(-counts.T)), np.ones(1), 0)
+
+
+@cache
+def compile_chain(model: Model, sampler: Sampler, dims: int) -> None:
     sites, rng = tiny_sites(dims), np.random.default_rng(0)
-    interpolate(weighted_sum(sites.counts.T, log_sum_exp(-sites.counts.T)), np.ones(1), 0)
-    if model is not None:
-        _, draws = model.advance(model.start(sites, rng), sites, Sweeps(0, 1, 0, 1), rng)
-        model.response(draws, sites.climate)
-        model.log_likelihood(draws, sites.counts, sites.climate, np.eye(12, dtype=bool))
+    _, draws = sampler.advance(sampler.start(sites, rng), sites, Sweeps(0, 1, 0, 1), rng)
+    model.response(draws, sites.climate)
+    model.log_likelihood(draws, sites.counts, sites.climate, np.eye(12, dtype=bool))

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import filelock
 
+from paleoflow._codes import Note
 from paleoflow._errors import warn
 
 WINDOWS = sys.platform == "win32"
@@ -60,7 +61,13 @@ def lock(path: Path) -> Iterator[None]:
     except OSError as error:
         if error.errno not in _NO_LOCKS:
             raise
-        warn(["This file system has no locks, so nothing stops two runs from using one folder. Run one at a time."])
+        warn(
+            [
+                Note.NO_LOCKS(
+                    "This file system has no locks, so nothing stops two runs from using one folder. Run one at a time."
+                )
+            ]
+        )
     try:
         yield
     finally:

@@ -17,7 +17,8 @@ from typing import Any
 
 import filelock
 
-from paleoflow._errors import PaleoflowError, listed
+from paleoflow._codes import Error
+from paleoflow._errors import listed
 from paleoflow._runtime.checkpoints import write_atomically
 from paleoflow._runtime.disk import check_closed, lock, reachable, replace
 from paleoflow._runtime.stamp import code_stamp
@@ -36,7 +37,11 @@ class Folder:
             try:
                 self.record |= json.loads(self._record_path.read_bytes())
             except (ValueError, TypeError):
-                raise PaleoflowError(f"{self._record_path} is damaged. Choose another folder.") from None
+                raise Error.RUN_DAMAGED(
+                    f"{self._record_path} is damaged. Choose another folder.",
+                    remedies=[{"out": None}],
+                    file=self._record_path,
+                ) from None
 
     @property
     def work(self) -> Path:
@@ -62,9 +67,10 @@ class Folder:
         paths = [self.path / name for name in names if name not in ours]
         taken = [path.name for path in paths if path.is_file() or path.is_symlink() or (path / "zarr.json").exists()]
         if taken:
-            raise PaleoflowError(
+            raise Error.FOLDER_UNSUITED(
                 f"{self.path} holds {listed(taken)}, which paleoflow did not write and will not replace. "
-                "Move them, or choose another folder."
+                "Move them, or choose another folder.",
+                file=self.path,
             )
 
     def _own_paths(self) -> list[Path]:
@@ -100,8 +106,9 @@ class Folder:
 
     def _refuse_other(self, fingerprint: str, overwrite: bool) -> None:
         if self.record["state"] != "empty" and self.record["fingerprint"] != fingerprint and not overwrite:
-            raise PaleoflowError(
-                f"{self.path} holds a run with other data or settings. Choose another folder, or pass --overwrite."
+            raise Error.OUTPUT_EXISTS(
+                f"{self.path} holds a run with other data or settings. Choose another folder, or pass --overwrite.",
+                file=self.path,
             )
 
     def check(self, fingerprint: str, outputs: list[str], overwrite: bool) -> None:
@@ -181,14 +188,18 @@ def locked(out: str | PathLike[str] | None) -> Iterator[Folder]:
             (reachable(path) / PRIVATE).mkdir(parents=True, exist_ok=True)
             stack.enter_context(lock(reachable(path) / PRIVATE / "lock"))
         except filelock.Timeout:
-            raise PaleoflowError(
-                f"Another paleoflow run is using {path}. Wait for it, or choose another folder."
+            raise Error.FOLDER_IN_USE(
+                f"Another paleoflow run is using {path}. Wait for it, or choose another folder.", file=path
             ) from None
         except OSError as error:
-            raise PaleoflowError(f"Cannot write in {path}: {error.strerror}. Choose another folder.") from None
+            raise Error.CANNOT_WRITE(
+                f"Cannot write in {path}: {error.strerror}. Choose another folder.", remedies=[{"out": None}], file=path
+            ) from None
         try:
             yield Folder(reachable(path))
         except OSError as error:
             if not (cause := write_fault(error, path)):
                 raise
-            raise PaleoflowError(f"{cause}, then run the same command again: it continues where it stopped.") from error
+            raise Error.CANNOT_WRITE(
+                f"{cause}, then run the same command again: it continues where it stopped.", file=error.filename or path
+            ) from error

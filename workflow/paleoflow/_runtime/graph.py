@@ -15,11 +15,10 @@ from typing import NamedTuple
 
 from distributed import Client, Future, KilledWorker, as_completed, get_worker
 from distributed.scheduler import NoWorkerError
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from paleo_core.model import Arrays
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error
+from paleoflow._events import emit
 from paleoflow._runtime.admission import Probe, admitted
 from paleoflow._runtime.checkpoints import once
 from paleoflow._runtime.threads import keep_blas_to_one_thread
@@ -36,21 +35,29 @@ Plan = Iterator[list[Task]]
 
 
 class Timings:
-    """Seconds by stage: on the clock from its first task to its last, and of processor time within its tasks."""
+    """A run's stages: their progress, their seconds from first task to last, and the processor time in their tasks."""
 
-    def __init__(self) -> None:
-        self.began = time.time()
+    def __init__(self, run: str = "") -> None:
+        self.run, self.began = run, time.time()
+        self.done, self.total = Counter[str](), Counter[str]()
         self.spans: dict[str, tuple[float, float]] = {}
         self.processor: dict[str, float] = defaultdict(float)
+
+    def count(self, stage: str, done: int, expected: int = 0) -> None:
+        self.done[stage] += done
+        self.total[stage] += expected
+        emit("progress", run=self.run, stage=stage, done=self.done[stage], total=self.total[stage])
 
     def add(self, stage: str, start: float, end: float, processor: float = 0.0) -> None:
         first, last = self.spans.get(stage, (start, end))
         self.spans[stage] = min(first, start), max(last, end)
         self.processor[stage] += processor
+        self.count(stage, 1)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         """Time a stage that runs in the driver."""
+        self.count(name, 0, 1)
         start, processor = time.time(), time.thread_time()
         yield
         self.add(name, start, time.time(), time.thread_time() - processor)
@@ -63,7 +70,7 @@ class Timings:
 
 def _execute(probe: Probe, output: Path, compute: Callable[[], Arrays], *_: object) -> tuple[float, float, float]:
     if fault := probe():
-        raise PaleoflowError(
+        raise Error.WORKERS_UNSUITED(
             f"Worker {get_worker().address} {fault}. What was done is kept: put that right, or stop that worker, "
             "and run the same command again."
         )
@@ -73,13 +80,11 @@ def _execute(probe: Probe, output: Path, compute: Callable[[], Arrays], *_: obje
     return start, time.time(), time.thread_time() - processor
 
 
-def _run_wave(client: Client, probe: Probe, wave: list[Task], timings: Timings, progress: Progress) -> None:
+def _run_wave(client: Client, probe: Probe, wave: list[Task], timings: Timings) -> None:
     tasks = [task for task in wave if not task.output.exists()]
     left = Counter(task.stage for task in tasks)
-    bars = {
-        stage: progress.add_task(stage, total=total, completed=total - left[stage], start=False)
-        for stage, total in Counter(task.stage for task in wave).items()
-    }
+    for stage, total in Counter(task.stage for task in wave).items():
+        timings.count(stage, total - left[stage], total)
     token = uuid.uuid4().hex
     futures: dict[Path, Future] = {}
     for number, task in enumerate(tasks):
@@ -91,10 +96,8 @@ def _run_wave(client: Client, probe: Probe, wave: list[Task], timings: Timings, 
         for batch in as_completed(futures.values(), loop=client.loop).batches():
             for future, times in zip(batch, client.gather(batch), strict=True):
                 timings.add(stages[future.key], *times)
-                progress.start_task(bars[stages[future.key]])
-                progress.advance(bars[stages[future.key]])
     except (KilledWorker, NoWorkerError) as error:
-        raise PaleoflowError(
+        raise Error.WORKERS_DIED(
             "The workers died, perhaps for want of memory or wall time. What was done is kept: "
             "give them more, and run the same command again."
         ) from error
@@ -109,10 +112,12 @@ def side_by_side(plans: list[Plan]) -> Plan:
         yield [task for wave in waves for task in wave]
 
 
-def run_plan(client: Client, plan: Plan, work: Path, timings: Timings, show_progress: bool) -> None:
+def run_plan(client: Client, plan: Plan, work: Path, timings: Timings) -> None:
     """Run each wave in turn. `work` is the folder that every worker must share."""
-    columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    progress = Progress(*columns, console=Console(stderr=True), disable=not show_progress)
-    with admitted(client, work) as probe, progress:
+    seen: set[Path] = set()
+    with admitted(client, work) as probe:
         for wave in plan:
-            _run_wave(client, probe, wave, timings, progress)
+            _run_wave(
+                client, probe, [task for task in wave if task.output not in seen or not task.output.exists()], timings
+            )
+            seen.update(task.output for task in wave)

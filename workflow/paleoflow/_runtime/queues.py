@@ -15,7 +15,8 @@ from dask.utils import parse_bytes
 from distributed import Security, Status
 from pydantic import Field
 
-from paleoflow._errors import PaleoflowError, counted
+from paleoflow._codes import Error
+from paleoflow._errors import counted
 from paleoflow._settings import Config, Section, checked, read_toml
 
 # Directive lines are not read by a shell and each system quotes them in its own way, so they take plain words only.
@@ -106,10 +107,12 @@ def start_queue(config: Config, stack: ExitStack) -> Any:
     try:
         import dask_jobqueue
     except ImportError:
-        raise PaleoflowError("--cluster needs dask-jobqueue: pip install dask-jobqueue") from None
+        raise Error.QUEUE_FAILED("--cluster needs dask-jobqueue: pip install dask-jobqueue") from None
     kind = getattr(dask_jobqueue, _CLUSTERS[queue.system])
     if not shutil.which(kind.job_cls.submit_command):
-        raise PaleoflowError(f"{kind.job_cls.submit_command} is not on the PATH. Is this a {queue.system} login node?")
+        raise Error.QUEUE_FAILED(
+            f"{kind.job_cls.submit_command} is not on the PATH. Is this a {queue.system} login node?"
+        )
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"} | ({"host": queue.host} if queue.host else {})
     security: dict[str, Any] = (
         {"security": Security(require_encryption=True), "protocol": "tls://"} if queue.tls else {}
@@ -130,16 +133,16 @@ def start_queue(config: Config, stack: ExitStack) -> Any:
         cluster.scale(jobs=queue.jobs)
         cluster.sync(cluster._correct_state)  # wait for the submissions
         if refusals:
-            raise PaleoflowError(
+            raise Error.QUEUE_FAILED(
                 f"The {queue.system} queue refused {len(refusals)} of {counted(queue.jobs, 'job')}. Check the cluster "
                 f"file. {kind.job_cls.submit_command} said: {refusals[0]}"
             )
         cluster.wait_for_workers(1, timeout=queue.wait)
     except TimeoutError:
-        raise PaleoflowError(
+        raise Error.QUEUE_FAILED(
             f"No {queue.system} job joined within {queue.wait:g} s. Look at the queue and the jobs' logs, "
             "and check `interface`, `python` and `wait` in the cluster file."
         ) from None
     except (RuntimeError, ValueError, OSError) as error:
-        raise PaleoflowError(f"The {queue.system} cluster did not start: {str(error).strip()}") from None
+        raise Error.QUEUE_FAILED(f"The {queue.system} cluster did not start: {str(error).strip()}") from None
     return cluster

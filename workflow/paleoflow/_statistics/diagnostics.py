@@ -8,11 +8,11 @@ import numpy as np
 from paleo_core.inference.conditionals import LEAST_RESOLUTION, MOST_EDGE_MASS
 from paleo_core.inference.weights import LEAST_EFFECTIVE_DRAWS
 from paleo_core.model import Arrays
+from paleoflow._codes import Doubt
 from paleoflow._errors import counted
+from paleoflow._notice import Notice, Remedy
 from paleoflow._predictors.chains import LEAST_ESS, RHAT_LIMIT
 from paleoflow._predictors.protocol import Predictor
-
-NOT_CONVERGED = "The chains have not converged"
 
 
 def diagnose(sites: Arrays, fits: list[Arrays]) -> dict[str, Any]:
@@ -35,17 +35,21 @@ def diagnose(sites: Arrays, fits: list[Arrays]) -> dict[str, Any]:
     }
 
 
-def grid_warnings(resolution: float, edge_mass: float) -> list[str]:
+def grid_warnings(resolution: float, edge_mass: float) -> list[Notice]:
     found = []
     if resolution < LEAST_RESOLUTION:
         found.append(
-            "Some densities are narrower than the climate grid can resolve (see grid_resolution in the store), "
-            "so their regions are approximate."
+            Doubt.GRID_TOO_COARSE(
+                "Some densities are narrower than the climate grid can resolve (see grid_resolution in the store), "
+                "so their regions are approximate."
+            )
         )
     if edge_mass > MOST_EDGE_MASS:
         found.append(
-            f"Some densities put up to {edge_mass:.1%} on the edge of the climate grid (see edge_mass in the store), "
-            "so their tails are cut. Check that the prior of climate suits the data."
+            Doubt.GRID_TOO_NARROW(
+                f"Some densities put up to {edge_mass:.1%} on the edge of the climate grid (see edge_mass in the "
+                "store), so their tails are cut. Check that the prior of climate suits the data."
+            )
         )
     return found
 
@@ -55,24 +59,24 @@ def unconverged(diagnostics: dict[str, Any]) -> bool:
     return bool((diagnostics["rhat_max"] or 0) > RHAT_LIMIT or (diagnostics["ess_min"] or np.inf) < LEAST_ESS)
 
 
-def _advice(diagnostics: dict[str, Any], sampler: dict[str, Any], remedy: str) -> str:
+def _advice(diagnostics: dict[str, Any], sampler: dict[str, Any], remedy: str) -> tuple[str, list[Remedy]]:
     if stacked := diagnostics["stacked_chains"]:
         return (
             f"They lie in different modes, so all {stacked} were combined by stacking, which weights each by how well "
             "it predicts held-out sites. For a steadier result, put more chains under [sampler] in a --config file."
-        )
+        ), [{"config": {"sampler": {"chains": 2 * stacked}}}]
     if sampler["refits"] == "warm":
-        keys = f"most_thin = {4 * max(diagnostics['thin'], sampler['most_thin'])}"
+        longer = {"most_thin": 4 * max(diagnostics["thin"], sampler["most_thin"])}
     else:
-        keys = " and ".join(
-            f"{key} = {4 * sampler[key]}" if sampler[key] else f"a larger {key}" for key in ("warmup", "thin")
-        )
-    return f"{f'{remedy} Or run' if remedy else 'Run'} longer chains: put {keys} under [sampler] in a --config file."
+        longer = {key: 4 * sampler[key] or None for key in ("warmup", "thin")}
+    keys = " and ".join(f"{key} = {value}" if value else f"a larger {key}" for key, value in longer.items())
+    text = f"{f'{remedy} Or run' if remedy else 'Run'} longer chains: put {keys} under [sampler] in a --config file."
+    return text, [{"config": {"sampler": longer}}]
 
 
-def warnings_for(diagnostics: dict[str, Any], predictor: Predictor) -> list[str]:
+def warnings_for(diagnostics: dict[str, Any], predictor: Predictor) -> list[Notice]:
     found, sampler = [], defaultdict(int, predictor.settings.sampler.model_dump(exclude_none=True))
-    longer = _advice(diagnostics, sampler, predictor.remedy())
+    longer, remedies = _advice(diagnostics, sampler, predictor.remedy())
     # R-hat² − 1 rises as chains shorten. This is what a refit shows if it mixes as the anchor must, with room for
     # the noise of fewer chains.
     refit_limit = np.sqrt(1 + 2 * (RHAT_LIMIT**2 - 1) / diagnostics.get("refit_length", 0.5))
@@ -84,18 +88,28 @@ def warnings_for(diagnostics: dict[str, Any], predictor: Predictor) -> list[str]
                 f"{diagnostics['chain_disagreement_median']:.1%} of its mass."
             )
         found.append(
-            f"{NOT_CONVERGED}: R-hat reaches {diagnostics['rhat_max']:.2f} (limit {RHAT_LIMIT}) and the "
-            f"effective sample size falls to {diagnostics['ess_min']:.0f} (limit {LEAST_ESS}).{effect} {longer}"
+            Doubt.NOT_CONVERGED(
+                f"The chains have not converged: R-hat reaches {diagnostics['rhat_max']:.2f} (limit {RHAT_LIMIT}) and "
+                f"the effective sample size falls to {diagnostics['ess_min']:.0f} (limit {LEAST_ESS}).{effect} "
+                f"{longer}",
+                remedies=remedies,
+            )
         )
     elif diagnostics["refit_rhat_max"] > refit_limit:
         found.append(
-            f"The chains of a refit have not converged: R-hat reaches {diagnostics['refit_rhat_max']:.2f}. {longer}"
+            Doubt.REFIT_NOT_CONVERGED(
+                f"The chains of a refit have not converged: R-hat reaches {diagnostics['refit_rhat_max']:.2f}. "
+                f"{longer}",
+                remedies=remedies,
+            )
         )
     if failed := diagnostics["sites_with_failed_weights"]:
         found.append(
-            f"The importance weights failed at {counted(failed, 'site')}, with fewer than "
-            f"{LEAST_EFFECTIVE_DRAWS:.0f} effective draws (median over all sites: "
-            f"{diagnostics['effective_draws_median']:.1f}). Such sites are not truly held out, which flatters the "
-            "model. Use --engine fast, or --folds."
+            Doubt.WEIGHTS_FAILED(
+                f"The importance weights failed at {counted(failed, 'site')}, with fewer than "
+                f"{LEAST_EFFECTIVE_DRAWS:.0f} effective draws (median over all sites: "
+                f"{diagnostics['effective_draws_median']:.1f}). Such sites are not truly held out, which flatters the "
+                "model. Use --engine fast, or --folds."
+            )
         )
     return found + grid_warnings(diagnostics["grid_resolution_min"], diagnostics["edge_mass_max"])

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from paleo_core.model import Array
+from paleoflow._codes import Doubt
 from paleoflow._errors import counted
+from paleoflow._notice import Notice
 
 _FAR = 4.0  # times the root mean square of the other errors
 _MOST_SHARE, _MOST_NAMED = 0.02, 5
@@ -31,12 +33,17 @@ def name_outliers(outliers: dict[str, Any]) -> str:
     return ", ".join(named) + f" and {len(found) - _MOST_NAMED} more" * (len(found) > _MOST_NAMED)
 
 
-def outlier_warnings(variables: dict[str, dict[str, Any]]) -> list[str]:
+def outlier_warnings(variables: dict[str, dict[str, Any]]) -> list[Notice]:
     """Where a few sites make much of the error."""
     return [
-        f"{name}: much of the error comes from {counted(len(outliers['sites']), 'site')}: {name_outliers(outliers)}. "
-        f"The RMSEP is {found['calibrated']['rmsep']:.3g}, and {outliers['rmsep_of_others']:.3g} at the other sites. "
-        "Check their climates and counts: a wrong value also spoils the fit for the others."
+        Doubt.OUTLYING_SITES(
+            f"{name}: much of the error comes from {counted(len(outliers['sites']), 'site')}: "
+            f"{name_outliers(outliers)}. The RMSEP is {found['calibrated']['rmsep']:.3g}, and "
+            f"{outliers['rmsep_of_others']:.3g} at the other sites. Check their climates and counts: a wrong value "
+            "also spoils the fit for the others.",
+            sites=[one["site"] for one in outliers["sites"]],
+            variable=name,
+        )
         for name, found in variables.items()
         if (outliers := found["outliers"])["rmsep_of_others"] < _MATTERS * found["calibrated"]["rmsep"]
     ]

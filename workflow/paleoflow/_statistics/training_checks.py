@@ -8,6 +8,8 @@ from scipy.stats import spearmanr
 from paleo_core.checks.neighbours import TRIED, leave_out_neighbours
 from paleo_core.checks.ordination import explained_apart_from, ordinate
 from paleo_core.model import Array, Arrays, nest, stream, unnest
+from paleoflow._codes import Doubt
+from paleoflow._notice import Notice
 
 Summary = dict[str, Any]
 # Rank correlations. Above the first, two columns share half their variance. Above the second they are one variable.
@@ -80,24 +82,17 @@ def describe_checks(found: Arrays, variables: list[str], others: list[str]) -> d
     return described
 
 
-def confounding_warnings(variables: dict[str, Summary]) -> list[str]:
+def confounding_warnings(variables: dict[str, Summary]) -> list[Notice]:
     warnings = []
     for name, found in variables.items():
         if rivals := [pair for pair in found["other_columns"] if pair["confounded"]]:
             named = ", ".join(f"'{pair['column']}' ({pair['rank_correlation']:+.2f})" for pair in rivals)
             warnings.append(
-                f"{name} is strongly confounded with {named}, by rank correlation. A change in "
-                f"{'any of those' if len(rivals) > 1 else 'that'} could be reconstructed as a change in {name}."
+                Doubt.CONFOUNDED(
+                    f"{name} is strongly confounded with {named}, by rank correlation. A change in "
+                    f"{'any of those' if len(rivals) > 1 else 'that'} could be reconstructed as a change in {name}.",
+                    variable=name,
+                    column=rivals[0]["column"],
+                )
             )
     return warnings
-
-
-def gathered_warnings(summaries: dict[str, Summary]) -> list[str]:
-    """Of several validations of one training set: each run's under its name, and the training set's once."""
-    first = next(iter(summaries.values()))
-    common = [warning for warning in first["warnings"] if warning in first["notes"]] + confounding_warnings(
-        first["variables"]
-    )
-    return common + [
-        f"{name}: {warning}" for name, run in summaries.items() for warning in run["warnings"] if warning not in common
-    ]

@@ -7,7 +7,8 @@ import xarray as xr
 
 from paleo_core.cells import draw_cells
 from paleo_core.model import Array, batches, concatenate, count_draws, stream
-from paleoflow._errors import PaleoflowError, listed
+from paleoflow._codes import Error
+from paleoflow._errors import listed
 from paleoflow._help import documented
 from paleoflow._store.reading import Run, open_kind, restore_fit
 
@@ -29,7 +30,7 @@ def positions(tree: xr.DataTree, dim: str, names: str | Sequence[str] | None, gr
     found = index.get_indexer(wanted)
     if (found < 0).any() or not wanted:
         unknown = listed(name for name, position in zip(wanted, found, strict=True) if position < 0)
-        raise PaleoflowError(f"The run has no {dim} {unknown}. It has {listed(index)}.")
+        raise Error.BAD_SETTING(f"The run has no {dim} {unknown}. It has {listed(index)}.")
     return found
 
 
@@ -54,7 +55,7 @@ def cell_posterior(
     tree = open_kind(run, "validation")
     rows, columns = positions(tree, "site", sites), positions(tree, "taxon", taxa)
     if not 0 < len(rows) * len(columns) * draws <= _MOST_CELLS:
-        raise PaleoflowError(f"Ask for between 1 and {_MOST_CELLS:,} values: sites × taxa × draws.")
+        raise Error.BAD_SETTING(f"Ask for between 1 and {_MOST_CELLS:,} values: sites × taxa × draws.")
     fit, rng, parts = restore_fit(tree, draws), stream(tree.attrs["seed"], "cells"), []
     model, theta = fit.generative
     for chosen in batches(rows, _BATCH_CELLS / (count_draws(theta) * fit.sites.counts.shape[1])):

@@ -9,7 +9,7 @@ import xarray as xr
 from paleo_core.checks.ordination import outside
 from paleo_core.model import Arrays
 from paleoflow._statistics.core_checks import check_taxa, place_core
-from paleoflow._store.writing import labels
+from paleoflow._store.data import labels
 from paleoflow._training.core import Core
 
 _TAXON_COLUMNS = ["core_max", "training_max", "occurrences", "n2", "poorly_known"]

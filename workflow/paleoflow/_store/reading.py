@@ -1,7 +1,6 @@
 """Opening a finished store, and restoring the fit that it holds."""
 
 import json
-from collections.abc import Iterator
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -12,16 +11,19 @@ import xarray as xr
 
 from paleo_core.model import Arrays, Model, Shape, Sites
 from paleo_core.units import Units
-from paleoflow._errors import PaleoflowError, listed
+from paleoflow._codes import Error, Note
+from paleoflow._errors import listed
 from paleoflow._help import documented
+from paleoflow._notice import Notice, doubts
 from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import build
+from paleoflow._predictors.registry import build, versions_of
 from paleoflow._runtime.disk import reachable
 from paleoflow._runtime.folder import PRIVATE
 from paleoflow._settings import Settings
 from paleoflow._store.chunks import chunk_files, is_whole
-from paleoflow._store.schema import FORMAT_VERSION, INFERENCE, STORE, VALIDATION
-from paleoflow._store.writing import labels
+from paleoflow._store.data import labels
+from paleoflow._store.earlier import mended_since, unpacked, with_notices
+from paleoflow._store.schema import FORMAT_VERSION, INFERENCE, READABLE, STORE, VALIDATION
 
 Run: TypeAlias = str | PathLike[str] | xr.DataTree
 
@@ -37,7 +39,13 @@ def _text_as_objects(group: xr.Dataset) -> xr.Dataset:
 def join_runs(runs: dict[str, xr.DataTree]) -> xr.DataTree:
     """What `infer` returns: the validation and each core's reconstruction, under their folders' names."""
     tree = xr.DataTree(children=runs)
-    summary = {"kind": INFERENCE, "cores": [name for name in runs if name != VALIDATION]}
+    notices = [
+        one.in_run(name).as_dict()
+        for name, run in runs.items()
+        for one in notices_of(run)
+        if one.place.run != VALIDATION
+    ]
+    summary = {"kind": INFERENCE, "cores": [name for name in runs if name != VALIDATION], "notices": notices}
     tree.attrs = {"kind": INFERENCE, "summary": json.dumps(summary)}
     return tree
 
@@ -54,12 +62,15 @@ def _check_chunks(store: Path, expected: int) -> None:
         files = chunk_files(store)
         damaged = [path for path in files if not is_whole(path)]
     except OSError as error:
-        raise PaleoflowError(f"{error.filename} cannot be read ({error.strerror}).") from None
+        raise Error.FILE_UNREADABLE(
+            f"{error.filename} cannot be read ({error.strerror}).", file=error.filename
+        ) from None
     if (whole := len(files) - len(damaged)) < expected:
         which = f", and {damaged[0].relative_to(store).as_posix()} is cut short or damaged" if damaged else ""
-        raise PaleoflowError(
+        raise Error.RUN_DAMAGED(
             f"{store} has {whole} of its {expected} chunks{which}. Was it copied whole? The command that made it will "
-            "make it again."
+            "make it again.",
+            file=store,
         )
 
 
@@ -83,13 +94,17 @@ def open_run(run: Run) -> xr.DataTree:
         if cores := _inferred_cores(path):
             return join_runs({name: open_run(path / name) for name in [VALIDATION, *cores]})
         if any((path / PRIVATE).glob("work-*")) or (path / VALIDATION / PRIVATE).is_dir():
-            raise PaleoflowError(f"{run} holds an unfinished run. Run the same command again to finish it.") from None
-        raise PaleoflowError(f"{run} is not a paleoflow run: it has no {STORE}.") from None
+            raise Error.RUN_UNFINISHED(
+                f"{run} holds an unfinished run. Run the same command again to finish it.", file=run
+            ) from None
+        raise Error.NOT_A_RUN(f"{run} is not a paleoflow run: it has no {STORE}.", file=run) from None
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise PaleoflowError(f"{store} cannot be read as a paleoflow store ({error}).") from None
-    if (found := attributes.get("format_version")) != FORMAT_VERSION:
+        raise Error.RUN_DAMAGED(f"{store} cannot be read as a paleoflow store ({error}).", file=store) from None
+    if (found := attributes.get("format_version")) not in READABLE:
         advice = "It is unfinished, or not paleoflow's." if found is None else "Upgrade paleoflow to open it."
-        raise PaleoflowError(f"{store} has format version {found}, and this paleoflow reads {FORMAT_VERSION}. {advice}")
+        raise (Error.NOT_A_RUN if found is None else Error.RUN_TOO_NEW)(
+            f"{store} has format version {found}, and this paleoflow reads up to {FORMAT_VERSION}. {advice}", file=store
+        )
     _check_chunks(store, attributes["chunks"])
     tree = xr.open_datatree(store, engine="zarr")
     for node in tree.subtree:
@@ -111,46 +126,55 @@ def open_kind(run: Run, *kinds: str) -> xr.DataTree:
     if tree.attrs.get("kind") == INFERENCE:
         suited = [name for name, child in tree.children.items() if child.attrs["kind"] in kinds]
         if len(suited) > 1:
-            raise PaleoflowError(f"This run holds several cores. Choose one of its folders: {listed(suited)}.")
+            raise Error.RUN_UNSUITED(f"This run holds several cores. Choose one of its folders: {listed(suited)}.")
         tree = tree[suited[0]] if suited else tree
     if tree.attrs.get("kind") not in kinds:
         name = "This tree" if isinstance(run, xr.DataTree) else run
-        raise PaleoflowError(f"{name} holds a {tree.attrs.get('kind')}, where a {' or a '.join(kinds)} is needed.")
+        raise Error.RUN_UNSUITED(f"{name} holds a {tree.attrs.get('kind')}, where a {' or a '.join(kinds)} is needed.")
     return tree
 
 
 def summary_of(tree: xr.DataTree) -> dict[str, Any]:
-    return json.loads(tree.attrs["summary"])
+    return with_notices(json.loads(tree.attrs["summary"]))
 
 
-def _mended_since(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
-    """What an earlier release got wrong in this reconstruction."""
-    if "variables" not in summary:
-        wrong = "means of several samples' draws"
-        wrong = "the smoothed bands, and any mean of several samples," if summary["smoothed_along"] else wrong
-        yield f"took the samples' errors as independent. So {wrong} are far too certain"
-    elif "smoothing" not in summary and summary["smoothed_along"]:
-        yield "smoothed it in a way that can change with the seed"
-    if "smoothing" not in summary and "classical" in tree and tree["data"].sizes["unmatched"]:
-        yield "let taxa that the training set lacks move the classical estimates"
-
-
-def warnings_of(tree: xr.DataTree) -> list[str]:
+def notices_of(tree: xr.DataTree) -> list[Notice]:
     """The run's own, after any for faults of the release that made it."""
     summary = summary_of(tree)
-    faults = _mended_since(tree, summary) if tree.attrs["kind"] == "reconstruction" else ()
-    made = "An earlier paleoflow made this reconstruction, and {}. Run the command again with --overwrite."
-    return [*map(made.format, faults), *summary["warnings"]]
+    return [*mended_since(tree, summary), *map(Notice.from_dict, summary["notices"])]
+
+
+def warnings_of(tree: xr.DataTree) -> list[Notice]:
+    return doubts(notices_of(tree))
 
 
 def settings_of(tree: xr.DataTree) -> Settings:
     return Settings.model_validate_json(tree.attrs["settings"])
 
 
+def versions_in(tree: xr.DataTree) -> dict[str, int]:
+    """The versions of the methods that made a run. Format 1 does not say, and had the first of each."""
+    first = dict.fromkeys(versions_of(settings_of(tree)), 1)
+    return first | json.loads(tree.attrs.get("method_versions", "{}"))
+
+
+def newer_methods(tree: xr.DataTree) -> list[Notice]:
+    today = versions_of(settings_of(tree))
+    return [
+        Note.NEWER_METHOD(
+            f"This fit was made by version {version} of {name}, and keeps giving its numbers. Version {today[name]} is "
+            "newer: to use it, fit again with --overwrite, or in another folder."
+        )
+        for name, version in versions_in(tree).items()
+        if version < today[name]
+    ]
+
+
 def predictor_of(tree: xr.DataTree) -> Predictor:
     """The method of a validation, or of the validation behind a reconstruction."""
     training = summary_of(tree).get("validation") or summary_of(tree)
-    return build(settings_of(tree), Shape(training["n_sites"], training["n_taxa"], len(training["variables"])))
+    shape = Shape(training["n_sites"], training["n_taxa"], len(training["variables"]))
+    return build(settings_of(tree), shape, versions_in(tree))
 
 
 class Fitted(NamedTuple):
@@ -165,7 +189,7 @@ class Fitted(NamedTuple):
     def generative(self) -> tuple[Model, Arrays]:
         """The model of the counts, and its draws."""
         if (model := self.predictor.generative) is None:
-            raise PaleoflowError(f"{self.predictor.settings.model} has no model of the counts, which this needs.")
+            raise Error.RUN_UNSUITED(f"{self.predictor.settings.model} has no model of the counts, which this needs.")
         return model, {name: self.arrays[name] for name in model.parameters}
 
 
@@ -174,4 +198,5 @@ def restore_fit(tree: xr.DataTree, most_draws: int) -> Fitted:
     units = Units(*(data[name].values for name in ("offset", "factor", "lower_bound", "upper_bound") if name in data))
     groups = data["group"].values if "group" in data else np.arange(data.sizes["site"])
     sites = Sites(data["counts"].values, units.to_model(data["observed"].values), groups)
-    return Fitted(predictor, predictor.restore(tree, units, most_draws), sites, units)
+    arrays = predictor.restore(tree, units, most_draws)
+    return Fitted(predictor, unpacked(arrays) if tree.attrs["format_version"] == 1 else arrays, sites, units)

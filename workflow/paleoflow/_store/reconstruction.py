@@ -10,8 +10,8 @@ from paleo_core.classical import METHODS
 from paleo_core.inference.density import Marginals
 from paleo_core.model import Array
 from paleoflow._statistics.regions import summarise_with_regions
+from paleoflow._store.data import labels, sample_coordinates
 from paleoflow._store.validation import cell_coordinates
-from paleoflow._store.writing import labels
 from paleoflow._training.core import Core
 
 _ESTIMATES = ["mean", "median", "mode", "sd", "lower", "upper"]
@@ -19,19 +19,6 @@ _CHECKS = [
     *("region", "analogue", "analogue_distance", "analogue_percentile", "unknown_share", "rare_share"),
     *("misfit", "misfit_percentile", "outside_range", "mostly_prior"),
 ]
-
-
-def sample_coordinates(core: Core) -> dict[str, Any]:
-    positions = {role: column.as_coordinate() for role, column in core.positions.items()}
-    return {"sample": labels(core.samples)} | positions
-
-
-def core_group(core: Core, taxa: Array) -> xr.Dataset:
-    unmatched = core.shares[:, len(taxa) :]
-    variables = {"counts": (("sample", "taxon"), core.counts), "unmatched_share": (("sample", "unmatched"), unmatched)}
-    return xr.Dataset(
-        variables, sample_coordinates(core) | {"taxon": labels(taxa), "unmatched": labels(core.unmatched)}
-    )
 
 
 def estimates_group(core: Core, variables: Array, marginal: Marginals, draws: Array) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """The store's format version, and what each of its variables means."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION, READABLE = 2, (1, 2)
 STORE = "draws.zarr"
 # The folder of `infer` has no store of its own. It holds a run in each subfolder that its summary.json lists.
 INFERENCE, VALIDATION = "inference", "validation"

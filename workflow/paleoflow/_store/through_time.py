@@ -9,8 +9,8 @@ import xarray as xr
 
 from paleo_core.history import averages
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError
-from paleoflow._store.writing import labels
+from paleoflow._codes import Error
+from paleoflow._store.data import labels
 from paleoflow._tables.ages import BP
 from paleoflow._training.periods import Period
 
@@ -43,7 +43,7 @@ def periods_group(parts: Array, positions: Array, periods: list[Period], variabl
     means, pairs = [averages.period_mean(parts, one) for one in inside], list(combinations(range(len(periods)), 2))
     found = np.array(means + [means[first] - means[second] for first, second in pairs])
     if not (answered := np.isfinite(draws := found[..., 0])).any(axis=1).all():
-        raise PaleoflowError("No age model puts samples in all of the periods. Make them longer.")
+        raise Error.PERIOD_EMPTY("No age model puts samples in all of the periods. Make them longer.")
     blank, chosen = np.full(len(pairs), np.nan), [*range(len(periods)), *(first for first, _ in pairs)]
     positive = (draws > 0).sum(axis=1) / answered.sum(axis=1)
     positive[: len(periods)] = np.nan

@@ -14,8 +14,7 @@ from paleo_core.units import Units
 from paleoflow._statistics.outliers import find_outliers
 from paleoflow._statistics.skill import skill
 from paleoflow._store.cubes import CALIBRATED, RAW
-from paleoflow._store.writing import labels
-from paleoflow._training.training_set import TrainingSet
+from paleoflow._store.data import labels
 
 _SITE_COLUMNS = ["mean", "median", "mode", "sd", "lower", "upper", "covered"]
 _SITE_DIAGNOSTICS = ["pareto_k", "effective_draws", "chain_disagreement", "grid_resolution", "edge_mass", "fit"]
@@ -24,26 +23,6 @@ _SITE_DIAGNOSTICS = ["pareto_k", "effective_draws", "chain_disagreement", "grid_
 def cell_coordinates(edges: Array) -> dict[str, Any]:
     dims = ("variable", "cell")
     return {"climate": (dims, (edges[:, 1:] + edges[:, :-1]) / 2), "cell_width": (dims, np.diff(edges))}
-
-
-def data_group(training: TrainingSet, units: Units) -> xr.Dataset:
-    variables: dict[str, Any] = {
-        "counts": (("site", "taxon"), training.counts),
-        "observed": (("site", "variable"), training.climate),
-        "offset": ("variable", units.offset),
-        "factor": ("variable", units.factor),
-        "lower_bound": ("variable", training.bounds[0]),
-        "upper_bound": ("variable", training.bounds[1]),
-        "group": ("site", training.groups),
-    }
-    if training.named_groups is not None:
-        variables["place"] = ("site", training.named_groups)
-    if training.folds is not None:
-        variables["fold"] = ("site", training.folds)
-    if (coordinates := training.surroundings.coordinates) is not None:
-        variables |= {"latitude": ("site", coordinates[:, 0]), "longitude": ("site", coordinates[:, 1])}
-    names = {"site": training.sites, "taxon": training.taxa, "variable": training.variables}
-    return xr.Dataset(variables, {dim: labels(along) for dim, along in names.items()})
 
 
 def site_groups(found: Arrays, sites: Arrays, powers: Array, data: xr.Dataset, grid: Grid) -> dict[str, xr.Dataset]:

@@ -17,11 +17,6 @@ from paleoflow._store.chunks import chunk_files
 from paleoflow._store.schema import DESCRIPTIONS, FORMAT_VERSION
 
 
-def labels(names: Any) -> Array:
-    """Text as an array of objects, which zarr stores as UTF-8 of any length."""
-    return np.asarray(names).astype(object) if isinstance(names, np.ndarray) else np.array(list(names), dtype=object)
-
-
 def create_cube(store: Path, path: str, sizes: dict[str, int], rows: int) -> None:
     """An empty cube, chunked by `rows` along its first dimension, so that each chunk has one writer."""
     shape = tuple(sizes.values())

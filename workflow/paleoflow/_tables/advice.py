@@ -1,6 +1,7 @@
 """Refusals that offer flags. A flag is tried on the file before it is offered."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from paleoflow._errors import PaleoflowError, flag
@@ -25,12 +26,14 @@ class Fault(PaleoflowError):
     """`remedy` is what the user can do in the file, without a full stop."""
 
     def __init__(self, cause: PaleoflowError, remedy: str, offers: list[Offer]) -> None:
-        super().__init__(str(cause))
+        super().__init__(cause.notice)
         self.remedy, self.offers = remedy, offers
 
     def advised(self, doubts_after: Callable[[Offer], int | None]) -> PaleoflowError:
         """With the offers that leave the fewest doubts. One that only uncovers the next fault gives None, and stays."""
         left = {offer: doubts_after(offer) for offer in self.offers}
         fewest = min((count for count in left.values() if count is not None), default=None)
-        sound = ", or ".join(str(offer) for offer, count in left.items() if count in (None, fewest))
-        return PaleoflowError(f"{self} {self.remedy}{f', or pass {sound}' if sound else ''}.")
+        sound = [offer for offer, count in left.items() if count in (None, fewest)]
+        text = f"{self} {self.remedy}" + f", or pass {', or '.join(map(str, sound))}" * bool(sound) + "."
+        remedies = tuple(offer.applied(Reading()).model_dump(include={offer.option}) for offer in sound)
+        return PaleoflowError(replace(self.notice, text=text, remedies=remedies))

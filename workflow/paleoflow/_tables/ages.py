@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._errors import Doubt
+from paleoflow._codes import Doubt
+from paleoflow._notice import Notice
 from paleoflow._tables.numbers import is_nines, looks_like_a_code
 from paleoflow._tables.roles.clues import one_way
 from paleoflow._tables.sheet import ABSENT, BLANK, TEXT, Sheet
@@ -204,7 +205,7 @@ def unit_in_words(unit: str | None) -> str:
     ]
 
 
-def order_notes(age: Position, depth: Position) -> list[str]:
+def order_notes(age: Position, depth: Position) -> list[Notice]:
     """A note where deeper samples are younger."""
     upper, lower = _in_depth_order(age.values, depth.values)
     older = np.sign(age.values[lower] - age.values[upper]) * (-1 if age.unit == AD else 1)
@@ -217,7 +218,11 @@ def order_notes(age: Position, depth: Position) -> list[str]:
     more = f", and likewise at {len(wrong) - 1} more depths" if len(wrong) > 1 else ""
     is_year = len(wrong) == 1 and age.unit != AD and 1900 < age.values[rows[0]] < 2100 and wrong[0] == 0
     hint = " Is the first a year of the calendar?" if is_year else ""
-    return [Doubt(f"ages are out of order with depth: '{age.label}' is {example}{more}.{hint}")]
+    return [
+        Doubt.AGES_OUT_OF_ORDER(
+            f"ages are out of order with depth: '{age.label}' is {example}{more}.{hint}", column=age.label
+        )
+    ]
 
 
 def _written(texts: list[str]) -> tuple[list[str], str] | None:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError, about, counted, listed
+from paleoflow._codes import Error, Note
+from paleoflow._errors import counted, listed
+from paleoflow._notice import Notice, about
 from paleoflow._tables.ages import Position
 from paleoflow._tables.count_sums import implied_sums
 from paleoflow._tables.kinds import COUNTS
@@ -31,7 +33,7 @@ class Assemblages:
     other_columns: dict[str, str]  # each with the reason for setting it aside
     described: dict[str, Position]  # under DEPTH, AGE and TOTAL
     incomplete: Array  # (sample,): holds a code for missing
-    notes: list[str]
+    notes: list[Notice]
 
 
 def _sizes(table: Assemblages) -> tuple[Array, Array]:
@@ -47,7 +49,7 @@ def _sizes(table: Assemblages) -> tuple[Array, Array]:
     return sizes, unknown & ~np.isnan(sizes)
 
 
-def _totals(table: Assemblages, sizes: Array, implied: Array, fallback: float | None, notes: list[str]) -> Array:
+def _totals(table: Assemblages, sizes: Array, implied: Array, fallback: float | None, notes: list[Notice]) -> Array:
     """For a table of shares."""
     names, held = np.array(table.samples, dtype=object), table.values.any(axis=1)
     unknown, assumed = np.isnan(sizes) & held, fallback or DEFAULT_TOTAL
@@ -56,54 +58,76 @@ def _totals(table: Assemblages, sizes: Array, implied: Array, fallback: float | 
         assumed = middle if implied.sum() >= unknown.sum() else assumed
         where = "" if implied[held].all() else f" in {counted(implied.sum(), 'sample')}"
         notes.append(
-            f"the {table.kind} imply count sums of {low:g} to {high:g}{where}, being multiples of one specimen. "
-            "Those estimates are used. --total-column gives the true sums."
+            Note.SUMS_ESTIMATED(
+                f"the {table.kind} imply count sums of {low:g} to {high:g}{where}, being multiples of one specimen. "
+                "Those estimates are used. --total-column gives the true sums."
+            )
         )
     if unknown.any():
         which = "no count totals" if unknown[held].all() else f"no count total for {listed(names[unknown])}"
         notes.append(
-            f"{table.kind} with {which}, so taken as counts of {assumed:g}. The total sets "
-            "how much a sample is trusted: give it with --total or --total-column (or pass --kind counts)."
+            Note.SUMS_ASSUMED(
+                f"{table.kind} with {which}, so taken as counts of {assumed:g}. The total sets "
+                "how much a sample is trusted: give it with --total or --total-column (or pass --kind counts).",
+                sites=names[unknown & ~unknown[held].all()],
+            )
         )
     if TOTAL in table.described:
-        notes.append(f"{table.kind}, scaled to the totals in '{table.described[TOTAL].label}'.")
+        notes.append(Note.SUMS_CHOSEN(f"{table.kind}, scaled to the totals in '{table.described[TOTAL].label}'."))
     return np.nan_to_num(sizes, nan=assumed)
 
 
 def as_counts(
     table: Assemblages, options: Reading, total: float | None, fallback: float | None = None
-) -> tuple[Array, Array, list[str]]:
+) -> tuple[Array, Array, list[Notice]]:
     """Counts (sample, taxon), which samples are usable, and notes.
 
     `total` rescales every sample. Otherwise shares take the totals column, the sums that they imply, or `fallback`.
     """
-    sums, names, notes = table.values.sum(axis=1), np.array(table.samples, dtype=object), list[str]()
+    sums, names, notes = table.values.sum(axis=1), np.array(table.samples, dtype=object), list[Notice]()
     sizes, implied = _sizes(table)
     if total is None:
         totals = sums if table.kind == COUNTS else _totals(table, sizes, implied, fallback, notes)
     else:
         totals = np.full(len(sums), total)
         if table.kind != COUNTS and TOTAL in table.described:
-            notes.append(f"scaled to --total {total:g}, not to the totals in '{table.described[TOTAL].label}'.")
+            notes.append(
+                Note.SUMS_CHOSEN(f"scaled to --total {total:g}, not to the totals in '{table.described[TOTAL].label}'.")
+            )
     if totals.max() > MOST_SUM:
-        raise PaleoflowError(
-            f"{table.source}: sample '{names[totals.argmax()]}' sums to {totals.max():.3g}, which is no count. "
-            "Give the number counted with --total."
+        raise Error.SUM_TOO_LARGE(
+            f"sample '{names[totals.argmax()]}' sums to {totals.max():.3g}, which is no count. "
+            "Give the number counted with --total.",
+            table.source,
+            sites=[names[totals.argmax()]],
         )
     left_out = {
         "hold a code for missing": table.incomplete,
         "are empty": (sums == 0) & ~table.incomplete,
         "count less than --min-sum": (sizes < (options.min_sum or 0)) & (sums > 0),
     }
-    notes += [f"left out samples that {why}: {listed(names[mask])}." for why, mask in left_out.items() if mask.any()]
+    notes += [
+        Note.SAMPLES_LEFT_OUT(f"left out samples that {why}: {listed(names[mask])}.", sites=names[mask])
+        for why, mask in left_out.items()
+        if mask.any()
+    ]
     usable = ~np.any(list(left_out.values()), axis=0)
     for words, rows in (("low count sums,", ~implied), (f"the {table.kind} imply count sums", implied)):
         if (low := usable & rows & (sizes < LOW_SUM)).any():
-            notes.append(f"{words} under {LOW_SUM:g}: {listed(names[low])}. --min-sum leaves such samples out.")
+            notes.append(
+                Note.SUMS_LOW(
+                    f"{words} under {LOW_SUM:g}: {listed(names[low])}. --min-sum leaves such samples out.",
+                    remedies=[{"min_sum": LOW_SUM}],
+                    sites=names[low],
+                )
+            )
     if (raised := usable & (totals > _MOST_RAISED * sizes)).any():
         notes.append(
-            f"--total {total:g} is far more than was counted in {listed(names[raised])}, which hold as few as "
-            f"{sizes[raised].min():g}. They will be trusted too much. Leave --total out to use the true counts."
+            Note.SUMS_RAISED(
+                f"--total {total:g} is far more than was counted in {listed(names[raised])}, which hold as few as "
+                f"{sizes[raised].min():g}. They will be trusted too much. Leave --total out to use the true counts.",
+                sites=names[raised],
+            )
         )
     counts = table.values * np.divide(totals, sums, out=np.zeros(len(sums)), where=sums > 0)[:, None]
     return counts, usable, about(table.source, notes)

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from paleo_core.model import Array
+from paleoflow._codes import Error, Note
 from paleoflow._errors import listed
+from paleoflow._notice import Notice
 from paleoflow._tables.advice import Fault, Offer
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.names import first_repeat
@@ -53,7 +55,9 @@ def read_values(frame: Frame, taxa: list[int], numbers: Array, options: Reading)
             cause = "is not a number" + (" with this table's decimal mark" if cells.kinds[code] == NUMBER else "")
         else:
             cause = "is negative" if numbers[code] < 0 else "is too large for a count"
-        fault = cells.fault(row, column, f"'{cells.texts[code][:40]}' under '{name}' {cause}.")
+        fault = Error.BAD_VALUE(
+            f"'{cells.texts[code][:40]}' under '{name}' {cause}.", cells.place(row, column), taxa=[name]
+        )
         raise Fault(fault, "Correct it", _offers(cells, bad[cells.codes], column, code, name))
     return numbers[cells.codes], missing[cells.codes].any(axis=1)
 
@@ -83,7 +87,7 @@ def is_a_copy(first: Array, second: Array) -> bool:
 
 
 def named_taxa(
-    frame: Frame, taxa: list[int], values: Array, options: Reading, notes: list[str]
+    frame: Frame, taxa: list[int], values: Array, options: Reading, notes: list[Notice]
 ) -> tuple[list[str], Array]:
     """The taxa's names, and their values (sample, taxon) once repeats are settled."""
     sheet, how = frame.sheet, options.repeated or ("sum" if frame.sheet.adds_repeats else None)
@@ -93,14 +97,20 @@ def named_taxa(
         first, second = (taxa[j] for j in repeat)
         cause = f"the taxon '{frame.header[first]}' is also at {sheet.place(0, first)}"
         if is_a_copy(*values[:, repeat].T):
-            raise sheet.fault(0, second, f"{cause}, with the same numbers. Delete the copy: it would count twice.")
-        raise Fault(sheet.fault(0, second, f"{cause}."), "Rename one", REPEATS)
-    if how is None and (repeat := first_repeat(names)):
-        notes.append(
-            f"{listed(typed[j] for j in repeat)} differ only in spacing or unit, and are kept apart."
-            + ("" if is_a_copy(*values[:, repeat].T) else " Pass --repeated sum to add them up.")
+            raise Error.COPY(
+                f"{cause}, with the same numbers. Delete the copy: it would count twice.",
+                sheet.place(0, second),
+                taxa=[frame.header[first]],
+            )
+        raise Fault(
+            Error.NAME_REPEATED(f"{cause}.", sheet.place(0, second), taxa=[frame.header[first]]), "Rename one", REPEATS
         )
+    if how is None and (repeat := first_repeat(names)):
+        alike, addable = [typed[j] for j in repeat], not is_a_copy(*values[:, repeat].T)
+        text = f"{listed(alike)} differ only in spacing or unit, and are kept apart."
+        text += " Pass --repeated sum to add them up." * addable
+        notes.append(Note.NAMES_ALIKE(text, remedies=[{"repeated": "sum"}] * addable, taxa=alike))
     if how == "sum" and (repeated := [name for name, times in Counter(names).items() if times > 1]):
-        notes.append(f"added up the taxa that stand more than once: {listed(repeated)}.")
+        notes.append(Note.ADDED_UP(f"added up the taxa that stand more than once: {listed(repeated)}.", taxa=repeated))
     names, by_taxon = settle_repeats(names, values.T, how)
     return names, by_taxon.T

@@ -3,7 +3,8 @@
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError, flag, listed
+from paleoflow._codes import Error
+from paleoflow._errors import flag, listed
 from paleoflow._tables import vocabulary
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.numbers import first_cell, looks_like_a_code, marked, values_by_code
@@ -32,7 +33,12 @@ def read_numbers(frame: Frame, columns: list[int], options: Reading) -> Array:
             text, name = cells.texts[cells.codes[row, column]][:40], frame.header[columns[column]]
             advice = f"Correct it, or pass {flag('missing', text)} to leave such sites out"
             real = " (--missing=none if it is real)" if mask is coded else ""
-            raise cells.fault(row, column, f"'{text}' under '{name}' {cause}. {advice}{real}.")
+            raise Error.BAD_VALUE(
+                f"'{text}' under '{name}' {cause}. {advice}{real}.",
+                cells.place(row, column),
+                [{"missing": [text]}] + [{"missing": ["none"]}] * bool(real),
+                variable=name,
+            )
     return values
 
 
@@ -44,15 +50,16 @@ def read_coordinates(frame: Frame, rows: Array, options: Reading) -> Array:
     """Latitude and longitude in degrees, as (site, 2)."""
     found = [vocabulary.role_of(name) for name in frame.header]
     if not has_coordinates(frame):
-        raise PaleoflowError(
-            f"{frame.sheet.source}: spatial folds need columns of latitude and longitude. It has "
-            f"{listed(frame.header)}."
+        raise Error.NO_SUCH_COLUMN(
+            f"spatial folds need columns of latitude and longitude. It has {listed(frame.header)}.",
+            frame.sheet.source,
+            [{"folds": None}],
         )
     columns = [found.index("latitude"), found.index("longitude")]
     values = read_numbers(frame, columns, options)[rows]
     if (bad := ~(np.abs(values) <= [90, 360])).any():
         row, column = first_cell(bad)
-        raise frame.body.fault(rows[row], columns[column], "a coordinate in degrees is needed here.")
+        raise Error.BAD_VALUE("a coordinate in degrees is needed here.", frame.body.place(rows[row], columns[column]))
     return values
 
 
@@ -60,5 +67,7 @@ def read_labels(frame: Frame, name: str, rows: Array, option: str) -> Array:
     column, body = frame.find(name, option), frame.body
     codes = body.codes[rows, column]
     if (blank := np.isin(body.kinds[codes], (BLANK, ABSENT))).any():
-        raise body.fault(rows[blank.argmax()], column, f"no value under '{name}', which {option} needs.")
+        raise Error.VALUE_MISSING(
+            f"no value under '{name}', which {option} needs.", body.place(rows[blank.argmax()], column)
+        )
     return body.texts[codes]

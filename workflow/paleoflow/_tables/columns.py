@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.model import Array, spread
-from paleoflow._errors import Doubt, PaleoflowError, flag, listed
+from paleoflow._codes import Doubt, Error
+from paleoflow._errors import PaleoflowError, flag, listed
+from paleoflow._notice import Notice
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import Position
 from paleoflow._tables.frame import Frame
@@ -31,7 +33,7 @@ class Columns(NamedTuple):
     total: int | None  # the column that a flag names, or that is the sum of the taxa
     numbers: Array  # the number for each of the sheet's distinct values
     measured: bool  # what is left looks like measurements, not taxa
-    notes: list[str]
+    notes: list[Notice]
 
 
 def _flagged(frame: Frame, options: Reading) -> dict[int, Clue]:
@@ -80,8 +82,10 @@ def _settled(frame: Frame, options: Reading, climate: Collection[str], kept: set
         elif not name and column == 0:
             aside[column] = Clue(0, "row numbers", "it comes first, and has no name")
         elif not name:
-            raise frame.sheet.fault(
-                0, column, f"this column holds numbers but has no name. Name it, or pass {flag('ignore', '')}."
+            raise Error.HEADER_MISSING(
+                f"this column holds numbers but has no name. Name it, or pass {flag('ignore', '')}.",
+                frame.sheet.place(0, column),
+                [{"ignore": [""]}],
             )
     return aside
 
@@ -119,12 +123,13 @@ def _refuse(frame: Frame, columns: list[int], decision: Decision) -> PaleoflowEr
         f"'{name}' may be a taxon, or {clue.role}: {clue.reason}"
         for name, clue in zip(names, decision.rivals.values(), strict=True)
     )
+    out, kept = ([name for name, one in zip(names, dropped, strict=True) if one == side] for side in (True, False))
+    readings = [{"ignore": out, "keep": kept}, {"ignore": kept, "keep": out}]
     first, second = (
-        " ".join(flag("ignore" if out == side else "keep", name) for name, out in zip(names, dropped, strict=True))
-        for side in (True, False)
+        " ".join(flag("ignore" if name in one["ignore"] else "keep", name) for name in names) for one in readings
     )
     cause = f"the table can be read in two ways. {why}. Pass {first} for one reading, or {second} for the other."
-    return frame.sheet.fault(0, columns[next(iter(decision.rivals))], cause)
+    return Error.TWO_READINGS(cause, frame.sheet.place(0, columns[next(iter(decision.rivals))]), readings)
 
 
 def _looks_measured(judged: Numbers, decision: Decision) -> bool:
@@ -139,10 +144,14 @@ def _looks_measured(judged: Numbers, decision: Decision) -> bool:
     return bool(((judged.values == 0) & ~judged.gaps)[:, left].mean() < 0.06 and (fractional or left.mean() <= 0.25))
 
 
-def _doubts(judged: Numbers, decision: Decision) -> list[str]:
+def _doubts(judged: Numbers, decision: Decision) -> list[Notice]:
     notes = [
-        f"'{judged.names[column]}' is taken as a taxon, but may be {clue.role}: {clue.reason}. "
-        f"If so, pass {flag('ignore', judged.names[column])}."
+        Doubt.MAY_NOT_BE_TAXON(
+            f"'{judged.names[column]}' is taken as a taxon, but may be {clue.role}: {clue.reason}. "
+            f"If so, pass {flag('ignore', judged.names[column])}.",
+            remedies=[{"ignore": [judged.names[column]]}],
+            column=judged.names[column],
+        )
         for column, clue in sorted(decision.doubts.items())
     ]
     doses = [judged.names[column] for column in decision.aside if is_dose(judged, column)]
@@ -153,10 +162,14 @@ def _doubts(judged: Numbers, decision: Decision) -> list[str]:
     if doses and dense and vocabulary.MARKER not in found and not decision.closes:
         dense.sort(key=vocabulary.is_taxon_like)
         notes.append(
-            f"'{doses[0]}' looks like the dose of an added marker, but no column is plainly its count. "
-            f"If that is one of {listed(dense, 30)}, pass --ignore with its name."
+            Doubt.MARKER_NOT_FOUND(
+                f"'{doses[0]}' looks like the dose of an added marker, but no column is plainly its count. "
+                f"If that is one of {listed(dense, 30)}, pass --ignore with its name.",
+                remedies=[{"ignore": [name]} for name in dense[:30]],
+                column=doses[0],
+            )
         )
-    return list(map(Doubt, notes))
+    return notes
 
 
 def assign(frame: Frame, options: Reading, climate: Collection[str], training_taxa: Collection[str]) -> Columns:

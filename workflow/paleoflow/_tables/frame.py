@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from paleoflow._errors import PaleoflowError, listed
+from paleoflow._codes import Error
+from paleoflow._errors import listed
 from paleoflow._tables.sheet import Sheet
 
 
@@ -32,9 +33,13 @@ class Frame(NamedTuple):
         found = found or [c for c, label in enumerate(self.header) if label.casefold() == name.strip().casefold()]
         found = found or [c for c, label in enumerate(self.header) if name in self.sheet.remarks.get(label, ())]
         if not found:
-            raise PaleoflowError(
-                f"{self.sheet.source}: no column '{name}' for {flag}. It has {listed(self.header, 30)}."
+            raise Error.NO_SUCH_COLUMN(
+                f"no column '{name}' for {flag}. It has {listed(self.header, 30)}.", self.sheet.source, column=name
             )
         if len(found) > 1:
-            raise self.sheet.fault(0, found[1], f"more than one column is named '{name}', which {flag} asks for.")
+            raise Error.NAME_REPEATED(
+                f"more than one column is named '{name}', which {flag} asks for.",
+                self.sheet.place(0, found[1]),
+                remedies=[],
+            )
         return found[0]

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from paleoflow._errors import PaleoflowError, counted, listed
+from paleoflow._codes import Error, Note
+from paleoflow._errors import counted, listed
 from paleoflow._tables import vocabulary
 from paleoflow._tables.names import overlap
 from paleoflow._tables.sheet import ABSENT, BLANK, NUMBER, PRESENCE_MARKS, TEXT, Sheet, told_apart
@@ -50,11 +51,11 @@ def _check_lengths(sheet: Sheet, header: int, start: int) -> Sheet:
     if len(short) and not ((kinds[rows, :named] == BLANK) & (np.arange(named) < sheet.lengths[rows, None])).any():
         refuse_several_tables(sheet, start)
         cause = f"{counted(sheet.lengths[short[0]], 'field')} where the header has {named}. Is the line cut short?"
-        raise sheet.fault(short[0], sheet.lengths[short[0]] - 1, cause)
+        raise Error.LINE_LENGTH(cause, sheet.place(short[0], sheet.lengths[short[0]] - 1))
     if len(long := rows[(kinds[rows, width:] == NUMBER).any(axis=1)]):
         refuse_several_tables(sheet, start)
         cause = f"more fields than the header's {width}. Does a name or a number hold the separator?"
-        raise sheet.fault(long[0], width, cause)
+        raise Error.LINE_LENGTH(cause, sheet.place(long[0], width))
     return sheet
 
 
@@ -75,16 +76,16 @@ def _later_headers(sheet: Sheet, start: int) -> list[int]:
 def refuse_several_tables(sheet: Sheet, start: int) -> None:
     if rows := _later_headers(sheet, start):
         cause = "a second header stands here, so the file holds several tables. Save the one you want by itself."
-        raise sheet.fault(rows[0], 0, cause)
+        raise Error.SEVERAL_TABLES(cause, sheet.place(rows[0], 0), [])
 
 
 def cut(sheet: Sheet, header_row: int | None) -> tuple[Sheet, int]:
     """The table without empty rows and columns, titles or footnotes, and how many of its rows are header."""
     kinds = sheet.kinds[sheet.codes]
     if not kinds.any():
-        raise PaleoflowError(f"{sheet.source}: the table is empty.")
+        raise Error.TABLE_EMPTY("the table is empty.", sheet.source)
     if header_row is not None and not kinds[header_row - 1 : header_row].any():
-        raise PaleoflowError(f"{sheet.source}: --header-row {header_row} is empty or past the end.")
+        raise Error.HEADER_MISSING(f"--header-row {header_row} is empty or past the end.", sheet.source)
     first, start = (header_row - 1, header_row) if header_row else _find_header(sheet)
     filled = (kinds != BLANK).sum(axis=1)
     fullest = max(range(first, start), key=lambda row: (_distinct(sheet, row), row))
@@ -99,9 +100,14 @@ def cut(sheet: Sheet, header_row: int | None) -> tuple[Sheet, int]:
     rows = np.r_[heading, body]
     if len(skipped := np.setdiff1d(np.flatnonzero(filled), rows)):
         starts = [sheet.texts[sheet.codes[row][kinds[row] != BLANK][0]][:40] for row in skipped]
-        sheet.notes.append(f"passed over as titles, notes or rows without values: {listed(starts, 5)}.")
+        sheet.notes.append(
+            Note.ROWS_PASSED_OVER(
+                f"passed over as titles, notes or rows without values: {listed(starts, 5)}.",
+                remedies=[{"header_row": None}],
+            )
+        )
     if not len(body):
-        raise PaleoflowError(f"{sheet.source}: no rows of data under a header.")
+        raise Error.TABLE_EMPTY("no rows of data under a header.", sheet.source)
     sheet = replace(sheet, title=" ".join(sheet.texts[sheet.codes[:first][kinds[:first] != BLANK]]))
     return sheet.select(rows, sheet.kinds[sheet.codes[np.r_[fullest, body]]].any(axis=0)), len(heading)
 

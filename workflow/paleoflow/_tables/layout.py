@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from paleo_core.model import Array
+from paleoflow._codes import Error, Note
 from paleoflow._errors import counted, flag, listed
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import depth_unit, stated_age_unit, with_written_ages
@@ -106,7 +107,7 @@ def _stood_up(sheet: Sheet, header_rows: int, expected: Expected) -> Sheet:
     describes[: np.flatnonzero(describes[:before_numbers])[-1]] = True  # an empty column among the labels
     turned = sheet.select(columns=np.argsort(~describes, kind="stable")).transposed()
     if describes.all():
-        raise sheet.fault(0, 0, "no column holds a sample's numbers.")
+        raise Error.TABLE_EMPTY("no column holds a sample's numbers.", sheet.place(0, 0))
     turned = merge_header(turned, int(describes.sum()), expected.columns)
     # A heading among the taxa, such as "Herbs", has no numbers. Nor has a row that only labels the labels.
     return turned.select(
@@ -127,11 +128,18 @@ def _with_headings_as_positions(turned: Sheet, options: Reading) -> Sheet:
     said = {vocabulary.role_of(word) or vocabulary.hint_of(word) for word in words.split()} & {DEPTH, AGE}
     if len(said) != 1:
         flags = " or ".join(flag(f"{role}-column", label) for role in (DEPTH, AGE))
-        turned.notes.append(f"the samples are headed by numbers that run one way. If they are no names, pass {flags}.")
+        turned.notes.append(
+            Note.POSITIONS_POSSIBLE(
+                f"the samples are headed by numbers that run one way. If they are no names, pass {flags}.",
+                remedies=[{f"{role}_column": label} for role in (DEPTH, AGE)],
+            )
+        )
         return turned
     role = DEPTH if DEPTH in said else AGE
     name = f"{role} ({unit})" if (unit := (depth_unit if role == DEPTH else stated_age_unit)(words)) else role
-    turned.notes.append(f"the numbers that head the samples are taken as their {role}s, as the title says.")
+    turned.notes.append(
+        Note.POSITIONS_DERIVED(f"the numbers that head the samples are taken as their {role}s, as the title says.")
+    )
     return turned.select(columns=np.r_[0, : turned.codes.shape[1]]).with_cells((0, [1]), [name])
 
 
@@ -163,7 +171,12 @@ def _name_column(sheet: Sheet, expected: Expected, options: Reading) -> int | No
     # A key tells the samples apart where their names do not, unless the other table has only those names.
     _, column, unique, _ = others[0]
     if keys and not unique and not overlap(sheet.texts[body[:, column]], expected.samples):
-        sheet.notes.append(f"'{header[column]}' repeats, so the samples are named by '{header[keys[0][1]]}'.")
+        sheet.notes.append(
+            Note.SAMPLES_RENAMED(
+                f"'{header[column]}' repeats, so the samples are named by '{header[keys[0][1]]}'.",
+                column=header[column],
+            )
+        )
         return keys[0][1]
     return column
 
@@ -180,7 +193,12 @@ def _drop_spacers(frame: Frame) -> Frame:
     if not spacers:
         return frame
     first = sheet.place(spacers[0], frame.name_column)
-    sheet.notes.append(f"passed over {counted(len(spacers), 'row')} without a name or a count, first at {first}.")
+    sheet.notes.append(
+        Note.ROWS_PASSED_OVER(
+            f"passed over {counted(len(spacers), 'row')} without a name or a count, first at {first}.",
+            **first._asdict(),
+        )
+    )
     return frame._replace(sheet=sheet.select(np.delete(np.arange(len(sheet.codes)), spacers)))
 
 
@@ -190,7 +208,9 @@ def _drop_summary_rows(frame: Frame) -> Frame:
     summary[: max(len(labels) - 5, 2)] = False
     if not summary.any():
         return frame
-    frame.sheet.notes.append(f"passed over as summaries, not samples: the rows {listed(labels[summary])}.")
+    frame.sheet.notes.append(
+        Note.ROWS_PASSED_OVER(f"passed over as summaries, not samples: the rows {listed(labels[summary])}.")
+    )
     return frame._replace(sheet=frame.sheet.select(~summary))
 
 
@@ -199,9 +219,11 @@ def _refuse_numbers_as_names(sheet: Sheet) -> None:
     header = sheet.codes[0]
     if len(header) > 1 and (sheet.kinds[header[1:]] == NUMBER).all():
         numbered = len(set(header)) == len(header) and all(text.isdecimal() for text in sheet.texts[header[1:]])
-        if not numbered or (sheet.kinds[header[0]] == NUMBER and any("passed over" in note for note in sheet.notes)):
+        if not numbered or (
+            sheet.kinds[header[0]] == NUMBER and any(note.code == Note.ROWS_PASSED_OVER.code for note in sheet.notes)
+        ):
             cause = "the first row holds numbers, not names. The table needs a header, with one name for each column."
-            raise sheet.fault(0, 0, cause)
+            raise Error.HEADER_MISSING(cause, sheet.place(0, 0))
 
 
 def _upright(sheet: Sheet, options: Reading, expected: Expected) -> tuple[Sheet, str | None]:
@@ -216,7 +238,9 @@ def _upright(sheet: Sheet, options: Reading, expected: Expected) -> tuple[Sheet,
         return wide, "none" if vocabulary.role_of(label) in (DEPTH, AGE) and not options.id_column else label
     if options.taxa_in == "rows" or (options.taxa_in is None and _lies_sideways(merged, expected)):
         if options.taxa_in is None:
-            sheet.notes.append("read with samples in columns. If that is wrong, pass --taxa-in columns.")
+            sheet.notes.append(
+                Note.READ_SIDEWAYS("read with samples in columns. If that is wrong, pass --taxa-in columns.")
+            )
         turned = _with_headings_as_positions(_stood_up(table, header_rows, expected), options)
         label = turned.texts[turned.codes[0, 0]]
         names_them = vocabulary.names_taxa(label) and not expected.samples and turned.kinds[turned.codes[1:, 0]].all()
@@ -225,7 +249,7 @@ def _upright(sheet: Sheet, options: Reading, expected: Expected) -> tuple[Sheet,
     _refuse_numbers_as_names(merged)
     if header_rows > 1:
         starts = (", ".join(filter(None, row))[:30] + "…" for row in table.texts[table.codes[:header_rows]])
-        sheet.notes.append(f"read together as the header: the rows {listed(starts, 5)}.")
+        sheet.notes.append(Note.HEADER_MERGED(f"read together as the header: the rows {listed(starts, 5)}."))
     return merged, options.id_column
 
 
@@ -247,5 +271,9 @@ def arrange(sheet: Sheet, options: Reading, expected: Expected) -> Frame:
     names = list(frame.sheet.texts[frame.sheet.codes[1:, frame.name_column]])
     if "" in names:
         cause = "this sample has no name. Name it, or choose other names with --id-column (or --id-column none)."
-        raise frame.sheet.fault(names.index("") + 1, frame.name_column, cause)
+        raise Error.VALUE_MISSING(
+            cause,
+            frame.sheet.place(names.index("") + 1, frame.name_column),
+            [{"id_column": None}, {"id_column": "none"}],
+        )
     return frame._replace(names=names)

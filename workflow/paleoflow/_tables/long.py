@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from paleo_core.model import Array
+from paleoflow._codes import Error, Note
 from paleoflow._errors import listed
+from paleoflow._notice import Place
 from paleoflow._tables import vocabulary
 from paleoflow._tables.names import first_repeat, key
 from paleoflow._tables.options import Reading
@@ -136,7 +138,9 @@ def _without_laboratory(sheet: Sheet, taxon: int) -> Sheet:
     rows[0] = False
     if rows.any():
         sheet.notes.append(
-            f"set aside as laboratory values: {listed(dict.fromkeys(sheet.texts[sheet.codes[rows, taxon]]))}."
+            Note.LABORATORY_ROWS(
+                f"set aside as laboratory values: {listed(dict.fromkeys(sheet.texts[sheet.codes[rows, taxon]]))}."
+            )
         )
     return sheet.select(~rows) if rows.any() and not rows[1:].all() else sheet
 
@@ -211,7 +215,9 @@ def _refuse_stray_position(sheet: Sheet, column: int) -> None:
         stray = (kinds != NUMBER) & (kinds != BLANK) & (np.bincount(codes)[codes] == 1)
         if stray.any():
             text = sheet.texts[codes[stray.argmax()]][:40]
-            raise sheet.fault(stray.argmax() + 1, column, f"'{text}' under '{name}' is not a number. Correct it.")
+            raise Error.BAD_VALUE(
+                f"'{text}' under '{name}' is not a number. Correct it.", sheet.place(stray.argmax() + 1, column)
+            )
 
 
 def widen(sheet: Sheet, long: Long, carried: list[str]) -> Sheet:
@@ -221,23 +227,30 @@ def widen(sheet: Sheet, long: Long, carried: list[str]) -> Sheet:
     for column in (*long.samples, long.taxon):
         blank = sheet.kinds[sheet.codes[1:, column]] == BLANK
         if blank.any() and (column == long.taxon or len(long.samples) == 1):
-            raise sheet.fault(blank.argmax() + 1, column, f"no {header[column]} is given.")
+            raise Error.VALUE_MISSING(f"no {header[column]} is given.", sheet.place(blank.argmax() + 1, column))
         _refuse_stray_position(sheet, column)
     sample = _groups(body, long.samples)
     taxon, names = _taxon_names(sheet, body, long, sample)
     spellings = list(dict.fromkeys(names))
     if repeat := first_repeat([key(name) for name in spellings]):
-        sheet.notes.append(f"{listed(spellings[k] for k in repeat)} are nearly one name, and are kept apart.")
+        sheet.notes.append(
+            Note.NAMES_ALIKE(
+                f"{listed(spellings[k] for k in repeat)} are nearly one name, and are kept apart.",
+                taxa=[spellings[k] for k in repeat],
+            )
+        )
     cell, firsts = _groups(np.column_stack([sample, taxon]), [0, 1]), _first_rows(sample)
     models = _chronologies(body, header, cell, sample, long)
     described = _sample_values(sheet, body, long, sample, models, carried)
     if models:
         sheet.notes.append(
-            f"the counts repeat for each chronology, under {listed(header[c] for c in models)}, and are taken once."
+            Note.READ_LONG(
+                f"the counts repeat for each chronology, under {listed(header[c] for c in models)}, and are taken once."
+            )
         )
     used = {*long.samples, long.taxon, long.value, *models, *(column for _, _, column, _ in described)}
     if unused := [name for c, name in enumerate(header) if c not in used]:
-        sheet.notes.append(f"read as a long table, without the columns {listed(unused)}.")
+        sheet.notes.append(Note.READ_LONG(f"read as a long table, without the columns {listed(unused)}."))
 
     rows = _first_rows(cell) if models else np.arange(len(body))
     coded = _under_several_codes(body[rows], header, long, cell[rows])
@@ -253,7 +266,7 @@ def widen(sheet: Sheet, long: Long, carried: list[str]) -> Sheet:
     origin[sample[rows] + 1, offset + across] = rows + 1
     columns = np.array([long.samples[0], *(column for _, _, column, _ in described), *[long.value] * len(heads)])
 
-    def place(row: int, column: int) -> str:
+    def place(row: int, column: int) -> Place:
         return sheet.place(
             max(origin[row, column], 0), long.taxon if row == 0 and column >= offset else columns[column]
         )

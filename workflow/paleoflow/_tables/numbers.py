@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from paleo_core.model import Array
+from paleoflow._codes import Error
 from paleoflow._tables.sheet import NUMBER, Sheet
 
 _SPACING = re.compile(r"(?<=\d)['’ ](?=\d{3}(\D|$))|\s?%$")
@@ -63,7 +64,7 @@ def _decimal_mark(sheet: Sheet, typed: list[int]) -> str:
     if doubtful:
         code = next(iter(doubtful.values()))
         cause = f"'{sheet.texts[code]}' may hold a decimal mark or a thousands mark. Pass --decimal point or comma."
-        raise sheet.fault(*first_cell(sheet.codes == code), cause)
+        raise Error.DECIMAL_MARK(cause, sheet.place(*first_cell(sheet.codes == code)))
     return "."
 
 

@@ -3,7 +3,9 @@
 import numpy as np
 
 from paleo_core.model import Array
+from paleoflow._codes import Error, Note
 from paleoflow._errors import listed
+from paleoflow._notice import Notice
 from paleoflow._tables import ages
 from paleoflow._tables.ages import Position
 from paleoflow._tables.frame import Frame
@@ -40,7 +42,9 @@ def _choose(frame: Frame, aside: dict[int, Clue], known: Array, role: str, depth
         if np.isnan(found[flagged[0]][2]).all():
             examples = listed(frame.body.texts[frame.body.codes[:3, flagged[0]]])
             cause = f"--{role}-column names '{found[flagged[0]][0]}', but no {role} can be read from {examples}."
-            raise frame.body.fault(0, flagged[0], f"{cause} Name a column of numbers.")
+            raise Error.COLUMN_NOT_NUMBERS(
+                f"{cause} Name a column of numbers.", frame.body.place(0, flagged[0]), [{f"{role}_column": None}]
+            )
         chosen, others = flagged[:1], dict.fromkeys(found, "a flag names another")
     else:
         dates = [column for column in found if role == AGE and ages.is_year_of_record(found[column][2], depths)]
@@ -51,7 +55,7 @@ def _choose(frame: Frame, aside: dict[int, Clue], known: Array, role: str, depth
     return chosen
 
 
-def read_positions(frame: Frame, aside: dict[int, Clue], known: Array, notes: list[str]) -> dict[str, Position]:
+def read_positions(frame: Frame, aside: dict[int, Clue], known: Array, notes: list[Notice]) -> dict[str, Position]:
     """Under DEPTH and AGE, where the table has them. `known` is the number for each of the sheet's values."""
     found: dict[str, Position] = {}
     for role in (DEPTH, AGE):
@@ -63,12 +67,21 @@ def read_positions(frame: Frame, aside: dict[int, Clue], known: Array, notes: li
         texts = frame.body.texts[frame.body.codes[:, columns[0]]]
         if from_words(frame, columns[0]) is not None:
             row = int(np.isfinite(values).argmax())
-            notes.append(f"the {role}s are read from the text under '{names[0]}': '{texts[row]}' is {values[row]:g}.")
+            notes.append(
+                Note.POSITIONS_DERIVED(
+                    f"the {role}s are read from the text under '{names[0]}': '{texts[row]}' is {values[row]:g}.",
+                    column=names[0],
+                )
+            )
             remarks += (texts[row][-2:],) * texts[row].endswith(("cm", "mm"))
         label, limits = names[0], tuple(names) * (len(names) > 1)
         if limits:
             label = f"middle of {names[0]} and {names[1]}"
-            notes.append(f"each sample's {role} is taken as the middle of '{names[0]}' and '{names[1]}'.")
+            notes.append(
+                Note.POSITIONS_DERIVED(
+                    f"each sample's {role} is taken as the middle of '{names[0]}' and '{names[1]}'.", column=names[0]
+                )
+            )
         unit = ages.depth_unit(" ".join([label, *remarks])) if role == DEPTH else None
         if role == AGE:
             unit = ages.age_unit(label, remarks, values, depths)

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from paleo_core.model import Array, spread
-from paleoflow._errors import Doubt, PaleoflowError, about, counted, doubts, listed
+from paleoflow._codes import Doubt, Error, Note
+from paleoflow._errors import PaleoflowError, counted, listed
+from paleoflow._notice import Notice, about, doubts
 from paleoflow._tables import ages, cells, columns, kinds
 from paleoflow._tables.advice import Fault, Offer
 from paleoflow._tables.ages import Position
@@ -63,30 +65,46 @@ def _totals(frame: Frame, found: Columns, known: Array, column: int | None) -> d
     if not np.isnan(values := columns.column_values(frame, known, column)).all():
         return {TOTAL: Position(frame.header[column], values)}
     if found.aside[column].points == np.inf:
-        raise frame.body.fault(0, column, f"--total-column names '{frame.header[column]}', which holds no numbers.")
+        raise Error.COLUMN_NOT_NUMBERS(
+            f"--total-column names '{frame.header[column]}', which holds no numbers.",
+            frame.body.place(0, column),
+            [{"total_column": None}],
+        )
     return {}
 
 
-def _notes(frame: Frame, found: Columns, table: Assemblages) -> list[str]:
-    notes: list[str] = [Doubt(MEASURED + " Is this the table of counts?")] if found.measured else []
+def _notes(frame: Frame, found: Columns, table: Assemblages) -> list[Notice]:
+    notes = [Doubt.LOOKS_MEASURED(MEASURED + " Is this the table of counts?")] if found.measured else []
     names, described = np.array(table.samples, dtype=object), table.described
     for role in (DEPTH, AGE):
         if role in described and (lacking := np.isnan(described[role].values)).any():
-            notes.append(f"no number under '{described[role].label}' for {listed(names[lacking])}.")
+            notes.append(
+                Note.POSITIONS_MISSING(
+                    f"no number under '{described[role].label}' for {listed(names[lacking])}.",
+                    column=described[role].label,
+                    sites=names[lacking],
+                )
+            )
     if DEPTH in described and AGE in described:
         notes += ages.order_notes(described[AGE], described[DEPTH])
     guessed = [
-        f"'{frame.header[column] or '(unnamed)'}' ({clue.role})"
+        (frame.header[column], clue.role)
         for column, clue in found.aside.items()
         if clue.role not in (columns.NAMES, columns.IGNORED)
     ]
-    notes += [f"set aside, not taxa: {', '.join(guessed)}. --keep NAME takes one back."] * bool(guessed)
+    if guessed:
+        roles = ", ".join(f"'{name or '(unnamed)'}' ({role})" for name, role in guessed)
+        remedies = [{"keep": [name]} for name, role in guessed if name and role != columns.WORDS]
+        notes.append(Note.SET_ASIDE(f"set aside, not taxa: {roles}. --keep NAME takes one back.", remedies=remedies))
     if table.kind != COUNTS and (is_count := table.is_count).any():
         fewer = is_count if is_count.mean() <= 0.5 else ~is_count
         notes.append(
-            f"the table mixes counts and {table.kind}, and each row is read as what it is. "
-            f"{counted(fewer.sum(), 'sample is', 'samples are')} {COUNTS if fewer is is_count else table.kind}: "
-            f"{listed(names[fewer])}. --kind reads all rows alike."
+            Note.KINDS_MIXED(
+                f"the table mixes counts and {table.kind}, and each row is read as what it is. "
+                f"{counted(fewer.sum(), 'sample is', 'samples are')} {COUNTS if fewer is is_count else table.kind}: "
+                f"{listed(names[fewer])}. --kind reads all rows alike.",
+                sites=names[fewer],
+            )
         )
     return notes + ([] if found.measured else check_reading(table, frame))
 
@@ -116,8 +134,8 @@ def _settle_samples(table: Assemblages, how: str | None) -> Assemblages:
 
 def find_columns(frame: Frame, options: Reading, known: Known) -> Columns:
     if len(frame.header) > MOST_TAXA:
-        raise PaleoflowError(
-            f"{frame.sheet.source}: {len(frame.header):,} columns, over the limit of {MOST_TAXA:,} taxa."
+        raise Error.FILE_TOO_LARGE(
+            f"{len(frame.header):,} columns, over the limit of {MOST_TAXA:,} taxa.", frame.sheet.source
         )
     return columns.assign(frame, options, known.climate, known.taxa)
 
@@ -126,8 +144,8 @@ def _read(frame: Frame, options: Reading, found: Columns, may_be_core: bool) -> 
     source, notes = frame.sheet.source, [*frame.sheet.notes, *found.notes]
     if not found.taxa:
         advice = MEASURED if found.measured else "Check --delimiter and --header-row."
-        raise PaleoflowError(
-            f"{source}: no taxa among the columns {listed(frame.header)}. {advice[0].upper()}{advice[1:]}"
+        raise Error.NO_TAXA(
+            f"no taxa among the columns {listed(frame.header)}. {advice[0].upper()}{advice[1:]}", source
         )
     values, incomplete = cells.read_values(frame, found.taxa, found.numbers, options)
     taxa, values = cells.named_taxa(frame, found.taxa, values, options, notes)

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from paleo_core.model import Array
-from paleoflow._errors import Doubt, listed
+from paleoflow._codes import Doubt
+from paleoflow._errors import listed
+from paleoflow._notice import Notice
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import Position
 from paleoflow._tables.frame import Frame
@@ -23,7 +25,7 @@ def _overlap(labels: Array, places: Array) -> bool:
     return bool((spans["max"] - spans["min"]).sum() > 1.25 * (spans["max"].max() - spans["min"].min()))
 
 
-def several_cores(frame: Frame, taxa: list[int], positions: dict[str, Position]) -> list[str]:
+def several_cores(frame: Frame, taxa: list[int], positions: dict[str, Position]) -> list[Notice]:
     """A doubt, if a column of sites or of cores parts the levels, or if the depths start again."""
     if not positions:
         return []
@@ -37,11 +39,20 @@ def several_cores(frame: Frame, taxa: list[int], positions: dict[str, Position])
             if not (vocabulary.names_places(name) or _overlap(labels, places)):
                 return []
             number = _NUMBERS.get(len(sizes), len(sizes))
-            return [Doubt(f"the table holds {number} cores, under '{name}': {listed(sizes.index, 6)}. {_ADVICE}")]
+            return [
+                Doubt.SEVERAL_CORES(
+                    f"the table holds {number} cores, under '{name}': {listed(sizes.index, 6)}. {_ADVICE}", column=name
+                )
+            ]
     if DEPTH in positions:
         depths = positions[DEPTH].values[~np.isnan(positions[DEPTH].values)]
         runs = np.cumsum(np.r_[0, np.diff(depths) < 0])
         if runs[-1] and np.bincount(runs).min() >= _LEAST_LEVELS + 1 and _overlap(runs, depths):
             number = _NUMBERS.get(runs[-1] + 1, runs[-1] + 1)
-            return [Doubt(f"'{positions[DEPTH].label}' starts again, as if the table holds {number} cores. {_ADVICE}")]
+            return [
+                Doubt.SEVERAL_CORES(
+                    f"'{positions[DEPTH].label}' starts again, as if the table holds {number} cores. {_ADVICE}",
+                    column=positions[DEPTH].label,
+                )
+            ]
     return []

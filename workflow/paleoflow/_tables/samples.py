@@ -5,7 +5,9 @@ from collections import Counter
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._errors import Doubt, counted, listed
+from paleoflow._codes import Doubt, Error, Note
+from paleoflow._errors import counted, listed
+from paleoflow._notice import Notice
 from paleoflow._tables.advice import Fault
 from paleoflow._tables.cells import REPEATS, is_a_copy
 from paleoflow._tables.columns import Columns
@@ -39,7 +41,7 @@ def _marks(frame: Frame, found: Columns, options: Reading) -> dict[str, list[str
     return marks
 
 
-def sample_names(frame: Frame, found: Columns, values: Array, options: Reading, notes: list[str]) -> list[str]:
+def sample_names(frame: Frame, found: Columns, values: Array, options: Reading, notes: list[Notice]) -> list[str]:
     """A name for each row. Those that still repeat are for --repeated to settle."""
     names = frame.names or [str(row + 1) for row in range(len(values))]
     if options.repeated == "separate" or first_repeat(names) is None:
@@ -47,7 +49,11 @@ def sample_names(frame: Frame, found: Columns, values: Array, options: Reading, 
     for label, marks in _marks(frame, found, options).items():
         if (longer := _qualified(names, marks)) != names:
             example = next(new for new, old in zip(longer, names, strict=True) if new != old)
-            notes.append(f"some samples share a name, and are told apart by '{label}', as in '{example}'.")
+            notes.append(
+                Note.SAMPLES_RENAMED(
+                    f"some samples share a name, and are told apart by '{label}', as in '{example}'.", column=label
+                )
+            )
             names = longer
     if (repeat := first_repeat(names)) is None:
         return names
@@ -55,13 +61,21 @@ def sample_names(frame: Frame, found: Columns, values: Array, options: Reading, 
         (first, second), column = repeat, frame.name_column or 0
         cause = f"the sample '{names[first]}' is also at {frame.body.place(first, column)}"
         if is_a_copy(values[first], values[second]):
-            raise frame.body.fault(
-                second, column, f"{cause}, with the same numbers. Delete the copy: it would count twice."
+            raise Error.COPY(
+                f"{cause}, with the same numbers. Delete the copy: it would count twice.",
+                frame.body.place(second, column),
+                sites=[names[first]],
             )
-        raise Fault(frame.body.fault(second, column, f"{cause}."), "Rename one", REPEATS)
+        raise Fault(
+            Error.NAME_REPEATED(f"{cause}.", frame.body.place(second, column), sites=[names[first]]),
+            "Rename one",
+            REPEATS,
+        )
     sizes = {name: times for name, times in Counter(names).items() if times > 1}
-    note = f"added up {sum(sizes.values())} rows into {counted(len(sizes), 'sample')}: {listed(sizes)}."
+    text = f"added up {sum(sizes.values())} rows into {counted(len(sizes), 'sample')}: {listed(sizes)}."
     if np.mean(list(sizes.values())) > _MOST_REPLICATES or first_repeat([frame.header[c] for c in found.taxa]):
-        note = Doubt(f"{note} If they are different samples, pass --id-column none, or name their column with it.")
-    notes.append(note)
+        advice = "If they are different samples, pass --id-column none, or name their column with it."
+        notes.append(Doubt.MANY_ROWS_ADDED(f"{text} {advice}", sites=sizes))
+    else:
+        notes.append(Note.ADDED_UP(text, sites=sizes))
     return names

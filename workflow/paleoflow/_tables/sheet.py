@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error
+from paleoflow._notice import Notice, Place, Remedy
 
 MOST_ROWS, MOST_CELLS, MOST_TAXA = 2_000_000, 250_000_000, 20_000
 MOST_UNPACKED_BYTES = 2**30
@@ -40,15 +41,27 @@ def told_apart(names: Sequence[str], remarks: Sequence[tuple[str, ...]]) -> list
 
 def check_size(source: str, rows: int, columns: int) -> None:
     if max(rows, columns) > MOST_ROWS or rows * columns > MOST_CELLS:
-        raise PaleoflowError(
-            f"{source}: too large, with at least {rows:,} rows and {columns:,} columns. "
-            f"The limits are {MOST_ROWS:,} rows or columns and {MOST_CELLS:,} cells."
+        raise Error.FILE_TOO_LARGE(
+            f"too large, with at least {rows:,} rows and {columns:,} columns. "
+            f"The limits are {MOST_ROWS:,} rows or columns and {MOST_CELLS:,} cells.",
+            source,
         )
 
 
 def column_letters(column: int) -> str:
     """A spreadsheet's name for a column counted from 0."""
     return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
+
+
+def cell_of(file: str, row: int, column: int, sheet: str | None = None) -> Place:
+    """From a row and a column counted from 0."""
+    words = f"sheet '{sheet}', " * (sheet is not None) + f"cell {column_letters(column)}{row + 1}"
+    return Place(file, sheet, int(row) + 1, int(column) + 1, words)
+
+
+def choices(flag: str, names: Iterable[str]) -> list[Remedy]:
+    """A remedy for each table of a file, if a flag can choose among them."""
+    return [{flag[2:].replace("-", "_"): name} for name in names if flag.startswith("--")]
 
 
 @dataclass(frozen=True)
@@ -60,13 +73,13 @@ class Sheet:
     raw: list[Any]  # str as typed, or float where the file itself says number
     texts: Array  # (value,), tidied
     kinds: Array  # (value,): BLANK, NUMBER, ABSENT or TEXT
-    place: Callable[[int, int], str]
+    place: Callable[[int, int], Place]
     lengths: Array | None = None  # fields in each line of delimited text
     delimiter: str | None = None
     arranged: bool = False  # the format guarantees a header in row 0 and samples in rows
     missing: tuple[str, ...] = ()  # codes for missing that the file declares
     remarks: dict[str, tuple[str, ...]] = field(default_factory=dict)  # for a column's name: its unit and the like
-    notes: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
     adds_repeats: bool = False  # columns of one name are known to be parts of one taxon
     title: str = ""  # the words above the header
 
@@ -91,9 +104,6 @@ class Sheet:
         texts_and_kinds = {"texts": np.r_[self.texts, added.texts], "kinds": np.r_[self.kinds, added.kinds]}
         return replace(self, codes=codes, raw=self.raw + added.raw, **texts_and_kinds)
 
-    def fault(self, row: int, column: int, cause: str) -> PaleoflowError:
-        return PaleoflowError(f"{self.source}, {self.place(row, column)}: {cause}")
-
 
 def _kind(value: Any, text: str) -> int:
     if not text:
@@ -114,7 +124,9 @@ def as_cell(value: Any) -> str | float:
     return "" if value is None else str(value)
 
 
-def build_sheet(source: str, rows: Iterable[Sequence[Any]], place: Callable[[int, int], str], **details: Any) -> Sheet:
+def build_sheet(
+    source: str, rows: Iterable[Sequence[Any]], place: Callable[[int, int], Place], **details: Any
+) -> Sheet:
     """A sheet from rows of str and float."""
     index: dict[Any, int] = defaultdict(count(1).__next__, {"": 0})
     coded: list[Array] = []

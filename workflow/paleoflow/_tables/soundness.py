@@ -8,7 +8,9 @@ from scipy.sparse import bmat, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from paleo_core.model import Array, spread
-from paleoflow._errors import Doubt, counted, flag, listed
+from paleoflow._codes import Doubt, Note
+from paleoflow._errors import counted, flag, listed
+from paleoflow._notice import Notice
 from paleoflow._tables import vocabulary
 from paleoflow._tables.assemblages import Assemblages
 from paleoflow._tables.frame import Frame
@@ -24,8 +26,8 @@ _OVER_THE_TOTAL = 1.5
 _JUDGED_ROWS = 1500
 
 
-def _names(table: Assemblages, rows: Array) -> str:
-    return listed(np.array(table.samples, dtype=object)[rows], 6)
+def _names(table: Assemblages, rows: Array) -> Array:
+    return np.array(table.samples, dtype=object)[rows]
 
 
 def _range(sums: Array) -> str:
@@ -48,44 +50,52 @@ def rescaled_sums(table: Assemblages) -> list[float] | None:
     return [float(100 * end(sums[rows]) / scale) for end in (np.min, np.max)] if missed else None
 
 
-def _shares_close(table: Assemblages) -> Iterator[str]:
+def _shares_close(table: Assemblages) -> Iterator[Notice]:
     if table.kind == COUNTS:
         return
     scale, (sums, rows, slack) = SCALES[table.kind], _sums_of_shares(table)
     if (over := rows & (sums > scale + slack)).any():
-        yield Doubt(
+        yield Doubt.SHARES_DO_NOT_CLOSE(
             f"the {table.kind} of {counted(over.sum(), 'sample')} add up to {_range(sums[over])}, which is over "
-            f"{scale}: {_names(table, over)}. A column may be a sum of others, or no taxon, or a value may be mistyped."
+            f"{scale}: {listed(_names(table, over), 6)}. A column may be a sum of others, or no taxon, or a value may "
+            "be mistyped.",
+            sites=_names(table, over),
         )
     if (far := rows & (sums < _LEAST_SUM * scale)).any():
-        yield Doubt(
+        yield Doubt.SHARES_DO_NOT_CLOSE(
             f"the {table.kind} of {counted(far.sum(), 'sample')} add up to only {_range(sums[far])} of {scale}: "
-            f"{_names(table, far)}. Most of their count is not in the table, or these are not {table.kind} "
-            "(see --kind)."
+            f"{listed(_names(table, far), 6)}. Most of their count is not in the table, or these are not {table.kind} "
+            "(see --kind).",
+            sites=_names(table, far),
         )
     if (rows & (sums < scale - slack)).any():
         yield (
-            f"the {table.kind} add up to {_range(sums[rows])}, as if rare taxa were left out. Each sample is rescaled "
-            f"to {scale}, so figures and exports show larger shares than the file does."
+            Note.SHARES_RESCALED(
+                f"the {table.kind} add up to {_range(sums[rows])}, as if rare taxa were left out. Each sample is "
+                f"rescaled to {scale}, so figures and exports show larger shares than the file does."
+            )
         )
 
 
-def _counts_are_whole(table: Assemblages) -> Iterator[str]:
+def _counts_are_whole(table: Assemblages) -> Iterator[Notice]:
     if table.kind == COUNTS and not table.kind_given and mostly_fractions(table.values):
-        yield Doubt("taken as counts, though most are not whole. If they are shares or concentrations, pass --total.")
+        yield Doubt.COUNTS_NOT_WHOLE(
+            "taken as counts, though most are not whole. If they are shares or concentrations, pass --total."
+        )
 
 
-def _counts_fit_their_total(table: Assemblages) -> Iterator[str]:
+def _counts_fit_their_total(table: Assemblages) -> Iterator[Notice]:
     if table.kind == COUNTS and TOTAL in table.described:
         total, sums = table.described[TOTAL], table.values.sum(axis=1)
         if (over := (total.values > 0) & (sums > _OVER_THE_TOTAL * total.values)).mean() > 0.5:
-            yield Doubt(
+            yield Doubt.OVER_THE_TOTAL(
                 f"the taxa add up to {np.median(sums[over] / total.values[over]):.1f} times '{total.label}'. Some are "
-                "counted twice, or lie outside that sum. Set those aside with --ignore."
+                "counted twice, or lie outside that sum. Set those aside with --ignore.",
+                column=total.label,
             )
 
 
-def _no_column_dwarfs_the_count(table: Assemblages) -> Iterator[str]:
+def _no_column_dwarfs_the_count(table: Assemblages) -> Iterator[Notice]:
     """Counting stops near a set number, so a dominant taxon crowds out the others. A concentration does not."""
     largest, sums = int(table.values.sum(axis=0).argmax()), table.values.sum(axis=1)
     name, column = table.taxa[largest], table.values[:, largest]
@@ -99,13 +109,15 @@ def _no_column_dwarfs_the_count(table: Assemblages) -> Iterator[str]:
         and whole.std() > max(rest.std(), 0.4)
         and not vocabulary.latin_share([name])
     ):
-        yield Doubt(
+        yield Doubt.MAY_NOT_BE_TAXON(
             f"'{name}' makes {share:.0%} of the sum, and varies as a concentration does, not as a count. If it is no "
-            f"taxon, pass {flag('ignore', name)}."
+            f"taxon, pass {flag('ignore', name)}.",
+            remedies=[{"ignore": [name]}],
+            column=name,
         )
 
 
-def _columns_share_rows(table: Assemblages) -> Iterator[str]:
+def _columns_share_rows(table: Assemblages) -> Iterator[Notice]:
     """Taxa come and go. Columns that are all given on some rows, where no other is, were measured there."""
     present = table.values[spread(len(table.values), _JUDGED_ROWS)] > 0
     links = csr_array(present)
@@ -114,13 +126,14 @@ def _columns_share_rows(table: Assemblages) -> Iterator[str]:
     full = [part for part in parts if present[np.ix_(rows == part, columns == part)].mean() > 0.9]
     if len(parts) > 1 and full:
         names = np.array(table.taxa, dtype=object)[np.isin(columns, full)]
-        yield Doubt(
+        yield Doubt.MAY_NOT_BE_TAXON(
             f"{listed(names)} fill rows in which the other columns are empty, so some look like measurements, not "
-            "taxa. Set those aside with --ignore."
+            "taxa. Set those aside with --ignore.",
+            taxa=names,
         )
 
 
-def _is_not_long(table: Assemblages, frame: Frame) -> Iterator[str]:
+def _is_not_long(table: Assemblages, frame: Frame) -> Iterator[Notice]:
     """Few columns of numbers beside a column of taxa's names that repeat: the numbers are keys and counts."""
     if len(table.taxa) > 4:
         return
@@ -129,13 +142,14 @@ def _is_not_long(table: Assemblages, frame: Frame) -> Iterator[str]:
         names = pd.unique(body.texts[body.codes[:, column]])
         worded = (body.kinds[body.codes[:, column]] == TEXT).mean() > 0.9
         if worded and 3 < len(names) <= len(body.codes) / 2 and vocabulary.taxon_like_share(list(names)) > 0.6:
-            yield Doubt(
+            yield Doubt.LOOKS_LONG(
                 f"'{label}' lists taxa, so this looks like a long table, in which {listed(table.taxa)} are no taxa. "
-                "Head its columns sample, taxon and count."
+                "Head its columns sample, taxon and count.",
+                column=label,
             )
 
 
-def check_reading(table: Assemblages, frame: Frame) -> list[str]:
+def check_reading(table: Assemblages, frame: Frame) -> list[Notice]:
     checks = (
         _shares_close,
         _counts_are_whole,

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.stats import binom
 
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError, flag, listed
+from paleoflow._codes import Error, Note
+from paleoflow._errors import flag, listed
+from paleoflow._notice import Notice
 from paleoflow._tables.frame import Frame
 
 # Values pile up where the last fiftieth of their range holds more than its share of the last tenth.
@@ -23,9 +25,10 @@ def _parse(text: str) -> tuple[str, float, float]:
     except ValueError:
         found = "", math.nan, math.nan
     if not (found[0] and found[1] < found[2]):
-        raise PaleoflowError(
+        raise Error.BAD_SETTING(
             f"--bounds '{text}' is not of the form NAME=LOW:HIGH, with LOW under HIGH and a point for decimals. "
-            "Either end may be empty, as in GDD5=0:"
+            "Either end may be empty, as in GDD5=0:",
+            remedies=[{"bounds": None}],
         )
     return found
 
@@ -36,18 +39,26 @@ def read_bounds(texts: list[str], table: Frame, columns: list[int], rows: Array,
     for name, low, high in map(_parse, texts):
         if (column := table.find(name, "--bounds")) not in columns:
             chosen = listed(table.header[c] for c in columns)
-            raise PaleoflowError(f"--bounds names '{name}', which is not among the variables: {chosen}.")
+            raise Error.BAD_SETTING(
+                f"--bounds names '{name}', which is not among the variables: {chosen}.", remedies=[{"bounds": None}]
+            )
         if column in seen:
-            raise PaleoflowError(f"--bounds names '{name}' twice. Give both ends at once, as NAME=LOW:HIGH.")
+            raise Error.BAD_SETTING(
+                f"--bounds names '{name}' twice. Give both ends at once, as NAME=LOW:HIGH.", remedies=[{"bounds": None}]
+            )
         seen.add(column)
         bounds[:, columns.index(column)], values = (low, high), climate[:, columns.index(column)]
         if (beyond := (values < low) | (values > high)).any():
             cause = f"{values[beyond][0]:g} under '{name}' is beyond its --bounds, {low:g} to {high:g}."
-            raise table.body.fault(rows[beyond.argmax()], column, f"{cause} Correct the value or the bound.")
+            raise Error.BEYOND_BOUNDS(
+                f"{cause} Correct the value or the bound.",
+                table.body.place(rows[beyond.argmax()], column),
+                variable=name,
+            )
     return bounds
 
 
-def suggest_bounds(variables: list[str], climate: Array, bounds: Array) -> list[str]:
+def suggest_bounds(variables: list[str], climate: Array, bounds: Array) -> list[Notice]:
     """A note for each end of a variable, not yet bounded, against which its values pile up."""
     notes = []
     for name, values, given in zip(variables, climate.T, bounds.T, strict=True):
@@ -63,9 +74,13 @@ def suggest_bounds(variables: list[str], climate: Array, bounds: Array) -> list[
                 digits = -math.floor(math.log10(_END * span))
                 limit = f"{side * math.ceil(round(side * end * 10.0**digits, 6)) / 10.0**digits + 0.0:g}"
                 limit = "0" if at_zero else limit
-                advice = flag("bounds", f"{name}={limit}:" if side < 0 else f"{name}=:{limit}")
+                advice = flag("bounds", ends := f"{name}={limit}:" if side < 0 else f"{name}=:{limit}")
                 notes.append(
-                    f"{at_end} values of '{name}' pile up near {end:g}. If it cannot go "
-                    f"{'below' if side < 0 else 'above'} {limit}, pass {advice}."
+                    Note.PILES_UP(
+                        f"{at_end} values of '{name}' pile up near {end:g}. If it cannot go "
+                        f"{'below' if side < 0 else 'above'} {limit}, pass {advice}.",
+                        remedies=[{"bounds": [ends]}],
+                        variable=name,
+                    )
                 )
     return notes

@@ -4,16 +4,19 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
 from paleo_core.analogues import shares
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError, counted, flag, listed
+from paleoflow._codes import Error, Note
+from paleoflow._errors import counted, flag, listed
+from paleoflow._notice import Notice, Place
 from paleoflow._tables.ages import Position
 from paleoflow._tables.assemblages import as_counts
-from paleoflow._tables.formats import Source, read_sheet
+from paleoflow._tables.files import Source
+from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.frame import Expected
 from paleoflow._tables.layout import arrange
 from paleoflow._tables.names import match, nearest
@@ -33,7 +36,7 @@ class Core:
     unmatched: list[str]  # taxa that occur in the core and that the training set lacks
     unmatched_counts: Array  # (sample, unmatched taxon)
     positions: dict[str, Position]  # under "depth" and "age"
-    notes: list[str]
+    notes: list[Notice]
     kept: Array  # which of the table's samples these are
     percentage_sums: list[float] | None  # the least and the most, for shares that were rescaled
     age_draws: Array | None = None  # (sample, age model), in years BP
@@ -42,15 +45,19 @@ class Core:
     def axis(self, needed_by: str) -> tuple[str, Position]:
         """Age, or else depth, known for every sample."""
         if (role := next((role for role in ("age", "depth") if role in self.positions), None)) is None:
-            raise PaleoflowError(
-                f"{self.source}: {needed_by} needs ages or depths. Name them with --age-column or --depth-column."
+            raise Error.NO_TIME_AXIS(
+                f"{needed_by} needs ages or depths. Name them with --age-column or --depth-column.", self.source
             )
         label, values, _, limits = self.positions[role]
         if np.isnan(values).any():
-            lacking = listed(np.array(self.samples, dtype=object)[np.isnan(values)])
-            raise PaleoflowError(
-                f"{self.source}: {needed_by} needs '{label}' for {lacking}. "
-                f"Fill it in, or pass {' '.join(flag('ignore', name) for name in limits or [label])}."
+            lacking = np.array(self.samples, dtype=object)[np.isnan(values)]
+            raise Error.VALUE_MISSING(
+                f"{needed_by} needs '{label}' for {listed(lacking)}. "
+                f"Fill it in, or pass {' '.join(flag('ignore', name) for name in limits or [label])}.",
+                self.source,
+                [{"ignore": list(limits or [label])}],
+                column=label,
+                sites=lacking,
             )
         return role, self.positions[role]
 
@@ -68,18 +75,25 @@ class Core:
         return digest.hexdigest()
 
 
-def _synonym_pairs(synonyms: Synonyms) -> list[tuple[str, str, str]]:
+def is_mapping(given: object) -> TypeGuard[Mapping[str, Any]]:
+    """An xarray dataset is one too, but stands for a table."""
+    return isinstance(given, Mapping) and not hasattr(given, "dims")
+
+
+def _synonym_pairs(synonyms: Synonyms) -> list[tuple[str, str, Place]]:
     """(name in the core, name in the training set, where that is written)."""
-    if synonyms is None or (isinstance(synonyms, Mapping) and not hasattr(synonyms, "dims")):
-        return [(str(old), str(new), "synonyms") for old, new in (synonyms or {}).items()]
-    sheet = read_sheet(synonyms, "the synonyms", Reading())
+    if synonyms is None or is_mapping(synonyms):
+        return [(str(old), str(new), Place("synonyms")) for old, new in (synonyms or {}).items()]
+    sheet = read_sheet(synonyms, "the synonyms", Reading(), "a file of its own")  # type: ignore[arg-type]
     if sheet.codes.shape[1] < 2:
-        raise PaleoflowError(f"{sheet.source}: synonyms need two columns: the core's name, then the training set's.")
+        raise Error.BAD_SYNONYMS("synonyms need two columns: the core's name, then the training set's.", sheet.source)
     rows = sheet.texts[sheet.codes[:, :2]]
-    return [(old, new, f"{sheet.source}, {sheet.place(row, 1)}") for row, (old, new) in enumerate(rows) if old and new]
+    return [(old, new, sheet.place(row, 1)) for row, (old, new) in enumerate(rows) if old and new]
 
 
-def _check_direction(pairs: list[tuple[str, str, str]], names: list[str], taxa: list[str], notes: list[str]) -> None:
+def _check_direction(
+    pairs: list[tuple[str, str, Place]], names: list[str], taxa: list[str], notes: list[Notice]
+) -> None:
     """Speak up about pairs that make sense only the other way round. If no pair makes sense as it is, refuse."""
     swapped = [
         (old, new, place)
@@ -89,15 +103,15 @@ def _check_direction(pairs: list[tuple[str, str, str]], names: list[str], taxa: 
     if swapped:
         old, new, place = swapped[0]
         cause = (
-            f"{place}: the two columns are swapped, in {counted(len(swapped), 'pair')}. '{new}' is the core's name and "
+            f"the two columns are swapped, in {counted(len(swapped), 'pair')}. '{new}' is the core's name and "
             f"must come first; '{old}' is the training set's."
         )
         if not any(match([old], names) and match([new], taxa) for old, new, _ in pairs):
-            raise PaleoflowError(cause)
-        notes.append(f"{cause} Such pairs are not used.")
+            raise Error.BAD_SYNONYMS(cause, place)
+        notes.append(Note.SYNONYMS_SWAPPED(f"{cause} Such pairs are not used.", place))
 
 
-def _targets(names: list[str], taxa: list[str], synonyms: Synonyms, notes: list[str]) -> dict[int, int]:
+def _targets(names: list[str], taxa: list[str], synonyms: Synonyms, notes: list[Notice]) -> dict[int, int]:
     """For each of the core's taxa that has one, its training taxon."""
     renamed: dict[int, int] = {}
     pairs = _synonym_pairs(synonyms)
@@ -106,13 +120,13 @@ def _targets(names: list[str], taxa: list[str], synonyms: Synonyms, notes: list[
         for position in match([old], names).values():
             if not (target := match([new], taxa)):
                 hint = f" Nearest: {listed(close)}." if (close := nearest(new, taxa)) else ""
-                raise PaleoflowError(f"{place}: '{new}' is not a taxon of the training set.{hint}")
+                raise Error.BAD_SYNONYMS(f"'{new}' is not a taxon of the training set.{hint}", place, taxa=[new])
             if renamed.setdefault(position, target[0]) != target[0]:
-                raise PaleoflowError(f"{place}: '{old}' is given two different training names.")
+                raise Error.BAD_SYNONYMS(f"'{old}' is given two different training names.", place, taxa=[old])
     return match(names, taxa) | renamed
 
 
-def _describe_unmatched(core: Core, taxa: list[str]) -> str:
+def _describe_unmatched(core: Core, taxa: list[str]) -> Notice:
     lacking = core.shares[:, len(taxa) :]
     described = []
     for column in np.argsort(-lacking.max(axis=0), kind="stable")[:10]:
@@ -120,21 +134,28 @@ def _describe_unmatched(core: Core, taxa: list[str]) -> str:
         hint = f"; nearest: {listed(close)}" if close else ""
         described.append(f"'{core.unmatched[column]}' (up to {lacking[:, column].max():.1%}{hint})")
     more = f" and {len(core.unmatched) - 10} more" if len(core.unmatched) > 10 else ""
-    return (
-        f"{core.source}: left out taxa that the training set lacks, up to {lacking.sum(axis=1).max():.1%} of a sample: "
-        f"{', '.join(described)}{more}. --synonyms FILE renames taxa; unmatched.csv gives every share."
+    return Note.TAXA_UNMATCHED(
+        f"left out taxa that the training set lacks, up to {lacking.sum(axis=1).max():.1%} of a sample: "
+        f"{', '.join(described)}{more}. --synonyms FILE renames taxa; unmatched.csv gives every share.",
+        core.source,
+        taxa=core.unmatched,
     )
 
 
 def read_core(
-    source: Source, taxa: list[str], options: Reading, synonyms: Synonyms, totals: tuple[float | None, float | None]
+    source: Source,
+    taxa: list[str],
+    options: Reading,
+    synonyms: Synonyms,
+    totals: tuple[float | None, float | None],
+    sheet_flag: str = "--sheet",
 ) -> Core:
     """`totals` is the total that the user gives for the core, and the one given for the training set."""
-    frame = arrange(read_sheet(source, "the core", options), options, Expected(columns=taxa))
+    frame = arrange(read_sheet(source, "the core", options, sheet_flag), options, Expected(columns=taxa))
     table = read_assemblages(frame, options, known := Known(taxa=taxa), find_columns(frame, options, known))
     counts, usable, notes = as_counts(table, options, *totals)
     if not usable.any():
-        raise PaleoflowError(f"{table.source}: no sample is left to reconstruct. {' '.join(notes)}")
+        raise Error.CORE_EMPTY(f"no sample is left to reconstruct. {' '.join(map(str, notes))}", table.source)
     targets = _targets(table.taxa, taxa, synonyms, notes)
     matched = np.zeros((len(counts), len(taxa)))
     for position, target in targets.items():
@@ -144,15 +165,21 @@ def read_core(
     share = (matched[usable].sum(axis=1) / counts[usable].sum(axis=1)).mean()
     if len(targets) < min(_LEAST_SHARED_TAXA, len(taxa)) or share < _LEAST_KNOWN_SHARE:
         absent = [name for k, name in enumerate(taxa) if k not in targets.values()]
-        raise PaleoflowError(
+        raise Error.TOO_FEW_SHARED_TAXA(
             f"{table.source} shares too few taxa with the training set: {len(targets)}, which make {share:.0%} of its "
             f"counts. Only in the core: {listed(unmatched, 20)}. Only in the training set: {listed(absent, 20)}. "
-            "If the names differ, pair them in a file and pass --synonyms."
+            "If the names differ, pair them in a file and pass --synonyms.",
+            taxa=unmatched,
+            file=table.source,
         )
     samples = np.array(table.samples, dtype=object)
     if (alien := usable & ~matched.any(axis=1)).any():
         notes.append(
-            f"{table.source}: left out samples that hold no taxon of the training set: {listed(samples[alien], 200)}."
+            Note.SAMPLES_LEFT_OUT(
+                f"left out samples that hold no taxon of the training set: {listed(samples[alien], 200)}.",
+                table.source,
+                sites=samples[alien],
+            )
         )
     usable &= ~alien
     positions = {

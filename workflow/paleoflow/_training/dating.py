@@ -6,7 +6,9 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from paleo_core.model import Array
-from paleoflow._errors import Doubt, PaleoflowError, about, counted, listed
+from paleoflow._codes import Doubt, Error, Note
+from paleoflow._errors import counted, listed
+from paleoflow._notice import Notice, about
 from paleoflow._tables.ages import AD, B2K, BP, IN_METRES, IN_YEARS_BP, KA, Position, in_years_bp, unit_in_words
 from paleoflow._tables.ensembles import Ages, read_ensemble
 from paleoflow._tables.ensembles.table import Ensemble
@@ -27,41 +29,52 @@ def _span(values: Array, unit: str | None = None) -> str:
 
 def _asked_unit(given: str | None) -> str | None:
     if given is not None and str(given).casefold() not in AGE_UNITS:
-        raise PaleoflowError(f"--age-unit '{given}' is not possible. Choose among {listed(AGE_UNITS)}.")
+        raise Error.BAD_SETTING(
+            f"--age-unit '{given}' is not possible. Choose among {listed(AGE_UNITS)}.",
+            remedies=[{"age_unit": unit} for unit in AGE_UNITS],
+        )
     return None if given is None else AGE_UNITS[given.casefold()]
 
 
 def _same_unit(asked: str | None, stated: str | None, source: str) -> str | None:
     if asked and stated and asked != stated:
-        raise PaleoflowError(
+        raise Error.AGE_UNIT(
             f"{source} gives its ages in {unit_in_words(stated)}, but --age-unit says {unit_in_words(asked)}. "
-            "Leave the flag out, or correct the heading."
+            "Leave the flag out, or correct the heading.",
+            file=source,
         )
     return asked or stated
 
 
-def _in_years(ensemble: Ensemble, asked: str | None, notes: list[str]) -> Array:
+def _in_years(ensemble: Ensemble, asked: str | None, notes: list[Notice]) -> Array:
     source, middle = ensemble.source, np.median(ensemble.ages, axis=1)
     unit, span = _same_unit(asked, ensemble.age_unit, source), f"from {_span(middle)}"
     if unit is None:
         ordered = middle if ensemble.depths is None else middle[np.argsort(ensemble.depths)]
         if middle.min() > _EARLIEST / 1000 and middle.max() < 200:
-            raise PaleoflowError(
-                f"{source}: the ages run {span}, and may be thousands of years. Give their unit: --age-unit ka or bp."
+            raise Error.AGE_UNIT(
+                f"the ages run {span}, and may be thousands of years. Give their unit: --age-unit ka or bp.",
+                source,
+                [{"age_unit": "ka"}, {"age_unit": "bp"}],
             )
         if ordered[-1] < ordered[0] and 1700 < middle.max() < 2100:
-            raise PaleoflowError(
-                f"{source}: the ages fall from {ordered[0]:.6g} to {ordered[-1]:.6g}, so they reverse unless they are "
-                "years of the calendar. Give their unit: --age-unit ad or bp."
+            raise Error.AGE_UNIT(
+                f"the ages fall from {ordered[0]:.6g} to {ordered[-1]:.6g}, so they reverse unless they are "
+                "years of the calendar. Give their unit: --age-unit ad or bp.",
+                source,
+                [{"age_unit": "ad"}, {"age_unit": "bp"}],
             )
-        notes.append("its ages are taken as calendar years before 1950. --age-unit gives another unit.")
+        notes.append(
+            Note.AGE_UNIT_ASSUMED("its ages are taken as calendar years before 1950. --age-unit gives another unit.")
+        )
     if (unit := unit or BP) not in IN_YEARS_BP:
-        raise PaleoflowError(f"{source}: the ages are in {unit_in_words(unit)}. Calibrate them first.")
+        raise Error.AGE_UNIT(f"the ages are in {unit_in_words(unit)}. Calibrate them first.", source, [])
     years = in_years_bp(middle, unit)
     if years.min() < _EARLIEST or (asked == KA and not ensemble.age_unit and middle.max() > _MOST_KA):
-        raise PaleoflowError(
-            f"{source}: ages {span} can hardly be {unit_in_words(unit)}, which puts them between {years.min():,.0f} "
-            f"and {years.max():,.0f} years BP. Give the right unit with --age-unit."
+        raise Error.AGE_UNIT(
+            f"ages {span} can hardly be {unit_in_words(unit)}, which puts them between {years.min():,.0f} "
+            f"and {years.max():,.0f} years BP. Give the right unit with --age-unit.",
+            source,
         )
     return in_years_bp(ensemble.ages, unit)
 
@@ -76,22 +89,25 @@ def _check_order(ensemble: Ensemble, ages: Array, order: Array, depths: Array | 
         step, model = first_cell(reversed_)
         upper, lower = order[step : step + 2]
         where = [f"depth {depths[at]:.6g}" if depths is not None else f"sample {at + 1}" for at in (upper, lower)]
-        raise PaleoflowError(
-            f"{ensemble.source}, {ensemble.place(lower, model)}: the ages reverse. Age model {model + 1} gives "
+        raise Error.AGES_REVERSE(
+            f"the ages reverse. Age model {model + 1} gives "
             f"{ages[upper, model]:.6g} years BP at {where[0]}, but {ages[lower, model]:.6g} at {where[1]}, below it. "
-            f"Ages reverse in {reversed_.any(axis=0).sum()} of the {ages.shape[1]} models."
+            f"Ages reverse in {reversed_.any(axis=0).sum()} of the {ages.shape[1]} models.",
+            ensemble.place(lower, model),
         )
 
 
-def _core_depths(core: Core, ensemble: Ensemble, known: Array, notes: list[str]) -> Array:
+def _core_depths(core: Core, ensemble: Ensemble, known: Array, notes: list[Notice]) -> Array:
     """In the ensemble's unit, and within its depths, which are `known`."""
     label, depths, unit, _ = core.positions["depth"]
     if np.isnan(depths).any():
-        lacking = listed(np.array(core.samples, dtype=object)[np.isnan(depths)])
-        raise PaleoflowError(f"{core.source}: --ages needs '{label}' for {lacking}. Fill it in.")
+        lacking = np.array(core.samples, dtype=object)[np.isnan(depths)]
+        raise Error.VALUE_MISSING(
+            f"--ages needs '{label}' for {listed(lacking)}. Fill it in.", core.source, column=label, sites=lacking
+        )
     if (stated := unit and ensemble.depth_unit) and unit != ensemble.depth_unit:
         depths = depths * IN_METRES[str(unit)] / IN_METRES[stated]
-        notes.append(f"its depths are in {stated}, and the core's were converted from {unit}.")
+        notes.append(Note.ENSEMBLE_READ(f"its depths are in {stated}, and the core's were converted from {unit}."))
     low, high = known.min(), known.max()
     slack = 1e-6 * (high - low)
 
@@ -114,35 +130,45 @@ def _core_depths(core: Core, ensemble: Ensemble, known: Array, notes: list[str])
         # The top tenth is a likely part to count. The top hundredth is not, nor are just the dated depths over ten.
         is_scaled = np.isin(known.round(6), (depths * factor).round(6)).mean() > 0.8
         if outside.any() or factor > 10 or is_scaled:
-            raise PaleoflowError(doubt)
-        core.notes.append(Doubt(f"{doubt} They are taken to be in one unit."))
+            raise Error.DEPTH_UNIT(doubt, file=core.source, column=label)
+        core.notes.append(
+            Doubt.SHORT_CORE(f"{doubt} They are taken to be in one unit.", file=core.source, column=label)
+        )
     if outside.any():
-        raise PaleoflowError(
-            f"{spans}. The ensemble does not span {listed(np.array(core.samples, dtype=object)[outside])}. "
-            "Extend the age model, or leave those samples out."
+        beyond = np.array(core.samples, dtype=object)[outside]
+        raise Error.AGES_UNMATCHED(
+            f"{spans}. The ensemble does not span {listed(beyond)}. Extend the age model, or leave those samples out.",
+            file=core.source,
+            sites=beyond,
         )
     for top, bottom in ensemble.slumps:
         if (within := (depths > top) & (depths < bottom)).any():
-            names = listed(np.array(core.samples, dtype=object)[within])
-            notes.append(Doubt(f"{names} lie within a slump, and all take its age. Their fossils may be far older."))
+            names = np.array(core.samples, dtype=object)[within]
+            notes.append(
+                Doubt.WITHIN_SLUMP(
+                    f"{listed(names)} lie within a slump, and all take its age. Their fossils may be far older.",
+                    sites=names,
+                )
+            )
     return np.clip(depths, low, high)
 
 
-def _by_depth(core: Core, ensemble: Ensemble, known: Array, ages: Array, notes: list[str]) -> Array:
+def _by_depth(core: Core, ensemble: Ensemble, known: Array, ages: Array, notes: list[Notice]) -> Array:
     _check_order(ensemble, ages, np.argsort(known, kind="stable"), known)
     distinct, first, index = np.unique(known, return_index=True, return_inverse=True)
     if (differs := (ages != ages[first[index]])).any() or len(distinct) < 2:
         row, model = first_cell(differs)
-        raise PaleoflowError(f"{ensemble.source}, {ensemble.place(row, model)}: depth {known[row]:g} is dated twice.")
+        raise Error.AGES_REVERSE(f"depth {known[row]:g} is dated twice.", ensemble.place(row, model))
     return make_interp_spline(distinct, ages[first], k=1)(_core_depths(core, ensemble, known, notes))
 
 
-def _by_position(core: Core, ensemble: Ensemble, ages: Array, notes: list[str]) -> Array:
+def _by_position(core: Core, ensemble: Ensemble, ages: Array, notes: list[Notice]) -> Array:
     if len(ages) not in (len(core.kept), len(core.samples)):
         lacking = f"{core.source} has no depths" if ensemble.depths is not None else "It has no depths"
-        raise PaleoflowError(
+        raise Error.AGES_UNMATCHED(
             f"{ensemble.source} has the wrong shape: {counted(ages.shape[1], 'age model')} for {len(ages)} samples. "
-            f"{lacking}, so each model needs one age for each of the core's {len(core.kept)} samples."
+            f"{lacking}, so each model needs one age for each of the core's {len(core.kept)} samples.",
+            file=ensemble.source,
         )
     rows = np.flatnonzero(core.kept) if len(ages) == len(core.kept) else np.arange(len(ages))
     depths = np.full(len(ages), np.nan)
@@ -152,19 +178,20 @@ def _by_position(core: Core, ensemble: Ensemble, ages: Array, notes: list[str]) 
         and ((depths[rows] >= 1) & (depths[rows] <= len(ages))).all()
         and (depths[rows] != rows + 1).any()
     ):
-        raise PaleoflowError(
+        raise Error.AGES_UNMATCHED(
             f"{ensemble.source} numbers its ages from 1 to {len(ages)}, which may be the samples of {core.source} in "
-            "their order, or depths. Head them with their depths, as in 'depth 12.5'."
+            "their order, or depths. Head them with their depths, as in 'depth 12.5'.",
+            file=ensemble.source,
         )
     if np.isnan(depths[rows]).any():
         _check_order(ensemble, ages, rows if np.median(ages[-1] - ages[0]) >= 0 else rows[::-1], None)
     else:
         _check_order(ensemble, ages, rows[np.argsort(depths[rows], kind="stable")], depths)
-    notes.append("its ages are matched to the core's samples in the order of both files.")
+    notes.append(Note.ENSEMBLE_READ("its ages are matched to the core's samples in the order of both files."))
     return ages[rows]
 
 
-def _compare(own: Position, ages: Array, sources: tuple[str, str], notes: list[str]) -> None:
+def _compare(own: Position, ages: Array, sources: tuple[str, str], notes: list[Notice]) -> None:
     """Hold the ensemble against the core's own ages."""
     dated = ~np.isnan(own.values)
     unit = own.unit if own.unit in IN_YEARS_BP else BP
@@ -172,16 +199,24 @@ def _compare(own: Position, ages: Array, sources: tuple[str, str], notes: list[s
     ratio = np.ptp(middle) / np.ptp(theirs) if np.ptp(theirs) and np.ptp(middle) else 1
     spans = f"from {_span(middle, BP)}, and '{own.label}' from {_span(theirs, own.unit and BP)}"
     if own.unit is None and 500 < ratio < 2000:
-        notes.append(f"its ages run {spans}, which is taken to be in thousands of years.")
+        notes.append(
+            Note.AGE_UNIT_ASSUMED(
+                f"its ages run {spans}, which is taken to be in thousands of years.", remedies=[], column=own.label
+            )
+        )
     elif not 1 / 4 < ratio < 4:
-        raise PaleoflowError(
+        raise Error.AGE_UNIT(
             f"{sources[0]} dates the samples of {sources[1]} {spans}. They differ by a factor of about "
             f"{10 ** round(abs(np.log10(ratio)))}. Check the unit of the ages (--age-unit) and of both files' depths, "
-            "which their headings can give, as in 'depth (cm)'."
+            "which their headings can give, as in 'depth (cm)'.",
+            file=sources[0],
         )
     elif (apart := (theirs < low - 1) | (theirs > high + 1)).mean() > 0.25:
         notes.append(
-            f"its ages run {spans}. At {counted(apart.sum(), 'sample')} no age model gives the core's own age."
+            Note.AGES_DISAGREE(
+                f"its ages run {spans}. At {counted(apart.sum(), 'sample')} no age model gives the core's own age.",
+                column=own.label,
+            )
         )
 
 
@@ -192,7 +227,11 @@ def date_core(core: Core, ages: Ages | None, age_unit: str | None, options: Read
         if asked is None:
             return core
         if own is None:
-            raise PaleoflowError(f"{core.source} has no ages, so --age-unit needs --ages or --age-column.")
+            raise Error.NO_TIME_AXIS(
+                f"{core.source} has no ages, so --age-unit needs --ages or --age-column.",
+                remedies=[{"ages": None}, {"age_column": None}],
+                file=core.source,
+            )
         return replace(
             core, positions=core.positions | {"age": own._replace(unit=_same_unit(asked, own.unit, core.source))}
         )
@@ -205,9 +244,11 @@ def date_core(core: Core, ages: Ages | None, age_unit: str | None, options: Read
         draws = _by_position(core, ensemble, years, notes)
     if own is not None:
         _compare(own, draws, (ensemble.source, core.source), notes)
-        notes.append(f"its median ages take the place of '{own.label}'.")
+        notes.append(Note.ENSEMBLE_READ(f"its median ages take the place of '{own.label}'."))
     if draws.shape[1] < _FEW_MODELS:
-        notes.append(f"{draws.shape[1]} age models are too few to show the range of the ages well.")
+        notes.append(
+            Note.FEW_AGE_MODELS(f"{draws.shape[1]} age models are too few to show the range of the ages well.")
+        )
     return replace(
         core,
         positions=core.positions | {"age": Position("Median age", np.median(draws, axis=1), BP)},

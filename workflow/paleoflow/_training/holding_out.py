@@ -7,7 +7,9 @@ import numpy as np
 
 from paleo_core.folds import find_twins, join_labels, spatial_blocks, spread_over_gradient
 from paleo_core.model import Array, Sites
-from paleoflow._errors import PaleoflowError, counted
+from paleoflow._codes import Error, Note
+from paleoflow._errors import counted
+from paleoflow._notice import Notice, about
 from paleoflow._settings import Settings
 from paleoflow._tables.climate import read_coordinates, read_labels
 from paleoflow._tables.frame import Frame
@@ -28,16 +30,16 @@ def _numbered(labels: Array) -> Array:
     return np.unique(labels, return_inverse=True)[1]
 
 
-def twin_notes(twins: Array) -> list[str]:
+def twin_notes(twins: Array) -> list[Notice]:
     """A note, if any sites share a label."""
     paired = (np.bincount(twins)[twins] > 1).sum()
-    note = f"{paired} sites share a climate with a near or very similar one. Such twins share a fold."
+    note = Note.TWINS(f"{paired} sites share a climate with a near or very similar one. Such twins share a fold.")
     return [note] if paired else []
 
 
 def check_folds(folds: Array, cause: str) -> Array:
     if len(folds) - np.bincount(folds).max() < LEAST_FITTED_SITES:
-        raise PaleoflowError(f"{cause} leaves fewer than {LEAST_FITTED_SITES} sites outside one fold.")
+        raise Error.FOLDS_IMPOSSIBLE(f"{cause} leaves fewer than {LEAST_FITTED_SITES} sites outside one fold.")
     return folds
 
 
@@ -50,11 +52,10 @@ def _given_folds(folds: str, table: Frame, rows: Array, names: Array | None, opt
     labels = read_labels(table, folds, rows, "--folds")
     if names is not None and (split := labels != labels[leader]).any():
         site = split.argmax()
-        raise table.body.fault(
-            rows[site],
-            table.find(folds, "--folds"),
+        raise Error.FOLDS_IMPOSSIBLE(
             f"the group '{names[site]}' is in fold '{labels[site]}' here, and elsewhere in '{labels[leader[site]]}'. "
             "Give each group one fold, or give --folds a number.",
+            table.body.place(rows[site], table.find(folds, "--folds")),
         )
     return _numbered(labels)
 
@@ -66,7 +67,7 @@ def hold_out(
     sites: Sites,
     coordinates: Array | None,
     options: Reading,
-    notes: list[str],
+    notes: list[Notice],
 ) -> HeldOut:
     """`rows` are the sites' rows in the table of climates."""
     source, asked = table.sheet.source, settings.folds
@@ -80,10 +81,10 @@ def hold_out(
         return HeldOut(None, groups, named)
     if isinstance(asked, int):
         if asked > (most := len(rows) if named is None else named.max() + 1):
-            raise PaleoflowError(
+            raise Error.FOLDS_IMPOSSIBLE(
                 f"--folds {asked} is more than the {counted(most, 'site' if named is None else 'group')}."
             )
-        notes += [f"{source}: {note}" for note in twin_notes(twins)]
+        notes += about(source, twin_notes(twins))
         folds = spread_over_gradient(sites.climate, asked, groups)
     elif asked == "each":
         folds = np.arange(len(rows)) if named is None else named

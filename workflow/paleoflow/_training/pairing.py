@@ -3,7 +3,9 @@
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError, counted, listed
+from paleoflow._codes import Error, Note
+from paleoflow._errors import counted, listed
+from paleoflow._notice import Notice
 from paleoflow._tables.assemblages import Assemblages
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.names import first_repeat, match
@@ -29,23 +31,28 @@ def _refuse_other_order(frame: Frame, sites: Frame) -> None:
                     f"'{theirs[moved[0]]}' would be paired by position with '{ours[moved[0]]}' of {frame.sheet.source}"
                 )
                 advice = "Both tables name their sites, in different orders. Leave out --id-column none."
-                raise sites.body.fault(moved[0], column, f"{cause}. {advice}")
+                raise Error.SITES_UNMATCHED(f"{cause}. {advice}", sites.body.place(moved[0], column))
 
 
-def _by_position(frame: Frame, table: Assemblages, sites: Frame, notes: list[str]) -> Array:
+def _by_position(frame: Frame, table: Assemblages, sites: Frame, notes: list[Notice]) -> Array:
     source, rows = sites.sheet.source, len(sites.sheet.codes) - 1
     if rows != len(table.samples):
-        raise PaleoflowError(
+        raise Error.SITES_UNMATCHED(
             f"Neither {table.source} nor {source} names its sites, and they have {len(table.samples)} and "
-            f"{rows} rows. Say which column holds the names with --id-column."
+            f"{rows} rows. Say which column holds the names with --id-column.",
+            file=source,
         )
     if frame is not sites:
         _refuse_other_order(frame, sites)
-        notes.append(f"Neither {table.source} nor {source} names its sites, so rows are paired by position.")
+        notes.append(
+            Note.PAIRED_BY_POSITION(
+                f"Neither {table.source} nor {source} names its sites, so rows are paired by position.", file=source
+            )
+        )
     return np.arange(rows)
 
 
-def pair_sites(frame: Frame, table: Assemblages, sites: Frame, options: Reading, notes: list[str]) -> Array:
+def pair_sites(frame: Frame, table: Assemblages, sites: Frame, options: Reading, notes: list[Notice]) -> Array:
     """For each sample, its row of the climate table, or −1. `table` was read from `frame`."""
     source, written, names = sites.sheet.source, table.written, sites.names
     if written is None and names is None:
@@ -53,29 +60,42 @@ def pair_sites(frame: Frame, table: Assemblages, sites: Frame, options: Reading,
     if written is None or names is None or sites.name_column is None:
         named, unnamed = (table.source, source) if written else (source, table.source)
         alike = len(table.samples) == len(sites.sheet.codes) - 1
-        raise PaleoflowError(
+        raise Error.SITES_UNMATCHED(
             f"{named} names its sites but {unnamed} does not, so they cannot be matched. Name the column with "
-            f"--id-column{', or pass --id-column none if the rows of both are in the same order' * alike}."
+            f"--id-column{', or pass --id-column none if the rows of both are in the same order' * alike}.",
+            remedies=[{"id_column": None}] + [{"id_column": "none"}] * alike,
+            file=unnamed,
         )
     if written == names:
         return np.arange(len(names))
     if (repeat := first_repeat(names)) and options.repeated is None:
         cause = f"the site '{names[repeat[0]]}' is also at {sites.body.place(repeat[0], sites.name_column)}."
         advice = "Rename one, or pass --repeated separate if they have one climate."
-        raise sites.body.fault(repeat[1], sites.name_column, f"{cause} {advice}")
+        raise Error.NAME_REPEATED(
+            f"{cause} {advice}",
+            sites.body.place(repeat[1], sites.name_column),
+            [{"repeated": "separate"}],
+            sites=[names[repeat[0]]],
+        )
     firsts = {name: row for row, name in reversed(list(enumerate(names)))}
     ours, theirs = list(dict.fromkeys(written)), list(dict.fromkeys(names))
     found = {ours[position]: theirs[target] for position, target in match(ours, theirs).items()}
     used = set(found.values())
     lonely, unused = [name for name in ours if name not in found], [name for name in theirs if name not in used]
     if len(found) < min(len(ours), len(theirs)) / 2:
-        raise PaleoflowError(
+        raise Error.SITES_UNMATCHED(
             f"Only {counted(len(found), 'site name')} match. {table.source} has {listed(lonely, 6)}; "
-            f"{source} has {listed(unused, 6)}. Make the names agree, or choose them with --id-column."
+            f"{source} has {listed(unused, 6)}. Make the names agree, or choose them with --id-column.",
+            file=table.source,
+            sites=lonely,
         )
     for here, there, left in ((table.source, source, lonely), (source, table.source, unused)):
         if left:
-            notes.append(f"{here}: left out {counted(len(left), 'site')} not in {there}: {listed(left, 200)}.")
+            notes.append(
+                Note.SAMPLES_LEFT_OUT(
+                    f"left out {counted(len(left), 'site')} not in {there}: {listed(left, 200)}.", here, sites=left
+                )
+            )
     return np.array([firsts[found[name]] if name in found else -1 for name in written])
 
 
@@ -86,4 +106,9 @@ def check_repeats_agree(sites: Frame, paired: Array, climate: Array, column: int
     for row, name in enumerate(sites.names or ()):
         first = seen.setdefault(name, row)
         if row not in used and not np.array_equal(climate[first], climate[row], equal_nan=True):
-            raise sites.body.fault(row, column, f"the site '{name}' stands twice with different climates. Rename one.")
+            raise Error.NAME_REPEATED(
+                f"the site '{name}' stands twice with different climates. Rename one.",
+                sites.body.place(row, column),
+                [],
+                sites=[name],
+            )

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error, Note
 from paleoflow._tables.ages import BP, IN_YEARS_BP, from_years_bp, in_years_bp
 from paleoflow._training.core import Core
 from paleoflow._training.dating import AGE_UNITS
@@ -33,8 +33,9 @@ def _parse(given: str | Sequence[float]) -> tuple[float, float, str | None]:
     if not (found := _PERIOD.fullmatch(text.casefold().replace(" ", "").replace("−", "-"))) or (
         found[2] and found[4] and found[2] != found[4]
     ):
-        raise PaleoflowError(
-            f"--period '{text}' is not FROM:TO, as in 8000:11700. A unit may follow, as in 8:11.7ka or 1850:1950ad."
+        raise Error.BAD_SETTING(
+            f"--period '{text}' is not FROM:TO, as in 8000:11700. A unit may follow, as in 8:11.7ka or 1850:1950ad.",
+            remedies=[{"period": None}],
         )
     return float(found[1]), float(found[3]), AGE_UNITS.get(found[2] or found[4])
 
@@ -64,8 +65,11 @@ def read_periods(given: Periods, core: Core, age_unit: str | None) -> list[Perio
     convertible = role == "age" and axis in IN_YEARS_BP
     if not convertible and any(unit for *_, unit in parsed):
         cure = "Give it with --age-unit." if role == "age" and axis is None else "Give ages with --ages."
-        raise PaleoflowError(
-            f"{core.source}: a --period has a unit, but '{label}' is not known to be in calendar years. {cure}"
+        raise Error.AGE_UNIT(
+            f"a --period has a unit, but '{label}' is not known to be in calendar years. {cure}",
+            core.source,
+            [{"age_unit": None}, {"ages": None}],
+            column=label,
         )
     units = [axis, BP, AGE_UNITS[(age_unit or "bp").casefold()]] if convertible else [axis]
     readings = [[_period(first, last, unit or bare, axis) for first, last, unit in parsed] for bare in units]
@@ -73,21 +77,29 @@ def read_periods(given: Periods, core: Core, age_unit: str | None) -> list[Perio
     periods, middle = next(sound, readings[0]), np.median(positions, axis=1)
     for period in periods:
         if (share := period.holds(positions).any(axis=0).mean()) < 0.5:
-            raise PaleoflowError(
-                f"{core.source}: no samples lie in the period {period.name}"
+            raise Error.PERIOD_EMPTY(
+                f"no samples lie in the period {period.name}"
                 + f", under {1 - share:.0%} of the age models" * bool(share)
-                + f". '{label}' runs from {middle.min():.6g} to {middle.max():.6g}{f' {axis}' * bool(axis)}."
+                + f". '{label}' runs from {middle.min():.6g} to {middle.max():.6g}{f' {axis}' * bool(axis)}.",
+                core.source,
             )
         if share < 0.99:
             core.notes.append(
-                f"{core.source}: {1 - share:.0%} of the age models put no sample in the period {period.name}. Its "
-                "figures come from the others."
+                Note.PERIOD_PARTLY_EMPTY(
+                    f"{1 - share:.0%} of the age models put no sample in the period {period.name}. Its "
+                    "figures come from the others.",
+                    core.source,
+                )
             )
     if periods != readings[0]:
         core.notes.append(
-            f"{core.source}: the periods do not suit ages in {axis}, and are read as '{periods[0].name}'."
+            Note.AGE_UNIT_ASSUMED(
+                f"the periods do not suit ages in {axis}, and are read as '{periods[0].name}'.",
+                core.source,
+                [{"period": None}],
+            )
         )
     if role == "depth":
-        core.notes.append(f"{core.source}: no ages, so the periods are spans of '{label}'.")
+        core.notes.append(Note.DEPTH_FOR_AGE(f"no ages, so the periods are spans of '{label}'.", core.source))
         return [period._replace(name=f"depth {period.name}") for period in periods]
     return periods

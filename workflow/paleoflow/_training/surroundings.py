@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.model import Array
+from paleoflow._codes import Note
 from paleoflow._errors import PaleoflowError
+from paleoflow._notice import Notice
 from paleoflow._tables import vocabulary
 from paleoflow._tables.climate import has_coordinates, read_coordinates
 from paleoflow._tables.columns import column_values, known_numbers
@@ -33,13 +35,18 @@ class Surroundings(NamedTuple):
         return digest.hexdigest()
 
 
-def _coordinates(table: Frame, rows: Array, options: Reading, notes: list[str]) -> Array | None:
+def _coordinates(table: Frame, rows: Array, options: Reading, notes: list[Notice]) -> Array | None:
     if not has_coordinates(table):
         return None
     try:
         return read_coordinates(table, rows, options)
     except PaleoflowError as error:
-        notes.append(f"The coordinates are not used, so nothing is checked for spatial autocorrelation. {error}")
+        notes.append(
+            Note.CHECK_SKIPPED(
+                f"The coordinates are not used, so nothing is checked for spatial autocorrelation. {error}",
+                **error.notice.place._asdict(),
+            )
+        )
         return None
 
 
@@ -58,7 +65,7 @@ def _measurements(table: Frame, rows: Array, columns: list[int], options: Readin
 
 
 def read_surroundings(
-    table: Frame, rows: Array, taken: Iterable[str | None], options: Reading, notes: list[str]
+    table: Frame, rows: Array, taken: Iterable[str | None], options: Reading, notes: list[Notice]
 ) -> Surroundings:
     """`rows` are the sites' rows in the table of climates. `taken` names its columns that have another use."""
     used, found = {"", *taken}, {}
@@ -70,6 +77,10 @@ def read_surroundings(
     try:
         found = _measurements(table, rows, columns, options) if columns else {}
     except PaleoflowError as error:
-        notes.append(f"The other columns are not checked for confounding. {error}")
+        notes.append(
+            Note.CHECK_SKIPPED(
+                f"The other columns are not checked for confounding. {error}", **error.notice.place._asdict()
+            )
+        )
     values = np.array(list(found.values())).reshape(len(found), len(rows)).T
     return Surroundings(_coordinates(table, rows, options, notes), [table.header[column] for column in found], values)

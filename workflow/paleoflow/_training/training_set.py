@@ -9,11 +9,14 @@ import numpy as np
 
 from paleo_core.model import Array, Shape, Sites
 from paleo_core.units import Units
-from paleoflow._errors import PaleoflowError, about, listed
+from paleoflow._codes import Error, Note
+from paleoflow._errors import listed
+from paleoflow._notice import Notice, about
 from paleoflow._settings import Settings
 from paleoflow._tables.assemblages import Assemblages, as_counts
 from paleoflow._tables.climate import read_numbers
-from paleoflow._tables.formats import Source, read_sheet
+from paleoflow._tables.files import Files, Source
+from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
 from paleoflow._tables.names import key, match
@@ -42,7 +45,7 @@ class TrainingSet:
     bounds: Array  # (2, variable): low and high, infinite where there is none
     surroundings: Surroundings
     sources: dict[str, str]  # of the "taxa" and the "climate"
-    notes: list[str]
+    notes: list[Notice]
 
     @property
     def shape(self) -> Shape:
@@ -64,15 +67,15 @@ class TrainingSet:
 
 def _frames(taxa: Source, climate: Source, variables: list[str], options: Reading) -> tuple[Frame, Frame]:
     """The tables of taxa and of climate, which may be one and the same, or two tables of one file."""
-    sheet = read_sheet(taxa, "the taxa table", options)
-    same = taxa is climate or (not hasattr(taxa, "ndim") and not hasattr(taxa, "dims") and str(taxa) == str(climate))
-    if same and options.climate_sheet in (None, options.sheet):
+    files = Files()
+    sheet = read_sheet(taxa := files.load(taxa, "the taxa table"), "", options)
+    if (climate := files.load(climate, "the climate table")) is taxa and options.climate_sheet in (None, options.sheet):
         frame = arrange(sheet, options, Expected(columns=variables))
         if {name.strip().casefold() for name in variables} <= {name.casefold() for name in frame.header}:
             return frame, frame
     shared = options.model_dump(include={"encoding", "delimiter", "decimal", "missing"})
     climate_options = Reading(sheet=options.climate_sheet, **shared)
-    climate_sheet = read_sheet(climate, "the climate table", climate_options, "--climate-sheet")
+    climate_sheet = read_sheet(climate, "", climate_options, "--climate-sheet")
     if options.id_column == "none" or options.id_column in climate_sheet.texts:
         climate_options = climate_options.model_copy(update={"id_column": options.id_column})
     sites = arrange(climate_sheet, climate_options, Expected(columns=variables))
@@ -100,26 +103,30 @@ def _climate_columns(frame: Frame, sites: Frame, variables: list[str], settings:
     return found
 
 
-def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: list[str]) -> Array:
+def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: list[Notice]) -> Array:
     occurrences = (counts > 0).sum(axis=0)
     peak = 100 * (counts / counts.sum(axis=1, keepdims=True)).max(axis=0, initial=0)
     rare = (occurrences < (options.min_occurrences or 0)) | (peak < (options.min_abundance or 0))
     for why, mask in (("never occur", occurrences == 0), ("are rare", rare & (occurrences > 0))):
         if mask.any():
             names = np.array(table.taxa, dtype=object)[mask]
-            notes.append(f"{table.source}: left out taxa that {why}: {listed(names, 200)}.")
+            notes.append(
+                Note.TAXA_LEFT_OUT(f"left out taxa that {why}: {listed(names, 200)}.", table.source, taxa=names)
+            )
     return (occurrences > 0) & ~rare
 
 
 def _check_climate(climate: Array, variables: list[str], source: str) -> None:
     for name, values in zip(variables, climate.T, strict=True):
         if np.ptp(values) <= 1e-9 * np.abs(values).max():
-            raise PaleoflowError(
-                f"{source}: '{name}' is constant ({values[0]:g} at every site), so nothing can be learned."
+            raise Error.VARIABLE_USELESS(
+                f"'{name}' is constant ({values[0]:g} at every site), so nothing can be learned.", source, variable=name
             )
     alike = np.triu(np.abs(np.atleast_2d(np.corrcoef(climate.T))) > 1 - 1e-4, 1)
     for pair in np.array(variables, dtype=object)[np.argwhere(alike)]:
-        raise PaleoflowError(f"{source}: {listed(pair)} are the same variable in other units. Give one of them.")
+        raise Error.VARIABLE_USELESS(
+            f"{listed(pair)} are the same variable in other units. Give one of them.", source, variable=pair[1]
+        )
 
 
 def read_training_set(
@@ -127,7 +134,7 @@ def read_training_set(
 ) -> TrainingSet:
     variables = [variable] if isinstance(variable, str) else list(variable)
     if not variables:
-        raise PaleoflowError("Name at least one climate variable.")
+        raise Error.BAD_SETTING("Name at least one climate variable.", remedies=[{"variable": None}])
     frame, sites = _frames(taxa, climate, variables, options)
     source, columns = sites.sheet.source, [sites.find(name, "--variable") for name in variables]
     variables = [sites.header[column] for column in columns]
@@ -138,27 +145,47 @@ def read_training_set(
     if frame is sites:
         always = (table.values != 0).all(axis=0)
         if always.any():
-            names = listed(np.array(table.taxa, dtype=object)[always])
-            notes.append(f"{source}: {names} never zero, but taken as taxa. Pass --ignore for any that is not one.")
+            names = np.array(table.taxa, dtype=object)[always]
+            notes.append(
+                Note.NEVER_ZERO(
+                    f"{listed(names)} never zero, but taken as taxa. Pass --ignore for any that is not one.",
+                    source,
+                    [{"ignore": [name]} for name in names],
+                    taxa=names,
+                )
+            )
     values = read_numbers(sites, columns, options)
     rows = pair_sites(frame, table, sites, options, notes)
     check_repeats_agree(sites, rows, values, columns[0])
     samples = np.array(table.samples, dtype=object)
     usable &= rows >= 0
     if (lacking := usable & np.isnan(values[rows]).any(axis=1)).any():
-        notes.append(f"{source}: left out sites that lack {listed(variables)}: {listed(samples[lacking], 200)}.")
+        notes.append(
+            Note.SAMPLES_LEFT_OUT(
+                f"left out sites that lack {listed(variables)}: {listed(samples[lacking], 200)}.",
+                source,
+                sites=samples[lacking],
+            )
+        )
     usable &= ~lacking
     chosen = _choose_taxa(table, counts[usable], options, notes)
     if (emptied := usable & ~counts[:, chosen].any(axis=1)).any():
-        notes.append(f"{table.source}: left out samples that hold only rare taxa: {listed(samples[emptied], 200)}.")
+        notes.append(
+            Note.SAMPLES_LEFT_OUT(
+                f"left out samples that hold only rare taxa: {listed(samples[emptied], 200)}.",
+                table.source,
+                sites=samples[emptied],
+            )
+        )
     usable &= ~emptied
     if usable.sum() < LEAST_SITES:
-        raise PaleoflowError(
-            f"{table.source}: too few sites. {usable.sum()} of its {len(usable)} have counts and a climate in "
-            f"{source}, and at least {LEAST_SITES} are needed."
+        raise Error.TOO_FEW_SITES(
+            f"too few sites. {usable.sum()} of its {len(usable)} have counts and a climate in "
+            f"{source}, and at least {LEAST_SITES} are needed.",
+            table.source,
         )
     if chosen.sum() < 2:
-        raise PaleoflowError(f"{table.source}: at least 2 taxa are needed, and {chosen.sum()} occur.")
+        raise Error.TOO_FEW_TAXA(f"at least 2 taxa are needed, and {chosen.sum()} occur.", table.source)
     rows = rows[usable]
     _check_climate(values[rows], variables, source)
     counts = np.ascontiguousarray(counts[usable][:, chosen])

@@ -3,7 +3,8 @@
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._errors import Doubt
+from paleoflow._codes import Doubt
+from paleoflow._notice import Notice
 from paleoflow._tables.frame import Frame
 
 # A gap of this share of the other values' range parts wild values from them. Few values leave wider gaps by chance.
@@ -24,9 +25,9 @@ def _above_a_gap(values: Array, skewed: bool) -> Array:
     return order[: few[apart].max(initial=0)]
 
 
-def wild_values(table: Frame, columns: list[int], rows: Array, sites: list[str], climate: Array) -> list[str]:
+def wild_values(table: Frame, columns: list[int], rows: Array, sites: list[str], climate: Array) -> list[Notice]:
     """`rows` and `columns` are where `climate` (site, variable) stands in the table."""
-    notes: list[str] = []
+    notes: list[Notice] = []
     for column, values in zip(columns, climate.T, strict=True):
         wild = np.r_[_above_a_gap(values, values.min() >= 0), _above_a_gap(-values, False)]
         others = np.delete(values, wild)
@@ -41,5 +42,6 @@ def wild_values(table: Frame, columns: list[int], rows: Array, sites: list[str],
                 f"sites' {others.min():.6g} to {others.max():.6g}.{more}{guess} One wrong value can spoil the whole "
                 "fit, so check it."
             )
-            notes.append(Doubt(table.body.fault(rows[site], column, cause)))
+            at = table.body.place(rows[site], column)
+            notes.append(Doubt.WILD_VALUE(cause, at, variable=table.header[column], sites=[sites[site]]))
     return notes

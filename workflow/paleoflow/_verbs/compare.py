@@ -6,29 +6,31 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from distributed import Client
 
 from paleo_core.model import Arrays, Sites, stack, stream
 from paleo_core.units import Units
+from paleoflow._codes import Note
 from paleoflow._errors import warn
-from paleoflow._help import documented
-from paleoflow._predictors.mcmc import MOST_JOINT_VARIABLES
+from paleoflow._help import COMPARED_MODELS
+from paleoflow._notice import told
 from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import BASELINES, COMPARED, STACK, build, check_members
+from paleoflow._predictors.registry import BASELINES, MODELS, build, check_members, models_that
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
-from paleoflow._runtime.graph import Plan, Task, Timings, side_by_side
-from paleoflow._settings import Bounds, Config, Settings, load_settings
+from paleoflow._runtime.graph import Plan, Task, side_by_side
+from paleoflow._settings import Settings
 from paleoflow._statistics.comparison import FIELDS, recommend, score_held_out, score_methods
-from paleoflow._statistics.training_checks import gathered_warnings
-from paleoflow._store.reading import open_run, summary_of
+from paleoflow._store.data import labels
+from paleoflow._store.reading import open_run
 from paleoflow._store.text_files import write_csv
-from paleoflow._store.writing import labels
-from paleoflow._tables.formats import Source
+from paleoflow._tables.files import Source
+from paleoflow._tables.options import reading_options
 from paleoflow._tasks.job import load_shared
-from paleoflow._training.training_set import TrainingSet
-from paleoflow._verbs.session import Out, finish_run, run_session
-from paleoflow._verbs.validate import read_inputs, validation_plan
+from paleoflow._training.training_set import TrainingSet, read_training_set
+from paleoflow._verbs.options import Method, verb
+from paleoflow._verbs.session import Out, Workspace, finish_run, run_session
+from paleoflow._verbs.study import with_unused
+from paleoflow._verbs.validate import gathered_warnings, validation_plan
 
 _DEFAULT_FOLDS = 5
 
@@ -39,9 +41,10 @@ def _score_baseline(predictor: Predictor, units: Units, path: Path) -> Arrays:
     return score_held_out(predictor, Sites(**saved), folds, units)
 
 
-def _plan(training: TrainingSet, models: dict[str, Predictor], work: Path, staged: Path, timings: Timings) -> Plan:
+def _plan(training: TrainingSet, models: dict[str, Predictor], space: Workspace) -> Plan:
     """Each of `models` leaves a whole run. The baselines are only scored."""
     assert training.folds is not None
+    work, staged = space.work, space.staged
     data, base = work / "training.npz", next(iter(models.values())).settings
     units = training.units(standardise=True)
     once(data, (training.as_sites(units)._asdict() | {"folds": training.folds}).copy)
@@ -52,7 +55,7 @@ def _plan(training: TrainingSet, models: dict[str, Predictor], work: Path, stage
         Task("classical", work / f"baseline{number}.npz", partial(_score_baseline, predictor, units, data))
         for number, predictor in enumerate(baselines)
     ]
-    plans = [validation_plan(training, model, work / name, staged / name, timings) for name, model in models.items()]
+    plans = [validation_plan(training, model, space.within(name)) for name, model in models.items()]
     yield from side_by_side([*plans, iter([tasks])])
 
     runs, names = (
@@ -83,16 +86,16 @@ def _plan(training: TrainingSet, models: dict[str, Predictor], work: Path, stage
         "folds": training.folds.max() + 1,
         "recommended": recommend(scores, list(models)),
         "methods": table.to_dict("records"),
-        "notes": training.notes,
-        "warnings": gathered_warnings({name: summary_of(run) for name, run in runs.items()}),
+        **told(training.notes, gathered_warnings(training, runs)),
     }
     groups = {"predictions": predictions, "scores": scores}
-    finish_run(staged, "comparison", groups, summary, base, timings, seed=base.seed, input_hash=training.digest())
+    finish_run(space, "comparison", groups, summary, base, seed=base.seed, input_hash=training.digest())
 
 
-@documented(
+@verb(
     "xarray.DataTree: The groups scores and predictions, by estimator.",
-    model="Compare only these models: stack, zim, latent, dm or unimodal. The default is all five.",
+    without=["model", "engine"],
+    model=f"Compare only these models: {COMPARED_MODELS}. The default is all of them.",
 )
 def compare(
     taxa: Source,
@@ -101,19 +104,8 @@ def compare(
     variable: str | Sequence[str],
     out: Out = None,
     model: str | Sequence[str] | None = None,
-    total: float | None = None,
-    folds: int | str | None = None,
-    groups: str | None = None,
-    bounds: Bounds = None,
-    member: str | Sequence[str] | None = None,
-    seed: int | None = None,
-    config: Config = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    cluster: Config = None,
-    client: Client | None = None,
-    overwrite: bool = False,
-    progress: bool = False,
+    method: Method,
+    execution: Execution,
     **reading: Any,
 ) -> xr.DataTree:
     """Cross-validate paleoflow's models and WA, WA-PLS and MAT on the same folds, five by default.
@@ -131,18 +123,19 @@ def compare(
     >>> "dm" in rmsep.index and "WA inverse" in rmsep.index
     True
     """
-    folds = load_settings(config, folds=folds).folds or _DEFAULT_FOLDS
-    names = [model] if isinstance(model, str) else model or COMPARED
-    chosen = {"total": total, "folds": folds, "groups": groups, "bounds": bounds, "members": member, "seed": seed}
-    asked = [load_settings(config, model=name, **chosen) for name in names]
-    check_members(member, asked)
-    training = read_inputs(taxa, climate, variable, asked[0], reading)
-    if not model and len(training.variables) > MOST_JOINT_VARIABLES:
-        warn([f"Only the stack and the classical methods take {len(training.variables)} variables at once."])
-        asked = [one for one in asked if one.model == STACK]
+    method = method._replace(folds=method.settings().folds or _DEFAULT_FOLDS)
+    names = [model] if isinstance(model, str) else model or models_that(lambda can: can.compared)
+    asked = [method._replace(model=name).settings() for name in names]
+    check_members(method.member, asked)
+    training = read_training_set(taxa, climate, variable, reading_options(reading), asked[0])
+    number = len(training.variables)
+    if not model and (able := [one for one in asked if MODELS[one.model].can.takes(number)]) != asked:
+        text = f"Only the stack and the classical methods take {number} variables at once."
+        training.notes.append(Note.MODELS_SKIPPED(text))
+        asked = able
     models = {predictor.settings.model: predictor for predictor in (build(one, training.shape) for one in asked)}
+    training = with_unused(training, asked[0], list(models.values()))
+    warn(training.notes)
     identity = ["comparison", training.digest(), list(models.values())]
-    execution = Execution(workers, scheduler, cluster, client, overwrite, progress)
-    return run_session(
-        partial(_plan, training, models), identity, training.surroundings.digest(), ["comparison.csv"], out, execution
-    )
+    plan = partial(_plan, training, models)
+    return run_session("comparison", plan, identity, training.surroundings.digest(), ["comparison.csv"], out, execution)

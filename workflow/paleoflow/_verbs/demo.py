@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 from distributed import Client
 
-from paleoflow._help import documented
 from paleoflow._predictors.simulation import Simulation
 from paleoflow._runtime.folder import PRIVATE, locked
 from paleoflow._store.text_files import write_csv
+from paleoflow._verbs.options import verb
 from paleoflow._verbs.reconstruct import reconstruct
 from paleoflow._verbs.validate import validate
 
@@ -40,10 +40,8 @@ def simulated_tables() -> dict[str, pd.DataFrame]:
     }
 
 
-@documented("xarray.DataTree: The validation.", out="Folder for the results.")
-def demo(
-    out: str | PathLike[str] = "demo", *, client: Client | None = None, overwrite: bool = False, progress: bool = False
-) -> xr.DataTree:
+@verb("xarray.DataTree: The validation.", out="Folder for the results.")
+def demo(out: str | PathLike[str] = "demo", *, client: Client | None = None, overwrite: bool = False) -> xr.DataTree:
     """Run the paper's analysis on a simulated training set, and reconstruct a simulated core.
 
     The validation is in `out`, and the core's run in `out/reconstruction`. The tables,
@@ -64,20 +62,11 @@ def demo(
         out=out,
         client=client,
         overwrite=overwrite,
-        progress=progress,
     )
     with locked(out) as folder, TemporaryDirectory(dir=folder.path / PRIVATE) as scratch:
         (Path(scratch) / "simulated").mkdir()
         for name, table in tables.items():
             write_csv(Path(scratch) / "simulated" / f"{name}.csv", table.reset_index())
         folder.amend(Path(scratch))
-    reconstruct(
-        run,
-        tables["core"],
-        out=Path(out) / "reconstruction",
-        smooth=True,
-        client=client,
-        overwrite=overwrite,
-        progress=progress,
-    )
+    reconstruct(run, tables["core"], out=Path(out) / "reconstruction", smooth=True, client=client, overwrite=overwrite)
     return run

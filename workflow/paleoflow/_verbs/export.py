@@ -5,7 +5,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from paleoflow._errors import PaleoflowError, ResultWarning, listed, warn
+from paleoflow._codes import Error
+from paleoflow._errors import ResultWarning, listed, warn
 from paleoflow._export.contents import Export
 from paleoflow._export.lipd import lipd
 from paleoflow._export.netcdf import netcdf
@@ -27,15 +28,15 @@ def _runs(run: Run, suffix: str) -> dict[str, xr.DataTree]:
     if kind == INFERENCE:
         cores = {core: tree[core] for core in summary_of(tree)["cores"]}
         if len(cores) > 1 and suffix != ".xlsx":
-            raise PaleoflowError(
+            raise Error.RUN_UNSUITED(
                 f"{name} holds several cores, and a {suffix} file holds one. Export one of its folders: "
                 f"{listed(cores)}."
             )
         return cores
     if kind not in (VALIDATION, "reconstruction"):
-        raise PaleoflowError(f"{name} holds a {kind}. Export one of the runs in its folders.")
+        raise Error.RUN_UNSUITED(f"{name} holds a {kind}. Export one of the runs in its folders.")
     if kind == VALIDATION and suffix in (".lpd", ".txt"):
-        raise PaleoflowError(
+        raise Error.RUN_UNSUITED(
             f"{name} holds a validation, and a {suffix} file is for a core. Export a reconstruction, or choose .xlsx "
             "or .nc."
         )
@@ -70,20 +71,22 @@ def export(run: Run, out: str | PathLike[str], *, overwrite: bool = False) -> li
     """
     path = Path(out).expanduser()
     if path.suffix.lower() not in _SUFFIXES:
-        raise PaleoflowError(f"{out}: the file's ending chooses the format, and must be one of {listed(_SUFFIXES)}.")
+        raise Error.BAD_SETTING(
+            f"the file's ending chooses the format, and must be one of {listed(_SUFFIXES)}.", out, [{"out": None}]
+        )
     runs = _runs(run, path.suffix.lower())
     try:
         if path.exists() and not overwrite:
-            raise PaleoflowError(
-                f"{out} exists, and may hold what you filled in. Choose another name, or pass --overwrite."
+            raise Error.OUTPUT_EXISTS(
+                f"{out} exists, and may hold what you filled in. Choose another name, or pass --overwrite.", file=out
             )
         data, blanks = _convert(runs, path)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, lambda file: file.write(data))
     except OSError as error:
         cause = write_fault(error, path.parent)
-        raise PaleoflowError(
-            f"{cause}, then try again." if cause else f"Cannot write {out}: {error.strerror}."
+        raise Error.CANNOT_WRITE(
+            f"{cause}, then try again." if cause else f"Cannot write {out}: {error.strerror}.", file=out
         ) from None
     warn(dict.fromkeys(line for tree in runs.values() for line in warnings_of(tree)), ResultWarning)
     return blanks

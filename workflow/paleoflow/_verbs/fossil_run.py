@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,10 +13,11 @@ from paleo_core.history.sharing import learn_sharing, paired_recounts
 from paleo_core.history.trajectories import MEMBERS, WALKS
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals, total_variation
 from paleo_core.model import Array, Arrays, concatenate, spread, stream, unnest
-from paleoflow._errors import PaleoflowError, doubts, warn
+from paleoflow._codes import Doubt
+from paleoflow._notice import Notice, doubts, from_run, told
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
-from paleoflow._runtime.graph import Plan, Timings
+from paleoflow._runtime.graph import Plan
 from paleoflow._runtime.threads import interruptibly
 from paleoflow._statistics import sample_checks
 from paleoflow._statistics.core_checks import describe_significance
@@ -25,45 +26,25 @@ from paleoflow._statistics.zonation import zonation
 from paleoflow._store import checks as core_checks
 from paleoflow._store import reconstruction as tables
 from paleoflow._store import through_time
-from paleoflow._store.reading import Fitted, restore_fit, settings_of, summary_of
+from paleoflow._store.data import core_group, labels
+from paleoflow._store.reading import (
+    Fitted,
+    newer_methods,
+    restore_fit,
+    settings_of,
+    summary_of,
+    versions_in,
+    warnings_of,
+)
+from paleoflow._store.schema import VALIDATION
 from paleoflow._store.text_files import file_names, write_csv
-from paleoflow._store.writing import labels
 from paleoflow._tasks.checks import significance_tasks
 from paleoflow._tasks.fossils import MOST_SEED_ERROR, PAIRS, CoreJob, core_waves
 from paleoflow._tasks.job import ANCHOR
+from paleoflow._training.choices import Choices
 from paleoflow._training.core import Core
-from paleoflow._training.periods import Period, Periods, read_periods
-from paleoflow._verbs.session import Out, finish_run, run_session
-
-
-class Choices(NamedTuple):
-    calibrated: bool
-    along: str | None  # "age" or "depth" for a random walk
-    classical: bool
-    seed: int
-    periods: list[Period]
-
-
-def _time_axis(core: Core) -> str:
-    along, (label, times, *_) = core.axis("--smooth")
-    if len(np.unique(times)) < 3:
-        raise PaleoflowError(f"{core.source}: --smooth needs at least 3 different values of '{label}'.")
-    if along == "depth":
-        core.notes.append(
-            f"{core.source}: no ages, so the random walk runs over '{label}', as if sediment built up steadily."
-        )
-    return along
-
-
-def choose(
-    core: Core, smooth: bool, raw: bool, classical: bool, seed: int, period: Periods, age_unit: str | None
-) -> Choices:
-    """Check the flags against the core, and give all its notes."""
-    choices = Choices(
-        not raw, _time_axis(core) if smooth else None, classical, seed, read_periods(period, core, age_unit)
-    )
-    warn(core.notes)
-    return choices
+from paleoflow._training.periods import Period
+from paleoflow._verbs.session import Out, Workspace, finish_run, run_session
 
 
 def _power(run: xr.DataTree, choices: Choices) -> float:
@@ -160,13 +141,15 @@ def _variables(
     }
 
 
-def _smoothing_warnings(smoothing: dict[str, Any] | None) -> list[str]:
+def _smoothing_warnings(smoothing: dict[str, Any] | None) -> list[Notice]:
     if smoothing is None or smoothing["seed_error"] <= MOST_SEED_ERROR:
         return []
     return [
-        f"The smoothing has not converged: another --seed could move a sample by {3 * smoothing['seed_error']:.2f} of "
-        "its standard deviation. The core lies between a smooth history and a rough one. "
-        "Compare the unsmoothed columns."
+        Doubt.SMOOTHING_UNSTEADY(
+            f"The smoothing has not converged: another --seed could move a sample by {3 * smoothing['seed_error']:.2f} "
+            "of its standard deviation. The core lies between a smooth history and a rough one. "
+            "Compare the unsmoothed columns."
+        )
     ]
 
 
@@ -184,6 +167,9 @@ def _summary(
         "near_edge": (result["near_edge"] & ~result["outside_range"]).any("variable"),
         "mostly_prior": result["mostly_prior"].any("variable"),
     }
+    warnings = doubts(core.notes) + _smoothing_warnings(found["smoothing"])
+    warnings += from_run(VALIDATION, warnings_of(run), "From the validation")
+    warnings += grid_warnings(result["grid_resolution"].values.min(), result["edge_mass"].values.max())
     return {
         "model": validation["model"],
         "n_samples": len(core.samples),
@@ -204,15 +190,12 @@ def _summary(
             if name in validation
         },
         "sources": validation.get("sources", {}) | file_names({"core": core.source, "ages": core.age_source}),
-        "notes": core.notes,
-        "warnings": doubts(core.notes)
-        + _smoothing_warnings(found["smoothing"])
-        + [f"From the validation: {warning}" for warning in validation["warnings"]]
-        + grid_warnings(result["grid_resolution"].values.min(), result["edge_mass"].values.max()),
+        **told(core.notes + newer_methods(run), warnings),
     }
 
 
-def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Path, timings: Timings) -> Plan:
+def _plan(run: xr.DataTree, core: Core, choices: Choices, space: Workspace) -> Plan:
+    work, staged, timings, _ = space
     data = run["data"].to_dataset()
     variables = data["variable"].values
     fit = restore_fit(run, draws := 100 if len(variables) == 1 else 32)
@@ -235,7 +218,7 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
                 core, variables, Marginals(one["mass"], edges), fit.units.to_user(one["draws"])
             )
 
-        final, groups = unnest(found, "smoothed") or found, {"data": tables.core_group(core, data["taxon"].values)}
+        final, groups = unnest(found, "smoothed") or found, {"data": core_group(core, data["taxon"].values)}
         result = alone = estimates(found)
         if choices.along:
             groups["unsmoothed"], result = (
@@ -266,14 +249,19 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, work: Path, staged: Pa
         {name: found[name] for name in ("recounted_pairs", "seed_error")} if choices.along else None
     )
     summary = _summary(run, core, choices, groups, described | {"zonation": zones.summary(core.samples)})
-    finish_run(staged, "reconstruction", groups, summary, settings_of(run), timings, **attributes)
+    finish_run(
+        space, "reconstruction", groups, summary, settings_of(run), method_versions=versions_in(run), **attributes
+    )
 
 
-def run_reconstruction(run: xr.DataTree, core: Core, choices: Choices, out: Out, execution: Execution) -> xr.DataTree:
-    # Without periods the identity is that of every release, so that its finished folders are still known.
+def run_reconstruction(
+    run: xr.DataTree, core: Core, choices: Choices, out: Out, execution: Execution, name: str = "reconstruction"
+) -> xr.DataTree:
+    # Without periods or later versions, this is the identity of every release, whose finished folders it must know.
     asked = [_power(run, choices), *choices[:-1], *choices.periods]
+    asked += [pair for pair in versions_in(run).items() if pair[1] > 1]
     identity = ["reconstruction", run.attrs["input_hash"], run.attrs["settings"], core.digest(), asked]
     names = ["reconstruction.csv", "taxon_coverage.csv"]
     names += ["periods.csv"] * bool(choices.periods) + ["by_age.csv"] * (core.age_draws is not None)
     surroundings = run.attrs.get("surroundings_hash", "")
-    return run_session(partial(_plan, run, core, choices), identity, surroundings, names, out, execution)
+    return run_session(name, partial(_plan, run, core, choices), identity, surroundings, names, out, execution)

@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from paleoflow._errors import Doubt, listed
+from paleoflow._codes import Note
+from paleoflow._errors import listed
 from paleoflow._help import documented
+from paleoflow._notice import Notice, texts
 from paleoflow._tables.assemblages import MOST_SUM, as_counts
 from paleoflow._tables.columns import IGNORED, NAMES, WORDS, Columns, known_numbers
-from paleoflow._tables.formats import Source, read_sheet
+from paleoflow._tables.files import Source
+from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
 from paleoflow._tables.options import Reading, reading_options
@@ -31,10 +34,15 @@ def _measurements(frame: Frame, found: Columns, options: Reading) -> xr.Dataset:
     return xr.Dataset({"measurement": (("sample", "column"), known[frame.body.codes[:, columns]])}, coords)
 
 
+def _said(notes: list[Notice]) -> dict[str, Any]:
+    ordered = sorted(notes, key=lambda note: note.severity != "warning")
+    return {"warnings": texts(ordered), "notices": [note.as_dict() for note in ordered]}
+
+
 @documented(
     "xarray.Dataset: `abundance` (sample, taxon), with `depth`, `age` and `total` where the table has them. A table "
     "of climates has `measurement` (sample, column) instead. The attributes say how it was read.",
-    file="A path, a DataFrame or an xarray object.",
+    file="A path, an open file, bytes, a DataFrame or an xarray object.",
 )
 def inspect(file: Source, **reading: Any) -> xr.Dataset:
     """Read a table as every other function would, and return its numbers as they were written.
@@ -53,18 +61,28 @@ def inspect(file: Source, **reading: Any) -> xr.Dataset:
     if found.measured and not options.kind:
         reasons = dict.fromkeys(frame.header, "a measurement: the table holds no taxa")
         reasons |= {frame.header[column]: f"{clue.role}: {clue.reason}" for column, clue in found.aside.items()}
-        note = f"{frame.sheet.source}: {MEASURED} Choose among them with --variable. If they are taxa, pass --kind."
-        attrs |= {"other_columns": frame.header, "reasons": reasons, "warnings": [note]}
+        note = Note.CLIMATE_TABLE(
+            f"{MEASURED} Choose among them with --variable. If they are taxa, pass --kind.", frame.sheet.source
+        )
+        attrs |= {"other_columns": frame.header, "reasons": reasons} | _said([note])
         return _measurements(frame, found, options).assign_attrs(attrs)
     table = read_assemblages(frame, options, Known(), found)
     notes = list(table.notes)
     if table.values.sum(axis=1).max() > MOST_SUM:
-        notes.append(f"{table.source}: the sums are too large for counts. Other verbs will need --total.")
+        notes.append(
+            Note.SUMS_TOO_LARGE("the sums are too large for counts. Other verbs will need --total.", table.source)
+        )
     else:
         notes += as_counts(table, options, None)[2]
     taxa = np.array(table.taxa, dtype=object)
     if (never := ~table.values.any(axis=0)).any():
-        notes.append(f"{table.source}: taxa that never occur, which a fit leaves out: {listed(taxa[never], 200)}.")
+        notes.append(
+            Note.TAXA_LEFT_OUT(
+                f"taxa that never occur, which a fit leaves out: {listed(taxa[never], 200)}.",
+                table.source,
+                taxa=taxa[never],
+            )
+        )
     coords: dict[str, Any] = {"sample": np.array(table.samples, dtype=object), "taxon": taxa}
     for role, column in table.described.items():
         coords[_COORDINATES[role]], attrs[f"{_COORDINATES[role]}_column"] = column.as_coordinate(), column.label
@@ -77,6 +95,6 @@ def inspect(file: Source, **reading: Any) -> xr.Dataset:
         "taxa_names": table.taxa,
         "other_columns": list(table.other_columns),
         "reasons": table.other_columns,
-        "warnings": sorted(notes, key=lambda note: not isinstance(note, Doubt)),
+        **_said(notes),
     }
     return xr.Dataset({"abundance": (("sample", "taxon"), table.values)}, coords, attrs)

@@ -5,11 +5,12 @@ import json
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from paleoflow._errors import ResultWarning, warn
+from paleoflow._events import emit
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._report.page import write_report
 from paleoflow._runtime.cluster import Execution, connect
@@ -23,29 +24,37 @@ from paleoflow._store.text_files import plain, write_json
 from paleoflow._store.writing import finish_store, write_group
 
 Out = str | PathLike[str] | None
-# Given a folder for checkpoints, one for results, and the clock.
-Planner = Callable[[Path, Path, Timings], Plan]
+
+
+class Workspace(NamedTuple):
+    work: Path  # for checkpoints
+    staged: Path  # for results
+    timings: Timings
+    renders: bool  # whether anyone will see its figures and its page
+
+    def within(self, name: str) -> "Workspace":
+        return self._replace(work=self.work / name, staged=self.staged / name)
 
 
 def finish_run(
-    staged: Path,
+    space: Workspace,
     kind: str,
     groups: dict[str, xr.Dataset],
     summary: dict[str, Any],
     settings: Settings,
-    timings: Timings,
     **attributes: Any,
 ) -> None:
     """Complete the staged store, then write the report and the summary beside it."""
-    summary = plain(summary)
+    summary, staged, timings = plain(summary), space.staged, space.timings
     with timings.stage("store"):
         for name, group in groups.items():
             write_group(staged / STORE, name, group)
         finish_store(
             staged / STORE, kind, summary=summary, settings=settings.model_dump(exclude_none=True), **attributes
         )
-    with timings.stage("report"):
-        write_report(open_run(staged), staged)
+    if space.renders:
+        with timings.stage("report"):
+            write_report(open_run(staged), staged)
     write_json(staged / "summary.json", summary | timings.summary())
 
 
@@ -54,11 +63,18 @@ def _fingerprint(identity: list[Any], describe: Callable[[Predictor], dict[str, 
 
 
 def run_session(
-    planner: Planner, identity: list[Any], surroundings: str, tables: list[str], out: Out, execution: Execution
+    name: str,
+    planner: Callable[[Workspace], Plan],
+    identity: list[Any],
+    surroundings: str,
+    tables: list[str],
+    out: Out,
+    execution: Execution,
 ) -> xr.DataTree:
     """Run a plan to its end, or find that it has been.
 
-    `identity` is all that its estimates depend on, and `surroundings` is a hash of what else its checks do.
+    Events call it `name`. `identity` is all that its estimates depend on, and `surroundings` is a hash of what else
+    its checks do.
     """
     execution.check()
     fingerprint = _fingerprint(
@@ -72,10 +88,12 @@ def run_session(
             folder.discard(lambda path: path.name.isdecimal() and not is_whole(path))
         folder.begin(fingerprint, [STORE, "summary.json", "report.html", *tables], execution.overwrite)
         if not folder.finished:
-            timings = Timings()
+            space = Workspace(folder.work, folder.staged, Timings(name), out is not None)
             with connect(execution) as client:
-                run_plan(client, planner(folder.work, folder.staged, timings), folder.work, timings, execution.progress)
+                emit("start", run=name)
+                run_plan(client, planner(space), folder.work, space.timings)
             folder.publish()
+            emit("finish", run=name)
         tree = open_run(folder.path)
         if out is None:
             in_memory(tree)

@@ -3,31 +3,33 @@
 import itertools
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from distributed import Client
 
-from paleoflow._errors import PaleoflowError
-from paleoflow._help import SWEEP_MODEL, documented
+from paleoflow._codes import Error
+from paleoflow._errors import warn
+from paleoflow._help import SWEEP_MODEL
+from paleoflow._notice import told
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build, registered
 from paleoflow._runtime.cluster import Execution
-from paleoflow._runtime.graph import Plan, Timings, side_by_side
-from paleoflow._settings import Bounds, Config, Settings, SweepSettings, load_settings
+from paleoflow._runtime.graph import Plan, side_by_side
+from paleoflow._settings import Config, Settings, SweepSettings
 from paleoflow._statistics.diagnostics import unconverged
-from paleoflow._statistics.training_checks import gathered_warnings
 from paleoflow._store.cells import cell_posterior, telling_zeros
+from paleoflow._store.data import labels
 from paleoflow._store.reading import open_run, summary_of
 from paleoflow._store.text_files import write_csv
-from paleoflow._store.writing import labels
-from paleoflow._tables.formats import Source
-from paleoflow._training.training_set import TrainingSet
-from paleoflow._verbs.session import Out, finish_run, run_session
-from paleoflow._verbs.validate import read_inputs, validation_plan, with_folds
+from paleoflow._tables.files import Source
+from paleoflow._tables.options import reading_options
+from paleoflow._training.training_set import TrainingSet, read_training_set
+from paleoflow._verbs.options import Method, verb
+from paleoflow._verbs.session import Out, Workspace, finish_run, run_session
+from paleoflow._verbs.study import with_folds, with_unused
+from paleoflow._verbs.validate import gathered_warnings, validation_plan
 
 
 def _join(datasets: list[xr.Dataset], coords: dict[str, Any]) -> xr.Dataset:
@@ -41,13 +43,12 @@ def _join(datasets: list[xr.Dataset], coords: dict[str, Any]) -> xr.Dataset:
     return joined.assign_coords(coords)
 
 
-def _plan(
-    training: TrainingSet, base: Settings, variants: dict[str, Predictor], work: Path, staged: Path, timings: Timings
-) -> Plan:
+def _plan(training: TrainingSet, base: Settings, variants: dict[str, Predictor], space: Workspace) -> Plan:
+    staged = space.staged
     folders = [f"setting-{number + 1}" for number in range(len(variants))]
     yield from side_by_side(
         [
-            validation_plan(training, predictor, work / name, staged / name, timings)
+            validation_plan(training, predictor, space.within(name))
             for name, predictor in zip(folders, variants.values(), strict=True)
         ]
     )
@@ -83,14 +84,14 @@ def _plan(
         "model": base.model,
         "engine": base.engine,
         "settings": rows,
-        "notes": training.notes,
-        "warnings": gathered_warnings(summaries),
+        **told(training.notes, gathered_warnings(training, dict(zip(variants, runs, strict=True)))),
     }
-    finish_run(staged, "sweep", groups, summary, base, timings, seed=base.seed, input_hash=training.digest())
+    finish_run(space, "sweep", groups, summary, base, seed=base.seed, input_hash=training.digest())
 
 
-@documented(
+@verb(
     "xarray.DataTree: The groups cross_validation, calibrated and adequacy, with a dimension setting.",
+    without=["config", "member"],
     config="TOML file or mapping whose sweep section lists values of concentration, climate_variance or both.",
     model=SWEEP_MODEL,
 )
@@ -101,19 +102,8 @@ def sweep(
     variable: str | Sequence[str],
     config: Config,
     out: Out = None,
-    model: str | None = None,
-    engine: str | None = None,
-    total: float | None = None,
-    folds: int | str | None = None,
-    groups: str | None = None,
-    bounds: Bounds = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    cluster: Config = None,
-    client: Client | None = None,
-    overwrite: bool = False,
-    progress: bool = False,
+    method: Method,
+    execution: Execution,
     **reading: Any,
 ) -> xr.DataTree:
     """Validate under each of several priors, to see how much the results depend on them.
@@ -131,26 +121,27 @@ def sweep(
     >>> run["adequacy"].sizes["setting"]
     2
     """
-    given = {"total": total, "folds": folds, "groups": groups, "bounds": bounds, "seed": seed}
-    base = registered(load_settings(config, model=model, engine=engine, **given))
+    base = registered(given := method._replace(config=config).settings())
     if not (swept := base.sweep.model_dump(exclude_none=True)):
-        raise PaleoflowError(
-            "sweep needs a config with a [sweep] section that lists concentration, climate_variance or both."
+        raise Error.BAD_SETTING(
+            "sweep needs a config with a [sweep] section that lists concentration, climate_variance or both.",
+            remedies=[{"config": None}],
         )
-    training, variants = read_inputs(taxa, climate, variable, base, reading), {}
+    training, variants = read_training_set(taxa, climate, variable, reading_options(reading), base), {}
     for values in itertools.product(*swept.values()):
         chosen = dict(zip(swept, values, strict=True))
         settings = base.model_copy(update={"prior": base.prior.model_copy(update=chosen), "sweep": SweepSettings()})
         name = ", ".join(f"{'α' if key == 'concentration' else 'σ²ₓ'} = {value:g}" for key, value in chosen.items())
         variants[name] = predictor = build(settings, training.shape)
         if unused := [
-            key for key in swept if not predictor.generative or getattr(predictor.settings.prior, key) is None
+            key for key in swept if not predictor.can.counts or getattr(predictor.settings.prior, key) is None
         ]:
-            raise PaleoflowError(f"sweep.{unused[0]} does not apply to the {base.model} model.")
-        training = with_folds(training, predictor)
+            raise Error.MODEL_UNSUITED(f"sweep.{unused[0]} does not apply to the {base.model} model.")
+    training = with_folds(with_unused(training, given, [predictor]), predictor)
+    warn(training.notes)
     identity = ["sweep", training.digest(), list(variants.values())]
-    execution = Execution(workers, scheduler, cluster, client, overwrite, progress)
     return run_session(
+        "sweep",
         partial(_plan, training, base, variants),
         identity,
         training.surroundings.digest(),

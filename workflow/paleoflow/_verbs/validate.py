@@ -1,42 +1,42 @@
 """`validate`: fit a model to a training set, and cross-validate it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from distributed import Client
 
-from paleo_core.folds import spread_over_gradient
 from paleo_core.inference.calibration import best_power, cross_fitted_powers
 from paleo_core.model import Arrays, concatenate
-from paleoflow._errors import doubts, warn
-from paleoflow._help import documented
+from paleoflow._codes import Doubt
+from paleoflow._errors import warn
+from paleoflow._notice import Notice, doubts, from_run, told
 from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import build, check_members
+from paleoflow._predictors.registry import build, check_members, versions_of
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
-from paleoflow._runtime.graph import Plan, Task, Timings
+from paleoflow._runtime.graph import Plan, Task
 from paleoflow._runtime.threads import interruptibly
-from paleoflow._settings import Bounds, Config, Settings, load_settings
 from paleoflow._statistics.diagnostics import diagnose, warnings_for
 from paleoflow._statistics.outliers import outlier_warnings
 from paleoflow._statistics.training_checks import check_training, confounding_warnings, describe_checks
 from paleoflow._store import validation
 from paleoflow._store.cubes import summary_tasks
+from paleoflow._store.data import data_group
+from paleoflow._store.reading import newer_methods, warnings_of
 from paleoflow._store.schema import STORE
 from paleoflow._store.text_files import file_names, write_csv
-from paleoflow._tables.formats import Source
+from paleoflow._tables.files import Source
 from paleoflow._tables.options import reading_options
 from paleoflow._tasks.fits import lane_outputs
 from paleoflow._tasks.held_out import cross_validate
 from paleoflow._tasks.job import ANCHOR, Job
-from paleoflow._training.holding_out import check_folds, twin_notes
 from paleoflow._training.training_set import TrainingSet, read_training_set
-from paleoflow._verbs.session import Out, finish_run, run_session
+from paleoflow._verbs.options import Method, verb
+from paleoflow._verbs.session import Out, Workspace, finish_run, run_session
+from paleoflow._verbs.study import with_folds, with_unused
 
 
 def _check(job: Job, path: Path) -> Arrays:
@@ -56,8 +56,9 @@ def _checking_task(job: Job, training: TrainingSet) -> Task:
     return Task("checks", job.work / "checks.npz", partial(_check, job, path))
 
 
-def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, staged: Path, timings: Timings) -> Plan:
-    """The waves of one validation, which leave a whole run in `staged`."""
+def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspace) -> Plan:
+    """The waves of one validation, which leave a whole run staged."""
+    work, staged, timings, _ = space
     for folder in (work, staged):
         folder.mkdir(parents=True, exist_ok=True)
     settings, store = predictor.settings, staged / STORE
@@ -69,13 +70,13 @@ def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, sta
     predictions = yield from cross_validate(job, training.folds)
     job, predictor, scores = predictions.job, predictions.job.predictor, predictions.sites["scores"]
     powers, power = np.ones(len(scores)), np.array(1.0)
-    if predictor.tempered:
+    if predictor.can.tempered:
         powers = cross_fitted_powers(scores, np.arange(len(scores)) if training.folds is None else training.folds)
         power = best_power(scores.sum(axis=0))
     tasks, checking = summary_tasks(job, store, predictions, powers), _checking_task(job, training)
     yield [checking, *tasks]
 
-    data, grid = validation.data_group(training, units), job.grid.rescaled(*units)
+    data, grid = data_group(training, units), job.grid.rescaled(*units)
     fits = [load(job.diagnosis_path(fit)) for fit in predictions.fits]
     found = concatenate(load(task.output) for task in tasks[1:])
     groups = {"data": data} | validation.site_groups(found, predictions.sites, powers, data, grid)
@@ -88,6 +89,7 @@ def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, sta
     judged = validation.judge(groups)
     checks = describe_checks(load(checking.output), training.variables, training.surroundings.names)
     judged["variables"] = {name: scores | checks[name] for name, scores in judged["variables"].items()}
+    warnings = doubts(training.notes) + outlier_warnings(judged["variables"])
     summary = {
         "model": settings.model,
         "engine": settings.engine,
@@ -99,43 +101,32 @@ def validation_plan(training: TrainingSet, predictor: Predictor, work: Path, sta
         "members": validation.member_rows(groups),
         "diagnostics": diagnostics,
         "sources": file_names(training.sources),
-        "notes": training.notes,
-        "warnings": doubts(training.notes)
-        + outlier_warnings(judged["variables"])
-        + warnings_for(diagnostics, predictor)
-        + confounding_warnings(checks),
+        **told(training.notes, warnings + warnings_for(diagnostics, predictor) + confounding_warnings(checks)),
     }
     hashes = {"input_hash": training.digest(), "surroundings_hash": training.surroundings.digest()}
-    finish_run(staged, "validation", groups, summary, settings, timings, seed=settings.seed, **hashes)
+    finish_run(
+        space,
+        "validation",
+        groups,
+        summary,
+        settings,
+        seed=settings.seed,
+        method_versions=versions_of(settings),
+        **hashes,
+    )
 
 
-def with_folds(training: TrainingSet, predictor: Predictor) -> TrainingSet:
-    """The training set, with folds if it has none and the predictor needs them."""
-    grouped, model = training.named_groups is not None, predictor.settings.model
-    if training.folds is not None or (predictor.leaves_out and not grouped):
-        return training
-    folds = spread_over_gradient(training.climate, predictor.default_folds, training.groups)
-    check_folds(folds, "Keeping groups and twins together")
-    why = "Importance weights cannot hold out groups" if predictor.leaves_out else f"{model} has no importance weights"
-    notes = [f"{why}, so it is refitted in {folds.max() + 1} folds."] if predictor.generative else []
-    if not grouped:
-        notes += twin_notes(training.groups)
-    warn(notes)
-    return replace(training, folds=folds, notes=[*training.notes, *notes])
-
-
-def read_inputs(
-    taxa: Source, climate: Source, variable: str | Sequence[str], settings: Settings, reading: dict[str, Any]
-) -> TrainingSet:
-    training = read_training_set(taxa, climate, variable, reading_options(reading), settings)
-    warn(training.notes)
-    return training
+def gathered_warnings(training: TrainingSet, runs: dict[str, xr.DataTree]) -> list[Notice]:
+    """Of several validations of one training set: the training set's once, and each run's under its name."""
+    each = {name: warnings_of(run) for name, run in runs.items()}
+    common = doubts(training.notes) + [one for one in next(iter(each.values())) if one.code == Doubt.CONFOUNDED.code]
+    return common + [one for name in each for one in from_run(name, (one for one in each[name] if one not in common))]
 
 
 def run_validation(training: TrainingSet, predictor: Predictor, out: Out, execution: Execution) -> xr.DataTree:
-    training = with_folds(training, predictor)
     identity = ["validation", training.digest(), predictor]
-    return run_session(
+    tree = run_session(
+        "validation",
         partial(validation_plan, training, predictor),
         identity,
         training.surroundings.digest(),
@@ -143,30 +134,19 @@ def run_validation(training: TrainingSet, predictor: Predictor, out: Out, execut
         out,
         execution,
     )
+    warn(newer_methods(tree))
+    return tree
 
 
-@documented("xarray.DataTree: The run, with the groups that docs/exploring.md lists. `reconstruct` takes it.")
+@verb("xarray.DataTree: The run, with the groups that docs/exploring.md lists. `reconstruct` takes it.")
 def validate(
     taxa: Source,
     climate: Source,
     *,
     variable: str | Sequence[str],
     out: Out = None,
-    model: str | None = None,
-    engine: str | None = None,
-    total: float | None = None,
-    folds: int | str | None = None,
-    groups: str | None = None,
-    bounds: Bounds = None,
-    member: str | Sequence[str] | None = None,
-    seed: int | None = None,
-    config: Config = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    cluster: Config = None,
-    client: Client | None = None,
-    overwrite: bool = False,
-    progress: bool = False,
+    method: Method,
+    execution: Execution,
     **reading: Any,
 ) -> xr.DataTree:
     """Fit a model to modern sites, predict each site's climate without it, and judge the predictions.
@@ -181,9 +161,9 @@ def validate(
     >>> fit["calibrated"]["mean"].to_pandas().shape
     (62, 1)
     """
-    chosen = {"total": total, "folds": folds, "groups": groups, "bounds": bounds, "members": member, "seed": seed}
-    settings = load_settings(config, model=model, engine=engine, **chosen)
-    check_members(member, [settings])
-    training = read_inputs(taxa, climate, variable, settings, reading)
-    execution = Execution(workers, scheduler, cluster, client, overwrite, progress)
-    return run_validation(training, build(settings, training.shape), out, execution)
+    check_members(method.member, [settings := method.settings()])
+    training = read_training_set(taxa, climate, variable, reading_options(reading), settings)
+    predictor = build(settings, training.shape)
+    training = with_folds(with_unused(training, settings, [predictor]), predictor)
+    warn(training.notes)
+    return run_validation(training, predictor, out, execution)

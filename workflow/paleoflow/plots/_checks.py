@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error
 from paleoflow._statistics.core_checks import LEAST_N2
 from paleoflow._statistics.zonation import zonation
 from paleoflow._store.cells import positions
@@ -34,9 +34,9 @@ _MOST_NAMES = 6
 def _open(run: Run, group: str) -> tuple[xr.DataTree, xr.Dataset]:
     tree = open_kind(run, "reconstruction")
     if "taxa" not in tree:
-        raise PaleoflowError("An earlier paleoflow made this reconstruction, without the checks. Make it again.")
+        raise Error.RUN_UNSUITED("An earlier paleoflow made this reconstruction, without the checks. Make it again.")
     if group not in tree:
-        raise PaleoflowError("This core was not tested. That needs at least four samples, which differ.")
+        raise Error.RUN_UNSUITED("This core was not tested. That needs at least four samples, which differ.")
     return tree, tree[group].to_dataset()
 
 
@@ -151,7 +151,7 @@ def spatial_skill(run: Run, *, variable: str | None = None, ax: Where = None) ->
     names = tree["data"]["variable"].values[positions(tree, "variable", variable)]
     spaces = [summary_of(tree)["variables"][name].get("spatial") for name in names]
     if None in spaces:
-        raise PaleoflowError("This figure needs a run whose climate table gave each site's latitude and longitude.")
+        raise Error.RUN_UNSUITED("This figure needs a run whose climate table gave each site's latitude and longitude.")
     canvas = Canvas(len(names), ax, 2, 2.5)
     for panel, name, space in zip(canvas.axes, names, spaces, strict=True):
         for (method, errors), colour in zip(space["rmsep"].items(), (BLUE, ORANGE), strict=True):

@@ -4,7 +4,7 @@ import numpy as np
 
 from paleo_core.inference.weights import LEAST_EFFECTIVE_DRAWS
 from paleo_core.model import spread
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error
 from paleoflow._store.reading import Run, open_kind, restore_fit, summary_of
 from paleoflow.plots._style import BLUE, COLOURS, RED, Canvas, Drawn, Where, dots, literal, plot, title
 
@@ -21,6 +21,8 @@ def traces(run: Run, *, ax: Where = None) -> Drawn:
     """
     tree = open_kind(run, "validation")
     fit = restore_fit(tree, _TRACE_DRAWS)
+    if not fit.predictor.can.chains:
+        raise Error.RUN_UNSUITED(f"{fit.predictor.settings.model} has no Markov chains, whose traces this would show.")
     (model, draws), chains = fit.generative, tree["posterior"].sizes["chain"]
     response = model.response(draws, np.median(fit.sites.climate, axis=0)[None])[:, 0]
     followed = {"Log likelihood": draws["log_likelihood"] - draws["log_likelihood"].mean()}
@@ -50,7 +52,7 @@ def pareto_k(run: Run, *, ax: Where = None) -> Drawn:
     k_limit = summary_of(tree)["diagnostics"].get("pareto_k_limit", 0.7)  # a run that does not say used 0.7
     shown = {"pareto_k": ("Pareto k", k_limit), "effective_draws": ("Effective draws", LEAST_EFFECTIVE_DRAWS)}
     if not (shown := {name: panel for name, panel in shown.items() if raw[name].notnull().any()}):
-        raise PaleoflowError("This run has no importance weights.")
+        raise Error.RUN_UNSUITED("This run has no importance weights.")
     canvas = Canvas(len(shown), ax, height=2.1)
     observed, refitted = raw["observed"].values, raw["fit"].values > 0
     for panel, (name, (label, limit)) in zip(canvas.axes, shown.items(), strict=True):

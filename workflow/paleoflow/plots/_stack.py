@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error
 from paleoflow._store.cells import positions
 from paleoflow._store.reading import Run, open_kind, summary_of
 from paleoflow.plots._style import BLUE, GREY, RED, Canvas, Drawn, Where, literal, one_line, plot, title
@@ -14,7 +14,7 @@ _TAXA_SHOWN = 15
 def _open_stack(run: Run) -> xr.DataTree:
     tree = open_kind(run, "validation")
     if "stack" not in tree:
-        raise PaleoflowError(f"This figure is for the stack, and the run holds {summary_of(tree)['model']}.")
+        raise Error.RUN_UNSUITED(f"This figure is for the stack, and the run holds {summary_of(tree)['model']}.")
     return tree
 
 

@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 
 from paleo_core.classical import optima
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error
 from paleoflow._statistics.zonation import Zonation, downwards, whole_shares, zonation
 from paleoflow._store.cells import positions
 from paleoflow._store.reading import Run, open_kind
@@ -175,7 +175,7 @@ def stratigraphy(
     >>> figure = paleoflow.plots.stratigraphy("demo/reconstruction")
     """
     if style not in (None, "silhouettes", "bars"):
-        raise PaleoflowError(f"style='{style}' is not possible. Choose 'silhouettes' or 'bars'.")
+        raise Error.BAD_SETTING(f"style='{style}' is not possible. Choose 'silhouettes' or 'bars'.")
     tree = open_kind(run, "reconstruction")
     data, result, shown = tree["data"].to_dataset(), tree["reconstruction"].dataset, variables_of(tree, variable)[:3]
     zones, percent = zonation(data), 100 * whole_shares(data)

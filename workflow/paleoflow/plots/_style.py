@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import MaxNLocator
 
-from paleoflow._errors import PaleoflowError, counted
+from paleoflow._codes import Error
+from paleoflow._errors import counted
 from paleoflow._help import F, documented
 
 Where: TypeAlias = Axes | Sequence[Axes] | None
@@ -85,7 +86,7 @@ class Canvas:
         if ax is not None:
             self.axes: list[Axes] = list(np.ravel(ax))
             if len(self.axes) != count or not all(isinstance(one, Axes) for one in self.axes):
-                raise PaleoflowError(
+                raise Error.BAD_SETTING(
                     f"This plot has {counted(count, 'panel')}, so ax= needs as many matplotlib Axes. Its options, "
                     "such as variable=, choose fewer panels."
                 )

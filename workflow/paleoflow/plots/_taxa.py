@@ -8,7 +8,7 @@ from scipy.stats import binned_statistic_2d
 
 from paleo_core.analogues import shares
 from paleo_core.model import Array, spread
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error
 from paleoflow._store.cells import cell_posterior, positions, telling_zeros
 from paleoflow._store.reading import Run, open_kind, restore_fit
 from paleoflow.plots._style import BLUE, COLOURS, GREY, Canvas, Drawn, Where, dots, literal, plot, title
@@ -101,7 +101,7 @@ def surfaces(run: Run, *, taxa: Sequence[str] | None = None, ax: Where = None) -
     tree = open_kind(run, "validation")
     data, names = tree["data"], _chosen(tree, taxa, 3)[1]
     if data.sizes["variable"] != 2:
-        raise PaleoflowError("Surfaces need two climate variables. For one, use abundances or response_curves.")
+        raise Error.RUN_UNSUITED("Surfaces need two climate variables. For one, use abundances or response_curves.")
     some = spread(data.sizes["site"], _LATTICE_SITES)
     cells, climate = (
         cell_posterior(tree, sites=data["site"].values[some], taxa=names, draws=15),
@@ -140,10 +140,12 @@ def zero_probabilities(run: Run, *, cells: Sequence[tuple[str, str]] | None = No
     if "cells" not in tree and not (
         tree.attrs["kind"] == "validation" and restore_fit(tree, 1).generative[0].zero_inflated
     ):
-        raise PaleoflowError("This run has no structural zeros to show. Only the zim model has them.")
+        raise Error.RUN_UNSUITED("This run has no structural zeros to show. Only the zim model has them.")
     if tree.attrs["kind"] == "sweep":
         if cells is not None:
-            raise PaleoflowError("A sweep keeps a few cells with zero counts. For others, plot one setting's folder.")
+            raise Error.RUN_UNSUITED(
+                "A sweep keeps a few cells with zero counts. For others, plot one setting's folder."
+            )
         kept = tree["cells"].to_dataset().load()
         empty = kept["counts"].values[0] == 0
         cells = [

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error
 from paleoflow._store.reading import Run, open_kind
 from paleoflow.plots._core import in_order, variables_of
 from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, SKY, TEXT, Canvas, Drawn, Where, literal, plot
@@ -11,7 +11,7 @@ from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, SKY, TEXT, Canvas, D
 
 def _needed(tree: xr.DataTree, group: str, flag: str) -> xr.Dataset:
     if group not in tree:
-        raise PaleoflowError(f"This figure needs a reconstruction that was made with {flag}.")
+        raise Error.RUN_UNSUITED(f"This figure needs a reconstruction that was made with {flag}.")
     return tree[group].to_dataset()
 
 
@@ -104,7 +104,7 @@ def uncertainty(run: Run, *, variable: str | None = None, ax: Where = None) -> D
     tree = open_kind(run, "reconstruction")
     result, time, label = in_order(tree["by_age" if "by_age" in tree else "reconstruction"].to_dataset())
     if "counting_share" not in result:
-        raise PaleoflowError("This reconstruction does not hold its sources of uncertainty. Make it again.")
+        raise Error.RUN_UNSUITED("This reconstruction does not hold its sources of uncertainty. Make it again.")
     canvas = Canvas(len(chosen := variables_of(tree, variable)), ax, 1, 1.7, wide=True)
     for a, panel in zip(chosen, canvas.axes, strict=True):
         one = result.isel(variable=a)

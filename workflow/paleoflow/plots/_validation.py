@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from paleo_core.model import spread
-from paleoflow._errors import PaleoflowError, listed
+from paleoflow._codes import Error
+from paleoflow._errors import listed
 from paleoflow._statistics.regions import parse_region
 from paleoflow._store.cells import positions
 from paleoflow._store.reading import Run, open_kind, predictor_of, summary_of
@@ -15,7 +16,7 @@ from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, Canvas, Drawn, Where
 
 def _raw(tree: xr.DataTree) -> str:
     """The word for densities before τ, and nothing for a method that has no τ."""
-    return "raw " if predictor_of(tree).tempered else ""
+    return "raw " if predictor_of(tree).can.tempered else ""
 
 
 @plot("a validation", sites="Names of the sites to draw.", variable="The variable to draw. The default is the first.")
@@ -145,7 +146,7 @@ def reference_distributions(run: Run, *, measures: Sequence[str] = ("T1", "T2"),
     tree = open_kind(run, "validation")
     decisions = summary_of(tree)["adequacy"]
     if not measures or set(measures) - set(decisions):
-        raise PaleoflowError(f"Choose measures among {listed(decisions, 20)}.")
+        raise Error.BAD_SETTING(f"Choose measures among {listed(decisions, 20)}.")
     canvas = Canvas(len(measures), ax)
     for panel, name in zip(canvas.axes, measures, strict=True):
         decision, reference = decisions[name], tree["adequacy"]["reference"].sel(measure=name).values

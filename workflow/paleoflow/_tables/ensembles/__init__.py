@@ -1,6 +1,5 @@
 """Ensembles of age models, as the programs that make them write them."""
 
-from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,23 +10,28 @@ from paleoflow._tables.ensembles.bacon import is_bacon, read_bacon
 from paleoflow._tables.ensembles.codes import without_codes
 from paleoflow._tables.ensembles.lipd import read_lipd_ensemble
 from paleoflow._tables.ensembles.table import Ensemble, read_table
-from paleoflow._tables.formats import Source, file_bytes, read_bytes, read_sheet
+from paleoflow._tables.files import File, Files, Source
+from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.formats.lipd import is_lipd
 from paleoflow._tables.options import Reading
 
 Ages: TypeAlias = Source | np.ndarray
 
 
-def _read(source: Ages, options: Reading) -> Ensemble:
-    if not isinstance(source, str | PathLike):
-        table = pd.DataFrame(source) if isinstance(source, np.ndarray) and source.ndim < 3 else source
-        return read_table(read_sheet(table, "the ages", options), options)  # type: ignore[arg-type]
-    if is_lipd(data := file_bytes(source)):
-        return read_lipd_ensemble(data, str(source))
-    sheet = read_bytes(data, str(source), options, "a file of its own")
-    return read_bacon(sheet, Path(source).expanduser()) if is_bacon(sheet, Path(source)) else read_table(sheet, options)
+def load_ages(source: Ages, files: Files) -> File:
+    if isinstance(source, np.ndarray) and source.ndim < 3:
+        return File("the ages", pd.DataFrame(source))
+    return files.load(source, "the ages")  # type: ignore[arg-type]
+
+
+def _read(file: File, options: Reading) -> Ensemble:
+    if isinstance(file.content, bytes) and is_lipd(file.content):
+        return read_lipd_ensemble(file.content, file.name)
+    sheet, path = read_sheet(file, "", options, "a file of its own"), Path(file.name)
+    return read_bacon(sheet, path.expanduser()) if is_bacon(sheet, path) else read_table(sheet, options)
 
 
 def read_ensemble(source: Ages, options: Reading) -> Ensemble:
     """Of the reading flags, only --missing and those that say how text was saved apply."""
-    return without_codes(_read(source, Reading(encoding=options.encoding, decimal=options.decimal)), options.missing)
+    saved = Reading(encoding=options.encoding, decimal=options.decimal)
+    return without_codes(_read(load_ages(source, Files()), saved), options.missing)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from paleo_core.model import Array, spread
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error, Note
 from paleoflow._tables.ensembles.bacon_summary import WAY_OUT, Summary, read_summary
 from paleoflow._tables.ensembles.table import Ensemble, check_numbers
 from paleoflow._tables.numbers import first_cell, values_by_code
@@ -105,10 +105,11 @@ def _fit(rows: Array, summary: Summary, source: str, name: str) -> tuple[float, 
     best = min(fits, key=lambda fit: (np.abs(fits[fit] - medians) / tolerances).max())
     if (excess := np.abs(fits[best] - medians) / tolerances).max() > 1:
         worst = excess.argmax()
-        raise PaleoflowError(
-            f"{source}: no thickness of sections gives the ages in {name}. The best, {best[1]:.3g}, gives "
+        raise Error.BACON_UNDETERMINED(
+            f"no thickness of sections gives the ages in {name}. The best, {best[1]:.3g}, gives "
             f"{fits[best][worst]:.0f} at depth {summary.depths[worst]:g}, against {medians[worst]:.0f}. The files may "
-            f"be of different runs, or the run has a hiatus or a slump that they do not show. {WAY_OUT}"
+            f"be of different runs, or the run has a hiatus or a slump that they do not show. {WAY_OUT}",
+            source,
         )
     return best
 
@@ -120,11 +121,11 @@ def _true_depths(depths: Array, slumps: list[tuple[float, float]]) -> Array:
 def read_bacon(sheet: Sheet, path: Path) -> Ensemble:
     source, sheet = sheet.source, sheet.select(sheet.codes.any(axis=1), sheet.codes.any(axis=0))
     if sheet.codes.shape[1] < 4 or len(sheet.codes) < 2:
-        raise PaleoflowError(f"{source}: not a Bacon run, which has many rows of four numbers or more.")
+        raise Error.NOT_AN_ENSEMBLE("not a Bacon run, which has many rows of four numbers or more.", source)
     check_numbers(sheet, values := values_by_code(sheet, "point")[sheet.codes])
     if (negative := values[:, 1:-2] < 0).any():
         row, column = first_cell(negative)
-        raise sheet.fault(row, column + 1, "a negative rate of accumulation, so the ages reverse.")
+        raise Error.AGES_REVERSE("a negative rate of accumulation, so the ages reverse.", sheet.place(row, column + 1))
     rows, beside = values[:, :-2], path.with_name(f"{path.stem}_ages.txt")
     summary = read_summary(beside, source)
     top, thickness, kind = _fit(rows, summary, source, beside.name)
@@ -145,6 +146,6 @@ def read_bacon(sheet: Sheet, path: Path) -> Ensemble:
         None,
         "yr BP",
         lambda _, model: sheet.place(model, 0),
-        (f"a Bacon run with {', and '.join(parts)}, which agrees with {beside.name}.",),
+        (Note.ENSEMBLE_READ(f"a Bacon run with {', and '.join(parts)}, which agrees with {beside.name}."),),
         tuple(zip(tops.tolist(), bottoms.tolist(), strict=True)),
     )

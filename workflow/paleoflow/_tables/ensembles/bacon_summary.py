@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.numbers import values_by_code
 from paleoflow._tables.options import Reading
@@ -35,9 +35,10 @@ class Summary(NamedTuple):
 def _table(path: Path, source: str) -> Array:
     """Depth, the two limits and the median, as rows."""
     if not path.is_file():
-        raise PaleoflowError(
-            f"{source}: Bacon's .out file does not give the thickness of its sections, and {path.name}, from which it "
-            "is found, is not beside it. Copy that file from Bacon's folder too."
+        raise Error.BACON_UNDETERMINED(
+            f"Bacon's .out file does not give the thickness of its sections, and {path.name}, from which it "
+            "is found, is not beside it. Copy that file from Bacon's folder too.",
+            source,
         )
     sheet = read_sheet(path, "", Reading())
     names, wanted = [re.sub(r"[^a-z]|^q", "", name.casefold()) for name in sheet.texts[sheet.codes[0]]], []
@@ -46,9 +47,10 @@ def _table(path: Path, source: str) -> Array:
     table = values_by_code(sheet, "point")[sheet.codes[1:, wanted]]
     table = table[~np.isnan(table).any(axis=1)]
     if len(wanted) < 4 or len(np.unique(table[:, 0])) < 3:
-        raise PaleoflowError(
-            f"{path}: the thickness of Bacon's sections is found from this file, which needs the columns depth, min, "
-            "max and median, at three depths or more."
+        raise Error.BACON_UNDETERMINED(
+            "the thickness of Bacon's sections is found from this file, which needs the columns depth, min, "
+            "max and median, at three depths or more.",
+            path,
         )
     table = table[np.argsort(table[:, 0], kind="stable")].T
     return np.vstack([table[0], 1950 - table[1:]]) if table[3, -1] < table[3, 0] else table
@@ -103,9 +105,10 @@ def read_summary(path: Path, source: str) -> Summary:
         if thick is None and (rows[rows > 2] >= _SLUMP_ROWS).all():
             thick = _from_spacing(places[rows == 1], tops, rows[rows > 2])
         if thick is None or (thick <= 0).any():
-            raise PaleoflowError(
-                f"{path}: depth {tops[0]:g} stands several times, as it does for a slump, but the file does not show "
-                f"how thick that is. Copy the core's _settings.txt from Bacon's folder too. Or: {WAY_OUT}"
+            raise Error.BACON_UNDETERMINED(
+                f"depth {tops[0]:g} stands several times, as it does for a slump, but the file does not show "
+                f"how thick that is. Copy the core's _settings.txt from Bacon's folder too. Or: {WAY_OUT}",
+                path,
             )
         return Summary(depths, ages, marks, list(zip(tops.tolist(), thick.tolist(), strict=True)))
     stretches = _stretches_of_equal_ages(depths, ages, marks)

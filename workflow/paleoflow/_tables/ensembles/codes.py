@@ -3,7 +3,9 @@
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError, counted, flag
+from paleoflow._codes import Error, Note
+from paleoflow._errors import counted, flag
+from paleoflow._notice import Notice
 from paleoflow._tables.ensembles.table import Ensemble
 from paleoflow._tables.numbers import first_cell, is_nines, parse
 
@@ -19,7 +21,7 @@ def _coded(ages: Array) -> Array:
     return nines & ((ages < low - reach) | (ages > high + reach) | (nines.mean(axis=1, keepdims=True) > 0.5))
 
 
-def _part(ensemble: Ensemble, rows: Array, models: Array, note: str) -> Ensemble:
+def _part(ensemble: Ensemble, rows: Array, models: Array, note: Notice) -> Ensemble:
     down, across = np.flatnonzero(rows), np.flatnonzero(models)
     return ensemble._replace(
         ages=ensemble.ages[np.ix_(down, across)],
@@ -38,9 +40,11 @@ def without_codes(ensemble: Ensemble, missing: list[str]) -> Ensemble:
         row, model = first_cell(stray)
         text = f"{ensemble.ages[row, model]:.10g}"
         advice = f", or pass {flag('missing', text)} to leave out the models or depths that hold it"
-        raise PaleoflowError(
-            f"{ensemble.source}, {ensemble.place(row, model)}: {text} looks like a code for missing, and is no age. "
-            f"Correct it{advice * bool(ensemble.depths is not None or not stray.any(axis=0).all())}."
+        curable = bool(ensemble.depths is not None or not stray.any(axis=0).all())
+        raise Error.BAD_VALUE(
+            f"{text} looks like a code for missing, and is no age. Correct it{advice * curable}.",
+            ensemble.place(row, model),
+            [{"missing": [text]}] * curable,
         )
     if not coded.any():
         return ensemble
@@ -51,7 +55,9 @@ def without_codes(ensemble: Ensemble, missing: list[str]) -> Ensemble:
     else:
         unused |= left.any(axis=0)
     if min((~undated).sum(), (~unused).sum()) < 2:
-        raise PaleoflowError(f"{ensemble.source}: too few ages are left without the codes for missing.")
+        raise Error.NOT_AN_ENSEMBLE("too few ages are left without the codes for missing.", ensemble.source)
     lost = [counted(mask.sum(), word) for mask, word in ((undated, "depth"), (unused, "age model")) if mask.any()]
-    note = f"left out {' and '.join(lost)} with a code for missing, such as {ensemble.ages[coded][0]:.10g}."
+    note = Note.ENSEMBLE_READ(
+        f"left out {' and '.join(lost)} with a code for missing, such as {ensemble.ages[coded][0]:.10g}."
+    )
     return _part(ensemble, ~undated, ~unused, note)

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._errors import PaleoflowError, listed
+from paleoflow._codes import Error
+from paleoflow._errors import listed
+from paleoflow._notice import Notice, Place
 from paleoflow._tables.ages import depth_unit, stated_age_unit
 from paleoflow._tables.numbers import first_cell, is_nines, values_by_code
 from paleoflow._tables.options import Reading
@@ -25,8 +27,8 @@ class Ensemble(NamedTuple):
     depths: Array | None
     depth_unit: str | None
     age_unit: str | None
-    place: Callable[[int, int], str]  # of an age, in the file
-    notes: tuple[str, ...] = ()
+    place: Callable[[int, int], Place]  # of an age, in the file
+    notes: tuple[Notice, ...] = ()
     slumps: tuple[tuple[float, float], ...] = ()  # the top and the bottom of each
     numbered: bool = False  # its positions are headed 1, 2, 3, which may or may not be depths
 
@@ -63,7 +65,9 @@ def check_numbers(sheet: Sheet, values: Array) -> None:
     if (faulty := np.isnan(values)).any():
         row, column = first_cell(faulty)
         text = sheet.texts[sheet.codes[row, column]]
-        raise sheet.fault(row, column, f"{repr(text) if text else 'a blank'} stands where a number is needed.")
+        raise Error.BAD_VALUE(
+            f"{repr(text) if text else 'a blank'} stands where a number is needed.", sheet.place(row, column)
+        )
 
 
 def _body(sheet: Sheet) -> tuple[Sheet, str]:
@@ -71,9 +75,10 @@ def _body(sheet: Sheet) -> tuple[Sheet, str]:
     filled = sheet.kinds[sheet.codes] != BLANK
     sizes, numbers = filled.sum(axis=1), (sheet.kinds[sheet.codes] == NUMBER).sum(axis=1)
     if numbers.sum() < 4 or numbers.max() < 2 or (numbers > 0).sum() < 2:
-        raise PaleoflowError(
-            f"{sheet.source}: this is no ensemble, which holds several age models for two depths or more. "
-            "A single set of ages goes in the core's own table."
+        raise Error.NOT_AN_ENSEMBLE(
+            "this is no ensemble, which holds several age models for two depths or more. "
+            "A single set of ages goes in the core's own table.",
+            sheet.source,
         )
     first, last = np.flatnonzero(numbers > 1)[[0, -1]]
     above = np.flatnonzero(sizes[:first] >= max(sizes[first] - 1, 2))
@@ -118,10 +123,11 @@ def read_table(sheet: Sheet, options: Reading) -> Ensemble:
             break
         models.pop(0)
     if len(models) < 2 or len(values) < 2:
-        raise PaleoflowError(
-            f"{sheet.source}: this is no ensemble, which holds several age models for two depths or more"
+        raise Error.NOT_AN_ENSEMBLE(
+            "this is no ensemble, which holds several age models for two depths or more"
             + (f". {listed(names[summaries])} only summarise one" if summaries else "")
-            + ". Give the models themselves, such as Bacon's .out file."
+            + ". Give the models themselves, such as Bacon's .out file.",
+            sheet.source,
         )
     if named:
         check_numbers(sheet.select(columns=named[:1]), values[:, named[:1]])

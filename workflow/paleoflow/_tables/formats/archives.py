@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paleoflow._errors import PaleoflowError, counted
+from paleoflow._codes import Error, Note
+from paleoflow._errors import counted
 from paleoflow._tables.sheet import Sheet, tidy, told_apart
 from paleoflow._tables.vocabulary import AGE, RECONSTRUCTED, role_of
 
@@ -85,9 +86,13 @@ def without_quality_marks(sheet: Sheet) -> Sheet:
     if not marked.any():
         return sheet
     texts = sheet.texts[sheet.codes[marked]]
+    first = sheet.place(*np.argwhere(marked)[0])
     sheet.notes.append(
-        f"values carry quality marks, and are read without them: {counted(len(texts), 'cell')}, such as "
-        f"'{texts[0]}' at {sheet.place(*np.argwhere(marked)[0])}."
+        Note.QUALITY_MARKS(
+            f"values carry quality marks, and are read without them: {counted(len(texts), 'cell')}, such as "
+            f"'{texts[0]}' at {first}.",
+            **first._asdict(),
+        )
     )
     return sheet.with_cells(marked, [text[1:] for text in texts])
 
@@ -144,7 +149,11 @@ def _noaa(lines: list[str], source: str, header_row: int | None) -> Template:
         first, end = 0, next((block.end for block in blocks if block.end > header_row), len(bare))
     elif len(blocks) > 1:
         choices = "; ".join(f"{header + 1} for '{tidy(bare[header])[:50]}'" for header, _, _ in blocks)
-        raise PaleoflowError(f"{source}: holds several tables. Choose one with --header-row: {choices}.")
+        raise Error.SEVERAL_TABLES(
+            f"holds several tables. Choose one with --header-row: {choices}.",
+            source,
+            [{"header_row": block.header + 1} for block in blocks],
+        )
     else:  # the table starts after the last comment or gap above its header
         first = blocks[0].header if blocks else max((number for number, line in enumerate(bare) if line), default=0)
         while first and bare[first - 1]:

@@ -3,7 +3,8 @@
 import re
 from typing import NamedTuple
 
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error
+from paleoflow._notice import Place, line_of
 from paleoflow._tables.sheet import Sheet, build_sheet, check_size
 
 _NAME_WIDTH, _NAMES_A_LINE = 8, 10
@@ -22,8 +23,8 @@ def is_cornell(text: str) -> bool:
 
 def _fields(line: str, source: str) -> list[_Field]:
     """The sample's field, then each couplet's two."""
-    refusal = PaleoflowError(
-        f"{source}, line 2: {line.strip()[:80]!r} is not a condensed Cornell format such as (I5,4(I4,F8.2))."
+    refusal = Error.FILE_DAMAGED(
+        f"{line.strip()[:80]!r} is not a condensed Cornell format such as (I5,4(I4,F8.2)).", line_of(source, 2)
     )
     layout = line[line.index("(") + 1 : line.rfind(")")].upper().replace(" ", "")
     while group := re.search(r"(\d{0,3})\(([^()]*)\)", layout):
@@ -73,17 +74,17 @@ def read_cornell(text: str, source: str) -> Sheet:
         try:
             sample, *couplets = (_value(line, field) for field in fields)
         except ValueError:
-            raise PaleoflowError(f"{source}, line {end}: does not fit the format on line 2.") from None
+            raise Error.FILE_DAMAGED("does not fit the format on line 2.", line_of(source, end)) from None
         if sample == 0:
             break
         cells = values.setdefault(int(sample), {})
         for taxon, value in zip(map(int, couplets[::2]), couplets[1::2], strict=True):
             if taxon in cells:
-                raise PaleoflowError(f"{source}, line {end}: taxon {taxon} stands twice in sample {sample:.0f}.")
+                raise Error.FILE_DAMAGED(f"taxon {taxon} stands twice in sample {sample:.0f}.", line_of(source, end))
             if taxon:
                 cells[taxon] = value, end
     else:
-        raise PaleoflowError(f"{source}: ends before the sample numbered 0 that closes the data. It is cut short.")
+        raise Error.FILE_DAMAGED("ends before the sample numbered 0 that closes the data. It is cut short.", source)
     highest = max((taxon for cells in values.values() for taxon in cells), default=0)
     labels, sample_lines = lines[end:], -(-max(values, default=0) // _NAMES_A_LINE)
     # Either list may name more than the data use. A line that is not full ends the taxa.
@@ -94,7 +95,7 @@ def read_cornell(text: str, source: str) -> Sheet:
     while taxa and not taxa[-1]:
         taxa.pop()
     if not 0 < highest <= len(taxa) or max(values) > len(samples):
-        raise PaleoflowError(f"{source}, line {end + 1}: too few names follow the data. It is cut short.")
+        raise Error.FILE_DAMAGED("too few names follow the data. It is cut short.", line_of(source, end + 1))
     check_size(source, len(values), len(taxa))
     order = list(values.values())
     rows = [
@@ -102,7 +103,9 @@ def read_cornell(text: str, source: str) -> Sheet:
         for sample, cells in values.items()
     ]
 
-    def place(row: int, column: int) -> str:
-        return f"line {order[row - 1][column][1]}" if row and column in order[row - 1] else f"names after line {end}"
+    def place(row: int, column: int) -> Place:
+        if row and column in order[row - 1]:
+            return line_of(source, order[row - 1][column][1])
+        return Place(source, row=end + 1, words=f"names after line {end}")
 
     return build_sheet(source, [["sample", *taxa], *rows], place, arranged=True)

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error
+from paleoflow._notice import Place, line_of
 from paleoflow._tables.formats.archives import full_names, unwrap, without_quality_marks
 from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import Sheet, build_sheet, check_size
@@ -63,7 +64,9 @@ def _mend_header(lines: list[str], delimiter: str) -> None:
 def _chosen_delimiter(given: str, source: str) -> str:
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(given, given)
     if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise PaleoflowError(f"{source}: the separator must be one character, 'tab' or 'space', not {given!r}.")
+        raise Error.BAD_SETTING(
+            f"the separator must be one character, 'tab' or 'space', not {given!r}.", source, [{"delimiter": None}]
+        )
     return delimiter
 
 
@@ -91,10 +94,10 @@ def read_delimited(text: str, source: str, options: Reading) -> Sheet:
                 yield full_names(row, parameters) if parameters and line == start + 1 else row
                 line = reader.line_num + 1
         except csv.Error as error:
-            raise PaleoflowError(f"{source}, line {line}: {error}.") from None
+            raise Error.FILE_DAMAGED(f"{error}.", line_of(source, line)) from None
 
-    def place(row: int, column: int) -> str:
-        return f"line {numbers[row]}, column {column + 1}"
+    def place(row: int, column: int) -> Place:
+        return line_of(source, numbers[row], column + 1)
 
     sheet = build_sheet(source, rows(), place, delimiter=delimiter, missing=missing, remarks=remarks)
     return without_quality_marks(sheet) if parameters else sheet

@@ -5,7 +5,8 @@ import re
 
 import charset_normalizer
 
-from paleoflow._errors import PaleoflowError
+from paleoflow._codes import Error, Note
+from paleoflow._notice import Notice, line_of
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -44,7 +45,7 @@ def _guess_code_page(data: bytes) -> str:
     return "cp1252"
 
 
-def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
+def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[Notice]]:
     """The text, with every line ended by \\n, and a note if the encoding was a guess."""
     notes, chosen = [], _declared(data) or encoding
     try:
@@ -55,23 +56,25 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[st
                 raise
             if _is_mostly_utf8(data):
                 line = data.count(b"\n", 0, error.start) + 1
-                raise PaleoflowError(
-                    f"{source}, line {line}: a stray byte in UTF-8 text. Retype it, or pass --encoding."
+                raise Error.ENCODING_WRONG(
+                    "a stray byte in UTF-8 text. Retype it, or pass --encoding.", line_of(source, line)
                 ) from None
             chosen = _guess_code_page(data)
             text = data.decode(chosen)
             example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:1_000_000])
             notes.append(
-                f"not UTF-8, so read as {chosen}{f', which gives {example[0]!r}' if example else ''}. "
-                "If names look wrong, pass --encoding."
+                Note.ENCODING_GUESSED(
+                    f"not UTF-8, so read as {chosen}{f', which gives {example[0]!r}' if example else ''}. "
+                    "If names look wrong, pass --encoding."
+                )
             )
     except LookupError:
-        raise PaleoflowError(f"{source}: '{chosen}' is not a known text encoding.") from None
+        raise Error.ENCODING_WRONG(f"'{chosen}' is not a known text encoding.", source) from None
     except UnicodeError as error:
-        raise PaleoflowError(
-            f"{source}: not valid {chosen} text ({error}). Name the right one with --encoding."
+        raise Error.ENCODING_WRONG(
+            f"not valid {chosen} text ({error}). Name the right one with --encoding.", source
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise PaleoflowError(f"{source}: holds binary data, and is not a table in a format that paleoflow reads.")
+        raise Error.NOT_A_TABLE("holds binary data, and is not a table in a format that paleoflow reads.", source)
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text, notes

@@ -10,8 +10,10 @@ from contextlib import contextmanager
 from pathlib import PurePosixPath
 from typing import Any
 
-from paleoflow._errors import PaleoflowError, listed
-from paleoflow._tables.sheet import MOST_UNPACKED_BYTES, Sheet, build_sheet
+from paleoflow._codes import Error
+from paleoflow._errors import listed
+from paleoflow._notice import Place, row_of
+from paleoflow._tables.sheet import MOST_UNPACKED_BYTES, Sheet, build_sheet, choices
 from paleoflow._tables.vocabulary import RECONSTRUCTED
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, csv.Error, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
@@ -41,7 +43,7 @@ class Lipd:
         self._archive = zipfile.ZipFile(io.BytesIO(data))
         self._members = _members(self._archive)
         if sum(member.file_size for member in self._members.values()) > MOST_UNPACKED_BYTES:
-            raise PaleoflowError(f"{source}: unpacks to more than the limit of 1 GiB.")
+            raise Error.FILE_TOO_LARGE("unpacks to more than the limit of 1 GiB.", source)
         self.metadata = json.loads(self.text(next(name for name in self._members if name.endswith(".jsonld"))))
 
     def text(self, name: str) -> str:
@@ -54,20 +56,24 @@ def opened(data: bytes, source: str) -> Iterator[Lipd]:
     try:
         yield Lipd(data, source)
     except _DAMAGE as error:
-        raise PaleoflowError(f"{source}: the LiPD file is damaged or incomplete ({error!r}).") from None
+        raise Error.FILE_DAMAGED(f"the LiPD file is damaged or incomplete ({error!r}).", source) from None
 
 
 def _choose(tables: list[dict[str, Any]], source: str, wanted: str | None, flag: str) -> dict[str, Any]:
     if not tables:
-        raise PaleoflowError(f"{source}: this LiPD file holds no table of measurements.")
+        raise Error.TABLE_EMPTY("this LiPD file holds no table of measurements.", source)
     names = [str(table.get("tableName") or table["filename"]) for table in tables]
     found = [k for k, table in enumerate(tables) if wanted in (None, names[k], table["filename"], str(k + 1))]
     if len(found) != 1:
-        choices = ", ".join(
+        described = ", ".join(
             f"{k + 1} for {listed([names[k]])} ({len(one['columns'])} columns)" for k, one in enumerate(tables)
         )
-        cause = "holds several tables" if found else f"no table '{wanted}'"
-        raise PaleoflowError(f"{source}: {cause}. Choose with {flag}: {choices}.")
+        code, cause = (
+            (Error.SEVERAL_TABLES, "holds several tables") if found else (Error.NO_SUCH_TABLE, f"no table '{wanted}'")
+        )
+        raise code(
+            f"{cause}. Choose with {flag}: {described}.", source, choices(flag, map(str, range(1, len(names) + 1)))
+        )
     return tables[found[0]]
 
 
@@ -99,7 +105,7 @@ def read_lipd(data: bytes, source: str, wanted: str | None, flag: str) -> Sheet:
         rows = [["" if line[k - 1].strip().casefold() in missing else line[k - 1] for k in numbers] for line in lines]
         remarks = {name: _remarks(column) for name, column in zip(header, columns, strict=True)}
 
-    def place(row: int, column: int) -> str:
-        return f"{table['filename']}, row {row}, column '{header[column]}'"
+    def place(row: int, column: int) -> Place:
+        return row_of(source, row, header[column], table["filename"])
 
     return build_sheet(source, [header, *rows[rows[:1] == [header] :]], place, remarks=remarks)

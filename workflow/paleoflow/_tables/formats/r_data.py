@@ -14,8 +14,10 @@ import numpy as np
 import zstandard
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, parse_data
 
+from paleoflow._codes import Error
 from paleoflow._errors import PaleoflowError, listed
-from paleoflow._tables.sheet import MOST_ROWS, MOST_UNPACKED_BYTES, Sheet, build_sheet, check_size
+from paleoflow._notice import row_of
+from paleoflow._tables.sheet import MOST_ROWS, MOST_UNPACKED_BYTES, Sheet, build_sheet, check_size, choices
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -61,7 +63,7 @@ def _limited_sequences(source: str) -> dict[bytes, Any]:
             nonlocal implied
             implied += abs(state.value[0])
             if not implied <= _MOST_IMPLIED:
-                raise PaleoflowError(f"{source}: too large, with sequences of over {_MOST_IMPLIED:,} numbers.")
+                raise Error.FILE_TOO_LARGE(f"too large, with sequences of over {_MOST_IMPLIED:,} numbers.", source)
             return expand(state)
 
         return construct
@@ -177,10 +179,10 @@ def _columns(name: str, item: RObject, source: str) -> tuple[list[str], list[tup
 def _choose(found: list[tuple[str, RObject, bool]], source: str, wanted: str | None, flag: str) -> tuple[str, RObject]:
     names = [name for name, _, _ in found]
     if not found:
-        raise PaleoflowError(f"{source}: holds no data frame, matrix or vector of numbers. Save one from R.")
+        raise Error.TABLE_EMPTY("holds no data frame, matrix or vector of numbers. Save one from R.", source)
     if wanted is None:
         # A vector cannot be the counts, but it may well be the climate.
-        chosen = [entry for entry in found if not entry[2] and flag == "--sheet"] or found
+        chosen = [entry for entry in found if not entry[2] and flag in ("--sheet", "--core-sheet")] or found
     else:
         chosen = [entry for entry in found if entry[0] == wanted]
         chosen = chosen or [
@@ -189,11 +191,15 @@ def _choose(found: list[tuple[str, RObject, bool]], source: str, wanted: str | N
         chosen = chosen or [entry for number, entry in enumerate(found, 1) if wanted == str(number)]
         chosen = chosen or [entry for entry in found if entry[0].startswith(f"{wanted}$")]
         if not chosen:
-            raise PaleoflowError(f"{source}: no object '{wanted}'. It has {listed(names, 30)}.")
+            raise Error.NO_SUCH_TABLE(
+                f"no object '{wanted}'. It has {listed(names, 30)}.", source, choices(flag, names)
+            )
     if len(chosen) > 1:
         short = [name.rpartition("$")[2] for name, _, _ in chosen]  # a shell would take the $ for its own
         offered = short if len(set(short)) == len(short) else [name.replace("$", "/") for name, _, _ in chosen]
-        raise PaleoflowError(f"{source}: holds several tables: {listed(offered, 30)}. Choose one with {flag}.")
+        raise Error.SEVERAL_TABLES(
+            f"holds several tables: {listed(offered, 30)}. Choose one with {flag}.", source, choices(flag, offered)
+        )
     return chosen[0][:2]
 
 
@@ -202,7 +208,7 @@ def read_r_data(data: bytes, source: str, wanted: str | None, flag: str) -> Shee
     try:
         data = _unpacked(data, MOST_UNPACKED_BYTES + 1)
         if len(data) > MOST_UNPACKED_BYTES:
-            raise PaleoflowError(f"{source}: unpacks to more than the limit of 1 GiB. Save the table by itself.")
+            raise Error.FILE_TOO_LARGE("unpacks to more than the limit of 1 GiB. Save the table by itself.", source)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             root = parse_data(data, altrep_constructor_dict=_limited_sequences(source)).object
@@ -213,9 +219,11 @@ def read_r_data(data: bytes, source: str, wanted: str | None, flag: str) -> Shee
         raise
     except Exception as error:  # the library checks its input with assertions, and by failing
         cause = f"the R file is damaged, or holds an object that cannot be read ({error!r:.100})"
-        raise PaleoflowError(f"{source}: {cause}. In R, save the table by itself with write.csv().") from None
+        raise Error.FILE_DAMAGED(f"{cause}. In R, save the table by itself with write.csv().", source) from None
     height = max((len(cells) for _, cells in columns), default=0)
     columns = [("", rows)] * bool(rows) + [(label, cells) for label, cells in columns if len(cells) == height]
-    header, within = [label for label, _ in columns], f"object '{name}', " if name else ""
+    header, within = [label for label, _ in columns], f"object '{name}'" if name else None
     body = zip(*(cells for _, cells in columns), strict=False)
-    return build_sheet(source, [header, *body], lambda row, column: f"{within}row {row}, column '{header[column]}'")
+    return build_sheet(
+        source, [header, *body], lambda row, column: row_of(source, row, header[column], name or None, within)
+    )

@@ -2,8 +2,9 @@
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from paleoflow._errors import PaleoflowError
-from paleoflow._tables.sheet import Sheet, build_sheet, check_size, column_letters
+from paleoflow._codes import Error
+from paleoflow._notice import Place
+from paleoflow._tables.sheet import Sheet, build_sheet, cell_of, check_size
 from paleoflow._tables.vocabulary import is_laboratory_group
 
 _DEPTH_ROW, _NAME_ROW = 1, 2
@@ -16,8 +17,8 @@ def _parse(text: str, source: str) -> tuple[dict[tuple[int, int], str], dict[str
         root = ElementTree.fromstring(text.lstrip())
         pages = root.findall("SpreadSheetBook/SpreadSheet")
         if not pages:
-            raise PaleoflowError(
-                f"{source}: XML or HTML, but not a Tilia file with a data sheet. Save it as CSV or .xlsx."
+            raise Error.NOT_A_TABLE(
+                "XML or HTML, but not a Tilia file with a data sheet. Save it as CSV or .xlsx.", source
             )
         models = root.findall("AgeModels/AgeModel")
         units = {f"#chron{model.findtext('ChronNumber')}": model.findtext("AgeUnits") or "" for model in models}
@@ -29,13 +30,13 @@ def _parse(text: str, source: str) -> tuple[dict[tuple[int, int], str], dict[str
             for cell in column.findall("cell")
         }, units
     except DefusedXmlException:
-        raise PaleoflowError(
-            f"{source}: declares XML entities, which Tilia never writes and which are unsafe."
+        raise Error.FILE_DAMAGED(
+            "declares XML entities, which Tilia never writes and which are unsafe.", source
         ) from None
     except ElementTree.ParseError as error:
-        raise PaleoflowError(f"{source}: not well-formed XML ({error}).") from None
+        raise Error.FILE_DAMAGED(f"not well-formed XML ({error}).", source) from None
     except (TypeError, ValueError):
-        raise PaleoflowError(f"{source}: a column or a cell of the Tilia sheet lacks its number.") from None
+        raise Error.FILE_DAMAGED("a column or a cell of the Tilia sheet lacks its number.", source) from None
 
 
 def read_tilia(text: str, source: str) -> Sheet:
@@ -59,9 +60,9 @@ def read_tilia(text: str, source: str) -> Sheet:
             name = f"{name} ({cells[row, _ELEMENT]})"
         header.append(name)
 
-    def place(sample: int, position: int) -> str:
+    def place(sample: int, position: int) -> Place:
         column = columns[sample - 1] if sample else _NAME
-        return f"cell {column_letters(min(column, 10**9) - 1)}{rows[position]}"
+        return cell_of(source, rows[position] - 1, min(column, 10**9) - 1)
 
     for number, column in enumerate(columns, start=1):  # few files name their samples
         cells.setdefault((_NAME_ROW, column), str(number))

@@ -9,8 +9,18 @@ from functools import reduce
 from defusedxml import ElementTree
 from python_calamine import CalamineWorkbook
 
+from paleoflow._codes import Error
 from paleoflow._errors import PaleoflowError, listed
-from paleoflow._tables.sheet import MOST_UNPACKED_BYTES, NUMBER, Sheet, as_cell, build_sheet, check_size, column_letters
+from paleoflow._tables.sheet import (
+    MOST_UNPACKED_BYTES,
+    NUMBER,
+    Sheet,
+    as_cell,
+    build_sheet,
+    cell_of,
+    check_size,
+    choices,
+)
 
 Broken = dict[str, set[tuple[int, int]]]  # for each sheet, (row, column) of cells that hold no true value
 _REFERENCE = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["']""")
@@ -85,11 +95,11 @@ def _scan(data: bytes, source: str) -> Broken:
         return {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_BYTES:
-            raise PaleoflowError(f"{source}: unpacks to more than the limit of 1 GiB. Save the sheet as CSV.")
+            raise Error.FILE_TOO_LARGE("unpacks to more than the limit of 1 GiB. Save the sheet as CSV.", source)
         if "xl/workbook.xml" in archive.namelist():
             return _scan_excel(archive, source)
         if "content.xml" not in archive.namelist():
-            raise PaleoflowError(f"{source}: a zip archive, but not an .xlsx or .ods workbook. Unpack or re-save it.")
+            raise Error.NOT_A_TABLE("a zip archive, but not an .xlsx or .ods workbook. Unpack or re-save it.", source)
         return _scan_open_document(archive, source)
 
 
@@ -98,7 +108,7 @@ def _read(workbook: CalamineWorkbook, name: str, source: str, broken: set[tuple[
     for row, column in broken:
         if row < len(rows) and column < len(rows[row]) and rows[row][column] in ("", 0):
             rows[row][column] = "#ERROR"
-    return build_sheet(source, rows, lambda row, column: f"sheet '{name}', cell {column_letters(column)}{row + 1}")
+    return build_sheet(source, rows, lambda row, column: cell_of(source, row, column, name))
 
 
 def read_workbook(data: bytes, source: str, wanted: str | None, flag: str) -> Sheet:
@@ -110,7 +120,7 @@ def read_workbook(data: bytes, source: str, wanted: str | None, flag: str) -> Sh
         if wanted is not None:
             by_number = {str(number + 1): name for number, name in enumerate(names)}
             if wanted not in names and wanted not in by_number:
-                raise PaleoflowError(f"{source}: no sheet '{wanted}'. It has {listed(names)}.")
+                raise Error.NO_SUCH_TABLE(f"no sheet '{wanted}'. It has {listed(names)}.", source, choices(flag, names))
             names = [wanted if wanted in names else by_number[wanted]]
         sheets = {name: _read(workbook, name, source, broken.get(name, set())) for name in names}
     except PaleoflowError:
@@ -119,10 +129,12 @@ def read_workbook(data: bytes, source: str, wanted: str | None, flag: str) -> Sh
         # A panic in the library's Rust code is no Exception, but nor is a request to stop.
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
-        raise PaleoflowError(f"{source}: the workbook is damaged, encrypted or unsafe ({error!r}).") from None
+        raise Error.FILE_DAMAGED(f"the workbook is damaged, encrypted or unsafe ({error!r}).", source) from None
     tables = [name for name, sheet in sheets.items() if (sheet.kinds[sheet.codes] == NUMBER).sum() > 1]
     if len(tables) > 1:
-        raise PaleoflowError(f"{source}: sheets {listed(tables)} all hold numbers. Choose one with {flag}.")
+        raise Error.SEVERAL_TABLES(
+            f"sheets {listed(tables)} all hold numbers. Choose one with {flag}.", source, choices(flag, tables)
+        )
     if not sheets:
-        raise PaleoflowError(f"{source}: the workbook has no sheets.")
+        raise Error.TABLE_EMPTY("the workbook has no sheets.", source)
     return sheets[(tables or names)[0]]

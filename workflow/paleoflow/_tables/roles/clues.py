@@ -21,6 +21,10 @@ BY_NAME = "its name says so"
 _COUNTED_TOO = (MARKER, vocabulary.LABORATORY, vocabulary.METADATA)
 
 
+def _named(points: float, role: str, reason: str) -> Clue:
+    return Clue(points, role, reason, from_name=True)
+
+
 def one_way(values: Array) -> float:
     """The steps in the usual direction, less three for each step back. A tie counts a half."""
     steps = np.diff(values)
@@ -37,20 +41,20 @@ def _by_name(numbers: Numbers, column: int, among_taxa: bool, typical_sum: float
     name, values, dense = numbers.names[column], numbers.given(column), numbers.dense[column]
     role = vocabulary.role_of(name, numbers.remarks[column])
     if role == MARKER and dense:
-        yield Clue(CERTAIN, role, BY_NAME)  # some totals include the marker
+        yield _named(CERTAIN, role, BY_NAME)  # some totals include the marker
     elif role == TOTAL and len(values) and np.median(values) < typical_sum / 10:
-        yield Clue(LIKELY if dense else DOUBT, TOTAL, "its name suggests so, though it is too small for one")
+        yield _named(LIKELY if dense else DOUBT, TOTAL, "its name suggests so, though it is too small for one")
     elif role and among_taxa and not dense and role not in _COUNTED_TOO and _comes_and_goes(values):
-        yield Clue(DOUBT, role, "its name suggests so, though it is often zero and stands among the taxa")
+        yield _named(DOUBT, role, "its name suggests so, though it is often zero and stands among the taxa")
     elif role:
         are_years = role == AGE and len(values) > 2 and values.min() >= 1800 and values.max() <= 2100
-        yield Clue(CERTAIN if are_years else FIRM, role, BY_NAME)
+        yield _named(CERTAIN if are_years else FIRM, role, BY_NAME)
     elif vocabulary.names_samples(name) and dense:
-        yield Clue(FIRM, LABEL, BY_NAME)
+        yield _named(FIRM, LABEL, BY_NAME)
     elif vocabulary.may_be_measured(name) and values.all():
-        yield Clue(LIKELY, MEASUREMENT, "its name suggests so, and it is never zero")
+        yield _named(LIKELY, MEASUREMENT, "its name suggests so, and it is never zero")
     elif vocabulary.names_a_group(name) and values.any():
-        yield Clue(DOUBT, GROUP, "its name suggests so")
+        yield _named(DOUBT, GROUP, "its name suggests so")
     elif looks_added(numbers, column, typical_sum):
         yield Clue(DOUBT, "an added marker", "laboratories add it, and it is common in most samples")
 
@@ -71,7 +75,7 @@ def _by_order(values: Array, hint: str | None, apart: bool) -> Iterator[Clue]:
     # A taxon can rise through a short core, and a table can be sorted by one, so order alone has a ceiling.
     points = min(0.8 * (run - 3), 7 if run < 20 else 8) + min(regular, 15) + 2 * apart + FIRM * (hint is not None)
     if hint:
-        yield Clue(points, hint, "its name suggests so, and it runs one way down the table")
+        yield _named(points, hint, "its name suggests so, and it runs one way down the table")
     elif counts_rows:
         yield Clue(points, RUNNING, "it changes by one from row to row")
     else:
@@ -170,9 +174,9 @@ def _by_twins(numbers: Numbers) -> Iterator[tuple[int, Clue]]:
 def _by_kin(numbers: Numbers) -> Iterator[tuple[int, Clue]]:
     """Names and units that say little alone, and much beside the others."""
     for column, other in vocabulary.companions(numbers.names).items():
-        yield column, Clue(FIRM + TAXON_LIKE, vocabulary.METADATA, f"its name says that it describes '{other}'")
+        yield column, _named(FIRM + TAXON_LIKE, vocabulary.METADATA, f"its name says that it describes '{other}'")
     for column in vocabulary.elements(numbers.names):
-        yield column, Clue(FIRM, MEASUREMENT, "it is named as a chemical element, and so are others")
+        yield column, _named(FIRM, MEASUREMENT, "it is named as a chemical element, and so are others")
     scales = [vocabulary.scale_of(*pair) for pair in zip(numbers.names, numbers.remarks, strict=True)]
     usual, times = Counter(scales).most_common(1)[0]
     for column, scale in enumerate(scales):
@@ -216,9 +220,9 @@ def _by_company(numbers: Numbers, clues: list[list[Clue]], taxon_like: Array) ->
         if kin or (doses and not counted and vocabulary.may_be_added(names[column])):
             yield column, Clue(FIRM + TAXON_LIKE, MARKER, f"it goes with the dose in '{(kin or doses)[0]}'")
         elif doses and not counted and (unscientific[column] or off_pattern[column]):
-            yield column, Clue(LIKELY, MARKER, f"it is not named as the taxa are, and '{doses[0]}' is a dose")
+            yield column, _named(LIKELY, MARKER, f"it is not named as the taxa are, and '{doses[0]}' is a dose")
         elif unscientific[column] and not clues[column]:
-            yield column, Clue(2, MEASUREMENT, "it is seldom zero, and is not named as the taxa are")
+            yield column, _named(2, MEASUREMENT, "it is seldom zero, and is not named as the taxa are")
 
 
 def is_dose(numbers: Numbers, column: int) -> bool:

@@ -126,7 +126,7 @@ def _explain(found: list[Clue], outside: str) -> Clue:
     telling = [clue for clue in found if clue.points > clues.DOUBT]
     if not telling:
         return Clue(0, found[0].role if found else "outside the sum", outside or found[0].reason)
-    named = [clue for clue in telling if "name" in clue.reason or clue.role in (GROUP, clues.RUNNING)]
+    named = [clue for clue in telling if clue.from_name or clue.role in (GROUP, clues.RUNNING)]
     return max(named or telling, key=lambda clue: clue.points)
 
 
@@ -188,7 +188,7 @@ def decide(numbers: Numbers, known_taxa: Collection[int]) -> Decision:
         for column, clue in list(find(numbers, odds_so_far() < DOUBTFUL)):
             found[column].append(clue)
     odds = odds_so_far()
-    only_named = np.array([all(clue.reason == clues.BY_NAME for clue in each) for each in found])
+    only_named = np.array([all(clue.reason is clues.BY_NAME for clue in each) for each in found])
     sums = find_sums(numbers, (odds < 0) | (only_named & (odds < clues.FIRM)), odds < 0, typical_sum)
     for column, clue in _sum_clues(numbers, sums, known, priors, typical_sum):
         found[column].insert(0, clue)

@@ -15,6 +15,7 @@ class Clue(NamedTuple):
     points: float
     role: str
     reason: str
+    from_name: bool = False
 
 
 def is_whole(values: Array) -> Array:

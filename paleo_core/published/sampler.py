@@ -1,4 +1,4 @@
-"""The paper's engine behind the `Model` interface."""
+"""The paper's engine behind the `Sampler` interface."""
 
 from dataclasses import dataclass
 
@@ -22,14 +22,15 @@ def anchor_site(climate: Array) -> int:
 
 
 @dataclass(frozen=True)
-class PublishedModel(BumpModel):
+class PublishedSampler:
     """A bump model sampled as in the paper, with Λ and Z in the chain."""
 
+    model: BumpModel
     climate_prior: ClimatePrior
     resamples: int  # K1. With 0, no site is held out and no weights are computed.
 
     def sweep_seconds(self, sites: int, taxa: int) -> float:
-        return taxa * sites * (self.prior.components + 3) * 4e-8 * self.dims
+        return taxa * sites * (self.model.prior.components + 3) * 4e-8 * self.model.dims
 
     def _normal(self, climate: Array) -> Normal:
         mean, covariance = self.climate_prior.normal(climate)
@@ -37,10 +38,12 @@ class PublishedModel(BumpModel):
 
     def start(self, sites: Sites, rng: Generator) -> Arrays:
         count, taxa = sites.counts.shape
-        atoms = self.draw_prior(taxa, rng)
+        atoms = self.model.draw_prior(taxa, rng)
         # A first ξ of 1e-100 would put log λ where additive steps never return from.
-        response = np.maximum(self.response(self.name_atoms(atoms[None], np.zeros(1)), sites.climate)[0], 0.1)
-        cells = draw_cells(response, sites.counts, self.zero_inflated, rng)
+        response = np.maximum(
+            self.model.response(self.model.name_atoms(atoms[None], np.zeros(1)), sites.climate)[0], 0.1
+        )
+        cells = draw_cells(response, sites.counts, self.model.zero_inflated, rng)
         anchor = np.array([anchor_site(sites.climate)] if self.resamples else [], dtype=np.int64)
         scales = np.array([(count * taxa) ** -0.5, 0.5])
         chain = Chain(
@@ -50,20 +53,27 @@ class PublishedModel(BumpModel):
         resamples = Resamples(
             keys=np.full(shape, -np.inf),
             draw=np.zeros(shape, dtype=np.int64),
-            start=np.zeros((*shape, self.dims)),
+            start=np.zeros((*shape, self.model.dims)),
             site_log_abundance=np.zeros((*shape, taxa)),
             site_zeros=np.zeros((*shape, taxa), dtype=bool),
             log_sums=np.full((count, 2), -np.inf),
         )
         return chain._asdict() | resamples._asdict()
 
+    def without(self, state: Arrays, sites: Sites, held_out: Array) -> Arrays:
+        by_site = ("log_abundance", "zeros", "climate", *Resamples._fields)
+        return state | {name: np.delete(state[name], held_out, axis=0) for name in by_site}
+
+    def strengthen(self, state: Arrays, sites: Sites, shortfalls: Array) -> Arrays:
+        return state
+
     def advance(self, state: Arrays, sites: Sites, sweeps: Sweeps, rng: Generator) -> tuple[Arrays, Arrays]:
         chain = Chain(*(state[name].copy() for name in Chain._fields))
         resamples = Resamples(*(state[name].copy() for name in Resamples._fields))
         kept = np.empty((sweeps.kept, *chain.atoms.shape)), np.empty(sweeps.kept)
         data = sites.counts.copy(), sites.climate.copy()
-        run_sweeps(chain, (self.prior, self._normal(sites.climate)), data, sweeps, kept, resamples, rng)
-        return chain._asdict() | resamples._asdict(), self.name_atoms(*kept)
+        run_sweeps(chain, (self.model.prior, self._normal(sites.climate)), data, sweeps, kept, resamples, rng)
+        return chain._asdict() | resamples._asdict(), self.model.name_atoms(*kept)
 
     def pool_resamples(self, states: Arrays, draws: Arrays) -> Arrays:
         """From last states and draws, each with a leading axis of chains: what `draw_site` needs."""
@@ -73,7 +83,7 @@ class PublishedModel(BumpModel):
         best = np.argsort(-merged["keys"], axis=1, kind="stable")[:, : self.resamples]
         log_sums = logsumexp(states["log_sums"], axis=0)
         return {name: values[np.arange(len(best))[:, None], best] for name, values in merged.items()} | {
-            "atoms": self.pack_atoms({name: np.concatenate(list(values)) for name, values in draws.items()}),
+            "atoms": self.model.pack_atoms({name: np.concatenate(list(values)) for name, values in draws.items()}),
             "effective_draws": np.exp(np.clip(2 * log_sums[:, 0] - log_sums[:, 1], 0, np.log(chains * length))),
             "scales": states["scales"].mean(axis=0),
         }
@@ -84,6 +94,8 @@ class PublishedModel(BumpModel):
         starts = (pooled["atoms"][pooled["draw"][site]], *latents)
         # TMCMC's best step goes as the root of the block's size, and this block is one site's.
         scales = (float(pooled["scales"][ABUNDANCE] * len(sites.counts) ** 0.5), float(pooled["scales"][CLIMATE]))
-        out = np.empty((self.resamples, steps, self.dims))
-        continue_site(sites.counts[site].copy(), starts, self.prior, self._normal(sites.climate), scales, out, rng)
-        return out.reshape(-1, self.dims)
+        out = np.empty((self.resamples, steps, self.model.dims))
+        continue_site(
+            sites.counts[site].copy(), starts, self.model.prior, self._normal(sites.climate), scales, out, rng
+        )
+        return out.reshape(-1, self.model.dims)

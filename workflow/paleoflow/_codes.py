@@ -1,0 +1,216 @@
+"""Every kind of error, warning and note. `make notices` lists them in docs/notices.md.
+
+A member's name is its code, which programs rely on: add codes, and never rename one. Its value is what it means, then
+the arguments that usually help. Calling it gives the notice.
+"""
+
+from collections.abc import Iterable
+from enum import Enum
+from typing import Any
+
+from paleoflow._errors import PaleoflowError
+from paleoflow._notice import Notice, Place, Remedy, Severity
+
+OVERWRITE, ANOTHER_FOLDER = {"overwrite": True}, "out"
+
+
+class _Code(Enum):
+    def __init__(self, meaning: str, *remedies: str | Remedy) -> None:
+        self.code, self.meaning = self.name.lower().replace("_", "-"), meaning
+        self.remedies = tuple({one: None} if isinstance(one, str) else one for one in remedies)
+
+    def notice(
+        self, severity: Severity, text: str, at: object, remedies: Iterable[Remedy] | None, place: dict[str, Any]
+    ) -> Notice:
+        """`at` is a file or a `Place`, and is said before the text. `place` has further fields, which are not."""
+        at = at if isinstance(at, Place) else Place(str(at) if at else None)
+        where = ", ".join(filter(None, [at.file, at.words]))
+        place |= {key: tuple(map(str, place[key])) for key in ("taxa", "sites") if key in place}
+        place |= {key: str(place[key]) for key in ("file", "variable") if place.get(key)}
+        offered = self.remedies if remedies is None else tuple(remedies)
+        return Notice(self.code, severity, f"{where}: {text}" if where else text, at._replace(**place), offered)
+
+
+class Error(_Code):
+    """Nothing more is done."""
+
+    def __call__(
+        self, text: str, at: object = None, remedies: Iterable[Remedy] | None = None, **place: Any
+    ) -> PaleoflowError:
+        return PaleoflowError(self.notice("error", text, at, remedies, place))
+
+    # Files
+    FILE_UNREADABLE = "A file is missing, or cannot be opened."
+    FILE_TOO_LARGE = "A file or a table is over a limit of size."
+    FILE_DAMAGED = "A file is cut short, or breaks the rules of its format."
+    NOT_A_TABLE = "A file or an object is of a kind that cannot be read as a table."
+    ENCODING_WRONG = "The text does not fit its encoding.", "encoding"
+    SEVERAL_TABLES = "A file holds several tables, and none was chosen.", "sheet"
+    NO_SUCH_TABLE = "The sheet or object that was asked for is not in the file.", "sheet"
+    TABLE_EMPTY = "A file holds no rows of numbers."
+    HEADER_MISSING = "No row of names was found, or one column has no name.", "header_row"
+    LINE_LENGTH = "A line has more or fewer fields than the header.", "delimiter"
+    # Columns and cells
+    NO_SUCH_COLUMN = "A column that is needed is not in the table."
+    COLUMN_NOT_NUMBERS = "A column that a flag names holds no numbers."
+    TWO_READINGS = "A column may or may not be a taxon."
+    NO_TAXA = "No column holds a taxon.", "delimiter", "header_row", "keep"
+    DECIMAL_MARK = "A mark may stand for decimals or for thousands.", {"decimal": "point"}, {"decimal": "comma"}
+    BAD_VALUE = "A cell holds what cannot be its value: text, a negative count, or a code for missing."
+    VALUE_MISSING = "A name, a depth, an age or a label is blank where it is needed."
+    NAME_REPEATED = "A taxon, a sample or a column stands twice.", {"repeated": "sum"}, {"repeated": "separate"}
+    COPY = "A row or a column stands twice with the same numbers."
+    SUM_TOO_LARGE = "A sample's sum is too large to be a count.", "total"
+    # The training set
+    SITES_UNMATCHED = "The sites of the taxa and of the climate cannot be paired.", "id_column"
+    TOO_FEW_SITES = "Too few sites are left to fit."
+    TOO_FEW_TAXA = "Fewer than two taxa occur."
+    VARIABLE_USELESS = "A variable is constant, or repeats another.", "variable"
+    BEYOND_BOUNDS = "A site's climate lies outside the bounds.", "bounds"
+    FOLDS_IMPOSSIBLE = "The sites cannot be held out as asked.", "folds"
+    # The core
+    CORE_EMPTY = "No core was given, or none of its samples is left."
+    CORE_NAME = "A core's name cannot be that of its folder."
+    TOO_FEW_SHARED_TAXA = "The core shares too few taxa with the training set.", "synonyms"
+    BAD_SYNONYMS = "The table of synonyms cannot be applied.", "synonyms"
+    NO_TIME_AXIS = "Ages or depths are needed, and the core has none, or too few.", "age_column", "depth_column"
+    AGE_UNIT = "The unit of the ages is unclear, or cannot be right.", "age_unit"
+    DEPTH_UNIT = "The depths of the core and of its age models may be in different units."
+    NOT_AN_ENSEMBLE = "The file of ages does not hold several age models.", "ages"
+    AGES_REVERSE = "An age model gets younger with depth, or dates one depth twice."
+    AGES_UNMATCHED = "The age models do not cover the core's samples, or cannot be paired with them.", "ages"
+    BACON_UNDETERMINED = "The files of a Bacon run do not determine its ages.", "ages"
+    PERIOD_EMPTY = "No sample lies in a period.", "period"
+    # Settings
+    BAD_SETTING = "An argument or a config key is unknown, or has a value that is not possible."
+    MODEL_UNSUITED = "The model cannot do what was asked.", "model"
+    # Folders and runs
+    CANNOT_WRITE = "The disk is full, or a file is locked or protected."
+    FOLDER_IN_USE = "Another run is using the folder.", ANOTHER_FOLDER
+    OUTPUT_EXISTS = "Another result is in the way.", OVERWRITE, ANOTHER_FOLDER
+    FOLDER_UNSUITED = "The folder holds files that paleoflow will not replace.", ANOTHER_FOLDER
+    NOT_A_RUN = "The folder holds no run."
+    RUN_UNFINISHED = "The run was stopped. The same command finishes it."
+    RUN_DAMAGED = "A run's files are incomplete or damaged."
+    RUN_TOO_NEW = "A later paleoflow made the run."
+    RUN_UNSUITED = "The run is of another kind than is needed, or lacks what was asked for."
+    # Where it runs
+    OUT_OF_MEMORY = "The machine ran out of memory.", "workers"
+    SCHEDULER_LOST = "A Dask scheduler cannot be reached.", "scheduler"
+    WORKERS_UNSUITED = "A worker or the scheduler has other code, or cannot use the folder."
+    WORKERS_DIED = "The workers ended before their tasks did."
+    QUEUE_FAILED = "A cluster's queue did not start the jobs.", "cluster"
+    OTHER = "Code outside paleoflow raised a `PaleoflowError`."
+
+
+class Doubt(_Code):
+    """A warning: the work goes on, but this could change the answer."""
+
+    def __call__(self, text: str, at: object = None, remedies: Iterable[Remedy] | None = None, **place: Any) -> Notice:
+        return self.notice("warning", text, at, remedies, place)
+
+    # The input
+    LOOKS_MEASURED = "The table of taxa looks like one of measurements."
+    MAY_NOT_BE_TAXON = "A column is taken as a taxon, but may be something else.", "ignore"
+    MARKER_NOT_FOUND = "There is a marker's dose, but its count was not found.", "ignore"
+    LOOKS_LONG = "The table looks like a long one, but was read as wide."
+    SHARES_DO_NOT_CLOSE = "Percentages add up to over 100, or to under 50.", "ignore", "kind"
+    COUNTS_NOT_WHOLE = "Most counts are not whole numbers.", "total", "kind"
+    OVER_THE_TOTAL = "The taxa add up to far more than the table's own total.", "ignore"
+    MANY_ROWS_ADDED = "Rows were added up that may be different samples.", {"id_column": "none"}
+    SEVERAL_CORES = "One table seems to hold several cores."
+    AGES_OUT_OF_ORDER = "A deeper sample is younger.", "age_column"
+    WILD_VALUE = "A site's climate lies far from all the others."
+    SHORT_CORE = "The core spans a small part of its age models, perhaps in another unit."
+    WITHIN_SLUMP = "Samples lie within a slump."
+    SETTING_UNUSED = "A setting was given that no model uses."
+    # The result
+    OUTLYING_SITES = "A few sites make much of the error."
+    CONFOUNDED = "The variable goes closely with another measurement."
+    NOT_CONVERGED = "The Markov chains have not converged.", "config"
+    REFIT_NOT_CONVERGED = "The chains of a refit have not converged.", "config"
+    WEIGHTS_FAILED = "Importance weights failed to hold some sites out.", {"engine": "fast"}, "folds"
+    GRID_TOO_COARSE = "Some densities are narrower than the climate grid."
+    GRID_TOO_NARROW = "Some densities reach the edge of the climate grid."
+    SMOOTHING_UNSTEADY = "Another seed could move the smoothed curve.", {"smooth": False}
+    MENDED_SINCE = "The release that made the run had a fault that affects it.", OVERWRITE
+    EARLIER_WARNING = "A warning that a release stored without a code."
+
+
+class Note(_Code):
+    """Something that was assumed or left out."""
+
+    def __call__(self, text: str, at: object = None, remedies: Iterable[Remedy] | None = None, **place: Any) -> Notice:
+        return self.notice("note", text, at, remedies, place)
+
+    # The layout
+    ENCODING_GUESSED = "The text is not UTF-8, and its encoding was guessed.", "encoding"
+    ROWS_PASSED_OVER = "Titles, notes, summaries or empty rows were passed over."
+    HEADER_MERGED = "Several rows were read as one header.", "header_row"
+    READ_SIDEWAYS = "The samples were found in columns.", {"taxa_in": "columns"}
+    READ_LONG = "A long table was read, without some columns or repeated rows."
+    QUALITY_MARKS = "PANGAEA's quality marks were removed from values."
+    CLIMATE_TABLE = "`inspect` was given a table of measurements.", "kind"
+    # Columns, samples and taxa
+    SET_ASIDE = "Columns were set aside as not taxa.", "keep"
+    LABORATORY_ROWS = "Rows of a long table were set aside as laboratory values."
+    NEVER_ZERO = "Columns beside the climate are never zero, and are taken as taxa.", "ignore"
+    NAMES_ALIKE = "Two taxa have nearly one name, and are kept apart."
+    SAMPLES_RENAMED = "Samples that share a name are told apart by another column.", "id_column"
+    ADDED_UP = "Rows or columns of one name were added up.", {"repeated": "separate"}
+    SAMPLES_LEFT_OUT = "Samples or sites were left out."
+    TAXA_LEFT_OUT = "Taxa that are rare, or never occur, are left out of the fit."
+    # Counts and shares
+    KINDS_MIXED = "Some rows are counts, and others are shares.", "kind"
+    SHARES_RESCALED = "Percentages fall short of 100, and were rescaled."
+    SUMS_ESTIMATED = "Count sums were estimated from the percentages.", "total_column", "total"
+    SUMS_ASSUMED = "Percentages have no count sums, so one was assumed.", "total", "total_column", {"kind": "counts"}
+    SUMS_CHOSEN = "Shares were scaled to a column of totals, or to `total` in its place."
+    SUMS_LOW = "Some samples have low count sums.", "min_sum"
+    SUMS_RAISED = "`total` is far more than some samples' counts."
+    SUMS_TOO_LARGE = "`inspect` found sums that are too large to be counts.", "total"
+    # The training set
+    PAIRED_BY_POSITION = "Neither table names its sites, so rows were paired in order.", "id_column"
+    PILES_UP = "A variable's values pile up against what may be a limit.", "bounds"
+    TWINS = "Sites that are nearly the same share a fold."
+    REFITTED_IN_FOLDS = "The model is refitted in folds, in place of importance weights.", "folds"
+    CHECK_SKIPPED = "A check was left out, because its columns cannot be read."
+    MODELS_SKIPPED = "`compare` left out the models that cannot take so many variables."
+    # The core
+    TAXA_UNMATCHED = "The core has taxa that the training set lacks.", "synonyms"
+    SYNONYMS_SWAPPED = "Some pairs of synonyms are the wrong way round, and are not used."
+    POSITIONS_MISSING = "Some samples have no depth or age."
+    POSITIONS_DERIVED = "Depths or ages were taken from headings, from labels, or from two columns."
+    POSITIONS_POSSIBLE = "Numbers that head the samples may be depths or ages.", "depth_column", "age_column"
+    DEPTH_FOR_AGE = "Without ages, smoothing or periods run over depth.", "ages", "age_column"
+    AGE_UNIT_ASSUMED = "The unit of ages or of periods was assumed.", "age_unit"
+    ENSEMBLE_READ = "How the age models were read, and matched to the samples."
+    AGES_DISAGREE = "The age models do not give the core's own ages."
+    FEW_AGE_MODELS = "There are few age models."
+    PERIOD_PARTLY_EMPTY = "Some age models put no sample in a period."
+    # Running
+    NEWER_METHOD = "The fit was made by an earlier version of its method, whose numbers it keeps."
+    NO_WORKERS_YET = "The scheduler has no workers yet."
+    NO_LOCKS = "The file system cannot lock the folder."
+    SINGLE_QUOTES = "Single quotes were typed on Windows."
+    EARLIER_NOTE = "A note that a release stored without a code."
+
+
+def out_of_memory() -> Notice:
+    """Python programs get the MemoryError itself."""
+    advice = "Try fewer --workers. On a cluster's login node, run this as a job. What was done is kept."
+    return Error.OUT_OF_MEMORY(f"Out of memory. {advice}").notice
+
+
+def manual() -> str:
+    lines = []
+    for title, kind in {"Warnings": Doubt, "Notes": Note, "Errors": Error}.items():
+        lines += ["", f"### {title}", "", "| Code | Meaning | Arguments that may help |", "|---|---|---|"]
+        for one in kind:
+            helping = ", ".join(dict.fromkeys(f"`{name}`" for remedy in one.remedies for name in remedy))
+            lines.append(f"| `{one.code}` | {one.meaning} | {helping} |".replace("  ", " "))
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print(manual())

@@ -1,0 +1,56 @@
+"""What is asked of one core's reconstruction, checked against that core."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from paleoflow._codes import Doubt, Error, Note
+from paleoflow._tables.ensembles import Ages
+from paleoflow._training.core import Core, Synonyms
+from paleoflow._training.periods import Period, Periods, read_periods
+
+
+class CoreOptions(NamedTuple):
+    """As the user gives them."""
+
+    smooth: bool = False
+    raw: bool = False
+    classical: bool = False
+    synonyms: Synonyms = None
+    ages: Ages | Sequence[Ages | None] | None = None
+    age_unit: str | None = None
+    period: Periods = None
+    core_sheet: str | int | None = None
+
+
+class Choices(NamedTuple):
+    calibrated: bool
+    along: str | None  # "age" or "depth" for a random walk
+    classical: bool
+    seed: int
+    periods: list[Period]
+
+
+def _time_axis(core: Core) -> str:
+    along, (label, times, *_) = core.axis("--smooth")
+    if len(np.unique(times)) < 3:
+        raise Error.NO_TIME_AXIS(
+            f"--smooth needs at least 3 different values of '{label}'.", core.source, [{"smooth": False}], column=label
+        )
+    if along == "depth":
+        core.notes.append(
+            Note.DEPTH_FOR_AGE(
+                f"no ages, so the random walk runs over '{label}', as if sediment built up steadily.", core.source
+            )
+        )
+    return along
+
+
+def choose(core: Core, given: CoreOptions, seed: int, tempered: bool) -> Choices:
+    """Notes are added to the core's. `tempered` says whether the model's densities are calibrated afterwards."""
+    if given.raw and not tempered:
+        text = "--raw has no effect: this model's regions come from its errors at held-out sites, and are not widened."
+        core.notes.append(Doubt.SETTING_UNUSED(text, remedies=[{"raw": False}]))
+    along = _time_axis(core) if given.smooth else None
+    return Choices(not given.raw, along, given.classical, seed, read_periods(given.period, core, given.age_unit))

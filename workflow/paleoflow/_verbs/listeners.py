@@ -1,0 +1,96 @@
+"""Who hears a verb's events: progress bars, a file of JSON lines, or the user's own function."""
+
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from paleoflow._codes import Error, out_of_memory
+from paleoflow._errors import PaleoflowError
+from paleoflow._events import Event, Listener, event, heard_by
+
+
+class Listening(NamedTuple):
+    progress: bool = False
+    events: str | PathLike[str] | Listener | None = None
+
+
+@contextmanager
+def _bars() -> Iterator[Listener]:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    shown: list[Progress] = []
+    bars: dict[str, Any] = {}
+
+    def listen(heard: Event) -> None:
+        if heard["event"] == "start":
+            columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+            shown.append(stack.enter_context(Progress(*columns, console=Console(stderr=True))))
+            bars.clear()
+        elif heard["event"] == "progress":
+            if (stage := heard["stage"]) not in bars:
+                bars[stage] = shown[-1].add_task(stage, start=False)
+            if heard["done"] or heard["total"] == 1:
+                shown[-1].start_task(bars[stage])
+            shown[-1].update(bars[stage], completed=heard["done"], total=heard["total"])
+        elif heard["event"] == "finish":
+            stack.close()
+
+    with ExitStack() as stack:
+        yield listen
+
+
+@contextmanager
+def _lines(name: str | PathLike[str]) -> Iterator[Listener]:
+    path = Path(name).expanduser()
+    with ExitStack() as stack:
+        try:
+            if path.is_file():
+                with path.open("rb") as earlier:
+                    if not b'{"event"'.startswith(earlier.read(8)):
+                        cause = "--events would replace this file, which does not hold events. Choose another name."
+                        raise Error.OUTPUT_EXISTS(cause, name, [{"events": None}])
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file = stack.enter_context(path.open("wb", buffering=0))
+        except OSError as error:
+            raise Error.CANNOT_WRITE(f"cannot be written ({error.strerror}).", name, [{"events": None}]) from None
+        yield lambda heard: file.write(json.dumps(heard).encode() + b"\n")
+
+
+@contextmanager
+def _to_the_end(listener: Listener) -> Iterator[None]:
+    """It hears each notice once, then any error, and how the call ended."""
+    said: set[str] = set()
+
+    def listen(heard: Event) -> None:
+        if heard["event"] != "notice" or heard["text"] not in said:
+            said.add(heard.get("text", ""))
+            listener(heard)
+
+    try:
+        with heard_by(listen):
+            yield
+    except BaseException as error:
+        if isinstance(error, PaleoflowError | MemoryError):
+            notice = error.notice if isinstance(error, PaleoflowError) else out_of_memory()
+            listener(event("notice", **notice.as_dict()))
+        listener(event("end", outcome="failed" if isinstance(error, Exception) else "stopped"))
+        raise
+    listener(event("end", outcome="finished"))
+
+
+@contextmanager
+def listening(given: Listening) -> Iterator[None]:
+    with ExitStack() as stack:
+        if given.progress:
+            stack.enter_context(heard_by(stack.enter_context(_bars())))
+        if isinstance(given.events, str | PathLike):
+            stack.enter_context(_to_the_end(stack.enter_context(_lines(given.events))))
+        elif callable(given.events):
+            stack.enter_context(_to_the_end(given.events))
+        elif given.events is not None:
+            raise Error.BAD_SETTING(f"events must be a path or a function, not {type(given.events).__name__}.")
+        yield
