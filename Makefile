@@ -4,13 +4,16 @@ BIN = $(VENV)/bin
 # The tests' two workers fill two cores already.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
-.PHONY: demo test test-oldest lint
+.PHONY: demo test test-fast test-oldest lint notices
 
 demo: $(VENV)/.installed
 	$(BIN)/paleoflow demo
 
 test: $(VENV)/.installed
 	$(PYTEST)
+
+test-fast: $(VENV)/.installed
+	$(PYTEST) -m 'not slow'
 
 # Every lower bound of pyproject.toml, as an exact version. PYTHON must be the oldest that is supported.
 test-oldest: VENV = .venv-oldest
@@ -25,6 +28,11 @@ lint: $(VENV)/.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+notices: $(VENV)/.installed
+	sed '/^## The codes/q' docs/notices.md >docs/notices.new
+	$(BIN)/python -m paleoflow._codes >>docs/notices.new
+	mv docs/notices.new docs/notices.md
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

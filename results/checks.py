@@ -1,4 +1,4 @@
-"""How often the test against random variables rejects noise and real gradients, and how long the checks take."""
+"""How often the test against random variables rejects noise and real gradients."""
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
-from common import LARGE_SETS, VARIABLES, Bench, met, summary, table, timed_command, write_page
+from common import LARGE_SETS, VARIABLES, measure, measurement, table
 from paleo_core.checks.significance import against_random
 from paleo_core.classical import METHODS
 from paleo_core.folds import on_sphere
@@ -53,7 +53,8 @@ def rejections(data, name):
     return found
 
 
-def rejection_table(bench):
+@measurement("paleo_core/checks/significance.py", "paleo_core/checks/random_variables.py", "paleo_core/classical.py")
+def significance(bench):
     with ProcessPoolExecutor(2) as pool:
         found = dict(zip(VARIABLES, pool.map(partial(rejections, bench.data), VARIABLES), strict=True))
     kinds = ("noise", "spatial", "unmapped")
@@ -69,43 +70,9 @@ def rejection_table(bench):
     real, *noises = (np.concatenate([one[k] for one in found.values() if k in one]) for k in ("real", *kinds))
     pooled = [f"**{one.mean():.1%}** ± {one.std() / len(one) ** 0.5:.1%}" for one in noises]
     rows.append(["**All**, ± one standard error", "", f"**{real.sum()} of {len(real)}**", *pooled])
-    return table(["Set", "Samples in a core", "Real variable", "Noise", "Spatial noise", "The same, unmapped"], rows)
-
-
-def time_row(bench, name, target):
-    out, variables = bench.work / f"checks-{name}", [f"--variable={variable}" for variable in VARIABLES[name]]
-    files = [*bench.tables(name), bench.data / name / "core.csv"]
-    whole = timed_command(
-        "infer", *files, *variables, *["--total=400"] * (name == "pollen7832"), "--overwrite", "--out", out
-    )[0]
-    validation, core = summary(out / "validation"), summary(out / "core")
-    checks = (
-        validation["task_cpu_seconds"]["checks"] + core["task_cpu_seconds"]["checks"] + core["seconds"]["statistics"]
-    )
-    reports = validation["seconds"]["report"] + core["seconds"]["report"]
-    figures = (f"{seconds:.1f}" for seconds in (whole, checks, reports, checks + reports))
-    return [name, *figures, f"≤ {target}", met(checks + reports <= target)]
-
-
-def main():
-    bench = Bench(__doc__)
-    time_row(bench, "chironomid378", 10)  # compiles
-    times = [time_row(bench, "chironomid378", 10), time_row(bench, "pollen7832", 60)]
-    write_page(
-        "checks",
-        "The checks",
-        "## The test against random variables",
-        "Each core is made of one fold of real sites, along the set's first variable. The other folds train. The table "
-        f"gives how often p is at most 0.05: for the real variable in each fold, and for {NOISES} simulated variables "
-        "of each kind, where it should be 5%. The test has the coordinates where the set does, except in the last "
-        f"column. It runs on `{Predictor.stand_in}`, which was chosen over WA and WA-PLS for its power on these sets.",
-        rejection_table(bench),
-        "## Time",
-        "Seconds of one `infer` with default settings. The checks' are processor time. The sum is an upper bound on "
-        "what they add, since the reports also draw all the other figures, in three formats.",
-        table(["Set", "Whole command", "Checks", "Both reports", "Sum", "Target", ""], times),
-    )
+    header = ["Set", "Samples in a core", "Real variable", "Noise", "Spatial noise", "The same, unmapped"]
+    return {"rejections": table(header, rows)}
 
 
 if __name__ == "__main__":
-    main()
+    measure(globals())

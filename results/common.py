@@ -3,19 +3,20 @@
 import argparse
 import json
 import os
-import platform
 import re
-import shutil
 import subprocess
 import sys
 import time
 import warnings
+from collections.abc import Callable
+from inspect import isfunction
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 import paleoflow
+import records
 from paleoflow._predictors.simulation import Simulation
 
 HERE = Path(__file__).parent
@@ -37,21 +38,26 @@ VARIABLES = {
 }
 TOTALS = {"pollen7832": 400}
 LARGE_SETS = ("pollen6458", "pollen7832")
-FIRST_RELEASE = "8f9feb4"
+# What the figures of several measurements depend on.
+PRODUCT = "workflow/paleoflow"
+JUDGING = (
+    "paleo_core/inference",
+    "paleo_core/folds.py",
+    f"{PRODUCT}/_predictors",
+    f"{PRODUCT}/_training/training_set.py",
+)
+STACK = ("paleo_core/stack", "paleo_core/classical.py", *JUDGING)
+BUMPS = ("paleo_core/bumps", *JUDGING)
+LATENT = "paleo_core/latent"
+EVERYTHING = ("paleo_core", PRODUCT)
 
 
 class Bench:
     """Runs on the real sets. A finished run in the work folder is reused, so scripts share them."""
 
-    def __init__(self, description: str, needs_data: bool = True) -> None:
-        parser = argparse.ArgumentParser(description=description)
-        if needs_data:
-            parser.add_argument("data", type=Path, help="folder of the data sets")
-        parser.add_argument("--work", type=Path, default=Path("runs"), help="folder for the runs")
-        arguments = parser.parse_args()
-        self.data, self.work = arguments.data.resolve() if needs_data else None, arguments.work.resolve()
-        self.work.mkdir(parents=True, exist_ok=True)
-        warnings.simplefilter("ignore", paleoflow.PaleoflowWarning)
+    def __init__(self, data: Path | None, work: Path) -> None:
+        self.data, self.work = data, work
+        work.mkdir(parents=True, exist_ok=True)
 
     def tables(self, name: str) -> list[Path]:
         return [self.data / name / "taxa.csv", self.data / name / "climate.csv"]
@@ -61,15 +67,6 @@ class Bench:
         call = getattr(paleoflow, verb)
         call(*self.tables(name), variable=VARIABLES[name], total=TOTALS.get(name), out=out, **options)
         return out
-
-    def released(self) -> dict:
-        """The options that make `timed_command` run the first release, which git supplies."""
-        folder = self.work / FIRST_RELEASE
-        if not folder.exists():
-            archive = folder.with_suffix(".zip")
-            subprocess.run(["git", "archive", "--output", archive, FIRST_RELEASE], cwd=HERE.parent, check=True)
-            shutil.unpack_archive(archive, folder)
-        return {"cwd": folder, "env": os.environ | {"PYTHONPATH": f"{folder}{os.pathsep}{folder / 'workflow'}"}}
 
 
 def summary(run: Path) -> dict:
@@ -120,19 +117,32 @@ def timed_command(*arguments, **options) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss / 1e6
 
 
-def table(header: list[str], rows: list[list]) -> str:
-    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows])
+def table(header: list[str], rows: list[list]) -> list[list[str]]:
+    return [list(map(str, row)) for row in [header, *rows]]
 
 
-def met(condition: bool) -> str:
-    return "met" if condition else "**missed**"
+def measurement(*sources: str) -> Callable:
+    """Mark a function from a `Bench` to its tables by name, with the files and folders that decide their figures."""
+
+    def mark(function):
+        function.sources = list(sources)
+        return function
+
+    return mark
 
 
-def write_page(name: str, title: str, *blocks: str) -> None:
-    info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    origin = (
-        f"Written by `results/{name}.py`, on {os.cpu_count()} cores of {model[1] if model else platform.machine()} "
-        f"with Python {platform.python_version()}. The data sets and their sources are in [README.md](README.md)."
-    )
-    (HERE / f"{name}.md").write_text("\n\n".join([f"# {title}", origin, *blocks]) + "\n", encoding="utf-8")
+def measure(script: dict, needs_data: bool = True) -> None:
+    """Make a script's measurements, save their records, and render the pages. `script` is its globals."""
+    found = {name.replace("_", "-"): one for name, one in script.items() if isfunction(one) and hasattr(one, "sources")}
+    parser = argparse.ArgumentParser(description=script["__doc__"])
+    if needs_data:
+        parser.add_argument("data", type=Path, help="folder of the data sets")
+    parser.add_argument("--only", action="append", choices=found, help="make only this measurement")
+    parser.add_argument("--work", type=Path, default=Path("runs"), help="folder for the runs")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", paleoflow.PaleoflowWarning)
+    for name in arguments.only or found:
+        origin = records.origin(found[name].sources)
+        bench = Bench(arguments.data.resolve() if needs_data else None, arguments.work.resolve() / origin["commit"])
+        records.save(f"{Path(script['__file__']).stem}-{name}", origin | {"tables": found[name](bench)})
+        records.render()

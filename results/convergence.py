@@ -1,62 +1,37 @@
-"""Whether default chains converge on real sets, and whether warm refits forget their held-out sites."""
+"""Whether default chains converge on real sets, whether warm refits forget, and how far two seeds differ."""
 
 from functools import partial
 
 import numpy as np
 
+import paleoflow
 from common import (
+    BUMPS,
     LARGE_SETS,
+    LATENT,
     VARIABLES,
-    Bench,
     distances,
     held_out,
-    met,
+    measure,
+    measurement,
     seconds_of,
     summary,
     table,
     timed_command,
-    write_page,
 )
 
 MODELS = ("zim", "latent")
 REFITTED_COLD = ("chironomid62", "pollen152", "saltmarsh175")
 
 
-def five_folds(bench, name, model, released=False):
-    """The folder and wall seconds of the whole command, with its kernels already compiled."""
-    out = bench.work / f"folds-{name}-{model}{'-released' * released}"
+def five_folds(bench, name, model):
+    """The folder and wall seconds of the whole command."""
+    out = bench.work / f"folds-{name}-{model}"
     clock = out.with_suffix(".seconds")
     if not clock.exists():
         flags = ["--variable", *VARIABLES[name], "--model", model, "--folds", "fold", "--overwrite", "--out", out]
-        options = bench.released() if released else {}
-        clock.write_text(str(timed_command("validate", *bench.tables(name), *flags, **options)[0]))
+        clock.write_text(str(timed_command("validate", *bench.tables(name), *flags)[0]))
     return out, float(clock.read_text())
-
-
-def small_sets(bench):
-    rows = []
-    for name in (name for name in VARIABLES if name not in LARGE_SETS):
-        for model in MODELS:
-            run, seconds = five_folds(bench, name, model)
-            found = summary(run)["diagnostics"]
-            rhat, ess = found["rhat_max"], found["ess_min"]
-            figures = [f"{rhat:.3f}", f"{ess:.0f}", found["thin"], f"{found['chain_disagreement_median']:.3f}"]
-            rows.append([name, f"`{model}`", *figures, f"{seconds:.0f}", met(rhat <= 1.05 and ess >= 100)])
-            print(rows[-1], flush=True)
-    more = bench.run("diatom167", model="latent", folds="fold", config={"prior": {"gradients": 24}})
-    found, default = summary(more)["diagnostics"], five_folds(bench, "diatom167", "latent")[0]
-    return [
-        "## Sets of under 2000 sites",
-        "Each set's five given folds, with default settings. R-hat and the effective sample size (ESS) are the worst "
-        "of the fit to all sites, [as every run judges them](../docs/chains.md). The target is an R-hat of at most "
-        "1.05 with an ESS of at least 100. Chains differ by the total variation between one chain's density and all "
-        "chains', at the median site. Seconds are for the whole command.",
-        table(["Set", "Model", "R-hat", "ESS", "Last thinning", "Chains differ by", "Seconds", ""], rows),
-        f"With the 24 gradients that its warning advises, `latent` on diatom167 has an R-hat of "
-        f"{found['rhat_max']:.3f} "
-        f"and an ESS of {found['ess_min']:.0f}, in {seconds_of(more):.0f} s. Its RMSEP changes by "
-        f"{rmsep_change(more, default)[0]}.",
-    ]
 
 
 def rmsep_change(new, old):
@@ -64,7 +39,7 @@ def rmsep_change(new, old):
     squares = np.array([(site["mean"] - site["observed"]).values[:, 0] ** 2 for site in map(held_out, (new, old))])
     means = squares[:, np.random.default_rng(0).integers(squares.shape[1], size=(2000, squares.shape[1]))].mean(axis=-1)
     lower, upper = np.quantile(np.sqrt(means[0] / means[1]) - 1, [0.025, 0.975])
-    return f"{np.sqrt(squares[0].mean() / squares[1].mean()) - 1:+.1%} ({lower:+.1%} to {upper:+.1%})", lower
+    return f"{np.sqrt(squares[0].mean() / squares[1].mean()) - 1:+.1%} ({lower:+.1%} to {upper:+.1%})"
 
 
 def crps_change(new, old):
@@ -72,6 +47,35 @@ def crps_change(new, old):
     return f"{ours / theirs - 1:+.1%}"
 
 
+def trend(runs):
+    """Each chain's rise from its first half to its second, in its standard deviations: their mean, and its error."""
+    chains = np.concatenate([paleoflow.open_run(run)["sample_stats"]["log_likelihood_total"].values for run in runs])
+    early, late = np.array_split(chains, 2, axis=1)
+    rises = (late.mean(axis=1) - early.mean(axis=1)) / chains.std(axis=1)
+    return f"{rises.mean():+.2f} ± {rises.std(ddof=1) / np.sqrt(len(rises)):.2f}"
+
+
+@measurement(*BUMPS, LATENT)
+def small_sets(bench):
+    rows = []
+    for model in MODELS:
+        bench.run("foram61", model=model, folds=2)  # compiles
+    for name in (name for name in VARIABLES if name not in LARGE_SETS):
+        for model in MODELS:
+            run, seconds = five_folds(bench, name, model)
+            found = summary(run)["diagnostics"]
+            figures = [f"{found['rhat_max']:.3f}", f"{found['ess_min']:.0f}", found["thin"]]
+            rows.append([name, f"`{model}`", *figures, f"{found['chain_disagreement_median']:.3f}", f"{seconds:.0f}"])
+    more = bench.run("diatom167", model="latent", folds="fold", config={"prior": {"gradients": 24}})
+    found, change = summary(more)["diagnostics"], rmsep_change(more, five_folds(bench, "diatom167", "latent")[0])
+    figures = [f"{found['rhat_max']:.3f}", f"{found['ess_min']:.0f}", f"{seconds_of(more):.0f}", change]
+    return {
+        "chains": table(["Set", "Model", "R-hat", "ESS", "Last thinning", "Chains differ by", "Seconds"], rows),
+        "more gradients": table(["R-hat", "ESS", "Seconds", "Change in RMSEP"], [figures]),
+    }
+
+
+@measurement(*BUMPS, LATENT)
 def warm_refits(bench):
     rows = []
     for name in REFITTED_COLD:
@@ -79,27 +83,28 @@ def warm_refits(bench):
             run = partial(bench.run, name, model=model, folds="fold", config={"sampler": {"refits": "cold"}})
             warm, cold, other = five_folds(bench, name, model)[0], run(), run(seed=1)
             apart = [f"{np.median(distances(held_out(one), held_out(cold))):.3f}" for one in (warm, other)]
-            rows.append([name, f"`{model}`", rmsep_change(warm, cold)[0], crps_change(warm, cold), *apart])
-            print(rows[-1], flush=True)
-    return [
-        "## Warm refits against cold ones",
-        "A warm refit starts where the fit to all sites ended. If it remembered its held-out sites, its errors would "
-        "be smaller than a cold one's. The last two columns are total variations at the median site.",
-        table(["Set", "Model", "RMSEP", "CRPS", "Warm from cold", "Cold from cold, by another seed"], rows),
-    ]
+            rows.append([name, f"`{model}`", rmsep_change(warm, cold), crps_change(warm, cold), *apart])
+    return {
+        "changes": table(["Set", "Model", "RMSEP", "CRPS", "Warm from cold", "Cold from cold, by another seed"], rows)
+    }
 
 
-def compile_kernels(bench, **options):
+@measurement(*BUMPS, LATENT)
+def two_seeds(bench):
+    rows = []
     for model in MODELS:
-        flags = ["--variable", "SumSST", "--model", model, "--folds", "2", "--overwrite"]
-        timed_command("validate", *bench.tables("foram61"), *flags, "--out", bench.work / "timed", **options)
-
-
-def main():
-    bench = Bench(__doc__)
-    compile_kernels(bench)
-    write_page("convergence", "Convergence", *small_sets(bench), *warm_refits(bench))
+        run = partial(bench.run, "pollen7832", **({} if model == "zim" else {"model": model}))
+        runs = run(), run(seed=1)
+        rhat = " and ".join(f"{summary(one)['diagnostics']['rhat_max']:.2f}" for one in runs)
+        rmsep = " and ".join(f"{summary(one)['variables']['MTCO']['rmsep']:.3f}" for one in runs)
+        apart = [f"{value:.3f}" for value in np.quantile(distances(*map(held_out, runs)), [0.5, 0.95])]
+        rows.append(
+            [f"`{model}`", rhat, rmsep, trend(runs), *apart, " and ".join(f"{seconds_of(one):.0f}" for one in runs)]
+        )
+    return {
+        "seeds": table(["Model", "R-hat", "RMSEP of MTCO", "Trend", "Median site", "95th percentile", "Seconds"], rows)
+    }
 
 
 if __name__ == "__main__":
-    main()
+    measure(globals())

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 
 import paleoflow
-from common import HERE, Bench, met, table, timed_command, write_page
+from common import BUMPS, HERE, measure, measurement, table
 from paleoflow._predictors.simulation import Simulation
 from paleoflow._store.reading import summary_of
 
@@ -20,21 +20,30 @@ def real_core(bench, title, name):
     shutil.copy(out / "figures" / "reconstruction.png", HERE / f"core-{name}.png")
     result = tree["reconstruction"].to_dataset().sortby("depth")["median"]
     fifth = result.sizes["sample"] // 5
-    ends = [
-        f"{variable} averages {one[:fifth].mean().item():.4g} in the top fifth of the samples and "
-        f"{one[-fifth:].mean().item():.4g} in the bottom fifth"
-        for variable in result["variable"].values
-        for one in [result.sel(variable=variable).load()]
-    ]
     flagged = summary_of(tree)["flagged"]
-    line = (
-        f"{'; '.join(ends)}. Of {result.sizes['sample']} samples, {flagged['no_close_analogue']} have no close "
-        f"analogue and {flagged['poor_fit']} fit poorly."
-    )
-    return f"### {title}\n\n![{title}](core-{name}.png)\n\nFrom {name}: {line}"
+    for variable in result["variable"].values:
+        one = result.sel(variable=variable).values
+        ends = [f"{part.mean():.4g}" for part in (one[:fifth], one[-fifth:])]
+        yield [title, name, variable, *ends, len(one), flagged["no_close_analogue"], flagged["poor_fit"]]
 
 
-def simulated_rows():
+@measurement(*BUMPS)
+def real(bench):
+    header = [
+        "Core",
+        "Training set",
+        "Variable",
+        "Top fifth",
+        "Bottom fifth",
+        "Samples",
+        "No close analogue",
+        "Poor fit",
+    ]
+    return {"ends": table(header, [row for pair in CORES.items() for row in real_core(bench, *pair)])}
+
+
+@measurement(*BUMPS, "paleo_core/history")
+def simulated(bench):
     """Each repeat has its own response curves, training set and cores."""
     ages, scores = np.arange(SAMPLES), {}
     histories = {"slow wave": 2 * np.sin(ages / 15), "abrupt step": np.where(ages < SAMPLES / 2, -2.0, 2.0)}
@@ -54,45 +63,13 @@ def simulated_rows():
                     [np.mean((mean - history) ** 2), covered.mean(), rise]
                 )
     means = {key: np.mean(values, axis=0) for key, values in scores.items()}
-    return [
+    rows = [
         [*key, f"{values[0] ** 0.5:.2f}", f"{values[1]:.1%}", f"{values[2]:.2f}" if "step" in key[0] else ""]
         for key, values in means.items()
     ]
-
-
-def main():
-    bench = Bench(__doc__)
-    cores = [real_core(bench, *pair) for pair in CORES.items()]
-    command = [
-        "reconstruct",
-        bench.run("pollen7832"),
-        bench.data / "pollen7832" / "core.csv",
-        "--overwrite",
-        "--out",
-        bench.work / "timed-core",
-    ]
-    alone, smooth = timed_command(*command)[0], timed_command(*command, "--smooth")[0]
-    write_page(
-        "cores",
-        "Cores",
-        "## Real cores",
-        "`zim` with default settings, calibrated, each sample alone, with two classical methods beside it. Round "
-        "Loch of Glenhead is "
-        "known to have acidified towards the top, and Glendalough has late-glacial cold below the Holocene.",
-        *cores,
-        f"Glendalough's 150 samples, with two variables, took {alone:.1f} s for the whole command (target 15, "
-        f"{met(alone < 15)}), and {smooth:.1f} s with `--smooth`.",
-        "## Simulated cores",
-        f"{REPEATS} simulated training sets of 100 sites and 25 taxa, each with cores of {SAMPLES} samples. The step "
-        "is 4 units high. The data come from `zim` with choosier taxa than its default prior expects, and are fitted "
-        "under both priors. The default shows what an error of the model that lasts through a core does to smoothed "
-        "bands.",
-        table(
-            ["History", "Prior", "Method", "RMSE", "Coverage of the 95% band", "Rise over the 3 gaps at the step"],
-            simulated_rows(),
-        ),
-    )
+    header = ["History", "Prior", "Method", "RMSE", "Coverage of the 95% band", "Rise over the 3 gaps at the step"]
+    return {"histories": table(header, rows)}
 
 
 if __name__ == "__main__":
-    main()
+    measure(globals())

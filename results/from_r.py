@@ -12,18 +12,19 @@ import numpy as np
 import pandas as pd
 
 import paleoflow
-from common import HERE, Bench, met, summary, table, write_page
+from common import HERE, measure, measurement, summary, table
 
 REPORTING = """
 refused <- inherits(try(paleoflow("validate", list(taxa, climate), variable = "none", out = "x"), TRUE), "try-error")
 found <- list(version = R.version.string, median = past$median, rmsep = skill$rmsep, p = p, refused = refused,
-              warming = mean(warming), period = periods$mean[3], draws = dim(histories))
+              warming = mean(warming), period = periods$mean[3])
 jsonlite::write_json(found, "found.json", auto_unbox = TRUE, digits = NA)
 """
 
 
-def main():
-    folder = Bench(__doc__, needs_data=False).work / "from R"
+@measurement("docs/r.md")
+def manual(bench):
+    folder = bench.work / "from R"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     blocks = re.findall(r"```r\n(.*?)```", (HERE.parent / "docs" / "r.md").read_text(encoding="utf-8"), re.DOTALL)
@@ -41,18 +42,10 @@ def main():
         "p, against Python's": abs(found["p"] - test["significance"]["p"]),
         "The warming from the netCDF draws, against `periods.csv`": abs(found["warming"] - found["period"]),
     }
-    write_page(
-        "from_r",
-        "From R",
-        f"All {len(blocks)} blocks of code in [docs/r.md](../docs/r.md) ran as written, in {found['version']}, on the "
-        f"demo's simulated data. R read {found['draws'][0]} histories of {found['draws'][1]} samples. A wrong variable "
-        f"must stop R with an error ({met(found['refused'])}).",
-        table(
-            ["What R read", "Largest difference", "Under 0.00001"],
-            [[name, f"{gap:.1g}", met(gap < 1e-5)] for name, gap in gaps.items()],
-        ),
-    )
+    rows = [[name, f"{gap:.1g}"] for name, gap in gaps.items()]
+    rows += [["A wrong variable stops R with an error", "yes" if found["refused"] else "no"]]
+    return {"differences": table([found["version"], "Largest difference"], rows)}
 
 
 if __name__ == "__main__":
-    main()
+    measure(globals(), needs_data=False)

@@ -114,17 +114,20 @@ def awkward_table(counts, rng):
     return Made(table, list(taxa), total)
 
 
+def doubted(found):
+    """Whether `inspect`, whose attributes these are, raised any doubt."""
+    return any(one["severity"] == "warning" or one["code"] == "kinds-mixed" for one in found["notices"])
+
+
 def outcome(made, **flags):
-    """'right', 'refused', 'warned' (of every misread column, by name) or 'silently wrong', with what was said."""
+    """'right', 'refused', 'warned' (of every misread column, by name) or 'silently wrong', and what `inspect` found."""
     try:
         found = paleoflow.inspect(made.table, **flags).attrs
     except paleoflow.PaleoflowError as error:
-        return "refused", str(error)
-    said, misread = " ".join(found["warnings"]), set(found["taxa_names"]) ^ set(made.taxa)
+        return "refused", {"notices": [error.notice.as_dict()]}
     if found["kind"] != "counts" and found["total_column"] != made.total:
-        if found["total_column"] or "no count totals" not in said:
-            return "silently wrong", said
-        return "warned", said
-    if not misread:
-        return "right", said
-    return "warned" if all(f"'{name}'" in said for name in misread) else "silently wrong", f"{misread} {said}"
+        told = {"sums-assumed", "sums-estimated"} & {one["code"] for one in found["notices"]}
+        return "warned" if told and not found["total_column"] else "silently wrong", found
+    if not (misread := set(found["taxa_names"]) ^ set(made.taxa)):
+        return "right", found
+    return "warned" if all(f"'{name}'" in " ".join(found["warnings"]) for name in misread) else "silently wrong", found

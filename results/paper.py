@@ -1,12 +1,13 @@
-"""Reproduce the paper's results on the nearest data available, and compare the engines with refits."""
+"""The paper's results on the nearest data, its engines against refits, and the skill of the Bayesian models."""
 
 import numpy as np
 import pandas as pd
 
 import paleoflow
-from common import VARIABLES, Bench, distances, held_out, met, seconds_of, summary, table, write_page
+from common import BUMPS, LATENT, VARIABLES, distances, held_out, measure, measurement, seconds_of, summary, table
 
 SUBSET = 200
+SETS = ("chironomid62", "chironomid378", "diatom167", "foram61", "saltmarsh175")
 
 
 def passes(found):
@@ -42,8 +43,8 @@ def pollen_by_the_paper_engine(bench):
     return measured, measured * len(taxa) / SUBSET / 3600
 
 
-def main():
-    bench = Bench(__doc__)
+@measurement(*BUMPS)
+def adequacy(bench):
     midges = {
         model: summary(bench.run("chironomid62", **({} if model == "zim" else {"model": model})))
         for model in ("unimodal", "dm", "zim")
@@ -70,70 +71,67 @@ def main():
         ),
         "`zim` passes the adequacy test on pollen": passes(pollen),
     }
+    header = ["Data", "Model", "Coverage in the paper", "Coverage here", "RMSEP", "T1", "T2", "Adequate", "R-hat"]
+    verdicts = [[claim, "holds" if holds else "**does not hold**"] for claim, holds in claims.items()]
+    return {"tests": table(header, rows), "claims": table(["Claim of the paper", "On these data"], verdicts)}
+
+
+@measurement(*BUMPS, "paleo_core/published")
+def engines(bench):
     runs = {
         "refits (`--folds each`)": bench.run("chironomid62", folds="each"),
         "fast engine": bench.run("chironomid62"),
     }
     runs["paper engine"] = bench.run("chironomid62", engine="paper")
-    refits, engines = next(iter(runs.values())), []
+    refits, rows = next(iter(runs.values())), []
+    truth = summary(refits)["variables"]["July"]["rmsep"]
     for name, run in runs.items():
         found = summary(run)
         scores, checks = found["variables"]["July"], found["diagnostics"]
         variation = "" if run == refits else f"{np.median(distances(held_out(run), held_out(refits))):.3f}"
-        engines.append(
-            [
-                name,
-                f"{scores['rmsep']:.3f}",
-                f"{scores['coverage']:.1%}",
-                variation,
-                f"{checks['effective_draws_median']:.1f}",
-                f"{checks['rhat_max']:.3f}",
-                f"{seconds_of(run):.0f}",
-            ]
-        )
-    truth, fast, paper = (summary(run)["variables"]["July"]["rmsep"] for run in runs.values())
+        change = "" if run == refits else f"{scores['rmsep'] / truth - 1:+.1%}"
+        figures = [f"{checks['effective_draws_median']:.1f}", f"{checks['rhat_max']:.3f}", f"{seconds_of(run):.0f}"]
+        rows.append([name, f"{scores['rmsep']:.3f}", change, f"{scores['coverage']:.1%}", variation, *figures])
     measured, hours = pollen_by_the_paper_engine(bench)
-    write_page(
-        "paper",
-        "The paper's results, on other data",
-        "**These are not the paper's data**, which are not available. chironomid62 has only the shape of its "
-        "Lapland table "
-        "(other lakes, and more zeros). pollen7832 is a close relative of its pollen table. Settings are the defaults.",
-        "## Coverage and adequacy",
-        "Leave-one-out, fast engine, raw 95% HPD regions. Each test gives the observed value and the reference's "
-        "95% HPD interval.",
-        table(
-            ["Data", "Model", "Coverage in the paper", "Coverage here", "RMSEP", "T1", "T2", "Adequate", "R-hat"], rows
+    header = ["Method", "RMSEP", "Against refits", "Coverage", "Median total variation from refits"]
+    return {
+        "refits": table([*header, "Median effective draws", "R-hat", "Seconds"], rows),
+        "pollen": table(
+            [f"Seconds for {SUBSET} sites", "Projected hours for 7832"], [[f"{measured:.0f}", f"{hours:.1f}"]]
         ),
-        table(
-            ["Claim of the paper", "On these data"],
-            [[claim, "holds" if holds else "**does not hold**"] for claim, holds in claims.items()],
-        ),
-        "The pollen chains settle in different mixtures; [two_seeds.md](two_seeds.md) measures how much that "
-        "moves the densities.",
-        "## The engines against refits",
-        "`zim` on chironomid62. The paper engine runs at the paper's lengths. Seconds leave out compiling.",
-        table(
-            [
-                "Method",
-                "RMSEP",
-                "Coverage",
-                "Median total variation from refits",
-                "Median effective draws",
-                "R-hat",
-                "Seconds",
-            ],
-            engines,
-        ),
-        "Refits predict a site as `reconstruct` does, while the fast engine's weights also let its counts inform the "
-        "fit. "
-        f"The fast engine's RMSEP differs from the refits' by {fast / truth - 1:+.1%} (target: within 3%, "
-        f"{met(abs(fast / truth - 1) <= 0.03)}). The paper engine's differs by {paper / truth - 1:+.1%}: a negative "
-        "figure is how far the published weights flatter the model.",
-        f"On {SUBSET} evenly spaced pollen sites, the paper engine took {measured:.0f} s at the paper's lengths. "
-        f"**Projected** in proportion to 7832 sites, that is {hours:.1f} hours.",
-    )
+    }
+
+
+def coverage_rows(name, found):
+    for variable, scores in found["variables"].items():
+        figures = [f"{scores['coverage']:.1%}", f"{found['tau']:.2f}", f"{scores['calibrated']['coverage']:.1%}"]
+        yield [f"{name} {variable}", f"`{found['model']}`", *figures]
+
+
+def against_classical(name, run):
+    """A row of the table, and the ratios of RMSEP and CRPS to the best classical method's."""
+    scores = pd.read_csv(run / "comparison.csv").set_index("method")
+    ours, classical = scores.loc["latent"], scores[scores["classical"]]
+    ratios = [ours[measure] / classical[measure].min() for measure in ("rmsep", "crps")]
+    interval = f"{ours['rmsep_difference_lower']:+.2g} to {ours['rmsep_difference_upper']:+.2g}"
+    best = f"{classical['rmsep'].min():.4g} ({classical['rmsep'].idxmin()})"
+    return [name, f"{ours['rmsep']:.4g}", best, interval, *(f"{ratio:.3f}" for ratio in ratios)], ratios
+
+
+@measurement(*BUMPS, LATENT, "paleo_core/classical.py")
+def skill(bench):
+    compared = {name: bench.run(name, "compare", model="latent", folds="fold") for name in SETS}
+    rows, ratios = zip(*(against_classical(name, run) for name, run in compared.items()), strict=True)
+    rows = [*rows, ["Geometric mean", "", "", "", *(f"{mean:.3f}" for mean in np.exp(np.log(ratios).mean(axis=0)))]]
+    for variable in ("WinSST", "Salinity"):
+        out = bench.work / f"compare-foram61-{variable}"
+        paleoflow.compare(*bench.tables("foram61"), variable=variable, model="latent", folds="fold", out=out)
+        rows.append(against_classical(f"**foram61 {variable}**", out)[0])
+    coverage = [row for name in (*SETS, "pollen7832") for row in coverage_rows(name, summary(bench.run(name)))]
+    coverage += [row for name, run in compared.items() for row in coverage_rows(name, summary(run / "latent"))]
+    header = ["Set", "`latent` RMSEP", "Best classical", "Difference (95%)", "RMSEP ratio", "CRPS ratio"]
+    return {"latent": table(header, rows), "coverage": table(["Set", "Model", "Raw", "τ", "Calibrated"], coverage)}
 
 
 if __name__ == "__main__":
-    main()
+    measure(globals())

@@ -2,13 +2,14 @@
 
 import time
 from collections import Counter
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 import paleoflow
-from common import Bench, met, table, write_page
-from made_tables import DOUBTS, Made, awkward_table, clean_table, outcome, simulated_counts
+from common import PRODUCT, measure, measurement, table
+from made_tables import Made, awkward_table, clean_table, doubted, outcome, simulated_counts
 
 TABLES, OUTCOMES = 2000, ["right", "warned", "refused", "silently wrong"]
 COUNTED = ["chironomid378", "diatom349", "pollen152", "pollen636", "saltmarsh175", "testate978"]
@@ -22,8 +23,8 @@ def outcomes(draw_counts, awkward: bool) -> list[str]:
             result, _ = outcome(awkward_table(draw_counts(rng), rng))
         else:
             taxa = clean_table(draw_counts(rng), rng)[0]
-            result, said = outcome(Made(taxa, list(taxa), None))
-            result = "warned" if result == "right" and DOUBTS.search(said) else result
+            result, read = outcome(Made(taxa, list(taxa), None))
+            result = "warned" if result == "right" and doubted(read) else result
         found[result] += 1
     return [f"{found[name]} ({found[name] / TABLES:.1%})" for name in OUTCOMES]
 
@@ -55,8 +56,8 @@ def large_tables(folder):
         yield f"25,000 × 1300, simulated {kind} ({(values == 0).mean():.0%} zeros)", folder / "large.csv"
 
 
-def main() -> None:
-    bench = Bench(__doc__)
+@measurement(f"{PRODUCT}/_tables")
+def taxa(bench):
     sets = [paleoflow.inspect(bench.tables(name)[0])["abundance"].to_pandas() for name in COUNTED]
 
     def real_counts(rng):
@@ -65,33 +66,19 @@ def main() -> None:
         part = whole[rng.integers(len(whole) - size) :][:size].reset_index(drop=True).rename_axis(columns=None)
         return part.loc[:, part.any()]
 
-    times = [("pollen7832", seconds(bench.tables("pollen7832")[0]), 1)]
-    times += [(name, seconds(path), 20) for name, path in large_tables(bench.work)]
     rows = [
-        [taxa, "with other columns" if awkward else "alone", *outcomes(draw, awkward)]
+        [origin, "with other columns" if awkward else "alone", *outcomes(draw, awkward)]
         for awkward in (True, False)
-        for taxa, draw in (("Simulated", simulated_counts), ("Real", real_counts))
+        for origin, draw in (("Simulated", simulated_counts), ("Real", real_counts))
     ]
-    write_page(
-        "reading",
-        "Reading tables",
-        "## Finding the taxa",
-        f"Each row is {TABLES} tables of 10 to 120 samples, as counts or percentages, read with no flag. Real taxa are "
-        f"consecutive samples of {', '.join(COUNTED)}. The other columns are simulated: totals, sums of groups, "
-        "running numbers, keys, ages, depths, measurements, and markers with their doses. They stand anywhere, under "
-        "random names. Each sum occurs in at least 10 samples and makes 5% of the count; scarcer ones cannot be told "
-        "from chance. The rules were developed on tables of these kinds, with other seeds.",
-        table(["Taxa", "Table", *map(str.capitalize, OUTCOMES)], rows),
-        "Warned means that a warning names each misread column, or that percentages are said to lack their totals. For "
-        "taxa alone, any doubt counts as a warning.",
-        "## Time",
-        "The median of three calls of `inspect`, after importing.",
-        table(
-            ["Table", "Seconds", "Target"],
-            [[name, f"{t:.2f}", f"under {most}: {met(t < most)}"] for name, t, most in times],
-        ),
-    )
+    return {"outcomes": table(["Taxa", "Table", *map(str.capitalize, OUTCOMES)], rows)}
+
+
+@measurement(f"{PRODUCT}/_tables")
+def speed(bench):
+    tables = chain([("pollen7832", bench.tables("pollen7832")[0])], large_tables(bench.work))
+    return {"seconds": table(["Table", "Seconds"], [[name, f"{seconds(path):.2f}"] for name, path in tables])}
 
 
 if __name__ == "__main__":
-    main()
+    measure(globals())

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 
 import paleoflow
-from common import Bench, command, met, simulate_table, summary, table, write_page
+from common import PRODUCT, command, measure, measurement, simulate_table, summary, table
 
 KILLS, SITES, LARGE_SITES = 20, 150, 78_320
 # So few draws fail the weights of some sites, which puts a refit in the run.
@@ -44,7 +44,7 @@ def stage_of(out):
 
 
 def kill_and_resume(folder):
-    """The undisturbed run's seconds, and a row for each kill."""
+    """A row for each kill."""
     arguments = [*simulate_table(folder, SITES), "--config", folder / "config.toml"]
     (folder / "config.toml").write_text(CONFIG)
     for out in ("compiling", "undisturbed"):
@@ -59,7 +59,7 @@ def kill_and_resume(folder):
         stage = stage_of(out)
         start(arguments, out).wait()
         rows.append((stage, paleoflow.open_run(out).identical(expected)))
-    return seconds, rows
+    return rows
 
 
 def seconds_to_stop(arguments, out, number):
@@ -74,11 +74,11 @@ def seconds_to_stop(arguments, out, number):
     return time.perf_counter() - began
 
 
-def main():
-    folder = Bench(__doc__, needs_data=False).work / "resume"
+@measurement(f"{PRODUCT}/_runtime", f"{PRODUCT}/_tasks")
+def kills(bench):
+    folder = bench.work / "resume"
     shutil.rmtree(folder, ignore_errors=True)
-    seconds, rows = kill_and_resume(folder)
-    same, stops = sum(row[1] for row in rows), []
+    rows, stops = kill_and_resume(folder), []
     for sites in (SITES, LARGE_SITES):
         arguments = simulate_table(folder / f"stop-{sites}", sites)
         times = [
@@ -86,25 +86,12 @@ def main():
             for number in (signal.SIGINT, signal.SIGTERM)
         ]
         stops.append([f"{sites:,}", *(f"{seconds:.1f}" for seconds in times)])
-    write_page(
-        "resume",
-        "Stopping and resuming",
-        f"A run on {SITES} simulated sites takes {seconds:.1f} s, and refits "
-        f"{summary(folder / 'undisturbed')['diagnostics']['refitted_sites']} of them. Its driver got SIGKILL at "
-        f"{KILLS} seeded moments, and the same command was given again each time. The whole store was "
-        f"identical to an undisturbed run's **{same} times of {KILLS}** ({met(same == KILLS)}).",
-        table(
-            ["Killed during", "Kills", "Identical"],
-            [
-                [stage, len(times), sum(times)]
-                for stage in STAGES
-                if (times := [row[1] for row in rows if row[0] == stage])
-            ],
-        ),
-        "Seconds from a signal, sent during the anchor chains, until the driver has gone:",
-        table(["Simulated sites", "Ctrl-C", "SIGTERM"], stops),
-    )
+    stages = [[stage, len(same), sum(same)] for stage in STAGES if (same := [r[1] for r in rows if r[0] == stage])]
+    return {
+        "resumed": table(["Killed during", "Kills", "Identical"], stages),
+        "stopped": table(["Simulated sites", "Ctrl-C", "SIGTERM"], stops),
+    }
 
 
 if __name__ == "__main__":
-    main()
+    measure(globals(), needs_data=False)

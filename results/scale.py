@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import paleoflow
-from common import Bench, met, simulate_table, summary, table, timed_command, write_page
+from common import EVERYTHING, measure, measurement, simulate_table, summary, table, timed_command
 from paleoflow._runtime.cluster import Execution, connect
 from paleoflow._runtime.graph import Task, Timings, run_plan
 
@@ -46,7 +46,7 @@ def watching(folder):
     done.set()
 
 
-def measure(bench, sites):
+def validate(bench, sites):
     folder = bench.work / f"scale-{sites}"
     shutil.rmtree(folder, ignore_errors=True)
     arguments = simulate_table(folder, sites)
@@ -122,29 +122,17 @@ def projection(run, rate):
     return table(["Part", "Projected seconds"], [[part, f"{seconds:.0f}"] for part, seconds in parts.items()])
 
 
-def main():
-    bench = Bench(__doc__, needs_data=False)
-    measure(bench, 100)  # compiles
-    rate, runs = tasks_a_second(bench), [measure(bench, SITES), measure(bench, 10 * SITES)]
-    ratio, memory = runs[1].seconds / runs[0].seconds, runs[1].memory
-    write_page(
-        "scale",
-        "Scale",
-        "Both sets are simulated from one set of `zim` curves: 14 taxa, two correlated variables, and counts of 400. "
-        "Each was validated once, with default settings, in one process. Times leave out compiling.",
-        growth_table(runs),
-        f"Time grows by **{ratio:.1f}** times (target: at most 12, {met(ratio <= 12)}). "
-        f"Peak memory is **{memory:.2f} GB** (target: at most 4, {met(memory <= 4)}).",
-        quality_table(runs),
-        f"With {EMPTY_TASKS} tasks that compute nothing, the local scheduler finishes **{rate:.0f} tasks a second**, "
-        "each with its checkpoint.",
-        f"## A projection to {WORKERS} workers",
-        f"**This is a projection, not a measurement.** It spreads the larger run's measured processor time over "
-        f"{WORKERS} one-core workers, at no more than that rate of tasks. It leaves out waiting in a queue, and "
-        "assumes a network and a file system that keep up.",
-        projection(runs[1], rate),
-    )
+@measurement(*EVERYTHING)
+def growth(bench):
+    validate(bench, 100)  # compiles
+    rate, runs = tasks_a_second(bench), [validate(bench, SITES), validate(bench, 10 * SITES)]
+    return {
+        "stages": growth_table(runs),
+        "quality": quality_table(runs),
+        "scheduler": table(["Tasks that compute nothing", "Finished in a second"], [[EMPTY_TASKS, f"{rate:.0f}"]]),
+        "projection": projection(runs[1], rate),
+    }
 
 
 if __name__ == "__main__":
-    main()
+    measure(globals(), needs_data=False)

@@ -1,10 +1,10 @@
-"""The stack against the classical methods on fourteen real sets: its errors, its coverage and its speed."""
+"""The stack against the classical methods on fourteen real sets: its errors and its coverage."""
 
 import numpy as np
 import pandas as pd
 
 import paleoflow
-from common import LARGE_SETS, TOTALS, VARIABLES, Bench, met, table, timed_command, write_page
+from common import LARGE_SETS, STACK, TOTALS, VARIABLES, measure, measurement, table
 from paleo_core.inference.density import summarise
 from paleo_core.model import Shape, Sites
 from paleo_core.units import Units
@@ -16,7 +16,7 @@ from paleoflow._statistics.regions import parse_region
 # These were set aside before any member or constant was chosen.
 UNSEEN = {name: VARIABLES[name][0] for name in ("chironomid54", "diatom349", "foram1247")}
 TUNED = {name: variables[0] for name, variables in VARIABLES.items() if name not in (*UNSEEN, *LARGE_SETS)}
-LARGE = {"pollen7832": ("GDD5", 0.89), "pollen6458": ("MTCO", 0.82)}
+LARGE = {"pollen7832": "GDD5", "pollen6458": "MTCO"}
 THINNED_TO = 30
 
 
@@ -87,6 +87,7 @@ def geometric(values):
     return np.exp(np.log(values).mean(axis=0))
 
 
+@measurement(*STACK)
 def small_sets(bench):
     skill, cover, rows, cover_rows = {}, {}, [], []
     for name, variable in (TUNED | UNSEEN).items():
@@ -102,89 +103,27 @@ def small_sets(bench):
         for label, names in {"nine tuning sets": TUNED, "three unseen sets": UNSEEN, "all twelve": skill}.items()
     }
     rows += [[f"Geometric mean, {label}", "", "", "", *(f"{r:.3f}" for r in found)] for label, found in means.items()]
-    (rmsep, crps), worst = means["all twelve"], max(ratio for ratio, _ in skill.values())
     mean, (missed, flagged) = np.mean(list(cover.values()), axis=0), np.sum(list(cover.values()), axis=0)[5:]
     cover_rows.append(["Mean", *(f"{share:.1%}" for share in mean[:5]), f"{flagged:.0f} of {missed:.0f}"])
-    return [
-        "## Errors",
-        "`paleoflow compare --model stack` on each set's five given folds. The best of 16 classical variants is chosen "
-        "afterwards, for each set and measure, which favours them. The sets in bold played no part in choosing the "
-        "stack's members or constants; the others did, which favours the stack.",
-        table(["Set", "Variable", "Stack RMSEP", "Best classical", "RMSEP ratio", "CRPS ratio"], rows),
-        f"Targets over all twelve: RMSEP at most 0.935 ({met(rmsep <= 0.935)}), no set above 1.08 "
-        f"({met(worst <= 1.08)}), and CRPS at most 0.905 ({met(crps <= 0.905)}). The further goals are 0.90 "
-        f"({met(rmsep <= 0.9)}) and 0.85 ({met(crps <= 0.85)}).",
-        "## Coverage of the 95% regions",
-        f"On the same folds. Thinned counts are multinomial draws of {THINNED_TO} from each held-out site. For the "
-        "last two columns, the lowest tenth of the gradient is left out of training, and reconstructed as a core. A "
-        "missed sample counts as flagged if it is `near_edge` or `outside_range`, or has no close analogue.",
-        table(
-            ["Set", "All", "Lowest tenth", "Highest tenth", "Thinned", "Beyond training", "Misses flagged"], cover_rows
-        ),
-        f"Targets for the mean: 93.5% to 96.5% of all sites ({met(0.935 <= mean[0] <= 0.965)}), 88% in each end tenth "
-        f"({met(min(mean[1:3]) >= 0.88)}), and 90% thinned ({met(mean[3] >= 0.9)}).",
-    ]
+    header = ["Set", "All", "Lowest tenth", "Highest tenth", "Thinned", "Beyond training", "Misses flagged"]
+    return {
+        "errors": table(["Set", "Variable", "Stack RMSEP", "Best classical", "RMSEP ratio", "CRPS ratio"], rows),
+        "coverage": table(header, cover_rows),
+    }
 
 
+@measurement(*STACK)
 def large_sets(bench):
     rows = []
-    for name, (variable, target) in LARGE.items():
+    for name, variable in LARGE.items():
         for folds in ("fold", "spatial"):
             scores = compared(bench, name, variable, folds)[1]
             ours, pls, mat = (scores["rmsep"].filter(regex=f"^{kind}").min() for kind in ("stack", "WA-PLS", "MAT"))
-            ratio, limit = (ratios(scores)[0], target) if folds == "fold" else (ours / min(pls, mat), 1)
             figures = [f"{value:.4g}" for value in (ours, pls, mat)]
-            judged = [f"{ratio:.3f}", f"≤ {limit}, {met(ratio <= limit)}", f"{scores.loc['stack', 'coverage']:.1%}"]
+            judged = [f"{ours / min(pls, mat):.3f}", f"{scores.loc['stack', 'coverage']:.1%}"]
             rows.append([f"{name} {variable}", "given" if folds == "fold" else folds, *figures, *judged])
-    return [
-        "## Large sets",
-        "RMSEP over five folds. Both sets took part in tuning, in both kinds of fold. Neighbouring sites are alike, so "
-        "spatial blocks are the harder test.",
-        table(["Set", "Folds", "Stack", "Best WA-PLS", "Best MAT", "Ratio", "Target", "Coverage"], rows),
-    ]
-
-
-def speed(bench):
-    def timed(verb, tables, *flags):
-        return timed_command(verb, *tables, *flags, "--overwrite", "--out", bench.work / f"timed-{verb}")
-
-    midges = [*bench.tables("chironomid378"), "--variable", "July"]
-    infer = timed("infer", midges, bench.data / "chironomid378" / "core.csv")[0]
-    timed("validate", bench.tables("foram61"), "--variable", "SumSST", "--model", "latent", "--folds", "2")  # compiles
-    stack, latent = (timed("validate", midges, "--folds", "fold", "--model", name)[0] for name in ("stack", "latent"))
-    taxa, climate = bench.tables("pollen6458")
-    flags = ["--model", "stack", *(f"--variable={name}" for name in ("MTCO", "GDD0", "alpha", "MI"))]
-    whole, memory = timed("validate", [taxa, climate], *flags)
-    pd.read_csv(taxa).iloc[::10].to_csv(bench.work / "tenth.csv", index=False)
-    tenth = timed("validate", [bench.work / "tenth.csv", climate], *flags)[0]
-    rows = [
-        ["`infer` on chironomid378 and its core", f"{infer:.1f} s", "≤ 30", met(infer <= 30)],
-        [
-            f"Five folds of chironomid378: {stack:.1f} s, against {latent:.0f} s for `latent`",
-            f"{latent / stack:.1f} times",
-            "≥ 5",
-            met(latent / stack >= 5),
-        ],
-        ["pollen6458 with four variables", f"{whole:.0f} s", "≤ 300", met(whole <= 300)],
-        ["Its peak memory", f"{memory:.2f} GB", "≤ 4", met(memory <= 4)],
-        [
-            f"Against a tenth of its sites ({tenth:.0f} s)",
-            f"{whole / tenth:.1f} times",
-            "≤ 15",
-            met(whole <= 15 * tenth),
-        ],
-    ]
-    return [
-        "## Speed",
-        "Whole commands, each run once, after compiling.",
-        table(["Measure", "Value", "Target", ""], rows),
-    ]
-
-
-def main():
-    bench = Bench(__doc__)
-    write_page("stack", "The stack", *small_sets(bench), *large_sets(bench), *speed(bench))
+    return {"errors": table(["Set", "Folds", "Stack", "Best WA-PLS", "Best MAT", "Ratio", "Coverage"], rows)}
 
 
 if __name__ == "__main__":
-    main()
+    measure(globals())

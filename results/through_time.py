@@ -1,13 +1,11 @@
 """Whether intervals for periods, differences and smoothed samples hold, on cores made of held-out real sites."""
 
-from unittest import mock
-
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 import paleoflow
-from common import VARIABLES, Bench, met, table, timed_command, write_page
+from common import PRODUCT, STACK, VARIABLES, measure, measurement, table
 from paleoflow._statistics.regions import parse_region
 
 TUNED = ("pollen152", "diatom155", "diatom167", "saltmarsh175", "chironomid378", "testate978")
@@ -70,8 +68,7 @@ def set_scores(bench, model, name):
     grouping = {"groups": "cluster", "folds": 4} if "cluster" in climate else {}
     for fold in range(1, 6):
         held, rng = (climate["fold"] == fold).to_numpy(), np.random.default_rng(fold)
-        out = bench.work / f"time-{model}-{name}-{fold}"
-        options = {"variable": variable, "model": model, "keep": list(taxa), "out": out} | grouping
+        options = {"variable": variable, "model": model, "keep": list(taxa)} | grouping
         run = paleoflow.validate(taxa[~held], climate[~held], **options)
         names, totals = list(run["data"]["taxon"].values), run["data"]["counts"].values.sum(axis=1)
         counts = taxa.loc[held, names].to_numpy(float)
@@ -96,7 +93,9 @@ def all_scores(bench):
     return scores / units.assign(covered=1, score=units["width"])
 
 
-def coverage_page(scores):
+@measurement(*STACK, "paleo_core/bumps", "paleo_core/history")
+def coverage(bench):
+    scores = all_scores(bench)
     means = scores.groupby(level=[0, 1, 2, 3]).mean()
     pairs = [(model, kind) for model in MODELS for kind in KINDS]
     shown = [(errors, quantity) for errors in ("ours", "smoothed") for quantity in ("mean", "difference")]
@@ -110,23 +109,14 @@ def coverage_page(scores):
         [[means.loc[(*p, way, q), "score"] for q in ("mean", "difference") for way in ways] for p in pairs]
     )
     errors = [means.loc[(*pair, "smoothed", "sample"), "square"] ** 0.5 for pair in pairs]
-    best = (interval[:, 0] < interval[:, 1:3].min(axis=1)).sum()
-    return [
-        "## Coverage",
-        "Each of a set's five given folds is held out in turn, and made into cores: its sites sorted by climate; up to "
-        f"{RECOUNTED} of them, each recounted {PERIOD} times by multinomial draws; and, for diatom155 and testate978, "
-        f"whole streams or bogs one after another. Those two sets are validated with `--groups`. A period is {PERIOD} "
-        "consecutive samples: one site's recounts, or else any such run. Every pair of periods that do not overlap "
-        "gives a difference. Each figure is the mean over the sets.",
-        table(
+    labels = [[f"`{model}`", KINDS[kind]] for model, kind in pairs]
+    triples = [[", ".join(f"{score:.2f}" for score in part) for part in (row[:3], row[3:])] for row in interval]
+    return {
+        "kinds": table(
             ["Model", "Core", *headings, "Means, if errors were independent"],
-            [[f"`{m}`", KINDS[k], *(f"{c:.1%}" for c in row)] for (m, k), row in zip(pairs, covered, strict=True)],
+            [[*label, *(f"{share:.1%}" for share in row)] for label, row in zip(labels, covered, strict=True)],
         ),
-        f"The target is 90% for period means, differences and smoothed samples "
-        f"({met(covered[:, [0, 1, 4]].min() >= 0.9)}). "
-        f"Smoothed periods reach as low as {covered[:, 2:4].min():.1%}. By set, over the kinds of core, where the "
-        "sets in bold played no part in tuning how errors are shared:",
-        table(
+        "sets": table(
             ["Model", "Set", *headings],
             [
                 [f"`{m}`", f"**{s}**" if s in UNSEEN else s, *(f"{by_set[m, s, *one]:.1%}" for one in shown[:5])]
@@ -134,31 +124,18 @@ def coverage_page(scores):
                 for s in TUNED + UNSEEN
             ],
         ),
-        "## Not by width alone",
-        "Widths and interval scores are in units of one sample's mean width. The interval score is the width plus 40 "
-        "times any miss, so lower is better. Each triple is paleoflow's, then that of independent errors, then that of "
-        "wholly shared ones. The last column is the smoothed samples' RMSE over the unsmoothed ones'.",
-        table(
+        "widths": table(
             ["Model", "Core", "Width of a period", "Score of means", "Score of differences", "Error after smoothing"],
             [
-                [
-                    f"`{m}`",
-                    KINDS[k],
-                    f"{w:.2f}",
-                    *(", ".join(f"{s:.2f}" for s in part) for part in (row[:3], row[3:])),
-                    f"{e:.2f}",
-                ]
-                for (m, k), w, row, e in zip(pairs, widths, interval, errors, strict=True)
+                [*label, f"{width:.2f}", *triple, f"{error:.2f}"]
+                for label, width, triple, error in zip(labels, widths, triples, errors, strict=True)
             ],
         ),
-        f"A period is no wider than a sample ({met(widths.max() <= 1)}). Its score beats both extremes in {best} of "
-        f"the {len(pairs)} rows ({met(best == len(pairs))} row by row). Over all rows, the three scores of means "
-        f"average {', '.join(f'{score:.2f}' for score in interval[:, :3].mean(axis=0))}. Sites that are sorted by "
-        "climate come from different lakes, so they share less of their error than the samples of a real core do.",
-    ]
+    }
 
 
-def ages_page(bench):
+@measurement(f"{PRODUCT}/_tables/ensembles", f"{PRODUCT}/_training/dating.py")
+def ages(bench):
     """Any assemblages will do, so modern ones stand at the ensembles' depths."""
     folder, run = bench.data / "ages", bench.run("chironomid378", model="stack")
     taxa = pd.read_csv(bench.tables("chironomid378")[0], index_col=0).reset_index(drop=True)
@@ -171,44 +148,13 @@ def ages_page(bench):
     kurupa = pd.read_csv(folder / "KurupaChronEnsemble.csv", index_col=0)
     core = taxa[: len(kurupa)].assign(**{"depth (cm)": kurupa.index / 10})
     found = paleoflow.reconstruct(run, core, ages=folder / "KurupaChronEnsemble.csv")["reconstruction"]["age_draws"]
-    rng, rows = np.random.default_rng(0), []
-    taxa.sample(1000, replace=True, random_state=0).assign(depth=np.arange(1000)).to_csv(
-        bench.work / "long.csv", index=False
-    )
-    ages = pd.DataFrame(rng.gamma(2, 5, (1000, 1000)).cumsum(axis=0).round(2)).add_prefix("model")
-    ages.to_csv(bench.work / "ages.csv", index_label="depth")
-    for model in MODELS:
-        command = ["reconstruct", bench.run("chironomid378", model=model), bench.work / "long.csv", "--overwrite"]
-        command += [
-            "--ages",
-            bench.work / "ages.csv",
-            "--period",
-            "0:2000",
-            "--period",
-            "6000:8000",
-            "--out",
-            bench.work / "long",
-        ]
-        seconds = [timed_command(*command, *flags)[0] for flags in ([], ["--smooth"])]
-        rows.append([f"`{model}`", *(f"{one:.1f} s" for one in seconds), met(max(seconds) < 30)])
-    return [
-        "## Ages",
-        f"From IRWIN1_5.out, the median ages at Bacon's {len(bacon)} depths differ from IRWIN1_5_ages.txt by at most "
-        f"{apart.max():.1f} years, and by at most {standard:.1f} Monte Carlo errors ({met(standard < 3)}). A core "
-        "in cm gets the ages of the Kurupa ensemble, whose depths are in mm, to within "
-        f"{np.abs(found.values - kurupa.values).max():.1g} years.",
-        "The whole command for 1000 samples, 1000 simulated age models and two periods, on chironomid378:",
-        table(["Model", "Each sample alone", "`--smooth`", "Under 30 s"], rows),
+    rows = [
+        [f"Medians from IRWIN1_5.out, against Bacon's own at its {len(bacon)} depths", f"{apart.max():.1f} years"],
+        ["The same, in Monte Carlo errors", f"{standard:.1f}"],
+        ["A core in cm, against the Kurupa ensemble in mm", f"{np.abs(found.values - kurupa.values).max():.1g} years"],
     ]
-
-
-def main():
-    bench = Bench(__doc__)
-    with mock.patch("paleoflow._verbs.session.write_report"):  # figures would take half the time
-        scores = all_scores(bench)
-    scores.to_csv(bench.work / "through_time.csv")
-    write_page("through_time", "Uncertainty through time", *coverage_page(scores), *ages_page(bench))
+    return {"differences": table(["Ages", "Largest difference"], rows)}
 
 
 if __name__ == "__main__":
-    main()
+    measure(globals())

@@ -89,3 +89,8 @@ def clear_tables(sites, dims=1):
 
 def run_cli(*arguments, **options):
     return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=300, **options)
+
+
+def warned(inspected):
+    """The texts of the warnings among the notices of `inspect`."""
+    return [one["text"] for one in inspected.attrs["notices"] if one["severity"] == "warning"]

@@ -7,13 +7,23 @@ import numpy as np
 from numpy.random import Generator
 
 from paleo_core.bumps.atoms import Prior, atom_columns, free_columns
-from paleo_core.bumps.collapsed import collapse, release
+from paleo_core.bumps.collapsed import collapse, differentiate, release
 from paleo_core.bumps.langevin import Geometry, langevin_move
 from paleo_core.bumps.layout import Layout
 from paleo_core.bumps.moves import leap, reflect, split_or_merge, urn_move, walk_atom, walk_shared
 from paleo_core.bumps.search import search
 from paleo_core.bumps.single import is_single, tilt_all, walk_single
-from paleo_core.bumps.sites import FIRST, Responses, draw_zeros, fill_response, log_likelihood, part_auxiliary, sketch
+from paleo_core.bumps.sites import (
+    FIRST,
+    SECOND,
+    Responses,
+    draw_zeros,
+    fill_response,
+    log_likelihood,
+    part_auxiliary,
+    sketch,
+    sketch_terms,
+)
 from paleo_core.bumps.taxon import (
     COLLAPSED,
     CURRENT,
@@ -37,12 +47,14 @@ WALK, SHARED, LANGEVIN = range(3)
 _AFTER_TEMPERING, _AFTER_SEARCH = 0.72, 0.25
 _FIRST_HEAT = 14.0  # nats, which fall to nothing as the search ends
 _OCCURRENCES_A_HOP, _MOST_HOPS = 600, 12  # in each sweep
+# With this many occurrences, every few sweeps of the search go without u, and this share of their hops narrows.
+_COMMON, _SWEEPS_A_COLLAPSED_SEARCH, _NARROWING = 1000, 3, 0.3
 # While it tempers, a chain needs no exact check. It undoes only a loss of more nats than this.
 _MOST_LOSS = 30.0
 _FIRST_SITES = 20.0
 # Where a start leaves a site with next to no ξ, u is about 1/ξ, and e^(−uξ) then holds ξ there at any power.
-# So u is capped while the likelihood is tempered.
-_MOST_TEMPERED_AUXILIARY = 100.0
+# So u is capped while the likelihood is tempered, and while many sites in two variables are searched.
+_MOST_TEMPERED_AUXILIARY, _MOST_SEARCHING_AUXILIARY = 100.0, 1e4
 # Up to this effort, a taxon only makes more moves on its sketch. From it on, it also moves with u integrated out.
 _SKETCH_EFFORT = 6.0
 # Any taxon does so in this share of sweeps, which frees a chain from where the sketch is poor.
@@ -113,6 +125,12 @@ def _follow(reference: Array, response: Array, rate: float) -> None:
         reference[i] = (1.0 - rate) * reference[i] + rate * response[i]
 
 
+@inline
+def _is_held(prior: Prior, layout: Layout, k: int) -> bool:
+    """Whether the taxon is common and its atoms share a tolerance, which u then holds in place."""
+    return prior.components > 1 and len(prior.optimum_mean) > 1 and layout.starts[k + 1] - layout.starts[k] > _COMMON
+
+
 @once
 def _update_taxon(
     chain: Chain, prior: Prior, layout: Layout, memory: Memory, k: int, left: float, searching: bool, rng: Generator
@@ -132,7 +150,7 @@ def _update_taxon(
     margin = 0.0
     if hops > 0:
         heat = _FIRST_HEAT * max(left - _AFTER_SEARCH, 0.0) / (1.0 - _AFTER_SEARCH)
-        margin = max(search(taxon, prior, geometry, min(hops, _MOST_HOPS), heat, rng) + heat, 0.0)
+        margin = max(search(taxon, prior, geometry, min(hops, _MOST_HOPS), heat, 0.0, rng) + heat, 0.0)
     moves = min(10 + 2 * occurrences / layout.nodes.shape[1], 60.0) * min(max(chain.effort[k], 1.0), 2 * _SKETCH_EFFORT)
     gain = (0.02 + 0.2 * left) * min(10 / moves, 1.0) if left > 0 else 0.0
     # Short runs of moves must occur, to free a chain from where the sketch is poor.
@@ -162,14 +180,32 @@ def _update_taxon(
 
 
 @once
+def _search_collapsed(atoms: Array, prior: Prior, layout: Layout, memory: Memory, k: int, rng: Generator) -> None:
+    """Hop on a sketch of the likelihood without u. The `collapsed` taxon holds `atoms`, and then the better mixture."""
+    sketched, taxon, geometry, (responses, _, terms, _) = memory
+    differentiate(taxon.nodes[len(prior.optimum_mean) :], prior, responses[k], terms[FIRST], terms[SECOND])
+    sketch_terms(sketched, prior, layout, responses[k], terms)
+    load_taxon(sketched, prior, atoms)
+    error = taxon.numbers[LOG_LIKELIHOOD] - sketched.numbers[LOG_LIKELIHOOD]
+    gain = search(sketched, prior, geometry, np.int64(_MOST_HOPS), 0.0, _NARROWING, rng)
+    store_atoms(sketched, geometry.saved)
+    load_taxon(taxon, prior, geometry.saved)
+    error = taxon.numbers[LOG_LIKELIHOOD] - sketched.numbers[LOG_LIKELIHOOD] - error
+    if not accept(error + gain, rng):
+        load_taxon(taxon, prior, atoms)
+
+
+@once
 def _update_collapsed(
-    chain: Chain, prior: Prior, layout: Layout, memory: Memory, k: int, active: Array, rng: Generator
+    chain: Chain, prior: Prior, layout: Layout, memory: Memory, k: int, active: Array, searching: bool, rng: Generator
 ) -> None:
     """u must be drawn again afterwards."""
     taxon, (responses, bump, _, counted) = memory.collapsed, memory.responses
     rows, taxon.numbers[HOME] = taxon.nodes[len(prior.optimum_mean) :], layout.homes[k]
     collapse(rows, layout, k, active, counted[k], responses[k])
     load_taxon(taxon, prior, chain.atoms[k])
+    if searching:
+        _search_collapsed(chain.atoms[k], prior, layout, memory, k, rng)
     count = int(1 + chain.effort[k] * 1000 / (len(active) + 100))
     _moves(taxon, prior, memory.geometry, chain.scales[k], 0.0, count, rng)
     store_atoms(taxon, chain.atoms[k])
@@ -207,6 +243,8 @@ def run_sweeps(
         cold = max(left - _AFTER_TEMPERING, 0.0) / (1.0 - _AFTER_TEMPERING) if sweeps.fresh else 0.0
         keeping = sweep >= sweeps.warmup and (sweep - sweeps.warmup + 1) % sweeps.thin == 0
         searching = sweeps.fresh and _AFTER_SEARCH < left <= _AFTER_TEMPERING
+        held = searching and len(active) > _COMMON and len(prior.optimum_mean) > 1
+        freeing = searching and sweep % _SWEEPS_A_COLLAPSED_SEARCH == 0
         taxon.numbers[POWER] = min(_FIRST_SITES / len(active), 0.9) ** cold
         for i in range(len(active)):
             active[i] = 0.0
@@ -215,7 +253,8 @@ def run_sweeps(
             if moving or keeping or sweep == sweeps.first:
                 part_auxiliary(layout, k, chain.auxiliary, responses.rows)
             if moving:
-                value += _update_taxon(chain, prior, layout, memory, k, left, searching, rng)
+                hopping = searching and not (freeing and _is_held(prior, layout, k))
+                value += _update_taxon(chain, prior, layout, memory, k, left, hopping, rng)
             elif keeping:
                 value += log_likelihood(layout, prior, k, responses.current[k], responses.rows)
             if moving or sweep == sweeps.first:
@@ -230,10 +269,12 @@ def run_sweeps(
                 kept_atoms[draw][index] = chain.atoms[index]
             draw += 1
         for k in range(len(chain.atoms)):
-            if chain.effort[k] >= _SKETCH_EFFORT or (cold == 0 and rng.random() < _COLLAPSED_SHARE * chain.effort[k]):
-                _update_collapsed(chain, prior, layout, memory, k, active, rng)
+            freed = freeing and _is_held(prior, layout, k)
+            always = freed or chain.effort[k] >= _SKETCH_EFFORT
+            if always or (cold == 0 and rng.random() < _COLLAPSED_SHARE * chain.effort[k]):
+                _update_collapsed(chain, prior, layout, memory, k, active, freed, rng)
         if is_single(prior) and not prior.zero_inflated and cold == 0:
             tilt_all(chain.atoms, prior, layout, responses, active, rng)
-        most = _MOST_TEMPERED_AUXILIARY if cold > 0 else math.inf
+        most = _MOST_TEMPERED_AUXILIARY if cold > 0 else _MOST_SEARCHING_AUXILIARY if held else math.inf
         for i in range(len(active)):
             chain.auxiliary[i] = min(draw_auxiliary(active[i], layout.totals[i], rng), most)

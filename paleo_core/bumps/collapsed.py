@@ -4,13 +4,15 @@ Where a taxon makes most of a count, u holds its ξ in place. This form frees it
 the others' sum of ξ, a site gives Γ(ξ+y)/Γ(ξ) · Γ(A+ξ)/Γ(A+ξ+N). At an absence, that is mixed evenly with ξ = 0.
 """
 
+import math
+
 from numpy.random import Generator
 
 from paleo_core.bumps.atoms import Prior
 from paleo_core.bumps.layout import Layout
 from paleo_core.model import Array
 from paleo_core.numerics.jit import inline, step
-from paleo_core.numerics.lanes import WIDTH, Lanes, lane, load, splat, store, total, where_less
+from paleo_core.numerics.lanes import WIDTH, Lanes, lane, load, maximum, splat, store, total, where_less
 from paleo_core.numerics.special import exp, log, log_rising
 
 # Rows of `Taxon.nodes` after the climates, where the nodes are the sites. The last is log Γ(A+N)/Γ(A).
@@ -42,6 +44,17 @@ def collapsed_terms(rows: Array, prior: Prior, i: int, response: Lanes) -> Lanes
     value, count = _log_odds(rows, i, response), load(rows, (COUNT, i))
     absent = log(1.0 + exp(value)) if prior.zero_inflated else value
     return where_less(0.0, count, value + (log_rising(response, count) if total(count) else splat(0.0)), absent)
+
+
+@step
+def differentiate(rows: Array, prior: Prior, response: Array, gains: Array, losses: Array) -> None:
+    """For each site, the a and the bξ by which a·log ξ − b·ξ has its term's slope and curvature in log ξ."""
+    for i in range(0, rows.shape[1], WIDTH):
+        at = maximum(load(response, i), 1e-200)
+        lower, upper = collapsed_terms(rows, prior, i, 0.9 * at), collapsed_terms(rows, prior, i, at * (1 / 0.9))
+        curvature = (2.0 * collapsed_terms(rows, prior, i, at) - lower - upper) * (1 / math.log(0.9) ** 2)
+        store(gains, i, curvature + (lower - upper) * (0.5 / math.log(0.9)))
+        store(losses, i, curvature)
 
 
 @step

@@ -28,7 +28,7 @@ from paleo_core.bumps.taxon import (
     refresh,
     store_atoms,
 )
-from paleo_core.numerics.jit import once, step
+from paleo_core.numerics.jit import step
 from paleo_core.numerics.linear import solve_upper
 
 _MOST_STEPS = 15
@@ -84,14 +84,33 @@ def _shake(taxon: Taxon, prior: Prior, rng: Generator) -> None:
     keep_trial(taxon, prior, evaluate(taxon, prior, TRIAL))
 
 
-@once
-def search(taxon: Taxon, prior: Prior, geometry: Geometry, hops: int, heat: float, rng: Generator) -> float:
-    """A hop may lose about `heat` in log mass. Return what all of them gained, by the sketch."""
+@step
+def _narrow(taxon: Taxon, prior: Prior, rng: Generator) -> None:
+    """Narrow the shared tolerance in one variable, and scatter the atoms over the span that it had."""
+    dims, atoms = len(prior.optimum_mean), taxon.atoms
+    a, narrower = int(rng.random() * dims), math.log(2.0 + 3.0 * rng.random())
+    begin_trial(taxon, prior)
+    for j in range(prior.components):
+        new = taxon.slots[TRIAL, j] = copy_to_free_slot(taxon, taxon.slots[CURRENT, j])
+        atoms[new, a] += math.exp(atoms[new, dims + a]) * rng.standard_normal()
+        atoms[new, dims + a] -= narrower
+        refresh(taxon, prior, new)
+    keep_trial(taxon, prior, evaluate(taxon, prior, TRIAL))
+
+
+@step
+def search(
+    taxon: Taxon, prior: Prior, geometry: Geometry, hops: int, heat: float, narrowing: float, rng: Generator
+) -> float:
+    """A hop may lose about `heat` in log mass, and a share is `narrowing`. Return their gain, by the sketch."""
     first = mass = _climb(taxon, prior, geometry, -math.inf)
     for _ in range(hops):
         store_atoms(taxon, geometry.saved)
-        for _ in range(1 + int(2 * rng.random() ** 2 + 0.3 * rng.random())):
-            _shake(taxon, prior, rng)
+        if narrowing > 0 and rng.random() < narrowing:
+            _narrow(taxon, prior, rng)
+        else:
+            for _ in range(1 + int(2 * rng.random() ** 2 + 0.3 * rng.random())):
+                _shake(taxon, prior, rng)
         needed = mass - heat * rng.standard_exponential()
         reached = _climb(taxon, prior, geometry, needed)
         if reached > needed:

@@ -143,6 +143,21 @@ def sketch(taxon: Taxon, prior: Prior, layout: Layout, k: int, reference: Array,
 
 
 @step
+def sketch_terms(taxon: Taxon, prior: Prior, layout: Layout, response: Array, rows: Array) -> None:
+    """Set the taxon's sketch from any likelihood's a and bξ at each site, which are in the rows FIRST and SECOND."""
+    nodes = taxon.nodes[len(prior.optimum_mean) :]
+    for node in range(nodes.shape[1]):
+        gains = losses = sites = responses = splat(0.0)
+        for block in range(layout.node_starts[node], layout.node_starts[node + 1]):
+            shares, i = load(layout.shares, (block, 0)), layout.blocks[block]
+            gains, losses = gains + shares * load(rows, (FIRST, i)), losses + shares * load(rows, (SECOND, i))
+            sites, responses = sites + shares, responses + shares * load(response, i)
+        shift = min(total(gains), total(losses), 0.0)
+        nodes[GAIN, node], nodes[ABSENCES, node] = total(gains) - shift, 0.0
+        nodes[LOSS, node] = (total(losses) - shift) * total(sites) / (total(responses) + 1e-200)
+
+
+@step
 def draw_zeros(prior: Prior, response: Array, rows: Array, counted: Array, rng: Generator) -> None:
     """Mark where the taxon is no structural zero, given u."""
     if prior.zero_inflated:

@@ -5,7 +5,11 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from support import ROOT
+
+pytestmark = pytest.mark.slow
 
 
 def run_a_kernel(cache, first=""):
@@ -49,3 +53,28 @@ def test_unlike_processors_write_no_file_in_common(tmp_path):
     assert run_a_kernel(tmp_path, other) == ["0.0", "0"]
     assert first and files().items() > first.items()
     assert run_a_kernel(tmp_path, other) == ["0.0", "1"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching.IndexDataCacheFile",
+        "caching.IndexDataCacheFile.load = caching.IndexDataCacheFile.save = lambda: None",
+        "caching.FunctionCache.__init__ = lambda self, function, new: None",
+    ],
+)
+def test_kernels_run_uncached_where_numbas_cache_has_changed(change, tmp_path):
+    first = f"from numba.core import caching; {change}"
+    assert [run_a_kernel(tmp_path, first) for _ in range(2)] == [["0.0", "0"]] * 2
+
+
+def test_kernels_run_where_numba_has_dropped_its_private_flags(tmp_path):
+    dropping = (
+        "from numba.core.cpu import CPUTargetOptions as known\n"
+        "for name in ('_nrt', 'no_cpython_wrapper', 'no_cfunc_wrapper', 'forceinline'): delattr(known.__base__, name)\n"
+        "import paleo_core.numerics.jit as ours; assert set(ours._STEP_FLAGS) == {'nogil', 'error_model'}\n"
+        # numba's own functions still ask for them.
+        "from numba.core.options import DefaultOptions as all\n"
+        "for name in ('_nrt', 'no_cpython_wrapper', 'no_cfunc_wrapper'): setattr(known, name, getattr(all, name))"
+    )
+    assert run_a_kernel(tmp_path, dropping) == ["0.0", "0"]

@@ -6,13 +6,14 @@ from scipy import stats
 from scipy.special import gammaln, softmax
 
 from paleo_core.bumps.model import BumpModel
+from paleo_core.bumps.sampler import BumpSampler
 from paleo_core.cells import draw_cells
 from paleo_core.counts import draw_counts, draw_structural_zeros, log_gamma_draws
 from paleo_core.inference.climate_prior import ClimatePrior
 from paleo_core.inference.conditionals import conditionals, first_grid
 from paleo_core.inference.density import marginals
 from paleo_core.model import Sites, Sweeps, take
-from paleo_core.published.model import PublishedModel, anchor_site
+from paleo_core.published.sampler import PublishedSampler, anchor_site
 from support import atom_features, joint_distribution_score, seeded, small_prior
 
 TAXA, SITES, TOTAL = 3, 5, 6.0
@@ -29,9 +30,9 @@ def forward(model, atoms, climate, rng):
 
 def joint_test(prior, sampled_prior, chains, steps=20):
     rng, dims = seeded(3), len(prior.optimum_mean)
-    model = PublishedModel(sampled_prior, climate_prior(dims), 1)
+    sampler = PublishedSampler(BumpModel(sampled_prior), climate_prior(dims), 1)
     truth, climate = BumpModel(prior), 0.5 * rng.standard_normal((SITES, dims))
-    first = model.start(Sites(np.ones((SITES, TAXA)), climate), rng) | {"scales": np.array([0.5, 0.7])}
+    first = sampler.start(Sites(np.ones((SITES, TAXA)), climate), rng) | {"scales": np.array([0.5, 0.7])}
     anchor, normal = first["anchor"][0], climate_prior(dims).normal(climate)
 
     def features(state):
@@ -53,7 +54,7 @@ def joint_test(prior, sampled_prior, chains, steps=20):
             if step % 2:  # λ alone mixes slowly; drawing it afresh given Θ is a valid step too
                 state["log_abundance"], state["zeros"] = forward(truth, state["atoms"], state["climate"], rng)
             counts = draw_counts(state["log_abundance"], state["zeros"], np.full(SITES, TOTAL), rng)
-            state, _ = model.advance(state, Sites(counts, climate), Sweeps(0, 6, 0, 9), rng)
+            state, _ = sampler.advance(state, Sites(counts, climate), Sweeps(0, 6, 0, 9), rng)
             found.append(features(state))
         return found
 
@@ -65,11 +66,13 @@ def joint_test(prior, sampled_prior, chains, steps=20):
     [small_prior(1), small_prior(2), small_prior(1, components=1, height_sd=0.5, zero_inflated=False)],
     ids=["zim-1", "zim-2", "unimodal"],
 )
+@pytest.mark.slow
 def test_sampler_keeps_the_joint_distribution(prior):
     assert joint_test(prior, prior, 600) < 4
 
 
 @pytest.mark.parametrize(("dims", "fault"), [(1, {"concentration": 2.0}), (2, {"tolerance_scale": 3.0})])
+@pytest.mark.slow
 def test_the_test_notices_a_wrong_sampler(dims, fault):
     assert joint_test(small_prior(dims), small_prior(dims)._replace(**fault), 300) > 5
 
@@ -107,11 +110,11 @@ def disagreement(dims, site, chains, counts=None):
     posterior, and must stay in it. The site is their anchor, so that the paper's heavy-tailed weights play no part.
     """
     rng, (sites, prior) = seeded(5), small_problem(dims)
-    paper, fast = PublishedModel(prior, climate_prior(dims), 4), BumpModel(prior)
+    paper, fast = PublishedSampler(BumpModel(prior), climate_prior(dims), 4), BumpModel(prior)
     grid = first_grid(climate_prior(dims), sites.climate, 0.4)
     log_prior = climate_prior(dims).log_density(grid, sites.climate)
     rest = sites.without([site])
-    refit = fast.advance(fast.start(rest, rng), rest, Sweeps(0, 16_300, 300, 4), rng)[1]
+    refit = BumpSampler(fast).advance(BumpSampler(fast).start(rest, rng), rest, Sweeps(0, 16_300, 300, 4), rng)[1]
     (conditional,) = conditionals(fast, refit, sites.counts[[site]], grid, log_prior)
     mixed, _ = conditional.mix(conditional.log_evidence, 1, log_prior + grid.log_volumes)
     expected = marginals((mixed + log_prior)[None], grid)
@@ -133,22 +136,25 @@ def disagreement(dims, site, chains, counts=None):
 
 @pytest.mark.parametrize("dims", [1, 2])
 @pytest.mark.parametrize("site", [0, 4])
+@pytest.mark.slow
 def test_engines_agree_on_a_held_out_climate(dims, site):
     # Between chains, a decile's standard error is 0.005 with one variable and 0.009 with two.
     assert disagreement(dims, site, 1800) < 0.04
 
 
+@pytest.mark.slow
 def test_engines_disagree_when_one_sees_other_counts():
     counts = small_problem(1)[0].counts
     counts[4] = [4, 3, 3]
     assert disagreement(1, 4, 600, counts) > 0.08
 
 
+@pytest.mark.slow
 def test_weights_are_the_supplements_and_resampling_follows_them(rng):
     sites, prior = small_problem(1)
-    model = PublishedModel(prior, climate_prior(1), 1)
+    sampler = PublishedSampler(BumpModel(prior), climate_prior(1), 1)
     state, anchor = (
-        model.advance(model.start(sites, rng), sites, Sweeps(0, 200, 200, 1), rng)[0],
+        sampler.advance(sampler.start(sites, rng), sites, Sweeps(0, 200, 200, 1), rng)[0],
         anchor_site(sites.climate),
     )
     assert anchor == 2
@@ -156,10 +162,10 @@ def test_weights_are_the_supplements_and_resampling_follows_them(rng):
     for _ in range(3000):
         pair, log_weights = state, []
         for sweep in (0, 1):
-            pair, draw = model.advance(pair, sites, Sweeps(sweep, sweep + 1, 0, 1), rng)
+            pair, draw = sampler.advance(pair, sites, Sweeps(sweep, sweep + 1, 0, 1), rng)
             at_x, observed = (
-                model.response(draw, pair["climate"][[anchor]])[0],
-                model.response(draw, sites.climate)[0],
+                sampler.model.response(draw, pair["climate"][[anchor]])[0],
+                sampler.model.response(draw, sites.climate)[0],
             )
             moved = stats.loggamma.logpdf(pair["log_abundance"], at_x) - stats.loggamma.logpdf(
                 pair["log_abundance"], observed

@@ -22,6 +22,7 @@ import xarray as xr
 
 import paleoflow
 from paleoflow._cli.commands import app
+from paleoflow._codes import Doubt, Error, Note
 from paleoflow._settings import Settings
 
 SHORT = {"chains": 2, "warmup": 60, "draws": 25, "thin": 1, "site_draws": 100}
@@ -144,7 +145,7 @@ def _config(section):
 
 
 def surface():
-    """Names, arguments, defaults, flags and config keys."""
+    """Names, arguments, defaults, flags, config keys and the codes of notices."""
     public = {name: getattr(paleoflow, name) for name in paleoflow.__all__}
     public |= {f"plots.{name}": getattr(paleoflow.plots, name) for name in paleoflow.plots.__all__}
     commands = typer.main.get_command(app).commands
@@ -159,6 +160,7 @@ def surface():
             for name, command in commands.items()
         },
         "config": _config(Settings()),
+        "codes": sorted(one.code for kind in (Error, Doubt, Note) for one in kind),
     }
 
 

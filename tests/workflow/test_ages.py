@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from paleoflow import PaleoflowError
-from paleoflow._errors import doubts
+from paleoflow._notice import doubts, texts
 from paleoflow._tables.options import Reading
 from paleoflow._training.core import read_core
 from paleoflow._training.dating import date_core
@@ -70,7 +70,7 @@ def test_every_form_gives_the_same_ages(form, tmp_path):
     core = dated(tmp_path / "ages", **{"depth (cm)": DEPTHS})
     np.testing.assert_allclose(core.age_draws, AGES, atol=1e-6)
     np.testing.assert_allclose(core.positions["age"].values, np.median(AGES, axis=1), atol=1e-6)
-    by_position = any("in the order of both files" in note for note in core.notes)
+    by_position = any("in the order of both files" in note.text for note in core.notes)
     assert by_position == (form in ("bare columns", "bare rows", "V1, V2"))
 
 
@@ -131,7 +131,7 @@ def test_a_depth_that_holds_only_a_code_is_undated(code, row):
     for form in (table, table.T):
         core = dated(form, depth=DEPTHS[kept])
         np.testing.assert_allclose(core.age_draws, AGES[kept])
-        assert "left out 1 depth with a code for missing" in " ".join(core.notes)
+        assert "left out 1 depth with a code for missing" in " ".join(texts(core.notes))
 
 
 def test_the_advised_flag_leaves_out_models_with_a_code_and_a_true_999_stays():
@@ -150,7 +150,7 @@ def test_a_code_among_the_cores_own_ages_is_no_age(row, code):
 def test_a_short_core_within_a_long_ensemble_is_dated_with_a_warning():
     core = dated(TABLE, depth=np.arange(11))
     np.testing.assert_allclose(core.age_draws[[0, -1]], AGES[:2])
-    assert "may differ by a factor of 10" in doubts(core.notes)[0]
+    assert "may differ by a factor of 10" in doubts(core.notes)[0].text
     assert not doubts(dated(TABLE, **{"depth (cm)": np.arange(11)}).notes)
 
 
@@ -244,7 +244,7 @@ def test_bacons_slumps_hiatuses_and_boundaries(version, events, tmp_path, rng):
     run, ages_at = bacon_run(tmp_path, rng, version, **events)
     core = dated(run, depth=(depths := np.arange(2, 99, 0.75)))
     np.testing.assert_allclose(core.age_draws, ages_at(depths), atol=1e-3)
-    assert ("within a slump" in " ".join(doubts(core.notes))) == ("slumps" in events)
+    assert ("within a slump" in " ".join(texts(doubts(core.notes)))) == ("slumps" in events)
 
 
 def test_a_slump_among_uneven_depths_needs_bacons_settings(tmp_path, rng):

@@ -8,6 +8,7 @@ from paleo_core.inference.density import summarise
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
 from paleoflow import PaleoflowError
+from paleoflow._notice import texts
 from paleoflow._settings import load_settings
 from paleoflow._store.reading import summary_of
 from paleoflow._tables.options import Reading
@@ -21,7 +22,7 @@ SHORT = {
     "seed": SEED,
     "sampler": {"chains": 1, "warmup": 60, "draws": 30, "thin": 1, "resamples": 10, "site_draws": 100},
 }
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
 
 
 def read(climate=CLIMATE, taxa=TAXA, variable="T", **settings):
@@ -84,20 +85,20 @@ def test_bad_bounds_are_refused(bounds, message):
 
 def test_a_bound_is_suggested_where_values_pile_up_and_the_advice_works(rng):
     def advice(values):
-        return suggest_bounds(["X"], values[:, None], np.array([[-np.inf], [np.inf]]))
+        return texts(suggest_bounds(["X"], values[:, None], np.array([[-np.inf], [np.inf]])))
 
     assert '--bounds="X=0:"' in advice(rng.normal(500, 500, 400).clip(0))[0]
     assert '--bounds="X=:1.26"' in advice(rng.normal(1, 0.3, 400).clip(None, 1.257))[0]
     # Each end draws a false note less than once in 1000.
     ordinary = [draw(size=size) for draw in (rng.random, rng.normal) for size in (15, 60, 400, 5000)]
     assert sum(len(advice(values + 20)) for values in [*ordinary, rng.integers(0, 8, 3000) * 1.0]) <= 1
-    assert not any("pile up" in note for note in read(bounds="T=−0:").notes)
+    assert not any("pile up" in note.text for note in read(bounds="T=−0:").notes)
 
 
 @needs_data
 def test_degree_days_pile_up_at_zero():
     notes = read(DATA / "pollen7832/climate.csv", DATA / "pollen7832/taxa.csv", ["GDD5", "MTCO"]).notes
-    assert any('--bounds="GDD5=0:"' in note for note in notes) and not any("MTCO=-" in note for note in notes)
+    assert any('--bounds="GDD5=0:"' in note.text for note in notes) and not any("MTCO=-" in note.text for note in notes)
 
 
 @pytest.mark.parametrize("folds", [3, "each", "spatial:3", "region"])

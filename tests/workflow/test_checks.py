@@ -17,6 +17,8 @@ from paleoflow._report.figures import _save_for_print
 from paleoflow._store.reading import summary_of
 from support import clear_tables, seeded
 
+pytestmark = pytest.mark.slow
+
 ODD = "<i>$x$ & co"
 
 

@@ -41,6 +41,7 @@ def examples(page, language):
 
 
 @needs_data
+@pytest.mark.slow
 def test_the_tutorial_runs_and_gives_the_numbers_that_it_quotes(tmp_path):
     for name in ("taxa.csv", "core.csv"):
         shutil.copy(DATA / "diatom167" / name, tmp_path)
@@ -63,6 +64,7 @@ def test_the_tutorial_runs_and_gives_the_numbers_that_it_quotes(tmp_path):
 
 
 @pytest.mark.usefixtures("no_report")
+@pytest.mark.slow
 def test_the_demo_finds_its_history_and_the_python_examples_run_on_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     paleoflow.demo()

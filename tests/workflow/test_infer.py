@@ -14,6 +14,8 @@ from common import command
 from paleoflow import PaleoflowError
 from support import clear_tables, run_cli
 
+pytestmark = pytest.mark.slow
+
 TAXA, CLIMATE = clear_tables(52)
 TAXA = TAXA.rename(columns={"taxon 0": "<b>$x_1$"})
 FILES = ["taxa.csv", "climate.csv", "Lake &.csv", "bog.csv"]

@@ -13,7 +13,7 @@ from paleoflow._settings import load_settings
 from paleoflow._store.reading import restore_fit, summary_of
 from support import SEED, training_tables
 
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
 
 
 def validated(client, model="zim", folds=None, **sampler):

@@ -26,7 +26,7 @@ from support import ON_LOOPBACK, clear_tables
 
 TAXA, CLIMATE = clear_tables(20)
 WINDOWS = sys.platform == "win32"
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
 
 
 def validate(out, client, name="T", **options):

@@ -1,25 +1,25 @@
 """What every registered predictor must do, and that a new one needs only to be registered."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import paleoflow
-from paleo_core.analogues import shares
 from paleo_core.inference.climate_prior import ClimatePrior
 from paleo_core.inference.conditionals import first_grid
 from paleo_core.inference.density import summarise
-from paleo_core.inference.forecast import Forecast
 from paleo_core.model import Shape, Sites
 from paleo_core.units import Units
 from paleoflow._predictors.crossing import cross_predict, fit_now
-from paleoflow._predictors.protocol import DirectPredictor
-from paleoflow._predictors.registry import MODELS, Entry, build
+from paleoflow._predictors.protocol import Predictor
+from paleoflow._predictors.registry import BASELINES, MODELS, Entry, build
 from paleoflow._settings import load_settings
-from paleoflow._store.reading import restore_fit
+from paleoflow._store.reading import restore_fit, summary_of
 from support import DATA, SEED, clear_tables, needs_data, seeded
+from toy_models import TOYS, Ridge
 
 TAXA, CLIMATE = clear_tables(30)
 # Whole counts make analogues tie, and MAT then takes the earlier one.
@@ -28,7 +28,17 @@ FOLDS = np.arange(30) % 2
 UNITS = Units.fit(CLIMATE.to_numpy(), standardise=True)
 SITES = Sites(TAXA.to_numpy(), UNITS.to_model(CLIMATE.to_numpy()))
 GRID = first_grid(ClimatePrior((0.0,), (10.0,), None, False), SITES.climate, 0.1)
-EVERY = [*((name, "fast") for name in MODELS), ("zim", "paper")]
+# The classical variants share their code, which test_classical.py tests. `wa`, `wapls` and `mat` stand for them.
+EVERY = [(name, engine) for name, entry in MODELS.items() if name not in BASELINES for engine in entry.can.engines]
+EVERY = [case for case in EVERY if case[1] == "fast" or case[0] == "zim"] + [("ridge", "fast"), ("laplace", "fast")]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def toys():
+    with pytest.MonkeyPatch.context() as patch:
+        for name, entry in TOYS.items():
+            patch.setitem(MODELS, name, entry)
+        yield
 
 
 def config(model, engine, seed=0):
@@ -43,7 +53,11 @@ def held_out(case, sites=SITES, folds=FOLDS, grid=GRID, seed=0):
     return cross_predict(build(load_settings(config(*case, seed)), Shape(30, 14, 1)), sites, folds, grid)
 
 
-@pytest.fixture(scope="module", params=EVERY, ids=lambda case: " ".join(case).removesuffix(" fast"))
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(case, marks=[pytest.mark.slow] * (case[1] == "paper")) for case in EVERY],
+    ids=lambda case: " ".join(case).removesuffix(" fast"),
+)
 def case(request):
     return request.param
 
@@ -72,9 +86,10 @@ def test_order_does_not_matter(case, forecast, rng):
         assert np.abs(moved[name] - first[name][rows]).mean() <= 4 * noise + 1e-6
 
 
-@pytest.mark.usefixtures("no_report")
-def test_a_run_in_other_units_has_whole_densities_and_is_the_work_done_in_memory(case, client):
+def test_a_run_in_other_units_has_whole_densities_and_is_the_work_done_in_memory(case, client, monkeypatch):
     """The graph, its checkpoints and the store must add nothing, and a stored fit must predict as the live one."""
+    # `latent` iterates a batch of samples together until each is near its peak, so both sides need the same batches.
+    monkeypatch.setattr(Predictor, "batch_size", lambda *_: 30)
     fahrenheit = (CLIMATE * 1.8 + 32).assign(fold=FOLDS)
     run = paleoflow.validate(TAXA, fahrenheit, variable="T", config=config(*case), keep=list(TAXA), client=client)
     stored, raw = restore_fit(run, 100), run["cross_validation"]
@@ -84,18 +99,21 @@ def test_a_run_in_other_units_has_whole_densities_and_is_the_work_done_in_memory
     live = fit_now(stored.predictor, stored.sites)[0]
     grid = stored.predictor.choose_grid(live, stored.sites, SITES.counts)
     in_memory = summarise(held_out(case, stored.sites, grid=grid).marginals(grid))
-    # The fits are the same. But `latent` iterates a whole batch of samples until each log likelihood is within 0.1 of
-    # its peak, and the graph has other batches. An error of 0.1 moves a mean or an sd by at most 0.05 sd.
-    slack = 0.05 if case[0] == "latent" else 1e-4
-    assert (abs(raw["mean"] - 1.8 * UNITS.to_user(in_memory["mean"]) - 32) < slack * raw["sd"]).all()
-    np.testing.assert_allclose(raw["sd"], 1.8 * UNITS.factor * in_memory["sd"], rtol=slack)
+    assert (abs(raw["mean"] - 1.8 * UNITS.to_user(in_memory["mean"]) - 32) < 1e-4 * raw["sd"]).all()
+    np.testing.assert_allclose(raw["sd"], 1.8 * UNITS.factor * in_memory["sd"], rtol=1e-4)
     assert (abs(raw["draws"].mean("draw") - raw["mean"]) < 5 * raw["sd"] / 200**0.5).all()
     now, then = (stored.predictor.predict(fit, stored.sites, SITES.counts[:5], grid) for fit in (live, stored.arrays))
     np.testing.assert_allclose(then.marginals(grid).mass, now.marginals(grid).mass, atol=1e-6)
 
+    can, arrays = stored.predictor.can, run["posterior" if "posterior" in run else "fit"].data_vars
+    assert all(array.attrs["description"] for array in arrays.values())
+    assert json.loads(run.attrs["method_versions"])[case[0]] == MODELS[case[0]].version
+    assert can.counts == (stored.predictor.generative is not None) == ("posterior" in run)
+    assert can.chains == ("sample_stats" in run) == (summary_of(run)["diagnostics"]["rhat_max"] is not None)
+    assert can.tempered or summary_of(run)["tau"] == 1
+
 
 @needs_data
-@pytest.mark.usefixtures("no_report")
 def test_a_classical_model_taken_by_name_gives_riojas_estimates(client):
     folder = DATA / "foram61"
     run = paleoflow.validate(
@@ -106,22 +124,9 @@ def test_a_classical_model_taken_by_name_gives_riojas_estimates(client):
     assert run["calibrated"]["covered"].values.mean() > 0.9
 
 
-class Ridge(DirectPredictor):
-    """A toy: ridge regression on shares, whose errors are taken from the fit itself, and so are too small."""
-
-    def fit(self, sites, rng):
-        design = shares(sites.counts)
-        slopes = np.linalg.solve(design.T @ design + 0.01 * np.eye(design.shape[1]), design.T @ sites.climate)
-        errors = design @ slopes - sites.climate
-        return {"slopes": slopes, "covariance": errors.T @ errors / len(errors)}
-
-    def predict(self, fit, sites, counts, grid):
-        return Forecast.normal(shares(counts) @ fit["slopes"], fit["covariance"], grid)
-
-
 @pytest.mark.usefixtures("no_report")
-def test_a_new_predictor_needs_one_line_to_validate_compare_reconstruct_and_report(monkeypatch, client, tmp_path):
-    monkeypatch.setitem(MODELS, "ridge", Entry(Ridge, "ridge regression"))
+@pytest.mark.slow
+def test_a_new_predictor_needs_one_line_to_validate_compare_reconstruct_and_report(client, tmp_path):
     taxa, climate = clear_tables(50, dims=2)
     paleoflow.compare(taxa, climate, variable=["T", "P"], model="ridge", out=tmp_path / "all", client=client)
     summary = json.loads((tmp_path / "all/ridge/summary.json").read_text(encoding="utf-8"))
@@ -137,3 +142,39 @@ def test_a_new_predictor_needs_one_line_to_validate_compare_reconstruct_and_repo
     assert "by ridge regression" in (tmp_path / "past/report.html").read_text(encoding="utf-8")
     with pytest.raises(paleoflow.PaleoflowError, match="ridge has no model of the counts"):
         paleoflow.plots.response_curves(run)
+
+
+@pytest.mark.slow
+def test_a_model_of_the_counts_needs_no_chain_to_leave_sites_out_and_be_reported(client, tmp_path):
+    run = paleoflow.infer(TAXA, CLIMATE, TAXA[:8], variable="T", model="laplace", keep=list(TAXA), client=client)
+    summary = summary_of(run["validation"])
+    assert summary["folds"] is None and summary["variables"]["T"]["r2"] > 0.7 and "T1" in summary["adequacy"]
+    assert run["core/reconstruction"]["misfit"].notnull().all()
+    assert paleoflow.cell_posterior(run, draws=5).sizes["draw"] == 5
+    paleoflow.report(run, tmp_path)
+    page, figures = (tmp_path / "validation/report.html").read_text(encoding="utf-8"), tmp_path / "validation/figures"
+    assert "quadratic responses" in page and "MCMC, with" not in page and "R-hat" not in page
+    assert (figures / "response_curves.png").exists() and not list(figures.glob("trace*"))
+
+
+@pytest.mark.slow
+def test_a_stored_fit_keeps_the_version_of_its_method(client, monkeypatch):
+    class Doubled(Ridge):
+        def predict(self, fit, sites, counts, grid):
+            return super().predict(fit | {"slopes": 2 * fit["slopes"]}, sites, counts, grid)
+
+    def means(run):
+        return paleoflow.reconstruct(run, TAXA[:5], keep=list(TAXA), client=client)["reconstruction"]["mean"].values
+
+    fit = partial(
+        paleoflow.validate, TAXA, CLIMATE, variable="T", model="ridge", folds=2, keep=list(TAXA), client=client
+    )
+    then = means(old := fit())
+    monkeypatch.setitem(MODELS, "ridge", Entry(Doubled, "ridge regression", version=2, earlier={1: Ridge}))
+    with pytest.warns(paleoflow.PaleoflowWarning, match="made by version 1 of ridge.*Version 2 is newer"):
+        np.testing.assert_array_equal(means(old), then)
+    new = fit()
+    assert abs(means(new) - then).max() > 0.5
+    monkeypatch.setitem(MODELS, "ridge", TOYS["ridge"])
+    with pytest.raises(paleoflow.PaleoflowError, match="needs version 2 of ridge"):
+        means(new)

@@ -27,6 +27,7 @@ def error_and_coverage(result, history):
     return np.sqrt(np.mean((mean - truth) ** 2)), np.mean((lower <= truth) & (truth <= upper))
 
 
+@pytest.mark.slow
 def test_bands_cover_and_smoothing_lowers_the_error_on_a_slow_history(fitted, client, rng):
     run, simulation = fitted
     ages = np.cumsum(rng.exponential(10, 200))
@@ -39,6 +40,7 @@ def test_bands_cover_and_smoothing_lowers_the_error_on_a_slow_history(fitted, cl
     assert joined < 0.5 * alone and covered_alone >= 0.91 and covered >= 0.88
 
 
+@pytest.mark.slow
 def test_regions_are_neither_too_narrow_nor_too_wide_for_climates_from_the_prior(client, rng):
     """The fit has the prior that simulated the taxa, and spans the climates of the core, so its error is small.
 
@@ -62,6 +64,7 @@ def test_smoothing_keeps_an_abrupt_step(fitted, client):
     assert median[41] - median[38] > 3.2 and np.ptp(median[5:35]) < 0.8
 
 
+@pytest.mark.slow
 def test_order_does_not_matter_and_tied_ages_share_a_climate(fitted, client):
     run, simulation = fitted
     core = core_of(simulation, np.linspace(-2, 2, 12), [0, 5, 5, 9, 30, 31, 32, 50, 80, 81, 90, 99])
@@ -73,6 +76,7 @@ def test_order_does_not_matter_and_tied_ages_share_a_climate(fitted, client):
     np.testing.assert_array_equal(down["draws"][1], down["draws"][2])
 
 
+@pytest.mark.slow
 def test_two_variables_smooth_over_depth_and_say_so(two_variables, client, tmp_path):
     out, _, _, simulation = two_variables
     core = core_of(simulation, np.column_stack([np.linspace(-1, 1, 15), np.zeros(15)])).rename(
@@ -100,6 +104,7 @@ def test_members_keep_the_marginals_and_one_assemblage_keeps_its_error(one_varia
     assert shared == pytest.approx(6 / np.pi * np.arcsin((1 - result["counting_share"].values.mean()) / 2), abs=0.06)
 
 
+@pytest.mark.slow
 def test_calibration_is_the_default_and_widens(client):
     taxa, climate, _ = training_tables(60, 6)
     copies = pd.concat([taxa.add_suffix(f" copy {n}") for n in range(4)], axis=1)  # taxa that are far from independent

@@ -42,18 +42,21 @@ def test_every_name_argument_default_flag_and_config_key_stays(commit, stored):
         assert {flag: now["flags"][name][flag] for flag in then} == then, name
         assert now["arguments"][name] == pinned["arguments"][name]
         assert not any(now["flags"][name][flag][1] for flag in set(now["flags"][name]) - set(then)), name
+    assert set(pinned.get("codes", ())) <= set(now["codes"])
     for key, then in pinned["config"].items():
         assert then.items() <= now["config"][key].items() if isinstance(then, dict) else then == now["config"][key]
 
 
 @each_release
+@pytest.mark.slow
 def test_the_same_calls_write_every_file_column_key_and_array(commit, stored, client, tmp_path):
     RELEASES[commit][1](stored[commit], tmp_path, client=client)
     for name, then in PINNED[commit]["outputs"].items():
         now = outputs(tmp_path / name)
         assert set(then["files"]) - {"figures", "report.html"} <= set(now["files"]), name
         for part in ("summary", "attributes", "arrays"):
-            assert set(then[part]) <= set(now[part]), name
+            # The arrays of `fit` belong to the version of a method. Those of old fits are held by their digests.
+            assert {key for key in then[part] if not key.startswith("fit/")} <= set(now[part]), name
         for table, columns in then["columns"].items():
             assert now["columns"][table][: len(columns)] == columns, name
 
@@ -67,6 +70,7 @@ def test_exports_keep_their_sheets_columns_and_variables(stored, tmp_path):
 @pytest.mark.parametrize(
     ("commit", "name"), [(commit, name) for commit in RELEASES for name in PINNED[commit]["digests"]]
 )
+@pytest.mark.slow
 def test_a_stored_run_opens_whole_and_reports(commit, name, stored):
     run = stored[commit] / name
     assert digests(run).items() >= PINNED[commit]["digests"][name].items()
@@ -113,6 +117,7 @@ def test_the_fits_within_a_stored_comparison_and_sweep_reconstruct(fit, stored, 
 
 
 @each_release
+@pytest.mark.slow
 def test_the_same_command_leaves_a_finished_run_of_the_release_as_it_is(commit, stored, client):
     written = {path: path.stat().st_mtime_ns for path in stored[commit].glob("*/**/*.csv")}
     RELEASES[commit][1](stored[commit], stored[commit], client=client)
@@ -120,6 +125,7 @@ def test_the_same_command_leaves_a_finished_run_of_the_release_as_it_is(commit, 
 
 
 @pytest.mark.parametrize("model", ["zim", "latent"])
+@pytest.mark.slow
 def test_the_first_store_of_format_1_still_opens_reports_and_reconstructs(model, tmp_path, client):
     shutil.unpack_archive(STORED / "version-1.zip", tmp_path)
     run = paleoflow.report(tmp_path / model).load()

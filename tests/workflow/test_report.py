@@ -16,6 +16,8 @@ from paleoflow._store.reading import summary_of
 from paleoflow._store.text_files import as_text
 from support import QUICK, SEED, training_tables
 
+pytestmark = pytest.mark.slow
+
 TINY = {"chains": 2, "warmup": 50, "draws": 50, "thin": 1, "site_draws": 200}
 
 
@@ -116,7 +118,7 @@ def test_sweep_makes_one_cube_whose_settings_are_whole_runs(client, tmp_path):
 def test_a_sweep_does_not_call_a_model_adequate_where_its_weights_failed():
     row = {"variable": "T", "coverage": 0.95, "rmsep": 1.0, "T1_adequate": True, "T2_adequate": True}
     rows = [row | {"setting": name, "sites_with_failed_weights": failed} for name, failed in (("a", 0), ("b", 31))]
-    lines = verdict("sweep", {"model": "zim", "settings": rows})
+    lines = verdict("sweep", {"model": "zim", "settings": rows, "notices": []})
     assert "adequate under 1 of 2 priors" in lines[0] and "weights failed" in lines[1]
 
 

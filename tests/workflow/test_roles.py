@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 import paleoflow
-from made_tables import DOUBTS, Made, awkward_table, clean_table, outcome, simulated_counts
+from made_tables import Made, awkward_table, clean_table, doubted, outcome, simulated_counts
 from paleoflow import PaleoflowError
-from paleoflow._errors import doubts
+from paleoflow._notice import texts
 from paleoflow._tables.options import Reading
 from paleoflow._training.core import read_core
-from support import DATA, needs_data, seeded
+from support import DATA, needs_data, seeded, warned
 
 AWKWARD = DATA / "awkward"
 EXPECTED = [
@@ -49,7 +49,7 @@ def test_awkward_tables(case):
     if case["file"] == "metals_on_other_levels.csv":  # setting them aside will do
         assert found["taxa_names"] == ["A.minu", "F.capu"]
         return
-    assert cause in said if cause else not DOUBTS.search(said)
+    assert cause in said if cause else not doubted(found)
     if not case["samples"]:
         assert found is None or found["taxa"] == 0
         return
@@ -68,11 +68,12 @@ def test_real_sets_need_no_flag_and_draw_no_doubt(path):
     table = pd.read_csv(path, index_col=0).drop(columns=["depth", "age"], errors="ignore")
     found = paleoflow.inspect(path)
     np.testing.assert_allclose(found["abundance"], table)
-    assert not DOUBTS.search(" ".join(found.attrs["warnings"]))
+    assert "kinds-mixed" not in [one["code"] for one in found.attrs["notices"]]
     # pollen7832 has a few rows that lack most of their thousand.
-    assert all("add up to only" in doubt for doubt in doubts(found.attrs["warnings"]))
+    assert all("add up to only" in doubt for doubt in warned(found))
 
 
+@pytest.mark.slow
 def test_other_columns_anywhere_under_any_name_are_never_silently_misread():
     outcomes = Counter()
     for number in range(200):
@@ -85,12 +86,13 @@ def test_other_columns_anywhere_under_any_name_are_never_silently_misread():
     assert outcomes["right"] >= 180, outcomes
 
 
+@pytest.mark.slow
 def test_ordinary_tables_keep_their_misleading_names_and_draw_no_doubt():
     for number in range(200, 350):
         rng = seeded(number)
         table = clean_table(simulated_counts(rng), rng)[0]
-        result, said = outcome(Made(table, list(table), None))
-        assert result == "right" and not DOUBTS.search(said), (number, said)
+        result, found = outcome(Made(table, list(table), None))
+        assert result == "right" and not doubted(found), (number, found)
 
 
 @pytest.fixture
@@ -161,7 +163,7 @@ def test_each_row_of_a_mixed_table_is_read_as_what_it_is(share_rows, counts):
     core = read_core(table, TAXA, Reading(), None, (None, None))
     np.testing.assert_allclose(core.counts[share_rows.stop :], counts[share_rows.stop :])
     assert np.median(core.counts.sum(axis=1)[share_rows] / counts.sum(axis=1)[share_rows]) == pytest.approx(1)
-    assert "mixes counts and percentages" in " ".join(core.notes)
+    assert "mixes counts and percentages" in " ".join(texts(core.notes))
 
 
 def test_a_sum_that_the_training_set_has_is_kept_in_place_of_its_parts(counts):
@@ -174,7 +176,7 @@ def test_a_likely_marker_is_named_even_where_the_training_set_has_the_plant(coun
     table = counts.rename(columns={"Picea": "Lycopodium"})
     assert (
         "'Lycopodium' is taken as a taxon, but may be an added marker"
-        in read_core(table, list(table), Reading(), None, (None, None)).notes[0]
+        in read_core(table, list(table), Reading(), None, (None, None)).notes[0].text
     )
     assert not paleoflow.inspect(table, keep="Lycopodium").attrs["warnings"]
 
@@ -184,7 +186,7 @@ def test_swapped_synonyms_are_refused_and_a_swapped_line_is_named(counts):
     with pytest.raises(PaleoflowError, match=r"swapped, in 2 pairs\. 'spruce' is the core's name"):
         read_core(core, TAXA, Reading(), {"Picea": "spruce", "Ulmus": "elm"}, (None, None))
     partly = read_core(core, TAXA, Reading(), {"spruce": "Picea", "Ulmus": "elm"}, (None, None))
-    assert partly.unmatched == ["elm"] and "swapped, in 1 pair" in " ".join(partly.notes)
+    assert partly.unmatched == ["elm"] and "swapped, in 1 pair" in " ".join(texts(partly.notes))
 
 
 def test_a_table_of_measurements_is_named_as_one(rng):
@@ -215,7 +217,7 @@ YEARS = np.cumsum([120, 340, 290, 410, 380, 260, 450, 310, 270, 390, 420, 280, 3
 def test_the_age_and_its_unit(columns, chosen, unit, counts):
     table = paleoflow.inspect(pd.DataFrame({"Depth": 5 * np.arange(14)} | columns).join(counts))
     assert (table.attrs["age_column"], table.attrs["age_unit"], table.attrs["taxa_names"]) == (chosen, unit, TAXA)
-    assert not DOUBTS.search(" ".join(table.attrs["warnings"]))
+    assert not doubted(table.attrs)
     if chosen:
         written = pd.Series(columns[chosen])
         expected = written if pd.api.types.is_numeric_dtype(written) else 2010 - YEARS if unit else YEARS
@@ -224,7 +226,8 @@ def test_the_age_and_its_unit(columns, chosen, unit, counts):
 
 def test_ages_out_of_order_are_named_but_a_second_core_may_start_again(counts):
     depths, ages = np.tile(10 * np.arange(7), 2), np.r_[YEARS[:7], YEARS[:7] // 2]
-    assert not DOUBTS.search(" ".join(paleoflow.inspect(counts.assign(depth=depths, age=ages)).attrs["warnings"]))
+    notices = paleoflow.inspect(counts.assign(depth=depths, age=ages)).attrs["notices"]
+    assert [one["code"] for one in notices if one["severity"] == "warning"] == ["several-cores"]
     ages[3] = 700
     warnings = paleoflow.inspect(counts.assign(depth=depths, age=ages)).attrs["warnings"]
     assert "out of order with depth: 'age' is 750 at 20 but 700 at 30" in warnings[0]

@@ -32,7 +32,7 @@ TAXA, CLIMATE, _ = training_tables(60, 30)
 # Long enough for several checkpoints a chain.
 CONFIG = "[sampler]\nchains = 2\nwarmup = 1000\ndraws = 500\nthin = 6\nsite_draws = 200\n"
 SHORT = {"sampler": {"chains": 2, "warmup": 20, "draws": 25, "thin": 1, "site_draws": 100}}
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
 
 
 @pytest.fixture(scope="module")
@@ -286,7 +286,7 @@ def test_unknown_versions_and_partial_copies_are_refused(one_variable, tmp_path)
     with pytest.raises(PaleoflowError, match="copied whole"):
         paleoflow.open_run(copy)
     root = copy / "draws.zarr/zarr.json"
-    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 7'))
+    root.write_text(root.read_text().replace('"format_version": 2', '"format_version": 7'))
     with pytest.raises(PaleoflowError, match=r"format version 7.*Upgrade"):
         paleoflow.open_run(copy)
 

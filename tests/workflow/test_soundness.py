@@ -14,14 +14,14 @@ import zstandard
 import paleoflow
 from made_tables import simulated_counts
 from paleoflow import PaleoflowError
-from paleoflow._errors import InputWarning, doubts
+from paleoflow._notice import doubts, texts
 from paleoflow._settings import Settings
 from paleoflow._store.reading import summary_of
 from paleoflow._tables.count_sums import implied_sums
 from paleoflow._tables.options import Reading
 from paleoflow._training.core import read_core
 from paleoflow._training.training_set import read_training_set
-from support import DATA, ROOT, clear_tables, needs_data, seeded
+from support import DATA, ROOT, clear_tables, needs_data, seeded, warned
 
 TAXA = ["Picea", "Betula", "Corylus", "Ulmus", "Poaceae", "Cyperaceae", "Rumex", "Salix"]
 
@@ -38,7 +38,7 @@ def percentages(counts, places=2):
 
 
 def doubted(table, **options):
-    return " ".join(doubts(paleoflow.inspect(table, **options).attrs["warnings"]))
+    return " ".join(warned(paleoflow.inspect(table, **options)))
 
 
 def training(taxa, climate, **options):
@@ -67,13 +67,13 @@ def test_summing_in_a_long_table_keeps_two_cores_apart(counts):
     long = counts.set_axis(levels).rename_axis(columns="taxon").stack().rename("count").reset_index()
     found = paleoflow.inspect(pd.concat([long, long[:1].assign(count=3)], ignore_index=True), repeated="sum")
     assert found.attrs["samples"] == 20 and found.attrs["sum"] == counts.to_numpy().sum() + 3
-    assert "holds two cores, under 'core'" in doubts(found.attrs["warnings"])[0]
+    assert "holds two cores, under 'core'" in warned(found)[0]
 
 
 def test_replicates_are_still_added_up_and_named(counts):
     found = paleoflow.inspect(counts.set_axis(pd.Index(np.repeat(list("abcdefghij"), 2), name="site")), repeated="sum")
     np.testing.assert_array_equal(found["abundance"], counts.groupby(counts.index // 2).sum())
-    assert "added up 20 rows into 10 samples" in found.attrs["warnings"][0] and not doubts(found.attrs["warnings"])
+    assert "added up 20 rows into 10 samples" in found.attrs["warnings"][0] and not warned(found)
 
 
 @pytest.mark.parametrize("climate_has", [["site_name", "ID_SAMPLE"], ["ID_SAMPLE"], ["site_name"]], ids=str)
@@ -150,7 +150,7 @@ def test_small_counts_behind_percentages_are_not_trusted_as_300(rng):
     counts = pd.DataFrame(rng.multinomial(rng.integers(15, 29, 30), np.arange(1, 9) / 36), columns=TAXA)
     core = read_core(percentages(counts), TAXA, Reading(), None, (None, None))
     assert (np.abs(core.counts.sum(axis=1) - counts.sum(axis=1)) < 0.01).mean() > 0.8  # some rows have few values
-    assert core.counts.sum(axis=1).max() < 60 and "imply count sums under 30" in " ".join(core.notes)
+    assert core.counts.sum(axis=1).max() < 60 and "imply count sums under 30" in " ".join(texts(core.notes))
 
 
 @pytest.mark.parametrize("places", [0, 1, 2, 5])
@@ -171,10 +171,11 @@ def test_the_sums_of_real_counts_are_found_from_their_percentages(name):
 
 
 def test_percentages_that_fall_short_or_pass_100_are_named(counts):
-    short = paleoflow.inspect(percentages(counts)[TAXA[:-1]]).attrs["warnings"]
-    assert re.search(r"add up to [\d.]+ to 100.*rescaled to 100.*figures and exports", " ".join(short)) and not doubts(
-        short
+    short = paleoflow.inspect(percentages(counts)[TAXA[:-1]])
+    assert re.search(
+        r"add up to [\d.]+ to 100.*rescaled to 100.*figures and exports", " ".join(short.attrs["warnings"])
     )
+    assert not warned(short)
     slipped = percentages(counts)
     slipped.loc[4, "Picea"] *= 10
     assert re.search(r"1 sample add up to \d+, which is over 100: '5'", doubted(slipped))
@@ -245,7 +246,7 @@ def test_a_wild_climate_is_named_before_any_fit(slip, guess, counts):
     climate = pd.DataFrame({"T": np.linspace(8, 13, 20)}, names)
     assert not doubts(training(counts.set_axis(names), climate).notes)
     climate.loc["Lake 7", "T"] = slip
-    (doubt,) = doubts(training(counts.set_axis(names), climate).notes)
+    (doubt,) = texts(doubts(training(counts.set_axis(names), climate).notes))
     assert f"row 8, column 'T': 'T' is {slip:g} at the site 'Lake 7'" in doubt and guess in doubt
 
 
@@ -326,7 +327,9 @@ def test_a_slip_is_named_before_the_fit_after_it_and_at_the_top_of_the_page(clie
     core = percentages(taxa[:8].iloc[:, :-2].assign(rest=taxa[:8].sum(axis=1) / 4)).drop(columns="rest")
     with pytest.warns(paleoflow.PaleoflowWarning) as said:
         run = paleoflow.infer(taxa, climate, core, variable="T", model="wa", out=tmp_path, client=client)
-    assert "'T' is 25 at the site 'site 7'" in str(next(one.message for one in said if one.category is InputWarning))
+    assert "'T' is 25 at the site 'site 7'" in str(
+        next(one.message for one in said if one.message.notice.code == "wild-value")
+    )
     summary = summary_of(run["validation"])
     assert [one["site"] for one in summary["variables"]["T"]["outliers"]["sites"]] == ["site 7"]
     assert "much of the error comes from 1 site: 'site 7' (25, estimated" in summary["warnings"][1]

@@ -9,7 +9,7 @@ import paleoflow
 from paleo_core.counts import simulate_counts
 from paleo_core.inference.density import summarise
 from paleo_core.inference.forecast import Forecast
-from paleo_core.model import Shape, Sites
+from paleo_core.model import Parameter, Shape, Sites
 from paleoflow._predictors.crossing import fit_now
 from paleoflow._predictors.protocol import DirectPredictor
 from paleoflow._predictors.registry import MODELS, Entry, build
@@ -77,7 +77,11 @@ class Noise(DirectPredictor):
     def predict(self, fit, sites, counts, grid):
         return Forecast.normal(3 * np.sin(counts @ fit["slopes"])[:, None], np.eye(1), grid)
 
+    def arrays(self):
+        return {"slopes": Parameter(("taxon",), "random slopes")}
 
+
+@pytest.mark.slow
 def test_any_registered_predictor_can_be_a_member_and_a_useless_one_gets_little_weight(monkeypatch, client, tmp_path):
     monkeypatch.setitem(MODELS, "noise", Entry(Noise, "noise"))
     taxa, climate = clear_tables(40)
@@ -95,6 +99,7 @@ def test_any_registered_predictor_can_be_a_member_and_a_useless_one_gets_little_
 
 
 @pytest.mark.parametrize("model", ["stack", "wapls"])
+@pytest.mark.slow
 def test_four_variables_have_joint_draws_and_smooth(model, client, rng):
     taxa, climate = clear_tables(50, dims=2)
     climate = climate.assign(A=climate["T"] + rng.normal(0, 0.05, 50), B=-climate["T"] + rng.normal(0, 0.05, 50))
@@ -139,6 +144,7 @@ def test_members_are_checked():
 
 
 @needs_data
+@pytest.mark.slow
 def test_it_beats_the_classical_methods_at_real_sites(client):
     tables = (DATA / "pollen152" / name for name in ("taxa.csv", "climate.csv"))
     run = paleoflow.compare(*tables, variable="tmean_07", model="stack", folds="fold", seed=SEED, client=client)

@@ -10,6 +10,8 @@ import paleoflow
 from paleoflow._store.reading import summary_of
 from support import DATA, SEED, clear_tables, needs_data, run_cli, seeded
 
+pytestmark = pytest.mark.slow
+
 TAXA, CLIMATE = clear_tables(70)
 CORE = TAXA[40:].iloc[CLIMATE["T"][40:].argsort()].assign(**{"depth (cm)": 10.0 * np.arange(30)})
 AGES = pd.DataFrame(seeded().gamma(9, 100, (4, 250)).cumsum(axis=0), pd.Index([0, 1, 2, 3], name="depth (m)"))

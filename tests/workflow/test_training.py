@@ -7,6 +7,7 @@ import pytest
 import paleoflow
 from paleo_core.model import Shape
 from paleoflow import PaleoflowError
+from paleoflow._notice import texts
 from paleoflow._predictors.registry import build
 from paleoflow._settings import load_settings
 from paleoflow._tables.names import match
@@ -44,13 +45,13 @@ def test_what_is_left_out_is_named():
     taxa.iloc[1], climate.iloc[1], climate.loc["Elsewhere"] = 0, np.nan, 3.0
     training = read(taxa, climate)
     assert training.sites == list(TAXA.index[3:]) and "Never" not in training.taxa
-    assert all(f"'{name}'" in " ".join(training.notes) for name in [*TAXA.index[:3], "Elsewhere", "Never"])
+    assert all(f"'{name}'" in " ".join(texts(training.notes)) for name in [*TAXA.index[:3], "Elsewhere", "Never"])
     np.testing.assert_array_equal(training.climate, CLIMATE[3:])
 
 
 def test_rows_pair_by_position_only_without_any_names():
     taxa, climate = TAXA.reset_index(drop=True), CLIMATE.reset_index(drop=True)
-    assert "paired by position" in read(taxa, climate).notes[-1]
+    assert "paired by position" in read(taxa, climate).notes[-1].text
     with pytest.raises(PaleoflowError, match="names its sites but the climate table does not"):
         read(TAXA, climate)
 
@@ -69,15 +70,16 @@ def test_totals_and_fractional_counts():
     weighed = TAXA * seeded().uniform(0.8, 1.2, TAXA.shape)  # so that they show no count sum
     unknown = read(100 * weighed.div(weighed.sum(axis=1), axis=0).assign(Sum=1))
     np.testing.assert_allclose(unknown.counts.sum(axis=1), 300)
-    assert "taken as counts of 300" in " ".join(unknown.notes)
+    assert "taken as counts of 300" in " ".join(texts(unknown.notes))
 
 
 def test_a_total_far_above_the_true_count_draws_a_note():
     taxa = TAXA.astype(float)
     taxa.iloc[3] /= 5
-    assert not any("trusted too much" in note for note in read(taxa, total=40).notes)
+    assert not any("trusted too much" in note.text for note in read(taxa, total=40).notes)
     assert (
-        f"'{TAXA.index[3]}', which hold as few as 30. They will be trusted too much" in read(taxa, total=160).notes[0]
+        f"'{TAXA.index[3]}', which hold as few as 30. They will be trusted too much"
+        in read(taxa, total=160).notes[0].text
     )
 
 
@@ -90,13 +92,13 @@ def test_twins_share_a_fold_and_sites_of_one_rounded_climate_need_not():
     climate.iloc[1, 1], taxa.iloc[5] = 0.1, 2 * taxa.iloc[3]
     training = read(taxa, climate, folds=3)
     assert training.folds[0] == training.folds[1] and training.folds[3] == training.folds[5]
-    assert np.ptp(np.bincount(training.folds)) <= 3 and "twins share a fold" in training.notes[-1]
+    assert np.ptp(np.bincount(training.folds)) <= 3 and "twins share a fold" in training.notes[-1].text
 
 
 def test_filters():
     taxa = TAXA.astype(float).assign(Once=np.eye(16)[0], Trace=0.5)
     taxa.iloc[5] = taxa.iloc[5] / 10
-    assert "low count sums" in read(taxa).notes[0]
+    assert "low count sums" in read(taxa).notes[0].text
     training = read(taxa, min_sum=30, min_occurrences=2, min_abundance=1)
     assert training.taxa == list(TAXA) and TAXA.index[5] not in training.sites
 

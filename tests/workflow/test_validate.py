@@ -24,7 +24,7 @@ from paleoflow._store.reading import summary_of
 from support import DATA, QUICK, SEED, clear_tables, needs_data, seeded, training_tables
 
 LONGER = {"seed": SEED, "sampler": {"chains": 2, "warmup": 200, "draws": 500, "thin": 3}}
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
 
 
 def test_run_folder_holds_the_contract(one_variable):

@@ -258,7 +258,7 @@ def run_reconstruction(
     run: xr.DataTree, core: Core, choices: Choices, out: Out, execution: Execution, name: str = "reconstruction"
 ) -> xr.DataTree:
     # Without periods or later versions, this is the identity of every release, whose finished folders it must know.
-    asked = [_power(run, choices), *choices[:-1], *choices.periods]
+    asked: list[Any] = [_power(run, choices), *choices[:-1], *choices.periods]
     asked += [pair for pair in versions_in(run).items() if pair[1] > 1]
     identity = ["reconstruction", run.attrs["input_hash"], run.attrs["settings"], core.digest(), asked]
     names = ["reconstruction.csv", "taxon_coverage.csv"]
