@@ -30,8 +30,12 @@ def _meaning(path: Path) -> str:
 
 
 def digest(source: str, root: Path = ROOT) -> str:
-    """Of a file, or of the code in a folder."""
-    paths = [root / source] if (root / source).is_file() else sorted((root / source).rglob("*.py"))
+    """Of a file, or of the code and lists in a folder."""
+    paths = (
+        [root / source]
+        if (root / source).is_file()
+        else sorted(path for path in (root / source).rglob("*") if path.suffix in (".py", ".txt"))
+    )
     return hashlib.sha256("".join(map(_meaning, paths)).encode()).hexdigest()[:12]
 
 

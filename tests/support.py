@@ -12,7 +12,11 @@ from scipy import stats
 from common import command
 from paleo_core.bumps.atoms import Prior
 from paleo_core.counts import simulate_counts
+from paleoflow._names.naming import Naming
+from paleoflow._names.taxa import Taxa
 from paleoflow._predictors.simulation import Simulation
+from paleoflow._tables.options import Reading
+from paleoflow._training.matched import read_core
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("PALEOFLOW_DATA", ROOT.parent / "shared" / "data"))
@@ -94,3 +98,9 @@ def run_cli(*arguments, **options):
 def warned(inspected):
     """The texts of the warnings among the notices of `inspect`."""
     return [one["text"] for one in inspected.attrs["notices"] if one["severity"] == "warning"]
+
+
+def matched(source, taxa, synonyms=None):
+    """A core, against training taxa of these names and no others."""
+    counts, naming = np.ones((3, len(taxa))), Naming(synonyms=synonyms, exact_names=True)
+    return read_core(source, Taxa.of(taxa, counts), counts, Reading(), naming, (None, None))

@@ -11,10 +11,9 @@ import pytest
 from paleoflow import PaleoflowError
 from paleoflow._notice import doubts, texts
 from paleoflow._tables.options import Reading
-from paleoflow._training.core import read_core
 from paleoflow._training.dating import date_core
 from paleoflow._training.periods import read_periods
-from support import DATA, needs_data, seeded
+from support import DATA, matched, needs_data, seeded
 
 DEPTHS = np.array([0, 10, 25, 40, 60, 75, 100.0])
 AGES = (seeded().gamma(20, 50, (7, 120)).cumsum(axis=0) - 500).round(1)
@@ -23,7 +22,7 @@ TABLE = pd.DataFrame(AGES, pd.Index(DEPTHS, name="depth")).add_prefix("ens")
 
 def core_with(**columns):
     table = pd.DataFrame({"Abies": 40, "Betula": 61, "Carex": 17} | columns)
-    return read_core(table, ["Abies", "Betula", "Carex"], Reading(), None, (None, None))
+    return matched(table, ["Abies", "Betula", "Carex"])
 
 
 def dated(ages, unit=None, **columns):

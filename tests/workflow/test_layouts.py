@@ -16,8 +16,8 @@ from paleoflow import PaleoflowError
 from paleoflow._settings import Settings
 from paleoflow._tables.formats import r_data
 from paleoflow._tables.options import Reading
-from paleoflow._training.core import read_core
 from paleoflow._training.training_set import read_training_set
+from support import matched
 
 TAXA = ["Pinus", "Betula nana", "Isoëtes", "Poaceae", "Rumex acetosa"]
 CODES = ["PIN", "BET", "ISO", "POA", "RUM"]
@@ -124,7 +124,7 @@ def test_each_layout_reads_the_same_however_it_is_saved(layout, how, saved):
 @pytest.mark.parametrize("layout", ["codes above names", "taxa in rows, below other data"])
 @pytest.mark.parametrize("taxa", [CODES, TAXA])
 def test_a_core_with_codes_and_names_matches_a_training_set_with_either(layout, taxa, saved):
-    core = read_core(saved(as_text(LAYOUTS[layout])), taxa, Reading(), None, (None, None))
+    core = matched(saved(as_text(LAYOUTS[layout])), taxa)
     np.testing.assert_array_equal(core.counts, VALUES)
 
 

@@ -12,9 +12,7 @@ import paleoflow
 from made_tables import Made, awkward_table, clean_table, doubted, outcome, simulated_counts
 from paleoflow import PaleoflowError
 from paleoflow._notice import texts
-from paleoflow._tables.options import Reading
-from paleoflow._training.core import read_core
-from support import DATA, needs_data, seeded, warned
+from support import DATA, matched, needs_data, seeded, warned
 
 AWKWARD = DATA / "awkward"
 EXPECTED = [
@@ -39,7 +37,7 @@ def test_awkward_tables(case):
     try:
         if "--synonyms" in case["awkward"]:
             taxa = paleoflow.inspect(AWKWARD / "guard_undiff_and_other.csv").attrs["taxa_names"]
-            read_core(AWKWARD / "guard_total_above_row_sum.csv", taxa, Reading(), path, (None, None))
+            matched(AWKWARD / "guard_total_above_row_sum.csv", taxa, path)
         found = paleoflow.inspect(path, **as_keywords(case["flags"])).attrs
         said = " ".join(found["warnings"])
     except PaleoflowError as error:
@@ -160,7 +158,7 @@ def test_the_count_total_is_the_column_that_gives_whole_counts(counts):
 def test_each_row_of_a_mixed_table_is_read_as_what_it_is(share_rows, counts):
     table = counts.astype(float)
     table[share_rows] = 100 * counts.div(counts.sum(axis=1), axis=0)[share_rows]
-    core = read_core(table, TAXA, Reading(), None, (None, None))
+    core = matched(table, TAXA)
     np.testing.assert_allclose(core.counts[share_rows.stop :], counts[share_rows.stop :])
     assert np.median(core.counts.sum(axis=1)[share_rows] / counts.sum(axis=1)[share_rows]) == pytest.approx(1)
     assert "mixes counts and percentages" in " ".join(texts(core.notes))
@@ -168,24 +166,21 @@ def test_each_row_of_a_mixed_table_is_read_as_what_it_is(share_rows, counts):
 
 def test_a_sum_that_the_training_set_has_is_kept_in_place_of_its_parts(counts):
     taxa = ["Trees", *TAXA[4:]]
-    core = read_core(counts.assign(Trees=counts[TAXA[:4]].sum(axis=1)), taxa, Reading(), None, (None, None))
+    core = matched(counts.assign(Trees=counts[TAXA[:4]].sum(axis=1)), taxa)
     assert not core.unmatched and list(core.counts.sum(axis=1)) == list(counts.sum(axis=1))
 
 
 def test_a_likely_marker_is_named_even_where_the_training_set_has_the_plant(counts):
     table = counts.rename(columns={"Picea": "Lycopodium"})
-    assert (
-        "'Lycopodium' is taken as a taxon, but may be an added marker"
-        in read_core(table, list(table), Reading(), None, (None, None)).notes[0].text
-    )
+    assert "'Lycopodium' is taken as a taxon, but may be an added marker" in matched(table, list(table)).notes[0].text
     assert not paleoflow.inspect(table, keep="Lycopodium").attrs["warnings"]
 
 
 def test_swapped_synonyms_are_refused_and_a_swapped_line_is_named(counts):
     core = counts.rename(columns={"Picea": "spruce", "Ulmus": "elm"})
     with pytest.raises(PaleoflowError, match=r"swapped, in 2 pairs\. 'spruce' is the core's name"):
-        read_core(core, TAXA, Reading(), {"Picea": "spruce", "Ulmus": "elm"}, (None, None))
-    partly = read_core(core, TAXA, Reading(), {"spruce": "Picea", "Ulmus": "elm"}, (None, None))
+        matched(core, TAXA, {"Picea": "spruce", "Ulmus": "elm"})
+    partly = matched(core, TAXA, {"spruce": "Picea", "Ulmus": "elm"})
     assert partly.unmatched == ["elm"] and "swapped, in 1 pair" in " ".join(texts(partly.notes))
 
 

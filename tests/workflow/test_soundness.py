@@ -19,9 +19,8 @@ from paleoflow._settings import Settings
 from paleoflow._store.reading import summary_of
 from paleoflow._tables.count_sums import implied_sums
 from paleoflow._tables.options import Reading
-from paleoflow._training.core import read_core
 from paleoflow._training.training_set import read_training_set
-from support import DATA, ROOT, clear_tables, needs_data, seeded, warned
+from support import DATA, ROOT, clear_tables, matched, needs_data, seeded, warned
 
 TAXA = ["Picea", "Betula", "Corylus", "Ulmus", "Poaceae", "Cyperaceae", "Rumex", "Salix"]
 
@@ -148,7 +147,7 @@ def test_the_depths_of_a_real_cornell_file():
 
 def test_small_counts_behind_percentages_are_not_trusted_as_300(rng):
     counts = pd.DataFrame(rng.multinomial(rng.integers(15, 29, 30), np.arange(1, 9) / 36), columns=TAXA)
-    core = read_core(percentages(counts), TAXA, Reading(), None, (None, None))
+    core = matched(percentages(counts), TAXA)
     assert (np.abs(core.counts.sum(axis=1) - counts.sum(axis=1)) < 0.01).mean() > 0.8  # some rows have few values
     assert core.counts.sum(axis=1).max() < 60 and "imply count sums under 30" in " ".join(texts(core.notes))
 

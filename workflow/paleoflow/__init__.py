@@ -13,11 +13,14 @@ if TYPE_CHECKING:
     from paleoflow._verbs.compare import compare
     from paleoflow._verbs.demo import demo
     from paleoflow._verbs.export import export
+    from paleoflow._verbs.get import get
     from paleoflow._verbs.infer import infer
     from paleoflow._verbs.inspect import inspect
     from paleoflow._verbs.prepare import prepare
     from paleoflow._verbs.reconstruct import reconstruct
     from paleoflow._verbs.report import report
+    from paleoflow._verbs.run import run
+    from paleoflow._verbs.sets import sets
     from paleoflow._verbs.sweep import sweep
     from paleoflow._verbs.validate import validate
 
@@ -30,6 +33,7 @@ __all__ = [
     "compare",
     "demo",
     "export",
+    "get",
     "infer",
     "inspect",
     "open_run",
@@ -37,6 +41,8 @@ __all__ = [
     "prepare",
     "reconstruct",
     "report",
+    "run",
+    "sets",
     "sweep",
     "validate",
 ]

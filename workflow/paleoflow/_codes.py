@@ -72,7 +72,7 @@ class Error(_Code):
     CORE_EMPTY = "No core was given, or none of its samples is left."
     CORE_NAME = "A core's name cannot be that of its folder."
     TOO_FEW_SHARED_TAXA = "The core shares too few taxa with the training set.", "synonyms"
-    BAD_SYNONYMS = "The table of synonyms cannot be applied.", "synonyms"
+    BAD_SYNONYMS = "The synonyms, matches or lumps cannot be applied.", "synonyms", "matches"
     NO_TIME_AXIS = "Ages or depths are needed, and the core has none, or too few.", "age_column", "depth_column"
     AGE_UNIT = "The unit of the ages is unclear, or cannot be right.", "age_unit"
     DEPTH_UNIT = "The depths of the core and of its age models may be in different units."
@@ -94,6 +94,9 @@ class Error(_Code):
     RUN_DAMAGED = "A run's files are incomplete or damaged."
     RUN_TOO_NEW = "A later paleoflow made the run."
     RUN_UNSUITED = "The run is of another kind than is needed, or lacks what was asked for."
+    # Published training sets
+    DOWNLOAD_FAILED = "A file could not be fetched."
+    DOWNLOAD_DIFFERS = "A fetched file is not the one that was published."
     # Where it runs
     OUT_OF_MEMORY = "The machine ran out of memory.", "workers"
     SCHEDULER_LOST = "A Dask scheduler cannot be reached.", "scheduler"
@@ -118,11 +121,15 @@ class Doubt(_Code):
     COUNTS_NOT_WHOLE = "Most counts are not whole numbers.", "total", "kind"
     OVER_THE_TOTAL = "The taxa add up to far more than the table's own total.", "ignore"
     MANY_ROWS_ADDED = "Rows were added up that may be different samples.", {"id_column": "none"}
-    SEVERAL_CORES = "One table seems to hold several cores."
+    SEVERAL_CORES = "One table seems to hold several cores.", "core_column"
     AGES_OUT_OF_ORDER = "A deeper sample is younger.", "age_column"
     WILD_VALUE = "A site's climate lies far from all the others."
     SHORT_CORE = "The core spans a small part of its age models, perhaps in another unit."
     WITHIN_SLUMP = "Samples lie within a slump."
+    COUNT_UNMATCHED = "Much of the core's count is in taxa that the training set lacks.", "matches", "synonyms"
+    COUNT_SHARED_OUT = "Much of the core's count is shared among finer taxa by a guess.", "matches"
+    CORE_REFUSED = "One core could not be used, and the others went on."
+    EDITS_UNUSED = "The output folder holds an edited matches.csv, which was not passed.", "matches"
     SETTING_UNUSED = "A setting was given that no model uses."
     # The result
     OUTLYING_SITES = "A few sites make much of the error."
@@ -176,8 +183,14 @@ class Note(_Code):
     REFITTED_IN_FOLDS = "The model is refitted in folds, in place of importance weights.", "folds"
     CHECK_SKIPPED = "A check was left out, because its columns cannot be read."
     MODELS_SKIPPED = "`compare` left out the models that cannot take so many variables."
+    SITES_CHOSEN = "Sites were left out by name, by a condition or by region."
+    TAXA_LUMPED = "Taxa of the training set were added together.", "matches", {"exact_names": True}
+    LUMPS_KEPT = "The folder's validation was kept, though these cores would lump other taxa.", ANOTHER_FOLDER
     # The core
-    TAXA_UNMATCHED = "The core has taxa that the training set lacks.", "synonyms"
+    NAMES_MATCHED = "Taxa of the core count under other names.", "matches", {"exact_names": True}
+    OUTSIDE_SUM = "Taxa are outside the pollen sum, and play no part.", "in_sum"
+    REMAINDER_SHARED_OUT = "A small part of the count is shared among finer taxa.", "matches"
+    TAXA_UNMATCHED = "The core has taxa that the training set lacks.", "matches", "synonyms"
     SYNONYMS_SWAPPED = "Some pairs of synonyms are the wrong way round, and are not used."
     POSITIONS_MISSING = "Some samples have no depth or age."
     POSITIONS_DERIVED = "Depths or ages were taken from headings, from labels, or from two columns."
@@ -194,6 +207,11 @@ class Note(_Code):
     NO_LOCKS = "The file system cannot lock the folder."
     SINGLE_QUOTES = "Single quotes were typed on Windows."
     EARLIER_NOTE = "A note that a release stored without a code."
+
+
+def comes_first(notice: Notice) -> bool:
+    """Whether it is said before anything else, since part of the data played no part."""
+    return notice.code in (Doubt.COUNT_UNMATCHED.code, Doubt.COUNT_SHARED_OUT.code, Doubt.CORE_REFUSED.code)
 
 
 def out_of_memory() -> Notice:

@@ -20,6 +20,7 @@ def _choice(names: list[str], default: str) -> str:
 
 
 _JOINT = in_words(models_that(lambda can: can.most_variables == 2), "and")
+_SUM_GROUPS = "markers, spores, aquatics, algae, fungi, other or indeterminate"
 # In the order of --help.
 GROUPS = {
     "Everyday": {
@@ -35,8 +36,30 @@ GROUPS = {
         "period": "Span of ages to average and compare, such as 0:2000 or 8:11ka.",
         "smooth": "Join the samples by a random walk over age, or else depth.",
         "classical": "Add the estimates of WA, WA-PLS and MAT.",
-        "synonyms": "Table of two columns: a taxon's name in the core, and in the training set.",
+        "levels": "Table of depths or ages by sample, or of ages by depth.",
+        "core_column": "Column that tells apart several cores in one table.",
         "raw": "Give the model's own intervals, which calibration has not widened.",
+    },
+    "Names of taxa": {
+        "matches": "An edited matches.csv. Its rows overrule the automatic matches.",
+        "synonyms": "Table of two columns: a taxon's name in the core, and in the training set.",
+        "synonyms_column": "The column of a wider table of synonyms that holds the new names.",
+        "lump": "Training taxa to add together, as NAME=TAXON;TAXON.",
+        "exact_names": "Match only names that differ at most in case and punctuation.",
+        "in_sum": f"Keep this group in the pollen sum, though the training set lacks it: {_SUM_GROUPS}.",
+        "out_of_sum": f"Leave this group out of the training set and the core: {_SUM_GROUPS}.",
+    },
+    "Choosing sites": {
+        "drop_site": "Leave out the site of this name.",
+        "where": "Keep the sites that meet a condition on a column, such as depth<20 or country=Norway,Sweden.",
+        "within": "Keep the sites in a box: west, south, east and north, in degrees.",
+        "near": "Keep the sites around this latitude and longitude.",
+        "radius": "How far from that point, in km.",
+        "fossil_rows": "Rows of the taxa table that are a core: a condition such as type=fossil, or no-climate.",
+    },
+    "In figures and exports": {
+        "label": "What to call a variable, as NAME=TEXT.",
+        "unit": "A variable's unit, as NAME=TEXT.",
     },
     "The method": {
         "model": _choice(_OFFERED, "zim"),
@@ -63,6 +86,30 @@ SWEEP_MODEL = _choice(models_that(lambda can: can.counts), "zim")
 COMPARED_MODELS = in_words(models_that(lambda can: can.compared))
 RECONSTRUCT_SEED = "Seed of all random draws (default: the validation's)."
 EXPORT_OVERWRITE = "Replace the file if it exists."
+PREPARE_OUT = "Folder for a study.toml and a matches.csv, to edit and then to run."
+PREPARE_OVERWRITE = "Replace those files, even if you have edited them."
+RUN_OUT = "Folder for the results, in place of the study's."
+GET = {
+    "name": "The set, as `sets` lists it.",
+    "out": "Folder for the tables.",
+    "names": "How finely pollen-global names its taxa: coarsest (the default), intermediate or finest.",
+    "overwrite": "Replace another set in the folder.",
+}
+IN_STUDY = {
+    "command": "What to do.",
+    "taxa": "Counts or percentages at the modern sites.",
+    "climate": "Their climates.",
+    "run": "The folder of a finished fit.",
+    "core": "The fossil counts.",
+    "variable": "The columns of the climate table to infer.",
+    "out": "Folder for the results.",
+    "model": "The method. paleoflow infer --help lists them.",
+    "matches": "Which training taxa each name of a core stands for. Edit the column 'match' there. A name that has no "
+    "row is matched automatically.",
+    "label": "What to call each variable in figures and exports.",
+    "unit": "Each variable's unit.",
+    "lump": "Training taxa to add together.",
+}
 OF_CORES = {
     "cores": "Fossil counts, in any of those forms. A mapping gives tables their names.",
     "model": INFER_MODEL,
@@ -85,6 +132,13 @@ _ALSO_IN_PYTHON = {
     "ages": "Also a DataFrame or an array.",
     "period": "Also a pair of numbers, or a list of spans.",
     "synonyms": "Also a mapping.",
+    "matches": "Also a DataFrame, or a mapping.",
+    "lump": "Also a list of those, or a mapping to lists.",
+    "label": "Also a list of those, or a mapping.",
+    "unit": "Also a list of those, or a mapping.",
+    "within": "Also four numbers.",
+    "near": "Also two numbers.",
+    **dict.fromkeys(["drop_site", "where", "in_sum", "out_of_sum"], "A list gives several."),
     "bounds": 'Also a list of those, or a mapping such as {"GDD5": (0, None)}.',
     "config": "Also a mapping.",
     "cluster": "Also a mapping.",
@@ -111,7 +165,7 @@ def documented(returns: str, **own: str) -> Callable[[F], F]:
         parameters = "\n".join(_entry(one, own) for one in inspect.signature(function).parameters.values())
         sections = {"Parameters": parameters, "Returns": _term(*returns.split(": ", 1)), "Examples": examples}
         function.__doc__ = "\n\n".join(
-            [head, *(f"{name}\n{'-' * len(name)}\n{text}" for name, text in sections.items())]
+            [head, *(f"{name}\n{'-' * len(name)}\n{text}" for name, text in sections.items() if text)]
         )
         return function
 

@@ -9,16 +9,20 @@ from typer import Argument, Option
 
 import paleoflow
 from paleoflow._cli.flags import command
-from paleoflow._cli.output import run_and_show, say, show_run, show_study, tell
+from paleoflow._cli.output import run_and_show, say, show_run, show_set, show_study, tell
 from paleoflow._codes import Note
 from paleoflow._errors import listed
 from paleoflow._help import (
     COMPARED_MODELS,
     EXPORT_OVERWRITE,
+    GET,
     GROUPS,
     INFER_MODEL,
     MEANINGS,
+    PREPARE_OUT,
+    PREPARE_OVERWRITE,
     RECONSTRUCT_SEED,
+    RUN_OUT,
     SWEEP_MODEL,
 )
 from paleoflow._notice import Notice
@@ -40,9 +44,22 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 
 _SAMPLING = ["total", "seed", "overwrite", *GROUPS["Where it runs"]]
 _READING, _CORE = list(Reading.model_fields), list(GROUPS["The core"])
-_TRAINING = ["model", "folds", "groups", "bounds", "config", *_SAMPLING, *_READING]
-_INFERRING = [*_TRAINING, *_CORE, "engine", "member", "core_sheet"]
+_NAMES, _SHOWING, _OF_CORES_ONLY = list(GROUPS["Names of taxa"]), ["label", "unit"], ["exact_names", "in_sum"]
+_TRAINING = [
+    "model",
+    "folds",
+    "groups",
+    "bounds",
+    "config",
+    *_SAMPLING,
+    *_READING,
+    *GROUPS["Choosing sites"],
+    *_SHOWING,
+]
+_TRAINING += [name for name in _NAMES if name not in _OF_CORES_ONLY]
+_INFERRING = [*_TRAINING, *_CORE, *_OF_CORES_ONLY, "engine", "member", "core_sheet"]
 _OF_CORES = {"model": INFER_MODEL, "ages": MEANINGS["ages"] + " Give one for each core, or none."}
+_OF_TRAINING = ("climate_sheet", "min_occurrences", "min_abundance", "lump", "core_column")
 _TABLES = "taxa.csv climate.csv"
 
 
@@ -62,24 +79,31 @@ def root(
     """
 
 
-@command(app, f'infer {_TABLES} core.csv --variable "July air" --out past', _INFERRING, repeated="ages", **_OF_CORES)
+@command(
+    app,
+    f'infer {_TABLES} core.csv --variable "July air" --out past',
+    _INFERRING,
+    repeated=["ages", "levels"],
+    **_OF_CORES,
+)
 def infer(
     taxa: Taxa,
     climate: Climate,
-    cores: Annotated[list[Path], Argument(help="One or more tables of fossil counts.")],
     variable: Variable,
     out: Out,
+    cores: Annotated[list[Path] | None, Argument(help="One or more tables of fossil counts.")] = None,
     **options: Any,
 ) -> None:
     """Reconstruct the climate of cores, from a training set."""
-    run_and_show(paleoflow.infer, taxa, climate, *cores, variable=variable, out=out, **options)
+    run_and_show(paleoflow.infer, taxa, climate, *cores or (), variable=variable, out=out, **options)
 
 
 @command(
     app,
     f'prepare {_TABLES} core.csv --variable "July air"',
-    [name for name in _INFERRING if name not in ("overwrite", "workers", "scheduler", "cluster", "events")],
-    repeated="ages",
+    [name for name in _INFERRING if name not in GROUPS["Where it runs"]],
+    repeated=["ages", "levels"],
+    overwrite=PREPARE_OVERWRITE,
     **_OF_CORES,
 )
 def prepare(
@@ -87,13 +111,16 @@ def prepare(
     climate: Climate,
     variable: Variable,
     cores: Annotated[list[Path] | None, Argument(help="Any tables of fossil counts.")] = None,
+    out: Annotated[Path | None, Option(help=PREPARE_OUT, metavar="FOLDER")] = None,
     as_json: AsJson = False,
     **options: Any,
 ) -> None:
     """Check the files as infer would, and fit nothing."""
     heard: list[dict[str, Any]] = []
     try:
-        study = paleoflow.prepare(taxa, climate, *cores or (), variable=variable, events=heard.append, **options)
+        study = paleoflow.prepare(
+            taxa, climate, *cores or (), variable=variable, out=out, events=heard.append, **options
+        )
     except paleoflow.PaleoflowError:
         notices = [Notice.from_dict(one) for one in heard if one["event"] == "notice"]
         if as_json:
@@ -105,7 +132,54 @@ def prepare(
     if as_json:
         print(json.dumps(study.summary, indent=2))
     else:
-        show_study(study.summary, study.notices)
+        show_study(study.summary, study.notices, out)
+
+
+@command(app, "run study/study.toml", GROUPS["Where it runs"])
+def run(
+    study: Annotated[Path, Argument(help="A study.toml, from prepare or from a finished run.")],
+    out: Annotated[Path | None, Option(help=RUN_OUT, metavar="FOLDER")] = None,
+    **options: Any,
+) -> None:
+    """Do what a study file says, and redo only what has changed."""
+    from paleoflow._verbs.run import open_study
+
+    run_and_show(paleoflow.run, study, out=out or Path(open_study(study)[1]["out"]), **options)
+
+
+@command(app, "sets")
+def sets(as_json: AsJson = False) -> None:
+    """List the published training sets that get can fetch."""
+    if as_json:
+        print(json.dumps(paleoflow.sets(), indent=2))
+        return
+    for one in paleoflow.sets():
+        show_set(one)
+        say("")
+
+
+@command(
+    app,
+    "get pollen-global --near 53,-6 --radius 1500 --out pollen",
+    ["within", "near", "radius", "overwrite"],
+    overwrite=GET["overwrite"],
+)
+def get(
+    name: Annotated[str, Argument(help="The set, as paleoflow sets lists it.")],
+    out: Annotated[Path, Option(help=GET["out"], metavar="FOLDER")],
+    names: Annotated[str, Option(help=GET["names"], metavar="LEVEL", show_default=False)] = "coarsest",
+    **options: Any,
+) -> None:
+    """Fetch a published training set."""
+    show_set(found := paleoflow.get(name, out, names=names, **options))
+    taxa, climate, *others = (f'"{file}"' if " " in file else file for file in found["files"])
+    core = next((file for file in others if "core.csv" in file), "YOUR-CORE")
+    say(f"Wrote {found['sites']} sites and {found['taxa']} taxa in {out}. Next:")
+    say(
+        f"paleoflow infer {taxa} {climate} {core} --variable {next(iter(found['variables']))} --out past",
+        "  ",
+        wrap=False,
+    )
 
 
 @command(app, "demo --out demo", ["overwrite", "events"])
@@ -147,7 +221,7 @@ def validate(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **optio
 @command(
     app,
     "reconstruct fit core.csv --out past --period 0:2000 --period 8:11ka",
-    [*_CORE, *_SAMPLING, *(n for n in _READING if n not in ("climate_sheet", "min_occurrences", "min_abundance"))],
+    [name for name in [*_CORE, *_NAMES, *_SHOWING, *_SAMPLING, *_READING] if name not in _OF_TRAINING],
     seed=RECONSTRUCT_SEED,
 )
 def reconstruct(
@@ -164,7 +238,7 @@ def reconstruct(
     app,
     f"compare {_TABLES} --variable July --out methods --model stack --model zim",
     [*_TRAINING, "member"],
-    repeated="model",
+    repeated=["model"],
     model=f"Compare only this model: {COMPARED_MODELS}.",
 )
 def compare(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **options: Any) -> None:

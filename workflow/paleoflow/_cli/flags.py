@@ -1,7 +1,7 @@
 """Flags that several commands share, and a help page that shows them in groups."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin
 
@@ -18,13 +18,22 @@ _KINDS: dict[str, tuple[Any, str | None]] = {
         name: (list[str] if field.default == [] else get_args(field.annotation)[0], None)
         for name, field in Reading.model_fields.items()
     },
-    **dict.fromkeys(["smooth", "raw", "classical", "overwrite"], (bool, None)),
+    **dict.fromkeys(["smooth", "raw", "classical", "overwrite", "exact_names"], (bool, None)),
     **dict.fromkeys(["model", "engine", "core_sheet"], (str, "NAME")),
-    **dict.fromkeys(["synonyms", "ages", "cluster", "events"], (Path, "FILE")),
+    **dict.fromkeys(["synonyms", "matches", "levels", "ages", "cluster", "events"], (Path, "FILE")),
     **dict.fromkeys(["seed", "workers"], (int, "N")),
     "total": (float, "N"),
     "folds": (str, "HOW"),
-    "groups": (str, "COLUMN"),
+    **dict.fromkeys(["groups", "core_column", "synonyms_column"], (str, "COLUMN")),
+    **dict.fromkeys(["in_sum", "out_of_sum"], (list[str], "GROUP")),
+    **dict.fromkeys(["label", "unit"], (list[str], "NAME=TEXT")),
+    "lump": (list[str], "NAME=TAXA"),
+    "drop_site": (list[str], "NAME"),
+    "where": (list[str], "CONDITION"),
+    "fossil_rows": (str, "CONDITION"),
+    "within": (str, "W,S,E,N"),
+    "near": (str, "LAT,LON"),
+    "radius": (float, "KM"),
     "bounds": (list[str], "NAME=LOW:HIGH"),
     "member": (list[str], "NAME"),
     "age_unit": (str, "UNIT"),
@@ -73,13 +82,13 @@ def _parameter(name: str, text: str, repeated: bool) -> inspect.Parameter:
 
 
 def command(
-    app: Typer, example: str, flags: Iterable[str] = (), repeated: str = "", **own: str
+    app: Typer, example: str, flags: Iterable[str] = (), repeated: Collection[str] = (), **own: str
 ) -> Callable[[Verb], Verb]:
     """Register a verb whose `**options` are these flags. `own` says what one means here, where that is unusual."""
 
     def register(function: Verb) -> Verb:
         signature = inspect.signature(function)
-        shared = [_parameter(name, own.get(name) or MEANINGS[name], name == repeated) for name in flags]
+        shared = [_parameter(name, own.get(name) or MEANINGS[name], name in repeated) for name in flags]
         function.__annotations__ |= {one.name: one.annotation for one in shared}
         named = [one for one in signature.parameters.values() if one.kind != one.VAR_KEYWORD]
         function.__signature__ = signature.replace(parameters=named + shared)  # type: ignore[attr-defined]

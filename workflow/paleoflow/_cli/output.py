@@ -1,14 +1,17 @@
 """What the terminal shows."""
 
+import json
 import re
 import shutil
 import sys
 import textwrap
 import warnings
 from collections.abc import Callable
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
+from paleoflow._codes import Doubt, comes_first
 from paleoflow._errors import ResultWarning, counted
 from paleoflow._notice import Notice, doubts, from_run
 
@@ -51,6 +54,7 @@ def show_run(tree: Any, folder: Path) -> None:
     if kind == INFERENCE:
         validation = summary_of(tree[VALIDATION])
         lines, doubted = _findings(VALIDATION, validation), warnings_of(tree[VALIDATION])
+        doubted += [Doubt.CORE_REFUSED(text) for text in summary["refused"].values()]
         for name in summary["cores"]:
             core = summary_of(tree[name])
             lines += ["", core_headline(name, tree[name]), *_findings("reconstruction", core)]
@@ -62,14 +66,16 @@ def show_run(tree: Any, folder: Path) -> None:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in [*rows, []]:
             say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=False)).rstrip(), wrap=False)
+    for doubt in filter(comes_first, doubted):
+        tell(doubt)
     for line in lines:
         say(line)
-    for doubt in doubted:
+    for doubt in filterfalse(comes_first, doubted):
         tell(doubt)
     say(f"Report: {folder / 'report.html'}", wrap=False)
 
 
-def show_study(summary: dict[str, Any], notices: list[Notice]) -> None:
+def show_study(summary: dict[str, Any], notices: list[Notice], out: Path | None) -> None:
     for notice in doubts(notices):
         tell(notice, error=False)
     ranges = "; ".join(
@@ -79,18 +85,28 @@ def show_study(summary: dict[str, Any], notices: list[Notice]) -> None:
     say(f"Training set: {summary['n_sites']} sites and {summary['n_taxa']} taxa, with {ranges}.")
     say(f"Method: {summary['model']}, with sites held out {held}.")
     for name, core in summary["cores"].items():
-        taxa = f"{len(core['matched'])} of its {len(core['matched']) + len(core['unmatched'])} taxa in the training set"
+        taxa = f"{len(core['matched'])} of its {len(core['matched']) + len(core['unmatched'])} taxa matched"
+        taxa += f", which make {1 - core['unknown_share']:.1%} of the count"
         along = "".join(
             f"; {role} from '{core[f'{role}_column']}'" for role in ("depth", "age") if core[f"{role}_column"]
         )
         say(f"{name}: {counted(core['n_samples'], 'sample')}, with {taxa}{along}.")
     for notice in notices[len(doubts(notices)) :]:
         tell(notice, error=False)
+    if out is not None:
+        say(f"Nothing was fitted. Look over the files in {out}, edit them as you wish, and then:")
+        say(f'paleoflow run "{out / "study.toml"}"', "  ", wrap=False)
+    else:
+        say("Nothing was fitted. To fit it, run infer with the same arguments. Or add --out, to keep them as a study.")
+
+
+def show_set(found: dict[str, Any]) -> None:
+    say(f"{found['name']}: {found['description']}.")
     say(
-        "Nothing was fitted. To fit it, run infer with the same arguments and --out."
-        if summary["cores"]
-        else "Nothing was fitted."
+        "; ".join(f"{name} ({one['label']}, {one['unit']})" for name, one in found["variables"].items()),
+        "  Variables: ",
     )
+    say(f"{found['citation']} Licence: {found['licence']}. {found['remark']}".rstrip(), "  From: ")
 
 
 def run_and_show(verb: Callable[..., Any], *arguments: Any, **options: Any) -> None:
@@ -99,3 +115,5 @@ def run_and_show(verb: Callable[..., Any], *arguments: Any, **options: Any) -> N
         warnings.simplefilter("ignore", ResultWarning)
         tree = verb(*arguments, progress=True, **options)
     show_run(tree, options["out"])
+    if json.loads(tree.attrs["summary"]).get("refused"):
+        raise SystemExit(2)

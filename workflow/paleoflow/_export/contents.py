@@ -12,6 +12,7 @@ from paleo_core.model import Array
 from paleoflow._report.checks import checks
 from paleoflow._report.methods import methods_paragraph
 from paleoflow._statistics.sample_checks import MANY_UNMATCHED
+from paleoflow._store.presentation import credit_of, presentation_of, unit_of
 from paleoflow._store.reading import summary_of, warnings_of
 
 _ESTIMATES = {
@@ -65,14 +66,14 @@ def short_names(tree: xr.DataTree) -> dict[str, str]:
     return names
 
 
-def estimate_columns(group: xr.DataTree, names: dict[str, str]) -> list[Column]:
+def estimate_columns(tree: xr.DataTree, group: str, names: dict[str, str]) -> list[Column]:
     return [
         Column(
             short if key == "median" else f"{short}_{key}",
-            variable,
+            presentation_of(tree).get("labels", {}).get(variable) or variable,
             detail,
-            group[key].values[:, a],
-            None,
+            tree[group][key].values[:, a],
+            unit_of(tree, variable),
             _ERRORS.get(key, ""),
         )
         for a, (variable, short) in enumerate(names.items())
@@ -116,7 +117,7 @@ def core_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
             )
             for end, level, values in zip(("lower", "upper"), ("2.5%", "97.5%"), ends, strict=True)
         ]
-    columns += estimate_columns(result, names)
+    columns += estimate_columns(tree, "reconstruction", names)
     distance = result["analogue_distance"].values
     columns.append(Column("analogue_distance", "squared chord distance to the nearest modern site", "", distance, "1"))
     if "zone" in result:
@@ -166,8 +167,8 @@ def notes(tree: xr.DataTree) -> dict[str, str]:
 
 def unknowns(tree: xr.DataTree) -> list[str]:
     """What any format would say, if the run knew it."""
-    blanks = ["the investigators", "the publication", "the citation of the training set"]
-    blanks += [f"the unit of {name}" for name in variables_of(tree)]
+    blanks = ["the investigators", "the publication"] + ["the citation of the training set"] * (not credit_of(tree))
+    blanks += [f"the unit of {name}" for name in variables_of(tree) if not unit_of(tree, name)]
     if "reconstruction" not in tree:
         return blanks
     result = tree["reconstruction"]

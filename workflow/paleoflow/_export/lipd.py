@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from paleoflow._export.contents import Column, Export, core_columns, notes, short_names, software, unknowns
+from paleoflow._store.presentation import unit_of
 from paleoflow._store.text_files import csv_text
 from paleoflow._tables.ages import AD
 
@@ -77,7 +78,16 @@ def lipd(tree: xr.DataTree, name: str) -> Export:
     climates = [
         tables.add(
             f"paleo0model0ensemble{a}",
-            [where, Column(short, variable, "each member is one history", result["draws"].values[..., a])],
+            [
+                where,
+                Column(
+                    short,
+                    variable,
+                    "each member is one history",
+                    result["draws"].values[..., a],
+                    unit_of(tree, variable),
+                ),
+            ],
         )
         for a, (variable, short) in enumerate(names.items())
     ]

@@ -15,6 +15,7 @@ from paleoflow._export.contents import (
     software,
     unknowns,
 )
+from paleoflow._store.presentation import unit_of
 from paleoflow._store.reading import summary_of
 from paleoflow._tables.ages import unit_in_words
 
@@ -24,7 +25,8 @@ _DURATIONS = {"yr": "year", "ka": "1000 year", "Ma": "1000000 year"}
 
 def _variable(dims: str | tuple[str, ...], column: Column) -> tuple[Any, ...]:
     attrs = {"long_name": column.description} | ({"units": column.units} if column.units else {})
-    if duration := next((unit for word, unit in _DURATIONS.items() if word in (column.units or "").split()), None):
+    words = (column.units or "").split() * (column.what == "age")
+    if duration := next((unit for word, unit in _DURATIONS.items() if word in words), None):
         attrs = {"long_name": f"{column.description}, in {unit_in_words(column.units)}", "units": duration}
     return dims, column.values, attrs
 
@@ -34,7 +36,7 @@ def _core(tree: xr.DataTree) -> xr.Dataset:
     found = {column.name: _variable("sample", column) for column in core_columns(tree, names)}
     found["sample_name"] = found.pop("sample")
     histories = [
-        Column(f"{short}_draws", name, "each draw is one history", result["draws"].values[..., a])
+        Column(f"{short}_draws", name, "each draw is one history", result["draws"].values[..., a], unit_of(tree, name))
         for a, (name, short) in enumerate(names.items())
     ]
     if "age_draws" in result:
@@ -44,7 +46,7 @@ def _core(tree: xr.DataTree) -> xr.Dataset:
     if "by_age" in tree:
         steps = tree["by_age"]["age"]
         found["by_age"] = _variable("by_age", Column("", "age", "in round steps", steps.values, steps.attrs["units"]))
-        for column in estimate_columns(tree["by_age"], names):
+        for column in estimate_columns(tree, "by_age", names):
             central = column.detail.replace("highest posterior density region", "central interval")
             found[f"by_age_{column.name}"] = _variable("by_age", column._replace(detail=central))
     dataset = xr.Dataset(found)
@@ -54,9 +56,9 @@ def _core(tree: xr.DataTree) -> xr.Dataset:
 
 
 def _sites(tree: xr.DataTree) -> xr.Dataset:
-    data, columns = tree["data"], estimate_columns(tree["calibrated"], short_names(tree))
+    data, columns = tree["data"], estimate_columns(tree, "calibrated", short_names(tree))
     columns += [
-        Column(f"{short}_observed", name, "observed", data["observed"].values[:, a])
+        Column(f"{short}_observed", name, "observed", data["observed"].values[:, a], unit_of(tree, name))
         for a, (name, short) in enumerate(short_names(tree).items())
     ]
     coords = {"site_name": ("site", data["site"].values, {"long_name": "site name"})}

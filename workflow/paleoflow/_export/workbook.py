@@ -17,6 +17,8 @@ from paleoflow._export.contents import Export, findings, skill_rows, software, u
 from paleoflow._report.methods import methods_paragraph
 from paleoflow._report.tables import flattened
 from paleoflow._store.checks import taxon_table
+from paleoflow._store.data import matches_table
+from paleoflow._store.presentation import credit_of, presentation_of
 from paleoflow._store.reading import summary_of, warnings_of
 from paleoflow._store.reconstruction import reconstruction_table
 from paleoflow._store.text_files import plain
@@ -32,12 +34,16 @@ def _sheets(tree: xr.DataTree) -> dict[str, pd.DataFrame]:
     for name, table in (("periods", periods_table), ("by_age", by_age_table), ("taxa", taxon_table)):
         if name in groups:
             sheets[name] = table(groups[name])
+    if "core_share" in groups["data"]:
+        sheets["matches"] = matches_table(groups["data"])
     remarks = [("Warning", one.text) for one in warnings_of(tree)] + findings(tree)
     remarks += [("How the data were read", line) for line in summary["notes"]]
     asked = {name: summary[name] for name in ("calibrated", "smoothed_along", "age_models") if name in summary}
     settings = flattened(json.loads(tree.attrs["settings"]) | {"seed": tree.attrs["seed"]} | asked)
     sources = {f"{role} file": name for role, name in summary.get("sources", {}).items()}
     sources |= {"software": software(tree), "methods": methods_paragraph(tree), "input_hash": tree.attrs["input_hash"]}
+    sources |= {f"the unit of {name}": unit for name, unit in presentation_of(tree).get("units", {}).items()}
+    sources |= {"the citation of the training set": credit_of(tree)} if credit_of(tree) else {}
     sources |= flattened({"versions": json.loads(tree.attrs["versions"])}) | dict.fromkeys(unknowns(tree))
     return sheets | {
         "skill": pd.DataFrame(skill_rows(tree)),

@@ -183,7 +183,9 @@ class Stack(Predictor):
         variables = {"weight": (("variable", "member"), weights)} | {
             name: (("taxon", "variable"), values * units.factor) for name, values in effects.items()
         }
-        coords = {"member": np.array(self.names, dtype=object)} | dict(data.coords)
+        coords = {"member": np.array(self.names, dtype=object)} | {
+            dim: data[dim] for dim in ("site", "taxon", "variable")
+        }
         return super().groups(fit, outputs, data, units) | {"stack": xr.Dataset(variables, coords)}
 
 

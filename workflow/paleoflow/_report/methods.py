@@ -9,6 +9,7 @@ from paleoflow._errors import counted
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import describe
 from paleoflow._settings import Settings
+from paleoflow._store.presentation import credit_of
 from paleoflow._store.reading import predictor_of, settings_of, summary_of
 
 
@@ -85,6 +86,7 @@ def methods_paragraph(tree: xr.DataTree, core: xr.DataTree | None = None) -> str
         f"related to {training['n_taxa']} taxa at {training['n_sites']} modern sites by {model}. "
         f"{_fitting(predictor, settings, training.get('diagnostics', {}))} "
     )
+    text += f"{credit} " if (credit := credit_of(tree)) else ""
     if settings.groups:
         text += f"Sites with the same '{settings.groups}' were always held out together. "
     if settings.bounds:

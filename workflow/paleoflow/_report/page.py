@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 import xarray as xr
 
+from paleoflow._codes import comes_first
 from paleoflow._report.checks import checks
 from paleoflow._report.figures import draw_figures, embed_figures
 from paleoflow._report.methods import methods_paragraph
@@ -26,7 +27,8 @@ def _section(tree: xr.DataTree, folder: Path) -> dict[str, Any]:
         "folder": "",
         "verdict": verdict(kind, summary),
         "lead": figures[:leading],
-        "warnings": warnings_of(tree),
+        "first": list(filter(comes_first, warnings_of(tree))),
+        "warnings": [one for one in warnings_of(tree) if not comes_first(one)],
         "checks": checks(kind, summary),
         "notes": summary["notes"],
         "tables": time_tables(summary) | main_tables(kind, summary),
@@ -52,7 +54,7 @@ def write_report(tree: xr.DataTree, folder: Path) -> None:
 
 def write_overview(tree: xr.DataTree, source: Path, folder: Path) -> None:
     """The page of `infer`: each core, then the validation, with the figures of their folders in `source`."""
-    sections = []
+    sections: list[dict[str, Any]] = []
     for name in summary_of(tree)["cores"]:
         section = _section(tree[name], source / name)
         sections.append(
@@ -70,4 +72,7 @@ def write_overview(tree: xr.DataTree, source: Path, folder: Path) -> None:
     validation = _section(tree[VALIDATION], source / VALIDATION) | {"folder": f"{VALIDATION}/"}
     validation["label"] = f"How well the method does at modern sites. The numbers are in {VALIDATION}/sites.csv"
     validation["methods"] = methods_paragraph(tree[VALIDATION], tree[summary_of(tree)["cores"][0]])
+    losses = [one for section in sections for one in section["first"]]
+    sections = [section | {"first": []} for section in sections]
+    sections[0]["first"] = [*summary_of(tree).get("refused", {}).values(), *losses]
     _write(folder / "report.html", "paleoflow reconstruction", [*sections, validation])

@@ -8,6 +8,7 @@ import xarray as xr
 from paleoflow._codes import Doubt
 from paleoflow._errors import counted, listed
 from paleoflow._statistics.diagnostics import unconverged
+from paleoflow._store.presentation import label_of
 
 Summary = dict[str, Any]
 _LEAST_R2 = 0.25
@@ -113,9 +114,10 @@ def _sources(summary: Summary) -> list[str]:
     for name, found in summary["variables"].items():
         shares = {source: share for source, share in found["uncertainty"].items() if models or source != "dating"}
         parts = ", ".join(f"{source} {share:.0%}" for source, share in shares.items())
+        is_lost = any(one["code"] == Doubt.COUNT_UNMATCHED.code for one in summary["notices"])
+        remedy = "Matching the unmatched taxa" if is_lost else _REMEDIES[max(shares, key=lambda source: shares[source])]
         lines.append(
-            f"{name}: the variance at one {'age' if models else 'sample'} comes from {parts}. "
-            f"{_REMEDIES[max(shares, key=lambda source: shares[source])]} would help most."
+            f"{name}: the variance at one {'age' if models else 'sample'} comes from {parts}. {remedy} would help most."
         )
     return lines
 
@@ -162,7 +164,7 @@ def _reconstruction(summary: Summary) -> list[str]:
 def core_headline(name: str, core: xr.DataTree) -> str:
     medians = core["reconstruction"]["median"]
     ranges = (
-        f"{figure(values.min())} to {figure(values.max())} for {variable}"
+        f"{figure(values.min())} to {figure(values.max())} for {label_of(core, variable)}"
         for variable, values in zip(medians["variable"].values, medians.values.T, strict=True)
     )
     return f"{name}: the best estimates range from {'; '.join(ranges)}."

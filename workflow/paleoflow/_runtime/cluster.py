@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import dask
 from dask.system import CPU_COUNT
@@ -20,6 +20,8 @@ from paleoflow._settings import Config
 
 LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
+# As `overwrite`, it replaces a run of other data or settings, and keeps one of the same.
+CHANGED: Literal["changed"] = "changed"
 
 
 class Execution(NamedTuple):
@@ -29,7 +31,7 @@ class Execution(NamedTuple):
     scheduler: str | None = None
     cluster: Config = None
     client: Client | None = None
-    overwrite: bool = False
+    overwrite: bool | Literal["changed"] = False
 
     def check(self) -> None:
         given = [name for name, value in zip(self._fields, self[:4], strict=False) if value is not None]

@@ -12,9 +12,14 @@ from paleo_core.model import Array
 
 
 def whole_shares(data: xr.Dataset) -> Array:
-    """Shares of the whole count: the training taxa, then the unmatched."""
+    """Shares of the sum: the training taxa, then the unmatched."""
     unmatched = data["unmatched_share"].values
     return np.hstack([shares(data["counts"].values) * (1 - unmatched.sum(axis=1, keepdims=True)), unmatched])
+
+
+def own_shares(data: xr.Dataset) -> Array:
+    """The same under the core's own names, which format 1 does not keep."""
+    return data["core_share"].values[:, data["in_sum"].values] if "core_share" in data else whole_shares(data)
 
 
 def downwards(data: xr.Dataset, role: str) -> Array | None:
@@ -50,5 +55,5 @@ class Zonation(NamedTuple):
 def zonation(data: xr.Dataset) -> Zonation:
     known = {role: values for role in ("depth", "age") if (values := downwards(data, role)) is not None}
     order = np.lexsort(list(known.values())[::-1]) if known else np.arange(data.sizes["sample"])
-    heights = coniss(np.sqrt(whole_shares(data))[order])
+    heights = coniss(np.sqrt(own_shares(data))[order])
     return Zonation(next(iter(known), "file"), order, heights, zone_boundaries(heights))

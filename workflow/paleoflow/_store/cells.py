@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from paleo_core.cells import draw_cells
@@ -23,7 +24,10 @@ _DESCRIPTIONS = {
 
 def positions(tree: xr.DataTree, dim: str, names: str | Sequence[str] | None, group: str = "data") -> Array:
     """Where these sites, taxa or variables stand in a run. None asks for all."""
-    index = tree[group].indexes[dim]
+    return among(tree[group].indexes[dim], dim, names)
+
+
+def among(index: pd.Index, dim: str, names: str | Sequence[str] | None) -> Array:
     if names is None:
         return np.arange(len(index))
     wanted = [names] if isinstance(names, str) else [str(name) for name in names]

@@ -1,12 +1,17 @@
 """The input as it was understood, which is the `data` group of a store."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from paleo_core.model import Array
 from paleo_core.units import Units
+from paleoflow._names.given import LUMPED, as_cell
+from paleoflow._names.taxa import Taxa
+from paleoflow._store.text_files import csv_text
 from paleoflow._training.core import Core
 from paleoflow._training.training_set import TrainingSet
 
@@ -32,8 +37,24 @@ def data_group(training: TrainingSet, units: Units) -> xr.Dataset:
         variables["fold"] = ("site", training.folds)
     if (coordinates := training.surroundings.coordinates) is not None:
         variables |= {"latitude": ("site", coordinates[:, 0]), "longitude": ("site", coordinates[:, 1])}
+    fitted_as, means, left_out = training.named
+    variables["fitted_as"] = "table_taxon", labels([*fitted_as.values(), *[""] * len(left_out)])
+    variables["table_share"] = "table_taxon", np.r_[list(means.values()), np.zeros(len(left_out))]
     names = {"site": training.sites, "taxon": training.taxa, "variable": training.variables}
+    names["table_taxon"] = [*fitted_as, *left_out]
     return xr.Dataset(variables, {dim: labels(along) for dim, along in names.items()})
+
+
+def taxa_in(data: xr.Dataset) -> Taxa:
+    """Of a validation's `data`. Format 1 knows only the fitted taxa."""
+    if "fitted_as" not in data:
+        return Taxa.of(list(data["taxon"].values), data["counts"].values)
+    rows = list(zip(*(data[name].values.tolist() for name in ("table_taxon", "fitted_as", "table_share")), strict=True))
+    return Taxa(
+        {name: lump for name, lump, _ in rows if lump},
+        {name: share for name, lump, share in rows if lump},
+        [name for name, lump, _ in rows if not lump],
+    )
 
 
 def sample_coordinates(core: Core) -> dict[str, Any]:
@@ -42,8 +63,38 @@ def sample_coordinates(core: Core) -> dict[str, Any]:
 
 
 def core_group(core: Core, taxa: Array | list[str]) -> xr.Dataset:
-    unmatched = core.shares[:, len(taxa) :]
-    variables = {"counts": (("sample", "taxon"), core.counts), "unmatched_share": (("sample", "unmatched"), unmatched)}
-    return xr.Dataset(
-        variables, sample_coordinates(core) | {"taxon": labels(taxa), "unmatched": labels(core.unmatched)}
+    unmatched, (matches, groups, own, counted_as) = core.shares[:, len(taxa) :], core.own
+    texts = {
+        "match": [as_cell(one) for one in matches.values()],
+        "reason": [one.reason for one in matches.values()],
+        "candidates": [LUMPED.join(one.candidates) for one in matches.values()],
+        "taxon_group": [groups.get(name, "") for name in matches],
+        "counted_as": counted_as,
+    }
+    variables: dict[str, Any] = {
+        "counts": (("sample", "taxon"), core.counts),
+        "unmatched_share": (("sample", "unmatched"), unmatched),
+        "core_share": (("sample", "core_taxon"), own),
+        "in_sum": ("core_taxon", [not one.outside for one in matches.values()]),
+        **{name: ("core_taxon", labels(values)) for name, values in texts.items()},
+    }
+    names = {"taxon": labels(taxa), "unmatched": labels(core.unmatched), "core_taxon": labels(matches)}
+    return xr.Dataset(variables, sample_coordinates(core) | names)
+
+
+def matches_table(data: xr.Dataset) -> pd.DataFrame:
+    """The taxa that occur in a core, the largest first."""
+    own = data["core_share"].values
+    table = pd.DataFrame(
+        {"taxon": data["core_taxon"].values, "share": own.mean(axis=0).round(6)}
+        | {name: data[name].values for name in ("match", "reason", "candidates", "counted_as")}
+        | {"group": data["taxon_group"].values, "largest_share": own.max(axis=0).round(6)}
     )
+    return table[own.any(axis=0)].sort_values("share", ascending=False, kind="stable")
+
+
+def matches_text(cores: Mapping[str, xr.Dataset]) -> bytes:
+    """matches.csv. It is made to be edited, so it has the mark that Excel needs if it is not ASCII."""
+    tables = [matches_table(data).assign(core=name) for name, data in cores.items()]
+    text = csv_text(pd.concat(tables).drop(columns=["core"] * (len(tables) == 1)))
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")

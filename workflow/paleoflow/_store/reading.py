@@ -11,7 +11,7 @@ import xarray as xr
 
 from paleo_core.model import Arrays, Model, Shape, Sites
 from paleo_core.units import Units
-from paleoflow._codes import Error, Note
+from paleoflow._codes import Doubt, Error, Note
 from paleoflow._errors import listed
 from paleoflow._help import documented
 from paleoflow._notice import Notice, doubts
@@ -36,8 +36,11 @@ def _text_as_objects(group: xr.Dataset) -> xr.Dataset:
     return group
 
 
-def join_runs(runs: dict[str, xr.DataTree]) -> xr.DataTree:
-    """What `infer` returns: the validation and each core's reconstruction, under their folders' names."""
+def join_runs(runs: dict[str, xr.DataTree], refused: dict[str, str]) -> xr.DataTree:
+    """What `infer` returns: the validation and each core's reconstruction, under their folders' names.
+
+    `refused` says of any other core why it has none.
+    """
     tree = xr.DataTree(children=runs)
     notices = [
         one.in_run(name).as_dict()
@@ -45,16 +48,20 @@ def join_runs(runs: dict[str, xr.DataTree]) -> xr.DataTree:
         for one in notices_of(run)
         if one.place.run != VALIDATION
     ]
-    summary = {"kind": INFERENCE, "cores": [name for name in runs if name != VALIDATION], "notices": notices}
+    notices[:0] = [Doubt.CORE_REFUSED(text).in_run(name).as_dict() for name, text in refused.items()]
+    cores = [name for name in runs if name != VALIDATION]
+    summary = {"kind": INFERENCE, "cores": cores, "refused": refused, "notices": notices}
     tree.attrs = {"kind": INFERENCE, "summary": json.dumps(summary)}
     return tree
 
 
-def _inferred_cores(folder: Path) -> list[str]:
+def _inferred_cores(folder: Path) -> tuple[list[str], dict[str, str]]:
     with suppress(OSError, ValueError, KeyError, TypeError):
         if (summary := json.loads((folder / "summary.json").read_bytes()))["kind"] == INFERENCE:
-            return [Path(name).name for name in summary["cores"] if Path(name).name not in ("", "..")]
-    return []
+            return [Path(name).name for name in summary["cores"] if Path(name).name not in ("", "..")], dict(
+                summary.get("refused", {})
+            )
+    return [], {}
 
 
 def _check_chunks(store: Path, expected: int) -> None:
@@ -91,8 +98,9 @@ def open_run(run: Run) -> xr.DataTree:
     try:
         attributes = dict(json.loads((store / "zarr.json").read_bytes())["attributes"])
     except FileNotFoundError:
-        if cores := _inferred_cores(path):
-            return join_runs({name: open_run(path / name) for name in [VALIDATION, *cores]})
+        cores, refused = _inferred_cores(path)
+        if cores:
+            return join_runs({name: open_run(path / name) for name in [VALIDATION, *cores]}, refused)
         if any((path / PRIVATE).glob("work-*")) or (path / VALIDATION / PRIVATE).is_dir():
             raise Error.RUN_UNFINISHED(
                 f"{run} holds an unfinished run. Run the same command again to finish it.", file=run

@@ -46,18 +46,20 @@ def has_coordinates(frame: Frame) -> bool:
     return {"latitude", "longitude"} <= set(map(vocabulary.role_of, frame.header))
 
 
-def read_coordinates(frame: Frame, rows: Array, options: Reading) -> Array:
+def read_coordinates(
+    frame: Frame, rows: Array, options: Reading, why: str = "spatial folds need", blanks: bool = False
+) -> Array:
     """Latitude and longitude in degrees, as (site, 2)."""
     found = [vocabulary.role_of(name) for name in frame.header]
     if not has_coordinates(frame):
         raise Error.NO_SUCH_COLUMN(
-            f"spatial folds need columns of latitude and longitude. It has {listed(frame.header)}.",
+            f"{why} columns of latitude and longitude. It has {listed(frame.header)}.",
             frame.sheet.source,
-            [{"folds": None}],
+            [] if blanks else [{"folds": None}],
         )
     columns = [found.index("latitude"), found.index("longitude")]
     values = read_numbers(frame, columns, options)[rows]
-    if (bad := ~(np.abs(values) <= [90, 360])).any():
+    if (bad := ~(np.abs(values) <= [90, 360]) & ~(np.isnan(values) & blanks)).any():
         row, column = first_cell(bad)
         raise Error.BAD_VALUE("a coordinate in degrees is needed here.", frame.body.place(rows[row], columns[column]))
     return values

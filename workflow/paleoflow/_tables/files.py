@@ -92,8 +92,14 @@ class Files:
     def __init__(self) -> None:
         self._loaded: dict[object, File] = {}
 
+    def _key(self, source: Source) -> object:
+        return Path(source) if isinstance(source, str | PathLike) else id(source)
+
+    def holds(self, source: Source, file: File) -> bool:
+        """Whether the source has been loaded, as this file."""
+        return self._loaded.get(self._key(source)) is file
+
     def load(self, source: Source, label: str) -> File:
-        key = Path(source) if isinstance(source, str | PathLike) else id(source)
-        if key not in self._loaded:
+        if (key := self._key(source)) not in self._loaded:
             self._loaded[key] = load(source, label)
         return self._loaded[key]

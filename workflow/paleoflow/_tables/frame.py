@@ -1,8 +1,12 @@
 """A table with one row a sample, under one row of names."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from paleo_core.model import Array
 from paleoflow._codes import Error
 from paleoflow._errors import listed
 from paleoflow._tables.sheet import Sheet
@@ -26,6 +30,15 @@ class Frame(NamedTuple):
     @property
     def body(self) -> Sheet:
         return self.sheet.select(slice(1, None))
+
+    def rows(self, chosen: Array) -> "Frame":
+        """The samples where `chosen` is true."""
+        names = self.names and [name for name, wanted in zip(self.names, chosen, strict=True) if wanted]
+        sheet = self.sheet.select(np.r_[True, chosen])
+        return self._replace(sheet=replace(sheet, notes=list(sheet.notes)), names=names)
+
+    def texts(self, column: int) -> Array:
+        return self.sheet.texts[self.sheet.codes[1:, column]]
 
     def find(self, name: str, flag: str) -> int:
         """The column that a flag names: exactly, or but for case, or by the other name that the file gives it."""

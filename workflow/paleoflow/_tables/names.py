@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from rapidfuzz import fuzz, process
 
@@ -29,13 +29,20 @@ def match(names: Sequence[str], targets: Sequence[str]) -> dict[int, int]:
     return dict(sorted(found.items()))
 
 
+def finder(targets: Sequence[str]) -> Callable[[str], str | None]:
+    """A function that gives a name's target, as `match` would for that name alone."""
+    keys, exact = Counter(map(key, targets)), set(targets)
+    by_key = {key(target): target for target in targets if keys[key(target)] == 1}
+    return lambda name: name if name in exact else by_key.get(key(name))
+
+
 def overlap(names: Collection[str], others: Collection[str]) -> int:
     return len(set(map(key, names)) & set(map(key, others))) if others else 0
 
 
 def nearest(name: str, targets: Sequence[str]) -> list[str]:
     """Suggestions for a person to judge. They are never applied."""
-    found = process.extract(name, targets, scorer=fuzz.WRatio, processor=key, limit=3, score_cutoff=75)
+    found = process.extract(name, targets, scorer=fuzz.ratio, processor=key, limit=3, score_cutoff=75)
     return [target for target, _, _ in found]
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from paleo_core.model import Array
 from paleoflow._codes import Doubt
-from paleoflow._errors import listed
+from paleoflow._errors import flag, listed
 from paleoflow._notice import Notice
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import Position
@@ -14,9 +14,7 @@ from paleoflow._tables.vocabulary import AGE, DEPTH
 
 _NUMBERS = {2: "two", 3: "three", 4: "four"}
 _LEAST_LEVELS = 3
-_ADVICE = (
-    "As one core, their levels would be zoned, smoothed and averaged as one sequence. Give each a file of its own."
-)
+_ADVICE = "As one core, their levels would be zoned, smoothed and averaged as one sequence."
 
 
 def _overlap(labels: Array, places: Array) -> bool:
@@ -41,7 +39,10 @@ def several_cores(frame: Frame, taxa: list[int], positions: dict[str, Position])
             number = _NUMBERS.get(len(sizes), len(sizes))
             return [
                 Doubt.SEVERAL_CORES(
-                    f"the table holds {number} cores, under '{name}': {listed(sizes.index, 6)}. {_ADVICE}", column=name
+                    f"the table holds {number} cores, under '{name}': {listed(sizes.index, 6)}. {_ADVICE} "
+                    f"Pass {flag('core-column', name)} to infer, which parts them.",
+                    remedies=[{"core_column": name}],
+                    column=name,
                 )
             ]
     if DEPTH in positions:
@@ -51,7 +52,8 @@ def several_cores(frame: Frame, taxa: list[int], positions: dict[str, Position])
             number = _NUMBERS.get(runs[-1] + 1, runs[-1] + 1)
             return [
                 Doubt.SEVERAL_CORES(
-                    f"'{positions[DEPTH].label}' starts again, as if the table holds {number} cores. {_ADVICE}",
+                    f"'{positions[DEPTH].label}' starts again, as if the table holds {number} cores. {_ADVICE} "
+                    "Give each a file of its own.",
                     column=positions[DEPTH].label,
                 )
             ]

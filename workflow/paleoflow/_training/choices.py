@@ -7,7 +7,8 @@ import numpy as np
 
 from paleoflow._codes import Doubt, Error, Note
 from paleoflow._tables.ensembles import Ages
-from paleoflow._training.core import Core, Synonyms
+from paleoflow._tables.files import Source
+from paleoflow._training.core import Core
 from paleoflow._training.periods import Period, Periods, read_periods
 
 
@@ -17,11 +18,12 @@ class CoreOptions(NamedTuple):
     smooth: bool = False
     raw: bool = False
     classical: bool = False
-    synonyms: Synonyms = None
     ages: Ages | Sequence[Ages | None] | None = None
     age_unit: str | None = None
     period: Periods = None
     core_sheet: str | int | None = None
+    core_column: str | None = None
+    levels: Source | Sequence[Source | None] | None = None
 
 
 class Choices(NamedTuple):

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,25 +11,27 @@ from paleo_core.model import Array, Shape, Sites
 from paleo_core.units import Units
 from paleoflow._codes import Error, Note
 from paleoflow._errors import listed
+from paleoflow._names.naming import Naming
+from paleoflow._names.taxa import Taxa
 from paleoflow._notice import Notice, about
 from paleoflow._settings import Settings
 from paleoflow._tables.assemblages import Assemblages, as_counts
 from paleoflow._tables.climate import read_numbers
-from paleoflow._tables.files import Files, Source
-from paleoflow._tables.formats import read_sheet
-from paleoflow._tables.frame import Expected, Frame
-from paleoflow._tables.layout import arrange
-from paleoflow._tables.names import key, match
+from paleoflow._tables.files import Source
+from paleoflow._tables.frame import Frame
 from paleoflow._tables.options import Reading
 from paleoflow._tables.reader import Known, find_columns, read_assemblages
 from paleoflow._tables.vocabulary import GROUP, MARKER, TOTAL
 from paleoflow._training.bounds import read_bounds, suggest_bounds
 from paleoflow._training.holding_out import hold_out
 from paleoflow._training.pairing import check_repeats_agree, pair_sites
+from paleoflow._training.selection import Selection, dropped_rows
 from paleoflow._training.surroundings import Surroundings, read_surroundings
+from paleoflow._training.two_tables import open_tables
 from paleoflow._training.wild_values import wild_values
 
 LEAST_SITES = 10
+_ALL, _AS_NAMED = Selection(), Naming()
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,24 @@ class TrainingSet:
     surroundings: Surroundings
     sources: dict[str, str]  # of the "taxa" and the "climate"
     notes: list[Notice]
+    named: Taxa
+    fossils: tuple[Frame, set[str]] | None  # rows of the taxa table that are a core, and its columns that are no taxa
+
+    def lumped(self, named: Taxa) -> "TrainingSet":
+        if not (lumps := named.lumps):
+            return self
+        each = [f"'{name}' ({listed(members, 4)})" for name, members in lumps.items()]
+        more = f"; and {len(each) - 8} more" * (len(each) > 8)
+        text = (
+            f"lumped {sum(map(len, lumps.values()))} taxa into {len(lumps)}, and the validation is of the lumped set: "
+            f"{'; '.join(each[:8])}{more}."
+        )
+        note = Note.TAXA_LUMPED(text, self.sources["taxa"], taxa=lumps)
+        if len(named.fitted) < 2:
+            raise Error.TOO_FEW_TAXA("at least 2 taxa are needed, and lumping leaves one.", self.sources["taxa"])
+        return replace(
+            self, taxa=named.fitted, counts=named.add_up(self.counts), named=named, notes=[*self.notes, note]
+        )
 
     @property
     def shape(self) -> Shape:
@@ -65,44 +85,6 @@ class TrainingSet:
         return digest.hexdigest()
 
 
-def _frames(taxa: Source, climate: Source, variables: list[str], options: Reading) -> tuple[Frame, Frame]:
-    """The tables of taxa and of climate, which may be one and the same, or two tables of one file."""
-    files = Files()
-    sheet = read_sheet(taxa := files.load(taxa, "the taxa table"), "", options)
-    if (climate := files.load(climate, "the climate table")) is taxa and options.climate_sheet in (None, options.sheet):
-        frame = arrange(sheet, options, Expected(columns=variables))
-        if {name.strip().casefold() for name in variables} <= {name.casefold() for name in frame.header}:
-            return frame, frame
-    shared = options.model_dump(include={"encoding", "delimiter", "decimal", "missing"})
-    climate_options = Reading(sheet=options.climate_sheet, **shared)
-    climate_sheet = read_sheet(climate, "", climate_options, "--climate-sheet")
-    if options.id_column == "none" or options.id_column in climate_sheet.texts:
-        climate_options = climate_options.model_copy(update={"id_column": options.id_column})
-    sites = arrange(climate_sheet, climate_options, Expected(columns=variables))
-    frame = arrange(sheet, options, Expected(samples=sites.names or ()))
-    if frame.names and len(match(frame.names, sites.names or ())) < len(frame.names) / 2:
-        sites = arrange(climate_sheet, climate_options, Expected(frame.names, variables))
-    return frame, sites
-
-
-def _climate_columns(frame: Frame, sites: Frame, variables: list[str], settings: Settings) -> set[str]:
-    """Names in the taxa table that belong to the climate table."""
-    if frame is sites:
-        named = {frame.header[frame.find(name, "--variable")] for name in variables}
-        named |= {frame.header[frame.find(settings.groups, "--groups")]} if settings.groups else set()
-        return named | {name for name in frame.header if name == settings.folds}
-    by_key = {key(name): column for column, name in enumerate(sites.header)}
-    found = set(sites.header) - {""}
-    for column, name in enumerate(frame.header):
-        if (other := by_key.get(key(name))) is not None:  # "PH" may be a taxon; with pH's values, it is not
-            ours, theirs = (
-                set(table.sheet.texts[table.sheet.codes[1:, c]]) for table, c in ((frame, column), (sites, other))
-            )
-            if len(ours & theirs) > len(ours) / 2:
-                found.add(name)
-    return found
-
-
 def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: list[Notice]) -> Array:
     occurrences = (counts > 0).sum(axis=0)
     peak = 100 * (counts / counts.sum(axis=1, keepdims=True)).max(axis=0, initial=0)
@@ -111,7 +93,7 @@ def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: lis
         if mask.any():
             names = np.array(table.taxa, dtype=object)[mask]
             notes.append(
-                Note.TAXA_LEFT_OUT(f"left out taxa that {why}: {listed(names, 200)}.", table.source, taxa=names)
+                Note.TAXA_LEFT_OUT(f"left out taxa that {why}: {listed(names, 40)}.", table.source, taxa=names)
             )
     return (occurrences > 0) & ~rare
 
@@ -129,16 +111,30 @@ def _check_climate(climate: Array, variables: list[str], source: str) -> None:
         )
 
 
-def read_training_set(
-    taxa: Source, climate: Source, variable: str | Sequence[str], options: Reading, settings: Settings
-) -> TrainingSet:
-    variables = [variable] if isinstance(variable, str) else list(variable)
-    if not variables:
+def variables_in(variable: str | Sequence[str]) -> list[str]:
+    if not (
+        variables := list(map(str, variable))
+        if np.iterable(variable) and not isinstance(variable, str)
+        else [str(variable)]
+    ):
         raise Error.BAD_SETTING("Name at least one climate variable.", remedies=[{"variable": None}])
-    frame, sites = _frames(taxa, climate, variables, options)
+    return variables
+
+
+def read_training_set(
+    taxa: Source,
+    climate: Source,
+    variable: str | Sequence[str],
+    options: Reading,
+    settings: Settings,
+    selection: Selection = _ALL,
+    naming: Naming = _AS_NAMED,
+) -> TrainingSet:
+    """Its taxa are not yet lumped."""
+    variables = variables_in(variable)
+    frame, sites, not_taxa, fossils = open_tables(taxa, climate, variables, options, settings, selection.fossil_rows)
     source, columns = sites.sheet.source, [sites.find(name, "--variable") for name in variables]
-    variables = [sites.header[column] for column in columns]
-    known = Known(_climate_columns(frame, sites, variables, settings), may_be_core=False)
+    variables, known = [sites.header[column] for column in columns], Known(not_taxa, may_be_core=False)
     table = read_assemblages(frame, options, known, roles := find_columns(frame, options, known))
     counts, usable, notes = as_counts(table, options, settings.total)
     notes = table.notes + notes + about(source, [] if sites is frame else sites.sheet.notes)
@@ -154,11 +150,13 @@ def read_training_set(
                     taxa=names,
                 )
             )
-    values = read_numbers(sites, columns, options)
+    dropped = dropped_rows(selection, sites, options, notes)
+    values = np.full((len(dropped), len(columns)), np.nan)
+    values[~dropped] = read_numbers(sites.rows(~dropped), columns, options) if not dropped.all() else np.nan
     rows = pair_sites(frame, table, sites, options, notes)
     check_repeats_agree(sites, rows, values, columns[0])
     samples = np.array(table.samples, dtype=object)
-    usable &= rows >= 0
+    usable &= (rows >= 0) & ~dropped[rows]
     if (lacking := usable & np.isnan(values[rows]).any(axis=1)).any():
         notes.append(
             Note.SAMPLES_LEFT_OUT(
@@ -168,7 +166,12 @@ def read_training_set(
             )
         )
     usable &= ~lacking
-    chosen = _choose_taxa(table, counts[usable], options, notes)
+    names = np.array(table.taxa, dtype=object)
+    if (outside := np.array(naming.out_of_training(table.taxa))).any():
+        notes.append(
+            Note.OUTSIDE_SUM(f"outside the sum: {listed(names[outside], 30)}.", table.source, taxa=names[outside])
+        )
+    chosen = _choose_taxa(table, counts[usable], options, notes) & ~outside
     if (emptied := usable & ~counts[:, chosen].any(axis=1)).any():
         notes.append(
             Note.SAMPLES_LEFT_OUT(
@@ -198,7 +201,7 @@ def read_training_set(
     held = hold_out(settings, sites, rows, Sites(counts, values[rows]), surroundings.coordinates, options, notes)
     return TrainingSet(
         sites=list(samples[usable]),
-        taxa=[name for name, keep in zip(table.taxa, chosen, strict=True) if keep],
+        taxa=list(names[chosen]),
         variables=variables,
         counts=counts,
         climate=values[rows],
@@ -207,4 +210,6 @@ def read_training_set(
         surroundings=surroundings,
         sources={"taxa": table.source, "climate": source},
         notes=list(dict.fromkeys(notes)),
+        named=Taxa.of(names[chosen].tolist(), counts, names[~chosen]),
+        fossils=fossils and (fossils, not_taxa),
     )

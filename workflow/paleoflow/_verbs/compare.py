@@ -12,6 +12,7 @@ from paleo_core.units import Units
 from paleoflow._codes import Note
 from paleoflow._errors import warn
 from paleoflow._help import COMPARED_MODELS
+from paleoflow._names.naming import Naming
 from paleoflow._notice import told
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import BASELINES, MODELS, build, check_members, models_that
@@ -21,15 +22,16 @@ from paleoflow._runtime.graph import Plan, Task, side_by_side
 from paleoflow._settings import Settings
 from paleoflow._statistics.comparison import FIELDS, recommend, score_held_out, score_methods
 from paleoflow._store.data import labels
+from paleoflow._store.presentation import Showing
 from paleoflow._store.reading import open_run
 from paleoflow._store.text_files import write_csv
 from paleoflow._tables.files import Source
-from paleoflow._tables.options import reading_options
 from paleoflow._tasks.job import load_shared
-from paleoflow._training.training_set import TrainingSet, read_training_set
+from paleoflow._training.selection import Selection
+from paleoflow._training.training_set import TrainingSet
+from paleoflow._verbs.modern import OF_CORES_ONLY, read_modern, with_unused
 from paleoflow._verbs.options import Method, verb
-from paleoflow._verbs.session import Out, Workspace, finish_run, run_session
-from paleoflow._verbs.study import with_unused
+from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_session
 from paleoflow._verbs.validate import gathered_warnings, validation_plan
 
 _DEFAULT_FOLDS = 5
@@ -94,7 +96,8 @@ def _plan(training: TrainingSet, models: dict[str, Predictor], space: Workspace)
 
 @verb(
     "xarray.DataTree: The groups scores and predictions, by estimator.",
-    without=["model", "engine"],
+    without=["model", "engine", *OF_CORES_ONLY],
+    recorded=True,
     model=f"Compare only these models: {COMPARED_MODELS}. The default is all of them.",
 )
 def compare(
@@ -105,6 +108,9 @@ def compare(
     out: Out = None,
     model: str | Sequence[str] | None = None,
     method: Method,
+    selection: Selection,
+    naming: Naming,
+    showing: Showing,
     execution: Execution,
     **reading: Any,
 ) -> xr.DataTree:
@@ -127,7 +133,7 @@ def compare(
     names = [model] if isinstance(model, str) else model or models_that(lambda can: can.compared)
     asked = [method._replace(model=name).settings() for name in names]
     check_members(method.member, asked)
-    training = read_training_set(taxa, climate, variable, reading_options(reading), asked[0])
+    training, shown = read_modern((taxa, climate), variable, reading, asked[0], selection, naming, showing)
     number = len(training.variables)
     if not model and (able := [one for one in asked if MODELS[one.model].can.takes(number)]) != asked:
         text = f"Only the stack and the classical methods take {number} variables at once."
@@ -138,4 +144,5 @@ def compare(
     warn(training.notes)
     identity = ["comparison", training.digest(), list(models.values())]
     plan = partial(_plan, training, models)
-    return run_session("comparison", plan, identity, training.surroundings.digest(), ["comparison.csv"], out, execution)
+    work = Work("comparison", plan, identity, training.surroundings.digest(), ["comparison.csv"], shown)
+    return run_session(work, out, execution)

@@ -13,10 +13,12 @@ from paleo_core.history.sharing import learn_sharing, paired_recounts
 from paleo_core.history.trajectories import MEMBERS, WALKS
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals, total_variation
 from paleo_core.model import Array, Arrays, concatenate, spread, stream, unnest
-from paleoflow._codes import Doubt
+from paleoflow._codes import Doubt, comes_first
 from paleoflow._notice import Notice, doubts, from_run, told
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
+from paleoflow._runtime.editable import MATCHES, offer
+from paleoflow._runtime.folder import locked
 from paleoflow._runtime.graph import Plan
 from paleoflow._runtime.threads import interruptibly
 from paleoflow._statistics import sample_checks
@@ -26,7 +28,8 @@ from paleoflow._statistics.zonation import zonation
 from paleoflow._store import checks as core_checks
 from paleoflow._store import reconstruction as tables
 from paleoflow._store import through_time
-from paleoflow._store.data import core_group, labels
+from paleoflow._store.data import core_group, labels, matches_text
+from paleoflow._store.presentation import Showing, presentation_of
 from paleoflow._store.reading import (
     Fitted,
     newer_methods,
@@ -44,7 +47,7 @@ from paleoflow._tasks.job import ANCHOR
 from paleoflow._training.choices import Choices
 from paleoflow._training.core import Core
 from paleoflow._training.periods import Period
-from paleoflow._verbs.session import Out, Workspace, finish_run, run_session
+from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_session
 
 
 def _power(run: xr.DataTree, choices: Choices) -> float:
@@ -167,7 +170,7 @@ def _summary(
         "near_edge": (result["near_edge"] & ~result["outside_range"]).any("variable"),
         "mostly_prior": result["mostly_prior"].any("variable"),
     }
-    warnings = doubts(core.notes) + _smoothing_warnings(found["smoothing"])
+    warnings = sorted(doubts(core.notes), key=comes_first, reverse=True) + _smoothing_warnings(found["smoothing"])
     warnings += from_run(VALIDATION, warnings_of(run), "From the validation")
     warnings += grid_warnings(result["grid_resolution"].values.min(), result["edge_mass"].values.max())
     return {
@@ -195,7 +198,7 @@ def _summary(
 
 
 def _plan(run: xr.DataTree, core: Core, choices: Choices, space: Workspace) -> Plan:
-    work, staged, timings, _ = space
+    work, staged, timings, *_ = space
     data = run["data"].to_dataset()
     variables = data["variable"].values
     fit = restore_fit(run, draws := 100 if len(variables) == 1 else 32)
@@ -255,7 +258,13 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, space: Workspace) -> P
 
 
 def run_reconstruction(
-    run: xr.DataTree, core: Core, choices: Choices, out: Out, execution: Execution, name: str = "reconstruction"
+    run: xr.DataTree,
+    core: Core,
+    choices: Choices,
+    showing: Showing,
+    out: Out,
+    execution: Execution,
+    name: str = "reconstruction",
 ) -> xr.DataTree:
     # Without periods or later versions, this is the identity of every release, whose finished folders it must know.
     asked: list[Any] = [_power(run, choices), *choices[:-1], *choices.periods]
@@ -264,4 +273,10 @@ def run_reconstruction(
     names = ["reconstruction.csv", "taxon_coverage.csv"]
     names += ["periods.csv"] * bool(choices.periods) + ["by_age.csv"] * (core.age_draws is not None)
     surroundings = run.attrs.get("surroundings_hash", "")
-    return run_session(name, partial(_plan, run, core, choices), identity, surroundings, names, out, execution)
+    presentation = showing.over(presentation_of(run), list(run["data"]["variable"].values))
+    work = Work(name, partial(_plan, run, core, choices), identity, surroundings, names, presentation)
+    tree = run_session(work, out, execution)
+    if out is not None:
+        with locked(out) as folder:
+            offer(folder.path / MATCHES, matches_text({name: core_group(core, run["data"]["taxon"].values)}))
+    return tree

@@ -1,42 +1,77 @@
 """`infer`: from a training set and cores to a validation, reconstructions and one report."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from paleoflow._codes import Error
-from paleoflow._errors import warn
+from paleoflow._errors import PaleoflowError, warn
 from paleoflow._help import OF_CORES
+from paleoflow._names.naming import Naming
 from paleoflow._report.page import write_overview
-from paleoflow._runtime.cluster import Execution, connect
-from paleoflow._runtime.folder import Folder, locked
-from paleoflow._store.reading import join_runs, summary_of
+from paleoflow._runtime.cluster import CHANGED, Execution, connect
+from paleoflow._runtime.editable import MATCHES, offer
+from paleoflow._runtime.folder import PRIVATE, Folder, locked
+from paleoflow._store.data import matches_text, taxa_in
+from paleoflow._store.presentation import Showing
+from paleoflow._store.reading import join_runs, newer_methods, open_run, summary_of
 from paleoflow._store.schema import INFERENCE, VALIDATION
 from paleoflow._store.text_files import write_json
 from paleoflow._tables.files import Source
 from paleoflow._training.choices import CoreOptions
+from paleoflow._training.selection import Selection
+from paleoflow._verbs.cores import OVERVIEW, Cores, unused_edits
 from paleoflow._verbs.fossil_run import run_reconstruction
 from paleoflow._verbs.options import Method, verb
 from paleoflow._verbs.session import Out
-from paleoflow._verbs.study import OVERVIEW, Cores, Study, read_study
-from paleoflow._verbs.validate import run_validation
+from paleoflow._verbs.study import Earlier, Request, Study, core_groups, read_study
+from paleoflow._verbs.validate import run_validation, validation_work
+
+_SAID = Path(PRIVATE, "names.sha256")
+
+
+def _earlier(out: Out) -> Earlier | None:
+    if out is None:
+        return None
+    folder = Path(out).expanduser()
+    try:
+        lumps = taxa_in(open_run(folder / VALIDATION)["data"].to_dataset()).lumps
+    except (PaleoflowError, KeyError):
+        return None
+    said = (folder / _SAID).read_text(encoding="ascii") if (folder / _SAID).is_file() else None
+    return Earlier(
+        lumps, said, lambda training, method: validation_work(training, method, {}).is_in(folder / VALIDATION)
+    )
+
+
+def _is_outdated(folder: Path) -> bool:
+    with suppress(PaleoflowError):
+        return bool(newer_methods(open_run(folder)))
+    return True
 
 
 def _run(study: Study, folder: Path | None, execution: Execution) -> xr.DataTree:
     with connect(execution) as client:
-        shared = Execution(client=client, overwrite=execution.overwrite)
-        fit = run_validation(study.training, study.predictor, folder and folder / VALIDATION, shared)
+        shared = for_fit = Execution(client=client, overwrite=execution.overwrite)
+        if folder and execution.overwrite and not _is_outdated(folder / VALIDATION):
+            for_fit = shared._replace(overwrite=CHANGED)
+        work = validation_work(study.training, study.predictor, study.presentation)
+        fit = run_validation(work, folder and folder / VALIDATION, for_fit)
+        if folder:
+            (folder / _SAID).write_text(study.said_of_names, encoding="ascii")
         runs = {
-            name: run_reconstruction(fit, core, choices, folder and folder / name, shared, name)
+            name: run_reconstruction(fit, core, choices, Showing(), folder and folder / name, shared, name)
             for name, (core, choices) in study.cores.items()
         }
-    return join_runs({VALIDATION: fit} | runs)
+    return join_runs({VALIDATION: fit} | runs, {name: notice.text for name, notice in study.refused.items()})
 
 
 @verb(
     "xarray.DataTree: A child named validation, as from `validate`, and one for each core, as from `reconstruct`.",
+    recorded=True,
     **OF_CORES,
 )
 def infer(
@@ -46,7 +81,10 @@ def infer(
     variable: str | Sequence[str],
     out: Out = None,
     method: Method,
+    selection: Selection,
+    naming: Naming,
     asked: CoreOptions,
+    showing: Showing,
     execution: Execution,
     **reading: Any,
 ) -> xr.DataTree:
@@ -66,13 +104,15 @@ def infer(
     (100, 1)
     """
     execution.check()
-    study = read_study((taxa, climate), cores, variable, method, asked, reading, warn)
+    request = Request((taxa, climate), cores, variable, method, selection, naming, asked, showing, reading)
+    study = read_study(request, _earlier(out))
+    warn(study.notices + unused_edits(out, naming.matches, study.cores))
     if not study.cores:
         raise Error.CORE_EMPTY("Give at least one core. To fit a training set alone, use validate.")
     if out is None:
         return _run(study, None, execution)
     with locked(out) as folder:
-        folder.check(INFERENCE, OVERVIEW, execution.overwrite)
+        folder.check(INFERENCE, OVERVIEW, bool(execution.overwrite))
         if execution.overwrite:  # no page may outlast the runs that it describes
             for name in filter(lambda name: (folder.path / name).is_dir(), [VALIDATION, *study.cores]):
                 Folder(folder.path / name).check_closed()
@@ -82,4 +122,5 @@ def infer(
         write_overview(tree, folder.path, folder.staged)
         write_json(folder.staged / "summary.json", summary_of(tree))
         folder.publish()
+        offer(folder.path / MATCHES, matches_text(core_groups(study)))
         return tree

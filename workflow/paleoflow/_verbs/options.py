@@ -9,6 +9,7 @@ from paleoflow._codes import Error
 from paleoflow._help import documented
 from paleoflow._settings import Bounds, Config, Settings, load_settings
 from paleoflow._verbs.listeners import Listening, listening
+from paleoflow._verbs.study_file import keep_study
 
 R = TypeVar("R")
 
@@ -34,10 +35,13 @@ def _fields(group: Any, without: Collection[str]) -> list[inspect.Parameter]:
     return [one.replace(kind=one.KEYWORD_ONLY) for one in fields if one.name not in without]
 
 
-def verb(returns: str, without: Collection[str] = (), **own: str) -> Callable[[Callable[..., R]], Callable[..., R]]:
+def verb(
+    returns: str, without: Collection[str] = (), recorded: bool = False, **own: str
+) -> Callable[[Callable[..., R]], Callable[..., R]]:
     """Make a public function, with `progress` and `events`, and its docstring as `documented` does.
 
     A parameter whose type is a named tuple stands for its fields, apart from those `without`.
+    A `recorded` call leaves its study.toml in `out`.
     """
 
     def publish(function: Callable[..., R]) -> Callable[..., R]:
@@ -50,12 +54,20 @@ def verb(returns: str, without: Collection[str] = (), **own: str) -> Callable[[C
         def call(*arguments: Any, **given: Any) -> R:
             for name in set(groups) & set(given):
                 raise Error.BAD_SETTING(f"options: unknown key '{name}'.")
+            as_given = dict(given)
             values = {
                 name: {one.name: given.pop(one.name) for one in each if one.name in given}
                 for name, each in fields.items()
             }
             with listening(Listening(**values["listening"])):
-                return function(*arguments, **given, **{name: group(**values[name]) for name, group in groups.items()})
+                result = function(
+                    *arguments, **given, **{name: group(**values[name]) for name, group in groups.items()}
+                )
+                if recorded and given.get("out") is not None:
+                    first = [one.name for one in written if one.kind == one.POSITIONAL_OR_KEYWORD]
+                    named = dict(zip(first, arguments, strict=False)) | {"cores": arguments[len(first) :]}
+                    keep_study(function.__name__, named | as_given, result)
+                return result
 
         public = [field for one in written for field in fields.get(one.name, [one])] + fields["listening"]
         call.__signature__ = signature.replace(parameters=sorted(public, key=lambda one: one.kind))  # type: ignore[attr-defined]

@@ -5,18 +5,24 @@ from typing import Any
 
 import xarray as xr
 
-from paleoflow._codes import Error
+from paleoflow._codes import Error, comes_first
 from paleoflow._errors import warn
 from paleoflow._help import RECONSTRUCT_SEED
+from paleoflow._names.naming import Naming
 from paleoflow._runtime.cluster import Execution
 from paleoflow._settings import load_settings
+from paleoflow._store.data import taxa_in
+from paleoflow._store.presentation import Showing
 from paleoflow._store.reading import Run, newer_methods, open_kind, predictor_of, settings_of
 from paleoflow._tables.ensembles import Ages
-from paleoflow._tables.files import Source
-from paleoflow._tables.options import reading_options
+from paleoflow._tables.files import Source, load
+from paleoflow._tables.formats import read_sheet
+from paleoflow._tables.options import POSITION_COLUMNS, only_for, reading_options
 from paleoflow._training.choices import CoreOptions, choose
-from paleoflow._training.core import read_core
 from paleoflow._training.dating import date_core
+from paleoflow._training.levels import with_levels
+from paleoflow._training.matched import read_core
+from paleoflow._verbs.cores import unused_edits
 from paleoflow._verbs.fossil_run import run_reconstruction
 from paleoflow._verbs.options import verb
 from paleoflow._verbs.session import Out
@@ -24,7 +30,8 @@ from paleoflow._verbs.session import Out
 
 @verb(
     "xarray.DataTree: The run. Its group reconstruction has each sample's median, region and draws.",
-    without=["ages", "core_sheet"],
+    without=["ages", "core_sheet", "core_column", "levels", "lump"],
+    recorded=True,
     run="The folder that `validate` or `infer` wrote, or its result.",
     core="Fossil counts: a path, an open file, bytes, a DataFrame or an xarray object.",
     seed=RECONSTRUCT_SEED,
@@ -35,7 +42,10 @@ def reconstruct(
     *,
     out: Out = None,
     ages: Ages | None = None,
+    levels: Source | None = None,
+    naming: Naming,
     asked: CoreOptions,
+    showing: Showing,
     total: float | None = None,
     seed: int | None = None,
     execution: Execution,
@@ -60,10 +70,14 @@ def reconstruct(
         )
     if options.min_occurrences or options.min_abundance:
         raise Error.BAD_SETTING("Rare taxa are filtered in the training set: give those options to validate.")
-    fossils = read_core(
-        core, list(tree["data"]["taxon"].values), options, asked.synonyms, (given.total, settings.total)
-    )
+    data, file, own = tree["data"].to_dataset(), load(core, "the core"), options
+    if levels is not None:  # a column of depths or ages may be in either table
+        present = only_for(read_sheet(file, "", options).texts, options)
+        own = options.model_copy(update=present.model_dump(include=set(POSITION_COLUMNS)))
+    fossils = read_core(file, taxa_in(data), data["counts"].values, own, naming, (given.total, settings.total))
+    if levels is not None:
+        fossils = with_levels(fossils, levels, options)
     fossils = date_core(fossils, ages, asked.age_unit, options)
     choices = choose(fossils, asked, settings.seed if seed is None else given.seed, predictor_of(tree).can.tempered)
-    warn(fossils.notes + newer_methods(tree))
-    return run_reconstruction(tree, fossils, choices, out, execution)
+    warn(sorted(fossils.notes, key=comes_first, reverse=True) + newer_methods(tree) + unused_edits(out, naming.matches))
+    return run_reconstruction(tree, fossils, choices, showing, out, execution)

@@ -1,172 +1,272 @@
-"""Reading all that a verb will fit, before any work is done, so that a fault in the last core costs no time."""
+"""Reading all that `infer` will fit, before any work is done, so that a fault in the last core costs no time."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from paleo_core.folds import spread_over_gradient
-from paleoflow._codes import Doubt, Error, Note
-from paleoflow._errors import counted, listed
+import xarray as xr
+
+from paleoflow._codes import Doubt, Error, Note, comes_first
+from paleoflow._errors import PaleoflowError
+from paleoflow._names.naming import Decided, Namer, Naming
+from paleoflow._names.taxa import Lumps, Taxa
 from paleoflow._notice import Notice
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import STACK, build, check_members
-from paleoflow._settings import Settings
-from paleoflow._store.schema import STORE, VALIDATION
-from paleoflow._tables.ensembles import Ages, load_ages
+from paleoflow._settings import Settings, load_settings
+from paleoflow._store.data import core_group
+from paleoflow._store.presentation import Presentation, Showing
+from paleoflow._tables.ensembles import load_ages
 from paleoflow._tables.files import File, Files, Source, name_of
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.options import POSITION_COLUMNS, Reading, named_columns, only_for, reading_options
+from paleoflow._tables.reader import Known
 from paleoflow._training.choices import Choices, CoreOptions, choose
-from paleoflow._training.core import Core, is_mapping, read_core
+from paleoflow._training.core import Core
 from paleoflow._training.dating import date_core
-from paleoflow._training.holding_out import check_folds, twin_notes
+from paleoflow._training.fossils import Fossils, lay_out
+from paleoflow._training.levels import with_levels
+from paleoflow._training.matched import check_overlap, match_core
+from paleoflow._training.selection import NO_CLIMATE, Selection
 from paleoflow._training.training_set import TrainingSet, read_training_set
+from paleoflow._verbs.cores import CoreEntry, Cores, check_names, entries, one_each, readers
+from paleoflow._verbs.modern import presentation_for, with_folds, with_unused
 from paleoflow._verbs.options import Method
 
-OVERVIEW = ["report.html", "summary.json"]
 _TRAINING_ONLY = ("sheet", "climate_sheet", "min_occurrences", "min_abundance")
-Cores = Source | Sequence[Source] | Mapping[str, Source]
+
+
+class Request(NamedTuple):
+    """The arguments of `infer`."""
+
+    tables: tuple[Source, Source]
+    cores: Sequence[Cores]
+    variable: str | Sequence[str]
+    method: Method
+    selection: Selection
+    naming: Naming
+    asked: CoreOptions
+    showing: Showing
+    reading: Mapping[str, Any]
 
 
 class Study(NamedTuple):
     training: TrainingSet
     predictor: Predictor
     cores: dict[str, tuple[Core, Choices]]
+    refused: dict[str, Notice]
+    presentation: Presentation
+    said_of_names: str  # a hash
+
+    @property
+    def notices(self) -> list[Notice]:
+        """What was lost comes first."""
+        found = [
+            *self.refused.values(),
+            *self.training.notes,
+            *(n for core, _ in self.cores.values() for n in core.notes),
+        ]
+        return sorted(dict.fromkeys(found), key=comes_first, reverse=True)
 
 
-def _name_cores(cores: Sequence[Any]) -> dict[str, Source]:
-    """Each core under the name of its folder."""
-    pairs: list[tuple[str, Source]] = []
-    for core in cores:
-        if isinstance(core, list | tuple):
-            pairs += _name_cores(core).items()
-        elif is_mapping(core):
-            pairs += [(str(name), table) for name, table in core.items()]
-        elif (path := name_of(core)) is not None:
-            pairs.append((Path(path).stem, core))
-        else:
-            pairs.append((f"core-{len(pairs) + 1}" if pairs else "core", core))
-    taken = [VALIDATION, STORE, *OVERVIEW]
-    for name, core in pairs:
-        if not re.fullmatch(r"[^./\\][^/\\]*", name):
-            raise Error.CORE_NAME(
-                f"a core's results go in a folder of its name, which '{name}' cannot be.", name_of(core)
-            )
-        # Windows and macOS take names that differ only in case for one.
-        if name.casefold() in map(str.casefold, taken):
-            raise Error.CORE_NAME(
-                f"a core's results go in a folder of its name, and '{name}' is taken already "
-                f"(in use: {listed(taken)}). Rename this core.",
-                name_of(core),
-            )
-        taken.append(name)
-    return dict(pairs)
+def core_groups(study: Study) -> dict[str, xr.Dataset]:
+    return {name: core_group(core, study.training.taxa) for name, (core, _) in study.cores.items()}
 
 
-def _ensembles(ages: Any, cores: int) -> list[Ages | None]:
-    given = list(ages) if isinstance(ages, list | tuple) else [] if ages is None else [ages]
-    if given and len(given) != cores:
-        raise Error.BAD_SETTING(
-            f"--ages names {counted(len(given), 'ensemble')} for {counted(cores, 'core')}. Give it once for each core, "
-            "in their order, and as 'none' for a core that has no ensemble.",
-            remedies=[{"ages": None}],
-        )
-    return [None if isinstance(one, str | PathLike) and str(one) == "none" else one for one in given or [None] * cores]
+class Earlier(NamedTuple):
+    """A validation that stands in the output folder."""
+
+    lumps: Lumps
+    said_of_names: str | None
+    is_of: Callable[[TrainingSet, Predictor], bool]
 
 
-def with_folds(training: TrainingSet, predictor: Predictor) -> TrainingSet:
-    """The training set, with folds if it has none and the predictor needs them."""
-    grouped, model = training.named_groups is not None, predictor.settings.model
-    if training.folds is not None or (predictor.can.leaves_out and not grouped):
-        return training
-    folds = spread_over_gradient(training.climate, predictor.can.folds, training.groups)
-    check_folds(folds, "Keeping groups and twins together")
-    why = (
-        "Importance weights cannot hold out groups"
-        if predictor.can.leaves_out
-        else f"{model} has no importance weights"
-    )
-    notes = (
-        [Note.REFITTED_IN_FOLDS(f"{why}, so it is refitted in {folds.max() + 1} folds.")]
-        if predictor.can.counts
-        else []
-    )
-    if not grouped:
-        notes += twin_notes(training.groups)
-    return replace(training, folds=folds, notes=[*training.notes, *notes])
+class _Read(NamedTuple):
+    fossils: Fossils
+    asked: CoreOptions
+    options: Reading
+    label: str  # in the column that tells cores apart
 
 
-def with_unused(training: TrainingSet, given: Settings, predictors: Sequence[Predictor]) -> TrainingSet:
-    """The training set, with a notice of any settings that none of the predictors uses."""
-    asked = given.model_dump(include={"prior", "sampler"}, exclude_none=True)
-    keys = [f"{section}.{key}" for section, values in asked.items() for key in values] + ["members"] * bool(
-        given.members
-    )
-    if not (unused := [key for key in keys if not any(key in predictor.uses() for predictor in predictors)]):
-        return training
-    models = " or ".join(dict.fromkeys(predictor.settings.model for predictor in predictors))
-    text = f"{listed(unused, 30)} {'has' if len(unused) == 1 else 'have'} no effect on the {models} model."
-    notice = Doubt.SETTING_UNUSED(f"{text} Check --model and --config.", remedies=[{"model": None}, {"config": None}])
-    return replace(training, notes=[*training.notes, notice])
+class _Reader:
+    def __init__(self, request: Request, settings: Settings) -> None:
+        self.request, self.settings, self.files = request, settings, Files()
+        self.faults: dict[str, PaleoflowError] = {}
+        self.found_columns: set[tuple[str, str]] = set()
 
+    @contextmanager
+    def alone(self, name: str) -> Iterator[None]:
+        """A fault in one core does not stop the others."""
+        try:
+            yield
+        except PaleoflowError as error:
+            self.faults[name] = error
 
-def _for_table(file: File, options: Reading, sheet_flag: str) -> Reading:
-    if not named_columns(options):
+    def suited(self, file: File, options: Reading, sheet_flag: str) -> Reading:
+        """A flag that names a column serves the tables that have it."""
+        if named_columns(options):
+            sheet = read_sheet(file, "", options, sheet_flag)
+            options = only_for([*sheet.texts, *(name for names in sheet.remarks.values() for name in names)], options)
+        self.found_columns.update(named_columns(options))
         return options
-    sheet = read_sheet(file, "", options, sheet_flag)
-    return only_for([*sheet.texts, *(name for names in sheet.remarks.values() for name in names)], options)
+
+    def training(self) -> TrainingSet:
+        request, selection = self.request, self.request.selection
+        taxa, climate = map(self.files.load, request.tables, ["the taxa table", "the climate table"])
+        self.taxa_file, self.entries = taxa, entries(request.cores)
+        is_shared = any(self.files.holds(entry.file, taxa) for entry in self.entries)
+        if selection.fossil_rows is None and request.asked.core_column and is_shared:
+            selection = selection._replace(fossil_rows=NO_CLIMATE)
+        if selection.fossil_rows is not None and not is_shared:
+            self.entries.insert(0, CoreEntry("core", taxa))
+        options = reading_options(request.reading).model_copy(update=dict.fromkeys(POSITION_COLUMNS))
+        apart = [name for name in [request.asked.core_column] if name and selection.fossil_rows]
+        options = self.suited(taxa, options.model_copy(update={"ignore": [*options.ignore, *apart]}), "--sheet")
+        return read_training_set(taxa, climate, request.variable, options, self.settings, selection, request.naming)
+
+    def _of_entry(
+        self, entry: CoreEntry, training: TrainingSet, names: list[tuple[str, str | None]]
+    ) -> Iterator[tuple[str, _Read]]:
+        own = dict(entry.own)
+        asked = self.request.asked._replace(**{key: own.pop(key) for key in CoreOptions._fields if key in own})
+        totals = load_settings(None, total=own.pop("total", self.request.method.total)).total, self.settings.total
+        given = reading_options(
+            {**self.request.reading, **dict.fromkeys(_TRAINING_ONLY), "sheet": asked.core_sheet} | own
+        )
+        file, taxa = (
+            self.files.load(entry.file, "the core" if len(self.entries) == 1 else entry.name),
+            list(training.named.fitted_as),
+        )
+        if file is self.taxa_file and training.fossils and asked.core_sheet is None:
+            frame, known = training.fossils[0], Known(training.fossils[1], taxa)
+            options = only_for(frame.header, given)
+            self.found_columns.update(named_columns(options))
+        else:
+            options = self.suited(file, given, "--core-sheet")
+            frame, known = lay_out(file, taxa, options, "--core-sheet", asked.core_column), Known(taxa=taxa)
+        for name, label, read in readers(
+            entry.name, frame, asked.core_column, options, known, totals, len(self.entries) == 1
+        ):
+            names.append((name, name_of(entry.file)))
+            with self.alone(name):
+                yield name, _Read(read(), asked, given, label)
+
+    def cores(self, training: TrainingSet) -> dict[str, _Read]:
+        found, names, owns = dict[str, _Read](), list[tuple[str, str | None]](), list[dict[str, Any]]()
+        for entry in self.entries:
+            before = len(names)
+            with self.alone(entry.name):
+                found |= dict(self._of_entry(entry, training, names))
+            names += [(entry.name, name_of(entry.file))] * (len(names) == before)
+            owns += [entry.own] * (len(names) - before)
+        check_names(names)
+        self.check_some_left(found)
+        ages, levels = self.request.asked.ages, self.request.asked.levels
+        levels = [levels] if levels is not None and not isinstance(levels, list | tuple) else levels
+        levels = one_each(
+            list(levels or ()) * (len(names) if len(levels or ()) == 1 else 1), len(names), "levels", "table"
+        )
+        for (name, _), own, *given in zip(
+            names, owns, one_each(ages, len(names), "ages", "ensemble"), levels, strict=True
+        ):
+            if name in found:
+                asked = found[name].asked._replace(ages=own.get("ages", given[0]), levels=own.get("levels", given[1]))
+                found[name] = found[name]._replace(asked=asked)
+                with self.alone(name):
+                    if asked.levels is not None:
+                        self.suited(
+                            self.files.load(asked.levels, "the levels"),
+                            found[name].options.model_copy(update={"sheet": None}),
+                            "",
+                        )  # type: ignore[arg-type]
+        return {name: one for name, one in found.items() if name not in self.faults}
+
+    def check_some_left(self, cores: Mapping[str, Any]) -> None:
+        if self.faults and not cores:
+            raise next(iter(self.faults.values()))
+
+    def check_columns(self, read: Mapping[str, _Read]) -> None:
+        for options in [reading_options(self.request.reading), *(one.options for one in read.values())]:
+            for key, name in (pair for pair in named_columns(options) if pair not in self.found_columns):
+                self.check_some_left({})
+                where = "No core has" if key in POSITION_COLUMNS else "Neither the taxa table nor a core has"
+                raise Error.NO_SUCH_COLUMN(
+                    f"{where} a column '{name}', which --{key.replace('_', '-')} names.", column=name
+                )
+
+    def decided(self, namer: Namer, read: Mapping[str, _Read]) -> dict[str, Decided]:
+        found = {name: namer.decide(name) for name in read}
+        for name, one in found.items():
+            with self.alone(name):
+                check_overlap(read[name].fossils, one, namer.taxa)
+        return namer.with_absorbed({name: one for name, one in found.items() if name not in self.faults})
+
+    def core(self, read: _Read, decided: Decided, training: TrainingSet, dated: bool) -> tuple[Core, CoreOptions]:
+        """`dated` says whether any core has an ensemble, whose unit says nothing of another core's own ages."""
+        fossils, asked, options, label = read
+        core = match_core(fossils, decided, training.named, training.counts)
+        if asked.levels is not None:
+            file = self.files.load(asked.levels, "the levels")  # type: ignore[arg-type]
+            part = (asked.core_column, label) if asked.core_column else None
+            core = with_levels(core, file, options, part)
+        asked = asked._replace(
+            age_unit=None
+            if asked.ages is None and dated and asked.age_unit == self.request.asked.age_unit
+            else asked.age_unit
+        )
+        ensemble = None if asked.ages is None else load_ages(asked.ages, self.files)  # type: ignore[arg-type]
+        return date_core(core, ensemble, asked.age_unit, options), asked
 
 
-def _options_by_table(
-    reading: Mapping[str, Any], taxa: File, cores: list[File], core_sheet: str | int | None
-) -> list[Reading]:
-    """Those of the training set, then of each core. A flag that names a column serves the tables that have it."""
-    given = reading_options(reading)
-    for_cores = reading_options({**reading, **dict.fromkeys(_TRAINING_ONLY), "sheet": core_sheet})
-    each = [_for_table(taxa, given.model_copy(update=dict.fromkeys(POSITION_COLUMNS)), "--sheet")]
-    each += [_for_table(core, for_cores, "--core-sheet") for core in cores]
-    for key, name in named_columns(given):
-        if not any((key, name) in named_columns(options) for options in each):
-            where = "No core has" if key in POSITION_COLUMNS else "Neither the taxa table nor a core has"
-            raise Error.NO_SUCH_COLUMN(
-                f"{where} a column '{name}', which --{key.replace('_', '-')} names.", column=name
+def _fitted(training: TrainingSet, named: Taxa, settings: Settings) -> tuple[TrainingSet, Predictor]:
+    predictor = build(settings, (training := training.lumped(named)).shape)
+    return with_folds(with_unused(training, settings, [predictor]), predictor), predictor
+
+
+def _keeping(
+    training: TrainingSet, wanted: Taxa, namer: Namer, settings: Settings, earlier: Earlier | None
+) -> tuple[TrainingSet, Predictor]:
+    """Another core does not refit a validation. So its lumps stay, unless the user has said more of names since."""
+    if (
+        earlier
+        and earlier.lumps != wanted.lumps
+        and all(set(one) <= set(wanted.fitted_as) for one in earlier.lumps.values())
+    ):
+        is_silent = earlier.said_of_names is None and not (namer.rows or namer.naming.lump)
+        kept, predictor = _fitted(training, training.named.lumped(earlier.lumps.items()), settings)
+        if (is_silent or earlier.said_of_names == namer.digest()) and earlier.is_of(kept, predictor):
+            text = (
+                "The validation in the folder is kept, with its taxa. A new folder would lump taxa to suit these cores."
             )
-    return each
+            return replace(kept, notes=[*kept.notes, Note.LUMPS_KEPT(text)]), predictor
+    return _fitted(training, wanted, settings)
 
 
-def read_study(
-    tables: tuple[Source, Source],
-    cores: Sequence[Cores],
-    variable: str | Sequence[str],
-    method: Method,
-    asked: CoreOptions,
-    reading: Mapping[str, Any],
-    tell: Callable[[list[Notice]], None],
-) -> Study:
-    """`tables` hold the taxa and the climate. Each table's notices go to `tell` as soon as it is read."""
-    named, settings, files = _name_cores(cores), method.settings(), Files()
-    ensembles = _ensembles(asked.ages, len(named))
+def read_study(request: Request, earlier: Earlier | None = None) -> Study:
+    settings = request.method.settings()
     if "model" not in settings.model_fields_set and settings.engine == "fast":
         settings = settings.model_copy(update={"model": STACK})
-    check_members(method.member, [settings])
-    taxa, climate = files.load(tables[0], "the taxa table"), files.load(tables[1], "the climate table")
-    sources = [files.load(core, "the core" if len(named) == 1 else name) for name, core in named.items()]
-    synonyms: Any = asked.synonyms
-    synonyms = synonyms if synonyms is None or is_mapping(synonyms) else files.load(synonyms, "the synonyms")
-    for_training, *for_cores = _options_by_table(reading, taxa, sources, asked.core_sheet)
-
-    training = read_training_set(taxa, climate, variable, for_training, settings)
-    predictor, fossils = build(settings, training.shape), {}
-    training = with_folds(with_unused(training, settings, [predictor]), predictor)
-    tell(training.notes)
-    for name, source, options, ensemble in zip(named, sources, for_cores, ensembles, strict=True):
-        core = read_core(source, training.taxa, options, synonyms, (method.total, settings.total), "--core-sheet")
-        # Beside ensembles the unit is theirs, and says nothing of another core's own ages.
-        unit = None if ensemble is None and any(one is not None for one in ensembles) else asked.age_unit
-        core = date_core(core, None if ensemble is None else load_ages(ensemble, files), unit, options)
-        fossils[name] = core, choose(core, asked._replace(age_unit=unit), settings.seed, predictor.can.tempered)
-        tell(core.notes)
-    return Study(training, predictor, fossils)
+    check_members(request.method.member, [settings])
+    reader = _Reader(request, settings)
+    training = reader.training()
+    presentation = presentation_for(training, request.showing)
+    reader.check_columns(read := reader.cores(training))
+    namer = Namer(request.naming, training.named, {name: one.fossils.shares for name, one in read.items()})
+    reader.check_some_left(decided := reader.decided(namer, read))
+    training, predictor = _keeping(training, namer.lumped(decided), namer, settings, earlier)
+    cores, dated = {}, any(one.asked.ages is not None for one in read.values())
+    for name in decided:
+        with reader.alone(name):
+            core, asked = reader.core(read[name], decided[name], training, dated)
+            cores[name] = core, choose(core, asked, settings.seed, predictor.can.tempered)
+    reader.check_some_left(cores)
+    refused = {
+        name: Doubt.CORE_REFUSED(
+            f"The core '{name}' has no reconstruction. {error}",
+            remedies=error.notice.remedies,
+            **error.notice.place._replace(run=name)._asdict(),
+        )
+        for name, error in reader.faults.items()
+    }
+    return Study(training, predictor, cores, refused, presentation, namer.digest())

@@ -12,6 +12,7 @@ import xarray as xr
 from paleoflow._codes import Error
 from paleoflow._errors import warn
 from paleoflow._help import SWEEP_MODEL
+from paleoflow._names.naming import Naming
 from paleoflow._notice import told
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build, registered
@@ -21,14 +22,15 @@ from paleoflow._settings import Config, Settings, SweepSettings
 from paleoflow._statistics.diagnostics import unconverged
 from paleoflow._store.cells import cell_posterior, telling_zeros
 from paleoflow._store.data import labels
+from paleoflow._store.presentation import Showing
 from paleoflow._store.reading import open_run, summary_of
 from paleoflow._store.text_files import write_csv
 from paleoflow._tables.files import Source
-from paleoflow._tables.options import reading_options
-from paleoflow._training.training_set import TrainingSet, read_training_set
+from paleoflow._training.selection import Selection
+from paleoflow._training.training_set import TrainingSet
+from paleoflow._verbs.modern import OF_CORES_ONLY, read_modern, with_folds, with_unused
 from paleoflow._verbs.options import Method, verb
-from paleoflow._verbs.session import Out, Workspace, finish_run, run_session
-from paleoflow._verbs.study import with_folds, with_unused
+from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_session
 from paleoflow._verbs.validate import gathered_warnings, validation_plan
 
 
@@ -91,7 +93,8 @@ def _plan(training: TrainingSet, base: Settings, variants: dict[str, Predictor],
 
 @verb(
     "xarray.DataTree: The groups cross_validation, calibrated and adequacy, with a dimension setting.",
-    without=["config", "member"],
+    without=["config", "member", *OF_CORES_ONLY],
+    recorded=True,
     config="TOML file or mapping whose sweep section lists values of concentration, climate_variance or both.",
     model=SWEEP_MODEL,
 )
@@ -103,6 +106,9 @@ def sweep(
     config: Config,
     out: Out = None,
     method: Method,
+    selection: Selection,
+    naming: Naming,
+    showing: Showing,
     execution: Execution,
     **reading: Any,
 ) -> xr.DataTree:
@@ -127,7 +133,8 @@ def sweep(
             "sweep needs a config with a [sweep] section that lists concentration, climate_variance or both.",
             remedies=[{"config": None}],
         )
-    training, variants = read_training_set(taxa, climate, variable, reading_options(reading), base), {}
+    training, shown = read_modern((taxa, climate), variable, reading, base, selection, naming, showing)
+    variants = {}
     for values in itertools.product(*swept.values()):
         chosen = dict(zip(swept, values, strict=True))
         settings = base.model_copy(update={"prior": base.prior.model_copy(update=chosen), "sweep": SweepSettings()})
@@ -140,12 +147,7 @@ def sweep(
     training = with_folds(with_unused(training, given, [predictor]), predictor)
     warn(training.notes)
     identity = ["sweep", training.digest(), list(variants.values())]
+    plan = partial(_plan, training, base, variants)
     return run_session(
-        "sweep",
-        partial(_plan, training, base, variants),
-        identity,
-        training.surroundings.digest(),
-        ["sweep.csv"],
-        out,
-        execution,
+        Work("sweep", plan, identity, training.surroundings.digest(), ["sweep.csv"], shown), out, execution
     )

@@ -12,6 +12,7 @@ from paleo_core.inference.calibration import best_power, cross_fitted_powers
 from paleo_core.model import Arrays, concatenate
 from paleoflow._codes import Doubt
 from paleoflow._errors import warn
+from paleoflow._names.naming import Naming
 from paleoflow._notice import Notice, doubts, from_run, told
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build, check_members, versions_of
@@ -25,18 +26,19 @@ from paleoflow._statistics.training_checks import check_training, confounding_wa
 from paleoflow._store import validation
 from paleoflow._store.cubes import summary_tasks
 from paleoflow._store.data import data_group
+from paleoflow._store.presentation import Presentation, Showing
 from paleoflow._store.reading import newer_methods, warnings_of
 from paleoflow._store.schema import STORE
 from paleoflow._store.text_files import file_names, write_csv
 from paleoflow._tables.files import Source
-from paleoflow._tables.options import reading_options
 from paleoflow._tasks.fits import lane_outputs
 from paleoflow._tasks.held_out import cross_validate
 from paleoflow._tasks.job import ANCHOR, Job
-from paleoflow._training.training_set import TrainingSet, read_training_set
+from paleoflow._training.selection import Selection
+from paleoflow._training.training_set import TrainingSet
+from paleoflow._verbs.modern import OF_CORES_ONLY, read_modern, with_folds, with_unused
 from paleoflow._verbs.options import Method, verb
-from paleoflow._verbs.session import Out, Workspace, finish_run, run_session
-from paleoflow._verbs.study import with_folds, with_unused
+from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_session
 
 
 def _check(job: Job, path: Path) -> Arrays:
@@ -58,7 +60,7 @@ def _checking_task(job: Job, training: TrainingSet) -> Task:
 
 def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspace) -> Plan:
     """The waves of one validation, which leave a whole run staged."""
-    work, staged, timings, _ = space
+    work, staged, timings, *_ = space
     for folder in (work, staged):
         folder.mkdir(parents=True, exist_ok=True)
     settings, store = predictor.settings, staged / STORE
@@ -123,22 +125,22 @@ def gathered_warnings(training: TrainingSet, runs: dict[str, xr.DataTree]) -> li
     return common + [one for name in each for one in from_run(name, (one for one in each[name] if one not in common))]
 
 
-def run_validation(training: TrainingSet, predictor: Predictor, out: Out, execution: Execution) -> xr.DataTree:
-    identity = ["validation", training.digest(), predictor]
-    tree = run_session(
-        "validation",
-        partial(validation_plan, training, predictor),
-        identity,
-        training.surroundings.digest(),
-        ["sites.csv"],
-        out,
-        execution,
-    )
+def validation_work(training: TrainingSet, predictor: Predictor, presentation: Presentation) -> Work:
+    identity, plan = ["validation", training.digest(), predictor], partial(validation_plan, training, predictor)
+    return Work("validation", plan, identity, training.surroundings.digest(), ["sites.csv"], presentation)
+
+
+def run_validation(work: Work, out: Out, execution: Execution) -> xr.DataTree:
+    tree = run_session(work, out, execution)
     warn(newer_methods(tree))
     return tree
 
 
-@verb("xarray.DataTree: The run, with the groups that docs/exploring.md lists. `reconstruct` takes it.")
+@verb(
+    "xarray.DataTree: The run, with the groups that docs/exploring.md lists. `reconstruct` takes it.",
+    without=OF_CORES_ONLY,
+    recorded=True,
+)
 def validate(
     taxa: Source,
     climate: Source,
@@ -146,6 +148,9 @@ def validate(
     variable: str | Sequence[str],
     out: Out = None,
     method: Method,
+    selection: Selection,
+    naming: Naming,
+    showing: Showing,
     execution: Execution,
     **reading: Any,
 ) -> xr.DataTree:
@@ -162,8 +167,8 @@ def validate(
     (62, 1)
     """
     check_members(method.member, [settings := method.settings()])
-    training = read_training_set(taxa, climate, variable, reading_options(reading), settings)
+    training, shown = read_modern((taxa, climate), variable, reading, settings, selection, naming, showing)
     predictor = build(settings, training.shape)
     training = with_folds(with_unused(training, settings, [predictor]), predictor)
     warn(training.notes)
-    return run_validation(training, predictor, out, execution)
+    return run_validation(validation_work(training, predictor, shown), out, execution)

@@ -9,6 +9,7 @@ from paleoflow._codes import Error
 from paleoflow._statistics.core_checks import LEAST_N2
 from paleoflow._statistics.zonation import zonation
 from paleoflow._store.cells import positions
+from paleoflow._store.presentation import label_of
 from paleoflow._store.reading import Run, open_kind, summary_of
 from paleoflow.plots._core import variables_of
 from paleoflow.plots._style import (
@@ -128,7 +129,7 @@ def ordination(run: Run, *, variable: str | None = None, ax: Where = None) -> Dr
             panel.scatter(*point, s=22, marker=marker, color="white", edgecolors="black", zorder=3, label=label)
         panel.set(xlabel=f"Constrained axis ({share[0]:.1%})", ylabel=f"First unconstrained axis ({share[1]:.1%})")
         panel.set_aspect("equal", "datalim")
-        canvas.colour_bar(colours, panel, literal(f"{one['variable'].item()} at modern sites", 44))
+        canvas.colour_bar(colours, panel, literal(f"{label_of(tree, one['variable'].item())} at modern sites", 44))
     return canvas.finish()
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 from paleo_core.model import Array
 from paleoflow._statistics.regions import parse_region
 from paleoflow._store.cells import positions
+from paleoflow._store.presentation import label_of
 from paleoflow._store.reading import Run, open_kind, summary_of
 from paleoflow.plots._style import BLUE, GREEN, GREY, ORANGE, RED, Canvas, Drawn, Where, literal, plot, title
 
@@ -95,7 +96,7 @@ def reconstruction(run: Run, *, variable: str | None = None, ax: Where = None) -
             ring: dict[str, Any] = {"s": 14, "facecolors": "none", "edgecolors": ORANGE, "linewidths": 0.8, "zorder": 3}
             panel.scatter(time[edge], one["median"][edge], label="Near an end of the training range", **ring)
         panel.locator_params(nbins=8)
-        panel.set_ylabel(literal(one["variable"].item(), 40))
+        panel.set_ylabel(literal(label_of(tree, one["variable"].item()), 40))
     canvas.axes[-1].set_xlabel(label)
     return canvas.finish()
 

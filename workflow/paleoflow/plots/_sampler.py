@@ -5,6 +5,7 @@ import numpy as np
 from paleo_core.inference.weights import LEAST_EFFECTIVE_DRAWS
 from paleo_core.model import spread
 from paleoflow._codes import Error
+from paleoflow._store.presentation import label_of
 from paleoflow._store.reading import Run, open_kind, restore_fit, summary_of
 from paleoflow.plots._style import BLUE, COLOURS, RED, Canvas, Drawn, Where, dots, literal, plot, title
 
@@ -60,7 +61,7 @@ def pareto_k(run: Run, *, ax: Where = None) -> Drawn:
             if mask.any():
                 panel.scatter(observed[mask], raw[name].values[mask], color=colour, label=kind, **dots(len(observed)))
         panel.axhline(limit, color="black", linewidth=0.8, linestyle="--", label="Limit")
-        panel.set(xlabel=f"Observed {literal(raw['variable'].item(), 50)}", ylabel=label)
+        panel.set(xlabel=f"Observed {literal(label_of(tree, raw['variable'].item()), 50)}", ylabel=label)
     # One site can have thousands of effective draws, and what matters is who is near the limit.
     canvas.axes[-1].set(yscale="log", ylim=(0.8, 2 * max(raw["effective_draws"].values.max(), LEAST_EFFECTIVE_DRAWS)))
     canvas.axes[-1].yaxis.set_major_formatter("{x:g}")

@@ -16,7 +16,8 @@ from paleo_core.classical import optima
 from paleo_core.model import Array
 from paleoflow._codes import Error
 from paleoflow._statistics.zonation import Zonation, downwards, whole_shares, zonation
-from paleoflow._store.cells import positions
+from paleoflow._store.cells import among
+from paleoflow._store.presentation import label_of
 from paleoflow._store.reading import Run, open_kind
 from paleoflow.plots._core import axis_label, variables_of
 from paleoflow.plots._style import BLUE, GREEN, GREY, SMALL, TWO_COLUMNS, dress, literal, one_line, plot, text_inches
@@ -92,16 +93,35 @@ def _draw_scales(row: _Row, data: xr.Dataset, scales: dict[str, Array]) -> None:
         shift += _scale_inches(values)
 
 
-def _main_taxa(tree: xr.DataTree, percent: Array, a: int, room: float) -> Array:
+def _taxa(tree: xr.DataTree, a: int) -> xr.DataArray:
+    """Percentages (sample, taxon), with each `optimum`. The `own` taxa have the core's names, and come first."""
+    data = tree["data"].to_dataset()
+    names, percent = np.r_[data["taxon"].values, data["unmatched"].values], 100 * whole_shares(data)
+    if "taxa" in tree:
+        optimum = tree["taxa"]["optimum"].values[:, a]
+    else:  # a run of the first release does not keep the training set's optima, so the core's own must serve
+        with np.errstate(invalid="ignore"):
+            optimum = optima(percent, tree["reconstruction"]["median"].values)[:, a]
+        optimum[data.sizes["taxon"] :] = np.nan
+    own = np.ones(len(names), bool)
+    if "core_share" in data:
+        written, of = data["core_taxon"].values, dict(zip(names, optimum, strict=True))
+        rest = ~np.isin(names, written)
+        names, percent = np.r_[written, names[rest]], np.c_[100 * data["core_share"].values, percent[:, rest]]
+        optimum = np.r_[[of.get(name, np.nan) for name in data["counted_as"].values], optimum[rest]]
+        own = np.r_[data["in_sum"].values, np.zeros(rest.sum(), bool)]
+    return xr.DataArray(
+        percent, {"taxon": names, "optimum": ("taxon", optimum), "own": ("taxon", own)}, ("sample", "taxon")
+    )
+
+
+def _main_taxa(taxa: xr.DataArray, room: float) -> Array:
     """As many as there is room for, in order of their optima. Those that training lacks have none, and come last."""
+    percent = taxa.values * taxa["own"].values
     peaks = percent.max(axis=0)
     most = min(int(room / _INCHES_A_TAXON), (peaks >= min(_LEAST_PERCENT, peaks.max())).sum())
     main = np.argsort(-peaks - 3 * percent.mean(axis=0), kind="stable")[: max(most, 1)]
-    if "taxa" in tree:
-        return main[np.argsort(tree["taxa"]["optimum"].values[main, a], kind="stable")]
-    # A run of the first release does not keep the training set's optima, so the core's own must serve.
-    own = optima(percent[:, main], tree["reconstruction"]["median"].values)[:, a]
-    return main[np.lexsort([own, main >= tree["data"].sizes["taxon"]])]
+    return main[np.argsort(taxa["optimum"].values[main], kind="stable")]
 
 
 def _widths(peaks: Array, room: float) -> tuple[Array, float]:
@@ -178,22 +198,22 @@ def stratigraphy(
         raise Error.BAD_SETTING(f"style='{style}' is not possible. Choose 'silhouettes' or 'bars'.")
     tree = open_kind(run, "reconstruction")
     data, result, shown = tree["data"].to_dataset(), tree["reconstruction"].dataset, variables_of(tree, variable)[:3]
-    zones, percent = zonation(data), 100 * whole_shares(data)
-    scales, names = _scales(data, zones), np.r_[data["taxon"].values, data["unmatched"].values]
+    zones, table = zonation(data), _taxa(tree, shown[0])
+    scales, names, percent = _scales(data, zones), table["taxon"].values, table.values
     time, left = next(iter(scales.values())), sum(map(_scale_inches, scales.values())) + _GAP
     climate = _CLIMATE * (1 - 0.15 * (len(shown) - 1))
     room = TWO_COLUMNS - left - len(shown) * (climate + 3 * _GAP) - _ZONES - _TREE - 3 * _GAP
-    if taxa is None:
-        chosen = _main_taxa(tree, percent, shown[0], room)
-    else:
-        chosen = positions(tree, "taxon", taxa, "taxa" if "taxa" in tree else "data")
+    chosen = _main_taxa(table, room) if taxa is None else among(table.indexes["taxon"], "taxon", taxa)
     gap = min(_GAP, room / len(chosen) / 4)
     widths, scale = _widths(percent[:, chosen].max(axis=0), room - gap * len(chosen))
-    headings = [one_line(name, 38) for name in [*names[chosen], *result["variable"].values[shown]]]
+    headings = [
+        one_line(name, 38)
+        for name in [*names[chosen], *(label_of(tree, one) for one in result["variable"].values[shown])]
+    ]
     row, style = _Row([*headings, "CONISS"], left, time), style or ("bars" if len(time) < _FEW_SAMPLES else None)
     for k, width, heading in zip(chosen, widths, headings, strict=False):
         ax = row.add(width, heading, gap, style="normal" if _UPRIGHT.match(names[k]) else "italic")
-        colour = GREEN if k < data.sizes["taxon"] else GREY
+        colour = GREY if np.isnan(table["optimum"].values[k]) else GREEN
         _draw_taxon(ax, time, percent[zones.order, k], colour, style or "silhouettes", width, scale)
     ordered = f", from low to high optima for {result['variable'].values[shown[0]]}" * (taxa is None)
     row.foot(left + room / 2, literal(f"% of the count (ticks every {_step(scale, 0.06)}%){ordered}", int(room * 17)))

@@ -10,6 +10,7 @@ from paleo_core.analogues import shares
 from paleo_core.model import Array, spread
 from paleoflow._codes import Error
 from paleoflow._store.cells import cell_posterior, positions, telling_zeros
+from paleoflow._store.presentation import label_of
 from paleoflow._store.reading import Run, open_kind, restore_fit
 from paleoflow.plots._style import BLUE, COLOURS, GREY, Canvas, Drawn, Where, dots, literal, plot, title
 
@@ -122,7 +123,7 @@ def surfaces(run: Run, *, taxa: Sequence[str] | None = None, ax: Where = None) -
             )
             title(panel, f"{name}: {kind}")
         canvas.colour_bar(mesh, column, "Mean count", location="top", shrink=0.85)
-    canvas.label(*(literal(name, 50) for name in data["variable"].values))
+    canvas.label(*(literal(label_of(tree, name), 50) for name in data["variable"].values))
     return canvas.finish()
 
 

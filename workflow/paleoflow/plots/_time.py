@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from paleoflow._codes import Error
+from paleoflow._store.presentation import label_of
 from paleoflow._store.reading import Run, open_kind
 from paleoflow.plots._core import in_order, variables_of
 from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, SKY, TEXT, Canvas, Drawn, Where, literal, plot
@@ -39,7 +40,7 @@ def by_age(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
         )
         panel.plot(ages, one["median"], color=BLUE, label="Median")
         panel.locator_params(nbins=8)
-        panel.set_ylabel(literal(one["variable"].item(), 40))
+        panel.set_ylabel(literal(label_of(tree, one["variable"].item()), 40))
     canvas.axes[-1].set_xlabel(label)
     return canvas.finish()
 
@@ -72,7 +73,7 @@ def periods(run: Run, *, ax: Where = None) -> Drawn:
             panel.plot([start, end], [mean, mean], color=BLUE, label="Mean of the period")
             panel.annotate(str(number), ((start + end) / 2, upper), ha="center", va="bottom", fontsize=TEXT)
         panel.margins(y=0.1)
-        panel.set(xlabel=label, ylabel=literal(name, 40))
+        panel.set(xlabel=label, ylabel=literal(label_of(tree, name), 40))
         if columns == 2:
             pairs, panel = one.isel(quantity=~is_mean), canvas.axes[a * 2 + 1]
             names = [
@@ -89,7 +90,11 @@ def periods(run: Run, *, ax: Where = None) -> Drawn:
             panel.scatter(pairs["mean"], places, s=18, color=RED)
             panel.axvline(0, color="black", linestyle="--", linewidth=0.8)
             panel.set_yticks(places, names)
-            panel.set(ylim=(len(names) - 0.5, -0.5), xlabel=f"Difference in {literal(name, 40)}", ylabel="Periods")
+            panel.set(
+                ylim=(len(names) - 0.5, -0.5),
+                xlabel=f"Difference in {literal(label_of(tree, name), 40)}",
+                ylabel="Periods",
+            )
     return canvas.finish()
 
 
@@ -121,6 +126,6 @@ def uncertainty(run: Run, *, variable: str | None = None, ax: Where = None) -> D
             linewidth=0,
         )
         panel.locator_params(axis="x", nbins=8)
-        panel.set_ylabel(f"Standard deviation of\n{literal(one['variable'].item(), 28)}")
+        panel.set_ylabel(f"Standard deviation of\n{literal(label_of(tree, one['variable'].item()), 28)}")
     canvas.axes[-1].set_xlabel(label)
     return canvas.finish()

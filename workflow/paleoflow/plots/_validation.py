@@ -10,6 +10,7 @@ from paleoflow._codes import Error
 from paleoflow._errors import listed
 from paleoflow._statistics.regions import parse_region
 from paleoflow._store.cells import positions
+from paleoflow._store.presentation import label_of
 from paleoflow._store.reading import Run, open_kind, predictor_of, summary_of
 from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, Canvas, Drawn, Where, dots, literal, plot, title
 
@@ -52,7 +53,7 @@ def site_posteriors(
         margin = 0.05 * np.ptp(shown)
         panel.set(xlim=(shown.min() - margin, shown.max() + margin), yticks=[])
         title(panel, raw["site"][i].item())
-    canvas.label(literal(raw["variable"].item(), 55))
+    canvas.label(literal(label_of(tree, raw["variable"].item()), 55))
     return canvas.finish()
 
 
@@ -76,7 +77,8 @@ def _against_observed(run: Run, variable: str | None, ax: Where, residual: bool)
                 label="Local mean",
             )
         panel.set(
-            xlabel=f"Observed {literal(name, 50)}", ylabel="Posterior mean − observed" if residual else "Posterior mean"
+            xlabel=f"Observed {literal(label_of(tree, name), 50)}",
+            ylabel="Posterior mean − observed" if residual else "Posterior mean",
         )
     return canvas.finish()
 
@@ -131,7 +133,7 @@ def coverage(run: Run, *, variable: str | None = None, ax: Where = None) -> Draw
             levels = tree[group]["level"].sel(variable=name).values
             panel.plot(nominal, (levels[:, None] <= nominal).mean(axis=0), color=colour, label=label)
         panel.set(xlabel="Level of the region", ylabel="Share of sites covered", xlim=(0, 1), ylim=(0, 1))
-        title(panel, name)
+        title(panel, label_of(tree, name))
     return canvas.finish()
 
 

@@ -1,0 +1,116 @@
+"""Published training sets, fetched from a server on this machine."""
+
+import hashlib
+import socket
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import paleoflow
+from paleoflow import PaleoflowError
+from paleoflow._sets.catalogue import SETS
+from support import DATA, clear_tables, needs_data
+
+ENTRY = "chironomids-arctic"
+
+
+class Handler(SimpleHTTPRequestHandler):
+    is_cut = False
+
+    def copyfile(self, source, target):
+        target.write(source.read()[: 100 if self.is_cut else None])
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    paleoflow.infer  # noqa: B018 (the kernels find their own folder first)
+    monkeypatch.setenv("PALEOFLOW_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    return tmp_path / "cache"
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """Simulated files in place of an entry's, behind a server."""
+    taxa, climate = clear_tables(30)
+    climate = climate.rename(columns={"T": "July"}).assign(Lat=np.linspace(60, 74.5, 30), Long=-40.0)
+    (folder := tmp_path / "mirror" / ENTRY).mkdir(parents=True)
+    files = []
+    for file, table in zip(SETS[ENTRY].files, (taxa, climate, taxa[:6]), strict=True):
+        table.rename_axis("Location").to_csv(folder / file.name)
+        files.append(file._replace(sha256=hashlib.sha256((folder / file.name).read_bytes()).hexdigest()))
+    monkeypatch.setitem(SETS, ENTRY, SETS[ENTRY]._replace(files=tuple(files)))
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder.parent)) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        monkeypatch.setenv("PALEOFLOW_MIRROR", f"http://127.0.0.1:{server.server_port}/")
+        yield folder / files[0].name
+        server.shutdown()
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_set_is_fetched_once_and_its_credit_reaches_the_report_and_the_exports(served, tmp_path, client):
+    paleoflow.get(ENTRY, tmp_path / "all")
+    served.unlink()
+    found = paleoflow.get(ENTRY, tmp_path / "south", within=(-50, 55, -30, 70))
+    assert found["sites"] == 21 and "Apache-2.0" in (tmp_path / "south/CITATION.txt").read_text(encoding="utf-8")
+    run = paleoflow.infer(*found["files"][:3], variable="July", model="wa", out=tmp_path / "past", client=client)
+    assert "Greenland_TS" in (tmp_path / "past/report.html").read_text(encoding="utf-8")
+    blanks = paleoflow.export(run, tmp_path / "core.txt")
+    text = (tmp_path / "core.txt").read_text(encoding="utf-8")
+    assert "Greenland_TS" in text and "July air temperature,,,°C" in text and not any("July" in one for one in blanks)
+    with pytest.raises(PaleoflowError, match="--overwrite"):
+        paleoflow.get(ENTRY, tmp_path / "south")
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [("other bytes", "hash differs"), ("cut", "cut short"), ("gone", "404"), ("no network", "no connection")],
+)
+def test_a_failed_download_is_named_and_leaves_nothing(fault, words, served, cache, tmp_path, monkeypatch):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        monkeypatch.setattr(Handler, "is_cut", fault == "cut")
+        if fault == "other bytes":
+            served.write_text("<html>Please log in</html>")
+        elif fault == "gone":
+            served.unlink()
+        elif fault == "no network":
+            monkeypatch.setenv("PALEOFLOW_MIRROR", f"http://127.0.0.1:{deaf.getsockname()[1]}")
+        with pytest.raises(PaleoflowError, match=f"{served.name}: .*{words}"):
+            paleoflow.get(ENTRY, tmp_path / "set")
+    assert not (tmp_path / "set").exists() and not [path for path in cache.rglob("*") if path.is_file()]
+
+
+@needs_data
+def test_the_catalogue_has_the_publishers_addresses_and_hashes():
+    rows = [(name, *file, entry.licence) for name, entry in SETS.items() for file in entry.files]
+    assert rows == list(
+        pd.read_csv(DATA / "sources/sources.csv").drop(columns="file").itertuples(index=False, name=None)
+    )
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "same", "variable"),
+    [
+        ("diatoms-swap", "diatom167", "pH"),
+        ("forams-imbrie-kipp", "foram61", "SumSST"),
+        ("forams-new-jersey", "saltmarsh175", "SWLI"),
+    ],
+)
+def test_a_published_set_is_the_one_that_was_saved_by_other_means(name, same, variable, tmp_path, monkeypatch):
+    monkeypatch.setenv("PALEOFLOW_MIRROR", str(DATA / "sources"))
+    ours = paleoflow.prepare(*paleoflow.get(name, tmp_path / name)["files"][:3], variable=variable)
+    theirs = paleoflow.prepare(
+        *(DATA / same / f"{part}.csv" for part in ("taxa", "climate", "core")), variable=variable
+    )
+    for key in ("table_share", "observed"):
+        np.testing.assert_allclose(ours.training[key], theirs.training[key], rtol=1e-3, atol=1e-5)
+    assert ours.cores["core"].sizes["taxon"] == theirs.cores["core"].sizes["taxon"] and "depth" in ours.cores["core"]

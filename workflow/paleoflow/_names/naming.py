@@ -1,0 +1,167 @@
+"""All that decides a core's matches: the user's own word first, then the pollen sum, then the table of names."""
+
+import hashlib
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from paleoflow._codes import Error
+from paleoflow._errors import listed
+from paleoflow._names.given import Pair, Pairs, Synonyms, Targets, as_cell, read_lumps, read_matches, read_synonyms
+from paleoflow._names.matching import CODED, GIVEN, LACKING, SAME, SPELLING, Match, Matcher
+from paleoflow._names.parsing import GROUPS, UNKNOWN, Name, Parser
+from paleoflow._names.taxa import Taxa
+from paleoflow._names.taxonomy import POLLEN
+from paleoflow._notice import Notice
+from paleoflow._tables.names import finder, match
+
+Shares = Mapping[str, float]  # the mean of each taxon of a core
+
+
+class Naming(NamedTuple):
+    """As the user gives them."""
+
+    matches: Pairs = None
+    synonyms: Pairs = None
+    synonyms_column: str | None = None
+    lump: str | Sequence[str] | Mapping[str, Sequence[str]] | None = None
+    exact_names: bool = False
+    in_sum: str | Sequence[str] | None = None
+    out_of_sum: str | Sequence[str] | None = None
+
+    def groups(self) -> tuple[set[str], set[str]]:
+        """Those in the sum, and those out of it."""
+        inside, outside = (
+            {
+                part.strip().casefold()
+                for text in ([given] if isinstance(given, str) else given or ())
+                for part in text.split(",")
+            }
+            for given in (self.in_sum, self.out_of_sum)
+        )
+        if unknown := sorted((inside | outside) - set(GROUPS)):
+            raise Error.BAD_SETTING(
+                f"{listed(unknown)} is not a group of the pollen sum. Choose among {listed(GROUPS)}."
+            )
+        if both := sorted(inside & outside):
+            raise Error.BAD_SETTING(f"{listed(both)} cannot be both in the sum and out of it.")
+        return inside, outside
+
+    def out_of_training(self, names: Sequence[str]) -> list[bool]:
+        """Which of a training set's taxa are in the groups that are out of the sum."""
+        outside, parser = self.groups()[1], Parser() if self.out_of_sum else None
+        return [parser is not None and parser.parse(name).group in outside for name in names]
+
+
+def _label(name: str, found: Match) -> str:
+    """For a lump. That of "Pinus_D" and "Pinus_H" is "Pinus"."""
+    return re.split(r"[\W_\d]", name)[0] or name if found.reason == CODED else name
+
+
+class Decided(NamedTuple):
+    matches: dict[str, Match]
+    groups: dict[str, str]  # of the taxa that have one
+    notes: list[Notice]
+
+
+class Namer:
+    """`cores` are all that will be matched, by name."""
+
+    def __init__(self, naming: Naming, taxa: Taxa, cores: Mapping[str, Shares]) -> None:
+        self.naming, self.taxa, self.cores, self.targets = naming, taxa, cores, Targets(taxa)
+        names = list(dict.fromkeys(name for shares in cores.values() for name in shares))
+        self.matcher = Matcher(taxa.shares, taxa.left_out, names) if cores else None
+        self.rows = read_matches(naming.matches)
+        pairs = read_synonyms(naming.synonyms, naming.synonyms_column, [*names, *taxa.fitted_as])
+        self.synonyms = Synonyms(pairs, self.targets, not naming.exact_names, naming.synonyms_column is not None)
+        self.asked = [*read_lumps(naming.lump, self.targets), *self.synonyms.lumps]
+
+    def digest(self) -> str:
+        """Of all that the user has said of names."""
+        said = [[(p.old, p.new, p.core) for p in pairs] for pairs in (self.rows, self.synonyms.pairs)]
+        return hashlib.sha256(repr([said, self.asked, self.naming.exact_names]).encode()).hexdigest()
+
+    def _rows_for(self, core: str) -> list[Pair]:
+        """Rows under another core's name serve only a core that has none of its own."""
+        own = [row for row in self.rows if row.core in ("", core)]
+        return sorted(own, key=lambda row: row.core) if any(row.core for row in own) else [*self.rows, *own]
+
+    def _group(self, name: Name) -> str | None:
+        is_foreign = self.matcher and self.matcher.kind == POLLEN and name.kind not in (None, POLLEN)
+        return "other" if is_foreign else name.group
+
+    def decide(self, core: str) -> Decided:
+        assert self.matcher is not None
+        shares, notes, (inside, outside) = self.cores[core], list[Notice](), self.naming.groups()
+        names = list(shares)
+        given, renamed = self.synonyms.apply(names, notes)
+        index = self.matcher.parsed({name: renamed.get(name, name) for name in names})
+        groups = {text: group for text, name in index.names.items() if (group := self._group(name))}
+        if self.naming.exact_names:
+            exact = {names[k]: self.matcher.taxa[target] for k, target in match(names, self.matcher.taxa).items()}
+            found = dict.fromkeys(names, Match((), LACKING))
+            found |= {name: Match((target,), SAME if name == target else SPELLING) for name, target in exact.items()}
+        else:
+            found = self.matcher.matches(index, shares)
+            lumps = self.targets.lumps.items()
+            found |= {
+                name: Match(tuple(members), SAME)
+                for name, members in lumps
+                if name in found and not found[name].targets
+            }
+            inside |= {UNKNOWN} if self.matcher.kind == POLLEN else set(GROUPS)
+        for name in groups:
+            if not (found[name].targets or groups[name] in inside or self.naming.exact_names):
+                found[name] = Match((), f"in the group {groups[name]}, and not in the training set", outside=True)
+        found |= given
+        find = finder(names)
+        for row in self._rows_for(core):
+            if (text := find(row.old)) is not None:
+                one, before = self.targets.match(row.new, row.place), found[text]
+                if not (one.outside and groups.get(text) in self.naming.groups()[0]):
+                    is_kept = as_cell(one) == as_cell(before) or set() < set(before.targets) <= set(one.targets)
+                    found[text] = one._replace(
+                        reason=before.reason if is_kept else GIVEN, candidates=before.candidates, fixed=True
+                    )
+        for name in (name for name in groups if groups[name] in outside):
+            if found[name].targets and self.naming.out_of_training(found[name].targets[:1])[0]:
+                raise Error.BAD_SETTING(
+                    f"This fit counts {groups[name]}, such as '{name}'. Give --out-of-sum to validate."
+                )
+            found[name] = Match((), f"--out-of-sum names {groups[name]}", outside=True)
+        return Decided(found, groups, notes)
+
+    def with_absorbed(self, decided: Mapping[str, Decided]) -> dict[str, Decided]:
+        """Matches that also hold the training taxa which the cores' analysts counted under a wider name."""
+        if self.naming.exact_names or self.matcher is None:
+            return dict(decided)
+        shares, taken = dict[str, float](), set[str]()
+        for core, one in decided.items():
+            for name, found in one.matches.items():
+                shares[name] = max(shares.get(name, 0), self.cores[core][name])
+                taken.update(found.targets)
+        absorbed = self.matcher.absorbed(self.matcher.parsed({name: name for name in shares}), shares, taken)
+
+        def widened(name: str, one: Match) -> Match:
+            if name not in absorbed or one.fixed or one.shared or one.reason == GIVEN or not one.targets:
+                return one
+            return one._replace(targets=(*one.targets, *absorbed[name]))
+
+        return {
+            core: one._replace(matches={name: widened(name, found) for name, found in one.matches.items()})
+            for core, one in decided.items()
+        }
+
+    def lumped(self, decided: Mapping[str, Decided]) -> Taxa:
+        """With the lumps that the user asks for, and those that the cores need. Without cores, every row counts."""
+        matches = [
+            (name, found)
+            for core, one in decided.items()
+            for name, found in one.matches.items()
+            if self.cores[core][name] > 0 or found.fixed or found.reason == GIVEN
+        ]
+        if not self.cores:
+            matches = [(row.old, self.targets.match(row.new, row.place)) for row in self.rows]
+        return self.taxa.lumped(
+            [*self.asked, *((_label(name, one), one.targets) for name, one in matches if not one.shared)]
+        )

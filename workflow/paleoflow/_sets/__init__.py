@@ -1,0 +1,1 @@
+"""Published training sets: where they are, how to fetch them, and whom to credit."""

@@ -1,0 +1,56 @@
+"""Fetching a set's files, once, and holding them to their hashes."""
+
+import logging
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+import pooch
+import requests
+
+from paleoflow._codes import Error
+from paleoflow._sets.catalogue import Remote
+
+_SECONDS = 30
+
+
+def _copy(source: str, target: str, *_: Any) -> None:
+    shutil.copyfile(source, target)
+
+
+def fetch(entry: str, file: Remote) -> Path:
+    """The file in the cache. PALEOFLOW_MIRROR names a folder or an address that stands for the publishers."""
+    mirror, cache = (
+        os.environ.get("PALEOFLOW_MIRROR"),
+        os.environ.get("PALEOFLOW_CACHE") or platformdirs.user_cache_dir("paleoflow"),
+    )
+    address = f"{mirror.rstrip('/')}/{entry}/{file.name}" if mirror else file.address
+    downloader = pooch.HTTPDownloader(timeout=_SECONDS) if address.startswith(("http://", "https://")) else _copy
+    pooch.get_logger().setLevel(logging.WARNING)
+    try:
+        return Path(
+            pooch.retrieve(
+                address, f"sha256:{file.sha256}", file.name, Path(cache, "sets", entry), downloader=downloader
+            )
+        )
+    except requests.HTTPError as error:
+        cause = f"the server answered {str(error).partition(' for url')[0]}"
+    except requests.exceptions.ChunkedEncodingError:
+        cause = "the download was cut short"
+    except requests.RequestException:
+        cause = "no connection could be made, or it was lost"
+    except OSError as error:
+        cause = f"{error.strerror}: {error.filename}"
+    except ValueError:
+        raise Error.DOWNLOAD_DIFFERS(
+            "this is not the file that was published: its SHA-256 hash differs. It may have been cut short, or be a "
+            "page from a proxy. Nothing was kept. Try again.",
+            address,
+        ) from None
+    raise Error.DOWNLOAD_FAILED(
+        f"cannot be fetched: {cause}. Check the network and try again. Or save it as FOLDER/{entry}/{file.name}, and "
+        "set PALEOFLOW_MIRROR to FOLDER.",
+        address,
+    )

@@ -1,0 +1,74 @@
+"""How a run is shown: its labels, its units, and the credit for its training set. No number depends on it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from paleoflow._codes import Error
+from paleoflow._errors import listed
+from paleoflow._runtime.checkpoints import write_atomically
+from paleoflow._tables.names import finder
+
+# Under "labels" and "units", a text for each variable that has one. Under "credit", the published training set.
+Presentation = dict[str, Any]
+ByVariable = str | Sequence[str] | Mapping[str, str] | None
+
+
+def _by_variable(given: ByVariable, variables: Sequence[str], flag: str) -> dict[str, str]:
+    find, found = finder(variables), {}
+    texts = [given] if isinstance(given, str) else given or []
+    pairs = (
+        texts.items()
+        if isinstance(texts, Mapping)
+        else (text.partition("=")[::2] if "=" in text else (None, text) for text in texts)
+    )
+    for name, text in pairs:
+        if (variable := find(name) if name is not None else variables[0] if len(variables) == 1 else None) is None:
+            cause = f"--{flag} must be NAME=TEXT, where NAME is one of {listed(variables)}."
+            raise Error.BAD_SETTING(cause, remedies=[{flag: None}])
+        found[variable] = str(text).strip()
+    return found
+
+
+class Showing(NamedTuple):
+    """As the user gives them."""
+
+    label: ByVariable = None
+    unit: ByVariable = None
+
+    def over(self, base: Presentation, variables: Sequence[str]) -> Presentation:
+        given = {
+            "labels": _by_variable(self.label, variables, "label"),
+            "units": _by_variable(self.unit, variables, "unit"),
+        }
+        merged = base | {key: base.get(key, {}) | texts for key, texts in given.items()}
+        return {key: value for key, value in merged.items() if value}
+
+
+def presentation_of(tree: xr.DataTree) -> Presentation:
+    return json.loads(tree.attrs.get("presentation", "{}"))
+
+
+def unit_of(tree: xr.DataTree, variable: str) -> str | None:
+    return presentation_of(tree).get("units", {}).get(variable) or None
+
+
+def label_of(tree: xr.DataTree, variable: str) -> str:
+    """With the unit."""
+    label, unit = presentation_of(tree).get("labels", {}).get(variable) or variable, unit_of(tree, variable)
+    return f"{label} ({unit})" if unit and f"({unit})" not in label else label
+
+
+def credit_of(tree: xr.DataTree) -> str:
+    """A sentence, if the training set is a published one."""
+    credit = presentation_of(tree).get("credit")
+    return f"The training set is from {credit['citation']} Its licence: {credit['licence']}." if credit else ""
+
+
+def store_presentation(store: Path, presentation: Presentation) -> None:
+    root = json.loads((store / "zarr.json").read_bytes())
+    root["attributes"]["presentation"] = json.dumps(presentation)
+    write_atomically(store / "zarr.json", lambda file: file.write(json.dumps(root, indent=2).encode()))

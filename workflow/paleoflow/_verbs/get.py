@@ -1,0 +1,100 @@
+"""`get`: a published training set, as tables that `infer` reads."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paleoflow._codes import Error
+from paleoflow._errors import listed
+from paleoflow._help import GET, documented
+from paleoflow._runtime.folder import locked
+from paleoflow._sets import convert
+from paleoflow._sets.catalogue import SETS
+from paleoflow._sets.credit import RECORD
+from paleoflow._sets.download import fetch
+from paleoflow._store.text_files import write_json
+from paleoflow._training.selection import Numbers, Region
+from paleoflow._training.training_set import LEAST_SITES
+from paleoflow._verbs.sets import sets
+
+_CITATION = "CITATION.txt"
+
+
+def _inside(tables: convert.Tables, region: Region, name: str) -> convert.Tables:
+    climate = tables["climate"]
+    if "latitude" not in climate:
+        raise Error.BAD_SETTING(f"{name} has no coordinates, so it cannot be cut to a region.")
+    sites = climate.index[region.holds(*climate[["latitude", "longitude"]].to_numpy(float).T)]
+    if len(sites) < LEAST_SITES:
+        order = "Longitude comes first in --within, and latitude in --near; west and south are negative."
+        raise Error.TOO_FEW_SITES(
+            f"The region holds {len(sites)} sites of {name}, and {LEAST_SITES} are needed. {order}"
+        )
+    taxa = tables["taxa"][tables["taxa"].index.isin(sites)]
+    return tables | {"taxa": taxa.loc[:, taxa.any()], "climate": climate.loc[sites]}
+
+
+def _write(table: pd.DataFrame, path: Path) -> None:
+    """Most cells of a large table are zeros, which pandas would take a minute to format."""
+    if table.size < 100_000 or not (table.dtypes == "float64").all():
+        table.to_csv(path, float_format="%.9g", lineterminator="\n", encoding="utf-8")
+        return
+    with path.open("w", encoding="utf-8", newline="") as file:
+        table[:0].to_csv(file, lineterminator="\n")
+        for name, row in zip(table.index, table.to_numpy(), strict=True):
+            cells = ["0"] * len(row)
+            for column in row.nonzero()[0].tolist():
+                cells[column] = f"{row[column]:.9g}"
+            file.write(f"{name},{','.join(cells)}\n")
+
+
+@documented("dict: The set as `sets` lists it, with its numbers of `sites` and `taxa`, and the `files` written.", **GET)
+def get(
+    name: str,
+    out: str | PathLike[str],
+    *,
+    within: Numbers = None,
+    near: Numbers = None,
+    radius: float | None = None,
+    names: str = "coarsest",
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Fetch a published training set, and write it as taxa.csv, climate.csv and any core.csv, with its citation.
+
+    Examples
+    --------
+    >>> paleoflow.get("pollen-global", "europe", within=(-25, 35, 45, 72))  # doctest: +SKIP
+    >>> "pollen-global" in [one["name"] for one in paleoflow.sets()]
+    True
+    """
+    if name not in SETS:
+        raise Error.BAD_SETTING(
+            f"There is no set '{name}'. Choose among {listed(SETS)}.", remedies=[{"name": one} for one in SETS]
+        )
+    if names not in convert.LEVELS:
+        raise Error.BAD_SETTING(f"--names '{names}' is not possible. Choose among {listed(convert.LEVELS)}.")
+    entry, region = SETS[name], Region(within, near, radius)
+    region.holds(np.zeros(1), np.zeros(1))  # a slip is refused before the download
+    tables = getattr(convert, entry.convert)({file.name: fetch(name, file) for file in entry.files}, names)
+    tables = _inside(tables, region, name) if region.given else tables
+    record = next(one for one in sets() if one["name"] == name) | dict(
+        zip(("sites", "taxa"), tables["taxa"].shape, strict=True)
+    )
+    files = [*(f"{part}.csv" for part in tables), _CITATION, RECORD]
+    with locked(out) as folder:
+        folder.begin(repr([name, region, names]), files, overwrite)
+        if not folder.finished:
+            for part, table in tables.items():
+                _write(table, folder.staged / f"{part}.csv")
+            lines = [
+                f"{name}: {entry.description}.",
+                f"Other people collected and counted it. It is from {entry.citation}",
+            ]
+            lines += [f"The licence of its repository: {entry.licence}.", entry.remark, *record["addresses"]]
+            (folder.staged / _CITATION).write_text("\n".join(filter(None, lines)) + "\n", encoding="utf-8")
+            write_json(folder.staged / RECORD, record | region._asdict())
+            folder.publish()
+    return record | {"files": [str(Path(out, file)) for file in files]}

@@ -1,0 +1,75 @@
+"""What every verb that fits a training set does to it first."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from paleo_core.folds import spread_over_gradient
+from paleoflow._codes import Doubt, Note
+from paleoflow._errors import listed
+from paleoflow._names.naming import Namer, Naming
+from paleoflow._predictors.protocol import Predictor
+from paleoflow._sets.credit import published_beside
+from paleoflow._settings import Settings
+from paleoflow._store.presentation import Presentation, Showing
+from paleoflow._tables.files import Source
+from paleoflow._tables.options import reading_options
+from paleoflow._training.holding_out import check_folds, twin_notes
+from paleoflow._training.selection import Selection
+from paleoflow._training.training_set import TrainingSet, read_training_set
+
+OF_CORES_ONLY = ("exact_names", "in_sum")
+
+
+def presentation_for(training: TrainingSet, showing: Showing) -> Presentation:
+    return showing.over(published_beside(training.sources["taxa"], training.variables), training.variables)
+
+
+def read_modern(
+    tables: tuple[Source, Source],
+    variable: str | Sequence[str],
+    reading: Mapping[str, Any],
+    settings: Settings,
+    selection: Selection,
+    naming: Naming,
+    showing: Showing,
+) -> tuple[TrainingSet, Presentation]:
+    """A training set without a core, lumped as the user asks."""
+    training = read_training_set(*tables, variable, reading_options(reading), settings, selection, naming)
+    return training.lumped(Namer(naming, training.named, {}).lumped({})), presentation_for(training, showing)
+
+
+def with_folds(training: TrainingSet, predictor: Predictor) -> TrainingSet:
+    """The training set, with folds if it has none and the predictor needs them."""
+    grouped, model = training.named_groups is not None, predictor.settings.model
+    if training.folds is not None or (predictor.can.leaves_out and not grouped):
+        return training
+    folds = spread_over_gradient(training.climate, predictor.can.folds, training.groups)
+    check_folds(folds, "Keeping groups and twins together")
+    why = (
+        "Importance weights cannot hold out groups"
+        if predictor.can.leaves_out
+        else f"{model} has no importance weights"
+    )
+    notes = (
+        [Note.REFITTED_IN_FOLDS(f"{why}, so it is refitted in {folds.max() + 1} folds.")]
+        if predictor.can.counts
+        else []
+    )
+    if not grouped:
+        notes += twin_notes(training.groups)
+    return replace(training, folds=folds, notes=[*training.notes, *notes])
+
+
+def with_unused(training: TrainingSet, given: Settings, predictors: Sequence[Predictor]) -> TrainingSet:
+    """The training set, with a notice of any settings that none of the predictors uses."""
+    asked = given.model_dump(include={"prior", "sampler"}, exclude_none=True)
+    keys = [f"{section}.{key}" for section, values in asked.items() for key in values] + ["members"] * bool(
+        given.members
+    )
+    if not (unused := [key for key in keys if not any(key in predictor.uses() for predictor in predictors)]):
+        return training
+    models = " or ".join(dict.fromkeys(predictor.settings.model for predictor in predictors))
+    text = f"{listed(unused, 30)} {'has' if len(unused) == 1 else 'have'} no effect on the {models} model."
+    notice = Doubt.SETTING_UNUSED(f"{text} Check --model and --config.", remedies=[{"model": None}, {"config": None}])
+    return replace(training, notes=[*training.notes, notice])
