@@ -48,7 +48,7 @@ def test_a_workbook_has_its_sheets_the_numbers_and_no_formula(inferred, lake, tm
         openpyxl.load_workbook(tmp_path / "all.xlsx"),
         pd.read_excel(tmp_path / "all.xlsx", None, dtype=object, engine="openpyxl"),
     )
-    assert {"results", "skill", "settings", "sources", "by_age", "taxa", "checks"} == set(sheets)
+    assert {"results", "skill", "settings", "sources", "by_age", "taxa", "checks", "matches"} == set(sheets)
     assert {cell.data_type for sheet in book for row in sheet.rows for cell in row} <= {"s", "n", "b", "inlineStr"}
     results = sheets["results"].query("core == 'lake'")
     assert list(results["sample"][::2]) == NAMES and list(results["variable"][:2]) == list(VARIABLES)

@@ -44,7 +44,10 @@ def test_streams_and_bytes_serve_as_files_and_each_is_read_once(files):
             reads[self] += self.tell() == 0
             return super().read(*size)
 
-    expected, both = paleoflow.prepare(*files, **OPTIONS), TAXA.assign(Spike=7).join(CLIMATE)[1:].to_csv().encode()
+    expected, both = (
+        paleoflow.prepare(*files, **OPTIONS),
+        TAXA.assign(Spike=7, Never=0).join(CLIMATE)[1:].to_csv().encode(),
+    )
     table, core = Counting(both), Counting(files[2].read_bytes())
     with files[0].open(encoding="utf-8") as text:
         forms = [(table, table, {"lake": core}), (text, files[1].read_bytes(), {"lake": files[2].read_bytes()})]

@@ -164,7 +164,7 @@ def test_names_kinds_and_synonyms_give_the_clean_result(fitted, client, tmp_path
     (tmp_path / "synonyms.csv").write_text(f"core,training\nOld name,{first}\n")
     result = paleoflow.reconstruct(run, awkward, synonyms=tmp_path / "synonyms.csv", client=client)
     np.testing.assert_allclose(result["reconstruction"]["mean"], expected, atol=1e-6)
-    with pytest.warns(paleoflow.PaleoflowWarning, match=f"nearest: '{first}'"):
+    with pytest.warns(paleoflow.PaleoflowWarning, match=f"perhaps '{first}'"):
         result = paleoflow.reconstruct(run, core.rename(columns={first: first + "x"}), client=client)
     assert result["data"]["counts"].sel(taxon=first).sum() == 0 and summary_of(result)["common_taxa_absent"].count(
         first

@@ -166,7 +166,8 @@ class Synonyms:
             targets = [*self.targets.one(pair.new), *self.members.get(pair.new, ())]
             if (name := find(pair.old)) is not None:
                 found[name] += self.targets.one(pair.new) or targets
-                if not targets and not self.lenient:
+                # One training taxon under a new name is no lump, so that name was meant to be another taxon's.
+                if not (self.lenient or self.targets.one(pair.new) or set(targets) - set(self.targets.one(pair.old))):
                     raise self.targets.fault(pair.new, pair.place)
                 renamed[name] = pair.new
             if (name := find(pair.new)) is not None and not self.targets.one(name):

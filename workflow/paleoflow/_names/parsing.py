@@ -59,7 +59,9 @@ def _parts(text: str) -> list[list[Word]]:
     depth = 0
     for found in re.finditer(r"([^\W\d_]+|[<>]? ?\d+)(\.?)|[()\[\]/+]", text):
         token = (found[1] or found[0]).replace(" ", "")
-        is_code = len(token) == 1 and token.isupper() and cased and token != "T"
+        is_code = len(token) == 1 and (
+            (token.isupper() and cased and token != "T") or text[: found.start()][-1:].isdigit()
+        )
         if token in "()[]":
             depth = max(depth + (1 if token in "([" else -1), 0)
         elif token.lower() in ("/", "+", "or", "and"):
