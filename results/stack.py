@@ -23,7 +23,9 @@ THINNED_TO = 30
 def compared(bench, name, variable, folds="fold"):
     out = bench.work / f"stack-{name}-{folds}"
     total = TOTALS.get(name)
-    paleoflow.compare(*bench.tables(name), variable=variable, model="stack", folds=folds, total=total, out=out)
+    paleoflow.compare(
+        *bench.tables(name), variable=variable, model="stack", folds=folds, total=total, trials=False, out=out
+    )
     return out, pd.read_csv(out / "comparison.csv").set_index("method")
 
 
@@ -36,7 +38,7 @@ def reconstruct_held_out(data, held, counts):
     taxa, truth = data["counts"].to_pandas(), data["observed"].to_pandas()
     climate, names = truth.assign(fold=data["fold"].values), list(taxa)
     run = paleoflow.validate(
-        taxa[~held], climate[~held], variable=list(truth), model="stack", folds="fold", **as_is(names)
+        taxa[~held], climate[~held], variable=list(truth), model="stack", folds="fold", trials=False, **as_is(names)
     )
     core = pd.DataFrame(counts, taxa.index[held], names)
     found = paleoflow.reconstruct(run, core, **as_is(names))["reconstruction"].to_dataset().isel(variable=0)
@@ -61,7 +63,7 @@ def coverages(run):
         thinned.append(thinned_coverage(data, held, recounts))
     held = np.isin(np.arange(len(order)), order[:tenth])
     found, inside = reconstruct_held_out(data, held, counts[held])
-    flagged = (found["near_edge"] | found["outside_range"] | (found["analogue_percentile"] > 5)).values
+    flagged = found["case"].values != "ordinary"
     ends = [covered[part].mean() for part in (order[:tenth], order[-tenth:])]
     return [
         covered.mean(),

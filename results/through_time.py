@@ -68,7 +68,7 @@ def set_scores(bench, model, name):
     grouping = {"groups": "cluster", "folds": 4} if "cluster" in climate else {}
     for fold in range(1, 6):
         held, rng = (climate["fold"] == fold).to_numpy(), np.random.default_rng(fold)
-        options = {"variable": variable, "model": model, "keep": list(taxa)} | grouping
+        options = {"variable": variable, "model": model, "keep": list(taxa), "trials": False} | grouping
         run = paleoflow.validate(taxa[~held], climate[~held], **options)
         names, totals = list(run["data"]["taxon"].values), run["data"]["counts"].values.sum(axis=1)
         counts = taxa.loc[held, names].to_numpy(float)

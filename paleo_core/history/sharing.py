@@ -116,6 +116,10 @@ class Errors(NamedTuple):
     noise: Array  # (sample,): `chord_noise`
     means: Array  # (sample,)
     counting: Array  # (sample,): the share of each variance that counting noise makes
+    # (sample,): the share of each lasting variance that is doubt of how far the core passes the training set
+    beyond: Array | None = None
+    # (sample,): the correlation of each lasting error with one that has been measured, and is no longer in doubt
+    measured: Array | None = None
 
     def _lasting(self, squares: Array, first: Array, second: Array) -> Array:
         gradient, place, near, middle, sd = self.sharing
@@ -125,7 +129,14 @@ class Errors(NamedTuple):
         slope = np.sqrt(_SLOPE_SHARE) * np.sin(np.arctan(2 * (self.means - middle) / sd))
         by_climate = slope[first] * slope[second] + np.sqrt((1 - slope[first] ** 2) * (1 - slope[second] ** 2)) * drift
         by_place = _COMMON_SHARE + (1 - _COMMON_SHARE) * drift
-        return gradient * by_climate + (1 - gradient) * (place * by_place + (1 - place) * alike)
+        found = gradient * by_climate + (1 - gradient) * (place * by_place + (1 - place) * alike)
+        if (share := self.beyond) is not None:
+            by_estimate = np.exp(-0.5 * ((self.means[first] - self.means[second]) / sd) ** 2)
+            found = found * np.sqrt((1 - share[first]) * (1 - share[second]))
+            found += by_estimate * np.sqrt(share[first] * share[second])
+        if (tie := self.measured) is not None:
+            found = (found - tie[first] * tie[second]) / np.sqrt((1 - tie[first] ** 2) * (1 - tie[second] ** 2))
+        return found
 
     def lasting(self, rows: Array, columns: Array) -> Array:
         """The correlation (row, column) of the errors that last."""

@@ -86,7 +86,7 @@ class _Parted:
         self.noise = np.maximum(1 - (1 - errors.counting) * self.shared, _LEAST_NOISE)
         self.doubted = _DOUBTED * (1 - errors.counting) * (1 - self.shared)
         self.rest = 1 - self.noise + self.doubted
-        means, cumulative = errors.means, marginal.cumulative[:, 0]
+        means, cumulative = summarise(marginal)["mean"][:, 0], marginal.cumulative[:, 0]
         ends = marginal.quantiles(np.tile([[_TAIL], [1 - _TAIL]], (len(means), 1, 1)))[..., 0]
         ends = means[:, None] + np.sqrt(self.noise)[:, None] * (ends - means[:, None])
         self.cells, self.width = np.linspace(ends.min(), ends.max(), _CELLS + 1, retstep=True)

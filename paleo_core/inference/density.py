@@ -44,6 +44,12 @@ class Marginals(NamedTuple):
         np.put_along_axis(levels, order, ordered.cumsum(axis=-1) - ordered / 2, axis=-1)
         return levels
 
+    def below(self, values: Array) -> Array:
+        """The probability (sample, variable) of lying below `values` (variable,)."""
+        cell, variables = cell_of(self.edges, values), np.arange(len(values))
+        part = np.clip((values - self.edges[variables, cell]) / np.diff(self.edges)[variables, cell], 0, 1)
+        return np.clip(self.cumulative[:, variables, cell] + part * self.mass[:, variables, cell], 0, 1)
+
     def quantiles(self, levels: Array) -> Array:
         """Quantiles at `levels` (sample, draw, variable)."""
         cumulative, out = self.cumulative, np.empty(levels.shape)

@@ -105,7 +105,7 @@ def choose_weights(errors: Array) -> Array:
     return weights / weights.sum()
 
 
-def _log_t(values: Array, centre: Array | float, scale: Array | float, freedom: float = _FREEDOM) -> Array:
+def log_t(values: Array, centre: Array | float, scale: Array | float, freedom: float = _FREEDOM) -> Array:
     constant = gammaln((freedom + 1) / 2) - gammaln(freedom / 2) - np.log(freedom * np.pi) / 2
     return constant - np.log(scale) - (freedom + 1) / 2 * np.log1p(((values - centre) / scale) ** 2 / freedom)
 
@@ -166,29 +166,60 @@ def _within_clusters(values: Array, weights: Array) -> Array:
 
 def _analogue_weights(law: Law, evidence: Evidence, estimate: Array, scale: Array) -> tuple[Array, Array]:
     """The weights (sample, analogue), and how far their part would move the mean (sample, 1)."""
-    leaning = _closeness(evidence.distances) + _log_t(evidence.analogues, estimate, _WINDOW * scale)
+    leaning = _closeness(evidence.distances) + log_t(evidence.analogues, estimate, _WINDOW * scale)
     weights = softmax(law.focus * leaning, axis=1)
     return weights, law.analogue_share * (weights * (evidence.analogues - estimate)).sum(axis=1, keepdims=True)
 
 
-def _parts(law: Law, evidence: Evidence, climates: Array) -> list[Array]:
-    """The log densities (sample, climate) of the central, the analogues' and the outward part."""
+class _Mixture(NamedTuple):
+    """Each is (sample, 1), apart from the analogues' `weights`."""
+
+    centre: Array
+    scale: Array
+    weights: Array
+    variance: Array  # of an analogue's kernel
+    outward: Array
+    reach: Array  # the outward part's scale
+
+
+def _mixture(law: Law, evidence: Evidence) -> _Mixture:
     estimate, scale = (evidence.means @ law.weights)[:, None], scales(law, evidence)[:, None]
     weights, pulled = _analogue_weights(law, evidence, estimate, scale)
     estimate = estimate - law.pull * pulled / (1 - law.analogue_share)
     variance = _within_clusters(evidence.analogues, weights)[:, None] / 2 + (_BANDWIDTH * scale) ** 2
     variance = np.maximum(variance, (_LEAST_SCALE * law.spread) ** 2)
-    kernels = -0.5 * (climates[..., None] - evidence.analogues[:, None]) ** 2 / variance[..., None]
-    analogues = logsumexp(kernels + np.log(weights + 1e-300)[:, None], axis=-1) - 0.5 * np.log(2 * np.pi * variance)
     reach = np.sqrt(scale * max(law.rmsep, _LEAST_SCALE * law.spread))
     outward = estimate + _OUTWARD_STEP * reach * np.tanh(1.5 * (estimate - law.middle) / law.spread)
-    return [_log_t(climates, estimate, scale), analogues, _log_t(climates, outward, reach)]
+    return _Mixture(estimate, scale, weights, variance, outward, reach)
+
+
+def _parts(law: Law, evidence: Evidence, climates: Array) -> list[Array]:
+    """The log densities (sample, climate) of the central, the analogues' and the outward part."""
+    centre, scale, weights, variance, outward, reach = _mixture(law, evidence)
+    kernels = -0.5 * (climates[..., None] - evidence.analogues[:, None]) ** 2 / variance[..., None]
+    analogues = logsumexp(kernels + np.log(weights + 1e-300)[:, None], axis=-1) - 0.5 * np.log(2 * np.pi * variance)
+    return [log_t(climates, centre, scale), analogues, log_t(climates, outward, reach)]
+
+
+def _shares_of_parts(law: Law) -> Array:
+    return np.r_[(1 - _OUTWARD_SHARE) * np.array([1 - law.analogue_share, law.analogue_share]), _OUTWARD_SHARE]
 
 
 def log_density(law: Law, evidence: Evidence, climates: Array) -> Array:
-    """At `climates` (climate,), as (sample, climate)."""
-    mix = np.r_[(1 - _OUTWARD_SHARE) * np.array([1 - law.analogue_share, law.analogue_share]), _OUTWARD_SHARE]
-    return logsumexp(np.array(_parts(law, evidence, climates[None])) + np.log(mix)[:, None, None], axis=0)
+    """At `climates` (climate,) or (sample, climate), as (sample, climate)."""
+    parts = np.array(_parts(law, evidence, np.atleast_2d(climates)))
+    return logsumexp(parts + np.log(_shares_of_parts(law))[:, None, None], axis=0)
+
+
+def moments(law: Law, evidence: Evidence) -> tuple[Array, Array]:
+    """The mean and the standard deviation of each sample's density."""
+    centre, scale, weights, variance, outward, reach = _mixture(law, evidence)
+    (central, by_analogues, outer), of_t = _shares_of_parts(law), _FREEDOM / (_FREEDOM - 2)
+    mass = np.hstack([np.tile([central, outer], (len(centre), 1)), by_analogues * weights])
+    places = np.hstack([centre, outward, evidence.analogues])
+    variances = np.hstack([of_t * scale**2, of_t * reach**2, np.broadcast_to(variance, weights.shape)])
+    mean = (mass * places).sum(axis=1)
+    return mean, np.sqrt((mass * (variances + (places - mean[:, None]) ** 2)).sum(axis=1))
 
 
 def _fit_analogues(law: Law, evidence: Evidence, truth: Array) -> Law:

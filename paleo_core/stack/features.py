@@ -28,6 +28,12 @@ def relevance(values: Array, climate: Array) -> Array:
     return np.where(total > 1e-12, explained / np.maximum(total, 1e-12) + _LEAST_RELEVANCE, 0.0)
 
 
+def most_telling(roots: Array, climate: Array, most: int) -> Array:
+    """The positions of the taxa that follow climate and vary most, from the square roots of shares."""
+    worth = relevance(roots, climate) * np.sqrt(roots.std(axis=0))
+    return np.argsort(-worth, kind="stable")[: max(min((worth > 0).sum(), most), 1)]
+
+
 def embed(counts: Array, climate: Array, new: Array, power: float) -> tuple[Array, Array]:
     """The training and the new samples as centred powers of shares, with each taxon stretched by its relevance."""
     training, other = shares(counts) ** power, shares(new) ** power

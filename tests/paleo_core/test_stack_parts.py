@@ -10,7 +10,7 @@ from sklearn.linear_model import Ridge
 from sklearn.tree import ExtraTreeRegressor
 
 from paleo_core.model import Sites
-from paleo_core.stack import blend, curves, kriging, trees, trend
+from paleo_core.stack import blend, curves, forest, kriging, trees, trend
 from paleo_core.stack.features import embed, standardised
 from paleo_core.stack.importance import effects_of_taxa
 from support import clear_tables
@@ -46,8 +46,8 @@ def test_stored_trees_answer_as_scikit_learns(rng, monkeypatch):
     grown, fit = [], ExtraTreeRegressor.fit
     monkeypatch.setattr(ExtraTreeRegressor, "fit", lambda *given: grown.append(fit(*given)) or grown[-1])
     features, new = rng.normal(size=(80, 7)), rng.normal(size=(200, 7))
-    forest = trees._grow(features, features[:, 0] * features[:, 1], 9, rng)
-    np.testing.assert_allclose(trees._answers(forest, new), np.transpose([one.predict(new) for one in grown]), 1e-5)
+    stored = forest.grow(features, features[:, 0] * features[:, 1], 9, rng)
+    np.testing.assert_allclose(forest.answers(stored, new), np.transpose([one.predict(new) for one in grown]), 1e-5)
 
 
 @pytest.mark.parametrize("taxa", [3, 40])

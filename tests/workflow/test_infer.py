@@ -63,7 +63,7 @@ def test_its_folders_are_ordinary_runs_without_pickles(folder, inferred, one_var
     )
     assert set(ours) == set(usual) and ours["model"] == "stack" and ours["variables"]["T"]["calibrated"]["r2"] > 0.7
     kinds = {path.suffix for path in inferred.rglob("*") if path.is_file()}
-    assert kinds == {"", ".json", ".csv", ".html", ".png", ".pdf", ".svg"}
+    assert kinds == {"", ".json", ".csv", ".html", ".png", ".pdf", ".svg", ".toml", ".sha256"}
     assert all(array.dtype.kind in "if" for array in paleoflow.open_run(inferred / "validation")["fit"].values())
     table = pd.read_csv(inferred / "Lake &" / "reconstruction.csv")
     assert np.corrcoef(table["mean"], CLIMATE["T"][40:])[0, 1] > 0.8
@@ -111,13 +111,13 @@ def test_a_flag_that_names_a_column_serves_the_tables_that_have_it(client, no_re
         paleoflow.infer(TAXA, CLIMATE, core, ignore="sprs", **QUICK)
 
 
-def test_a_fault_in_any_core_stops_it_before_any_work(folder, tmp_path):
+def test_a_fault_in_the_cores_names_or_in_the_only_core_stops_it_before_any_work(folder, tmp_path):
     faults = {
         "at least one core": [],
         "'Bog' is taken already": [folder / "bog.csv", tmp_path / "Bog.txt"],
         "'validation' is taken already": [tmp_path / "validation.csv"],
         "which '../up' cannot be": [{"../up": TAXA}],
-        "too few taxa": [folder / "bog.csv", TAXA.add_prefix("other ")],
+        "too few taxa": [TAXA.add_prefix("other ")],
     }
     for message, cores in faults.items():
         with pytest.raises(PaleoflowError, match=message):

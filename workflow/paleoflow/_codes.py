@@ -131,7 +131,12 @@ class Doubt(_Code):
     CORE_REFUSED = "One core could not be used, and the others went on."
     EDITS_UNUSED = "The output folder holds an edited matches.csv, which was not passed.", "matches"
     SETTING_UNUSED = "A setting was given that no model uses."
+    TOP_NOT_MODERN = "The core's top is too old or too deep to be set against the present climate.", "today"
+    TODAY_SHARED = "Several cores were given one present climate.", "today"
     # The result
+    TOP_MISSES = "The core's top does not give the present climate.", "today"
+    BEYOND_TRAINING = "Some samples probably lie beyond the training climates."
+    UNLIKE_CLASSICAL = "The stack lies outside all the classical methods for much of the core.", {"classical": True}
     OUTLYING_SITES = "A few sites make much of the error."
     CONFOUNDED = "The variable goes closely with another measurement."
     NOT_CONVERGED = "The Markov chains have not converged.", "config"
@@ -196,6 +201,7 @@ class Note(_Code):
     POSITIONS_DERIVED = "Depths or ages were taken from headings, from labels, or from two columns."
     POSITIONS_POSSIBLE = "Numbers that head the samples may be depths or ages.", "depth_column", "age_column"
     DEPTH_FOR_AGE = "Without ages, smoothing or periods run over depth.", "ages", "age_column"
+    TOP_ASSUMED = "Without ages or depths, the first sample is taken as the present.", "age_column", "depth_column"
     AGE_UNIT_ASSUMED = "The unit of ages or of periods was assumed.", "age_unit"
     ENSEMBLE_READ = "How the age models were read, and matched to the samples."
     AGES_DISAGREE = "The age models do not give the core's own ages."

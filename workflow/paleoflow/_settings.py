@@ -66,6 +66,7 @@ class Settings(Section):
     groups: str | None = None
     bounds: list[str] | None = None  # each as NAME=LOW:HIGH
     members: Annotated[list[str], Field(min_length=1)] | None = None
+    trials: bool | None = None
     standardise: bool = True
     prior: PriorSettings = PriorSettings()
     sampler: SamplerSettings = SamplerSettings()
@@ -128,6 +129,8 @@ def load_settings(config: Config, **arguments: Any) -> Settings:
     given = {name: value for name, value in arguments.items() if value is not None}
     if isinstance(given.get("folds"), str) and given["folds"].isdecimal():
         given["folds"] = int(given["folds"])
+    if isinstance(given.get("trials"), str):
+        given["trials"] = {"yes": True, "no": False}.get(given["trials"].casefold(), given["trials"])
     if isinstance(bounds := given.get("bounds"), Mapping):
         given["bounds"] = [_bounds_as_text(name, ends) for name, ends in bounds.items()]
     for name in {"bounds", "members"} & set(given):

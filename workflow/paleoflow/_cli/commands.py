@@ -50,6 +50,7 @@ _TRAINING = [
     "folds",
     "groups",
     "bounds",
+    "trials",
     "config",
     *_SAMPLING,
     *_READING,

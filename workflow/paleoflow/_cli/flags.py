@@ -18,7 +18,7 @@ _KINDS: dict[str, tuple[Any, str | None]] = {
         name: (list[str] if field.default == [] else get_args(field.annotation)[0], None)
         for name, field in Reading.model_fields.items()
     },
-    **dict.fromkeys(["smooth", "raw", "classical", "overwrite", "exact_names"], (bool, None)),
+    **dict.fromkeys(["smooth", "raw", "classical", "overwrite", "exact_names", "alone"], (bool, None)),
     **dict.fromkeys(["model", "engine", "core_sheet"], (str, "NAME")),
     **dict.fromkeys(["synonyms", "matches", "levels", "ages", "cluster", "events"], (Path, "FILE")),
     **dict.fromkeys(["seed", "workers"], (int, "N")),
@@ -27,6 +27,8 @@ _KINDS: dict[str, tuple[Any, str | None]] = {
     **dict.fromkeys(["groups", "core_column", "synonyms_column"], (str, "COLUMN")),
     **dict.fromkeys(["in_sum", "out_of_sum"], (list[str], "GROUP")),
     **dict.fromkeys(["label", "unit"], (list[str], "NAME=TEXT")),
+    "today": (list[str], "NAME=VALUE"),
+    "trials": (str, "YES|NO"),
     "lump": (list[str], "NAME=TAXA"),
     "drop_site": (list[str], "NAME"),
     "where": (list[str], "CONDITION"),

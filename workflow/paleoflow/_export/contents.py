@@ -11,6 +11,7 @@ import xarray as xr
 from paleo_core.model import Array
 from paleoflow._report.checks import checks
 from paleoflow._report.methods import methods_paragraph
+from paleoflow._statistics.cases import LIKELY
 from paleoflow._statistics.sample_checks import MANY_UNMATCHED
 from paleoflow._store.presentation import credit_of, presentation_of, unit_of
 from paleoflow._store.reading import summary_of, warnings_of
@@ -26,6 +27,10 @@ _ERRORS = {
     "sd": "one standard deviation",
     "lower": "95% confidence interval lower bound",
     "upper": "95% confidence interval upper bound",
+}
+_FURTHER = {
+    "probability_beyond": "probability that it lies outside the training climates",
+    "anomaly": "best estimate, less the present value at the site",
 }
 _FLAGS = ("outside_range", "near_edge", "mostly_prior")
 _RESERVED = ("sample", "site", "depth", "age", "zone", "draw", "analogue", "by")
@@ -85,6 +90,9 @@ def _flag_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
     result, columns = tree["reconstruction"], []
     for a, (variable, short) in enumerate(names.items()):
         marks = {name: result[name].values[:, a] for name in _FLAGS if name in result}
+        if "probability_beyond" in result:
+            marks["beyond_range"] = result["probability_beyond"].values[:, a] >= LIKELY
+            del marks["near_edge"]
         marks["no_close_analogue"] = (
             result["analogue_distance"].values > summary_of(tree)["limits"]["analogue_distance"]
         )
@@ -122,6 +130,14 @@ def core_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
     columns.append(Column("analogue_distance", "squared chord distance to the nearest modern site", "", distance, "1"))
     if "zone" in result:
         columns.append(Column("zone", "CONISS zone", "numbered from the base up", result["zone"].values, "1"))
+    columns += [
+        Column(
+            f"{short}_{key}", variable, detail, values, "1" if key == "probability_beyond" else unit_of(tree, variable)
+        )
+        for a, (variable, short) in enumerate(names.items())
+        for key, detail in _FURTHER.items()
+        if key in result and np.isfinite(values := result[key].values[:, a]).all()
+    ]
     return [*columns, Column("sample", "sample name", "", result["sample"].values), *_flag_columns(tree, names)]
 
 

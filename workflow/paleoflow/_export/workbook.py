@@ -18,6 +18,7 @@ from paleoflow._report.methods import methods_paragraph
 from paleoflow._report.tables import flattened
 from paleoflow._store.checks import taxon_table
 from paleoflow._store.data import matches_table
+from paleoflow._store.members import members_table
 from paleoflow._store.presentation import credit_of, presentation_of
 from paleoflow._store.reading import summary_of, warnings_of
 from paleoflow._store.reconstruction import reconstruction_table
@@ -31,7 +32,12 @@ _WIDEST = 100
 def _sheets(tree: xr.DataTree) -> dict[str, pd.DataFrame]:
     groups, summary = {name: child.to_dataset() for name, child in tree.children.items()}, summary_of(tree)
     sheets = {"results": reconstruction_table(groups) if "reconstruction" in groups else site_table(groups)}
-    for name, table in (("periods", periods_table), ("by_age", by_age_table), ("taxa", taxon_table)):
+    for name, table in (
+        ("periods", periods_table),
+        ("by_age", by_age_table),
+        ("taxa", taxon_table),
+        ("members", members_table),
+    ):
         if name in groups:
             sheets[name] = table(groups[name])
     if "core_share" in groups["data"]:

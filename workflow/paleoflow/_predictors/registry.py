@@ -83,9 +83,11 @@ MODELS = {
         _SAMPLED,
     ),
     STACK: Entry(
-        _lazy("stack", "Stack"),
+        _lazy("shifting", "ShiftingStack"),
         "a weighted stack of methods",
         Abilities(folds=5, tempered=False, offered=True, compared=True),
+        version=2,
+        earlier={1: _lazy("stack", "Stack")},
     ),
     "gp": Entry(_lazy("members", "Kriging"), "Gaussian-process regression"),
     "trees": Entry(_lazy("members", "Trees"), "extremely randomised trees"),

@@ -39,6 +39,14 @@ class Trial(NamedTuple):
     recounted: Array  # positions within `tried`
 
 
+class HeldOut(NamedTuple):
+    """What the inner folds show of one variable."""
+
+    evidence: blend.Evidence
+    truth: Array
+    shifts: Array  # (recount, member): how far a recount moved the estimate
+
+
 class Part(NamedTuple):
     """One member's fit, to all the stack's sites or without an inner fold."""
 
@@ -63,7 +71,7 @@ class Part(NamedTuple):
 
 
 class Stack(Predictor):
-    """A fit holds each member's fit, the `law` of each variable, and the errors' `correlation`."""
+    """For samples like the training sites. A fit holds each member's fit, the variables' `law`, and a `correlation`."""
 
     def __init__(self, build: Callable[[Settings, Shape], Predictor], settings: Settings, shape: Shape) -> None:
         super().__init__(settings, shape)
@@ -86,6 +94,10 @@ class Stack(Predictor):
 
     def uses(self) -> set[str]:
         return {"members"}.union(*(member.uses() for member in self.members)) - {"sampler.most_thin", "sampler.refits"}
+
+    @property
+    def models_counts(self) -> bool:
+        return any(member.models_counts for member in self.members)
 
     def prepare(self) -> None:
         for member in self.members:
@@ -133,8 +145,20 @@ class Stack(Predictor):
         diagnosis = {
             name: np.concatenate(values) for name in _POOLED if (values := [fit[name] for fit in fits if name in fit])
         }
-        learned = _learn(sites, list(trials.values()), estimates)
+        beside = {name: values for lane in outputs[first:] for name, values in lane[-1].items()}
+        learned = self._learn(sites, _held_out(sites, list(trials.values()), estimates), beside)
         return nest({f"member{index}": fit for index, fit in enumerate(fits)}) | learned | diagnosis
+
+    def _learn(self, sites: Sites, held_out: list[HeldOut], beside: Arrays) -> Arrays:
+        """`beside` is what any lanes after the members' have made."""
+        laws = [blend.learn(*one, climate) for one, climate in zip(held_out, sites.climate.T, strict=True)]
+        scores = [
+            (evidence.means @ law.weights - truth) / blend.scales(law, evidence)
+            for law, (evidence, truth, _) in zip(laws, held_out, strict=True)
+        ]
+        return nest({"law": stack(law.named() for law in laws)}) | {
+            "correlation": blend.rank_correlation(np.array(scores))
+        }
 
     def _estimates(self, fit: Arrays, sites: Sites, counts: Array) -> Array:
         """Means and sds, as (2, sample, variable, member)."""
@@ -146,7 +170,7 @@ class Stack(Predictor):
 
     def _forecaster(self, fit: Arrays, sites: Sites, counts: Array) -> Callable[[Grid], Forecast]:
         estimates, laws = self._estimates(fit, sites, counts), self._laws(fit)
-        evidence = _evidence(sites, counts, estimates)
+        evidence = evidence_of(sites, counts, estimates)
 
         def forecast(grid: Grid) -> Forecast:
             ratio = np.stack([blend.log_density(*one) for one in zip(laws, evidence, grid.axes, strict=True)], axis=1)
@@ -189,7 +213,7 @@ class Stack(Predictor):
         return super().groups(fit, outputs, data, units) | {"stack": xr.Dataset(variables, coords)}
 
 
-def _evidence(sites: Sites, counts: Array, estimates: Array) -> list[blend.Evidence]:
+def evidence_of(sites: Sites, counts: Array, estimates: Array) -> list[blend.Evidence]:
     """For each variable."""
     near, distances = blend.find_analogues(sites, counts)
     return [
@@ -198,15 +222,14 @@ def _evidence(sites: Sites, counts: Array, estimates: Array) -> list[blend.Evide
     ]
 
 
-def _learn(sites: Sites, trials: list[Trial], estimates: list[Array]) -> Arrays:
-    """The laws and the correlation, from each trial's estimates (2, sample, variable, member)."""
+def _held_out(sites: Sites, trials: list[Trial], estimates: list[Array]) -> list[HeldOut]:
+    """From each trial's estimates (2, sample, variable, member)."""
     parts, shifts = [], []
     for (seen, tried, counts, recounted), found in zip(trials, estimates, strict=True):
-        parts.append(_evidence(seen, counts[: len(tried)], found[:, : len(tried)]))
+        parts.append(evidence_of(seen, counts[: len(tried)], found[:, : len(tried)]))
         shifts.append(found[0, len(tried) :] - found[0, recounted])
-    truth, laws, scores = np.concatenate([sites.climate[trial.tried] for trial in trials]), [], []
-    for a, climate in enumerate(sites.climate.T):
-        evidence = blend.Evidence(*map(np.concatenate, zip(*(part[a] for part in parts), strict=True)))
-        laws.append(law := blend.learn(evidence, truth[:, a], np.concatenate(shifts)[:, a], climate))
-        scores.append((evidence.means @ law.weights - truth[:, a]) / blend.scales(law, evidence))
-    return nest({"law": stack(law.named() for law in laws)}) | {"correlation": blend.rank_correlation(np.array(scores))}
+    truth, moved = np.concatenate([sites.climate[trial.tried] for trial in trials]), np.concatenate(shifts)
+    return [
+        HeldOut(blend.Evidence(*map(np.concatenate, zip(*folds, strict=True))), truth[:, a], moved[:, a])
+        for a, folds in enumerate(zip(*parts, strict=True))
+    ]

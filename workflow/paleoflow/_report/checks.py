@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from paleoflow._errors import counted, listed
+from paleoflow._report import unlike
 from paleoflow._report.verdict import Summary, figure
 from paleoflow._statistics.core_checks import LEAST_N2, MATTERS
 from paleoflow._statistics.outliers import name_outliers
@@ -124,6 +125,16 @@ def _answers(kind: str, summary: Summary) -> Iterator[tuple[str, list[str]]]:
         yield "Is the skill only spatial autocorrelation?", [_space(*one) for one in variables]
     if kind == "validation" and all("outliers" in found for _, found in variables):
         yield "Does any site stand out?", [_outliers(*one) for one in variables]
+    if kind == "validation" and all("trials" in found for _, found in variables):
+        yield "How does it fare when the past is unlike the present?", [unlike.trials_answer(*one) for one in variables]
+    if kind == "reconstruction" and all("cases" in found for _, found in variables) and variables:
+        yield "Are the samples like the modern sites?", [unlike.cases_answer(*one) for one in variables]
+        if tops := [unlike.today_answer(name, found) for name, found in variables if found["today"]]:
+            yield "Does the top give the present climate?", tops
+        if compared := [
+            unlike.classical_answer(name, one, summary["n_samples"]) for name, one in variables if "classical" in one
+        ]:
+            yield "Do the classical methods agree?", compared
     if kind == "reconstruction" and "taxon_coverage" in summary:
         yield "Is this reconstruction better than chance?", [_chance(*one) for one in variables]
         yield "Are the core's taxa well known?", [_taxa(summary["taxon_coverage"])]

@@ -41,6 +41,14 @@ _CAPTIONS = {
         "The taxa that matter most: how far the estimate moves when one is struck from the counts of modern sites. "
         "Taxa that occur together stand in for one another, so a short bar does not show that a taxon is indifferent."
     ),
+    "trials": (
+        "Estimates for sites unlike any that the fit saw. Where the red points level off, a change beyond the "
+        "training set would be understated."
+    ),
+    "member_curves": (
+        "The curves behind the stack. Where they part, the answer depends on the method. The dashed ones have no "
+        "weight of their own: the stack leans on robust without analogues, and on unshrunk beyond the range."
+    ),
     "coverage": "Honest regions follow the grey band. A curve under it means regions that are too narrow.",
     "site_posteriors": "What the model believes about six held-out sites. A region may be several intervals.",
     "reference_distributions": (
@@ -108,7 +116,7 @@ _CAPTIONS = {
 def _validation_plots(tree: xr.DataTree) -> list[str]:
     """Every predictor has the first five. The rest need members, a model of the counts, or chains."""
     names = ["predicted_observed", "residuals", "coverage", "site_posteriors", "reference_distributions"]
-    names[2:2] = ["members", "important_taxa"] * ("stack" in tree)
+    names[2:2] = ["members", "important_taxa"] * ("stack" in tree) + ["trials"] * ("trials" in tree)
     names += ["spatial_skill"] * any(
         found.get("spatial") is not None for found in summary_of(tree)["variables"].values()
     )
@@ -125,7 +133,12 @@ def _plots(tree: xr.DataTree) -> Iterator[tuple[str, Plot]]:
     through_time = [name for name in ("by_age", "periods") if name in tree] + ["uncertainty"] * (
         "periods" in summary_of(tree)
     )
-    groups = {"significance": "significance", "taxon_coverage": "taxa", "ordination": "ordination"}
+    groups = {
+        "member_curves": "members",
+        "significance": "significance",
+        "taxon_coverage": "taxa",
+        "ordination": "ordination",
+    }
     checks = [name for name, group in groups.items() if group in tree]
     others = {
         "reconstruction": ["reconstruction", *through_time, "stratigraphy", "sample_diagnostics", *checks],

@@ -47,6 +47,13 @@ def _reconstructing(summary: dict, calibration: str) -> str:
     text = f"Fossil samples did not update the fit. {rescaling(summary)}".rstrip() + " "
     if summary["calibrated"] and calibration:
         text += f"Their posterior densities were calibrated by {calibration}. "
+    if summary.get("as_a_whole"):
+        text += (
+            "Each density also drew on how far the core as a whole crowds an end of the gradient, or lacks analogues. "
+        )
+    tops = {name: found["today"] for name, found in summary.get("variables", {}).items() if found.get("today")}
+    if used := ", ".join(f"{name} = {top['value']:g}" for name, top in tops.items() if top["conditioned"]):
+        text += f"The errors were conditioned on the present climate at the core's top ({used}). "
     if summary["smoothed_along"]:
         text += (
             f"Samples were linked by a random walk over {summary['smoothed_along']} with occasional jumps, whose "

@@ -152,9 +152,13 @@ def _reconstruction(summary: Summary) -> list[str]:
         "poor_fit": "a poorer fit than 95% of modern sites",
         "outside_range": "a result outside the training range",
         "near_edge": "a result near an end of the training range, where the truth may lie further out",
+        "beyond_range": "a climate that is probably beyond the training range",
         "mostly_prior": "a result that is mostly the prior",
     }
-    flagged = [f"{count} with {wording[name]}" for name, count in summary["flagged"].items() if count]
+    replaced = ("near_edge", "outside_range") * ("beyond_range" in summary["flagged"])
+    flagged = [
+        f"{count} with {wording[name]}" for name, count in summary["flagged"].items() if count and name not in replaced
+    ]
     lines.append(f"Samples to treat with care: {'; '.join(flagged)}." if flagged else "No sample is flagged.")
     if absent := summary["common_taxa_absent"]:
         lines.append(f"Common in training but never in the core, and so counted as zero: {listed(absent, 60)}.")

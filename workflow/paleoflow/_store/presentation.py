@@ -1,36 +1,17 @@
 """How a run is shown: its labels, its units, and the credit for its training set. No number depends on it."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import xarray as xr
 
-from paleoflow._codes import Error
-from paleoflow._errors import listed
 from paleoflow._runtime.checkpoints import write_atomically
-from paleoflow._tables.names import finder
+from paleoflow._training.by_variable import ByVariable, by_variable
 
 # Under "labels" and "units", a text for each variable that has one. Under "credit", the published training set.
 Presentation = dict[str, Any]
-ByVariable = str | Sequence[str] | Mapping[str, str] | None
-
-
-def _by_variable(given: ByVariable, variables: Sequence[str], flag: str) -> dict[str, str]:
-    find, found = finder(variables), {}
-    texts = [given] if isinstance(given, str) else given or []
-    pairs = (
-        texts.items()
-        if isinstance(texts, Mapping)
-        else (text.partition("=")[::2] if "=" in text else (None, text) for text in texts)
-    )
-    for name, text in pairs:
-        if (variable := find(name) if name is not None else variables[0] if len(variables) == 1 else None) is None:
-            cause = f"--{flag} must be NAME=TEXT, where NAME is one of {listed(variables)}."
-            raise Error.BAD_SETTING(cause, remedies=[{flag: None}])
-        found[variable] = str(text).strip()
-    return found
 
 
 class Showing(NamedTuple):
@@ -41,8 +22,8 @@ class Showing(NamedTuple):
 
     def over(self, base: Presentation, variables: Sequence[str]) -> Presentation:
         given = {
-            "labels": _by_variable(self.label, variables, "label"),
-            "units": _by_variable(self.unit, variables, "unit"),
+            "labels": by_variable(self.label, variables, "label"),
+            "units": by_variable(self.unit, variables, "unit"),
         }
         merged = base | {key: base.get(key, {}) | texts for key, texts in given.items()}
         return {key: value for key, value in merged.items() if value}

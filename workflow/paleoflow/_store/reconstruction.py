@@ -11,6 +11,7 @@ from paleo_core.inference.density import Marginals
 from paleo_core.model import Array
 from paleoflow._statistics.regions import summarise_with_regions
 from paleoflow._store.data import labels, sample_coordinates
+from paleoflow._store.unlike import ANOMALIES
 from paleoflow._store.validation import cell_coordinates
 from paleoflow._training.core import Core
 
@@ -21,13 +22,14 @@ _CHECKS = [
 ]
 
 
-def estimates_group(core: Core, variables: Array, marginal: Marginals, draws: Array) -> xr.Dataset:
-    """From marginals and draws (sample, draw, variable) in the user's units."""
+def estimates_group(core: Core, variables: Array, marginal: Marginals, draws: Array | None = None) -> xr.Dataset:
+    """From marginals and any draws (sample, draw, variable) in the user's units."""
     found = summarise_with_regions(marginal)
     found["region"] = labels(found["region"])
     cubes: dict[str, Any] = {name: (("sample", "variable"), values) for name, values in found.items()}
     cubes["density"] = (("sample", "variable", "cell"), marginal.density.astype(np.float32))
-    cubes["draws"] = (("sample", "draw", "variable"), draws.astype(np.float32))
+    if draws is not None:
+        cubes["draws"] = (("sample", "draw", "variable"), draws.astype(np.float32))
     return xr.Dataset(
         cubes, sample_coordinates(core) | {"variable": labels(variables)} | cell_coordinates(marginal.edges)
     )
@@ -52,7 +54,12 @@ def reconstruction_table(groups: dict[str, xr.Dataset]) -> pd.DataFrame:
     if "classical" in groups:
         table = table.assign(groups["classical"].reset_coords()["estimate"].to_dataset("estimator"))
     last = [name for name in ("near_edge", "counting_share", "zone") if name in result]
-    return table.assign(result[last]).to_dataframe(["sample", "variable"]).reset_index()
+    later = ["case", "case_rmsep", "probability_beyond", "at_least", "at_most", *ANOMALIES]
+    table = table.assign(result[last + [name for name in later if name in result]])
+    if "alone" in groups:
+        own = groups["alone"].reset_coords()
+        table = table.assign({f"alone_{name}": own[name] for name in ("mean", "median", "lower", "upper")})
+    return table.to_dataframe(["sample", "variable"]).reset_index()
 
 
 def unmatched_table(data: xr.Dataset) -> pd.DataFrame:

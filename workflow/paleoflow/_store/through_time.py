@@ -11,6 +11,7 @@ from paleo_core.history import averages
 from paleo_core.model import Array
 from paleoflow._codes import Error
 from paleoflow._store.data import labels
+from paleoflow._store.unlike import ANOMALIES
 from paleoflow._tables.ages import BP
 from paleoflow._training.periods import Period
 
@@ -65,7 +66,7 @@ def periods_group(parts: Array, positions: Array, periods: list[Period], variabl
 def periods_table(group: xr.Dataset) -> pd.DataFrame:
     table = group.drop_vars(["draws", "start", "end"]).to_dataframe(["quantity", "variable"]).reset_index()
     estimates = ["mean", "median", "sd", "lower", "upper", "probability_positive", "samples"]
-    return table[["period", "minus", "variable", *estimates, *SHARES]]
+    return table[["period", "minus", "variable", *estimates, *SHARES, *(name for name in ANOMALIES if name in table)]]
 
 
 def by_age_table(group: xr.Dataset) -> pd.DataFrame:

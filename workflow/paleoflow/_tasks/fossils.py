@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from paleo_core.analogues import shares
-from paleo_core.history import trajectories
+from paleo_core.history import today, trajectories
 from paleo_core.history.sharing import Errors, Sharing, chord_noise, counting_shares
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals, summarise
 from paleo_core.inference.forecast import Forecast
-from paleo_core.model import Array, Arrays, batches, concatenate, stream
+from paleo_core.model import Array, Arrays, batches, concatenate, nest, stream, take, unnest
 from paleoflow._predictors.protocol import TASK_SECONDS
 from paleoflow._runtime.checkpoints import load
 from paleoflow._runtime.graph import Task
@@ -32,11 +32,22 @@ class CoreJob(Job):
 
     That has the `counts`, pairs of `recounts`, each variable's `sharing`, the
     `order` in which to take the samples, and for a walk their `times`. Any `places` are those of the training sites.
+    `today` is the present climate, or NaN, and `top` its sample.
     """
 
     power: float  # τ
     seed: int
     draws: int  # at most this many of the fit
+    alone: bool  # whether no sample may inform another
+
+    @property
+    def is_whole(self) -> bool:
+        return self.predictor.weighs_cores and not self.alone
+
+    @property
+    def whole_path(self) -> Path:
+        """The densities of the core as a whole, before the present climate or a walk is used."""
+        return self.work / "whole.npz"
 
     @property
     def core(self) -> Arrays:
@@ -57,7 +68,19 @@ def _samples(job: CoreJob, chosen: Array) -> Arrays:
             for i, number in enumerate(chosen)
         ]
         found |= {"joint_draws": np.array(draws), "correlation": trajectories.correlation_of(np.array(draws))}
-    return found | forecast.check(grid, job.power)
+    return found | forecast.check(grid, job.power) | nest({"details": forecast.details})
+
+
+def _whole(job: CoreJob, samples: list[Path]) -> Arrays:
+    """Any `details` are the predictor's, and `alone` is each sample's own mass."""
+    found = concatenate(map(load, samples))
+    if not job.is_whole:
+        return found
+    grid, fit, order = job.grid, job.fitted(ANCHOR), job.core["order"]
+    details, counts = take(unnest(found, "details"), order), job.core["counts"][order]
+    forecast = job.ready().together(fit, job.sites, details, counts, grid).select(order.argsort())
+    whole = {"mass": forecast.marginals(grid, job.power).mass, "alone": found["mass"]} | forecast.check(grid, job.power)
+    return found | whole | nest({"details": forecast.details})
 
 
 def _recounts(job: CoreJob, chosen: Array) -> Arrays:
@@ -65,31 +88,63 @@ def _recounts(job: CoreJob, chosen: Array) -> Arrays:
     return {name: found[name] for name in ("mean", "sd")}
 
 
-def _histories(job: CoreJob, samples: list[Path], recounts: list[Path]) -> Arrays:
-    """Of each sample alone, and under `smoothed` of a walk."""
-    core, rng, order = job.core, stream(job.seed, "histories"), job.core["order"]
-    found = concatenate(load(path, ("mass", "correlation", "joint_draws")) for path in samples)
-    found, counts = {name: values[order] for name, values in found.items()}, core["counts"][order]
-    marginals, again = Marginals(found["mass"], job.grid.cells(MARGINAL_PARTS)[1]), concatenate(map(load, recounts))
-    roots, noise, means = np.sqrt(shares(counts)), chord_noise(counts), summarise(marginals)["mean"]
+def _errors(job: CoreJob, found: Arrays, again: Arrays, shift: float) -> list[Errors]:
+    """In `order`. `again` are the recounts' estimates, and `shift` is as in `counting_shares`."""
+    core, edges = job.core, job.grid.cells(MARGINAL_PARTS)[1]
+    counts, whole = core["counts"][core["order"]], summarise(Marginals(found["mass"], edges))
+    recounted, beyond = core["recounts"][: len(again["mean"])].sum(axis=1), None
+    counting = counting_shares(again["mean"], again["sd"], recounted, counts.sum(axis=1), shift)
+    if "alone" in found:  # the recounts were predicted alone, and what the core adds is not counting noise
+        counting = counting * np.minimum(summarise(Marginals(found["alone"], edges))["sd"] / whole["sd"], 1) ** 2
+    if "details.common_share" in found:
+        beyond = np.minimum(found["details.common_share"] / (1 - counting), 1)
+    roots, noise = np.sqrt(shares(counts)), chord_noise(counts)
+    return [
+        Errors(
+            Sharing(*one), roots, noise, whole["mean"][:, a], counting[:, a], None if beyond is None else beyond[:, a]
+        )
+        for a, one in enumerate(core["sharing"])
+    ]
 
-    def errors(shift: float = 0.0) -> list[Errors]:
-        recounted = core["recounts"][: len(again["mean"])].sum(axis=1)
-        counting = counting_shares(again["mean"], again["sd"], recounted, counts.sum(axis=1), shift)
-        return [
-            Errors(Sharing(*one), roots, noise, means[:, a], counting[:, a]) for a, one in enumerate(core["sharing"])
-        ]
+
+def _given_today(job: CoreJob, mass: Array, errors: list[Errors]) -> tuple[Marginals, list[Errors]]:
+    """Both, with what the present climate says. They are in `order`."""
+    mass, errors, edges = mass.copy(), errors.copy(), job.grid.cells(MARGINAL_PARTS)[1]
+    for a in np.flatnonzero(np.isfinite(job.core["today"])):
+        top = int(np.flatnonzero(job.core["order"] == job.core["top"])[0])
+        if today.is_plausible(level := today.level_of(job.core["today"][a], mass[top, a], edges[a])):
+            mass[:, a] = today.conditioned_mass(mass[:, a], errors[a], top, level)
+            errors[a] = today.conditioned_errors(errors[a], top)
+    return Marginals(mass, edges), errors
+
+
+def _histories(job: CoreJob, recounts: list[Path]) -> Arrays:
+    """Without a walk, and under `smoothed` with one."""
+    core, rng, order = job.core, stream(job.seed, "histories"), job.core["order"]
+    found = take(load(job.whole_path, ("mass", "alone", "correlation", "joint_draws", "details.common_share")), order)
+    again = concatenate(map(load, recounts))
+
+    def inputs(shift: float = 0.0) -> tuple[Marginals, list[Errors]]:
+        return _given_today(job, found["mass"], _errors(job, found, again, shift))
 
     alone, back = (
-        trajectories.each_alone(marginals, errors(), found["correlation"], found.get("joint_draws"), rng),
+        trajectories.each_alone(*inputs(), found["correlation"], found.get("joint_draws"), rng),
         order.argsort(),
     )
-    saved = {"draws": alone.draws[back], "counting": alone.counting[back].astype(np.float32)}
+    saved = {
+        "mass": alone.marginals.mass[back],
+        "draws": alone.draws[back],
+        "counting": alone.counting[back].astype(np.float32),
+    }
     if "times" not in core:
         return saved
-    walk = found["correlation"], core["times"][order], job.sites.climate.std(axis=0), rng
-    joined, steps, rates = trajectories.smoothed(marginals, errors(), *walk)
-    moved = [trajectories.smoothed(marginals, errors(shift), *walk)[0].marginals for shift in (-_SHIFT, _SHIFT)]
+
+    def walked(shift: float) -> tuple[trajectories.Histories, Array, Array]:
+        spreads = job.sites.climate.std(axis=0)
+        return trajectories.smoothed(*inputs(shift), found["correlation"], core["times"][order], spreads, rng)
+
+    joined, steps, rates = walked(0.0)
+    moved = [walked(shift)[0].marginals for shift in (-_SHIFT, _SHIFT)]
     by_sample = {"mass": joined.marginals.mass, "draws": joined.draws, "counting": joined.counting.astype(np.float32)}
     return (
         saved
@@ -107,24 +162,21 @@ def _predictions(job: CoreJob, name: str, compute: Callable[[CoreJob, Array], Ar
     ]
 
 
-def core_waves(job: CoreJob, beside: list[Task]) -> Generator[list[Task], None, tuple[list[Path], Path]]:
-    """Returns the files of the samples' densities, and that of the histories. `beside` joins the first wave.
+def core_waves(job: CoreJob, beside: list[Task]) -> Generator[list[Task], None, Path]:
+    """Returns the file of the histories. `beside` joins the first wave.
 
     A walk depends on the recounts, so more are predicted until the seed hardly matters.
     """
     wave = [Task("grid", job.grid_path, partial(job.choose_grid, job.work / "core.npz"))]
     wave += (tasks := _predictions(job, "counts", _samples, np.arange(len(job.core["counts"]))))
     samples, recounts = [task.output for task in tasks], list[Path]()
+    wave.append(Task("samples", job.whole_path, partial(_whole, job, samples), tuple(samples)))
     for first, last in pairwise(2 * np.cumsum([0, *PAIRS])):
         wave += (tasks := _predictions(job, "recounts", _recounts, np.arange(first, last)))
         recounts = recounts + [task.output for task in tasks]
         path = job.work / f"histories{first}.npz"
-        yield [
-            *wave,
-            Task("histories", path, partial(_histories, job, samples, recounts), (*samples, *recounts)),
-            *beside,
-        ]
+        yield [*wave, Task("histories", path, partial(_histories, job, recounts), (job.whole_path, *recounts)), *beside]
         if load(path, ["seed_error"]).get("seed_error", 0) <= MOST_SEED_ERROR:
             break
         wave, beside = [], []
-    return samples, path
+    return path

@@ -8,8 +8,10 @@ import numpy as np
 from paleoflow._codes import Doubt, Error, Note
 from paleoflow._tables.ensembles import Ages
 from paleoflow._tables.files import Source
+from paleoflow._training.by_variable import ByVariable
 from paleoflow._training.core import Core
 from paleoflow._training.periods import Period, Periods, read_periods
+from paleoflow._training.today import Today, read_today
 
 
 class CoreOptions(NamedTuple):
@@ -24,6 +26,8 @@ class CoreOptions(NamedTuple):
     core_sheet: str | int | None = None
     core_column: str | None = None
     levels: Source | Sequence[Source | None] | None = None
+    today: ByVariable = None
+    alone: bool = False
 
 
 class Choices(NamedTuple):
@@ -32,6 +36,13 @@ class Choices(NamedTuple):
     classical: bool
     seed: int
     periods: list[Period]
+    today: Today | None
+    alone: bool
+
+    def identity(self) -> list[object]:
+        """What was not asked for leaves no trace, so the finished folders of every release are known."""
+        later = [["today", self.today]] * bool(self.today) + [["alone"]] * self.alone
+        return [self.calibrated, self.along, self.classical, self.seed, *self.periods, *later]
 
 
 def _time_axis(core: Core) -> str:
@@ -49,10 +60,11 @@ def _time_axis(core: Core) -> str:
     return along
 
 
-def choose(core: Core, given: CoreOptions, seed: int, tempered: bool) -> Choices:
+def choose(core: Core, given: CoreOptions, seed: int, tempered: bool, variables: Sequence[str]) -> Choices:
     """Notes are added to the core's. `tempered` says whether the model's densities are calibrated afterwards."""
     if given.raw and not tempered:
         text = "--raw has no effect: this model's regions come from its errors at held-out sites, and are not widened."
         core.notes.append(Doubt.SETTING_UNUSED(text, remedies=[{"raw": False}]))
     along = _time_axis(core) if given.smooth else None
-    return Choices(not given.raw, along, given.classical, seed, read_periods(given.period, core, given.age_unit))
+    periods, today = read_periods(given.period, core, given.age_unit), read_today(given.today, variables, core)
+    return Choices(not given.raw, along, given.classical, seed, periods, today, bool(given.alone))

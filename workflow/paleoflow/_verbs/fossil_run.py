@@ -12,46 +12,32 @@ from paleo_core.history import averages
 from paleo_core.history.sharing import learn_sharing, paired_recounts
 from paleo_core.history.trajectories import MEMBERS, WALKS
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals, total_variation
-from paleo_core.model import Array, Arrays, concatenate, spread, stream, unnest
-from paleoflow._codes import Doubt, comes_first
-from paleoflow._notice import Notice, doubts, from_run, told
+from paleo_core.model import Array, Arrays, spread, stream, unnest
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.editable import MATCHES, offer
 from paleoflow._runtime.folder import locked
 from paleoflow._runtime.graph import Plan
 from paleoflow._runtime.threads import interruptibly
-from paleoflow._statistics import sample_checks
+from paleoflow._statistics import cases, sample_checks
 from paleoflow._statistics.core_checks import describe_significance
-from paleoflow._statistics.diagnostics import grid_warnings
 from paleoflow._statistics.zonation import zonation
 from paleoflow._store import checks as core_checks
+from paleoflow._store import members, through_time, unlike
 from paleoflow._store import reconstruction as tables
-from paleoflow._store import through_time
 from paleoflow._store.data import core_group, labels, matches_text
 from paleoflow._store.presentation import Showing, presentation_of
-from paleoflow._store.reading import (
-    Fitted,
-    newer_methods,
-    restore_fit,
-    settings_of,
-    summary_of,
-    versions_in,
-    warnings_of,
-)
-from paleoflow._store.schema import VALIDATION
-from paleoflow._store.text_files import file_names, write_csv
+from paleoflow._store.reading import Fitted, restore_fit, settings_of, summary_of, versions_in
+from paleoflow._store.text_files import write_csv
 from paleoflow._tasks.checks import significance_tasks
-from paleoflow._tasks.fossils import MOST_SEED_ERROR, PAIRS, CoreJob, core_waves
+from paleoflow._tasks.dissent import dissent_task
+from paleoflow._tasks.fossils import PAIRS, CoreJob, core_waves
 from paleoflow._tasks.job import ANCHOR
 from paleoflow._training.choices import Choices
 from paleoflow._training.core import Core
 from paleoflow._training.periods import Period
+from paleoflow._verbs.core_summary import core_summary, power_of
 from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_session
-
-
-def _power(run: xr.DataTree, choices: Choices) -> float:
-    return summary_of(run)["tau"] if choices.calibrated else 1.0
 
 
 def _places(data: xr.DataTree) -> tuple[str, Arrays]:
@@ -78,8 +64,13 @@ def _inputs(run: xr.DataTree, fit: Fitted, core: Core, choices: Choices) -> Arra
     recounts = np.vstack(
         [paired_recounts(core.counts[order], pairs, rng) for pairs in (PAIRS if choices.along else PAIRS[:1])]
     )
+    given = choices.today.values if choices.today and choices.today.is_modern else {}
+    present = (
+        np.array([given.get(name, np.nan) for name in data["variable"].values]) - fit.units.offset
+    ) / fit.units.factor
     return (
         times
+        | {"today": present, "top": np.array(choices.today.top if choices.today else 0)}
         | _places(data)[1]
         | {"counts": core.counts, "recounts": recounts, "sharing": np.array(sharing), "order": order}
     )
@@ -125,7 +116,12 @@ def _write_tables(staged: Path, groups: dict[str, xr.Dataset]) -> None:
     write_csv(staged / "taxon_coverage.csv", core_checks.taxon_table(groups["taxa"]))
     if groups["data"].sizes["unmatched"]:
         write_csv(staged / "unmatched.csv", tables.unmatched_table(groups["data"]))
-    for name, table in (("by_age", through_time.by_age_table), ("periods", through_time.periods_table)):
+    others = {
+        "by_age": through_time.by_age_table,
+        "periods": through_time.periods_table,
+        "members": members.members_table,
+    }
+    for name, table in others.items():
         if name in groups:
             write_csv(staged / f"{name}.csv", table(groups[name]))
 
@@ -144,114 +140,85 @@ def _variables(
     }
 
 
-def _smoothing_warnings(smoothing: dict[str, Any] | None) -> list[Notice]:
-    if smoothing is None or smoothing["seed_error"] <= MOST_SEED_ERROR:
-        return []
-    return [
-        Doubt.SMOOTHING_UNSTEADY(
-            f"The smoothing has not converged: another --seed could move a sample by {3 * smoothing['seed_error']:.2f} "
-            "of its standard deviation. The core lies between a smooth history and a rough one. "
-            "Compare the unsmoothed columns."
-        )
-    ]
+def _estimates(job: CoreJob, core: Core, variables: Array, found: Arrays, whole: Arrays) -> dict[str, xr.Dataset]:
+    """The `reconstruction`, and the steps on the way to it that differ from it. `found` are the histories."""
+    edges, units = job.grid.rescaled(*job.units).cells(MARGINAL_PARTS)[1], job.units
 
+    def group(one: Arrays) -> xr.Dataset:
+        return tables.estimates_group(core, variables, Marginals(one["mass"], edges), units.to_user(one["draws"]))
 
-def _summary(
-    run: xr.DataTree, core: Core, choices: Choices, groups: dict[str, xr.Dataset], found: dict[str, Any]
-) -> dict[str, Any]:
-    """`found` holds the `variables`, `limits` and `zonation`."""
-    limits = found["limits"]
-    validation, result, data = summary_of(run), groups["reconstruction"], run["data"]
-    flags = {
-        "no_close_analogue": result["analogue_distance"] > limits["analogue_distance"],
-        "many_unmatched": result["unknown_share"] > sample_checks.MANY_UNMATCHED,
-        "poor_fit": result["misfit"] > limits["misfit"],
-        "outside_range": result["outside_range"].any("variable"),
-        "near_edge": (result["near_edge"] & ~result["outside_range"]).any("variable"),
-        "mostly_prior": result["mostly_prior"].any("variable"),
-    }
-    warnings = sorted(doubts(core.notes), key=comes_first, reverse=True) + _smoothing_warnings(found["smoothing"])
-    warnings += from_run(VALIDATION, warnings_of(run), "From the validation")
-    warnings += grid_warnings(result["grid_resolution"].values.min(), result["edge_mass"].values.max())
-    return {
-        "model": validation["model"],
-        "n_samples": len(core.samples),
-        "tau": _power(run, choices),
-        "calibrated": choices.calibrated,
-        "smoothed_along": choices.along,
-        "age_models": None if core.age_draws is None else core.age_draws.shape[1],
-        "has_ages": "age" in core.positions,
-        **found,
-        "periods": through_time.periods_table(groups["periods"]).to_dict("records") if choices.periods else [],
-        "flagged": {name: int(marks.sum()) for name, marks in flags.items()},
-        "percentage_sums": core.percentage_sums,
-        "taxon_coverage": core_checks.describe_taxa(groups["taxa"], core),
-        "common_taxa_absent": list(data["taxon"].values[sample_checks.common_but_absent(data["counts"].values, core)]),
-        "validation": {
-            name: validation[name]
-            for name in ("n_sites", "n_taxa", "folds", "variables", "members", "diagnostics")
-            if name in validation
-        },
-        "sources": validation.get("sources", {}) | file_names({"core": core.source, "ages": core.age_source}),
-        **told(core.notes + newer_methods(run), warnings),
-    }
+    groups = {"reconstruction": group(found)}
+    if smoothed := unnest(found, "smoothed"):
+        walks = {
+            "step_sd": (("fit_draw", "variable"), found["step_sd"] * units.factor),
+            "jump_rate": ("fit_draw", found["jump_rate"]),
+        }
+        groups = {"unsmoothed": groups["reconstruction"], "reconstruction": group(smoothed).assign(walks)}
+    if job.is_whole or np.isfinite(job.core["today"]).any():
+        groups["alone"] = tables.estimates_group(core, variables, Marginals(whole.get("alone", whole["mass"]), edges))
+    return groups
 
 
 def _plan(run: xr.DataTree, core: Core, choices: Choices, space: Workspace) -> Plan:
     work, staged, timings, *_ = space
     data = run["data"].to_dataset()
-    variables = data["variable"].values
+    variables, taxa = data["variable"].values, list(data["taxon"].values)
     fit = restore_fit(run, draws := 100 if len(variables) == 1 else 32)
-    job = CoreJob(work, fit.predictor, fit.units, _power(run, choices), choices.seed, draws)
+    job = CoreJob(work, fit.predictor, fit.units, power_of(run, choices), choices.seed, draws, choices.alone)
     job.path(ANCHOR, "").parent.mkdir(exist_ok=True)
     once(work / "core.npz", partial(_inputs, run, fit, core, choices))
     once(work / "sites.npz", fit.sites._asdict)
     once(job.path(ANCHOR, "fit"), fit.arrays.copy)
     with timings.stage("compile"):
         interruptibly(fit.predictor.prepare)
-    files, histories = yield from core_waves(job, testing := significance_tasks(job))
+    testing, comparing = significance_tasks(job), [dissent_task(job)] * ("stack" in run)
+    histories = yield from core_waves(job, testing + comparing)
 
     with timings.stage("statistics"):
-        edges = job.grid.rescaled(*fit.units).cells(MARGINAL_PARTS)[1]
-        found = concatenate(load(path, ("mass", "prior", "grid_resolution", "edge_mass")) for path in files)
-        found |= load(histories)
-
-        def estimates(one: Arrays) -> xr.Dataset:
-            return tables.estimates_group(
-                core, variables, Marginals(one["mass"], edges), fit.units.to_user(one["draws"])
-            )
-
-        final, groups = unnest(found, "smoothed") or found, {"data": core_group(core, data["taxon"].values)}
-        result = alone = estimates(found)
-        if choices.along:
-            groups["unsmoothed"], result = (
-                alone,
-                estimates(final).assign(
-                    step_sd=(("fit_draw", "variable"), found["step_sd"] * fit.units.factor),
-                    jump_rate=("fit_draw", found["jump_rate"]),
-                ),
-            )
-        result, limits = _checked(run, fit, core, result, alone, total_variation(found["mass"], found["prior"][0]))
+        whole, found, edges = (
+            load(job.whole_path),
+            load(histories),
+            job.grid.rescaled(*fit.units).cells(MARGINAL_PARTS)[1],
+        )
+        final, groups = unnest(found, "smoothed") or found, {"data": core_group(core, taxa)}
+        groups |= _estimates(job, core, variables, found, whole)
+        own = next(groups[name] for name in ("alone", "unsmoothed", "reconstruction") if name in groups)
+        moved = total_variation(whole.get("alone", whole["mass"]), whole["prior"][0])
+        result, limits = _checked(run, fit, core, groups["reconstruction"], own, moved)
+        limits["novel_distance"] = cases.novel_distance(fit.sites)
+        errors = [cases.errors_by_case(skill) for skill in summary_of(run)["variables"].values()]
+        is_novel = result["analogue_distance"].values > limits["novel_distance"]
+        by_case = cases.find_cases(Marginals(final["mass"], edges), data["observed"].values, is_novel, errors)
         zones, tests = zonation(groups["data"]), [load(task.output) for task in testing]
         groups |= core_checks.check_groups(data, core, tests)
         result = result.assign(
             zone=("sample", zones.zones),
             theta=("draw", np.repeat(np.arange(WALKS), MEMBERS // WALKS)),
-            **{name: ("sample", found[name]) for name in ("grid_resolution", "edge_mass")},
+            **{name: ("sample", whole[name]) for name in ("grid_resolution", "edge_mass")},
+            **{name: (("sample", "variable"), values) for name, values in by_case.items()},
         )
         groups |= _through_time(result, final["counting"] * fit.units.factor.astype(np.float32), core, choices.periods)
+        groups = unlike.with_anomalies(groups, choices.today)
         if choices.classical:
             groups["classical"] = tables.classical_group(core, data)
+        each = _variables(run, core, groups, tests, fit.predictor.stand_in)
+        for dissent in (load(task.output) for task in comparing):
+            details = unnest(whole, "details")
+            groups["members"] = members.members_group(core, run["stack"].to_dataset(), details, dissent, fit.units)
+            for a, name in enumerate(variables):
+                each[name]["classical"] = members.describe_dissent(
+                    groups["members"], dissent, a, taxa, fit.units.factor[a]
+                )
+        for a, name in enumerate(variables):
+            each[name]["cases"] = unlike.describe_cases(result.isel(variable=a), errors[a])
+            each[name]["today"] = unlike.describe_top(
+                choices.today, Marginals(whole["mass"], edges), a, name, core.samples
+            )
         _write_tables(staged, groups)
     attributes = {"seed": choices.seed, "input_hash": core.digest(), "training_hash": run.attrs["input_hash"]}
-    described: dict[str, Any] = {
-        "variables": _variables(run, core, groups, tests, fit.predictor.stand_in),
-        "limits": limits,
-    }
-    described["smoothing"] = (
-        {name: found[name] for name in ("recounted_pairs", "seed_error")} if choices.along else None
-    )
-    summary = _summary(run, core, choices, groups, described | {"zonation": zones.summary(core.samples)})
+    smoothing = {name: found[name] for name in ("recounted_pairs", "seed_error")} if choices.along else None
+    described = {"variables": each, "limits": limits, "smoothing": smoothing, "as_a_whole": job.is_whole}
+    summary = core_summary(run, core, choices, groups, described | {"zonation": zones.summary(core.samples)})
     finish_run(
         space, "reconstruction", groups, summary, settings_of(run), method_versions=versions_in(run), **attributes
     )
@@ -266,12 +233,12 @@ def run_reconstruction(
     execution: Execution,
     name: str = "reconstruction",
 ) -> xr.DataTree:
-    # Without periods or later versions, this is the identity of every release, whose finished folders it must know.
-    asked: list[Any] = [_power(run, choices), *choices[:-1], *choices.periods]
+    asked: list[Any] = [power_of(run, choices), *choices.identity()]
     asked += [pair for pair in versions_in(run).items() if pair[1] > 1]
     identity = ["reconstruction", run.attrs["input_hash"], run.attrs["settings"], core.digest(), asked]
     names = ["reconstruction.csv", "taxon_coverage.csv"]
     names += ["periods.csv"] * bool(choices.periods) + ["by_age.csv"] * (core.age_draws is not None)
+    names += ["members.csv"] * ("stack" in run)
     surroundings = run.attrs.get("surroundings_hash", "")
     presentation = showing.over(presentation_of(run), list(run["data"]["variable"].values))
     work = Work(name, partial(_plan, run, core, choices), identity, surroundings, names, presentation)

@@ -24,6 +24,7 @@ class Method(NamedTuple):
     bounds: Bounds = None
     seed: int | None = None
     config: Config = None
+    trials: bool | str | None = None
 
     def settings(self) -> Settings:
         given = self._asdict()

@@ -78,6 +78,7 @@ def reconstruct(
     if levels is not None:
         fossils = with_levels(fossils, levels, options)
     fossils = date_core(fossils, ages, asked.age_unit, options)
-    choices = choose(fossils, asked, settings.seed if seed is None else given.seed, predictor_of(tree).can.tempered)
+    seed, variables = settings.seed if seed is None else given.seed, list(data["variable"].values)
+    choices = choose(fossils, asked, seed, predictor_of(tree).can.tempered, variables)
     warn(sorted(fossils.notes, key=comes_first, reverse=True) + newer_methods(tree) + unused_edits(out, naming.matches))
     return run_reconstruction(tree, fossils, choices, showing, out, execution)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from paleoflow._codes import Doubt, Error, Note, comes_first
-from paleoflow._errors import PaleoflowError
+from paleoflow._errors import PaleoflowError, listed
 from paleoflow._names.naming import Decided, Namer, Naming
 from paleoflow._names.taxa import Lumps, Taxa
 from paleoflow._notice import Notice
@@ -259,8 +259,16 @@ def read_study(request: Request, earlier: Earlier | None = None) -> Study:
     for name in decided:
         with reader.alone(name):
             core, asked = reader.core(read[name], decided[name], training, dated)
-            cores[name] = core, choose(core, asked, settings.seed, predictor.can.tempered)
+            cores[name] = core, choose(core, asked, settings.seed, predictor.can.tempered, training.variables)
     reader.check_some_left(cores)
+    if (
+        request.asked.today is not None
+        and len(same := [n for n in cores if read[n].asked.today is request.asked.today]) > 1
+    ):
+        text = (
+            f"--today gives {listed(same)} one present climate. If their sites differ, give each its own in study.toml."
+        )
+        cores[same[0]][0].notes.append(Doubt.TODAY_SHARED(text))
     refused = {
         name: Doubt.CORE_REFUSED(
             f"The core '{name}' has no reconstruction. {error}",

@@ -30,7 +30,7 @@ _NONE = xr.DataArray([])
 RECORDED = ("infer", "validate", "reconstruct", "compare", "sweep")
 _FILES = ("taxa", "climate", "run", "core", "file", "ages", "levels", "matches", "synonyms")
 _NOT_KEPT = {"overwrite", "client", "progress", "out", "cores", *GROUPS["Where it runs"]}
-_SWITCHES = ("smooth", "raw", "classical", "exact_names")
+_SWITCHES = ("smooth", "raw", "classical", "exact_names", "alone")
 _OF_A_CORE = {"name", "file", "total", *CoreOptions._fields, *Reading.model_fields}
 # What a newcomer is shown, where it is not set.
 _EXAMPLES = {
@@ -110,7 +110,9 @@ def study_text(command: str, arguments: Mapping[str, Any], folder: Path, out: st
     given, variables = given | {"command": command, "out": out}, given.get("variable") or []
     first = variables if isinstance(variables, str) else next(iter(variables), "NAME")
     examples = (
-        _EXAMPLES | {"label": {first: "its name in figures"}, "unit": {first: "its unit"}} if command == "infer" else {}
+        _EXAMPLES | {"today": {first: 0.0}, "label": {first: "its name in figures"}, "unit": {first: "its unit"}}
+        if command == "infer"
+        else {}
     )
     for key, meaning in meanings.items():
         if key in given:

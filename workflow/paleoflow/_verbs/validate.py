@@ -30,10 +30,12 @@ from paleoflow._store.presentation import Presentation, Showing
 from paleoflow._store.reading import newer_methods, warnings_of
 from paleoflow._store.schema import STORE
 from paleoflow._store.text_files import file_names, write_csv
+from paleoflow._store.trials import describe_trials, trials_group
 from paleoflow._tables.files import Source
 from paleoflow._tasks.fits import lane_outputs
 from paleoflow._tasks.held_out import cross_validate
 from paleoflow._tasks.job import ANCHOR, Job
+from paleoflow._tasks.trials import trial_tasks
 from paleoflow._training.selection import Selection
 from paleoflow._training.training_set import TrainingSet
 from paleoflow._verbs.modern import OF_CORES_ONLY, read_modern, with_folds, with_unused
@@ -76,13 +78,14 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
         powers = cross_fitted_powers(scores, np.arange(len(scores)) if training.folds is None else training.folds)
         power = best_power(scores.sum(axis=0))
     tasks, checking = summary_tasks(job, store, predictions, powers), _checking_task(job, training)
-    yield [checking, *tasks]
+    yield [*(trials := trial_tasks(job, float(power))), checking, *tasks]
 
     data, grid = data_group(training, units), job.grid.rescaled(*units)
     fits = [load(job.diagnosis_path(fit)) for fit in predictions.fits]
     found = concatenate(load(task.output) for task in tasks[1:])
     groups = {"data": data} | validation.site_groups(found, predictions.sites, powers, data, grid)
     groups |= predictor.groups(job.fitted(ANCHOR), lane_outputs(job, ANCHOR), data, units)
+    groups |= trials_group([load(task.output) for task in trials], data)
     if "member_means" in predictions.sites:
         groups["stack"]["mean"] = ("site", "variable", "member"), validation.member_means(predictions.sites, units)
     write_csv(staged / "sites.csv", validation.site_table(groups))
@@ -90,7 +93,10 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
     diagnostics["stacked_chains"] = len(job.fitted(ANCHOR).get("chain_weight", ()))
     judged = validation.judge(groups)
     checks = describe_checks(load(checking.output), training.variables, training.surroundings.names)
-    judged["variables"] = {name: scores | checks[name] for name, scores in judged["variables"].items()}
+    judged["variables"] = {
+        name: scores | checks[name] | {"trials": describe_trials(groups, name)}
+        for name, scores in judged["variables"].items()
+    }
     warnings = doubts(training.notes) + outlier_warnings(judged["variables"])
     summary = {
         "model": settings.model,

@@ -12,6 +12,7 @@ from paleoflow.plots._stack import important_taxa, members
 from paleoflow.plots._stratigraphy import stratigraphy
 from paleoflow.plots._taxa import abundances, response_curves, surfaces, zero_probabilities
 from paleoflow.plots._time import by_age, periods, uncertainty
+from paleoflow.plots._unlike import member_curves, trials
 from paleoflow.plots._validation import (
     coverage,
     predicted_observed,
@@ -26,6 +27,7 @@ __all__ = [
     "comparison",
     "coverage",
     "important_taxa",
+    "member_curves",
     "members",
     "ordination",
     "pareto_k",
@@ -44,6 +46,7 @@ __all__ = [
     "surfaces",
     "taxon_coverage",
     "traces",
+    "trials",
     "uncertainty",
     "zero_probabilities",
 ]

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from paleo_core.model import Array
+from paleoflow._statistics.cases import LIKELY
 from paleoflow._statistics.regions import parse_region
 from paleoflow._store.cells import positions
 from paleoflow._store.presentation import label_of
@@ -13,6 +14,8 @@ from paleoflow._store.reading import Run, open_kind, summary_of
 from paleoflow.plots._style import BLUE, GREEN, GREY, ORANGE, RED, Canvas, Drawn, Where, literal, plot, title
 
 _CLASSICAL = {"WA-PLS 2, sqrt": GREEN, "MAT 5 weighted, sqrt": RED}
+_RING: dict[str, Any] = {"facecolors": "none", "edgecolors": ORANGE, "linewidths": 0.8}
+_CROSS: dict[str, Any] = {"marker": "x", "linewidths": 1, "color": ORANGE}
 
 
 def axis_label(dataset: xr.Dataset, role: str) -> str:
@@ -77,7 +80,7 @@ def reconstruction(run: Run, *, variable: str | None = None, ax: Where = None) -
                 s=5,
                 color="black",
                 linewidths=0,
-                label="Each sample alone",
+                label="Before smoothing",
             )
         for method, colour in _CLASSICAL.items() if "classical" in tree else ():
             panel.plot(
@@ -87,14 +90,15 @@ def reconstruction(run: Run, *, variable: str | None = None, ax: Where = None) -
                 linewidth=0.8,
                 label=method,
             )
-        if (doubtful := (one["outside_range"] | one["mostly_prior"]).values).any():
-            marker: dict[str, Any] = {"marker": "x", "s": 14, "linewidths": 1, "color": ORANGE, "zorder": 3}
-            panel.scatter(
-                time[doubtful], one["median"][doubtful], label="Outside training range, or mostly prior", **marker
-            )
-        if "near_edge" in one and (edge := one["near_edge"].values & ~doubtful).any():
-            ring: dict[str, Any] = {"s": 14, "facecolors": "none", "edgecolors": ORANGE, "linewidths": 0.8, "zorder": 3}
-            panel.scatter(time[edge], one["median"][edge], label="Near an end of the training range", **ring)
+        beyond = one["probability_beyond"] >= LIKELY if "probability_beyond" in one else one["outside_range"]
+        for marked, words, style in (
+            (beyond, "Probably beyond the training range", _RING),
+            (one["mostly_prior"], "Mostly prior", _CROSS),
+        ):
+            if marked.any():
+                panel.scatter(time[marked], one["median"][marked.values], label=words, s=14, zorder=3, **style)
+        if top := summary_of(tree).get("variables", {}).get(one["variable"].item(), {}).get("today"):
+            panel.axhline(top["value"], color="black", linestyle=":", linewidth=0.8, label="Today")
         panel.locator_params(nbins=8)
         panel.set_ylabel(literal(label_of(tree, one["variable"].item()), 40))
     canvas.axes[-1].set_xlabel(label)

@@ -1,0 +1,83 @@
+"""Figures for a past that is unlike the present: the validation's trials, and the members' curves."""
+
+from itertools import cycle
+
+import numpy as np
+
+from paleo_core.trials import KINDS
+from paleoflow._codes import Error
+from paleoflow._predictors.shifting import GUIDES
+from paleoflow._store.cells import positions
+from paleoflow._store.presentation import label_of
+from paleoflow._store.reading import Run, open_kind
+from paleoflow.plots._core import in_order, variables_of
+from paleoflow.plots._style import COLOURS, GREY, RED, Canvas, Drawn, Where, dots, literal, plot, title
+
+_PANELS = {
+    "Lowest sites left out": KINDS[:1],
+    "Highest sites left out": KINDS[1:2],
+    "Unusual sites left out": KINDS[2:],
+}
+
+
+@plot("a validation with trials")
+def trials(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
+    """Estimates for the ends of the gradient and for unusual assemblages, from fits that saw nothing like them.
+
+    Examples
+    --------
+    After the example of `infer`:
+
+    >>> figure = paleoflow.plots.trials("past")
+    """
+    if "trials" not in (tree := open_kind(run, "validation")):
+        raise Error.RUN_UNSUITED("This validation made no trials. Validate again with --trials yes.")
+    names, found = tree["data"]["variable"].values[positions(tree, "variable", variable)], tree["trials"].to_dataset()
+    canvas = Canvas(3 * len(names), ax, 3, 2.3)
+    for row, name in zip(np.reshape(np.array(canvas.axes), (-1, 3)), names, strict=True):
+        own = found.isel(tried=found["of_variable"].values == name)
+        ends = [tree["data"]["observed"].sel(variable=name).quantile(level) for level in (0, 1)]
+        for panel, (heading, kinds) in zip(row, _PANELS.items(), strict=True):
+            for shifted, colour, words in (
+                (False, GREY, "Ordinary sites"),
+                (True, RED, "Sites unlike the training set"),
+            ):
+                some = own.isel(tried=np.isin(own["trial"].values, kinds) & (own["shifted"].values == shifted))
+                panel.scatter(
+                    some["observed"], some["mean"], color=colour, label=words, **dots(own.sizes["tried"] // 4)
+                )
+            panel.plot(ends, ends, color="black", linewidth=0.8)
+            panel.set_xlabel(f"Observed {literal(label_of(tree, name), 28)}")
+            title(panel, heading)
+        row[0].set_ylabel("Estimated")
+    return canvas.finish()
+
+
+@plot("a reconstruction by the stack")
+def member_curves(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
+    """The stack's mean and each member's, over the range of the classical methods.
+
+    Examples
+    --------
+    After the example of `infer`:
+
+    >>> figure = paleoflow.plots.member_curves("past")
+    """
+    if "members" not in (tree := open_kind(run, "reconstruction")):
+        raise Error.RUN_UNSUITED("This reconstruction holds no members' curves. They need the stack, and a new run.")
+    found, time, label = in_order(tree["members"].to_dataset())
+    canvas = Canvas(len(chosen := variables_of(tree, variable)), ax, 1, 2.5, wide=True)
+    for a, panel in zip(chosen, canvas.axes, strict=True):
+        one, marker = found.isel(variable=a), "." if len(time) < 3 else None
+        band = one["classical_lowest"], one["classical_highest"]
+        panel.fill_between(time, *band, color=GREY, alpha=0.2, linewidth=0, label="16 classical variants")
+        for name, colour in zip(one["member"].values, cycle(COLOURS)):
+            dashes = "--" if name in GUIDES else "-"
+            panel.plot(
+                time, one["mean"].sel(member=name), dashes, color=colour, linewidth=0.7, marker=marker, label=name
+            )
+        panel.plot(time, one["stack_mean"], color="black", linewidth=1.6, marker=marker, label="The stack")
+        panel.locator_params(nbins=8)
+        panel.set_ylabel(literal(label_of(tree, one["variable"].item()), 40))
+    canvas.axes[-1].set_xlabel(label)
+    return canvas.finish()
