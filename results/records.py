@@ -78,7 +78,8 @@ def rendered(page: str, records: dict[str, dict]) -> str:
     last = {slot[1]: slot.start() for slot in SLOT.finditer(page)}
 
     def fill(slot):
-        record = records[slot[1]]
+        if (record := records.get(slot[1])) is None:  # it is yet to be measured
+            return slot[0]
         header, *rows = record["tables"][slot[2]]
         lines = ["| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows]]
         if last[slot[1]] == slot.start():
