@@ -5,13 +5,13 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 import paleoflow
-from common import PRODUCT, STACK, VARIABLES, measure, measurement, table
+from common import BUMPS, PRODUCT, STACK, VARIABLES, measure, measurement, table
 from paleoflow._statistics.regions import parse_region
 
 TUNED = ("pollen152", "diatom155", "diatom167", "saltmarsh175", "chironomid378", "testate978")
 # These played no part in choosing how errors are shared.
 UNSEEN = ("foram61", "foram1247")
-MODELS, PERIOD, RECOUNTED = ("stack", "zim"), 10, 20
+PERIOD, RECOUNTED = 10, 20
 KINDS = {"a": "Sorted by climate", "b": "Recounted sites", "c": "Whole clusters"}
 
 
@@ -84,20 +84,19 @@ def set_scores(bench, model, name):
                 yield pd.DataFrame(measures).astype(float).assign(**labels)
 
 
-def all_scores(bench):
+def all_scores(bench, model):
     """Means by set. Widths and scores are in units of a single sample's mean width."""
-    parts = [part for m in MODELS for name in TUNED + UNSEEN for part in set_scores(bench, m, name)]
+    parts = [part for name in TUNED + UNSEEN for part in set_scores(bench, model, name)]
     scores = pd.concat(parts).groupby(["model", "kind", "errors", "quantity", "set"]).mean()
     alone = scores.xs(("ours", "sample"), level=["errors", "quantity"])
     units = alone.reindex(scores.index.droplevel(["errors", "quantity"])).set_axis(scores.index)
     return scores / units.assign(covered=1, score=units["width"])
 
 
-@measurement(*STACK, "paleo_core/bumps", "paleo_core/history")
-def coverage(bench):
-    scores = all_scores(bench)
+def coverage(bench, model):
+    scores = all_scores(bench, model)
     means = scores.groupby(level=[0, 1, 2, 3]).mean()
-    pairs = [(model, kind) for model in MODELS for kind in KINDS]
+    pairs = [(model, kind) for kind in KINDS]
     shown = [(errors, quantity) for errors in ("ours", "smoothed") for quantity in ("mean", "difference")]
     shown += [("smoothed", "sample"), ("independent", "mean")]
     covered = np.array([[means.loc[(*pair, *one), "covered"] for one in shown] for pair in pairs])
@@ -119,8 +118,11 @@ def coverage(bench):
         "sets": table(
             ["Model", "Set", *headings],
             [
-                [f"`{m}`", f"**{s}**" if s in UNSEEN else s, *(f"{by_set[m, s, *one]:.1%}" for one in shown[:5])]
-                for m in MODELS
+                [
+                    f"`{model}`",
+                    f"**{s}**" if s in UNSEEN else s,
+                    *(f"{by_set[model, s, *one]:.1%}" for one in shown[:5]),
+                ]
                 for s in TUNED + UNSEEN
             ],
         ),
@@ -132,6 +134,16 @@ def coverage(bench):
             ],
         ),
     }
+
+
+@measurement(*STACK, "paleo_core/history")
+def stack(bench):
+    return coverage(bench, "stack")
+
+
+@measurement(*BUMPS, "paleo_core/history")
+def zim(bench):
+    return coverage(bench, "zim")
 
 
 @measurement(f"{PRODUCT}/_tables/ensembles", f"{PRODUCT}/_training/dating.py")
