@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.ndimage import gaussian_filter1d
 from scipy.stats import binom
 
 from paleo_core.analogues import shares
@@ -27,6 +28,7 @@ _DRIFT_SAMPLES, _DRIFT_SHARE = 10, 0.1  # a drift does so over this many samples
 _NOISE = 1.25
 _SLOPE_SHARE, _COMMON_SHARE = 0.7, 0.15  # of the climate's part, at an extreme estimate, and of the place's part
 _PLACE_SHARE, _PRIOR_GROUPS = 0.2, 10  # without groups, and how many groups that guess weighs
+_UNLIKE_COMMON = 0.3  # of what the slope leaves of the part that is `Unlike`
 _MOST_SHARE = 0.9
 _MANY_COUNTED = 30  # from here on, the root of a count has a variance within 2% of its limit
 
@@ -108,6 +110,24 @@ def chord_noise(counts: Array) -> Array:
     return _NOISE * np.bincount(rows, variances, len(counts)) / totals
 
 
+class Unlike(NamedTuple):
+    """The part of the lasting errors that comes of a core's being unlike the training set. Each is (sample,)."""
+
+    share: Array
+    slope: Array  # its loading on the doubt of how large the core's excursion is
+
+    @classmethod
+    def of(cls, own: Array, means: Array, sharing: Sharing) -> "Unlike":
+        """From the samples' `own` shares, in order of time. Whole stretches are understated, so both are smoothed."""
+        share, local = (gaussian_filter1d(one, max(4.0, 0.07 * len(one))) for one in (own, means))
+        return cls(share, 0.9 * np.sin(np.arctan(2 * (local - means.mean()) / sharing.spread)))
+
+
+def _with_slope(slope: Array, first: Array, second: Array, rest: Array) -> Array:
+    """The correlation of errors that have one factor in common, and whose remainders have the correlation `rest`."""
+    return slope[first] * slope[second] + np.sqrt((1 - slope[first] ** 2) * (1 - slope[second] ** 2)) * rest
+
+
 class Errors(NamedTuple):
     """The errors of a core's samples, which are in order of time."""
 
@@ -116,8 +136,7 @@ class Errors(NamedTuple):
     noise: Array  # (sample,): `chord_noise`
     means: Array  # (sample,)
     counting: Array  # (sample,): the share of each variance that counting noise makes
-    # (sample,): the share of each lasting variance that is doubt of how far the core passes the training set
-    beyond: Array | None = None
+    unlike: Unlike | None = None
     # (sample,): the correlation of each lasting error with one that has been measured, and is no longer in doubt
     measured: Array | None = None
 
@@ -127,13 +146,13 @@ class Errors(NamedTuple):
         close = np.exp(-np.abs(first - second) / max(_DRIFT_SAMPLES, _DRIFT_SHARE * len(self.means)))
         drift = 1 - (1 - close) * (1 - alike)
         slope = np.sqrt(_SLOPE_SHARE) * np.sin(np.arctan(2 * (self.means - middle) / sd))
-        by_climate = slope[first] * slope[second] + np.sqrt((1 - slope[first] ** 2) * (1 - slope[second] ** 2)) * drift
+        by_climate = _with_slope(slope, first, second, drift)
         by_place = _COMMON_SHARE + (1 - _COMMON_SHARE) * drift
         found = gradient * by_climate + (1 - gradient) * (place * by_place + (1 - place) * alike)
-        if (share := self.beyond) is not None:
-            by_estimate = np.exp(-0.5 * ((self.means[first] - self.means[second]) / sd) ** 2)
+        if self.unlike is not None:
+            share, own = self.unlike.share, _UNLIKE_COMMON + (1 - _UNLIKE_COMMON) * drift
             found = found * np.sqrt((1 - share[first]) * (1 - share[second]))
-            found += by_estimate * np.sqrt(share[first] * share[second])
+            found += _with_slope(self.unlike.slope, first, second, own) * np.sqrt(share[first] * share[second])
         if (tie := self.measured) is not None:
             found = (found - tie[first] * tie[second]) / np.sqrt((1 - tie[first] ** 2) * (1 - tie[second] ** 2))
         return found

@@ -54,7 +54,7 @@ COEFFICIENTS: Coefficients = {
 }
 OF_A_SIDE = ("odds", "step", "tail")
 _ROBUST_SHARE = 0.6  # of where a novel sample moves to. The rest is the members' plain mean.
-_MOST_WIDENING = 1.5
+_MOST_WIDENING, _LASTING_WIDTH = 1.5, 0.4  # the latter is a share of the added variance
 _FREEDOM, _LEAST_TAIL = 8.0, 0.75  # of the outer parts; the latter as a share of the inner part's sd
 
 
@@ -113,9 +113,10 @@ class Mixture(NamedTuple):
         mean = ((mass := np.exp(self.log_shares)) * self.centres).sum(axis=0)
         return mean, np.sqrt((mass * (self.sds**2 + (self.centres - mean) ** 2)).sum(axis=0))
 
-    def common_share(self) -> Array:
-        """The share of each variance that the outer parts add. Samples with like estimates share that doubt."""
-        return np.clip(1 - (self.sds[0] / self.moments()[1]) ** 2, 0, 1)
+    def unlike_share(self) -> Array:
+        """The share of each error that comes of being unlike the training set, and so lasts down a core."""
+        inner = np.exp(self.log_shares[0]) * np.minimum(self.sds[0] / self.moments()[1], 1) ** 2
+        return 1 - inner * (1 - _LASTING_WIDTH * (1 - (self.usual_sd / self.sds[0]) ** 2))
 
     def log_density(self, usual: Callable[[Array], Array], climates: Array) -> Array:
         """At `climates` (climate,) or (sample, climate). `usual` is the usual log density at (sample, climate)."""

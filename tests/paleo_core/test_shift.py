@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from paleo_core import trials
 from paleo_core.analogues import shares
 from paleo_core.history import today, trajectories
-from paleo_core.history.sharing import Errors, Sharing, chord_noise
+from paleo_core.history.sharing import Errors, Sharing, Unlike, chord_noise
 from paleo_core.inference.density import Marginals, summarise
 from paleo_core.model import Shape, Sites
 from paleo_core.stack import company, robust, shift, unshrunk
@@ -136,7 +136,12 @@ def test_conditioning_on_the_present_matches_histories_that_were_weighted_by_it(
     mass = shares(np.diff(stats.skewnorm.cdf(edges, 3, means[:, None])))
     sharing, marginals = Sharing(0.5, 0.5, 0.2, 0.0, 1.0), Marginals(mass[:, None], edges[None])
     errors = Errors(
-        sharing, np.sqrt(shares(counts)), chord_noise(counts), means, np.full(5, 0.2), np.linspace(0, 0.4, 5)
+        sharing,
+        np.sqrt(shares(counts)),
+        chord_noise(counts),
+        means,
+        np.full(5, 0.2),
+        Unlike.of(np.linspace(0, 0.4, 5), means, sharing),
     )
 
     def draws(marginals, errors):

@@ -125,7 +125,7 @@ class ShiftingStack(Stack):
             name: {sign: float(value) for sign, value in unnest(stored, name).items()} for name in shift.COEFFICIENTS
         }
         mixtures = [shift.Mixture.of(one.samples, shift.sums(coefficients, one.signs(counts))) for one in standings]
-        shared = {"common_share": np.transpose([one.common_share() for one in mixtures])}
+        shared = {"unlike_share": np.transpose([one.unlike_share() for one in mixtures])}
 
         def forecast(grid: Grid) -> Forecast:
             each = zip(standings, mixtures, grid.axes, strict=True)

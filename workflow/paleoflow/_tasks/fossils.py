@@ -10,7 +10,7 @@ import numpy as np
 
 from paleo_core.analogues import shares
 from paleo_core.history import today, trajectories
-from paleo_core.history.sharing import Errors, Sharing, chord_noise, counting_shares
+from paleo_core.history.sharing import Errors, Sharing, Unlike, chord_noise, counting_shares
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals, summarise
 from paleo_core.inference.forecast import Forecast
 from paleo_core.model import Array, Arrays, batches, concatenate, nest, stream, take, unnest
@@ -92,19 +92,24 @@ def _errors(job: CoreJob, found: Arrays, again: Arrays, shift: float) -> list[Er
     """In `order`. `again` are the recounts' estimates, and `shift` is as in `counting_shares`."""
     core, edges = job.core, job.grid.cells(MARGINAL_PARTS)[1]
     counts, whole = core["counts"][core["order"]], summarise(Marginals(found["mass"], edges))
-    recounted, beyond = core["recounts"][: len(again["mean"])].sum(axis=1), None
+    recounted = core["recounts"][: len(again["mean"])].sum(axis=1)
     counting = counting_shares(again["mean"], again["sd"], recounted, counts.sum(axis=1), shift)
     if "alone" in found:  # the recounts were predicted alone, and what the core adds is not counting noise
         counting = counting * np.minimum(summarise(Marginals(found["alone"], edges))["sd"] / whole["sd"], 1) ** 2
-    if "details.common_share" in found:
-        beyond = np.minimum(found["details.common_share"] / (1 - counting), 1)
-    roots, noise = np.sqrt(shares(counts)), chord_noise(counts)
-    return [
-        Errors(
-            Sharing(*one), roots, noise, whole["mean"][:, a], counting[:, a], None if beyond is None else beyond[:, a]
+    roots, noise, errors = np.sqrt(shares(counts)), chord_noise(counts), []
+    for a, (sharing, means) in enumerate(zip((Sharing(*one) for one in core["sharing"]), whole["mean"].T, strict=True)):
+        own = found.get("details.unlike_share")
+        errors.append(
+            Errors(
+                sharing,
+                roots,
+                noise,
+                means,
+                counting[:, a],
+                None if own is None else Unlike.of(own[:, a], means, sharing),
+            )
         )
-        for a, one in enumerate(core["sharing"])
-    ]
+    return errors
 
 
 def _given_today(job: CoreJob, mass: Array, errors: list[Errors]) -> tuple[Marginals, list[Errors]]:
@@ -121,7 +126,7 @@ def _given_today(job: CoreJob, mass: Array, errors: list[Errors]) -> tuple[Margi
 def _histories(job: CoreJob, recounts: list[Path]) -> Arrays:
     """Without a walk, and under `smoothed` with one."""
     core, rng, order = job.core, stream(job.seed, "histories"), job.core["order"]
-    found = take(load(job.whole_path, ("mass", "alone", "correlation", "joint_draws", "details.common_share")), order)
+    found = take(load(job.whole_path, ("mass", "alone", "correlation", "joint_draws", "details.unlike_share")), order)
     again = concatenate(map(load, recounts))
 
     def inputs(shift: float = 0.0) -> tuple[Marginals, list[Errors]]:
