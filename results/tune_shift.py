@@ -34,6 +34,8 @@ WEIGHTS |= {"Part": 1, "Alone": 2}
 # In the loss, beside the log score: the log of a core's squared error, the bias of the samples beyond the ends, the
 # sd of ordinary samples, the extra weight of a shifted sample's score, and the squares of the coefficients.
 ERROR, BIAS, WIDTH, SHIFTED, RIDGE = 14.0, 16.0, 1.9, 5.5, 6e-4
+# Made cores seldom crowd an end while their unshrunk estimates point inwards, as real ones can. So that is not learned.
+FIXED = [("odds", "contrary")]
 SAMPLES = 20  # of each core
 CLIMATES = np.linspace(-9, 9, 361)
 
@@ -129,7 +131,7 @@ def tune(data, start):
         {k[5:]: v for k, v in data.items() if k[:5] == "sign "},
     )
     core, weight, beyond = data["core"], data["weight"] / data["weight"].sum(), data["ends"] & data["shifted"]
-    keys = [(name, sign) for name, terms in start.items() for sign in terms]
+    keys = [(name, sign) for name, terms in start.items() for sign in terms if (name, sign) not in FIXED]
     ridge, whole = RIDGE * np.array([sign != "one" for _, sign in keys]), np.bincount(core, weight)[core]
 
     def by_core(values, among=True):
@@ -142,7 +144,10 @@ def tune(data, start):
     )
 
     def named(values):
-        return {name: {sign: values[keys.index((name, sign))] for sign in terms} for name, terms in start.items()}
+        return {
+            name: terms | {sign: value for (of, sign), value in zip(keys, values, strict=True) if of == name}
+            for name, terms in start.items()
+        }
 
     def loss(values):
         sums = shift.sums(named(values), signs)
