@@ -123,6 +123,7 @@ class Method(NamedTuple):
     estimate: Callable[[Array, Array, Array], Array]
     square_root: bool
     description: str
+    source: str
 
     def predict(self, counts: Array, climate: Array, new_counts: Array) -> Array:
         """Estimates (sample, variable), from counts and climates (site, variable)."""
@@ -143,8 +144,11 @@ _ESTIMATORS: dict[str, tuple[Callable[[Array, Array, Array], Array], str]] = {
         "the weighted mean of ten modern analogues",
     ),
 }
+_SOURCES = {"WA": "Birks et al. 1990", "WA-PLS": "ter Braak and Juggins 1993", "MAT": "Overpeck et al. 1985"}
 METHODS = {
-    name + suffix: Method(estimate, bool(suffix), f"{words}, on {'square roots of ' * bool(suffix)}proportions")
+    name + suffix: Method(
+        estimate, bool(suffix), f"{words}, on {'square roots of ' * bool(suffix)}proportions", _SOURCES[name.split()[0]]
+    )
     for name, (estimate, words) in _ESTIMATORS.items()
     for suffix in ("", ", sqrt")
 }

@@ -22,7 +22,7 @@ from paleo_core.model import Sweeps
 from paleoflow._predictors.chains import checked_climates
 from paleoflow._runtime.checkpoints import load, save
 from paleoflow._runtime.cluster import Execution, connect
-from paleoflow._runtime.graph import Timings, run_plan
+from paleoflow._runtime.graph import Timings, run_plans
 from paleoflow._store.reading import restore_fit
 from paleoflow._tasks.fits import fit_tasks
 from paleoflow._tasks.job import ANCHOR, Fit, Job
@@ -153,7 +153,7 @@ def each_projected(bench):
     save(work / "sites.npz", fit.sites._asdict())
     job = Job(work, fit.predictor, fit.units)
     with connect(Execution()) as client:
-        run_plan(client, first_refits(job), work, timings)
+        run_plans(client, [(first_refits(job), timings)], work)
     return timings.summary()["seconds"]["refits"] * len(fit.sites.counts) / REFITS_TIMED
 
 

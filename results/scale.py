@@ -11,7 +11,7 @@ from typing import NamedTuple
 import paleoflow
 from common import EVERYTHING, measure, measurement, simulate_table, summary, table, timed_command
 from paleoflow._runtime.cluster import Execution, connect
-from paleoflow._runtime.graph import Task, Timings, run_plan
+from paleoflow._runtime.graph import Task, Timings, run_plans
 
 SITES, WORKERS, EMPTY_TASKS = 7832, 100, 3000
 STAGES = ("anchor", "grid", "sites", "refits", "statistics", "checks", "store", "report")
@@ -63,7 +63,7 @@ def tasks_a_second(bench):
     with tempfile.TemporaryDirectory(dir=bench.work) as scratch, connect(Execution()) as client:
         work, start = Path(scratch).resolve(), time.perf_counter()
         tasks = [Task("empty", work / f"{number}.npz", dict) for number in range(EMPTY_TASKS)]
-        run_plan(client, iter([tasks]), work, Timings())
+        run_plans(client, [(iter([tasks]), Timings())], work)
         return EMPTY_TASKS / (time.perf_counter() - start)
 
 

@@ -24,7 +24,7 @@ TUNED = (
 )
 KINDS = ("Ends", "Rim", "Novel", "Abroad", "Ordinary")
 EDGES = np.linspace(-12, 12, 961)
-CHANCES = [0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 1]
+CHANCES = [0, 0.02, 0.1, 0.3, 0.5, 0.7, 1]
 
 
 def tuned_cases(bench):

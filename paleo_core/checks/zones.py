@@ -29,11 +29,13 @@ def coniss(values: Array) -> Array:
     return heights
 
 
-def zone_boundaries(heights: Array) -> Array:
-    """The splits, in order of depth, that come before the first to gain less than its piece of a broken stick."""
+def zone_boundaries(heights: Array, count: int | None = None) -> Array:
+    """The splits for `count` zones, from the top. By default, up to the first that gains less than a broken stick."""
     if not len(heights) or heights.max() < 1e-12:
         return np.zeros(0, int)
     order = np.argsort(-heights, kind="stable")
+    if count is not None:
+        return np.sort(order[: max(count - 1, 0)])
     gains = -np.diff(heights[order], append=0) / heights.max()
     pieces = np.cumsum(1 / np.arange(len(heights), 0, -1))[::-1] / len(heights)
     return np.sort(order[: np.argmin(gains > pieces + 1e-9)])

@@ -128,6 +128,24 @@ def _with_slope(slope: Array, first: Array, second: Array, rest: Array) -> Array
     return slope[first] * slope[second] + np.sqrt((1 - slope[first] ** 2) * (1 - slope[second] ** 2)) * rest
 
 
+def _slope(sharing: Sharing, means: Array) -> Array:
+    return np.sqrt(_SLOPE_SHARE) * np.sin(np.arctan(2 * (means - sharing.middle) / sharing.spread))
+
+
+def between_cores(sharing: Sharing, counts: Array, means: Array, beyond: Array) -> Array:
+    """The correlation (sample, sample) of lasting errors, for samples of different cores that share a training set.
+
+    They share the pull on like climates, and the errors of like assemblages. The pull is all the more of an error as
+    the sample is likely to lie `beyond` the training range.
+    """
+    roots, noise, each = np.sqrt(shares(counts)), chord_noise(counts), np.arange(len(means))
+    alike = np.exp(-np.maximum(_squares(roots, roots) - noise - noise[:, None], 0) / sharing.near)
+    like_climate = np.exp(-0.5 * ((means - means[:, None]) / sharing.spread) ** 2)
+    pull = 1 - (1 - sharing.gradient) * (1 - beyond)
+    by_climate = _with_slope(_slope(sharing, means), each[:, None], each, like_climate)
+    return np.sqrt(np.outer(pull, pull)) * by_climate + np.sqrt(np.outer(1 - pull, 1 - pull)) * alike
+
+
 class Errors(NamedTuple):
     """The errors of a core's samples, which are in order of time."""
 
@@ -141,12 +159,11 @@ class Errors(NamedTuple):
     measured: Array | None = None
 
     def _lasting(self, squares: Array, first: Array, second: Array) -> Array:
-        gradient, place, near, middle, sd = self.sharing
+        gradient, place, near, *_ = self.sharing
         alike = np.exp(-np.maximum(squares - self.noise[first] - self.noise[second], 0) / near)
         close = np.exp(-np.abs(first - second) / max(_DRIFT_SAMPLES, _DRIFT_SHARE * len(self.means)))
         drift = 1 - (1 - close) * (1 - alike)
-        slope = np.sqrt(_SLOPE_SHARE) * np.sin(np.arctan(2 * (self.means - middle) / sd))
-        by_climate = _with_slope(slope, first, second, drift)
+        by_climate = _with_slope(_slope(self.sharing, self.means), first, second, drift)
         by_place = _COMMON_SHARE + (1 - _COMMON_SHARE) * drift
         found = gradient * by_climate + (1 - gradient) * (place * by_place + (1 - place) * alike)
         if self.unlike is not None:

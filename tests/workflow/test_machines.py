@@ -21,7 +21,7 @@ from paleoflow._cli import _Stopped
 from paleoflow._errors import flag
 from paleoflow._runtime import checkpoints, disk
 from paleoflow._runtime.folder import locked
-from paleoflow._runtime.graph import Task, Timings, run_plan
+from paleoflow._runtime.graph import Task, Timings, run_plans
 from support import ON_LOOPBACK, clear_tables
 
 TAXA, CLIMATE = clear_tables(20)
@@ -121,7 +121,7 @@ def test_blas_keeps_to_one_thread_in_a_task_on_another_process(tmp_path, monkeyp
         if own.submit(most).result() == 1:
             pytest.skip("BLAS has one thread here in any case")
         task = Task("count", tmp_path / "count.npz", lambda: {"threads": np.array(most())})
-        run_plan(own, iter([[task]]), tmp_path, Timings())
+        run_plans(own, [(iter([[task]]), Timings())], tmp_path)
     assert checkpoints.load(task.output)["threads"] == 1
 
 

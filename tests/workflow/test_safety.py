@@ -24,7 +24,7 @@ from common import command
 from paleoflow import PaleoflowError
 from paleoflow._runtime import admission, checkpoints, cluster
 from paleoflow._runtime.folder import Folder, locked
-from paleoflow._runtime.graph import Task, Timings, run_plan
+from paleoflow._runtime.graph import Task, Timings, run_plans
 from paleoflow._tasks import fits
 from support import ON_LOOPBACK, clear_tables, run_cli, training_tables
 
@@ -263,7 +263,7 @@ def test_a_worker_with_other_code_that_comes_later_computes_nothing(client, tmp_
         yield [Task("second", tmp_path / "second.npz", dict)]
 
     with pytest.raises(PaleoflowError, match=r"Worker .* has paleoflow 9.9-.*same command again"):
-        run_plan(client, plan(), tmp_path, Timings())
+        run_plans(client, [(plan(), Timings())], tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["first.npz"]
 
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from paleoflow import plots
     from paleoflow._store.cells import cell_posterior
     from paleoflow._store.reading import open_run
+    from paleoflow._store.together import composite
     from paleoflow._verbs.compare import compare
     from paleoflow._verbs.demo import demo
     from paleoflow._verbs.export import export
@@ -31,6 +32,7 @@ __all__ = [
     "PaleoflowWarning",
     "cell_posterior",
     "compare",
+    "composite",
     "demo",
     "export",
     "get",
@@ -46,7 +48,7 @@ __all__ = [
     "sweep",
     "validate",
 ]
-_HOMES = {"cell_posterior": "_store.cells", "open_run": "_store.reading"}
+_HOMES = {"cell_posterior": "_store.cells", "open_run": "_store.reading", "composite": "_store.together"}
 
 
 def __getattr__(name: str) -> Any:

@@ -207,6 +207,10 @@ class Note(_Code):
     AGES_DISAGREE = "The age models do not give the core's own ages."
     FEW_AGE_MODELS = "There are few age models."
     PERIOD_PARTLY_EMPTY = "Some age models put no sample in a period."
+    PERIOD_MISSED = "One of several cores has no sample in a period."
+    # Showing
+    NOT_IN_COMPOSITE = "Some cores have no calendar ages, or no sample in the baseline.", "age_unit", "baseline"
+    LETTERS_MISSING = "A font is not installed, or none has some letters of the names in the figures.", "font", "rename"
     # Running
     NEWER_METHOD = "The fit was made by an earlier version of its method, whose numbers it keeps."
     NO_WORKERS_YET = "The scheduler has no workers yet."

@@ -44,7 +44,12 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 
 _SAMPLING = ["total", "seed", "overwrite", *GROUPS["Where it runs"]]
 _READING, _CORE = list(Reading.model_fields), list(GROUPS["The core"])
-_NAMES, _SHOWING, _OF_CORES_ONLY = list(GROUPS["Names of taxa"]), ["label", "unit"], ["exact_names", "in_sum"]
+_NAMES, _SHOWING, _OF_CORES_ONLY = (
+    list(GROUPS["Names of taxa"]),
+    list(GROUPS["In figures and exports"]),
+    ["exact_names", "in_sum"],
+)
+_DRAWING, _TOGETHER = list(GROUPS["The core's figures"]), list(GROUPS["Several cores"])
 _TRAINING = [
     "model",
     "folds",
@@ -58,7 +63,7 @@ _TRAINING = [
     *_SHOWING,
 ]
 _TRAINING += [name for name in _NAMES if name not in _OF_CORES_ONLY]
-_INFERRING = [*_TRAINING, *_CORE, *_OF_CORES_ONLY, "engine", "member", "core_sheet"]
+_INFERRING = [*_TRAINING, *_CORE, *_OF_CORES_ONLY, *_DRAWING, *_TOGETHER, "engine", "member", "core_sheet"]
 _OF_CORES = {"model": INFER_MODEL, "ages": MEANINGS["ages"] + " Give one for each core, or none."}
 _OF_TRAINING = ("climate_sheet", "min_occurrences", "min_abundance", "lump", "core_column")
 _TABLES = "taxa.csv climate.csv"
@@ -185,10 +190,23 @@ def get(
 
 @command(app, "demo --out demo", ["overwrite", "events"])
 def demo(out: Out = Path("demo"), **options: Any) -> None:
-    """Try the paper's model on a simulated core."""
+    """Try paleoflow on a simulated core: first infer, then the paper's model."""
     say("Everything in this demo is simulated: 62 sites, 52 taxa and a core.")
-    run_and_show(paleoflow.demo, out=out, **options)
-    show_run(paleoflow.open_run(out / "reconstruction"), out / "reconstruction")
+    from paleoflow._verbs.demo import FIRST, run_demo
+    from paleoflow._verbs.listeners import Listening, listening
+
+    def show(folder: Path) -> None:
+        show_run(paleoflow.open_run(folder), folder)
+        say("")
+        say("Now the paper's model, which takes longer. Even a true model fails its test now and then.")
+
+    def both(progress: bool, events: Path | None, **others: Any) -> Any:
+        with listening(Listening(progress, events)):
+            return run_demo(between=show, **others)
+
+    run_and_show(both, out=out, **options)
+    say(f"Its reconstruction of the core: {out / 'reconstruction' / 'report.html'}", wrap=False)
+    say(f"Open this one first: {out / FIRST / 'report.html'}", wrap=False)
 
 
 @command(app, "inspect core.xlsx --sheet Counts", _READING)
@@ -222,7 +240,7 @@ def validate(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **optio
 @command(
     app,
     "reconstruct fit core.csv --out past --period 0:2000 --period 8:11ka",
-    [name for name in [*_CORE, *_NAMES, *_SHOWING, *_SAMPLING, *_READING] if name not in _OF_TRAINING],
+    [name for name in [*_CORE, *_NAMES, *_SHOWING, *_DRAWING, *_SAMPLING, *_READING] if name not in _OF_TRAINING],
     seed=RECONSTRUCT_SEED,
 )
 def reconstruct(
@@ -259,10 +277,10 @@ def sweep(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **options:
     run_and_show(paleoflow.sweep, taxa, climate, variable=variable, out=out, **options)
 
 
-@command(app, "report past")
-def report(run: Annotated[Path, Argument(help="Folder of a finished run.")]) -> None:
-    """Write a run's report.html and figures again."""
-    show_run(paleoflow.report(run), run)
+@command(app, "report past --style bars --zones 4", [*_SHOWING, *_DRAWING, *_TOGETHER])
+def report(run: Annotated[Path, Argument(help="Folder of a finished run.")], **options: Any) -> None:
+    """Write a run's report.html and figures again, as you choose."""
+    show_run(paleoflow.report(run, **options), run)
 
 
 @command(app, "export past --out past.xlsx", ["overwrite"], overwrite=EXPORT_OVERWRITE)

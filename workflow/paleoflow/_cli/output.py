@@ -7,16 +7,17 @@ import sys
 import textwrap
 import warnings
 from collections.abc import Callable
-from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
 from paleoflow._codes import Doubt, comes_first
-from paleoflow._errors import ResultWarning, counted
+from paleoflow._errors import ResultWarning, counted, listed
 from paleoflow._notice import Notice, doubts, from_run
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _SPELLED = str.maketrans({"α": "alpha", "λ": "lambda", "σ": "sigma", "τ": "tau", "ₓ": "x", "−": "-"})
+_MOST_WARNINGS = 3
+_TOLD: set[str] = set()
 
 
 def say(text: str, prefix: str = "", error: bool = False, wrap: bool = True) -> None:
@@ -32,46 +33,79 @@ def say(text: str, prefix: str = "", error: bool = False, wrap: bool = True) -> 
 
 
 def tell(notice: Notice, error: bool = True) -> None:
+    _TOLD.add(notice.text)
     say(notice.text, f"{notice.severity.capitalize()}: ", error)
 
 
-def _findings(kind: str, summary: dict[str, Any]) -> list[str]:
-    from paleoflow._report.checks import checks
-    from paleoflow._report.verdict import verdict
+def _verdict_lines(tree: Any) -> list[str]:
+    from paleoflow._report.page import opening
+    from paleoflow._report.verdicts import verdicts
 
-    answers = checks(kind, summary).items()
-    return verdict(kind, summary) + [f"{question} {' '.join(lines)}" for question, lines in answers]
+    headline, lines = opening(tree)
+    return [
+        headline,
+        *lines,
+        *(f"[{one.grade}] {one.name}: {one.text} {one.next_step}".rstrip() for one in verdicts(tree)),
+    ]
+
+
+def _together_lines(tree: Any, cores: dict[str, Any]) -> list[str]:
+    from paleoflow._report.page import joined_opening
+    from paleoflow._report.verdicts import GRADES, verdicts
+    from paleoflow._store.together import join_cores
+
+    (headline, lines), each = (
+        joined_opening(cores, join_cores(tree)),
+        {name: verdicts(core) for name, core in cores.items()},
+    )
+    for same in zip(*each.values(), strict=True):
+        worst = max(same, key=lambda one: GRADES.index(one.grade))
+        names = [name for name, one in zip(each, same, strict=True) if one.grade == worst.grade]
+        which = f"all {len(names)} cores." if len(names) == len(each) else f"{listed(names, 4)}."
+        text = worst.text if len({one.text for one in same}) == 1 else which
+        lines.append(f"[{worst.grade}] {worst.name}: {text} {worst.next_step}".rstrip())
+    return [headline, *lines]
 
 
 def show_run(tree: Any, folder: Path) -> None:
+    """The first screen of its report. Warnings that were said as they arose are not repeated, apart from losses."""
+    from paleoflow._report.page import shown_warnings
     from paleoflow._report.tables import comparison_table
-    from paleoflow._report.verdict import core_headline
-    from paleoflow._store.reading import summary_of, warnings_of
+    from paleoflow._store.reading import summary_of
     from paleoflow._store.schema import INFERENCE, VALIDATION
 
     kind, summary = tree.attrs["kind"], summary_of(tree)
     say("")
     if kind == INFERENCE:
-        validation = summary_of(tree[VALIDATION])
-        lines, doubted = _findings(VALIDATION, validation), warnings_of(tree[VALIDATION])
-        doubted += [Doubt.CORE_REFUSED(text) for text in summary["refused"].values()]
-        for name in summary["cores"]:
-            core = summary_of(tree[name])
-            lines += ["", core_headline(name, tree[name]), *_findings("reconstruction", core)]
-            doubted += from_run(name, (one for one in warnings_of(tree[name]) if one.place.run != VALIDATION))
+        cores = {name: tree[name] for name in summary["cores"]}
+        doubted = [Doubt.CORE_REFUSED(text) for text in summary["refused"].values()] + shown_warnings(tree[VALIDATION])
+        for name, core in cores.items():
+            own = [
+                one
+                for one in shown_warnings(core)
+                if one.place.run != VALIDATION and (comes_first(one) or one.text not in _TOLD)
+            ]
+            doubted += from_run(name, own) if len(cores) > 1 else own
+        lines = _together_lines(tree, cores) if len(cores) > 1 else _verdict_lines(*cores.values())
     else:
-        lines, doubted = _findings(kind, summary), warnings_of(tree)
+        lines, doubted = _verdict_lines(tree), shown_warnings(tree)
     if kind == "comparison":
         rows = comparison_table(summary)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in [*rows, []]:
             say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=False)).rstrip(), wrap=False)
-    for doubt in filter(comes_first, doubted):
+    first, later = (
+        list(filter(comes_first, doubted)),
+        [one for one in doubted if not comes_first(one) and one.text not in _TOLD],
+    )
+    for doubt in first[:_MOST_WARNINGS]:
         tell(doubt)
     for line in lines:
         say(line)
-    for doubt in filterfalse(comes_first, doubted):
+    for doubt in later[:_MOST_WARNINGS]:
         tell(doubt)
+    if left := len(first[_MOST_WARNINGS:] + later[_MOST_WARNINGS:]):
+        say(f"{counted(left, 'more is', 'more are')} in the report.", "Warning: ", error=True)
     say(f"Report: {folder / 'report.html'}", wrap=False)
 
 
@@ -111,6 +145,7 @@ def show_set(found: dict[str, Any]) -> None:
 
 def run_and_show(verb: Callable[..., Any], *arguments: Any, **options: Any) -> None:
     """Notes on the input appear as they arise. Warnings about the result wait until after the verdict."""
+    _TOLD.clear()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
         tree = verb(*arguments, progress=True, **options)

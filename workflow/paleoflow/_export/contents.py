@@ -183,7 +183,9 @@ def notes(tree: xr.DataTree) -> dict[str, str]:
 
 def unknowns(tree: xr.DataTree) -> list[str]:
     """What any format would say, if the run knew it."""
-    blanks = ["the investigators", "the publication"] + ["the citation of the training set"] * (not credit_of(tree))
+    blanks = ["the investigators", "the publication"] + ["the citation of the training set"] * (
+        not (credit_of(tree) or "citations" in presentation_of(tree))
+    )
     blanks += [f"the unit of {name}" for name in variables_of(tree) if not unit_of(tree, name)]
     if "reconstruction" not in tree:
         return blanks

@@ -5,6 +5,7 @@ import json
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from openpyxl import Workbook
@@ -14,24 +15,69 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from paleoflow._export.contents import Export, findings, skill_rows, software, unknowns
-from paleoflow._report.methods import methods_paragraph
+from paleoflow._report.methods import methods_paragraph, references
 from paleoflow._report.tables import flattened
+from paleoflow._report.verdicts import verdicts
 from paleoflow._store.checks import taxon_table
 from paleoflow._store.data import matches_table
 from paleoflow._store.members import members_table
-from paleoflow._store.presentation import credit_of, presentation_of
+from paleoflow._store.presentation import credit_of, name_and_unit, presentation_of
 from paleoflow._store.reading import summary_of, warnings_of
 from paleoflow._store.reconstruction import reconstruction_table
 from paleoflow._store.text_files import plain
 from paleoflow._store.through_time import by_age_table, periods_table
 from paleoflow._store.validation import site_table
+from paleoflow.plots._timeline import axis_words, marks
 
-_WIDEST = 100
+_WIDEST, _SITES = 100, "observed_predicted"
+_TIDY = {"median": "", "lower": ", lower 95%", "upper": ", upper 95%", "sd": ", standard deviation"}
+_TIDY |= {"anomaly": ", anomaly from today", "at_most": ", at most", "at_least": ", at least"}
+_MODERN = {"observed": "observed", "mean": "predicted when held out", "lower": "lower 95%", "upper": "upper 95%"}
+
+
+def _tidy(tree: xr.DataTree) -> pd.DataFrame:
+    """One row for each sample, under headings that a reader of a supplement needs no key to."""
+    result = tree["reconstruction"].to_dataset()
+    columns = {"Sample": result["sample"].values}
+    columns |= {axis_words(result, role): result[role].values for role in ("depth", "age") if role in result.coords}
+    for a, variable in enumerate(result["variable"].values):
+        one, (name, unit) = result.isel(variable=a), name_and_unit(tree, variable)
+        digits, marked = 2 - math.floor(math.log10(float(one["sd"].min()))), marks(tree, one)
+        for key, words in _TIDY.items():
+            if key in one and one[key].notnull().any():
+                columns[f"{name}{words}" + f" ({unit})" * bool(unit)] = one[key].values.round(digits)
+        flags = zip(*(np.where(chosen, words, "") for words, chosen in marked.items()), strict=True)
+        columns[f"{name}, flags"] = np.array(["; ".join(filter(None, row)) for row in flags], object)
+    return pd.DataFrame(columns | {"Unmatched (% of the count)": (100 * result["unknown_share"].values).round(1)})
+
+
+def _observed_and_predicted(tree: xr.DataTree, sites: xr.Dataset) -> pd.DataFrame:
+    columns = {"Site": sites["site"].values}
+    for a, variable in enumerate(sites["variable"].values):
+        name, unit = name_and_unit(tree, variable)
+        for key, words in _MODERN.items():
+            columns[f"{name}, {words}" + f" ({unit})" * bool(unit)] = sites[key].values[:, a]
+    return pd.DataFrame(columns)
+
+
+def _as_given(data: xr.Dataset) -> pd.DataFrame:
+    table = pd.DataFrame(data["core_value"].values, columns=data["core_taxon"].values)
+    first = pd.DataFrame(
+        {axis_words(data, role): data[role].values for role in ("depth", "age") if role in data.coords}, table.index
+    )
+    table = pd.concat([pd.Series(data["sample"].values, name="Sample"), first, table], axis=1)
+    return table.set_axis(np.where(table.columns.duplicated(), table.columns + " (taxon)", table.columns), axis=1)
 
 
 def _sheets(tree: xr.DataTree) -> dict[str, pd.DataFrame]:
     groups, summary = {name: child.to_dataset() for name, child in tree.children.items()}, summary_of(tree)
-    sheets = {"results": reconstruction_table(groups) if "reconstruction" in groups else site_table(groups)}
+    is_core = "reconstruction" in groups
+    sheets = {"reconstruction": _tidy(tree)} if is_core else {}
+    if (sites := groups.get("modern" if is_core else "calibrated")) is not None:
+        sheets[_SITES] = _observed_and_predicted(tree, sites)
+    sheets["results"] = reconstruction_table(groups) if is_core else site_table(groups)
+    if "core_value" in groups["data"]:
+        sheets["counts"] = _as_given(groups["data"])
     for name, table in (
         ("periods", periods_table),
         ("by_age", by_age_table),
@@ -42,12 +88,15 @@ def _sheets(tree: xr.DataTree) -> dict[str, pd.DataFrame]:
             sheets[name] = table(groups[name])
     if "core_share" in groups["data"]:
         sheets["matches"] = matches_table(groups["data"])
-    remarks = [("Warning", one.text) for one in warnings_of(tree)] + findings(tree)
+    remarks = [(one.name, f"{one.grade.capitalize()}. {one.text} {one.next_step}".rstrip()) for one in verdicts(tree)]
+    remarks += [("Warning", one.text) for one in warnings_of(tree)] + findings(tree)
     remarks += [("How the data were read", line) for line in summary["notes"]]
     asked = {name: summary[name] for name in ("calibrated", "smoothed_along", "age_models") if name in summary}
     settings = flattened(json.loads(tree.attrs["settings"]) | {"seed": tree.attrs["seed"]} | asked)
     sources = {f"{role} file": name for role, name in summary.get("sources", {}).items()}
-    sources |= {"software": software(tree), "methods": methods_paragraph(tree), "input_hash": tree.attrs["input_hash"]}
+    methods = methods_paragraph(tree)
+    sources |= {"software": software(tree), "methods": methods, "input_hash": tree.attrs["input_hash"]}
+    sources |= {f"reference {number}": work for number, work in enumerate(references(tree, methods), 1)}
     sources |= {f"the unit of {name}": unit for name, unit in presentation_of(tree).get("units", {}).items()}
     sources |= {"the citation of the training set": credit_of(tree)} if credit_of(tree) else {}
     sources |= flattened({"versions": json.loads(tree.attrs["versions"])}) | dict.fromkeys(unknowns(tree))
@@ -79,12 +128,16 @@ def _width(name: str, values: pd.Series) -> float:
     return min(math.ceil(1.1 * max(len(name), longest, 9)) + 1, _WIDEST)
 
 
-def workbook(runs: dict[str, xr.DataTree]) -> Export:
-    """Several cores share the sheets, and a first column tells them apart."""
+def workbook(runs: dict[str, xr.DataTree], others: dict[str, pd.DataFrame]) -> Export:
+    """Several cores share the sheets, and a first column tells them apart. `others` are sheets on them all."""
     parts, book = {name: _sheets(tree) for name, tree in runs.items()}, Workbook(write_only=True)
+    whole = {}
     for title in dict.fromkeys(title for sheets in parts.values() for title in sheets):
         tables = {name: sheets[title] for name, sheets in parts.items() if title in sheets}
-        table = pd.concat(tables, names=["core"]).reset_index(level="core", drop=len(runs) == 1)
+        whole[title] = next(iter(tables.values()))
+        if len(runs) > 1 and title != _SITES:
+            whole[title] = pd.concat(tables, names=["core"]).reset_index(level="core", allow_duplicates=True)
+    for title, table in (whole | others).items():
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
         for number, (name, values) in enumerate(table.items(), 1):

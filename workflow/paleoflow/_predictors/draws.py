@@ -35,7 +35,9 @@ class FromDraws(Predictor):
     """A fit is what `thinned` gives. A subclass names the model, and says how its draws are made."""
 
     generative: Model
-    leaving_out = "leave-one-out importance resampling (IRMCMC) with Pareto-smoothed weights"
+    leaving_out = (
+        "leave-one-out importance resampling (IRMCMC; Bhattacharya and Haslett 2007) with Pareto-smoothed weights"
+    )
 
     def __init__(self, settings: Settings, shape: Shape) -> None:
         super().__init__(settings, shape)

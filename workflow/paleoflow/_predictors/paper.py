@@ -30,7 +30,7 @@ def _compile_steps(sampler: PublishedSampler) -> None:
 
 
 class PaperEngine(Bumps):
-    leaving_out = "leave-one-out importance resampling MCMC (IRMCMC), with the published weights"
+    leaving_out = "importance resampling MCMC (IRMCMC; Bhattacharya and Haslett 2007), with the published weights"
     sampler: PublishedSampler
 
     def sampler_defaults(self) -> dict[str, Any]:

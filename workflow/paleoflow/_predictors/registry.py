@@ -34,6 +34,8 @@ class Abilities(NamedTuple):
     folds: int = 10
     # Its densities need widening by τ. One that fits an error law to held-out sites of its own has done that.
     tempered: bool = True
+    # It is one of the paper's models, whose validation opens with the paper's test of adequacy.
+    papers: bool = False
     # Where the variables share one grid, three would make it too coarse.
     most_variables: int | None = None
     engines: tuple[str, ...] = ("fast",)
@@ -64,13 +66,17 @@ def _bumps(settings: Settings, shape: Shape) -> "Predictor":
 
 
 def _classical(name: str, offered: bool = False) -> Entry:
-    return Entry(_lazy("pointwise", "Classical", name), METHODS[name].description, Abilities(offered=offered))
+    return Entry(
+        _lazy("pointwise", "Classical", name),
+        f"{METHODS[name].description} ({METHODS[name].source})",
+        Abilities(offered=offered),
+    )
 
 
 STACK, DEFAULT_MEMBERS = "stack", ("gp", "trees", "curves", "neighbours", "trend")
 _MIXTURES = "Dirichlet-multinomial model whose response curves are Dirichlet-process mixtures of Gaussian functions"
 _SAMPLED = Abilities(counts=True, chains=True, most_variables=2, offered=True, compared=True)
-_BUMPS = _SAMPLED._replace(leaves_out=True, engines=("fast", "paper"))
+_BUMPS = _SAMPLED._replace(leaves_out=True, papers=True, engines=("fast", "paper"))
 MODELS = {
     "zim": Entry(_bumps, f"a zero-inflated {_MIXTURES} (Mukhopadhyay and Bhattacharya)", _BUMPS),
     "dm": Entry(_bumps, f"a {_MIXTURES} (Bhattacharya 2006)", _BUMPS),
@@ -84,13 +90,13 @@ MODELS = {
     ),
     STACK: Entry(
         _lazy("shifting", "ShiftingStack"),
-        "a weighted stack of methods",
+        "a weighted stack (Breiman 1996) of methods",
         Abilities(folds=5, tempered=False, offered=True, compared=True),
         version=2,
         earlier={1: _lazy("stack", "Stack")},
     ),
-    "gp": Entry(_lazy("members", "Kriging"), "Gaussian-process regression"),
-    "trees": Entry(_lazy("members", "Trees"), "extremely randomised trees"),
+    "gp": Entry(_lazy("members", "Kriging"), "Gaussian-process regression (Rasmussen and Williams 2006)"),
+    "trees": Entry(_lazy("members", "Trees"), "extremely randomised trees (Geurts et al. 2006)"),
     "curves": Entry(_lazy("members", "Curves"), "inverted response curves with correlated taxa"),
     "neighbours": Entry(_lazy("members", "Neighbours"), "analogues that are slid along response curves"),
     "trend": Entry(_lazy("members", "Trend"), "a linear trend in the taxa, with kriged residuals"),

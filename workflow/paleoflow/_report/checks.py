@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from paleoflow._errors import counted, listed
 from paleoflow._report import unlike
-from paleoflow._report.verdict import Summary, figure
+from paleoflow._report.findings import Summary, figure
 from paleoflow._statistics.core_checks import LEAST_N2, MATTERS
 from paleoflow._statistics.outliers import name_outliers
 from paleoflow._statistics.training_checks import SAME
@@ -18,7 +18,7 @@ _RANDOM = {
 }
 
 
-def _worth(name: str, found: Summary) -> str:
+def worth_answer(name: str, found: Summary) -> str:
     ordination, pairs = found["ordination"], found["other_columns"]
     text = f"{name} explains {ordination['explained']:.1%} of the variance of the modern taxa."
     if (ratio := ordination["lambda_ratio"]) is not None:
@@ -44,15 +44,28 @@ def _worth(name: str, found: Summary) -> str:
     return text + " The climate table has no other measurement to check for confounding."
 
 
-def _space(name: str, found: Summary) -> str:
+def _spatial_errors(space: Summary) -> dict[str, tuple[float, float]]:
+    """Each method's RMSEP without the neighbours, and without as many sites at random."""
+    step = space["radius_km"].index(space["judged_radius_km"])
+    return {method: (one["neighbours"][step], one["random"][step]) for method, one in space["rmsep"].items()}
+
+
+def skill_is_only_spatial(found: Summary) -> bool:
+    if (space := found.get("spatial")) is None:
+        return False
+    (near, random), none = map(min, zip(*_spatial_errors(space).values(), strict=True)), space["no_skill_rmsep"]
+    return random < none and none**2 - near**2 < _LITTLE_KEPT * (none**2 - random**2)
+
+
+def space_answer(name: str, found: Summary) -> str:
     if (space := found["spatial"]) is None:
         return f"{name}: not checked. That needs the latitude and longitude of every site, and sites in many places."
     step, none = space["radius_km"].index(space["judged_radius_km"]), space["no_skill_rmsep"]
-    errors = {method: (one["neighbours"][step], one["random"][step]) for method, one in space["rmsep"].items()}
+    errors = _spatial_errors(space)
     near, random = (min(side) for side in zip(*errors.values(), strict=True))
     if random >= none:
         judged = "there is no skill to explain"
-    elif none**2 - near**2 < _LITTLE_KEPT * (none**2 - random**2):
+    elif skill_is_only_spatial(found):
         judged = "most of the skill is lost without nearby sites, so it may be little more than autocorrelation"
     elif near > _LITTLE_RISE * random:
         judged = "skill remains without nearby sites, but errors are larger, as they may be for the past"
@@ -77,7 +90,7 @@ def _outliers(name: str, found: Summary) -> str:
     )
 
 
-def _chance(name: str, found: Summary) -> str:
+def chance_answer(name: str, found: Summary) -> str:
     if (test := found["significance"])["p"] is None:
         return f"{name}: not tested. That needs at least four samples, which differ."
     agreement = test["correlation_with_run"]
@@ -93,7 +106,7 @@ def _chance(name: str, found: Summary) -> str:
     return f"{text}, whose curve has a correlation of {agreement:.2f} with the one shown.{caution}"
 
 
-def _taxa(found: Summary) -> str:
+def taxa_answer(found: Summary) -> str:
     if not (poor := [taxon for taxon in found["taxa"] if taxon["poorly_known"]]):
         return (
             f"Yes. All that reach {MATTERS:.0%} in the core are as abundant at some modern site, and have a Hill's N2 "
@@ -111,18 +124,22 @@ def _taxa(found: Summary) -> str:
     )
 
 
-def _place(name: str, found: Summary, samples: int) -> str:
-    where = f"on the ordination by {name}"
-    if beyond := found["ordination"]["samples_outside"]:
-        return f"Outside the cloud of modern sites for {beyond} of its {counted(samples, 'sample')}, {where}."
-    return f"Within the cloud of modern sites throughout, {where}. Two axes alone do not show that it has analogues."
+def place_answer(name: str, found: Summary, summary: Summary) -> str:
+    where, samples = f"on the ordination by {name}", counted(summary["n_samples"], "sample")
+    beyond, lacking = found["ordination"]["samples_outside"], summary["flagged"]["no_close_analogue"]
+    if beyond:
+        return f"Outside the cloud of modern sites for {beyond} of its {samples}, {where}."
+    if lacking:
+        lack = f"{lacking} of its {samples}, which lack a close analogue"
+        return f"Apart from the modern sites for {lack}. The two axes {where} hide that."
+    return f"Within the cloud of modern sites throughout, {where}."
 
 
 def _answers(kind: str, summary: Summary) -> Iterator[tuple[str, list[str]]]:
     variables = summary.get("variables", {}).items()
     if kind == "validation" and all("ordination" in found for _, found in variables):
-        yield "Is the variable worth reconstructing?", [_worth(*one) for one in variables]
-        yield "Is the skill only spatial autocorrelation?", [_space(*one) for one in variables]
+        yield "Is the variable worth reconstructing?", [worth_answer(*one) for one in variables]
+        yield "Is the skill only spatial autocorrelation?", [space_answer(*one) for one in variables]
     if kind == "validation" and all("outliers" in found for _, found in variables):
         yield "Does any site stand out?", [_outliers(*one) for one in variables]
     if kind == "validation" and all("trials" in found for _, found in variables):
@@ -136,9 +153,9 @@ def _answers(kind: str, summary: Summary) -> Iterator[tuple[str, list[str]]]:
         ]:
             yield "Do the classical methods agree?", compared
     if kind == "reconstruction" and "taxon_coverage" in summary:
-        yield "Is this reconstruction better than chance?", [_chance(*one) for one in variables]
-        yield "Are the core's taxa well known?", [_taxa(summary["taxon_coverage"])]
-        yield "Where does the core lie?", [_place(name, found, summary["n_samples"]) for name, found in variables]
+        yield "Is this reconstruction better than chance?", [chance_answer(*one) for one in variables]
+        yield "Are the core's taxa well known?", [taxa_answer(summary["taxon_coverage"])]
+        yield "Where does the core lie?", [place_answer(name, found, summary) for name, found in variables]
 
 
 def checks(kind: str, summary: Summary) -> dict[str, list[str]]:

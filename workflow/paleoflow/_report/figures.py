@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import xarray as xr
@@ -14,10 +15,16 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from paleoflow import plots
+from paleoflow._errors import warn
 from paleoflow._report.methods import rescaling
+from paleoflow._store.drawing import figures_of
 from paleoflow._store.reading import predictor_of, summary_of
+from paleoflow._store.together import Joined
+from paleoflow.plots._fonts import fonts_for
+from paleoflow.plots._together import draw_composite, draw_maps, has_maps
 
-Plot = Callable[[xr.DataTree], Figure]
+Plot = Callable[[xr.DataTree], Any]
+Plots = dict[str, Plot]
 _DOTS_AN_INCH, _PRINTED_DOTS_AN_INCH = 150, 400
 # Text stays text, for editors: TrueType in a PDF, and plain characters in an SVG file. The salt keeps files the same.
 _STYLE = {
@@ -74,7 +81,7 @@ _CAPTIONS = {
         "The weights that hold each site out. The fast engine refits a site with k over the limit, or too few "
         "effective draws."
     ),
-    "reconstruction": "The reconstruction. The line is the median, and the pale band spans the 95% region.",
+    "reconstruction": "The reconstruction, ready for print. The pale band spans the 95% region.",
     "by_age": "Climate against age, over all the age models. Where the ages are uncertain, quick changes are blurred.",
     "periods": "The means of the periods, numbered in the order given, and their differences.",
     "uncertainty": (
@@ -82,8 +89,8 @@ _CAPTIONS = {
         "square. Calibration is the error that the method makes at modern sites, less their counting noise."
     ),
     "stratigraphy": (
-        "The main taxa on one scale, the reconstruction with its 95% region, and the zones that CONISS and the broken "
-        "stick find. Grey taxa are not in the training set, and play no part in the reconstruction."
+        "The main taxa on one scale, the reconstruction with its 95% region, and the zones that CONISS finds. "
+        "Taxa that are not in the training set play no part in the reconstruction."
     ),
     "significance": (
         "The share of the core's variance that the reconstruction explains, against reconstructions of random "
@@ -109,6 +116,12 @@ _CAPTIONS = {
         "paleoflow's models (blue, calibrated) and the classical methods (grey). A bar that crosses the dashed "
         "line is not clearly different from the best classical method."
     ),
+    "composite": (
+        "Each core's anomaly from the baseline, and their mean. The interval allows for the errors that the one "
+        "training set gives all cores. It is for the mean of these cores, and not for a wider region."
+    ),
+    "overlay": "Each core's median.",
+    "period_maps": "Each core's mean in each period. The intervals are in core_periods.csv.",
     "sensitivity": "The adequacy test under each prior.",
 }
 
@@ -141,7 +154,7 @@ def _plots(tree: xr.DataTree) -> Iterator[tuple[str, Plot]]:
     }
     checks = [name for name, group in groups.items() if group in tree]
     others = {
-        "reconstruction": ["reconstruction", *through_time, "stratigraphy", "sample_diagnostics", *checks],
+        "reconstruction": ["stratigraphy", "reconstruction", *through_time, "sample_diagnostics", *checks],
         "comparison": ["comparison"],
         "sweep": ["sensitivity"] + ["zero_probabilities"] * ("cells" in tree),
     }
@@ -168,25 +181,40 @@ def _save_for_print(figure: Figure, folder: Path, name: str) -> None:
     FigureCanvasSVG(figure).print_svg(folder / f"{name}.svg", metadata={"Date": None})
 
 
-def draw_figures(tree: xr.DataTree, folder: Path) -> None:
+def plots_together(tree: xr.DataTree, joined: Joined) -> Plots:
+    """Those that suit several cores."""
+    found: Plots = {"composite": partial(draw_composite, joined=joined)} if joined.composite is not None else {}
+    return (
+        found
+        | {"overlay": plots.overlay}
+        | ({"period_maps": partial(draw_maps, joined=joined)} if has_maps(joined) else {})
+    )
+
+
+def draw_figures(tree: xr.DataTree, folder: Path, chosen: Plots | None = None) -> None:
+    """The `chosen`, or else all that suit the run."""
     (folder / "figures").mkdir(exist_ok=True)
-    with warnings.catch_warnings(), matplotlib.rc_context(_STYLE):
-        warnings.filterwarnings("ignore", message="Glyph .* missing from")  # names in scripts that the font lacks
-        for name, plot in _plots(tree):
+    families, notes = fonts_for(tree)
+    warn(notes)
+    with warnings.catch_warnings(), matplotlib.rc_context(_STYLE | {"font.family": families}):
+        warnings.filterwarnings("ignore", message="Glyph .* missing from")  # the notes have said so
+        for name, plot in (chosen or dict(_plots(tree))).items():
             _save_picture(figure := plot(tree), folder / "figures", name)
             _save_for_print(figure, folder / "figures", name)
 
 
-def embed_figures(tree: xr.DataTree, folder: Path) -> list[dict[str, str]]:
+def _caption(tree: xr.DataTree, name: str) -> str:
+    parts = [_CAPTIONS[name.partition("-")[0]], rescaling(summary_of(tree)) * (name in _OF_SHARES)]
+    if name == "stratigraphy" and figures_of(tree).get("zones"):
+        parts.append("The number of zones was chosen. The tables' zones follow the broken stick.")
+    return " ".join(filter(None, parts))
+
+
+def embed_figures(tree: xr.DataTree, folder: Path, chosen: Plots | None = None) -> list[dict[str, str]]:
     """The figures in a run's folder, each as a `name`, a `caption` and `data` for a page."""
-    paths = {name: folder / "figures" / f"{name}.png" for name, _ in _plots(tree)}
-    rescaled = rescaling(summary_of(tree))
+    paths = {name: folder / "figures" / f"{name}.png" for name in chosen or dict(_plots(tree))}
     return [
-        {
-            "name": name,
-            "caption": f"{_CAPTIONS[name.partition('-')[0]]} {rescaled * (name in _OF_SHARES)}".rstrip(),
-            "data": base64.b64encode(path.read_bytes()).decode(),
-        }
+        {"name": name, "caption": _caption(tree, name), "data": base64.b64encode(path.read_bytes()).decode()}
         for name, path in paths.items()
         if path.is_file()
     ]

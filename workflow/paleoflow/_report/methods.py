@@ -4,12 +4,13 @@ import json
 
 import xarray as xr
 
-from paleo_core.classical import METHODS
 from paleoflow._errors import counted
 from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import describe
+from paleoflow._predictors.registry import MODELS, describe
+from paleoflow._report.findings import amount
+from paleoflow._report.references import REFERENCES
 from paleoflow._settings import Settings
-from paleoflow._store.presentation import credit_of
+from paleoflow._store.presentation import credit_of, name_and_unit, presentation_of
 from paleoflow._store.reading import predictor_of, settings_of, summary_of
 
 
@@ -27,13 +28,14 @@ def _fitting(predictor: Predictor, settings: Settings, diagnostics: dict) -> str
 
 
 def _checking(test: dict) -> str:
-    text = "Zones were found by CONISS on square roots of proportions, and their number by the broken stick. "
+    text = "Zones were found by CONISS (Grimm 1987) on square roots of proportions, and their number by the broken "
+    text += "stick (Bennett 1996). "
     if test["p"] is None:
         return text
     spatial = "spatially autocorrelated " * (test["correlated_by"] == "coordinates")
     return text + (
         f"Significance was tested against {test['random_variables']} {spatial}random variables (Telford and Birks "
-        f"2011), using {METHODS[test['predictor']].description}. "
+        f"2011), using {MODELS[test['predictor']].description}. "
     )
 
 
@@ -43,8 +45,28 @@ def rescaling(summary: dict) -> str:
     return f"The core's percentages summed to {ends[0]:.0f}–{ends[1]:.0f}, and each sample was rescaled to 100."
 
 
+def _sums(which: str, sums: dict | None) -> str:
+    if not sums:
+        return ""
+    if sums["how"] == "estimated":
+        return f"The {which} samples' count sums were estimated from their percentages (median {sums['median']:.0f}). "
+    return f"The {which} samples were taken as counts of {sums['median']:.0f}. "
+
+
+def _skill(tree: xr.DataTree, training: dict, calibrated: bool) -> str:
+    parts = []
+    for variable, raw in training["variables"].items():
+        (name, unit), scores = name_and_unit(tree, variable), raw["calibrated"] if calibrated else raw
+        parts.append(
+            f"For {name}, the RMSEP at held-out sites was {amount(scores['rmsep'], unit)} (r² = {scores['r2']:.2f}), "
+            f"and the 95% intervals held {scores['coverage']:.1%} of them. "
+        )
+    return "".join(parts)
+
+
 def _reconstructing(summary: dict, calibration: str) -> str:
     text = f"Fossil samples did not update the fit. {rescaling(summary)}".rstrip() + " "
+    text += _sums("fossil", summary.get("count_sums"))
     if summary["calibrated"] and calibration:
         text += f"Their posterior densities were calibrated by {calibration}. "
     if summary.get("as_a_whole"):
@@ -102,12 +124,23 @@ def methods_paragraph(tree: xr.DataTree, core: xr.DataTree | None = None) -> str
         f"raising their ratio to the prior to the power {summary['tau']:.2f}, which gave the best cross-validated "
         "log score"
     )
+    text += _sums("modern", training.get("count_sums"))
+    skill = _skill(tree, training, summary_of(tree if core is None else core).get("calibrated", True))
     if kind == "reconstruction":
-        return text + _reconstructing(summary, calibration)
+        return text + skill + _reconstructing(summary, calibration)
     text += (
-        f"Each site's climate was predicted by {_holding_out(summary, predictor.leaving_out)}. Adequacy was "
-        "judged by comparing the discrepancy measures T1 and T2 with their inverse reference distributions."
+        f"Each site's climate was predicted by {_holding_out(summary, predictor.leaving_out)}. {skill}Adequacy was "
+        "judged by comparing the discrepancy measures T1 and T2 with their inverse reference distributions "
+        "(Mukhopadhyay and Bhattacharya)."
     )
     if core is not None:
         return f"{text} {_reconstructing(summary_of(core), calibration)}"
     return text + f" Densities were then calibrated by {calibration}." * bool(calibration)
+
+
+def references(tree: xr.DataTree, paragraph: str) -> list[str]:
+    """Of the methods that the paragraph cites, then of the data."""
+    shown = presentation_of(tree)
+    data = [shown["credit"]["citation"]] if "credit" in shown else []
+    data = [*data, *shown.get("citations", ())] or ["[The source of the training set. --citation enters it here.]"]
+    return [work for words, work in REFERENCES.items() if words in paragraph] + data

@@ -7,37 +7,80 @@ from typing import Any
 import jinja2
 import xarray as xr
 
-from paleoflow._codes import comes_first
+from paleoflow._codes import Doubt, comes_first
+from paleoflow._errors import counted
+from paleoflow._notice import Notice, from_run
 from paleoflow._report.checks import checks
-from paleoflow._report.figures import draw_figures, embed_figures
-from paleoflow._report.methods import methods_paragraph
+from paleoflow._report.curve import composite_curves, core_curves
+from paleoflow._report.figures import draw_figures, embed_figures, plots_together
+from paleoflow._report.findings import period_lines, verdict
+from paleoflow._report.headline import composite_finding, core_finding
+from paleoflow._report.methods import methods_paragraph, references
 from paleoflow._report.tables import detail_tables, main_tables, time_tables
-from paleoflow._report.verdict import core_headline, verdict
+from paleoflow._report.verdicts import verdicts
+from paleoflow._store.presentation import presentation_of
 from paleoflow._store.reading import summary_of, warnings_of
 from paleoflow._store.schema import VALIDATION
+from paleoflow._store.together import Joined, join_cores, open_cores, write_tables
+from paleoflow.plots._fonts import fonts_for
+
+MOST_PAGES = 8  # of cores, that get their own page and figures unasked
+_OWN_QUESTIONS = (
+    "Does the top give the present climate?",
+    "Do the classical methods agree?",
+    "Does any site stand out?",
+)
+_BLANK: dict[str, Any] = {"folder": "", "methods": "", "has_skill": False, "checks": {}, "tables": {}, "details": {}}
+_BLANK |= {key: [] for key in ("lines", "warnings", "curves", "verdicts", "cores", "more", "notes", "figures", "taxa")}
+
+
+def opening(tree: xr.DataTree, most_periods: int = 3) -> tuple[str, list[str]]:
+    """A run's headline, and the lines that go with it."""
+    if (kind := tree.attrs["kind"]) == "reconstruction":
+        headline, lines = core_finding(tree)
+        return headline, lines + period_lines(tree, most_periods)
+    headline, *lines = verdict(kind, summary_of(tree), tree)
+    return headline, [] if kind == VALIDATION else lines
+
+
+def shown_warnings(tree: xr.DataTree) -> list[Notice]:
+    """What was lost comes first. The verdict on the range says its own."""
+    return sorted(
+        (one for one in warnings_of(tree) if one.code != Doubt.BEYOND_TRAINING.code), key=comes_first, reverse=True
+    )
+
+
+def _methods(tree: xr.DataTree, core: xr.DataTree | None = None) -> dict[str, Any]:
+    return {"methods": (text := methods_paragraph(tree, core)), "references": references(tree, text)}
 
 
 def _section(tree: xr.DataTree, folder: Path) -> dict[str, Any]:
-    """All that a page says of one run. A reconstruction opens with its figure."""
-    kind, summary, figures = tree.attrs["kind"], summary_of(tree), embed_figures(tree, folder)
+    """All that a page says of one run."""
+    kind, summary, (headline, lines) = tree.attrs["kind"], summary_of(tree), opening(tree)
     provenance = {"versions": json.loads(tree.attrs["versions"]), "input_hash": tree.attrs["input_hash"]}
-    leading = int(kind == "reconstruction")
-    return {
-        "label": f"paleoflow {kind}",
-        "folder": "",
-        "verdict": verdict(kind, summary),
-        "lead": figures[:leading],
-        "first": list(filter(comes_first, warnings_of(tree))),
-        "warnings": [one for one in warnings_of(tree) if not comes_first(one)],
-        "checks": checks(kind, summary),
-        "notes": summary["notes"],
-        "tables": time_tables(summary) | main_tables(kind, summary),
-        "has_skill": True,
-        "figures": figures[leading:],
-        "details": detail_tables(summary, json.loads(tree.attrs["settings"]) | provenance),
-        "taxa": list(tree["data"]["taxon"].values) if kind == "validation" else [],
-        "methods": methods_paragraph(tree),
-    }
+    is_core = kind == "reconstruction"
+    return (
+        _BLANK
+        | _methods(tree)
+        | {
+            "label": f"paleoflow {kind}",
+            "headline": headline,
+            "lines": lines,
+            "warnings": shown_warnings(tree),
+            "curves": core_curves(tree) if is_core else [],
+            "verdicts": verdicts(tree),
+            "more": verdict(kind, summary)[not is_core :] if is_core or kind == VALIDATION else [],
+            "checks": {
+                question: said for question, said in checks(kind, summary).items() if question in _OWN_QUESTIONS
+            },
+            "notes": summary["notes"] + fonts_for(tree)[1],
+            "tables": time_tables(summary) | main_tables(kind, summary),
+            "has_skill": True,
+            "figures": embed_figures(tree, folder),
+            "details": detail_tables(summary, json.loads(tree.attrs["settings"]) | provenance),
+            "taxa": list(tree["data"]["taxon"].values) if kind == VALIDATION else [],
+        }
+    )
 
 
 def _write(path: Path, title: str, sections: list[dict[str, Any]]) -> None:
@@ -52,27 +95,58 @@ def write_report(tree: xr.DataTree, folder: Path) -> None:
     _write(folder / "report.html", f"paleoflow {tree.attrs['kind']}", [_section(tree, folder)])
 
 
+def joined_opening(cores: dict[str, xr.DataTree], joined: Joined) -> tuple[str, list[str]]:
+    notes = [note.text for note in joined.notes]
+    if joined.composite is None:
+        return f"{counted(len(cores), 'core was', 'cores were')} reconstructed.", notes
+    headline, lines = composite_finding(next(iter(cores.values())), joined.composite)
+    return headline, lines + notes
+
+
+def _together(tree: xr.DataTree, cores: dict[str, xr.DataTree], folder: Path) -> dict[str, Any]:
+    """The section on all the cores. Its tables and figures are written in `folder`."""
+    write_tables(cores, joined := join_cores(tree), folder)
+    draw_figures(tree, folder, chosen := plots_together(tree, joined))
+    (headline, lines), first = joined_opening(cores, joined), next(iter(cores.values()))
+    figures = embed_figures(tree, folder, chosen)
+    return _BLANK | {
+        "label": "All the cores. The numbers are in cores.csv" + " and composite.csv" * (joined.composite is not None),
+        "headline": headline,
+        "lines": lines,
+        "curves": [] if joined.composite is None else composite_curves(first, joined.composite),
+        "cores": [
+            {"name": name, "samples": summary_of(core)["n_samples"], "verdicts": verdicts(core)}
+            for name, core in cores.items()
+        ],
+        "figures": figures,
+    }
+
+
 def write_overview(tree: xr.DataTree, source: Path, folder: Path) -> None:
-    """The page of `infer`: each core, then the validation, with the figures of their folders in `source`."""
-    sections: list[dict[str, Any]] = []
-    for name in summary_of(tree)["cores"]:
-        section = _section(tree[name], source / name)
-        sections.append(
-            section
-            | {
-                "label": f"The numbers are in {name}/reconstruction.csv",
-                "folder": f"{name}/",
-                "verdict": [core_headline(name, tree[name]), *section["verdict"]],
-                "tables": time_tables(summary_of(tree[name])),
-                "has_skill": False,
-                "details": {},
-                "methods": "",
-            }
+    """The page of `infer`: the cores together, each core, then the validation, with their figures in `source`."""
+    cores, validation = open_cores(tree)[1], tree.children[VALIDATION]
+    first = next(iter(cores.values()))
+    sections = [_together(tree, cores, folder)] if len(cores) > 1 or "baseline" in presentation_of(first) else []
+    for name, core in cores.items() if len(cores) <= MOST_PAGES else ():
+        own = {"label": f"{name}. The numbers are in {name}/reconstruction.csv", "folder": f"{name}/", "methods": ""}
+        own |= {"tables": time_tables(summary_of(core)), "has_skill": False, "details": {}}  # type: ignore[dict-item]
+        sections.append(_section(core, source / name) | own)
+    if len(cores) == 1:
+        sections.reverse()
+    else:
+        each = [one for name, core in cores.items() for one in from_run(name, filter(_is_own, shown_warnings(core)))]
+        sections[0]["warnings"] = (
+            sorted(each, key=comes_first, reverse=True) if len(cores) > MOST_PAGES else list(filter(comes_first, each))
         )
-    validation = _section(tree[VALIDATION], source / VALIDATION) | {"folder": f"{VALIDATION}/"}
-    validation["label"] = f"How well the method does at modern sites. The numbers are in {VALIDATION}/sites.csv"
-    validation["methods"] = methods_paragraph(tree[VALIDATION], tree[summary_of(tree)["cores"][0]])
-    losses = [one for section in sections for one in section["first"]]
-    sections = [section | {"first": []} for section in sections]
-    sections[0]["first"] = [*summary_of(tree).get("refused", {}).values(), *losses]
-    _write(folder / "report.html", "paleoflow reconstruction", [*sections, validation])
+    sections[0]["warnings"] = [*summary_of(tree).get("refused", {}).values(), *sections[0]["warnings"]]
+    label = f"How well the method does at modern sites. The numbers are in {VALIDATION}/sites.csv"
+    last = (
+        _section(validation, source / VALIDATION)
+        | _methods(validation, first)
+        | {"folder": f"{VALIDATION}/", "label": label}
+    )
+    _write(folder / "report.html", "paleoflow reconstruction", [*sections, last])
+
+
+def _is_own(notice: Notice) -> bool:
+    return notice.place.run != VALIDATION

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from paleoflow._report.verdict import Summary, chance, figure
+from paleoflow._report.findings import Summary, chance, figure
 
 Table = list[list[str]]
 _SKILL = {

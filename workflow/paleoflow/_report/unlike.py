@@ -3,7 +3,7 @@
 from paleoflow._codes import Doubt
 from paleoflow._errors import counted
 from paleoflow._notice import Notice
-from paleoflow._report.verdict import Summary, figure
+from paleoflow._report.findings import Summary, figure
 from paleoflow._statistics.cases import ABOVE, BELOW, NOVEL, NOVEL_PERCENTILE, ORDINARY
 
 _CASES = {

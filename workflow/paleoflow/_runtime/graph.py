@@ -80,22 +80,22 @@ def _execute(probe: Probe, output: Path, compute: Callable[[], Arrays], *_: obje
     return start, time.time(), time.thread_time() - processor
 
 
-def _run_wave(client: Client, probe: Probe, wave: list[Task], timings: Timings) -> None:
-    tasks = [task for task in wave if not task.output.exists()]
-    left = Counter(task.stage for task in tasks)
-    for stage, total in Counter(task.stage for task in wave).items():
-        timings.count(stage, total - left[stage], total)
+def _run_wave(client: Client, probe: Probe, wave: list[tuple[Task, Timings]]) -> None:
+    tasks = [(task, timings) for task, timings in wave if not task.output.exists()]
+    left = Counter((timings, task.stage) for task, timings in tasks)
+    for (timings, stage), total in Counter((timings, task.stage) for task, timings in wave).items():
+        timings.count(stage, total - left[timings, stage], total)
     token = uuid.uuid4().hex
     futures: dict[Path, Future] = {}
-    for number, task in enumerate(tasks):
+    for number, (task, _) in enumerate(tasks):
         run = partial(_execute, probe, task.output, task.compute)
         inputs = [futures[path] for path in task.after if path in futures]
         futures[task.output] = client.submit(run, *inputs, key=f"{task.stage}-{token}-{number}", priority=-number)
-    stages = {futures[task.output].key: task.stage for task in tasks}
+    record = {futures[task.output].key: partial(timings.add, task.stage) for task, timings in tasks}
     try:
         for batch in as_completed(futures.values(), loop=client.loop).batches():
             for future, times in zip(batch, client.gather(batch), strict=True):
-                timings.add(stages[future.key], *times)
+                record[future.key](*times)
     except (KilledWorker, NoWorkerError) as error:
         raise Error.WORKERS_DIED(
             "The workers died, perhaps for want of memory or wall time. What was done is kept: "
@@ -112,12 +112,13 @@ def side_by_side(plans: list[Plan]) -> Plan:
         yield [task for wave in waves for task in wave]
 
 
-def run_plan(client: Client, plan: Plan, work: Path, timings: Timings) -> None:
-    """Run each wave in turn. `work` is the folder that every worker must share."""
+def run_plans(client: Client, plans: list[tuple[Plan, Timings]], work: Path) -> None:
+    """Run the plans side by side, a wave at a time. `work` is a folder that every worker must share."""
     seen: set[Path] = set()
     with admitted(client, work) as probe:
-        for wave in plan:
+        while waves := [(wave, timings) for plan, timings in plans if (wave := next(plan, None)) is not None]:
+            tasks = [(task, timings) for wave, timings in waves for task in wave]
             _run_wave(
-                client, probe, [task for task in wave if task.output not in seen or not task.output.exists()], timings
+                client, probe, [pair for pair in tasks if pair[0].output not in seen or not pair[0].output.exists()]
             )
-            seen.update(task.output for task in wave)
+            seen.update(task.output for task, _ in tasks)

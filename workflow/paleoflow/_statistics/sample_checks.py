@@ -1,10 +1,14 @@
 """What reviewers ask of each fossil sample: analogues, unknown and rare taxa, and fit."""
 
+from typing import Any
+
 import numpy as np
 from scipy.spatial.distance import pdist
 
 from paleo_core.analogues import nearest, shares
 from paleo_core.model import Array, Arrays, Model, Sites, count_draws, spread, take
+from paleoflow._codes import Note
+from paleoflow._notice import Notice
 from paleoflow._training.core import Core
 
 # The usual limits: no close analogue past the 5th percentile of training pairs, and a poor fit past the 95th.
@@ -14,7 +18,7 @@ COMMON_OCCUPANCY = 0.25
 EDGE_SHARE = 0.1  # of the training sites, at each end of the gradient
 MANY_UNMATCHED = 0.1  # of a sample's count
 MOSTLY_PRIOR = 0.25  # total variation between posterior and prior
-_REFERENCE_SITES = 1500
+_REFERENCE_SITES, _NAMED_ANALOGUES = 1500, 3
 
 
 def _percentiles(values: Array, reference: Array) -> Array:
@@ -38,11 +42,12 @@ def check_samples(
     known, (matched, unknown) = shares(core.counts), np.split(core.shares, [training.shape[1]], axis=1)
     some = spread(len(training), _REFERENCE_SITES)
     pairs = pdist(np.sqrt(training[some]), "sqeuclidean")
-    analogue, distance = (found[:, 0] for found in nearest(np.sqrt(known), np.sqrt(training), 1))
+    near, distances = nearest(np.sqrt(known), np.sqrt(training), _NAMED_ANALOGUES)
+    distance = distances[:, 0]
     misfit = _misfit(generative, known, modes)
     training_misfit = _misfit(generative, training[some], training_modes[some])
     checks = {
-        "analogue": analogue,
+        "nearest": near,
         "analogue_distance": distance,
         "analogue_percentile": _percentiles(distance, pairs),
         "unknown_share": unknown.sum(axis=1),
@@ -64,6 +69,14 @@ def near_edge(estimates: Array, held_out: Array) -> Array:
     """
     low, high = np.quantile(held_out, [EDGE_SHARE, 1 - EDGE_SHARE], axis=0)
     return (estimates < low) | (estimates > high)
+
+
+def count_sums(notes: list[Notice], counts: Array) -> dict[str, Any] | None:
+    """Where the sums were not the table's own: whether they were `estimated` or `assumed`, and their median."""
+    codes, sums = {one.code for one in notes}, counts.sum(axis=1)
+    is_assumed = Note.SUMS_ASSUMED.code in codes or (len(sums) > 1 and np.ptp(sums) < 1e-6 * sums.max())
+    how = "estimated" if Note.SUMS_ESTIMATED.code in codes else "assumed" if is_assumed else None
+    return {"how": how, "median": np.median(sums)} if how else None
 
 
 def common_but_absent(training_counts: Array, core: Core) -> Array:

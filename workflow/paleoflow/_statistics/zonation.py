@@ -52,8 +52,8 @@ class Zonation(NamedTuple):
         return {"along": self.along, "zones": rows}
 
 
-def zonation(data: xr.Dataset) -> Zonation:
+def zonation(data: xr.Dataset, count: int | None = None) -> Zonation:
     known = {role: values for role in ("depth", "age") if (values := downwards(data, role)) is not None}
     order = np.lexsort(list(known.values())[::-1]) if known else np.arange(data.sizes["sample"])
     heights = coniss(np.sqrt(own_shares(data))[order])
-    return Zonation(next(iter(known), "file"), order, heights, zone_boundaries(heights))
+    return Zonation(next(iter(known), "file"), order, heights, zone_boundaries(heights, count))

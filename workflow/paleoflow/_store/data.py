@@ -63,7 +63,7 @@ def sample_coordinates(core: Core) -> dict[str, Any]:
 
 
 def core_group(core: Core, taxa: Array | list[str]) -> xr.Dataset:
-    unmatched, (matches, groups, own, counted_as) = core.shares[:, len(taxa) :], core.own
+    unmatched, (matches, groups, own, counted_as, values, kind) = core.shares[:, len(taxa) :], core.own
     texts = {
         "match": [as_cell(one) for one in matches.values()],
         "reason": [one.reason for one in matches.values()],
@@ -75,6 +75,7 @@ def core_group(core: Core, taxa: Array | list[str]) -> xr.Dataset:
         "counts": (("sample", "taxon"), core.counts),
         "unmatched_share": (("sample", "unmatched"), unmatched),
         "core_share": (("sample", "core_taxon"), own),
+        "core_value": (("sample", "core_taxon"), values, {"kind": kind}),
         "in_sum": ("core_taxon", [not one.outside for one in matches.values()]),
         **{name: ("core_taxon", labels(values)) for name, values in texts.items()},
     }

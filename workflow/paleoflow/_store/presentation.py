@@ -1,6 +1,7 @@
 """How a run is shown: its labels, its units, and the credit for its training set. No number depends on it."""
 
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from paleoflow._runtime.checkpoints import write_atomically
 from paleoflow._training.by_variable import ByVariable, by_variable
 
 # Under "labels" and "units", a text for each variable that has one. Under "credit", the published training set.
+# "citations" are the user's own. drawing.py adds "figures", "baseline" and "location".
 Presentation = dict[str, Any]
 
 
@@ -19,6 +21,7 @@ class Showing(NamedTuple):
 
     label: ByVariable = None
     unit: ByVariable = None
+    citation: str | Sequence[str] | None = None
 
     def over(self, base: Presentation, variables: Sequence[str]) -> Presentation:
         given = {
@@ -26,6 +29,8 @@ class Showing(NamedTuple):
             "units": by_variable(self.unit, variables, "unit"),
         }
         merged = base | {key: base.get(key, {}) | texts for key, texts in given.items()}
+        if self.citation:
+            merged["citations"] = [self.citation] if isinstance(self.citation, str) else list(map(str, self.citation))
         return {key: value for key, value in merged.items() if value}
 
 
@@ -35,6 +40,14 @@ def presentation_of(tree: xr.DataTree) -> Presentation:
 
 def unit_of(tree: xr.DataTree, variable: str) -> str | None:
     return presentation_of(tree).get("units", {}).get(variable) or None
+
+
+def name_and_unit(tree: xr.DataTree, variable: str) -> tuple[str, str]:
+    """For a sentence. A unit in brackets at the end of the name serves, if none was given."""
+    label, unit = presentation_of(tree).get("labels", {}).get(variable) or variable, unit_of(tree, variable)
+    if (found := re.fullmatch(r"(.+?) *\(([^()]{1,12})\)", label)) and unit in (None, found[2]):
+        return found[1], found[2]
+    return label, unit or ""
 
 
 def label_of(tree: xr.DataTree, variable: str) -> str:

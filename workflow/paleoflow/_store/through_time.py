@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from paleo_core.history import averages
-from paleo_core.model import Array
+from paleo_core.history.sharing import Sharing, learn_sharing
+from paleo_core.model import Array, Sites
+from paleo_core.units import Units
 from paleoflow._codes import Error
 from paleoflow._store.data import labels
 from paleoflow._store.unlike import ANOMALIES
@@ -16,6 +18,18 @@ from paleoflow._tables.ages import BP
 from paleoflow._training.periods import Period
 
 SHARES = [f"{source}_share" for source in averages.SOURCES]
+
+
+def sharing_of(validation: xr.DataTree, units: Units) -> list[Sharing]:
+    """For each variable, in the model's `units`."""
+    data, held_out = validation["data"], validation["calibrated"]
+    means, sds = units.to_model(held_out["mean"].values), held_out["sd"].values / units.factor
+    places, groups = (data[name].values if name in data else None for name in ("place", "group"))
+    counts = data["counts"].values
+    return [
+        learn_sharing(Sites(counts, climate, groups), means[:, a], sds[:, a], places)
+        for a, climate in enumerate(units.to_model(data["observed"].values).T)
+    ]
 
 
 def described(parts: Array, dim: str, variables: Array) -> xr.Dataset:

@@ -13,11 +13,11 @@ from paleo_core.history import today, trajectories
 from paleo_core.history.sharing import Errors, Sharing, Unlike, chord_noise, counting_shares
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals, summarise
 from paleo_core.inference.forecast import Forecast
-from paleo_core.model import Array, Arrays, batches, concatenate, nest, stream, take, unnest
+from paleo_core.model import Array, Arrays, Sites, batches, concatenate, nest, stream, take, unnest
 from paleoflow._predictors.protocol import TASK_SECONDS
 from paleoflow._runtime.checkpoints import load
 from paleoflow._runtime.graph import Task
-from paleoflow._tasks.job import ANCHOR, Job, load_shared
+from paleoflow._tasks.job import ANCHOR, Fit, Job, load_shared
 
 # The pairs of recounts that each wave adds. Only a walk needs more than the first.
 PAIRS = (64, 192, 768)
@@ -28,7 +28,7 @@ _SHIFT = 2.0
 
 @dataclass(frozen=True)
 class CoreJob(Job):
-    """Its folder also holds the anchor's fit, and `core.npz`.
+    """The folder `shared` holds the sites and the fit, and its own holds `core.npz`.
 
     That has the `counts`, pairs of `recounts`, each variable's `sharing`, the
     `order` in which to take the samples, and for a walk their `times`. Any `places` are those of the training sites.
@@ -39,6 +39,14 @@ class CoreJob(Job):
     seed: int
     draws: int  # at most this many of the fit
     alone: bool  # whether no sample may inform another
+    shared: Path
+
+    @property
+    def sites(self) -> Sites:
+        return Sites(**load_shared(self.shared / "sites.npz"))
+
+    def fitted(self, fit: Fit) -> Arrays:
+        return load_shared(self.shared / "fit.npz")
 
     @property
     def is_whole(self) -> bool:

@@ -24,7 +24,7 @@ class Fit(NamedTuple):
 ANCHOR = Fit(0)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=6)
 def load_shared(path: Path) -> Arrays:
     """A checkpoint that many tasks read. Its path holds the run's fingerprint, so it cannot go stale."""
     return load(path)

@@ -60,11 +60,13 @@ def _time_axis(core: Core) -> str:
     return along
 
 
-def choose(core: Core, given: CoreOptions, seed: int, tempered: bool, variables: Sequence[str]) -> Choices:
+def choose(
+    core: Core, given: CoreOptions, seed: int, tempered: bool, variables: Sequence[str], lenient: bool = False
+) -> Choices:
     """Notes are added to the core's. `tempered` says whether the model's densities are calibrated afterwards."""
     if given.raw and not tempered:
         text = "--raw has no effect: this model's regions come from its errors at held-out sites, and are not widened."
         core.notes.append(Doubt.SETTING_UNUSED(text, remedies=[{"raw": False}]))
     along = _time_axis(core) if given.smooth else None
-    periods, today = read_periods(given.period, core, given.age_unit), read_today(given.today, variables, core)
+    periods, today = read_periods(given.period, core, given.age_unit, lenient), read_today(given.today, variables, core)
     return Choices(not given.raw, along, given.classical, seed, periods, today, bool(given.alone))

@@ -23,6 +23,8 @@ class Own(NamedTuple):
     groups: dict[str, str]
     shares: Array  # (sample, taxon), of the sum
     counted_as: list[str]  # the fitted taxon that takes most of its count, or nothing
+    values: Array  # (sample, taxon), as written
+    kind: str  # of those values
 
 
 @dataclass(frozen=True)

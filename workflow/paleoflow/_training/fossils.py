@@ -1,6 +1,7 @@
 """Fossil counts under their own names: one core to a table, or several that a column tells apart."""
 
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,9 +11,10 @@ import numpy as np
 from paleo_core.analogues import shares
 from paleo_core.model import Array
 from paleoflow._codes import Error
+from paleoflow._errors import PaleoflowError
 from paleoflow._notice import Notice
 from paleoflow._tables.assemblages import Assemblages, as_counts
-from paleoflow._tables.climate import read_labels
+from paleoflow._tables.climate import read_coordinates, read_labels
 from paleoflow._tables.columns import Columns
 from paleoflow._tables.files import Source
 from paleoflow._tables.formats import read_sheet
@@ -30,6 +32,7 @@ class Fossils(NamedTuple):
     counts: Array  # (sample, taxon)
     usable: Array  # (sample,)
     notes: list[Notice]
+    location: list[float] | None  # its latitude and longitude, if its table has them
 
     @property
     def shares(self) -> dict[str, float]:
@@ -46,6 +49,15 @@ def lay_out(
     )
 
 
+def _location(frame: Frame, options: Reading) -> list[float] | None:
+    """Only a map needs it, so columns that cannot be read, or that give several places, are passed over."""
+    with suppress(PaleoflowError):
+        places = read_coordinates(frame, np.arange(len(frame.body.codes)), options, blanks=True)
+        if len(places := places[np.isfinite(places).all(axis=1)]) and np.ptp(places, axis=0).max() < 0.1:
+            return places[0].tolist()
+    return None
+
+
 def read_fossils(
     frame: Frame, options: Reading, known: Known, totals: Totals, found: Columns | None = None, label: str = ""
 ) -> Fossils:
@@ -56,7 +68,7 @@ def read_fossils(
     counts, usable, notes = as_counts(table, options, *totals)
     if not usable.any():
         raise Error.CORE_EMPTY(f"no sample is left to reconstruct. {' '.join(map(str, notes))}", table.source)
-    return Fossils(table, counts, usable, table.notes + notes)
+    return Fossils(table, counts, usable, table.notes + notes, _location(frame, options))
 
 
 def part_cores(

@@ -121,7 +121,7 @@ def _notices(core: Core, shared: list[int]) -> list[Notice]:
 
 def match_core(fossils: Fossils, decided: Decided, taxa: Taxa, training: Array) -> Core:
     """`training` are the counts of the fitted taxa."""
-    table, counts, usable, notes = fossils
+    table, counts, usable, notes, _ = fossils
     position, notes = {name: column for column, name in enumerate(taxa.fitted)}, notes + decided.notes
     matches = [decided.matches[name] for name in table.taxa]
     columns = [list(dict.fromkeys(position[taxa.fitted_as[name]] for name in one.targets)) for one in matches]
@@ -155,7 +155,14 @@ def match_core(fossils: Fossils, decided: Decided, taxa: Taxa, training: Array) 
         notes,
         usable,
         rescaled_sums(table),
-        Own(applied, decided.groups, own, [fitted[members[0]] if members else "" for members in columns]),
+        Own(
+            applied,
+            decided.groups,
+            own,
+            [fitted[members[0]] if members else "" for members in columns],
+            table.values[usable],
+            table.kind,
+        ),
         table.written is not None,
     )
     core.notes.extend(_notices(core, list(divided)))

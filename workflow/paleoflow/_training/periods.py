@@ -8,6 +8,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
+from paleoflow._errors import listed
 from paleoflow._tables.ages import BP, IN_YEARS_BP, from_years_bp, in_years_bp
 from paleoflow._training.core import Core
 from paleoflow._training.dating import AGE_UNITS
@@ -28,16 +29,21 @@ class Period(NamedTuple):
         return (positions >= self.low - slack) & (positions <= self.high + slack)
 
 
-def _parse(given: str | Sequence[float]) -> tuple[float, float, str | None]:
+def _parse(given: str | Sequence[float], key: str = "period") -> tuple[float, float, str | None]:
     text = ":".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
     if not (found := _PERIOD.fullmatch(text.casefold().replace(" ", "").replace("−", "-"))) or (
         found[2] and found[4] and found[2] != found[4]
     ):
         raise Error.BAD_SETTING(
-            f"--period '{text}' is not FROM:TO, as in 8000:11700. A unit may follow, as in 8:11.7ka or 1850:1950ad.",
-            remedies=[{"period": None}],
+            f"--{key} '{text}' is not FROM:TO, as in 8000:11700. A unit may follow, as in 8:11.7ka or 1850:1950ad.",
+            remedies=[{key: None}],
         )
     return float(found[1]), float(found[3]), AGE_UNITS.get(found[2] or found[4])
+
+
+def span_in_years_bp(given: str | Sequence[float], key: str) -> list[float]:
+    first, last, unit = _parse(given, key)
+    return sorted(map(float, in_years_bp(np.array([first, last]), unit or BP)))
 
 
 def _period(first: float, last: float, unit: str | None, axis: str | None) -> Period:
@@ -54,8 +60,11 @@ def _is_sound(period: Period, positions: Array) -> bool:
     return bool(held and period.high - period.low <= 100 * (np.ptp(positions) or np.inf))
 
 
-def read_periods(given: Periods, core: Core, age_unit: str | None) -> list[Period]:
-    """Bare numbers are in the unit of the core's ages. If that cannot be meant, years BP or `age_unit` are tried."""
+def read_periods(given: Periods, core: Core, age_unit: str | None, lenient: bool = False) -> list[Period]:
+    """Bare numbers are in the unit of the core's ages. If that cannot be meant, years BP or `age_unit` are tried.
+
+    One of several cores is `lenient`: it need not reach every period.
+    """
     if given is None or (not isinstance(given, str | int | float) and not len(given)):
         return []
     several = isinstance(given, list | tuple) and isinstance(given[0], str | list | tuple)
@@ -75,6 +84,11 @@ def read_periods(given: Periods, core: Core, age_unit: str | None) -> list[Perio
     readings = [[_period(first, last, unit or bare, axis) for first, last, unit in parsed] for bare in units]
     sound = (periods for periods in readings if all(_is_sound(period, positions) for period in periods))
     periods, middle = next(sound, readings[0]), np.median(positions, axis=1)
+    is_reread = periods != readings[0]
+    if lenient and (missed := [one for one in periods if one.holds(positions).any(axis=0).mean() < 0.5]):
+        text = f"no samples lie in {listed(one.name for one in missed)}, so this core has no mean there."
+        core.notes.append(Note.PERIOD_MISSED(text, core.source))
+        periods = [one for one in periods if one not in missed]
     for period in periods:
         if (share := period.holds(positions).any(axis=0).mean()) < 0.5:
             raise Error.PERIOD_EMPTY(
@@ -91,7 +105,7 @@ def read_periods(given: Periods, core: Core, age_unit: str | None) -> list[Perio
                     core.source,
                 )
             )
-    if periods != readings[0]:
+    if is_reread:
         core.notes.append(
             Note.AGE_UNIT_ASSUMED(
                 f"the periods do not suit ages in {axis}, and are read as '{periods[0].name}'.",

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from paleoflow._codes import Doubt, comes_first
@@ -68,12 +69,13 @@ def core_summary(
         **found,
         "periods": through_time.periods_table(groups["periods"]).to_dict("records") if choices.periods else [],
         "flagged": {name: int(marks.sum()) for name, marks in flags.items()},
+        "count_sums": sample_checks.count_sums(core.notes, np.hstack([core.counts, core.unmatched_counts])),
         "percentage_sums": core.percentage_sums,
         "taxon_coverage": core_checks.describe_taxa(groups["taxa"], core),
         "common_taxa_absent": list(data["taxon"].values[sample_checks.common_but_absent(data["counts"].values, core)]),
         "validation": {
             name: validation[name]
-            for name in ("n_sites", "n_taxa", "folds", "variables", "members", "diagnostics")
+            for name in ("n_sites", "n_taxa", "folds", "variables", "members", "diagnostics", "count_sums", "adequacy")
             if name in validation
         },
         "sources": validation.get("sources", {}) | file_names({"core": core.source, "ages": core.age_source}),

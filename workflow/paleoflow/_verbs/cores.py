@@ -14,6 +14,7 @@ from paleoflow._names.given import is_mapping
 from paleoflow._notice import Notice
 from paleoflow._runtime.editable import MATCHES, STUDY, is_edited, was_written
 from paleoflow._store.schema import STORE, VALIDATION
+from paleoflow._store.text_files import FOR_EXCEL
 from paleoflow._tables.files import Source, name_of
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.options import Reading
@@ -21,6 +22,7 @@ from paleoflow._tables.reader import Known
 from paleoflow._training.fossils import Fossils, Totals, part_cores, read_fossils
 
 OVERVIEW = ["report.html", "summary.json"]
+_OF_SEVERAL = ["figures", FOR_EXCEL, "cores.csv", "composite.csv", "anomalies.csv", "core_periods.csv"]
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def entries(cores: Sequence[Any]) -> list[CoreEntry]:
 
 def check_names(named: Sequence[tuple[str, str | None]]) -> None:
     """Each name, with its file, must suit a folder."""
-    taken = dict.fromkeys([VALIDATION, STORE, *OVERVIEW, STUDY, MATCHES])
+    taken = dict.fromkeys([VALIDATION, STORE, *OVERVIEW, STUDY, MATCHES, *_OF_SEVERAL * (len(named) > 1)])
     for name, file in named:
         if not re.fullmatch(r"[^./\\][^/\\]*", name):
             raise Error.CORE_NAME(f"a core's results go in a folder of its name, which '{name}' cannot be.", file)

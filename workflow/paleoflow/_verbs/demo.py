@@ -1,5 +1,6 @@
 """`demo`: the whole job, on simulated data."""
 
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,11 +13,13 @@ from distributed import Client
 from paleoflow._predictors.simulation import Simulation
 from paleoflow._runtime.folder import PRIVATE, locked
 from paleoflow._store.text_files import write_csv
+from paleoflow._verbs.infer import infer
 from paleoflow._verbs.options import verb
 from paleoflow._verbs.reconstruct import reconstruct
 from paleoflow._verbs.validate import validate
 
 VARIABLE = "Simulated July temperature (°C)"
+FIRST = "infer"
 _MEAN_TEMPERATURE = 11.0
 # Taxa drawn from the default prior barely respond to climate. These are choosier, and the fit is told so.
 _PRIOR = {"concentration": 2.0, "tolerance_scale": 20.0, "climate_variance": 1.7**2}
@@ -40,20 +43,25 @@ def simulated_tables() -> dict[str, pd.DataFrame]:
     }
 
 
-@verb("xarray.DataTree: The validation.", out="Folder for the results.")
-def demo(out: str | PathLike[str] = "demo", *, client: Client | None = None, overwrite: bool = False) -> xr.DataTree:
-    """Run the paper's analysis on a simulated training set, and reconstruct a simulated core.
-
-    The validation is in `out`, and the core's run in `out/reconstruction`. The tables,
-    with the core's true history, are in `out/simulated`.
-
-    Examples
-    --------
-    >>> run = paleoflow.demo()
-    >>> run["data"]["counts"].shape
-    (62, 52)
-    """
+def run_demo(
+    out: str | PathLike[str],
+    client: Client | None = None,
+    overwrite: bool = False,
+    between: Callable[[Path], None] = lambda folder: None,
+) -> xr.DataTree:
+    """`between` is given the folder of `infer`, before the paper's model starts."""
     tables = simulated_tables()
+    with locked(out) as folder:  # `validate` will refuse the folder of another run, so nothing is put there first
+        is_ours = (
+            overwrite
+            or folder.record["state"] == "empty"
+            or (folder.path / FIRST).is_dir()
+            or (folder.path / "simulated").is_dir()
+        )
+    if is_ours:
+        options = {"variable": VARIABLE, "period": ["0:10000", "12000:14000"], "client": client, "overwrite": overwrite}
+        infer(tables["taxa"], tables["climate"], tables["core"], out=Path(out, FIRST), **options)
+        between(Path(out, FIRST))
     run = validate(
         tables["taxa"],
         tables["climate"],
@@ -70,3 +78,19 @@ def demo(out: str | PathLike[str] = "demo", *, client: Client | None = None, ove
         folder.amend(Path(scratch))
     reconstruct(run, tables["core"], out=Path(out) / "reconstruction", smooth=True, client=client, overwrite=overwrite)
     return run
+
+
+@verb("xarray.DataTree: The validation of the paper's model.", out="Folder for the results.")
+def demo(out: str | PathLike[str] = "demo", *, client: Client | None = None, overwrite: bool = False) -> xr.DataTree:
+    """Reconstruct a simulated core: first by `infer`, and then by the paper's model.
+
+    `infer` writes in `out/infer`. The paper's validation is in `out`, and its run of the core in
+    `out/reconstruction`. The tables, with the core's true history, are in `out/simulated`.
+
+    Examples
+    --------
+    >>> run = paleoflow.demo()
+    >>> run["data"]["counts"].shape
+    (62, 52)
+    """
+    return run_demo(out, client, overwrite)

@@ -17,6 +17,7 @@ from paleoflow._runtime.checkpoints import write_atomically
 from paleoflow._runtime.folder import write_fault
 from paleoflow._store.reading import Run, open_run, summary_of, warnings_of
 from paleoflow._store.schema import INFERENCE, VALIDATION
+from paleoflow._store.together import join_cores, joined_tables
 
 _SUFFIXES = (".xlsx", ".nc", ".lpd", ".txt")
 
@@ -43,11 +44,11 @@ def _runs(run: Run, suffix: str) -> dict[str, xr.DataTree]:
     return {"": tree}
 
 
-def _convert(runs: dict[str, xr.DataTree], path: Path) -> Export:
+def _convert(whole: xr.DataTree, runs: dict[str, xr.DataTree], path: Path) -> Export:
     tree = next(iter(runs.values()))
     match path.suffix.lower():
         case ".xlsx":
-            return workbook(runs)
+            return workbook(runs, joined_tables(join_cores(whole)) if len(runs) > 1 else {})
         case ".nc":
             return netcdf(tree)
         case ".lpd":
@@ -80,7 +81,7 @@ def export(run: Run, out: str | PathLike[str], *, overwrite: bool = False) -> li
             raise Error.OUTPUT_EXISTS(
                 f"{out} exists, and may hold what you filled in. Choose another name, or pass --overwrite.", file=out
             )
-        data, blanks = _convert(runs, path)
+        data, blanks = _convert(open_run(run), runs, path)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, lambda file: file.write(data))
     except OSError as error:

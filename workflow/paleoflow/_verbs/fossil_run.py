@@ -2,14 +2,13 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from paleo_core.folds import on_sphere
 from paleo_core.history import averages
-from paleo_core.history.sharing import learn_sharing, paired_recounts
+from paleo_core.history.sharing import paired_recounts
 from paleo_core.history.trajectories import MEMBERS, WALKS
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals, total_variation
 from paleo_core.model import Array, Arrays, spread, stream, unnest
@@ -26,36 +25,22 @@ from paleoflow._store import checks as core_checks
 from paleoflow._store import members, through_time, unlike
 from paleoflow._store import reconstruction as tables
 from paleoflow._store.data import core_group, labels, matches_text
-from paleoflow._store.presentation import Showing, presentation_of
-from paleoflow._store.reading import Fitted, restore_fit, settings_of, summary_of, versions_in
+from paleoflow._store.presentation import Presentation
+from paleoflow._store.reading import settings_of, versions_in
 from paleoflow._store.text_files import write_csv
 from paleoflow._tasks.checks import significance_tasks
 from paleoflow._tasks.dissent import dissent_task
 from paleoflow._tasks.fossils import PAIRS, CoreJob, core_waves
-from paleoflow._tasks.job import ANCHOR
 from paleoflow._training.choices import Choices
 from paleoflow._training.core import Core
 from paleoflow._training.periods import Period
 from paleoflow._verbs.core_summary import core_summary, power_of
-from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_session
+from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_sessions
+from paleoflow._verbs.trained import Trained
 
 
-def _places(data: xr.DataTree) -> tuple[str, Arrays]:
-    """What makes training sites alike in any variable, and their `places` by it."""
-    if "latitude" in data:
-        return "coordinates", {"places": on_sphere(data["latitude"].values, data["longitude"].values)}
-    return ("groups", {"places": data["place"].values[:, None]}) if "place" in data else ("nothing", {})
-
-
-def _inputs(run: xr.DataTree, fit: Fitted, core: Core, choices: Choices) -> Arrays:
+def _inputs(trained: Trained, core: Core, choices: Choices) -> Arrays:
     """What `CoreJob` calls core.npz."""
-    data, held_out = run["data"], run["calibrated"]
-    means, sds = fit.units.to_model(held_out["mean"].values), held_out["sd"].values / fit.units.factor
-    places = data["place"].values if "place" in data else None
-    sharing = [
-        learn_sharing(fit.sites._replace(climate=climate), means[:, a], sds[:, a], places)
-        for a, climate in enumerate(fit.sites.climate.T)
-    ]
     times = {"times": core.positions[choices.along].values} if choices.along else {}
     known = (core.positions[role].values for role in ("age", "depth") if role in core.positions)
     axis = next((values for values in known if not np.isnan(values).any()), np.arange(len(core.samples)))
@@ -65,34 +50,36 @@ def _inputs(run: xr.DataTree, fit: Fitted, core: Core, choices: Choices) -> Arra
         [paired_recounts(core.counts[order], pairs, rng) for pairs in (PAIRS if choices.along else PAIRS[:1])]
     )
     given = choices.today.values if choices.today and choices.today.is_modern else {}
-    present = (
-        np.array([given.get(name, np.nan) for name in data["variable"].values]) - fit.units.offset
-    ) / fit.units.factor
+    present = trained.fit.units.to_model(np.array([given.get(name, np.nan) for name in trained.variables]))
     return (
         times
         | {"today": present, "top": np.array(choices.today.top if choices.today else 0)}
-        | _places(data)[1]
-        | {"counts": core.counts, "recounts": recounts, "sharing": np.array(sharing), "order": order}
+        | trained.places[1]
+        | {"counts": core.counts, "recounts": recounts, "sharing": np.array(trained.sharing), "order": order}
     )
 
 
 def _checked(
-    run: xr.DataTree, fit: Fitted, core: Core, result: xr.Dataset, alone: xr.Dataset, moved: Array
+    trained: Trained, core: Core, result: xr.Dataset, alone: xr.Dataset, moved: Array
 ) -> tuple[xr.Dataset, dict[str, float]]:
     """The result with its diagnostics, and their limits. `moved` is each sample's total variation from the prior."""
-    modes = (fit.units.to_model(group["mode"].values) for group in (alone, run["cross_validation"]))
+    fit, data = trained.fit, trained.data
+    modes = (fit.units.to_model(group["mode"].values) for group in (alone, trained.run["cross_validation"]))
     generative = fit.generative if fit.predictor.generative else None
     checks, limits = sample_checks.check_samples(fit.sites, generative, core, *modes)
-    checks["analogue"] = labels(run["data"]["site"].values[checks["analogue"]])
-    observed, dims = run["data"].to_dataset()["observed"], ("sample", "variable")
-    low, high = observed.min("site"), observed.max("site")
-    return result.assign({name: ("sample", values) for name, values in checks.items()}).assign(
+    near, observed, dims = checks.pop("nearest"), data["observed"], ("sample", "variable")
+    names, low, high = labels(data["site"].values[near]), observed.min("site"), observed.max("site")
+    return result.assign(
+        {name: ("sample", values) for name, values in ({"analogue": names[:, 0]} | checks).items()}
+    ).assign(
+        nearest_site=(("sample", "rank"), names),
+        nearest_climate=(("sample", "rank", "variable"), observed.values[near]),
         mostly_prior=(dims, moved < sample_checks.MOSTLY_PRIOR),
         outside_range=(result["median"] < low) | (result["median"] > high),
-        near_edge=(dims, sample_checks.near_edge(result["median"].values, run["calibrated"]["median"].values)),
+        near_edge=(dims, sample_checks.near_edge(result["median"].values, trained.held_out["median"].values)),
         training_lower=low,
         training_upper=high,
-    ), limits
+    ), limits | {"novel_distance": trained.novel_distance}
 
 
 def _through_time(result: xr.Dataset, counting: Array, core: Core, periods: list[Period]) -> dict[str, xr.Dataset]:
@@ -126,10 +113,9 @@ def _write_tables(staged: Path, groups: dict[str, xr.Dataset]) -> None:
             write_csv(staged / f"{name}.csv", table(groups[name]))
 
 
-def _variables(
-    run: xr.DataTree, core: Core, groups: dict[str, xr.Dataset], tests: list[Arrays], stand_in: str
-) -> dict[str, Any]:
-    like, medians = _places(run["data"])[0], groups["reconstruction"]["median"].values
+def _variables(trained: Trained, core: Core, groups: dict[str, xr.Dataset], tests: list[Arrays]) -> dict[str, Any]:
+    stand_in = trained.fit.predictor.stand_in
+    like, medians = trained.places[0], groups["reconstruction"]["median"].values
     return {
         name: {
             "uncertainty": shares,
@@ -159,16 +145,13 @@ def _estimates(job: CoreJob, core: Core, variables: Array, found: Arrays, whole:
     return groups
 
 
-def _plan(run: xr.DataTree, core: Core, choices: Choices, space: Workspace) -> Plan:
-    work, staged, timings, *_ = space
-    data = run["data"].to_dataset()
-    variables, taxa = data["variable"].values, list(data["taxon"].values)
-    fit = restore_fit(run, draws := 100 if len(variables) == 1 else 32)
-    job = CoreJob(work, fit.predictor, fit.units, power_of(run, choices), choices.seed, draws, choices.alone)
-    job.path(ANCHOR, "").parent.mkdir(exist_ok=True)
-    once(work / "core.npz", partial(_inputs, run, fit, core, choices))
-    once(work / "sites.npz", fit.sites._asdict)
-    once(job.path(ANCHOR, "fit"), fit.arrays.copy)
+def _plan(trained: Trained, core: Core, choices: Choices, space: Workspace) -> Plan:
+    (work, staged, timings, *_), run, data, fit = space, trained.run, trained.data, trained.fit
+    variables, taxa, power = data["variable"].values, list(data["taxon"].values), power_of(run, choices)
+    job = CoreJob(
+        work, fit.predictor, fit.units, power, choices.seed, trained.draws, choices.alone, trained.saved(work)
+    )
+    once(work / "core.npz", partial(_inputs, trained, core, choices))
     with timings.stage("compile"):
         interruptibly(fit.predictor.prepare)
     testing, comparing = significance_tasks(job), [dissent_task(job)] * ("stack" in run)
@@ -180,13 +163,15 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, space: Workspace) -> P
             load(histories),
             job.grid.rescaled(*fit.units).cells(MARGINAL_PARTS)[1],
         )
-        final, groups = unnest(found, "smoothed") or found, {"data": core_group(core, taxa)}
+        final, groups = (
+            unnest(found, "smoothed") or found,
+            {"data": core_group(core, taxa), "modern": trained.held_out.copy()},
+        )
         groups |= _estimates(job, core, variables, found, whole)
         own = next(groups[name] for name in ("alone", "unsmoothed", "reconstruction") if name in groups)
         moved = total_variation(whole.get("alone", whole["mass"]), whole["prior"][0])
-        result, limits = _checked(run, fit, core, groups["reconstruction"], own, moved)
-        limits["novel_distance"] = cases.novel_distance(fit.sites)
-        errors = [cases.errors_by_case(skill) for skill in summary_of(run)["variables"].values()]
+        result, limits = _checked(trained, core, groups["reconstruction"], own, moved)
+        errors = [cases.errors_by_case(skill) for skill in trained.summary["variables"].values()]
         is_novel = result["analogue_distance"].values > limits["novel_distance"]
         by_case = cases.find_cases(Marginals(final["mass"], edges), data["observed"].values, is_novel, errors)
         zones, tests = zonation(groups["data"]), [load(task.output) for task in testing]
@@ -201,7 +186,7 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, space: Workspace) -> P
         groups = unlike.with_anomalies(groups, choices.today)
         if choices.classical:
             groups["classical"] = tables.classical_group(core, data)
-        each = _variables(run, core, groups, tests, fit.predictor.stand_in)
+        each = _variables(trained, core, groups, tests)
         for dissent in (load(task.output) for task in comparing):
             details = unnest(whole, "details")
             groups["members"] = members.members_group(core, run["stack"].to_dataset(), details, dissent, fit.units)
@@ -224,26 +209,32 @@ def _plan(run: xr.DataTree, core: Core, choices: Choices, space: Workspace) -> P
     )
 
 
-def run_reconstruction(
-    run: xr.DataTree,
-    core: Core,
-    choices: Choices,
-    showing: Showing,
-    out: Out,
-    execution: Execution,
-    name: str = "reconstruction",
-) -> xr.DataTree:
-    asked: list[Any] = [power_of(run, choices), *choices.identity()]
-    asked += [pair for pair in versions_in(run).items() if pair[1] > 1]
-    identity = ["reconstruction", run.attrs["input_hash"], run.attrs["settings"], core.digest(), asked]
-    names = ["reconstruction.csv", "taxon_coverage.csv"]
+class Asked(NamedTuple):
+    core: Core
+    choices: Choices
+    presentation: Presentation
+    out: Out
+    has_page: bool = True
+
+
+def _work(trained: Trained, name: str, asked: Asked) -> Work:
+    run, (core, choices, presentation, _, has_page) = trained.run, asked
+    settings: list[Any] = [power_of(run, choices), *choices.identity()]
+    settings += [pair for pair in versions_in(run).items() if pair[1] > 1]
+    identity = ["reconstruction", run.attrs["input_hash"], run.attrs["settings"], core.digest(), settings]
+    names = ["reconstruction.csv", "taxon_coverage.csv", *["members.csv"] * ("stack" in run)]
     names += ["periods.csv"] * bool(choices.periods) + ["by_age.csv"] * (core.age_draws is not None)
-    names += ["members.csv"] * ("stack" in run)
-    surroundings = run.attrs.get("surroundings_hash", "")
-    presentation = showing.over(presentation_of(run), list(run["data"]["variable"].values))
-    work = Work(name, partial(_plan, run, core, choices), identity, surroundings, names, presentation)
-    tree = run_session(work, out, execution)
-    if out is not None:
-        with locked(out) as folder:
-            offer(folder.path / MATCHES, matches_text({name: core_group(core, run["data"]["taxon"].values)}))
-    return tree
+    plan, surroundings = partial(_plan, trained, core, choices), run.attrs.get("surroundings_hash", "")
+    return Work(name, plan, identity, surroundings, names, presentation, has_page)
+
+
+def run_reconstructions(trained: Trained, cores: dict[str, Asked], execution: Execution) -> dict[str, xr.DataTree]:
+    trees = run_sessions([(_work(trained, name, one), one.out) for name, one in cores.items()], execution)
+    for name, one in cores.items():
+        if one.out is not None:
+            with locked(one.out) as folder:
+                offer(
+                    folder.path / MATCHES,
+                    matches_text({name: core_group(one.core, trained.run["data"]["taxon"].values)}),
+                )
+    return dict(zip(cores, trees, strict=True))

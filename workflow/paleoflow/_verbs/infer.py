@@ -1,8 +1,11 @@
 """`infer`: from a training set and cores to a validation, reconstructions and one report."""
 
+import hashlib
+import json
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import xarray as xr
@@ -11,11 +14,13 @@ from paleoflow._codes import Error
 from paleoflow._errors import PaleoflowError, warn
 from paleoflow._help import OF_CORES
 from paleoflow._names.naming import Naming
-from paleoflow._report.page import write_overview
+from paleoflow._report.page import MOST_PAGES, write_overview
 from paleoflow._runtime.cluster import CHANGED, Execution, connect
 from paleoflow._runtime.editable import MATCHES, offer
 from paleoflow._runtime.folder import PRIVATE, Folder, locked
+from paleoflow._runtime.stamp import code_stamp
 from paleoflow._store.data import matches_text, taxa_in
+from paleoflow._store.drawing import Drawing, Together
 from paleoflow._store.presentation import Showing
 from paleoflow._store.reading import join_runs, newer_methods, open_run, summary_of
 from paleoflow._store.schema import INFERENCE, VALIDATION
@@ -24,10 +29,11 @@ from paleoflow._tables.files import Source
 from paleoflow._training.choices import CoreOptions
 from paleoflow._training.selection import Selection
 from paleoflow._verbs.cores import OVERVIEW, Cores, unused_edits
-from paleoflow._verbs.fossil_run import run_reconstruction
+from paleoflow._verbs.fossil_run import Asked, run_reconstructions
 from paleoflow._verbs.options import Method, verb
 from paleoflow._verbs.session import Out
 from paleoflow._verbs.study import Earlier, Request, Study, core_groups, read_study
+from paleoflow._verbs.trained import Trained
 from paleoflow._verbs.validate import run_validation, validation_work
 
 _SAID = Path(PRIVATE, "names.sha256")
@@ -53,7 +59,7 @@ def _is_outdated(folder: Path) -> bool:
     return True
 
 
-def _run(study: Study, folder: Path | None, execution: Execution) -> xr.DataTree:
+def _run(study: Study, folder: Path | None, execution: Execution, all_pages: bool = False) -> xr.DataTree:
     with connect(execution) as client:
         shared = for_fit = Execution(client=client, overwrite=execution.overwrite)
         if folder and execution.overwrite and not _is_outdated(folder / VALIDATION):
@@ -62,10 +68,17 @@ def _run(study: Study, folder: Path | None, execution: Execution) -> xr.DataTree
         fit = run_validation(work, folder and folder / VALIDATION, for_fit)
         if folder:
             (folder / _SAID).write_text(study.said_of_names, encoding="ascii")
-        runs = {
-            name: run_reconstruction(fit, core, choices, Showing(), folder and folder / name, shared, name)
+        made_by = json.dumps(
+            [fit.attrs.get(key) for key in ("input_hash", "settings", "method_versions")] + [code_stamp()]
+        )
+        has_pages = all_pages or len(study.cores) <= MOST_PAGES
+        asked = {
+            name: Asked(core, choices, study.shown[name], folder and folder / name, has_pages)
             for name, (core, choices) in study.cores.items()
         }
+        with nullcontext(folder / PRIVATE) if folder else TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            trained = Trained(fit, Path(scratch, f"work-fit-{hashlib.sha256(made_by.encode()).hexdigest()[:12]}"))
+            runs = run_reconstructions(trained, asked, shared)
     return join_runs({VALIDATION: fit} | runs, {name: notice.text for name, notice in study.refused.items()})
 
 
@@ -85,6 +98,8 @@ def infer(
     naming: Naming,
     asked: CoreOptions,
     showing: Showing,
+    drawing: Drawing,
+    together: Together,
     execution: Execution,
     **reading: Any,
 ) -> xr.DataTree:
@@ -104,7 +119,9 @@ def infer(
     (100, 1)
     """
     execution.check()
-    request = Request((taxa, climate), cores, variable, method, selection, naming, asked, showing, reading)
+    request = Request(
+        (taxa, climate), cores, variable, method, selection, naming, asked, showing, reading, drawing, together
+    )
     study = read_study(request, _earlier(out))
     warn(study.notices + unused_edits(out, naming.matches, study.cores))
     if not study.cores:
@@ -117,7 +134,7 @@ def infer(
             for name in filter(lambda name: (folder.path / name).is_dir(), [VALIDATION, *study.cores]):
                 Folder(folder.path / name).check_closed()
             folder.begin(INFERENCE, OVERVIEW, overwrite=True)
-        tree = _run(study, folder.path, execution)
+        tree = _run(study, folder.path, execution, together.all_pages)
         folder.begin(INFERENCE, OVERVIEW, overwrite=True)
         write_overview(tree, folder.path, folder.staged)
         write_json(folder.staged / "summary.json", summary_of(tree))

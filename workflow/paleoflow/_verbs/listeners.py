@@ -1,6 +1,7 @@
 """Who hears a verb's events: progress bars, a file of JSON lines, or the user's own function."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from os import PathLike
@@ -24,20 +25,30 @@ def _bars() -> Iterator[Listener]:
 
     shown: list[Progress] = []
     bars: dict[str, Any] = {}
+    running: set[str] = set()
+    counts = defaultdict[str, dict[str, tuple[int, int]]](dict)  # by stage and run: runs side by side share the bars
 
     def listen(heard: Event) -> None:
         if heard["event"] == "start":
-            columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-            shown.append(stack.enter_context(Progress(*columns, console=Console(stderr=True))))
-            bars.clear()
+            if not running:
+                columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+                console = Console(stderr=True)
+                shown.append(stack.enter_context(Progress(*columns, console=console, transient=console.is_terminal)))
+                bars.clear()
+                counts.clear()
+            running.add(heard["run"])
         elif heard["event"] == "progress":
             if (stage := heard["stage"]) not in bars:
                 bars[stage] = shown[-1].add_task(stage, start=False)
-            if heard["done"] or heard["total"] == 1:
+            counts[stage][heard["run"]] = heard["done"], heard["total"]
+            done, total = map(sum, zip(*counts[stage].values(), strict=True))
+            if done or total == 1:
                 shown[-1].start_task(bars[stage])
-            shown[-1].update(bars[stage], completed=heard["done"], total=heard["total"])
+            shown[-1].update(bars[stage], completed=done, total=total)
         elif heard["event"] == "finish":
-            stack.close()
+            running.discard(heard["run"])
+            if not running:
+                stack.close()
 
     with ExitStack() as stack:
         yield listen

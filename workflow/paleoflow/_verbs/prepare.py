@@ -15,6 +15,7 @@ from paleoflow._notice import Notice
 from paleoflow._runtime.editable import MATCHES, STUDY, is_edited, write_editable
 from paleoflow._runtime.folder import locked
 from paleoflow._store.data import data_group, matches_table, matches_text
+from paleoflow._store.drawing import Drawing, Together
 from paleoflow._store.presentation import Showing
 from paleoflow._store.text_files import plain
 from paleoflow._tables.files import Source, name_of
@@ -128,6 +129,8 @@ def prepare(
     naming: Naming,
     asked: CoreOptions,
     showing: Showing,
+    drawing: Drawing,
+    together: Together,
     **reading: Any,
 ) -> Prepared:
     """Read and check a training set and any cores as `infer` would, and fit nothing.
@@ -142,7 +145,9 @@ def prepare(
     >>> study.training["counts"].shape, study.notices[-1].code
     ((62, 52), 'set-aside')
     """
-    study = read_study(Request((taxa, climate), cores, variable, method, selection, naming, asked, showing, reading))
+    study = read_study(
+        Request((taxa, climate), cores, variable, method, selection, naming, asked, showing, reading, drawing, together)
+    )
     announce(study.notices)
     if out is not None:
         with locked(out) as folder:

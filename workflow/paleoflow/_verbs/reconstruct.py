@@ -12,7 +12,8 @@ from paleoflow._names.naming import Naming
 from paleoflow._runtime.cluster import Execution
 from paleoflow._settings import load_settings
 from paleoflow._store.data import taxa_in
-from paleoflow._store.presentation import Showing
+from paleoflow._store.drawing import Drawing, check_names
+from paleoflow._store.presentation import Showing, presentation_of
 from paleoflow._store.reading import Run, newer_methods, open_kind, predictor_of, settings_of
 from paleoflow._tables.ensembles import Ages
 from paleoflow._tables.files import Source, load
@@ -23,9 +24,10 @@ from paleoflow._training.dating import date_core
 from paleoflow._training.levels import with_levels
 from paleoflow._training.matched import read_core
 from paleoflow._verbs.cores import unused_edits
-from paleoflow._verbs.fossil_run import run_reconstruction
+from paleoflow._verbs.fossil_run import Asked, run_reconstructions
 from paleoflow._verbs.options import verb
 from paleoflow._verbs.session import Out
+from paleoflow._verbs.trained import Trained
 
 
 @verb(
@@ -46,6 +48,7 @@ def reconstruct(
     naming: Naming,
     asked: CoreOptions,
     showing: Showing,
+    drawing: Drawing,
     total: float | None = None,
     seed: int | None = None,
     execution: Execution,
@@ -80,5 +83,9 @@ def reconstruct(
     fossils = date_core(fossils, ages, asked.age_unit, options)
     seed, variables = settings.seed if seed is None else given.seed, list(data["variable"].values)
     choices = choose(fossils, asked, seed, predictor_of(tree).can.tempered, variables)
+    shown = drawing.over(showing.over(presentation_of(tree), variables))
+    check_names(shown.get("figures", {}), [*fossils.own.matches, *data["taxon"].values], variables)
     warn(sorted(fossils.notes, key=comes_first, reverse=True) + newer_methods(tree) + unused_edits(out, naming.matches))
-    return run_reconstruction(tree, fossils, choices, showing, out, execution)
+    return run_reconstructions(Trained(tree), {"reconstruction": Asked(fossils, choices, shown, out)}, execution)[
+        "reconstruction"
+    ]

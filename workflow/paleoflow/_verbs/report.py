@@ -1,65 +1,101 @@
 """`report`: write a run's page and figures, again or for the first time."""
 
+import json
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import xarray as xr
 
 from paleoflow._codes import Error
-from paleoflow._help import documented
-from paleoflow._report.page import write_overview, write_report
+from paleoflow._report.page import MOST_PAGES, write_overview, write_report
 from paleoflow._runtime.folder import PRIVATE, locked
+from paleoflow._store.drawing import Drawing, Together, check_names, taxa_of
+from paleoflow._store.presentation import Presentation, Showing, presentation_of
 from paleoflow._store.reading import Run, open_run
-from paleoflow._store.schema import INFERENCE, STORE
-from paleoflow._verbs.session import Out
+from paleoflow._store.schema import INFERENCE, STORE, VALIDATION
+from paleoflow._verbs.options import verb
+from paleoflow._verbs.session import Out, show_anew
 
 _PAGE_ALONE = "report"
 
 
-def _in_place(tree: xr.DataTree, path: Path) -> None:
-    if tree.attrs["kind"] == INFERENCE:
-        for name, child in tree.children.items():
-            _in_place(child, path / name)
+def _in_place(tree: xr.DataTree, path: Path, shown: dict[str, Presentation], all_pages: bool) -> xr.DataTree:
+    if tree.attrs["kind"] != INFERENCE:
+        with locked(path) as folder:
+            return show_anew(folder, shown[""], has_page=True)
+    for name in tree.children:
+        wanted = all_pages or name == VALIDATION or len(tree.children) <= MOST_PAGES + 1
+        with locked(path / name) as folder:
+            show_anew(folder, shown[name], wanted or (folder.path / "report.html").exists())
     with locked(path) as folder, TemporaryDirectory(dir=folder.path / PRIVATE) as scratch:
-        if tree.attrs["kind"] == INFERENCE:
-            write_overview(tree, folder.path, Path(scratch))
-        else:
-            write_report(tree, Path(scratch))
-        # A run that was copied without its hidden folder has lost the record of these files.
+        write_overview(tree := open_run(path), folder.path, Path(scratch))
         folder.amend(Path(scratch), adopt=folder.record["state"] == "empty")
+    return tree
 
 
-def _elsewhere(tree: xr.DataTree, out: Out) -> None:
+def _presentations(
+    tree: xr.DataTree, showing: Showing, drawing: Drawing, together: Together
+) -> dict[str, Presentation]:
+    """Of each run within, under the further choices."""
+    runs, found = dict(tree.children) if tree.attrs["kind"] == INFERENCE else {"": tree}, {}
+    cores = [name for name, run in runs.items() if run.attrs["kind"] == "reconstruction"]
+    if (drawing.parsed() and not cores) or (any(together) and "" in runs):
+        raise Error.RUN_UNSUITED("These choices are for the cores of infer, or for a reconstruction's figures.")
+    for name, run in runs.items():
+        found[name] = presentation_of(run)
+        if any(showing):
+            variables = next(list(one["variable"].values) for one in run.children.values() if "variable" in one.coords)
+            found[name] = showing.over(found[name], variables)
+        if name in cores:
+            found[name] = drawing.over(together.over(found[name], name, cores))
+    if given := drawing.parsed():
+        groups = {group: () for name in cores for group in found[name]["figures"].get("taxon_group", ())}
+        taxa = dict.fromkeys(taxon for name in cores for taxon in taxa_of(runs[name]["data"]))
+        check_names(given, list(taxa), [*runs[cores[0]]["reconstruction"]["variable"].values, *cores, *groups])
+    return found
+
+
+def _elsewhere(tree: xr.DataTree, out: Out, shown: dict[str, Presentation], all_pages: bool) -> xr.DataTree:
+    tree = tree.copy()
+    for name, presentation in shown.items():
+        run = tree.children[name] if name else tree
+        run.attrs = run.attrs | ({"presentation": json.dumps(presentation)} if presentation else {})
     with locked(out) as folder:
         if folder.record["fingerprint"] not in (None, _PAGE_ALONE):
             raise Error.FOLDER_UNSUITED(f"{out} holds a run. Give the report a folder of its own.", file=out)
         folder.begin(_PAGE_ALONE, ["report.html"], overwrite=True)
         if tree.attrs["kind"] == INFERENCE:
             for name, child in tree.children.items():
-                (folder.staged / name).mkdir(exist_ok=True)
-                write_report(child, folder.staged / name)
+                if all_pages or name == VALIDATION or len(tree.children) <= MOST_PAGES + 1:
+                    (folder.staged / name).mkdir(exist_ok=True)
+                    write_report(child, folder.staged / name)
             write_overview(tree, folder.staged, folder.staged)
         else:
             write_report(tree, folder.staged)
         folder.publish()
+    return tree
 
 
-@documented("xarray.DataTree: The run.", out="Folder for the page and figures. The default is the run's own.")
-def report(run: Run, out: Out = None) -> xr.DataTree:
+@verb(
+    "xarray.DataTree: The run.",
+    without=["progress", "events"],
+    out="Folder for the page and figures. The default is the run's own.",
+)
+def report(run: Run, out: Out = None, *, showing: Showing, drawing: Drawing, together: Together) -> xr.DataTree:
     """Write a run's report.html and figures, from its results. A run in memory needs `out`.
+
+    Nothing is refitted. Without `out`, the run keeps the choices, and its exports use them.
 
     Examples
     --------
     >>> paleoflow.report("demo/reconstruction").attrs["kind"]
     'reconstruction'
     """
-    tree = open_run(run)
+    shown = _presentations(tree := open_run(run), showing, drawing, together)
     own = None if isinstance(run, xr.DataTree) else Path(run).expanduser().resolve()
     own = own.parent if own and own.name == STORE else own
     if own and (out is None or Path(out).expanduser().resolve() == own):
-        _in_place(tree, own)
-    elif out is None:
+        return _in_place(tree, own, shown, together.all_pages)
+    if out is None:
         raise Error.BAD_SETTING("Give out=, a folder for the report of this run.", remedies=[{"out": None}])
-    else:
-        _elsewhere(tree, out)
-    return tree
+    return _elsewhere(tree, out, shown, together.all_pages)

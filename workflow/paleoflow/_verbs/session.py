@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,9 +15,10 @@ from paleoflow._errors import ResultWarning, warn
 from paleoflow._events import emit
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._report.page import write_report
+from paleoflow._report.verdicts import verdicts
 from paleoflow._runtime.cluster import CHANGED, Execution, connect
 from paleoflow._runtime.folder import PRIVATE, Folder, locked
-from paleoflow._runtime.graph import Plan, Timings, run_plan
+from paleoflow._runtime.graph import Plan, Timings, run_plans
 from paleoflow._settings import Settings
 from paleoflow._store.chunks import is_whole
 from paleoflow._store.presentation import Presentation, presentation_of, store_presentation
@@ -26,6 +28,7 @@ from paleoflow._store.text_files import plain, write_json
 from paleoflow._store.writing import finish_store, write_group
 
 Out = str | PathLike[str] | None
+_AT_ONCE = 32  # runs that share a graph. Each holds a lock, and its inputs in memory.
 
 
 class Workspace(NamedTuple):
@@ -56,10 +59,13 @@ def finish_run(
         finish_store(
             staged / STORE, kind, summary=summary, settings=settings.model_dump(exclude_none=True), **attributes
         )
+    tree = open_run(staged)
     if space.renders:
         with timings.stage("report"):
-            write_report(open_run(staged), staged)
-    write_json(staged / "summary.json", summary | timings.summary())
+            write_report(tree, staged)
+    write_json(
+        staged / "summary.json", summary | {"verdicts": [one._asdict() for one in verdicts(tree)]} | timings.summary()
+    )
 
 
 def _fingerprint(identity: list[Any], describe: Callable[[Predictor], dict[str, Any]]) -> str:
@@ -75,6 +81,7 @@ class Work(NamedTuple):
     surroundings: str  # a hash of what else its checks do
     tables: list[str]
     presentation: Presentation
+    has_page: bool = True
 
     def fingerprints(self) -> tuple[str, str]:
         """Today's, and that of the first release."""
@@ -88,38 +95,75 @@ class Work(NamedTuple):
         return Folder(path).record["fingerprint"] in self.fingerprints()
 
 
-def _show_anew(folder: Folder, presentation: Presentation) -> None:
+def show_anew(folder: Folder, presentation: Presentation, has_page: bool) -> xr.DataTree:
     """The page comes first, so that a stop between the two leaves it to be made again."""
     tree = open_run(folder.path)
-    tree.attrs["presentation"] = json.dumps(presentation)
-    with TemporaryDirectory(dir=folder.path / PRIVATE) as scratch:
-        write_report(tree, Path(scratch))
-        folder.amend(Path(scratch))
-    store_presentation(folder.path / STORE, presentation)
+    is_changed = presentation_of(tree) != presentation
+    if is_changed:
+        tree.attrs["presentation"] = json.dumps(presentation)
+    if has_page:
+        with TemporaryDirectory(dir=folder.path / PRIVATE) as scratch:
+            write_report(tree, Path(scratch))
+            # A run that was copied without its hidden folder has lost the record of these files.
+            folder.amend(Path(scratch), adopt=folder.record["state"] == "empty")
+    if is_changed:
+        store_presentation(folder.path / STORE, presentation)
+    return tree
+
+
+def _begin(work: Work, folder: Folder, overwrite: bool | str) -> None:
+    fingerprint, released = work.fingerprints()
+    if folder.finished and folder.record["fingerprint"] == released and overwrite in (False, CHANGED):
+        fingerprint = released
+    if is_same := folder.record["fingerprint"] == fingerprint:
+        folder.discard(lambda path: path.name.isdecimal() and not is_whole(path))
+    outputs = [STORE, "summary.json", "report.html", *work.tables]
+    folder.begin(fingerprint, outputs, not is_same if overwrite == CHANGED else bool(overwrite))
+
+
+def _opened(work: Work, folder: Folder, out: Out) -> xr.DataTree:
+    tree, was_drawn = open_run(folder.path), "report.html" in folder.record["files"]
+    if out is None:
+        return in_memory(tree)
+    if presentation_of(tree) != work.presentation or (work.has_page and not was_drawn):
+        return show_anew(folder, work.presentation, work.has_page or was_drawn)
+    return tree
+
+
+def _run_together(works: list[tuple[Work, Out]], execution: Execution) -> list[xr.DataTree]:
+    with ExitStack() as stack:
+        held, plans = [(work, stack.enter_context(locked(out)), out) for work, out in works], []
+        for work, folder, _ in held:
+            _begin(work, folder, execution.overwrite)
+        if left := [(work, folder, out) for work, folder, out in held if not folder.finished]:
+            with connect(execution) as client:
+                for work, folder, out in left:
+                    emit("start", run=work.name)
+                    renders, timings = work.has_page and out is not None, Timings(work.name)
+                    plans.append(
+                        (
+                            work.planner(Workspace(folder.work, folder.staged, timings, renders, work.presentation)),
+                            timings,
+                        )
+                    )
+                run_plans(client, plans, left[0][1].work)
+        for work, folder, _ in left:
+            folder.publish()
+            emit("finish", run=work.name)
+        return [_opened(*one) for one in held]
+
+
+def run_sessions(works: list[tuple[Work, Out]], execution: Execution) -> list[xr.DataTree]:
+    """Run plans to their end, side by side, or find that they have been."""
+    execution.check()
+    trees = [
+        tree
+        for first in range(0, len(works), _AT_ONCE)
+        for tree in _run_together(works[first : first + _AT_ONCE], execution)
+    ]
+    warn(dict.fromkeys(one for tree in trees for one in warnings_of(tree)), ResultWarning)
+    return trees
 
 
 def run_session(work: Work, out: Out, execution: Execution) -> xr.DataTree:
-    """Run a plan to its end, or find that it has been."""
-    execution.check()
-    (fingerprint, released), overwrite = work.fingerprints(), execution.overwrite
-    with locked(out) as folder:
-        if folder.finished and folder.record["fingerprint"] == released and overwrite in (False, CHANGED):
-            fingerprint = released
-        if is_same := folder.record["fingerprint"] == fingerprint:
-            folder.discard(lambda path: path.name.isdecimal() and not is_whole(path))
-        overwrite = not is_same if overwrite == CHANGED else bool(overwrite)
-        folder.begin(fingerprint, [STORE, "summary.json", "report.html", *work.tables], overwrite)
-        if not folder.finished:
-            space = Workspace(folder.work, folder.staged, Timings(work.name), out is not None, work.presentation)
-            with connect(execution) as client:
-                emit("start", run=work.name)
-                run_plan(client, work.planner(space), folder.work, space.timings)
-            folder.publish()
-            emit("finish", run=work.name)
-        if presentation_of(tree := open_run(folder.path)) != work.presentation:
-            _show_anew(folder, work.presentation)
-            tree = open_run(folder.path)
-        if out is None:
-            in_memory(tree)
-    warn(warnings_of(tree), ResultWarning)
-    return tree
+    return run_sessions([(work, out)], execution)[0]

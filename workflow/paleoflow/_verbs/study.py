@@ -16,6 +16,8 @@ from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import STACK, build, check_members
 from paleoflow._settings import Settings, load_settings
 from paleoflow._store.data import core_group
+from paleoflow._store.drawing import Drawing, Together
+from paleoflow._store.drawing import check_names as check_drawn_names
 from paleoflow._store.presentation import Presentation, Showing
 from paleoflow._tables.ensembles import load_ages
 from paleoflow._tables.files import File, Files, Source, name_of
@@ -49,6 +51,8 @@ class Request(NamedTuple):
     asked: CoreOptions
     showing: Showing
     reading: Mapping[str, Any]
+    drawing: Drawing
+    together: Together
 
 
 class Study(NamedTuple):
@@ -58,6 +62,7 @@ class Study(NamedTuple):
     refused: dict[str, Notice]
     presentation: Presentation
     said_of_names: str  # a hash
+    shown: dict[str, Presentation]  # of each core
 
     @property
     def notices(self) -> list[Notice]:
@@ -87,6 +92,7 @@ class _Read(NamedTuple):
     asked: CoreOptions
     options: Reading
     label: str  # in the column that tells cores apart
+    shown: dict[str, Any]  # its own choices for figures, and its own location
 
 
 class _Reader:
@@ -130,6 +136,7 @@ class _Reader:
     ) -> Iterator[tuple[str, _Read]]:
         own = dict(entry.own)
         asked = self.request.asked._replace(**{key: own.pop(key) for key in CoreOptions._fields if key in own})
+        shown = {key: own.pop(key) for key in (*Drawing._fields, "location") if key in own}
         totals = load_settings(None, total=own.pop("total", self.request.method.total)).total, self.settings.total
         given = reading_options(
             {**self.request.reading, **dict.fromkeys(_TRAINING_ONLY), "sheet": asked.core_sheet} | own
@@ -150,7 +157,7 @@ class _Reader:
         ):
             names.append((name, name_of(entry.file)))
             with self.alone(name):
-                yield name, _Read(read(), asked, given, label)
+                yield name, _Read(read(), asked, given, label, shown)
 
     def cores(self, training: TrainingSet) -> dict[str, _Read]:
         found, names, owns = dict[str, _Read](), list[tuple[str, str | None]](), list[dict[str, Any]]()
@@ -204,7 +211,7 @@ class _Reader:
 
     def core(self, read: _Read, decided: Decided, training: TrainingSet, dated: bool) -> tuple[Core, CoreOptions]:
         """`dated` says whether any core has an ensemble, whose unit says nothing of another core's own ages."""
-        fossils, asked, options, label = read
+        fossils, asked, options, label, _ = read
         core = match_core(fossils, decided, training.named, training.counts)
         if asked.levels is not None:
             file = self.files.load(asked.levels, "the levels")  # type: ignore[arg-type]
@@ -243,6 +250,13 @@ def _keeping(
     return _fitted(training, wanted, settings)
 
 
+def _shown(request: Request, name: str, read: _Read, cores: list[str], base: Presentation) -> Presentation:
+    """A core's own choices overrule the study's, and those overrule the coordinates in its table."""
+    own, base = dict(read.shown), base | ({"location": read.fossils.location} if read.fossils.location else {})
+    place = Together(location={name: own.pop("location")} if "location" in own else None)
+    return request.drawing._replace(**own).over(place.over(request.together.over(base, name, cores), name, cores))
+
+
 def read_study(request: Request, earlier: Earlier | None = None) -> Study:
     settings = request.method.settings()
     if "model" not in settings.model_fields_set and settings.engine == "fast":
@@ -259,7 +273,10 @@ def read_study(request: Request, earlier: Earlier | None = None) -> Study:
     for name in decided:
         with reader.alone(name):
             core, asked = reader.core(read[name], decided[name], training, dated)
-            cores[name] = core, choose(core, asked, settings.seed, predictor.can.tempered, training.variables)
+            cores[name] = (
+                core,
+                choose(core, asked, settings.seed, predictor.can.tempered, training.variables, len(decided) > 1),
+            )
     reader.check_some_left(cores)
     if (
         request.asked.today is not None
@@ -277,4 +294,8 @@ def read_study(request: Request, earlier: Earlier | None = None) -> Study:
         )
         for name, error in reader.faults.items()
     }
-    return Study(training, predictor, cores, refused, presentation, namer.digest())
+    shown = {name: _shown(request, name, read[name], [*cores, *refused], presentation) for name in cores}
+    known = [*training.taxa, *(taxon for name in cores for taxon in read[name].fossils.table.taxa)]
+    for one in shown.values() if not refused else ():
+        check_drawn_names(one.get("figures", {}), list(dict.fromkeys(known)), [*training.variables, *cores])
+    return Study(training, predictor, cores, refused, presentation, namer.digest(), shown)

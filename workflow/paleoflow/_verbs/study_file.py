@@ -18,6 +18,7 @@ from paleoflow._runtime.editable import MATCHES, STUDY, offer, offered, write_ed
 from paleoflow._runtime.folder import locked
 from paleoflow._settings import load_settings, read_toml
 from paleoflow._store.data import taxa_in
+from paleoflow._store.drawing import Drawing
 from paleoflow._store.schema import VALIDATION
 from paleoflow._store.text_files import plain
 from paleoflow._tables.files import name_of
@@ -30,8 +31,8 @@ _NONE = xr.DataArray([])
 RECORDED = ("infer", "validate", "reconstruct", "compare", "sweep")
 _FILES = ("taxa", "climate", "run", "core", "file", "ages", "levels", "matches", "synonyms")
 _NOT_KEPT = {"overwrite", "client", "progress", "out", "cores", *GROUPS["Where it runs"]}
-_SWITCHES = ("smooth", "raw", "classical", "exact_names", "alone")
-_OF_A_CORE = {"name", "file", "total", *CoreOptions._fields, *Reading.model_fields}
+_SWITCHES = ("smooth", "raw", "classical", "exact_names", "alone", "all_pages")
+_OF_A_CORE = {"name", "file", "total", "location", *CoreOptions._fields, *Drawing._fields, *Reading.model_fields}
 # What a newcomer is shown, where it is not set.
 _EXAMPLES = {
     "model": "stack",
@@ -44,6 +45,14 @@ _EXAMPLES = {
     "out_of_sum": ["spores"],
     "groups": "a column",
     "seed": 1,
+    "show_taxon": ["the first taxon", "the second"],
+    "rename": {"a taxon": "its name in figures"},
+    "taxon_group": {"a group": ["a taxon", "another"]},
+    "exaggerate": 5,
+    "style": "bars",
+    "colour": {"taxa": "darkgreen"},
+    "zones": 4,
+    "diagram_size": "180x120",
 }
 _HEAD = """A paleoflow study. To do what it says:  paleoflow run {name}
 Its keys are the command's flags, with _ for -. Paths start from this file's folder.

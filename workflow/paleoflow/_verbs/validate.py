@@ -22,6 +22,7 @@ from paleoflow._runtime.graph import Plan, Task
 from paleoflow._runtime.threads import interruptibly
 from paleoflow._statistics.diagnostics import diagnose, warnings_for
 from paleoflow._statistics.outliers import outlier_warnings
+from paleoflow._statistics.sample_checks import count_sums
 from paleoflow._statistics.training_checks import check_training, confounding_warnings, describe_checks
 from paleoflow._store import validation
 from paleoflow._store.cubes import summary_tasks
@@ -108,6 +109,7 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
         "tau": power,
         "members": validation.member_rows(groups),
         "diagnostics": diagnostics,
+        "count_sums": count_sums(training.notes, training.counts),
         "sources": file_names(training.sources),
         **told(training.notes, warnings + warnings_for(diagnostics, predictor) + confounding_warnings(checks)),
     }

@@ -12,6 +12,7 @@ from paleoflow.plots._stack import important_taxa, members
 from paleoflow.plots._stratigraphy import stratigraphy
 from paleoflow.plots._taxa import abundances, response_curves, surfaces, zero_probabilities
 from paleoflow.plots._time import by_age, periods, uncertainty
+from paleoflow.plots._together import composite, overlay, period_maps
 from paleoflow.plots._unlike import member_curves, trials
 from paleoflow.plots._validation import (
     coverage,
@@ -25,12 +26,15 @@ __all__ = [
     "abundances",
     "by_age",
     "comparison",
+    "composite",
     "coverage",
     "important_taxa",
     "member_curves",
     "members",
     "ordination",
+    "overlay",
     "pareto_k",
+    "period_maps",
     "periods",
     "predicted_observed",
     "reconstruction",

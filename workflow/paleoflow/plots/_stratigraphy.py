@@ -1,7 +1,6 @@
 """The stratigraphic diagram. It is laid out by hand, in inches, so that all taxa have one scale."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,40 +8,45 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
-from scipy.optimize import brentq
 
-from paleo_core.classical import optima
 from paleo_core.model import Array
 from paleoflow._codes import Error
-from paleoflow._statistics.zonation import Zonation, downwards, whole_shares, zonation
-from paleoflow._store.cells import among
+from paleoflow._statistics.zonation import Zonation, downwards, zonation
+from paleoflow._store.drawing import figures_of, restyled
 from paleoflow._store.presentation import label_of
 from paleoflow._store.reading import Run, open_kind
-from paleoflow.plots._core import axis_label, variables_of
-from paleoflow.plots._style import BLUE, GREEN, GREY, SMALL, TWO_COLUMNS, dress, literal, one_line, plot, text_inches
+from paleoflow.plots._core import variables_of
+from paleoflow.plots._diagram_taxa import GAP, READABLE, Shown, room_for, scale_for, shown_taxa
+from paleoflow.plots._style import SMALL, dress, literal, one_line, plot, text_inches
+from paleoflow.plots._timeline import axis_words, curve_colour, draw_marks, marks, round_ticks
 
-# Ranks above the genus, and remainders, are not set in italics.
-_UPRIGHT = re.compile(r"^(\w+(aceae|oideae|idae|inae|ini|ales|florae)|Gramineae|Compositae|Others?|Unknown|Indet\w*)\b")
-_SLANT, _FEW_SAMPLES, _LEAST_PERCENT = 60, 30, 2
-_HEIGHT, _BOTTOM, _GAP = 3.9, 0.55, 0.05
-_AXIS, _CLIMATE, _ZONES, _TREE, _NARROWEST = 0.3, 0.85, 0.2, 0.5, 0.12
-_INCHES_A_TAXON = 0.24
+_SLANT, _FEW_SAMPLES = 60, 30
+_HEIGHT, _BOTTOM, _GAP = 3.9, 0.5, 0.05
+_AXIS, _CLIMATE, _ZONES, _TREE, _LEGEND_ROW = 0.3, 0.85, 0.2, 0.5, 0.17
 
 
 class _Row:
-    """Panels from left to right, on one vertical axis."""
+    """Panels from left to right, on one vertical axis. `size` is the figure's, whose height may be left open."""
 
-    def __init__(self, headings: list[str], left: float, time: Array) -> None:
-        above = max(map(text_inches, headings)) * np.sin(np.radians(_SLANT)) + 0.2
-        self.figure, self.left = Figure(figsize=(TWO_COLUMNS, _BOTTOM + _HEIGHT + above)), left
+    def __init__(self, headings: list[str], left: float, time: Array, size: Sequence[float], legend: float) -> None:
+        above, self.bottom = max(map(text_inches, headings)) * np.sin(np.radians(_SLANT)) + 0.2, _BOTTOM + legend
+        height = size[1] or self.bottom + _HEIGHT + above
+        self.figure, self.left, self.height = (
+            Figure(figsize=(size[0], height)),
+            left,
+            max(height - self.bottom - above, 0.3),
+        )
         margin = 0.015 * np.ptp(time) or 1
         down = margin if time[-1] >= time[0] else -margin
         self.limits = time[-1] + down, time[0] - down
 
     def place(self, left: float, width: float) -> Axes:
-        size, shared = self.figure.get_size_inches(), next(iter(self.figure.axes), None)
-        ax = self.figure.add_axes(np.array([left, _BOTTOM, width, _HEIGHT]) / np.tile(size, 2), sharey=shared)
+        ax = self.figure.add_axes(
+            np.array([left, self.bottom, width, self.height]) / np.tile(self.figure.get_size_inches(), 2),
+            sharey=next(iter(self.figure.axes), None),
+        )
         dress(ax)
         ax.set_ylim(self.limits)
         ax.yaxis.set_visible(False)
@@ -58,95 +62,57 @@ class _Row:
 
     def foot(self, middle: float, text: str) -> None:
         size = self.figure.get_size_inches()
-        self.figure.text(middle / size[0], (_BOTTOM - 0.22) / size[1], text, ha="center", va="top", fontsize=SMALL)
+        self.figure.text(middle / size[0], (self.bottom - 0.22) / size[1], text, ha="center", va="top", fontsize=SMALL)
 
 
-def _scales(data: xr.Dataset, zones: Zonation) -> dict[str, Array]:
-    """Ages and depths from the top down. Ages come first, and are left out if they reverse."""
+def _scales(data: xr.Dataset, zones: Zonation, figures: Mapping[str, Any]) -> dict[str, Array]:
+    """Ages and depths from the top down, with the even one first. Ages are left out if they reverse."""
     known = {role: values for role in ("age", "depth") if (values := downwards(data, role)) is not None}
-    steady = {role: data[role].values[zones.order] for role in known if (np.diff(known[role][zones.order]) >= 0).all()}
-    return steady or {"file": np.arange(1, len(zones.order) + 1)}
-
-
-def _ticks(values: Array, whole: bool) -> tuple[Array, list[str]]:
-    ticks = MaxNLocator(10, steps=[1, 2, 5, 10], integer=whole).tick_values(values.min(), values.max())
-    ticks = ticks[(ticks >= values.min()) & (ticks <= values.max())] if np.ptp(values) else values[:1]
-    return ticks, [f"{tick + 0:.10g}".replace("-", "−") for tick in ticks]
+    steady = [role for role in known if (np.diff(known[role][zones.order]) >= 0).all()]
+    steady.sort(key=lambda role: role != figures.get("axis", "age"))
+    shown = steady[:1] + [role for role in steady[1:] if figures.get("second_axis", role) == role]
+    return {role: data[role].values[zones.order] for role in shown} or {"file": np.arange(1, len(zones.order) + 1)}
 
 
 def _scale_inches(values: Array) -> float:
-    return max(map(text_inches, _ticks(values, False)[1])) + _AXIS
+    return max(map(text_inches, round_ticks(values)[1])) + _AXIS
 
 
 def _draw_scales(row: _Row, data: xr.Dataset, scales: dict[str, Array]) -> None:
     """The first is linear, and the second's ticks fall where the samples put them."""
     time, box, shift = next(iter(scales.values())), row.figure.axes[0].get_position(), _GAP
     for role, values in scales.items():
-        ax = row.figure.add_axes(box.translated(-shift / TWO_COLUMNS, 0))
+        ax = row.figure.add_axes(box.translated(-shift / row.figure.get_figwidth(), 0))
         dress(ax)
-        (ticks, texts), rising = _ticks(values, role == "file"), values.argsort()
+        (ticks, texts), rising = round_ticks(values, whole=role == "file"), values.argsort()
         ax.set_yticks(np.interp(ticks, values[rising], time[rising]), texts)
-        ax.set(ylim=row.limits, ylabel=axis_label(data, role), xticks=[], navigate=False)
+        ax.set(ylim=row.limits, ylabel=literal(axis_words(data, role), 60), xticks=[], navigate=False)
         ax.yaxis.labelpad = 2
         ax.patch.set_visible(False)
         ax.spines["bottom"].set_visible(False)
         shift += _scale_inches(values)
 
 
-def _taxa(tree: xr.DataTree, a: int) -> xr.DataArray:
-    """Percentages (sample, taxon), with each `optimum`. The `own` taxa have the core's names, and come first."""
-    data = tree["data"].to_dataset()
-    names, percent = np.r_[data["taxon"].values, data["unmatched"].values], 100 * whole_shares(data)
-    if "taxa" in tree:
-        optimum = tree["taxa"]["optimum"].values[:, a]
-    else:  # a run of the first release does not keep the training set's optima, so the core's own must serve
-        with np.errstate(invalid="ignore"):
-            optimum = optima(percent, tree["reconstruction"]["median"].values)[:, a]
-        optimum[data.sizes["taxon"] :] = np.nan
-    own = np.ones(len(names), bool)
-    if "core_share" in data:
-        written, of = data["core_taxon"].values, dict(zip(names, optimum, strict=True))
-        rest = ~np.isin(names, written)
-        names, percent = np.r_[written, names[rest]], np.c_[100 * data["core_share"].values, percent[:, rest]]
-        optimum = np.r_[[of.get(name, np.nan) for name in data["counted_as"].values], optimum[rest]]
-        own = np.r_[data["in_sum"].values, np.zeros(rest.sum(), bool)]
-    return xr.DataArray(
-        percent, {"taxon": names, "optimum": ("taxon", optimum), "own": ("taxon", own)}, ("sample", "taxon")
-    )
+def _draw_taxon(ax: Axes, time: Array, percent: Array, colour: str, style: str, times: float) -> None:
+    for values, alpha in [(percent * times, 0.25)] * (times > 1) + [(percent, 1)]:
+        if style == "bars":
+            ax.hlines(time, 0, values, colour, linewidth=np.clip(100 / len(time), 0.4, 2.5), alpha=alpha)
+        elif style == "lines":
+            ax.plot(values, time, color=colour, linewidth=0.7, alpha=alpha)
+        else:
+            ax.fill_betweenx(time, values, color=colour, linewidth=0, alpha=alpha)
 
 
-def _main_taxa(taxa: xr.DataArray, room: float) -> Array:
-    """As many as there is room for, in order of their optima. Those that training lacks have none, and come last."""
-    percent = taxa.values * taxa["own"].values
-    peaks = percent.max(axis=0)
-    most = min(int(room / _INCHES_A_TAXON), (peaks >= min(_LEAST_PERCENT, peaks.max())).sum())
-    main = np.argsort(-peaks - 3 * percent.mean(axis=0), kind="stable")[: max(most, 1)]
-    return main[np.argsort(taxa["optimum"].values[main], kind="stable")]
-
-
-def _widths(peaks: Array, room: float) -> tuple[Array, float]:
-    """Each taxon's inches, and the inches for 1%."""
-    narrowest = min(_NARROWEST, room / len(peaks) / 2)
-    peaks = np.maximum(peaks, 1)
-    scale = brentq(lambda inches: np.maximum(peaks * inches, narrowest).sum() - room, 0, 1.01 * room)
-    return np.maximum(peaks * scale, narrowest), scale
-
-
-def _step(scale: float, inches: float) -> int:
-    """The smallest round percentage that is this wide. Each divides the larger ones."""
-    return next((step for step in (1, 5, 10, 20) if step * scale >= inches), 40)
-
-
-def _draw_taxon(ax: Axes, time: Array, percent: Array, colour: str, style: str, width: float, scale: float) -> None:
-    if style == "bars":
-        ax.hlines(time, 0, percent, colour, linewidth=np.clip(100 / len(time), 0.4, 2.5))
-    else:
-        ax.fill_betweenx(time, percent, color=colour, linewidth=0)
-    ticks = np.arange(0, width / scale + 1e-9, _step(scale, 0.06))
-    # A last number would run into the next panel's zero.
-    numbered = (ticks % _step(scale, 0.16) == 0) & ((ticks == 0) | (ticks * scale < width - 0.06))
-    ax.set_xticks(ticks, np.where(numbered, ticks.astype(int).astype(str), ""))
-    ax.set_xlim(0, width / scale)
+def _draw_taxa(row: _Row, time: Array, taxa: list[Shown], room: float, style: str, times: float) -> None:
+    step, scale = scale_for(peaks := np.array([one.percent.max() for one in taxa]), room)
+    gap = (room - scale * np.maximum(peaks, step).sum()) / len(taxa)
+    for one, limit in zip(taxa, np.maximum(peaks, step), strict=True):
+        ax = row.add(limit * scale, one_line(one.name, 38), gap, style="italic" if one.is_italic else "normal")
+        _draw_taxon(ax, time, one.percent, one.colour, style, times)
+        # In a figure that is too narrow for its taxa, the numbers are turned.
+        ticks, is_tight = np.arange(0, limit + 1e-9, step), step * scale < READABLE or gap < 0.99 * GAP
+        ax.set_xticks(ticks, [f"{tick:g}" * (not is_tight or tick > 0) for tick in ticks], rotation=90 * is_tight)
+        ax.set_xlim(0, limit)
 
 
 def _branches(time: Array, heights: Array) -> list[list[tuple[float, float]]]:
@@ -166,7 +132,7 @@ def _draw_zones(row: _Row, time: Array, zones: Zonation, left: float) -> None:
     edges, strip = np.r_[time[0], limits, time[-1]], row.add(_ZONES, "Zone", gap=0)
     strip.set(xticks=[], xlim=(0, 1))
     for number, (top, base) in enumerate(zip(edges[-2::-1], edges[:0:-1], strict=True), 1):
-        if abs(base - top) * _HEIGHT >= 0.07 * np.ptp(time):  # a thinner zone has no room for its number
+        if abs(base - top) * row.height >= 0.07 * np.ptp(time):  # a thinner zone has no room for its number
             strip.text(0.5, (top + base) / 2, str(number), ha="center", va="center_baseline", fontsize=SMALL)
     across = row.place(left, row.left - left)
     across.hlines(limits, 0, 1, "black", linestyles=(0, (4, 2)), linewidth=0.5)
@@ -183,46 +149,76 @@ def _draw_zones(row: _Row, time: Array, zones: Zonation, left: float) -> None:
     "a reconstruction",
     taxa="Names of the taxa, in order. The default is the main ones, in order of their optima.",
     variable="Show only this variable, in place of the first three.",
-    style="silhouettes or bars. Bars are the default for under 30 samples.",
+    style="silhouettes, bars or lines. Bars are the default for under 30 samples.",
 )
 def stratigraphy(
-    run: Run, *, taxa: Sequence[str] | None = None, variable: str | None = None, style: str | None = None
+    run: Run,
+    *,
+    taxa: Sequence[str] | None = None,
+    variable: str | None = None,
+    style: str | None = None,
+    **choices: Any,
 ) -> Figure:
     """Percentages of the main taxa down the core, with the reconstruction and the CONISS zones.
 
     Examples
     --------
-    >>> figure = paleoflow.plots.stratigraphy("demo/reconstruction")
+    >>> figure = paleoflow.plots.stratigraphy("demo/reconstruction", exaggerate=5, zones=3)
     """
-    if style not in (None, "silhouettes", "bars"):
-        raise Error.BAD_SETTING(f"style='{style}' is not possible. Choose 'silhouettes' or 'bars'.")
-    tree = open_kind(run, "reconstruction")
-    data, result, shown = tree["data"].to_dataset(), tree["reconstruction"].dataset, variables_of(tree, variable)[:3]
-    zones, table = zonation(data), _taxa(tree, shown[0])
-    scales, names, percent = _scales(data, zones), table["taxon"].values, table.values
+    tree = restyled(open_kind(run, "reconstruction"), {"style": style} if style else {})
+    data, result, shown = (
+        tree["data"].to_dataset(),
+        tree["reconstruction"].to_dataset(),
+        variables_of(tree, variable)[:3],
+    )
+    count, times = (figures := figures_of(tree)).get("zones"), figures.get("exaggerate", 1)
+    scales = _scales(data, zones := zonation(data, None if count is None else int(count)), figures)
     time, left = next(iter(scales.values())), sum(map(_scale_inches, scales.values())) + _GAP
-    climate = _CLIMATE * (1 - 0.15 * (len(shown) - 1))
-    room = TWO_COLUMNS - left - len(shown) * (climate + 3 * _GAP) - _ZONES - _TREE - 3 * _GAP
-    chosen = _main_taxa(table, room) if taxa is None else among(table.indexes["taxon"], "taxon", taxa)
-    gap = min(_GAP, room / len(chosen) / 4)
-    widths, scale = _widths(percent[:, chosen].max(axis=0), room - gap * len(chosen))
-    headings = [
-        one_line(name, 38)
-        for name in [*names[chosen], *(label_of(tree, one) for one in result["variable"].values[shown])]
-    ]
-    row, style = _Row([*headings, "CONISS"], left, time), style or ("bars" if len(time) < _FEW_SAMPLES else None)
-    for k, width, heading in zip(chosen, widths, headings, strict=False):
-        ax = row.add(width, heading, gap, style="normal" if _UPRIGHT.match(names[k]) else "italic")
-        colour = GREY if np.isnan(table["optimum"].values[k]) else GREEN
-        _draw_taxon(ax, time, percent[zones.order, k], colour, style or "silhouettes", width, scale)
-    ordered = f", from low to high optima for {result['variable'].values[shown[0]]}" * (taxa is None)
-    row.foot(left + room / 2, literal(f"% of the count (ticks every {_step(scale, 0.06)}%){ordered}", int(room * 17)))
-    for a, heading in zip(shown, headings[len(chosen) :], strict=True):
+    climate, names = _CLIMATE * (1 - 0.15 * (len(shown) - 1)), result["variable"].values[shown]
+    headings = [one_line(label_of(tree, name), 38) for name in names]
+    right = (_ZONES + _TREE + 3 * _GAP) if count != 0 else max(text_inches(headings[-1]) / 2 - climate, 0) + 2 * _GAP
+    others, size = (
+        left + len(shown) * (climate + 3 * _GAP) + right,
+        np.divide(figures.get("diagram_size", [180, 0]), 25.4),
+    )
+    chosen, by_optimum = shown_taxa(tree, shown[0], figures, taxa, size[0] - others)
+    chosen = [one._replace(percent=one.percent[zones.order]) for one in chosen]
+    if "diagram_size" not in figures:  # the user's own taxa may need a wider page
+        size[0] = max(size[0], others + room_for(np.array([one.percent.max() for one in chosen])))
+    if (room := size[0] - others) < 0.3:
+        raise Error.BAD_SETTING(
+            f"--diagram-size leaves no room for the taxa. Give a width of {25.4 * (others + 1):.0f} mm or more."
+        )
+    curves = [result.isel(variable=a, sample=zones.order) for a in shown]
+    keys: dict[str, Any] = {one.group: Patch(color=one.colour) for one in chosen if one.group}
+    entries = len(keys) + len({words for one in curves for words, marked in marks(tree, one).items() if marked.any()})
+    columns = max(int(size[0] / 1.7), 1)
+    row = _Row(
+        [*(one_line(one.name, 38) for one in chosen), *headings, "CONISS"],
+        left,
+        time,
+        list(size),
+        -(-entries // columns) * _LEGEND_ROW,
+    )
+    _draw_taxa(
+        row, time, chosen, room, figures.get("style", "bars" if len(time) < _FEW_SAMPLES else "silhouettes"), times
+    )
+    words = "% of the sum" + f" (pale: ×{times:g})" * (times > 1) + ", from low to high optima" * by_optimum
+    row.foot(left + room / 2, words)
+    for one, name, heading in zip(curves, names, headings, strict=True):
         row.left += 2 * _GAP
-        ax, one = row.add(climate, heading), result.isel(variable=a, sample=zones.order)
-        ax.fill_betweenx(time, one["lower"], one["upper"], color=BLUE, alpha=0.2, linewidth=0)
-        ax.plot(one["median"], time, color=BLUE, linewidth=0.8, marker="." if len(time) < 2 else None)
+        ax, colour = row.add(climate, heading), curve_colour(tree, name)
+        ax.fill_betweenx(time, one["lower"], one["upper"], color=colour, alpha=0.2, linewidth=0)
+        ax.plot(one["median"], time, color=colour, linewidth=0.8, marker="." if len(time) < 2 else None)
+        draw_marks(ax, marks(tree, one), one["median"].values, time, 10 if len(time) < 60 else 5)
         ax.xaxis.set_major_locator(MaxNLocator(3 if abs(one["upper"]).max() < 1000 else 2, steps=[1, 2, 5, 10]))
-    _draw_zones(row, time, zones, left)
+        keys |= dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+    if count != 0:
+        _draw_zones(row, time, zones, left)
     _draw_scales(row, data, scales)
+    if keys:
+        style_of_key = {"frameon": False, "fontsize": SMALL, "handlelength": 1.0, "borderaxespad": 0.2}
+        row.figure.legend(
+            keys.values(), [one_line(key, 40) for key in keys], loc="lower center", ncols=columns, **style_of_key
+        )
     return row.figure

@@ -1,9 +1,12 @@
 """What all figures share. They are built without pyplot, so they need no display and change no global state."""
 
+import functools
+import inspect
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
@@ -14,6 +17,9 @@ from matplotlib.ticker import MaxNLocator
 from paleoflow._codes import Error
 from paleoflow._errors import counted
 from paleoflow._help import F, documented
+from paleoflow._store.drawing import restyled
+from paleoflow._store.reading import Run, open_kind, open_run
+from paleoflow.plots._fonts import fonts_for
 
 Where: TypeAlias = Axes | Sequence[Axes] | None
 Drawn: TypeAlias = Figure | Axes | Sequence[Axes]
@@ -34,14 +40,36 @@ COLOURS = [BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY]
 
 
 def plot(run: str, **own: str) -> Callable[[F], F]:
-    """Document a plot of the kind of `run`."""
+    """Document a plot of the kind of `run`, and draw it in fonts that suit its names.
+
+    One that takes `**choices` gets the run as they would show it.
+    """
     usual = {
         "run": f"The folder of {run}, or the result of the function that made it.",
         "variable": "Draw only this climate variable.",
         "taxa": "Names of the taxa to draw. The default is the most abundant.",
         "ax": "matplotlib Axes to draw on, one for each panel. The default is a new figure.",
+        "choices": "The choices for figures that `report` takes, such as label, unit, colour and size.",
     }
-    return documented("matplotlib.figure.Figure: The new figure, or `ax` if that was given.", **usual | own)
+
+    def publish(function: F) -> F:
+        parameters = inspect.signature(function).parameters
+
+        @functools.wraps(function)
+        def draw(run: Run, *others: Any, **options: Any) -> Any:
+            tree = open_run(run)
+            if "choices" in parameters and (
+                choices := {key: options.pop(key) for key in set(options) - set(parameters)}
+            ):
+                tree = restyled(open_kind(tree, "reconstruction"), choices)
+            with matplotlib.rc_context({"font.family": fonts_for(tree)[0]}):
+                return function(tree, *others, **options)
+
+        return documented("matplotlib.figure.Figure: The new figure, or `ax` if that was given.", **usual | own)(
+            cast(F, draw)
+        )
+
+    return publish
 
 
 def literal(name: object, width: int = 34) -> str:
@@ -79,9 +107,18 @@ class Canvas:
     """The panels of one plot: the caller's own `ax`, whose style is left alone, or else a new figure's.
 
     That is one column wide if it has one panel and is not `wide`. `height` is that of a row of panels, in inches.
+    A `size` in mm overrules both.
     """
 
-    def __init__(self, count: int, ax: Where, columns: int = 3, height: float = 1.8, wide: bool = False) -> None:
+    def __init__(
+        self,
+        count: int,
+        ax: Where,
+        columns: int = 3,
+        height: float = 1.8,
+        wide: bool = False,
+        size: Sequence[float] | None = None,
+    ) -> None:
         self.given = ax
         if ax is not None:
             self.axes: list[Axes] = list(np.ravel(ax))
@@ -94,7 +131,9 @@ class Canvas:
             return
         columns = min(columns, count)
         rows, width = -(-count // columns), TWO_COLUMNS if wide or columns > 1 else ONE_COLUMN
-        self.figure = Figure(figsize=(width, height * rows + 0.35), layout="constrained")
+        self.figure = Figure(
+            figsize=(size[0] / 25.4, size[1] / 25.4) if size else (width, height * rows + 0.35), layout="constrained"
+        )
         self.axes = [self.figure.add_subplot(rows, columns, number + 1) for number in range(count)]
         for one in self.axes:
             dress(one, 4 if columns > 2 else 6)

@@ -4,10 +4,12 @@ import numpy as np
 import xarray as xr
 
 from paleoflow._codes import Error
+from paleoflow._store.drawing import figures_of
 from paleoflow._store.presentation import label_of
 from paleoflow._store.reading import Run, open_kind
-from paleoflow.plots._core import in_order, variables_of
+from paleoflow.plots._core import variables_of
 from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, SKY, TEXT, Canvas, Drawn, Where, literal, plot
+from paleoflow.plots._timeline import Timeline, curve_colour, timeline
 
 
 def _needed(tree: xr.DataTree, group: str, flag: str) -> xr.Dataset:
@@ -31,17 +33,20 @@ def by_age(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
     >>> figure = paleoflow.plots.by_age(run)
     """
     tree = open_kind(run, "reconstruction")
-    (result, ages, label), chosen = in_order(_needed(tree, "by_age", "--ages")), variables_of(tree, variable)
-    canvas = Canvas(len(chosen), ax, 1, 2.3, wide=True)
+    result, ages, *_ = line = Timeline.of(_needed(tree, "by_age", "--ages"), figures_of(tree))
+    canvas = Canvas(
+        len(chosen := variables_of(tree, variable)), ax, 1, 2.3, wide=True, size=figures_of(tree).get("size")
+    )
     for a, panel in zip(chosen, canvas.axes, strict=True):
         one = result.isel(variable=a)
+        colour = curve_colour(tree, one["variable"].item())
         panel.fill_between(
-            ages, one["lower"], one["upper"], color=BLUE, alpha=0.18, linewidth=0, label="95%, over all age models"
+            ages, one["lower"], one["upper"], color=colour, alpha=0.18, linewidth=0, label="95%, over all age models"
         )
-        panel.plot(ages, one["median"], color=BLUE, label="Median")
+        panel.plot(ages, one["median"], color=colour, label="Median")
         panel.locator_params(nbins=8)
         panel.set_ylabel(literal(label_of(tree, one["variable"].item()), 40))
-    canvas.axes[-1].set_xlabel(label)
+    line.finish(canvas.axes)
     return canvas.finish()
 
 
@@ -56,7 +61,8 @@ def periods(run: Run, *, ax: Where = None) -> Drawn:
     >>> figure = paleoflow.plots.periods(run)
     """
     tree = open_kind(run, "reconstruction")
-    found, (samples, time, label) = _needed(tree, "periods", "--period"), in_order(tree["reconstruction"].to_dataset())
+    found, on_own_axis = _needed(tree, "periods", "--period"), figures_of(tree) | {"axis": "age"}
+    samples, time, *_ = line = Timeline.of(tree["reconstruction"].to_dataset(), on_own_axis)
     is_mean = found["minus"].values == ""
     numbers, columns = (
         {name: number for number, name in enumerate(found["period"].values[is_mean], 1)},
@@ -73,7 +79,8 @@ def periods(run: Run, *, ax: Where = None) -> Drawn:
             panel.plot([start, end], [mean, mean], color=BLUE, label="Mean of the period")
             panel.annotate(str(number), ((start + end) / 2, upper), ha="center", va="bottom", fontsize=TEXT)
         panel.margins(y=0.1)
-        panel.set(xlabel=label, ylabel=literal(label_of(tree, name), 40))
+        panel.xaxis.set_inverted(line.is_reversed)
+        panel.set(xlabel=literal(line.label, 60), ylabel=literal(label_of(tree, name), 40))
         if columns == 2:
             pairs, panel = one.isel(quantity=~is_mean), canvas.axes[a * 2 + 1]
             names = [
@@ -107,7 +114,7 @@ def uncertainty(run: Run, *, variable: str | None = None, ax: Where = None) -> D
     >>> figure = paleoflow.plots.uncertainty("demo/reconstruction")
     """
     tree = open_kind(run, "reconstruction")
-    result, time, label = in_order(tree["by_age" if "by_age" in tree else "reconstruction"].to_dataset())
+    result, time, *_ = line = timeline(tree, "by_age" if "by_age" in tree else "reconstruction")
     if "counting_share" not in result:
         raise Error.RUN_UNSUITED("This reconstruction does not hold its sources of uncertainty. Make it again.")
     canvas = Canvas(len(chosen := variables_of(tree, variable)), ax, 1, 1.7, wide=True)
@@ -127,5 +134,5 @@ def uncertainty(run: Run, *, variable: str | None = None, ax: Where = None) -> D
         )
         panel.locator_params(axis="x", nbins=8)
         panel.set_ylabel(f"Standard deviation of\n{literal(label_of(tree, one['variable'].item()), 28)}")
-    canvas.axes[-1].set_xlabel(label)
+    line.finish(canvas.axes)
     return canvas.finish()

@@ -10,8 +10,9 @@ from paleoflow._predictors.shifting import GUIDES
 from paleoflow._store.cells import positions
 from paleoflow._store.presentation import label_of
 from paleoflow._store.reading import Run, open_kind
-from paleoflow.plots._core import in_order, variables_of
+from paleoflow.plots._core import variables_of
 from paleoflow.plots._style import COLOURS, GREY, RED, Canvas, Drawn, Where, dots, literal, plot, title
+from paleoflow.plots._timeline import timeline
 
 _PANELS = {
     "Lowest sites left out": KINDS[:1],
@@ -65,7 +66,7 @@ def member_curves(run: Run, *, variable: str | None = None, ax: Where = None) ->
     """
     if "members" not in (tree := open_kind(run, "reconstruction")):
         raise Error.RUN_UNSUITED("This reconstruction holds no members' curves. They need the stack, and a new run.")
-    found, time, label = in_order(tree["members"].to_dataset())
+    found, time, *_ = line = timeline(tree, "members")
     canvas = Canvas(len(chosen := variables_of(tree, variable)), ax, 1, 2.5, wide=True)
     for a, panel in zip(chosen, canvas.axes, strict=True):
         one, marker = found.isel(variable=a), "." if len(time) < 3 else None
@@ -79,5 +80,5 @@ def member_curves(run: Run, *, variable: str | None = None, ax: Where = None) ->
         panel.plot(time, one["stack_mean"], color="black", linewidth=1.6, marker=marker, label="The stack")
         panel.locator_params(nbins=8)
         panel.set_ylabel(literal(label_of(tree, one["variable"].item()), 40))
-    canvas.axes[-1].set_xlabel(label)
+    line.finish(canvas.axes)
     return canvas.finish()

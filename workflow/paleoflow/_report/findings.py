@@ -7,12 +7,13 @@ import xarray as xr
 
 from paleoflow._codes import Doubt
 from paleoflow._errors import counted, listed
+from paleoflow._predictors.registry import MODELS
 from paleoflow._statistics.diagnostics import unconverged
-from paleoflow._store.presentation import label_of
+from paleoflow._store.presentation import name_and_unit
+from paleoflow._store.reading import summary_of
 
 Summary = dict[str, Any]
-_LEAST_R2 = 0.25
-_MOST_PERIOD_LINES = 12
+LEAST_R2 = 0.25
 _REMEDIES = {"counting": "Larger counts", "calibration": "A larger or closer training set", "dating": "More dates"}
 
 
@@ -21,19 +22,47 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:#.3g}"
 
 
+def amount(value: float, unit: str) -> str:
+    return f"{figure(value).replace('-', '−')} {unit}".rstrip()
+
+
 def chance(probability: float) -> str:
     """A thousand draws cannot tell more extreme ones apart."""
     return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
-def _coverage_holds(coverage: float, sites: int) -> bool:
+def coverage_holds(coverage: float, sites: int) -> bool:
     return coverage >= 0.95 - max(2 * math.sqrt(0.95 * 0.05 / sites), 0.02)
 
 
-def _headline(summary: Summary, failed: list[str]) -> str:
+def error_ratio(summary: Summary) -> float:
+    """The size of the errors, over that which the raw densities expect: the effect size of the adequacy test."""
+    test = summary["adequacy"]["T1"]
+    return (2 * test["observed"] / (test["lower"] + test["upper"])) ** (1 if len(summary["variables"]) == 1 else 0.5)
+
+
+def failed_tests(summary: Summary) -> list[str]:
+    return [name for name in ("T1", "T2") if not summary["adequacy"][name]["adequate"]]
+
+
+def _skill_headline(summary: Summary, tree: xr.DataTree | None) -> str:
+    parts = []
+    for variable, raw in summary["variables"].items():
+        name, unit = (variable, "") if tree is None else name_and_unit(tree, variable)
+        parts.append(f"{name} with an error of {amount(raw['calibrated']['rmsep'], unit)}")
+    coverage = min(raw["calibrated"]["coverage"] for raw in summary["variables"].values())
+    return (
+        f"At sites that it did not see, the {summary['model']} model predicts {', and '.join(parts)}. Its 95% "
+        f"intervals hold {'at least ' * (len(parts) > 1)}{coverage:.0%} of them."
+    )
+
+
+def _headline(summary: Summary, failed: list[str], tree: xr.DataTree | None) -> str:
     tests, model = summary["adequacy"], summary["model"]
     if unconverged(summary["diagnostics"]):
         return f"The chains of the {model} model have not converged, so this run cannot judge the model."
+    if not MODELS[model].can.papers:
+        return _skill_headline(summary, tree)
     if not failed and (unheld := summary["diagnostics"]["sites_with_failed_weights"]):
         return (
             f"The {model} model passes T1 and T2, but that does not show it to be adequate: the weights failed to "
@@ -49,7 +78,8 @@ def _headline(summary: Summary, failed: list[str]) -> str:
         how = "its errors do not have the shape that it expects"
     else:
         how = "it is surer of itself than its errors allow" if True in too_sure else "it is less sure than it could be"
-    return f"The {model} model is not adequate for these data: {how} (it fails {' and '.join(failed)})."
+    size = f"Its errors are {error_ratio(summary):.2f} times as large as it expects."
+    return f"The {model} model is not adequate for these data: {how} (it fails {' and '.join(failed)}). {size}"
 
 
 def _skill(name: str, summary: Summary) -> str:
@@ -72,19 +102,18 @@ def _skill(name: str, summary: Summary) -> str:
 def _doubts(name: str, scores: Summary, sites: int) -> list[str]:
     """What a reader must know before quoting a reconstruction of this variable."""
     doubts = []
-    if not _coverage_holds(scores["coverage"], sites):
+    if not coverage_holds(scores["coverage"], sites):
         doubts.append(f"Even calibrated, the regions for {name} are too narrow. Do not quote them as 95% regions.")
-    if scores["r2"] < _LEAST_R2:
+    if scores["r2"] < LEAST_R2:
         doubts.append(f"The taxa say little about {name}: r² is {scores['r2']:.2f} at held-out sites.")
     return doubts
 
 
-def _validation(summary: Summary) -> list[str]:
-    failed = [name for name in ("T1", "T2") if not summary["adequacy"][name]["adequate"]]
-    lines, sites = [_headline(summary, failed)], summary["n_sites"]
+def _validation(summary: Summary, tree: xr.DataTree | None) -> list[str]:
+    lines, sites = [_headline(summary, failed := failed_tests(summary), tree)], summary["n_sites"]
     for name, raw in summary["variables"].items():
         lines += [_skill(name, summary), *_doubts(name, raw["calibrated"], sites)]
-    if failed and not summary.get("members"):
+    if failed and MODELS[summary["model"]].can.papers:
         lines.append(
             "Reconstructions use the calibrated regions. Run paleoflow compare to see whether another model does "
             "better."
@@ -92,15 +121,16 @@ def _validation(summary: Summary) -> list[str]:
     return lines
 
 
-def _periods(rows: list[Summary]) -> list[str]:
-    lines = []
-    for row in rows[:_MOST_PERIOD_LINES]:
-        estimate = f"{figure(row['mean'])} (95%: {figure(row['lower'])} to {figure(row['upper'])})"
+def period_lines(tree: xr.DataTree, most: int = 12) -> list[str]:
+    lines, rows = [], summary_of(tree).get("periods", [])
+    for row in rows[:most]:
+        name, unit = name_and_unit(tree, row["variable"])
+        estimate = f"{amount(row['mean'], unit)} (95%: {figure(row['lower'])} to {figure(row['upper'])})"
         lines.append(
-            f"{row['variable']}: the mean of {row['period']}, minus that of {row['minus']}, is {estimate}. The "
+            f"{name}: the mean of {row['period']}, minus that of {row['minus']}, is {estimate}. The "
             f"probability that it is above zero is {chance(row['probability_positive'])}."
             if row["minus"]
-            else f"{row['variable']}: the mean of {row['period']} is {estimate}."
+            else f"{name}: the mean of {row['period']} is {estimate}."
         )
     return lines + ["The other periods and differences are in periods.csv."] * (len(rows) > len(lines))
 
@@ -144,7 +174,6 @@ def _reconstruction(summary: Summary) -> list[str]:
     if summary["smoothed_along"]:
         lines.append(f"Samples are joined by a random walk over {summary['smoothed_along']}.")
     if "periods" in summary:
-        lines[1:1] = _periods(summary["periods"])
         lines += _sources(summary)
     wording = {
         "no_close_analogue": "no close modern analogue",
@@ -163,15 +192,6 @@ def _reconstruction(summary: Summary) -> list[str]:
     if absent := summary["common_taxa_absent"]:
         lines.append(f"Common in training but never in the core, and so counted as zero: {listed(absent, 60)}.")
     return lines
-
-
-def core_headline(name: str, core: xr.DataTree) -> str:
-    medians = core["reconstruction"]["median"]
-    ranges = (
-        f"{figure(values.min())} to {figure(values.max())} for {label_of(core, variable)}"
-        for variable, values in zip(medians["variable"].values, medians.values.T, strict=True)
-    )
-    return f"{name}: the best estimates range from {'; '.join(ranges)}."
 
 
 def _comparison(summary: Summary) -> list[str]:
@@ -221,9 +241,12 @@ def _sweep(summary: Summary) -> list[str]:
     return lines
 
 
-def verdict(kind: str, summary: Summary) -> list[str]:
-    writers = {"validation": _validation, "reconstruction": _reconstruction, "comparison": _comparison, "sweep": _sweep}
-    doubt = kind != "validation" and any(one["code"] == Doubt.NOT_CONVERGED.code for one in summary["notices"])
+def verdict(kind: str, summary: Summary, tree: xr.DataTree | None = None) -> list[str]:
+    """The `tree` gives labels and units."""
+    if kind == "validation":
+        return _validation(summary, tree)
+    writers = {"reconstruction": _reconstruction, "comparison": _comparison, "sweep": _sweep}
+    doubt = any(one["code"] == Doubt.NOT_CONVERGED.code for one in summary["notices"])
     return ["Some chains have not converged, so these results may change with the seed."] * doubt + writers[kind](
         summary
     )

@@ -1,0 +1,33 @@
+"""The works that a methods paragraph can cite, by the words that cite them."""
+
+REFERENCES = {
+    "Bennett 1996": "Bennett, K.D. (1996) Determination of the number of zones in a biostratigraphical sequence. "
+    "New Phytologist 132, 155–170.",
+    "Bhattacharya 2006": "Bhattacharya, S. (2006) A Bayesian semiparametric model for organism based environmental "
+    "reconstruction. Environmetrics 17, 763–776.",
+    "Bhattacharya and Haslett 2007": "Bhattacharya, S. and Haslett, J. (2007) Importance re-sampling MCMC for "
+    "cross-validation in inverse problems. Bayesian Analysis 2, 385–407.",
+    "Birks et al. 1990": "Birks, H.J.B., Line, J.M., Juggins, S., Stevenson, A.C. and ter Braak, C.J.F. (1990) Diatoms "
+    "and pH reconstruction. Philosophical Transactions of the Royal Society of London B 327, 263–278.",
+    "Breiman 1996": "Breiman, L. (1996) Stacked regressions. Machine Learning 24, 49–64.",
+    "Geurts et al. 2006": "Geurts, P., Ernst, D. and Wehenkel, L. (2006) Extremely randomized trees. Machine Learning "
+    "63, 3–42.",
+    "Grimm 1987": "Grimm, E.C. (1987) CONISS: a FORTRAN 77 program for stratigraphically constrained cluster analysis "
+    "by the method of incremental sum of squares. Computers & Geosciences 13, 13–35.",
+    "Mukhopadhyay and Bhattacharya": "Mukhopadhyay, S. and Bhattacharya, S. An improved Bayesian semiparametric model "
+    "for palaeoclimate reconstruction: cross-validation based model assessment.",
+    "Overpeck et al. 1985": "Overpeck, J.T., Webb, T. and Prentice, I.C. (1985) Quantitative interpretation of fossil "
+    "pollen spectra: dissimilarity coefficients and the method of modern analogs. Quaternary Research 23, 87–108.",
+    "Rasmussen and Williams 2006": "Rasmussen, C.E. and Williams, C.K.I. (2006) Gaussian Processes for Machine "
+    "Learning. MIT Press.",
+    "Telford and Birks 2011": "Telford, R.J. and Birks, H.J.B. (2011) A novel method for assessing the statistical "
+    "significance of quantitative reconstructions inferred from biotic assemblages. Quaternary Science Reviews 30, "
+    "1272–1278.",
+    "ter Braak and Juggins 1993": "ter Braak, C.J.F. and Juggins, S. (1993) Weighted averaging partial least squares "
+    "regression (WA-PLS): an improved method for reconstructing environmental variables from species assemblages. "
+    "Hydrobiologia 269/270, 485–502.",
+    "Vasko et al. 2000": "Vasko, K., Toivonen, H.T.T. and Korhola, A. (2000) A Bayesian multinomial Gaussian response "
+    "model for organism-based environmental reconstruction. Journal of Paleolimnology 24, 243–250.",
+    "Yao, Vehtari and Gelman 2022": "Yao, Y., Vehtari, A. and Gelman, A. (2022) Stacking for non-mixing Bayesian "
+    "computations: the curse and blessing of multimodal posteriors. Journal of Machine Learning Research 23(79), 1–45.",
+}
