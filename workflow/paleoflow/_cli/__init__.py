@@ -10,7 +10,7 @@ import warnings
 from typing import Any
 
 from paleoflow._cli.commands import app
-from paleoflow._cli.output import say, tell
+from paleoflow._cli.output import say, tell, tell_some
 from paleoflow._codes import Note, out_of_memory
 from paleoflow._errors import PaleoflowError, PaleoflowWarning
 
@@ -38,7 +38,7 @@ def _stop(number: int, _: Any) -> None:
 
 def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
     if isinstance(message, PaleoflowWarning) and message.notice:
-        tell(message.notice)
+        tell_some(message.notice)
     else:
         say(str(message), f"{category.__name__}: ", error=True)
 

@@ -6,6 +6,7 @@ import shutil
 import sys
 import textwrap
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,8 @@ from paleoflow._notice import Notice, doubts, from_run
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _SPELLED = str.maketrans({"α": "alpha", "λ": "lambda", "σ": "sigma", "τ": "tau", "ₓ": "x", "−": "-"})
-_MOST_WARNINGS = 3
+_MOST_WARNINGS, _MOST_OF_A_KIND = 3, 4
+_TIMES = Counter[str]()
 _TOLD: set[str] = set()
 
 
@@ -35,6 +37,15 @@ def say(text: str, prefix: str = "", error: bool = False, wrap: bool = True) -> 
 def tell(notice: Notice, error: bool = True) -> None:
     _TOLD.add(notice.text)
     say(notice.text, f"{notice.severity.capitalize()}: ", error)
+
+
+def tell_some(notice: Notice) -> None:
+    """Forty cores must not give forty notes of one kind."""
+    _TIMES[notice.code] += 1
+    if _TIMES[notice.code] <= _MOST_OF_A_KIND:
+        tell(notice)
+    elif _TIMES[notice.code] == _MOST_OF_A_KIND + 1:
+        say("More of that kind follow. paleoflow prepare lists them all.", f"{notice.severity.capitalize()}: ", True)
 
 
 def _verdict_lines(tree: Any) -> list[str]:
@@ -61,7 +72,7 @@ def _together_lines(tree: Any, cores: dict[str, Any]) -> list[str]:
     for same in zip(*each.values(), strict=True):
         worst = max(same, key=lambda one: GRADES.index(one.grade))
         names = [name for name, one in zip(each, same, strict=True) if one.grade == worst.grade]
-        which = f"all {len(names)} cores." if len(names) == len(each) else f"{listed(names, 4)}."
+        which = f"So for all {len(names)} cores." if len(names) == len(each) else f"{listed(names, 4)}."
         text = worst.text if len({one.text for one in same}) == 1 else which
         lines.append(f"[{worst.grade}] {worst.name}: {text} {worst.next_step}".rstrip())
     return [headline, *lines]
@@ -146,6 +157,7 @@ def show_set(found: dict[str, Any]) -> None:
 def run_and_show(verb: Callable[..., Any], *arguments: Any, **options: Any) -> None:
     """Notes on the input appear as they arise. Warnings about the result wait until after the verdict."""
     _TOLD.clear()
+    _TIMES.clear()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
         tree = verb(*arguments, progress=True, **options)

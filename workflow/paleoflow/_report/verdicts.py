@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from paleoflow._codes import Doubt, Note
@@ -109,17 +110,19 @@ def _skill(name: str, unit: str, training: Summary, calibrated: bool) -> Verdict
     return _verdict("Skill", grade, text, step, details)
 
 
-def _significance(name: str, found: Summary) -> Verdict:
+def _significance(name: str, found: Summary, one: xr.Dataset) -> Verdict:
+    """The test is weak, so failing it is bad only for a curve that stays within its own error."""
     if (p := found.get("significance", {}).get("p")) is None:
         return _verdict("Significance", DOUBTFUL, "Not tested.", "The test needs at least four samples, which differ.")
-    grade = _graded(p, _P_VALUES)
+    grade, is_flat = _graded(p, _P_VALUES), np.ptp(one["median"].values) < np.median(one["width"].values) / 2
     words = {
         GOOD: "It beats random variables",
         DOUBTFUL: "It does not clearly beat random variables",
         BAD: "Most random variables do better",
     }
-    step = "Report this, and compare another proxy. The test is weak if little changed."
-    return _verdict("Significance", grade, f"{words[grade]} (p = {p:.3f}).", step, [checks.chance_answer(name, found)])
+    step = "Report this, and compare another proxy. The test often misses a real change."
+    text, grade = f"{words[grade]} (p = {p:.3f}).", DOUBTFUL if grade == BAD and not is_flat else grade
+    return _verdict("Significance", grade, text, step, [checks.chance_answer(name, found)])
 
 
 def _adequacy(summary: Summary) -> Verdict:
@@ -178,7 +181,11 @@ def _of_run(tree: xr.DataTree) -> Iterator[Verdict]:
     yield from (_names(tree, summary), _analogues(summary), _range(summary), skill)
     yield _worst(
         {
-            name: _significance(variable, summary.get("variables", {}).get(variable, {}))
+            name: _significance(
+                variable,
+                summary.get("variables", {}).get(variable, {}),
+                tree["reconstruction"].to_dataset().sel(variable=variable),
+            )
             for variable, (name, _) in names.items()
         }
     )

@@ -41,7 +41,16 @@ class Execution(NamedTuple):
             raise Error.BAD_SETTING(f"--workers must be at least 1, not {self.workers}.", remedies=[{"workers": None}])
 
 
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Dask can close a cluster while a timed wait is pending, which asyncio reports when that is collected."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not (
+        isinstance(error, TimeoutError) and error.args == ("Timeout",) and "never retrieved" in record.getMessage()
+    )
+
+
 def _start_local(threads: int, stack: ExitStack) -> Client:
+    logging.getLogger("asyncio").addFilter(_is_worth_logging)
     # Kernels release the GIL, so threads scale, start at once and need no __main__ guard.
     stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
     with warnings.catch_warnings():

@@ -166,13 +166,10 @@ def restyled(tree: xr.DataTree, options: Mapping[str, Any]) -> xr.DataTree:
         raise Error.BAD_SETTING(
             f"unknown key {listed(unknown)}. Known: {listed([*Showing._fields, *Drawing._fields], 30)}."
         )
-    showing, drawing = (
-        kind(**{key: options[key] for key in kind._fields if key in options}) for kind in (Showing, Drawing)
-    )
+    showing = Showing(**{key: value for key, value in options.items() if key in Showing._fields})
+    drawing = Drawing(**{key: value for key, value in options.items() if key in Drawing._fields})
     variables, shown = list(tree["reconstruction"]["variable"].values), tree.copy()
-    groups = {"taxon_group": dict.fromkeys(figures_of(tree).get("taxon_group", {}), ())}
-    check_names(groups | drawing.parsed(), taxa_of(tree["data"]), variables)  # type: ignore[attr-defined]
-    shown.attrs = tree.attrs | {
-        "presentation": json.dumps(drawing.over(showing.over(presentation_of(tree), variables)))
-    }  # type: ignore
+    check_names(drawing.parsed(), taxa_of(tree["data"]), [*variables, *figures_of(tree).get("taxon_group", ())])
+    presentation = drawing.over(showing.over(presentation_of(tree), variables))
+    shown.attrs = tree.attrs | {"presentation": json.dumps(presentation)}
     return shown

@@ -102,7 +102,7 @@ def _composite(
 ) -> xr.Dataset:
     variables, firsts = tree[VALIDATION]["data"]["variable"].values, [each[0] for each in records.values()]
     ends = np.quantile(np.concatenate([np.median(one.ages, axis=1) for one in firsts]), [0, 1])
-    axis = age_axis(np.linspace(*ends, max(len(one.draws) for one in firsts))[:, None])
+    axis = age_axis(np.linspace(ends[0], ends[1], max(len(one.draws) for one in firsts))[:, None])
     axis, rng = axis if len(axis) else ends[:1], stream(tree[VALIDATION].attrs["seed"], "composite")
     sharing = sharing_of(tree[VALIDATION], Units(np.zeros(len(variables)), np.ones(len(variables))))
     found = [

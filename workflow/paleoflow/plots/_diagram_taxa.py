@@ -20,7 +20,7 @@ from paleoflow.plots._style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
 _UPRIGHT = re.compile(r"^(\w+(aceae|oideae|idae|inae|ini|ales|florae)|Gramineae|Compositae|Others?|Unknown|Indet\w*)\b")
 _LEAST_PERCENT = 2
 # In inches: between two panels, and the least that holds a zero and one more number.
-GAP, READABLE = 0.085, 0.13
+GAP, READABLE = 0.125, 0.125
 _STEPS = (1, 2, 5, 10, 20, 25, 50, 100)
 UNUSED = "Not in the training set"
 

@@ -17,7 +17,7 @@ from paleoflow._store.together import Joined, common_ages, join_cores, open_core
 from paleoflow.plots._style import COLOURS, GREY, SMALL, Canvas, Drawn, Where, literal, one_line, plot, title
 from paleoflow.plots._timeline import Timeline, curve_colour, timeline
 
-_MOST_NAMED = 10
+_MOST_NAMED, _MOST_ON_A_MAP = 10, 5
 
 
 def _variables(tree: xr.DataTree, variable: str | None) -> dict[int, str]:
@@ -74,6 +74,7 @@ def overlay(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn
                 panel.fill_between(
                     np.sort(time), one["lower"], one["upper"], color=look["color"], alpha=0.12, linewidth=0
                 )
+        panel.locator_params(nbins=8)
         panel.set_ylabel(literal(label_of(first, name), 40))
         panel.xaxis.set_inverted(figures_of(first).get("oldest") == "left")
     words = (
@@ -110,6 +111,7 @@ def draw_composite(run: Run, joined: Joined, variable: str | None = None, ax: Wh
             linestyle="--",
             label="Baseline",
         )
+        panel.locator_params(nbins=8)
         panel.set_ylabel(literal(anomaly_label(first, name), 40))
     line.finish(canvas.axes)
     return canvas.finish()
@@ -183,7 +185,7 @@ def draw_maps(run: Run, joined: Joined, variable: str | None = None, ax: Where =
             points = panel.scatter(
                 some["longitude"], some["latitude"], s=45 if len(cores) < 30 else 22, c=some[key], **style
             )
-            for row in some.itertuples() if len(cores) <= _MOST_NAMED else ():
+            for row in some.itertuples() if len(cores) <= _MOST_ON_A_MAP else ():
                 words = one_line(chosen_for(figures_of(cores[row.core]), "rename", row.core) or row.core, 18)
                 panel.annotate(
                     words,

@@ -1,0 +1,139 @@
+"""Several cores in one run: their table, their composite, their maps and their pages."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import paleoflow
+from paleo_core.history import composite
+from paleo_core.history.sharing import Sharing
+from paleoflow import PaleoflowError, plots
+from support import clear_tables
+
+TAXA, CLIMATE = clear_tables(100)
+ORDER = CLIMATE["T"][60:].sort_values().index
+PLACES = {"a": (60.0, 179.0), "b": (62.0, -178.0), "short": (61.0, 177.0)}
+
+
+def core(name, rows, **columns):
+    return TAXA.loc[ORDER[rows]].assign(lake=name, lat=PLACES[name][0], lon=PLACES[name][1], **columns)
+
+
+CORES = pd.concat(
+    [
+        core("a", slice(0, 40, 2), **{"age (yr BP)": 500.0 * np.arange(20)}),
+        core("b", slice(1, 40, 2), **{"age (yr BP)": 500.0 * np.arange(20)}),
+        core("short", slice(20, 30), **{"age (yr BP)": 5000 + 200.0 * np.arange(10)}),
+    ]
+)
+OPTIONS = {
+    "variable": "T",
+    "model": "wa",
+    "folds": 3,
+    "trials": False,
+    "core_column": "lake",
+    "baseline": "0:1ka",
+    "unit": "K",
+}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, client):
+    out = tmp_path_factory.mktemp("together")
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("_verbs.infer", "_report.page"):
+            patch.setattr(f"paleoflow.{module}.MOST_PAGES", 2)
+        paleoflow.infer(
+            TAXA[:60], CLIMATE[:60], CORES, period=["0:2000", "5000:7000"], out=out, client=client, **OPTIONS
+        )
+    return out
+
+
+@pytest.mark.slow
+def test_the_table_holds_each_core_as_it_would_be_alone(folder, client):
+    table = pd.read_csv(folder / "cores.csv")
+    own = pd.read_csv(folder / "b/reconstruction.csv")
+    pd.testing.assert_frame_equal(
+        table[table["core"] == "b"].drop(columns="core").reset_index(drop=True), own, check_dtype=False
+    )
+    alone = paleoflow.reconstruct(folder, CORES[CORES["lake"] == "b"].drop(columns="lake"), client=client)
+    np.testing.assert_array_equal(
+        alone["reconstruction"]["draws"], paleoflow.open_run(folder / "b")["reconstruction"]["draws"]
+    )
+
+
+@pytest.mark.slow
+def test_anomalies_and_their_composite_follow_from_the_cores_means(folder):
+    means = pd.read_csv(folder / "cores.csv").query("core != 'short'").pivot(index="age", columns="core", values="mean")
+    expected = means - means.loc[:1000].mean()
+    anomalies = pd.read_csv(folder / "anomalies.csv").pivot(index="age", columns="core", values="anomaly")
+    np.testing.assert_allclose(anomalies, expected, atol=2e-3)
+    found = pd.read_csv(folder / "composite.csv").set_index("age")
+    np.testing.assert_allclose(found["mean"], expected.mean(axis=1)[found.index], atol=2e-3)
+    assert set(found["cores"]) == {2} and found["shared_share"].iloc[-1] > 0
+    periods = pd.read_csv(folder / "core_periods.csv").set_index(["core", "period"])
+    assert list(periods.loc["short"].index) == ["5000 to 7000 yr BP"] and periods.loc["short", "anomaly"].isna().all()
+    assert periods.loc["a", "anomaly"].iloc[1] == pytest.approx(expected["a"].loc[5000:7000].mean(), abs=2e-3)
+    with pytest.raises(PaleoflowError, match="no sample in the baseline"):
+        paleoflow.composite(folder, "20:30ka")
+    assert paleoflow.composite(folder, (5000, 6000))["cores"].max() == 3
+
+
+@pytest.mark.slow
+def test_maps_cross_the_date_line_and_a_cores_page_is_drawn_on_request(folder):
+    points = plots.period_maps(folder).axes[1].collections[-1].get_offsets()
+    assert np.ptp(points[:, 0]) == 5 and list(points[:, 1]) == [60, 62, 61]
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "Over 2 cores, T was furthest" in page and "Left out of the composite" in page
+    assert {path.stem for path in (folder / "figures").glob("*.png")} == {"composite", "overlay", "period_maps"}
+    assert not (folder / "a/report.html").exists()
+    paleoflow.report(folder / "a")
+    assert (folder / "a/figures/stratigraphy.png").exists()
+    paleoflow.export(folder, folder / "all.xlsx")
+    sheets = pd.read_excel(folder / "all.xlsx", sheet_name=None)
+    assert len(sheets["observed_predicted"]) == 60 and len(sheets["reconstruction"]) == 50 and "composite" in sheets
+
+
+@pytest.mark.slow
+def test_the_cores_share_one_graph_and_a_stopped_run_goes_on(tmp_path, client, no_report, monkeypatch):
+    monkeypatch.setattr("paleoflow._verbs.session.show_anew", lambda folder, *_: paleoflow.open_run(folder.path))
+    monkeypatch.setattr("paleoflow._verbs.infer.write_overview", lambda *_: None)
+    heard = []
+
+    def stop(event):
+        heard.append(event)
+        if event.get("stage") == "statistics" and event["run"] == "b":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        paleoflow.infer(TAXA[:60], CLIMATE[:60], CORES, out=tmp_path, client=client, events=stop, **OPTIONS)
+    assert {one["run"] for one in heard if one.get("stage") == "histories" and one["done"]} == set(PLACES)
+    paleoflow.infer(TAXA[:60], CLIMATE[:60], CORES, out=tmp_path, client=client, **OPTIONS)
+    assert all(
+        "samples" not in json.loads((tmp_path / name / "summary.json").read_bytes())["seconds"] for name in PLACES
+    )
+    assert not list(tmp_path.glob("**/work-*"))
+
+
+def test_copies_of_one_core_do_not_narrow_its_interval_but_for_counting(rng):
+    """Their draws are independent, and their lasting errors are one."""
+    ages, counts, means = np.arange(6.0)[:, None], 1e6 * np.eye(6), np.array([0, 0, 1, 1, 2, 2.0])[:, None]
+
+    def variance(cores, counting):
+        each = [
+            composite.Record(means + rng.normal(size=(6, 4000)), ages, counts, np.full(6, counting), np.zeros(6))
+            for _ in range(cores)
+        ]
+        return composite.composite(each, ages[2:, 0], np.array([0, 1.0]), Sharing(0, 0.2, 0.1, 0, 1), rng)["sd"] ** 2
+
+    # A sample less the mean of two others has a variance of 1.5, which 4000 draws give to 2%.
+    for cores, counting, expected in ((1, 0, 1.5), (10, 0, 1.5), (10, 1, 0.15), (10, 0.4, 0.96)):
+        np.testing.assert_allclose(variance(cores, counting), expected, rtol=0.1)
+
+
+def test_the_default_baseline_is_the_span_that_most_cores_share():
+    spans = [(0, 10), (4, 12), (6, 9), (20, 30)]
+    records = [composite.Record(None, np.array(span, float)[:, None], None, None, None) for span in spans]
+    assert list(composite.common_span(records)) == [6, 9]
