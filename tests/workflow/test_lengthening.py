@@ -7,8 +7,8 @@ import paleoflow
 from paleo_core.model import Shape, Sites
 from paleoflow._predictors.crossing import cross_predict, fit_now
 from paleoflow._predictors.registry import build
-from paleoflow._report.methods import methods_paragraph
 from paleoflow._report.findings import verdict
+from paleoflow._report.methods import methods_paragraph
 from paleoflow._settings import load_settings
 from paleoflow._store.reading import restore_fit, summary_of
 from support import SEED, training_tables

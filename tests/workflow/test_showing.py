@@ -1,5 +1,6 @@
 """The first screen of a report, its verdicts, and the figures that the user shapes."""
 
+import itertools
 import json
 import re
 from html import unescape
@@ -117,7 +118,7 @@ def test_every_taxon_has_a_number_on_its_scale_and_none_overlap(folder, size):
     each = [[text for text in panels(figure)[name].get_xticklabels() if text.get_text()] for name in TAXA]
     boxes = [text.get_window_extent() for texts in each for text in texts]
     assert all(float(texts[-1].get_text()) > 0 for texts in each)
-    assert size or not any(one.overlaps(other) for one, other in zip(boxes, boxes[1:], strict=False))
+    assert size or not any(one.overlaps(other) for one, other in itertools.pairwise(boxes))
     assert not size or figure.get_size_inches() * 25.4 == pytest.approx([120, 100])
 
 
