@@ -1,7 +1,7 @@
 """The checks, as a user meets them: in the summary, the page and the figures."""
 
 import json
-import re
+from html import unescape
 from xml.etree import ElementTree
 
 import numpy as np
@@ -64,7 +64,9 @@ def test_a_confounded_column_is_warned_of_and_a_copy_or_a_key_is_not(inferred, t
 
 def test_the_page_answers_every_question(inferred):
     page = (inferred / "report.html").read_text(encoding="utf-8")
-    assert len(re.findall(r"<dt>[^<]+\?</dt>", page)) == 6
+    for run in (paleoflow.open_run(inferred / name) for name in ("validation", "core")):
+        answers = checks(run.attrs["kind"], summary_of(run))
+        assert len(answers) >= 4 and all(one in unescape(page) for each in answers.values() for one in each)
     for words in ("no other gradient", "T: yes (p = 0.0", "ran on WA-PLS 2, sqrt", "as spatially autocorrelated"):
         assert words in page
     assert "owes little to nearby sites" in page and "<i>" not in page
@@ -104,11 +106,11 @@ def test_the_diagram_has_one_scale_taxa_by_optimum_both_axes_and_the_zones(infer
     np.testing.assert_allclose(scales, scales[0])
     assert panels["T"].get_ylim()[1] > 2000  # the youngest is on top
     np.testing.assert_allclose(panels["T"].lines[0].get_xdata(), table.sort_values("depth")["median"])
-    depths = next(ax for ax in figure.axes if ax.get_ylabel() == "depth (cm)")
+    depths = next(ax for ax in figure.axes if ax.get_ylabel() == "Depth (cm)")
     ticks = {label.get_text(): at for label, at in zip(depths.get_yticklabels(), depths.get_yticks(), strict=True)}
     assert ticks["100"] == 1600
-    with pytest.raises(PaleoflowError, match="style='lines'"):
-        plots.stratigraphy(inferred, style="lines")
+    with pytest.raises(PaleoflowError, match="dots"):
+        plots.stratigraphy(inferred, style="dots")
     chosen = plots.stratigraphy(inferred, taxa=["Poaceae", "Alien"], style="silhouettes")
     styles = {text.get_text(): text.get_style() for text in chosen.findobj(Text)}
     assert (styles["Poaceae"], styles["Alien"]) == ("normal", "italic")

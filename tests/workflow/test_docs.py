@@ -52,7 +52,7 @@ def test_the_tutorial_runs_and_gives_the_numbers_that_it_quotes(tmp_path):
         subprocess.check_output(line, shell=True, cwd=tmp_path, env=environment, text=True)
         for line in examples("docs/tutorial.md", "sh").splitlines()
     )
-    for words in ("167 samples, 277 taxa", "20 samples, 41 taxa", "err by 0.27", "No sample is flagged", "pH: yes"):
+    for words in ("167 samples, 277 taxa", "20 samples, 41 taxa", "RMSEP 0.27", "20 of 20 samples", "It beats random"):
         assert words in said
     recent, early, change = pd.read_csv(tmp_path / "loch/core/periods.csv").to_dict("records")
     # The page rounds to 0.1. Of 1000 histories with an sd of 0.3, a 2.5% quantile has a standard error of 0.025, and

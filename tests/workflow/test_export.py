@@ -48,7 +48,8 @@ def test_a_workbook_has_its_sheets_the_numbers_and_no_formula(inferred, lake, tm
         openpyxl.load_workbook(tmp_path / "all.xlsx"),
         pd.read_excel(tmp_path / "all.xlsx", None, dtype=object, engine="openpyxl"),
     )
-    assert {"results", "skill", "settings", "sources", "by_age", "taxa", "checks", "matches"} == set(sheets)
+    assert {"results", "skill", "settings", "sources", "by_age", "taxa", "checks", "matches"} < set(sheets)
+    assert next(iter(sheets)) == "reconstruction" and {"counts", "observed_predicted", "anomalies"} < set(sheets)
     assert {cell.data_type for sheet in book for row in sheet.rows for cell in row} <= {"s", "n", "b", "inlineStr"}
     results = sheets["results"].query("core == 'lake'")
     assert list(results["sample"][::2]) == NAMES and list(results["variable"][:2]) == list(VARIABLES)
@@ -181,11 +182,11 @@ def test_runs_of_the_first_release_export_with_their_warning(tmp_path):
             paleoflow.export(tmp_path / "one-smoothed", tmp_path / f"core.{suffix}")
     stored = pd.read_csv(tmp_path / "one-smoothed/reconstruction.csv")
     np.testing.assert_allclose(
-        pd.read_excel(tmp_path / "core.xlsx", engine="openpyxl")["mean"], stored["mean"], rtol=1e-8
+        pd.read_excel(tmp_path / "core.xlsx", "results", engine="openpyxl")["mean"], stored["mean"], rtol=1e-8
     )
     assert "far too certain" in (tmp_path / "core.txt").read_text(encoding="utf-8")
     paleoflow.export(tmp_path / "two", tmp_path / "sites.xlsx")
-    assert len(pd.read_excel(tmp_path / "sites.xlsx", engine="openpyxl")) == len(
+    assert len(pd.read_excel(tmp_path / "sites.xlsx", "results", engine="openpyxl")) == len(
         pd.read_csv(tmp_path / "two/sites.csv")
     )
     with pytest.raises(PaleoflowError, match="holds a comparison"):

@@ -48,7 +48,7 @@ def inferred(folder):
         paleoflow.open_run(folder / "past")
     result = run_cli(*arguments)
     assert result.returncode == 0, result.stderr
-    assert "Lake &: the best estimates range from" in result.stdout
+    assert "2 cores were reconstructed" in result.stdout
     return folder / "past"
 
 
@@ -76,8 +76,8 @@ def test_its_folders_are_ordinary_runs_without_pickles(folder, inferred, one_var
 
 def test_the_report_opens_with_the_reconstruction_and_can_be_written_again(inferred, tmp_path):
     page = (inferred / "report.html").read_text(encoding="utf-8")
-    assert re.findall("<h1>(.{8})", page) == ["Lake &am", "bog: the", "The stac"]
-    assert page.index('alt="The reconstruction.') < page.index("<p>") and "<b>" not in page
+    assert re.findall("<h1>(.{8})", page) == ["2 cores ", "T was lo", "T was lo", "At sites"]
+    assert page.index("<svg") < page.index("<p>") and "Lake &." not in page
     assert all(
         words in page for words in ("Members of the stack", "The taxa that matter most", "Fossil samples did not")
     )
@@ -117,7 +117,7 @@ def test_a_fault_in_the_cores_names_or_in_the_only_core_stops_it_before_any_work
         "'Bog' is taken already": [folder / "bog.csv", tmp_path / "Bog.txt"],
         "'validation' is taken already": [tmp_path / "validation.csv"],
         "which '../up' cannot be": [{"../up": TAXA}],
-        "too few taxa": [TAXA.add_prefix("other ")],
+        "too few taxa": [TAXA.rename(columns=lambda name: name.replace("taxon", "alien"))],
     }
     for message, cores in faults.items():
         with pytest.raises(PaleoflowError, match=message):

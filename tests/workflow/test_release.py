@@ -37,7 +37,7 @@ def test_every_name_argument_default_flag_and_config_key_stays(commit, stored):
         assert {key: found[key] for key in then} == then, name
         positional = [key for key, (kind, _) in then.items() if kind == "POSITIONAL_OR_KEYWORD"]
         assert list(found)[: len(positional)] == positional, name
-        assert all(found[key][1] != "required" for key in set(found) - set(then)), name
+        assert all(found[key][1] != "required" or found[key][0] == "VAR_KEYWORD" for key in {*found} - {*then}), name
     for name, then in pinned["flags"].items():
         assert {flag: now["flags"][name][flag] for flag in then} == then, name
         assert now["arguments"][name] == pinned["arguments"][name]

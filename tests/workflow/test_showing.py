@@ -106,7 +106,7 @@ def test_verdicts_follow_their_numbers(folder):
 
 
 def test_much_unmatched_is_a_bad_verdict_and_stands_first(folder, tmp_path, client):
-    tree = paleoflow.reconstruct(folder, COUNTS.assign(Alien=60), out=tmp_path, client=client)
+    tree = paleoflow.reconstruct(folder, COUNTS.assign(Alien=60), keep="Alien", out=tmp_path, client=client)
     names, page = verdicts(tree)[0], (tmp_path / "report.html").read_text(encoding="utf-8")
     assert names.grade == "bad" and "71.4%" in names.text and page.index("is unmatched and plays") < page.index("<h1>")
 

@@ -84,7 +84,7 @@ def test_anomalies_and_their_composite_follow_from_the_cores_means(folder):
 @pytest.mark.slow
 def test_maps_cross_the_date_line_and_a_cores_page_is_drawn_on_request(folder):
     points = plots.period_maps(folder).axes[1].collections[-1].get_offsets()
-    assert np.ptp(points[:, 0]) == 5 and list(points[:, 1]) == [60, 62, 61]
+    assert float(np.ptp(points[:, 0])) == pytest.approx(5) and list(points[:, 1]) == [60, 62, 61]
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert "Over 2 cores, T was furthest" in page and "Left out of the composite" in page
     assert {path.stem for path in (folder / "figures").glob("*.png")} == {"composite", "overlay", "period_maps"}
@@ -92,7 +92,7 @@ def test_maps_cross_the_date_line_and_a_cores_page_is_drawn_on_request(folder):
     paleoflow.report(folder / "a")
     assert (folder / "a/figures/stratigraphy.png").exists()
     paleoflow.export(folder, folder / "all.xlsx")
-    sheets = pd.read_excel(folder / "all.xlsx", sheet_name=None)
+    sheets = pd.read_excel(folder / "all.xlsx", sheet_name=None, engine="openpyxl")
     assert len(sheets["observed_predicted"]) == 60 and len(sheets["reconstruction"]) == 50 and "composite" in sheets
 
 

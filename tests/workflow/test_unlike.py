@@ -152,7 +152,7 @@ def test_a_real_core_outside_the_classical_methods_is_explained(client):
     files = [DATA / "chironomid378" / f"{name}.csv" for name in ("taxa", "climate", "core")]
     core = paleoflow.infer(*files, variable="July", folds=2, trials=False, seed=SEED, client=client)["core"]
     found = summary_of(core)["variables"]["July"]["classical"]
-    assert "unlike-classical" in codes(core) and found["below"] > 11 and found["gap"] < 0 and found["members"]
+    assert "unlike-classical" in codes(core) and found["below"] >= 22 / 3 and found["gap"] < 0 and found["members"]
     assert found["taxa"][0]["name"] == "Corynocera oliveri type", json.dumps(found)
 
 

@@ -122,10 +122,11 @@ def _validation(summary: Summary, tree: xr.DataTree | None) -> list[str]:
 
 
 def period_lines(tree: xr.DataTree, most: int = 12) -> list[str]:
+    """Where there are too many, the first differences are given, and not the means."""
     lines, rows = [], summary_of(tree).get("periods", [])
-    for row in rows[:most]:
+    for row in rows if len(rows) <= most else sorted(rows, key=lambda row: not row["minus"])[:most]:
         name, unit = name_and_unit(tree, row["variable"])
-        estimate = f"{amount(row['mean'], unit)} (95%: {figure(row['lower'])} to {figure(row['upper'])})"
+        estimate = f"{amount(row['mean'], unit)} (95%: {amount(row['lower'], '')} to {amount(row['upper'], '')})"
         lines.append(
             f"{name}: the mean of {row['period']}, minus that of {row['minus']}, is {estimate}. The "
             f"probability that it is above zero is {chance(row['probability_positive'])}."

@@ -99,7 +99,9 @@ def unlike_warnings(name: str, found: Summary, samples: int) -> list[Notice]:
         unused = " That is too far out to correct the core by." * (not top["conditioned"])
         text = f"{name}: {_missed(top)}{unused} Check the value's unit, and that the top is modern and undisturbed."
         warnings.append(Doubt.TOP_MISSES(text, variable=name, sites=[top["sample"]]))
-    if (dissent := found.get("classical")) and max(dissent["above"], dissent["below"]) >= max(samples / 2, 3):
+    dissent = found.get("classical") or {"above": 0, "below": 0, "gap": None}
+    is_wide = abs(dissent["gap"] or 0) > found["cases"][ORDINARY]["rmsep"]
+    if max(dissent["above"], dissent["below"]) >= max(0 if is_wide else samples / 2, 3):
         warnings.append(
             Doubt.UNLIKE_CLASSICAL(f"{classical_answer(name, found, samples)} See members.csv.", variable=name)
         )

@@ -187,9 +187,7 @@ def composite(run: Run, baseline: str | Sequence[float] | None = None) -> xr.Dat
 
     Examples
     --------
-    After the example of `infer`:
-
-    >>> curve = paleoflow.composite("past", baseline="0:2000")
+    >>> curve = paleoflow.composite("demo/infer", baseline="0:2000")
     >>> curve["mean"].dims
     ('age', 'variable')
     """

@@ -57,9 +57,10 @@ def _totals(table: Assemblages, sizes: Array, implied: Array, fallback: float | 
         low, middle, high = np.quantile(sizes[implied], [0, 0.5, 1], method="lower")
         assumed = middle if implied.sum() >= unknown.sum() else assumed
         where = "" if implied[held].all() else f" in {counted(implied.sum(), 'sample')}"
+        span = f"{low:g}" + f" to {high:g}" * bool(high > low)
         notes.append(
             Note.SUMS_ESTIMATED(
-                f"the {table.kind} imply count sums of {low:g} to {high:g}{where}, being multiples of one specimen. "
+                f"the {table.kind} imply count sums of {span}{where}, being multiples of one specimen. "
                 "Those estimates are used. --total-column gives the true sums."
             )
         )

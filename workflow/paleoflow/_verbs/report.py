@@ -14,7 +14,8 @@ from paleoflow._store.presentation import Presentation, Showing, presentation_of
 from paleoflow._store.reading import Run, open_run
 from paleoflow._store.schema import INFERENCE, STORE, VALIDATION
 from paleoflow._verbs.options import verb
-from paleoflow._verbs.session import Out, show_anew
+from paleoflow._verbs.session import Out
+from paleoflow._verbs.showing import show_anew
 
 _PAGE_ALONE = "report"
 
@@ -50,8 +51,8 @@ def _presentations(
             found[name] = drawing.over(together.over(found[name], name, cores))
     if given := drawing.parsed():
         groups = {group: () for name in cores for group in found[name]["figures"].get("taxon_group", ())}
-        taxa = dict.fromkeys(taxon for name in cores for taxon in taxa_of(runs[name]["data"]))
-        check_names(given, list(taxa), [*runs[cores[0]]["reconstruction"]["variable"].values, *cores, *groups])
+        taxa = [taxon for name in cores for taxon in taxa_of(runs[name]["data"])]
+        check_names(given, taxa, [*runs[cores[0]]["reconstruction"]["variable"].values, *cores, *groups])
     return found
 
 

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -17,15 +16,16 @@ from paleoflow._predictors.protocol import Predictor
 from paleoflow._report.page import write_report
 from paleoflow._report.verdicts import verdicts
 from paleoflow._runtime.cluster import CHANGED, Execution, connect
-from paleoflow._runtime.folder import PRIVATE, Folder, locked
+from paleoflow._runtime.folder import Folder, locked
 from paleoflow._runtime.graph import Plan, Timings, run_plans
 from paleoflow._settings import Settings
 from paleoflow._store.chunks import is_whole
-from paleoflow._store.presentation import Presentation, presentation_of, store_presentation
+from paleoflow._store.presentation import Presentation, presentation_of
 from paleoflow._store.reading import in_memory, open_run, warnings_of
 from paleoflow._store.schema import STORE
 from paleoflow._store.text_files import plain, write_json
 from paleoflow._store.writing import finish_store, write_group
+from paleoflow._verbs.showing import show_anew
 
 Out = str | PathLike[str] | None
 _AT_ONCE = 32  # runs that share a graph. Each holds a lock, and its inputs in memory.
@@ -93,22 +93,6 @@ class Work(NamedTuple):
     def is_in(self, path: Path) -> bool:
         """Whether the folder holds it, finished or not."""
         return Folder(path).record["fingerprint"] in self.fingerprints()
-
-
-def show_anew(folder: Folder, presentation: Presentation, has_page: bool) -> xr.DataTree:
-    """The page comes first, so that a stop between the two leaves it to be made again."""
-    tree = open_run(folder.path)
-    is_changed = presentation_of(tree) != presentation
-    if is_changed:
-        tree.attrs["presentation"] = json.dumps(presentation)
-    if has_page:
-        with TemporaryDirectory(dir=folder.path / PRIVATE) as scratch:
-            write_report(tree, Path(scratch))
-            # A run that was copied without its hidden folder has lost the record of these files.
-            folder.amend(Path(scratch), adopt=folder.record["state"] == "empty")
-    if is_changed:
-        store_presentation(folder.path / STORE, presentation)
-    return tree
 
 
 def _begin(work: Work, folder: Folder, overwrite: bool | str) -> None:

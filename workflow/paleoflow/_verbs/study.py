@@ -297,5 +297,5 @@ def read_study(request: Request, earlier: Earlier | None = None) -> Study:
     shown = {name: _shown(request, name, read[name], [*cores, *refused], presentation) for name in cores}
     known = [*training.taxa, *(taxon for name in cores for taxon in read[name].fossils.table.taxa)]
     for one in shown.values() if not refused else ():
-        check_drawn_names(one.get("figures", {}), list(dict.fromkeys(known)), [*training.variables, *cores])
+        check_drawn_names(one.get("figures", {}), known, [*training.variables, *cores])
     return Study(training, predictor, cores, refused, presentation, namer.digest(), shown)

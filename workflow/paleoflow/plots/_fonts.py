@@ -45,7 +45,7 @@ def _installed() -> dict[str, str]:
 
 @cache
 def _cover(first: tuple[str, ...], letters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
-    families, missing = list(first), _lacking(findfont(FontProperties(list(first))), letters)
+    families, missing = list(first), _lacking(findfont(FontProperties(family=list(first))), letters)
     for name in sorted(_installed(), key=lambda name: ("Sans" not in name, name)) if missing else ():
         with suppress(OSError, RuntimeError):
             if (left := _lacking(_installed()[name], missing)) != missing:

@@ -111,7 +111,7 @@ def _draw_taxa(row: _Row, time: Array, taxa: list[Shown], room: float, style: st
         _draw_taxon(ax, time, one.percent, one.colour, style, times)
         # In a figure that is too narrow for its taxa, the numbers are turned.
         ticks, is_tight = np.arange(0, limit + 1e-9, step), step * scale < READABLE or gap < 0.99 * GAP
-        ax.set_xticks(ticks, [f"{tick:g}" * (not is_tight or tick > 0) for tick in ticks], rotation=90 * is_tight)
+        ax.set_xticks(ticks, ["" if is_tight and not tick else f"{tick:g}" for tick in ticks], rotation=90 * is_tight)
         ax.set_xlim(0, limit)
 
 

@@ -52,7 +52,7 @@ def overlay(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn
     --------
     After the example of `infer`:
 
-    >>> figure = paleoflow.plots.overlay("past")
+    >>> figure = paleoflow.plots.overlay("demo/infer")
     """
     tree, cores = open_cores(run)
     (ages, unit), first, chosen = common_ages(cores), next(iter(cores.values())), _variables(tree, variable)
@@ -125,7 +125,7 @@ def composite(run: Run, *, variable: str | None = None, ax: Where = None) -> Dra
     --------
     After the example of `infer`:
 
-    >>> figure = paleoflow.plots.composite("past")
+    >>> figure = paleoflow.plots.composite("demo/infer")
     """
     return draw_composite(run, join_cores(run), variable, ax)
 
