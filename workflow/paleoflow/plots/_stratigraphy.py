@@ -211,7 +211,9 @@ def stratigraphy(
         ax.fill_betweenx(time, one["lower"], one["upper"], color=colour, alpha=0.2, linewidth=0)
         ax.plot(one["median"], time, color=colour, linewidth=0.8, marker="." if len(time) < 2 else None)
         draw_marks(ax, marks(tree, one), one["median"].values, time, 10 if len(time) < 60 else 5)
-        ax.xaxis.set_major_locator(MaxNLocator(3 if abs(one["upper"]).max() < 1000 else 2, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_locator(
+            MaxNLocator(3 if one["lower"].min() > -10 and one["upper"].max() < 1000 else 2, steps=[1, 2, 5, 10])
+        )
         keys |= dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
     if count != 0:
         _draw_zones(row, time, zones, left)
