@@ -1,5 +1,8 @@
 """Distances between assemblages."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from paleo_core.model import Array
@@ -25,3 +28,46 @@ def nearest(queries: Array, references: Array, count: int) -> tuple[Array, Array
         indices.append(np.take_along_axis(close, order, axis=1))
         distances.append(np.take_along_axis(exact, order, axis=1))
     return np.concatenate(indices), np.concatenate(distances)
+
+
+def _chi_square(first: Array, second: Array) -> Array:
+    return (first - second) ** 2 / np.maximum(first + second, 1e-300)
+
+
+def _information(first: Array, second: Array) -> Array:
+    middle = np.maximum(first + second, 1e-300) / 2
+    return sum(one * np.log2(np.maximum(one, 1e-300) / middle) for one in (first, second))  # type: ignore[return-value]
+
+
+class Distance(NamedTuple):
+    """A sum over the taxa, or its square root."""
+
+    words: str
+    term: Callable[[Array, Array], Array] | None = None  # by default, the squared difference of a power of the shares
+    power: float = 1
+    rooted: bool = False
+
+
+DISTANCES = {
+    "squared-chord": Distance("squared chord distance", power=0.5),
+    "chord": Distance("chord (Hellinger) distance", power=0.5, rooted=True),
+    "squared-euclidean": Distance("squared Euclidean distance"),
+    "euclidean": Distance("Euclidean distance", rooted=True),
+    "squared-chi-square": Distance("squared χ² distance", _chi_square),
+    "chi-square": Distance("χ² distance", _chi_square, rooted=True),
+    "bray-curtis": Distance("Bray–Curtis dissimilarity", lambda first, second: np.abs(first - second) / 2),
+    "manhattan": Distance("Manhattan distance", lambda first, second: np.abs(first - second)),
+    "information": Distance("the information statistic", _information),
+}
+
+
+def closest(queries: Array, references: Array, count: int, distance: str) -> tuple[Array, Array]:
+    """As `nearest`, for rows of shares and any of the `DISTANCES`."""
+    _, term, power, rooted = DISTANCES[distance]
+    if term is None:
+        indices, found = nearest(queries**power, references**power, count)
+    else:
+        every = np.array([term(query, references).sum(axis=1) for query in queries]).clip(0)
+        indices = every.argsort(axis=1, kind="stable")[:, :count]
+        found = np.take_along_axis(every, indices, axis=1)
+    return indices, np.sqrt(found) if rooted else found

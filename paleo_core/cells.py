@@ -1,25 +1,14 @@
 """Draws of z, π and λ, and of replicated counts, given the responses ξ and the counts (equation 14)."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.random import Generator
 from scipy.special import expit, logsumexp
 
 from paleo_core.counts import draw_counts, log_gamma_draws
-from paleo_core.model import Array
+from paleo_core.model import Array, Cells
 
 # z and the scalar u are weakly coupled, so this many alternations forget their start.
 _GIBBS_ROUNDS = 8
-
-
-class Cells(NamedTuple):
-    """Each is (…, site, taxon)."""
-
-    structural_zero: Array  # z
-    zero_probability: Array  # π
-    log_abundance: Array  # log λ, for ψ = 1
-    replicate: Array  # ỹ
 
 
 def draw_cells(response: Array, counts: Array, zero_inflated: bool, rng: Generator) -> Cells:

@@ -4,43 +4,46 @@ Each takes training abundances (site, taxon), climates (site, variable) and new 
 samples' estimates (sample, variable). Each variable is fitted on its own.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # it loads a part when that is first used, so `--help` can list the methods without waiting
 
-from paleo_core.analogues import nearest, shares
+from paleo_core.analogues import DISTANCES, closest, shares
 from paleo_core.model import Array
 
+Estimator = Callable[..., Array]
+TRANSFORMS = {"none": 1, "sqrt": 0.5}  # as powers
 _SPLINES = 10
+_NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 
 
-def _ratio(above: Array, below: Array, fallback: Array | float = 0.0) -> Array:
+def ratio(above: Array | float, below: Array, fallback: Array | float = 0.0) -> Array:
     return np.where(below > 0, above / np.where(below > 0, below, 1), fallback)
 
 
-def _average(weights: Array, values: Array, fallback: Array | float = 0.0) -> Array:
+def average(weights: Array, values: Array, fallback: Array | float = 0.0) -> Array:
     """Row-wise weighted means, with `fallback` for a row that has no weight."""
-    return _ratio(weights @ values, weights.sum(axis=1, keepdims=True), fallback)
+    return ratio(weights @ values, weights.sum(axis=1, keepdims=True), fallback)
 
 
 def optima(training: Array, climate: Array) -> Array:
     """Each taxon's weighted average of the climates, as (taxon, variable)."""
-    return _average(training.T, climate)
+    return average(training.T, climate)
 
 
 def _inverse(scores: Array, climate: Array, new: Array, kept: Array | None = None) -> Array:
     kept = np.ones((len(scores), 1)) if kept is None else kept
     centre, mean = ((kept * values).sum(axis=0) / kept.sum(axis=0) for values in (scores, climate))
     centred = kept * (scores - centre)
-    return mean + (new - centre) * _ratio((centred * (climate - mean)).sum(axis=0), (centred**2).sum(axis=0))
+    return mean + (new - centre) * ratio((centred * (climate - mean)).sum(axis=0), (centred**2).sum(axis=0))
 
 
 def _classical(scores: Array, climate: Array, new: Array) -> Array:
     centre, mean = scores.mean(axis=0), climate.mean(axis=0)
-    return mean + (new - centre) * _ratio(climate.var(axis=0), ((scores - centre) * (climate - mean)).mean(axis=0))
+    return mean + (new - centre) * ratio(climate.var(axis=0), ((scores - centre) * (climate - mean)).mean(axis=0))
 
 
 def _monotonic(scores: Array, climate: Array, new: Array) -> Array:
@@ -72,10 +75,13 @@ def _spline(scores: Array, climate: Array, new: Array) -> Array:
     return climate.mean() + spline(inside) + spline(inside, 1) * (position - inside)
 
 
-def weighted_averaging(training: Array, climate: Array, new: Array, deshrink: Callable[..., Array]) -> Array:
-    known = training.any(axis=0)
+DESHRINKING: dict[str, Estimator] = {"inverse": _inverse, "classical": _classical, "monotonic": _monotonic}
+
+
+def weighted_averaging(training: Array, climate: Array, new: Array, deshrinking: str) -> Array:
+    known, deshrink = training.any(axis=0), DESHRINKING[deshrinking]
     found = optima(training[:, known], climate)
-    return deshrink(_average(training[:, known], found), climate, _average(new[:, known], found, climate.mean(axis=0)))
+    return deshrink(average(training[:, known], found), climate, average(new[:, known], found, climate.mean(axis=0)))
 
 
 def wapls(training: Array, climate: Array, new: Array, components: int, kept: Array | None = None) -> Array:
@@ -94,8 +100,8 @@ def wapls(training: Array, climate: Array, new: Array, components: int, kept: Ar
     coefficients, fitted = np.zeros((training.shape[1], 1)), np.zeros((len(training), 1))
     earlier: list[tuple[Array, Array]] = []
     for _ in range(components):
-        taxa = _ratio(training.T @ (kept * residual), taxon_sums)
-        scores = _ratio(training @ taxa, site_sums)
+        taxa = ratio(training.T @ (kept * residual), taxon_sums)
+        scores = ratio(training @ taxa, site_sums)
         for old_taxa, old_scores in earlier:
             overlap = mean(scores * old_scores)
             taxa, scores = taxa - overlap * old_taxa, scores - overlap * old_scores
@@ -105,7 +111,7 @@ def wapls(training: Array, climate: Array, new: Array, components: int, kept: Ar
         earlier.append((taxa, scores))
         slope = mean(residual * scores)
         residual, fitted, coefficients = residual - slope * scores, fitted + slope * scores, coefficients + slope * taxa
-    return _inverse(fitted, climate, _ratio(new @ coefficients, new @ (taxon_sums > 0)), kept)
+    return _inverse(fitted, climate, ratio(new @ coefficients, new @ (taxon_sums > 0)), kept)
 
 
 def mean_of_analogues(climate: Array, indices: Array, distances: Array) -> Array:
@@ -114,41 +120,98 @@ def mean_of_analogues(climate: Array, indices: Array, distances: Array) -> Array
     return np.einsum("sk,skv->sv", weights / weights.sum(axis=1, keepdims=True), climate[indices])
 
 
-def modern_analogues(training: Array, climate: Array, new: Array, count: int, weighted: bool) -> Array:
-    indices, distances = nearest(new, training, count)
+def modern_analogues(
+    training: Array, climate: Array, new: Array, analogues: int, distance: str, weighted: bool = True
+) -> Array:
+    indices, distances = closest(new, training, analogues, distance)
     return mean_of_analogues(climate, indices, distances if weighted else np.ones_like(distances))
 
 
+def _on_powers(estimate: Estimator, training: Array, climate: Array, new: Array, transform: str, **rest: Any) -> Array:
+    return estimate(training ** TRANSFORMS[transform], climate, new ** TRANSFORMS[transform], **rest)
+
+
+def transformed(estimate: Estimator) -> Estimator:
+    """With the further option `transform`."""
+    return partial(_on_powers, estimate)
+
+
+def _in_turn(estimate: Estimator, training: Array, climate: Array, new: Array, **rest: Any) -> Array:
+    found = np.tile(climate.mean(axis=0), (len(new), 1))
+    for a in np.flatnonzero(np.ptp(climate, axis=0)):
+        column = climate[:, a]
+        found[:, a] += column.std() * estimate(training, (column - column.mean()) / column.std(), new, **rest)
+    return found
+
+
+def each_variable(estimate: Estimator) -> Estimator:
+    """From a function of one climate (site,), which has a mean of 0 and a standard deviation of 1."""
+    return partial(_in_turn, estimate)
+
+
+def _in_words(option: str, value: Any) -> str:
+    if option in ("components", "analogues"):
+        number = _NUMBERS[value - 1] if value <= len(_NUMBERS) else value
+        return f"{number} {'modern ' * (option == 'analogues')}{option[: -1 if value == 1 else None]}"
+    if option == "transform":
+        return "square roots of " * (value == "sqrt") + "proportions"
+    return DISTANCES[value].words if option == "distance" else value
+
+
 class Method(NamedTuple):
-    estimate: Callable[[Array, Array, Array], Array]
-    square_root: bool
-    description: str
+    estimate: Estimator  # on proportions
+    words: str  # with a field for each option
     source: str
+    options: Mapping[str, Any] = {}  # what the user may choose, and its default
+    quick: bool = True  # whether it fits a thousand variables at once in about a second
+
+    @property
+    def description(self) -> str:
+        return self.words.format(**{option: _in_words(option, value) for option, value in self.options.items()})
+
+    def chosen(self, **given: Any) -> "Method":
+        """Options that it lacks, or that are None, are passed over."""
+        options = {option: given.get(option) or default for option, default in self.options.items()}
+        return self._replace(options=options, quick=self.quick and options.get("deshrinking") != "monotonic")
+
+    def fixed(self, **given: Any) -> "Method":
+        """With no choice left."""
+        one = self.chosen(**given)
+        return one._replace(estimate=partial(one.estimate, **one.options), words=one.description, options={})
 
     def predict(self, counts: Array, climate: Array, new_counts: Array) -> Array:
         """Estimates (sample, variable), from counts and climates (site, variable)."""
-        training, new = (shares(table) ** (0.5 if self.square_root else 1) for table in (counts, new_counts))
-        return self.estimate(training, climate, new)
+        return self.estimate(shares(counts), climate, shares(new_counts), **self.options)
 
 
-_ESTIMATORS: dict[str, tuple[Callable[[Array, Array, Array], Array], str]] = {
-    "WA inverse": (partial(weighted_averaging, deshrink=_inverse), "weighted averaging with inverse deshrinking"),
-    "WA classical": (partial(weighted_averaging, deshrink=_classical), "weighted averaging with classical deshrinking"),
-    "WA monotonic": (partial(weighted_averaging, deshrink=_monotonic), "weighted averaging with monotonic deshrinking"),
-    "WA-PLS 2": (partial(wapls, components=2), "WA-PLS with two components"),
-    "WA-PLS 3": (partial(wapls, components=3), "WA-PLS with three components"),
-    "MAT 5 mean": (partial(modern_analogues, count=5, weighted=False), "the mean of five modern analogues"),
-    "MAT 5 weighted": (partial(modern_analogues, count=5, weighted=True), "the weighted mean of five modern analogues"),
-    "MAT 10 weighted": (
-        partial(modern_analogues, count=10, weighted=True),
-        "the weighted mean of ten modern analogues",
-    ),
+WA = Method(
+    transformed(weighted_averaging),
+    "weighted averaging with {deshrinking} deshrinking, on {transform}",
+    "Birks et al. 1990",
+    {"deshrinking": "inverse", "transform": "sqrt"},
+)
+WAPLS = Method(
+    transformed(wapls),
+    "WA-PLS with {components}, on {transform}",
+    "ter Braak and Juggins 1993",
+    {"components": 2, "transform": "sqrt"},
+)
+MAT = Method(
+    modern_analogues,
+    "the weighted mean of {analogues} by {distance}",
+    "Overpeck et al. 1985",
+    {"analogues": 5, "distance": "squared-chord"},
+)
+_PLAIN_MAT = MAT._replace(estimate=partial(modern_analogues, weighted=False), words=MAT.words.replace("weighted ", ""))
+_EIGHT = {
+    **{f"WA {how}": WA.chosen(deshrinking=how) for how in DESHRINKING},
+    **{f"WA-PLS {number}": WAPLS.chosen(components=number) for number in (2, 3)},
+    "MAT 5 mean": _PLAIN_MAT,
+    **{f"MAT {number} weighted": MAT.chosen(analogues=number) for number in (5, 10)},
 }
-_SOURCES = {"WA": "Birks et al. 1990", "WA-PLS": "ter Braak and Juggins 1993", "MAT": "Overpeck et al. 1985"}
+# The 16 classical variants. Every published ratio is to the best of them, so they stay as they are.
 METHODS = {
-    name + suffix: Method(
-        estimate, bool(suffix), f"{words}, on {'square roots of ' * bool(suffix)}proportions", _SOURCES[name.split()[0]]
-    )
-    for name, (estimate, words) in _ESTIMATORS.items()
-    for suffix in ("", ", sqrt")
+    name + suffix: method.fixed(transform=transform, distance=distance)
+    for name, method in _EIGHT.items()
+    for suffix, transform, distance in (("", "none", "squared-euclidean"), (", sqrt", "sqrt", "squared-chord"))
 }

@@ -59,6 +59,15 @@ class Parameter(NamedTuple):
     units: Literal["location", "scale", "none"] = "none"
 
 
+class Cells(NamedTuple):
+    """Each is (…, site, taxon)."""
+
+    structural_zero: Array  # z
+    zero_probability: Array  # π
+    log_abundance: Array  # log λ, for ψ = 1
+    replicate: Array  # ỹ
+
+
 class Model(Protocol):
     """A model of the counts. It gives log p(y | x, draw), and does not know where its draws come from."""
 
@@ -78,8 +87,8 @@ class Model(Protocol):
     def response(self, draws: Arrays, points: Array) -> Array:
         """ξ as (draw, point, taxon)."""
 
-    def site_response(self, draws: Arrays, sites: Sites, chosen: Array) -> Array:
-        """ξ at the chosen training sites, as (draw, site, taxon)."""
+    def cells(self, draws: Arrays, sites: Sites, chosen: Array, rng: Generator) -> Cells:
+        """For each draw, what lies behind the counts of the chosen training sites."""
 
     @property
     def zero_inflated(self) -> bool:

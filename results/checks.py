@@ -8,14 +8,18 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
-from common import LARGE_SETS, VARIABLES, measure, measurement, table
-from paleo_core.checks.significance import against_random
-from paleo_core.classical import METHODS
+from common import LARGE_SETS, STACK, VARIABLES, measure, measurement, table
+from paleo_core.checks.forms import correlation
+from paleo_core.checks.significance import against_random, fast_form
 from paleo_core.folds import on_sphere
-from paleo_core.model import Sites, spread
-from paleoflow._predictors.protocol import Predictor
+from paleo_core.inference.density import summarise
+from paleo_core.model import Shape, Sites, spread
+from paleo_core.stack.features import standardised
+from paleoflow._predictors.crossing import as_core, fit_now
+from paleoflow._predictors.registry import build
+from paleoflow._settings import Settings
 
-NOISES, CORE_SAMPLES = 100, 100
+NOISES, CORE_SAMPLES, MOST_SITES = 60, 100, 200
 
 
 def spatial_noise(places, rng):
@@ -27,51 +31,58 @@ def spatial_noise(places, rng):
     return fields[:NOISES]
 
 
+def stack_curve(sites, core):
+    predictor = build(Settings(model="stack"), Shape(*sites.counts.shape, 1))
+    fit = fit_now(predictor, sites).fit
+    grid = predictor.choose_grid(fit, sites, core)
+    return summarise(as_core(predictor, fit, sites, core, grid).marginals(grid))["median"][:, 0]
+
+
 def rejections(data, name):
-    """Whether p is at most 0.05, for each real gradient and each kind of noise."""
+    """For each real gradient and each noise: its p with and without the map, and its form's correlation."""
     threadpool_limits(1)
     taxa, climate = (pd.read_csv(data / name / f"{part}.csv", index_col=0) for part in ("taxa", "climate"))
     counts, real, rng = taxa.to_numpy(float), climate[VARIABLES[name][0]].to_numpy(float), np.random.default_rng(0)
     places = on_sphere(climate["latitude"], climate["longitude"]) if "latitude" in climate else None
 
-    def rejects(variables, mapped=True):
-        found = []
+    def tests(variables, unmapped=False):
         for number, values in enumerate(variables):
             held = climate["fold"].to_numpy() == 1 + number % 5
             core = counts[held][np.argsort(real[held])][spread(held.sum(), CORE_SAMPLES)]
-            where = places[~held] if mapped and places is not None else None
-            training = Sites(counts[~held], values[~held])
-            found.append(against_random(METHODS[Predictor.stand_in], training, where, core, rng)["p"])
-        return np.array(found) <= 0.05
+            sites = Sites(counts[~held], standardised(values[~held]))
+            shown = stack_curve(sites._replace(climate=sites.climate[:, None]), core)
+            form, _ = fast_form(sites, core, shown)
+            maps = [None if places is None else places[~held]] + [None] * unmapped
+            found = [against_random(form, sites.climate, where, core, rng) for where in maps]
+            yield found[0]["p"] <= 0.05, found[-1]["p"] <= 0.05, correlation(found[0]["curve"], shown)
 
-    found = {"real": rejects([real] * 5), "samples": min(len(counts) // 5, CORE_SAMPLES)}
-    if name not in LARGE_SETS:
-        found["noise"] = rejects(rng.standard_normal((NOISES, len(counts))))
+    found = {"real": list(tests([real] * 5))}
+    if len(counts) <= MOST_SITES:
+        found["noise"] = list(tests(rng.standard_normal((NOISES, len(counts)))))
         if places is not None:
-            fields = spatial_noise(places, rng)
-            found |= {"spatial": rejects(fields), "unmapped": rejects(fields, mapped=False)}
-    return found
+            found["spatial"] = list(tests(spatial_noise(places, rng), unmapped=True))
+    return {kind: np.transpose(rows) for kind, rows in found.items()} | {"samples": min(len(counts) // 5, CORE_SAMPLES)}
 
 
-@measurement("paleo_core/checks/significance.py", "paleo_core/checks/random_variables.py", "paleo_core/classical.py")
+@measurement("paleo_core/checks", *STACK)
 def significance(bench):
+    names = [name for name in VARIABLES if name not in LARGE_SETS]
     with ProcessPoolExecutor(2) as pool:
-        found = dict(zip(VARIABLES, pool.map(partial(rejections, bench.data), VARIABLES), strict=True))
-    kinds = ("noise", "spatial", "unmapped")
-    rows = [
-        [
-            name,
-            one["samples"],
-            f"{one['real'].sum()} of 5",
-            *(f"{one[k].mean():.0%}" if k in one else "" for k in kinds),
-        ]
-        for name, one in found.items()
-    ]
-    real, *noises = (np.concatenate([one[k] for one in found.values() if k in one]) for k in ("real", *kinds))
-    pooled = [f"**{one.mean():.1%}** ± {one.std() / len(one) ** 0.5:.1%}" for one in noises]
-    rows.append(["**All**, ± one standard error", "", f"**{real.sum()} of {len(real)}**", *pooled])
-    header = ["Set", "Samples in a core", "Real variable", "Noise", "Spatial noise", "The same, unmapped"]
-    return {"rejections": table(header, rows)}
+        found = dict(zip(names[::-1], pool.map(partial(rejections, bench.data), names[::-1]), strict=True))
+    found["**All**"] = {
+        kind: np.hstack([one[kind] for one in found.values() if kind in one]) for kind in ("real", "noise", "spatial")
+    }
+
+    def row(name):
+        one, (rejected, _, alike) = found[name], found[name]["real"]
+        rates = [one[kind][k] if kind in one else None for kind, k in (("noise", 0), ("spatial", 0), ("spatial", 1))]
+        cells = ["" if each is None else f"{each.sum():.0f} of {len(each)} ({each.mean():.1%})" for each in rates]
+        real = [f"{rejected.sum():.0f} of {len(rejected)}", f"{np.median(alike):.3f}", f"{alike.min():.3f}"]
+        return [name, one.get("samples", ""), *real, *cells]
+
+    header = ["Set", "Samples in a core", "Real variable", "Median correlation", "Least"]
+    header += ["Noise", "Spatial noise", "The same, unmapped"]
+    return {"rejections": table(header, map(row, [*names, "**All**"]))}
 
 
 if __name__ == "__main__":

@@ -112,13 +112,17 @@ def abroad(home, away):
     return case(both, "Abroad", np.arange(len(climate)) >= len(home.climate))
 
 
+def best_classical(one):
+    classical = np.hstack([METHODS[name].predict(*one.sites[:2], one.counts) for name in BASELINES])
+    return np.sqrt(((classical - one.truth[:, None]) ** 2).mean(axis=0)).min()
+
+
 def _seen(one):
     with threadpool_limits(1):
         predictor = build(Settings(model="stack"), Shape(*one.sites.counts.shape, 1))
         fit = fit_now(predictor, one.sites).fit
         (standing,) = predictor.standings(fit, one.sites, predictor.details(fit, one.sites, one.counts))
-        classical = np.hstack([METHODS[name].predict(*one.sites[:2], one.counts) for name in BASELINES])
-    return standing, np.sqrt(((classical - one.truth[:, None]) ** 2).mean(axis=0)).min()
+        return standing, best_classical(one)
 
 
 def standings(bench, label, make):

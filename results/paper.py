@@ -4,9 +4,25 @@ import numpy as np
 import pandas as pd
 
 import paleoflow
-from common import BUMPS, LATENT, VARIABLES, distances, held_out, measure, measurement, seconds_of, summary, table
+from common import (
+    BUMPS,
+    JUDGING,
+    LATENT,
+    VARIABLES,
+    distances,
+    held_out,
+    measure,
+    measurement,
+    seconds_of,
+    summary,
+    table,
+    timed_command,
+)
 
-SUBSET = 200
+SUBSET, LATTICE = 200, "paleo_core/lattice"
+FIVE = ("unimodal", "dm", "zim", "haslett", "nested")
+PUBLISHED = {("July", "unimodal"): "43%", ("July", "dm"): "83%", ("July", "zim"): "97%"}
+PUBLISHED |= {("GDD5", "zim"): "94.60%", ("MTCO", "zim"): "94.19%"}
 SETS = ("chironomid62", "chironomid378", "diatom167", "foram61", "saltmarsh175")
 
 
@@ -19,18 +35,10 @@ def row(name, found, variable, published):
         f"{test['observed']:.0f} ({test['lower']:.0f} to {test['upper']:.0f})"
         for test in map(found["adequacy"].get, ("T1", "T2"))
     ]
-    scores = found["variables"][variable]
-    adequate = "yes" if passes(found) else "no"
-    return [
-        name,
-        f"`{found['model']}`",
-        published,
-        f"{scores['coverage']:.1%}",
-        f"{scores['rmsep']:.4g}",
-        *tests,
-        adequate,
-        f"{found['diagnostics']['rhat_max']:.2f}",
-    ]
+    scores, rhat = found["variables"][variable], found["diagnostics"]["rhat_max"]
+    skill = [f"{scores['coverage']:.1%}", *(f"{scores[key]:.4g}" for key in ("rmsep", "crps", "width"))]
+    judged = ["yes" if passes(found) else "no", f"{rhat:.2f}" if rhat else ""]
+    return [name, f"`{found['model']}`", published, *skill, *tests, *judged]
 
 
 def pollen_by_the_paper_engine(bench):
@@ -43,21 +51,23 @@ def pollen_by_the_paper_engine(bench):
     return measured, measured * len(taxa) / SUBSET / 3600
 
 
-@measurement(*BUMPS)
+@measurement(*BUMPS, LATTICE)
 def adequacy(bench):
-    midges = {
-        model: summary(bench.run("chironomid62", **({} if model == "zim" else {"model": model})))
-        for model in ("unimodal", "dm", "zim")
-    }
-    pollen = summary(bench.run("pollen7832"))
-    rows = [
-        row("chironomid62", midges[model], "July", published)
-        for model, published in zip(midges, ("43%", "83%", "97%"), strict=True)
-    ]
+    def validated(name, model):
+        timed = bench.work / f"timed-{model}"
+        if name == "pollen7832" and timed.exists():
+            return summary(timed)
+        return summary(bench.run(name, **({} if model == "zim" else {"model": model})))
+
+    midges, pollens = ({model: validated(name, model) for model in FIVE} for name in ("chironomid62", "pollen7832"))
+    rows = [row("chironomid62", midges[model], "July", PUBLISHED.get(("July", model), "")) for model in FIVE]
     rows += [
-        row(f"pollen7832 {name}", pollen, name, published)
-        for name, published in (("GDD5", "94.60%"), ("MTCO", "94.19%"))
+        row(f"pollen7832 {name}", pollens[model], name, PUBLISHED.get((name, model), ""))
+        for name in VARIABLES["pollen7832"]
+        for model in FIVE
     ]
+    pollen, (theirs, own) = pollens["zim"], (pollens[model]["variables"].values() for model in ("haslett", "zim"))
+    test = pollens["haslett"]["adequacy"]["T1"]
     cover = {model: found["variables"]["July"]["coverage"] for model, found in midges.items()}
     claims = {
         "Coverage rises from `unimodal` to `dm` to `zim`": cover["unimodal"] < cover["dm"] < cover["zim"],
@@ -70,8 +80,20 @@ def adequacy(bench):
             abs(scores["coverage"] - 0.95) <= 0.02 for scores in pollen["variables"].values()
         ),
         "`zim` passes the adequacy test on pollen": passes(pollen),
+        "`haslett` covers about 95% of pollen sites (within 2 points), or more": all(
+            scores["coverage"] >= 0.93 for scores in theirs
+        ),
+        "`haslett` fails the adequacy test on pollen": not passes(pollens["haslett"]),
+        "It fails by being too wide (T1 is under its reference)": test["observed"] < test["lower"],
+        "`zim` has narrower regions than `haslett` on pollen": all(
+            one["width"] < other["width"] for one, other in zip(own, theirs, strict=True)
+        ),
+        "`zim` predicts pollen better than `haslett` (CRPS)": all(
+            one["crps"] < other["crps"] for one, other in zip(own, theirs, strict=True)
+        ),
     }
-    header = ["Data", "Model", "Coverage in the paper", "Coverage here", "RMSEP", "T1", "T2", "Adequate", "R-hat"]
+    header = ["Data", "Model", "Coverage in the paper", "Coverage here", "RMSEP", "CRPS", "Width"]
+    header += ["T1", "T2", "Adequate", "R-hat"]
     verdicts = [[claim, "holds" if holds else "**does not hold**"] for claim, holds in claims.items()]
     return {"tests": table(header, rows), "claims": table(["Claim of the paper", "On these data"], verdicts)}
 
@@ -100,6 +122,24 @@ def engines(bench):
             [f"Seconds for {SUBSET} sites", "Projected hours for 7832"], [[f"{measured:.0f}", f"{hours:.1f}"]]
         ),
     }
+
+
+@measurement(*JUDGING, LATTICE)
+def lattices(bench):
+    rows = []
+    for model in ("haslett", "nested"):
+        shifts = []
+        for name in ("chironomid62", "foram61"):
+            run, refits = (held_out(bench.run(name, model=model, **more)) for more in ({}, {"folds": "each"}))
+            shifts.append(f"{float((abs(run['mean'] - refits['mean']) / refits['sd'])[~run['refitted']].mean()):.3f}")
+        out, variables = bench.work / f"timed-{model}", ["--variable", "GDD5", "--variable", "MTCO", "--total", 400]
+        seconds, peak = timed_command(
+            "validate", *bench.tables("pollen7832"), *variables, "--model", model, "--out", out
+        )
+        refitted = summary(out)["diagnostics"]["refitted_sites"]
+        rows.append([f"`{model}`", *shifts, f"{seconds:.0f}", f"{peak:.1f}", refitted])
+    header = ["Model", "Shift, chironomid62", "Shift, foram61", "Seconds for pollen7832", "GB", "Its sites refitted"]
+    return {"refits": table(header, rows)}
 
 
 def coverage_rows(name, found):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammaln, softmax
 
 from paleo_core.analogues import shares
+from paleo_core.cells import draw_cells
 from paleo_core.counts import log_coefficient
 from paleo_core.inference.forecast import Forecast
 from paleo_core.model import Parameter
@@ -55,8 +56,8 @@ class Quadratic:
     def response(self, draws, points):
         return PRECISION * softmax(powers(points) @ draws["coefficient"], axis=-1) + 1e-12
 
-    def site_response(self, draws, sites, chosen):
-        return self.response(draws, sites.climate[chosen])
+    def cells(self, draws, sites, chosen, rng):
+        return draw_cells(self.response(draws, sites.climate[chosen]), sites.counts[chosen], False, rng)
 
     def log_likelihood(self, draws, counts, points, wanted):
         samples, where = np.nonzero(wanted)

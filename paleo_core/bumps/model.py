@@ -7,8 +7,9 @@ from numpy.random import Generator
 
 from paleo_core.bumps.atoms import Prior
 from paleo_core.bumps.likelihood import fill_responses, score_draws
+from paleo_core.cells import draw_cells
 from paleo_core.counts import index_pairs, log_coefficient
-from paleo_core.model import Array, Arrays, Parameter, Sites
+from paleo_core.model import Array, Arrays, Cells, Parameter, Sites
 
 
 @dataclass(frozen=True)
@@ -103,5 +104,5 @@ class BumpModel:
         fill_responses(atoms, self.prior, np.array(points, dtype=float, order="C"), out)
         return out
 
-    def site_response(self, draws: Arrays, sites: Sites, chosen: Array) -> Array:
-        return self.response(draws, sites.climate[chosen])
+    def cells(self, draws: Arrays, sites: Sites, chosen: Array, rng: Generator) -> Cells:
+        return draw_cells(self.response(draws, sites.climate[chosen]), sites.counts[chosen], self.zero_inflated, rng)

@@ -1,18 +1,20 @@
-"""Skill without the sites within a radius (h-block), and without as many at random (Telford and Birks 2009)."""
+"""Skill without the sites within a radius (h-block), after Telford and Birks (2009).
+
+As controls, as many sites are left out at random, and as many of those nearest in climate.
+"""
 
 import numpy as np
 from numpy.random import Generator
 from scipy.spatial.distance import cdist
 
-from paleo_core.analogues import shares
-from paleo_core.classical import mean_of_analogues, wapls
+from paleo_core.checks.forms import LOCAL, Quick, correlation, follow
 from paleo_core.folds import EARTH_RADIUS, on_sphere
-from paleo_core.model import Array, Arrays, batches, spread
+from paleo_core.model import Array, Arrays, Sites, spread
 
-# The method that leans most on close sites, and one that leans on them little.
+# Beside the run's fast form: the method that leans most on close sites, and one that leans on them little.
 TRIED = ("MAT 5 weighted, sqrt", "WA-PLS 2, sqrt")
-_ANALOGUES, _COMPONENTS = 5, 2
-_TESTED_SITES, _BLOCK_VALUES = 400, 400_000
+WAYS = ("neighbours", "random", "climate")
+_ANALOGUES, _TESTED_SITES, _BLOCK_VALUES = 5, (100, 400), 1_500_000
 _SHARES_LEFT_OUT = (0.01, 0.03, 0.1, 0.2, 0.3)
 
 
@@ -29,39 +31,44 @@ def _radii(places: Array, tested: Array) -> Array:
     return np.unique(np.r_[0, radii[radii < limit]])
 
 
-def _estimates(roots: Array, climate: Array, tested: Array, chords: Array, kept: Array) -> Array:
-    """As (method, tested site, variable). `chords` and `kept` are (tested site, site)."""
-    chords = np.where(kept, chords, np.inf)
-    closest = np.argpartition(chords, _ANALOGUES - 1, axis=1)[:, :_ANALOGUES]
-    fits = (wapls(roots, column[:, None], roots[tested], _COMPONENTS, kept.T.astype(float)) for column in climate.T)
-    return np.array(
-        [
-            mean_of_analogues(climate, closest, np.take_along_axis(chords, closest, axis=1)),
-            np.column_stack([np.diag(fit) for fit in fits]),
-        ]
-    )
+def _turns(values: Array, tested: Array) -> Array:
+    """The rank of each site in each tested one's row, of which it is the first itself."""
+    values[np.arange(len(tested)), tested] = -1
+    return values.argsort(axis=1).argsort(axis=1).astype(np.int32)
 
 
-def leave_out_neighbours(counts: Array, climate: Array, coordinates: Array, rng: Generator) -> Arrays:
-    """RMSEP (radius, method, variable) under `near` and `random`, with each `radius` and the share `left_out`.
+def leave_out_neighbours(sites: Sites, coordinates: Array, held_out: Array, folds: Array, rng: Generator) -> Arrays:
+    """For one variable: the `rmsep` (way, radius, method), with each `radius` and the share `left_out`.
 
+    The methods are those `TRIED`, and then the `form` that follows the run's `held_out` estimates in its `folds`.
     A radius of zero leaves out the site alone. `no_skill` is the error of always guessing the mean.
     """
-    roots, places = np.sqrt(shares(counts)), on_sphere(*coordinates.T)
-    tested = np.sort(np.argsort(climate[:, 0], kind="stable")[spread(len(counts), _TESTED_SITES)])
-    radii = _radii(places, tested)
-    squares, left_out = np.zeros((2, len(radii), len(TRIED), climate.shape[1])), np.zeros(len(radii))
-    for some in batches(tested, _BLOCK_VALUES / len(counts)):
-        distances, chords = _kilometres(places[some], places), 2 - 2 * roots[some] @ roots.T
-        lots, own = rng.random(distances.shape), (np.arange(len(some)), some)
-        distances[own] = lots[own] = -1
-        turns = lots.argsort(axis=1).argsort(axis=1)
-        for step, radius in enumerate(radii):
-            far = distances >= radius
-            gone = (~far).sum(axis=1, keepdims=True)
-            left_out[step] += (gone - 1).sum() / (len(counts) - 1)
-            for way, kept in enumerate((far, turns >= gone)):
-                squares[way, step] += ((_estimates(roots, climate, some, chords, kept) - climate[some]) ** 2).sum(1)
-    near, random = np.sqrt(squares / len(tested))
-    no_skill = np.sqrt(((climate[tested] - climate.mean(axis=0)) ** 2).mean(axis=0))
-    return {"radius": radii, "left_out": left_out / len(tested), "near": near, "random": random, "no_skill": no_skill}
+    (counts, climate, _), places = sites, on_sphere(*coordinates.T)
+    wanted = int(np.clip(_BLOCK_VALUES / len(counts), *_TESTED_SITES))
+    tested = np.sort(np.argsort(climate, kind="stable")[spread(len(counts), wanted)])
+    if len(radii := _radii(places, tested)) < 2:
+        return {}
+    unseen = folds[tested, None] != folds
+    curves = np.transpose([Quick(name, counts, counts[tested]).from_some(climate, unseen) for name in LOCAL])
+    form = follow(held_out[tested], curves)
+    mixes = np.vstack([np.eye(len(LOCAL))[list(map(LOCAL.index, TRIED))], form])
+    used = np.flatnonzero(mixes.any(axis=0))
+    methods, mixes = [Quick(LOCAL[one], counts, counts[tested]) for one in used], mixes[:, used]
+
+    def rmsep(kept: Array) -> Array:
+        errors = mixes @ np.array([one.from_some(climate, kept) for one in methods]) - climate[tested]
+        return np.sqrt((errors**2).mean(axis=1))
+
+    distances, lots = _kilometres(places[tested], places), rng.random(unseen.shape)
+    gaps = np.abs(climate[tested, None] - climate) + 1e-9 * climate.std() * lots  # lots settle ties
+    turns = [_turns(values, tested) for values in (distances, lots, gaps)]
+    gone = [(distances < radius).sum(axis=1, keepdims=True) for radius in radii]
+    alone = rmsep(turns[0] > 0)
+    return {
+        "radius": radii,
+        "left_out": (np.mean(gone, axis=(1, 2)) - 1) / (len(counts) - 1),
+        "rmsep": np.array([[alone, *(rmsep(order >= count) for count in gone[1:])] for order in turns]),
+        "no_skill": np.sqrt(np.mean((climate[tested] - climate.mean()) ** 2)),
+        "form": form,
+        "correlation": np.array(correlation(curves @ form, held_out[tested])),
+    }

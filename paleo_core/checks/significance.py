@@ -1,15 +1,20 @@
 """Whether a reconstruction explains more of a core than those of random variables do (Telford and Birks 2011)."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.random import Generator
+from scipy.ndimage import gaussian_filter1d
 
 from paleo_core import analogues
+from paleo_core.checks.forms import QUICK, Quick, correlation, follow
 from paleo_core.checks.random_variables import shuffler
-from paleo_core.classical import Method
 from paleo_core.model import Array, Arrays, Sites, batches
 
 RANDOM_VARIABLES = 999
 _BLOCK_VALUES = 2_000_000
+# To curves (sample, curve): from the sites' climates (site, curve), or from other curves.
+Curves = Callable[[Array], Array]
 
 
 def _centred_roots(shares: Array) -> Array:
@@ -29,14 +34,30 @@ def explained(shares: Array, curves: Array) -> Array:
     return ((roots.T @ centred) ** 2).sum(axis=0) / np.where(flat, np.inf, squares) / (roots**2).sum()
 
 
-def against_random(method: Method, sites: Sites, places: Array | None, counts: Array, rng: Generator) -> Arrays:
+def smoother_like(rough: Array, smooth: Array, order: Array) -> Curves:
+    """The running mean over samples in this `order` that best turns one curve into the other."""
+
+    def smoother(width: float) -> Curves:
+        return lambda curves: gaussian_filter1d(curves[order], width, axis=0, mode="nearest")[order.argsort()]
+
+    widths = np.geomspace(0.2, max(len(order) / 4, 0.3), 20)
+    return max(map(smoother, widths), key=lambda one: correlation(one(rough), smooth))
+
+
+def fast_form(sites: Sites, counts: Array, shown: Array, smoother: Curves = np.asarray) -> tuple[Curves, Array]:
+    """The form whose curve follows the one `shown`, and its weights on the `QUICK` methods."""
+    climate = sites.climate[:, None]
+    weights = follow(shown, smoother(np.hstack([Quick(name, sites.counts, counts).curves(climate) for name in QUICK])))
+    parts = [(weight, Quick(name, sites.counts, counts)) for name, weight in zip(QUICK, weights, strict=True) if weight]
+    return lambda climates: smoother(np.sum([weight * one.curves(climates) for weight, one in parts], axis=0)), weights
+
+
+def against_random(reconstruct: Curves, climate: Array, places: Array | None, counts: Array, rng: Generator) -> Arrays:
     """The test of one variable. The core has `counts` of the training taxa."""
     shares = analogues.shares(counts)
-    curve, shuffles = method.predict(sites.counts, sites.climate[:, None], counts), shuffler(sites.climate, places, rng)
-    blocks = batches(np.arange(RANDOM_VARIABLES), _BLOCK_VALUES / len(sites.counts))
-    random = np.concatenate(
-        [explained(shares, method.predict(sites.counts, shuffles(len(block)), counts)) for block in blocks]
-    )
+    curve, shuffles = reconstruct(climate[:, None]), shuffler(climate, places, rng)
+    blocks = batches(np.arange(RANDOM_VARIABLES), _BLOCK_VALUES / len(climate))
+    random = np.concatenate([explained(shares, reconstruct(shuffles(len(block)))) for block in blocks])
     observed, strengths = explained(shares, curve)[0], np.linalg.svdvals(_centred_roots(shares)) ** 2
     return {
         "curve": curve[:, 0],

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 
 from paleo_core.analogues import shares
+from paleo_core.cells import draw_cells
 from paleo_core.counts import log_coefficient
 from paleo_core.latent.basis import features
 from paleo_core.latent.laplace import Draw, score_draw
-from paleo_core.model import Array, Arrays, Parameter, Sites, count_draws, take
+from paleo_core.model import Array, Arrays, Cells, Parameter, Sites, count_draws, take
 from paleo_core.numerics.sums import plain
 
 # How near in climate an analogue is, in standard deviations, and how many sites one draw may choose among.
@@ -70,3 +72,6 @@ class LatentModel:
     def site_response(self, draws: Arrays, sites: Sites, chosen: Array) -> Array:
         from_gradients = np.einsum("sij,skj->sik", draws["site_gradient"][:, chosen], draws["loading"])
         return _response(_baseline(draws, sites.climate[chosen]) + from_gradients, draws)
+
+    def cells(self, draws: Arrays, sites: Sites, chosen: Array, rng: Generator) -> Cells:
+        return draw_cells(self.site_response(draws, sites, chosen), sites.counts[chosen], False, rng)

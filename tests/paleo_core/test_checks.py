@@ -1,6 +1,7 @@
 """The checks' mathematics, against vegan and against slow computations of their definitions."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from paleo_core.analogues import shares
-from paleo_core.checks import significance
+from paleo_core.checks import forms, significance
 from paleo_core.checks.neighbours import TRIED, leave_out_neighbours
 from paleo_core.checks.ordination import effective_occurrences, explained_apart_from, ordinate, outside
 from paleo_core.checks.random_variables import shuffler
@@ -120,11 +121,9 @@ def test_shuffles_keep_the_values_and_the_likeness_of_neighbours(rng):
 
 
 def p_values(counts, variables, places, rng):
+    by_mat = partial(MAT.predict, counts[30:], new_counts=counts[:30])
     return np.array(
-        [
-            significance.against_random(MAT, Sites(counts[30:], one[30:]), places, counts[:30], rng)["p"]
-            for one in variables.T
-        ]
+        [significance.against_random(by_mat, one[30:], places, counts[:30], rng)["p"] for one in variables.T]
     )
 
 
@@ -147,20 +146,48 @@ def test_spatial_noise_fools_plain_shuffles_and_not_spatial_ones(rng, monkeypatc
 
 
 def test_leaving_out_neighbours_equals_refitting_without_them(rng):
-    counts, climate = (table.to_numpy(float, copy=True) for table in clear_tables(40, dims=2))
+    counts, climate = (table.to_numpy(float, copy=True) for table in clear_tables(40))
     counts[1:, 0] = 0  # a taxon that a fit may never see
     coordinates = np.column_stack([rng.uniform(60, 70, 40), rng.uniform(170, 190, 40)])
     coordinates[1] = coordinates[0]
-    found = leave_out_neighbours(counts, climate, coordinates - [0, 360] * (coordinates > 180), rng)
+    names, others = [*TRIED, "WA-PLS 3"], ~np.eye(40, dtype=bool)
+
+    def estimates(name, kept):
+        return np.array([METHODS[name].predict(counts[k], climate[k], counts[[i]]).item() for i, k in enumerate(kept)])
+
+    places, sites = coordinates - [0, 360] * (coordinates > 180), Sites(counts, climate[:, 0])
+    found = leave_out_neighbours(sites, places, estimates(names[-1], others), np.arange(40), rng)
+    assert forms.named(found["form"]) == {"WA-PLS 3": 1} and found["correlation"] == pytest.approx(1)
     north, east = np.radians(coordinates).T
     haversine = np.sin((north[:, None] - north) / 2) ** 2
     haversine += np.outer(np.cos(north), np.cos(north)) * np.sin((east[:, None] - east) / 2) ** 2
     assert len(found["radius"]) == 6 and found["radius"][0] == 0
-    for radius, left_out, rmsep in zip(found["radius"], found["left_out"], found["near"], strict=True):
-        kept = (2 * 6371 * np.arcsin(np.sqrt(haversine)) >= radius) & ~np.eye(40, dtype=bool)
-        assert left_out == pytest.approx(1 - kept.sum() / 40 / 39)
-        for name, ours in zip(TRIED, rmsep, strict=True):
-            estimates = [METHODS[name].predict(counts[k], climate[k], counts[[i]])[0] for i, k in enumerate(kept)]
-            np.testing.assert_allclose(ours, np.sqrt(((estimates - climate) ** 2).mean(axis=0)), rtol=1e-6)
-    np.testing.assert_allclose(found["random"][0], found["near"][0])
-    assert (found["random"][-1] != found["random"][0]).all()
+    by_climate = np.abs(climate - climate.T).argsort(axis=1).argsort(axis=1)
+    for step, radius in enumerate(found["radius"]):
+        far = (2 * 6371 * np.arcsin(np.sqrt(haversine)) >= radius) & others
+        assert found["left_out"][step] == pytest.approx(1 - far.sum() / 40 / 39)
+        for way, kept in ((0, far), (2, by_climate >= (~far).sum(axis=1, keepdims=True))):
+            exact = [np.sqrt(np.mean((estimates(name, kept) - climate[:, 0]) ** 2)) for name in names]
+            np.testing.assert_allclose(found["rmsep"][way, step], exact, rtol=1e-6)
+    near, random, _ = found["rmsep"]
+    assert (random[0] == near[0]).all() and (random[-1] != random[0]).all()
+
+
+@pytest.mark.parametrize("name", forms.LOCAL)
+def test_a_quick_method_on_some_sites_is_the_method_fitted_to_those(name, rng):
+    counts, climate = (table.to_numpy(float) for table in clear_tables(70))
+    counts, kept = counts * rng.uniform(0.95, 1.05, counts.shape), rng.random((4, 66)) < 0.7
+    apart = [forms.Quick(name, counts[4:][k], counts[[i]]).curves(climate[4:][k]).item() for i, k in enumerate(kept)]
+    np.testing.assert_allclose(forms.Quick(name, counts[4:], counts[:4]).from_some(climate[4:, 0], kept), apart)
+
+
+def test_a_fast_form_finds_a_blend_and_its_smoothing(rng):
+    counts = clear_tables(160)[0].to_numpy(float)
+    sites, core, order = Sites(counts[100:], rng.normal(size=60)), counts[:100], rng.permutation(100)
+    parts = [METHODS[name].predict(sites.counts, sites.climate[:, None], core)[:, 0] for name in TRIED]
+    rough, smooth = np.mean(parts, axis=0), np.empty(100)
+    smooth[order] = np.convolve(np.pad(rough[order], 3, "edge"), np.array([1, 6, 15, 20, 15, 6, 1]) / 64, "valid")
+    for shown, smoother in ((rough, np.asarray), (smooth, significance.smoother_like(rough, smooth, order))):
+        form, weights = significance.fast_form(sites, core, shown, smoother)
+        assert forms.correlation(form(sites.climate[:, None])[:, 0], shown) > 0.98 and weights.sum() == pytest.approx(1)
+    assert forms.correlation(rough, smooth) < 0.8

@@ -67,7 +67,7 @@ def test_the_page_answers_every_question(inferred):
     for run in (paleoflow.open_run(inferred / name) for name in ("validation", "core")):
         answers = checks(run.attrs["kind"], summary_of(run))
         assert len(answers) >= 4 and all(one in unescape(page) for each in answers.values() for one in each)
-    for words in ("no other gradient", "T: yes (p = 0.0", "ran on WA-PLS 2, sqrt", "as spatially autocorrelated"):
+    for words in ("no other gradient", "T: yes (p = 0.0", "ran on wapls", "as spatially autocorrelated"):
         assert words in page
     assert "owes little to nearby sites" in page and "<i>" not in page
 

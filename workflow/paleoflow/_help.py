@@ -5,7 +5,9 @@ import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from paleoflow._predictors.registry import STACK, in_words, models_that
+from paleo_core.analogues import DISTANCES
+from paleo_core.classical import DESHRINKING
+from paleoflow._predictors.registry import MODELS, STACK, in_words, models_that
 from paleoflow._tables.options import Reading
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -17,6 +19,10 @@ def _choice(names: list[str], default: str) -> str:
     others = [_PAPERS.get(name, name) for name in names if name != default]
     first = "zim (the paper's model, and the default)" if default in _PAPERS else f"{default} (the default)"
     return f"{in_words([first, *others])}."
+
+
+def _taking(option: str) -> str:
+    return in_words([name for name, one in MODELS.items() if one.classical and option in one.classical.options], "and")
 
 
 _JOINT = in_words(models_that(lambda can: can.most_variables == 2), "and")
@@ -89,6 +95,12 @@ GROUPS = {
         "folds": "How to hold sites out: a number of folds, a column, each, spatial, or spatial:K for K blocks.",
         "bounds": "Limits of a variable, as NAME=LOW:HIGH. Either end may be empty.",
         "member": "A model for the stack, or default for its usual five.",
+        "components": f"How many components {_taking('components')} use. The report tests each further one.",
+        "analogues": f"How many nearest sites {_taking('analogues')} use.",
+        "distance": f"How they find those: {in_words(list(DISTANCES))}.",
+        "deshrinking": f"For {_taking('deshrinking')}: {in_words(list(DESHRINKING))}.",
+        "transform": f"For {_taking('transform')}: sqrt or none.",
+        "tree": "For nested: a table of each taxon's groups, or a Newick file.",
         "trials": "Whether to try the model on held-out ends and unusual sites. The default is yes, unless it has a "
         "model of the counts.",
         "engine": "fast (the default), or paper for the algorithm as published.",
@@ -157,6 +169,7 @@ _ALSO_IN_PYTHON = {
     "ages": "Also a DataFrame or an array.",
     "period": "Also a pair of numbers, or a list of spans.",
     "synonyms": "Also a mapping.",
+    "tree": "Also a mapping from each taxon to its group, or to a list of them from the widest.",
     "matches": "Also a DataFrame, or a mapping.",
     "lump": "Also a list of those, or a mapping to lists.",
     "label": "Also a list of those, or a mapping.",

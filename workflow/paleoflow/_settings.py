@@ -9,11 +9,15 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from paleo_core.analogues import DISTANCES
+from paleo_core.classical import DESHRINKING, TRANSFORMS
 from paleoflow._codes import Error
 
 Config = str | PathLike[str] | Mapping[str, Any] | None
 Bounds = str | Sequence[str] | Mapping[str, Sequence[float | None]] | None
 Positive = Annotated[float, Field(gt=0)]
+# The settings that classical methods take.
+OPTIONS = ("components", "analogues", "distance", "deshrinking", "transform")
 
 
 class Section(BaseModel):
@@ -31,6 +35,8 @@ class PriorSettings(Section):
     height_median: Positive | None = None
     height_log_sd: Positive | None = None
     gradients: Annotated[int, Field(ge=1, le=32)] | None = None
+    lattice: Annotated[int, Field(ge=5, le=100)] | None = None
+    tree: list[Annotated[list[str], Field(min_length=1)]] | None = None  # each taxon, after its groups from the widest
     climate: Literal["normal", "training"] | None = None
     climate_mean: float | list[float] | None = None
     climate_variance: Positive | list[Positive] | None = None
@@ -67,10 +73,22 @@ class Settings(Section):
     bounds: list[str] | None = None  # each as NAME=LOW:HIGH
     members: Annotated[list[str], Field(min_length=1)] | None = None
     trials: bool | None = None
+    components: Annotated[int, Field(ge=1, le=50)] | None = None
+    analogues: Annotated[int, Field(ge=1)] | None = None
+    distance: Literal[*DISTANCES] | None = None  # type: ignore[valid-type]
+    deshrinking: Literal[*DESHRINKING] | None = None  # type: ignore[valid-type]
+    transform: Literal[*TRANSFORMS] | None = None  # type: ignore[valid-type]
     standardise: bool = True
     prior: PriorSettings = PriorSettings()
     sampler: SamplerSettings = SamplerSettings()
     sweep: SweepSettings = SweepSettings()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.model_dump(include=set(OPTIONS), exclude_none=True)
+
+    def with_tree(self, rows: list[list[str]]) -> "Settings":
+        return self.model_copy(update={"prior": self.prior.model_copy(update={"tree": rows})})
 
 
 S = TypeVar("S", bound=Section)

@@ -26,6 +26,7 @@ from paleoflow._help import (
     SWEEP_MODEL,
 )
 from paleoflow._notice import Notice
+from paleoflow._settings import OPTIONS
 from paleoflow._tables.options import Reading
 
 app = typer.Typer(
@@ -57,6 +58,8 @@ _TRAINING = [
     "bounds",
     "trials",
     "config",
+    "tree",
+    *OPTIONS,
     *_SAMPLING,
     *_READING,
     *GROUPS["Choosing sites"],

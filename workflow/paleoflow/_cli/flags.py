@@ -19,9 +19,11 @@ _KINDS: dict[str, tuple[Any, str | None]] = {
         for name, field in Reading.model_fields.items()
     },
     **dict.fromkeys(["smooth", "raw", "classical", "overwrite", "exact_names", "alone", "all_pages"], (bool, None)),
-    **dict.fromkeys(["model", "engine", "core_sheet", "style", "font"], (str, "NAME")),
-    **dict.fromkeys(["synonyms", "matches", "levels", "ages", "cluster", "events"], (Path, "FILE")),
-    **dict.fromkeys(["seed", "workers", "zones"], (int, "N")),
+    **dict.fromkeys(
+        ["model", "engine", "core_sheet", "style", "font", "distance", "deshrinking", "transform"], (str, "NAME")
+    ),
+    **dict.fromkeys(["synonyms", "matches", "levels", "ages", "cluster", "events", "tree"], (Path, "FILE")),
+    **dict.fromkeys(["seed", "workers", "zones", "components", "analogues"], (int, "N")),
     "total": (float, "N"),
     "folds": (str, "HOW"),
     **dict.fromkeys(["groups", "core_column", "synonyms_column"], (str, "COLUMN")),

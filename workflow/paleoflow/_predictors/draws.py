@@ -25,6 +25,10 @@ _NODES_A_VARIABLE = 30
 Weigh = Callable[[Conditionals], tuple[Array, dict[str, Any]]]
 
 
+def equally(sample: Conditionals) -> tuple[Array, dict[str, Any]]:
+    return np.zeros(len(sample.ratios)), {}
+
+
 def thinned(draws: Arrays, most: int) -> Arrays:
     """About `most` of the draws (chain, draw, …), one chain after another, and the number of `chains`."""
     chains, length = next(iter(draws.values())).shape[:2]
@@ -95,10 +99,10 @@ class FromDraws(Predictor):
         return values * self.generative.point_seconds(self.shape.taxa)
 
     def _mixed(
-        self, fit: Arrays, sites: Sites, counts: Array, grid: Grid, weigh: Weigh, truth: Array | None = None
+        self, fit: Arrays, log_prior: Array, counts: Array, grid: Grid, weigh: Weigh, truth: Array | None = None
     ) -> Forecast:
         """Mix each sample's conditionals over the draws. `weigh` gives their log weights, and any details."""
-        log_prior, rows = self.log_prior(sites, grid), []
+        rows = []
         log_mass, weights = log_prior + grid.log_volumes, fit.get("chain_weight", np.ones(1))
         by_chain = np.repeat(np.log(weights), count_draws(self.draws(fit)) // len(weights))
         for sample in conditionals(self.generative, self.draws(fit), counts, grid, log_prior, truth):
@@ -112,7 +116,7 @@ class FromDraws(Predictor):
 
     def predict(self, fit: Arrays, sites: Sites, counts: Array, grid: Grid) -> Forecast:
         """Equal weights: new samples do not update Θ."""
-        return self._mixed(fit, sites, counts, grid, lambda _: (np.zeros(count_draws(self.draws(fit))), {}))
+        return self._mixed(fit, self.log_prior(sites, grid), counts, grid, equally)
 
     def leave_out(self, fit: Arrays, sites: Sites, chosen: Array, grid: Grid) -> Forecast:
         """IRMCMC. A draw's weight is ∫ p(y | x, Θ) p(x) dx / p(y | the site's climate, Θ)."""
@@ -122,7 +126,7 @@ class FromDraws(Predictor):
             failed = weights_fail(log_weights, k)
             return log_weights, {"pareto_k": k, "pareto_k_limit": pareto_limit(len(log_weights)), "failed": failed}
 
-        return self._mixed(fit, sites, sites.counts[chosen], grid, weigh, sites.climate[chosen])
+        return self._mixed(fit, self.log_prior(sites, grid), sites.counts[chosen], grid, weigh, sites.climate[chosen])
 
     def posterior(self, draws: Arrays, data: xr.Dataset, units: Units) -> xr.Dataset:
         """Draws (chain, draw, …) in the user's units, as ArviZ reads them."""
@@ -143,21 +147,28 @@ class FromDraws(Predictor):
         return units.inverse().convert_draws(self.generative, draws)
 
 
-class Independent(FromDraws, DirectPredictor):
+class Chainless(FromDraws):
     """Draws that need no chain, such as those of a Laplace approximation."""
 
-    @abstractmethod
-    def draw(self, sites: Sites, count: int, rng: Generator) -> Arrays: ...
+    def usual_draws(self, prior: dict[str, Any]) -> int:
+        return 400
 
     def resolve(self, settings: Settings) -> tuple[dict[str, Any], dict[str, Any]]:
         prior, sampler = super().resolve(settings)
-        return prior, sampler | {"importance_draws": settings.sampler.importance_draws or 400}
-
-    def fit(self, sites: Sites, rng: Generator) -> Arrays:
-        return thinned(stack([self.draw(sites, self.importance_draws, rng)]), self.importance_draws)
+        return prior, sampler | {"importance_draws": settings.sampler.importance_draws or self.usual_draws(prior)}
 
     def groups(self, fit: Arrays, outputs: list[list[Arrays]], data: xr.Dataset, units: Units) -> dict[str, xr.Dataset]:
         return {"posterior": self.posterior(stack([self.draws(fit)]), data, units)}
 
     def restore(self, tree: xr.DataTree, units: Units, most_draws: int) -> Arrays:
         return self.from_posterior(tree["posterior"].to_dataset(), units, most_draws)
+
+
+class Independent(Chainless, DirectPredictor):
+    """Its draws are made in one step."""
+
+    @abstractmethod
+    def draw(self, sites: Sites, count: int, rng: Generator) -> Arrays: ...
+
+    def fit(self, sites: Sites, rng: Generator) -> Arrays:
+        return thinned(stack([self.draw(sites, self.importance_draws, rng)]), self.importance_draws)

@@ -6,7 +6,7 @@ from copy import copy
 import numpy as np
 from numpy.random import Generator
 
-from paleo_core.classical import METHODS
+from paleo_core.classical import Method
 from paleo_core.folds import inner_folds
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
@@ -62,13 +62,17 @@ class Pointwise(DirectPredictor):
 
 
 class Classical(Pointwise):
-    """WA, WA-PLS or MAT."""
+    """WA, WA-PLS, MAT and their relatives."""
 
-    def __init__(self, name: str, settings: Settings, shape: Shape) -> None:
+    classical: Method
+
+    def __init__(self, method: Method, settings: Settings, shape: Shape) -> None:
         super().__init__(settings, shape)
-        self.method = METHODS[name]
-        self.stand_in = name.replace("monotonic", "inverse")  # a thousand splines would take too long
+        self.classical = method.chosen(**settings.options)
+
+    def uses(self) -> set[str]:
+        return super().uses() | set(self.classical.options)
 
     def estimate(self, fit: Arrays, sites: Sites, counts: Array) -> Array:
-        means = self.method.predict(sites.counts, sites.climate, counts)
+        means = self.classical.predict(sites.counts, sites.climate, counts)
         return np.stack([means, np.zeros_like(means)])

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
+from paleo_core.classical import Method
 from paleo_core.inference.climate_prior import ClimatePrior
 from paleo_core.inference.conditionals import refine_grid
 from paleo_core.inference.density import summarise
@@ -23,7 +24,7 @@ from paleoflow._settings import PriorSettings, SamplerSettings, Settings
 # From the sites and the state that the step before left, to a new state and this step's output.
 Step = Callable[[Sites, Arrays], tuple[Arrays, Arrays]]
 # The arrays of a fit that say whether it can be trusted.
-DIAGNOSIS = ("rhat", "ess", "shortfalls")
+DIAGNOSIS = ("rhat", "ess", "shortfalls", "unsettled")
 # Steps and batches are cut to about this long, which bounds what a stop loses and how long it takes.
 TASK_SECONDS = 1.0
 
@@ -50,8 +51,8 @@ class Predictor(ABC):
 
     # The model of the counts, where its `Abilities` say that it has one.
     generative: Model | None = None
-    # The classical method that takes its place in the test against random variables, which needs a thousand fits.
-    stand_in = "MAT 5 weighted, sqrt"
+    # The classical method that it is, if any.
+    classical: Method | None = None
     # For the methods paragraph: how it is fitted, and how `leave_out` works.
     fitting = leaving_out = ""
     # Whether the other fits wait for fit 0, which may be `lengthened`, and whether they start from its last states.

@@ -8,8 +8,9 @@ from collections.abc import Callable, Mapping
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from paleo_core.classical import METHODS
+from paleo_core.classical import MAT, METHODS, WA, WAPLS, Method
 from paleo_core.model import Shape
+from paleo_core.transfer import fxtwapls, ikfa, lwr, mlrc, tolerance
 from paleoflow._codes import Error
 from paleoflow._errors import listed
 from paleoflow._settings import Settings
@@ -31,6 +32,8 @@ class Abilities(NamedTuple):
     chains: bool = False
     # It can predict a site from the fit to all sites. If not, sites are held out in `folds`.
     leaves_out: bool = False
+    # It does so by taking the site out of a normal approximation, and not by importance weights.
+    downdates: bool = False
     folds: int = 10
     # Its densities need widening by τ. One that fits an error law to held-out sites of its own has done that.
     tempered: bool = True
@@ -55,6 +58,7 @@ class Entry(NamedTuple):
     can: Abilities = Abilities()
     version: int = 1
     earlier: Mapping[int, Builder] = {}
+    classical: Method | None = None  # whose options change its description
 
 
 def _lazy(module: str, name: str, *first: Any) -> Builder:
@@ -65,23 +69,34 @@ def _bumps(settings: Settings, shape: Shape) -> "Predictor":
     return (_lazy("paper", "PaperEngine") if settings.engine == "paper" else _lazy("bumps", "Bumps"))(settings, shape)
 
 
-def _classical(name: str, offered: bool = False) -> Entry:
-    return Entry(
-        _lazy("pointwise", "Classical", name),
-        f"{METHODS[name].description} ({METHODS[name].source})",
-        Abilities(offered=offered),
-    )
+def _cited(method: Method) -> str:
+    return f"{method.description} ({method.source})"
+
+
+def _classical(method: Method, offered: bool = True) -> Entry:
+    return Entry(_lazy("pointwise", "Classical", method), _cited(method), Abilities(offered=offered), classical=method)
 
 
 STACK, DEFAULT_MEMBERS = "stack", ("gp", "trees", "curves", "neighbours", "trend")
 _MIXTURES = "Dirichlet-multinomial model whose response curves are Dirichlet-process mixtures of Gaussian functions"
 _SAMPLED = Abilities(counts=True, chains=True, most_variables=2, offered=True, compared=True)
 _BUMPS = _SAMPLED._replace(leaves_out=True, papers=True, engines=("fast", "paper"))
+_LATTICE = Abilities(counts=True, leaves_out=True, downdates=True, papers=True, most_variables=2, offered=True)
 MODELS = {
     "zim": Entry(_bumps, f"a zero-inflated {_MIXTURES} (Mukhopadhyay and Bhattacharya)", _BUMPS),
     "dm": Entry(_bumps, f"a {_MIXTURES} (Bhattacharya 2006)", _BUMPS),
     "unimodal": Entry(
         _bumps, "a Dirichlet-multinomial model with one Gaussian curve for each taxon (after Vasko et al. 2000)", _BUMPS
+    ),
+    "haslett": Entry(
+        _lazy("haslett", "Haslett"),
+        "a Dirichlet-multinomial model with a Gaussian Markov random field for each taxon (after Haslett et al. 2006)",
+        _LATTICE,
+    ),
+    "nested": Entry(
+        _lazy("nested", "Nested"),
+        "a tree of zero-inflated beta-binomial splits with smooth responses (after Salter-Townshend and Haslett 2012)",
+        _LATTICE,
     ),
     "latent": Entry(
         _lazy("latent", "Latent"),
@@ -100,12 +115,17 @@ MODELS = {
     "curves": Entry(_lazy("members", "Curves"), "inverted response curves with correlated taxa"),
     "neighbours": Entry(_lazy("members", "Neighbours"), "analogues that are slid along response curves"),
     "trend": Entry(_lazy("members", "Trend"), "a linear trend in the taxa, with kriged residuals"),
-    "wa": _classical("WA inverse, sqrt", offered=True),
-    "wapls": _classical("WA-PLS 2, sqrt", offered=True),
-    "mat": _classical("MAT 5 weighted, sqrt", offered=True),
-    **{name: _classical(name) for name in METHODS},
+    "wa": _classical(WA),
+    "wapls": _classical(WAPLS),
+    "mat": _classical(MAT),
+    "wa-tol": _classical(tolerance.METHOD),
+    "mlrc": _classical(mlrc.METHOD),
+    "ikfa": _classical(ikfa.METHOD),
+    "lwr": _classical(lwr.METHOD),
+    "fxtwa-pls": _classical(fxtwapls.METHOD),
+    **{name: _classical(method, offered=False) for name, method in METHODS.items()},
 }
-# What `compare` measures the others against.
+# The 16 classical variants, which `compare` measures the others against.
 BASELINES = tuple(METHODS)
 
 
@@ -145,8 +165,11 @@ def check_members(members: object, asked: list[Settings]) -> None:
 
 def describe(settings: Settings) -> str:
     """The method in words."""
-    members = "; ".join(MODELS[name].description for name in settings.members or ())
-    return MODELS[settings.model].description + f" ({members})" * bool(members)
+    own, *members = (
+        _cited(entry.classical.chosen(**settings.options)) if entry.classical else entry.description
+        for entry in (MODELS[name] for name in [settings.model, *(settings.members or ())])
+    )
+    return own + f" ({'; '.join(members)})" * bool(members)
 
 
 def versions_of(settings: Settings) -> dict[str, int]:

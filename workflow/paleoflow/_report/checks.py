@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 
+from paleo_core.checks.forms import ALIKE
 from paleoflow._errors import counted, listed
 from paleoflow._report import unlike
 from paleoflow._report.findings import Summary, figure
 from paleoflow._statistics.core_checks import LEAST_N2, MATTERS
 from paleoflow._statistics.outliers import name_outliers
-from paleoflow._statistics.training_checks import SAME
+from paleoflow._statistics.training_checks import FAST_FORM, SAME
 
-_SIGNIFICANT, _ALIKE_CURVES = 0.05, 0.7
+_SIGNIFICANT, _UNLIKE_CURVES = 0.05, 0.7
 _LITTLE_RISE, _LITTLE_KEPT = 1.1, 0.5
 _RANDOM = {
     "coordinates": "that are as spatially autocorrelated as it is",
@@ -45,9 +46,25 @@ def worth_answer(name: str, found: Summary) -> str:
 
 
 def _spatial_errors(space: Summary) -> dict[str, tuple[float, float]]:
-    """Each method's RMSEP without the neighbours, and without as many sites at random."""
-    step = space["radius_km"].index(space["judged_radius_km"])
-    return {method: (one["neighbours"][step], one["random"][step]) for method, one in space["rmsep"].items()}
+    """The RMSEP without the neighbours, and without as many sites at random. An earlier run has no fast form."""
+    step, each = space["radius_km"].index(space["judged_radius_km"]), space["rmsep"]
+    each = {"the model's fast form": each[FAST_FORM]} if FAST_FORM in each else each
+    return {method: (one["neighbours"][step], one["random"][step]) for method, one in each.items()}
+
+
+def _climate_control(space: Summary, step: int) -> str:
+    if (own := space["rmsep"].get(FAST_FORM)) is None:
+        return ""
+    near, alike = own["neighbours"][step], own["climate"][step]
+    meaning = (
+        "the neighbours share more than their climate"
+        if near > _LITTLE_RISE * alike
+        else "the neighbours' likeness in climate is enough to explain their worth"
+    )
+    return (
+        f" Without as many of the sites nearest in climate it is {figure(alike)}, so {meaning}. That form's estimates "
+        f"have a correlation of {space['correlation_with_run']:.2f} with the model's own."
+    )
 
 
 def skill_is_only_spatial(found: Summary) -> bool:
@@ -77,7 +94,21 @@ def space_answer(name: str, found: Summary) -> str:
     return (
         f"{name}: {judged}. The RMSEP without the sites within {space['judged_radius_km']:,g} km "
         f"({space['share_left_out'][step]:.0%} of them), against that without as many at random, is {figures}. "
-        f"Always guessing the mean gives {figure(none)}."
+        f"Always guessing the mean gives {figure(none)}.{_climate_control(space, step)}"
+    )
+
+
+def components_answer(name: str, found: Summary) -> str:
+    first, *tests = (one := found["components"])["tests"]
+    steps = "; ".join(f"{test['components']}: {figure(test['rmsep'])} (p = {test['p']:.3f})" for test in tests)
+    advice = (
+        "That is the number used."
+        if one["advised"] == one["used"]
+        else f"This run used {one['used']}: see --components."
+    )
+    return (
+        f"{name}: {one['advised']}, by the randomisation test of van der Voet (1994), which asks whether each beats "
+        f"the one before. {advice} The RMSEP is {figure(first['rmsep'])} with one component, and with {steps}."
     )
 
 
@@ -90,6 +121,13 @@ def _outliers(name: str, found: Summary) -> str:
     )
 
 
+def ran_on(test: Summary) -> str:
+    if not test.get("form"):
+        return test["predictor"]
+    parts = "; ".join(f"{weight:.0%} {name}" for name, weight in test["form"].items())
+    return f"a fast form of {test['predictor']} ({parts})"
+
+
 def chance_answer(name: str, found: Summary) -> str:
     if (test := found["significance"])["p"] is None:
         return f"{name}: not tested. That needs at least four samples, which differ."
@@ -98,11 +136,11 @@ def chance_answer(name: str, found: Summary) -> str:
         f"{name}: {'yes' if test['p'] <= _SIGNIFICANT else 'the test does not show it'} (p = {test['p']:.3f}). It "
         f"explains {test['explained']:.1%} of the core's variance, where one axis could explain {test['most']:.1%}. "
         f"That is set against {test['random_variables']} random variables {_RANDOM[test['correlated_by']]}, of which "
-        f"95% explain under {test['random_95']:.1%}. The test ran on {test['predictor']}"
+        f"95% explain under {test['random_95']:.1%}. The test ran on {ran_on(test)}"
     )
     if agreement is None:
         return f"{text}."
-    caution = " So it says little about the curve shown." * (agreement < _ALIKE_CURVES)
+    caution = f" So it says {'little' if agreement < _UNLIKE_CURVES else 'less'} about that." * (agreement < ALIKE)
     return f"{text}, whose curve has a correlation of {agreement:.2f} with the one shown.{caution}"
 
 
@@ -140,6 +178,8 @@ def _answers(kind: str, summary: Summary) -> Iterator[tuple[str, list[str]]]:
     if kind == "validation" and all("ordination" in found for _, found in variables):
         yield "Is the variable worth reconstructing?", [worth_answer(*one) for one in variables]
         yield "Is the skill only spatial autocorrelation?", [space_answer(*one) for one in variables]
+    if kind == "validation" and all("components" in found for _, found in variables):
+        yield "How many components help?", [components_answer(*one) for one in variables]
     if kind == "validation" and all("outliers" in found for _, found in variables):
         yield "Does any site stand out?", [_outliers(*one) for one in variables]
     if kind == "validation" and all("trials" in found for _, found in variables):

@@ -105,8 +105,8 @@ _CAPTIONS = {
         "change in the variable, and movement along the second a change in something else."
     ),
     "spatial_skill": (
-        "Errors when each site is predicted without its neighbours (h-block), and without as many sites at random. "
-        "A gap between the two is skill that nearby sites give, by their likeness in climate or in anything else."
+        "Errors when each site is predicted without its neighbours (h-block), and without as many other sites. If "
+        "losing the neighbours costs more than losing the sites nearest in climate, they share more than their climate."
     ),
     "sample_diagnostics": (
         "Samples above a dashed line have no close analogue (5th percentile of training pairs), or, where the "
@@ -138,7 +138,7 @@ def _validation_plots(tree: xr.DataTree) -> list[str]:
         names += ["response_curves", "abundances"] + ["surfaces"] * (tree["data"].sizes["variable"] == 2)
         names += ["zero_probabilities"] * model.zero_inflated
     can = predictor.can
-    return names + ["traces"] * can.chains + ["pareto_k"] * (can.chains or can.leaves_out)
+    return names + ["traces"] * can.chains + ["pareto_k"] * (can.chains or (can.leaves_out and not can.downdates))
 
 
 def _plots(tree: xr.DataTree) -> Iterator[tuple[str, Plot]]:

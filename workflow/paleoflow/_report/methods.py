@@ -14,11 +14,12 @@ from paleoflow._store.presentation import credit_of, name_and_unit, presentation
 from paleoflow._store.reading import predictor_of, settings_of, summary_of
 
 
-def _holding_out(summary: dict, leaving_out: str) -> str:
+def _holding_out(summary: dict, predictor: Predictor) -> str:
     if summary["folds"]:
         return f"refitting the model in {summary['folds']} folds"
     refitted = summary["diagnostics"]["refitted_sites"]
-    return leaving_out + f", and by refitting for {counted(refitted, 'site')} whose weights failed" * bool(refitted)
+    which = "that weighed too much for that" if predictor.can.downdates else "whose weights failed"
+    return predictor.leaving_out + f", and by refitting for {counted(refitted, 'site')} {which}" * bool(refitted)
 
 
 def _fitting(predictor: Predictor, settings: Settings, diagnostics: dict) -> str:
@@ -27,15 +28,18 @@ def _fitting(predictor: Predictor, settings: Settings, diagnostics: dict) -> str
     return text + stacked * bool(diagnostics.get("stacked_chains"))
 
 
-def _checking(test: dict) -> str:
+def _checking(test: dict, model: str) -> str:
     text = "Zones were found by CONISS (Grimm 1987) on square roots of proportions, and their number by the broken "
     text += "stick (Bennett 1996). "
     if test["p"] is None:
         return text
     spatial = "spatially autocorrelated " * (test["correlated_by"] == "coordinates")
+    using = "the same method" if test["predictor"] == model else MODELS[test["predictor"]].description
+    if test.get("form"):
+        using = f"a blend of quick methods whose curve correlated {test['correlation_with_run'] or 0:.2f} with ours"
     return text + (
         f"Significance was tested against {test['random_variables']} {spatial}random variables (Telford and Birks "
-        f"2011), using {MODELS[test['predictor']].description}. "
+        f"2011), using {using}. "
     )
 
 
@@ -89,7 +93,7 @@ def _reconstructing(summary: dict, calibration: str) -> str:
     if summary.get("age_models"):
         text += f"Each history of climate was paired with one of {summary['age_models']} age models. "
     if "zonation" in summary:
-        text += _checking(next(iter(summary["variables"].values()))["significance"])
+        text += _checking(next(iter(summary["variables"].values()))["significance"], summary["model"])
     quantiles = "; those of periods and of regular ages are central" * bool(
         summary.get("age_models") or summary.get("periods")
     )
@@ -124,12 +128,14 @@ def methods_paragraph(tree: xr.DataTree, core: xr.DataTree | None = None) -> str
         f"raising their ratio to the prior to the power {summary['tau']:.2f}, which gave the best cross-validated "
         "log score"
     )
+    if any("components" in found for found in training["variables"].values()):
+        text += "Each further component was judged by a randomisation test (van der Voet 1994). "
     text += _sums("modern", training.get("count_sums"))
     skill = _skill(tree, training, summary_of(tree if core is None else core).get("calibrated", True))
     if kind == "reconstruction":
         return text + skill + _reconstructing(summary, calibration)
     text += (
-        f"Each site's climate was predicted by {_holding_out(summary, predictor.leaving_out)}. {skill}Adequacy was "
+        f"Each site's climate was predicted by {_holding_out(summary, predictor)}. {skill}Adequacy was "
         "judged by comparing the discrepancy measures T1 and T2 with their inverse reference distributions "
         "(Mukhopadhyay and Bhattacharya)."
     )

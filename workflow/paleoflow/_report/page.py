@@ -28,6 +28,7 @@ MOST_PAGES = 8  # of cores, that get their own page and figures unasked
 _OWN_QUESTIONS = (
     "Does the top give the present climate?",
     "Do the classical methods agree?",
+    "How many components help?",
     "Does any site stand out?",
 )
 _BLANK: dict[str, Any] = {"folder": "", "methods": "", "has_skill": False, "checks": {}, "tables": {}, "details": {}}

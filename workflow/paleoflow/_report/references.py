@@ -14,18 +14,31 @@ REFERENCES = {
     "63, 3–42.",
     "Grimm 1987": "Grimm, E.C. (1987) CONISS: a FORTRAN 77 program for stratigraphically constrained cluster analysis "
     "by the method of incremental sum of squares. Computers & Geosciences 13, 13–35.",
+    "Haslett et al. 2006": "Haslett, J. and others (2006) Bayesian palaeoclimate reconstruction. Journal of the Royal "
+    "Statistical Society A 169, 395–438.",
+    "Imbrie and Kipp 1971": "Imbrie, J. and Kipp, N.G. (1971) A new micropaleontological method for quantitative "
+    "paleoclimatology: application to a Late Pleistocene Caribbean core. In Turekian, K.K. (ed.) The Late Cenozoic "
+    "Glacial Ages. Yale University Press.",
+    "Liu et al. 2020": "Liu, M., Prentice, I.C., ter Braak, C.J.F. and Harrison, S.P. (2020) An improved statistical "
+    "approach for reconstructing past climates from biotic assemblages. Proceedings of the Royal Society A 476, "
+    "20200346.",
     "Mukhopadhyay and Bhattacharya": "Mukhopadhyay, S. and Bhattacharya, S. An improved Bayesian semiparametric model "
     "for palaeoclimate reconstruction: cross-validation based model assessment.",
     "Overpeck et al. 1985": "Overpeck, J.T., Webb, T. and Prentice, I.C. (1985) Quantitative interpretation of fossil "
     "pollen spectra: dissimilarity coefficients and the method of modern analogs. Quaternary Research 23, 87–108.",
     "Rasmussen and Williams 2006": "Rasmussen, C.E. and Williams, C.K.I. (2006) Gaussian Processes for Machine "
     "Learning. MIT Press.",
+    "as in rioja": "Juggins, S. rioja: Analysis of Quaternary Science Data. R package, version 1.0-7.",
+    "Salter-Townshend and Haslett 2012": "Salter-Townshend, M. and Haslett, J. (2012) Fast inversion of a flexible "
+    "regression model for multivariate pollen counts data. Environmetrics.",
     "Telford and Birks 2011": "Telford, R.J. and Birks, H.J.B. (2011) A novel method for assessing the statistical "
     "significance of quantitative reconstructions inferred from biotic assemblages. Quaternary Science Reviews 30, "
     "1272–1278.",
     "ter Braak and Juggins 1993": "ter Braak, C.J.F. and Juggins, S. (1993) Weighted averaging partial least squares "
     "regression (WA-PLS): an improved method for reconstructing environmental variables from species assemblages. "
     "Hydrobiologia 269/270, 485–502.",
+    "van der Voet 1994": "van der Voet, H. (1994) Comparing the predictive accuracy of models using a simple "
+    "randomization test. Chemometrics and Intelligent Laboratory Systems 25, 313–323.",
     "Vasko et al. 2000": "Vasko, K., Toivonen, H.T.T. and Korhola, A. (2000) A Bayesian multinomial Gaussian response "
     "model for organism-based environmental reconstruction. Journal of Paleolimnology 24, 243–250.",
     "Yao, Vehtari and Gelman 2022": "Yao, Y., Vehtari, A. and Gelman, A. (2022) Stacking for non-mixing Bayesian "

@@ -114,7 +114,7 @@ def flattened(settings: Summary) -> Summary:
 
 def _setting(value: Any) -> str:
     if isinstance(value, list):
-        return ", ".join(map(_setting, value))
+        return ", ".join(" › ".join(one) if isinstance(one, list) else _setting(one) for one in value)
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from paleo_core.analogues import shares
+from paleo_core.checks.forms import correlation, named
 from paleo_core.checks.ordination import effective_occurrences, ordinate
 from paleo_core.checks.significance import RANDOM_VARIABLES, explained
 from paleo_core.classical import optima
@@ -43,15 +44,15 @@ def describe_significance(test: Arrays | None, shown: Array, core: Core, method:
     """`shown` is the reconstruction that the run gives, and `like` says what the random variables follow."""
     if test is None:
         return {"p": None}
-    varies = np.ptp(shown) > 0 and np.ptp(test["curve"]) > 0
     return {
         "p": test["p"],
         "predictor": method,
+        "form": named(test["form"]) if "form" in test else None,
         "explained": test["explained"],
         "random_95": np.quantile(test["random"], 0.95),
         "most": test["most"],
         "random_variables": RANDOM_VARIABLES,
         "correlated_by": like,
-        "correlation_with_run": np.corrcoef(shown, test["curve"])[0, 1] if varies else None,
+        "correlation_with_run": correlation(shown, test["curve"]) or None,
         "explained_by_run": explained(shares(core.counts), shown[:, None])[0],
     }

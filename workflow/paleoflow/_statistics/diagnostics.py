@@ -14,6 +14,8 @@ from paleoflow._notice import Notice, Remedy
 from paleoflow._predictors.chains import LEAST_ESS, RHAT_LIMIT
 from paleoflow._predictors.protocol import Predictor
 
+_MOST_UNSETTLED = 0.05
+
 
 def diagnose(sites: Arrays, fits: list[Arrays]) -> dict[str, Any]:
     """`fits` holds each fit's `rhat` and `ess`, the anchor's first. What a predictor does not have is NaN."""
@@ -30,6 +32,7 @@ def diagnose(sites: Arrays, fits: list[Arrays]) -> dict[str, Any]:
         "effective_draws_median": np.median(sites["effective_draws"]),
         "sites_with_failed_weights": int(failed.sum()),
         "chain_disagreement_median": np.median(sites["chain_disagreement"]),
+        "unsettled_max": np.max([fit.get("unsettled", np.array(np.nan)).max() for fit in fits]),
         "grid_resolution_min": sites["grid_resolution"].min(),
         "edge_mass_max": sites["edge_mass"].max(),
     }
@@ -103,6 +106,12 @@ def warnings_for(diagnostics: dict[str, Any], predictor: Predictor) -> list[Noti
                 remedies=remedies,
             )
         )
+    if diagnostics["unsettled_max"] > _MOST_UNSETTLED:
+        text = f"The fit did not settle: its last round moved a response by {diagnostics['unsettled_max']:.2f} of its "
+        text += (
+            "standard deviation. Leave out the rarest taxa, or put a smaller lattice under [prior] in a --config file."
+        )
+        found.append(Doubt.NOT_SETTLED(text))
     if failed := diagnostics["sites_with_failed_weights"]:
         found.append(
             Doubt.WEIGHTS_FAILED(

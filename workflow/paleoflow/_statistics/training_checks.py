@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 from scipy.stats import spearmanr
 
-from paleo_core.checks.neighbours import TRIED, leave_out_neighbours
+from paleo_core.checks.forms import named
+from paleo_core.checks.neighbours import TRIED, WAYS
 from paleo_core.checks.ordination import explained_apart_from, ordinate
-from paleo_core.model import Array, Arrays, nest, stream, unnest
+from paleo_core.model import Array, Arrays
 from paleoflow._codes import Doubt
 from paleoflow._notice import Notice
 
 Summary = dict[str, Any]
 # Rank correlations. Above the first, two columns share half their variance. Above the second they are one variable.
 CONFOUNDED, SAME = 0.7, 0.9999
+FAST_FORM = "fast form"
 _LEAST_PAIRS, _JUDGED_SHARE = 10, 0.1
 
 
@@ -27,34 +29,41 @@ def _against(counts: Array, variable: Array, other: Array) -> list[float]:
     return [correlation, explained_apart_from(counts, variable), explained_apart_from(counts, variable, other)]
 
 
-def check_training(counts: Array, climate: Array, others: Array, coordinates: Array | None, seed: int) -> Arrays:
+def check_training(counts: Array, climate: Array, others: Array) -> Arrays:
     """In the user's units. `others` is (site, column), and each variable is also held against the other variables."""
     ordinations, columns = [ordinate(counts, variable) for variable in climate.T], np.hstack([climate, others]).T
-    found = {
+    return {
         "inertia": np.array(ordinations[0].inertia),
         "eigenvalues": np.array([one.eigenvalues for one in ordinations]),
         "against": np.array([[_against(counts, variable, other) for other in columns] for variable in climate.T]),
     }
-    if coordinates is None:
-        return found
-    return found | nest({"space": leave_out_neighbours(counts, climate, coordinates, stream(seed, "neighbours"))})
 
 
-def _space(found: Arrays, a: int) -> Summary | None:
-    if len(found.get("radius", ())) < 2:
+def describe_space(found: Arrays) -> Summary | None:
+    """From `leave_out_neighbours`."""
+    if not found:
         return None
     judged = 1 + np.abs(found["left_out"][1:] - _JUDGED_SHARE).argmin()
-    rmsep = {
-        method: {"neighbours": found["near"][:, m, a], "random": found["random"][:, m, a]}
-        for m, method in enumerate(TRIED)
-    }
     return {
         "radius_km": found["radius"],
         "share_left_out": found["left_out"],
         "judged_radius_km": found["radius"][judged],
-        "no_skill_rmsep": found["no_skill"][a],
-        "rmsep": rmsep,
+        "no_skill_rmsep": found["no_skill"],
+        "rmsep": {
+            method: dict(zip(WAYS, found["rmsep"][..., m], strict=True)) for m, method in enumerate([*TRIED, FAST_FORM])
+        },
+        "form": named(found["form"]),
+        "correlation_with_run": found["correlation"],
     }
+
+
+def describe_components(found: Arrays, a: int, used: int) -> Summary:
+    """The number that is `advised` is the last before one that brings no clear gain."""
+    rmsep, p = found["rmsep"][:, a], found["p"][:, a]
+    changes = [None, *(rmsep[1:] / np.maximum(rmsep[:-1], 1e-300) - 1)]
+    rows = zip(range(1, len(rmsep) + 1), rmsep, changes, [None, *p], strict=True)
+    tests = [dict(zip(("components", "rmsep", "change", "p"), row, strict=True)) for row in rows]
+    return {"used": used, "advised": 1 + int(np.cumprod(p <= 0.05).sum()), "tests": tests}
 
 
 def describe_checks(found: Arrays, variables: list[str], others: list[str]) -> dict[str, Summary]:
@@ -77,7 +86,6 @@ def describe_checks(found: Arrays, variables: list[str], others: list[str]) -> d
                 "lambda_ratio": first / second if second else None,
             },
             "other_columns": sorted(pairs, key=lambda pair: -abs(pair["rank_correlation"])),
-            "spatial": _space(unnest(found, "space"), a),
         }
     return described
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from paleo_core.cells import draw_cells
 from paleo_core.model import Array, batches, concatenate, count_draws, stream
 from paleoflow._codes import Error
 from paleoflow._errors import listed
@@ -16,8 +15,8 @@ from paleoflow._store.reading import Run, open_kind, restore_fit
 _BATCH_CELLS, _MOST_CELLS = 1_000_000, 200_000_000
 _DESCRIPTIONS = {
     "structural_zero": "z: whether the taxon is absent whatever the count",
-    "zero_probability": "π: the probability of a structural zero; Beta(1, 2) wherever the taxon was counted",
-    "log_abundance": "log λ, for ψ = 1",
+    "zero_probability": "π: the probability of a structural zero; under zim, Beta(1, 2) wherever the taxon was counted",
+    "log_abundance": "log λ, for ψ = 1; under nested, the log of the share",
     "replicate": "a replicated count, given the site's λ, z and total",
 }
 
@@ -63,8 +62,7 @@ def cell_posterior(
     fit, rng, parts = restore_fit(tree, draws), stream(tree.attrs["seed"], "cells"), []
     model, theta = fit.generative
     for chosen in batches(rows, _BATCH_CELLS / (count_draws(theta) * fit.sites.counts.shape[1])):
-        response = model.site_response(theta, fit.sites, chosen)
-        cells = draw_cells(response, fit.sites.counts[chosen], model.zero_inflated, rng)
+        cells = model.cells(theta, fit.sites, chosen, rng)
         parts.append({name: np.moveaxis(values[:draws, :, columns], 0, -1) for name, values in cells._asdict().items()})
     counts = tree["data"]["counts"].isel(site=rows, taxon=columns)
     drawn = {

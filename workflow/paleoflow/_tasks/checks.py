@@ -1,22 +1,42 @@
 """The test of a reconstruction against random variables, as tasks."""
 
 from functools import partial
+from pathlib import Path
+
+import numpy as np
 
 from paleo_core.analogues import shares
-from paleo_core.checks.significance import against_random, can_be_tested
-from paleo_core.classical import METHODS
-from paleo_core.model import Arrays, stream
+from paleo_core.checks.significance import Curves, against_random, can_be_tested, fast_form, smoother_like
+from paleo_core.inference.density import MARGINAL_PARTS, Marginals, summarise
+from paleo_core.model import Array, Arrays, stream
+from paleoflow._runtime.checkpoints import load
 from paleoflow._runtime.graph import Task
 from paleoflow._tasks.fossils import CoreJob
 
 
-def _significance(job: CoreJob, a: int) -> Arrays:
-    core, sites, method = job.core, job.sites, METHODS[job.predictor.stand_in]
-    one, rng = sites._replace(climate=sites.climate[:, a]), stream(job.seed, "significance", a)
-    return against_random(method, one, core.get("places"), core["counts"], rng)
+def _significance(job: CoreJob, histories: Path, a: int) -> Arrays:
+    core, sites, edges = (
+        job.core,
+        job.sites._replace(climate=job.sites.climate[:, a]),
+        job.grid.cells(MARGINAL_PARTS)[1],
+    )
+    masses, counts, method = load(histories, ["mass", "smoothed.mass"]), core["counts"], job.predictor.classical
+    curves = [summarise(Marginals(masses[name], edges))["median"][:, a] for name in sorted(masses)]
+    smoother: Curves = smoother_like(curves[0], curves[1], core["order"]) if curves[1:] else np.asarray
+    rng = stream(job.seed, "significance", a)
+    if method and method.quick:
+
+        def itself(climates: Array) -> Array:
+            return smoother(method.predict(sites.counts, climates, counts))
+
+        return against_random(itself, sites.climate, core.get("places"), counts, rng)
+    form, weights = fast_form(sites, counts, curves[-1], smoother)
+    return against_random(form, sites.climate, core.get("places"), counts, rng) | {"form": weights}
 
 
-def significance_tasks(job: CoreJob) -> list[Task]:
+def significance_tasks(job: CoreJob, histories: Path) -> list[Task]:
     """One for each variable, or none for a core that cannot be tested."""
-    variables = range(job.predictor.shape.variables if can_be_tested(shares(job.core["counts"])) else 0)
-    return [Task("checks", job.work / f"significance{a}.npz", partial(_significance, job, a)) for a in variables]
+    return [
+        Task("checks", job.work / f"significance{a}.npz", partial(_significance, job, histories, a))
+        for a in range(job.predictor.shape.variables if can_be_tested(shares(job.core["counts"])) else 0)
+    ]

@@ -29,7 +29,7 @@ from paleoflow._tables.files import Source
 from paleoflow._tasks.job import load_shared
 from paleoflow._training.selection import Selection
 from paleoflow._training.training_set import TrainingSet
-from paleoflow._verbs.modern import OF_CORES_ONLY, read_modern, with_unused
+from paleoflow._verbs.modern import OF_CORES_ONLY, build_for, read_modern, with_unused
 from paleoflow._verbs.options import Method, verb
 from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_session
 from paleoflow._verbs.validate import gathered_warnings, validation_plan
@@ -139,7 +139,10 @@ def compare(
         text = f"Only the stack and the classical methods take {number} variables at once."
         training.notes.append(Note.MODELS_SKIPPED(text))
         asked = able
-    models = {predictor.settings.model: predictor for predictor in (build(one, training.shape) for one in asked)}
+    models = {}
+    for one in asked:
+        training, predictor = build_for(training, one)
+        models[predictor.settings.model] = predictor
     training = with_unused(training, asked[0], list(models.values()))
     warn(training.notes)
     identity = ["comparison", training.digest(), list(models.values())]

@@ -114,12 +114,12 @@ def _write_tables(staged: Path, groups: dict[str, xr.Dataset]) -> None:
 
 
 def _variables(trained: Trained, core: Core, groups: dict[str, xr.Dataset], tests: list[Arrays]) -> dict[str, Any]:
-    stand_in = trained.fit.predictor.stand_in
+    model = trained.fit.predictor.settings.model
     like, medians = trained.places[0], groups["reconstruction"]["median"].values
     return {
         name: {
             "uncertainty": shares,
-            "significance": describe_significance(tests[a] if tests else None, medians[:, a], core, stand_in, like),
+            "significance": describe_significance(tests[a] if tests else None, medians[:, a], core, model, like),
             "ordination": core_checks.describe_place(groups["ordination"], a),
         }
         for a, (name, shares) in enumerate(through_time.sources_of_uncertainty(groups).items())
@@ -154,8 +154,9 @@ def _plan(trained: Trained, core: Core, choices: Choices, space: Workspace) -> P
     once(work / "core.npz", partial(_inputs, trained, core, choices))
     with timings.stage("compile"):
         interruptibly(fit.predictor.prepare)
-    testing, comparing = significance_tasks(job), [dissent_task(job)] * ("stack" in run)
-    histories = yield from core_waves(job, testing + comparing)
+    histories = yield from core_waves(job, comparing := [dissent_task(job)] * ("stack" in run))
+    if testing := significance_tasks(job, histories):
+        yield testing
 
     with timings.stage("statistics"):
         whole, found, edges = (

@@ -8,7 +8,9 @@ from paleo_core.folds import spread_over_gradient
 from paleoflow._codes import Doubt, Note
 from paleoflow._errors import listed
 from paleoflow._names.naming import Namer, Naming
+from paleoflow._names.tree import tree_of
 from paleoflow._predictors.protocol import Predictor
+from paleoflow._predictors.registry import build
 from paleoflow._sets.credit import published_beside
 from paleoflow._settings import Settings
 from paleoflow._store.presentation import Presentation, Showing
@@ -39,6 +41,16 @@ def read_modern(
     return training.lumped(Namer(naming, training.named, {}).lumped({})), presentation_for(training, showing)
 
 
+def build_for(training: TrainingSet, settings: Settings) -> tuple[TrainingSet, Predictor]:
+    """The predictor, with a tree of these taxa if it needs one, and the training set with any note on that."""
+    predictor = build(settings, training.shape)
+    if "prior.tree" not in predictor.uses():
+        return training, predictor
+    rows, notes = tree_of(training.named, settings.prior.tree)
+    training = replace(training, notes=list(dict.fromkeys(training.notes + notes)))
+    return training, build(settings.with_tree(rows), training.shape)
+
+
 def with_folds(training: TrainingSet, predictor: Predictor) -> TrainingSet:
     """The training set, with folds if it has none and the predictor needs them."""
     grouped, model = training.named_groups is not None, predictor.settings.model
@@ -46,11 +58,8 @@ def with_folds(training: TrainingSet, predictor: Predictor) -> TrainingSet:
         return training
     folds = spread_over_gradient(training.climate, predictor.can.folds, training.groups)
     check_folds(folds, "Keeping groups and twins together")
-    why = (
-        "Importance weights cannot hold out groups"
-        if predictor.can.leaves_out
-        else f"{model} has no importance weights"
-    )
+    why = f"{'Downdating' if predictor.can.downdates else 'Importance weights'} cannot hold out groups"
+    why = why if predictor.can.leaves_out else f"{model} has no importance weights"
     notes = (
         [Note.REFITTED_IN_FOLDS(f"{why}, so it is refitted in {folds.max() + 1} folds.")]
         if predictor.can.counts
@@ -64,9 +73,8 @@ def with_folds(training: TrainingSet, predictor: Predictor) -> TrainingSet:
 def with_unused(training: TrainingSet, given: Settings, predictors: Sequence[Predictor]) -> TrainingSet:
     """The training set, with a notice of any settings that none of the predictors uses."""
     asked = given.model_dump(include={"prior", "sampler"}, exclude_none=True)
-    keys = [f"{section}.{key}" for section, values in asked.items() for key in values] + ["members"] * bool(
-        given.members
-    )
+    keys = [f"{section}.{key}" for section, values in asked.items() for key in values]
+    keys += ["members"] * bool(given.members) + list(given.options)
     if not (unused := [key for key in keys if not any(key in predictor.uses() for predictor in predictors)]):
         return training
     models = " or ".join(dict.fromkeys(predictor.settings.model for predictor in predictors))

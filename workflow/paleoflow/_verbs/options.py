@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from paleoflow._codes import Error
 from paleoflow._help import documented
+from paleoflow._names.tree import Tree, read_tree
 from paleoflow._settings import Bounds, Config, Settings, load_settings
 from paleoflow._verbs.listeners import Listening, listening
 from paleoflow._verbs.study_file import keep_study
@@ -25,10 +26,18 @@ class Method(NamedTuple):
     seed: int | None = None
     config: Config = None
     trials: bool | str | None = None
+    components: int | None = None
+    analogues: int | None = None
+    distance: str | None = None
+    deshrinking: str | None = None
+    transform: str | None = None
+    tree: Tree = None
 
     def settings(self) -> Settings:
         given = self._asdict()
-        return load_settings(given.pop("config"), members=given.pop("member"), **given)
+        tree = given.pop("tree")
+        settings = load_settings(given.pop("config"), members=given.pop("member"), **given)
+        return settings if tree is None else settings.with_tree(read_tree(tree))
 
 
 def _fields(group: Any, without: Collection[str]) -> list[inspect.Parameter]:

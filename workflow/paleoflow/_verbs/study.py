@@ -13,7 +13,7 @@ from paleoflow._names.naming import Decided, Namer, Naming
 from paleoflow._names.taxa import Lumps, Taxa
 from paleoflow._notice import Notice
 from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import STACK, build, check_members
+from paleoflow._predictors.registry import STACK, check_members
 from paleoflow._settings import Settings, load_settings
 from paleoflow._store.data import core_group
 from paleoflow._store.drawing import Drawing, Together
@@ -33,7 +33,7 @@ from paleoflow._training.matched import check_overlap, match_core
 from paleoflow._training.selection import NO_CLIMATE, Selection
 from paleoflow._training.training_set import TrainingSet, read_training_set
 from paleoflow._verbs.cores import CoreEntry, Cores, check_names, entries, one_each, readers
-from paleoflow._verbs.modern import presentation_for, with_folds, with_unused
+from paleoflow._verbs.modern import build_for, presentation_for, with_folds, with_unused
 from paleoflow._verbs.options import Method
 
 _TRAINING_ONLY = ("sheet", "climate_sheet", "min_occurrences", "min_abundance")
@@ -227,7 +227,7 @@ class _Reader:
 
 
 def _fitted(training: TrainingSet, named: Taxa, settings: Settings) -> tuple[TrainingSet, Predictor]:
-    predictor = build(settings, (training := training.lumped(named)).shape)
+    training, predictor = build_for(training.lumped(named), settings)
     return with_folds(with_unused(training, settings, [predictor]), predictor), predictor
 
 

@@ -29,7 +29,7 @@ from paleoflow._verbs.cores import CoreEntry, entries
 
 _NONE = xr.DataArray([])
 RECORDED = ("infer", "validate", "reconstruct", "compare", "sweep")
-_FILES = ("taxa", "climate", "run", "core", "file", "ages", "levels", "matches", "synonyms")
+_FILES = ("taxa", "climate", "run", "core", "file", "ages", "levels", "matches", "synonyms", "tree")
 _NOT_KEPT = {"overwrite", "client", "progress", "out", "cores", *GROUPS["Where it runs"]}
 _SWITCHES = ("smooth", "raw", "classical", "exact_names", "alone", "all_pages")
 _OF_A_CORE = {"name", "file", "total", "location", *CoreOptions._fields, *Drawing._fields, *Reading.model_fields}

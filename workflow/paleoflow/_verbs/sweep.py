@@ -15,7 +15,7 @@ from paleoflow._help import SWEEP_MODEL
 from paleoflow._names.naming import Naming
 from paleoflow._notice import told
 from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import build, registered
+from paleoflow._predictors.registry import registered
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, side_by_side
 from paleoflow._settings import Config, Settings, SweepSettings
@@ -28,7 +28,7 @@ from paleoflow._store.text_files import write_csv
 from paleoflow._tables.files import Source
 from paleoflow._training.selection import Selection
 from paleoflow._training.training_set import TrainingSet
-from paleoflow._verbs.modern import OF_CORES_ONLY, read_modern, with_folds, with_unused
+from paleoflow._verbs.modern import OF_CORES_ONLY, build_for, read_modern, with_folds, with_unused
 from paleoflow._verbs.options import Method, verb
 from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_session
 from paleoflow._verbs.validate import gathered_warnings, validation_plan
@@ -139,7 +139,8 @@ def sweep(
         chosen = dict(zip(swept, values, strict=True))
         settings = base.model_copy(update={"prior": base.prior.model_copy(update=chosen), "sweep": SweepSettings()})
         name = ", ".join(f"{'α' if key == 'concentration' else 'σ²ₓ'} = {value:g}" for key, value in chosen.items())
-        variants[name] = predictor = build(settings, training.shape)
+        training, predictor = build_for(training, settings)
+        variants[name] = predictor
         if unused := [
             key for key in swept if not predictor.can.counts or getattr(predictor.settings.prior, key) is None
         ]:

@@ -15,7 +15,7 @@ from paleoflow._errors import warn
 from paleoflow._names.naming import Naming
 from paleoflow._notice import Notice, doubts, from_run, told
 from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import build, check_members, versions_of
+from paleoflow._predictors.registry import check_members, versions_of
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Task
@@ -23,7 +23,13 @@ from paleoflow._runtime.threads import interruptibly
 from paleoflow._statistics.diagnostics import diagnose, warnings_for
 from paleoflow._statistics.outliers import outlier_warnings
 from paleoflow._statistics.sample_checks import count_sums
-from paleoflow._statistics.training_checks import check_training, confounding_warnings, describe_checks
+from paleoflow._statistics.training_checks import (
+    check_training,
+    confounding_warnings,
+    describe_checks,
+    describe_components,
+    describe_space,
+)
 from paleoflow._store import validation
 from paleoflow._store.cubes import summary_tasks
 from paleoflow._store.data import data_group
@@ -36,29 +42,28 @@ from paleoflow._tables.files import Source
 from paleoflow._tasks.fits import lane_outputs
 from paleoflow._tasks.held_out import cross_validate
 from paleoflow._tasks.job import ANCHOR, Job
+from paleoflow._tasks.training_checks import components_tasks, space_tasks
 from paleoflow._tasks.trials import trial_tasks
 from paleoflow._training.selection import Selection
 from paleoflow._training.training_set import TrainingSet
-from paleoflow._verbs.modern import OF_CORES_ONLY, read_modern, with_folds, with_unused
+from paleoflow._verbs.modern import OF_CORES_ONLY, build_for, read_modern, with_folds, with_unused
 from paleoflow._verbs.options import Method, verb
 from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_session
 
 
 def _check(job: Job, path: Path) -> Arrays:
     saved = load(path)
-    climate, others = saved["climate"], saved["others"]
-    return check_training(job.sites.counts, climate, others, saved.get("coordinates"), job.predictor.seed)
+    return check_training(job.sites.counts, saved["climate"], saved["others"])
 
 
-def _checking_task(job: Job, training: TrainingSet) -> Task:
-    coordinates, _, others = training.surroundings
-    arrays = {"climate": training.climate, "others": others}
-    once(
-        path := job.work / "surroundings.npz",
-        dict,
-        arrays | ({} if coordinates is None else {"coordinates": coordinates}),
-    )
-    return Task("checks", job.work / "checks.npz", partial(_check, job, path))
+def _checking_tasks(job: Job, training: TrainingSet, summaries: list[Path]) -> tuple[Task, list[Task], list[Task]]:
+    """Those of the ordinations, of the neighbours and of the components."""
+    (coordinates, _, others), path = training.surroundings, job.work / "sites-and-surroundings.npz"
+    folds = np.arange(len(training.sites)) if training.folds is None else training.folds
+    arrays = {"climate": training.climate, "others": others, "folds": folds}
+    once(path, dict, arrays | ({} if coordinates is None else {"coordinates": coordinates}))
+    spaces = [] if coordinates is None else space_tasks(job, path, summaries)
+    return Task("checks", job.work / "checks.npz", partial(_check, job, path)), spaces, components_tasks(job, path)
 
 
 def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspace) -> Plan:
@@ -78,8 +83,9 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
     if predictor.can.tempered:
         powers = cross_fitted_powers(scores, np.arange(len(scores)) if training.folds is None else training.folds)
         power = best_power(scores.sum(axis=0))
-    tasks, checking = summary_tasks(job, store, predictions, powers), _checking_task(job, training)
-    yield [*(trials := trial_tasks(job, float(power))), checking, *tasks]
+    tasks, trials = summary_tasks(job, store, predictions, powers), trial_tasks(job, float(power))
+    checking, spaces, components = _checking_tasks(job, training, [task.output for task in tasks[1:]])
+    yield [*tasks, *trials, checking, *components, *spaces]
 
     data, grid = data_group(training, units), job.grid.rescaled(*units)
     fits = [load(job.diagnosis_path(fit)) for fit in predictions.fits]
@@ -94,6 +100,11 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
     diagnostics["stacked_chains"] = len(job.fitted(ANCHOR).get("chain_weight", ()))
     judged = validation.judge(groups)
     checks = describe_checks(load(checking.output), training.variables, training.surroundings.names)
+    for a, name in enumerate(training.variables):
+        checks[name]["spatial"] = describe_space(load(spaces[a].output) if spaces else {})
+        if components and predictor.classical:
+            used = predictor.classical.options["components"]
+            checks[name]["components"] = describe_components(load(components[0].output), a, used)
     judged["variables"] = {
         name: scores | checks[name] | {"trials": describe_trials(groups, name)}
         for name, scores in judged["variables"].items()
@@ -176,7 +187,7 @@ def validate(
     """
     check_members(method.member, [settings := method.settings()])
     training, shown = read_modern((taxa, climate), variable, reading, settings, selection, naming, showing)
-    predictor = build(settings, training.shape)
+    training, predictor = build_for(training, settings)
     training = with_folds(with_unused(training, settings, [predictor]), predictor)
     warn(training.notes)
     return run_validation(validation_work(training, predictor, shown), out, execution)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from paleo_core.model import Array
 from paleoflow._codes import Error
 from paleoflow._statistics.core_checks import LEAST_N2
+from paleoflow._statistics.training_checks import FAST_FORM
 from paleoflow._statistics.zonation import zonation
 from paleoflow._store.cells import positions
 from paleoflow._store.presentation import label_of
@@ -30,6 +31,11 @@ from paleoflow.plots._style import (
 )
 
 _MOST_NAMES = 6
+_WAYS = {
+    "neighbours": (".-", "Neighbours out"),
+    "random": ("--", "Random sites out"),
+    "climate": ("-.", "Nearest in climate out"),
+}
 
 
 def _open(run: Run, group: str) -> tuple[xr.DataTree, xr.Dataset]:
@@ -135,7 +141,7 @@ def ordination(run: Run, *, variable: str | None = None, ax: Where = None) -> Dr
 
 @plot("a validation whose sites have a latitude and a longitude")
 def spatial_skill(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """RMSEP against the radius within which sites are left out, beside leaving out as many at random.
+    """RMSEP against the radius within which sites are left out, beside as many at random or nearest in climate.
 
     Examples
     --------
@@ -155,10 +161,12 @@ def spatial_skill(run: Run, *, variable: str | None = None, ax: Where = None) ->
         raise Error.RUN_UNSUITED("This figure needs a run whose climate table gave each site's latitude and longitude.")
     canvas = Canvas(len(names), ax, 2, 2.5)
     for panel, name, space in zip(canvas.axes, names, spaces, strict=True):
-        for (method, errors), colour in zip(space["rmsep"].items(), (BLUE, ORANGE), strict=True):
-            for way, line, words in (("neighbours", ".-", "neighbours out"), ("random", "--", "random sites out")):
-                label = f"{method.split()[0]}, {words}"
-                panel.plot(space["radius_km"], errors[way], line, color=colour, linewidth=1, label=label)
+        each = space["rmsep"]  # an earlier run has two classical methods, and no fast form
+        each = {"": each[FAST_FORM]} if FAST_FORM in each else {f"{name.split()[0]}: ": each[name] for name in each}
+        for (method, errors), colour in zip(each.items(), (BLUE, ORANGE), strict=False):
+            for way, values in errors.items():
+                line, words = _WAYS[way]
+                panel.plot(space["radius_km"], values, line, color=colour, linewidth=1, label=method + words)
         panel.axhline(space["no_skill_rmsep"], color="black", linestyle=":", linewidth=1, label="No skill")
         panel.set(xlabel="Radius left out (km)", ylabel=literal(f"RMSEP of {name}", 40), ylim=(0, None))
     return canvas.finish()

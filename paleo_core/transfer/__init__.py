@@ -1,0 +1,1 @@
+"""Transfer functions beyond those of `classical`. Each file ends in its `METHOD`."""

@@ -1,0 +1,44 @@
+"""The `nested` model. Its splits are independent, so they are fitted side by side."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from paleo_core.lattice import nested
+from paleo_core.lattice.gaussian import Approximation, Fields
+from paleo_core.lattice.tree import grow, split_counts
+from paleo_core.model import Array, Arrays, Model, Sites, batches
+from paleoflow._predictors.lattice import OnLattice
+from paleoflow._predictors.protocol import TASK_SECONDS, Step
+
+
+class Nested(OnLattice):
+    most_side = 50
+
+    def prior_defaults(self, model: str) -> dict[str, Any]:
+        """`tree` is that of the user, made whole and put in the taxa's order. Without one, they are clustered."""
+        return super().prior_defaults(model) | {"tree": []}
+
+    def build_model(self) -> Model:
+        return nested.NestedModel()
+
+    def fields(self, sites: Sites) -> Fields:
+        return nested.fields(sites, self.side)
+
+    def _tree(self, sites: Sites) -> Array:
+        return grow(sites.counts, [row[:-1] for row in self.settings.prior.tree or ()])
+
+    def _step(self, splits: Array, sites: Sites, state: Arrays) -> tuple[Arrays, Arrays]:
+        found, constants = nested.fit(sites, self.side, split_counts(sites.counts, self._tree(sites))[..., splits])
+        return {}, found._asdict() | constants
+
+    def lanes(self, number: int) -> list[list[Step]]:
+        sites, taxa, dims = self.shape
+        seconds = sites * 5e-5 + self.side ** (3 * dims - 2) * 2e-7  # of one split, roughly
+        return [[partial(self._step, splits)] for splits in batches(np.arange(taxa - 1), TASK_SECONDS / seconds)]
+
+    def combine(self, number: int, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
+        joined = {name: np.concatenate([lane[0][name] for lane in outputs], axis=-1) for name in outputs[0][0]}
+        found = Approximation(*map(joined.pop, Approximation._fields))
+        return self.fitted(number, sites, found, joined | {"children": self._tree(sites)})
