@@ -67,7 +67,7 @@ def adequacy(bench):
         for model in FIVE
     ]
     pollen, (theirs, own) = pollens["zim"], (pollens[model]["variables"].values() for model in ("haslett", "zim"))
-    test = pollens["haslett"]["adequacy"]["T1"]
+    first, second = map(pollens["haslett"]["adequacy"].get, ("T1", "T2"))
     cover = {model: found["variables"]["July"]["coverage"] for model, found in midges.items()}
     claims = {
         "Coverage rises from `unimodal` to `dm` to `zim`": cover["unimodal"] < cover["dm"] < cover["zim"],
@@ -84,7 +84,8 @@ def adequacy(bench):
             scores["coverage"] >= 0.93 for scores in theirs
         ),
         "`haslett` fails the adequacy test on pollen": not passes(pollens["haslett"]),
-        "It fails by being too wide (T1 is under its reference)": test["observed"] < test["lower"],
+        "It is too wide by T1, which lies under its reference": first["observed"] < first["lower"],
+        "It is too wide by T2, which lies over its reference": second["observed"] > second["upper"],
         "`zim` has narrower regions than `haslett` on pollen": all(
             one["width"] < other["width"] for one, other in zip(own, theirs, strict=True)
         ),
@@ -130,7 +131,8 @@ def lattices(bench):
     for model in ("haslett", "nested"):
         shifts = []
         for name in ("chironomid62", "foram61"):
-            run, refits = (held_out(bench.run(name, model=model, **more)) for more in ({}, {"folds": "each"}))
+            paths = (bench.run(name, model=model, **more) for more in ({}, {"folds": "each"}))
+            run, refits = (pd.read_csv(path / "sites.csv") for path in paths)
             shifts.append(f"{float((abs(run['mean'] - refits['mean']) / refits['sd'])[~run['refitted']].mean()):.3f}")
         out, variables = bench.work / f"timed-{model}", ["--variable", "GDD5", "--variable", "MTCO", "--total", 400]
         seconds, peak = timed_command(

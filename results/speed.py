@@ -39,7 +39,6 @@ def first_run(bench):
     climate = pd.read_csv(bench.data / "diatom167/climate.csv", dtype=str)
     climate[["site", "pH"]].to_csv(folder / "climate.csv", index=False)
     tutorial = seconds(printed("docs/tutorial.md")[0])
-    shutil.copy(folder / "past/core/figures/reconstruction.png", ROOT / "docs/infer.png")
     shutil.copy(folder / "loch/core/figures/periods.png", ROOT / "docs/tutorial.png")
     times = {
         "`pip install .`, which depends on the network": install,

@@ -8,6 +8,7 @@ from paleoflow._notice import Notice
 
 if TYPE_CHECKING:
     from paleoflow import plots
+    from paleoflow._app.server import app
     from paleoflow._store.cells import cell_posterior
     from paleoflow._store.reading import open_run
     from paleoflow._store.together import composite
@@ -30,6 +31,7 @@ __all__ = [
     "Notice",
     "PaleoflowError",
     "PaleoflowWarning",
+    "app",
     "cell_posterior",
     "compare",
     "composite",
@@ -48,7 +50,12 @@ __all__ = [
     "sweep",
     "validate",
 ]
-_HOMES = {"cell_posterior": "_store.cells", "open_run": "_store.reading", "composite": "_store.together"}
+_HOMES = {
+    "app": "_app.server",
+    "cell_posterior": "_store.cells",
+    "open_run": "_store.reading",
+    "composite": "_store.together",
+}
 
 
 def __getattr__(name: str) -> Any:

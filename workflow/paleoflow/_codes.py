@@ -87,6 +87,8 @@ class Error(_Code):
     MODEL_UNSUITED = "The model cannot do what was asked.", "model"
     # Folders and runs
     CANNOT_WRITE = "The disk is full, or a file is locked or protected."
+    PORT_IN_USE = "The app cannot listen on that port.", "port"
+    UNFORESEEN = "The app met a fault in paleoflow itself."
     FOLDER_IN_USE = "Another run is using the folder.", ANOTHER_FOLDER
     OUTPUT_EXISTS = "Another result is in the way.", OVERWRITE, ANOTHER_FOLDER
     FOLDER_UNSUITED = "The folder holds files that paleoflow will not replace.", ANOTHER_FOLDER

@@ -132,6 +132,11 @@ GET = {
     "names": "How finely pollen-global names its taxa: coarsest (the default), intermediate or finest.",
     "overwrite": "Replace another set in the folder.",
 }
+APP = {
+    "folder": "A study to open, or the folder for new ones. The default is paleoflow, in your documents.",
+    "port": "The port to listen on. The default is any free one.",
+    "browser": "Whether to open the address in your browser.",
+}
 IN_STUDY = {
     "command": "What to do.",
     "taxa": "Counts or percentages at the modern sites.",

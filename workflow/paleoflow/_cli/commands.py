@@ -13,6 +13,7 @@ from paleoflow._cli.output import run_and_show, say, show_run, show_set, show_st
 from paleoflow._codes import Note
 from paleoflow._errors import listed
 from paleoflow._help import (
+    APP,
     COMPARED_MODELS,
     EXPORT_OVERWRITE,
     GET,
@@ -84,8 +85,18 @@ def root(
 ) -> None:
     """Past climate from fossil counts, with intervals that are checked at modern sites.
 
-    Try "paleoflow demo", and then "paleoflow infer --help".
+    Try "paleoflow app". In the terminal, try "paleoflow demo" and then "paleoflow infer --help".
     """
+
+
+@command(app, "app")
+def serve(
+    folder: Annotated[Path | None, Argument(help=APP["folder"])] = None,
+    port: Annotated[int, Option(help=APP["port"], metavar="N", show_default=False)] = 0,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Do the whole job in a browser."""
+    paleoflow.app(folder, port=port, browser=not no_browser)
 
 
 @command(

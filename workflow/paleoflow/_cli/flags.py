@@ -106,6 +106,6 @@ def command(
         function.__annotations__ |= {one.name: one.annotation for one in shared}
         named = [one for one in signature.parameters.values() if one.kind != one.VAR_KEYWORD]
         function.__signature__ = signature.replace(parameters=named + shared)  # type: ignore[attr-defined]
-        return app.command(cls=_Grouped, epilog=f"paleoflow {example}")(function)
+        return app.command(example.split()[0], cls=_Grouped, epilog=f"paleoflow {example}")(function)
 
     return register

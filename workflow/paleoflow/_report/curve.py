@@ -53,6 +53,7 @@ def _curve(
         "x_ticks": list(zip(_percent(across, line.time, 1, line.is_reversed), along, strict=True)),
         "y_ticks": list(zip(_percent(up, extent, 4, True), beside, strict=True)),
         "x_label": line.label,
+        "ends": line.time[[x.argmin(), x.argmax()]].tolist(),
         "today": None if today is None else _percent(np.array(today), extent, 4, True),
         "marks": [
             (_SHAPES[words], x[k], middle[k]) for words, chosen in marked.items() for k in np.flatnonzero(chosen)
@@ -60,6 +61,7 @@ def _curve(
         "key": [(_SHAPES[words], words) for words, chosen in marked.items() if chosen.any()],
         "tips": [
             {
+                "sample": k,
                 "left": left,
                 "width": round(right - left, 2),
                 "x": x[k],

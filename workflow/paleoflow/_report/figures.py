@@ -1,8 +1,10 @@
 """The figures that suit each kind of run, with their captions."""
 
 import base64
+import io
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -191,13 +193,27 @@ def plots_together(tree: xr.DataTree, joined: Joined) -> Plots:
     )
 
 
+@contextmanager
+def _styled(families: list[str]) -> Iterator[None]:
+    with warnings.catch_warnings(), matplotlib.rc_context(_STYLE | {"font.family": families}):
+        warnings.filterwarnings("ignore", message="Glyph .* missing from")  # the notes have said so
+        yield
+
+
+def one_figure(tree: xr.DataTree, plot: Plot, kind: str) -> bytes:
+    """As a png, pdf or svg file."""
+    with _styled(fonts_for(tree)[0]):
+        dots = _DOTS_AN_INCH if kind == "png" else _PRINTED_DOTS_AN_INCH
+        plot(tree).savefig(file := io.BytesIO(), format=kind, dpi=dots)
+    return file.getvalue()
+
+
 def draw_figures(tree: xr.DataTree, folder: Path, chosen: Plots | None = None) -> None:
     """The `chosen`, or else all that suit the run."""
     (folder / "figures").mkdir(exist_ok=True)
     families, notes = fonts_for(tree)
     warn(notes)
-    with warnings.catch_warnings(), matplotlib.rc_context(_STYLE | {"font.family": families}):
-        warnings.filterwarnings("ignore", message="Glyph .* missing from")  # the notes have said so
+    with _styled(families):
         for name, plot in (chosen or dict(_plots(tree))).items():
             _save_picture(figure := plot(tree), folder / "figures", name)
             _save_for_print(figure, folder / "figures", name)

@@ -16,7 +16,7 @@ from paleoflow._training.periods import span_in_years_bp
 Pairs: TypeAlias = str | Sequence[str] | Mapping[str, Any] | None
 Size: TypeAlias = str | Sequence[float] | None
 TAXA, CURVE = "taxa", "curve"  # what --colour can name, besides a taxon, a group, a variable or a core
-_CHOICES = {
+CHOICES = {
     "style": ("silhouettes", "bars", "lines"),
     "axis": ("age", "depth"),
     "second_axis": ("age", "depth", "none"),
@@ -83,9 +83,9 @@ class Drawing(NamedTuple):
     def parsed(self) -> dict[str, Any]:
         """Those that were given, as plain values."""
         found = {key: value for key, value in self._asdict().items() if value is not None}
-        for key in set(found) & set(_CHOICES):
-            if found[key] not in _CHOICES[key]:
-                raise _fault(key, f"'{found[key]}' is not possible. Choose among {listed(_CHOICES[key])}")
+        for key in set(found) & set(CHOICES):
+            if found[key] not in CHOICES[key]:
+                raise _fault(key, f"'{found[key]}' is not possible. Choose among {listed(CHOICES[key])}")
         for key in {"size", "diagram_size"} & set(found):
             found[key] = _numbers(found[key], key, "a width and a height in mm, as in 180x120", [(40, 1500)] * 2)
         for key in {"exaggerate", "zones"} & set(found):

@@ -218,7 +218,7 @@ class Asked(NamedTuple):
     has_page: bool = True
 
 
-def _work(trained: Trained, name: str, asked: Asked) -> Work:
+def core_work(trained: Trained, name: str, asked: Asked) -> Work:
     run, (core, choices, presentation, _, has_page) = trained.run, asked
     settings: list[Any] = [power_of(run, choices), *choices.identity()]
     settings += [pair for pair in versions_in(run).items() if pair[1] > 1]
@@ -230,7 +230,7 @@ def _work(trained: Trained, name: str, asked: Asked) -> Work:
 
 
 def run_reconstructions(trained: Trained, cores: dict[str, Asked], execution: Execution) -> dict[str, xr.DataTree]:
-    trees = run_sessions([(_work(trained, name, one), one.out) for name, one in cores.items()], execution)
+    trees = run_sessions([(core_work(trained, name, one), one.out) for name, one in cores.items()], execution)
     for name, one in cores.items():
         if one.out is not None:
             with locked(one.out) as folder:

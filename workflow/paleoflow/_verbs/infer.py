@@ -39,7 +39,7 @@ from paleoflow._verbs.validate import run_validation, validation_work
 _SAID = Path(PRIVATE, "names.sha256")
 
 
-def _earlier(out: Out) -> Earlier | None:
+def earlier_in(out: Out) -> Earlier | None:
     if out is None:
         return None
     folder = Path(out).expanduser()
@@ -122,7 +122,7 @@ def infer(
     request = Request(
         (taxa, climate), cores, variable, method, selection, naming, asked, showing, reading, drawing, together
     )
-    study = read_study(request, _earlier(out))
+    study = read_study(request, earlier_in(out))
     warn(study.notices + unused_edits(out, naming.matches, study.cores))
     if not study.cores:
         raise Error.CORE_EMPTY("Give at least one core. To fit a training set alone, use validate.")

@@ -54,7 +54,10 @@ def inspect(file: Source, **reading: Any) -> xr.Dataset:
     (52, 'counts', 'age (years BP)')
     """
     options = reading_options(reading)
-    frame = arrange(read_sheet(file, "the table", options), options, Expected())
+    return describe(arrange(read_sheet(file, "the table", options), options, Expected()), options)
+
+
+def describe(frame: Frame, options: Reading) -> xr.Dataset:
     found = find_columns(frame, options, Known())
     attrs: dict[str, Any] = {"samples": len(frame.sheet.codes) - 1, "taxa": 0, "sum": 0.0, "kind": "climate"}
     attrs |= dict.fromkeys(["total_column", "age_column", "depth_column", "age_unit"]) | {"taxa_names": []}

@@ -16,12 +16,14 @@ from paleoflow._verbs.session import Out
 from paleoflow._verbs.study_file import RECORDED, read_study_file
 
 
-def open_study(study: str | PathLike[str]) -> tuple[str, dict[str, Any]]:
-    """A study's command and arguments. A folder stands for its study.toml."""
+def open_study(study: str | PathLike[str], whole: bool = True) -> tuple[str, dict[str, Any]]:
+    """A study's command and arguments. A folder stands for its study.toml. Unless `whole`, any may be lacking."""
     path = Path(study).expanduser()
     signatures = {name: inspect.signature(getattr(paleoflow, name)).parameters for name in RECORDED}
     required = {
-        name: {key: one.default is one.empty and "VAR" not in one.kind.name for key, one in parameters.items()}
+        name: {
+            key: whole and one.default is one.empty and "VAR" not in one.kind.name for key, one in parameters.items()
+        }
         for name, parameters in signatures.items()
     }
     return read_study_file(path / STUDY if path.is_dir() else path, required)

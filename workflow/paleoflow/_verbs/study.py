@@ -36,7 +36,7 @@ from paleoflow._verbs.cores import CoreEntry, Cores, check_names, entries, one_e
 from paleoflow._verbs.modern import build_for, presentation_for, with_folds, with_unused
 from paleoflow._verbs.options import Method
 
-_TRAINING_ONLY = ("sheet", "climate_sheet", "min_occurrences", "min_abundance")
+TRAINING_ONLY = ("sheet", "climate_sheet", "min_occurrences", "min_abundance")
 
 
 class Request(NamedTuple):
@@ -139,7 +139,7 @@ class _Reader:
         shown = {key: own.pop(key) for key in (*Drawing._fields, "location") if key in own}
         totals = load_settings(None, total=own.pop("total", self.request.method.total)).total, self.settings.total
         given = reading_options(
-            {**self.request.reading, **dict.fromkeys(_TRAINING_ONLY), "sheet": asked.core_sheet} | own
+            {**self.request.reading, **dict.fromkeys(TRAINING_ONLY), "sheet": asked.core_sheet} | own
         )
         file, taxa = (
             self.files.load(entry.file, "the core" if len(self.entries) == 1 else entry.name),

@@ -29,10 +29,10 @@ from paleoflow._verbs.cores import CoreEntry, entries
 
 _NONE = xr.DataArray([])
 RECORDED = ("infer", "validate", "reconstruct", "compare", "sweep")
-_FILES = ("taxa", "climate", "run", "core", "file", "ages", "levels", "matches", "synonyms", "tree")
+FILES = ("taxa", "climate", "run", "core", "file", "ages", "levels", "matches", "synonyms", "tree")
 _NOT_KEPT = {"overwrite", "client", "progress", "out", "cores", *GROUPS["Where it runs"]}
 _SWITCHES = ("smooth", "raw", "classical", "exact_names", "alone", "all_pages")
-_OF_A_CORE = {"name", "file", "total", "location", *CoreOptions._fields, *Drawing._fields, *Reading.model_fields}
+OF_A_CORE = {"name", "file", "total", "location", *CoreOptions._fields, *Drawing._fields, *Reading.model_fields}
 # What a newcomer is shown, where it is not set.
 _EXAMPLES = {
     "model": "stack",
@@ -80,25 +80,25 @@ def _as_toml(key: str, value: Any, folder: Path) -> Any:
             for name, one in value.items()
             if one is not None or key == "matches"
         }
-    if key in _FILES and isinstance(value, list | tuple):
+    if key in FILES and isinstance(value, list | tuple):
         paths = ["none" if one is None else _relative(one, folder) for one in value]
         return None if None in paths else paths
-    return _relative(value, folder) if key in _FILES else plain(list(value) if isinstance(value, set) else value)
+    return _relative(value, folder) if key in FILES else plain(list(value) if isinstance(value, set) else value)
 
 
 def _entry(key: str, value: Any, comment: str = "") -> list[str]:
     lines = ["", *(f"# {line}" for line in textwrap.wrap(comment, 100))] if comment else []
     if value is None:
         return [*lines, f'# {key} = "…"  was given in memory. Save it as a file, and name that here.']
-    return [*lines, f"{key} = {_inline(value)}"]
+    return [*lines, f"{key} = {inline(value)}"]
 
 
-def _inline(value: Any) -> str:
+def inline(value: Any) -> str:
     if isinstance(value, dict):
         return (
-            "{ " + ", ".join(f"{tomlkit.key(name).as_string()} = {_inline(one)}" for name, one in value.items()) + " }"
+            "{ " + ", ".join(f"{tomlkit.key(name).as_string()} = {inline(one)}" for name, one in value.items()) + " }"
         )
-    return f"[{', '.join(map(_inline, value))}]" if isinstance(value, list) else tomlkit.item(value).as_string()
+    return f"[{', '.join(map(inline, value))}]" if isinstance(value, list) else tomlkit.item(value).as_string()
 
 
 def study_text(command: str, arguments: Mapping[str, Any], folder: Path, out: str) -> str:
@@ -179,11 +179,11 @@ def _resolved(values: Mapping[str, Any], known: set[str], path: Path) -> dict[st
     for key, value in values.items():
         if key not in known:
             hint = f" Is it {listed(close[:1])}?" if (close := nearest(key, sorted(known))) else ""
-            above = " Keys of the whole study must stand above the first [[cores]]." * (known == _OF_A_CORE)
+            above = " Keys of the whole study must stand above the first [[cores]]." * (known == OF_A_CORE)
             raise Error.BAD_SETTING(f"unknown key '{key}'.{hint}{above}", path)
         if key in _SWITCHES and not isinstance(value, bool):
             raise Error.BAD_SETTING(f"{key} must be true or false, without quotes.", path)
-    found = {key: located(one, key) if key in (*_FILES, "out") else one for key, one in values.items()}
+    found = {key: located(one, key) if key in (*FILES, "out") else one for key, one in values.items()}
     if isinstance(config := found.get("config"), str) and (path.parent / config).is_file():
         found["config"] = path.parent / config
     if isinstance(cluster := found.get("cluster"), str):
@@ -212,7 +212,7 @@ def read_study_file(path: Path, parameters: Mapping[str, Mapping[str, bool]]) ->
         raise Error.BAD_SETTING("each core needs a table of its own, headed [[cores]].", path)
     found["cores"] = []
     for core in cores:
-        own = _resolved(core if isinstance(core, dict) else {"file": core}, _OF_A_CORE, path)
+        own = _resolved(core if isinstance(core, dict) else {"file": core}, OF_A_CORE, path)
         if not isinstance(file := own.pop("file", None), str):
             raise Error.BAD_SETTING("each [[cores]] needs a file.", path)
         found["cores"].append(CoreEntry(str(own.pop("name", Path(file).stem)), file, own))

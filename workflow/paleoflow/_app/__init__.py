@@ -1,0 +1,1 @@
+"""The app: pages on a study file, its reading, its run and its store. It holds no science."""

@@ -1,0 +1,95 @@
+"""The screens of the files, and of how one was read."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from flask import Blueprint, abort, request
+
+from paleoflow._app import choices
+from paleoflow._app.pages.study import View, back, core_asked
+from paleoflow._app.reading import attempt
+from paleoflow._app.sources import REGIONS, add_published
+from paleoflow._app.tables import Column, Slot, Table
+from paleoflow._verbs.sets import sets
+from paleoflow._verbs.study import Study
+
+pages = Blueprint("data", __name__)
+_DOWNLOADS, _A_PAGE = ThreadPoolExecutor(1), 50
+
+
+def paged(rows: list[Any], name: Any) -> dict[str, Any]:
+    """The rows that the address asks for, by a part of their `name` and a page."""
+    sought = request.args.get("find", "").strip()
+    rows = [row for row in rows if sought.casefold() in name(row).casefold()]
+    pages = max(-(-len(rows) // _A_PAGE), 1)
+    page = min(max(request.args.get("page", 1, type=int), 1), pages)
+    return {"rows": rows[(page - 1) * _A_PAGE : page * _A_PAGE], "page": page, "pages": pages, "sought": sought}
+
+
+@pages.get("/data")
+def show(key: str) -> str:
+    view = View(key)
+    tables = {name: view.table(name) for name in view.slots}
+    notices = [view.shown(one.error, view.slots[name]) for name, one in tables.items() if one.error]
+    if not notices:
+        found = view.read.value.notices if view.read.value else filter(None, [view.read.error])
+        notices = list(map(view.shown, found))
+    download = view.open.download
+    view.is_waiting |= (is_fetching := bool(download and not download.done()))
+    failed = download.result().error if download and download.done() else None
+    return view.page(
+        "data.html",
+        tables=tables,
+        notices=notices,
+        sets=sets(),
+        regions=REGIONS,
+        is_fetching=is_fetching,
+        failed=failed,
+    )
+
+
+def _as_fitted(table: Table, slot: Slot, study: Study | None) -> list[Column]:
+    """Beside the other tables, a column may be read otherwise than in its own table alone."""
+    if study is None or slot.name == "climate" or (slot.core is not None and slot.title not in study.cores):
+        return table.columns
+    named = study.training.named
+    taxa = {*named.fitted_as} if slot.core is None else {*study.cores[slot.title][0].own.matches}
+    return [
+        one._replace(role="keep", reason="")
+        if one.name in taxa
+        else one._replace(reason="left out of the fit: see the notes")
+        if one.role == "keep"
+        else one
+        for one in table.columns
+    ]
+
+
+@pages.get("/table/<name>")
+def table(key: str, name: str) -> str:
+    view = View(key)
+    slot = view.slots.get(name) or abort(404)
+    found = view.table(name)
+    said = view.read.value.notices if view.read.value else found.value.notices if found.value else []
+    notices = [one for one in (found.error or view.read.error, *said) if one and one.place.file == slot.path]
+    return view.page(
+        "table.html",
+        slot=slot,
+        table=found.value,
+        listing=paged(_as_fitted(found.value, slot, view.read.value) if found.value else [], lambda one: one.name),
+        notices=[view.shown(one, slot) for one in notices],
+        roles=choices.ROLES if slot.core is None else choices.CORE_ROLES,
+    )
+
+
+@pages.post("/role")
+def role(key: str) -> Any:
+    with View(key).folder.editing() as values:
+        choices.give_role(values, request.form["column"], request.form["role"], core_asked())
+    return back()
+
+
+@pages.post("/published")
+def published(key: str) -> Any:
+    view, name, region = View(key), request.form["name"], request.form.get("region", "")
+    view.open.download = _DOWNLOADS.submit(attempt, lambda: add_published(view.folder, name, region))
+    return back()

@@ -1,0 +1,49 @@
+"""The first screen: new, recent and other studies."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from flask import Blueprint, current_app, redirect, render_template, request, url_for
+
+from paleoflow._app.desk import Desk, key_of
+from paleoflow._app.folder import StudyFolder
+from paleoflow._app.reading import stamp
+from paleoflow._app.sources import add_example
+from paleoflow._runtime.editable import STUDY
+
+pages = Blueprint("home", __name__)
+_MOST_FOLDERS = 500
+
+
+def desk() -> Desk:
+    return current_app.config["DESK"]
+
+
+@pages.get("/")
+def index() -> str:
+    changed = {path: time.localtime((path / STUDY).stat().st_mtime) for path in desk().known()}
+    studies = [(key_of(path), path, time.strftime("%Y-%m-%d %H:%M", when)) for path, when in changed.items()]
+    return render_template("home.html", studies=studies, home=desk().home)
+
+
+@pages.get("/look")
+def look() -> str:
+    at = Path(request.args.get("at") or desk().home).expanduser().resolve()
+    at = next((one for one in (at, *at.parents) if one.is_dir()), Path.home())
+    inside = sorted(one for one in at.iterdir() if not one.name.startswith(".") and stamp(one) and one.is_dir())
+    return render_template("look.html", at=at, folders=[(one, stamp(one / STUDY)) for one in inside[:_MOST_FOLDERS]])
+
+
+@pages.post("/new")
+def new() -> Any:
+    is_example = "example" in request.form
+    folder = StudyFolder.create(desk().home, "Simulated example" if is_example else request.form["name"])
+    if is_example:
+        add_example(folder)
+    return redirect(url_for("data.show", key=desk().open(folder.path).key), 303)
+
+
+@pages.post("/open")
+def open_one() -> Any:
+    return redirect(url_for("study.first", key=desk().open(Path(request.form["path"].strip('" '))).key), 303)

@@ -1,0 +1,94 @@
+"""The screens of the matches of names, and of the training sites."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from flask import Blueprint, request
+
+from paleo_core.analogues import shares
+from paleo_core.classical import weighted_averaging
+from paleoflow._app import choices
+from paleoflow._app.pages.data import paged
+from paleoflow._app.pages.study import View, back
+from paleoflow._names.given import LUMPED, OUTSIDE
+from paleoflow._names.matching import GIVEN
+from paleoflow._names.parsing import GROUPS
+from paleoflow._store.data import matches_table
+from paleoflow._verbs.study import Study, core_groups
+
+pages = Blueprint("names", __name__)
+_OF_SITES = ("drop_site", "where", "within", "near", "radius")
+_OF_TAXA = ("matches", "synonyms", "synonyms_column", "lump", "rename", "colour", "show_taxon", "taxon_group")
+
+
+def _matches(study: Study) -> dict[str, Any]:
+    """One row for each name in any core, the largest first, and the share of the count that is matched."""
+    table = pd.concat(map(matches_table, core_groups(study).values()))
+    rows = (
+        table.groupby("taxon", sort=False)
+        .first()
+        .assign(share=table.groupby("taxon")["share"].sum() / len(study.cores))
+    )
+    rows["candidates"] = [list(filter(None, cell.split(LUMPED))) for cell in rows["candidates"]]
+    lost = [core.shares[:, len(study.training.taxa) :].sum(axis=1).mean() for core, _ in study.cores.values()]
+    ordered = rows.sort_values("share", ascending=False, kind="stable").reset_index()
+    return {"rows": ordered.to_dict("records"), "matched": 1 - np.mean(lost)}
+
+
+@pages.get("/names")
+def show(key: str) -> str:
+    view = View(key)
+    study, found = view.read.value, None
+    if study and study.cores:
+        found = view.awaited(view.reader.derived("matches", view.arguments, lambda: _matches(study))).value
+    rows = [row for row in (found["rows"] if found else []) if not (row["match"] and request.args.get("lost"))]
+    return view.page(
+        "names.html",
+        found=found,
+        listing=paged(rows, lambda row: row["taxon"]),
+        taxa=sorted(study.training.named.fitted_as) if study else [],
+        groups=GROUPS,
+        OUTSIDE=OUTSIDE,
+        GIVEN=GIVEN,
+    )
+
+
+@pages.post("/match")
+def match(key: str) -> Any:
+    view, form = View(key), request.form
+    with view.folder.editing() as values:
+        target = None if "automatic" in form else form.getlist("target")[-1]
+        choices.match(values, view.folder.path, form["taxon"], target)
+    return back()
+
+
+@pages.post("/sum")
+def pollen_sum(key: str) -> Any:
+    with View(key).folder.editing() as values:
+        for side in ("in_sum", "out_of_sum"):
+            choices.change(values, side, "add" if side == request.form["side"] else "remove", [request.form["group"]])
+    return back()
+
+
+def _points(study: Study) -> dict[str, Any]:
+    training = study.training
+    roots, places = np.sqrt(shares(training.counts)), training.surroundings.coordinates
+    return {
+        "names": training.sites,
+        "observed": training.climate.T.tolist(),
+        "estimated": weighted_averaging(roots, training.climate, roots, "inverse").T.round(5).tolist(),
+        "places": None if places is None else places.T.round(3).tolist(),
+    }
+
+
+@pages.get("/sites")
+def sites(key: str) -> str:
+    view, points = View(key), None
+    # Those that were left out are drawn too, so that they can be taken back.
+    every = {name: value for name, value in view.arguments.items() if name not in (*_OF_SITES, *_OF_TAXA, "location")}
+    if not view.lacking and (whole := view.awaited(view.reader.study(every := every | {"cores": []})).value):
+        points = view.awaited(view.reader.derived("points", every, lambda: _points(whole))).value
+    kept = set(view.read.value.training.sites) if view.read.value else None
+    out = [k for k, name in enumerate(points["names"]) if name not in kept] if points and kept else []
+    return view.page("sites.html", points=points and points | {"out": out})

@@ -1,0 +1,156 @@
+"""The screens of the results: the curve, the figures, several cores, and the exports."""
+
+import hashlib
+import io
+import threading
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import xarray as xr
+from flask import Blueprint, abort, request, send_file
+
+from paleoflow import plots
+from paleoflow._app.folder import safe_name
+from paleoflow._app.pages.study import View
+from paleoflow._app.results import sample_detail
+from paleoflow._report.curve import composite_curves, core_curves
+from paleoflow._report.figures import one_figure, plots_together
+from paleoflow._report.findings import period_lines
+from paleoflow._report.headline import core_finding
+from paleoflow._report.page import joined_opening, shown_warnings
+from paleoflow._report.verdicts import verdicts
+from paleoflow._store.drawing import taxa_of
+from paleoflow._store.together import join_cores
+from paleoflow._verbs.export import export
+from paleoflow.plots._timeline import Timeline, timeline
+
+pages = Blueprint("results", __name__)
+_DRAWING = threading.Lock()  # matplotlib's settings belong to the whole process
+_OF_A_CORE, _OF_ALL = ("stratigraphy", "reconstruction", "periods", "by_age"), ("composite", "overlay", "period_maps")
+_KINDS = {"png": "image/png", "pdf": "application/pdf", "svg": "image/svg+xml"}
+EXPORTS = {
+    "xlsx": ("Excel workbook", "The results, the counts, the matches and the checks, for a supplement."),
+    "nc": ("netCDF", "The estimates with a thousand whole histories, for R or Python."),
+    "lpd": ("LiPD", "For LiPDverse and geoChronR."),
+    "txt": ("NOAA template", "For the World Data Service for Paleoclimatology."),
+}
+
+
+def _core(view: View) -> tuple[str, xr.DataTree] | None:
+    if (results := view.results.value) is None:
+        return None
+    name = request.args.get("core") if request.args.get("core") in results.cores else results.cores[0]
+    return str(name), results.core(str(name), view.read.value)
+
+
+def _version(view: View, tree: xr.DataTree) -> str:
+    """It changes with what a figure shows, so that the browser asks for it again."""
+    return hashlib.sha256(f"{id(view.results.value)} {tree.attrs.get('presentation')}".encode()).hexdigest()[:8]
+
+
+@pages.get("/results")
+def show(key: str) -> str:
+    view = View(key)
+    if (found := _core(view)) is None:
+        return view.page("results.html", core=None)
+    (name, tree), line = found, timeline(found[1])
+    variables, samples = list(line.data["variable"].values), list(line.data["sample"].values)
+    a = variables.index(wanted) if (wanted := request.args.get("variable")) in variables else 0
+    chosen = min(max(request.args.get("sample", 0, type=int), 0), len(samples) - 1)
+    return view.page(
+        "results.html",
+        core=name,
+        finding=core_finding(tree),
+        warnings=shown_warnings(tree),
+        verdicts=verdicts(tree),
+        curve=core_curves(tree)[a],
+        variables=variables,
+        variable=variables[a],
+        samples=[
+            f"{one} ({line.role} {at:.6g})" if line.role != "file" else one
+            for one, at in zip(samples, line.time, strict=True)
+        ],
+        chosen=chosen,
+        detail=sample_detail(tree, line.data.isel(sample=chosen, variable=a)),
+        periods=period_lines(tree),
+        takes_periods=line.role == Timeline.of(line.data, {}).role != "file",
+    )
+
+
+@pages.get("/figures")
+def figures(key: str) -> str:
+    view = View(key)
+    if (found := _core(view)) is None:
+        return view.page("figures.html", core=None)
+    name, tree = found
+    names = [one for one in _OF_A_CORE if one in ("stratigraphy", "reconstruction") or one in tree]
+    figure = wanted if (wanted := request.args.get("figure")) in names else names[0]
+    taxa = sorted(set(taxa_of(tree["data"])))
+    return view.page("figures.html", core=name, names=names, figure=figure, taxa=taxa, version=_version(view, tree))
+
+
+@pages.get("/cores")
+def cores(key: str) -> str:
+    view = View(key)
+    if (results := view.results.value) is None:
+        return view.page("cores.html", core=None)
+
+    def joined() -> dict[str, Any]:
+        whole = results.whole(view.read.value)
+        each, found = {name: whole[name] for name in results.cores}, join_cores(whole)
+        first = each[results.cores[0]]
+        return {
+            "finding": joined_opening(each, found),
+            "curves": [] if found.composite is None else composite_curves(first, found.composite),
+            "verdicts": {name: verdicts(one) for name, one in each.items()},
+            "figures": list(plots_together(whole, found)),
+        }
+
+    together = view.awaited(view.reader.derived(("cores", id(results), view.read.is_pending), view.arguments, joined))
+    return view.page("cores.html", core=results.cores[0], together=together, version=id(together.value))
+
+
+@pages.get("/figure/<name>.<kind>")
+def figure(key: str, name: str, kind: str) -> Any:
+    view = View(key)
+    core, tree = _core(view) or abort(404)
+    if kind not in _KINDS or name not in (*_OF_A_CORE, *_OF_ALL):
+        abort(404)
+    if name in _OF_ALL and view.results.value:
+        core, tree = view.folder.path.name, view.results.value.whole(view.read.value)
+    with _DRAWING:
+        data = one_figure(tree, getattr(plots, name), kind)
+    return send_file(io.BytesIO(data), _KINDS[kind], "save" in request.args, f"{safe_name(core, 'core')} {name}.{kind}")
+
+
+@pages.get("/exports")
+def exports(key: str) -> str:
+    view = View(key)
+    found, results, study = _core(view), view.results.value, view.read.value
+    is_old = bool(results and study and results.has_old_report(study))
+    return view.page("exports.html", core=found and found[0], exports=EXPORTS, is_old=is_old)
+
+
+@pages.get("/export.<kind>")
+def exported(key: str, kind: str) -> Any:
+    view = View(key)
+    (core, tree), results = _core(view) or abort(404), view.results.value or abort(404)
+    if kind == "csv":
+        return send_file(results.path / core / "reconstruction.csv", "text/csv", True, f"{safe_name(core, 'core')}.csv")
+    if kind not in EXPORTS:
+        abort(404)
+    if kind == "xlsx":
+        core, tree = view.folder.path.name, results.whole(view.read.value)
+    with TemporaryDirectory() as scratch:
+        export(tree, path := Path(scratch, f"{safe_name(core, 'core')}.{kind}"))
+        return send_file(io.BytesIO(path.read_bytes()), "application/octet-stream", True, path.name)
+
+
+@pages.get("/report")
+def report(key: str) -> Any:
+    """A study may come from anyone, so its page gets no part of the app's rights."""
+    results = View(key).results.value or abort(404)
+    response = send_file(results.path / "report.html", as_attachment="save" in request.args)
+    response.headers["Content-Security-Policy"] = "sandbox"
+    return response

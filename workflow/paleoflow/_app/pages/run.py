@@ -1,0 +1,35 @@
+"""The screen of the method, the ages and the periods, from which a run is started and stopped."""
+
+from typing import Any
+
+from flask import Blueprint
+
+from paleoflow._app.pages.study import View, back
+from paleoflow._predictors.registry import MODELS, STACK
+
+pages = Blueprint("run", __name__)
+
+
+@pages.get("/run")
+def show(key: str) -> str:
+    view = View(key)
+    entry = MODELS.get(view.value("model") or STACK)
+    climate = view.table("climate").value if "climate" in view.slots else None
+    return view.page(
+        "run.html",
+        description=entry.description if entry else "",
+        options=entry.classical.options if entry and entry.classical else {},
+        climate=climate,
+    )
+
+
+@pages.post("/start")
+def start(key: str) -> Any:
+    View(key).open.runner.start()
+    return back()
+
+
+@pages.post("/stop")
+def stop(key: str) -> Any:
+    View(key).open.runner.stop()
+    return back()

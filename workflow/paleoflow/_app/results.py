@@ -1,0 +1,93 @@
+"""A study's stored results, under its present labels and choices for figures, and whether they are out of date."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from paleoflow._errors import listed
+from paleoflow._report.findings import amount
+from paleoflow._store.presentation import name_and_unit, presentation_of
+from paleoflow._store.reading import in_memory, join_runs, open_run, summary_of
+from paleoflow._store.schema import VALIDATION
+from paleoflow._verbs.fossil_run import Asked, core_work
+from paleoflow._verbs.study import Study
+from paleoflow._verbs.trained import Trained
+from paleoflow._verbs.validate import validation_work
+from paleoflow.plots._timeline import round_ticks
+
+_MOST_TAXA = 8
+
+
+class Results:
+    def __init__(self, path: Path) -> None:
+        self.path, self.tree, self._loaded = path, open_run(path), set[str]()
+
+    @cached_property
+    def cores(self) -> list[str]:
+        return list(summary_of(self.tree)["cores"])
+
+    def core(self, name: str, study: Study | None) -> xr.DataTree:
+        if name not in self._loaded:
+            in_memory(self.tree[name])
+            self._loaded.add(name)
+        tree = self.tree[name].copy()
+        if study and name in study.shown:
+            tree.attrs = tree.attrs | {"presentation": json.dumps(study.shown[name])}
+        return tree
+
+    def whole(self, study: Study | None) -> xr.DataTree:
+        cores = {name: self.core(name, study) for name in self.cores}
+        return join_runs({VALIDATION: self.tree[VALIDATION].copy()} | cores, summary_of(self.tree).get("refused", {}))
+
+    def outdated(self, study: Study) -> str:
+        """What the study's choices have outdated, in words. It is empty if nothing."""
+        if not validation_work(study.training, study.predictor, {}).is_in(self.path / VALIDATION):
+            return "The training set or the method has changed since these results were made."
+        trained, stale = Trained(self.tree[VALIDATION]), set(self.cores) ^ set(study.cores)
+        for name, (core, choices) in study.cores.items():
+            if not core_work(trained, name, Asked(core, choices, {}, None)).is_in(self.path / name):
+                stale.add(name)
+        return f"The data or the choices for {listed(sorted(stale))} have changed since the last run." * bool(stale)
+
+    def has_old_report(self, study: Study) -> bool:
+        return any(presentation_of(self.tree[name]) != study.shown.get(name) for name in self.cores)
+
+
+def sample_detail(tree: xr.DataTree, sample: xr.Dataset) -> dict[str, Any]:
+    """Of one sample and variable: its density as a path, its analogues and its main taxa."""
+    unit, data = name_and_unit(tree, sample["variable"].item())[1], tree["data"].to_dataset()
+    climate, density = sample["climate"].values, sample["density"].values
+    first, last = np.flatnonzero(density > 0.002 * density.max())[[0, -1]]
+    climate, density = climate[first : last + 1], density[first : last + 1]
+
+    def across(values: Any) -> Any:
+        return np.round(100 * (values - climate[0]) / (np.ptp(climate) or 1), 2)
+
+    ticks, texts = round_ticks(climate, 6)
+    heights = (100 - 95 * density / density.max()).round(2)
+    near = (
+        zip(sample["nearest_site"].values, sample["nearest_climate"].values, strict=True)
+        if "nearest_site" in sample
+        else ()
+    )
+    taxa = []
+    if "core_share" in data:
+        shares = data["core_share"].sel(sample=sample["sample"].item()).values
+        is_used = data["counted_as"].values != ""
+        taxa = [
+            (data["core_taxon"].values[k], shares[k], is_used[k]) for k in np.argsort(-shares)[:_MOST_TAXA] if shares[k]
+        ]
+    return {
+        "estimate": [amount(float(sample[key]), unit) for key in ("median", "lower", "upper")],
+        "path": " ".join(f"{x:g},{y:g}" for x, y in zip(across(climate), heights, strict=True)),
+        "band": across(np.array([sample["lower"], sample["upper"]])).clip(0, 100).tolist(),
+        "ticks": list(zip(across(ticks), texts, strict=True)),
+        "analogues": [(site, amount(value, unit)) for site, value in near],
+        "distance": float(sample["analogue_distance"]),
+        "case": sample["case"].item() if "case" in sample else "",
+        "taxa": taxa,
+    }

@@ -1,0 +1,85 @@
+"""`app`: serve the pages on this machine alone."""
+
+import logging
+import secrets
+import warnings
+import webbrowser
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+from wsgiref.types import WSGIApplication
+
+import flask
+import jinja2
+import platformdirs
+import waitress
+from werkzeug.exceptions import HTTPException
+
+from paleoflow._app.desk import Desk
+from paleoflow._app.guards import guarded
+from paleoflow._app.pages import data, home, names, results, run, study
+from paleoflow._app.reading import notice_of
+from paleoflow._codes import Error
+from paleoflow._errors import PaleoflowError, PaleoflowWarning
+from paleoflow._help import APP, documented
+from paleoflow._runtime.cluster import LOOPBACK
+from paleoflow._runtime.editable import STUDY
+from paleoflow._tables.files import MOST_BYTES
+
+_REFUSALS = {
+    404: "There is no such page. If the study's folder was moved, open it again from the list of studies.",
+    413: f"That file is larger than the limit of {MOST_BYTES >> 30} GiB.",
+}
+
+
+def _failed(error: Exception) -> tuple[str, int]:
+    if isinstance(error, HTTPException):
+        status = error.code or 400
+        text = _REFUSALS.get(status, "The app did not understand that request. Load the page again.")
+    else:
+        status, text = 400 if isinstance(error, PaleoflowError | OSError) else 500, notice_of(error).text
+    return flask.render_template("failed.html", text=text), status
+
+
+def application(desk: Desk, token: str) -> WSGIApplication:
+    site = flask.Flask(__package__ or "")
+    site.config |= {"MAX_CONTENT_LENGTH": MOST_BYTES, "DESK": desk}
+    site.jinja_options = {"undefined": jinja2.StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
+    site.jinja_loader = jinja2.ChoiceLoader(  # type: ignore[misc]
+        [jinja2.PackageLoader("paleoflow._app"), jinja2.PackageLoader("paleoflow._report", ".")]
+    )
+    site.register_blueprint(home.pages)
+    for module in (study, data, names, run, results):
+        site.register_blueprint(module.pages, url_prefix="/study/<key>")
+    site.register_error_handler(Exception, _failed)
+    return guarded(site, token)
+
+
+@documented("None: It returns only when it is interrupted.", **APP)
+def app(folder: str | PathLike[str] | None = None, *, port: int = 0, browser: bool = True) -> None:
+    """Serve the app on this machine, and print its address.
+
+    Examples
+    --------
+    >>> paleoflow.app("my studies")  # doctest: +SKIP
+    >>> callable(paleoflow.app)
+    True
+    """
+    path = Path(folder).expanduser().resolve() if folder else platformdirs.user_documents_path() / "paleoflow"
+    is_study, token = path.is_file() or (path / STUDY).is_file(), secrets.token_urlsafe(24)
+    at_home = (path.parent if path.is_file() else path).parent if is_study else path
+    with closing(Desk(at_home, platformdirs.user_state_path("paleoflow") / "recent.json")) as desk:
+        first = f"study/{desk.open(path).key}/" if is_study else ""
+        try:
+            options = {"threads": 8, "max_request_body_size": MOST_BYTES + 2**20}
+            server = waitress.create_server(application(desk, token), host=LOOPBACK, port=port, **options)
+        except (OSError, ValueError, OverflowError) as error:
+            raise Error.PORT_IN_USE(f"Cannot listen on port {port} ({error}). Choose another, or give none.") from None
+        logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+        address = f"http://{LOOPBACK}:{server.effective_port}/{token}/{first}"
+        print(f"paleoflow is at {address}\nKeep this window open while you work. Ctrl-C ends the app.", flush=True)
+        if browser:
+            webbrowser.open(address)
+        with warnings.catch_warnings(), closing(server):
+            warnings.simplefilter("ignore", PaleoflowWarning)  # the pages show them
+            server.run()

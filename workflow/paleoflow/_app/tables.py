@@ -1,0 +1,135 @@
+"""One table as it was read: each column's role, and the cell that a notice is about."""
+
+from bisect import bisect_left
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from paleoflow._app.choices import CORE_ROLES
+from paleoflow._app.folder import Values
+from paleoflow._app.reading import Outcome, Reader, stamp
+from paleoflow._errors import PaleoflowError
+from paleoflow._notice import Notice, Place
+from paleoflow._tables.files import File
+from paleoflow._tables.formats import read_sheet
+from paleoflow._tables.frame import Expected
+from paleoflow._tables.layout import arrange
+from paleoflow._tables.options import POSITION_COLUMNS, Reading, only_for, reading_options
+from paleoflow._tables.sheet import NUMBER, Sheet
+from paleoflow._verbs.inspect import describe
+from paleoflow._verbs.study import TRAINING_ONLY
+
+_OF_CLIMATE, _SHOWN_VALUES = ("encoding", "delimiter", "decimal", "missing"), 5
+
+
+class Slot(NamedTuple):
+    """A table's place in the study."""
+
+    name: str  # taxa, climate, or a core's number
+    title: str
+    path: str
+    options: Reading
+    sheet_key: str
+
+    @property
+    def core(self) -> int | None:
+        return int(self.name) if self.name.isdecimal() else None
+
+    def sheet(self, file: File, **options: Any) -> Sheet:
+        return read_sheet(file, "", self.options.model_copy(update=options), "--" + self.sheet_key.replace("_", "-"))
+
+
+def slots(arguments: Values) -> dict[str, Slot]:
+    def options(given: Values, **own: Any) -> Reading:
+        return reading_options({key: value for key, value in (given | own).items() if key in Reading.model_fields})
+
+    of_climate = options({key: arguments.get(key) for key in _OF_CLIMATE}, sheet=arguments.get("climate_sheet"))
+    of_taxa = options(arguments, **dict.fromkeys(POSITION_COLUMNS))
+    found = [
+        Slot("taxa", "Modern taxa", arguments.get("taxa", ""), of_taxa, "sheet"),
+        Slot("climate", "Modern climate", arguments.get("climate", ""), of_climate, "climate_sheet"),
+    ]
+    for number, core in enumerate(arguments["cores"]):
+        given = arguments | dict.fromkeys(TRAINING_ONLY) | {"sheet": (arguments | core.own).get("core_sheet")}
+        found.append(Slot(str(number), core.name, core.file, options(given | core.own), "core_sheet"))
+    return {one.name: one for one in found if one.path}
+
+
+class Column(NamedTuple):
+    name: str
+    role: str  # the key that would give it this role
+    reason: str
+    values: list[str]
+
+
+class Table(NamedTuple):
+    rows: int
+    kind: str
+    age_unit: str | None
+    columns: list[Column]  # those that are not taxa come first
+    numbers: list[str]  # the columns that could be a variable
+    sheets: list[str]
+    notices: list[Notice]
+
+    @property
+    def taxa(self) -> int:
+        return sum(one.role == "keep" for one in self.columns)
+
+
+def _sheets(slot: Slot, file: File) -> list[str]:
+    """The refusal of a sheet that no file has offers those that this one has."""
+    try:
+        slot.sheet(file, sheet="\0")
+    except PaleoflowError as error:
+        return [name for remedy in error.notice.remedies if (name := remedy.get(slot.sheet_key))]
+    return []
+
+
+def _read(slot: Slot, file: File) -> Table:
+    sheet = slot.sheet(file)
+    options = only_for([*sheet.texts, *(name for names in sheet.remarks.values() for name in names)], slot.options)
+    frame = arrange(sheet, options, Expected())
+    cells = frame.sheet.texts[frame.sheet.codes[1 : 1 + _SHOWN_VALUES]].T.tolist()
+    numeric = frame.sheet.kinds[frame.sheet.codes[1:200]] == NUMBER
+    numbers = [name for c, name in enumerate(frame.header) if c != frame.name_column and numeric[:, c].mean() > 0.3]
+    found = xr.Dataset() if slot.name == "climate" else describe(frame, options)
+    roles = dict.fromkeys(reasons := found.attrs.get("reasons", {}), "ignore")
+    roles |= {found.attrs[key]: key for key in CORE_ROLES if found.attrs.get(key)}
+    roles |= {} if frame.name_column is None else {frame.header[frame.name_column]: "id_column"}
+    usual = "ignore" if slot.name == "climate" else "keep"
+    columns = [
+        Column(name, roles.get(name, usual), reasons.get(name, ""), values)
+        for name, values in zip(frame.header, cells, strict=True)
+    ]
+    return Table(
+        len(frame.sheet.codes) - 1,
+        found.attrs.get("kind", ""),
+        found.attrs.get("age_unit"),
+        sorted(columns, key=lambda one: one.role == "keep"),
+        numbers,
+        _sheets(slot, file) if sheet.place(0, 0).sheet else [],
+        list(map(Notice.from_dict, found.attrs.get("notices", ()))),
+    )
+
+
+def read_table(reader: Reader, slot: Slot) -> Outcome[Table]:
+    key = slot.sheet_key, slot.path, stamp(slot.path), slot.options.model_dump_json()
+    return reader.get(key, lambda: _read(slot, reader.file(slot.path)))
+
+
+def excerpt(reader: Reader, slot: Slot, place: Place) -> list[tuple[int | None, list[tuple[str, bool]]]]:
+    """The first row and those about a cell: each with its number, and its texts with whether they are that cell."""
+    if place.row is None or not isinstance(place.column, int):
+        return []
+    with suppress(PaleoflowError):
+        sheet = slot.sheet(reader.file(slot.path))
+        rows, columns = sheet.codes.shape
+        row = bisect_left(range(rows), place.row, key=lambda one: sheet.place(one, 0).row or 0)
+        if row < rows and (column := place.column - 1) < columns and sheet.place(row, column)[:4] == place[:4]:
+            across = sorted({0, *range(max(column - 2, 0), min(column + 3, columns))})
+            return [
+                (sheet.place(r, 0).row, [(sheet.texts[sheet.codes[r, c]], (r, c) == (row, column)) for c in across])
+                for r in sorted({0, *range(max(row - 1, 0), min(row + 2, rows))})
+            ]
+    return []
