@@ -49,6 +49,8 @@ def test_an_option_that_the_model_lacks_is_said_and_a_wrong_one_refused():
     assert "'prior.tree', 'components' have no effect" in said[0].text
     with pytest.raises(PaleoflowError, match=r"distance = 'gower'.*bray-curtis"):
         paleoflow.prepare(TAXA, CLIMATE, variable="T", model="mat", distance="gower")
+    with pytest.raises(PaleoflowError, match="--analogues can be at most 49"):
+        paleoflow.prepare(TAXA, CLIMATE, variable="T", model="lwr", analogues=50)
 
 
 @pytest.mark.slow

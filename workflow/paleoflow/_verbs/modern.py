@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from paleo_core.folds import spread_over_gradient
-from paleoflow._codes import Doubt, Note
+from paleoflow._codes import Doubt, Error, Note
 from paleoflow._errors import listed
 from paleoflow._names.naming import Namer, Naming
 from paleoflow._names.tree import tree_of
@@ -43,7 +43,11 @@ def read_modern(
 
 def build_for(training: TrainingSet, settings: Settings) -> tuple[TrainingSet, Predictor]:
     """The predictor, with a tree of these taxa if it needs one, and the training set with any note on that."""
-    predictor = build(settings, training.shape)
+    predictor, (sites, taxa, _) = build(settings, training.shape), training.shape
+    for option, most in (("analogues", sites - 1), ("components", min(sites - 1, taxa))):
+        if option in predictor.uses() and settings.options.get(option, 0) > most:
+            text = f"--{option} can be at most {most}, with {sites} sites and {taxa} taxa."
+            raise Error.BAD_SETTING(text, remedies=[{option: None}])
     if "prior.tree" not in predictor.uses():
         return training, predictor
     rows, notes = tree_of(training.named, settings.prior.tree)

@@ -126,7 +126,9 @@ def core_asked() -> int | None:
 
 @pages.get("/")
 def first(key: str) -> Any:
-    return redirect(url_for("data.show" if View(key).results.is_pending else "results.show", key=key))
+    return redirect(
+        url_for("results.show" if Path(View(key).arguments["out"], "summary.json").exists() else "data.show", key=key)
+    )
 
 
 @pages.post("/change")
