@@ -60,7 +60,7 @@ def waits(bench):
             found["Opening a screen"] = _screens(page, "Names", "Sites", "Run", "Data", "Names")
             label, targets = (
                 "What Tanytarsini undiff counts as",
-                ("Micropsectra", "Paratanytarsus", "Sergentia", "Abiskomyia", ""),
+                ("Micropsectra", "Paratanytarsus", "Procladius", "Chironomus", ""),
             )
             found["Changing a match"] = [_enter(page, label, target) for target in targets]
             step(page, "Run")

@@ -19,6 +19,8 @@ from paleo_core.model import Array, Arrays, Cells, Parameter, Sites
 
 # The normal priors of log δ and log α.
 _CENTRES, _SDS = np.log([[10.0], [0.1]]), np.array([[2.0], [1.5]])
+CONSTANTS = ("precision", "presence_power")
+MOVES = {"moves": Parameter(("constant", "fitted_site", "split"), "how log δ and log α would move without the site")}
 _NUDGE, _LONGEST_STEP = 0.01, 0.5
 _FEW_POINTS, _FEW_MASSES = np.array([-(3**0.5), 0, 3**0.5]), np.array([1, 4, 1]) / 6
 
@@ -58,33 +60,38 @@ def fields(sites: Sites, side: int) -> Fields:
     return Fields(Lattice.over(sites.climate, side), sites.climate, 2, 0.0)
 
 
-def _improved(logs: Array, values: Array, counts: Array, splits: Array) -> Array:
-    """One Newton step in each of log δ and log α (2, split), on the mean log likelihood at `values`."""
-    log_shares, counts, (precision, power) = _log_shares(values), counts[..., None], np.exp(logs)[:, splits, None]
+def _derivatives(logs: Array, values: Array, counts: Array) -> Array:
+    """Each cell's slope and minus its curvature (2, constant, cell), in its `logs` of δ and α, averaged at `values`."""
+    log_shares, counts, (precision, power) = _log_shares(values), counts[..., None], np.exp(logs)[..., None]
     nudges, mixed = np.exp([-_NUDGE, _NUDGE]), _beta_binomial(log_shares, counts, precision)
     tried = [(power, mixed), *((power, _beta_binomial(log_shares, counts, precision * one)) for one in nudges)]
     tried += [(power * one, mixed) for one in nudges]
-    at, *rest = (np.bincount(splits, _inflated(log_shares, counts, *one) @ _FEW_MASSES, logs.shape[1]) for one in tried)
+    at, *rest = (_inflated(log_shares, counts, *one) @ _FEW_MASSES for one in tried)
     below, above = np.array(rest[::2]), np.array(rest[1::2])
-    slope = (above - below) / (2 * _NUDGE) - (logs - _CENTRES) / _SDS**2
-    curvature = np.abs(2 * at - above - below) / _NUDGE**2 + _SDS**-2
-    return logs + np.clip(slope / curvature, -_LONGEST_STEP, _LONGEST_STEP)
+    return np.array([(above - below) / (2 * _NUDGE), (2 * at - above - below) / _NUDGE**2])
 
 
 def fit(sites: Sites, side: int, sides: Array) -> tuple[Approximation, Arrays]:
-    """Of the splits with these counts (side, site, split), and their `precision` and `presence_power`."""
+    """Of the splits with these counts (side, site, split), with their `CONSTANTS` and the `MOVES` of those."""
     counted = sides.sum(axis=0) > 0
     counts, splits, logs = sides[:, counted], np.nonzero(counted)[1], np.tile(_CENTRES, sides.shape[2])
+    of_logs = np.zeros((2, 2, *counted.shape))
 
     def slopes(mean: Array, sd: Array) -> tuple[Array, Array]:
+        """It also takes a Newton step in each of log δ and log α."""
         mean, sd, found = mean[counted, None], sd[counted, None], np.zeros((2, *counted.shape))
-        logs[:] = _improved(logs, mean + sd * _FEW_POINTS, counts, splits)
+        of_logs[..., counted] = _derivatives(logs[:, splits], mean + sd * _FEW_POINTS, counts)
+        slope, curvature = of_logs.sum(axis=2)
+        step = (slope - (logs - _CENTRES) / _SDS**2) / (np.abs(curvature) + _SDS**-2)
+        logs[:] += np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
         found[:, counted] = by_quadrature(log_split(mean + sd * POINTS, counts, *np.exp(logs)[:, splits]), sd[:, 0])
         return found[0], found[1]
 
     summed = (sides / np.maximum(sides.sum(axis=0), 1e-300)).sum(axis=1) + 0.5
     found = fields(sites, side).fit(slopes, np.log(summed[0] / summed[1]))
-    return found, {"precision": np.exp(logs[0]), "presence_power": np.exp(logs[1])}
+    of_others = (of_logs[1].sum(axis=1, keepdims=True) - of_logs[1]).clip(0) + _SDS[..., None] ** -2
+    moves = np.clip(-of_logs[0] / of_others, -_SDS[..., None], _SDS[..., None])
+    return found, dict(zip((*CONSTANTS, *MOVES), [*np.exp(logs), moves], strict=True))
 
 
 def _tree(draws: Arrays) -> Array:
@@ -112,7 +119,7 @@ class NestedModel:
     def log_likelihood(self, draws: Arrays, counts: Array, points: Array, wanted: Array) -> Array:
         sides = split_counts(counts, _tree(draws))
         splits = np.nonzero(counted := sides.sum(axis=0) > 0)[1]
-        constants = (draws[name][0][splits] for name in ("precision", "presence_power"))
+        constants = (draws[name][0][splits] for name in CONSTANTS)
         tables = log_split(scoring.VALUES[None], sides[:, counted], *constants)
         return scoring.score(draws, counts, points, wanted, counted, tables)
 

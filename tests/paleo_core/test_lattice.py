@@ -21,10 +21,10 @@ from support import DATA, SEED, clear_tables, needs_data, seeded
 BOTH = pytest.mark.parametrize("model", ["haslett", "nested"])
 
 
-def fitted(model, sites, side, draws=400, number=0):
+def fitted(model, sites, side, draws=400, number=0, starts=()):
     settings = {"model": model, "seed": SEED, "prior": {"lattice": side}, "sampler": {"importance_draws": draws}}
     predictor = build(load_settings(settings), Shape(*sites.counts.shape, sites.climate.shape[1]))
-    return predictor, fit_now(predictor, sites, number).fit
+    return predictor, fit_now(predictor, sites, number, starts).fit
 
 
 def simulated(sites, dims, taxa=6):
@@ -207,10 +207,12 @@ def test_downdating_agrees_with_refits(model, make, side):
         predictor.leave_out(fit, sites, chosen, grid),
         predictor.predict(fit, sites, sites.counts, grid),
     )
-    found = []
+    found, starts = [], [{"children": fit["children"][0]}] if model == "nested" else []
     for row in np.flatnonzero(~downdated.details["failed"]):
         seen, site = sites.without(chosen[[row]]), chosen[[row]]
-        refitted = predictor.predict(fitted(model, seen, side, number=row + 1)[1], seen, sites.counts[site], grid)
+        refitted = predictor.predict(
+            fitted(model, seen, side, number=row + 1, starts=starts)[1], seen, sites.counts[site], grid
+        )
         found.append([shifts(one, refitted, grid)[0] for one in (downdated.select([row]), kept_in.select(site))])
     # The aim is 0.1 sd, and the Monte Carlo error of 400 mirrored draws counts against it.
     assert len(found) > 0.7 * len(chosen) and np.mean(found, axis=0)[0] < min(0.1, np.mean(found, axis=0)[1] / 2)

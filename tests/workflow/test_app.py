@@ -175,7 +175,9 @@ def test_matches_lumps_and_sites_are_lines_of_the_study_and_can_be_undone(filled
     filled.post("sum", group="spores", side="out_of_sum")
     assert json.loads(re.search(r'id="points">(.*?)</script>', filled.see("sites"))[1])["out"] == [5]
     assert "37 sites, 13 taxa" in filled.see("run") and filled.values["matches"] == {"Betla": "Betula"}
-    filled.post("change", key="drop_site", how="add", value="nowhere")
+    assert "nowhere" in filled.post("change", 400, key="drop_site", how="add", value="nowhere")
+    assert "'Betual' is not a taxon" in filled.post("match", 400, taxon="Betla", target="Betual") and matched() == 100
+    filled.post("change", key="variable", how="add", value="nothing")
     assert "notice error" in filled.see("run")
     filled.post("undo")
     assert "37 sites" in filled.see("run") and "must be a whole number" in filled.post(

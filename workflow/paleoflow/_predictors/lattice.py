@@ -70,13 +70,23 @@ class OnLattice(Chainless):
                 break
         return grid
 
+    def constants_without(self, fit: Arrays, site: int) -> Arrays:
+        """Any other parameters that one site would move."""
+        return {}
+
     def leave_out(self, fit: Arrays, sites: Sites, chosen: Array, grid: Grid) -> Forecast:
         """The outermost sites are refitted, since they shape the lattice itself."""
         found, log_prior = Approximation(*(fit[name] for name in Approximation._fields)), self.log_prior(sites, grid)
         without, outer, rows = self.fields(sites).downdater(found, fit["surface"]), outermost(sites.climate), []
         for site in chosen:
             surface, leverage = without(site)
-            one = self._mixed(fit | {"surface": surface}, log_prior, sites.counts[[site]], grid, equally)
+            one = self._mixed(
+                fit | {"surface": surface} | self.constants_without(fit, site),
+                log_prior,
+                sites.counts[[site]],
+                grid,
+                equally,
+            )
             failed = np.array([site in outer or leverage > _MOST_LEVERAGE])
             rows.append({"log_ratio": one.log_ratio[:, 0], "failed": failed})
         details = concatenate(rows)

@@ -8,13 +8,15 @@ import numpy as np
 from paleo_core.lattice import nested
 from paleo_core.lattice.gaussian import Approximation, Fields
 from paleo_core.lattice.tree import grow, split_counts
-from paleo_core.model import Array, Arrays, Model, Sites, batches
+from paleo_core.model import Array, Arrays, Model, Parameter, Sites, batches
 from paleoflow._predictors.lattice import OnLattice
 from paleoflow._predictors.protocol import TASK_SECONDS, Step
 
 
 class Nested(OnLattice):
     most_side = 50
+    # A refit keeps the tree of the fit to all sites, which no climate shapes. Another tree would be another model.
+    anchor_first = inherits = True
 
     def prior_defaults(self, model: str) -> dict[str, Any]:
         """`tree` is that of the user, made whole and put in the taxa's order. Without one, they are clustered."""
@@ -26,12 +28,13 @@ class Nested(OnLattice):
     def fields(self, sites: Sites) -> Fields:
         return nested.fields(sites, self.side)
 
-    def _tree(self, sites: Sites) -> Array:
-        return grow(sites.counts, [row[:-1] for row in self.settings.prior.tree or ()])
+    def inherit(self, state: Arrays, sites: Sites, held_out: Array) -> Arrays:
+        return state
 
     def _step(self, splits: Array, sites: Sites, state: Arrays) -> tuple[Arrays, Arrays]:
-        found, constants = nested.fit(sites, self.side, split_counts(sites.counts, self._tree(sites))[..., splits])
-        return {}, found._asdict() | constants
+        tree = state or {"children": grow(sites.counts, [row[:-1] for row in self.settings.prior.tree or ()])}
+        found, constants = nested.fit(sites, self.side, split_counts(sites.counts, tree["children"])[..., splits])
+        return tree, found._asdict() | constants
 
     def lanes(self, number: int) -> list[list[Step]]:
         sites, taxa, dims = self.shape
@@ -40,5 +43,12 @@ class Nested(OnLattice):
 
     def combine(self, number: int, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
         joined = {name: np.concatenate([lane[0][name] for lane in outputs], axis=-1) for name in outputs[0][0]}
-        found = Approximation(*map(joined.pop, Approximation._fields))
-        return self.fitted(number, sites, found, joined | {"children": self._tree(sites)})
+        found, moves = Approximation(*map(joined.pop, Approximation._fields)), joined.pop("moves")
+        return self.fitted(number, sites, found, joined | states[0]) | {"moves": moves}
+
+    def arrays(self) -> dict[str, Parameter]:
+        return super().arrays() | nested.MOVES
+
+    def constants_without(self, fit: Arrays, site: int) -> Arrays:
+        moved = zip(nested.CONSTANTS, np.exp(fit["moves"][:, site]), strict=True)
+        return {name: fit[name] * factor for name, factor in moved}

@@ -10,7 +10,7 @@ from paleo_core.analogues import shares
 from paleo_core.classical import weighted_averaging
 from paleoflow._app import choices
 from paleoflow._app.pages.data import paged
-from paleoflow._app.pages.study import View, back
+from paleoflow._app.pages.study import View, back, trying
 from paleoflow._names.given import LUMPED, OUTSIDE
 from paleoflow._names.matching import GIVEN
 from paleoflow._names.parsing import GROUPS
@@ -57,7 +57,7 @@ def show(key: str) -> str:
 @pages.post("/match")
 def match(key: str) -> Any:
     view, form = View(key), request.form
-    with view.folder.editing() as values:
+    with trying(view) as values:
         target = None if "automatic" in form else form.getlist("target")[-1]
         choices.match(values, view.folder.path, form["taxon"], target)
     return back()

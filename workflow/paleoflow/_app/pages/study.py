@@ -2,6 +2,9 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,15 +13,20 @@ from flask import Blueprint, abort, redirect, render_template, request, url_for
 
 from paleoflow._app import choices
 from paleoflow._app.choices import FIELDS, as_list, as_table
+from paleoflow._app.folder import Values
 from paleoflow._app.pages.home import desk
 from paleoflow._app.reading import Outcome
 from paleoflow._app.results import Results
 from paleoflow._app.tables import Slot, Table, excerpt, read_table, slots
+from paleoflow._errors import PaleoflowError
 from paleoflow._notice import Notice
+from paleoflow._tables.options import Reading
 from paleoflow._verbs.study import Study
 
 pages = Blueprint("study", __name__)
 _NEEDED = {"taxa": "the modern taxa", "climate": "the modern climate", "variable": "a variable"}
+# These may need a further change before the study can be read again.
+_IN_STEPS = (*Reading.model_fields, "core_sheet", "core_column", "age_unit", "variable", "model")
 _UPLOADS = ("taxa", "climate", "cores", "ages", "levels", "tree", "synonyms")
 
 
@@ -115,6 +123,17 @@ class View:
         return render_template(template, view=self, FIELDS=FIELDS, **more)
 
 
+@contextmanager
+def trying(view: View) -> Iterator[Values]:
+    """As `editing`. A change that makes a sound study unreadable is refused, if that shows at once."""
+    was_sound, steps = view.read.value is not None, view.folder.earlier
+    with view.folder.editing() as values:
+        yield values
+    if was_sound and view.folder.earlier is not steps and (fault := View(view.key).read.error):
+        view.folder.undo()
+        raise PaleoflowError(replace(fault, text=view.short(fault.text)))
+
+
 def back() -> Any:
     """The page asks for itself again."""
     return "", 204
@@ -137,7 +156,7 @@ def change(key: str) -> Any:
     kinds = {}
     if form["key"] == "kind" and core_asked() is None:  # the study's own would overrule the cores'
         kinds = {one.core: view.table(name).value for name, one in view.slots.items() if one.core is not None}
-    with view.folder.editing() as values:
+    with view.folder.editing() if form["key"] in _IN_STEPS else trying(view) as values:
         for number, table in kinds.items():
             if table and form.get("value"):
                 values["cores"][number].setdefault("kind", table.kind)
