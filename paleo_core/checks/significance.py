@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
 
 from paleo_core import analogues
-from paleo_core.checks.forms import QUICK, Quick, correlation, follow
+from paleo_core.checks.forms import ALIKE, LOCAL, QUICK, Quick, correlation, follow
 from paleo_core.checks.random_variables import shuffler
 from paleo_core.model import Array, Arrays, Sites, batches
 
@@ -44,12 +44,16 @@ def smoother_like(rough: Array, smooth: Array, order: Array) -> Curves:
     return max(map(smoother, widths), key=lambda one: correlation(one(rough), smooth))
 
 
+def _blend(sites: Sites, counts: Array, weights: Array, smoother: Curves) -> Curves:
+    parts = [(weight, Quick(name, sites.counts, counts)) for name, weight in zip(QUICK, weights, strict=True) if weight]
+    return lambda climates: smoother(np.sum([weight * one.curves(climates) for weight, one in parts], axis=0))
+
+
 def fast_form(sites: Sites, counts: Array, shown: Array, smoother: Curves = np.asarray) -> tuple[Curves, Array]:
     """The form whose curve follows the one `shown`, and its weights on the `QUICK` methods."""
     climate = sites.climate[:, None]
     weights = follow(shown, smoother(np.hstack([Quick(name, sites.counts, counts).curves(climate) for name in QUICK])))
-    parts = [(weight, Quick(name, sites.counts, counts)) for name, weight in zip(QUICK, weights, strict=True) if weight]
-    return lambda climates: smoother(np.sum([weight * one.curves(climates) for weight, one in parts], axis=0)), weights
+    return _blend(sites, counts, weights, smoother), weights
 
 
 def against_random(reconstruct: Curves, climate: Array, places: Array | None, counts: Array, rng: Generator) -> Arrays:
@@ -66,3 +70,22 @@ def against_random(reconstruct: Curves, climate: Array, places: Array | None, co
         "most": strengths[0] / strengths.sum(),
         "p": (1 + (random >= observed - 1e-9).sum()) / (1 + RANDOM_VARIABLES),
     }
+
+
+def by_fast_form(
+    sites: Sites, places: Array | None, counts: Array, shown: Array, rng: Generator, smoother: Curves = np.asarray
+) -> Arrays:
+    """The same test for a slow method, whose curve is `shown`.
+
+    A form is chosen with the real variable in view, which makes p a little too small. So where it cannot follow the
+    curve, a plain mean that owes nothing to the variable is tested too, and the larger p counts.
+    """
+
+    def tested(form: Curves, weights: Array) -> Arrays:
+        return against_random(form, sites.climate, places, counts, rng) | {"form": weights}
+
+    found = tested(*fast_form(sites, counts, shown, smoother))
+    if correlation(found["curve"], shown) >= ALIKE:
+        return found
+    even = np.isin(QUICK, LOCAL) / len(LOCAL)
+    return max(found, tested(_blend(sites, counts, even, smoother), even), key=lambda one: float(one["p"]))

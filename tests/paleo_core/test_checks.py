@@ -191,3 +191,19 @@ def test_a_fast_form_finds_a_blend_and_its_smoothing(rng):
         form, weights = significance.fast_form(sites, core, shown, smoother)
         assert forms.correlation(form(sites.climate[:, None])[:, 0], shown) > 0.98 and weights.sum() == pytest.approx(1)
     assert forms.correlation(rough, smooth) < 0.8
+
+
+def test_a_curve_that_no_form_follows_gets_the_larger_of_two_p_values(rng, monkeypatch):
+    monkeypatch.setattr(significance, "RANDOM_VARIABLES", 99)
+    counts, parts = clear_tables(90)[0].to_numpy(float), set()
+    for _ in range(20):
+        sites, core, shown = Sites(counts[30:], rng.normal(size=60)), counts[:30], rng.normal(size=30)
+        form, _ = significance.fast_form(sites, core, shown)
+        own = significance.against_random(form, sites.climate, None, core, np.random.default_rng(0))
+        found = significance.by_fast_form(sites, None, core, shown, np.random.default_rng(0))
+        plain = len(forms.named(found["form"])) == len(forms.LOCAL)
+        assert found["p"] > own["p"] if plain else found["p"] == own["p"]
+        parts.add(plain)
+    assert parts == {True, False}  # each wins about half of the time
+    followed = significance.by_fast_form(sites, None, core, own["curve"], np.random.default_rng(0))
+    assert forms.correlation(followed["curve"], own["curve"]) > 0.95

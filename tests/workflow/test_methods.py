@@ -72,11 +72,12 @@ def test_the_checks_follow_the_curve_that_is_shown(client):
     [
         GROUPS,
         GROUPS.to_csv(na_rep="NA").encode(),
+        b"Taxa\n\n" + GROUPS.to_csv(index=False).replace(",c", ",C", 1).encode(),
         b"[made by hand] (((Pinus:1,Picea_abies:1)c:2,\n('Alnus',Quercus)b,Betula)t,Poaceae);",
         "(((Pinus,Picea abies),(Alnus,Quercus),Betula),Poaceae);".encode("utf-16"),
         {name: [habit, kind or ""] for habit, name, kind in GROUPS.fillna("").to_numpy()},
     ],
-    ids=["table", "from R", "newick", "utf-16", "mapping"],
+    ids=["table", "from R", "title and capitals", "newick", "utf-16", "mapping"],
 )
 def test_a_tree_is_read_in_any_form(given):
     groups = {row[-1]: row[:-1] for row in read_tree(given)}

@@ -21,6 +21,7 @@ Rows = list[list[str]]
 _TOKEN = re.compile(r"\[[^\]]*\]|:[^,();\[]*|'(?:[^']|'')*'|[(),;]|[^(),;:\['\s][^(),;:\[]*|\S")
 _NEWICK = re.compile(rb"[\xef\xbb\xbf\xff\xfe\s]*(\[[^\]]*\]\s*)*\(")
 _TAXON_HEADINGS = ("taxon", "taxa", "taxonname", "name", "species")
+_TOP = 20  # rows that may hold titles
 
 
 def _newick(text: str, name: str) -> Rows:
@@ -50,14 +51,17 @@ def _table(file: File) -> Rows:
     sheet = sheet.select(sheet.codes.any(axis=1), sheet.codes.any(axis=0))
     if min(sheet.codes.shape) < 2:
         raise Error.BAD_TREE("a tree needs a column of taxa, and at least one of their groups.", sheet.source)
-    header, cells = list(map(key, sheet.texts[sheet.codes[0]])), sheet.texts[sheet.codes[1:]]
+    wide = [r for r, row in enumerate(sheet.codes[:_TOP]) if (row != 0).sum() > 1] or [0]
+    top = next((r for r in wide if set(map(key, sheet.texts[sheet.codes[r]])) & set(_TAXON_HEADINGS)), wide[0])
+    header, cells = list(map(key, sheet.texts[sheet.codes[top]])), sheet.texts[sheet.codes[top + 1 :]]
     cells[cells == "NA"] = ""
     # R numbers the rows.
     columns = [c for c, column in enumerate(cells.T) if len(set(filter(str.isdecimal, column))) < len(column)]
     named = next((header.index(name) for name in _TAXON_HEADINGS if name in header), None)
     taxa = max(columns or [0], key=lambda c: len(set(cells[:, c]) - {""})) if named is None else named
     groups = sorted(set(columns) - {taxa}, key=lambda c: ((cells[:, c] == "").sum(), len(set(cells[:, c]))))
-    return [[*filter(None, row[groups]), row[taxa]] for row in cells if row[taxa]]
+    spelt = {key(group): group for group in cells[::-1, groups].flat}
+    return [[*(spelt[key(group)] for group in row[groups] if group), row[taxa]] for row in cells if row[taxa]]
 
 
 def read_tree(given: Tree) -> Rows:

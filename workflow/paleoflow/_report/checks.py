@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from paleo_core.checks.forms import ALIKE
+from paleo_core.checks.forms import ALIKE, LOCAL
 from paleoflow._errors import counted, listed
 from paleoflow._report import unlike
 from paleoflow._report.findings import Summary, figure
@@ -124,6 +124,8 @@ def _outliers(name: str, found: Summary) -> str:
 def ran_on(test: Summary) -> str:
     if not test.get("form"):
         return test["predictor"]
+    if len(test["form"]) == len(LOCAL):
+        return f"a stand-in for {test['predictor']} (the plain mean of {len(LOCAL)} quick methods)"
     parts = "; ".join(f"{weight:.0%} {name}" for name, weight in test["form"].items())
     return f"a fast form of {test['predictor']} ({parts})"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from paleo_core.analogues import shares
-from paleo_core.checks.significance import Curves, against_random, can_be_tested, fast_form, smoother_like
+from paleo_core.checks.significance import Curves, against_random, by_fast_form, can_be_tested, smoother_like
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals, summarise
 from paleo_core.model import Array, Arrays, stream
 from paleoflow._runtime.checkpoints import load
@@ -30,8 +30,7 @@ def _significance(job: CoreJob, histories: Path, a: int) -> Arrays:
             return smoother(method.predict(sites.counts, climates, counts))
 
         return against_random(itself, sites.climate, core.get("places"), counts, rng)
-    form, weights = fast_form(sites, counts, curves[-1], smoother)
-    return against_random(form, sites.climate, core.get("places"), counts, rng) | {"form": weights}
+    return by_fast_form(sites, core.get("places"), counts, curves[-1], rng, smoother)
 
 
 def significance_tasks(job: CoreJob, histories: Path) -> list[Task]:
