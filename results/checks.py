@@ -19,7 +19,7 @@ from paleoflow._predictors.crossing import as_core, fit_now
 from paleoflow._predictors.registry import build
 from paleoflow._settings import Settings
 
-NOISES, CORE_SAMPLES, MOST_SITES = 60, 100, 200
+NOISES, CORE_SAMPLES, MOST_SITES = 200, 100, 200
 
 
 def spatial_noise(places, rng):
