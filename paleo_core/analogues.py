@@ -5,29 +5,75 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paleo_core.model import Array
+from paleo_core.model import Array, batches
+from paleo_core.remembering import remembered
+from paleo_core.tables import Table, dense, is_sparse, raised, times, transposed
 
-_BLOCK_VALUES = 4_000_000
+_BLOCK_VALUES = 250_000
 
 
 def shares(counts: Array) -> Array:
     return counts / counts.sum(axis=-1, keepdims=True)
 
 
-def nearest(queries: Array, references: Array, count: int) -> tuple[Array, Array]:
+@remembered
+def _index(references: Table) -> tuple[tuple[Array, Array, Array], Array]:
+    from paleo_core.numerics.sparse import rows_of
+
+    return rows_of(transposed(references)), (references * references).sum(axis=1)
+
+
+def _unordered(queries: Array, references: Table, count: int) -> tuple[Array, Array]:
+    if is_sparse(references):
+        from paleo_core.numerics.sparse import search, squares  # `--help` must not wait for numba
+
+        return (close := search(*_index(references), queries, count)), squares(references, queries, close)
+    norms, indices, distances = np.einsum("sk,sk->s", references, references), [], []
+    for block in batches(queries, _BLOCK_VALUES / len(references)):
+        scores = -2 * block @ references.T
+        scores += norms
+        indices.append(close := np.argpartition(scores, count - 1, axis=1)[:, :count])
+        found = np.take_along_axis(scores, close, axis=1) + (own := np.einsum("qk,qk->q", block, block)[:, None])
+        rows, columns = np.nonzero(found <= 1e-4 * own)  # rounding matters here, and equal rows must give 0
+        found[rows, columns] = ((block[rows] - references[close[rows, columns]]) ** 2).sum(axis=1)
+        distances.append(found)
+    return np.concatenate(indices), np.concatenate(distances)
+
+
+def nearest(queries: Array, references: Table, count: int) -> tuple[Array, Array]:
     """For each row, the `count` nearest references and their squared Euclidean distances, nearest first.
 
     On square roots of shares, this is the squared chord distance.
     """
-    count, norms = min(count, len(references)), (references**2).sum(axis=1)
-    indices, distances = [], []
-    for block in np.array_split(queries, min(-(-len(queries) * len(references) // _BLOCK_VALUES), len(queries))):
-        close = np.argpartition(norms - 2 * block @ references.T, count - 1, axis=1)[:, :count]
-        exact = ((block[:, None] - references[close]) ** 2).sum(axis=-1)
-        order = np.lexsort((close, exact))
-        indices.append(np.take_along_axis(close, order, axis=1))
-        distances.append(np.take_along_axis(exact, order, axis=1))
-    return np.concatenate(indices), np.concatenate(distances)
+    close, exact = _unordered(queries, references, min(count, references.shape[0]))
+    order = np.lexsort((close, exact))
+    return np.take_along_axis(close, order, axis=1), np.take_along_axis(exact, order, axis=1)
+
+
+def euclidean(first: Table, second: Table) -> Array:
+    """Distances between the rows of the last two axes."""
+    is_one = first is second
+    if first.ndim == 3:
+        products = first @ second.swapaxes(1, 2)
+    else:
+        products = dense(first @ second.T) if is_sparse(second) else times(first, second.T)
+    if is_one:
+        own = other = np.diagonal(products, 0, -2, -1)
+    else:
+        own, other = ((one * one).sum(axis=-1) for one in (first, second))
+    squares = own[..., None] + other[..., None, :]
+    found = squares - 2 * products
+    found *= found > 1e-12 * squares  # the root would turn the rounding error of equal rows into a distance
+    return np.sqrt(found, out=found)
+
+
+def within_patches(table: Table, near: Array) -> Array:
+    """Distances (patch, site, site) among the sites of each patch (patch, site)."""
+    if is_sparse(table):
+        from paleo_core.numerics.sparse import gather
+
+        return euclidean(points := gather(table, near), points)
+    return euclidean(points := table[near], points)
 
 
 def _chi_square(first: Array, second: Array) -> Array:
@@ -61,12 +107,13 @@ DISTANCES = {
 }
 
 
-def closest(queries: Array, references: Array, count: int, distance: str) -> tuple[Array, Array]:
+def closest(queries: Array, references: Table, count: int, distance: str) -> tuple[Array, Array]:
     """As `nearest`, for rows of shares and any of the `DISTANCES`."""
     _, term, power, rooted = DISTANCES[distance]
     if term is None:
-        indices, found = nearest(queries**power, references**power, count)
+        indices, found = nearest(queries**power, raised(references, power), count)
     else:
+        references = dense(references)
         every = np.array([term(query, references).sum(axis=1) for query in queries]).clip(0)
         indices = every.argsort(axis=1, kind="stable")[:, :count]
         found = np.take_along_axis(every, indices, axis=1)

@@ -13,8 +13,11 @@ import scipy  # it loads a part when that is first used, so `--help` can list th
 
 from paleo_core.analogues import DISTANCES, closest, shares
 from paleo_core.model import Array
+from paleo_core.remembering import remembered
+from paleo_core.tables import Table, moments, proportions, raised, times, transposed
 
 Estimator = Callable[..., Array]
+Rule = Callable[[Array], Array]
 TRANSFORMS = {"none": 1, "sqrt": 0.5}  # as powers
 _SPLINES = 10
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
@@ -24,37 +27,40 @@ def ratio(above: Array | float, below: Array, fallback: Array | float = 0.0) -> 
     return np.where(below > 0, above / np.where(below > 0, below, 1), fallback)
 
 
-def average(weights: Array, values: Array, fallback: Array | float = 0.0) -> Array:
+def average(weights: Table, values: Array, fallback: Array | float = 0.0) -> Array:
     """Row-wise weighted means, with `fallback` for a row that has no weight."""
-    return ratio(weights @ values, weights.sum(axis=1, keepdims=True), fallback)
+    return ratio(weights @ values, weights.sum(axis=1)[:, None], fallback)
 
 
-def optima(training: Array, climate: Array) -> Array:
+def optima(training: Table, climate: Array) -> Array:
     """Each taxon's weighted average of the climates, as (taxon, variable)."""
     return average(training.T, climate)
 
 
-def _inverse(scores: Array, climate: Array, new: Array, kept: Array | None = None) -> Array:
+def _inverse(scores: Array, climate: Array, kept: Array | None = None) -> Rule:
     kept = np.ones((len(scores), 1)) if kept is None else kept
     centre, mean = ((kept * values).sum(axis=0) / kept.sum(axis=0) for values in (scores, climate))
     centred = kept * (scores - centre)
-    return mean + (new - centre) * ratio((centred * (climate - mean)).sum(axis=0), (centred**2).sum(axis=0))
+    slope = ratio((centred * (climate - mean)).sum(axis=0), (centred**2).sum(axis=0))
+    return lambda new: mean + (new - centre) * slope
 
 
-def _classical(scores: Array, climate: Array, new: Array) -> Array:
+def _classical(scores: Array, climate: Array) -> Rule:
     centre, mean = scores.mean(axis=0), climate.mean(axis=0)
-    return mean + (new - centre) * ratio(climate.var(axis=0), ((scores - centre) * (climate - mean)).mean(axis=0))
+    slope = ratio(climate.var(axis=0), ((scores - centre) * (climate - mean)).mean(axis=0))
+    return lambda new: mean + (new - centre) * slope
 
 
-def _monotonic(scores: Array, climate: Array, new: Array) -> Array:
-    return np.column_stack([_spline(*columns) for columns in zip(scores.T, climate.T, new.T, strict=True)])
+def _monotonic(scores: Array, climate: Array) -> Rule:
+    splines = [_spline(*columns) for columns in zip(scores.T, climate.T, strict=True)]
+    return lambda new: np.column_stack([spline(column) for spline, column in zip(splines, new.T, strict=True)])
 
 
-def _spline(scores: Array, climate: Array, new: Array) -> Array:
+def _spline(scores: Array, climate: Array) -> Rule:
     """An increasing penalised spline, as smooth as generalised cross-validation asks, and linear beyond the data."""
-    low, high = scores.min(), scores.max()
+    low, high, mean = scores.min(), scores.max(), climate.mean()
     if high - low <= 1e-9 * np.ptp(climate):
-        return np.full(len(new), climate.mean())
+        return lambda new: np.full(len(new), mean)
     knots = (np.arange(_SPLINES + 4) - 3) / (_SPLINES - 3)
     basis = scipy.interpolate.BSpline.design_matrix((scores - low) / (high - low), knots, 3, extrapolate=True).toarray()
     penalty, centred = np.diff(np.eye(_SPLINES), 2, axis=0), climate - climate.mean()
@@ -70,48 +76,65 @@ def _spline(scores: Array, climate: Array, new: Array) -> Array:
     bounds = np.r_[-np.inf, np.zeros(_SPLINES - 1)], np.inf
     steps = scipy.optimize.lsq_linear(design, np.r_[centred, np.zeros(len(penalty))], bounds, "bvls").x
     spline = scipy.interpolate.BSpline(knots, rises @ steps, 3)
-    position = (new - low) / (high - low)
-    inside = np.clip(position, 0, 1)
-    return climate.mean() + spline(inside) + spline(inside, 1) * (position - inside)
+
+    def rule(new: Array) -> Array:
+        inside = np.clip(position := (new - low) / (high - low), 0, 1)
+        return mean + spline(inside) + spline(inside, 1) * (position - inside)
+
+    return rule
 
 
-DESHRINKING: dict[str, Estimator] = {"inverse": _inverse, "classical": _classical, "monotonic": _monotonic}
+# Each takes the sites' scores and climates, and gives the rule from new scores to climates.
+DESHRINKING: dict[str, Callable[..., Rule]] = {"inverse": _inverse, "classical": _classical, "monotonic": _monotonic}
 
 
-def weighted_averaging(training: Array, climate: Array, new: Array, deshrinking: str) -> Array:
-    known, deshrink = training.any(axis=0), DESHRINKING[deshrinking]
-    found = optima(training[:, known], climate)
-    return deshrink(average(training[:, known], found), climate, average(new[:, known], found, climate.mean(axis=0)))
+@remembered
+def _fit_wa(training: Table, climate: Array, deshrinking: str) -> Rule:
+    known, found, mean = moments(training)[0] > 0, optima(training, climate), climate.mean(axis=0)
+    deshrink = DESHRINKING[deshrinking](average(training, found), climate)
+    return lambda new: deshrink(average(new[:, known], found[known], mean))
 
 
-def wapls(training: Array, climate: Array, new: Array, components: int, kept: Array | None = None) -> Array:
+def weighted_averaging(training: Table, climate: Array, new: Array, deshrinking: str) -> Array:
+    return _fit_wa(training, climate, deshrinking)(new)
+
+
+def fit_wapls(training: Table, climate: Array, components: int, kept: Array | None = None) -> Rule:
     """ter Braak and Juggins (1993), with the final inverse regression that rioja applies.
 
     `kept` (site, fit) makes many fits of one variable at once, each on the sites where it is 1.
     """
-    kept = np.ones((len(training), 1)) if kept is None else kept
-    site_sums, taxon_sums = training.sum(axis=1, keepdims=True), training.T @ kept
+    kept, by_taxon = np.ones((len(climate), 1)) if kept is None else kept, transposed(training)
+    site_sums, taxon_sums = training.sum(axis=1)[:, None], times(by_taxon, kept)
     weights = kept * site_sums / taxon_sums.sum(axis=0)
 
-    def mean(values: Array) -> Array:
-        return (weights * values).sum(axis=0)
+    def mean(*factors: Array) -> Array:
+        return np.einsum(",".join(["sf"] * (1 + len(factors))) + "->f", *np.broadcast_arrays(weights, *factors))
 
     residual = climate - mean(climate)
-    coefficients, fitted = np.zeros((training.shape[1], 1)), np.zeros((len(training), 1))
+    coefficients, fitted = np.zeros((training.shape[1], 1)), np.zeros((len(climate), 1))
     earlier: list[tuple[Array, Array]] = []
     for _ in range(components):
-        taxa = ratio(training.T @ (kept * residual), taxon_sums)
-        scores = ratio(training @ taxa, site_sums)
+        taxa = ratio(times(by_taxon, kept * residual), taxon_sums)
+        scores = times(training, taxa) * ratio(1.0, site_sums)
         for old_taxa, old_scores in earlier:
-            overlap = mean(scores * old_scores)
+            overlap = mean(scores, old_scores)
             taxa, scores = taxa - overlap * old_taxa, scores - overlap * old_scores
-        norm = np.sqrt(mean(scores**2))
+        norm = np.sqrt(mean(scores, scores))
         norm[norm <= 1e-10 * climate.std(axis=0)] = np.inf  # nothing is left to fit, so the component is empty
         taxa, scores = taxa / norm, scores / norm
         earlier.append((taxa, scores))
-        slope = mean(residual * scores)
-        residual, fitted, coefficients = residual - slope * scores, fitted + slope * scores, coefficients + slope * taxa
-    return _inverse(fitted, climate, ratio(new @ coefficients, new @ (taxon_sums > 0)), kept)
+        part = (slope := mean(residual, scores)) * scores
+        residual, fitted, coefficients = residual - part, fitted + part, coefficients + slope * taxa
+    deshrink, known = _inverse(fitted, climate, kept), taxon_sums > 0
+    return lambda new: deshrink(ratio(new @ coefficients, new @ known))
+
+
+_remembered_wapls = remembered(fit_wapls)
+
+
+def wapls(training: Table, climate: Array, new: Array, components: int) -> Array:
+    return _remembered_wapls(training, climate, components)(new)
 
 
 def mean_of_analogues(climate: Array, indices: Array, distances: Array) -> Array:
@@ -121,14 +144,14 @@ def mean_of_analogues(climate: Array, indices: Array, distances: Array) -> Array
 
 
 def modern_analogues(
-    training: Array, climate: Array, new: Array, analogues: int, distance: str, weighted: bool = True
+    training: Table, climate: Array, new: Array, analogues: int, distance: str, weighted: bool = True
 ) -> Array:
     indices, distances = closest(new, training, analogues, distance)
     return mean_of_analogues(climate, indices, distances if weighted else np.ones_like(distances))
 
 
-def _on_powers(estimate: Estimator, training: Array, climate: Array, new: Array, transform: str, **rest: Any) -> Array:
-    return estimate(training ** TRANSFORMS[transform], climate, new ** TRANSFORMS[transform], **rest)
+def _on_powers(estimate: Estimator, training: Table, climate: Array, new: Array, transform: str, **rest: Any) -> Array:
+    return estimate(raised(training, TRANSFORMS[transform]), climate, new ** TRANSFORMS[transform], **rest)
 
 
 def transformed(estimate: Estimator) -> Estimator:
@@ -164,6 +187,7 @@ class Method(NamedTuple):
     source: str
     options: Mapping[str, Any] = {}  # what the user may choose, and its default
     quick: bool = True  # whether it fits a thousand variables at once in about a second
+    sparse: bool = False  # whether it takes a sparse training set
 
     @property
     def description(self) -> str:
@@ -181,7 +205,8 @@ class Method(NamedTuple):
 
     def predict(self, counts: Array, climate: Array, new_counts: Array) -> Array:
         """Estimates (sample, variable), from counts and climates (site, variable)."""
-        return self.estimate(shares(counts), climate, shares(new_counts), **self.options)
+        training = proportions(counts) if self.sparse else shares(counts)
+        return self.estimate(training, climate, shares(new_counts), **self.options)
 
 
 WA = Method(
@@ -189,18 +214,21 @@ WA = Method(
     "weighted averaging with {deshrinking} deshrinking, on {transform}",
     "Birks et al. 1990",
     {"deshrinking": "inverse", "transform": "sqrt"},
+    sparse=True,
 )
 WAPLS = Method(
     transformed(wapls),
     "WA-PLS with {components}, on {transform}",
     "ter Braak and Juggins 1993",
     {"components": 2, "transform": "sqrt"},
+    sparse=True,
 )
 MAT = Method(
     modern_analogues,
     "the weighted mean of {analogues} by {distance}",
     "Overpeck et al. 1985",
     {"analogues": 5, "distance": "squared-chord"},
+    sparse=True,
 )
 _PLAIN_MAT = MAT._replace(estimate=partial(modern_analogues, weighted=False), words=MAT.words.replace("weighted ", ""))
 _EIGHT = {

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from paleo_core.remembering import frozen
+
 Array = NDArray[Any]
 # Named arrays. A chain's state is one such set; draws are another, with a leading axis of draws.
 Arrays = dict[str, Array]
@@ -27,7 +29,7 @@ class Sites(NamedTuple):
         if not len(held_out):
             return self
         counts, climate = (np.delete(values, held_out, axis=0) for values in (self.counts, self.climate))
-        return Sites(counts, climate, None if self.groups is None else np.delete(self.groups, held_out))
+        return Sites(frozen(counts), climate, None if self.groups is None else np.delete(self.groups, held_out))
 
 
 class Shape(NamedTuple):
@@ -129,6 +131,12 @@ def spread(length: int, wanted: int) -> Array:
     """At most `wanted` positions, evenly spaced among `length`."""
     wanted = min(wanted, length)
     return (2 * np.arange(wanted) + 1) * length // (2 * wanted)
+
+
+def ranks(values: Array) -> Array:
+    """From 1, with ties at their mean. scipy.stats has the same, and takes a third of a second to import."""
+    ordered = np.sort(values)
+    return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right") + 1) / 2
 
 
 def batches(indices: Array, size: float) -> list[Array]:

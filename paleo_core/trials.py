@@ -7,6 +7,7 @@ import numpy as np
 from paleo_core.analogues import shares
 from paleo_core.folds import spread_over_gradient
 from paleo_core.model import Array, Sites, spread
+from paleo_core.tables import principal_axes
 
 END_SHARE, RIM_SHARE, NOVEL_SHARE = 0.15, 0.25, 0.2
 KINDS = ("low end", "high end", "novel 1", "novel 2")
@@ -31,7 +32,8 @@ def other_gradients(counts: Array, climate: Array, count: int = 2) -> Array:
     """
     roots, basis = np.sqrt(shares(counts)), np.vander((climate - climate.mean()) / (climate.std() + 1e-12), 4)
     rest = roots - basis @ np.linalg.lstsq(basis, roots, rcond=None)[0]
-    scores = np.linalg.svd(rest, full_matrices=False)[2][:count] @ rest.T
+    scores = principal_axes(rest).directions[:, :count].T @ rest.T
+    scores = np.pad(scores, [(0, count - len(scores)), (0, 0)])
     return scores * np.where((scores**3).sum(axis=1, keepdims=True) < 0, -1, 1)
 
 

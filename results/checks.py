@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from common import LARGE_SETS, STACK, VARIABLES, measure, measurement, table
 from paleo_core.checks.forms import correlation
-from paleo_core.checks.significance import by_fast_form
+from paleo_core.checks.significance import by_fast_form, random_variables
 from paleo_core.folds import on_sphere
 from paleo_core.inference.density import summarise
 from paleo_core.model import Shape, Sites, spread
@@ -52,7 +52,7 @@ def rejections(data, name):
             sites = Sites(counts[~held], standardised(values[~held]))
             shown = stack_curve(sites._replace(climate=sites.climate[:, None]), core)
             maps = [None if places is None else places[~held]] + [None] * unmapped
-            found = [by_fast_form(sites, where, core, shown, rng) for where in maps]
+            found = [by_fast_form(sites, random_variables(sites.climate, where, rng), core, shown) for where in maps]
             yield found[0]["p"] <= 0.05, found[-1]["p"] <= 0.05, correlation(found[0]["curve"], shown)
 
     found = {"real": list(tests([real] * 5))}

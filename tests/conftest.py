@@ -25,7 +25,7 @@ def client():
 def pictures_only():
     """PDF and SVG double a report's time. test_checks.py looks at them, and the tests of commands write them."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("paleoflow._report.figures._save_for_print", lambda figure, folder, name: None)
+        patch.setattr("paleoflow._report.figures._KINDS", ("png",))
         yield
 
 

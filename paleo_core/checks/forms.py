@@ -9,15 +9,17 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import softmax
 
-from paleo_core.analogues import nearest, shares
-from paleo_core.classical import wapls
+from paleo_core.analogues import euclidean, nearest, shares, within_patches
+from paleo_core.classical import Rule, fit_wapls, wapls
 from paleo_core.model import Array, batches
-from paleo_core.stack.features import distances
+from paleo_core.remembering import remembered
+from paleo_core.tables import Table, moments, powers, sample_powers, times, transposed
 
 _POWERS = {"": 1.0, ", sqrt": 0.5, ", fourth root": 0.25}
 _ANALOGUES, _COMPONENTS = {"MAT 5 weighted": 5, "MAT 10 weighted": 10}, {"WA-PLS 1": 1, "WA-PLS 2": 2, "WA-PLS 3": 3}
 _KRIGING, _KRIGED, _NOISE = "Kriging", 32, 0.05
 _CURVES, _NODES = {"Smooth curves": 0.5, "Rough curves": 0.2}, 24  # each kernel's width, in standard deviations
+_CURVED_TAXA, _BLOCK_VALUES, _CACHED_VALUES = 150, 300_000, 30_000
 _QUICK = {
     kind + suffix: (kind, power)
     for kind in (*_ANALOGUES, _KRIGING, *_COMPONENTS, *_CURVES)
@@ -29,9 +31,8 @@ LOCAL = tuple(name for name, (kind, _) in _QUICK.items() if kind not in _CURVES)
 ALIKE, _CLOSE, _MOST_PARTS = 0.95, 0.99, 6  # correlations that will do, and that end the search
 
 
-def _kriging_weights(points: Array, squares: Array) -> Array:
-    """Of each sample's nearest `points` (sample, site, taxon), which lie these squared distances from it."""
-    between = distances(points, points)
+def _kriging_weights(between: Array, squares: Array) -> Array:
+    """Of each sample's nearest sites, which lie these distances apart, and these squared distances from it."""
     length = np.sqrt((between**2).mean(axis=(1, 2), keepdims=True)) + 1e-9
     kernel, reach = (np.exp(-one / length) * (1 + one / length) for one in (between, np.sqrt(squares)[..., None]))
     solved = np.linalg.solve(kernel + _NOISE * np.eye(squares.shape[1]), np.dstack([reach, np.ones_like(reach)]))
@@ -39,57 +40,88 @@ def _kriging_weights(points: Array, squares: Array) -> Array:
     return simple + (1 - simple.sum(axis=1, keepdims=True)) * shares(even)
 
 
+def _weights(training: Table, kind: str, near: Array, squares: Array) -> Array:
+    if kind != _KRIGING:
+        return shares(1 / np.maximum(squares, 1e-30))
+    parts = batches(np.arange(len(near)), 64)
+    return np.concatenate([_kriging_weights(within_patches(training, near[some]), squares[some]) for some in parts])
+
+
+@remembered
+def _nearest(new_counts: Array, training: Table, power: float) -> tuple[Array, Array]:
+    return nearest(sample_powers(new_counts, power), training, _KRIGED)
+
+
+@remembered
+def _analogues(new_counts: Array, training: Table, power: float, kind: str) -> tuple[Array, Array]:
+    near, squares = (one[:, : _ANALOGUES.get(kind, _KRIGED)] for one in _nearest(new_counts, training, power))
+    return near, _weights(training, kind, near, squares)
+
+
+@remembered
+def _fit_curves(training: Table, climates: Array, width: float) -> Rule:
+    """The mean of the climates at which smoothed response curves fit each sample, with independent taxa."""
+    taxa = np.argsort(-(own := moments(training)[1]), kind="stable")[:_CURVED_TAXA]
+    by_taxon, variance = transposed(training[:, taxa]), own[taxa, None] / 2 + own.mean() / 2 + 1e-300
+    nodes, slopes, levels = np.linspace(climates.min(axis=0), climates.max(axis=0), _NODES, axis=1), [], []
+    for some in batches(np.arange(len(nodes)), _BLOCK_VALUES / _NODES / len(climates)):
+        kernel = (nodes[some] - climates[:, some, None]) / (width * climates[:, some, None].std(axis=0) + 1e-30)
+        kernel = np.exp(-0.5 * kernel**2).reshape(len(climates), -1) + 1e-6
+        curves = times(by_taxon, kernel) / (mass := kernel.sum(axis=0))
+        slopes.append((curves / variance / 2).astype(np.float32))
+        levels.append(np.log(mass) - (curves**2 / variance).sum(axis=0) / 4)
+    slope, level = np.hstack(slopes), np.hstack(levels).astype(np.float32)
+
+    def rule(new: Array) -> Array:
+        logs = (new[:, taxa].astype(np.float32) @ slope + level).reshape(len(new), *nodes.shape)
+        return np.einsum("svn,vn->sv", softmax(logs, axis=-1), nodes - nodes[:, :1]) + nodes[:, 0]
+
+    return rule
+
+
 class Quick:
     """One of the `QUICK` methods, from these sites to these samples."""
 
     def __init__(self, name: str, counts: Array, new_counts: Array) -> None:
-        self.kind, power = _QUICK[name]
-        self.training, self.new = shares(counts) ** power, shares(new_counts) ** power
-        self.count = min(_ANALOGUES.get(self.kind, _KRIGED), len(counts))
-
-    def _weights(self, near: Array, squares: Array) -> Array:
-        if self.kind != _KRIGING:
-            return shares(1 / np.maximum(squares, 1e-30))
-        parts = batches(np.arange(len(near)), 128)
-        return np.concatenate([_kriging_weights(self.training[near[some]], squares[some]) for some in parts])
+        self.kind, self.power = _QUICK[name]
+        self.training, self.new_counts = powers(counts, self.power), new_counts
 
     @cached_property
-    def _nearest(self) -> tuple[Array, Array]:
-        near, squares = nearest(self.new, self.training, self.count)
-        return near, self._weights(near, squares)
+    def new(self) -> Array:
+        return sample_powers(self.new_counts, self.power)
 
     @cached_property
     def _squares(self) -> Array:
-        return distances(self.new, self.training) ** 2
-
-    def _inverted(self, climate: Array) -> Array:
-        """The mean of the climates at which smoothed response curves fit each sample, with independent taxa."""
-        nodes, width = np.linspace(climate.min(), climate.max(), _NODES), _CURVES[self.kind] * climate.std() + 1e-300
-        kernel = np.exp(-0.5 * ((nodes[:, None] - climate) / width) ** 2) + 1e-6
-        curves, variance = shares(kernel) @ self.training, self._variance
-        logs = (self.new / variance) @ curves.T - (curves**2 / variance).sum(axis=1) / 2
-        return softmax(logs / 2 + np.log(kernel.sum(axis=1)), axis=1) @ nodes
+        return euclidean(self.new, self.training) ** 2
 
     @cached_property
-    def _variance(self) -> Array:
-        return (own := self.training.var(axis=0)) / 2 + own.mean() / 2 + 1e-300
+    def _weighted(self) -> tuple[Array, Array]:
+        return _analogues(self.new_counts, self.training, self.power, self.kind)
 
     def curves(self, climates: Array) -> Array:
         """The estimates (sample, variable) for climates (site, variable)."""
         if self.kind in _COMPONENTS:
             return wapls(self.training, climates, self.new, _COMPONENTS[self.kind])
         if self.kind in _CURVES:
-            return np.transpose([self._inverted(climate) for climate in climates.T])
-        near, weights = self._nearest
+            rule, parts = _fit_curves(self.training, climates, _CURVES[self.kind]), batches(self.new, 100)
+            return np.vstack(list(map(rule, parts)))
+        near, weights = self._weighted
         return sum(one[:, None] * climates[sites] for sites, one in zip(near.T, weights.T, strict=True))  # type: ignore[return-value]
 
     def from_some(self, climate: Array, kept: Array) -> Array:
         """Each sample's estimate of one climate (site,), from the sites that it has `kept` (sample, site)."""
         if self.kind in _COMPONENTS:
-            return np.diag(wapls(self.training, climate[:, None], self.new, _COMPONENTS[self.kind], 1.0 * kept.T))
-        squares, count = np.where(kept, self._squares, np.inf), min(self.count, kept.sum(axis=1).min())
-        near = np.argpartition(squares, count - 1, axis=1)[:, :count]
-        return (self._weights(near, np.take_along_axis(squares, near, axis=1)) * climate[near]).sum(axis=1)
+            found, parts = [], batches(np.arange(len(kept)), max(_CACHED_VALUES / len(climate), 32))
+            for some in parts:
+                rule = fit_wapls(
+                    self.training, climate[:, None], _COMPONENTS[self.kind], np.ascontiguousarray(kept[some].T, float)
+                )
+                found.append(np.diag(rule(self.new[some])))
+            return np.concatenate(found)
+        count = min(_ANALOGUES.get(self.kind, _KRIGED), kept.sum(axis=1).min())
+        near = np.argpartition(squares := np.where(kept, self._squares, np.inf), count - 1, axis=1)[:, :count]
+        weights = _weights(self.training, self.kind, near, np.take_along_axis(squares, near, axis=1))
+        return (weights * climate[near]).sum(axis=1)
 
 
 def correlation(first: Array, second: Array) -> float:

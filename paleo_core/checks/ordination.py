@@ -6,8 +6,9 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.spatial import ConvexHull, QhullError
 
-from paleo_core.analogues import shares
 from paleo_core.model import Array
+from paleo_core.remembering import remembered
+from paleo_core.tables import Table, cells, closed, dense, gram, mapped, moments, powers, proportions
 
 _ROUNDING = 1e-12
 
@@ -21,16 +22,14 @@ class Ordination(NamedTuple):
 
     def place(self, counts: Array) -> Array:
         """Samples as weighted averages of their taxa, which is vegan's scaling 1. They do not move the axes."""
-        return shares(np.sqrt(counts)) @ self.taxa
+        return closed(powers(counts, 0.5)) @ self.taxa
 
 
-def _contributions(counts: Array) -> tuple[Array, Array, Array]:
-    """The table whose sum of squares is the inertia, and the weights of its sites and taxa."""
-    table = np.sqrt(shares(counts))
-    table /= table.sum()
-    sites, taxa = table.sum(axis=1), table.sum(axis=0)
-    expected = np.outer(sites, taxa)
-    return (table - expected) / np.sqrt(expected), sites, taxa
+def _contributions(roots: Table) -> tuple[Table, float, Array, Array]:
+    """The table over the roots of its margins, the inertia, and those margins. The trivial axis is left in it."""
+    (rows, columns, values), sites, taxa = cells(roots), roots.sum(axis=1), roots.sum(axis=0)
+    table = mapped(roots, lambda values: values / np.sqrt(sites[rows] * taxa[columns]))
+    return table, max(float((table * table).sum()) - 1, 0), sites / values.sum(), taxa / values.sum()
 
 
 def _direction(weights: Array, *columns: Array) -> Array:
@@ -40,31 +39,32 @@ def _direction(weights: Array, *columns: Array) -> Array:
     return basis[:, -1] * np.sign(triangle[-1, -1])
 
 
-def _strongest(table: Array) -> Array:
-    """The first right singular vector times its singular value, from the smaller of the two Gram matrices."""
-    wide = table.shape[1] > len(table)
-    gram = table @ table.T if wide else table.T @ table
-    value, vector = eigh(gram, subset_by_index=[len(gram) - 1] * 2)
-    found = vector[:, 0] @ table if wide else vector[:, 0] * np.sqrt(max(value[0], 0))
+def _strongest(table: Table, left: Array, right: Array) -> Array:
+    """The first right singular vector of `table` less the axes `left @ right`, times its singular value."""
+    if is_wide := table.shape[1] > len(left):
+        rest = dense(table) - left @ right
+    products = rest @ rest.T if is_wide else gram(table) - right.T @ right
+    value, vector = eigh(products, subset_by_index=[len(products) - 1] * 2)
+    found = vector[:, 0] @ rest if is_wide else vector[:, 0] * np.sqrt(max(value[0], 0))
     return found * np.sign(found[np.abs(found).argmax()])
 
 
+@remembered
 def ordinate(counts: Array, variable: Array) -> Ordination:
     """Every taxon must occur. An axis without variance has scores of 0."""
-    table, sites, taxa = _contributions(counts)
-    direction = _direction(sites, variable)
-    fitted = direction @ table
-    axes = np.column_stack([fitted, _strongest(table - np.outer(direction, fitted))])
+    table, inertia, sites, taxa = _contributions(powers(counts, 0.5))
+    known = (table.T @ (directions := np.column_stack([np.sqrt(sites), _direction(sites, variable)]))).T
+    axes = np.column_stack([known[1], _strongest(table, directions, known)])
     eigenvalues = (axes**2).sum(axis=0)
     eigenvalues[eigenvalues < _ROUNDING] = 0
     scores = axes / np.sqrt(np.outer(taxa, np.where(eigenvalues > 0, eigenvalues, np.inf)))
-    return Ordination(float((table**2).sum()), eigenvalues, scores)
+    return Ordination(inertia * (inertia > _ROUNDING), eigenvalues, scores)
 
 
-def explained_apart_from(counts: Array, variable: Array, *others: Array) -> float:
+def explained_apart_from(roots: Table, variable: Array, *others: Array) -> float:
     """The share of the inertia that the variable explains once any `others` have had their turn: a partial CCA."""
-    table, sites, _ = _contributions(counts[:, counts.any(axis=0)])
-    return float(((_direction(sites, *others, variable) @ table) ** 2).sum() / max((table**2).sum(), _ROUNDING))
+    table, inertia, sites, _ = _contributions(roots)
+    return float(((_direction(sites, *others, variable) @ table) ** 2).sum() / max(inertia, _ROUNDING))
 
 
 def outside(points: Array, cloud: Array) -> Array:
@@ -79,5 +79,5 @@ def outside(points: Array, cloud: Array) -> Array:
 
 def effective_occurrences(counts: Array) -> Array:
     """Hill's N2 of each taxon's shares over the sites."""
-    table = shares(counts)
-    return table.sum(axis=0) ** 2 / (table**2).sum(axis=0)
+    means, variances = moments(proportions(counts))
+    return len(counts) * means**2 / (variances + means**2)

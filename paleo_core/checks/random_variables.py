@@ -14,9 +14,8 @@ from scipy.optimize import minimize
 from scipy.sparse.linalg import spsolve_triangular
 from scipy.spatial import KDTree
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
-from paleo_core.model import Array
+from paleo_core.model import Array, ranks
 
 _NEIGHBOURS, _FITTED_SITES = 15, 400
 _LOG_NUGGETS = (np.log(1e-4), 0.0)
@@ -83,7 +82,7 @@ def shuffler(values: Array, places: Array | None, rng: Generator) -> Callable[[i
     order, size = rng.permutation(len(values)), len(values)
     places = places[order].astype(float)
     neighbours = _earlier_neighbours(places)
-    kernel = _fit(places, neighbours, ndtri((rankdata(values[order]) - 0.5) / size))
+    kernel = _fit(places, neighbours, ndtri((ranks(values[order]) - 0.5) / size))
     blocks = np.array_split(np.arange(size), -(-size // 4000))
     parts = [_conditionals(_distances(places, neighbours, sites), *kernel) for sites in blocks]
     weights, variances = map(np.concatenate, zip(*parts, strict=True))

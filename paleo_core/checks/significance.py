@@ -10,6 +10,7 @@ from paleo_core import analogues
 from paleo_core.checks.forms import ALIKE, LOCAL, QUICK, Quick, correlation, follow
 from paleo_core.checks.random_variables import shuffler
 from paleo_core.model import Array, Arrays, Sites, batches
+from paleo_core.remembering import frozen
 
 RANDOM_VARIABLES = 999
 _BLOCK_VALUES = 2_000_000
@@ -18,7 +19,7 @@ Curves = Callable[[Array], Array]
 
 
 def _centred_roots(shares: Array) -> Array:
-    return np.sqrt(shares) - np.sqrt(shares).mean(axis=0)
+    return (roots := np.sqrt(shares[:, shares.any(axis=0)])) - roots.mean(axis=0)
 
 
 def can_be_tested(shares: Array) -> bool:
@@ -56,12 +57,19 @@ def fast_form(sites: Sites, counts: Array, shown: Array, smoother: Curves = np.a
     return _blend(sites, counts, weights, smoother), weights
 
 
-def against_random(reconstruct: Curves, climate: Array, places: Array | None, counts: Array, rng: Generator) -> Arrays:
-    """The test of one variable. The core has `counts` of the training taxa."""
-    shares = analogues.shares(counts)
-    curve, shuffles = reconstruct(climate[:, None]), shuffler(climate, places, rng)
-    blocks = batches(np.arange(RANDOM_VARIABLES), _BLOCK_VALUES / len(climate))
-    random = np.concatenate([explained(shares, reconstruct(shuffles(len(block)))) for block in blocks])
+def random_variables(climate: Array, places: Array | None, rng: Generator) -> list[Array]:
+    """In blocks (site, variable), which every core of a training set may share. Those of a large set are singles."""
+    shuffles, blocks = (
+        shuffler(climate, places, rng),
+        batches(np.arange(RANDOM_VARIABLES), _BLOCK_VALUES / len(climate)),
+    )
+    return [frozen(np.array(shuffles(len(one)), np.float32 if blocks[1:] else float, order="C")) for one in blocks]
+
+
+def against_random(reconstruct: Curves, climate: Array, rivals: list[Array], counts: Array) -> Arrays:
+    """The test of one variable against its `random_variables`. The core has `counts` of the training taxa."""
+    shares, curve = analogues.shares(counts), reconstruct(climate[:, None])
+    random = explained(shares, np.hstack([reconstruct(block) for block in rivals]))
     observed, strengths = explained(shares, curve)[0], np.linalg.svdvals(_centred_roots(shares)) ** 2
     return {
         "curve": curve[:, 0],
@@ -73,7 +81,7 @@ def against_random(reconstruct: Curves, climate: Array, places: Array | None, co
 
 
 def by_fast_form(
-    sites: Sites, places: Array | None, counts: Array, shown: Array, rng: Generator, smoother: Curves = np.asarray
+    sites: Sites, rivals: list[Array], counts: Array, shown: Array, smoother: Curves = np.asarray
 ) -> Arrays:
     """The same test for a slow method, whose curve is `shown`.
 
@@ -82,7 +90,7 @@ def by_fast_form(
     """
 
     def tested(form: Curves, weights: Array) -> Arrays:
-        return against_random(form, sites.climate, places, counts, rng) | {"form": weights}
+        return against_random(form, sites.climate, rivals, counts) | {"form": weights}
 
     found = tested(*fast_form(sites, counts, shown, smoother))
     if correlation(found["curve"], shown) >= ALIKE:

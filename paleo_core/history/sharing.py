@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
-from scipy.stats import binom
+from scipy.special import bdtr
 
 from paleo_core.analogues import shares
 from paleo_core.model import Array, Sites, spread
@@ -105,7 +105,8 @@ def chord_noise(counts: Array) -> Array:
     size, chance = totals[rows], shares(counts)[rows, columns]
     variances, few = (1 - chance) / 4, size * chance < _MANY_COUNTED
     outcomes = np.arange(3 * _MANY_COUNTED)
-    roots = binom.pmf(outcomes, size[few, None], chance[few, None]) @ np.sqrt(outcomes)
+    up_to = bdtr(np.minimum(outcomes, trials := size[few, None].astype(int)), trials, chance[few, None])
+    roots = np.diff(up_to, prepend=0) @ np.sqrt(outcomes)
     variances[few] = (size * chance)[few] - roots**2
     return _NOISE * np.bincount(rows, variances, len(counts)) / totals
 

@@ -17,20 +17,21 @@ def discrepancies(
     `unit` (variable,) is the length in which the unscaled measures count each variable.
     T1 is equation 15, or 20 for several variables. T2 is 16 or 21. D1 and D1* are S11 and S12.
     """
-    values = np.vstack([truth, draws])
-    sd = np.maximum(draws.std(axis=0), 1e-12 * unit)
-    whitener = np.linalg.pinv(np.atleast_2d(np.cov((draws / sd).T)), hermitian=True)
+    values = np.ascontiguousarray(np.vstack([truth, draws]).T)  # NumPy is slow along a short last axis
+    scores = values[:, 1:] - values[:, 1:].mean(axis=1, keepdims=True)
+    scores /= (sd := np.maximum(np.sqrt(np.einsum("ap,ap->a", scores, scores) / len(draws)), 1e-12 * unit)[:, None])
+    variances, axes = np.linalg.eigh(scores @ scores.T / (len(draws) - 1))
+    whitener = axes[:, kept := variances > 1e-15 * variances[-1]] / np.sqrt(variances[kept])
     terms: dict[str, Array] = {}
     for suffix, centre in (("", mode), ("_median", median)):
-        gap = (values - centre) / sd
-        quadratic = np.einsum("pa,ab,pb->p", gap, whitener, gap)
+        white, gap = (whitener / sd).T @ (gap := values - centre[:, None]), gap / unit[:, None]
+        quadratic = np.einsum("ap,ap->p", white, white)
         if len(truth) == 1:
             terms |= {f"T1{suffix}": np.sqrt(quadratic), f"T1_squared{suffix}": quadratic}
         else:
             terms |= {f"T1{suffix}": quadratic, f"T1_root{suffix}": np.sqrt(quadratic)}
-        terms[f"T1_unscaled{suffix}"] = np.sqrt((((values - centre) / unit) ** 2).sum(axis=1))
-    log_density = posterior.log_density(values)
-    at_mode, at_median = posterior.log_density(np.stack([mode, median]))
+        terms[f"T1_unscaled{suffix}"] = np.sqrt(np.einsum("ap,ap->p", gap, gap))
+    log_density, (at_mode, at_median) = np.split(posterior.log_density(np.column_stack([values, mode, median]).T), [-2])
     log_sd = max(log_density[1:].std(), 1e-12)
     return terms | {
         "T2": log_density,

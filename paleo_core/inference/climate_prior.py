@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from paleo_core.inference.grid import Grid
 from paleo_core.model import Array
@@ -34,15 +33,16 @@ class ClimatePrior:
     def log_density(self, grid: Grid, climate: Array) -> Array:
         """log p(x) at the nodes. `climate` holds only the sites that the fit has seen."""
         mean, matrix = self.normal(climate)
-        sd = np.sqrt(self.variance)  # SciPy would call a matrix in very unlike units singular
-        normal = stats.multivariate_normal.logpdf((grid.points - mean) / sd, cov=matrix / np.outer(sd, sd))
-        normal = normal - np.log(sd).sum()
+        root = np.linalg.cholesky(matrix / np.outer(sd := np.sqrt(self.variance), sd))
+        scores = np.linalg.solve(root, ((grid.points - mean) / sd).T)
+        normal = -0.5 * (scores**2).sum(axis=0) - np.log(np.diag(root) * sd * np.sqrt(2 * np.pi)).sum()
         if not self.from_training:
             return normal
         spread = np.maximum(climate.std(axis=0), 0.01 * sd)
         bandwidth = spread * len(climate) ** (-1 / (grid.dims + 4))  # Scott's rule
         operands: list = []
         for a, axis in enumerate(grid.axes):
-            operands += [stats.norm.pdf(axis, climate[:, a, None], bandwidth[a]), [0, a + 1]]
+            heights = np.exp(-0.5 * ((axis - climate[:, a, None]) / bandwidth[a]) ** 2)
+            operands += [heights / (bandwidth[a] * np.sqrt(2 * np.pi)), [0, a + 1]]
         kernels = np.einsum(*operands, list(range(1, grid.dims + 1))).ravel() / len(climate)
         return np.logaddexp(np.log(_NORMAL_SHARE) + normal, np.log((1 - _NORMAL_SHARE) * kernels + 1e-300))

@@ -8,32 +8,36 @@ from scipy.special import ndtr, ndtri
 
 from paleo_core.inference.calibration import log_scores
 from paleo_core.inference.conditionals import check_grid
-from paleo_core.inference.density import Joint, Marginals, joint, marginals
+from paleo_core.inference.density import Joint, Marginals, joint, locate, marginals
 from paleo_core.inference.grid import Grid
 from paleo_core.model import Array, Arrays, take
 
 
-class Linked(NamedTuple):
+def _through(values: Array, borders: Array, others: Array) -> tuple[Array, Array]:
+    """Linear interpolation from `borders` to `others`, and the cells of the values."""
+    low, width = borders[cell := locate(borders, values)], np.maximum(np.diff(borders), 1e-300)[cell]
+    return others[cell] + np.diff(others)[cell] * np.minimum(np.maximum(values - low, 0), width) / width, cell
+
+
+class Linked:
     """One sample's distribution of all variables, as their marginals joined by a Gaussian copula."""
 
-    parts: list[Joint]
-    correlation: Array
-
-    def _cumulative(self, variable: int) -> tuple[Array, Array]:
-        part = self.parts[variable]
-        return part.edges[0], np.r_[0, np.exp(part.log_mass).cumsum()]
+    def __init__(self, parts: list[Joint], correlation: Array) -> None:
+        self.edges, self.correlation = [part.edges[0] for part in parts], correlation
+        self.cumulative = [np.concatenate([[0], np.exp(part.log_mass).cumsum()]) for part in parts]
+        self.heights = [part.log_mass - np.log(np.diff(part.edges[0])) for part in parts]
 
     def log_density(self, values: Array) -> Array:
         """At `values` (point, variable)."""
-        levels = np.transpose([np.interp(column, *self._cumulative(a)) for a, column in enumerate(values.T)])
+        levels, cells = zip(*map(_through, values.T, self.edges, self.cumulative), strict=True)
         z, precision = ndtri(np.clip(levels, 1e-12, 1 - 1e-12)), np.linalg.inv(self.correlation)
-        copula = (np.linalg.slogdet(precision)[1] - np.einsum("pa,ab,pb->p", z, precision - np.eye(z.shape[1]), z)) / 2
-        return copula + sum(part.log_density(values[:, [a]]) for a, part in enumerate(self.parts))
+        copula = (np.linalg.slogdet(precision)[1] - np.einsum("ap,ap->p", z, precision @ z - z)) / 2
+        return copula + sum(map(np.take, self.heights, cells))
 
     def draw(self, count: int, rng: Generator) -> Array:
         """Independent draws (draw, variable)."""
         levels = copula_levels(self.correlation, count, rng)
-        return np.transpose([np.interp(column, *self._cumulative(a)[::-1]) for a, column in enumerate(levels.T)])
+        return np.transpose([values for values, _ in map(_through, levels.T, self.cumulative, self.edges)])
 
 
 def copula_levels(correlation: Array, count: int, rng: Generator) -> Array:

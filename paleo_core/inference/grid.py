@@ -98,6 +98,10 @@ class Grid:
         """The grid itself, or one for each variable."""
         if count == 1:
             return [self]
+        return self._each
+
+    @cached_property
+    def _each(self) -> list["Grid"]:
         each = np.array(np.broadcast_arrays(self.centre, self.stretch, self.low, self.high)).T[..., None]
         return [Grid(centre, stretch, self.step, self.half, low, high) for centre, stretch, low, high in each]
 

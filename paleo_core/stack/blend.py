@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize, nnls
-from scipy.special import gammaln, logsumexp, ndtri, softmax
+from scipy.special import gammaln, ndtri, softmax
 
-from paleo_core.analogues import nearest, shares
+from paleo_core.analogues import nearest
 from paleo_core.model import Array, Arrays, Parameter, Sites
+from paleo_core.numerics.sums import log_sum_exp
 from paleo_core.stack.features import scale_of
+from paleo_core.tables import powers, sample_powers
 
 ANALOGUES = 16
 # A sample is counted again, to this total, to see how far counting alone moves its estimate.
@@ -88,7 +90,7 @@ class Law(NamedTuple):
 
 def find_analogues(sites: Sites, counts: Array) -> tuple[Array, Array]:
     """The nearest sites, and their distances, each (sample, `ANALOGUES`). A set of fewer repeats its farthest."""
-    found = nearest(np.sqrt(shares(counts)), np.sqrt(shares(sites.counts)), ANALOGUES)
+    found = nearest(sample_powers(counts, 0.5), powers(sites.counts, 0.5), ANALOGUES)
     near, distance = (np.pad(one, [(0, 0), (0, ANALOGUES - one.shape[1])], "edge") for one in found)
     return near, distance
 
@@ -197,7 +199,7 @@ def _parts(law: Law, evidence: Evidence, climates: Array) -> list[Array]:
     """The log densities (sample, climate) of the central, the analogues' and the outward part."""
     centre, scale, weights, variance, outward, reach = _mixture(law, evidence)
     kernels = -0.5 * (climates[..., None] - evidence.analogues[:, None]) ** 2 / variance[..., None]
-    analogues = logsumexp(kernels + np.log(weights + 1e-300)[:, None], axis=-1) - 0.5 * np.log(2 * np.pi * variance)
+    analogues = log_sum_exp(kernels + np.log(weights + 1e-300)[:, None]) - 0.5 * np.log(2 * np.pi * variance)
     return [log_t(climates, centre, scale), analogues, log_t(climates, outward, reach)]
 
 
@@ -207,8 +209,8 @@ def _shares_of_parts(law: Law) -> Array:
 
 def log_density(law: Law, evidence: Evidence, climates: Array) -> Array:
     """At `climates` (climate,) or (sample, climate), as (sample, climate)."""
-    parts = np.array(_parts(law, evidence, np.atleast_2d(climates)))
-    return logsumexp(parts + np.log(_shares_of_parts(law))[:, None, None], axis=0)
+    parts = np.stack(_parts(law, evidence, np.atleast_2d(climates)), axis=-1)
+    return log_sum_exp(parts, np.log(_shares_of_parts(law)))
 
 
 def moments(law: Law, evidence: Evidence) -> tuple[Array, Array]:

@@ -11,19 +11,20 @@ So an analogue is slid along the curves to each climate before it is compared.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cho_factor, cho_solve
 from scipy.special import softmax
 
-from paleo_core.analogues import nearest
 from paleo_core.model import Array, Arrays, Sites, batches, spread
+from paleo_core.remembering import remembered
 from paleo_core.stack.features import embed, scale_of, standardised
+from paleo_core.tables import Table, dense, moments, powers, quadratic_forms, scatter, times
 
 _POWER = 0.27
 # Lengths along climate are in its standard deviations.
 _BUMP_WIDTH, _BEYOND, _NODES = 1.1, 1.0, 50
 _RIDGE = 2.0
 _FAR_WEIGHT = 0.003  # the floor of K, which leaves climates beyond the training set possible
-_BLOCK_VALUES = 2_000_000
+_BLOCK_VALUES, _LEAST_BLOCK = 200_000, 32
 
 
 class Form(NamedTuple):
@@ -35,13 +36,8 @@ class Form(NamedTuple):
 _SMOOTH, _SHRINKAGE = Form(0.5, 0.3, 1.4), 0.5  # the latter draws Σ towards a sphere
 
 
-def _sharp(residuals: Array) -> Form:
-    """A form that trusts analogues as far as the training set holds close ones."""
-    some = residuals[np.argsort((residuals**2).sum(axis=1))[spread(len(residuals), 300)]]
-    # How far a site's next two residuals lie, as a share of the distance between any two.
-    gap = np.sqrt(nearest(some, residuals, 3)[1][:, 1:].mean() / (2 * residuals.var(axis=0).sum() + 1e-12))
-    gap = float(np.clip(gap, 0.1, 0.8))
-    return Form(1 - 0.45 * gap, 0.05 + 0.15 * gap, 1.5 / gap)
+def _nodes(climate: Array) -> Array:
+    return np.linspace(climate.min() - _BEYOND, climate.max() + _BEYOND, _NODES)
 
 
 def _basis(climate: Array, centres: Array) -> Array:
@@ -50,38 +46,94 @@ def _basis(climate: Array, centres: Array) -> Array:
     return np.column_stack([np.full(len(climate), 3.0), 0.3 * climate, bumps])
 
 
-def _whitened(points: Array, new: Array, climate: Array, nodes: Array) -> list[Array]:
-    """The residuals, the curves at the nodes, and the new samples, in coordinates where Σ is the identity."""
-    if points.shape[1] > len(points):  # with more taxa than sites, only the sites' span tells climates apart
-        span = np.linalg.qr(points.T)[0]
-        points, new = points @ span, new @ span
-    centres = np.arange(nodes[0], nodes[-1] + _BUMP_WIDTH / 4, _BUMP_WIDTH / 2)
+class _Fit(NamedTuple):
+    """The residuals are `points` less `design @ coefficients`, and are never written out, since they are not sparse."""
+
+    points: Table
+    design: Array
+    coefficients: Array
+    precision: Array  # Σ⁻¹, by which all products and sizes are taken
+    sizes: Array  # of the residuals, squared
+    nodes: Array
+    curves: Array  # at the nodes, less `centre`
+    centre: Array
+    span: Array | None  # the points' coordinates, if they are not the taxa
+
+    def products(self, weighted: Array) -> Array:
+        """Of vectors (row, taxon) that have been multiplied by the precision, with each residual."""
+        found = -(weighted @ self.coefficients.T) @ self.design.T
+        return np.add(found, times(self.points, weighted.T).T, out=found)
+
+
+@remembered
+def _fit(counts: Array, observed: Array) -> _Fit:
+    (_, stretch, points), climate, span = embed(counts, observed, _POWER), standardised(observed), None
+    nodes = _nodes(climate)
+    if points.shape[1] > 1.5 * len(climate):  # only the sites' span tells climates apart
+        span = np.linalg.qr((points := dense(points)).T)[0]
+        products = scatter(points := points @ span)
+    else:
+        products = scatter(powers(counts, _POWER)) * np.outer(stretch, stretch)
+    centre, centres = moments(points)[0], np.arange(nodes[0], nodes[-1] + _BUMP_WIDTH / 4, _BUMP_WIDTH / 2)
     design = _basis(climate, centres)
-    coefficients = np.linalg.solve(design.T @ design + _RIDGE * np.eye(design.shape[1]), design.T @ points)
-    residuals = points - design @ coefficients
-    covariance = residuals.T @ residuals / len(points)
+    crossed = (points.T @ design).T - np.outer(design.sum(axis=0), centre)
+    coefficients = np.linalg.solve(design.T @ design + _RIDGE * np.eye(design.shape[1]), crossed)
+    covariance = (products - coefficients.T @ (crossed + _RIDGE * coefficients)) / len(climate)
     # The second term keeps exponents within range where the curves explain nearly everything.
-    sphere = _SHRINKAGE * (covariance**2).sum() / (np.trace(covariance) + 1e-12) + 0.002 * points.var(axis=0).sum()
-    factor = cholesky(covariance + (sphere + 1e-12) * np.eye(len(covariance)), lower=True)
+    sphere = _SHRINKAGE * (covariance**2).sum() / (np.trace(covariance) + 1e-12)
+    sphere += 0.002 * np.trace(products) / len(climate) + 1e-12
+    precision = cho_solve(cho_factor(covariance + sphere * (unit := np.eye(len(covariance)))), unit)
     curves = _basis(nodes, centres) @ coefficients
-    return [solve_triangular(factor, rows.T, lower=True).T for rows in (residuals, curves, new)]
+    coefficients[0] += centre / design[0, 0]
+    weighted = precision @ coefficients.T
+    sizes = quadratic_forms(points, precision)
+    sizes += ((design @ (coefficients @ weighted) - 2 * (points @ weighted)) * design).sum(axis=1)
+    return _Fit(points, design, coefficients, precision, sizes, nodes, curves, centre, span)
+
+
+def _sharp(fit: _Fit) -> Form:
+    """A form that trusts analogues as far as the training set holds close ones."""
+    some = np.argsort(fit.sizes)[spread(len(fit.sizes), 300)]
+    weighted = (dense(fit.points[some]) - fit.design[some] @ fit.coefficients) @ fit.precision
+    squares, mean = fit.sizes - 2 * fit.products(weighted), fit.centre - fit.design.mean(axis=0) @ fit.coefficients
+    squares[np.arange(len(some)), some] = np.inf
+    # How far a site's next two residuals lie, as a share of the distance between any two.
+    closest = np.partition(squares, min(1, len(some) - 1), axis=1)[:, : min(2, len(some) - 1)] + fit.sizes[some, None]
+    usual = 2 * (fit.sizes.mean() - mean @ fit.precision @ mean)
+    gap = float(np.sqrt(np.clip(closest.mean() / (abs(usual) + 1e-12), 0.1**2, 0.8**2)))
+    return Form(1 - 0.45 * gap, 0.05 + 0.15 * gap, 1.5 / gap)
+
+
+@remembered
+def _by_node(counts: Array, observed: Array, sharp: bool) -> tuple[Form, Array, Array]:
+    """The part of each site's term (node, site) that no sample changes, and the log of the nodes' own factors."""
+    fit = _fit(counts, observed)
+    rho, bandwidth, sharpness = form = _sharp(fit) if sharp else _SMOOTH
+    nearness = np.exp(-0.5 * ((fit.nodes[:, None] - standardised(observed)) / bandwidth) ** 2) + _FAR_WEIGHT
+    logs = np.log(nearness) - sharpness * rho * fit.products(weighted := fit.curves @ fit.precision)
+    peaks = logs.max(axis=1)
+    return form, np.exp(logs - peaks[:, None]), peaks - sharpness / 2 * (weighted * fit.curves).sum(axis=1)
+
+
+@remembered
+def _masses(new: Array, counts: Array, observed: Array) -> Array:
+    """On the nodes, as (form, sample, node). The smooth and the sharp form share most of their work."""
+    fit, forms = _fit(counts, observed), [_by_node(counts, observed, sharp) for sharp in (False, True)]
+    # The exponent −T/2 |z − μ − ρr|² has no term in all three, so the sum over sites is a product of matrices.
+    samples, masses = embed(counts, observed, _POWER).place(new), np.empty((len(forms), len(new), _NODES))
+    weighted = ((samples if fit.span is None else samples @ fit.span) - fit.centre) @ fit.precision
+    for some in batches(np.arange(len(samples)), max(_BLOCK_VALUES / len(fit.sizes), _LEAST_BLOCK)):
+        products, with_curves = fit.products(weighted[some]), weighted[some] @ fit.curves.T
+        for mass, ((rho, _, sharpness), by_node, offset) in zip(masses, forms, strict=True):
+            by_site = products - rho / 2 * fit.sizes
+            by_site -= by_site.max(axis=1, keepdims=True)
+            by_site *= sharpness * rho
+            summed = np.exp(by_site, out=by_site) @ by_node.T
+            mass[some] = softmax(np.log(summed + 1e-300) + sharpness * with_curves + offset, axis=1)
+    return masses
 
 
 def estimate(sharp: bool, fitted: Arrays, sites: Sites, new: Array) -> tuple[Array, Array]:
-    climate = standardised(sites.climate)
-    nodes = np.linspace(climate.min() - _BEYOND, climate.max() + _BEYOND, _NODES)
-    residuals, curves, samples = _whitened(*embed(sites.counts, climate, new, _POWER), climate, nodes)
-    rho, bandwidth, sharpness = _sharp(residuals) if sharp else _SMOOTH
-    # The exponent −T/2 |z − μ − ρr|² has no term in all three, so the sum over sites is a product of matrices.
-    nearness = np.exp(-0.5 * ((nodes[:, None] - climate) / bandwidth) ** 2) + _FAR_WEIGHT
-    by_node = np.log(nearness) - sharpness * rho * curves @ residuals.T
-    peaks, sizes = by_node.max(axis=1), sharpness * rho**2 / 2 * (residuals**2).sum(axis=1)
-    by_node, offset = np.exp(by_node - peaks[:, None]), peaks - sharpness / 2 * (curves**2).sum(axis=1)
-    masses = []
-    for some in batches(np.arange(len(samples)), _BLOCK_VALUES / len(climate)):
-        by_site = sharpness * rho * samples[some] @ residuals.T - sizes
-        summed = np.exp(by_site - by_site.max(axis=1, keepdims=True)) @ by_node.T
-        masses.append(softmax(np.log(summed + 1e-300) + sharpness * samples[some] @ curves.T + offset, axis=1))
-    mean, square = np.stack([nodes, nodes**2]) @ np.concatenate(masses).T
-    scale = scale_of(sites.climate)
+    nodes, scale = _nodes(standardised(sites.climate)), scale_of(sites.climate)
+    mean, square = np.stack([nodes, nodes**2]) @ _masses(new, sites.counts, sites.climate)[int(sharp)].T
     return sites.climate.mean() + scale * mean, scale * np.sqrt(square - mean**2 + np.diff(nodes)[0] ** 2 / 12)

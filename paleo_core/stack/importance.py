@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from paleo_core.analogues import shares
 from paleo_core.model import Array, Arrays, spread
+from paleo_core.tables import powers
 
 _MOST_TAXA, _SITES_A_TAXON = 60, 20
 
@@ -16,7 +16,7 @@ def effects_of_taxa(counts: Array, estimate: Callable[[Array], Array]) -> Arrays
     `effect` is the mean change that a taxon makes where it occurs. `importance` is the root mean square over all sites.
     """
     present = (counts > 0) & ((counts > 0).sum(axis=1, keepdims=True) > 1)
-    commonest = np.argsort(-np.sqrt(shares(counts)).sum(axis=0), kind="stable")[:_MOST_TAXA]
+    commonest = np.argsort(-powers(counts, 0.5).sum(axis=0), kind="stable")[:_MOST_TAXA]
     sites = {k: np.flatnonzero(present[:, k])[spread(present[:, k].sum(), _SITES_A_TAXON)] for k in commonest}
     rows, columns = np.concatenate(list(sites.values())), np.repeat(commonest, list(map(len, sites.values())))
     struck, (used, index) = counts[rows], np.unique(np.r_[rows, 0], return_inverse=True)

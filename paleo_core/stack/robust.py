@@ -12,6 +12,7 @@ from paleo_core.analogues import shares
 from paleo_core.model import Array, Arrays, Parameter, Sites, spread
 from paleo_core.stack import forest
 from paleo_core.stack.features import most_telling, relevance, scale_of, standardised
+from paleo_core.tables import Table, cells, closed, dense, mapped, powers, proportions, scaled
 
 _UPSET = 2.0  # standard deviation of the logarithm of each abundance's factor
 _ROWS, _MOST_COPIES, _MOST_SITES = 1500, 12, 4000
@@ -25,36 +26,43 @@ ARRAYS = forest.arrays("the share of the vote up to each band of climate, its me
 }
 
 
-def _features(fitted: Arrays, counts: Array, votes: Array) -> Array:
-    logs = np.log1p(shares(counts) / _TRACE) * fitted["stretch"]
-    logs = logs[:, fitted["taxa"]] / (np.linalg.norm(logs, axis=1, keepdims=True) + 1e-9)
+def _logs(table: Table) -> Table:
+    return mapped(table, lambda values: np.log1p(values / _TRACE))
+
+
+def _features(fitted: Arrays, table: Table, votes: Array) -> Array:
+    logs = scaled(_logs(table), fitted["stretch"])
+    logs = dense(logs[:, fitted["taxa"]]) / (np.sqrt((logs * logs).sum(axis=1))[:, None] + 1e-9)
     return np.column_stack([votes.cumsum(axis=1)[:, :-1], votes @ _BANDS, logs])
 
 
-def _softened(counts: Array) -> Array:
-    return shares(shares(counts) ** _POWER)
+def _softened(table: Table) -> Table:
+    return closed(mapped(table, lambda values: values**_POWER))
 
 
 def fit(sites: Sites, rng: Generator) -> Arrays:
-    climate, weights = standardised(sites.climate), _softened(sites.counts)
+    climate, weights = standardised(sites.climate), _softened(table := proportions(sites.counts))
     bands = softmax(-0.5 * ((climate[:, None] - _BANDS) / _BAND_WIDTH) ** 2, axis=1)
-    votes = weights.T @ bands + _PRIOR_OCCURRENCES * weights[weights > 0].mean() * bands.mean(axis=0)
+    votes = weights.T @ bands + _PRIOR_OCCURRENCES * cells(weights)[2].mean() * bands.mean(axis=0)
     fitted = {
         "votes": votes,
-        "stretch": relevance(np.log1p(shares(sites.counts) / _TRACE), climate) ** 0.25,
-        "taxa": most_telling(np.sqrt(shares(sites.counts)), climate, _MOST_TAXA),
+        "stretch": relevance(_logs(table), climate) ** 0.25,
+        "taxa": most_telling(powers(sites.counts, 0.5), climate, _MOST_TAXA),
     }
     some = np.argsort(climate, kind="stable")[spread(len(climate), _MOST_SITES)]
-    counts, own, rows = sites.counts[some], weights[some], []
+    table, (members, taxa, own), rows = table[some], cells(weights[some]), []
     for copy in range(copies := int(np.clip(_ROWS / len(some), 2, _MOST_COPIES))):
-        upset = counts.astype(float)
-        upset[counts > 0] *= np.exp(_UPSET * bool(copy) * rng.standard_normal(np.count_nonzero(counts)))
+        factors = np.exp(_UPSET * bool(copy) * rng.standard_normal(len(own)))
+        upset = closed(mapped(table, factors.__mul__))
         # A site's own climate is taken out of its taxa's votes, or the trees would trust those too far.
-        voters = _softened(upset) / (votes.sum(axis=1) - own)
-        rows.append(_features(fitted, upset, voters @ votes - (voters * own).sum(axis=1, keepdims=True) * bands[some]))
+        voters = mapped(_softened(upset), (1 / (votes.sum(axis=1)[taxa] - own)).__mul__)
+        itself = np.bincount(members, cells(voters)[2] * own)[:, None] * bands[some]
+        rows.append(_features(fitted, upset, voters @ votes - itself))
     return fitted | forest.grow(np.vstack(rows), np.tile(climate[some], copies), _TREES, rng, _LEAF_SIZE)
 
 
 def estimate(fitted: Arrays, sites: Sites, new: Array) -> Array:
-    answers = forest.answers(fitted, _features(fitted, new, _softened(new) @ shares(fitted["votes"])))
+    answers = forest.answers(
+        fitted, _features(fitted, table := closed(new), _softened(table) @ shares(fitted["votes"]))
+    )
     return sites.climate.mean() + scale_of(sites.climate) * answers.mean(axis=1)

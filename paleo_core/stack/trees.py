@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.random import Generator
 
-from paleo_core.analogues import shares
 from paleo_core.model import Array, Arrays, Parameter, Sites
 from paleo_core.stack import forest
 from paleo_core.stack.features import most_telling, scale_of, standardised
+from paleo_core.tables import Table, cells, dense, moments, powers, principal_axes, sample_powers, times
 
 _MOST_TAXA, _COMPONENTS = 120, 10
 _RIDGE_POWER = 0.35
@@ -24,31 +24,36 @@ def _averages(roots: Array, optima: Array, known: Array) -> Array:
     return (roots * known * optima).sum(axis=1) / ((roots * known).sum(axis=1) + 1e-9)
 
 
-def _weighted_averages(roots: Array, climate: Array, groups: Array) -> tuple[Array, Array]:
+def _weighted_averages(roots: Table, climate: Array, groups: Array) -> tuple[Array, Array]:
     """The taxa's optima, and each site's weighted average of the optima that the other groups give."""
-    sums = np.zeros((groups.max() + 1, 2, roots.shape[1]))
-    np.add.at(sums, groups, np.stack([roots, roots * climate[:, None]], axis=1))
-    (weight, moment), (other_weight, other_moment) = sums.sum(axis=0), (sums.sum(axis=0) - sums[groups]).swapaxes(0, 1)
-    left_out = _averages(roots, other_moment / np.maximum(other_weight, 1e-7), other_weight > 1e-7)
+    (sites, taxa, values), width = cells(roots), roots.shape[1]
+    pairs = np.unique(groups[sites] * width + taxa, return_inverse=True)[1]
+    weight, moment = (np.bincount(taxa, one, width) for one in (values, values * climate[sites]))
+    other_weight = weight[taxa] - np.bincount(pairs, values)[pairs]
+    other_moment = moment[taxa] - np.bincount(pairs, values * climate[sites])[pairs]
+    known, optima = values * (other_weight > 1e-7), other_moment / np.maximum(other_weight, 1e-7)
+    left_out = np.bincount(sites, known * optima, len(climate)) / (np.bincount(sites, known, len(climate)) + 1e-9)
     return moment / np.maximum(weight, 1e-7), left_out
 
 
-def _ridge(centred: Array, targets: Array, groups: Array) -> tuple[Array, Array, Array]:
-    """The principal axes, the slopes (taxon, target), and each site's targets as the other groups predict them."""
-    scores, sizes, axes = np.linalg.svd(centred, full_matrices=False)
-    shrunk = 1 / (sizes**2 + (sizes**2).sum() / len(centred) + 1e-12)
-    slopes = axes.T @ ((sizes * shrunk)[:, None] * (scores.T @ targets))
+def _ridge(table: Table, targets: Array, groups: Array) -> tuple[Array, Array]:
+    """The slopes (taxon, target) on the centred columns, and each site's targets as the other groups predict them."""
+    (axes, squares), count = principal_axes(table), len(targets)
+    shrunk = np.column_stack([axes / np.sqrt(squares + squares.sum() / count + 1e-12), np.zeros(len(axes))])
     # With the hat matrix as RRᵀ, a group's errors when it is left out are (I − R_g R_gᵀ)⁻¹ times its residuals.
-    root = np.column_stack([scores * sizes * np.sqrt(shrunk), np.full(len(centred), (len(centred) + 0.1) ** -0.5)])
-    residuals = targets - root @ (root.T @ targets)
-    errors = residuals / (1 - (root**2).sum(axis=1, keepdims=True))
-    for group in np.flatnonzero(np.bincount(groups) > 1):
-        part, rest = root[inside := groups == group], residuals[inside]
+    root = times(table, shrunk)
+    root -= moments(table)[0] @ shrunk
+    root[:, -1] = (count + 0.1) ** -0.5
+    residuals = targets - root @ (effects := root.T @ targets)
+    errors = residuals / (1 - np.einsum("sa,sa->s", root, root)[:, None])
+    order, ends = np.argsort(groups, kind="stable"), np.cumsum(sizes := np.bincount(groups))
+    for end, size in zip(ends[sizes > 1], sizes[sizes > 1], strict=True):
+        part, rest = root[inside := order[end - size : end]], residuals[inside]
         if len(part) < part.shape[1]:
             errors[inside] = np.linalg.solve(np.eye(len(part)) - part @ part.T, rest)
         else:
             errors[inside] = rest + part @ np.linalg.solve(np.eye(part.shape[1]) - part.T @ part, part.T @ rest)
-    return axes[:_COMPONENTS].T, slopes, targets - errors
+    return shrunk @ effects, targets - errors
 
 
 def fit(sites: Sites, rng: Generator, trial: bool) -> Arrays:
@@ -56,22 +61,22 @@ def fit(sites: Sites, rng: Generator, trial: bool) -> Arrays:
     count, climate = len(sites.counts), standardised(sites.climate)
     groups = np.arange(count) if sites.groups is None else np.unique(sites.groups, return_inverse=True)[1]
     groups = groups if groups.any() else np.arange(count)
-    roots, powers = np.sqrt(shares(sites.counts)), shares(sites.counts) ** _RIDGE_POWER
-    centred = powers - powers.mean(axis=0)
+    roots, table = powers(sites.counts, 0.5), powers(sites.counts, _RIDGE_POWER)
+    centre, axes = moments(table)[0], principal_axes(table).directions[:, :_COMPONENTS].copy()
     targets = np.column_stack([climate, np.tanh(2 * (climate[:, None] - np.quantile(climate, _CUTS)))])
     # A summary that had seen a site's own climate would fit it too well, and the trees would trust it too far.
-    axes, slopes, linear = _ridge(centred, targets - targets.mean(axis=0), groups)
+    slopes, linear = _ridge(table, targets - targets.mean(axis=0), groups)
     optima, averages = _weighted_averages(roots, climate, groups)
     taxa = most_telling(roots, climate, _MOST_TAXA)
-    features = np.column_stack([linear, centred @ axes, averages, roots[:, taxa]])
+    features = np.column_stack([linear, table @ axes - centre @ axes, averages, dense(roots[:, taxa])])
     trees = int(np.clip(60_000 / count, 64, 200) / (4 if trial else 1))
     grown = forest.grow(features, climate - _LINEAR_SHARE * linear[:, 0], trees, rng)
-    return grown | {"centre": powers.mean(axis=0), "optimum": optima, "slopes": slopes, "axes": axes, "taxa": taxa}
+    return grown | {"centre": centre, "optimum": optima, "slopes": slopes, "axes": axes, "taxa": taxa}
 
 
 def estimate(fitted: Arrays, sites: Sites, new: Array) -> tuple[Array, Array]:
     centre, optima, directions = fitted["centre"], fitted["optimum"], np.hstack([fitted["slopes"], fitted["axes"]])
-    roots, linear = np.sqrt(shares(new)), (shares(new) ** _RIDGE_POWER - centre) @ directions
+    roots, linear = sample_powers(new, 0.5), (sample_powers(new, _RIDGE_POWER) - centre) @ directions
     answers = forest.answers(
         fitted, np.column_stack([linear, _averages(roots, optima, centre > 0), roots[:, fitted["taxa"]]])
     )

@@ -23,7 +23,7 @@ def _estimate(training: Array, climate: Array, new: Array, deshrinking: str) -> 
     usual = average(((training > 0).sum(axis=0) > 1)[None], spread)
     weights = ratio(1.0, np.where(spread > _LEAST_TOLERANCE * climate.std(axis=0), spread, usual) ** 2, 1.0)
     at_sites, at_new = (ratio(table @ (weights * found), table @ weights) for table in (training, new))
-    return centre + DESHRINKING[deshrinking](at_sites, climate, at_new)
+    return centre + DESHRINKING[deshrinking](at_sites, climate)(at_new)
 
 
 METHOD = Method(

@@ -46,7 +46,10 @@ def test_ordinations_and_n2_agree_with_vegan(name):
     agree(effective_occurrences(counts)[theirs["n2"]["at"]], theirs["n2"]["values"])
     agree(significance.explained(shares(core), np.arange(len(core))[:, None]), theirs["explained_by_order"])
     if "other" in theirs:
-        agree(explained_apart_from(counts, variable, climate[theirs["other"]].to_numpy()), theirs["explained_apart"])
+        agree(
+            explained_apart_from(np.sqrt(shares(counts)), variable, climate[theirs["other"]].to_numpy()),
+            theirs["explained_apart"],
+        )
 
 
 def test_two_taxa_have_one_axis_and_a_hull_of_no_area(rng):
@@ -122,9 +125,9 @@ def test_shuffles_keep_the_values_and_the_likeness_of_neighbours(rng):
 
 def p_values(counts, variables, places, rng):
     by_mat = partial(MAT.predict, counts[30:], new_counts=counts[:30])
-    return np.array(
-        [significance.against_random(by_mat, one[30:], places, counts[:30], rng)["p"] for one in variables.T]
-    )
+    rivals = (significance.random_variables(one[30:], places, rng) for one in variables.T)
+    each = zip(variables.T, rivals, strict=True)
+    return np.array([significance.against_random(by_mat, one[30:], others, counts[:30])["p"] for one, others in each])
 
 
 def test_noise_gives_uniform_p_values_and_the_real_gradient_a_small_one(rng, monkeypatch):
@@ -199,11 +202,12 @@ def test_a_curve_that_no_form_follows_gets_the_larger_of_two_p_values(rng, monke
     for _ in range(20):
         sites, core, shown = Sites(counts[30:], rng.normal(size=60)), counts[:30], rng.normal(size=30)
         form, _ = significance.fast_form(sites, core, shown)
-        own = significance.against_random(form, sites.climate, None, core, np.random.default_rng(0))
-        found = significance.by_fast_form(sites, None, core, shown, np.random.default_rng(0))
+        rivals = significance.random_variables(sites.climate, None, rng)
+        own = significance.against_random(form, sites.climate, rivals, core)
+        found = significance.by_fast_form(sites, rivals, core, shown)
         plain = len(forms.named(found["form"])) == len(forms.LOCAL)
         assert found["p"] > own["p"] if plain else found["p"] == own["p"]
         parts.add(plain)
     assert parts == {True, False}  # each wins about half of the time
-    followed = significance.by_fast_form(sites, None, core, own["curve"], np.random.default_rng(0))
+    followed = significance.by_fast_form(sites, rivals, core, own["curve"])
     assert forms.correlation(followed["curve"], own["curve"]) > 0.95

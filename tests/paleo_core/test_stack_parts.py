@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 from scipy.special import logsumexp, softmax
+from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 from sklearn.linear_model import Ridge
-from sklearn.tree import ExtraTreeRegressor
 
+from paleo_core.analogues import euclidean
 from paleo_core.model import Sites
 from paleo_core.stack import blend, curves, forest, kriging, trees, trend
 from paleo_core.stack.features import embed, standardised
@@ -35,19 +36,40 @@ def test_exact_and_local_processes_equal_scikit_learns(rng):
 
 def test_the_process_finds_the_noise_that_made_the_data(rng):
     points = rng.normal(size=(60, 40, 3))
-    between = kriging.distances(points, points)
+    between = euclidean(points, points)
     covariance = kriging._kernel(between, kriging._length(between)) + 0.05 * np.eye(40)
     climate = (np.linalg.cholesky(covariance) @ rng.normal(size=(60, 40, 1)))[..., 0]
     # 2400 values fix a ratio of variances to about 10%, and the candidates lie a factor of 1.8 apart.
-    assert 0.05 / 1.9 < kriging._tune(points, climate)[0] < 0.05 * 1.9
+    assert 0.05 / 1.9 < kriging._tune(between, climate)[0] < 0.05 * 1.9
 
 
-def test_stored_trees_answer_as_scikit_learns(rng, monkeypatch):
-    grown, fit = [], ExtraTreeRegressor.fit
-    monkeypatch.setattr(ExtraTreeRegressor, "fit", lambda *given: grown.append(fit(*given)) or grown[-1])
-    features, new = rng.normal(size=(80, 7)), rng.normal(size=(200, 7))
-    stored = forest.grow(features, features[:, 0] * features[:, 1], 9, rng)
-    np.testing.assert_allclose(forest.answers(stored, new), np.transpose([one.predict(new) for one in grown]), 1e-5)
+def test_the_pivots_give_the_determinant_and_the_quadratic_form(rng):
+    kernels, targets = (roots := rng.normal(size=(3, 9, 5))) @ roots.swapaxes(1, 2), rng.normal(size=(3, 9))
+    pivots, noisy = kriging._pivots(kernels, targets), kernels + kriging._NOISES[:, None, None, None] * np.eye(9)
+    np.testing.assert_allclose(np.log(pivots).sum(axis=-1), np.linalg.slogdet(noisy)[1], atol=1e-8)
+    forms = np.einsum("ps,npst,pt->np", targets, np.linalg.inv(noisy), targets)
+    np.testing.assert_allclose((targets**2).sum(axis=1) / pivots[..., 0], forms, 1e-8)
+
+
+@pytest.mark.parametrize("leaf_size", [1, 3])
+def test_the_forest_answers_as_scikit_learns_does_on_average(leaf_size, rng):
+    features = rng.normal(size=(400, 96)) * (rng.random((400, 96)) < np.linspace(1, 0.1, 96))
+    target, new = (features[:, 0] * features[:, 1] + features[:, 2] + features[:, 90])[:100], features[100:]
+    ours = forest.answers(forest.grow(features[:100], target, 300, rng, leaf_size), new)
+    peer = ExtraTreesRegressor(300, max_features=32, min_samples_leaf=leaf_size, random_state=rng.integers(2**31))
+    theirs = np.transpose([one.predict(new) for one in peer.fit(features[:100], target).estimators_])
+    scores = (ours.mean(axis=1) - theirs.mean(axis=1)) / np.sqrt((ours.var(axis=1) + theirs.var(axis=1)) / 300)
+    # Equal forests give a mean square of 1. The 300 scores are worth about 100, so its standard error is 0.14.
+    assert np.mean(scores**2) < 1 + 4 * 0.14
+
+
+@pytest.mark.parametrize("leaf_size", [1, 4])
+def test_a_leaf_holds_the_mean_of_its_sites_and_enough_of_them(leaf_size, rng):
+    features, target = rng.normal(size=(70, 19)), rng.normal(size=70)
+    for answers in forest.answers(forest.grow(features, target, 5, rng, leaf_size), features).T:
+        values, leaves, sizes = np.unique(answers, return_inverse=True, return_counts=True)
+        np.testing.assert_allclose(np.bincount(leaves, target) / sizes, values, atol=1e-6)
+        assert leaf_size <= sizes.min() and (sizes.max() == 1 or leaf_size > 1)
 
 
 @pytest.mark.parametrize("taxa", [3, 40])
@@ -56,7 +78,7 @@ def test_the_trees_summaries_leave_out_each_group(taxa, rng):
     roots, climate = rng.random((24, taxa)) * (rng.random((24, taxa)) < 0.7) + np.eye(1, taxa), rng.normal(size=24)
     centred = roots - roots.mean(axis=0)
     linear, averages = (
-        trees._ridge(centred, climate[:, None], groups)[2],
+        trees._ridge(roots, climate[:, None], groups)[1],
         trees._weighted_averages(roots, climate, groups)[1],
     )
     design, penalty = np.c_[centred, np.ones(24)], np.diag([*[(centred**2).sum() / 24] * taxa, 0.1])
@@ -69,14 +91,28 @@ def test_the_trees_summaries_leave_out_each_group(taxa, rng):
         assert averages[site] == pytest.approx(np.average(optima, weights=roots[site, known]), abs=1e-6)
 
 
+def whitened(sites, new, x, nodes):
+    space = embed(sites.counts, sites.climate, 0.27)
+    points, new = (one - space.points.mean(axis=0) for one in (space.points, space.place(new)))
+    design, at_nodes = (curves._basis(one, np.arange(nodes[0], nodes[-1] + 1.1 / 4, 1.1 / 2)) for one in (x, nodes))
+    fitted = Ridge(2.0, fit_intercept=False).fit(design, points)
+    covariance = (residuals := points - fitted.predict(design)).T @ residuals / len(x)
+    sphere = 0.5 * (covariance**2).sum() / np.trace(covariance) + 0.002 * points.var(axis=0).sum()
+    root = np.linalg.cholesky(np.linalg.inv(covariance + sphere * np.eye(len(covariance))))
+    return residuals @ root, fitted.predict(at_nodes) @ root, new @ root
+
+
+@pytest.mark.parametrize("count", [8, 40])
 @pytest.mark.parametrize("sharp", [False, True])
-def test_inverted_curves_equal_the_sum_over_sites_written_out(sharp):
-    taxa, climate = (table.to_numpy() for table in clear_tables(46))
-    sites, new = Sites(taxa[:40], climate[:40, 0]), taxa[40:]
+def test_inverted_curves_equal_the_sum_over_sites_written_out(sharp, count):
+    taxa, climate = (table.to_numpy() for table in clear_tables(count + 6))
+    sites, new = Sites(taxa[:count], climate[:count, 0]), taxa[count:]
     x = standardised(sites.climate)
     nodes = np.linspace(x.min() - 1, x.max() + 1, 50)
-    residuals, means, samples = curves._whitened(*embed(sites.counts, x, new, curves._POWER), x, nodes)
-    rho, bandwidth, sharpness = curves._sharp(residuals) if sharp else curves._SMOOTH
+    residuals, means, samples = whitened(sites, new, x, nodes)
+    squares = np.sort(((residuals[:, None] - residuals) ** 2).sum(axis=-1))
+    gap = np.clip(np.sqrt(squares[:, 1:3].mean() / squares.mean()), 0.1, 0.8)
+    rho, bandwidth, sharpness = (1 - 0.45 * gap, 0.05 + 0.15 * gap, 1.5 / gap) if sharp else (0.5, 0.3, 1.4)
     misfit = ((samples[:, None, None] - means[:, None] - rho * residuals) ** 2).sum(axis=-1)
     nearness = np.exp(-0.5 * ((nodes[:, None] - x) / bandwidth) ** 2) + 0.003
     mass = softmax(logsumexp(np.log(nearness) - sharpness / 2 * misfit, axis=-1), axis=1)
@@ -94,7 +130,7 @@ def test_the_trend_and_its_kriged_residuals_equal_scikit_learns(count):
     scaled = (profiles - centre) / np.sqrt(centre + 1 / (centre > 0).sum())
     scores = Ridge(0.03 * np.linalg.norm(scaled[:count], 2) ** 2).fit(scaled[:count], x).predict(scaled)
     linear = np.polyval(np.polyfit(scores[:count], x, 1), scores)
-    points, new = embed(sites.counts, x, taxa[count:], 0.4)
+    points, new = (space := embed(sites.counts, x, 0.4)).points, space.place(taxa[count:])
     length = 3 * np.sqrt(np.median(((points[:, None] - points) ** 2).sum(axis=-1)))
     process = GaussianProcessRegressor(Matern(length, nu=0.5), alpha=0.03, optimizer=None)
     expected = linear[count:] + process.fit(points, x - linear[:count]).predict(new)

@@ -13,7 +13,6 @@ from matplotlib.text import Text
 import paleoflow
 from paleoflow import PaleoflowError, plots
 from paleoflow._report.checks import checks
-from paleoflow._report.figures import _save_for_print
 from paleoflow._store.reading import summary_of
 from support import clear_tables, seeded
 
@@ -41,7 +40,7 @@ def tables():
 def inferred(tables, client, tmp_path_factory):
     out = tmp_path_factory.mktemp("checks")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("paleoflow._report.figures._save_for_print", _save_for_print)
+        patch.setattr("paleoflow._report.figures._KINDS", ("png", "pdf", "svg"))
         paleoflow.infer(*tables, variable="T", model="wapls", out=out, client=client)
     return out
 

@@ -19,6 +19,11 @@ class PaleoflowError(Exception):
         self.notice = notice or Notice("other", "error", str(self))
 
 
+def error_of(notice: Notice) -> PaleoflowError:
+    """To raise again an error that was kept as data."""
+    return PaleoflowError(notice)
+
+
 class PaleoflowWarning(UserWarning):
     """Something that was assumed, left out or found doubtful. `notice` holds that as data."""
 

@@ -115,7 +115,7 @@ def infer(
     **options: Any,
 ) -> None:
     """Reconstruct the climate of cores, from a training set."""
-    run_and_show(paleoflow.infer, taxa, climate, *cores or (), variable=variable, out=out, **options)
+    run_and_show("infer", taxa, climate, *cores or (), variable=variable, out=out, **options)
 
 
 @command(
@@ -164,7 +164,7 @@ def run(
     """Do what a study file says, and redo only what has changed."""
     from paleoflow._verbs.run import open_study
 
-    run_and_show(paleoflow.run, study, out=out or Path(open_study(study)[1]["out"]), **options)
+    run_and_show("run", study, out=out or Path(open_study(study)[1]["out"]), **options)
 
 
 @command(app, "sets")
@@ -206,8 +206,6 @@ def get(
 def demo(out: Out = Path("demo"), **options: Any) -> None:
     """Try paleoflow on a simulated core: first infer, then the paper's model."""
     say("Everything in this demo is simulated: 62 sites, 52 taxa and a core.")
-    from paleoflow._verbs.demo import FIRST, run_demo
-    from paleoflow._verbs.listeners import Listening, listening
 
     def show(folder: Path) -> None:
         show_run(paleoflow.open_run(folder), folder)
@@ -215,10 +213,15 @@ def demo(out: Out = Path("demo"), **options: Any) -> None:
         say("Now the paper's model, which takes longer. Even a true model fails its test now and then.")
 
     def both(progress: bool, events: Path | None, **others: Any) -> Any:
+        from paleoflow._verbs.demo import run_demo
+        from paleoflow._verbs.listeners import Listening, listening
+
         with listening(Listening(progress, events)):
             return run_demo(between=show, **others)
 
     run_and_show(both, out=out, **options)
+    from paleoflow._verbs.demo import FIRST
+
     say(f"Its reconstruction of the core: {out / 'reconstruction' / 'report.html'}", wrap=False)
     say(f"Open this one first: {out / FIRST / 'report.html'}", wrap=False)
 
@@ -248,7 +251,7 @@ def inspect(file: Annotated[Path, Argument(help="Table of counts.")], as_json: A
 @command(app, f"validate {_TABLES} --variable July --out fit", [*_TRAINING, "engine", "member"])
 def validate(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **options: Any) -> None:
     """Fit a model to modern sites, and cross-validate it."""
-    run_and_show(paleoflow.validate, taxa, climate, variable=variable, out=out, **options)
+    run_and_show("validate", taxa, climate, variable=variable, out=out, **options)
 
 
 @command(
@@ -264,7 +267,7 @@ def reconstruct(
     **options: Any,
 ) -> None:
     """Reconstruct the climate of a core, from a finished fit."""
-    run_and_show(paleoflow.reconstruct, run, core, out=out, **options)
+    run_and_show("reconstruct", run, core, out=out, **options)
 
 
 @command(
@@ -276,7 +279,7 @@ def reconstruct(
 )
 def compare(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **options: Any) -> None:
     """Compare the models with WA, WA-PLS and MAT."""
-    run_and_show(paleoflow.compare, taxa, climate, variable=variable, out=out, **options)
+    run_and_show("compare", taxa, climate, variable=variable, out=out, **options)
 
 
 @command(
@@ -288,7 +291,7 @@ def compare(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **option
 )
 def sweep(taxa: Taxa, climate: Climate, variable: Variable, out: Out, **options: Any) -> None:
     """Validate under each prior that --config lists."""
-    run_and_show(paleoflow.sweep, taxa, climate, variable=variable, out=out, **options)
+    run_and_show("sweep", taxa, climate, variable=variable, out=out, **options)
 
 
 @command(app, "report past --style bars --zones 4", [*_SHOWING, *_DRAWING, *_TOGETHER])

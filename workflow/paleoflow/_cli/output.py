@@ -11,9 +11,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import paleoflow
 from paleoflow._codes import Doubt, comes_first
 from paleoflow._errors import ResultWarning, counted, listed
 from paleoflow._notice import Notice, doubts, from_run
+from paleoflow._runtime.helpers import helpers
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _SPELLED = str.maketrans({"α": "alpha", "λ": "lambda", "σ": "sigma", "τ": "tau", "ₓ": "x", "−": "-"})
@@ -154,11 +156,12 @@ def show_set(found: dict[str, Any]) -> None:
     say(f"{found['citation']} Licence: {found['licence']}. {found['remark']}".rstrip(), "  From: ")
 
 
-def run_and_show(verb: Callable[..., Any], *arguments: Any, **options: Any) -> None:
+def run_and_show(verb: str | Callable[..., Any], *arguments: Any, **options: Any) -> None:
     """Notes on the input appear as they arise. Warnings about the result wait until after the verdict."""
     _TOLD.clear()
     _TIMES.clear()
-    with warnings.catch_warnings():
+    with helpers("paleoflow._verbs.infer", options.get("workers")), warnings.catch_warnings():
+        verb = getattr(paleoflow, verb) if isinstance(verb, str) else verb
         warnings.simplefilter("ignore", ResultWarning)
         tree = verb(*arguments, progress=True, **options)
     show_run(tree, options["out"])

@@ -1,7 +1,6 @@
 """What is asked of Markov chains and of importance weights, before either is trusted."""
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from paleo_core.inference.convergence import rhat_and_ess
 from paleo_core.inference.weights import LEAST_EFFECTIVE_DRAWS
@@ -47,6 +46,8 @@ def smooth_weights(log_weights: Array) -> tuple[Array, float]:
         return log_weights, np.inf  # too few to have a tail, or to be trusted
     if np.ptp(np.sort(log_weights)[-len(log_weights) // 5 :]) < 1e-9:
         return log_weights, 0.0  # equal weights have no tail to fit
+    from arviz_stats.base import array_stats  # it takes most of a second, and few models need it
+
     with np.errstate(all="ignore"):
         smoothed, k = array_stats.psislw(-log_weights)  # it expects log likelihoods, and negates them
     if not (np.isfinite(k) and np.isfinite(smoothed).all()):

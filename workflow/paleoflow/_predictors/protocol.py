@@ -27,6 +27,7 @@ Step = Callable[[Sites, Arrays], tuple[Arrays, Arrays]]
 DIAGNOSIS = ("rhat", "ess", "shortfalls", "unsettled")
 # Steps and batches are cut to about this long, which bounds what a stop loses and how long it takes.
 TASK_SECONDS = 1.0
+_MOST_LIGHT_CELLS = 3_000_000
 
 
 def grid_for(check: Callable[[Grid], Iterable[Array]], sites: Sites) -> Grid:
@@ -83,6 +84,11 @@ class Predictor(ABC):
     def models_counts(self) -> bool:
         """Whether it, or any member, does. Such a fit is slow, and joins the variables."""
         return self.can.counts
+
+    @property
+    def is_light(self) -> bool:
+        """Whether its time goes in Python more than in kernels, and a second copy of its sites would hardly matter."""
+        return not self.models_counts and self.shape.sites * self.shape.taxa <= _MOST_LIGHT_CELLS
 
     @property
     def released_settings(self) -> dict[str, Any]:
@@ -164,6 +170,14 @@ class Predictor(ABC):
         known = self.arrays()
         named = {name: (known[name].dims, fit[name], {"description": known[name].description}) for name in fit}
         return {"fit": xr.Dataset(named, {dim: data[dim] for dim in ("taxon", "variable")})}
+
+    def explain(self, fit: Arrays, sites: Sites) -> Arrays:
+        """Any slow study of fit 0, which is a task of its own."""
+        return {}
+
+    def explanation(self, explained: Arrays, data: xr.Dataset, units: Units) -> dict[str, xr.Dataset]:
+        """That, as groups of the store."""
+        return {}
 
     def restore(self, tree: xr.DataTree, units: Units, most_draws: int) -> Arrays:
         """The inverse of `groups`."""

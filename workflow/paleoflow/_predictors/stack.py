@@ -14,7 +14,21 @@ from paleo_core.analogues import shares
 from paleo_core.folds import INNER_FOLDS, inner_folds
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
-from paleo_core.model import Array, Arrays, Parameter, Shape, Sites, nest, spread, stack, stream, take, unnest
+from paleo_core.model import (
+    Array,
+    Arrays,
+    Parameter,
+    Shape,
+    Sites,
+    concatenate,
+    nest,
+    spread,
+    stack,
+    stream,
+    take,
+    unnest,
+)
+from paleo_core.remembering import frozen
 from paleo_core.stack import blend
 from paleo_core.stack.importance import effects_of_taxa
 from paleo_core.units import Units
@@ -37,6 +51,12 @@ class Trial(NamedTuple):
     tried: Array  # the held-out sites that are predicted
     counts: Array  # theirs, and then the recounts
     recounted: Array  # positions within `tried`
+
+    def record(self) -> Arrays:
+        """All but the members' estimates that the error law will need."""
+        near, distances = blend.find_analogues(self.seen, self.counts[: len(self.tried)])
+        found = {"analogues": self.seen.climate[near], "distances": distances}
+        return found | {"tried": self.tried, "recounted": self.recounted}
 
 
 class HeldOut(NamedTuple):
@@ -117,36 +137,45 @@ class Stack(Predictor):
         tried = held[np.lexsort(sites.climate[held].T)][spread(len(held), _TRIED)]
         recounted = spread(len(tried), _RECOUNTED)
         recounts = stream(self.seed, "recount", fold).multinomial(blend.RECOUNT, shares(sites.counts[tried[recounted]]))
-        return Trial(sites.without(held), tried, np.vstack([sites.counts[tried], recounts]), recounted)
+        return Trial(sites.without(held), tried, frozen(np.vstack([sites.counts[tried], recounts])), recounted)
 
     def _step(self, part: Part, step: Step, sites: Sites, state: Arrays) -> tuple[Arrays, Arrays]:
-        trial = None if part.fold == _WHOLE else self._trial(sites, part.fold)
-        if trial is None and part.fold != _WHOLE:
+        if part.fold == _WHOLE:
+            return step(sites, state)
+        return step(trial.seen, state) if (trial := self._trial(sites, part.fold)) else ({}, {})
+
+    def _singles(self, number: int, fold: int, sites: Sites, state: Arrays) -> tuple[Arrays, Arrays]:
+        """Every member that takes one step, so that they share their work on these sites."""
+        trial, found = None if fold == _WHOLE else self._trial(sites, fold), {}
+        if trial is None and fold != _WHOLE:
             return {}, {}
-        state, output = step(trial.seen if trial else sites, state)
-        return ({}, part.finish(sites, trial, [[output]], [state])) if part.single else (state, output)
+        for part in (part for part in self._parts(number) if part.fold == fold and part.single):
+            state, output = part.lanes[0][0](trial.seen if trial else sites, {})
+            found[f"member{part.member}"] = part.finish(sites, trial, [[output]], [state])
+        return {}, nest(found) | (trial.record() if trial else {})
 
     def lanes(self, number: int) -> list[list[Step]]:
-        parts = self._parts(number)
-        return [[partial(self._step, part, step) for step in lane] for part in parts for lane in part.lanes]
+        """One for all the sites and one for each inner fold, then those of members that take several steps."""
+        singles: list[list[Step]] = [[partial(self._singles, number, fold)] for fold in range(_WHOLE, INNER_FOLDS)]
+        parts = [part for part in self._parts(number) if not part.single]
+        return singles + [[partial(self._step, part, step) for step in lane] for part in parts for lane in part.lanes]
 
     def combine(self, number: int, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
-        trials = {fold: trial for fold in range(INNER_FOLDS) if (trial := self._trial(sites, fold))}
-        found, first = {}, 0
-        for part in self._parts(number):
+        first = 1 + INNER_FOLDS
+        found = {fold: dict(lane[0]) for fold, lane in enumerate(outputs[:first], _WHOLE) if lane[0] or fold == _WHOLE}
+        for part in (part for part in self._parts(number) if not part.single):
             lanes, first = slice(first, first + len(part.lanes)), first + len(part.lanes)
-            if part.single:
-                found[part.member, part.fold] = outputs[lanes][0][0]
-            elif part.fold == _WHOLE or part.fold in trials:
-                found[part.member, part.fold] = part.finish(sites, trials.get(part.fold), outputs[lanes], states[lanes])
-        members = range(len(self.members))
-        estimates = [np.stack([found[index, fold]["estimates"] for index in members], axis=-1) for fold in trials]
-        fits = [found[index, _WHOLE] for index in members]
+            if part.fold in found:
+                trial = None if part.fold == _WHOLE else self._trial(sites, part.fold)
+                made = part.finish(sites, trial, outputs[lanes], states[lanes])
+                found[part.fold] |= nest({f"member{part.member}": made})
+        whole = found.pop(_WHOLE)
+        fits = [unnest(whole, f"member{index}") for index in range(len(self.members))]
         diagnosis = {
             name: np.concatenate(values) for name in _POOLED if (values := [fit[name] for fit in fits if name in fit])
         }
         beside = {name: values for lane in outputs[first:] for name, values in lane[-1].items()}
-        learned = self._learn(sites, _held_out(sites, list(trials.values()), estimates), beside)
+        learned = self._learn(sites, _held_out(sites, list(found.values()), len(fits)), beside)
         return nest({f"member{index}": fit for index, fit in enumerate(fits)}) | learned | diagnosis
 
     def _learn(self, sites: Sites, held_out: list[HeldOut], beside: Arrays) -> Arrays:
@@ -162,7 +191,7 @@ class Stack(Predictor):
 
     def _estimates(self, fit: Arrays, sites: Sites, counts: Array) -> Array:
         """Means and sds, as (2, sample, variable, member)."""
-        each = enumerate(self.members)
+        each, counts = enumerate(self.members), frozen(counts.copy())
         return np.stack([one.estimate(unnest(fit, f"member{index}"), sites, counts) for index, one in each], axis=-1)
 
     def _laws(self, fit: Arrays) -> list[blend.Law]:
@@ -197,20 +226,22 @@ class Stack(Predictor):
             found |= within(f"member{index}", arrays, name) | {key: arrays[key] for key in _POOLED if key in arrays}
         return found
 
-    def groups(self, fit: Arrays, outputs: list[list[Arrays]], data: xr.Dataset, units: Units) -> dict[str, xr.Dataset]:
-        """Also `stack`: the members' weights, and how the taxa move the estimate."""
-        sites = Sites(data["counts"].values, units.to_model(data["observed"].values))
+    def explain(self, fit: Arrays, sites: Sites) -> Arrays:
+        """The members' weights, and how the taxa move the estimate."""
         weights = np.array([law.weights for law in self._laws(fit)])
         effects = effects_of_taxa(
             sites.counts, lambda new: (self._estimates(fit, sites, new)[0] * weights).sum(axis=-1)
         )
-        variables = {"weight": (("variable", "member"), weights)} | {
-            name: (("taxon", "variable"), values * units.factor) for name, values in effects.items()
+        return effects | {"weight": weights}
+
+    def explanation(self, explained: Arrays, data: xr.Dataset, units: Units) -> dict[str, xr.Dataset]:
+        variables = {"weight": (("variable", "member"), explained["weight"])} | {
+            name: (("taxon", "variable"), explained[name] * units.factor) for name in ("effect", "importance")
         }
         coords = {"member": np.array(self.names, dtype=object)} | {
             dim: data[dim] for dim in ("site", "taxon", "variable")
         }
-        return super().groups(fit, outputs, data, units) | {"stack": xr.Dataset(variables, coords)}
+        return {"stack": xr.Dataset(variables, coords)}
 
 
 def evidence_of(sites: Sites, counts: Array, estimates: Array) -> list[blend.Evidence]:
@@ -222,14 +253,23 @@ def evidence_of(sites: Sites, counts: Array, estimates: Array) -> list[blend.Evi
     ]
 
 
-def _held_out(sites: Sites, trials: list[Trial], estimates: list[Array]) -> list[HeldOut]:
-    """From each trial's estimates (2, sample, variable, member)."""
-    parts, shifts = [], []
-    for (seen, tried, counts, recounted), found in zip(trials, estimates, strict=True):
-        parts.append(evidence_of(seen, counts[: len(tried)], found[:, : len(tried)]))
-        shifts.append(found[0, len(tried) :] - found[0, recounted])
-    truth, moved = np.concatenate([sites.climate[trial.tried] for trial in trials]), np.concatenate(shifts)
+def _held_out(sites: Sites, trials: list[Arrays], members: int) -> list[HeldOut]:
+    """From each trial's record, with its members' estimates."""
+    parts = []
+    for trial in trials:
+        means, sds = np.stack([trial[f"member{index}.estimates"] for index in range(members)], axis=-1)
+        count, own = len(trial["tried"]), {name: trial[name] for name in ("tried", "analogues", "distances")}
+        shifts = means[count:] - means[trial["recounted"]]
+        parts.append(own | {"means": means[:count], "sds": sds[:count], "shifts": shifts})
+    found = concatenate(parts)
+    totals, truth = sites.counts[found["tried"]].sum(axis=1), sites.climate[found["tried"]]
     return [
-        HeldOut(blend.Evidence(*map(np.concatenate, zip(*folds, strict=True))), truth[:, a], moved[:, a])
-        for a, folds in enumerate(zip(*parts, strict=True))
+        HeldOut(
+            blend.Evidence(
+                found["means"][:, a], found["sds"][:, a], found["analogues"][..., a], found["distances"], totals
+            ),
+            truth[:, a],
+            found["shifts"][:, a],
+        )
+        for a in range(truth.shape[1])
     ]

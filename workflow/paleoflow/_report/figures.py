@@ -11,14 +11,11 @@ from typing import Any
 
 import matplotlib
 import xarray as xr
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.backends.backend_pdf import FigureCanvasPdf
-from matplotlib.backends.backend_svg import FigureCanvasSVG
-from matplotlib.figure import Figure
 
 from paleoflow import plots
 from paleoflow._errors import warn
 from paleoflow._report.methods import rescaling
+from paleoflow._report.painting import DOTS_AN_INCH, PRINTED_DOTS_AN_INCH, paint_all
 from paleoflow._store.drawing import figures_of
 from paleoflow._store.reading import predictor_of, summary_of
 from paleoflow._store.together import Joined
@@ -27,7 +24,7 @@ from paleoflow.plots._together import draw_composite, draw_maps, has_maps
 
 Plot = Callable[[xr.DataTree], Any]
 Plots = dict[str, Plot]
-_DOTS_AN_INCH, _PRINTED_DOTS_AN_INCH = 150, 400
+_KINDS = ("png", "pdf", "svg")
 # Text stays text, for editors: TrueType in a PDF, and plain characters in an SVG file. The salt keeps files the same.
 _STYLE = {
     "text.usetex": False,
@@ -168,21 +165,6 @@ def _plots(tree: xr.DataTree) -> Iterator[tuple[str, Plot]]:
             yield name, getattr(plots, name)
 
 
-def _save_picture(figure: Figure, folder: Path, name: str) -> None:
-    figure.set_dpi(_DOTS_AN_INCH)
-    FigureCanvasAgg(figure).print_png(
-        folder / f"{name}.png", metadata={"Software": None}, pil_kwargs={"compress_level": 3}
-    )
-
-
-def _save_for_print(figure: Figure, folder: Path, name: str) -> None:
-    figure.set_layout_engine("none")  # laying it out takes longer than drawing it, and once is enough
-    figure.set_dpi(_PRINTED_DOTS_AN_INCH)
-    FigureCanvasPdf(figure).print_pdf(folder / f"{name}.pdf", metadata={"CreationDate": None})
-    figure.set_dpi(_PRINTED_DOTS_AN_INCH)
-    FigureCanvasSVG(figure).print_svg(folder / f"{name}.svg", metadata={"Date": None})
-
-
 def plots_together(tree: xr.DataTree, joined: Joined) -> Plots:
     """Those that suit several cores."""
     found: Plots = {"composite": partial(draw_composite, joined=joined)} if joined.composite is not None else {}
@@ -203,7 +185,7 @@ def _styled(families: list[str]) -> Iterator[None]:
 def one_figure(tree: xr.DataTree, plot: Plot, kind: str) -> bytes:
     """As a png, pdf or svg file."""
     with _styled(fonts_for(tree)[0]):
-        dots = _DOTS_AN_INCH if kind == "png" else _PRINTED_DOTS_AN_INCH
+        dots = DOTS_AN_INCH if kind == "png" else PRINTED_DOTS_AN_INCH
         plot(tree).savefig(file := io.BytesIO(), format=kind, dpi=dots)
     return file.getvalue()
 
@@ -214,9 +196,11 @@ def draw_figures(tree: xr.DataTree, folder: Path, chosen: Plots | None = None) -
     families, notes = fonts_for(tree)
     warn(notes)
     with _styled(families):
-        for name, plot in (chosen or dict(_plots(tree))).items():
-            _save_picture(figure := plot(tree), folder / "figures", name)
-            _save_for_print(figure, folder / "figures", name)
+        # The first is the largest. Made last, it stays with this process, and need not be sent to another.
+        figures = ((name, plot(tree)) for name, plot in reversed((chosen or dict(_plots(tree))).items()))
+        for name, files in paint_all(figures, _KINDS).items():
+            for kind, content in files.items():
+                (folder / "figures" / f"{name}.{kind}").write_bytes(content)
 
 
 def _caption(tree: xr.DataTree, name: str) -> str:

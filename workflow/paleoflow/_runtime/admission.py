@@ -4,11 +4,13 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-
-from distributed import Client
+from typing import TYPE_CHECKING
 
 from paleoflow._codes import Error
 from paleoflow._runtime.stamp import code_stamp
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 # Called on a worker, it says what keeps that worker out of the run, or nothing.
 Probe = Callable[[], str]
@@ -36,7 +38,7 @@ def _probe_for(path: str | None) -> Probe:
 
 
 @contextmanager
-def admitted(client: Client, work: Path) -> Iterator[Probe]:
+def admitted(client: "Client", work: Path) -> Iterator[Probe]:
     """Check the scheduler and the workers that are there now, and give the probe for those that join later."""
     if fault := client.run_on_scheduler(_probe_for(None)):  # it unpacks every task, but opens no file
         raise Error.WORKERS_UNSUITED(f"The Dask scheduler {fault}. Start it from the same environment as this command.")

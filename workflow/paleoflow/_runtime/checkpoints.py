@@ -4,15 +4,17 @@ import os
 import threading
 import uuid
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from paleo_core.model import Arrays
+from paleo_core.model import Arrays, Sites
+from paleo_core.remembering import frozen
 from paleoflow._runtime.disk import replace
 
 # NumPy parses each header with `ast`, which in Python 3.11 can fail with a SystemError if two threads do so at once.
-_READING = threading.Lock()
+_READING, _SHARING = threading.Lock(), threading.Lock()
 
 
 def write_atomically(path: Path, write: Callable[..., object]) -> None:
@@ -35,6 +37,33 @@ def save(path: Path, arrays: Arrays) -> None:
 def load(path: Path, names: Iterable[str] | None = None) -> Arrays:
     with _READING, np.load(path, allow_pickle=False) as file:
         return {name: file[name] for name in file.files if names is None or name in names}
+
+
+# Many tasks read these. Their paths hold the run's fingerprint, so they cannot go stale.
+@lru_cache(maxsize=2)
+def _all_sites(path: Path) -> Sites:
+    sites = Sites(**load(path))
+    return sites._replace(counts=frozen(sites.counts))
+
+
+@lru_cache(maxsize=3)
+def _some_sites(path: Path, held_out: tuple[int, ...]) -> Sites:
+    return _all_sites(path).without(held_out)
+
+
+def load_sites(path: Path, held_out: tuple[int, ...] = ()) -> Sites:
+    with _SHARING:  # two copies would each have to remember their own work
+        return _some_sites(path, held_out) if held_out else _all_sites(path)
+
+
+@lru_cache(maxsize=4)
+def load_shared(path: Path) -> Arrays:
+    return load(path)
+
+
+def forget_shared() -> None:
+    for cached in (_all_sites, _some_sites, load_shared):
+        cached.cache_clear()
 
 
 def once(path: Path, compute: Callable[..., Arrays], *arguments: object) -> None:

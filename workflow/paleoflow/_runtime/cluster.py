@@ -2,26 +2,31 @@
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from typing import Literal, NamedTuple
-
-import dask
-from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
-from distributed.comm import CommClosedError
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from paleoflow._codes import Error, Note
 from paleoflow._errors import listed, warn
-from paleoflow._runtime.queues import start_queue
+from paleoflow._runtime.checkpoints import forget_shared
 from paleoflow._runtime.threads import one_blas_thread
 from paleoflow._settings import Config
+
+if TYPE_CHECKING:  # Dask takes a second to import, which a run that is found finished need not wait for
+    from distributed import Client
 
 LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
 # As `overwrite`, it replaces a run of other data or settings, and keeps one of the same.
 CHANGED: Literal["changed"] = "changed"
+
+
+@dataclass(frozen=True)
+class _OnDemand:
+    connect: Callable[[], "Client"]
 
 
 class Execution(NamedTuple):
@@ -30,7 +35,7 @@ class Execution(NamedTuple):
     workers: int | None = None
     scheduler: str | None = None
     cluster: Config = None
-    client: Client | None = None
+    client: "Client | None" = None
     overwrite: bool | Literal["changed"] = False
 
     def check(self) -> None:
@@ -49,7 +54,11 @@ def _is_worth_logging(record: logging.LogRecord) -> bool:
     )
 
 
-def _start_local(threads: int, stack: ExitStack) -> Client:
+def _start_local(threads: int | None, stack: ExitStack) -> "Client":
+    import dask.system
+    from distributed import Client, LocalCluster
+
+    stack.callback(forget_shared)
     logging.getLogger("asyncio").addFilter(_is_worth_logging)
     # Kernels release the GIL, so threads scale, start at once and need no __main__ guard.
     stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
@@ -58,7 +67,7 @@ def _start_local(threads: int, stack: ExitStack) -> Client:
         warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")
         cluster = LocalCluster(
             n_workers=1,
-            threads_per_worker=threads,
+            threads_per_worker=threads or dask.system.CPU_COUNT,
             processes=False,
             protocol="inproc://",  # no port takes tasks, not even from other users of this machine
             dashboard_address=f"{LOOPBACK}:0",
@@ -73,7 +82,9 @@ def _start_local(threads: int, stack: ExitStack) -> Client:
     return Client(cluster, set_as_default=False)
 
 
-def _join(address: str) -> Client:
+def _join(address: str) -> "Client":
+    from distributed import Client
+
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -84,8 +95,15 @@ def _join(address: str) -> Client:
 
 
 @contextmanager
-def connect(execution: Execution) -> Iterator[Client]:
+def connect(execution: Execution) -> Iterator["Client"]:
     """A client with at least one worker. Whatever this starts, it stops."""
+    from distributed import Client
+    from distributed.comm import CommClosedError
+
+    from paleoflow._runtime.queues import start_queue
+
+    if isinstance(execution.client, _OnDemand):
+        execution = Execution(client=execution.client.connect())
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())  # and so this process gets its own setting back
         if execution.client is not None:
@@ -95,7 +113,7 @@ def connect(execution: Execution) -> Iterator[Client]:
         elif execution.cluster is not None:
             client = stack.enter_context(Client(start_queue(execution.cluster, stack), set_as_default=False))
         else:
-            client = stack.enter_context(_start_local(execution.workers or CPU_COUNT, stack))
+            client = stack.enter_context(_start_local(execution.workers, stack))
         try:
             if not client.nthreads():
                 warn([Note.NO_WORKERS_YET("The scheduler has no workers yet: waiting for the first.")])
@@ -105,3 +123,11 @@ def connect(execution: Execution) -> Iterator[Client]:
             raise Error.SCHEDULER_LOST(
                 "The connection to the Dask scheduler was lost. What was done is kept: run the same command again."
             ) from error
+
+
+@contextmanager
+def shared(execution: Execution) -> Iterator[Execution]:
+    """One connection for several runs, which is made when the first has work to do."""
+    with ExitStack() as stack:
+        client = _OnDemand(cache(lambda: stack.enter_context(connect(execution))))
+        yield Execution(client=client, overwrite=execution.overwrite)  # type: ignore[arg-type]

@@ -8,20 +8,21 @@ import time
 import uuid
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
-
-from distributed import Client, Future, KilledWorker, as_completed, get_worker
-from distributed.scheduler import NoWorkerError
+from typing import TYPE_CHECKING, NamedTuple
 
 from paleo_core.model import Arrays
 from paleoflow._codes import Error
 from paleoflow._events import emit
 from paleoflow._runtime.admission import Probe, admitted
 from paleoflow._runtime.checkpoints import once
+from paleoflow._runtime.helpers import Declined, by_helper
 from paleoflow._runtime.threads import keep_blas_to_one_thread
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 class Task(NamedTuple):
@@ -68,19 +69,31 @@ class Timings:
         return {name: {stage: round(value, 3) for stage, value in stages.items()} for name, stages in both.items()}
 
 
-def _execute(probe: Probe, output: Path, compute: Callable[[], Arrays], *_: object) -> tuple[float, float, float]:
-    if fault := probe():
-        raise Error.WORKERS_UNSUITED(
-            f"Worker {get_worker().address} {fault}. What was done is kept: put that right, or stop that worker, "
-            "and run the same command again."
-        )
+def _timed(output: Path, compute: Callable[[], Arrays]) -> tuple[float, float, float]:
     start, processor = time.time(), time.thread_time()
     keep_blas_to_one_thread()
     once(output, compute)
     return start, time.time(), time.thread_time() - processor
 
 
-def _run_wave(client: Client, probe: Probe, wave: list[tuple[Task, Timings]]) -> None:
+def _execute(probe: Probe, task: Task, is_light: bool, *_: object) -> tuple[float, float, float]:
+    from distributed import get_worker
+
+    if fault := probe():
+        raise Error.WORKERS_UNSUITED(
+            f"Worker {get_worker().address} {fault}. What was done is kept: put that right, or stop that worker, "
+            "and run the same command again."
+        )
+    if is_light:
+        with suppress(Declined):
+            return by_helper(_timed, task.output, task.compute)
+    return _timed(task.output, task.compute)
+
+
+def _run_wave(client: "Client", probe: Probe, wave: list[tuple[Task, Timings]], is_light: bool) -> None:
+    from distributed import Future, KilledWorker, as_completed
+    from distributed.scheduler import NoWorkerError
+
     tasks = [(task, timings) for task, timings in wave if not task.output.exists()]
     left = Counter((timings, task.stage) for task, timings in tasks)
     for (timings, stage), total in Counter((timings, task.stage) for task, timings in wave).items():
@@ -88,7 +101,7 @@ def _run_wave(client: Client, probe: Probe, wave: list[tuple[Task, Timings]]) ->
     token = uuid.uuid4().hex
     futures: dict[Path, Future] = {}
     for number, (task, _) in enumerate(tasks):
-        run = partial(_execute, probe, task.output, task.compute)
+        run = partial(_execute, probe, task._replace(after=()), is_light)
         inputs = [futures[path] for path in task.after if path in futures]
         futures[task.output] = client.submit(run, *inputs, key=f"{task.stage}-{token}-{number}", priority=-number)
     record = {futures[task.output].key: partial(timings.add, task.stage) for task, timings in tasks}
@@ -112,13 +125,15 @@ def side_by_side(plans: list[Plan]) -> Plan:
         yield [task for wave in waves for task in wave]
 
 
-def run_plans(client: Client, plans: list[tuple[Plan, Timings]], work: Path) -> None:
-    """Run the plans side by side, a wave at a time. `work` is a folder that every worker must share."""
+def run_plans(client: "Client", plans: list[tuple[Plan, Timings]], work: Path, is_light: bool = False) -> None:
+    """Run the plans side by side, a wave at a time. `work` is a folder that every worker must share.
+
+    The tasks of a light run are mostly Python and need little memory, so the command's helpers may take them.
+    """
     seen: set[Path] = set()
     with admitted(client, work) as probe:
         while waves := [(wave, timings) for plan, timings in plans if (wave := next(plan, None)) is not None]:
             tasks = [(task, timings) for wave, timings in waves for task in wave]
-            _run_wave(
-                client, probe, [pair for pair in tasks if pair[0].output not in seen or not pair[0].output.exists()]
-            )
+            left = [pair for pair in tasks if pair[0].output not in seen or not pair[0].output.exists()]
+            _run_wave(client, probe, left, is_light)
             seen.update(task.output for task, _ in tasks)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from paleo_core.analogues import shares
 from paleo_core.inference.density import LEVEL, Marginals
 from paleo_core.model import Array, Arrays, Sites, spread
+from paleo_core.tables import dense, powers, times
 
 ORDINARY, NOVEL, BELOW, ABOVE = "ordinary", "novel", "below range", "above range"
 LIKELY = 0.5
@@ -16,9 +16,9 @@ _REFERENCE_SITES = 1000
 
 def novel_distance(sites: Sites) -> float:
     """Few modern sites lie further than this from their nearest, outside their own group."""
-    roots, some = np.sqrt(shares(sites.counts)), spread(len(sites.counts), _REFERENCE_SITES)
-    groups = np.arange(len(roots)) if sites.groups is None else sites.groups
-    squares = np.where(groups[some, None] == groups, 2, 2 - 2 * roots[some] @ roots.T)
+    roots, some = powers(sites.counts, 0.5), spread(len(sites.counts), _REFERENCE_SITES)
+    groups = np.arange(len(sites.counts)) if sites.groups is None else sites.groups
+    squares = np.where(groups[some, None] == groups, 2, 2 - 2 * times(roots, dense(roots[some]).T).T)
     return max(float(np.percentile(squares.min(axis=1), NOVEL_PERCENTILE)), 1e-9)
 
 

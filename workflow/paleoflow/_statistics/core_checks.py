@@ -10,21 +10,29 @@ from paleo_core.checks.ordination import effective_occurrences, ordinate
 from paleo_core.checks.significance import RANDOM_VARIABLES, explained
 from paleo_core.classical import optima
 from paleo_core.model import Array, Arrays
+from paleo_core.remembering import remembered
+from paleo_core.tables import cells, proportions
 from paleoflow._training.core import Core
 
 # A taxon matters once it makes this share of a sample. With a smaller N2, its optimum rests on too few sites.
 MATTERS, LEAST_N2 = 0.05, 5
 
 
+@remembered
+def _of_training(counts: Array, climate: Array) -> Arrays:
+    _, taxa, values = cells(training := proportions(counts))
+    np.maximum.at(most := np.zeros(counts.shape[1]), taxa, values)
+    found = {"training_max": most, "occurrences": np.bincount(taxa, minlength=len(most))}
+    return found | {"n2": effective_occurrences(counts), "optimum": optima(training, climate)}
+
+
 def check_taxa(counts: Array, climate: Array, core: Core) -> Arrays:
     """For the training taxa, then the core's unmatched ones."""
-    training, lacking = shares(counts), (0, len(core.unmatched))
+    known, lacking = _of_training(counts, climate), (0, len(core.unmatched))
     found = {
         "core_max": core.shares.max(axis=0),
-        "training_max": np.pad(training.max(axis=0), lacking),
-        "occurrences": np.pad((training > 0).sum(axis=0), lacking),
-        "n2": np.pad(effective_occurrences(counts), lacking),
-        "optimum": np.pad(optima(training, climate), [lacking, (0, 0)], constant_values=np.nan),
+        **{name: np.pad(known[name], lacking) for name in ("training_max", "occurrences", "n2")},
+        "optimum": np.pad(known["optimum"], [lacking, (0, 0)], constant_values=np.nan),
     }
     doubtful = (found["core_max"] > found["training_max"] + 1e-9) | (found["n2"] < LEAST_N2)
     return found | {"poorly_known": doubtful & (found["core_max"] >= MATTERS)}

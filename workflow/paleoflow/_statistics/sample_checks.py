@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
-from paleo_core.analogues import nearest, shares
+from paleo_core.analogues import euclidean, nearest, shares
 from paleo_core.model import Array, Arrays, Model, Sites, count_draws, spread, take
+from paleo_core.remembering import remembered
+from paleo_core.tables import dense, powers, proportions
 from paleoflow._codes import Note
 from paleoflow._notice import Notice
 from paleoflow._training.core import Core
@@ -21,8 +22,8 @@ MOSTLY_PRIOR = 0.25  # total variation between posterior and prior
 _REFERENCE_SITES, _NAMED_ANALOGUES = 1500, 3
 
 
-def _percentiles(values: Array, reference: Array) -> Array:
-    return np.where(np.isnan(values), np.nan, 100 * np.searchsorted(np.sort(reference), values) / len(reference))
+def _percentiles(values: Array, ordered: Array) -> Array:
+    return np.where(np.isnan(values), np.nan, 100 * np.searchsorted(ordered, values) / len(ordered))
 
 
 def _misfit(generative: tuple[Model, Arrays] | None, observed: Array, modes: Array) -> Array:
@@ -34,26 +35,31 @@ def _misfit(generative: tuple[Model, Arrays] | None, observed: Array, modes: Arr
     return 2 - 2 * np.sqrt(expected * observed).sum(axis=1)
 
 
+@remembered
+def _usual(counts: Array) -> tuple[Array, Array, Array]:
+    """Some sites, the ordered distances between them, and each taxon's occurrences."""
+    roots = powers(counts, 0.5)[some := spread(len(counts), _REFERENCE_SITES)]
+    return some, np.sort(euclidean(roots, roots)[np.triu_indices(len(some), 1)] ** 2), np.count_nonzero(counts, axis=0)
+
+
 def check_samples(
     sites: Sites, generative: tuple[Model, Arrays] | None, core: Core, modes: Array, training_modes: Array
 ) -> tuple[Arrays, dict[str, float]]:
     """Each sample's diagnostics, and the training set's limits for them. Modes are in the model's units."""
-    training = shares(sites.counts)
-    known, (matched, unknown) = shares(core.counts), np.split(core.shares, [training.shape[1]], axis=1)
-    some = spread(len(training), _REFERENCE_SITES)
-    pairs = pdist(np.sqrt(training[some]), "sqeuclidean")
-    near, distances = nearest(np.sqrt(known), np.sqrt(training), _NAMED_ANALOGUES)
+    some, pairs, occurrences = _usual(sites.counts)
+    known, (matched, unknown) = shares(core.counts), np.split(core.shares, [len(occurrences)], axis=1)
+    near, distances = nearest(np.sqrt(known), powers(sites.counts, 0.5), _NAMED_ANALOGUES)
     distance = distances[:, 0]
     misfit = _misfit(generative, known, modes)
-    training_misfit = _misfit(generative, training[some], training_modes[some])
+    training_misfit = _misfit(generative, dense(proportions(sites.counts)[some]), training_modes[some])
     checks = {
         "nearest": near,
         "analogue_distance": distance,
         "analogue_percentile": _percentiles(distance, pairs),
         "unknown_share": unknown.sum(axis=1),
-        "rare_share": matched[:, (training > 0).sum(axis=0) < RARE_OCCURRENCES].sum(axis=1),
+        "rare_share": matched[:, occurrences < RARE_OCCURRENCES].sum(axis=1),
         "misfit": misfit,
-        "misfit_percentile": _percentiles(misfit, training_misfit),
+        "misfit_percentile": _percentiles(misfit, np.sort(training_misfit)),
     }
     limits = {
         "analogue_distance": float(np.percentile(pairs, ANALOGUE_PERCENTILE)),
@@ -81,4 +87,4 @@ def count_sums(notes: list[Notice], counts: Array) -> dict[str, Any] | None:
 
 def common_but_absent(training_counts: Array, core: Core) -> Array:
     """Training taxa that are widespread, and that the core never holds."""
-    return ((training_counts > 0).mean(axis=0) >= COMMON_OCCUPANCY) & ~core.counts.any(axis=0)
+    return (_usual(training_counts)[2] / len(training_counts) >= COMMON_OCCUPANCY) & ~core.counts.any(axis=0)

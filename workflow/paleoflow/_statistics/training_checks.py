@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from scipy.stats import spearmanr
 
-from paleo_core.checks.forms import named
+from paleo_core.checks.forms import correlation, named
 from paleo_core.checks.neighbours import TRIED, WAYS
 from paleo_core.checks.ordination import explained_apart_from, ordinate
-from paleo_core.model import Array, Arrays
+from paleo_core.model import Array, Arrays, ranks
+from paleo_core.tables import powers
 from paleoflow._codes import Doubt
 from paleoflow._notice import Notice
 
@@ -22,11 +22,12 @@ _LEAST_PAIRS, _JUDGED_SHARE = 10, 0.1
 def _against(counts: Array, variable: Array, other: Array) -> list[float]:
     """The rank correlation and, where it is strong, the share that the variable explains with and without the other."""
     known = ~np.isnan(other)
-    counts, variable, other = counts[known], variable[known], other[known]
-    correlation = spearmanr(variable, other)[0] if known.sum() >= _LEAST_PAIRS and np.ptp(variable) else np.nan
-    if not CONFOUNDED <= abs(correlation) < SAME:
-        return [correlation, np.nan, np.nan]
-    return [correlation, explained_apart_from(counts, variable), explained_apart_from(counts, variable, other)]
+    variable, other = variable[known], other[known]
+    varies = known.sum() >= _LEAST_PAIRS and np.ptp(variable) and np.ptp(other)
+    if not CONFOUNDED <= abs(alike := correlation(ranks(variable), ranks(other)) if varies else np.nan) < SAME:
+        return [alike, np.nan, np.nan]
+    roots = powers(counts, 0.5)[np.flatnonzero(known)]
+    return [alike, explained_apart_from(roots, variable), explained_apart_from(roots, variable, other)]
 
 
 def check_training(counts: Array, climate: Array, others: Array) -> Arrays:

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from paleo_core.checks.ordination import outside
-from paleo_core.model import Arrays
+from paleo_core.model import Array, Arrays
 from paleoflow._statistics.core_checks import check_taxa, place_core
 from paleoflow._store.data import labels
 from paleoflow._training.core import Core
@@ -15,9 +15,9 @@ from paleoflow._training.core import Core
 _TAXON_COLUMNS = ["core_max", "training_max", "occurrences", "n2", "poorly_known"]
 
 
-def check_groups(training: xr.Dataset, core: Core, tests: list[Arrays]) -> dict[str, xr.Dataset]:
-    """`training` is the `data` group of the validation."""
-    counts, climate = training["counts"].values, training["observed"].values
+def check_groups(training: xr.Dataset, counts: Array, core: Core, tests: list[Arrays]) -> dict[str, xr.Dataset]:
+    """`training` is the `data` group of the validation, and `counts` its frozen counts."""
+    climate = training["observed"].values
     taxa, placed = check_taxa(counts, climate, core), place_core(counts, climate, core)
     variable = {"variable": labels(training["variable"].values)}
     beyond = [outside(*pair) for pair in zip(placed["sample_scores"], placed["site_scores"], strict=True)]

@@ -13,7 +13,8 @@ from paleo_core.model import Array, Arrays, stack, stream
 from paleoflow._runtime.checkpoints import load
 from paleoflow._runtime.graph import Task
 from paleoflow._statistics.regions import summarise_with_regions
-from paleoflow._store.writing import create_cube, write_rows
+from paleoflow._store.writing import create_cube
+from paleoflow._store.zarr_files import write_chunk
 from paleoflow._tasks.held_out import Predictions
 from paleoflow._tasks.job import Job
 
@@ -22,6 +23,7 @@ RAW, CALIBRATED = "cross_validation", "calibrated"
 
 class Chunk(NamedTuple):
     first: int
+    rows: int  # of a full one
     files: list[Path]  # for each site, the checkpoint that holds its density
     powers: Array  # τ (site,)
 
@@ -45,7 +47,7 @@ def _summarise(job: Job, store: Path, chunk: Chunk) -> Arrays:
     found: Arrays = {}
     for group, power in ((RAW, np.ones(1)), (CALIBRATED, chunk.powers)):
         marginal = forecast.marginals(grid, power)
-        write_rows(store, f"{group}/density", chunk.first, marginal.density)
+        write_chunk(store / group / "density", chunk.first, chunk.rows, marginal.density.astype(np.float32))
         found |= {f"{group}.{name}": values for name, values in summarise_with_regions(marginal, truths).items()}
     # Lengths in unlike units cannot be added, so several variables are counted in standard deviations.
     unit, cube = climate.std(axis=0, ddof=1) if grid.dims > 1 else np.ones(1), []
@@ -59,7 +61,7 @@ def _summarise(job: Job, store: Path, chunk: Chunk) -> Arrays:
         terms = discrepancies(posterior, truth, draws, found[f"{RAW}.mode"][i], found[f"{RAW}.median"][i], unit)
         for name, values in terms.items():
             found[f"adequacy.{name}"] = found.get(f"adequacy.{name}", 0.0) + values[None]
-    write_rows(store, f"{RAW}/draws", chunk.first, np.array(cube))
+    write_chunk(store / RAW / "draws", chunk.first, chunk.rows, np.array(cube))
     return found
 
 
@@ -77,6 +79,6 @@ def summary_tasks(job: Job, store: Path, predictions: Predictions, powers: Array
     tasks = [Task("statistics", job.work / "cubes.npz", partial(_create_cubes, job, store, rows))]
     for first in range(0, len(powers), rows):
         files = [predictions.files[index] for index in predictions.sites["file"][first : first + rows]]
-        compute = partial(_summarise, job, store, Chunk(first, files, powers[first : first + rows]))
+        compute = partial(_summarise, job, store, Chunk(first, rows, files, powers[first : first + rows]))
         tasks.append(Task("statistics", job.work / f"summary{first}.npz", compute, (tasks[0].output,)))
     return tasks

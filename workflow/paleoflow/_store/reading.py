@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from paleo_core.model import Arrays, Model, Shape, Sites
+from paleo_core.remembering import frozen
 from paleo_core.units import Units
 from paleoflow._codes import Doubt, Error, Note
 from paleoflow._errors import listed
@@ -114,6 +115,11 @@ def open_run(run: Run) -> xr.DataTree:
             f"{store} has format version {found}, and this paleoflow reads up to {FORMAT_VERSION}. {advice}", file=store
         )
     _check_chunks(store, attributes["chunks"])
+    return open_store(store)
+
+
+def open_store(store: Path) -> xr.DataTree:
+    """One that is known to be whole."""
     tree = xr.open_datatree(store, engine="zarr")
     for node in tree.subtree:
         node.dataset = _text_as_objects(node.to_dataset(inherit=False))
@@ -205,6 +211,6 @@ def restore_fit(tree: xr.DataTree, most_draws: int) -> Fitted:
     predictor, data = predictor_of(tree), tree["data"]
     units = Units(*(data[name].values for name in ("offset", "factor", "lower_bound", "upper_bound") if name in data))
     groups = data["group"].values if "group" in data else np.arange(data.sizes["site"])
-    sites = Sites(data["counts"].values, units.to_model(data["observed"].values), groups)
+    sites = Sites(frozen(data["counts"].values), units.to_model(data["observed"].values), groups)
     arrays = predictor.restore(tree, units, most_draws)
     return Fitted(predictor, unpacked(arrays) if tree.attrs["format_version"] == 1 else arrays, sites, units)

@@ -21,7 +21,7 @@ def _first_state(job: Job, fit: Fit, lane: int) -> Arrays:
 def _run_step(job: Job, fit: Fit, lane: int, number: int, step: Step) -> Arrays:
     job.ready()
     spent, before, after = (job.path(fit, f"lane{lane}-state{number + shift}") for shift in (-2, -1, 0))
-    state, output = step(job.sites.without(fit.held_out), load(before) if number else _first_state(job, fit, lane))
+    state, output = step(job.seen_by(fit), load(before) if number else _first_state(job, fit, lane))
     save(after, state)
     spent.unlink(missing_ok=True)
     return output
@@ -36,7 +36,7 @@ def _combine(job: Job, fit: Fit) -> Arrays:
     """Save the fit, and return its diagnosis, which outlasts it."""
     outputs = lane_outputs(job, fit)
     states = [load(job.path(fit, f"lane{lane}-state{len(steps) - 1}")) for lane, steps in enumerate(outputs)]
-    fitted = job.ready().combine(fit.number, job.sites.without(fit.held_out), outputs, states)
+    fitted = job.ready().combine(fit.number, job.seen_by(fit), outputs, states)
     save(job.path(fit, "fit"), fitted)
     return {name: fitted[name] for name in DIAGNOSIS if name in fitted}
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -14,16 +14,22 @@ from paleo_core.history.sharing import Errors, Sharing, Unlike, chord_noise, cou
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals, summarise
 from paleo_core.inference.forecast import Forecast
 from paleo_core.model import Array, Arrays, Sites, batches, concatenate, nest, stream, take, unnest
+from paleo_core.remembering import frozen
 from paleoflow._predictors.protocol import TASK_SECONDS
-from paleoflow._runtime.checkpoints import load
+from paleoflow._runtime.checkpoints import load, load_shared, load_sites
 from paleoflow._runtime.graph import Task
-from paleoflow._tasks.job import ANCHOR, Fit, Job, load_shared
+from paleoflow._tasks.job import ANCHOR, Fit, Job
 
 # The pairs of recounts that each wave adds. Only a walk needs more than the first.
 PAIRS = (64, 192, 768)
 # In sds of a smoothed sample. Ten seeds then span 0.08 on average, and 0.15 less than once in a thousand times.
 MOST_SEED_ERROR = 0.025
 _SHIFT = 2.0
+
+
+@lru_cache(maxsize=3)
+def _load_core(path: Path) -> Arrays:
+    return (found := load(path)) | {"counts": frozen(found["counts"])}
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class CoreJob(Job):
 
     @property
     def sites(self) -> Sites:
-        return Sites(**load_shared(self.shared / "sites.npz"))
+        return load_sites(self.shared / "sites.npz")
 
     def fitted(self, fit: Fit) -> Arrays:
         return load_shared(self.shared / "fit.npz")
@@ -59,7 +65,11 @@ class CoreJob(Job):
 
     @property
     def core(self) -> Arrays:
-        return load_shared(self.work / "core.npz")
+        return _load_core(self.work / "core.npz")
+
+    @property
+    def to_predict(self) -> Array:
+        return self.core["counts"]
 
     def predict(self, counts: Array) -> Forecast:
         return self.ready().predict(self.fitted(ANCHOR), self.sites, counts, self.grid)
@@ -180,7 +190,7 @@ def core_waves(job: CoreJob, beside: list[Task]) -> Generator[list[Task], None, 
 
     A walk depends on the recounts, so more are predicted until the seed hardly matters.
     """
-    wave = [Task("grid", job.grid_path, partial(job.choose_grid, job.work / "core.npz"))]
+    wave = [Task("grid", job.grid_path, job.choose_grid)]
     wave += (tasks := _predictions(job, "counts", _samples, np.arange(len(job.core["counts"]))))
     samples, recounts = [task.output for task in tasks], list[Path]()
     wave.append(Task("samples", job.whole_path, partial(_whole, job, samples), tuple(samples)))

@@ -39,7 +39,7 @@ def _predict(job: Job, fit: Fit, chosen: Array) -> Arrays:
     if fit == ANCHOR:
         forecast = predictor.leave_out(job.fitted(fit), sites, chosen, grid)
     else:
-        forecast = predictor.predict(job.fitted(fit), sites.without(fit.held_out), sites.counts[chosen], grid)
+        forecast = predictor.predict(job.fitted(fit), job.seen_by(fit), sites.counts[chosen], grid)
     unknown = {name: np.full(len(chosen), value) for name, value in _DETAILS.items()}
     scores = forecast.scores(grid, sites.climate[chosen])
     return unknown | forecast.pack() | forecast.check(grid) | {"site": chosen, "scores": scores}
@@ -97,8 +97,7 @@ def cross_validate(job: Job, folds: Array | None) -> Generator[list[Task], None,
         job = yield from _settle(job)
     else:
         wave = fit_tasks(job, ANCHOR)
-    choose_grid = partial(job.choose_grid, job.work / "sites.npz")
-    wave.append(Task("grid", job.grid_path, choose_grid, (job.diagnosis_path(ANCHOR),)))
+    wave.append(Task("grid", job.grid_path, job.choose_grid, (job.diagnosis_path(ANCHOR),)))
     files: list[Path] = []
     count, parts = job.predictor.shape.sites, []
     held = np.arange(count)

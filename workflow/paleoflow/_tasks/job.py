@@ -1,17 +1,16 @@
 """What every task of one validation needs to know."""
 
 from dataclasses import asdict, dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from paleo_core.inference.grid import Grid
-from paleo_core.model import Arrays, Sites
+from paleo_core.model import Array, Arrays, Sites
 from paleo_core.units import Units
 from paleoflow._predictors.protocol import Predictor
-from paleoflow._runtime.checkpoints import load
+from paleoflow._runtime.checkpoints import load, load_shared, load_sites
 
 
 class Fit(NamedTuple):
@@ -24,12 +23,6 @@ class Fit(NamedTuple):
 ANCHOR = Fit(0)
 
 
-@lru_cache(maxsize=6)
-def load_shared(path: Path) -> Arrays:
-    """A checkpoint that many tasks read. Its path holds the run's fingerprint, so it cannot go stale."""
-    return load(path)
-
-
 @dataclass(frozen=True)
 class Job:
     """Its folder holds `sites.npz`, then `grid.npz` and a folder for each fit."""
@@ -40,7 +33,14 @@ class Job:
 
     @property
     def sites(self) -> Sites:
-        return Sites(**load_shared(self.work / "sites.npz"))
+        return load_sites(self.work / "sites.npz")
+
+    def seen_by(self, fit: Fit) -> Sites:
+        return load_sites(self.work / "sites.npz", fit.held_out)
+
+    @property
+    def to_predict(self) -> Array:
+        return self.sites.counts
 
     @property
     def grid_path(self) -> Path:
@@ -65,7 +65,7 @@ class Job:
         self.predictor.prepare()
         return self.predictor
 
-    def choose_grid(self, counts: Path) -> Arrays:
-        """The one grid of all fits, which must hold the densities of the counts in that checkpoint."""
-        grid = self.ready().choose_grid(self.fitted(ANCHOR), self.sites, load_shared(counts)["counts"])
+    def choose_grid(self) -> Arrays:
+        """The one grid of all fits, which must hold the densities of all that is `to_predict`."""
+        grid = self.ready().choose_grid(self.fitted(ANCHOR), self.sites, self.to_predict)
         return {name: np.asarray(value) for name, value in asdict(grid).items()}

@@ -6,6 +6,7 @@ import numpy as np
 
 from paleo_core.inference.density import summarise
 from paleo_core.model import Arrays, Shape, Sites
+from paleo_core.remembering import frozen
 from paleo_core.trials import KINDS, make_trial
 from paleo_core.units import Units
 from paleoflow._predictors.crossing import as_core, fit_now
@@ -25,7 +26,7 @@ def _try(job: Job, a: int, kind: str, power: float) -> Arrays:
     units = Units(*(np.broadcast_to(one, sites.climate.shape[1:])[columns] for one in job.units))
     groups, truth = None if sites.groups is None else sites.groups[trial.seen], sites.climate[trial.core][:, columns]
     seen, counts = (
-        Sites(sites.counts[trial.seen], sites.climate[trial.seen][:, columns], groups),
+        Sites(frozen(sites.counts[trial.seen]), sites.climate[trial.seen][:, columns], groups),
         sites.counts[trial.core],
     )
     predictor = build(job.predictor.settings, Shape(len(trial.seen), counts.shape[1], len(columns)))

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.stats import binom
+from scipy.special import bdtrc
 
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
@@ -70,7 +70,7 @@ def suggest_bounds(variables: list[str], climate: Array, bounds: Array) -> list[
             share = (_END // step + 1) / (_NEAR_END // step + 1)
             at_zero = 0 <= -side * end <= _END * span
             crowded = at_zero and at_end >= max(_END * len(values), _LEAST_AT_ZERO)
-            if np.isinf(bound) and (crowded or binom.sf(at_end - 2, near - 1, share) < _CHANCE):
+            if np.isinf(bound) and (crowded or bdtrc(at_end - 2, near - 1, share) < _CHANCE):
                 digits = -math.floor(math.log10(_END * span))
                 limit = f"{side * math.ceil(round(side * end * 10.0**digits, 6)) / 10.0**digits + 0.0:g}"
                 limit = "0" if at_zero else limit

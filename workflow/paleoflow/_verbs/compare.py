@@ -16,7 +16,7 @@ from paleoflow._names.naming import Naming
 from paleoflow._notice import told
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import BASELINES, MODELS, build, check_members, models_that
-from paleoflow._runtime.checkpoints import load, once
+from paleoflow._runtime.checkpoints import load, load_shared, once
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Task, side_by_side
 from paleoflow._settings import Settings
@@ -26,7 +26,6 @@ from paleoflow._store.presentation import Showing
 from paleoflow._store.reading import open_run
 from paleoflow._store.text_files import write_csv
 from paleoflow._tables.files import Source
-from paleoflow._tasks.job import load_shared
 from paleoflow._training.selection import Selection
 from paleoflow._training.training_set import TrainingSet
 from paleoflow._verbs.modern import OF_CORES_ONLY, build_for, read_modern, with_unused

@@ -26,7 +26,7 @@ from paleoflow._store import members, through_time, unlike
 from paleoflow._store import reconstruction as tables
 from paleoflow._store.data import core_group, labels, matches_text
 from paleoflow._store.presentation import Presentation
-from paleoflow._store.reading import settings_of, versions_in
+from paleoflow._store.reading import predictor_of, settings_of, versions_in
 from paleoflow._store.text_files import write_csv
 from paleoflow._tasks.checks import significance_tasks
 from paleoflow._tasks.dissent import dissent_task
@@ -176,7 +176,7 @@ def _plan(trained: Trained, core: Core, choices: Choices, space: Workspace) -> P
         is_novel = result["analogue_distance"].values > limits["novel_distance"]
         by_case = cases.find_cases(Marginals(final["mass"], edges), data["observed"].values, is_novel, errors)
         zones, tests = zonation(groups["data"]), [load(task.output) for task in testing]
-        groups |= core_checks.check_groups(data, core, tests)
+        groups |= core_checks.check_groups(data, fit.sites.counts, core, tests)
         result = result.assign(
             zone=("sample", zones.zones),
             theta=("draw", np.repeat(np.arange(WALKS), MEMBERS // WALKS)),
@@ -226,7 +226,7 @@ def core_work(trained: Trained, name: str, asked: Asked) -> Work:
     names = ["reconstruction.csv", "taxon_coverage.csv", *["members.csv"] * ("stack" in run)]
     names += ["periods.csv"] * bool(choices.periods) + ["by_age.csv"] * (core.age_draws is not None)
     plan, surroundings = partial(_plan, trained, core, choices), run.attrs.get("surroundings_hash", "")
-    return Work(name, plan, identity, surroundings, names, presentation, has_page)
+    return Work(name, plan, identity, surroundings, names, presentation, has_page, predictor_of(run).is_light)
 
 
 def run_reconstructions(trained: Trained, cores: dict[str, Asked], execution: Execution) -> dict[str, xr.DataTree]:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -15,9 +15,10 @@ from paleoflow._errors import PaleoflowError, warn
 from paleoflow._help import OF_CORES
 from paleoflow._names.naming import Naming
 from paleoflow._report.page import MOST_PAGES, write_overview
-from paleoflow._runtime.cluster import CHANGED, Execution, connect
+from paleoflow._runtime.cluster import CHANGED, Execution, shared
 from paleoflow._runtime.editable import MATCHES, offer
 from paleoflow._runtime.folder import PRIVATE, Folder, locked
+from paleoflow._runtime.helpers import are_running
 from paleoflow._runtime.stamp import code_stamp
 from paleoflow._store.data import matches_text, taxa_in
 from paleoflow._store.drawing import Drawing, Together
@@ -32,6 +33,7 @@ from paleoflow._verbs.cores import OVERVIEW, Cores, unused_edits
 from paleoflow._verbs.fossil_run import Asked, run_reconstructions
 from paleoflow._verbs.options import Method, verb
 from paleoflow._verbs.session import Out
+from paleoflow._verbs.showing import shown_meanwhile
 from paleoflow._verbs.study import Earlier, Request, Study, core_groups, read_study
 from paleoflow._verbs.trained import Trained
 from paleoflow._verbs.validate import run_validation, validation_work
@@ -60,12 +62,16 @@ def _is_outdated(folder: Path) -> bool:
 
 
 def _run(study: Study, folder: Path | None, execution: Execution, all_pages: bool = False) -> xr.DataTree:
-    with connect(execution) as client:
-        shared = for_fit = Execution(client=client, overwrite=execution.overwrite)
+    with shared(execution) as for_cores, ExitStack() as stack:
+        for_fit = for_cores
         if folder and execution.overwrite and not _is_outdated(folder / VALIDATION):
-            for_fit = shared._replace(overwrite=CHANGED)
+            for_fit = for_cores._replace(overwrite=CHANGED)
         work = validation_work(study.training, study.predictor, study.presentation)
-        fit = run_validation(work, folder and folder / VALIDATION, for_fit)
+        if folder and are_running():
+            fit = run_validation(work._replace(has_page=None), folder / VALIDATION, for_fit)
+            stack.enter_context(shown_meanwhile(folder / VALIDATION, fit, study.presentation))
+        else:
+            fit = run_validation(work, folder and folder / VALIDATION, for_fit)
         if folder:
             (folder / _SAID).write_text(study.said_of_names, encoding="ascii")
         made_by = json.dumps(
@@ -78,7 +84,7 @@ def _run(study: Study, folder: Path | None, execution: Execution, all_pages: boo
         }
         with nullcontext(folder / PRIVATE) if folder else TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             trained = Trained(fit, Path(scratch, f"work-fit-{hashlib.sha256(made_by.encode()).hexdigest()[:12]}"))
-            runs = run_reconstructions(trained, asked, shared)
+            runs = run_reconstructions(trained, asked, for_cores)
     return join_runs({VALIDATION: fit} | runs, {name: notice.text for name, notice in study.refused.items()})
 
 

@@ -23,11 +23,11 @@ _PAGE_ALONE = "report"
 def _in_place(tree: xr.DataTree, path: Path, shown: dict[str, Presentation], all_pages: bool) -> xr.DataTree:
     if tree.attrs["kind"] != INFERENCE:
         with locked(path) as folder:
-            return show_anew(folder, shown[""], has_page=True)
+            return show_anew(folder, tree, shown[""], has_page=True)
     for name in tree.children:
         wanted = all_pages or name == VALIDATION or len(tree.children) <= MOST_PAGES + 1
         with locked(path / name) as folder:
-            show_anew(folder, shown[name], wanted or (folder.path / "report.html").exists())
+            show_anew(folder, open_run(folder.path), shown[name], wanted or (folder.path / "report.html").exists())
     with locked(path) as folder, TemporaryDirectory(dir=folder.path / PRIVATE) as scratch:
         write_overview(tree := open_run(path), folder.path, Path(scratch))
         folder.amend(Path(scratch), adopt=folder.record["state"] == "empty")

@@ -20,12 +20,12 @@ from paleoflow._runtime.folder import Folder, locked
 from paleoflow._runtime.graph import Plan, Timings, run_plans
 from paleoflow._settings import Settings
 from paleoflow._store.chunks import is_whole
-from paleoflow._store.presentation import Presentation, presentation_of
-from paleoflow._store.reading import in_memory, open_run, warnings_of
+from paleoflow._store.presentation import Presentation
+from paleoflow._store.reading import in_memory, open_store, warnings_of
 from paleoflow._store.schema import STORE
 from paleoflow._store.text_files import plain, write_json
 from paleoflow._store.writing import finish_store, write_group
-from paleoflow._verbs.showing import show_anew
+from paleoflow._verbs.showing import show_if_outdated
 
 Out = str | PathLike[str] | None
 _AT_ONCE = 32  # runs that share a graph. Each holds a lock, and its inputs in memory.
@@ -56,13 +56,13 @@ def finish_run(
     with timings.stage("store"):
         for name, group in groups.items():
             write_group(staged / STORE, name, group)
-        finish_store(
+        attributes = finish_store(
             staged / STORE, kind, summary=summary, settings=settings.model_dump(exclude_none=True), **attributes
         )
-    tree = open_run(staged)
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes)} | groups)
     if space.renders:
-        with timings.stage("report"):
-            write_report(tree, staged)
+        with timings.stage("report"):  # other kinds have cubes, which only the store holds
+            write_report(tree if kind == "reconstruction" else open_store(staged / STORE), staged)
     write_json(
         staged / "summary.json", summary | {"verdicts": [one._asdict() for one in verdicts(tree)]} | timings.summary()
     )
@@ -81,7 +81,8 @@ class Work(NamedTuple):
     surroundings: str  # a hash of what else its checks do
     tables: list[str]
     presentation: Presentation
-    has_page: bool = True
+    has_page: bool | None = True  # None leaves its page and its presentation to the caller
+    is_light: bool = False  # as `run_plans` means it
 
     def fingerprints(self) -> tuple[str, str]:
         """Today's, and that of the first release."""
@@ -106,12 +107,10 @@ def _begin(work: Work, folder: Folder, overwrite: bool | str) -> None:
 
 
 def _opened(work: Work, folder: Folder, out: Out) -> xr.DataTree:
-    tree, was_drawn = open_run(folder.path), "report.html" in folder.record["files"]
+    tree = open_store(folder.path / STORE)
     if out is None:
         return in_memory(tree)
-    if presentation_of(tree) != work.presentation or (work.has_page and not was_drawn):
-        return show_anew(folder, work.presentation, work.has_page or was_drawn)
-    return tree
+    return tree if work.has_page is None else show_if_outdated(folder, tree, work.presentation, work.has_page)
 
 
 def _run_together(works: list[tuple[Work, Out]], execution: Execution) -> list[xr.DataTree]:
@@ -123,14 +122,14 @@ def _run_together(works: list[tuple[Work, Out]], execution: Execution) -> list[x
             with connect(execution) as client:
                 for work, folder, out in left:
                     emit("start", run=work.name)
-                    renders, timings = work.has_page and out is not None, Timings(work.name)
+                    renders, timings = bool(work.has_page) and out is not None, Timings(work.name)
                     plans.append(
                         (
                             work.planner(Workspace(folder.work, folder.staged, timings, renders, work.presentation)),
                             timings,
                         )
                     )
-                run_plans(client, plans, left[0][1].work)
+                run_plans(client, plans, left[0][1].work, all(work.is_light for work, *_ in left))
         for work, folder, _ in left:
             folder.publish()
             emit("finish", run=work.name)

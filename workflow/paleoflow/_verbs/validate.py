@@ -56,6 +56,10 @@ def _check(job: Job, path: Path) -> Arrays:
     return check_training(job.sites.counts, saved["climate"], saved["others"])
 
 
+def _explain(job: Job) -> Arrays:
+    return job.ready().explain(job.fitted(ANCHOR), job.sites)
+
+
 def _checking_tasks(job: Job, training: TrainingSet, summaries: list[Path]) -> tuple[Task, list[Task], list[Task]]:
     """Those of the ordinations, of the neighbours and of the components."""
     (coordinates, _, others), path = training.surroundings, job.work / "sites-and-surroundings.npz"
@@ -85,13 +89,15 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
         power = best_power(scores.sum(axis=0))
     tasks, trials = summary_tasks(job, store, predictions, powers), trial_tasks(job, float(power))
     checking, spaces, components = _checking_tasks(job, training, [task.output for task in tasks[1:]])
-    yield [*tasks, *trials, checking, *components, *spaces]
+    explaining = Task("checks", work / "explained.npz", partial(_explain, job))
+    yield [*tasks, *spaces, explaining, *trials, checking, *components]
 
     data, grid = data_group(training, units), job.grid.rescaled(*units)
     fits = [load(job.diagnosis_path(fit)) for fit in predictions.fits]
     found = concatenate(load(task.output) for task in tasks[1:])
     groups = {"data": data} | validation.site_groups(found, predictions.sites, powers, data, grid)
     groups |= predictor.groups(job.fitted(ANCHOR), lane_outputs(job, ANCHOR), data, units)
+    groups |= predictor.explanation(load(explaining.output), data, units)
     groups |= trials_group([load(task.output) for task in trials], data)
     if "member_means" in predictions.sites:
         groups["stack"]["mean"] = ("site", "variable", "member"), validation.member_means(predictions.sites, units)
@@ -146,7 +152,16 @@ def gathered_warnings(training: TrainingSet, runs: dict[str, xr.DataTree]) -> li
 
 def validation_work(training: TrainingSet, predictor: Predictor, presentation: Presentation) -> Work:
     identity, plan = ["validation", training.digest(), predictor], partial(validation_plan, training, predictor)
-    return Work("validation", plan, identity, training.surroundings.digest(), ["sites.csv"], presentation)
+    return Work(
+        "validation",
+        plan,
+        identity,
+        training.surroundings.digest(),
+        ["sites.csv"],
+        presentation,
+        True,
+        predictor.is_light,
+    )
 
 
 def run_validation(work: Work, out: Out, execution: Execution) -> xr.DataTree:

@@ -82,6 +82,14 @@ def _name_points(panel: Axes, points: Array, names: Array, limit: float) -> None
             panel.annotate(name, (x, y), (shift, 0), **options).set_in_layout(False)
 
 
+def _root(values: Array) -> Array:
+    return np.sign(values) * np.abs(values) ** 0.5
+
+
+def _square(values: Array) -> Array:
+    return values * np.abs(values)
+
+
 @plot("a reconstruction")
 def taxon_coverage(run: Run, *, ax: Where = None) -> Drawn:
     """Each taxon's greatest abundance in the core against that in the training set, marked by its Hill's N2.
@@ -106,7 +114,7 @@ def taxon_coverage(run: Run, *, ax: Where = None) -> Drawn:
     panel.plot([0, limit], [0, limit], color="black", linewidth=0.8)
     _name_points(panel, points[poor], taxa["taxon"].values[poor], limit)
     for scale in (panel.set_xscale, panel.set_yscale):  # square roots spread the many scarce taxa
-        scale("function", functions=(lambda x: np.sign(x) * np.abs(x) ** 0.5, lambda x: x * np.abs(x)))
+        scale("function", functions=(_root, _square))
     ticks = [0, 1, 5, 10, 20, 40, 60, 80, 100]
     panel.set(xticks=ticks, yticks=ticks, xlabel="Greatest % at a modern site", ylabel="Greatest % in the core")
     panel.set(xlim=(0, limit), ylim=(0, limit))

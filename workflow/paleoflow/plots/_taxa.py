@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.stats import binned_statistic_2d
 
 from paleo_core.analogues import shares
 from paleo_core.model import Array, spread
@@ -111,7 +111,9 @@ def surfaces(run: Run, *, taxa: Sequence[str] | None = None, ax: Where = None) -
     canvas = Canvas(3 * len(names), ax, len(names), 1.9)
     for j, name in enumerate(names):
         both = [np.median(cells["replicate"].values[:, j], axis=-1), cells["counts"].values[:, j]]
-        (fitted, observed), *edges, _ = binned_statistic_2d(*climate.T, both, bins=min(_LATTICE, int(len(some) ** 0.5)))
+        (fitted, observed), *edges, _ = scipy.stats.binned_statistic_2d(
+            *climate.T, both, bins=min(_LATTICE, int(len(some) ** 0.5))
+        )
         column = canvas.axes[j :: len(names)]
         for panel, (kind, values) in zip(
             column,

@@ -18,7 +18,7 @@ from paleoflow._app.pages.home import desk
 from paleoflow._app.reading import Outcome
 from paleoflow._app.results import Results
 from paleoflow._app.tables import Slot, Table, excerpt, read_table, slots
-from paleoflow._errors import PaleoflowError
+from paleoflow._errors import error_of
 from paleoflow._notice import Notice
 from paleoflow._tables.options import Reading
 from paleoflow._verbs.study import Study
@@ -131,7 +131,7 @@ def trying(view: View) -> Iterator[Values]:
         yield values
     if was_sound and view.folder.earlier is not steps and (fault := View(view.key).read.error):
         view.folder.undo()
-        raise PaleoflowError(replace(fault, text=view.short(fault.text)))
+        raise error_of(replace(fault, text=view.short(fault.text)))
 
 
 def back() -> Any:
