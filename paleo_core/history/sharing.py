@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
-from scipy.special import bdtr
 
 from paleo_core.analogues import shares
 from paleo_core.model import Array, Sites, spread
@@ -104,10 +103,11 @@ def chord_noise(counts: Array) -> Array:
     rows, columns = np.nonzero(counts)
     size, chance = totals[rows], shares(counts)[rows, columns]
     variances, few = (1 - chance) / 4, size * chance < _MANY_COUNTED
-    outcomes = np.arange(3 * _MANY_COUNTED)
-    up_to = bdtr(np.minimum(outcomes, trials := size[few, None].astype(int)), trials, chance[few, None])
-    roots = np.diff(up_to, prepend=0) @ np.sqrt(outcomes)
-    variances[few] = (size * chance)[few] - roots**2
+    # Each binomial probability follows from the one before. A taxon that is alone in its sample has no variance.
+    outcomes, trials, usual = np.arange(1, 3 * _MANY_COUNTED), size[few, None], np.minimum(chance[few, None], 1 - 1e-9)
+    steps = np.maximum(trials + 1 - outcomes, 0) * (usual / (1 - usual)) / outcomes
+    roots = (1 - usual[:, 0]) ** size[few] * (np.cumprod(steps, axis=1) @ np.sqrt(outcomes))
+    variances[few] = np.maximum((size * chance)[few] - roots**2, 0)
     return _NOISE * np.bincount(rows, variances, len(counts)) / totals
 
 
