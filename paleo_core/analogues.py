@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paleo_core.model import Array, batches
+from paleo_core.model import Array, batches, spread
 from paleo_core.remembering import remembered
-from paleo_core.tables import Table, dense, is_sparse, raised, times, transposed
+from paleo_core.tables import Table, dense, is_sparse, powers, raised, times, transposed
 
 _BLOCK_VALUES = 250_000
 
@@ -74,6 +74,16 @@ def within_patches(table: Table, near: Array) -> Array:
 
         return euclidean(points := gather(table, near), points)
     return euclidean(points := table[near], points)
+
+
+@remembered
+def gaps_to_others(counts: Array, groups: Array, most: int) -> Array:
+    """The squared chord distance from each of some evenly spaced sites to the nearest outside its own group."""
+    roots, gaps = powers(counts, 0.5), []
+    for some in batches(spread(len(counts), most), 64):
+        products = times(roots, dense(roots[some]).T) * (groups[:, None] != groups[some])
+        gaps.append(np.maximum(2 - 2 * products.max(axis=0), 0))
+    return np.concatenate(gaps)
 
 
 def _chi_square(first: Array, second: Array) -> Array:

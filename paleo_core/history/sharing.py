@@ -17,7 +17,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
 
-from paleo_core.analogues import shares
+from paleo_core.analogues import gaps_to_others, shares
 from paleo_core.model import Array, Sites, spread
 
 _MOST_SITES, _MOST_LANDMARKS = 2000, 1500
@@ -49,15 +49,13 @@ def learn_sharing(sites: Sites, means: Array, sds: Array, places: Array | None) 
     scores = scores / (np.sqrt(np.mean(scores**2)) + 1e-12)
     basis = np.vander(np.clip((truth - truth.mean()) / (truth.std() + 1e-12), -2.5, 2.5), 4)
     trend = basis @ np.linalg.lstsq(basis, scores, rcond=None)[0]
-    some = spread(len(counts), _MOST_SITES)
-    roots = np.sqrt(shares(counts))
     rest, place = scores - trend, _PLACE_SHARE
     if places is not None:
         sizes, sums, squares = (np.bincount(places, weights) for weights in (None, rest, rest**2))
         several = sizes > 1
         products = (sums**2 - squares)[several] / (sizes * (sizes - 1))[several] / (np.mean(rest**2) + 1e-12)
         place = (products.sum() + _PRIOR_GROUPS * _PLACE_SHARE) / (several.sum() + _PRIOR_GROUPS)
-    near = np.where(groups[some, None] == groups, 2, _squares(roots[some], roots)).min(axis=1)
+    near = gaps_to_others(counts, groups, _MOST_SITES)
     return Sharing(
         min(float(np.mean(trend**2)), _MOST_SHARE),
         float(np.clip(place, 0, _MOST_SHARE)),

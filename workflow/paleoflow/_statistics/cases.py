@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from paleo_core.analogues import gaps_to_others
 from paleo_core.inference.density import LEVEL, Marginals
-from paleo_core.model import Array, Arrays, Sites, spread
-from paleo_core.tables import dense, powers, times
+from paleo_core.model import Array, Arrays, Sites
 
 ORDINARY, NOVEL, BELOW, ABOVE = "ordinary", "novel", "below range", "above range"
 LIKELY = 0.5
@@ -16,10 +16,8 @@ _REFERENCE_SITES = 1000
 
 def novel_distance(sites: Sites) -> float:
     """Few modern sites lie further than this from their nearest, outside their own group."""
-    roots, some = powers(sites.counts, 0.5), spread(len(sites.counts), _REFERENCE_SITES)
     groups = np.arange(len(sites.counts)) if sites.groups is None else sites.groups
-    squares = np.where(groups[some, None] == groups, 2, 2 - 2 * times(roots, dense(roots[some]).T).T)
-    return max(float(np.percentile(squares.min(axis=1), NOVEL_PERCENTILE)), 1e-9)
+    return max(float(np.percentile(gaps_to_others(sites.counts, groups, _REFERENCE_SITES), NOVEL_PERCENTILE)), 1e-9)
 
 
 def errors_by_case(skill: dict[str, Any]) -> dict[str, float]:

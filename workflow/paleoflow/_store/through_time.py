@@ -10,6 +10,7 @@ import xarray as xr
 from paleo_core.history import averages
 from paleo_core.history.sharing import Sharing, learn_sharing
 from paleo_core.model import Array, Sites
+from paleo_core.remembering import frozen
 from paleo_core.units import Units
 from paleoflow._codes import Error
 from paleoflow._store.data import labels
@@ -25,7 +26,7 @@ def sharing_of(validation: xr.DataTree, units: Units) -> list[Sharing]:
     data, held_out = validation["data"], validation["calibrated"]
     means, sds = units.to_model(held_out["mean"].values), held_out["sd"].values / units.factor
     places, groups = (data[name].values if name in data else None for name in ("place", "group"))
-    counts = data["counts"].values
+    counts = frozen(data["counts"].values)
     return [
         learn_sharing(Sites(counts, climate, groups), means[:, a], sds[:, a], places)
         for a, climate in enumerate(units.to_model(data["observed"].values).T)
