@@ -4,8 +4,6 @@ from bisect import bisect_left
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-import xarray as xr
-
 from paleoflow._app.choices import CORE_ROLES
 from paleoflow._app.folder import Values
 from paleoflow._app.reading import Outcome, Reader, stamp
@@ -93,9 +91,9 @@ def _read(slot: Slot, file: File) -> Table:
     cells = frame.sheet.texts[frame.sheet.codes[1 : 1 + _SHOWN_VALUES]].T.tolist()
     numeric = frame.sheet.kinds[frame.sheet.codes[1:200]] == NUMBER
     numbers = [name for c, name in enumerate(frame.header) if c != frame.name_column and numeric[:, c].mean() > 0.3]
-    found = xr.Dataset() if slot.name == "climate" else describe(frame, options)
-    roles = dict.fromkeys(reasons := found.attrs.get("reasons", {}), "ignore")
-    roles |= {found.attrs[key]: key for key in CORE_ROLES if found.attrs.get(key)}
+    found = {} if slot.name == "climate" else describe(frame, options).attrs
+    roles = dict.fromkeys(reasons := found.get("reasons", {}), "ignore")
+    roles |= {found[key]: key for key in CORE_ROLES if found.get(key)}
     roles |= {} if frame.name_column is None else {frame.header[frame.name_column]: "id_column"}
     usual = "ignore" if slot.name == "climate" else "keep"
     columns = [
@@ -104,12 +102,12 @@ def _read(slot: Slot, file: File) -> Table:
     ]
     return Table(
         len(frame.sheet.codes) - 1,
-        found.attrs.get("kind", ""),
-        found.attrs.get("age_unit"),
+        found.get("kind", ""),
+        found.get("age_unit"),
         sorted(columns, key=lambda one: one.role == "keep"),
         numbers,
         _sheets(slot, file) if sheet.place(0, 0).sheet else [],
-        list(map(Notice.from_dict, found.attrs.get("notices", ()))),
+        list(map(Notice.from_dict, found.get("notices", ()))),
     )
 
 

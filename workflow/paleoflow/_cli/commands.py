@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from statistics import median
 from typing import Annotated, Any
 
 import typer
@@ -28,7 +29,7 @@ from paleoflow._help import (
 )
 from paleoflow._notice import Notice
 from paleoflow._settings import OPTIONS
-from paleoflow._tables.options import Reading
+from paleoflow._tables.options import Reading, reading_options
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -229,17 +230,18 @@ def demo(out: Out = Path("demo"), **options: Any) -> None:
 @command(app, "inspect core.xlsx --sheet Counts", _READING)
 def inspect(file: Annotated[Path, Argument(help="Table of counts.")], as_json: AsJson = False, **options: Any) -> None:
     """Show what paleoflow understands of a file."""
-    table = paleoflow.inspect(file, **options)
-    found = table.attrs
+    from paleoflow._verbs.inspect import describe, lay_out
+
+    found, _, table = describe(lay_out(file, reading := reading_options(options)), reading)
     if as_json:
         print(json.dumps(found, indent=2))
         return
     say(f"{file}: {found['samples']} samples, {found['taxa']} taxa, {found['kind']}, sum {found['sum']:.10g}")
-    if found["taxa"]:
-        totals = table["abundance"].sum("taxon")
-        say(f"{totals.min():.6g} to {totals.max():.6g}, median {totals.median():.6g}", "Sample totals: ")
-        say(listed(table["sample"].values, 6), "Samples: ")
-        say(listed(table["taxon"].values, 300), "Taxa: ")
+    if table is not None and table.taxa:
+        totals = table.values.sum(axis=1)
+        say(f"{totals.min():.6g} to {totals.max():.6g}, median {median(totals):.6g}", "Sample totals: ")
+        say(listed(table.samples, 6), "Samples: ")
+        say(listed(table.taxa, 300), "Taxa: ")
     say("" if found["reasons"] else " none", "Other columns:")
     for name, reason in found["reasons"].items():
         say(f"'{name}' ({reason})", "  ")

@@ -4,17 +4,19 @@ import io
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import IO, TYPE_CHECKING, Any, TypeAlias, Union
 
 import pandas as pd
-import xarray as xr
 
 from paleoflow._codes import Error
 from paleoflow._tables.sheet import Sheet
 
+if TYPE_CHECKING:  # `inspect` reads a file without it
+    import xarray as xr
+
 MOST_BYTES = 2**31
 _PIECE = 1 << 24
-Table: TypeAlias = pd.DataFrame | xr.DataArray | xr.Dataset
+Table: TypeAlias = Union[pd.DataFrame, "xr.DataArray", "xr.Dataset"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +76,14 @@ def load(source: Source, label: str) -> File:
     name = name_of(source) or label
     if isinstance(source, File):
         return source
-    if isinstance(source, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset):
-        return File(label, source)
     if isinstance(source, bytes | bytearray | memoryview):
         return File(label, bytes(source))
     if isinstance(source, str | PathLike):
         return File(name, _from_path(str(source)))
+    import xarray as xr
+
+    if isinstance(source, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset):
+        return File(label, source)
     if hasattr(source, "read"):
         return File(name, _from_stream(source, name))
     kinds = "a path, an open file, bytes, a DataFrame or an xarray object"

@@ -1,15 +1,14 @@
 """`inspect`: what the reader makes of a file."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from paleoflow._codes import Note
 from paleoflow._errors import listed
 from paleoflow._help import documented
 from paleoflow._notice import Notice, texts
-from paleoflow._tables.assemblages import MOST_SUM, as_counts
+from paleoflow._tables.assemblages import MOST_SUM, Assemblages, as_counts
 from paleoflow._tables.columns import IGNORED, NAMES, WORDS, Columns, known_numbers
 from paleoflow._tables.files import Source
 from paleoflow._tables.formats import read_sheet
@@ -19,10 +18,20 @@ from paleoflow._tables.options import Reading, reading_options
 from paleoflow._tables.reader import MEASURED, Known, find_columns, read_assemblages
 from paleoflow._tables.vocabulary import AGE, DEPTH, TOTAL
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _COORDINATES = {TOTAL: "total", AGE: "age", DEPTH: "depth"}
 
 
-def _measurements(frame: Frame, found: Columns, options: Reading) -> xr.Dataset:
+class Described(NamedTuple):
+    attrs: dict[str, Any]
+    columns: Columns
+    table: Assemblages | None  # None for a table of climates
+
+
+def _measurements(frame: Frame, found: Columns, options: Reading) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The variables and the coordinates."""
     known = known_numbers(frame, found.numbers, options)
     columns = [
         c
@@ -31,7 +40,7 @@ def _measurements(frame: Frame, found: Columns, options: Reading) -> xr.Dataset:
     ]
     coords = {"column": np.array(frame.header, dtype=object)[columns]}
     coords |= {"sample": np.array(frame.names, dtype=object)} if frame.names else {}
-    return xr.Dataset({"measurement": (("sample", "column"), known[frame.body.codes[:, columns]])}, coords)
+    return {"measurement": (("sample", "column"), known[frame.body.codes[:, columns]])}, coords
 
 
 def _said(notes: list[Notice]) -> dict[str, Any]:
@@ -44,7 +53,7 @@ def _said(notes: list[Notice]) -> dict[str, Any]:
     "of climates has `measurement` (sample, column) instead. The attributes say how it was read.",
     file="A path, an open file, bytes, a DataFrame or an xarray object.",
 )
-def inspect(file: Source, **reading: Any) -> xr.Dataset:
+def inspect(file: Source, **reading: Any) -> "xr.Dataset":
     """Read a table as every other function would, and return its numbers as they were written.
 
     Examples
@@ -53,11 +62,21 @@ def inspect(file: Source, **reading: Any) -> xr.Dataset:
     >>> core.attrs["taxa"], core.attrs["kind"], core.attrs["age_column"]
     (52, 'counts', 'age (years BP)')
     """
-    options = reading_options(reading)
-    return describe(arrange(read_sheet(file, "the table", options), options, Expected()), options)
+    import xarray as xr
+
+    attrs, columns, table = describe(frame := lay_out(file, options := reading_options(reading)), options)
+    if table is None:
+        return xr.Dataset(*_measurements(frame, columns, options), attrs)
+    coords = {"sample": np.array(table.samples, dtype=object), "taxon": np.array(table.taxa, dtype=object)}
+    described = {_COORDINATES[role]: column.as_coordinate() for role, column in table.described.items()}
+    return xr.Dataset({"abundance": (("sample", "taxon"), table.values)}, coords | described, attrs)
 
 
-def describe(frame: Frame, options: Reading) -> xr.Dataset:
+def lay_out(file: Source, options: Reading) -> Frame:
+    return arrange(read_sheet(file, "the table", options), options, Expected())
+
+
+def describe(frame: Frame, options: Reading) -> Described:
     found = find_columns(frame, options, Known())
     attrs: dict[str, Any] = {"samples": len(frame.sheet.codes) - 1, "taxa": 0, "sum": 0.0, "kind": "climate"}
     attrs |= dict.fromkeys(["total_column", "age_column", "depth_column", "age_unit"]) | {"taxa_names": []}
@@ -68,7 +87,7 @@ def describe(frame: Frame, options: Reading) -> xr.Dataset:
             f"{MEASURED} Choose among them with --variable. If they are taxa, pass --kind.", frame.sheet.source
         )
         attrs |= {"other_columns": frame.header, "reasons": reasons} | _said([note])
-        return _measurements(frame, found, options).assign_attrs(attrs)
+        return Described(attrs, found, None)
     table = read_assemblages(frame, options, Known(), found)
     notes = list(table.notes)
     if table.values.sum(axis=1).max() > MOST_SUM:
@@ -86,9 +105,7 @@ def describe(frame: Frame, options: Reading) -> xr.Dataset:
                 taxa=taxa[never],
             )
         )
-    coords: dict[str, Any] = {"sample": np.array(table.samples, dtype=object), "taxon": taxa}
-    for role, column in table.described.items():
-        coords[_COORDINATES[role]], attrs[f"{_COORDINATES[role]}_column"] = column.as_coordinate(), column.label
+    attrs |= {f"{_COORDINATES[role]}_column": column.label for role, column in table.described.items()}
     attrs |= {
         "samples": len(table.samples),
         "taxa": len(taxa),
@@ -100,4 +117,4 @@ def describe(frame: Frame, options: Reading) -> xr.Dataset:
         "reasons": table.other_columns,
         **_said(notes),
     }
-    return xr.Dataset({"abundance": (("sample", "taxon"), table.values)}, coords, attrs)
+    return Described(attrs, found, table)

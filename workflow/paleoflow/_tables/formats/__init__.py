@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 import pandas as pd
-import xarray as xr
 
 from paleoflow._codes import Error
 from paleoflow._notice import row_of
@@ -13,7 +12,7 @@ from paleoflow._tables.formats.cornell import is_cornell, read_cornell
 from paleoflow._tables.formats.delimited import read_delimited
 from paleoflow._tables.formats.encodings import decode
 from paleoflow._tables.formats.lipd import is_lipd, read_lipd
-from paleoflow._tables.formats.r_data import is_r_data, read_r_data
+from paleoflow._tables.formats.r_packing import is_r_data
 from paleoflow._tables.formats.tilia import read_tilia
 from paleoflow._tables.formats.workbook import read_workbook
 from paleoflow._tables.options import Reading
@@ -29,6 +28,8 @@ _PACKED = {
 
 
 def _read_object(table: Table, label: str) -> Sheet:
+    import xarray as xr
+
     if isinstance(table, xr.Dataset):
         wide = [values for values in table.data_vars.values() if values.ndim > 1]
         table = wide[0] if len(wide) == 1 else table.to_dataframe() if not wide else table.to_dataarray()
@@ -52,6 +53,8 @@ def read_bytes(data: bytes, source: str, options: Reading, sheet_flag: str = "--
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return read_workbook(data, source, options.sheet, sheet_flag)
     if is_r_data(data):
+        from paleoflow._tables.formats.r_data import read_r_data
+
         return read_r_data(data, source, options.sheet, sheet_flag)
     if re.match(rb"tilia ?\d", data, re.IGNORECASE) and b"\0" in data[:1000]:
         raise Error.NOT_A_TABLE(

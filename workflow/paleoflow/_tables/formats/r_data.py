@@ -1,57 +1,23 @@
 """R's .rda, .RData and .rds files: data frames, matrices and named vectors, also within lists. No R code is run."""
 
-import bz2
-import gzip
-import io
-import lzma
-import re
 import warnings
-import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import zstandard
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, parse_data
 
 from paleoflow._codes import Error
 from paleoflow._errors import PaleoflowError, listed
 from paleoflow._notice import row_of
+from paleoflow._tables.formats.r_packing import WORKSPACE, unpacked
 from paleoflow._tables.sheet import MOST_ROWS, MOST_UNPACKED_BYTES, Sheet, build_sheet, check_size, choices
 
-_OPENERS: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-    b"\x28\xb5\x2f\xfd": zstandard.open,
-}
-_WORKSPACE, _OBJECT = re.compile(rb"RD[XAB][23]\n"), re.compile(rb"X\n\0\0\0[\2\3]|A\n[23]\n")
 _NUMBERS, _ATOMIC = (
     (RObjectType.INT, RObjectType.REAL),
     (RObjectType.INT, RObjectType.REAL, RObjectType.LGL, RObjectType.STR),
 )
 _MOST_DEPTH, _MOST_IMPLIED = 3, 10 * MOST_ROWS
-
-
-def _unpacked(data: bytes, most: int) -> bytes:
-    """At most that many bytes, in pieces, since a buffer of the full size would be claimed at once."""
-    opener = next((opener for mark, opener in _OPENERS.items() if data.startswith(mark)), None)
-    if opener is None:
-        return data[:most]
-    pieces, size = [], 0
-    with opener(io.BytesIO(data)) as file:
-        while size < most and (piece := file.read(min(most - size, 1 << 24))):
-            pieces.append(piece)
-            size += len(piece)
-    return b"".join(pieces)
-
-
-def is_r_data(data: bytes) -> bool:
-    try:
-        head = _unpacked(data, 8)
-    except (OSError, EOFError, lzma.LZMAError, zlib.error, zstandard.ZstdError):
-        return False
-    return bool(_WORKSPACE.match(head) or _OBJECT.match(head))
 
 
 def _limited_sequences(source: str) -> dict[bytes, Any]:
@@ -206,13 +172,13 @@ def _choose(found: list[tuple[str, RObject, bool]], source: str, wanted: str | N
 def read_r_data(data: bytes, source: str, wanted: str | None, flag: str) -> Sheet:
     """The object asked for, or else the only table."""
     try:
-        data = _unpacked(data, MOST_UNPACKED_BYTES + 1)
+        data = unpacked(data, MOST_UNPACKED_BYTES + 1)
         if len(data) > MOST_UNPACKED_BYTES:
             raise Error.FILE_TOO_LARGE("unpacks to more than the limit of 1 GiB. Save the table by itself.", source)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             root = parse_data(data, altrep_constructor_dict=_limited_sequences(source)).object
-        objects = _pairs(root) if _WORKSPACE.match(data) else [("", root)]
+        objects = _pairs(root) if WORKSPACE.match(data) else [("", root)]
         name, item = _choose([entry for pair in objects for entry in _tables(*pair)], source, wanted, flag)
         rows, columns = _columns(name.rpartition("$")[2] or "value", item, source)
     except PaleoflowError:
