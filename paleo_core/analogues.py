@@ -1,13 +1,13 @@
 """Distances between assemblages."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from paleo_core.model import Array, batches, spread
 from paleo_core.remembering import remembered
-from paleo_core.tables import Table, dense, is_sparse, powers, raised, times, transposed
+from paleo_core.tables import Table, dense, is_sparse, powers, raised, times
 
 _BLOCK_VALUES = 250_000
 
@@ -17,17 +17,17 @@ def shares(counts: Array) -> Array:
 
 
 @remembered
-def _index(references: Table) -> tuple[tuple[Array, Array, Array], Array]:
-    from paleo_core.numerics.sparse import rows_of
+def _index(references: Table) -> Any:
+    from paleo_core.numerics.sparse import Index
 
-    return rows_of(transposed(references)), (references * references).sum(axis=1)
+    return Index(references.T.tocsr())
 
 
 def _unordered(queries: Array, references: Table, count: int) -> tuple[Array, Array]:
     if is_sparse(references):
-        from paleo_core.numerics.sparse import search, squares  # `--help` must not wait for numba
+        from paleo_core.numerics.sparse import squares  # `--help` must not wait for numba
 
-        return (close := search(*_index(references), queries, count)), squares(references, queries, close)
+        return (close := _index(references).search(queries, count)), squares(references, queries, close)
     norms, indices, distances = np.einsum("sk,sk->s", references, references), [], []
     for block in batches(queries, _BLOCK_VALUES / len(references)):
         scores = -2 * block @ references.T

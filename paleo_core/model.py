@@ -144,6 +144,11 @@ def batches(indices: Array, size: float) -> list[Array]:
     return np.array_split(indices, -(-len(indices) // max(int(size), 1))) if len(indices) else []
 
 
+def runs(length: int, size: int) -> list[slice]:
+    """All but the last have this size."""
+    return [slice(first, first + size) for first in range(0, length, size)]
+
+
 def concatenate(parts: Iterable[Arrays]) -> Arrays:
     whole = list(parts)
     return {name: np.concatenate([part[name] for part in whole]) for name in whole[0]}

@@ -24,27 +24,37 @@ def frozen(table: T) -> T:
     return table
 
 
+def take_rows(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Distinct rows, in order. If they are all, it is the table itself, with what is remembered of it."""
+    return table if len(rows) == len(table) else table[rows]
+
+
 def _key(value: Any) -> Hashable:
-    """A frozen table is known by its identity, and any other array by its values."""
+    """A frozen table and a fit are known by their identity, and any other array by its values."""
     if isinstance(value, np.ndarray) and (value.flags.writeable or value.size < _LEAST_TABLE):
         return value.shape, value.dtype.str, value.tobytes()
-    return id(value) if hasattr(value, "shape") and value.shape else value
+    return id(value) if isinstance(value, dict) or len(getattr(value, "shape", ())) else value
+
+
+def recall(table: Any, keys: tuple[Any, ...], work: Callable[[], T]) -> T:
+    """The result of `work`, which depends on the table and the keys alone. It must not refer to that table."""
+    if _values(table).flags.writeable:
+        return work()
+    if (kept := _KEPT.setdefault(id(table), new := dict[Hashable, Any]())) is new:
+        weakref.finalize(table, _KEPT.pop, id(table), None)
+    # The keys are held, so that nothing else can take their identity.
+    lock, result, _ = kept.setdefault(tuple(map(_key, keys)), (threading.Lock(), [], keys))
+    with lock:
+        if not result:
+            result.append(work())
+    return result[0]
 
 
 def remembered(function: F) -> F:
-    """For a function of a table and of further arguments. Its result is shared, and must not refer to that table."""
+    """For a function of a table and of further arguments. All its callers share the result."""
 
     @wraps(function)
     def call(table: Any, *arguments: Any) -> Any:
-        if _values(table).flags.writeable:
-            return function(table, *arguments)
-        if (kept := _KEPT.setdefault(id(table), new := {})) is new:
-            weakref.finalize(table, _KEPT.pop, id(table), None)
-        # The arguments are held, so that nothing else can take their identity.
-        lock, result, _ = kept.setdefault((function, *map(_key, arguments)), (threading.Lock(), [], arguments))
-        with lock:
-            if not result:
-                result.append(function(table, *arguments))
-        return result[0]
+        return recall(table, (function, *arguments), lambda: function(table, *arguments))
 
     return cast(F, call)

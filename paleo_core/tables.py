@@ -78,7 +78,8 @@ def cells(table: Table) -> tuple[Array, Array, Array]:
     """The sites, the taxa and the values of all that is not zero."""
     if is_sparse(table):
         return np.repeat(np.arange(table.shape[0]), np.diff(table.indptr)), table.indices, table.data
-    return *(places := np.nonzero(table)), table[places]
+    sites, taxa = np.nonzero(table)
+    return sites, taxa, table[sites, taxa]
 
 
 @remembered

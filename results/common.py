@@ -2,22 +2,24 @@
 
 import argparse
 import json
-import os
 import re
 import subprocess
 import sys
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from inspect import isfunction
 from pathlib import Path
 
 import numpy as np
+import psutil
 import xarray as xr
 
 import paleoflow
 import records
 from paleoflow._predictors.simulation import Simulation
+from projection import LABELS
 
 HERE = Path(__file__).parent
 VARIABLES = {
@@ -105,16 +107,28 @@ def command(*arguments) -> list[str]:
     return [sys.executable, "-m", "paleoflow", *map(str, arguments)]
 
 
-def timed_command(*arguments, **options) -> tuple[float, float]:
-    """Wall seconds and peak GB of one paleoflow command, in a new process."""
-    start = time.perf_counter()
-    with subprocess.Popen(
-        command(*arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
-    ) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
+def timed(line: list, **options) -> tuple[float, float]:
+    """Wall seconds, and the peak GB of the process together with its helpers."""
+    start, peak = time.perf_counter(), 0
+    with psutil.Popen(list(map(str, line)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children()]))
+                process.wait(0.2)
+    if process.returncode:
         raise SystemExit(f"Failed: {process.args}")
-    return time.perf_counter() - start, usage.ru_maxrss / 1e6
+    return time.perf_counter() - start, peak / 1e9
+
+
+def timed_command(*arguments, **options) -> tuple[float, float]:
+    return timed(command(*arguments), **options)
+
+
+def projected_command(folder: Path, *arguments) -> tuple[float, float, list[list[str]]]:
+    """As `timed_command`, and the table of its projection to many workers."""
+    cost = timed([sys.executable, HERE / "projection.py", path := folder / "projection.json", *arguments])
+    found = json.loads(path.read_text())
+    return *cost, table(["Part", "Seconds"], [[label, f"{found[key]:.0f}"] for key, label in LABELS.items()])
 
 
 def table(header: list[str], rows: list[list]) -> list[list[str]]:

@@ -8,12 +8,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-import paleoflow
-from common import EVERYTHING, measure, measurement, simulate_table, summary, table, timed_command
+from common import EVERYTHING, measure, measurement, projected_command, simulate_table, summary, table
 from paleoflow._runtime.cluster import Execution, connect
 from paleoflow._runtime.graph import Task, Timings, run_plans
 
-SITES, WORKERS, EMPTY_TASKS = 7832, 100, 3000
+SITES, EMPTY_TASKS = 7832, 3000
 STAGES = ("anchor", "grid", "sites", "refits", "statistics", "checks", "store", "report")
 
 
@@ -22,8 +21,7 @@ class Measured(NamedTuple):
     memory: float  # GB, as are the next two
     peak_disk: float
     disk: float
-    site_tasks: int
-    chains: int
+    projection: list
     summary: dict
 
 
@@ -33,13 +31,13 @@ def gigabytes_in(folder):
 
 @contextmanager
 def watching(folder):
-    """A list that gains (GB, finished site tasks) every few seconds."""
-    seen, done = [(0, 0)], threading.Event()
+    """A list that gains its GB every few seconds."""
+    seen, done = [0], threading.Event()
 
     def watch():
         while not done.wait(5):
             with suppress(FileNotFoundError):  # checkpoints come and go
-                seen.append((gigabytes_in(folder), len(list(folder.glob(".paleoflow/*/fit0/sites*")))))
+                seen.append(gigabytes_in(folder))
 
     threading.Thread(target=watch, daemon=True).start()
     yield seen
@@ -51,11 +49,8 @@ def validate(bench, sites):
     shutil.rmtree(folder, ignore_errors=True)
     arguments = simulate_table(folder, sites)
     with watching(folder / "run") as seen:
-        seconds, memory = timed_command("validate", *arguments, "--out", folder / "run")
-    peak_disk, site_tasks = map(max, zip(*seen, strict=True))
-    run = folder / "run"
-    chains = paleoflow.open_run(run)["posterior"].sizes["chain"]
-    return Measured(seconds, memory, peak_disk, gigabytes_in(run), site_tasks, chains, summary(run))
+        seconds, memory, projection = projected_command(folder, "validate", *arguments, "--out", folder / "run")
+    return Measured(seconds, memory, max(seen), gigabytes_in(folder / "run"), projection, summary(folder / "run"))
 
 
 def tasks_a_second(bench):
@@ -103,25 +98,6 @@ def quality_table(runs):
     return table(["Sites", "Raw coverage", "Refitted sites, in groups", "R-hat", "Median chain disagreement"], rows)
 
 
-def projection(run, rate):
-    """Each stage takes its longest chain, or its processor time shared evenly, or the scheduler's time if longer."""
-    wall, processor, refits = (
-        run.summary["seconds"],
-        run.summary["task_cpu_seconds"],
-        run.summary["diagnostics"]["refits"],
-    )
-    parts = {
-        f"One of the anchor's {run.chains} chains": processor["anchor"] / run.chains,
-        f"The refits, of {run.chains} chains each": refits and processor["refits"] / min(run.chains * refits, WORKERS),
-        f"The sites, in {run.site_tasks} tasks": max(processor["sites"] / WORKERS, run.site_tasks / rate),
-        "Statistics and cubes": processor["statistics"] / WORKERS,
-        "The grid, and the driver's reading, store and report": run.seconds
-        - sum(wall.get(stage, 0) for stage in ("anchor", "sites", "refits", "statistics")),
-    }
-    parts["**Projected total**"] = sum(parts.values())
-    return table(["Part", "Projected seconds"], [[part, f"{seconds:.0f}"] for part, seconds in parts.items()])
-
-
 @measurement(*EVERYTHING)
 def growth(bench):
     validate(bench, 100)  # compiles
@@ -130,7 +106,7 @@ def growth(bench):
         "stages": growth_table(runs),
         "quality": quality_table(runs),
         "scheduler": table(["Tasks that compute nothing", "Finished in a second"], [[EMPTY_TASKS, f"{rate:.0f}"]]),
-        "projection": projection(runs[1], rate),
+        "projection": runs[1].projection,
     }
 
 

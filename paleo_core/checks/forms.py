@@ -13,13 +13,14 @@ from paleo_core.analogues import euclidean, nearest, shares, within_patches
 from paleo_core.classical import Rule, fit_wapls, wapls
 from paleo_core.model import Array, batches
 from paleo_core.remembering import remembered
-from paleo_core.tables import Table, moments, powers, sample_powers, times, transposed
+from paleo_core.tables import Table, cells, moments, powers, sample_powers
 
 _POWERS = {"": 1.0, ", sqrt": 0.5, ", fourth root": 0.25}
 _ANALOGUES, _COMPONENTS = {"MAT 5 weighted": 5, "MAT 10 weighted": 10}, {"WA-PLS 1": 1, "WA-PLS 2": 2, "WA-PLS 3": 3}
 _KRIGING, _KRIGED, _NOISE = "Kriging", 32, 0.05
 _CURVES, _NODES = {"Smooth curves": 0.5, "Rough curves": 0.2}, 24  # each kernel's width, in standard deviations
-_CURVED_TAXA, _BLOCK_VALUES, _CACHED_VALUES = 150, 300_000, 30_000
+_CURVED_TAXA, _BINS = 150, 93  # those curves are of the taxa that vary most, on sites that are binned by climate
+_CACHED_VALUES = 30_000
 _QUICK = {
     kind + suffix: (kind, power)
     for kind in (*_ANALOGUES, _KRIGING, *_COMPONENTS, *_CURVES)
@@ -62,12 +63,15 @@ def _analogues(new_counts: Array, training: Table, power: float, kind: str) -> t
 def _fit_curves(training: Table, climates: Array, width: float) -> Rule:
     """The mean of the climates at which smoothed response curves fit each sample, with independent taxa."""
     taxa = np.argsort(-(own := moments(training)[1]), kind="stable")[:_CURVED_TAXA]
-    by_taxon, variance = transposed(training[:, taxa]), own[taxa, None] / 2 + own.mean() / 2 + 1e-300
+    (sites, columns, values), variance = cells(training[:, taxa]), own[taxa, None] / 2 + own.mean() / 2 + 1e-300
     nodes, slopes, levels = np.linspace(climates.min(axis=0), climates.max(axis=0), _NODES, axis=1), [], []
-    for some in batches(np.arange(len(nodes)), _BLOCK_VALUES / _NODES / len(climates)):
-        kernel = (nodes[some] - climates[:, some, None]) / (width * climates[:, some, None].std(axis=0) + 1e-30)
-        kernel = np.exp(-0.5 * kernel**2).reshape(len(climates), -1) + 1e-6
-        curves = times(by_taxon, kernel) / (mass := kernel.sum(axis=0))
+    gaps = np.linspace(0, 1, _NODES) - np.linspace(0, 1, _BINS)[:, None]
+    for climate in climates.T.astype(float):
+        span = np.ptp(climate) + 1e-300
+        bins = np.rint((climate - climate.min()) / span * (_BINS - 1)).astype(int)
+        sums = np.bincount(columns * _BINS + bins[sites], values, len(taxa) * _BINS).reshape(-1, _BINS)
+        kernel = np.exp(-0.5 * (gaps / (width * climate.std() / span + 1e-9)) ** 2) + 1e-6
+        curves = sums @ kernel / (mass := np.bincount(bins, minlength=_BINS) @ kernel)
         slopes.append((curves / variance / 2).astype(np.float32))
         levels.append(np.log(mass) - (curves**2 / variance).sum(axis=0) / 4)
     slope, level = np.hstack(slopes), np.hstack(levels).astype(np.float32)

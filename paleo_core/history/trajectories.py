@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri, softmax
 from paleo_core.analogues import shares
 from paleo_core.history import walk
 from paleo_core.history.sharing import Errors
-from paleo_core.inference.density import Marginals, summarise
+from paleo_core.inference.density import Marginals
 from paleo_core.model import Array
 
 MEMBERS, WALKS = 1000, 100  # histories, and the draws of a walk's parameters that they share
@@ -86,7 +86,7 @@ class _Parted:
         self.noise = np.maximum(1 - (1 - errors.counting) * self.shared, _LEAST_NOISE)
         self.doubted = _DOUBTED * (1 - errors.counting) * (1 - self.shared)
         self.rest = 1 - self.noise + self.doubted
-        means, cumulative = summarise(marginal)["mean"][:, 0], marginal.cumulative[:, 0]
+        means, cumulative = marginal.mean[:, 0], marginal.cumulative[:, 0]
         ends = marginal.quantiles(np.tile([[_TAIL], [1 - _TAIL]], (len(means), 1, 1)))[..., 0]
         ends = means[:, None] + np.sqrt(self.noise)[:, None] * (ends - means[:, None])
         self.cells, self.width = np.linspace(ends.min(), ends.max(), _CELLS + 1, retstep=True)
@@ -95,7 +95,7 @@ class _Parted:
         )
         # Samples of one age share one climate, and the lasting error of the least certain.
         starts = np.unique(times, return_index=True)[1]
-        logs, lasting = np.add.reduceat(logs, starts), self.rest * summarise(marginal)["sd"][:, 0] ** 2
+        logs, lasting = np.add.reduceat(logs, starts), self.rest * marginal.sd[:, 0] ** 2
         self.emissions = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -200))
         self.leaders = np.lexsort((-lasting, times))[starts]
 
@@ -168,5 +168,4 @@ def smoothed(
 
 def seed_error(usual: Marginals, moved: list[Marginals], shift: float) -> float:
     """The Monte Carlo error of the least steady median, in sds. `moved` are smoothed with inputs `shift` errors off."""
-    found = summarise(usual)
-    return max(float((np.abs(summarise(one)["median"] - found["median"]) / found["sd"]).max()) for one in moved) / shift
+    return max(float((np.abs(one.median - usual.median) / usual.sd).max()) for one in moved) / shift

@@ -37,6 +37,19 @@ class Marginals(NamedTuple):
         """The distribution function at the edges."""
         return np.pad(self.mass.cumsum(axis=-1), [(0, 0), (0, 0), (1, 0)])
 
+    @property
+    def mean(self) -> Array:
+        return (self.mass * self.centres).sum(axis=-1)
+
+    @property
+    def sd(self) -> Array:
+        squares = (self.centres - self.mean[..., None]) ** 2 + np.diff(self.edges) ** 2 / 12
+        return np.sqrt((self.mass * squares).sum(axis=-1))
+
+    @property
+    def median(self) -> Array:
+        return self.quantiles(np.full((len(self.mass), 1, len(self.edges)), 0.5))[:, 0]
+
     def levels(self) -> Array:
         """For each cell, the level of the smallest HPD region that reaches its middle."""
         order = np.argsort(-self.density, axis=-1, kind="stable")
@@ -99,12 +112,11 @@ def summarise(marginal: Marginals, truth: Array | None = None) -> dict[str, Arra
     mass, centres, widths = marginal.mass, marginal.centres, np.diff(marginal.edges)
     variables, levels = np.arange(len(centres)), marginal.levels()
     region = levels <= LEVEL
-    mean = (mass * centres).sum(axis=-1)
     found = {
-        "mean": mean,
-        "median": marginal.quantiles(np.full((len(mass), 1, len(centres)), 0.5))[:, 0],
+        "mean": marginal.mean,
+        "median": marginal.median,
         "mode": centres[variables, marginal.density.argmax(axis=-1)],
-        "sd": np.sqrt((mass * ((centres - mean[..., None]) ** 2 + widths**2 / 12)).sum(axis=-1)),
+        "sd": marginal.sd,
         "lower": marginal.edges[variables, region.argmax(axis=-1)],
         "upper": marginal.edges[variables, region.shape[-1] - region[..., ::-1].argmax(axis=-1)],
         "width": (region * widths).sum(axis=-1),

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from paleo_core.model import Array
+from paleo_core.model import Array, runs
 from paleo_core.numerics.jit import kernel
 from paleo_core.numerics.lanes import WIDTH, load, splat, store
 from paleo_core.numerics.sums import plain
 
 Rows = tuple[Array, Array, Array]  # where each row starts, and its cells' columns and values
+_COMMON_SHARE, _QUERIES = 0.15, 24
 _STRIP = 4 * WIDTH  # columns of the dense factor, which then stays in the processor's cache
 
 
@@ -58,11 +59,10 @@ def forms(table: Any, matrix: Array) -> Array:
 
 
 @kernel
-def _search(by_taxon: Rows, norms: Array, queries: Array, found: Array, scores: Array, best: Array) -> None:
+def _search(by_taxon: Rows, queries: Array, begun: Array, found: Array, best: Array) -> None:
     starts, sites, values = by_taxon
     for i in range(len(queries)):
-        for site in range(len(norms)):
-            scores[site] = norms[site]
+        scores = begun[i]
         for k in range(queries.shape[1]):
             factor = -2 * queries[i, k]
             if factor:
@@ -71,7 +71,7 @@ def _search(by_taxon: Rows, norms: Array, queries: Array, found: Array, scores: 
         for place in range(len(best)):
             best[place] = np.inf
         limit = np.inf
-        for site in range(len(norms)):
+        for site in range(len(scores)):
             if scores[site] < limit:
                 place = len(best) - 1
                 while place > 0 and best[place - 1] > scores[site]:
@@ -81,11 +81,21 @@ def _search(by_taxon: Rows, norms: Array, queries: Array, found: Array, scores: 
                 limit = best[-1]
 
 
-def search(by_taxon: Rows, norms: Array, queries: Array, count: int) -> Array:
-    """The `count` sites nearest to each query. `norms` are their sums of squares."""
-    found = np.zeros((len(queries), count), np.int64)
-    _search(by_taxon, norms, plain(queries), found, np.empty(len(norms)), np.empty(count))
-    return found
+class Index:
+    """Finds a table's nearest rows. Its commonest taxa are held dense, where a product of matrices is quicker."""
+
+    def __init__(self, by_taxon: Any) -> None:
+        is_common = np.diff(by_taxon.indptr) > _COMMON_SHARE * by_taxon.shape[1]
+        self.common, self.rare = np.flatnonzero(is_common), np.flatnonzero(~is_common)
+        self.block = np.vstack([-2 * by_taxon[self.common].toarray(), (by_taxon * by_taxon).sum(axis=0)])
+        self.rest = rows_of(by_taxon[self.rare])
+
+    def search(self, queries: Array, count: int) -> Array:
+        found = np.zeros((len(queries), count), np.int64)
+        common, rare = np.c_[queries[:, self.common], np.ones(len(queries))], plain(queries[:, self.rare])
+        for some in runs(len(queries), _QUERIES):
+            _search(self.rest, rare[some], common[some] @ self.block, found[some], np.empty(count))
+        return found
 
 
 @kernel

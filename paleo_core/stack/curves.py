@@ -14,7 +14,10 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.special import softmax
 
-from paleo_core.model import Array, Arrays, Sites, batches, spread
+from paleo_core.model import Array, Arrays, Sites, runs, spread
+from paleo_core.numerics.jit import kernel
+from paleo_core.numerics.lanes import WIDTH, load, maximum, splat, store
+from paleo_core.numerics.special import exp
 from paleo_core.remembering import remembered
 from paleo_core.stack.features import embed, scale_of, standardised
 from paleo_core.tables import Table, dense, moments, powers, quadratic_forms, scatter, times
@@ -24,7 +27,7 @@ _POWER = 0.27
 _BUMP_WIDTH, _BEYOND, _NODES = 1.1, 1.0, 50
 _RIDGE = 2.0
 _FAR_WEIGHT = 0.003  # the floor of K, which leaves climates beyond the training set possible
-_BLOCK_VALUES, _LEAST_BLOCK = 200_000, 32
+_SAMPLES = 32  # at a time
 
 
 class Form(NamedTuple):
@@ -60,9 +63,9 @@ class _Fit(NamedTuple):
     span: Array | None  # the points' coordinates, if they are not the taxa
 
     def products(self, weighted: Array) -> Array:
-        """Of vectors (row, taxon) that have been multiplied by the precision, with each residual."""
-        found = -(weighted @ self.coefficients.T) @ self.design.T
-        return np.add(found, times(self.points, weighted.T).T, out=found)
+        """Of each residual with vectors (row, taxon) that have been multiplied by the precision, as (site, row)."""
+        found = self.design @ -(self.coefficients @ weighted.T)
+        return np.add(found, times(self.points, weighted.T), out=found)
 
 
 @remembered
@@ -95,7 +98,7 @@ def _sharp(fit: _Fit) -> Form:
     """A form that trusts analogues as far as the training set holds close ones."""
     some = np.argsort(fit.sizes)[spread(len(fit.sizes), 300)]
     weighted = (dense(fit.points[some]) - fit.design[some] @ fit.coefficients) @ fit.precision
-    squares, mean = fit.sizes - 2 * fit.products(weighted), fit.centre - fit.design.mean(axis=0) @ fit.coefficients
+    squares, mean = fit.sizes - 2 * fit.products(weighted).T, fit.centre - fit.design.mean(axis=0) @ fit.coefficients
     squares[np.arange(len(some)), some] = np.inf
     # How far a site's next two residuals lie, as a share of the distance between any two.
     closest = np.partition(squares, min(1, len(some) - 1), axis=1)[:, : min(2, len(some) - 1)] + fit.sizes[some, None]
@@ -106,13 +109,28 @@ def _sharp(fit: _Fit) -> Form:
 
 @remembered
 def _by_node(counts: Array, observed: Array, sharp: bool) -> tuple[Form, Array, Array]:
-    """The part of each site's term (node, site) that no sample changes, and the log of the nodes' own factors."""
+    """The part of each site's term (site, node) that no sample changes, and the log of the nodes' own factors."""
     fit = _fit(counts, observed)
     rho, bandwidth, sharpness = form = _sharp(fit) if sharp else _SMOOTH
     nearness = np.exp(-0.5 * ((fit.nodes[:, None] - standardised(observed)) / bandwidth) ** 2) + _FAR_WEIGHT
-    logs = np.log(nearness) - sharpness * rho * fit.products(weighted := fit.curves @ fit.precision)
+    logs = np.log(nearness) - sharpness * rho * fit.products(weighted := fit.curves @ fit.precision).T
     peaks = logs.max(axis=1)
-    return form, np.exp(logs - peaks[:, None]), peaks - sharpness / 2 * (weighted * fit.curves).sum(axis=1)
+    return (
+        form,
+        np.ascontiguousarray(np.exp(logs - peaks[:, None]).T),
+        peaks - sharpness / 2 * (weighted * fit.curves).sum(axis=1),
+    )
+
+
+@kernel
+def _powers(products: Array, sizes: Array, factor: float, out: Array) -> None:
+    """exp(factor · (products − sizes)) as (site, sample), in units of each sample's largest."""
+    for k in range(0, products.shape[1], WIDTH):
+        peak = splat(-np.inf)
+        for site in range(len(sizes)):
+            peak = maximum(peak, load(products, (site, k)) - sizes[site])
+        for site in range(len(sizes)):
+            store(out, (site, k), exp(factor * (load(products, (site, k)) - sizes[site] - peak)))
 
 
 @remembered
@@ -121,15 +139,15 @@ def _masses(new: Array, counts: Array, observed: Array) -> Array:
     fit, forms = _fit(counts, observed), [_by_node(counts, observed, sharp) for sharp in (False, True)]
     # The exponent −T/2 |z − μ − ρr|² has no term in all three, so the sum over sites is a product of matrices.
     samples, masses = embed(counts, observed, _POWER).place(new), np.empty((len(forms), len(new), _NODES))
-    weighted = ((samples if fit.span is None else samples @ fit.span) - fit.centre) @ fit.precision
-    for some in batches(np.arange(len(samples)), max(_BLOCK_VALUES / len(fit.sizes), _LEAST_BLOCK)):
-        products, with_curves = fit.products(weighted[some]), weighted[some] @ fit.curves.T
+    present = np.flatnonzero((samples := samples if fit.span is None else samples @ fit.span).any(axis=0))
+    weighted = samples[:, present] @ fit.precision[present] - fit.centre @ fit.precision
+    for some in runs(len(samples), _SAMPLES):
+        count = len(weighted[some])
+        terms = np.empty_like(products := fit.products(np.pad(weighted[some], [(0, -count % WIDTH), (0, 0)])))
         for mass, ((rho, _, sharpness), by_node, offset) in zip(masses, forms, strict=True):
-            by_site = products - rho / 2 * fit.sizes
-            by_site -= by_site.max(axis=1, keepdims=True)
-            by_site *= sharpness * rho
-            summed = np.exp(by_site, out=by_site) @ by_node.T
-            mass[some] = softmax(np.log(summed + 1e-300) + sharpness * with_curves + offset, axis=1)
+            _powers(products, rho / 2 * fit.sizes, sharpness * rho, terms)
+            summed = (terms.T @ by_node)[:count]
+            mass[some] = softmax(np.log(summed + 1e-300) + sharpness * weighted[some] @ fit.curves.T + offset, axis=1)
     return masses
 
 

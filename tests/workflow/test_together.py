@@ -98,7 +98,7 @@ def test_maps_cross_the_date_line_and_a_cores_page_is_drawn_on_request(folder):
 
 @pytest.mark.slow
 def test_the_cores_share_one_graph_and_a_stopped_run_goes_on(tmp_path, client, no_report, monkeypatch):
-    monkeypatch.setattr("paleoflow._verbs.session.show_anew", lambda folder, *_: paleoflow.open_run(folder.path))
+    monkeypatch.setattr("paleoflow._verbs.showing.show_anew", lambda folder, tree, *_: tree)
     monkeypatch.setattr("paleoflow._verbs.infer.write_overview", lambda *_: None)
     heard = []
 

@@ -12,7 +12,6 @@ from numpy.random import Generator
 from paleo_core.classical import Method
 from paleo_core.inference.climate_prior import ClimatePrior
 from paleo_core.inference.conditionals import refine_grid
-from paleo_core.inference.density import summarise
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
 from paleo_core.model import Array, Arrays, Model, Parameter, Shape, Sites, batches, spread, stream
@@ -140,8 +139,8 @@ class Predictor(ABC):
         # A grid that followed the samples would make each one's estimate depend on the others.
         grid, parts = self.choose_grid(fit, sites, sites.counts), []
         for some in batches(np.arange(len(counts)), 64):
-            found = summarise(self.predict(fit, sites, counts[some], grid).marginals(grid))
-            parts.append([found["mean"], found["sd"]])
+            found = self.predict(fit, sites, counts[some], grid).marginals(grid)
+            parts.append([found.mean, found.sd])
         return np.concatenate(parts, axis=1)
 
     def choose_grid(self, fit: Arrays, sites: Sites, counts: Array) -> Grid:

@@ -9,6 +9,7 @@ import numpy as np
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
 from paleo_core.model import Array, Arrays, Parameter, Shape, Sites, nest, stack, stream, take, unnest
+from paleo_core.remembering import recall
 from paleo_core.stack import blend, company, robust, shift, unshrunk
 from paleo_core.stack.company import Company, Modern, Samples
 from paleoflow._predictors.protocol import Predictor, Step, within
@@ -139,7 +140,8 @@ class ShiftingStack(Stack):
         return forecast
 
     def _forecaster(self, fit: Arrays, sites: Sites, counts: Array) -> Callable[[Grid], Forecast]:
-        return self._shifted(fit, sites, self.details(fit, sites, counts), None)
+        details = recall(counts, ("details", fit), lambda: self.details(fit, sites, counts))  # a core's grid has them
+        return self._shifted(fit, sites, details, None)
 
     def together(self, fit: Arrays, sites: Sites, details: Arrays, counts: Array, grid: Grid) -> Forecast:
         return self._shifted(fit, sites, details, counts)(grid)

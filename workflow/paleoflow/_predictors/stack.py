@@ -28,7 +28,7 @@ from paleo_core.model import (
     take,
     unnest,
 )
-from paleo_core.remembering import frozen
+from paleo_core.remembering import frozen, take_rows
 from paleo_core.stack import blend
 from paleo_core.stack.importance import effects_of_taxa
 from paleo_core.units import Units
@@ -212,7 +212,7 @@ class Stack(Predictor):
         return self._forecaster(fit, sites, counts)(grid)
 
     def choose_grid(self, fit: Arrays, sites: Sites, counts: Array) -> Grid:
-        forecast = self._forecaster(fit, sites, counts[spread(len(counts), 200)])
+        forecast = self._forecaster(fit, sites, take_rows(counts, spread(len(counts), 200)))
         return grid_for(lambda grid: forecast(grid).check(grid).values(), sites)
 
     def batch_size(self, seconds: float, most: float, draws: int | None = None) -> float:

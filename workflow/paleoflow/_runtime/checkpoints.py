@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +15,10 @@ from paleo_core.remembering import frozen
 from paleoflow._runtime.disk import replace
 
 # NumPy parses each header with `ast`, which in Python 3.11 can fail with a SystemError if two threads do so at once.
-_READING, _SHARING = threading.Lock(), threading.Lock()
+_READING = threading.Lock()
+_SHARING, _HOLDING = threading.Lock(), threading.Lock()
+_HELD: dict[Path, Any] = {}
+T = TypeVar("T")
 
 
 def write_atomically(path: Path, write: Callable[..., object]) -> None:
@@ -61,7 +65,17 @@ def load_shared(path: Path) -> Arrays:
     return load(path)
 
 
+def held(path: Path, read: Callable[[], T]) -> T:
+    """What `read` makes of a file. Only the latest is kept."""
+    with _HOLDING:
+        if path not in _HELD:
+            _HELD.clear()
+            _HELD[path] = read()
+        return _HELD[path]
+
+
 def forget_shared() -> None:
+    _HELD.clear()
     for cached in (_all_sites, _some_sites, load_shared):
         cached.cache_clear()
 

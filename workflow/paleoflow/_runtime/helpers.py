@@ -88,7 +88,7 @@ def helpers(module: str, cores: int | None = None) -> Iterator[None]:
 
 
 def _serve(module: str) -> None:
-    answers, sys.stdout, answer = sys.stdout.buffer, sys.stderr, []
+    answers, sys.stdout, answer = sys.stdout.buffer, sys.stderr, list[Any]()
     warnings.simplefilter("ignore")
     gc.set_threshold(50_000)
     importlib.import_module(module)

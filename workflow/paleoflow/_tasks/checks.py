@@ -14,7 +14,7 @@ from paleo_core.checks.significance import (
     random_variables,
     smoother_like,
 )
-from paleo_core.inference.density import MARGINAL_PARTS, Marginals, summarise
+from paleo_core.inference.density import MARGINAL_PARTS, Marginals
 from paleo_core.model import Array, Arrays, stream
 from paleo_core.remembering import remembered
 from paleoflow._runtime.checkpoints import load
@@ -35,7 +35,7 @@ def _significance(job: CoreJob, histories: Path, a: int) -> Arrays:
         job.grid.cells(MARGINAL_PARTS)[1],
     )
     masses, counts, method = load(histories, ["mass", "smoothed.mass"]), core["counts"], job.predictor.classical
-    curves = [summarise(Marginals(masses[name], edges))["median"][:, a] for name in sorted(masses)]
+    curves = [Marginals(masses[name][:, [a]], edges[[a]]).median[:, 0] for name in sorted(masses)]
     smoother: Curves = smoother_like(curves[0], curves[1], core["order"]) if curves[1:] else np.asarray
     rivals = _rivals(sites.counts, sites.climate, core.get("places"), job.seed, a)
     if method and method.quick:

@@ -6,7 +6,7 @@ import numpy as np
 
 from paleo_core.analogues import shares
 from paleo_core.classical import METHODS
-from paleo_core.inference.density import MARGINAL_PARTS, Marginals, summarise
+from paleo_core.inference.density import MARGINAL_PARTS, Marginals
 from paleo_core.model import Array, Arrays, spread
 from paleoflow._predictors.registry import BASELINES
 from paleoflow._runtime.checkpoints import load
@@ -28,7 +28,7 @@ def _taxa_behind(job: CoreJob, counts: Array, a: int) -> Array:
     taxa = np.argsort(-np.sqrt(shares(counts)).sum(axis=0), kind="stable")[:_TAXA]
     struck = np.array([counts * (np.arange(counts.shape[1]) != k) for k in [-1, *taxa]])
     struck = np.where(struck.any(axis=2, keepdims=True), struck, counts).reshape(-1, counts.shape[1])
-    ours = summarise(job.predict(struck).marginals(job.grid, job.power))["mean"][:, a]
+    ours = job.predict(struck).marginals(job.grid, job.power).mean[:, a]
     gaps = (ours - np.median(_classical(job, struck)[..., a], axis=0)).reshape(-1, len(counts)).mean(axis=1)
     return np.bincount(taxa, gaps[0] - gaps[1:], counts.shape[1])
 
@@ -36,7 +36,7 @@ def _taxa_behind(job: CoreJob, counts: Array, a: int) -> Array:
 def _dissent(job: CoreJob) -> Arrays:
     """`side` is 1 above all the classical methods and −1 below. The rest concerns the commoner side."""
     counts, mass = job.core["counts"], load(job.whole_path, ["mass"])["mass"]
-    ours, theirs = summarise(Marginals(mass, job.grid.cells(MARGINAL_PARTS)[1]))["mean"], _classical(job, counts)
+    ours, theirs = Marginals(mass, job.grid.cells(MARGINAL_PARTS)[1]).mean, _classical(job, counts)
     side = (ours > theirs.max(axis=0)).astype(int) - (ours < theirs.min(axis=0))
     commoner, by_taxon = np.where(side.sum(axis=0) < 0, -1, 1), np.zeros((counts.shape[1], ours.shape[1]))
     for a in np.flatnonzero((side == commoner).mean(axis=0) >= NOTABLE):

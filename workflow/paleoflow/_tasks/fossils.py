@@ -11,10 +11,10 @@ import numpy as np
 from paleo_core.analogues import shares
 from paleo_core.history import today, trajectories
 from paleo_core.history.sharing import Errors, Sharing, Unlike, chord_noise, counting_shares
-from paleo_core.inference.density import MARGINAL_PARTS, Marginals, summarise
+from paleo_core.inference.density import MARGINAL_PARTS, Marginals
 from paleo_core.inference.forecast import Forecast
 from paleo_core.model import Array, Arrays, Sites, batches, concatenate, nest, stream, take, unnest
-from paleo_core.remembering import frozen
+from paleo_core.remembering import frozen, take_rows
 from paleoflow._predictors.protocol import TASK_SECONDS
 from paleoflow._runtime.checkpoints import load, load_shared, load_sites
 from paleoflow._runtime.graph import Task
@@ -76,11 +76,11 @@ class CoreJob(Job):
 
 
 def _samples(job: CoreJob, chosen: Array) -> Arrays:
-    grid, forecast = job.grid, job.predict(job.core["counts"][chosen])
+    grid, forecast = job.grid, job.predict(take_rows(job.core["counts"], chosen))
     marginal, prior = forecast.marginals(grid, job.power), forecast.marginals(grid, 0.0)
     found = {"mass": marginal.mass, "prior": prior.mass[:1], "correlation": forecast.correlation}
     if forecast.correlation.shape[1] < grid.dims:
-        calibrated, medians = forecast._replace(log_ratio=job.power * forecast.log_ratio), summarise(marginal)["median"]
+        calibrated, medians = forecast._replace(log_ratio=job.power * forecast.log_ratio), marginal.median
         draws = [
             calibrated.joint(i, grid, medians[i]).draw(trajectories.MEMBERS, stream(job.seed, "fossil", number))
             for i, number in enumerate(chosen)
@@ -102,20 +102,20 @@ def _whole(job: CoreJob, samples: list[Path]) -> Arrays:
 
 
 def _recounts(job: CoreJob, chosen: Array) -> Arrays:
-    found = summarise(job.predict(job.core["recounts"][chosen]).marginals(job.grid, job.power))
-    return {name: found[name] for name in ("mean", "sd")}
+    found = job.predict(job.core["recounts"][chosen]).marginals(job.grid, job.power)
+    return {"mean": found.mean, "sd": found.sd}
 
 
 def _errors(job: CoreJob, found: Arrays, again: Arrays, shift: float) -> list[Errors]:
     """In `order`. `again` are the recounts' estimates, and `shift` is as in `counting_shares`."""
     core, edges = job.core, job.grid.cells(MARGINAL_PARTS)[1]
-    counts, whole = core["counts"][core["order"]], summarise(Marginals(found["mass"], edges))
+    counts, whole = core["counts"][core["order"]], Marginals(found["mass"], edges)
     recounted = core["recounts"][: len(again["mean"])].sum(axis=1)
     counting = counting_shares(again["mean"], again["sd"], recounted, counts.sum(axis=1), shift)
     if "alone" in found:  # the recounts were predicted alone, and what the core adds is not counting noise
-        counting = counting * np.minimum(summarise(Marginals(found["alone"], edges))["sd"] / whole["sd"], 1) ** 2
+        counting = counting * np.minimum(Marginals(found["alone"], edges).sd / whole.sd, 1) ** 2
     roots, noise, errors = np.sqrt(shares(counts)), chord_noise(counts), []
-    for a, (sharing, means) in enumerate(zip((Sharing(*one) for one in core["sharing"]), whole["mean"].T, strict=True)):
+    for a, (sharing, means) in enumerate(zip((Sharing(*one) for one in core["sharing"]), whole.mean.T, strict=True)):
         own = found.get("details.unlike_share")
         errors.append(
             Errors(

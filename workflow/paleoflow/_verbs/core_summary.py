@@ -19,6 +19,7 @@ from paleoflow._store.text_files import file_names
 from paleoflow._tasks.fossils import MOST_SEED_ERROR
 from paleoflow._training.choices import Choices
 from paleoflow._training.core import Core
+from paleoflow._verbs.trained import Trained
 
 
 def power_of(run: xr.DataTree, choices: Choices) -> float:
@@ -38,11 +39,11 @@ def _smoothing_warnings(smoothing: dict[str, Any] | None) -> list[Notice]:
 
 
 def core_summary(
-    run: xr.DataTree, core: Core, choices: Choices, groups: dict[str, xr.Dataset], found: dict[str, Any]
+    trained: Trained, core: Core, choices: Choices, groups: dict[str, xr.Dataset], found: dict[str, Any]
 ) -> dict[str, Any]:
     """`found` holds the `variables`, `limits` and `zonation`."""
-    limits = found["limits"]
-    validation, result, data = summary_of(run), groups["reconstruction"], run["data"]
+    run, data, limits = trained.run, trained.data, found["limits"]
+    validation, result = trained.summary, groups["reconstruction"]
     flags = {
         "no_close_analogue": result["analogue_distance"] > limits["analogue_distance"],
         "many_unmatched": result["unknown_share"] > sample_checks.MANY_UNMATCHED,
@@ -72,7 +73,9 @@ def core_summary(
         "count_sums": sample_checks.count_sums(core.notes, np.hstack([core.counts, core.unmatched_counts])),
         "percentage_sums": core.percentage_sums,
         "taxon_coverage": core_checks.describe_taxa(groups["taxa"], core),
-        "common_taxa_absent": list(data["taxon"].values[sample_checks.common_but_absent(data["counts"].values, core)]),
+        "common_taxa_absent": list(
+            data["taxon"].values[sample_checks.common_but_absent(trained.fit.sites.counts, core)]
+        ),
         "validation": {
             name: validation[name]
             for name in ("n_sites", "n_taxa", "folds", "variables", "members", "diagnostics", "count_sums", "adequacy")

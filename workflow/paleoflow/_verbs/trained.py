@@ -8,10 +8,16 @@ import xarray as xr
 
 from paleo_core.folds import on_sphere
 from paleo_core.model import Arrays
-from paleoflow._runtime.checkpoints import once
+from paleoflow._runtime.checkpoints import held, once
 from paleoflow._statistics import cases
-from paleoflow._store.reading import Fitted, restore_fit, summary_of
+from paleoflow._store.reading import Fitted, in_memory, open_store, restore_fit, summary_of
 from paleoflow._store.through_time import sharing_of
+from paleoflow._store.writing import write_group
+from paleoflow._store.zarr_files import write_root
+from paleoflow._tasks.fossils import CoreJob
+from paleoflow._tasks.job import ANCHOR
+
+_BRIEF = "brief"
 
 
 class Trained:
@@ -55,9 +61,30 @@ class Trained:
     def novel_distance(self) -> float:
         return cases.novel_distance(self.fit.sites)
 
-    def saved(self, work: Path) -> Path:
-        """The folder that holds the sites and the fit: the shared one, or else a core's own."""
+    def _write_brief(self, store: Path) -> Arrays:
+        for name in filter(self.run.__contains__, ("data", "cross_validation", "calibrated", "stack")):
+            group = self.run[name].to_dataset()
+            write_group(store, name, group.drop_vars(["counts", "draws", "density", "region"], errors="ignore"))
+        write_root(store, self.run.attrs)
+        return {}
+
+    def saved(self, work: Path, with_brief: bool) -> Path:
+        """The shared folder, or else a core's own. It holds the sites, the fit, and what `on_worker` reads."""
         (folder := self.shared or work).mkdir(parents=True, exist_ok=True)
         once(folder / "sites.npz", self.fit.sites._asdict)
         once(folder / "fit.npz", self.fit.arrays.copy)
+        if with_brief:
+            once(folder / "brief.npz", self._write_brief, folder / _BRIEF)
         return folder
+
+
+def on_worker(job: CoreJob) -> Trained:
+    """All that the last task of a core needs."""
+
+    def restore() -> Trained:
+        trained = Trained(in_memory(open_store(job.shared / _BRIEF)), job.shared)
+        trained.fit = Fitted(job.predictor, job.fitted(ANCHOR), job.sites, job.units)
+        trained.data = trained.run["data"].to_dataset().assign(counts=(("site", "taxon"), job.sites.counts))
+        return trained
+
+    return held(job.shared / _BRIEF, restore)
