@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Start a private one-machine Slurm on loopback, validate through it, and compare with a local run.
+# Given a command, it runs that against this Slurm instead, in a scratch folder.
 # Needs root on Debian or Ubuntu, and paleoflow[cluster] on the PATH. It stops all that it starts.
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
@@ -59,7 +60,7 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SchedulerParameters=batch_sched_delay=0
 SlurmdParameters=config_overrides
-NodeName=$host NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000 State=UNKNOWN
+NodeName=$host NodeAddr=127.0.0.1 CPUs=4 RealMemory=24000 State=UNKNOWN
 PartitionName=all Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 CONF
 echo 'CgroupPlugin=cgroup/v1' >cgroup.conf
@@ -79,6 +80,7 @@ daemons+=($!)
 slurmd -D >slurmd.log 2>&1 &
 daemons+=($!)
 until_true node_is_idle
+[ $# = 0 ] || { "$@"; exit; }
 
 python - <<'PYTHON'
 from paleoflow._verbs.demo import simulated_tables

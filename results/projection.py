@@ -18,7 +18,7 @@ LABELS = {
 
 
 def projected(tasks, seconds):
-    """A graph takes its longest chain of tasks, or its work shared evenly, or the scheduler's time if that is longer."""
+    """A graph takes its longest chain of tasks, or its work shared evenly, or the scheduler's time if longer."""
     ends = {}
     for task in tasks:
         ends[task.output] = seconds.get(task.output, 0) + max((ends.get(one, 0) for one in task.after), default=0)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from common import EVERYTHING, HERE, measure, measurement, table, timed_command
 
-ROOT = HERE.parent
+ROOT, RELEASE = HERE.parent, "d15c05a"
 
 
 def printed(page):
@@ -61,19 +61,64 @@ def long_core(bench):
     return [core, "--ages", ages, "--period", "0:2000", "--period", "6000:8000"]
 
 
+def in_turns(bench, rounds, arguments, fresh=False):
+    """The median seconds of the last release and of today's code. `fresh` gives each run an empty cache."""
+    if not (old := bench.work / RELEASE).exists():
+        subprocess.run(["git", "clone", "--quiet", ROOT, old], check=True)
+        subprocess.run(["git", "checkout", "--quiet", RELEASE], cwd=old, check=True)
+    found = []
+    for source in [old, ROOT] * rounds:
+        shutil.rmtree(scratch := bench.work / "in turns", ignore_errors=True)
+        scratch.mkdir()
+        environment = os.environ | {"PYTHONPATH": f"{source}:{source / 'workflow'}"}
+        environment |= dict.fromkeys(["PALEOFLOW_CACHE", "MPLCONFIGDIR"] * fresh, str(scratch / "cache"))
+        found.append(timed_command(*arguments, cwd=scratch, env=environment)[0])
+    return np.median(np.reshape(found, (-1, 2)), axis=0)
+
+
+@measurement(*EVERYTHING)
+def release(bench):
+    """It needs scikit-learn, as that release did."""
+    core, four = (
+        bench.data / "chironomid378/core.csv",
+        [f"--variable={name}" for name in ("MTCO", "GDD0", "alpha", "MI")],
+    )
+    infer = ["infer", *bench.tables("chironomid378"), core, "--variable", "July", "--out", "past"]
+    in_turns(bench, 1, infer)  # compiles
+    found = {
+        "`infer` on chironomid378 and its core": in_turns(bench, 5, infer),
+        "The same with nothing compiled": in_turns(bench, 3, infer, fresh=True),
+    }
+    again = {
+        "The same again with another label": lambda k: ["--label", f"July=Label {k}"],
+        "With another period": lambda k: ["--label", "July=Label 2", "--period", f"0:{1000 + k}", "--overwrite"],
+    }
+    for name, flags in again.items():
+        times = [timed_command(*infer, *flags(k), cwd=bench.work / "in turns")[0] for k in range(3)]
+        found[name] = [np.nan, np.median(times)]
+    found["`inspect` on that core"] = in_turns(bench, 5, ["inspect", core])
+    found["`demo` with nothing compiled"] = in_turns(bench, 1, ["demo", "--out", "demo"], fresh=True)
+    scratch = bench.work / "in turns"
+    written = [(scratch / "demo" / name / "report.html").stat().st_mtime for name in ("infer", "reconstruction")]
+    found["Its first report"] = [np.nan, found["`demo` with nothing compiled"][1] - (written[1] - written[0])]
+    bench.run("pollen636", model="stack")  # compiles
+    pollen = ["validate", *bench.tables("pollen6458"), "--model", "stack", *four, "--out", "fit"]
+    found["The stack on pollen6458 with four variables"] = in_turns(bench, 1, pollen)
+    rows = [
+        [name, *(f"{value:.{digits}f}".replace("nan", "") for value, digits in [(old, 1), (new, 1), (new / old, 2)])]
+        for name, (old, new) in found.items()
+    ]
+    return {"seconds": table(["Command", f"Release {RELEASE}, s", "Today, s", "Ratio"], rows)}
+
+
 @measurement(*EVERYTHING)
 def commands(bench):
-    midges, (taxa, climate) = [*bench.tables("chironomid378"), "--variable", "July"], bench.tables("pollen6458")
-    four = ["--model", "stack", *(f"--variable={name}" for name in ("MTCO", "GDD0", "alpha", "MI"))]
-    pd.read_csv(taxa).iloc[::10].to_csv(tenth := bench.work / "tenth.csv", index=False)
+    midges = [*bench.tables("chironomid378"), "--variable", "July"]
     bench.run("foram61", model="latent", folds=2)  # compiles
     long = ["reconstruct", bench.run("chironomid378", model="stack"), *long_core(bench)]
     calls = {
-        "`infer` on chironomid378 and its core": ["infer", *midges, bench.data / "chironomid378" / "core.csv"],
         "Five folds of chironomid378 by the stack": ["validate", *midges, "--folds", "fold", "--model", "stack"],
         "The same by `latent`": ["validate", *midges, "--folds", "fold", "--model", "latent"],
-        "The stack on pollen6458 with four variables": ["validate", taxa, climate, *four],
-        "The same on a tenth of its sites": ["validate", tenth, climate, *four],
         "A core of 1000 samples, with 1000 simulated age models and two periods": long,
         "The same with `--smooth`": [*long, "--smooth"],
     }

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from paleo_core.inference.density import locate
 from paleo_core.inference.grid import interpolate
 from paleo_core.model import Model, Sampler, Sites, Sweeps
 from paleo_core.numerics.sums import log_sum_exp, weighted_sum
@@ -17,13 +18,13 @@ def tiny_sites(dims: int) -> Sites:
 @cache
 def compile_kernels() -> None:
     """Compile or load the kernels that every density needs."""
-    counts = tiny_sites(1).counts
-    interpolate(weighted_sum(counts.T, log_sum_exp(-counts.T)), np.ones(1), 0)
+    interpolate(log_sum_exp(tiny_sites(1).counts), locate(np.arange(3.0), np.ones(1)), 0)
 
 
 @cache
 def compile_chain(model: Model, sampler: Sampler, dims: int) -> None:
     sites, rng = tiny_sites(dims), np.random.default_rng(0)
     _, draws = sampler.advance(sampler.start(sites, rng), sites, Sweeps(0, 1, 0, 1), rng)
+    weighted_sum(sites.counts, sites.climate[:, 0])
     model.response(draws, sites.climate)
     model.log_likelihood(draws, sites.counts, sites.climate, np.eye(12, dtype=bool))
