@@ -9,6 +9,7 @@ import os
 import pickle
 import subprocess
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -56,6 +57,25 @@ def by_helper(function: Callable[..., Any], *arguments: Any) -> Any:
     if not answer:
         raise Declined
     return answer[0]
+
+
+def meanwhile(function: Callable[..., Any], *arguments: Any) -> Callable[[], bool]:
+    """Give work to the next free helper. What is returned waits for it, and says whether it was done."""
+    done: list[Any] = []
+
+    def work() -> None:
+        while not _IDLE and any(helper.poll() is None for helper in _STARTED):
+            time.sleep(0.02)
+        with suppress(Declined):
+            done.append(by_helper(function, *arguments))
+
+    def wait() -> bool:
+        while thread.is_alive():
+            thread.join(0.1)  # on Windows, Ctrl-C does not end a wait
+        return bool(done)
+
+    (thread := Thread(target=work, daemon=True)).start()
+    return wait
 
 
 def _await(helper: subprocess.Popen) -> None:

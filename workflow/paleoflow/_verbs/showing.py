@@ -3,7 +3,6 @@
 import json
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,7 +11,7 @@ import xarray as xr
 
 from paleoflow._report.page import write_report
 from paleoflow._runtime.folder import PRIVATE, Folder, locked
-from paleoflow._runtime.helpers import Declined, by_helper
+from paleoflow._runtime.helpers import is_any_idle, meanwhile
 from paleoflow._store.presentation import Presentation, presentation_of, store_presentation
 from paleoflow._store.reading import open_store
 from paleoflow._store.schema import STORE
@@ -63,10 +62,7 @@ def shown_meanwhile(path: Path, tree: xr.DataTree, presentation: Presentation) -
         return
     if presentation_of(tree) != presentation:
         tree.attrs["presentation"] = json.dumps(presentation)
-    drawn = (pool := ThreadPoolExecutor(1)).submit(by_helper, _show, path, presentation)
-    pool.shutdown(wait=False)
+    was_drawn = meanwhile(_show, path, presentation) if is_any_idle() else bool
     yield
-    try:
-        drawn.result()
-    except Declined:
+    if not was_drawn():
         _show(path, presentation)
