@@ -47,14 +47,30 @@ def test_rounds_stop_at_the_cap_and_where_chains_lie_too_far_apart_to_meet_under
     assert thinnings(1.04) == [] and thinnings(1.06) == [2, 4, 8, 16, 24] and thinnings(3.0) == [2]
 
 
-def test_latent_advises_more_gradients_only_once_length_has_failed_on_a_wide_table():
-    def remedy(sites, taxa, lengthened):
-        predictor = build(load_settings(None, model="latent"), Shape(sites, taxa, 1))
-        diagnosis = {"rhat": np.array([1.2]), "ess": np.array([20.0]), "shortfalls": np.ones(taxa)}
-        return (predictor.lengthened(diagnosis) if lengthened else predictor).remedy()
+def test_latent_takes_more_gradients_while_its_chains_lie_apart_on_a_wide_table():
+    def course(sites, taxa, rhat, config=None):
+        predictor, found = build(load_settings(config, model="latent"), Shape(sites, taxa, 1)), []
+        diagnosis = {"rhat": np.array([rhat]), "ess": np.array([500.0]), "shortfalls": np.ones(taxa)}
+        while longer := predictor.lengthened(diagnosis):
+            found.append((predictor := longer).generative.gradients)
+        return list(dict.fromkeys(found)), predictor.remedy()
 
-    assert "gradients = 24 " in remedy(100, 200, True) and "--model stack" in remedy(5000, 200, False)
-    assert remedy(100, 200, False) == remedy(100, 20, True) == ""
+    assert course(100, 200, 1.5) == ([24, 48], "") and course(60, 200, 1.5)[0] == [24]
+    assert course(100, 200, 1.04)[0] == [] and course(100, 200, 1.06)[0][0] == 12 and course(100, 30, 1.5)[0] == [12]
+    given = course(100, 200, 1.5, {"prior": {"gradients": 12}})
+    assert given[0] == [12] and "Take gradients out" in given[1] and "--model stack" in course(5000, 200, 1.5)[1]
+
+
+def test_a_fit_that_took_more_gradients_is_the_one_that_was_given_them(client, monkeypatch):
+    monkeypatch.setattr("paleoflow._predictors.latent._STUCK", 0)
+    taxa, climate, _ = training_tables(50, 60)
+    sampler = {"warmup": 10, "draws": 25, "thin": 1, "most_thin": 2, "importance_draws": 16, "site_draws": 200}
+    chosen, given = (
+        paleoflow.validate(taxa, climate, variable="T", model="latent", folds=2, config=config, client=client)
+        for config in ({"sampler": sampler}, {"sampler": sampler, "prior": {"gradients": 24}})
+    )
+    assert summary_of(chosen)["diagnostics"]["gradients"] == restore_fit(chosen, 4).predictor.generative.gradients == 24
+    assert all(chosen[group].identical(given[group]) for group in ("posterior", "calibrated"))
 
 
 def test_given_lengths_are_kept_and_an_unconverged_run_judges_nothing(client):

@@ -16,6 +16,7 @@ from paleoflow._codes import Error
 Config = str | PathLike[str] | Mapping[str, Any] | None
 Bounds = str | Sequence[str] | Mapping[str, Sequence[float | None]] | None
 Positive = Annotated[float, Field(gt=0)]
+MOST_GRADIENTS = 48
 # The settings that classical methods take.
 OPTIONS = ("components", "analogues", "distance", "deshrinking", "transform")
 
@@ -34,7 +35,7 @@ class PriorSettings(Section):
     tolerance_scale: Positive | None = None
     height_median: Positive | None = None
     height_log_sd: Positive | None = None
-    gradients: Annotated[int, Field(ge=1, le=32)] | None = None
+    gradients: Annotated[int, Field(ge=1, le=MOST_GRADIENTS)] | None = None
     lattice: Annotated[int, Field(ge=5, le=100)] | None = None
     tree: list[Annotated[list[str], Field(min_length=1)]] | None = None  # each taxon, after its groups from the widest
     climate: Literal["normal", "training"] | None = None

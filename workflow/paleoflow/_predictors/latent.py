@@ -6,15 +6,41 @@ import numpy as np
 
 from paleo_core.latent.model import LatentModel
 from paleo_core.latent.sampler import LatentSampler
-from paleo_core.model import Model, Sampler
+from paleo_core.model import Arrays, Model, Sampler, Shape
+from paleoflow._predictors.chains import shortfall
 from paleoflow._predictors.lengths import MANY_SITES
 from paleoflow._predictors.mcmc import Mcmc
+from paleoflow._settings import MOST_GRADIENTS, Settings
+
+# How many times longer the chains would have to run, at first and after a further round.
+_STUCK, _STILL_STUCK = 5.0, 2.0
 
 
 class Latent(Mcmc):
     """Each site has a w of its own in the fit, so it cannot be weighted out, and is held out in folds."""
 
     generative: LatentModel
+
+    def __init__(self, settings: Settings, shape: Shape) -> None:
+        super().__init__(settings, shape)
+        self.asked, self.chooses = settings, settings.prior.gradients is None
+
+    def _more_gradients(self) -> int | None:
+        """Twice as many, where the table is wide enough to hold them."""
+        more = 2 * self.generative.gradients
+        return more if more <= min(MOST_GRADIENTS, self.shape.taxa // 2, self.shape.sites // 2) else None
+
+    def lengthened(self, diagnosis: Arrays) -> Mcmc | None:
+        """With too few gradients, each chain keeps to its own choice among the weakest, however long it runs."""
+        worst, longer = shortfall(diagnosis["rhat"], diagnosis["ess"]).max(), super().lengthened(diagnosis)
+        may_lengthen = self.lengths.most_thin > self.lengths.thin
+        is_stuck = worst > (_STUCK if longer and not self.rounds else _STILL_STUCK if longer else 1)
+        if not (is_stuck and self.chooses and may_lengthen and (more := self._more_gradients())):
+            return longer
+        prior = self.asked.prior.model_copy(update={"gradients": more})
+        wider = Latent(self.asked.model_copy(update={"prior": prior}), self.shape)
+        wider.chooses, wider.given_up = True, self
+        return wider
 
     def prior_defaults(self, model: str) -> dict[str, Any]:
         return {"climate": "training", "gradients": min(12, max(self.shape.taxa // 2, 1))}
@@ -29,14 +55,16 @@ class Latent(Mcmc):
         thinning = {"thin": thin, "most_thin": int(np.clip(1_200_000 // (sites * taxa), 6, 64))}
         return {"chains": 4, "warmup": 150 + 30 * (thin - 1), "draws": 200} | thinning | importance
 
+    def diagnostics(self) -> dict[str, Any]:
+        return super().diagnostics() | {"gradients": self.generative.gradients}
+
     def remedy(self) -> str:
-        gradients = self.settings.prior.gradients or 0
         if self.shape.sites >= MANY_SITES:
             return "On thousands of sites they lie in different modes, and --model stack is steadier."
-        if self.rounds and 0 < 4 * gradients <= self.shape.taxa:
+        if self.rounds and not self.chooses and self._more_gradients():
             return (
                 "The table may hold more gradients than the model, so that each chain keeps to its own choice of them. "
-                f"Put gradients = {2 * gradients} under [prior] in a --config file."
+                "Take gradients out of the --config file, and it will choose their number."
             )
         return ""
 

@@ -48,6 +48,8 @@ class Mcmc(FromDraws):
     rounds: tuple[Round, ...]
     # Whether a further round gives its moves to the taxa that lag, and so need not be much longer.
     strengthens = False
+    # A predictor that was given up for this one. Its steps stay first in the anchor's lanes, and their draws go unused.
+    given_up: "Mcmc | None" = None
 
     def __init__(self, settings: Settings, shape: Shape) -> None:
         super().__init__(settings, shape)
@@ -98,6 +100,10 @@ class Mcmc(FromDraws):
     def last_thin(self) -> int:
         return self.rounds[-1].thin if self.rounds else self.lengths.thin
 
+    @property
+    def attempt(self) -> int:
+        return len(self.rounds) + (self.given_up.attempt + 1 if self.given_up else 0)
+
     def lengthened(self, diagnosis: Arrays) -> "Mcmc | None":
         worst, thin = shortfall(diagnosis["rhat"], diagnosis["ess"]).max(), self.last_thin
         if worst <= 1 or thin >= self.lengths.most_thin:
@@ -123,6 +129,8 @@ class Mcmc(FromDraws):
     def _advance(self, key: tuple[int, ...], sweeps: Sweeps, sites: Sites, state: Arrays) -> tuple[Arrays, Arrays]:
         """`key` is the fit, the chain and any further round."""
         rng, sampler = stream(self.seed, "chain", *key, sweeps.first), self.sampler
+        if not (key[0] or key[2:] or sweeps.first):
+            state = {}
         if key[2:] and not sweeps.first:
             state = sampler.strengthen(state, sites, self.rounds[key[2]].shortfalls)
         return sampler.advance(state or sampler.start(sites, rng), sites, sweeps, rng)
@@ -136,17 +144,21 @@ class Mcmc(FromDraws):
         else:
             courses |= {(j,): Sweeps(0, one.draws * one.thin, 0, one.thin, False) for j, one in enumerate(self.rounds)}
         seconds = self.sampler.sweep_seconds(*self.shape[:2])
+        lanes = self.given_up.lanes(0) if self.given_up and not number else [[] for _ in range(chains)]
         return [
-            [
+            lane
+            + [
                 partial(self._advance, (number, chain, *key), sweeps)
                 for key, course in courses.items()
                 for sweeps in segments(course, seconds, TASK_SECONDS)
             ]
-            for chain in range(chains)
+            for chain, lane in enumerate(lanes)
         ]
 
     def _chains(self, number: int, outputs: list[list[Arrays]]) -> Arrays:
         """The draws that count, as (chain, draw, …)."""
+        if self.given_up and not number:
+            outputs = [lane[len(self.given_up.lanes(0)[0]) :] for lane in outputs]
         if number or not self.rounds:
             return stack(map(concatenate, outputs))
         chosen, made = np.arange(self.lengths.draws), self.lengths.draws

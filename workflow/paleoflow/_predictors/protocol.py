@@ -102,6 +102,11 @@ class Predictor(ABC):
     def combine(self, number: int, sites: Sites, outputs: list[list[Arrays]], states: list[Arrays]) -> Arrays:
         """The fit, from each lane's outputs and last state. If it has `rhat` and `ess`, they are reported."""
 
+    @property
+    def attempt(self) -> int:
+        """How often it has been `lengthened`."""
+        return len(self.rounds)
+
     def lengthened(self, diagnosis: Arrays) -> "Predictor | None":
         """Itself with more steps in each lane of fit 0, if what `combine` found calls for them."""
         return None

@@ -56,7 +56,7 @@ class Job:
 
     def diagnosis_path(self, fit: Fit) -> Path:
         """Its existence says that the fit is ready, as far as the predictor has been lengthened."""
-        return self.path(fit, f"diagnosis{len(self.predictor.rounds)}")
+        return self.path(fit, f"diagnosis{self.predictor.attempt}")
 
     def fitted(self, fit: Fit) -> Arrays:
         return load_shared(self.path(fit, "fit"))

@@ -83,6 +83,7 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
         interruptibly(predictor.prepare)
     predictions = yield from cross_validate(job, training.folds)
     job, predictor, scores = predictions.job, predictions.job.predictor, predictions.sites["scores"]
+    settings = predictor.settings  # it may have chosen some for itself
     powers, power = np.ones(len(scores)), np.array(1.0)
     if predictor.can.tempered:
         powers = cross_fitted_powers(scores, np.arange(len(scores)) if training.folds is None else training.folds)
