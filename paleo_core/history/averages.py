@@ -17,6 +17,11 @@ def with_parts(draws: Array, counting: Array) -> Array:
     return np.stack(np.broadcast_arrays(draws, draws.mean(axis=1, keepdims=True), counting), axis=-1)
 
 
+def quantiles(draws: Array, levels: list[float], axis: int) -> Array:
+    """Of those that are not NaN. NumPy loops over the rows if asked for that, so it is asked only where needed."""
+    return (np.nanquantile if np.isnan(draws).any() else np.quantile)(draws, levels, axis=axis)
+
+
 def describe(parts: Array) -> Arrays:
     """Estimates (quantity, variable), and each source's share of the variance.
 
@@ -25,7 +30,7 @@ def describe(parts: Array) -> Arrays:
     draws, timed, counted = np.moveaxis(parts.astype(float), -1, 0)
     rest, dating = np.nanvar(draws - timed, axis=1), np.nanvar(timed, axis=1)
     counting = np.minimum(np.nanvar(counted, axis=1), rest)
-    lower, median, upper = np.nanquantile(draws, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2], axis=1)
+    lower, median, upper = quantiles(draws, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2], axis=1)
     shares = np.array([counting, rest - counting, dating]) / (rest + dating + 1e-300)
     found = {"mean": np.nanmean(draws, axis=1), "median": median, "sd": np.nanstd(draws, axis=1)}
     return (

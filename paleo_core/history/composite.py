@@ -79,7 +79,7 @@ def composite(records: list[Record], axis: Array, baseline: Array, sharing: Shar
     draws = sums[kept] / np.where(reached > 0, reached, np.nan)[kept]
     mean, variance = np.nanmean(draws, axis=1), np.nanvar(draws, axis=1)
     shared = _covariance(records, axis, baseline, sharing)[kept] * (1 - 1 / np.maximum(cores[kept], 1))
-    ends = np.nanquantile(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=1)
+    ends = averages.quantiles(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=1)
     lower, upper = mean + (ends - mean) * np.sqrt(1 + shared / (variance + 1e-300))
     found = np.full((5, len(axis)), np.nan)
     found[:, kept] = mean, np.sqrt(variance + shared), lower, upper, shared / (variance + shared + 1e-300)

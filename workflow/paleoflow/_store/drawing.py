@@ -117,6 +117,8 @@ def check_names(figures: Mapping[str, Any], taxa: Collection[str], others: Colle
         "colour": (figures.get("colour", ()), [*others, *groups, TAXA, CURVE]),
     }
     for key, (names, further) in named.items():
+        if not names:
+            continue
         find = finder(known := list(dict.fromkeys([*taxa, *further])))
         for name in (name for name in names if find(name) is None):
             hint = f". Nearest: {listed(close)}" if (close := nearest(name, known)) else ""

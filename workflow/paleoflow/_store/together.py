@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from paleo_core.history import composite as joining
-from paleo_core.history.averages import age_axis
+from paleo_core.history.averages import age_axis, quantiles
 from paleo_core.inference.density import LEVEL
 from paleo_core.model import Array, stream
 from paleo_core.units import Units
@@ -67,7 +67,7 @@ def _records(core: xr.DataTree, ages: Array) -> list[joining.Record]:
 
 
 def _described(draws: Array) -> dict[str, Array]:
-    lower, upper = np.nanquantile(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=-1)
+    lower, upper = quantiles(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=-1)
     return {"anomaly": np.nanmean(draws, axis=-1), "lower": lower, "upper": upper}
 
 

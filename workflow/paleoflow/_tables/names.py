@@ -4,10 +4,12 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
+from functools import lru_cache
 
 from rapidfuzz import fuzz, process
 
 
+@lru_cache(maxsize=1 << 16)
 def key(name: str) -> str:
     """A name without case, spaces or punctuation. Marks within numbers stay: 1.20 is neither 1.2 nor 120."""
     folded = unicodedata.normalize("NFKC", name).casefold().strip()

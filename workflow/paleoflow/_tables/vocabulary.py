@@ -108,6 +108,7 @@ def is_laboratory_group(text: str) -> bool:
     return text in _LABORATORY_GROUPS
 
 
+@lru_cache(maxsize=1 << 14)
 def role_of(name: str, remarks: tuple[str, ...] = ()) -> str | None:
     """What a column of this name usually is, if that is no taxon. `remarks` are its unit and the like."""
     text = words(name)

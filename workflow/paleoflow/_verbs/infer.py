@@ -74,9 +74,8 @@ def _run(study: Study, folder: Path | None, execution: Execution, all_pages: boo
             fit = run_validation(work, folder and folder / VALIDATION, for_fit)
         if folder:
             (folder / _SAID).write_text(study.said_of_names, encoding="ascii")
-        made_by = json.dumps(
-            [fit.attrs.get(key) for key in ("input_hash", "settings", "method_versions")] + [code_stamp()]
-        )
+        keys = ("input_hash", "surroundings_hash", "settings", "method_versions")
+        made_by = json.dumps([*map(fit.attrs.get, keys), code_stamp()])
         has_pages = all_pages or len(study.cores) <= MOST_PAGES
         asked = {
             name: Asked(core, choices, study.shown[name], folder and folder / name, has_pages)
