@@ -117,6 +117,14 @@ def test_the_cores_share_one_graph_and_a_stopped_run_goes_on(tmp_path, client, n
     assert not list(tmp_path.glob("**/work-*"))
 
 
+@pytest.mark.slow
+def test_a_core_that_a_worker_finishes_is_the_one_that_the_driver_would(client, monkeypatch):
+    options = OPTIONS | {"model": "stack", "folds": 2, "smooth": True, "classical": True, "period": "5000:7000"}
+    by_driver = paleoflow.infer(TAXA[:60], CLIMATE[:60], CORES, client=client, **options)
+    monkeypatch.setattr("paleoflow._verbs.infer.MOST_PAGES", 2)
+    assert paleoflow.infer(TAXA[:60], CLIMATE[:60], CORES, client=client, **options).identical(by_driver)
+
+
 def test_copies_of_one_core_do_not_narrow_its_interval_but_for_counting(rng):
     """Their draws are independent, and their lasting errors are one."""
     ages, counts, means = np.arange(6.0)[:, None], 1e6 * np.eye(6), np.array([0, 0, 1, 1, 2, 2.0])[:, None]
