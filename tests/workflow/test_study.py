@@ -91,6 +91,7 @@ def test_a_study_gives_what_infer_gives_and_each_change_redoes_only_its_part(cli
     assert fitted[0] == "validation" and "Quercus ilex" in tree["validation/data"]["taxon"]
 
 
+@pytest.mark.slow
 def test_under_infer_another_period_label_or_core_keeps_the_validation(client):
     options = QUICKLY | {"out": "past", "client": client}
     paleoflow.infer(*FILES, **options)
@@ -100,6 +101,7 @@ def test_under_infer_another_period_label_or_core_keeps_the_validation(client):
         assert started(paleoflow.infer, *FILES[:2], "pine.csv", **options)[0] == ["pine"]
 
 
+@pytest.mark.slow
 def test_edited_files_among_the_results_are_never_replaced(client):
     options = QUICKLY | {"out": "past", "client": client, "overwrite": True}
     paleoflow.infer(*FILES, **options)
@@ -117,6 +119,7 @@ def test_edited_files_among_the_results_are_never_replaced(client):
         paleoflow.prepare(*FILES, out="past", **QUICKLY)
 
 
+@pytest.mark.slow
 def test_the_studies_of_validate_and_reconstruct_run_again(client):
     config = {"sampler": {"site_draws": 100}}
     paleoflow.validate(
