@@ -65,6 +65,11 @@ def load_shared(path: Path) -> Arrays:
     return load(path)
 
 
+@lru_cache(maxsize=3)
+def load_core(path: Path) -> Arrays:
+    return (found := load(path)) | {"counts": frozen(found["counts"])}
+
+
 def held(path: Path, read: Callable[[], T]) -> T:
     """What `read` makes of a file. Only the latest is kept."""
     with _HOLDING:
@@ -76,7 +81,7 @@ def held(path: Path, read: Callable[[], T]) -> T:
 
 def forget_shared() -> None:
     _HELD.clear()
-    for cached in (_all_sites, _some_sites, load_shared):
+    for cached in (_all_sites, _some_sites, load_shared, load_core):
         cached.cache_clear()
 
 

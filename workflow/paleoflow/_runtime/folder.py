@@ -154,6 +154,10 @@ class Folder:
         self._note(state="publishing", files=names)
         self._move()
 
+    def scratch(self) -> TemporaryDirectory[str]:
+        """For files that `amend` is to add. If a crash leaves it, the next run clears it away."""
+        return TemporaryDirectory(prefix="work-scratch-", dir=self.path / PRIVATE)
+
     def amend(self, source: Path, adopt: bool = False) -> None:
         """Add files to a finished run, or replace its own. `adopt` takes files of these names to be its own."""
         names = self._list(source)

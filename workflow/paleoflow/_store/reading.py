@@ -211,6 +211,6 @@ def restore_fit(tree: xr.DataTree, most_draws: int) -> Fitted:
     predictor, data = predictor_of(tree), tree["data"]
     units = Units(*(data[name].values for name in ("offset", "factor", "lower_bound", "upper_bound") if name in data))
     groups = data["group"].values if "group" in data else np.arange(data.sizes["site"])
-    sites = Sites(frozen(data["counts"].values), units.to_model(data["observed"].values), groups)
+    sites = Sites(frozen(data["counts"].values.view()), units.to_model(data["observed"].values), groups)
     arrays = predictor.restore(tree, units, most_draws)
     return Fitted(predictor, unpacked(arrays) if tree.attrs["format_version"] == 1 else arrays, sites, units)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -14,9 +14,9 @@ from paleo_core.history.sharing import Errors, Sharing, Unlike, chord_noise, cou
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals
 from paleo_core.inference.forecast import Forecast
 from paleo_core.model import Array, Arrays, Sites, batches, concatenate, nest, stream, take, unnest
-from paleo_core.remembering import frozen, take_rows
+from paleo_core.remembering import take_rows
 from paleoflow._predictors.protocol import TASK_SECONDS
-from paleoflow._runtime.checkpoints import load, load_shared, load_sites
+from paleoflow._runtime.checkpoints import load, load_core, load_shared, load_sites
 from paleoflow._runtime.graph import Task
 from paleoflow._tasks.job import ANCHOR, Fit, Job
 
@@ -25,11 +25,6 @@ PAIRS = (64, 192, 768)
 # In sds of a smoothed sample. Ten seeds then span 0.08 on average, and 0.15 less than once in a thousand times.
 MOST_SEED_ERROR = 0.025
 _SHIFT = 2.0
-
-
-@lru_cache(maxsize=3)
-def _load_core(path: Path) -> Arrays:
-    return (found := load(path)) | {"counts": frozen(found["counts"])}
 
 
 @dataclass(frozen=True)
@@ -65,7 +60,7 @@ class CoreJob(Job):
 
     @property
     def core(self) -> Arrays:
-        return _load_core(self.work / "core.npz")
+        return load_core(self.work / "core.npz")
 
     @property
     def to_predict(self) -> Array:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from paleo_core.model import Shape
 from paleoflow._predictors.registry import build
 from paleoflow._predictors.simulation import Simulation
 from paleoflow._runtime.compiling import compile_likelihood
-from paleoflow._runtime.folder import PRIVATE, locked
+from paleoflow._runtime.folder import locked
 from paleoflow._runtime.helpers import meanwhile
 from paleoflow._runtime.threads import interruptibly
 from paleoflow._settings import load_settings
@@ -85,7 +84,7 @@ def run_demo(
         client=client,
         overwrite=overwrite,
     )
-    with locked(out) as folder, TemporaryDirectory(dir=folder.path / PRIVATE) as scratch:
+    with locked(out) as folder, folder.scratch() as scratch:
         (Path(scratch) / "simulated").mkdir()
         for name, table in tables.items():
             write_csv(Path(scratch) / "simulated" / f"{name}.csv", table.reset_index())

@@ -2,13 +2,12 @@
 
 import json
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import xarray as xr
 
 from paleoflow._codes import Error
 from paleoflow._report.page import MOST_PAGES, write_overview, write_report
-from paleoflow._runtime.folder import PRIVATE, locked
+from paleoflow._runtime.folder import locked
 from paleoflow._store.drawing import Drawing, Together, check_names, taxa_of
 from paleoflow._store.presentation import Presentation, Showing, presentation_of
 from paleoflow._store.reading import Run, open_run
@@ -28,7 +27,7 @@ def _in_place(tree: xr.DataTree, path: Path, shown: dict[str, Presentation], all
         wanted = all_pages or name == VALIDATION or len(tree.children) <= MOST_PAGES + 1
         with locked(path / name) as folder:
             show_anew(folder, open_run(folder.path), shown[name], wanted or (folder.path / "report.html").exists())
-    with locked(path) as folder, TemporaryDirectory(dir=folder.path / PRIVATE) as scratch:
+    with locked(path) as folder, folder.scratch() as scratch:
         write_overview(tree := open_run(path), folder.path, Path(scratch))
         folder.amend(Path(scratch), adopt=folder.record["state"] == "empty")
     return tree

@@ -5,12 +5,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import xarray as xr
 
 from paleoflow._report.page import write_report
-from paleoflow._runtime.folder import PRIVATE, Folder, locked
+from paleoflow._runtime.folder import Folder, locked
 from paleoflow._runtime.helpers import is_any_idle, meanwhile
 from paleoflow._store.presentation import Presentation, presentation_of, store_presentation
 from paleoflow._store.reading import open_store
@@ -24,7 +23,7 @@ def show_anew(folder: Folder, tree: xr.DataTree, presentation: Presentation, has
     if is_changed:
         tree.attrs["presentation"] = json.dumps(presentation)
     if has_page:
-        with TemporaryDirectory(dir=folder.path / PRIVATE) as scratch:
+        with folder.scratch() as scratch:
             write_report(tree, Path(scratch))
             # A run that was copied without its hidden folder has lost the record of these files.
             folder.amend(Path(scratch), adopt=folder.record["state"] == "empty")
@@ -44,7 +43,7 @@ def show_if_outdated(folder: Folder, tree: xr.DataTree, presentation: Presentati
 
 
 def _show(path: Path, presentation: Presentation) -> None:
-    with locked(path) as folder, TemporaryDirectory(dir=folder.path / PRIVATE) as scratch:
+    with locked(path) as folder, folder.scratch() as scratch:
         start, processor = time.time(), time.thread_time()
         show_anew(folder, open_store(folder.path / STORE), presentation, has_page=True)
         summary = json.loads((folder.path / "summary.json").read_bytes())
