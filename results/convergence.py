@@ -57,21 +57,23 @@ def trend(runs):
 
 @measurement(*BUMPS, LATENT)
 def small_sets(bench):
-    rows = []
+    rows, more = [], []
     for model in MODELS:
         bench.run("foram61", model=model, folds=2)  # compiles
     for name in (name for name in VARIABLES if name not in LARGE_SETS):
         for model in MODELS:
             run, seconds = five_folds(bench, name, model)
             found = summary(run)["diagnostics"]
-            figures = [f"{found['rhat_max']:.3f}", f"{found['ess_min']:.0f}", found["thin"]]
+            figures = [f"{found['rhat_max']:.3f}", f"{found['ess_min']:.0f}", found["thin"], found.get("gradients", "")]
             rows.append([name, f"`{model}`", *figures, f"{found['chain_disagreement_median']:.3f}", f"{seconds:.0f}"])
-    more = bench.run("diatom167", model="latent", folds="fold", config={"prior": {"gradients": 24}})
-    found, change = summary(more)["diagnostics"], rmsep_change(more, five_folds(bench, "diatom167", "latent")[0])
-    figures = [f"{found['rhat_max']:.3f}", f"{found['ess_min']:.0f}", f"{seconds_of(more):.0f}", change]
+            if found.get("gradients", 0) > 12:
+                fixed = bench.run(name, model=model, folds="fold", config={"prior": {"gradients": 12}})
+                rhat = summary(fixed)["diagnostics"]["rhat_max"]
+                more.append([name, f"{rhat:.3f}", rmsep_change(run, fixed), crps_change(run, fixed)])
+    header = ["Set", "Model", "R-hat", "ESS", "Last thinning", "Gradients", "Chains differ by", "Seconds"]
     return {
-        "chains": table(["Set", "Model", "R-hat", "ESS", "Last thinning", "Chains differ by", "Seconds"], rows),
-        "more gradients": table(["R-hat", "ESS", "Seconds", "Change in RMSEP"], [figures]),
+        "chains": table(header, rows),
+        "more gradients": table(["Set", "R-hat with 12", "Change in RMSEP", "Change in CRPS"], more),
     }
 
 

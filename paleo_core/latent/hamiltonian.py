@@ -19,6 +19,7 @@ _ACCEPTANCE_RATE = 0.85
 # Shares of a fresh warm-up that are left when trajectories lengthen, and when the mass is fixed.
 _SHORTEST, _LAST_MASS = 0.85, 0.2
 _SWEEPS_A_MASS = 3
+FEWEST_STEPS = 8
 
 
 class Chain(NamedTuple):
@@ -31,7 +32,7 @@ class Chain(NamedTuple):
 
 def trajectory_steps(size: int) -> int:
     """The mean number of steps, for a vector of this size. Larger problems have slower directions."""
-    return max(math.ceil(math.sqrt(size) / 5), 8)
+    return max(math.ceil(math.sqrt(size) / 5), FEWEST_STEPS)
 
 
 @kernel
@@ -94,14 +95,16 @@ def _tune(chain: Chain, problem: Problem, sweep: int, left: float, chance: float
     return True
 
 
-def run_sweeps(chain: Chain, problem: Problem, sweeps: Sweeps, kept: tuple[Array, Array], rng: Generator) -> None:
+def run_sweeps(
+    chain: Chain, problem: Problem, sweeps: Sweeps, mean_steps: int, kept: tuple[Array, Array], rng: Generator
+) -> None:
     """Advance the chain in place. `kept` takes the vectors and their log likelihoods."""
     memory, masses = allocate(problem), (factorise(chain.taxon_mass), factorise(chain.site_mass))
     slopes, value, draw = np.empty((2, len(chain.vector))), log_likelihood(chain.vector, problem), 0
     for sweep in range(sweeps.first, sweeps.last):
         left = (1 - sweep / sweeps.warmup) * (1 if sweeps.fresh else 0.4) if sweep < sweeps.warmup else 0
         share = 1 if left < _LAST_MASS or not sweeps.fresh else 0.2 if left > _SHORTEST else 0.5
-        steps = math.ceil(share * trajectory_steps(len(chain.vector)) * rng.uniform(0.5, 1.5))
+        steps = math.ceil(share * mean_steps * rng.uniform(0.5, 1.5))
         follow_ridges(chain.vector, problem, rng)
         # Some short steps free a chain from where the mass does not suit it.
         end, path = (

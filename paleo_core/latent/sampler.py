@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from paleo_core.analogues import shares
 from paleo_core.latent.basis import Basis, choose_basis, features
-from paleo_core.latent.hamiltonian import Chain, run_sweeps, trajectory_steps
+from paleo_core.latent.hamiltonian import FEWEST_STEPS, Chain, run_sweeps, trajectory_steps
 from paleo_core.latent.mass import curvatures
 from paleo_core.latent.model import LatentModel
 from paleo_core.latent.posterior import INTERCEPT, PRECISION, SHIFT, Problem, blocks, effects, pose, vector_size
@@ -17,9 +17,14 @@ from paleo_core.model import Array, Arrays, Sites, Sweeps
 @dataclass(frozen=True)
 class LatentSampler:
     model: LatentModel
+    # Where no trajectory could leave its mode, short ones reach better modes for the same work.
+    is_brief: bool = False
+
+    def _steps(self, size: int) -> int:
+        return FEWEST_STEPS if self.is_brief else trajectory_steps(size)
 
     def sweep_seconds(self, sites: int, taxa: int) -> float:
-        return 3 * trajectory_steps(20 * taxa + self.model.gradients * sites) * (sites + 30) * (taxa + 50) * 3e-9
+        return 3 * self._steps(20 * taxa + self.model.gradients * sites) * (sites + 30) * (taxa + 50) * 3e-9
 
     def pose(self, sites: Sites) -> tuple[Basis, Problem]:
         basis = choose_basis(sites.climate)
@@ -80,5 +85,5 @@ class LatentSampler:
     def advance(self, state: Arrays, sites: Sites, sweeps: Sweeps, rng: Generator) -> tuple[Arrays, Arrays]:
         chain, posed = Chain(*(state[name].copy() for name in Chain._fields)), self.pose(sites)
         kept = np.empty((sweeps.kept, len(chain.vector))), np.empty(sweeps.kept)
-        run_sweeps(chain, posed[1], sweeps, kept, rng)
+        run_sweeps(chain, posed[1], sweeps, self._steps(len(chain.vector)), kept, rng)
         return chain._asdict(), self.name_vectors(*kept, sites, posed)

@@ -46,11 +46,11 @@ class Latent(Mcmc):
         return {"climate": "training", "gradients": min(12, max(self.shape.taxa // 2, 1))}
 
     def sampler_defaults(self) -> dict[str, Any]:
-        # Small tables can afford longer chains. Large ones keep few draws, since each holds every site's gradients.
+        # Small tables can afford longer chains. On large ones, most of what a seed changes is each chain's mode.
         sites, taxa, dims = self.shape
-        importance = {"importance_draws": int(np.clip(40_000 // (sites * dims**2), 16, 100))}
         if sites >= MANY_SITES:
-            return {"chains": 4, "warmup": 200, "draws": 50, "thin": 1, "most_thin": 1} | importance
+            return {"chains": 40, "warmup": 120, "draws": 10, "thin": 1, "most_thin": 1, "importance_draws": 120}
+        importance = {"importance_draws": int(np.clip(40_000 // (sites * dims**2), 16, 100))}
         thin = int(np.clip(30_000 // (sites * taxa), 1, 6))
         thinning = {"thin": thin, "most_thin": int(np.clip(1_200_000 // (sites * taxa), 6, 64))}
         return {"chains": 4, "warmup": 150 + 30 * (thin - 1), "draws": 200} | thinning | importance
@@ -60,7 +60,10 @@ class Latent(Mcmc):
 
     def remedy(self) -> str:
         if self.shape.sites >= MANY_SITES:
-            return "On thousands of sites they lie in different modes, and --model stack is steadier."
+            return (
+                "On thousands of sites they lie in different modes, which are averaged. More chains, or --model stack, "
+                "give a steadier result."
+            )
         if self.rounds and not self.chooses and self._more_gradients():
             return (
                 "The table may hold more gradients than the model, so that each chain keeps to its own choice of them. "
@@ -75,7 +78,7 @@ class Latent(Mcmc):
         return {"chains": 4, "warmup": warmup, "draws": draws, "thin": int(thin), "importance_draws": int(importance)}
 
     def build_sampler(self) -> Sampler:
-        return LatentSampler(self.generative)
+        return LatentSampler(self.generative, self.shape.sites >= MANY_SITES)
 
     def build_model(self) -> Model:
         return LatentModel(self.settings.prior.gradients or 0)
