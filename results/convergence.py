@@ -5,33 +5,14 @@ from functools import partial
 import numpy as np
 
 import paleoflow
-from common import (
-    BUMPS,
-    LARGE_SETS,
-    LATENT,
-    VARIABLES,
-    distances,
-    held_out,
-    measure,
-    measurement,
-    seconds_of,
-    summary,
-    table,
-    timed_command,
-)
+from common import BUMPS, LARGE_SETS, LATENT, VARIABLES, distances, held_out, measure, measurement, summary, table
 
 MODELS = ("zim", "latent")
 REFITTED_COLD = ("chironomid62", "pollen152", "saltmarsh175")
 
 
-def five_folds(bench, name, model):
-    """The folder and wall seconds of the whole command."""
-    out = bench.work / f"folds-{name}-{model}"
-    clock = out.with_suffix(".seconds")
-    if not clock.exists():
-        flags = ["--variable", *VARIABLES[name], "--model", model, "--folds", "fold", "--overwrite", "--out", out]
-        clock.write_text(str(timed_command("validate", *bench.tables(name), *flags)[0]))
-    return out, float(clock.read_text())
+def processor_seconds(run):
+    return f"{sum(seconds for stage, seconds in summary(run)['task_cpu_seconds'].items() if stage != 'compile'):.0f}"
 
 
 def rmsep_change(new, old):
@@ -58,19 +39,19 @@ def trend(runs):
 @measurement(*BUMPS, LATENT)
 def small_sets(bench):
     rows, more = [], []
-    for model in MODELS:
-        bench.run("foram61", model=model, folds=2)  # compiles
     for name in (name for name in VARIABLES if name not in LARGE_SETS):
         for model in MODELS:
-            run, seconds = five_folds(bench, name, model)
+            run = bench.run(name, model=model, folds="fold")
             found = summary(run)["diagnostics"]
             figures = [f"{found['rhat_max']:.3f}", f"{found['ess_min']:.0f}", found["thin"], found.get("gradients", "")]
-            rows.append([name, f"`{model}`", *figures, f"{found['chain_disagreement_median']:.3f}", f"{seconds:.0f}"])
+            rows.append(
+                [name, f"`{model}`", *figures, f"{found['chain_disagreement_median']:.3f}", processor_seconds(run)]
+            )
             if found.get("gradients", 0) > 12:
                 fixed = bench.run(name, model=model, folds="fold", config={"prior": {"gradients": 12}})
                 rhat = summary(fixed)["diagnostics"]["rhat_max"]
                 more.append([name, f"{rhat:.3f}", rmsep_change(run, fixed), crps_change(run, fixed)])
-    header = ["Set", "Model", "R-hat", "ESS", "Last thinning", "Gradients", "Chains differ by", "Seconds"]
+    header = ["Set", "Model", "R-hat", "ESS", "Last thinning", "Gradients", "Chains differ by", "Processor seconds"]
     return {
         "chains": table(header, rows),
         "more gradients": table(["Set", "R-hat with 12", "Change in RMSEP", "Change in CRPS"], more),
@@ -83,7 +64,7 @@ def warm_refits(bench):
     for name in REFITTED_COLD:
         for model in MODELS:
             run = partial(bench.run, name, model=model, folds="fold", config={"sampler": {"refits": "cold"}})
-            warm, cold, other = five_folds(bench, name, model)[0], run(), run(seed=1)
+            warm, cold, other = bench.run(name, model=model, folds="fold"), run(), run(seed=1)
             apart = [f"{np.median(distances(held_out(one), held_out(cold))):.3f}" for one in (warm, other)]
             rows.append([name, f"`{model}`", rmsep_change(warm, cold), crps_change(warm, cold), *apart])
     return {
@@ -100,11 +81,11 @@ def two_seeds(bench):
         rhat = " and ".join(f"{summary(one)['diagnostics']['rhat_max']:.2f}" for one in runs)
         rmsep = " and ".join(f"{summary(one)['variables']['MTCO']['rmsep']:.3f}" for one in runs)
         apart = [f"{value:.3f}" for value in np.quantile(distances(*map(held_out, runs)), [0.5, 0.95])]
-        rows.append(
-            [f"`{model}`", rhat, rmsep, trend(runs), *apart, " and ".join(f"{seconds_of(one):.0f}" for one in runs)]
-        )
+        rows.append([f"`{model}`", rhat, rmsep, trend(runs), *apart, " and ".join(map(processor_seconds, runs))])
     return {
-        "seeds": table(["Model", "R-hat", "RMSEP of MTCO", "Trend", "Median site", "95th percentile", "Seconds"], rows)
+        "seeds": table(
+            ["Model", "R-hat", "RMSEP of MTCO", "Trend", "Median site", "95th percentile", "Processor seconds"], rows
+        )
     }
 
 
