@@ -125,3 +125,10 @@ def test_a_default_run_of_the_first_release_is_known_by_the_lengths_that_it_had(
     shared = {"chains": 4, "warmup": 300, "site_draws": 2000}
     assert zim.released_settings["sampler"] == shared | {"draws": 250, "thin": 5, "importance_draws": 264}
     assert latent.released_settings["sampler"] == shared | {"draws": 200, "thin": 2, "importance_draws": 100}
+
+
+def test_a_large_latent_run_of_the_second_release_is_known_by_its_four_chains():
+    latent = build(load_settings({"sampler": {"site_draws": 500}}, model="latent"), Shape(7832, 14, 2))
+    lengths = {"chains": 4, "warmup": 200, "draws": 50, "thin": 1, "most_thin": 1, "importance_draws": 16}
+    assert latent.later_settings["sampler"] == lengths | {"refits": "warm", "site_draws": 500}
+    assert latent.lengths.chains == 40

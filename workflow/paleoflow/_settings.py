@@ -49,7 +49,7 @@ class SamplerSettings(Section):
 
     chains: Annotated[int, Field(ge=1, le=256)] | None = None
     warmup: Annotated[int, Field(ge=0)] | None = None
-    draws: Annotated[int, Field(ge=25)] | None = None
+    draws: Annotated[int, Field(ge=10)] | None = None
     thin: Annotated[int, Field(ge=1)] | None = None
     most_thin: Annotated[int, Field(ge=1)] | None = None
     refits: Literal["warm", "cold"] | None = None

@@ -77,6 +77,19 @@ class Latent(Mcmc):
         thin, importance = np.clip(50_000 // (sites * taxa), 2, 8), np.clip(40_000 // (sites * dims**2), 16, 100)
         return {"chains": 4, "warmup": warmup, "draws": draws, "thin": int(thin), "importance_draws": int(importance)}
 
+    @property
+    def later_settings(self) -> dict[str, Any]:
+        settings, (sites, _, dims) = super().later_settings, self.shape
+        if sites >= MANY_SITES:
+            importance = int(np.clip(40_000 // (sites * dims**2), 16, 100))
+            settings["sampler"] |= {
+                "chains": 4,
+                "warmup": 200,
+                "draws": 50,
+                "importance_draws": importance,
+            } | self.given
+        return settings
+
     def build_sampler(self) -> Sampler:
         return LatentSampler(self.generative, self.shape.sites >= MANY_SITES)
 

@@ -94,6 +94,11 @@ class Predictor(ABC):
         """The settings that the same call had in the first release, by which its finished runs are known."""
         return self.settings.model_dump(exclude_none=True)
 
+    @property
+    def later_settings(self) -> dict[str, Any]:
+        """The same for release d15c05a."""
+        return self.settings.model_dump(exclude_none=True)
+
     @abstractmethod
     def lanes(self, number: int) -> list[list[Step]]:
         """The work of fit `number`, of which 0 sees all sites. Lanes run side by side, and their steps in turn."""

@@ -84,12 +84,14 @@ class Work(NamedTuple):
     has_page: bool | None = True  # None leaves its page and its presentation to the caller
     is_light: bool = False  # as `run_plans` means it
 
-    def fingerprints(self) -> tuple[str, str]:
-        """Today's, and that of the first release."""
-        today = _fingerprint(
-            [*self.identity, self.surroundings], lambda one: one.settings.model_dump(exclude_none=True)
+    def fingerprints(self) -> tuple[str, ...]:
+        """Today's, and those that the releases gave the same call."""
+        whole = [*self.identity, self.surroundings]
+        return (
+            _fingerprint(whole, lambda one: one.settings.model_dump(exclude_none=True)),
+            _fingerprint(whole, lambda one: one.later_settings),
+            _fingerprint(self.identity, lambda one: one.released_settings),
         )
-        return today, _fingerprint(self.identity, lambda one: one.released_settings)
 
     def is_in(self, path: Path) -> bool:
         """Whether the folder holds it, finished or not."""
@@ -97,9 +99,9 @@ class Work(NamedTuple):
 
 
 def _begin(work: Work, folder: Folder, overwrite: bool | str) -> None:
-    fingerprint, released = work.fingerprints()
-    if folder.finished and folder.record["fingerprint"] == released and overwrite in (False, CHANGED):
-        fingerprint = released
+    fingerprint, *released = work.fingerprints()
+    if folder.finished and folder.record["fingerprint"] in released and overwrite in (False, CHANGED):
+        fingerprint = folder.record["fingerprint"]
     if is_same := folder.record["fingerprint"] == fingerprint:
         folder.discard(lambda path: path.name.isdecimal() and not is_whole(path))
     outputs = [STORE, "summary.json", "report.html", *work.tables]
