@@ -241,3 +241,16 @@ def test_finished_results_open_export_and_say_what_a_change_outdates(filled, cli
     assert "Out of date" not in filled.see("figures")
     (filled.folder / "data/climate.csv").write_text((CLIMATE[:38] + 1).to_csv())
     assert "The training set or the method has changed" in filled.see("results")
+
+
+def test_the_desktop_shortcut_opens_these_studies_and_replaces_only_its_like(user, tmp_path, monkeypatch):
+    monkeypatch.setattr("platformdirs.user_desktop_path", lambda: tmp_path / "Desktop")
+    assert "Cannot put a shortcut" in user.post("/token/shortcut", 400)
+    (tmp_path / "Desktop").mkdir()
+    paleoflow.app(tmp_path / "elsewhere", shortcut=True)
+    assert "double-click" in user.see(user.ask("/token/shortcut", "POST").location)
+    [shortcut] = (tmp_path / "Desktop").iterdir()
+    assert str(user.desk.home) in shortcut.read_text(encoding="utf-8")
+    shortcut.write_text("mine")
+    assert "will not replace" in user.post("/token/shortcut", 400)
+    assert shortcut.read_text() == "mine"

@@ -4,6 +4,7 @@ import csv
 import errno
 import os
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from threadpoolctl import threadpool_info
 
 import paleoflow
 from paleoflow import PaleoflowError
+from paleoflow._app.shortcut import launcher
 from paleoflow._cli import _Stopped
 from paleoflow._errors import flag
 from paleoflow._runtime import checkpoints, disk
@@ -231,3 +233,20 @@ def test_advice_on_windows_has_no_single_quotes(monkeypatch):
 def test_greek_letters_are_spelled_out_where_the_output_cannot_hold_them():
     code = "from paleoflow._cli.output import say; say('\\u03c4 = 1')"
     assert python(code, PYTHONIOENCODING="cp1252").stdout == "tau = 1\n"
+
+
+@pytest.mark.parametrize("system", ["win32"] if WINDOWS else ["darwin", "linux"])
+def test_a_shortcut_passes_any_folder_name_on_as_it_is(system, tmp_path):
+    folder = "Lök 100% %PATH% $HOME `id` 'a' & (b) ^!" + '"\\n' * (not WINDOWS)
+    (script := tmp_path / "echo.py").write_text(
+        "import sys, pathlib; pathlib.Path(sys.argv[1]).write_bytes(sys.argv[2].encode())"
+    )
+    name, text = launcher([sys.executable, str(script), str(said := tmp_path / "said"), folder], system)
+    (path := tmp_path / name).write_bytes(text.encode())
+    opener = {"win32": ["cmd", "/c"], "darwin": ["sh"], "linux": ["gio", "launch"]}[system]
+    if not shutil.which(opener[0]):
+        pytest.skip(f"needs {opener[0]}")
+    if system == "linux":  # there is no screen for a terminal
+        path.write_text(text.replace("Terminal=true", "Terminal=false"), encoding="utf-8")
+    subprocess.run([*opener, path], check=True, capture_output=True)  # the pipes close when the command has ended
+    assert said.read_bytes().decode() == folder

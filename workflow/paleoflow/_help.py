@@ -133,6 +133,7 @@ GET = {
     "overwrite": "Replace another set in the folder.",
 }
 APP = {
+    "shortcut": "Only put a shortcut to the app on the desktop.",
     "folder": "A study to open, or the folder for new ones. The default is paleoflow, in your documents.",
     "port": "The port to listen on. The default is any free one.",
     "browser": "Whether to open the address in your browser.",

@@ -19,6 +19,7 @@ from paleoflow._app.desk import Desk
 from paleoflow._app.guards import guarded
 from paleoflow._app.pages import data, home, names, results, run, study
 from paleoflow._app.reading import notice_of
+from paleoflow._app.shortcut import make_shortcut
 from paleoflow._codes import Error
 from paleoflow._errors import PaleoflowError, PaleoflowWarning
 from paleoflow._help import APP, documented
@@ -55,8 +56,10 @@ def application(desk: Desk, token: str) -> WSGIApplication:
     return guarded(site, token)
 
 
-@documented("None: It returns only when it is interrupted.", **APP)
-def app(folder: str | PathLike[str] | None = None, *, port: int = 0, browser: bool = True) -> None:
+@documented("None: It serves until it is interrupted.", **APP)
+def app(
+    folder: str | PathLike[str] | None = None, *, port: int = 0, browser: bool = True, shortcut: bool = False
+) -> None:
     """Serve the app on this machine, and print its address.
 
     Examples
@@ -66,6 +69,9 @@ def app(folder: str | PathLike[str] | None = None, *, port: int = 0, browser: bo
     True
     """
     path = Path(folder).expanduser().resolve() if folder else platformdirs.user_documents_path() / "paleoflow"
+    if shortcut:
+        print(f"To open the app, double-click {make_shortcut(path)}")
+        return
     is_study, token = path.is_file() or (path / STUDY).is_file(), secrets.token_urlsafe(24)
     at_home = (path.parent if path.is_file() else path).parent if is_study else path
     with closing(Desk(at_home, platformdirs.user_state_path("paleoflow") / "recent.json")) as desk:

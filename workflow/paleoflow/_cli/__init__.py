@@ -16,6 +16,8 @@ from paleoflow._errors import PaleoflowError, PaleoflowWarning
 
 _CLEANUP_SECONDS = 15
 _OBJECTS_A_COLLECTION = 50_000
+# On Windows, another program can only send Ctrl-Break.
+_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 
 
 class _Stopped(BaseException):
@@ -29,7 +31,7 @@ def _leave(number: int) -> None:
 
 
 def _stop(number: int, _: Any) -> None:
-    for stopping in (signal.SIGINT, signal.SIGTERM):  # a second signal must not cut short the cancelling of jobs
+    for stopping in _SIGNALS:  # a second signal must not cut short the cancelling of jobs
         signal.signal(stopping, signal.SIG_IGN)
     # In case cleaning up hangs, or the exception is lost in a callback from compiled code.
     threading.Timer(_CLEANUP_SECONDS, _leave, [number]).start()
@@ -51,7 +53,7 @@ def main() -> None:
     warnings.showwarning = _show_warning
     if sys.platform == "win32" and any(re.match(r"(--[\w-]+=)?'", word) for word in sys.argv[1:]):
         tell(Note.SINGLE_QUOTES("In cmd, single quotes become part of a name. Use double quotes."))
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _SIGNALS:
         signal.signal(number, _stop)
     try:
         app(prog_name="paleoflow")

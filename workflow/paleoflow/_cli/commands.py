@@ -1,6 +1,7 @@
 """The commands."""
 
 import json
+import re
 from pathlib import Path
 from statistics import median
 from typing import Annotated, Any
@@ -95,9 +96,10 @@ def serve(
     folder: Annotated[Path | None, Argument(help=APP["folder"])] = None,
     port: Annotated[int, Option(help=APP["port"], metavar="N", show_default=False)] = 0,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+    shortcut: Annotated[bool, Option("--shortcut", help=APP["shortcut"])] = False,
 ) -> None:
     """Do the whole job in a browser."""
-    paleoflow.app(folder, port=port, browser=not no_browser)
+    paleoflow.app(folder, port=port, browser=not no_browser, shortcut=shortcut)
 
 
 @command(
@@ -315,3 +317,22 @@ def export(
     say(f"Wrote {out}. Left blank, for you to fill in:", wrap=False)
     for blank in blanks:
         say(blank, "  - ")
+
+
+@command(app, "r")
+def r() -> None:
+    """Print the lines that install the R package. Paste them into R."""
+    beside = Path(paleoflow.__file__).parent.parent
+    source = beside / ("r" if (beside / "r" / "DESCRIPTION").is_file() else "paleoflow_r")  # a checkout, or a wheel
+    quoted = json.dumps(source.as_posix(), ensure_ascii=False)
+    quoted = re.sub("[^ -~]", lambda found: f"\\U{{{ord(found[0]):x}}}", quoted)  # a console may spoil other letters
+    print('for (name in c("jsonlite", "processx")) if (!requireNamespace(name, quietly = TRUE)) install.packages(name)')
+    print(f'install.packages({quoted}, repos = NULL, type = "source")')
+
+
+@command(app, "call work/request.json")
+def call(request: Annotated[Path, Argument(help="JSON with a verb, its arguments and its options.")]) -> None:
+    """For other programs: run a function, and answer in JSON beside the request."""
+    from paleoflow._cli import calling
+
+    calling.call(request)

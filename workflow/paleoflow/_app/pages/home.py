@@ -9,6 +9,7 @@ from flask import Blueprint, current_app, redirect, render_template, request, ur
 from paleoflow._app.desk import Desk, key_of
 from paleoflow._app.folder import StudyFolder
 from paleoflow._app.reading import stamp
+from paleoflow._app.shortcut import make_shortcut
 from paleoflow._app.sources import add_example
 from paleoflow._runtime.editable import STUDY
 
@@ -24,7 +25,13 @@ def desk() -> Desk:
 def index() -> str:
     changed = {path: time.localtime((path / STUDY).stat().st_mtime) for path in desk().known()}
     studies = [(key_of(path), path, time.strftime("%Y-%m-%d %H:%M", when)) for path, when in changed.items()]
-    return render_template("home.html", studies=studies, home=desk().home)
+    return render_template("home.html", studies=studies, home=desk().home, is_placed="placed" in request.args)
+
+
+@pages.post("/shortcut")
+def shortcut() -> Any:
+    make_shortcut(desk().home)
+    return redirect(url_for("home.index", placed=1), 303)
 
 
 @pages.get("/look")

@@ -102,7 +102,7 @@ def _tables(name: str, item: RObject, depth: int = 0) -> Iterator[tuple[str, ROb
     attributes, kind = dict(_pairs(item.attributes)), item.info.type
     if kind == RObjectType.VEC and "data.frame" in _labels(attributes.get("class")):
         nested = list(_nested(name, item, depth))
-        if any(map(_holds_numbers, item.value)):
+        if any(map(_holds_numbers, item.value)) or not (name or nested):  # a table of names may be alone in its file
             yield name or "rows" * bool(nested), item, False
         yield from nested
     elif kind == RObjectType.VEC and depth < _MOST_DEPTH:

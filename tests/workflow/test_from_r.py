@@ -1,0 +1,127 @@
+"""The R package against Python, the manual's R code, and the `call` behind both. `make check-r` runs R's own tests."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import paleoflow
+from paleoflow._cli.calling import call
+from paleoflow._cli.commands import app
+from support import DATA, ROOT, clear_tables, needs_data
+
+
+@pytest.fixture(scope="module")
+def in_r(tmp_path_factory):
+    """Runs code in a folder, with the package installed as the manual says. The value is R's variable `found`."""
+    probe = ["Rscript", "-e", "library(jsonlite); library(processx)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        pytest.skip("needs R with jsonlite and processx")
+    environment = os.environ | {
+        "R_LIBS": os.pathsep.join([str(library := tmp_path_factory.mktemp("library")), os.environ.get("R_LIBS", "")]),
+        "PALEOFLOW_PROGRAM": shutil.which("paleoflow", path=os.path.dirname(sys.executable)),
+        "PALEOFLOW_MIRROR": str(DATA / "sources"),
+    }
+
+    def run(code, folder):
+        ending = '\njsonlite::write_json(found, "found.json", digits = NA, auto_unbox = TRUE)\n'
+        (folder / "script.R").write_text(code + ending, encoding="utf-8")
+        done = subprocess.run(["Rscript", "script.R"], cwd=folder, env=environment, capture_output=True)
+        assert not done.returncode, done.stderr.decode(errors="replace")
+        return json.loads((folder / "found.json").read_bytes())
+
+    assert run(CliRunner().invoke(app, "r").stdout + 'found <- format(packageVersion("paleoflow"))', library) == (
+        paleoflow.__version__
+    )
+    return run
+
+
+def r_code(page):
+    return "".join(re.findall(r"```r\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL))
+
+
+@pytest.mark.slow
+def test_its_numbers_equal_pythons(in_r, tmp_path):
+    taxa, climate = (table.round(4) for table in clear_tables(52, dims=2))
+    core = taxa[40:].assign(age=np.arange(12) * 500)
+    for name, table in {"taxa": taxa[:40], "climate": climate[:40], "core": core}.items():
+        table.to_csv(tmp_path / f"{name}.csv")
+    code = """
+    read <- function(name) read.csv(paste0(name, ".csv"), row.names = 1, check.names = FALSE)
+    past <- paleoflow::infer(read("taxa"), read("climate"), read("core"), variable = c("T", "P"), trials = FALSE)
+    found <- list(draws = paleoflow::draws(past, "P"), median = as.data.frame(past)$median,
+                  sites = as.data.frame(past$validation)$calibrated_mean)
+    """
+    found, run = in_r(code, tmp_path), paleoflow.infer(taxa[:40], climate[:40], core, variable=["T", "P"], trials=False)
+    ours = {
+        "draws": run["core/reconstruction/draws"].sel(variable="P").values.T,
+        "median": run["core/reconstruction/median"].values.ravel(),
+        "sites": run["validation/calibrated/mean"].values.ravel(),
+    }
+    for name, values in ours.items():  # R writes 15 digits
+        np.testing.assert_allclose(found[name], values, rtol=1e-13, atol=1e-14, err_msg=name)
+
+
+@needs_data
+@pytest.mark.slow
+def test_the_tutorial_gives_the_numbers_that_it_quotes(in_r, tmp_path):
+    recent, early, _ = in_r(r_code("tutorial.md") + "found <- summary(loch)$periods", tmp_path)
+    assert [early["median"], recent["median"]] == pytest.approx([5.2, 4.8], abs=0.09)  # as in test_docs.py
+    assert "Surface Waters Acidification" in (tmp_path / "loch/report.html").read_text(encoding="utf-8")
+    assert (tmp_path / "loch.xlsx").stat().st_size
+
+
+@needs_data
+@pytest.mark.slow
+def test_the_page_on_r_runs(in_r, tmp_path):
+    found = in_r(r_code("r.md") + "found <- list(draws = length(change), taxa = nrow(matches))", tmp_path)
+    assert found["draws"] == 1000 and found["taxa"] > 20
+
+
+@needs_data
+@pytest.mark.slow
+def test_the_example_of_uncertain_ages_gives_the_numbers_that_it_quotes(in_r, tmp_path):
+    ending = "found <- c(lake$cores$core$periods[3, ], early = by_age$dating_share[by_age$age == 10500])"
+    found = in_r(r_code("ages.md") + ending, tmp_path)
+    # Of 1000 histories with an sd of 2.7, the mean has a standard error of 0.09, a 2.5% quantile one of 0.23, and a
+    # probability of 0.06 one of 0.008. A share of a variance has one of about 0.02. Each bound is four such errors
+    # and the page's rounding.
+    assert found["mean"] == pytest.approx(4, abs=0.85)
+    assert [found["lower"], found["upper"]] == pytest.approx([-1.5, 9.5], abs=1.2)
+    assert found["probability_positive"] == pytest.approx(0.94, abs=0.037)
+    assert found["dating_share"] < 0.01 and found["early"] == pytest.approx(0.4, abs=0.13)
+
+
+@pytest.mark.parametrize(
+    ("asked", "cause"),
+    [
+        ("{", "not JSON"),
+        ("[]", "not JSON"),
+        ('{"verb": "app"}', "must be one of"),
+        ('{"verb": "sets", "options": {"all": 1}}', "unexpected keyword argument 'all'"),
+        ('{"verb": "export", "arguments": ["past"]}', "missing a required argument: 'out'"),
+    ],
+)
+def test_a_bad_request_leaves_an_error_among_the_events_and_no_answer(asked, cause, tmp_path):
+    (request := tmp_path / "request.json").write_text('{"verb": "sets"}')
+    call(request)
+    assert json.loads((tmp_path / "answer.json").read_bytes())["value"] == paleoflow.sets()
+    request.write_text(asked)
+    with pytest.raises(paleoflow.PaleoflowError, match=cause):
+        call(request)
+    events = pd.read_json(tmp_path / "events.jsonl", lines=True)
+    assert cause in events["text"][0] and events["outcome"][1] == "failed"
+    assert not (tmp_path / "answer.json").exists()
+
+
+def test_every_file_gives_one_version():
+    for name in ("pyproject.toml", "CITATION.cff", "workflow/r/DESCRIPTION"):
+        text = (ROOT / name).read_text(encoding="utf-8")
+        assert re.search(r"^[Vv]ersion\W+([\d.]+)", text, re.MULTILINE)[1] == paleoflow.__version__, name

@@ -1,0 +1,68 @@
+"""`call`: any function of the package, asked for in JSON and answered in JSON. The R package rests on it."""
+
+import inspect
+import json
+import warnings
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import paleoflow
+from paleoflow._codes import Error
+from paleoflow._errors import PaleoflowWarning, listed
+from paleoflow._notice import doubts
+from paleoflow._runtime.helpers import helpers
+from paleoflow._verbs.listeners import Listening, listening
+
+_FITTING = ("infer", "validate", "reconstruct", "run", "compare", "sweep")
+_OF_A_RUN = ("open_run", "report")
+_VERBS = (*_FITTING, *_OF_A_RUN, "prepare", "export", "get", "sets")
+
+
+def _read(request: Path) -> tuple[str, list[Any], dict[str, Any]]:
+    try:
+        asked = json.loads(request.read_bytes())
+        verb, arguments, options = asked["verb"], asked.get("arguments", []), asked.get("options") or {}
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise Error.BAD_SETTING(f'not JSON with a "verb" ({error}).', request) from None
+    if verb not in _VERBS or not isinstance(arguments, list) or not isinstance(options, dict):
+        text = f'"verb" must be one of {listed(_VERBS)}, with a list of "arguments" and an object of "options".'
+        raise Error.BAD_SETTING(text, request)
+    return verb, arguments, options
+
+
+def _answer(verb: str, arguments: list[Any], options: dict[str, Any], folder: Path) -> dict[str, Any]:
+    import xarray as xr
+
+    from paleoflow._export.answer import answer, columns
+    from paleoflow._store.schema import STORE
+    from paleoflow._verbs.run import open_study
+
+    try:
+        inspect.signature(function := getattr(paleoflow, verb)).bind(*arguments, **options)
+    except TypeError as error:
+        raise Error.BAD_SETTING(f"{verb}: {error}.") from None
+    result = function(*arguments, **options)
+    if not (verb == "prepare" or isinstance(result, xr.DataTree)):
+        return {"kind": "value", "value": result}
+    first: Any = [*arguments, options.get("study", options.get("run"))][0]
+    out = options.get("out") or (open_study(first)[1]["out"] if verb == "run" else first if verb in _OF_A_RUN else None)
+    place = {"folder": out and Path(out).expanduser().absolute().as_posix().removesuffix(f"/{STORE}")}
+    if verb != "prepare":
+        return answer(result, folder) | place
+    found = {"summary": result.summary, "warnings": [one.as_dict() for one in doubts(result.notices)]}
+    return {"kind": "study", "tables": {"matches": columns(result.matches)}} | found | place
+
+
+def call(request: Path) -> None:
+    """Beside the request, write events.jsonl as the work goes, and answer.json at its end."""
+    (done := request.with_name("answer.json")).unlink(missing_ok=True)
+    with listening(Listening(events=request.with_name("events.jsonl"))), warnings.catch_warnings():
+        warnings.simplefilter("ignore", PaleoflowWarning)
+        verb, arguments, options = _read(request)
+        workers = options.get("workers") if isinstance(options.get("workers"), int) else None
+        with helpers("paleoflow._verbs.infer", workers) if verb in _FITTING else nullcontext():
+            found = _answer(verb, arguments, options, request.parent)
+        from paleoflow._store.text_files import plain
+
+        done.write_text(json.dumps(plain(found | {"version": paleoflow.__version__})), encoding="ascii")

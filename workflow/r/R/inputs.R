@@ -1,0 +1,147 @@
+# From R's values to what the program takes.
+
+OPTIONS_WITH_TABLES <- c("ages", "levels", "matches", "synonyms", "tree")
+
+is_path <- function(x) is.character(x) && is.null(dim(x))
+
+is_table <- function(x) length(dim(x)) == 2
+
+is_named <- function(x) !is.null(names(x)) && !anyNA(names(x)) && all(nzchar(names(x))) && !anyDuplicated(names(x))
+
+# R's own format keeps every digit and every name. Version 2 holds each vector in full.
+saved_form <- function(x, name) {
+  if (is.matrix(x)) {
+    return(unclass(x))
+  }
+  x <- as.data.frame(x)
+  for (k in seq_along(x)) {
+    if (is.list(x[[k]])) fail("bad-setting", "Column '", names(x)[k], "' of `", name, "` is a list. Take it out.")
+    if (is.factor(x[[k]]) || (is.object(x[[k]]) && !is.matrix(x[[k]]) && !inherits(x[[k]], "AsIs"))) {
+      x[[k]] <- as.character(x[[k]]) # dates, for one, are not the numbers that hold them
+    }
+    if (is.character(x[[k]])) x[[k]] <- enc2utf8(x[[k]])
+  }
+  x
+}
+
+# Tables are kept beside the results, so that the study.toml there can be run again. A folder is named after its
+# content, so no call replaces the table of another.
+table_keeper <- function(out) {
+  files <- character()
+  created <- character()
+  keep <- function(x, name, stem = name) {
+    if (is_path(x)) {
+      return(path.expand(x))
+    }
+    if (!is_table(x)) fail("bad-setting", "`", name, "` must be a data frame, a matrix or the name of a file.")
+    if (!is.null(source <- unchanged_source(x))) {
+      files <<- c(files, stats::setNames(source, name))
+      return(source)
+    }
+    x <- saved_form(x, name)
+    if (stem %in% c("matches", "synonyms", "tree") && is.data.frame(x)) x[is.na(x)] <- ""
+    saveRDS(x, scratch <- tempfile(), version = 2)
+    on.exit(unlink(scratch))
+    path <- file.path(out, "r-tables", substr(tools::md5sum(scratch), 1, 12), paste0(stem, ".rds"))
+    if (!file.exists(path)) {
+      dir.create(dirname(path), recursive = TRUE, showWarnings = FALSE)
+      if (!suppressWarnings(file.copy(scratch, path))) fail("cannot-write", "Cannot write in ", out, ".")
+      created <<- c(created, path)
+    }
+    files <<- c(files, stats::setNames(path, name))
+    path
+  }
+  discard <- function() {
+    unlink(created)
+    for (folder in c(dirname(created), file.path(out, "r-tables"))) {
+      if (!length(dir(folder, all.files = TRUE, no.. = TRUE))) unlink(folder, recursive = TRUE)
+    }
+  }
+  list(keep = keep, discard = discard, files = function() files)
+}
+
+read_table <- function(path) {
+  table <- utils::read.csv(path, check.names = FALSE, encoding = "UTF-8", colClasses = "character", na.strings = "")
+  has_names <- names(table)[1] %in% c("site", "sample")
+  found <- utils::type.convert(if (has_names) table[-1] else table, as.is = TRUE, na.strings = "")
+  if (has_names) row.names(found) <- make.unique(table[[1]])
+  structure(found, paleoflow_source = normalizePath(path, "/"))
+}
+
+# The file of a table from get_set(), which brings its citation and units into the report.
+unchanged_source <- function(x) {
+  path <- attr(x, "paleoflow_source")
+  if (!is.null(path) && file.exists(path) && identical(x, read_table(path))) path
+}
+
+# `SWAP$pH` and `env[, "pH"]` are both called pH.
+name_in <- function(expression, otherwise) {
+  if (is.call(expression) && deparse(expression[[1]])[1] %in% c("$", "[[", "[")) {
+    last <- expression[[length(expression)]]
+    if (is.character(last) || identical(expression[[1]], quote(`$`))) {
+      return(as.character(last))
+    }
+  }
+  if (is.name(expression) && !startsWith(as.character(expression), "..")) as.character(expression) else otherwise
+}
+
+# A vector with names is matched to the sites by them. One without follows the rows, so it joins their table.
+training_set <- function(taxa, climate, variable, expression) {
+  if (is.numeric(climate) && !is_table(climate)) {
+    variable <- if (is.null(variable)) name_in(expression, "climate") else variable
+    if (length(variable) != 1) fail("bad-setting", "For several variables, give `climate` as a data frame.")
+    column <- stats::setNames(data.frame(as.vector(climate)), variable)
+    if (is_named(climate)) {
+      climate <- `row.names<-`(column, names(climate))
+    } else if (!is_table(taxa) || nrow(taxa) != length(climate) || !is.null(names(climate))) {
+      fail("bad-setting", "`climate` must have one value for each row of `taxa`, or a site's name on each value.")
+    } else if (variable %in% colnames(taxa)) {
+      fail("bad-setting", "`taxa` has a column '", variable, "' too. Take it out, or give another `variable`.")
+    } else {
+      taxa <- climate <- cbind(as.data.frame(saved_form(taxa, "taxa")), column)
+    }
+  }
+  if (is.null(variable) && is_table(climate)) {
+    numbers <- names(Filter(is.numeric, as.data.frame(climate)))
+    if (length(numbers) == 1) variable <- numbers
+  }
+  if (is.null(variable)) fail("bad-setting", "Say which column of `climate` to reconstruct, with `variable`.")
+  list(taxa = taxa, climate = climate, variable = as.list(unname(variable)))
+}
+
+# Each is a file, or else an object from its name to its file.
+core_arguments <- function(cores, keep) {
+  if (is_table(cores)) cores <- stats::setNames(list(cores), "core")
+  if (length(cores) && !is.list(cores) && !is_path(cores)) keep(cores, "cores")
+  given <- if (is.null(names(cores))) character(length(cores)) else names(cores)
+  lapply(seq_along(cores), function(k) {
+    if (!nzchar(given[k]) && is_path(cores[[k]])) {
+      return(keep(cores[[k]], "cores"))
+    }
+    name <- if (nzchar(given[k])) given[k] else paste0("core-", k)
+    stats::setNames(list(keep(cores[[k]], name, "core")), name)
+  })
+}
+
+# JSON has names only for lists.
+with_names_kept <- function(x) {
+  if (is.factor(x)) x <- stats::setNames(as.character(x), names(x))
+  if (is.list(x)) lapply(x, with_names_kept) else if (is_named(x)) as.list(x) else unname(x)
+}
+
+as_options <- function(options, keep = NULL) {
+  if (length(options) && !is_named(options)) fail("bad-setting", "Give each further argument by its name, and once.")
+  options <- Filter(Negate(is.null), options)
+  Map(function(value, name) {
+    if (!name %in% OPTIONS_WITH_TABLES || is.null(keep)) {
+      with_names_kept(value)
+    } else if (is_table(value)) {
+      keep(value, name)
+    } else if (is.list(value) && name %in% c("ages", "levels")) {
+      if (!is.null(names(value))) fail("bad-setting", "Give `", name, "` without names, in the order of the cores.")
+      lapply(value, function(one) if (is.null(one)) "none" else keep(one, name))
+    } else {
+      with_names_kept(value)
+    }
+  }, options, names(options))
+}

@@ -1,0 +1,132 @@
+# print, summary, predict and as.data.frame.
+
+say <- function(lines) writeLines(strwrap(lines, exdent = 2))
+
+warning_lines <- function(x) sprintf("Warning: %s", x$warnings$text)
+
+verdict_lines <- function(x) {
+  each <- x$verdicts
+  in_r_words(c(x$lines, trimws(sprintf("[%s] %s: %s %s", each$grade, each$name, each$text, each$next_step))))
+}
+
+print.paleoflow_fit <- function(x, ...) {
+  size <- sprintf("Model %s, on %d sites and %d taxa.", x$summary$model, x$summary$n_sites, x$summary$n_taxa)
+  say(c(warning_lines(x), size, verdict_lines(x)))
+  invisible(x)
+}
+
+print.paleoflow_core <- function(x, ...) {
+  say(c(warning_lines(x), verdict_lines(x)))
+  invisible(x)
+}
+
+print.paleoflow_inference <- function(x, ...) {
+  say(c(warning_lines(x), warning_lines(x$validation), x$lines))
+  for (name in names(x$cores)) {
+    core <- x$cores[[name]]
+    core$warnings <- core$warnings[!vapply(core$warnings$text, repeats, TRUE, x$validation$warnings$text), ]
+    if (length(x$cores) > 1) cat("\n", name, "\n", sep = "")
+    print(core)
+  }
+  invisible(x)
+}
+
+print.paleoflow_study <- function(x, ...) {
+  found <- x$summary
+  ranges <- vapply(found$variables, function(one) sprintf("from %.4g to %.4g", one$min, one$max), "")
+  cores <- vapply(found$cores, function(one) {
+    sprintf("%d samples, with %.1f%% of the count matched.", one$n_samples, 100 * (1 - one$unknown_share))
+  }, "")
+  say(c(
+    warning_lines(x),
+    sprintf("%d sites and %d taxa, with %s.", found$n_sites, found$n_taxa, toString(paste(names(ranges), ranges))),
+    sprintf("%s: %s", names(cores), cores),
+    "Nothing was fitted. To fit it, use run_study()."
+  ))
+  invisible(x)
+}
+
+as_summary <- function(x, ...) structure(c(list(of = x), Filter(NROW, list(...))), class = "paleoflow_summary")
+
+performance_of <- function(fit) {
+  keys <- c("rmsep", "r2", "bias", "max_bias", "coverage", "width", "crps")
+  found <- from_records(lapply(fit$summary$variables, `[[`, "calibrated"), keys, "number")
+  cbind(variable = names(fit$summary$variables), found)
+}
+
+of_cores <- function(x, part) {
+  each <- Filter(NROW, lapply(x$cores, part))
+  all <- unique(unlist(lapply(each, names)))
+  tables <- Map(function(table, name) {
+    for (lacking in setdiff(all, names(table))) table[[lacking]] <- NA
+    cbind(core = name, table[all])
+  }, each, names(each))
+  do.call(rbind, unname(tables))
+}
+
+periods_of <- function(core) {
+  core[["periods"]][c("period", "minus", "variable", "median", "lower", "upper", "probability_positive")]
+}
+
+summary.paleoflow_fit <- function(object, ...) {
+  members <- from_records(
+    object$summary$members, c("variable", "member", "weight", "rmsep"), c("text", "text", "number", "number")
+  )
+  as_summary(object, performance = performance_of(object), members = members)
+}
+
+summary.paleoflow_core <- function(object, ...) {
+  samples <- object$reconstruction[c("sample", "variable", "depth", "age", "median", "lower", "upper")]
+  as_summary(object, samples = Filter(function(column) !all(is.na(column)), samples), periods = periods_of(object))
+}
+
+summary.paleoflow_inference <- function(object, ...) {
+  as_summary(object, performance = performance_of(object$validation), periods = of_cores(object, periods_of))
+}
+
+summary.paleoflow_study <- function(object, ...) {
+  lost <- object$matches[is.na(object$matches$match) | !nzchar(object$matches$match), ]
+  as_summary(object, unmatched = lost[intersect(c("core", "taxon", "share", "reason", "candidates"), names(lost))])
+}
+
+print.paleoflow_summary <- function(x, digits = 3, ...) {
+  print(x$of)
+  titles <- c(
+    performance = "At modern sites that were left out of the fit", members = "Members of the stack",
+    samples = "Samples, with 95% intervals", periods = "Periods and their differences, with 95% intervals",
+    unmatched = "Taxa without a match"
+  )
+  for (name in intersect(names(titles), names(x))) {
+    cat("\n", titles[[name]], ":\n", sep = "")
+    print(x[[name]], digits = digits, row.names = FALSE)
+  }
+  invisible(x)
+}
+
+as.data.frame.paleoflow_fit <- function(x, ...) x$sites
+
+as.data.frame.paleoflow_core <- function(x, ...) x$reconstruction
+
+as.data.frame.paleoflow_inference <- function(x, ...) of_cores(x, as.data.frame)
+
+as.data.frame.paleoflow_study <- function(x, ...) x$matches
+
+predict.paleoflow_fit <- function(object, newdata = NULL, ...) {
+  if (!is.null(newdata)) {
+    return(reconstruct(object, newdata, ...))
+  }
+  if (...length()) fail("bad-setting", "Further arguments need a core, given as `newdata`.")
+  as.data.frame(object)
+}
+
+predict.paleoflow_core <- predict.paleoflow_fit
+
+predict.paleoflow_inference <- predict.paleoflow_fit
+
+predict.paleoflow_study <- function(object, newdata = NULL, ...) predict(run_study(object), newdata, ...)
+
+residuals.paleoflow_fit <- function(object, ...) {
+  sites <- object$sites
+  names <- list(unique(sites$site), unique(sites$variable))
+  matrix(sites$calibrated_mean - sites$observed, length(names[[1]]), byrow = TRUE, dimnames = names)
+}

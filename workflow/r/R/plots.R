@@ -1,0 +1,78 @@
+# Figures in base graphics, which can be added to. Those for a journal are in each run's folder.
+
+RED <- "#d55e00"
+
+# The caller's own graphical arguments win.
+frame <- function(x, y, defaults, ...) {
+  do.call(graphics::plot, c(list(range(x), range(y), type = "n"), utils::modifyList(defaults, list(...))))
+}
+
+# One panel for each variable, unless one is chosen.
+panels <- function(x, variable, draw) {
+  chosen <- if (is.null(variable)) names(x$labels) else one_of(names(x$labels), variable, "variable")
+  if (length(chosen) > 1) {
+    before <- graphics::par(mfrow = grDevices::n2mfrow(length(chosen)))
+    on.exit(graphics::par(before))
+  }
+  for (name in chosen) draw(name, x$labels[[name]])
+  invisible(x)
+}
+
+plot.paleoflow_fit <- function(x, variable = NULL, resid = FALSE, col = "#0072b2", ...) {
+  panels(x, variable, function(name, label) {
+    sites <- x$sites[x$sites$variable == name, ]
+    y <- sites[paste0("calibrated_", c("mean", "lower", "upper"))] - resid * sites$observed
+    words <- list(xlab = paste("Observed", label), ylab = if (resid) "Estimate less observed" else "Held-out estimate")
+    frame(sites$observed, unlist(y), c(words, las = 1), ...)
+    graphics::segments(sites$observed, y[[2]], y1 = y[[3]], col = "grey85")
+    graphics::abline(0, as.numeric(!resid), lty = 2)
+    graphics::points(sites$observed, y[[1]], pch = 16, cex = 0.7, col = col)
+  })
+}
+
+plot.paleoflow_core <- function(x, variable = NULL, col = "#0072b2", ...) {
+  line <- x$timeline
+  panels(x, variable, function(name, label) {
+    rows <- x$reconstruction[x$reconstruction$variable == name, ]
+    rows <- rows[match(line$sample, rows$sample), ]
+    marks <- Filter(any, line$marks[[name]])
+    limits <- range(rows$lower, rows$upper)
+    limits[2] <- limits[2] + 0.08 * length(marks) * diff(limits)
+    ends <- sort(range(line$time), decreasing = line$is_reversed)
+    frame(line$time, limits, list(xlab = line$label, ylab = label, xlim = ends, las = 1), ...)
+    band <- grDevices::rgb(t(0.75 + 0.25 * grDevices::col2rgb(col) / 255))
+    graphics::polygon(c(line$time, rev(line$time)), c(rows$lower, rev(rows$upper)), col = band, border = band)
+    graphics::lines(line$time, rows$median, type = "o", pch = 16, cex = 0.5, lwd = 1.5, col = col)
+    kinds <- match(names(marks), names(line$marks[[name]]))
+    style <- list(pch = c(1, 18, 4)[kinds], col = c("black", RED, "black")[kinds])
+    for (k in seq_along(marks)) {
+      graphics::points(line$time[marks[[k]]], rows$median[marks[[k]]], pch = style$pch[k], col = style$col[k])
+    }
+    if (length(marks)) graphics::legend("topright", names(marks), pch = style$pch, col = style$col, bty = "n", cex = 0.8)
+  })
+}
+
+plot.paleoflow_inference <- function(x, core = NULL, ...) {
+  if (!is.null(core) || length(x$cores) == 1) {
+    plot(one_core(x, core), ...)
+    return(invisible(x))
+  }
+  if (grDevices::dev.interactive(orNone = TRUE)) {
+    asked <- grDevices::devAskNewPage(TRUE)
+    on.exit(grDevices::devAskNewPage(asked))
+  }
+  for (name in names(x$cores)) do.call(plot, c(list(x$cores[[name]]), utils::modifyList(list(main = name), list(...))))
+  invisible(x)
+}
+
+plot.paleoflow_study <- function(x, core = NULL, most = 20, ...) {
+  if (!nrow(x$matches)) fail("bad-setting", "This study has no core to show.")
+  rows <- x$matches[x$matches$core == one_of(unique(x$matches$core), core, "core"), ]
+  rows <- rows[rev(seq_len(min(most, nrow(rows)))), ]
+  lost <- is.na(rows$match) | !nzchar(rows$match)
+  style <- list(xlab = "Mean share of the core, %", xlim = c(0, 100 * max(rows$share)), pch = ifelse(lost, 4, 16))
+  style <- c(style, list(labels = rows$taxon, color = ifelse(lost, RED, "black"), cex = 0.8))
+  do.call(graphics::dotchart, c(list(100 * rows$share), utils::modifyList(style, list(...))))
+  graphics::legend("bottomright", c("Matched", "Not matched"), pch = c(16, 4), col = c("black", RED), bg = "white")
+  invisible(x)
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(paleoflow)
+
+test_check("paleoflow")
