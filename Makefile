@@ -1,10 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-# The tests' two workers fill two cores already.
-PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+PYTEST = $(BIN)/pytest -q -n 2
 
-.PHONY: demo test test-fast test-oldest lint notices
+.PHONY: demo test test-fast test-oldest lint check-r site notices
 
 demo: $(VENV)/.installed
 	$(BIN)/paleoflow demo
@@ -29,6 +28,15 @@ lint: $(VENV)/.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# A note fails it too. The package's tests would skip without the program, so it is named.
+check-r: $(VENV)/.installed
+	cd "$$(mktemp -d)" && R CMD build "$(CURDIR)/workflow/r" && \
+	PALEOFLOW_PROGRAM="$(abspath $(BIN))/paleoflow" R_PROFILE_USER="$(CURDIR)/.ci/offline.R" R CMD check --no-manual paleoflow_*.tar.gz && \
+	grep -F '| SKIP 0 |' paleoflow.Rcheck/tests/testthat.Rout && grep -x 'Status: OK' paleoflow.Rcheck/00check.log
+
+site: $(VENV)/.installed
+	$(BIN)/mkdocs build --strict
+
 notices: $(VENV)/.installed
 	sed '/^## The codes/q' docs/notices.md >docs/notices.new
 	$(BIN)/python -m paleoflow._codes >>docs/notices.new
@@ -36,5 +44,5 @@ notices: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable '.[test,lint]'
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable '.[test,lint,docs]'
 	touch $@

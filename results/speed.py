@@ -1,4 +1,4 @@
-"""How long whole commands take, on an otherwise idle machine. `first-run` also draws the manual's two figures."""
+"""How long whole commands take, on an otherwise idle machine. `first-run` also draws the tutorial's figure."""
 
 import os
 import re
@@ -26,6 +26,7 @@ def first_run(bench):
     subprocess.run([sys.executable, "-m", "venv", folder / ".venv"], check=True)
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     environment |= {"PATH": f"{folder / '.venv/bin'}:{os.environ['PATH']}", "PALEOFLOW_CACHE": str(folder / "kernels")}
+    environment["PALEOFLOW_MIRROR"] = str(bench.data / "sources")
 
     def seconds(line, where=folder):
         start = time.perf_counter()
@@ -34,10 +35,7 @@ def first_run(bench):
 
     install = seconds("pip install .", ROOT)
     demo, infer = map(seconds, printed("README.md"))
-    for name in ("taxa.csv", "core.csv"):
-        shutil.copy(bench.data / "diatom167" / name, folder)
-    climate = pd.read_csv(bench.data / "diatom167/climate.csv", dtype=str)
-    climate[["site", "pH"]].to_csv(folder / "climate.csv", index=False)
+    seconds("paleoflow get diatoms-swap --out swap")
     tutorial = seconds(printed("docs/tutorial.md")[0])
     shutil.copy(folder / "loch/core/figures/periods.png", ROOT / "docs/tutorial.png")
     times = {

@@ -1,4 +1,5 @@
 import gc
+import os
 
 import pytest
 from distributed import Client, LocalCluster
@@ -7,6 +8,7 @@ import paleoflow
 from support import QUICK, seeded, training_tables
 
 gc.set_threshold(50_000)  # as the command line does: numba makes many lasting objects
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers of pytest, which start later and fill the cores
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,6 @@ import json
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -43,16 +42,13 @@ def examples(page, language):
 @needs_data
 @pytest.mark.slow
 def test_the_tutorial_runs_and_gives_the_numbers_that_it_quotes(tmp_path):
-    for name in ("taxa.csv", "core.csv"):
-        shutil.copy(DATA / "diatom167" / name, tmp_path)
-    climate = pd.read_csv(DATA / "diatom167/climate.csv", dtype=str)
-    climate[["site", "pH"]].to_csv(tmp_path / "climate.csv", index=False)
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "PALEOFLOW_MIRROR": str(DATA / "sources")}
     said = "".join(
         subprocess.check_output(line, shell=True, cwd=tmp_path, env=environment, text=True)
         for line in examples("docs/tutorial.md", "sh").splitlines()
     )
-    for words in ("167 samples, 277 taxa", "20 samples, 41 taxa", "RMSEP 0.27", "20 of 20 samples", "It beats random"):
+    for words in ("167 sites and 277 taxa", "20 samples, 41 taxa", "RMSEP 0.27", "20 of 20 samples", "It beats random"):
         assert words in said
     recent, early, change = pd.read_csv(tmp_path / "loch/core/periods.csv").to_dict("records")
     # The page rounds to 0.1. Of 1000 histories with an sd of 0.3, a 2.5% quantile has a standard error of 0.025, and
@@ -120,7 +116,7 @@ def test_every_public_name_flag_and_setting_is_documented():
 
 def test_every_link_leads_to_a_file_and_a_heading():
     for page, text in PAGES.items():
-        for target, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        for target, heading in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
             path = (ROOT / page).parent / (target or Path(page).name)
             assert path.exists(), (page, target)
             if heading:
