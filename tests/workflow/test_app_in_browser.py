@@ -94,7 +94,7 @@ def test_the_whole_job_with_a_stop_and_a_killed_app_gives_the_numbers_of_the_com
         expect(page.get_by_role("rowheader", name=ODD)).to_be_visible()
         visit(page, "Sites")
         page.get_by_label("Sites left out", exact=True).fill("site 3")
-        page.keyboard.press("Enter")
+        page.get_by_role("heading").first.click()  # what was typed counts without a press on Add
         expect(page.get_by_text("49 of 50 sites")).to_be_visible()
         drag(page, page.locator("canvas[data-map]"), (0.01, 0.14), (0.99, 0.99))
         expect(page.get_by_text("49 of 50 sites")).to_have_count(0)
@@ -103,7 +103,8 @@ def test_the_whole_job_with_a_stop_and_a_killed_app_gives_the_numbers_of_the_com
         visit(page, "Run")
         page.get_by_label("Method", exact=True).select_option("wapls")
         page.get_by_label("Components").fill("three")
-        page.keyboard.press("Tab")
+        click(page, "Run")
+        settled(page)
         expect(page.get_by_role("alert")).to_contain_text("must be a whole number")
         page.get_by_label("Components").fill("3")
         page.keyboard.press("Tab")

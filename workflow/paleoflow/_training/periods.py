@@ -73,7 +73,9 @@ def read_periods(given: Periods, core: Core, age_unit: str | None, lenient: bool
     positions = values[:, None] if core.age_draws is None else core.age_draws
     convertible = role == "age" and axis in IN_YEARS_BP
     if not convertible and any(unit for *_, unit in parsed):
-        cure = "Give it with --age-unit." if role == "age" and axis is None else "Give ages with --ages."
+        cure = "Give ages with --ages."
+        if role == "age" and axis is None:
+            cure = "Give it with --age-unit, or in that heading, as in 'age (yr BP)'."
         raise Error.AGE_UNIT(
             f"a --period has a unit, but '{label}' is not known to be in calendar years. {cure}",
             core.source,

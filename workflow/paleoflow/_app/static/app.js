@@ -72,11 +72,17 @@ async function refusal(response) {
   say((await parse(response)).getElementById("fault")?.textContent ?? GONE);
 }
 
-function post(address, body, form) {
+// Pressing Run leaves a field, and so sends it. If it is refused, the run must not start without it.
+let refused = false;
+for (const kind of ["pointerdown", "keydown"]) document.addEventListener(kind, () => (refused = false));
+
+function post(address, body, form, final = false) {
   inTurn(async () => {
+    if (final && refused) return void (refused = false);
     say("");
     const response = await fetch(address, { method: "POST", body });
-    if (!response.ok) await refusal(response);
+    refused = !response.ok;
+    if (refused) await refusal(response);
     else if (response.redirected) return location.assign(response.url);
     else form?.querySelectorAll("[data-clears]").forEach((one) => (one.value = ""));
     await show(location.href);
@@ -107,7 +113,7 @@ document.addEventListener("keyup", () => (stepping = false));
 
 document.addEventListener("click", (event) => {
   const button = event.target.closest("[data-post]"), link = event.target.closest("a[download]");
-  if (button) post(button.dataset.post);
+  if (button) post(button.dataset.post, null, null, "final" in button.dataset);
   if (event.target.closest("#toast button")) say("");
   if (!link) return;
   event.preventDefault();  // a refusal must be said, and not saved under the file's name
