@@ -8,12 +8,13 @@ from paleo_core.latent.model import LatentModel
 from paleo_core.latent.sampler import LatentSampler
 from paleo_core.model import Arrays, Model, Sampler, Shape
 from paleoflow._predictors.chains import shortfall
-from paleoflow._predictors.lengths import MANY_SITES
+from paleoflow._predictors.lengths import FEW_CHAINS, MANY_SITES
 from paleoflow._predictors.mcmc import Mcmc
 from paleoflow._settings import MOST_GRADIENTS, Settings
 
 # How many times longer the chains would have to run, at first and after a further round.
 _STUCK, _STILL_STUCK = 5.0, 2.0
+_FULL_LANES = 64  # samples in a task
 
 
 class Latent(Mcmc):
@@ -54,6 +55,12 @@ class Latent(Mcmc):
         thin = int(np.clip(30_000 // (sites * taxa), 1, 6))
         thinning = {"thin": thin, "most_thin": int(np.clip(1_200_000 // (sites * taxa), 6, 64))}
         return {"chains": 4, "warmup": 150 + 30 * (thin - 1), "draws": 200} | thinning | importance
+
+    def batch_size(self, seconds: float, most: float, draws: int | None = None) -> float:
+        """Many chains make a held-out site slow, and a task of the few that fit its time would leave lanes empty."""
+        if draws is None and self.shape.sites >= MANY_SITES and self.lengths.chains > FEW_CHAINS:
+            return min(_FULL_LANES, most)
+        return super().batch_size(seconds, most, draws)
 
     def diagnostics(self) -> dict[str, Any]:
         return super().diagnostics() | {"gradients": self.generative.gradients}
