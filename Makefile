@@ -18,7 +18,7 @@ test-fast: $(VENV)/.installed
 test-oldest: VENV = .venv-oldest
 test-oldest:
 	$(PYTHON) -m venv --clear $(VENV)
-	sed -n '/^dependencies/,/^cluster/s/.*"\([a-z-]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml >$(VENV)/bounds.txt
+	sed -n '/^dependencies/,/^cluster/s/.*"\([a-z-]*\)>=\([0-9.]*\)[";].*/\1==\2/p' pyproject.toml >$(VENV)/bounds.txt
 	$(BIN)/python -m pip install --quiet --constraint $(VENV)/bounds.txt --editable '.[test]'
 	$(PYTEST)
 

@@ -36,8 +36,8 @@ def _inverted(fitted: Arrays, counts: Array) -> Array:
 def fit(sites: Sites) -> Arrays:
     usual, variances = moments(weights := closed(powers(sites.counts, _POWER)))
     seen, total = usual > 0, 1 / (variances + usual**2).sum()
-    basis = np.vander(climate := standardised(sites.climate), 3, increasing=True)
-    sums, curves = total * (weights.T @ basis)[seen], np.zeros((seen.sum(), 3))
+    by_site = np.vander(climate := standardised(sites.climate), 3, increasing=True)
+    sums, curves = total * (weights.T @ by_site)[seen], np.zeros((seen.sum(), 3))
     curves[:, 0] = np.log(total * usual[seen])
     # The expected sums are taken over runs of sites with nearly one climate.
     runs = np.unique((climate / _RUN_WIDTH).round(), return_inverse=True)[1]
