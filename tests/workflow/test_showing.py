@@ -194,7 +194,7 @@ def test_letters_get_a_font_that_has_them_or_a_note(folder):
 def test_the_workbook_opens_on_a_tidy_sheet_and_holds_what_was_given(folder, tmp_path):
     blanks = paleoflow.export(folder, tmp_path / "past.xlsx")
     sheets, results = (
-        pd.read_excel(tmp_path / "past.xlsx", sheet_name=None),
+        pd.read_excel(tmp_path / "past.xlsx", sheet_name=None, engine="openpyxl"),
         pd.read_csv(folder / "core/reconstruction.csv"),
     )
     assert load_workbook(tmp_path / "past.xlsx").active.title == "reconstruction" and "citation" not in str(blanks)
