@@ -57,6 +57,22 @@ def test_figures_are_the_same_whoever_paints_them_and_if_a_helper_dies(helper, m
     assert alone < 6 == len(here) - alone and b"/FontFile2" in helped["0"]["pdf"]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="no signal cuts a write short there")
+def test_an_answer_comes_whole_though_a_signal_breaks_into_it():
+    """As Ctrl-Z does, or a queue that suspends a job. An unbuffered stream then writes only a part."""
+    code = """
+import signal, time
+from paleoflow._runtime.helpers import by_helper, helpers, is_any_idle
+with helpers("json", 2):
+    while not is_any_idle():
+        time.sleep(0.05)
+    by_helper(exec, "import signal; signal.signal(signal.SIGALRM, lambda *_: None)")
+    by_helper(signal.setitimer, signal.ITIMER_REAL, 0.001, 0.001)
+    assert by_helper(bytes, 50_000_000) == bytes(50_000_000)
+"""
+    subprocess.run([sys.executable, "-c", code], env=os.environ | {"PYTHONUNBUFFERED": "1"}, check=True, timeout=60)
+
+
 def test_a_helper_ends_when_its_command_is_killed():
     code = """
 import os, time

@@ -108,7 +108,8 @@ def helpers(module: str, cores: int | None = None) -> Iterator[None]:
 
 
 def _serve(module: str) -> None:
-    answers, sys.stdout, answer = sys.stdout.buffer, sys.stderr, list[Any]()
+    # Under PYTHONUNBUFFERED, the standard stream would drop the rest of a write that a signal breaks into.
+    answers, sys.stdout, answer = os.fdopen(sys.stdout.fileno(), "wb", closefd=False), sys.stderr, list[Any]()
     warnings.simplefilter("ignore")
     gc.set_threshold(50_000)
     importlib.import_module(module)
