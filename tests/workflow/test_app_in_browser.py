@@ -96,6 +96,11 @@ def test_the_whole_job_with_a_stop_and_a_killed_app_gives_the_numbers_of_the_com
         page.get_by_label("Sites left out", exact=True).fill("site 3")
         page.get_by_role("heading").first.click()  # what was typed counts without a press on Add
         expect(page.get_by_text("49 of 50 sites")).to_be_visible()
+        page.get_by_label("Sites left out", exact=True).fill("site 4")
+        page.keyboard.press("Enter")
+        expect(page.get_by_text("48 of 50 sites")).to_be_visible()
+        click(page, "Undo")  # Enter both changes the field and sends its form, which must be one step
+        expect(page.get_by_text("49 of 50 sites")).to_be_visible()
         drag(page, page.locator("canvas[data-map]"), (0.01, 0.14), (0.99, 0.99))
         expect(page.get_by_text("49 of 50 sites")).to_have_count(0)
         click(page, "Undo")

@@ -178,3 +178,15 @@ def test_a_stored_fit_keeps_the_version_of_its_method(client, monkeypatch):
     monkeypatch.setitem(MODELS, "ridge", TOYS["ridge"])
     with pytest.raises(paleoflow.PaleoflowError, match="needs version 2 of ridge"):
         means(new)
+
+
+def test_latent_on_thousands_of_sites_fills_its_tasks_and_keeps_the_batches_of_earlier_fits():
+    """Its batches shape its numbers. Released fits have four chains, and a core's tasks name their draws."""
+    today, released = (
+        build(load_settings({"model": "latent", "sampler": sampler}), Shape(7832, 14, 2))
+        for sampler in ({}, {"chains": 4})
+    )
+    assert today.batch_size(1, 900) == 64 > Predictor.batch_size(today, 1, 900)
+    assert today.batch_size(1, 10) == 10
+    assert today.batch_size(1, 900, 400) == Predictor.batch_size(today, 1, 900, 400) < 64
+    assert released.batch_size(1, 900) == Predictor.batch_size(released, 1, 900) < 64
