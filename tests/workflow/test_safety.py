@@ -10,6 +10,7 @@ import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -200,6 +201,29 @@ def test_a_run_stopped_while_publishing_is_unreadable_and_then_completes(inputs,
     assert_identical(
         validate(inputs, tmp_path, config=SHORT, client=client), validate(inputs, None, config=SHORT, client=client)
     )
+
+
+@pytest.mark.parametrize("hindrance", [None, "a stray file", "an open file", "the user's folder"])
+def test_publishing_moves_all_that_is_whole_and_nothing_else(hindrance, tmp_path, monkeypatch):
+    def refusing(*_):
+        raise PermissionError
+
+    (folder := Folder(tmp_path)).staged.mkdir(parents=True)
+    folder.begin("run", [], overwrite=False)
+    expected = {"store/a/0", "store/zarr.json", "summary.json"}
+    for name in expected | ({"store/a/.1.partial"} if hindrance == "a stray file" else set()):
+        (folder.staged / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder.staged / name).write_text(name)
+    if hindrance == "an open file":
+        monkeypatch.setattr(Path, "rename", refusing)
+    if hindrance == "the user's folder":
+        (tmp_path / "store").mkdir()
+        (tmp_path / "store/notes").write_text("store/notes")
+        expected.add("store/notes")
+    folder.publish()
+    files = [path for path in tmp_path.rglob("*") if path.is_file() and path.name != "record.json"]
+    assert {path.relative_to(tmp_path).as_posix(): path.read_text() for path in files} == {n: n for n in expected}
+    assert Folder(tmp_path).finished
 
 
 def test_other_settings_are_refused_and_overwriting_spares_the_users_files(inputs, client, tmp_path):

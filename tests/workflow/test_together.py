@@ -10,6 +10,7 @@ import paleoflow
 from paleo_core.history import composite
 from paleo_core.history.sharing import Sharing
 from paleoflow import PaleoflowError, plots
+from paleoflow._cli.output import show_run
 from support import clear_tables
 
 TAXA, CLIMATE = clear_tables(100)
@@ -94,6 +95,16 @@ def test_maps_cross_the_date_line_and_a_cores_page_is_drawn_on_request(folder):
     paleoflow.export(folder, folder / "all.xlsx")
     sheets = pd.read_excel(folder / "all.xlsx", sheet_name=None, engine="openpyxl")
     assert len(sheets["observed_predicted"]) == 60 and len(sheets["reconstruction"]) == 50 and "composite" in sheets
+
+
+@pytest.mark.slow
+def test_the_terminal_opens_as_the_page_does_without_joining_the_cores_again(folder, tmp_path, capsys, monkeypatch):
+    drawn = paleoflow.report(folder, out=tmp_path)
+    show_run(paleoflow.open_run(folder), folder)
+    afresh = capsys.readouterr().out
+    monkeypatch.delattr("paleoflow._report.page.join_cores")
+    show_run(drawn, folder)
+    assert capsys.readouterr().out == afresh and "Over 2 cores, T was furthest" in afresh
 
 
 @pytest.mark.slow

@@ -63,14 +63,10 @@ def _verdict_lines(tree: Any) -> list[str]:
 
 
 def _together_lines(tree: Any, cores: dict[str, Any]) -> list[str]:
-    from paleoflow._report.page import joined_opening
+    from paleoflow._report.page import opening_together
     from paleoflow._report.verdicts import GRADES, verdicts
-    from paleoflow._store.together import join_cores
 
-    (headline, lines), each = (
-        joined_opening(cores, join_cores(tree)),
-        {name: verdicts(core) for name, core in cores.items()},
-    )
+    (headline, lines), each = opening_together(tree), {name: verdicts(core) for name, core in cores.items()}
     for same in zip(*each.values(), strict=True):
         worst = max(same, key=lambda one: GRADES.index(one.grade))
         names = [name for name, one in zip(each, same, strict=True) if one.grade == worst.grade]

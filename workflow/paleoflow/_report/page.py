@@ -25,6 +25,7 @@ from paleoflow._store.together import Joined, join_cores, open_cores, write_tabl
 from paleoflow.plots._fonts import fonts_for
 
 MOST_PAGES = 8  # of cores, that get their own page and figures unasked
+_OPENING = "paleoflow_opening"
 _OWN_QUESTIONS = (
     "Does the top give the present climate?",
     "Do the classical methods agree?",
@@ -104,12 +105,17 @@ def joined_opening(cores: dict[str, xr.DataTree], joined: Joined) -> tuple[str, 
     return headline, lines + notes
 
 
+def opening_together(tree: xr.DataTree) -> tuple[str, list[str]]:
+    """That of the page which was written from this tree, if one was. Joining many cores takes a while."""
+    return tree.encoding.get(_OPENING) or joined_opening(open_cores(tree)[1], join_cores(tree))
+
+
 def _together(tree: xr.DataTree, cores: dict[str, xr.DataTree], folder: Path) -> dict[str, Any]:
     """The section on all the cores. Its tables and figures are written in `folder`."""
     write_tables(cores, joined := join_cores(tree), folder)
     draw_figures(tree, folder, chosen := plots_together(tree, joined))
     (headline, lines), first = joined_opening(cores, joined), next(iter(cores.values()))
-    figures = embed_figures(tree, folder, chosen)
+    figures, tree.encoding[_OPENING] = embed_figures(tree, folder, chosen), (headline, lines)
     return _BLANK | {
         "label": "All the cores. The numbers are in cores.csv" + " and composite.csv" * (joined.composite is not None),
         "headline": headline,

@@ -7,10 +7,10 @@ a store last. So whatever opens as a store is finished.
 import errno
 import hashlib
 import json
+import os
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from os import PathLike
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -61,9 +61,13 @@ class Folder:
         self.record |= changes
         write_atomically(self._record_path, lambda file: file.write(json.dumps(self.record).encode()))
 
+    def _own_names(self) -> set[str]:
+        """Of its files, and of the folders that hold them."""
+        names = set(self.record["files"])
+        return names | {str(parent) for name in names for parent in PurePosixPath(name).parents}
+
     def _refuse_foreign(self, names: list[str]) -> None:
-        ours = set(self.record["files"])
-        ours |= {str(parent) for name in ours for parent in PurePosixPath(name).parents}
+        ours = self._own_names()
         paths = [self.path / name for name in names if name not in ours]
         taken = [path.name for path in paths if path.is_file() or path.is_symlink() or (path / "zarr.json").exists()]
         if taken:
@@ -135,10 +139,16 @@ class Folder:
         self.staged.mkdir(parents=True, exist_ok=True)
 
     def _move(self) -> None:
+        """A new folder that holds nothing stray goes in one step, which spares making and deleting all those in it."""
+        staged, ours = self.staged, self._own_names()
+        for part in [part for part in staged.iterdir() if part.is_dir() and not os.path.lexists(self.path / part.name)]:
+            if all(path.relative_to(staged).as_posix() in ours for path in [part, *part.rglob("*")]):
+                with suppress(OSError):  # Windows refuses while any file in it is open
+                    part.rename(self.path / part.name)
         for name in self.record["files"]:
-            if (self.staged / name).exists():
+            if (staged / name).exists():
                 (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-                replace(self.staged / name, self.path / name)
+                replace(staged / name, self.path / name)
         self._note(state="finished")
         self._drop_work()
 
@@ -182,7 +192,7 @@ def write_fault(error: OSError, folder: Path) -> str:
 
 
 @contextmanager
-def locked(out: str | PathLike[str] | None) -> Iterator[Folder]:
+def locked(out: str | os.PathLike[str] | None) -> Iterator[Folder]:
     """The folder, for this process alone. None is a scratch folder."""
     with ExitStack() as stack:
         if out is None:  # after Ctrl-C, a task may still be writing in it
