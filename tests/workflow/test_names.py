@@ -153,7 +153,7 @@ def test_a_stored_fit_shares_a_coarse_count_as_like_sites_do_and_says_that_it_gu
     found = run["data"]["counts"].to_pandas()[oaks]
     np.testing.assert_allclose(found.sum(axis=1), core["Quercus"])
     by_overall_shares = np.outer(core["Quercus"], COUNTS[oaks].sum() / core["Quercus"].sum())
-    assert abs(found - COUNTS[oaks]).sum(axis=None) < abs(COUNTS[oaks] - by_overall_shares).sum(axis=None)
+    assert abs(found - COUNTS[oaks]).to_numpy().sum() < abs(COUNTS[oaks] - by_overall_shares).to_numpy().sum()
     assert summary_of(run)["notices"][0]["code"] == "count-shared-out"
 
 
