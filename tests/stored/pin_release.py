@@ -87,8 +87,61 @@ def make_second_runs(inputs, out, **where):
         paleoflow.reconstruct(out / name, core, out=out / f"{name}-core", **where)
 
 
+STUDY = """taxa = "../taxa.csv"
+climate = "../climate.csv"
+variable = ["T"]
+drop_site = ["simulated site 3"]
+period = ["0:250", "300:700"]
+baseline = "0:250"
+label = { T = "Simulated temperature" }
+unit = { T = "°C" }
+config = { sampler = { site_draws = 100 } }
+
+[[cores]]
+name = "dated"
+file = "../core.csv"
+ages = "../ages.csv"
+smooth = true
+location = "60,10"
+
+[[cores]]
+name = "anchored"
+file = "../core.csv"
+today = { T = 9.0 }
+location = "61,11"
+style = "bars"
+"""
+
+
+def make_third_runs(inputs, out, **where):
+    """One run of each kind that 1c0aba3 added, and a study with its results."""
+    tables, core = (inputs / "taxa.csv", inputs / "climate.csv"), inputs / "core.csv"
+    small = {"sampler": {"site_draws": 100}}
+    if not (study := inputs / "study" / "study.toml").exists():
+        study.parent.mkdir()
+        study.write_text(STUDY, encoding="utf-8")
+    paleoflow.run(study, out=out / "study" / "results", **where)
+    paleoflow.reconstruct(out / "study" / "results", core, alone=True, out=out / "alone", **where)
+    validations = {
+        "stack": {"variable": ["T", "P"], "model": "stack", "bounds": "P=490:", "member": ["default", "wapls"]},
+        "lumped": {"variable": "T", "model": "wa-tol", "lump": {"both": ["taxon 0", "taxon 1"]}},
+        "fxtwa-pls": {"variable": "T", "model": "fxtwa-pls", "components": 1},
+        "haslett": {"variable": "T", "model": "haslett", "config": small | {"prior": {"lattice": 10}}},
+        "nested": {"variable": "T", "model": "nested", "config": small | {"prior": {"lattice": 10}}},
+    }
+    for name, options in validations.items():
+        paleoflow.validate(*tables, out=out / name, **{"config": small, "folds": 2} | options, **where)
+        paleoflow.reconstruct(out / name, core, out=out / f"{name}-core", **where)
+
+
 # For each release, the size of its tables and its runs.
-RELEASES = {"8f9feb4": ({}, make_first_runs), "d15c05a": ({"sites": 30, "taxa": 8}, make_second_runs)}
+RELEASES = {
+    "8f9feb4": ({}, make_first_runs),
+    "d15c05a": ({"sites": 30, "taxa": 8}, make_second_runs),
+    "1c0aba3": ({"sites": 30, "taxa": 8}, make_third_runs),
+}
+# The run of a release whose exports are pinned.
+EXPORTED = {"d15c05a": "dated", "1c0aba3": "study/results/dated"}
 
 
 def _keys(value, prefix=""):
@@ -179,9 +232,9 @@ def main(commit):
             "outputs": {name: outputs(run) for name, run in runs.items()},
             "digests": {name: digests(run) for name, run in runs.items()},
         }
-        if (folder / "dated").is_dir():
+        if commit in EXPORTED:
             with tempfile.TemporaryDirectory() as exports:
-                pinned["exports"] = exported(folder / "dated", Path(exports))
+                pinned["exports"] = exported(folder / EXPORTED[commit], Path(exports))
         # A report is made again from the store, and pictures would be most of the archive.
         for path in [*folder.rglob("figures/*"), *folder.rglob("report.html")]:
             path.write_bytes(b"")

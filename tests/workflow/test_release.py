@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 
 import paleoflow
-from stored.pin_release import RELEASES, digests, exported, outputs, surface
+from stored.pin_release import EXPORTED, RELEASES, digests, exported, outputs, surface
 from support import ROOT
 
 STORED = ROOT / "tests" / "stored"
 PINNED = {commit: json.loads((STORED / f"release-{commit}.json").read_text(encoding="utf-8")) for commit in RELEASES}
-FIRST, SECOND = RELEASES
+FIRST, SECOND, THIRD = RELEASES
 pytestmark = pytest.mark.usefixtures("no_report")
 each_release = pytest.mark.parametrize("commit", RELEASES)
 
@@ -61,9 +61,10 @@ def test_the_same_calls_write_every_file_column_key_and_array(commit, stored, cl
             assert now["columns"][table][: len(columns)] == columns, name
 
 
-def test_exports_keep_their_sheets_columns_and_variables(stored, tmp_path):
-    now = exported(stored[SECOND] / "dated", tmp_path)
-    for part, then in PINNED[SECOND]["exports"].items():
+@pytest.mark.parametrize("commit", EXPORTED)
+def test_exports_keep_their_sheets_columns_and_variables(commit, stored, tmp_path):
+    now = exported(stored[commit] / EXPORTED[commit], tmp_path)
+    for part, then in PINNED[commit]["exports"].items():
         assert [name for name in now[part] if name in then] == then, part
 
 
@@ -84,14 +85,15 @@ def test_a_stored_run_opens_whole_and_reports(commit, name, stored):
     ("commit", "fit", "result"),
     [(FIRST, fit, f"{fit}-core") for fit in ("one", "two", "latent", "paper")]
     + [(SECOND, fit, f"{fit}-core") for fit in ("stack", "sampled", "wapls", "mat")]
-    + [(SECOND, "inferred", "inferred/core")],
+    + [(SECOND, "inferred", "inferred/core")]
+    + [(THIRD, fit, f"{fit}-core") for fit in ("stack", "lumped", "fxtwa-pls", "haslett", "nested")],
 )
 def test_a_stored_fit_reconstructs_as_it_did(commit, fit, result, stored, client):
     folder = stored[commit]
     now = paleoflow.reconstruct(folder / fit, folder / "core.csv", client=client)["reconstruction"]
     then = paleoflow.open_run(folder / result)["reconstruction"]
     # The fit is given, so only rounding differs.
-    for name in ("mean", "median", "sd", "lower", "upper") if commit == SECOND else ("mean",):
+    for name in ("mean", "median", "sd", "lower", "upper") if commit != FIRST else ("mean",):
         assert (abs(now[name] - then[name]) / then["sd"]).max() < 1e-3, name
 
 
@@ -119,7 +121,9 @@ def test_the_fits_within_a_stored_comparison_and_sweep_reconstruct(fit, stored, 
 @each_release
 @pytest.mark.slow
 def test_the_same_command_leaves_a_finished_run_of_the_release_as_it_is(commit, stored, client):
-    written = {path: path.stat().st_mtime_ns for path in stored[commit].glob("*/**/*.csv")}
+    # The tables that join several cores have no store beside them. They are made afresh, like the page.
+    tables = [path for store in stored[commit].rglob("draws.zarr") for path in store.parent.glob("*.csv")]
+    written = {path: path.stat().st_mtime_ns for path in tables}
     RELEASES[commit][1](stored[commit], stored[commit], client=client)
     assert {path: path.stat().st_mtime_ns for path in written} == written
 
