@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.analogues import shares
-from paleo_core.folds import spread_over_gradient
+from paleo_core.folds import spatial_blocks, spread_over_gradient
 from paleo_core.model import Array, Sites, spread
 from paleo_core.tables import principal_axes
 
 END_SHARE, RIM_SHARE, NOVEL_SHARE = 0.15, 0.25, 0.2
-KINDS = ("low end", "high end", "novel 1", "novel 2")
+ENDS, NOVEL, REGIONS = ("low end", "high end"), ("novel 1", "novel 2"), ("region 1", "region 2", "region 3", "region 4")
+KINDS = (*ENDS, *NOVEL, *REGIONS)
 _MOST_SITES, _LEAST_SITES, _MOST_SAMPLES = 2000, 12, 400
 
 
@@ -45,14 +46,20 @@ class Trial(NamedTuple):
     shifted: Array  # (core,)
 
 
-def make_trial(sites: Sites, kind: str) -> Trial | None:
+def make_trial(sites: Sites, kind: str, coordinates: Array | None = None) -> Trial | None:
     """One of `KINDS`, for sites with one variable. None where too little would be left to fit, or to judge."""
     order = np.argsort(sites.climate, kind="stable")[spread(len(sites.climate), _MOST_SITES)]
-    climate, number = sites.climate[order], KINDS.index(kind)
-    if number < 2:
-        shifted = highest(climate if number else -climate, END_SHARE)
+    climate = sites.climate[order]
+    if kind in ENDS:
+        shifted = highest(climate if ENDS.index(kind) else -climate, END_SHARE)
+    elif kind in NOVEL:
+        shifted = highest(other_gradients(sites.counts[order], climate)[NOVEL.index(kind)], NOVEL_SHARE)
+    elif coordinates is None:
+        return None
     else:
-        shifted = highest(other_gradients(sites.counts[order], climate)[number - 2], NOVEL_SHARE)
+        shifted = spatial_blocks(coordinates[order, 0], coordinates[order, 1], len(REGIONS)) == REGIONS.index(kind)
+    if (~shifted).sum() < _LEAST_SITES:
+        return None
     rest = order[~shifted]
     ordinary = (
         spread_over_gradient(sites.climate[rest, None], 5, None if sites.groups is None else sites.groups[rest]) == 0

@@ -29,7 +29,10 @@ _QUICK = {
 QUICK = tuple(_QUICK)
 # Those that are quick even if each sample has its own sites. They come first.
 LOCAL = tuple(name for name, (kind, _) in _QUICK.items() if kind not in _CURVES)
-ALIKE, _CLOSE, _MOST_PARTS = 0.95, 0.99, 6  # correlations that will do, and that end the search
+# A form's correlation with the curve that it stands for: the least that says anything of it, one that will do, and
+# one that ends the search.
+LEAST_ALIKE, ALIKE, _CLOSE = 0.9, 0.95, 0.99
+_MOST_PARTS = 6
 
 
 def _kriging_weights(between: Array, squares: Array) -> Array:

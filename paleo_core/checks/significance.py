@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
 
 from paleo_core import analogues
-from paleo_core.checks.forms import ALIKE, LOCAL, QUICK, Quick, correlation, follow
+from paleo_core.checks.forms import ALIKE, LEAST_ALIKE, LOCAL, QUICK, Quick, correlation, follow
 from paleo_core.checks.random_variables import shuffler
 from paleo_core.model import Array, Arrays, Sites, batches
 from paleo_core.remembering import frozen
@@ -85,15 +85,16 @@ def by_fast_form(
 ) -> Arrays:
     """The same test for a slow method, whose curve is `shown`.
 
-    A form is chosen with the real variable in view, which makes p a little too small. So where it cannot follow the
-    curve, a plain mean that owes nothing to the variable is tested too, and the larger p counts.
+    A form is chosen with the real variable in view, which makes p a little too small. So where it follows the curve
+    only loosely, a plain mean that owes nothing to the variable is tested too. If that follows it, the larger p counts.
     """
 
     def tested(form: Curves, weights: Array) -> Arrays:
         return against_random(form, sites.climate, rivals, counts) | {"form": weights}
 
     found = tested(*fast_form(sites, counts, shown, smoother))
-    if correlation(found["curve"], shown) >= ALIKE:
+    if not LEAST_ALIKE <= correlation(found["curve"], shown) < ALIKE:
         return found
     even = np.isin(QUICK, LOCAL) / len(LOCAL)
-    return max(found, tested(_blend(sites, counts, even, smoother), even), key=lambda one: float(one["p"]))
+    plain = tested(_blend(sites, counts, even, smoother), even)
+    return plain if plain["p"] > found["p"] and correlation(plain["curve"], shown) >= LEAST_ALIKE else found

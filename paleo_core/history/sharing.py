@@ -2,32 +2,27 @@
 
 An error, as a normal score, has these parts. Counting noise is independent between samples. The rest lasts:
 
-- A part that follows the climate, since every method pulls extremes towards the middle. It is an uncertain slope, and
-  beyond that it drifts down the core.
-- A part that belongs to the lake or bog. Some is common to the whole core, and the rest drifts as the place changes.
+- A part that follows the climate, since every method pulls extremes towards the middle. It is an uncertain slope.
 - A part that belongs to the assemblage. It fades as two assemblages differ.
-
-What drifts is shared by samples that lie close, and also by any that hold the same assemblage. The constants were
-chosen on cores made from six public training sets.
+- A part that drifts down the core, as the lake or the sea changes in ways that the assemblage does not show.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy.ndimage import gaussian_filter1d
 
-from paleo_core.analogues import gaps_to_others, shares
+from paleo_core.analogues import shares
 from paleo_core.model import Array, Sites, spread
+from paleo_core.tables import moments, powers
 
-_MOST_SITES, _MOST_LANDMARKS = 2000, 1500
-_NEAR = 0.5  # of the usual distance to a nearest analogue: where the assemblage's part falls to 1/e
-_DRIFT_SAMPLES, _DRIFT_SHARE = 10, 0.1  # a drift does so over this many samples, or this share of a long core
+# These three were fitted to the errors of periods, differences and anomalies in real sequences.
+_NEAR = 0.4  # of the mean distance between two training sites: where the assemblage's part falls to 1/e
+_DRIFT = 0.2  # the drift's share of what the slope leaves
+_DRIFT_REACH = 0.25  # of the core's samples: where the drift falls to 1/e
+_MOST_LANDMARKS = 1500
 # A sample lacks some rare taxa of its source, so its recounts differ less than the source's would.
 _NOISE = 1.25
-_SLOPE_SHARE, _COMMON_SHARE = 0.7, 0.15  # of the climate's part, at an extreme estimate, and of the place's part
-_PLACE_SHARE, _PRIOR_GROUPS = 0.2, 10  # without groups, and how many groups that guess weighs
-_UNLIKE_COMMON = 0.3  # of what the slope leaves of the part that is `Unlike`
 _MOST_SHARE = 0.9
 _MANY_COUNTED = 30  # from here on, the root of a count has a variance within 2% of its limit
 
@@ -35,34 +30,22 @@ _MANY_COUNTED = 30  # from here on, the root of a count has a variance within 2%
 class Sharing(NamedTuple):
     """What held-out sites show."""
 
-    gradient: float  # this part's share of the lasting variance
-    place: float  # this part's share of the remainder
+    gradient: float  # the slope's share of the lasting variance, for an extreme estimate
     near: float  # a squared chord distance
     middle: float  # of the held-out estimates
     spread: float  # and their standard deviation
 
 
-def learn_sharing(sites: Sites, means: Array, sds: Array, places: Array | None) -> Sharing:
-    """From the held-out estimates of the sites. `places` are their lakes or bogs, if those were named."""
-    counts, truth, groups = sites.counts, sites.climate, np.arange(len(means)) if sites.groups is None else sites.groups
+def learn_sharing(sites: Sites, means: Array, sds: Array) -> Sharing:
+    """From the held-out estimates of the sites."""
+    truth = sites.climate
     scores = np.clip((truth - means) / sds, -3, 3)
     scores = scores / (np.sqrt(np.mean(scores**2)) + 1e-12)
     basis = np.vander(np.clip((truth - truth.mean()) / (truth.std() + 1e-12), -2.5, 2.5), 4)
     trend = basis @ np.linalg.lstsq(basis, scores, rcond=None)[0]
-    rest, place = scores - trend, _PLACE_SHARE
-    if places is not None:
-        sizes, sums, squares = (np.bincount(places, weights) for weights in (None, rest, rest**2))
-        several = sizes > 1
-        products = (sums**2 - squares)[several] / (sizes * (sizes - 1))[several] / (np.mean(rest**2) + 1e-12)
-        place = (products.sum() + _PRIOR_GROUPS * _PLACE_SHARE) / (several.sum() + _PRIOR_GROUPS)
-    near = gaps_to_others(counts, groups, _MOST_SITES)
-    return Sharing(
-        min(float(np.mean(trend**2)), _MOST_SHARE),
-        float(np.clip(place, 0, _MOST_SHARE)),
-        _NEAR * float(np.median(near)) + 1e-6,
-        float(means.mean()),
-        float(means.std()) + 1e-12,
-    )
+    between_sites = 2 * float(moments(powers(sites.counts, 0.5))[1].sum())
+    gradient = min(float(np.mean(trend**2)), _MOST_SHARE)
+    return Sharing(gradient, _NEAR * between_sites + 1e-6, float(means.mean()), float(means.std()) + 1e-12)
 
 
 def _squares(first: Array, second: Array) -> Array:
@@ -109,40 +92,25 @@ def chord_noise(counts: Array) -> Array:
     return _NOISE * np.bincount(rows, variances, len(counts)) / totals
 
 
-class Unlike(NamedTuple):
-    """The part of the lasting errors that comes of a core's being unlike the training set. Each is (sample,)."""
-
-    share: Array
-    slope: Array  # its loading on the doubt of how large the core's excursion is
-
-    @classmethod
-    def of(cls, own: Array, means: Array, sharing: Sharing) -> "Unlike":
-        """From the samples' `own` shares, in order of time. Whole stretches are understated, so both are smoothed."""
-        share, local = (gaussian_filter1d(one, max(4.0, 0.07 * len(one))) for one in (own, means))
-        return cls(share, 0.9 * np.sin(np.arctan(2 * (local - means.mean()) / sharing.spread)))
+def _slopes(sharing: Sharing, means: Array, beyond: Array | float = 0.0) -> Array:
+    """Each error's loading on the uncertain slope. Beyond the training range, the pull inwards is all of the error."""
+    share = 1 - (1 - sharing.gradient) * (1 - beyond)
+    return np.sqrt(share) * np.sin(np.arctan(2 * (means - sharing.middle) / sharing.spread))
 
 
-def _with_slope(slope: Array, first: Array, second: Array, rest: Array) -> Array:
-    """The correlation of errors that have one factor in common, and whose remainders have the correlation `rest`."""
-    return slope[first] * slope[second] + np.sqrt((1 - slope[first] ** 2) * (1 - slope[second] ** 2)) * rest
-
-
-def _slope(sharing: Sharing, means: Array) -> Array:
-    return np.sqrt(_SLOPE_SHARE) * np.sin(np.arctan(2 * (means - sharing.middle) / sharing.spread))
+def _correlation(sharing: Sharing, first: Array, second: Array, squares: Array, close: Array | float) -> Array:
+    """Of two samples' lasting errors, from their `_slopes`, their distance beyond noise, and their drifts' likeness."""
+    rest = (1 - _DRIFT) * np.exp(-np.maximum(squares, 0) / sharing.near) + _DRIFT * close
+    return first * second + np.sqrt((1 - first**2) * (1 - second**2)) * rest
 
 
 def between_cores(sharing: Sharing, counts: Array, means: Array, beyond: Array) -> Array:
     """The correlation (sample, sample) of lasting errors, for samples of different cores that share a training set.
 
-    They share the pull on like climates, and the errors of like assemblages. The pull is all the more of an error as
-    the sample is likely to lie `beyond` the training range.
+    They share all but the drift. `beyond` is each one's probability of lying outside the training range.
     """
-    roots, noise, each = np.sqrt(shares(counts)), chord_noise(counts), np.arange(len(means))
-    alike = np.exp(-np.maximum(_squares(roots, roots) - noise - noise[:, None], 0) / sharing.near)
-    like_climate = np.exp(-0.5 * ((means - means[:, None]) / sharing.spread) ** 2)
-    pull = 1 - (1 - sharing.gradient) * (1 - beyond)
-    by_climate = _with_slope(_slope(sharing, means), each[:, None], each, like_climate)
-    return np.sqrt(np.outer(pull, pull)) * by_climate + np.sqrt(np.outer(1 - pull, 1 - pull)) * alike
+    roots, noise, slopes = np.sqrt(shares(counts)), chord_noise(counts), _slopes(sharing, means, beyond)
+    return _correlation(sharing, slopes[:, None], slopes, _squares(roots, roots) - noise - noise[:, None], 0.0)
 
 
 class Errors(NamedTuple):
@@ -153,45 +121,28 @@ class Errors(NamedTuple):
     noise: Array  # (sample,): `chord_noise`
     means: Array  # (sample,)
     counting: Array  # (sample,): the share of each variance that counting noise makes
-    unlike: Unlike | None = None
+    in_sequence: bool = True  # if not, they have no drift in common
     # (sample,): the correlation of each lasting error with one that has been measured, and is no longer in doubt
     measured: Array | None = None
 
-    def _lasting(self, squares: Array, first: Array, second: Array) -> Array:
-        gradient, place, near, *_ = self.sharing
-        alike = np.exp(-np.maximum(squares - self.noise[first] - self.noise[second], 0) / near)
-        close = np.exp(-np.abs(first - second) / max(_DRIFT_SAMPLES, _DRIFT_SHARE * len(self.means)))
-        drift = 1 - (1 - close) * (1 - alike)
-        by_climate = _with_slope(_slope(self.sharing, self.means), first, second, drift)
-        by_place = _COMMON_SHARE + (1 - _COMMON_SHARE) * drift
-        found = gradient * by_climate + (1 - gradient) * (place * by_place + (1 - place) * alike)
-        if self.unlike is not None:
-            share, own = self.unlike.share, _UNLIKE_COMMON + (1 - _UNLIKE_COMMON) * drift
-            found = found * np.sqrt((1 - share[first]) * (1 - share[second]))
-            found += _with_slope(self.unlike.slope, first, second, own) * np.sqrt(share[first] * share[second])
-        if (tie := self.measured) is not None:
-            found = (found - tie[first] * tie[second]) / np.sqrt((1 - tie[first] ** 2) * (1 - tie[second] ** 2))
-        return found
-
     def lasting(self, rows: Array, columns: Array) -> Array:
         """The correlation (row, column) of the errors that last."""
-        return self._lasting(_squares(self.roots[rows], self.roots[columns]), rows[:, None], columns)
+        first, lags = rows[:, None], np.abs(rows[:, None] - columns)
+        squares = _squares(self.roots[rows], self.roots[columns]) - self.noise[first] - self.noise[columns]
+        close = np.exp(-lags / (_DRIFT_REACH * len(self.means))) if self.in_sequence else lags == 0
+        slopes = _slopes(self.sharing, self.means)
+        found = _correlation(self.sharing, slopes[first], slopes[columns], squares, close)
+        if (tie := self.measured) is not None:
+            found = (found - tie[first] * tie[columns]) / np.sqrt((1 - tie[first] ** 2) * (1 - tie[columns] ** 2))
+        return found
 
-    def shared_with_neighbours(self) -> Array:
-        """The share of each lasting variance that the more similar of its two neighbours has too."""
-        order = np.arange(len(self.roots))
-        links = self._lasting((np.diff(self.roots, axis=0) ** 2).sum(axis=1), order[:-1], order[1:])
-        return np.maximum(np.r_[links, 0], np.r_[0, links]).clip(0.01, 1)
-
-    def draw_lasting(self, members: int, rng: Generator, shared: Array | None = None) -> Array:
-        """Normal scores (sample, member) of the lasting errors, or of their `shared` part alone.
+    def draw_lasting(self, members: int, rng: Generator) -> Array:
+        """Normal scores (sample, member) of the lasting errors.
 
         A very long core draws them at evenly spaced landmarks, and each other sample follows its most similar one.
         """
         everything, landmarks = np.arange(len(self.roots)), spread(len(self.roots), _MOST_LANDMARKS)
         correlation = self.lasting(landmarks, landmarks)
-        if shared is not None:
-            correlation = np.clip(correlation / np.sqrt(np.outer(shared[landmarks], shared[landmarks])), -1, 1)
         # Taking the noise out of the distances can leave negative eigenvalues. The symmetric root keeps the draws from
         # hanging on the signs that the eigenvectors happen to have.
         values, vectors = np.linalg.eigh(correlation)

@@ -1,114 +1,90 @@
 """A random walk of one variable through a core, by forward filtering and backward sampling on equal cells.
 
-Over a gap Δ it diffuses with variance σ²Δ. With probability 1 − e^(−rate·Δ) it instead jumps to any cell, which is
-what lets an abrupt step survive. Several walks run side by side.
+Over a gap Δ it diffuses with variance σ²Δ. At each gap it may take a new pace σ, so that a restless stretch of the core
+does not roughen a quiet one. It may also jump to any cell, which is what lets an abrupt step survive.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from scipy.fft import dct, idct, irfft
-from scipy.special import logsumexp, softmax
 
 from paleo_core.model import Array
 from paleo_core.numerics.jit import kernel
 
-# Candidates for σ, in training standard deviations, and for the rate of jumps. Both count time in mean gaps.
-STEP_SIZES = 2.0 ** np.arange(-9, 1.1, 0.5)
-JUMP_RATES = np.array([3e-4, 3e-3, 0.015, 0.06, 0.2])
 
+class Walk(NamedTuple):
+    """Its states are arrays (pace, cell), and all are equally likely at first."""
 
-class Walks(NamedTuple):
-    step_sd: Array  # σ (walk,), in cells
-    jump_rate: Array  # (walk,)
+    paces: Array  # σ, in cells
+    change: float  # at each gap, the chance of drawing the pace anew, and likewise of a jump
 
-    def jump_chances(self, gap: float) -> Array:
-        # The floor keeps every step possible, above the rounding error of the diffusion.
-        return np.maximum(-np.expm1(-self.jump_rate * gap), 1e-10)[:, None]
+    def repace(self, values: Array) -> Array:
+        return values + self.change * (values.mean(axis=0) - values)
 
     def damping(self, gap: float, cells: int) -> Array:
-        """What diffusion over a gap leaves of each cosine wave (walk, cells + 1). The two ends reflect."""
-        return np.exp((np.cos(np.pi * np.arange(cells + 1) / cells) - 1) * gap * self.step_sd[:, None] ** 2)
+        """What diffusion over a gap leaves of each cosine wave (pace, cells + 1). The two ends reflect."""
+        return np.exp((np.cos(np.pi * np.arange(cells + 1) / cells) - 1) * gap * self.paces[:, None] ** 2)
 
-    def advance(self, values: Array, gap: float) -> Array:
-        """One step of `values` (walk, cell). It is symmetric, and so serves in both directions."""
+    def move(self, values: Array, gap: float) -> Array:
+        """Like `repace` it is symmetric, and so serves in both directions."""
         diffused = np.maximum(idct(dct(values) * self.damping(gap, values.shape[1])[:, :-1]), 0)
-        return diffused + self.jump_chances(gap) * (values.mean(axis=1, keepdims=True) - diffused)
+        return diffused + self.change * (values.mean(axis=1, keepdims=True) - diffused)
 
 
-def filter_forward(emissions: Array, gaps: Array, walks: Walks) -> Iterator[tuple[Array, Array]]:
-    """At each time, p(x_t | y_1…t) as (walk, cell), and log p(y_t | y_1…t−1). `emissions` is (time, cell)."""
-    filtered = np.full((len(walks.step_sd), emissions.shape[1]), 1 / emissions.shape[1])
-    for emission, gap in zip(emissions, np.r_[0, gaps], strict=True):
-        joint = walks.advance(filtered, gap) * emission
-        filtered = joint / (evidence := joint.sum(axis=1))[:, None]
-        yield filtered, np.log(evidence)
+def filter_forward(emissions: Array, gaps: Array, walk: Walk) -> Array:
+    """p(state at t | y_1…t), as (time, pace, cell). `emissions` is (time, cell)."""
+    filtered = np.empty((len(emissions), len(walk.paces), emissions.shape[1]))
+    for t, emission in enumerate(emissions):
+        filtered[t] = emission * (walk.move(walk.repace(filtered[t - 1]), gaps[t - 1]) if t else 1)
+        filtered[t] /= filtered[t].sum()
+    return filtered
 
 
-def log_evidences(emissions: Array, gaps: Array, spread: float) -> Array:
-    """Of every candidate, as (step size, jump rate). `spread` is the training sd, in cells."""
-    steps, rates = np.meshgrid(STEP_SIZES * spread, JUMP_RATES, indexing="ij")
-    terms = (term for _, term in filter_forward(emissions, gaps, Walks(steps.ravel(), rates.ravel())))
-    return sum(terms, np.zeros(steps.size)).reshape(steps.shape)
-
-
-def draw_walks(evidences: Array, count: int, rng: Generator) -> tuple[Array, Array]:
-    """Step sizes (draw, variable) and the jump rate that they share (draw,), from each variable's `log_evidences`."""
-    # σ is uniform. Uniform in log σ would pile up on a flat history, and give bands that are too narrow.
-    posterior = evidences + np.log(STEP_SIZES)[:, None]
-    rates = _pick(softmax(logsumexp(posterior, axis=1).sum(axis=0))[None], (np.arange(count) + 0.5) / count)
-    # Each rate's draws take evenly spaced quantiles, so chance only pairs one variable's steps with another's.
-    groups = np.bincount(rates)
-    levels = (np.concatenate([(rng.permutation(size) + 0.5) / max(size, 1) for size in groups]) for _ in posterior)
-    steps = [_pick(softmax(one[:, rates].T, axis=1), level) for one, level in zip(posterior, levels, strict=True)]
-    return STEP_SIZES[np.transpose(steps)], JUMP_RATES[rates]
-
-
-def _pick(weights: Array, levels: Array) -> Array:
-    """For each row of weights, the index at its level of the distribution."""
-    cumulative = weights.cumsum(axis=1)
-    return (cumulative < levels[:, None] * cumulative[:, -1:]).sum(axis=1)
+def masses(filtered: Array, emissions: Array, gaps: Array, walk: Walk) -> Array:
+    """The probability (time, cell) of each cell, given all samples."""
+    found, later = np.empty(emissions.shape), np.ones(filtered.shape[1:])
+    found[-1] = filtered[-1].sum(axis=0)
+    for t in reversed(range(len(gaps))):
+        later = walk.repace(walk.move(later * emissions[t + 1], gaps[t]))
+        later /= (later * filtered[t]).sum()
+        found[t] = (later * filtered[t]).sum(axis=0)
+    return found
 
 
 @kernel
-def _step_back(
-    steps: Array, filtered: Array, chosen: Array, later: Array, levels: Array, out: Array, sums: Array
-) -> None:
-    """Each member's cell, given its `later` one. `steps` (walk, offset) goes twice round a ring of twice the cells.
+def _step_back(steps: Array, repaced: Array, paces: Array, later: Array, levels: Array, out: Array) -> None:
+    """Each member's cell, given its `later` one. `steps` (pace, offset) goes twice round a ring of twice the cells.
 
     On that ring, a step from i reaches j and its mirror image, −1 − j.
     """
-    cells = len(sums)
-    for member in range(len(chosen)):
-        walk, j, total = chosen[member], later[member], 0.0
+    cells = repaced.shape[1]
+    sums = np.empty(cells)
+    for member in range(len(paces)):
+        pace, j, total = paces[member], later[member], 0.0
         for i in range(cells):
-            total += (steps[walk, 2 * cells - j + i] + steps[walk, 1 + j + i]) * filtered[walk, i]
+            total += (steps[pace, 2 * cells - j + i] + steps[pace, 1 + j + i]) * repaced[pace, i]
             sums[i] = total
         out[member] = 0
         while sums[out[member]] < levels[member] * total:
             out[member] += 1
 
 
-def smooth(emissions: Array, gaps: Array, walks: Walks, chosen: Array, levels: Array) -> tuple[Array, Array]:
-    """Given all samples: the masses (time, cell), and the cells of trajectories (time, member).
+def _pick(weights: Array, rng: Generator) -> Array:
+    """For each column of weights, a row."""
+    cumulative = weights.cumsum(axis=0)
+    return (cumulative < rng.random(weights.shape[1]) * cumulative[-1]).sum(axis=0)
 
-    A member follows its `chosen` walk, and draws by its uniform `levels` (time, member).
-    """
-    filtered, cells = np.array([one for one, _ in filter_forward(emissions, gaps, walks)]), emissions.shape[1]
-    shares = np.bincount(chosen, minlength=len(walks.step_sd)) / len(chosen)
-    masses, paths = np.empty(emissions.shape), np.empty(levels.shape, int)
-    masses[-1], paths[-1], later = (
-        shares @ filtered[-1],
-        _pick(filtered[-1, chosen], levels[-1]),
-        np.ones(filtered.shape[1:]),
-    )
+
+def draw_paths(filtered: Array, gaps: Array, walk: Walk, members: int, rng: Generator) -> Array:
+    """The cells (time, member) of whole paths, given all samples."""
+    paths, cells = np.empty((len(filtered), members), np.int64), filtered.shape[2]
+    paces, paths[-1] = np.divmod(rng.choice(filtered[-1].size, members, p=filtered[-1].ravel()), cells)
+    switches = walk.repace(np.eye(len(walk.paces)))
     for t in reversed(range(len(gaps))):
-        later = walks.advance(later * emissions[t + 1], gaps[t])
-        later /= (later * filtered[t]).sum(axis=1, keepdims=True)
-        masses[t] = shares @ (later * filtered[t])
-        jumps, ring = walks.jump_chances(gaps[t]), np.maximum(irfft(walks.damping(gaps[t], cells)), 0)
-        steps = np.tile((1 - jumps) * ring + jumps / (2 * cells), 2)
-        _step_back(steps, filtered[t], chosen, paths[t + 1], levels[t].copy(), paths[t], np.empty(cells))
-    return masses, paths
+        ring = np.maximum(irfft(walk.damping(gaps[t], cells)), 0)
+        steps = np.tile((1 - walk.change) * ring + walk.change / (2 * cells), 2)
+        _step_back(steps, walk.repace(filtered[t]), paces, paths[t + 1], rng.random(members), paths[t])
+        paces = _pick(filtered[t][:, paths[t]] * switches[:, paces], rng)
+    return paths

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter
+from scipy.special import gammaln
 
 from paleo_core.inference.grid import Grid, interpolate, interpolate_all
 from paleo_core.model import Array
@@ -13,9 +14,15 @@ from paleo_core.numerics.jit import kernel
 from paleo_core.numerics.sums import log_sum_exp, plain
 
 LEVEL = 0.95
+FREEDOM = 5.0  # of the Student t that errors follow, where no model of the counts gives their shape
 # Cells between two nodes. The grid resolves every peak, so a cell is about an eighth of one's width or less.
 MARGINAL_PARTS = 12
 _NEGLIGIBLE = 16.0  # nats under the peak
+
+
+def log_t(values: Array, centre: Array | float, scale: Array | float, freedom: float = FREEDOM) -> Array:
+    constant = gammaln((freedom + 1) / 2) - gammaln(freedom / 2) - np.log(freedom * np.pi) / 2
+    return constant - np.log(scale) - (freedom + 1) / 2 * np.log1p(((values - centre) / scale) ** 2 / freedom)
 
 
 class Marginals(NamedTuple):
@@ -49,6 +56,9 @@ class Marginals(NamedTuple):
     @property
     def median(self) -> Array:
         return self.quantiles(np.full((len(self.mass), 1, len(self.edges)), 0.5))[:, 0]
+
+    def of(self, variable: int) -> "Marginals":
+        return Marginals(self.mass[:, [variable]], self.edges[[variable]])
 
     def levels(self) -> Array:
         """For each cell, the level of the smallest HPD region that reaches its middle."""

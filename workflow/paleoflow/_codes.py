@@ -188,7 +188,8 @@ class Note(_Code):
     # The training set
     PAIRED_BY_POSITION = "Neither table names its sites, so rows were paired in order.", "id_column"
     PILES_UP = "A variable's values pile up against what may be a limit.", "bounds"
-    TWINS = "Sites that are nearly the same share a fold."
+    LIMITS_ASSUMED = "A variable was given the limits of its kind, such as no rainfall below zero.", "bounds"
+    TWINS = "Sites that are nearly the same, or lie at one place, share a fold."
     TREE_COMPLETED = "The tree of the taxa was made, or completed, from their names and their counts.", "tree"
     REFITTED_IN_FOLDS = "The model is refitted in folds, in place of importance weights.", "folds"
     CHECK_SKIPPED = "A check was left out, because its columns cannot be read."
@@ -206,6 +207,7 @@ class Note(_Code):
     POSITIONS_DERIVED = "Depths or ages were taken from headings, from labels, or from two columns."
     POSITIONS_POSSIBLE = "Numbers that head the samples may be depths or ages.", "depth_column", "age_column"
     DEPTH_FOR_AGE = "Without ages, smoothing or periods run over depth.", "ages", "age_column"
+    NOT_SMOOTHED = "The ages do not make one sequence, so the curve is not smoothed unasked.", {"smooth": True}
     TOP_ASSUMED = "Without ages or depths, the first sample is taken as the present.", "age_column", "depth_column"
     AGE_UNIT_ASSUMED = "The unit of ages or of periods was assumed.", "age_unit"
     ENSEMBLE_READ = "How the age models were read, and matched to the samples."
@@ -217,7 +219,7 @@ class Note(_Code):
     NOT_IN_COMPOSITE = "Some cores have no calendar ages, or no sample in the baseline.", "age_unit", "baseline"
     LETTERS_MISSING = "A font is not installed, or none has some letters of the names in the figures.", "font", "rename"
     # Running
-    NEWER_METHOD = "The fit was made by an earlier version of its method, whose numbers it keeps."
+    NEWER_METHOD = "The fit was of an earlier version of its method, so today's was fitted to its stored data."
     NO_WORKERS_YET = "The scheduler has no workers yet."
     NO_LOCKS = "The file system cannot lock the folder."
     SINGLE_QUOTES = "Single quotes were typed on Windows."
@@ -225,8 +227,9 @@ class Note(_Code):
 
 
 def comes_first(notice: Notice) -> bool:
-    """Whether it is said before anything else, since part of the data played no part."""
-    return notice.code in (Doubt.COUNT_UNMATCHED.code, Doubt.COUNT_SHARED_OUT.code, Doubt.CORE_REFUSED.code)
+    """Whether it is said before anything else, since part of the data played no part, or the numbers are at fault."""
+    first = (Doubt.COUNT_UNMATCHED, Doubt.COUNT_SHARED_OUT, Doubt.CORE_REFUSED, Doubt.MENDED_SINCE)
+    return any(notice.code == one.code for one in first)
 
 
 def out_of_memory() -> Notice:

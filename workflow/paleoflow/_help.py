@@ -40,12 +40,12 @@ GROUPS = {
         "ages": "Ensemble of age models: a table, a Bacon .out file or a LiPD file.",
         "age_unit": "Unit of those ages, or else of the core's: bp, ka, ad or b2k.",
         "period": "Span of ages to average and compare, such as 0:2000 or 8:11ka.",
-        "smooth": "Join the samples by a random walk over age, or else depth.",
+        "smooth": "Smooth the curve over age, or else depth. The stack does so unasked for a dated core.",
         "today": "The present climate at the core's site, as NAME=VALUE. It corrects the core, and gives anomalies.",
         "classical": "Add the estimates of WA, WA-PLS and MAT.",
         "levels": "Table of depths or ages by sample, or of ages by depth.",
         "core_column": "Column that tells apart several cores in one table.",
-        "alone": "Let no sample inform another. Use it for samples that are not from one core.",
+        "alone": "The samples are not from one core, so neighbours are not smoothed, and share no drift.",
         "raw": "Give the model's own intervals, which calibration has not widened.",
     },
     "Names of taxa": {
@@ -125,6 +125,7 @@ RECONSTRUCT_SEED = "Seed of all random draws (default: the validation's)."
 EXPORT_OVERWRITE = "Replace the file if it exists."
 PREPARE_OUT = "Folder for a study.toml and a matches.csv, to edit and then to run."
 PREPARE_OVERWRITE = "Replace those files, even if you have edited them."
+RUN_OVERWRITE = "Make the results again, though the study has not changed."
 RUN_OUT = "Folder for the results, in place of the study's."
 GET = {
     "name": "The set, as `sets` lists it.",

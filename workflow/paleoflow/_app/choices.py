@@ -63,7 +63,7 @@ FIELDS = {
     "where": Field("Keep only sites where", list, help="A condition on a column, such as depth<20."),
     "within": Field("Keep only a region", blank="west, south, east, north", help="In degrees. Or drag on the map."),
     "model": Field(
-        "Method", str, _MODELS, "stack (recommended)", "The stack blends five methods, and usually predicts best."
+        "Method", str, _MODELS, "stack (recommended)", "The stack blends four methods, and usually predicts best."
     ),
     "components": Field("Components", int, help="The report tests how many help."),
     "analogues": Field("Analogues", int, help="How many nearest sites to use."),
@@ -77,9 +77,15 @@ FIELDS = {
     "bounds": Field("Limits of a variable", list, help="Such as GDD5=0: for one that cannot be negative."),
     "seed": Field("Seed", int, blank="0", help="The same seed gives the same numbers."),
     "period": Field("Periods", list, help="Spans to average and compare, such as 0:2000."),
-    "smooth": Field("Smooth the curve", bool, help="For a core that is closely sampled and noisy."),
+    "smooth": Field(
+        "Smooth the curve",
+        bool,
+        {"True": "Yes", "False": "No"},
+        "If the core is dated, and the method is the stack",
+        "Each sample's own estimate is kept beside it.",
+    ),
     "classical": Field("Add WA, WA-PLS and MAT", bool, help="Their estimates go in the tables."),
-    "alone": Field("The samples are not from one core", bool, help="Then no sample informs another."),
+    "alone": Field("The samples are not from one core", bool, help="Then they are not smoothed."),
     "today": Field("Today's value", dict, help="At the core's site. It corrects the core, and gives anomalies."),
     "label": Field("Name in figures", dict, help=" "),
     "unit": Field("Unit", dict, help=" "),
@@ -131,7 +137,7 @@ def _put(scope: Values, key: str, value: Any) -> None:
 def _parsed(key: str, text: str) -> Any:
     kind = int if key == "folds" and text.isdecimal() else FIELDS[key].kind
     if kind is bool or not text:
-        return bool(text) or None
+        return text != "False" if text else None
     try:
         return kind(text.replace(",", ".").replace("−", "-")) if kind in (int, float) else text
     except ValueError:
@@ -165,7 +171,7 @@ def change(values: Values, key: str, how: str, texts: Sequence[str], name: str =
 def apply_remedy(values: Values, remedy: Mapping[str, Any], core: int | None) -> None:
     for key, value in remedy.items():
         how = "add" if key in FIELDS and FIELDS[key].kind is list and key != "variable" else "set"
-        change(values, key, how, [str(one) for one in as_list(value) if one is not False], core=core)
+        change(values, key, how, [str(one) for one in as_list(value)], core=core)
 
 
 def give_role(values: Values, column: str, role: str, core: int | None) -> None:

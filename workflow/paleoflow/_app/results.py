@@ -11,7 +11,7 @@ import xarray as xr
 from paleoflow._errors import listed
 from paleoflow._report.findings import amount
 from paleoflow._store.presentation import name_and_unit, presentation_of
-from paleoflow._store.reading import in_memory, join_runs, open_run, summary_of
+from paleoflow._store.reading import in_memory, is_outdated, join_runs, open_run, summary_of
 from paleoflow._store.schema import VALIDATION
 from paleoflow._verbs.fossil_run import Asked, core_work
 from paleoflow._verbs.study import Study
@@ -45,6 +45,8 @@ class Results:
 
     def outdated(self, study: Study) -> str:
         """What the study's choices have outdated, in words. It is empty if nothing."""
+        if is_outdated(self.tree[VALIDATION]):
+            return "An earlier version of the stack made these results. They should be made again."
         if not validation_work(study.training, study.predictor, {}).is_in(self.path / VALIDATION):
             return "The training set or the method has changed since these results were made."
         trained, stale = Trained(self.tree[VALIDATION]), set(self.cores) ^ set(study.cores)

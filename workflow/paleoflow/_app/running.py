@@ -51,7 +51,7 @@ class Runner:
     def _is_alive(self) -> bool:
         return self._process is not None and self._process.poll() is None
 
-    def start(self) -> None:
+    def start(self, overwrite: bool = False) -> None:
         with self._starting:
             if self._is_alive:
                 return
@@ -69,6 +69,7 @@ class Runner:
                 self._leash.lock_file,
                 "run",
                 str(self.study),
+                *(["--overwrite"] if overwrite else []),
             ]
             with self.log.open("wb") as log:
                 self._process = subprocess.Popen(

@@ -26,6 +26,7 @@ from paleoflow._help import (
     PREPARE_OVERWRITE,
     RECONSTRUCT_SEED,
     RUN_OUT,
+    RUN_OVERWRITE,
     SWEEP_MODEL,
 )
 from paleoflow._notice import Notice
@@ -158,7 +159,7 @@ def prepare(
         show_study(study.summary, study.notices, out)
 
 
-@command(app, "run study/study.toml", GROUPS["Where it runs"])
+@command(app, "run study/study.toml", ["overwrite", *GROUPS["Where it runs"]], overwrite=RUN_OVERWRITE)
 def run(
     study: Annotated[Path, Argument(help="A study.toml, from prepare or from a finished run.")],
     out: Annotated[Path | None, Option(help=RUN_OUT, metavar="FOLDER")] = None,

@@ -18,12 +18,13 @@ _KINDS: dict[str, tuple[Any, str | None]] = {
         name: (list[str] if field.default == [] else get_args(field.annotation)[0], None)
         for name, field in Reading.model_fields.items()
     },
-    **dict.fromkeys(["smooth", "raw", "classical", "overwrite", "exact_names", "alone", "all_pages"], (bool, None)),
+    **dict.fromkeys(["raw", "classical", "overwrite", "exact_names", "alone", "all_pages"], (bool, None)),
     **dict.fromkeys(
         ["model", "engine", "core_sheet", "style", "font", "distance", "deshrinking", "transform"], (str, "NAME")
     ),
     **dict.fromkeys(["synonyms", "matches", "levels", "ages", "cluster", "events", "tree"], (Path, "FILE")),
     **dict.fromkeys(["seed", "workers", "zones", "components", "analogues"], (int, "N")),
+    "smooth": (bool | None, None),
     "total": (float, "N"),
     "folds": (str, "HOW"),
     **dict.fromkeys(["groups", "core_column", "synonyms_column"], (str, "COLUMN")),
@@ -89,7 +90,8 @@ def _parameter(name: str, text: str, repeated: bool) -> inspect.Parameter:
     word = word or _PLAIN_WORDS.get(kind)
     kind = list[kind] if repeated else kind  # type: ignore[valid-type]
     text += " Repeatable." * (get_origin(kind) is list)
-    option = Option("--" + name.replace("_", "-"), help=text, metavar=word)
+    flag = name.replace("_", "-")
+    option = Option(f"--{flag}/--no-{flag}" if kind == bool | None else f"--{flag}", help=text, metavar=word)
     annotation: Any = Annotated[kind if kind is bool else kind | None, option]
     default = False if kind is bool else None
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)

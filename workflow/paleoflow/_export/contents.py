@@ -10,6 +10,7 @@ import xarray as xr
 
 from paleo_core.model import Array
 from paleoflow._report.checks import checks
+from paleoflow._report.findings import like_these
 from paleoflow._report.methods import methods_paragraph
 from paleoflow._statistics.cases import LIKELY
 from paleoflow._statistics.sample_checks import MANY_UNMATCHED
@@ -138,6 +139,9 @@ def core_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
         for key, detail in _FURTHER.items()
         if key in result and np.isfinite(values := result[key].values[:, a]).all()
     ]
+    for a, (variable, short) in enumerate(names.items()) if "unsmoothed" in tree else ():
+        own, unit = tree["unsmoothed"]["median"].values[:, a], unit_of(tree, variable)
+        columns.append(Column(f"{short}_unsmoothed", variable, "best estimate before smoothing", own, unit))
     return [*columns, Column("sample", "sample name", "", result["sample"].values), *_flag_columns(tree, names)]
 
 
@@ -171,9 +175,11 @@ def notes(tree: xr.DataTree) -> dict[str, str]:
         f"of which the 95% regions held {row['coverage']:.1%}."
         for row in skill_rows(tree)
     )
+    each = summary_of(tree).get("variables", {})
+    alike = [f"{name}: {like_these(found['skill'])}" for name, found in each.items() if "skill" in found]
     parts = {
         "methods": methods_paragraph(tree),
-        "skill": " ".join(skill),
+        "skill": " ".join([*alike, *skill]),
         "checks": " ".join(" ".join(pair) for pair in findings(tree)),
         "warnings": " ".join(map(str, warnings_of(tree))),
         "files": "; ".join(f"{role}: {name}" for role, name in summary_of(tree).get("sources", {}).items()),

@@ -33,12 +33,6 @@ def fit_now(predictor: Predictor, sites: Sites, number: int = 0, starts: Sequenc
         predictor = longer
 
 
-def as_core(predictor: Predictor, fit: Arrays, sites: Sites, counts: Array, grid: Grid) -> Forecast:
-    """The densities of samples that make one core."""
-    alone = predictor.predict(fit, sites, counts, grid)
-    return predictor.together(fit, sites, alone.details, counts, grid) if predictor.weighs_cores else alone
-
-
 def cross_predict(predictor: Predictor, sites: Sites, folds: Array, grid: Grid) -> Forecast:
     """Each site's density, from a fit to the other folds."""
     parts = []

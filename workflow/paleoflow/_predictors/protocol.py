@@ -57,8 +57,6 @@ class Predictor(ABC):
     fitting = leaving_out = ""
     # Whether the other fits wait for fit 0, which may be `lengthened`, and whether they start from its last states.
     anchor_first = inherits = False
-    # Whether a sample's density gains from the other samples of its core.
-    weighs_cores = False
     # What each lengthening added.
     rounds: tuple[Any, ...] = ()
 
@@ -131,10 +129,6 @@ class Predictor(ABC):
     @abstractmethod
     def predict(self, fit: Arrays, sites: Sites, counts: Array, grid: Grid) -> Forecast:
         """The densities for `counts` (sample, taxon). `sites` are those that the fit saw."""
-
-    def together(self, fit: Arrays, sites: Sites, details: Arrays, counts: Array, grid: Grid) -> Forecast:
-        """A whole core's densities, if it `weighs_cores`, from the `details` that `predict` gave of its samples."""
-        raise NotImplementedError
 
     def leave_out(self, fit: Arrays, sites: Sites, chosen: Array, grid: Grid) -> Forecast:
         """The densities of sites that the fit saw, without their climates. Those marked `failed` are refitted."""

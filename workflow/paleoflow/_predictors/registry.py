@@ -4,7 +4,7 @@ A method's code is imported when it is first built, so `--help` can read this ta
 """
 
 import importlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -37,6 +37,8 @@ class Abilities(NamedTuple):
     folds: int = 10
     # Its densities need widening by τ. One that fits an error law to held-out sites of its own has done that.
     tempered: bool = True
+    # A dated core is smoothed unasked. The published methods give their own numbers, as their users expect.
+    smoothed: bool = False
     # It is one of the paper's models, whose validation opens with the paper's test of adequacy.
     papers: bool = False
     # Where the variables share one grid, three would make it too coarse.
@@ -51,13 +53,12 @@ class Abilities(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """Raise the `version` with any change that would move a stored fit's numbers, and keep the old under `earlier`."""
+    """Raise the `version` with any change that would move a stored fit's numbers. An older fit is then made again."""
 
     build: Builder
     description: str  # for the methods paragraph
     can: Abilities = Abilities()
     version: int = 1
-    earlier: Mapping[int, Builder] = {}
     classical: Method | None = None  # whose options change its description
 
 
@@ -77,7 +78,7 @@ def _classical(method: Method, offered: bool = True) -> Entry:
     return Entry(_lazy("pointwise", "Classical", method), _cited(method), Abilities(offered=offered), classical=method)
 
 
-STACK, DEFAULT_MEMBERS = "stack", ("gp", "trees", "curves", "neighbours", "trend")
+STACK, DEFAULT_MEMBERS = "stack", ("trees", "curves", "trend", "WA-PLS 2, sqrt")
 _MIXTURES = "Dirichlet-multinomial model whose response curves are Dirichlet-process mixtures of Gaussian functions"
 _SAMPLED = Abilities(counts=True, chains=True, most_variables=2, offered=True, compared=True)
 _BUMPS = _SAMPLED._replace(leaves_out=True, papers=True, engines=("fast", "paper"))
@@ -104,11 +105,10 @@ MODELS = {
         _SAMPLED,
     ),
     STACK: Entry(
-        _lazy("shifting", "ShiftingStack"),
+        _lazy("stack", "Stack"),
         "a weighted stack (Breiman 1996) of methods",
-        Abilities(folds=5, tempered=False, offered=True, compared=True),
-        version=2,
-        earlier={1: _lazy("stack", "Stack")},
+        Abilities(folds=5, tempered=False, smoothed=True, offered=True, compared=True),
+        version=3,
     ),
     "gp": Entry(_lazy("members", "Kriging"), "Gaussian-process regression (Rasmussen and Williams 2006)"),
     "trees": Entry(_lazy("members", "Trees"), "extremely randomised trees (Geurts et al. 2006)"),
@@ -177,8 +177,7 @@ def versions_of(settings: Settings) -> dict[str, int]:
     return {name: MODELS[name].version for name in [settings.model, *(settings.members or ())]}
 
 
-def build(settings: Settings, shape: Shape, versions: Mapping[str, int] | None = None) -> "Predictor":
-    """`versions` are those of a stored fit, which must go on giving its numbers."""
+def build(settings: Settings, shape: Shape) -> "Predictor":
     settings = registered(settings)
     name, entry = settings.model, MODELS[settings.model]
     if settings.engine not in entry.can.engines:
@@ -188,9 +187,4 @@ def build(settings: Settings, shape: Shape, versions: Mapping[str, int] | None =
     if not entry.can.takes(shape.variables):
         text = f"{name} takes one or two climate variables, not {shape.variables}. The stack and the classical methods "
         raise Error.MODEL_UNSUITED(f"{text}take any number: use --model stack.", remedies=[{"model": STACK}])
-    version = (versions or {}).get(name, entry.version)
-    if (builder := {**entry.earlier, entry.version: entry.build}.get(version)) is None:
-        raise Error.RUN_TOO_NEW(f"This fit needs version {version} of {name}. Upgrade paleoflow to use it.")
-    if name != STACK:
-        return builder(settings, shape)
-    return builder(lambda member, shape: build(member, shape, versions), settings, shape)
+    return entry.build(build, settings, shape) if name == STACK else entry.build(settings, shape)

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from paleo_core.analogues import shares
-from paleo_core.folds import INNER_FOLDS, inner_folds
+from paleo_core.folds import INNER_FOLDS, hard_fold
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
 from paleo_core.model import (
@@ -54,9 +54,8 @@ class Trial(NamedTuple):
 
     def record(self) -> Arrays:
         """All but the members' estimates that the error law will need."""
-        near, distances = blend.find_analogues(self.seen, self.counts[: len(self.tried)])
-        found = {"analogues": self.seen.climate[near], "distances": distances}
-        return found | {"tried": self.tried, "recounted": self.recounted}
+        distances = blend.analogue_distances(self.seen, self.counts[: len(self.tried)])
+        return {"distances": distances, "tried": self.tried, "recounted": self.recounted}
 
 
 class HeldOut(NamedTuple):
@@ -64,7 +63,7 @@ class HeldOut(NamedTuple):
 
     evidence: blend.Evidence
     truth: Array
-    shifts: Array  # (recount, member): how far a recount moved the estimate
+    moves: Array  # (recount, member): how far a recount moved the estimate
 
 
 class Part(NamedTuple):
@@ -91,7 +90,7 @@ class Part(NamedTuple):
 
 
 class Stack(Predictor):
-    """For samples like the training sites. A fit holds each member's fit, the variables' `law`, and a `correlation`."""
+    """A fit holds each member's fit, the variables' `law`, and a `correlation`."""
 
     def __init__(self, build: Callable[[Settings, Shape], Predictor], settings: Settings, shape: Shape) -> None:
         super().__init__(settings, shape)
@@ -102,9 +101,9 @@ class Stack(Predictor):
         members = [build(settings.model_copy(update={"model": name, "sampler": sampler}), shape) for name in self.names]
         self.members, self.trials = ([one.as_member(trial) for one in members] for trial in (False, True))
         self.fitting = (
-            "The weights were chosen by least squares on inner folds of the training sites. The same folds gave the "
-            "law of the errors: a Student t, wider for small counts and for samples far from the training set, mixed "
-            "with a kernel density of the nearest analogues' climates."
+            "The weights were chosen by least squares, drawn towards equal, on inner folds that held out whole groups "
+            "of like assemblages. The same folds gave the law of the errors: a Student t, wider for small counts, for "
+            "samples that the methods are unsure of, and for those far from the training set."
         )
 
     def resolve(self, settings: Settings) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -132,7 +131,7 @@ class Stack(Predictor):
 
     def _trial(self, sites: Sites, fold: int) -> Trial | None:
         """None where there are too few groups for this fold."""
-        if not len(held := np.flatnonzero(inner_folds(sites) == fold)):
+        if not len(held := hard_fold(sites, fold)):
             return None
         tried = held[np.lexsort(sites.climate[held].T)][spread(len(held), _TRIED)]
         recounted = spread(len(tried), _RECOUNTED)
@@ -174,18 +173,16 @@ class Stack(Predictor):
         diagnosis = {
             name: np.concatenate(values) for name in _POOLED if (values := [fit[name] for fit in fits if name in fit])
         }
-        beside = {name: values for lane in outputs[first:] for name, values in lane[-1].items()}
-        learned = self._learn(sites, _held_out(sites, list(found.values()), len(fits)), beside)
+        learned = self._learn(sites, _held_out(sites, list(found.values()), len(fits)))
         return nest({f"member{index}": fit for index, fit in enumerate(fits)}) | learned | diagnosis
 
-    def _learn(self, sites: Sites, held_out: list[HeldOut], beside: Arrays) -> Arrays:
-        """`beside` is what any lanes after the members' have made."""
+    def _learn(self, sites: Sites, held_out: list[HeldOut]) -> Arrays:
         laws = [blend.learn(*one, climate) for one, climate in zip(held_out, sites.climate.T, strict=True)]
         scores = [
             (evidence.means @ law.weights - truth) / blend.scales(law, evidence)
             for law, (evidence, truth, _) in zip(laws, held_out, strict=True)
         ]
-        return nest({"law": stack(law.named() for law in laws)}) | {
+        return nest({"law": stack(law._asdict() for law in laws)}) | {
             "correlation": blend.rank_correlation(np.array(scores))
         }
 
@@ -195,11 +192,11 @@ class Stack(Predictor):
         return np.stack([one.estimate(unnest(fit, f"member{index}"), sites, counts) for index, one in each], axis=-1)
 
     def _laws(self, fit: Arrays) -> list[blend.Law]:
-        return [blend.Law.from_named(take(unnest(fit, "law"), a)) for a in range(self.shape.variables)]
+        return [blend.Law.of(take(unnest(fit, "law"), a)) for a in range(self.shape.variables)]
 
     def _forecaster(self, fit: Arrays, sites: Sites, counts: Array) -> Callable[[Grid], Forecast]:
         estimates, laws = self._estimates(fit, sites, counts), self._laws(fit)
-        evidence = evidence_of(sites, counts, estimates)
+        evidence = _evidence(estimates[0], estimates[1], blend.analogue_distances(sites, counts), counts)
 
         def forecast(grid: Grid) -> Forecast:
             ratio = np.stack([blend.log_density(*one) for one in zip(laws, evidence, grid.axes, strict=True)], axis=1)
@@ -244,13 +241,9 @@ class Stack(Predictor):
         return {"stack": xr.Dataset(variables, coords)}
 
 
-def evidence_of(sites: Sites, counts: Array, estimates: Array) -> list[blend.Evidence]:
-    """For each variable."""
-    near, distances = blend.find_analogues(sites, counts)
-    return [
-        blend.Evidence(estimates[0, :, a], estimates[1, :, a], climate[near], distances, counts.sum(axis=1))
-        for a, climate in enumerate(sites.climate.T)
-    ]
+def _evidence(means: Array, sds: Array, distances: Array, counts: Array) -> list[blend.Evidence]:
+    """For each variable, from the members' estimates (sample, variable, member)."""
+    return [blend.Evidence(means[:, a], sds[:, a], distances, counts.sum(axis=1)) for a in range(means.shape[1])]
 
 
 def _held_out(sites: Sites, trials: list[Arrays], members: int) -> list[HeldOut]:
@@ -258,18 +251,9 @@ def _held_out(sites: Sites, trials: list[Arrays], members: int) -> list[HeldOut]
     parts = []
     for trial in trials:
         means, sds = np.stack([trial[f"member{index}.estimates"] for index in range(members)], axis=-1)
-        count, own = len(trial["tried"]), {name: trial[name] for name in ("tried", "analogues", "distances")}
-        shifts = means[count:] - means[trial["recounted"]]
-        parts.append(own | {"means": means[:count], "sds": sds[:count], "shifts": shifts})
+        count, own = len(trial["tried"]), {name: trial[name] for name in ("tried", "distances")}
+        moves = means[count:] - means[trial["recounted"]]
+        parts.append(own | {"means": means[:count], "sds": sds[:count], "moves": moves})
     found = concatenate(parts)
-    totals, truth = sites.counts[found["tried"]].sum(axis=1), sites.climate[found["tried"]]
-    return [
-        HeldOut(
-            blend.Evidence(
-                found["means"][:, a], found["sds"][:, a], found["analogues"][..., a], found["distances"], totals
-            ),
-            truth[:, a],
-            found["shifts"][:, a],
-        )
-        for a in range(truth.shape[1])
-    ]
+    evidence = _evidence(found["means"], found["sds"], found["distances"], sites.counts[found["tried"]])
+    return [HeldOut(one, sites.climate[found["tried"], a], found["moves"][:, a]) for a, one in enumerate(evidence)]

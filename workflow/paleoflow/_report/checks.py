@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from paleo_core.checks.forms import ALIKE, LOCAL
+from paleo_core.checks.forms import LEAST_ALIKE, LOCAL
 from paleoflow._errors import counted, listed
 from paleoflow._report import unlike
 from paleoflow._report.findings import Summary, figure
-from paleoflow._statistics.core_checks import LEAST_N2, MATTERS
+from paleoflow._statistics.core_checks import LEAST_N2, MATTERS, judged_p
 from paleoflow._statistics.outliers import name_outliers
 from paleoflow._statistics.training_checks import FAST_FORM, SAME
 
-_SIGNIFICANT, _UNLIKE_CURVES = 0.05, 0.7
+_SIGNIFICANT = 0.05
 _LITTLE_RISE, _LITTLE_KEPT = 1.1, 0.5
 _RANDOM = {
     "coordinates": "that are as spatially autocorrelated as it is",
@@ -131,19 +131,21 @@ def ran_on(test: Summary) -> str:
 
 
 def chance_answer(name: str, found: Summary) -> str:
-    if (test := found["significance"])["p"] is None:
+    if "predictor" not in (test := found["significance"]):
         return f"{name}: not tested. That needs at least four samples, which differ."
-    agreement = test["correlation_with_run"]
-    text = (
+    agreement = test["correlation_with_run"] or 0
+    if judged_p(test) is None:
+        return (
+            f"{name}: not tested. The test needs a thousand refits, so it runs on a quick stand-in. The closest has a "
+            f"correlation of only {agreement:.2f} with the curve shown, and {LEAST_ALIKE} is needed."
+        )
+    return (
         f"{name}: {'yes' if test['p'] <= _SIGNIFICANT else 'the test does not show it'} (p = {test['p']:.3f}). It "
         f"explains {test['explained']:.1%} of the core's variance, where one axis could explain {test['most']:.1%}. "
         f"That is set against {test['random_variables']} random variables {_RANDOM[test['correlated_by']]}, of which "
-        f"95% explain under {test['random_95']:.1%}. The test ran on {ran_on(test)}"
+        f"95% explain under {test['random_95']:.1%}. The test ran on {ran_on(test)}, whose curve has a correlation of "
+        f"{agreement:.2f} with the one shown."
     )
-    if agreement is None:
-        return f"{text}."
-    caution = f" So it says {'little' if agreement < _UNLIKE_CURVES else 'less'} about that." * (agreement < ALIKE)
-    return f"{text}, whose curve has a correlation of {agreement:.2f} with the one shown.{caution}"
 
 
 def taxa_answer(found: Summary) -> str:

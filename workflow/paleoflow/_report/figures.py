@@ -16,6 +16,7 @@ from paleoflow import plots
 from paleoflow._errors import warn
 from paleoflow._report.methods import rescaling
 from paleoflow._report.painting import DOTS_AN_INCH, PRINTED_DOTS_AN_INCH, paint_all
+from paleoflow._statistics.core_checks import judged_p
 from paleoflow._store.drawing import figures_of
 from paleoflow._store.reading import predictor_of, summary_of
 from paleoflow._store.together import Joined
@@ -51,10 +52,7 @@ _CAPTIONS = {
         "Estimates for sites unlike any that the fit saw. Where the red points level off, a change beyond the "
         "training set would be understated."
     ),
-    "member_curves": (
-        "The curves behind the stack. Where they part, the answer depends on the method. The dashed ones have no "
-        "weight of their own: the stack leans on robust without analogues, and on unshrunk beyond the range."
-    ),
+    "member_curves": "The curves behind the stack, unsmoothed. Where they part, the answer depends on the method.",
     "coverage": "Honest regions follow the grey band. A curve under it means regions that are too narrow.",
     "site_posteriors": "What the model believes about six held-out sites. A region may be several intervals.",
     "reference_distributions": (
@@ -152,6 +150,10 @@ def _plots(tree: xr.DataTree) -> Iterator[tuple[str, Plot]]:
         "ordination": "ordination",
     }
     checks = [name for name, group in groups.items() if group in tree]
+    if "significance" in checks and not any(
+        judged_p(one["significance"]) for one in summary_of(tree)["variables"].values()
+    ):
+        checks.remove("significance")
     others = {
         "reconstruction": ["stratigraphy", "reconstruction", *through_time, "sample_diagnostics", *checks],
         "comparison": ["comparison"],

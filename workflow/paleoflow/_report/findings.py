@@ -35,6 +35,14 @@ def coverage_holds(coverage: float, sites: int) -> bool:
     return coverage >= 0.95 - max(2 * math.sqrt(0.95 * 0.05 / sites), 0.02)
 
 
+def like_these(skill: Summary, unit: str = "") -> str:
+    """The error to quote for a core, from its variable's `skill`."""
+    return (
+        f"Held-out sites as far from their analogues as these samples err by {amount(skill['rmsep'], unit)} (RMSEP), "
+        f"and their 95% intervals hold {skill['coverage']:.0%} of them."
+    )
+
+
 def error_ratio(summary: Summary) -> float:
     """The size of the errors, over that which the raw densities expect: the effect size of the adequacy test."""
     test = summary["adequacy"]["T1"]
@@ -171,9 +179,11 @@ def _reconstruction(summary: Summary) -> list[str]:
             f"{name}: at {training['n_sites']} held-out modern sites, such regions held the truth "
             f"{used['coverage']:.1%} of the time, and the {kind} RMSEP was {figure(used['rmsep'])}."
         )
+        if skill := summary.get("variables", {}).get(name, {}).get("skill"):
+            lines.append(f"{name}: {like_these(skill)}")
         lines += _doubts(name, raw["calibrated"], training["n_sites"])
-    if summary["smoothed_along"]:
-        lines.append(f"Samples are joined by a random walk over {summary['smoothed_along']}.")
+    if along := summary["smoothed_along"]:
+        lines.append(f"The curve is smoothed over {along}. The columns named unsmoothed have each sample's estimate.")
     if "periods" in summary:
         lines += _sources(summary)
     wording = {

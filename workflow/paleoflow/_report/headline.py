@@ -3,34 +3,44 @@
 import numpy as np
 import xarray as xr
 
+from paleo_core.history.change import clearest_change
+from paleo_core.inference.density import LEVEL
 from paleo_core.model import Array
 from paleoflow._errors import counted
 from paleoflow._report.findings import amount
 from paleoflow._store.presentation import name_and_unit
+from paleoflow._store.reading import summary_of
 from paleoflow.plots._timeline import Timeline
 
-_PARTS, _LEAST_SAMPLES, _SURE = 5, 4, 0.975
+
+def _place(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.4g}".replace("-", "−")
 
 
-def _at(line: Timeline, position: int) -> str:
+def _at(line: Timeline, stretch: slice) -> str:
     if line.role == "file":
-        return f"sample {line.data['sample'].values[position]}"
-    unit = line.data[line.role].attrs.get("units")
-    value = f"{line.time[position]:,.0f}" if abs(line.time[position]) >= 10_000 else f"{line.time[position]:.4g}"
-    return f"{value} {unit}" if unit else f"{line.role} {value}"
+        ends = dict.fromkeys(line.data["sample"].values[stretch][[0, -1]])
+        return f"sample{'s' if len(ends) > 1 else ''} {' to '.join(ends)}"
+    span = " to ".join(dict.fromkeys(map(_place, line.time[stretch][[0, -1]])))
+    return f"{span} {unit}" if (unit := line.data[line.role].attrs.get("units")) else f"{line.role} {span}"
 
 
-def _change(line: Timeline, draws: Array, unit: str) -> str:
-    """Its two parts are fixed beforehand. Between the extremes, noise alone would make a change."""
-    count = max(len(draws) // _PARTS, 2)
-    change = (draws[:count].mean(axis=0) - draws[-count:].mean(axis=0)) * (1 if line.rises_with_age else -1)
-    new, old = ("first", "last") if line.role == "file" else ("youngest", "oldest")
-    low, high = np.quantile(change, [1 - _SURE, _SURE])
-    how = "are higher than" if low > 0 else "are lower than" if high < 0 else "do not clearly differ from"
-    size = (
-        f"{'+' * bool(change.mean() > 0)}{amount(change.mean(), unit)} (95%: {amount(low, '')} to {amount(high, '')})"
-    )
-    return f"The {new} {count} samples {how} the {old} {count}: {size}."
+def _with_interval(draws: Array, unit: str) -> str:
+    low, high = np.quantile(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
+    return f"{amount(draws.mean(), unit)} (95%: {amount(low, '')} to {amount(high, '')})"
+
+
+def _change(line: Timeline, draws: Array, name: str, unit: str) -> tuple[str, str]:
+    """The headline, and what follows it. The older stretch is set against the younger."""
+    young, old, rise, is_clear = clearest_change(draws)
+    if not line.rises_with_age:
+        young, old, rise = old, young, -rise
+    size, how = _with_interval(rise * np.sign(rise.mean()), unit), "higher" if rise.mean() > 0 else "lower"
+    change = f"{how} by {size} at {_at(line, old)} than at {_at(line, young)}"
+    if is_clear:
+        return f"{name} was {change}", "That is the clearest change."
+    doubt = "Errors alone could give as much somewhere in the core."
+    return f"{name} shows no sure change. At the clearest, it was {change}", doubt
 
 
 def core_finding(tree: xr.DataTree) -> tuple[str, list[str]]:
@@ -44,15 +54,12 @@ def core_finding(tree: xr.DataTree) -> tuple[str, list[str]]:
                 f"{name} was about {amount(median[0], unit)} (95%: {amount(lower[0], '')} to {amount(upper[0], '')})"
             )
             continue
-        low, high = median.argmin(), median.argmax()
-        heads.append(
-            f"{name} was lowest at {_at(line, low)} ({amount(median[low], unit)}) and highest at {_at(line, high)} "
-            f"({amount(median[high], unit)})"
-        )
-        typical = f"A sample's 95% interval is about ±{amount(np.median(upper - lower) / 2, unit)}"
-        typical += ", which is more than that whole range." if np.median(upper - lower) / 2 > np.ptp(median) else "."
-        change = _change(line, one["draws"].values, unit) if len(median) >= _LEAST_SAMPLES else ""
-        lines.append(f"{name}: " * (line.data.sizes["variable"] > 1) + f"{typical} {change}".rstrip())
+        head, said = _change(line, one["draws"].values.astype(float), name, unit)
+        heads.append(head)
+        if summary_of(tree)["smoothed_along"]:
+            said += " The curve is smoothed."
+        said += f" A sample's 95% interval is about ±{amount(np.median(upper - lower) / 2, unit)}."
+        lines.append(f"{name}: {said}" if line.data.sizes["variable"] > 1 else said)
     return "; ".join(heads[:2]) + ".", [f"{head}." for head in heads[2:]] + lines
 
 
@@ -64,8 +71,9 @@ def composite_finding(first: xr.DataTree, composite: xr.Dataset) -> tuple[str, l
         (name, unit), one = name_and_unit(first, variable), line.data.sel(variable=variable)
         at = int(np.nanargmax(np.abs(one["mean"].values)))
         mean, lower, upper = (one[key].values[at] for key in ("mean", "lower", "upper"))
+        when = _at(line, slice(at, at + 1))
         heads.append(
-            f"{name} was furthest from the baseline at {_at(line, at)}, by {'+' * bool(mean > 0)}{amount(mean, unit)} "
+            f"{name} was furthest from the baseline at {when}, by {'+' * bool(mean > 0)}{amount(mean, unit)} "
             f"(95%: {amount(lower, '')} to {amount(upper, '')})"
         )
     (low, high), unit = composite.attrs["baseline"], composite["age"].attrs.get("units", "")

@@ -10,8 +10,9 @@ from paleoflow._predictors.registry import MODELS, describe
 from paleoflow._report.findings import amount
 from paleoflow._report.references import REFERENCES
 from paleoflow._settings import Settings
+from paleoflow._statistics.core_checks import judged_p
 from paleoflow._store.presentation import credit_of, name_and_unit, presentation_of
-from paleoflow._store.reading import predictor_of, settings_of, summary_of
+from paleoflow._store.reading import is_outdated, predictor_of, settings_of, summary_of
 
 
 def _holding_out(summary: dict, predictor: Predictor) -> str:
@@ -31,7 +32,7 @@ def _fitting(predictor: Predictor, settings: Settings, diagnostics: dict) -> str
 def _checking(test: dict, model: str) -> str:
     text = "Zones were found by CONISS (Grimm 1987) on square roots of proportions, and their number by the broken "
     text += "stick (Bennett 1996). "
-    if test["p"] is None:
+    if judged_p(test) is None:
         return text
     spatial = "spatially autocorrelated " * (test["correlated_by"] == "coordinates")
     using = "the same method" if test["predictor"] == model else MODELS[test["predictor"]].description
@@ -68,23 +69,24 @@ def _skill(tree: xr.DataTree, training: dict, calibrated: bool) -> str:
     return "".join(parts)
 
 
-def _reconstructing(summary: dict, calibration: str) -> str:
+def _reconstructing(core: xr.DataTree, calibration: str) -> str:
+    summary = summary_of(core)
     text = f"Fossil samples did not update the fit. {rescaling(summary)}".rstrip() + " "
     text += _sums("fossil", summary.get("count_sums"))
     if summary["calibrated"] and calibration:
         text += f"Their posterior densities were calibrated by {calibration}. "
-    if summary.get("as_a_whole"):
-        text += (
-            "Each density also drew on how far the core as a whole crowds an end of the gradient, or lacks analogues. "
-        )
+    for name, found in summary.get("variables", {}).items():
+        if "skill" in found:
+            label, unit = name_and_unit(core, name)
+            text += (
+                f"For {label}, held-out sites as far from their analogues as the fossil samples had an RMSEP of "
+                f"{amount(found['skill']['rmsep'], unit)}. "
+            )
     tops = {name: found["today"] for name, found in summary.get("variables", {}).items() if found.get("today")}
     if used := ", ".join(f"{name} = {top['value']:g}" for name, top in tops.items() if top["conditioned"]):
         text += f"The errors were conditioned on the present climate at the core's top ({used}). "
     if summary["smoothed_along"]:
-        text += (
-            f"Samples were linked by a random walk over {summary['smoothed_along']} with occasional jumps, whose "
-            "sizes and rate were inferred. "
-        )
+        text += f"The curve was smoothed by a random walk over {summary['smoothed_along']}, with occasional jumps. "
     if "periods" in summary:
         text += (
             "Errors were correlated between samples by the likeness of their assemblages and estimates, apart from "
@@ -98,6 +100,15 @@ def _reconstructing(summary: dict, calibration: str) -> str:
         summary.get("age_models") or summary.get("periods")
     )
     return text + f"Intervals are 95% highest posterior density regions{quantiles}."
+
+
+def _bounds(summary: dict) -> list[str]:
+    each = {name: found.get("bounds", [None, None]) for name, found in summary.get("variables", {}).items()}
+    return [
+        f"{name}={':'.join('' if end is None else f'{end:g}' for end in ends)}"
+        for name, ends in each.items()
+        if ends != [None, None]
+    ]
 
 
 def methods_paragraph(tree: xr.DataTree, core: xr.DataTree | None = None) -> str:
@@ -114,16 +125,17 @@ def methods_paragraph(tree: xr.DataTree, core: xr.DataTree | None = None) -> str
     if kind == "sweep":
         return f"With {tool}, {model} was cross-validated under each of the priors in the table."
     training, predictor = summary.get("validation", summary), predictor_of(tree)
+    fitting = _fitting(predictor, settings, training.get("diagnostics", {}))
     text = (
         f"With {tool}, {' and '.join(training['variables'])} {'were' if len(training['variables']) > 1 else 'was'} "
         f"related to {training['n_taxa']} taxa at {training['n_sites']} modern sites by {model}. "
-        f"{_fitting(predictor, settings, training.get('diagnostics', {}))} "
+        f"{'That was an earlier version of the method, since withdrawn.' if is_outdated(tree) else fitting} "
     )
     text += f"{credit} " if (credit := credit_of(tree)) else ""
     if settings.groups:
         text += f"Sites with the same '{settings.groups}' were always held out together. "
-    if settings.bounds:
-        text += f"Densities were cut off at the bounds {', '.join(settings.bounds)} (low:high). "
+    if bounds := _bounds(summary) or settings.bounds:
+        text += f"Densities were cut off at the bounds {', '.join(bounds)} (low:high). "
     calibration = predictor.can.tempered * (
         f"raising their ratio to the prior to the power {summary['tau']:.2f}, which gave the best cross-validated "
         "log score"
@@ -133,14 +145,14 @@ def methods_paragraph(tree: xr.DataTree, core: xr.DataTree | None = None) -> str
     text += _sums("modern", training.get("count_sums"))
     skill = _skill(tree, training, summary_of(tree if core is None else core).get("calibrated", True))
     if kind == "reconstruction":
-        return text + skill + _reconstructing(summary, calibration)
+        return text + skill + _reconstructing(tree, calibration)
     text += (
         f"Each site's climate was predicted by {_holding_out(summary, predictor)}. {skill}Adequacy was "
         "judged by comparing the discrepancy measures T1 and T2 with their inverse reference distributions "
         "(Mukhopadhyay and Bhattacharya)."
     )
     if core is not None:
-        return f"{text} {_reconstructing(summary_of(core), calibration)}"
+        return f"{text} {_reconstructing(core, calibration)}"
     return text + f" Densities were then calibrated by {calibration}." * bool(calibration)
 
 

@@ -33,6 +33,8 @@ def trials_answer(name: str, found: Summary) -> str:
     ]
     if novel := trials["novel"]:
         parts.append(f"For {novel['sites']} sites with unusual assemblages, left out likewise, {_tried(novel)}.")
+    if regions := trials.get("regions"):
+        parts.append(f"For whole regions, each left out in turn, {_tried(regions)}.")
     return f"{name}: ordinary sites have an RMSEP of {figure(found['calibrated']['rmsep'])}. {' '.join(parts)}"
 
 
@@ -62,7 +64,7 @@ def today_answer(name: str, found: Summary) -> str:
 def _behind(dissent: Summary) -> str:
     parts = {one["name"]: one["effect"] for one in dissent["members"]}
     if dissent["shift"] / dissent["gap"] >= 0.1:
-        parts["the allowance for unusual and extreme samples"] = dissent["shift"]
+        parts["what no member makes, such as the variable's limits"] = dissent["shift"]
     causes = ", ".join(
         f"{name} ({_signed(part)})" for name, part in sorted(parts.items(), key=lambda pair: -abs(pair[1]))
     )
@@ -100,7 +102,7 @@ def unlike_warnings(name: str, found: Summary, samples: int) -> list[Notice]:
         text = f"{name}: {_missed(top)}{unused} Check the value's unit, and that the top is modern and undisturbed."
         warnings.append(Doubt.TOP_MISSES(text, variable=name, sites=[top["sample"]]))
     dissent = found.get("classical") or {"above": 0, "below": 0, "gap": None}
-    is_wide = abs(dissent["gap"] or 0) > found["cases"][ORDINARY]["rmsep"]
+    is_wide = abs(dissent["gap"] or 0) > found["skill"]["rmsep"]
     if max(dissent["above"], dissent["below"]) >= max(0 if is_wide else samples / 2, 3):
         warnings.append(
             Doubt.UNLIKE_CLASSICAL(f"{classical_answer(name, found, samples)} See members.csv.", variable=name)

@@ -1,4 +1,4 @@
-"""Whether a result can be trusted: a few verdicts, each good, doubtful or bad, with the next step."""
+"""Whether a result can be trusted: a few verdicts, each good, doubtful, bad or ungraded, with the next step."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -9,14 +9,17 @@ import xarray as xr
 from paleoflow._codes import Doubt, Note
 from paleoflow._errors import counted, listed
 from paleoflow._report import checks, unlike
-from paleoflow._report.findings import LEAST_R2, Summary, amount, coverage_holds, error_ratio, failed_tests
+from paleoflow._report.findings import LEAST_R2, Summary, amount, coverage_holds, error_ratio, failed_tests, like_these
+from paleoflow._statistics.core_checks import FAR_PAST, MAIN, judged_p
 from paleoflow._statistics.diagnostics import unconverged
+from paleoflow._statistics.zonation import whole_shares
 from paleoflow._store.presentation import name_and_unit
 from paleoflow._store.reading import summary_of
 
-GOOD, DOUBTFUL, BAD = GRADES = "good", "doubtful", "bad"
+GOOD, UNGRADED, DOUBTFUL, BAD = GRADES = "good", "ungraded", "doubtful", "bad"
 _LOST, _WITHOUT_ANALOGUE, _BEYOND = 0.2, (0.1, 0.5), (0.0, 0.5)  # shares, past which it is doubtful and bad
 _FAIR_R2, _P_VALUES, _ERROR_RATIOS, _CHANGES = 0.5, (0.05, 0.5), (0.1, 0.3), (0.4, 0.7)
+_POOR_COVERAGE = 0.8
 _OF_NAMES = (Doubt.COUNT_UNMATCHED, Doubt.COUNT_SHARED_OUT, Note.TAXA_UNMATCHED, Note.NAMES_MATCHED, Note.OUTSIDE_SUM)
 
 
@@ -29,7 +32,7 @@ class Verdict(NamedTuple):
 
 
 def _graded(value: float, limits: tuple[float, float]) -> str:
-    return GRADES[int(value > limits[0]) + int(value > limits[1])]
+    return (GOOD, DOUBTFUL, BAD)[int(value > limits[0]) + int(value > limits[1])]
 
 
 def _verdict(name: str, grade: str, text: str, next_step: str, details: Iterable[str] = ()) -> Verdict:
@@ -69,7 +72,23 @@ def _analogues(summary: Summary) -> Verdict:
     return _verdict("Analogues", _graded(lacking / samples, _WITHOUT_ANALOGUE), text, step, details)
 
 
-def _range(summary: Summary) -> Verdict:
+def _past_peaks(tree: xr.DataTree) -> tuple[float, str]:
+    """The share of the samples in which a main taxon is far past its modern peak, and the worst case in words."""
+    if "taxa" not in tree:
+        return 0.0, ""
+    shares, peaks = whole_shares(tree["data"].to_dataset()), tree["taxa"]["training_max"].values
+    # A taxon that the training set lacks is a matter for the verdict on names.
+    if not (is_past := (shares >= np.maximum(FAR_PAST * peaks, MAIN)) & (peaks > 0)).any():
+        return 0.0, ""
+    worst, samples = ((shares - peaks) * is_past).max(axis=0).argmax(), is_past.any(axis=1)
+    taxon = listed([tree["taxa"]["taxon"].values[worst]])
+    return samples.mean(), (
+        f" In {counted(samples.sum(), 'sample')} a main taxon is far past its modern peak: "
+        f"{taxon} reaches {shares[:, worst].max():.0%}, against {peaks[worst]:.0%}."
+    )
+
+
+def _range(tree: xr.DataTree, summary: Summary) -> Verdict:
     beyond, samples = summary["flagged"].get("beyond_range", summary["flagged"]["outside_range"]), summary["n_samples"]
     details = [one["text"] for one in summary["notices"] if one["code"] == Doubt.BEYOND_TRAINING.code]
     details += [unlike.cases_answer(*one) for one in summary.get("variables", {}).items() if "cases" in one[1]]
@@ -77,22 +96,43 @@ def _range(summary: Summary) -> Verdict:
     which = f"{beyond} of {counted(samples, 'sample')} probably {'lies' if beyond == 1 else 'lie'}"
     text = f"{which if beyond else 'No sample is likely to lie'} beyond the training climates."
     step = "For those, quote the one-sided limit: at_most or at_least in the table."
-    return _verdict("Range", _graded(beyond / samples, _BEYOND), text, step, details)
+    past, words = _past_peaks(tree)
+    if past > beyond / samples:
+        text = f"{words.strip()} {text if beyond else ''}".strip()
+        step = "Those samples may lie beyond the training climates. Find a training set that holds their like."
+    else:
+        text += words
+    return _verdict("Range", _graded(max(beyond / samples, past), _BEYOND), text, step, details)
 
 
-def _skill(name: str, unit: str, training: Summary, calibrated: bool) -> Verdict:
+def _skill(name: str, unit: str, training: Summary, calibrated: bool, own: Summary | None) -> Verdict:
+    """`own` is the `skill` of a core, which concerns its band and the held-out sites that are like its samples."""
     found = training["variables"][name]
     scores, details = found["calibrated"] if calibrated else found, []
     if "ordination" in found:
         details = [checks.worth_answer(name, found), checks.space_answer(name, found)]
     text = f"RMSEP {amount(scores['rmsep'], unit)}, r² {scores['r2']:.2f}. "
     text += f"The 95% intervals hold {scores['coverage']:.0%} of modern sites."
+    if own:
+        details.insert(0, f"{name}, at all held-out sites: {text}")
+        if further := own["samples_further"]:
+            which = counted(further, "sample lies", "samples lie")
+            details.insert(1, f"{which} further from any analogue than a held-out site did, and may err more.")
+        text = f"The band is about ±{amount(own['half_width'], unit)}. {like_these(own, unit)}"
+    else:
+        own = {"coverage": scores["coverage"], "sites": training["n_sites"], "explained": scores["r2"]}
     faults = [
         (BAD, scores["r2"] < LEAST_R2, "The taxa say little about it. Do not reconstruct this variable."),
         (
             BAD,
             not coverage_holds(scores["coverage"], training["n_sites"]),
             "The intervals are too narrow. Try another model.",
+        ),
+        (BAD, own["coverage"] < _POOR_COVERAGE, "The band is too narrow for such samples. Find a closer training set."),
+        (
+            DOUBTFUL,
+            not coverage_holds(own["coverage"], own["sites"]),
+            "The band may be too narrow for such samples. Quote this RMSEP beside it.",
         ),
         (
             DOUBTFUL,
@@ -104,7 +144,11 @@ def _skill(name: str, unit: str, training: Summary, calibrated: bool) -> Verdict
             checks.skill_is_only_spatial(found),
             "Most of that skill comes from nearby sites. Try --folds spatial.",
         ),
-        (DOUBTFUL, scores["r2"] < _FAIR_R2, "Only large changes will show. Rely on means of periods."),
+        (
+            DOUBTFUL,
+            min(scores["r2"], own["explained"]) < _FAIR_R2,
+            "Only large changes will show. Rely on means of periods.",
+        ),
     ]
     grade, step = next(((grade, step) for grade, holds, step in faults if holds), (GOOD, ""))
     return _verdict("Skill", grade, text, step, details)
@@ -112,8 +156,11 @@ def _skill(name: str, unit: str, training: Summary, calibrated: bool) -> Verdict
 
 def _significance(name: str, found: Summary, one: xr.Dataset) -> Verdict:
     """The test is weak, so failing it is bad only for a curve that stays within its own error."""
-    if (p := found.get("significance", {}).get("p")) is None:
-        return _verdict("Significance", DOUBTFUL, "Not tested.", "The test needs at least four samples, which differ.")
+    if "predictor" not in (test := found.get("significance", {})):
+        return _verdict("Significance", UNGRADED, "Not tested.", "The test needs at least four samples, which differ.")
+    if (p := judged_p(test)) is None:
+        text, step = "Not tested: no quick stand-in follows this curve.", "Judge a change by its interval."
+        return _verdict("Significance", UNGRADED, text, step, [checks.chance_answer(name, found)])
     grade, is_flat = _graded(p, _P_VALUES), np.ptp(one["median"].values) < np.median(one["width"].values) / 2
     words = {
         GOOD: "It beats random variables",
@@ -167,7 +214,13 @@ def _of_run(tree: xr.DataTree) -> Iterator[Verdict]:
     names = {variable: name_and_unit(tree, variable) for variable in training["variables"]}
     skill = _worst(
         {
-            name: _skill(variable, unit, training, summary.get("calibrated", True))
+            name: _skill(
+                variable,
+                unit,
+                training,
+                summary.get("calibrated", True),
+                summary.get("variables", {}).get(variable, {}).get("skill"),
+            )
             for variable, (name, unit) in names.items()
         }
     )
@@ -178,7 +231,7 @@ def _of_run(tree: xr.DataTree) -> Iterator[Verdict]:
         }:
             yield _worst(tried)
         return
-    yield from (_names(tree, summary), _analogues(summary), _range(summary), skill)
+    yield from (_names(tree, summary), _analogues(summary), _range(tree, summary), skill)
     yield _worst(
         {
             name: _significance(

@@ -22,6 +22,7 @@ LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
 # As `overwrite`, it replaces a run of other data or settings, and keeps one of the same.
 CHANGED: Literal["changed"] = "changed"
+Overwrite = bool | Literal["changed"]
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Execution(NamedTuple):
     scheduler: str | None = None
     cluster: Config = None
     client: "Client | None" = None
-    overwrite: bool | Literal["changed"] = False
+    overwrite: Overwrite = False
 
     def check(self) -> None:
         given = [name for name, value in zip(self._fields, self[:4], strict=False) if value is not None]

@@ -1,5 +1,7 @@
 """One record for each published training set. Its `convert` is the function of `convert.py` that reads its files."""
 
+from collections.abc import Mapping
+from math import inf
 from typing import NamedTuple
 
 
@@ -28,6 +30,7 @@ class Published(NamedTuple):
     convert: str
     files: tuple[Remote, ...]
     remark: str = ""
+    limits: Mapping[str, tuple[float, float]] = {}  # what its variables cannot pass
 
 
 SETS = {
@@ -72,6 +75,7 @@ SETS = {
         ),
         "Choose a region of like vegetation with --near or --within. "
         "Sample 24435 is published with a coldest month of 40 °C, so its climate is left blank.",
+        limits=dict.fromkeys(["gdd0", "map", "mi"], (0, inf)),
     ),
     "diatoms-swap": Published(
         "Diatoms of 167 lakes in north-west Europe, with a core from the Round Loch of Glenhead",
@@ -112,6 +116,7 @@ SETS = {
                 "fa368aef9fdb450b4bc2f5f6a9d1ffb311bcd38daff39ada4ab028b0c5c240f9",
             ),
         ),
+        limits={"SumSST": (-2, 36), "WinSST": (-2, 36), "Salinity": (0, inf)},
     ),
     "forams-new-jersey": Published(
         "Salt-marsh foraminifera of 175 samples from New Jersey, with a core",

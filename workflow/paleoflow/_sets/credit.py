@@ -1,10 +1,12 @@
-"""The record that `get` leaves beside a training set, by which its credit and its units reach a run."""
+"""The record that `get` leaves beside a training set, by which its credit, units and limits reach a run."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from paleoflow._sets.catalogue import SETS
 
 RECORD = "training-set.json"
 
@@ -21,3 +23,8 @@ def published_beside(taxa: str, variables: Sequence[str]) -> dict[str, Any]:
                 "credit": {key: str(record[key]) for key in ("name", "citation", "licence")},
             }
     return {}
+
+
+def published_limits(taxa: str) -> Mapping[str, tuple[float, float]]:
+    name = published_beside(taxa, ()).get("credit", {}).get("name")
+    return SETS[name].limits if name in SETS else {}

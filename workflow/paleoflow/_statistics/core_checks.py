@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from paleo_core.analogues import shares
-from paleo_core.checks.forms import correlation, named
+from paleo_core.checks.forms import LEAST_ALIKE, correlation, named
 from paleo_core.checks.ordination import effective_occurrences, ordinate
 from paleo_core.checks.significance import RANDOM_VARIABLES, explained
 from paleo_core.classical import optima
@@ -16,6 +16,8 @@ from paleoflow._training.core import Core
 
 # A taxon matters once it makes this share of a sample. With a smaller N2, its optimum rests on too few sites.
 MATTERS, LEAST_N2 = 0.05, 5
+# A main taxon is far past its modern peak at this multiple of it. Counting noise and chance seldom give so much.
+MAIN, FAR_PAST = 0.2, 1.5
 
 
 @remembered
@@ -48,12 +50,18 @@ def place_core(counts: Array, climate: Array, core: Core) -> Arrays:
     }
 
 
+def judged_p(test: dict[str, Any]) -> float | None:
+    """From a summary. None if there was no test, or if it was of a curve unlike the one shown."""
+    return test.get("p") if (test.get("correlation_with_run") or 0) >= LEAST_ALIKE else None
+
+
 def describe_significance(test: Arrays | None, shown: Array, core: Core, method: str, like: str) -> dict[str, Any]:
     """`shown` is the reconstruction that the run gives, and `like` says what the random variables follow."""
     if test is None:
         return {"p": None}
+    agreement = correlation(shown, test["curve"])
     return {
-        "p": test["p"],
+        "p": test["p"] if agreement >= LEAST_ALIKE else None,
         "predictor": method,
         "form": named(test["form"]) if "form" in test else None,
         "explained": test["explained"],
@@ -61,6 +69,6 @@ def describe_significance(test: Arrays | None, shown: Array, core: Core, method:
         "most": test["most"],
         "random_variables": RANDOM_VARIABLES,
         "correlated_by": like,
-        "correlation_with_run": correlation(shown, test["curve"]) or None,
+        "correlation_with_run": agreement,
         "explained_by_run": explained(shares(core.counts), shown[:, None])[0],
     }

@@ -1,22 +1,22 @@
 """What is added to the runs of earlier releases as they are opened. Their files are not changed."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from paleo_core.model import Array, Arrays, nest
+from paleo_core.model import Array, Arrays
 from paleoflow._codes import Doubt, Note
 from paleoflow._notice import Notice, told
+from paleoflow._predictors.registry import DEFAULT_MEMBERS
+from paleoflow._settings import Settings
 from paleoflow._store.schema import VALIDATION
 
 # As those releases stored them, whatever is said today.
 _UNCONVERGED, _INHERITED = "The chains have not converged", "From the validation: "
-_LAW = (
-    *("log_scale", "disagreement_slope", "scatter_slope", "distance_slope", "rmsep", "usual_distance", "usual_total"),
-    *("counting_variance", "analogue_share", "focus", "middle", "spread", "pull"),
-)
+_FIVE_MEMBERS = ("gp", "trees", "curves", "neighbours", "trend")  # the default of the stack's first two versions
 
 
 def _coded(text: str) -> Notice:
@@ -49,17 +49,16 @@ def mended_since(tree: xr.DataTree, summary: dict[str, Any]) -> list[Notice]:
     return [Doubt.MENDED_SINCE(made.format(fault)) for fault in faults]
 
 
-def _law(laws: Array) -> Arrays:
-    members = (laws.shape[1] - 13) // 2
-    weights, slopes, member_slopes, rest = np.split(laws, [members, members + 4, 2 * members + 4], axis=1)
-    single = dict(zip(_LAW, np.hstack([slopes, rest]).T, strict=True))
-    return nest({"law": single | {"weights": weights, "member_slopes": member_slopes}})
+def with_todays_members(stored: Settings) -> Settings:
+    """The settings that the same call has today, where it took the stack's default members."""
+    if not set(_FIVE_MEMBERS) <= set(members := stored.members or []):
+        return stored
+    each = (DEFAULT_MEMBERS if name in _FIVE_MEMBERS else [name] for name in members)
+    return stored.model_copy(update={"members": list(dict.fromkeys(chain(*each)))})
 
 
 def _parts(name: str, values: Array) -> Arrays:
     match name:
-        case "laws":
-            return _law(values)
         case "process":
             return {"power": np.array([0.3, 0.7]), "noise": values[0], "weight": values[1]}
         case "nodes":

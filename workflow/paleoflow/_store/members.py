@@ -8,7 +8,6 @@ import xarray as xr
 
 from paleo_core.model import Arrays
 from paleo_core.units import Units
-from paleoflow._predictors.shifting import GUIDES
 from paleoflow._store.data import labels, sample_coordinates
 from paleoflow._tasks.dissent import NOTABLE
 from paleoflow._training.core import Core
@@ -17,20 +16,18 @@ _LEAST_PART, _MOST_NAMED = 0.1, 3  # a taxon or a member is named if it makes th
 
 
 def members_group(core: Core, stack: xr.Dataset, details: Arrays, dissent: Arrays, units: Units) -> xr.Dataset:
-    """`stack` is the validation's group. The guides have no weight."""
-    guides = [name for name in GUIDES if name in details]
-    means = np.array([*np.moveaxis(details["member_means"], -1, 0), *(details[name] for name in guides)])
-    unbounded, dims = Units(units.offset, units.factor), ("sample", "variable")
-    classical = unbounded.to_user(dissent["classical"])
+    """`stack` is the validation's group."""
+    means, dims = np.moveaxis(details["member_means"], -1, 0), ("sample", "variable")
+    classical = units.to_user(dissent["classical"])
     cubes = {
-        "mean": (("member", *dims), unbounded.to_user(means)),
-        "weight": (("variable", "member"), np.pad(stack["weight"].values, [(0, 0), (0, len(guides))])),
-        "stack_mean": (dims, unbounded.to_user(dissent["stack"])),
+        "mean": (("member", *dims), units.to_user(means)),
+        "weight": (("variable", "member"), stack["weight"].values),
+        "stack_mean": (dims, units.to_user(dissent["stack"])),
         "classical_lowest": (dims, classical.min(axis=0)),
         "classical_median": (dims, np.median(classical, axis=0)),
         "classical_highest": (dims, classical.max(axis=0)),
     }
-    names = {"member": labels([*stack["member"].values, *guides]), "variable": labels(stack["variable"].values)}
+    names = {"member": labels(stack["member"].values), "variable": labels(stack["variable"].values)}
     return xr.Dataset(cubes, sample_coordinates(core) | names)
 
 
@@ -53,7 +50,7 @@ def _largest(parts: dict[str, float], gap: float) -> list[dict[str, Any]]:
 def describe_dissent(group: xr.Dataset, dissent: Arrays, a: int, taxa: list[str], factor: float) -> dict[str, Any]:
     """Where many samples lie on one side, the `gap` to the classical median there, and the parts of it.
 
-    The `shift` is the part that no member makes: the moves for novelty and for the ends of the gradient.
+    The `shift` is the part that no member makes: that of cutting the densities off at the variable's limits.
     """
     side, one = dissent["side"][:, a], group.isel(variable=a)
     found: dict[str, Any] = {"above": (side > 0).sum(), "below": (side < 0).sum(), "gap": None}

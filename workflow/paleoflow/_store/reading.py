@@ -12,12 +12,12 @@ import xarray as xr
 from paleo_core.model import Arrays, Model, Shape, Sites
 from paleo_core.remembering import frozen
 from paleo_core.units import Units
-from paleoflow._codes import Doubt, Error, Note
+from paleoflow._codes import Doubt, Error
 from paleoflow._errors import listed
 from paleoflow._help import documented
 from paleoflow._notice import Notice, doubts
 from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import build, versions_of
+from paleoflow._predictors.registry import MODELS, STACK, build, versions_of
 from paleoflow._runtime.disk import reachable
 from paleoflow._runtime.folder import PRIVATE
 from paleoflow._settings import Settings
@@ -25,6 +25,7 @@ from paleoflow._store.chunks import chunk_files, is_whole
 from paleoflow._store.data import labels
 from paleoflow._store.earlier import mended_since, unpacked, with_notices
 from paleoflow._store.schema import FORMAT_VERSION, INFERENCE, READABLE, STORE, VALIDATION
+from paleoflow._training.limits import with_limits
 
 Run: TypeAlias = str | PathLike[str] | xr.DataTree
 
@@ -155,7 +156,7 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
 def notices_of(tree: xr.DataTree) -> list[Notice]:
     """The run's own, after any for faults of the release that made it."""
     summary = summary_of(tree)
-    return [*mended_since(tree, summary), *map(Notice.from_dict, summary["notices"])]
+    return [*_made_again(tree), *mended_since(tree, summary), *map(Notice.from_dict, summary["notices"])]
 
 
 def warnings_of(tree: xr.DataTree) -> list[Notice]:
@@ -168,27 +169,29 @@ def settings_of(tree: xr.DataTree) -> Settings:
 
 def versions_in(tree: xr.DataTree) -> dict[str, int]:
     """The versions of the methods that made a run. Format 1 does not say, and had the first of each."""
-    first = dict.fromkeys(versions_of(settings_of(tree)), 1)
+    compared = [row["method"] for row in summary_of(tree)["methods"]] if tree.attrs["kind"] == "comparison" else []
+    first = dict.fromkeys([*versions_of(settings_of(tree)), *{STACK}.intersection(compared)], 1)
     return first | json.loads(tree.attrs.get("method_versions", "{}"))
 
 
-def newer_methods(tree: xr.DataTree) -> list[Notice]:
-    today = versions_of(settings_of(tree))
-    return [
-        Note.NEWER_METHOD(
-            f"This fit was made by version {version} of {name}, and keeps giving its numbers. Version {today[name]} is "
-            "newer: to use it, fit again with --overwrite, or in another folder."
-        )
-        for name, version in versions_in(tree).items()
-        if version < today[name]
-    ]
+def is_outdated(tree: xr.DataTree) -> bool:
+    """Whether an earlier version of its method made it. Its numbers stay, and its fit is of no further use."""
+    return any(version < MODELS[name].version for name, version in versions_in(tree).items())
+
+
+def _made_again(tree: xr.DataTree) -> list[Notice]:
+    text = (
+        "An earlier version of the stack made this run, and could be far wrong on real cores. It should be made "
+        "again: run the same command with --overwrite."
+    )
+    return [Doubt.MENDED_SINCE(text)] if tree.attrs["kind"] != INFERENCE and is_outdated(tree) else []
 
 
 def predictor_of(tree: xr.DataTree) -> Predictor:
     """The method of a validation, or of the validation behind a reconstruction."""
     training = summary_of(tree).get("validation") or summary_of(tree)
     shape = Shape(training["n_sites"], training["n_taxa"], len(training["variables"]))
-    return build(settings_of(tree), shape, versions_in(tree))
+    return build(settings_of(tree), shape)
 
 
 class Fitted(NamedTuple):
@@ -207,9 +210,22 @@ class Fitted(NamedTuple):
         return model, {name: self.arrays[name] for name in model.parameters}
 
 
+def units_of(tree: xr.DataTree) -> tuple[Units, list[Notice]]:
+    """Of a validation. One from before variables had limits unasked gets them now, with a note."""
+    data, given = tree["data"], settings_of(tree).bounds or []
+    stored = Units(*(data[name].values for name in ("offset", "factor", "lower_bound", "upper_bound") if name in data))
+    bounds = np.array(np.broadcast_arrays(*stored)[2:])
+    bounds, notes = with_limits(list(data["variable"].values), data["observed"].values, bounds, given, {})
+    return Units(stored.offset, stored.factor, *bounds), notes
+
+
 def restore_fit(tree: xr.DataTree, most_draws: int) -> Fitted:
-    predictor, data = predictor_of(tree), tree["data"]
-    units = Units(*(data[name].values for name in ("offset", "factor", "lower_bound", "upper_bound") if name in data))
+    for name, version in versions_in(tree).items():
+        if version > MODELS[name].version:
+            raise Error.RUN_TOO_NEW(f"This fit needs version {version} of {name}. Upgrade paleoflow to use it.")
+        if version < MODELS[name].version:
+            raise Error.RUN_UNSUITED(f"This fit is of an earlier version of {name}. Make it again, with --overwrite.")
+    predictor, data, units = predictor_of(tree), tree["data"], units_of(tree)[0]
     groups = data["group"].values if "group" in data else np.arange(data.sizes["site"])
     sites = Sites(frozen(data["counts"].values.view()), units.to_model(data["observed"].values), groups)
     arrays = predictor.restore(tree, units, most_draws)

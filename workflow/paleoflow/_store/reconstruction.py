@@ -9,6 +9,7 @@ import xarray as xr
 from paleo_core.classical import METHODS
 from paleo_core.inference.density import Marginals
 from paleo_core.model import Array
+from paleo_core.units import Units
 from paleoflow._statistics.regions import summarise_with_regions
 from paleoflow._store.data import labels, sample_coordinates
 from paleoflow._store.unlike import ANOMALIES
@@ -35,13 +36,15 @@ def estimates_group(core: Core, variables: Array, marginal: Marginals, draws: Ar
     )
 
 
-def classical_group(core: Core, data: xr.Dataset) -> xr.Dataset:
-    """Every classical method's estimates."""
+def classical_group(core: Core, data: xr.Dataset, units: Units) -> xr.Dataset:
+    """Every classical method's estimates, within the variables' limits."""
     estimates = [
         method.predict(data["counts"].values, data["observed"].values, core.counts) for method in METHODS.values()
     ]
     coords = sample_coordinates(core) | {"estimator": labels(METHODS), "variable": labels(data["variable"].values)}
-    return xr.Dataset({"estimate": (("estimator", "sample", "variable"), np.array(estimates))}, coords)
+    return xr.Dataset(
+        {"estimate": (("estimator", "sample", "variable"), np.clip(estimates, units.low, units.high))}, coords
+    )
 
 
 def reconstruction_table(groups: dict[str, xr.Dataset]) -> pd.DataFrame:

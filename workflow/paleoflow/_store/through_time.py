@@ -25,10 +25,9 @@ def sharing_of(validation: xr.DataTree, units: Units) -> list[Sharing]:
     """For each variable, in the model's `units`."""
     data, held_out = validation["data"], validation["calibrated"]
     means, sds = units.to_model(held_out["mean"].values), held_out["sd"].values / units.factor
-    places, groups = (data[name].values if name in data else None for name in ("place", "group"))
     counts = frozen(data["counts"].values.view())
     return [
-        learn_sharing(Sites(counts, climate, groups), means[:, a], sds[:, a], places)
+        learn_sharing(Sites(counts, climate), means[:, a], sds[:, a])
         for a, climate in enumerate(units.to_model(data["observed"].values).T)
     ]
 

@@ -1,13 +1,17 @@
-"""The `trials` group of a validation, and what its summary says of it."""
+"""The `trials` group of a validation, what its summary says of it, and all its held-out sites as precedents."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from paleo_core.model import Array, Arrays, concatenate
-from paleo_core.trials import KINDS
+from paleo_core.analogues import gaps_to_others
+from paleo_core.model import Array, Arrays, concatenate, spread
+from paleo_core.trials import ENDS, KINDS, NOVEL, REGIONS
+from paleoflow._statistics.precedents import Precedents
 from paleoflow._store.data import labels
+
+_MOST_SITES = 2000  # of the cross-validation, so that they do not swamp those of the trials
 
 
 def trials_group(parts: list[Arrays], data: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -41,12 +45,32 @@ def _skill(tried: xr.Dataset, rows: Array) -> dict[str, Any] | None:
 
 
 def describe_trials(groups: dict[str, xr.Dataset], variable: str) -> dict[str, Any] | None:
-    """The `low` and the `high` end, and the `novel` sites. Any that could not be tried is None."""
+    """The `low` and the `high` end, the `novel` sites, and whole `regions`. Any that could not be tried is None."""
     if "trials" not in groups:
         return None
     tried = groups["trials"].isel(tried=groups["trials"]["of_variable"].values == variable)
-    found = {"novel": _skill(tried, np.isin(tried["trial"].values, KINDS[2:]))}
-    for end, kind in zip(("low", "high"), KINDS, strict=False):
+    kinds = {"novel": NOVEL, "regions": REGIONS}
+    found = {name: _skill(tried, np.isin(tried["trial"].values, some)) for name, some in kinds.items()}
+    for end, kind in zip(("low", "high"), ENDS, strict=True):
         skill = _skill(tried, rows := tried["trial"].values == kind)
         found[end] = skill and skill | {"change": _change(tried.isel(tried=rows))}
+    return found
+
+
+def precedents_of(validation: xr.DataTree, counts: Array, calibrated: bool) -> list[Precedents]:
+    """For each variable. The trials of the ends are left out, since their sites were chosen by the truth."""
+    data, held_out = validation["data"], validation["calibrated" if calibrated else "cross_validation"]
+    folds, some = data["fold"].values if "fold" in data else np.arange(len(counts)), spread(len(counts), _MOST_SITES)
+    distances, errors = gaps_to_others(counts, folds, _MOST_SITES), (held_out["mean"] - held_out["observed"]).values
+    found = [
+        Precedents(distances, *pair) for pair in zip(errors[some].T, held_out["covered"].values[some].T, strict=True)
+    ]
+    if not (calibrated and "trials" in validation and "analogue_distance" in validation["trials"]):
+        return found
+    tried = validation["trials"].to_dataset()
+    for a, name in enumerate(data["variable"].values):
+        is_unlike = np.isin(tried["trial"].values, NOVEL + REGIONS) & tried["shifted"].values
+        one = tried.isel(tried=is_unlike & (tried["of_variable"].values == name))
+        more = one["analogue_distance"], one["mean"] - one["observed"], one["covered"]
+        found[a] = Precedents(*(np.r_[old, new.values] for old, new in zip(found[a], more, strict=True)))
     return found

@@ -1,4 +1,4 @@
-"""What a reconstruction says of the ways in which its core is unlike the present: its cases, and its top."""
+"""What a reconstruction says of the ways in which its core is unlike the present: its cases, its skill, its top."""
 
 from typing import Any
 
@@ -7,21 +7,37 @@ import xarray as xr
 
 from paleo_core.history.today import is_plausible, level_of
 from paleo_core.inference.density import Marginals, summarise
-from paleoflow._statistics.cases import ABOVE, BELOW
+from paleo_core.model import Array
+from paleoflow._statistics.cases import ABOVE, BELOW, CASES
+from paleoflow._statistics.precedents import Matched
 from paleoflow._training.today import Today
 
 ANOMALIES = {"anomaly": "median", "anomaly_lower": "lower", "anomaly_upper": "upper"}
 
 
-def describe_cases(result: xr.Dataset, errors: dict[str, float]) -> dict[str, Any]:
+def describe_cases(result: xr.Dataset) -> dict[str, Any]:
     """Of one variable. The `limit` is the one-sided one of the most extreme sample."""
     found = {}
-    for case, rmsep in errors.items():
-        found[case] = {"samples": (rows := result["case"].values == case).sum(), "rmsep": rmsep}
+    for case in CASES:
+        errors = result["case_rmsep"].values[rows := result["case"].values == case]
+        found[case] = {"samples": rows.sum(), "rmsep": np.sqrt(np.mean(errors**2)) if rows.any() else None}
         if rows.any() and case in (BELOW, ABOVE):
             limit, edge = (result["at_most"].min(), "lower") if case == BELOW else (result["at_least"].max(), "upper")
             found[case] |= {"limit": float(limit), "edge": float(result[f"training_{edge}"])}
     return found
+
+
+def describe_skill(result: xr.Dataset, matched: Matched, observed: Array) -> dict[str, Any]:
+    """Of one variable: its band, and how held-out sites like these samples fared. `observed` are the sites' values."""
+    square = float(np.mean(result["case_rmsep"].values ** 2))
+    return {
+        "half_width": np.median(result["upper"].values - result["lower"].values) / 2,
+        "rmsep": np.sqrt(square),
+        "explained": 1 - square / observed.var(),
+        "coverage": matched.coverage.mean(),
+        "sites": matched.sites,
+        "samples_further": matched.further,
+    }
 
 
 def describe_top(

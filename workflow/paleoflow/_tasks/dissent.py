@@ -18,8 +18,9 @@ _SAMPLES, _TAXA = 12, 15
 
 
 def _classical(job: CoreJob, counts: Array) -> Array:
-    """As (method, sample, variable)."""
-    return np.array([METHODS[name].predict(job.sites.counts, job.sites.climate, counts) for name in BASELINES])
+    """As (method, sample, variable), within the variables' limits."""
+    found = np.array([METHODS[name].predict(job.sites.counts, job.sites.climate, counts) for name in BASELINES])
+    return np.clip(found, job.grid.low, job.grid.high)
 
 
 def _taxa_behind(job: CoreJob, counts: Array, a: int) -> Array:
@@ -35,7 +36,7 @@ def _taxa_behind(job: CoreJob, counts: Array, a: int) -> Array:
 
 def _dissent(job: CoreJob) -> Arrays:
     """`side` is 1 above all the classical methods and −1 below. The rest concerns the commoner side."""
-    counts, mass = job.core["counts"], load(job.whole_path, ["mass"])["mass"]
+    counts, mass = job.core["counts"], load(job.own_path, ["mass"])["mass"]
     ours, theirs = Marginals(mass, job.grid.cells(MARGINAL_PARTS)[1]).mean, _classical(job, counts)
     side = (ours > theirs.max(axis=0)).astype(int) - (ours < theirs.min(axis=0))
     commoner, by_taxon = np.where(side.sum(axis=0) < 0, -1, 1), np.zeros((counts.shape[1], ours.shape[1]))
@@ -45,4 +46,4 @@ def _dissent(job: CoreJob) -> Arrays:
 
 
 def dissent_task(job: CoreJob) -> Task:
-    return Task("checks", job.work / "dissent.npz", partial(_dissent, job), (job.whole_path,))
+    return Task("checks", job.work / "dissent.npz", partial(_dissent, job), (job.own_path,))

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from paleo_core.checks.forms import correlation
+from paleo_core.model import Array, ranks
 from paleoflow._codes import Doubt, Error, Note
 from paleoflow._tables.ensembles import Ages
 from paleoflow._tables.files import Source
@@ -13,11 +15,14 @@ from paleoflow._training.core import Core
 from paleoflow._training.periods import Period, Periods, read_periods
 from paleoflow._training.today import Today, read_today
 
+_LEAST_AGES = 3
+_LEAST_AGREEMENT = 0.9  # the rank correlation of one core's ages with its depths
+
 
 class CoreOptions(NamedTuple):
     """As the user gives them."""
 
-    smooth: bool = False
+    smooth: bool | None = None
     raw: bool = False
     classical: bool = False
     ages: Ages | Sequence[Ages | None] | None = None
@@ -38,6 +43,7 @@ class Choices(NamedTuple):
     periods: list[Period]
     today: Today | None
     alone: bool
+    smooth: bool | None  # as it was asked
 
     def identity(self) -> list[object]:
         """What was not asked for leaves no trace, so the finished folders of every release are known."""
@@ -47,9 +53,12 @@ class Choices(NamedTuple):
 
 def _time_axis(core: Core) -> str:
     along, (label, times, *_) = core.axis("--smooth")
-    if len(np.unique(times)) < 3:
+    if len(np.unique(times)) < _LEAST_AGES:
         raise Error.NO_TIME_AXIS(
-            f"--smooth needs at least 3 different values of '{label}'.", core.source, [{"smooth": False}], column=label
+            f"--smooth needs at least {_LEAST_AGES} different values of '{label}'.",
+            core.source,
+            [{"smooth": False}],
+            column=label,
         )
     if along == "depth":
         core.notes.append(
@@ -60,13 +69,53 @@ def _time_axis(core: Core) -> str:
     return along
 
 
+def _starts_again(ages: Array) -> bool:
+    """Whether the rows run through much the same ages twice or more. Rows in no order at all do not."""
+    steps = np.diff(ages) * np.sign(np.median(np.sign(np.diff(ages))))
+    return bool((steps < 0).mean() < 0.25 and steps.min() < -0.25 * np.ptp(ages))
+
+
+def _no_sequence(core: Core) -> str:
+    """Why dated samples may not be one sequence, whose neighbours in time are worth averaging."""
+    ages, depths = (core.positions[role].values if role in core.positions else None for role in ("age", "depth"))
+    assert ages is not None
+    if np.isnan(ages).any():
+        return "some samples have no age"
+    if len(np.unique(ages)) <= len(ages) / 2:
+        return "most samples share their age with another"
+    if any(one.code == Doubt.SEVERAL_CORES.code for one in core.notes):
+        return "the table seems to hold several cores"
+    if depths is None or np.isnan(depths).any() or not np.ptp(depths):
+        return "the ages start again, as if the table holds several cores" if _starts_again(ages) else ""
+    return (
+        "" if abs(correlation(ranks(ages), ranks(depths))) >= _LEAST_AGREEMENT else "the ages do not follow the depths"
+    )
+
+
+def _unasked_axis(core: Core) -> str | None:
+    """A core is smoothed unasked only over ages. Depths alone may be those of the water at modern sites."""
+    if "age" not in core.positions or len(np.unique(core.positions["age"].values)) < _LEAST_AGES:
+        return None
+    if why := _no_sequence(core):
+        core.notes.append(Note.NOT_SMOOTHED(f"not smoothed, because {why}.", core.source))
+    return None if why else "age"
+
+
 def choose(
-    core: Core, given: CoreOptions, seed: int, tempered: bool, variables: Sequence[str], lenient: bool = False
+    core: Core,
+    given: CoreOptions,
+    seed: int,
+    tempered: bool,
+    smoothed: bool,
+    variables: Sequence[str],
+    lenient: bool = False,
 ) -> Choices:
-    """Notes are added to the core's. `tempered` says whether the model's densities are calibrated afterwards."""
+    """Notes are added to the core's. The model's densities may be `tempered`, and its dated cores `smoothed`."""
     if given.raw and not tempered:
         text = "--raw has no effect: this model's regions come from its errors at held-out sites, and are not widened."
         core.notes.append(Doubt.SETTING_UNUSED(text, remedies=[{"raw": False}]))
     along = _time_axis(core) if given.smooth else None
+    if given.smooth is None and smoothed and not given.alone:
+        along = _unasked_axis(core)
     periods, today = read_periods(given.period, core, given.age_unit, lenient), read_today(given.today, variables, core)
-    return Choices(not given.raw, along, given.classical, seed, periods, today, bool(given.alone))
+    return Choices(not given.raw, along, given.classical, seed, periods, today, bool(given.alone), given.smooth)

@@ -1,11 +1,11 @@
-"""Which sites are held out together: folds, named groups and twins."""
+"""Which sites are held out together: folds, named groups, places and twins."""
 
 import re
 from typing import NamedTuple
 
 import numpy as np
 
-from paleo_core.folds import find_twins, join_labels, spatial_blocks, spread_over_gradient
+from paleo_core.folds import INNER_FOLDS, find_places, find_twins, join_labels, spatial_blocks, spread_over_gradient
 from paleo_core.model import Array, Sites
 from paleoflow._codes import Error, Note
 from paleoflow._errors import counted
@@ -33,8 +33,20 @@ def _numbered(labels: Array) -> Array:
 def twin_notes(twins: Array) -> list[Notice]:
     """A note, if any sites share a label."""
     paired = (np.bincount(twins)[twins] > 1).sum()
-    note = Note.TWINS(f"{paired} sites share a climate with a near or very similar one. Such twins share a fold.")
+    note = Note.TWINS(
+        f"{paired} sites lie at one place with another, or share a climate with a near or very similar one. "
+        "Such twins share a fold."
+    )
     return [note] if paired else []
+
+
+def twins_of(sites: Sites, coordinates: Array | None) -> Array:
+    """Sites at one place are twins too, unless the set has too few places to be tested without one."""
+    twins = find_twins(sites.counts, sites.climate, coordinates)
+    if coordinates is None:
+        return twins
+    sizes = np.bincount(joined := join_labels(twins, find_places(coordinates)))
+    return joined if len(sizes) >= INNER_FOLDS and sizes.max() <= len(twins) / 2 else twins
 
 
 def check_folds(folds: Array, cause: str) -> Array:
@@ -71,7 +83,7 @@ def hold_out(
 ) -> HeldOut:
     """`rows` are the sites' rows in the table of climates."""
     source, asked = table.sheet.source, settings.folds
-    groups = twins = find_twins(sites.counts, sites.climate, coordinates)
+    groups = twins = twins_of(sites, coordinates)
     names = named = None
     if settings.groups:
         names = read_labels(table, settings.groups, rows, "--groups")

@@ -22,7 +22,7 @@ from paleoflow._tables.frame import Frame
 from paleoflow._tables.options import Reading
 from paleoflow._tables.reader import Known, find_columns, read_assemblages
 from paleoflow._tables.vocabulary import GROUP, MARKER, TOTAL
-from paleoflow._training.bounds import read_bounds, suggest_bounds
+from paleoflow._training.bounds import read_bounds
 from paleoflow._training.holding_out import hold_out
 from paleoflow._training.pairing import check_repeats_agree, pair_sites
 from paleoflow._training.selection import Selection, dropped_rows
@@ -193,7 +193,6 @@ def read_training_set(
     _check_climate(values[rows], variables, source)
     counts = np.ascontiguousarray(counts[usable][:, chosen])
     bounds = read_bounds(settings.bounds or [], sites, columns, rows, values[rows])
-    notes += about(source, suggest_bounds(variables, values[rows], bounds))
     notes += wild_values(sites, columns, rows, list(samples[usable]), values[rows])
     counting = [frame.header[column] for column, clue in roles.aside.items() if clue.role in (TOTAL, GROUP, MARKER)]
     taken = [*variables, *table.taxa, *counting, settings.groups, str(settings.folds)]

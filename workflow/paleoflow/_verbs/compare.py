@@ -23,7 +23,7 @@ from paleoflow._settings import Settings
 from paleoflow._statistics.comparison import FIELDS, recommend, score_held_out, score_methods
 from paleoflow._store.data import labels
 from paleoflow._store.presentation import Showing
-from paleoflow._store.reading import open_run
+from paleoflow._store.reading import open_run, versions_in
 from paleoflow._store.text_files import write_csv
 from paleoflow._tables.files import Source
 from paleoflow._training.selection import Selection
@@ -90,7 +90,9 @@ def _plan(training: TrainingSet, models: dict[str, Predictor], space: Workspace)
         **told(training.notes, gathered_warnings(training, runs)),
     }
     groups = {"predictions": predictions, "scores": scores}
-    finish_run(space, "comparison", groups, summary, base, seed=base.seed, input_hash=training.digest())
+    versions = {name: version for run in runs.values() for name, version in versions_in(run).items()}
+    attributes = {"seed": base.seed, "input_hash": training.digest(), "method_versions": versions}
+    finish_run(space, "comparison", groups, summary, base, **attributes)
 
 
 @verb(

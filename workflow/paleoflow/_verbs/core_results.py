@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 
 from paleo_core.history import averages
-from paleo_core.history.trajectories import MEMBERS, WALKS
+from paleo_core.history.trajectories import MEMBERS
 from paleo_core.inference.density import MARGINAL_PARTS, Marginals, total_variation
 from paleo_core.model import Array, Arrays, spread, unnest
 from paleoflow._runtime.checkpoints import load
 from paleoflow._statistics import cases, sample_checks
 from paleoflow._statistics.core_checks import describe_significance
+from paleoflow._statistics.precedents import match_precedents
 from paleoflow._statistics.zonation import zonation
 from paleoflow._store import checks as core_checks
 from paleoflow._store import members, through_time, unlike
@@ -102,23 +103,35 @@ def _variables(trained: Trained, core: Core, groups: dict[str, xr.Dataset], test
     }
 
 
-def _estimates(job: CoreJob, core: Core, variables: Array, found: Arrays, whole: Arrays) -> dict[str, xr.Dataset]:
-    """The `reconstruction`, and the steps on the way to it that differ from it. `found` are the histories."""
+def _estimates(job: CoreJob, core: Core, variables: Array, found: Arrays, own: Arrays) -> dict[str, xr.Dataset]:
+    """The `reconstruction`, each sample `alone`, and any step between. `found` are the histories."""
     edges, units = job.grid.rescaled(*job.units).cells(MARGINAL_PARTS)[1], job.units
 
     def group(one: Arrays) -> xr.Dataset:
-        return tables.estimates_group(core, variables, Marginals(one["mass"], edges), units.to_user(one["draws"]))
+        draws = units.to_user(one["draws"]) if "draws" in one else None
+        return tables.estimates_group(core, variables, Marginals(one["mass"], edges), draws)
 
-    groups = {"reconstruction": group(found)}
     if smoothed := unnest(found, "smoothed"):
-        walks = {
-            "step_sd": (("fit_draw", "variable"), found["step_sd"] * units.factor),
-            "jump_rate": ("fit_draw", found["jump_rate"]),
-        }
-        groups = {"unsmoothed": groups["reconstruction"], "reconstruction": group(smoothed).assign(walks)}
-    if job.is_whole or np.isfinite(job.core["today"]).any():
-        groups["alone"] = tables.estimates_group(core, variables, Marginals(whole.get("alone", whole["mass"]), edges))
-    return groups
+        return {"reconstruction": group(smoothed), "unsmoothed": group(found), "alone": group(own)}
+    return {"reconstruction": group(found), "alone": group(own)}
+
+
+def _with_cases(
+    trained: Trained, result: xr.Dataset, final: Marginals, calibrated: bool
+) -> tuple[xr.Dataset, list[dict[str, Any]]]:
+    """The result with each sample's case and expected error, and what the summary says of those for each variable."""
+    distances, observed = result["analogue_distance"].values, trained.data["observed"].values
+    found = cases.find_cases(final, observed, distances > trained.novel_distance)
+    matched = [match_precedents(one, distances) for one in trained.precedents[calibrated]]
+    skills = [one | one["calibrated"] if calibrated else one for one in trained.summary["variables"].values()]
+    found["case_rmsep"] = np.transpose(
+        [cases.sample_errors(*one) for one in zip(found["case"].T, (one.rmsep for one in matched), skills, strict=True)]
+    )
+    result = result.assign({name: (("sample", "variable"), values) for name, values in found.items()})
+    return result, [
+        {"cases": unlike.describe_cases(one), "skill": unlike.describe_skill(one, matched[a], observed[:, a])}
+        for a, one in enumerate(result.isel(variable=a) for a in range(len(matched)))
+    ]
 
 
 def conclude(
@@ -127,51 +140,38 @@ def conclude(
     run, data, fit = trained.run, trained.data, trained.fit
     variables, taxa = data["variable"].values, list(data["taxon"].values)
     with space.timings.stage("statistics"):
-        whole, found, edges = (
-            load(job.whole_path),
-            load(files.histories),
-            job.grid.rescaled(*fit.units).cells(MARGINAL_PARTS)[1],
-        )
-        final, groups = (
-            unnest(found, "smoothed") or found,
-            {"data": core_group(core, taxa), "modern": trained.held_out.copy()},
-        )
-        groups |= _estimates(job, core, variables, found, whole)
-        own = next(groups[name] for name in ("alone", "unsmoothed", "reconstruction") if name in groups)
-        moved = total_variation(whole.get("alone", whole["mass"]), whole["prior"][0])
-        result, limits = _checked(trained, core, groups["reconstruction"], own, moved)
-        errors = [cases.errors_by_case(skill) for skill in trained.summary["variables"].values()]
-        is_novel = result["analogue_distance"].values > limits["novel_distance"]
-        by_case = cases.find_cases(Marginals(final["mass"], edges), data["observed"].values, is_novel, errors)
+        own, found = load(job.own_path), load(files.histories)
+        final, edges = unnest(found, "smoothed") or found, job.grid.rescaled(*fit.units).cells(MARGINAL_PARTS)[1]
+        groups = {"data": core_group(core, taxa), "modern": trained.held_out.copy()}
+        groups |= _estimates(job, core, variables, found, own)
+        moved = total_variation(own["mass"], own["prior"][0])
+        result, limits = _checked(trained, core, groups["reconstruction"], groups["alone"], moved)
+        result, by_case = _with_cases(trained, result, Marginals(final["mass"], edges), choices.calibrated)
         zones, tests = zonation(groups["data"]), [load(path) for path in files.tests]
         groups |= core_checks.check_groups(data, fit.sites.counts, core, tests)
         result = result.assign(
-            zone=("sample", zones.zones),
-            theta=("draw", np.repeat(np.arange(WALKS), MEMBERS // WALKS)),
-            **{name: ("sample", whole[name]) for name in ("grid_resolution", "edge_mass")},
-            **{name: (("sample", "variable"), values) for name, values in by_case.items()},
+            zone=("sample", zones.zones), **{name: ("sample", own[name]) for name in ("grid_resolution", "edge_mass")}
         )
         groups |= _through_time(result, final["counting"] * fit.units.factor.astype(np.float32), core, choices.periods)
         groups = unlike.with_anomalies(groups, choices.today)
         if choices.classical:
-            groups["classical"] = tables.classical_group(core, data)
+            groups["classical"] = tables.classical_group(core, data, fit.units)
         each = _variables(trained, core, groups, tests)
         for dissent in map(load, files.dissent):
-            details = unnest(whole, "details")
+            details = unnest(own, "details")
             groups["members"] = members.members_group(core, run["stack"].to_dataset(), details, dissent, fit.units)
             for a, name in enumerate(variables):
                 each[name]["classical"] = members.describe_dissent(
                     groups["members"], dissent, a, taxa, fit.units.factor[a]
                 )
+        before = Marginals(final["before_today"], edges)
         for a, name in enumerate(variables):
-            each[name]["cases"] = unlike.describe_cases(result.isel(variable=a), errors[a])
-            each[name]["today"] = unlike.describe_top(
-                choices.today, Marginals(whole["mass"], edges), a, name, core.samples
-            )
+            each[name] |= by_case[a] | {"today": unlike.describe_top(choices.today, before, a, name, core.samples)}
+            each[name]["bounds"] = np.array(np.broadcast_arrays(*fit.units)[2:])[:, a]
         _write_tables(space.staged, groups)
     attributes = {"seed": choices.seed, "input_hash": core.digest(), "training_hash": run.attrs["input_hash"]}
-    smoothing = {name: found[name] for name in ("recounted_pairs", "seed_error")} if choices.along else None
-    described = {"variables": each, "limits": limits, "smoothing": smoothing, "as_a_whole": job.is_whole}
+    smoothing = {name: final[name] for name in ("recounted_pairs", "seed_error")} if choices.along else None
+    described = {"variables": each, "limits": limits, "smoothing": smoothing, "as_a_whole": bool(choices.along)}
     summary = core_summary(trained, core, choices, groups, described | {"zonation": zones.summary(core.samples)})
     finish_run(
         space, "reconstruction", groups, summary, settings_of(run), method_versions=versions_in(run), **attributes

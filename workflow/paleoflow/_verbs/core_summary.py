@@ -13,7 +13,7 @@ from paleoflow._statistics.cases import LIKELY
 from paleoflow._statistics.diagnostics import grid_warnings
 from paleoflow._store import checks as core_checks
 from paleoflow._store import through_time
-from paleoflow._store.reading import newer_methods, summary_of, warnings_of
+from paleoflow._store.reading import summary_of, warnings_of
 from paleoflow._store.schema import VALIDATION
 from paleoflow._store.text_files import file_names
 from paleoflow._tasks.fossils import MOST_SEED_ERROR
@@ -82,5 +82,5 @@ def core_summary(
             if name in validation
         },
         "sources": validation.get("sources", {}) | file_names({"core": core.source, "ages": core.age_source}),
-        **told(core.notes + newer_methods(run), warnings),
+        **told(core.notes, warnings),
     }

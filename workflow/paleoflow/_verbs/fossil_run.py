@@ -2,13 +2,13 @@
 
 import json
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from paleo_core.history.sharing import paired_recounts
-from paleo_core.model import Arrays, stream
+from paleo_core.model import Arrays
 from paleoflow._runtime.checkpoints import once
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.editable import MATCHES, offer
@@ -21,7 +21,7 @@ from paleoflow._store.reading import predictor_of, versions_in
 from paleoflow._store.text_files import write_json
 from paleoflow._tasks.checks import significance_tasks
 from paleoflow._tasks.dissent import dissent_task
-from paleoflow._tasks.fossils import PAIRS, CoreJob, core_waves
+from paleoflow._tasks.fossils import CoreJob, core_waves
 from paleoflow._training.choices import Choices
 from paleoflow._training.core import Core
 from paleoflow._verbs.core_results import Checkpoints, conclude
@@ -36,17 +36,13 @@ def _inputs(trained: Trained, core: Core, choices: Choices) -> Arrays:
     known = (core.positions[role].values for role in ("age", "depth") if role in core.positions)
     axis = next((values for values in known if not np.isnan(values).any()), np.arange(len(core.samples)))
     order = np.lexsort([*core.counts.T, axis])  # with ages or depths, the order of the file changes no draw
-    rng = stream(choices.seed, "recounts")
-    recounts = np.vstack(
-        [paired_recounts(core.counts[order], pairs, rng) for pairs in (PAIRS if choices.along else PAIRS[:1])]
-    )
     given = choices.today.values if choices.today and choices.today.is_modern else {}
     present = trained.fit.units.to_model(np.array([given.get(name, np.nan) for name in trained.variables]))
     return (
         times
         | {"today": present, "top": np.array(choices.today.top if choices.today else 0)}
         | trained.places[1]
-        | {"counts": core.counts, "recounts": recounts, "sharing": np.array(trained.sharing), "order": order}
+        | {"counts": core.counts, "sharing": np.array(trained.sharing), "order": order}
     )
 
 
@@ -91,6 +87,19 @@ def core_work(trained: Trained, name: str, asked: Asked) -> Work:
     names += ["periods.csv"] * bool(choices.periods) + ["by_age.csv"] * (core.age_draws is not None)
     plan, surroundings = partial(_plan, trained, core, choices, not has_page), run.attrs.get("surroundings_hash", "")
     return Work(name, plan, identity, surroundings, names, presentation, has_page, predictor_of(run).is_light)
+
+
+def as_finished(trained: Trained, cores: dict[str, Asked]) -> dict[str, Asked] | None:
+    """The cores as an outdated fit was asked for them, which smoothed none unasked. None unless all are finished."""
+    then = {
+        name: one._replace(choices=one.choices._replace(along=one.choices.along if one.choices.smooth else None))
+        for name, one in cores.items()
+    }
+    each = (
+        one.out and core_work(trained, name, one).is_finished_in(Path(one.out).expanduser())
+        for name, one in then.items()
+    )
+    return then if all(each) else None
 
 
 def run_reconstructions(trained: Trained, cores: dict[str, Asked], execution: Execution) -> dict[str, xr.DataTree]:

@@ -9,14 +9,17 @@ from paleoflow._codes import Doubt, Error, Note
 from paleoflow._errors import listed
 from paleoflow._names.naming import Namer, Naming
 from paleoflow._names.tree import tree_of
+from paleoflow._notice import about
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build
-from paleoflow._sets.credit import published_beside
+from paleoflow._sets.credit import published_beside, published_limits
 from paleoflow._settings import Settings
 from paleoflow._store.presentation import Presentation, Showing
 from paleoflow._tables.files import Source
 from paleoflow._tables.options import reading_options
+from paleoflow._training.bounds import suggest_bounds
 from paleoflow._training.holding_out import check_folds, twin_notes
+from paleoflow._training.limits import with_limits
 from paleoflow._training.selection import Selection
 from paleoflow._training.training_set import TrainingSet, read_training_set
 
@@ -25,6 +28,15 @@ OF_CORES_ONLY = ("exact_names", "in_sum")
 
 def presentation_for(training: TrainingSet, showing: Showing) -> Presentation:
     return showing.over(published_beside(training.sources["taxa"], training.variables), training.variables)
+
+
+def limited(training: TrainingSet, settings: Settings) -> TrainingSet:
+    """With the limits that its variables have unasked, and advice on any that have none."""
+    variables, climate, known = training.variables, training.climate, published_limits(training.sources["taxa"])
+    bounds, notes = with_limits(variables, climate, training.bounds, settings.bounds or [], known)
+    settled = {one.place.variable for one in notes}
+    notes += [one for one in suggest_bounds(variables, climate, bounds) if one.place.variable not in settled]
+    return replace(training, bounds=bounds, notes=training.notes + about(training.sources["climate"], notes))
 
 
 def read_modern(
@@ -38,6 +50,7 @@ def read_modern(
 ) -> tuple[TrainingSet, Presentation]:
     """A training set without a core, lumped as the user asks."""
     training = read_training_set(*tables, variable, reading_options(reading), settings, selection, naming)
+    training = limited(training, settings)
     return training.lumped(Namer(naming, training.named, {}).lumped({})), presentation_for(training, showing)
 
 

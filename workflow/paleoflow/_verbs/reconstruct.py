@@ -9,12 +9,12 @@ from paleoflow._codes import Error, comes_first
 from paleoflow._errors import warn
 from paleoflow._help import RECONSTRUCT_SEED
 from paleoflow._names.naming import Naming
-from paleoflow._runtime.cluster import Execution
+from paleoflow._runtime.cluster import Execution, shared
 from paleoflow._settings import load_settings
 from paleoflow._store.data import taxa_in
 from paleoflow._store.drawing import Drawing, check_names
 from paleoflow._store.presentation import Showing, presentation_of
-from paleoflow._store.reading import Run, newer_methods, open_kind, predictor_of, settings_of
+from paleoflow._store.reading import Run, is_outdated, open_kind, predictor_of, settings_of, units_of
 from paleoflow._tables.ensembles import Ages
 from paleoflow._tables.files import Source, load
 from paleoflow._tables.formats import read_sheet
@@ -24,8 +24,9 @@ from paleoflow._training.dating import date_core
 from paleoflow._training.levels import with_levels
 from paleoflow._training.matched import read_core
 from paleoflow._verbs.cores import unused_edits
-from paleoflow._verbs.fossil_run import Asked, run_reconstructions
+from paleoflow._verbs.fossil_run import Asked, as_finished, run_reconstructions
 from paleoflow._verbs.options import verb
+from paleoflow._verbs.refit import REFITTED, refitted
 from paleoflow._verbs.session import Out
 from paleoflow._verbs.trained import Trained
 
@@ -82,10 +83,15 @@ def reconstruct(
         fossils = with_levels(fossils, levels, options)
     fossils = date_core(fossils, ages, asked.age_unit, options)
     seed, variables = settings.seed if seed is None else given.seed, list(data["variable"].values)
-    choices = choose(fossils, asked, seed, predictor_of(tree).can.tempered, variables)
+    can = predictor_of(tree).can
+    choices = choose(fossils, asked, seed, can.tempered, can.smoothed, variables)
     shown = drawing.over(showing.over(presentation_of(tree), variables))
     check_names(shown.get("figures", {}), [*fossils.own.matches, *data["taxon"].values], variables)
-    warn(sorted(fossils.notes, key=comes_first, reverse=True) + newer_methods(tree) + unused_edits(out, naming.matches))
-    return run_reconstructions(Trained(tree), {"reconstruction": Asked(fossils, choices, shown, out)}, execution)[
-        "reconstruction"
-    ]
+    cores = {"reconstruction": Asked(fossils, choices, shown, out)}
+    kept = as_finished(Trained(tree), cores) if is_outdated(tree) and execution.overwrite is not True else None
+    if not kept:
+        fossils.notes.extend(units_of(tree)[1] + [REFITTED] * is_outdated(tree))
+    warn(sorted(fossils.notes, key=comes_first, reverse=True) + unused_edits(out, naming.matches))
+    with shared(execution) as execution:
+        trained = Trained(refitted(tree, execution) if is_outdated(tree) and not kept else tree)
+        return run_reconstructions(trained, kept or cores, execution)["reconstruction"]

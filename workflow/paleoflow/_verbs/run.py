@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 import paleoflow
-from paleoflow._help import RUN_OUT
+from paleoflow._help import RUN_OUT, RUN_OVERWRITE
 from paleoflow._runtime.cluster import CHANGED, Execution
 from paleoflow._runtime.editable import STUDY
 from paleoflow._verbs.options import verb
@@ -31,9 +31,9 @@ def open_study(study: str | PathLike[str], whole: bool = True) -> tuple[str, dic
 
 @verb(
     "xarray.DataTree: What the study's command returns.",
-    without=["overwrite"],
     study="The study.toml that `prepare` wrote, or that of a finished run.",
     out=RUN_OUT,
+    overwrite=RUN_OVERWRITE,
 )
 def run(study: str | PathLike[str], *, out: Out = None, execution: Execution) -> xr.DataTree:
     """Do what a study file says. Results that it outdates are replaced, and the rest are kept.
@@ -53,5 +53,5 @@ def run(study: str | PathLike[str], *, out: Out = None, execution: Execution) ->
     if set(where) - {"overwrite"}:
         arguments = {key: value for key, value in arguments.items() if key not in Execution._fields}
     tables = [arguments.pop(key) for key in ("taxa", "climate") if command == "infer"] + arguments.pop("cores")
-    arguments |= where | {"overwrite": CHANGED} | ({} if out is None else {"out": out})
+    arguments |= where | {"overwrite": execution.overwrite or CHANGED} | ({} if out is None else {"out": out})
     return getattr(paleoflow, command)(*tables, **arguments)

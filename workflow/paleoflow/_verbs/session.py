@@ -3,14 +3,14 @@
 import hashlib
 import json
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import xarray as xr
 
-from paleoflow._errors import ResultWarning, warn
+from paleoflow._errors import PaleoflowError, ResultWarning, warn
 from paleoflow._events import emit
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._report.page import write_report
@@ -21,7 +21,7 @@ from paleoflow._runtime.graph import Plan, Timings, run_plans
 from paleoflow._settings import Settings
 from paleoflow._store.chunks import is_whole
 from paleoflow._store.presentation import Presentation
-from paleoflow._store.reading import in_memory, open_store, warnings_of
+from paleoflow._store.reading import in_memory, open_run, open_store, warnings_of
 from paleoflow._store.schema import STORE
 from paleoflow._store.text_files import plain, write_json
 from paleoflow._store.writing import finish_store, write_group
@@ -83,6 +83,7 @@ class Work(NamedTuple):
     presentation: Presentation
     has_page: bool | None = True  # None leaves its page and its presentation to the caller
     is_light: bool = False  # as `run_plans` means it
+    is_same_call: Callable[[xr.DataTree], bool] | None = None  # for a run that was made under other defaults
 
     def fingerprints(self) -> tuple[str, ...]:
         """Today's, and those that the releases gave the same call."""
@@ -95,12 +96,19 @@ class Work(NamedTuple):
 
     def is_in(self, path: Path) -> bool:
         """Whether the folder holds it, finished or not."""
-        return Folder(path).record["fingerprint"] in self.fingerprints()
+        if (folder := Folder(path)).record["fingerprint"] in self.fingerprints():
+            return True
+        with suppress(PaleoflowError):
+            return bool(self.is_same_call and folder.finished and self.is_same_call(open_run(path)))
+        return False
+
+    def is_finished_in(self, path: Path) -> bool:
+        return Folder(path).finished and self.is_in(path)
 
 
 def _begin(work: Work, folder: Folder, overwrite: bool | str) -> None:
-    fingerprint, *released = work.fingerprints()
-    if folder.finished and folder.record["fingerprint"] in released and overwrite in (False, CHANGED):
+    fingerprint = work.fingerprints()[0]
+    if overwrite in (False, CHANGED) and work.is_finished_in(folder.path):
         fingerprint = folder.record["fingerprint"]
     if is_same := folder.record["fingerprint"] == fingerprint:
         folder.discard(lambda path: path.name.isdecimal() and not is_whole(path))

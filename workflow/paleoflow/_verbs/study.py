@@ -33,7 +33,7 @@ from paleoflow._training.matched import check_overlap, match_core
 from paleoflow._training.selection import NO_CLIMATE, Selection
 from paleoflow._training.training_set import TrainingSet, read_training_set
 from paleoflow._verbs.cores import CoreEntry, Cores, check_names, entries, one_each, readers
-from paleoflow._verbs.modern import build_for, presentation_for, with_folds, with_unused
+from paleoflow._verbs.modern import build_for, limited, presentation_for, with_folds, with_unused
 from paleoflow._verbs.options import Method
 
 TRAINING_ONLY = ("sheet", "climate_sheet", "min_occurrences", "min_abundance")
@@ -263,7 +263,7 @@ def read_study(request: Request, earlier: Earlier | None = None) -> Study:
         settings = settings.model_copy(update={"model": STACK})
     check_members(request.method.member, [settings])
     reader = _Reader(request, settings)
-    training = reader.training()
+    training = limited(reader.training(), settings)
     presentation = presentation_for(training, request.showing)
     reader.check_columns(read := reader.cores(training))
     namer = Namer(request.naming, training.named, {name: one.fossils.shares for name, one in read.items()})
@@ -275,7 +275,15 @@ def read_study(request: Request, earlier: Earlier | None = None) -> Study:
             core, asked = reader.core(read[name], decided[name], training, dated)
             cores[name] = (
                 core,
-                choose(core, asked, settings.seed, predictor.can.tempered, training.variables, len(decided) > 1),
+                choose(
+                    core,
+                    asked,
+                    settings.seed,
+                    predictor.can.tempered,
+                    predictor.can.smoothed,
+                    training.variables,
+                    len(decided) > 1,
+                ),
             )
     reader.check_some_left(cores)
     if (

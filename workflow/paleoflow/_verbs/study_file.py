@@ -37,7 +37,7 @@ OF_A_CORE = {"name", "file", "total", "location", *CoreOptions._fields, *Drawing
 _EXAMPLES = {
     "model": "stack",
     "period": ["0:2000", "8000:11700"],
-    "smooth": True,
+    "smooth": False,
     "classical": True,
     "drop_site": ["a site's name"],
     "where": ["depth<20"],
@@ -103,7 +103,9 @@ def inline(value: Any) -> str:
 
 def study_text(command: str, arguments: Mapping[str, Any], folder: Path, out: str) -> str:
     given = {
-        key: one for key, one in arguments.items() if key not in _NOT_KEPT and one is not None and one is not False
+        key: one
+        for key, one in arguments.items()
+        if key not in _NOT_KEPT and one is not None and (one is not False or key == "smooth")
     }
     cores = [{"name": one.name, "file": one.file} | one.own for one in entries(arguments.get("cores", ()))]
     for key in ("ages", "levels") if cores and "core_column" not in given else ():

@@ -10,8 +10,10 @@ from paleo_core.folds import on_sphere
 from paleo_core.model import Arrays
 from paleoflow._runtime.checkpoints import held, once
 from paleoflow._statistics import cases
+from paleoflow._statistics.precedents import Precedents
 from paleoflow._store.reading import Fitted, in_memory, open_store, restore_fit, summary_of
 from paleoflow._store.through_time import sharing_of
+from paleoflow._store.trials import precedents_of
 from paleoflow._store.writing import write_group
 from paleoflow._store.zarr_files import write_root
 from paleoflow._tasks.fossils import CoreJob
@@ -61,8 +63,14 @@ class Trained:
     def novel_distance(self) -> float:
         return cases.novel_distance(self.fit.sites)
 
+    @cached_property
+    def precedents(self) -> dict[bool, list[Precedents]]:
+        """Of the calibrated densities, and of the raw ones. A model that is not tempered has only the first."""
+        is_tempered, counts = self.fit.predictor.can.tempered, self.fit.sites.counts
+        return {kind: precedents_of(self.run, counts, kind or not is_tempered) for kind in (True, False)}
+
     def _write_brief(self, store: Path) -> Arrays:
-        for name in filter(self.run.__contains__, ("data", "cross_validation", "calibrated", "stack")):
+        for name in filter(self.run.__contains__, ("data", "cross_validation", "calibrated", "stack", "trials")):
             group = self.run[name].to_dataset()
             write_group(store, name, group.drop_vars(["counts", "draws", "density", "region"], errors="ignore"))
         write_root(store, self.run.attrs)

@@ -1,6 +1,7 @@
 """`validate`: fit a model to a training set, and cross-validate it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,9 @@ from paleoflow._statistics.training_checks import (
 from paleoflow._store import validation
 from paleoflow._store.cubes import summary_tasks
 from paleoflow._store.data import data_group
+from paleoflow._store.earlier import with_todays_members
 from paleoflow._store.presentation import Presentation, Showing
-from paleoflow._store.reading import newer_methods, warnings_of
+from paleoflow._store.reading import settings_of, warnings_of
 from paleoflow._store.schema import STORE
 from paleoflow._store.text_files import file_names, write_csv
 from paleoflow._store.trials import describe_trials, trials_group
@@ -60,14 +62,12 @@ def _explain(job: Job) -> Arrays:
     return job.ready().explain(job.fitted(ANCHOR), job.sites)
 
 
-def _checking_tasks(job: Job, training: TrainingSet, summaries: list[Path]) -> tuple[Task, list[Task], list[Task]]:
-    """Those of the ordinations, of the neighbours and of the components."""
+def _saved_surroundings(job: Job, training: TrainingSet) -> Path:
     (coordinates, _, others), path = training.surroundings, job.work / "sites-and-surroundings.npz"
     folds = np.arange(len(training.sites)) if training.folds is None else training.folds
     arrays = {"climate": training.climate, "others": others, "folds": folds}
     once(path, dict, arrays | ({} if coordinates is None else {"coordinates": coordinates}))
-    spaces = [] if coordinates is None else space_tasks(job, path, summaries)
-    return Task("checks", job.work / "checks.npz", partial(_check, job, path)), spaces, components_tasks(job, path)
+    return path
 
 
 def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspace) -> Plan:
@@ -88,8 +88,12 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
     if predictor.can.tempered:
         powers = cross_fitted_powers(scores, np.arange(len(scores)) if training.folds is None else training.folds)
         power = best_power(scores.sum(axis=0))
-    tasks, trials = summary_tasks(job, store, predictions, powers), trial_tasks(job, float(power))
-    checking, spaces, components = _checking_tasks(job, training, [task.output for task in tasks[1:]])
+    tasks, surroundings = summary_tasks(job, store, predictions, powers), _saved_surroundings(job, training)
+    has_coordinates = training.surroundings.coordinates is not None
+    trials = trial_tasks(job, surroundings, has_coordinates, float(power))
+    spaces = space_tasks(job, surroundings, [task.output for task in tasks[1:]]) if has_coordinates else []
+    checking = Task("checks", work / "checks.npz", partial(_check, job, surroundings))
+    components = components_tasks(job, surroundings)
     explaining = Task("checks", work / "explained.npz", partial(_explain, job))
     yield [*tasks, *spaces, explaining, *trials, checking, *components]
 
@@ -108,6 +112,7 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
     judged = validation.judge(groups)
     checks = describe_checks(load(checking.output), training.variables, training.surroundings.names)
     for a, name in enumerate(training.variables):
+        checks[name]["bounds"] = training.bounds[:, a]
         checks[name]["spatial"] = describe_space(load(spaces[a].output) if spaces else {})
         if components and predictor.classical:
             used = predictor.classical.options["components"]
@@ -151,6 +156,19 @@ def gathered_warnings(training: TrainingSet, runs: dict[str, xr.DataTree]) -> li
     return common + [one for name in each for one in from_run(name, (one for one in each[name] if one not in common))]
 
 
+def _is_same_call(training: TrainingSet, predictor: Predictor, run: xr.DataTree) -> bool:
+    """Whether the run differs at most in what its release chose unasked: the sites of each fold, and the members."""
+    if (
+        run.attrs["kind"] != "validation"
+        or with_todays_members(settings_of(run)).model_dump() != predictor.settings.model_dump()
+    ):
+        return False
+    if "fold" in run["data"] and not isinstance(predictor.settings.folds, str):
+        training = replace(training, folds=run["data"]["fold"].values)
+    hashes = run.attrs["input_hash"], run.attrs.get("surroundings_hash")
+    return hashes == (training.digest(), training.surroundings.digest())
+
+
 def validation_work(training: TrainingSet, predictor: Predictor, presentation: Presentation) -> Work:
     identity, plan = ["validation", training.digest(), predictor], partial(validation_plan, training, predictor)
     return Work(
@@ -162,13 +180,8 @@ def validation_work(training: TrainingSet, predictor: Predictor, presentation: P
         presentation,
         True,
         predictor.is_light,
+        partial(_is_same_call, training, predictor),
     )
-
-
-def run_validation(work: Work, out: Out, execution: Execution) -> xr.DataTree:
-    tree = run_session(work, out, execution)
-    warn(newer_methods(tree))
-    return tree
 
 
 @verb(
@@ -206,4 +219,4 @@ def validate(
     training, predictor = build_for(training, settings)
     training = with_folds(with_unused(training, settings, [predictor]), predictor)
     warn(training.notes)
-    return run_validation(validation_work(training, predictor, shown), out, execution)
+    return run_session(validation_work(training, predictor, shown), out, execution)

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from paleo_core.model import Array
 from paleoflow._codes import Error
-from paleoflow._statistics.core_checks import LEAST_N2
+from paleoflow._statistics.core_checks import LEAST_N2, judged_p
 from paleoflow._statistics.training_checks import FAST_FORM
 from paleoflow._statistics.zonation import zonation
 from paleoflow._store.cells import positions
@@ -66,7 +66,8 @@ def significance(run: Run, *, variable: str | None = None, ax: Where = None) -> 
         panel.axvline(100 * test["explained"], color=RED, label="The real variable")
         panel.axvline(100 * test["most"], color="black", linestyle=":", linewidth=1, label="The most possible")
         panel.set(xlabel="% of the core's variance explained", ylabel="Random variables")
-        title(panel, f"{name}: p\N{NBSP}=\N{NBSP}{test['p']:.3f}")
+        found_p = "not tested" if (p := judged_p(test)) is None else f"p\N{NBSP}=\N{NBSP}{p:.3f}"
+        title(panel, f"{name}: {found_p}")
     return canvas.finish()
 
 

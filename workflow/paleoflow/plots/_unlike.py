@@ -4,9 +4,8 @@ from itertools import cycle
 
 import numpy as np
 
-from paleo_core.trials import KINDS
+from paleo_core.trials import ENDS, NOVEL, REGIONS
 from paleoflow._codes import Error
-from paleoflow._predictors.shifting import GUIDES
 from paleoflow._store.cells import positions
 from paleoflow._store.presentation import label_of
 from paleoflow._store.reading import Run, open_kind
@@ -15,15 +14,16 @@ from paleoflow.plots._style import COLOURS, GREY, RED, Canvas, Drawn, Where, dot
 from paleoflow.plots._timeline import timeline
 
 _PANELS = {
-    "Lowest sites left out": KINDS[:1],
-    "Highest sites left out": KINDS[1:2],
-    "Unusual sites left out": KINDS[2:],
+    "Lowest sites left out": ENDS[:1],
+    "Highest sites left out": ENDS[1:],
+    "Unusual sites left out": NOVEL,
+    "Regions left out": REGIONS,
 }
 
 
 @plot("a validation with trials")
 def trials(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """Estimates for the ends of the gradient and for unusual assemblages, from fits that saw nothing like them.
+    """Estimates for the ends of the gradient, unusual assemblages and whole regions, from fits that saw none of them.
 
     Examples
     --------
@@ -34,11 +34,12 @@ def trials(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
     if "trials" not in (tree := open_kind(run, "validation")):
         raise Error.RUN_UNSUITED("This validation made no trials. Validate again with --trials yes.")
     names, found = tree["data"]["variable"].values[positions(tree, "variable", variable)], tree["trials"].to_dataset()
-    canvas = Canvas(3 * len(names), ax, 3, 2.3)
-    for row, name in zip(np.reshape(np.array(canvas.axes), (-1, 3)), names, strict=True):
+    panels = list(_PANELS.items())[: 3 + np.isin(REGIONS, found["trial"].values).any()]
+    canvas = Canvas(len(panels) * len(names), ax, len(panels), 2.3)
+    for row, name in zip(np.reshape(np.array(canvas.axes), (-1, len(panels))), names, strict=True):
         own = found.isel(tried=found["of_variable"].values == name)
         ends = [tree["data"]["observed"].sel(variable=name).quantile(level) for level in (0, 1)]
-        for panel, (heading, kinds) in zip(row, _PANELS.items(), strict=True):
+        for panel, (heading, kinds) in zip(row, panels, strict=True):
             for shifted, colour, words in (
                 (False, GREY, "Ordinary sites"),
                 (True, RED, "Sites unlike the training set"),
@@ -73,10 +74,7 @@ def member_curves(run: Run, *, variable: str | None = None, ax: Where = None) ->
         band = one["classical_lowest"], one["classical_highest"]
         panel.fill_between(time, *band, color=GREY, alpha=0.2, linewidth=0, label="16 classical variants")
         for name, colour in zip(one["member"].values, cycle(COLOURS)):
-            dashes = "--" if name in GUIDES else "-"
-            panel.plot(
-                time, one["mean"].sel(member=name), dashes, color=colour, linewidth=0.7, marker=marker, label=name
-            )
+            panel.plot(time, one["mean"].sel(member=name), color=colour, linewidth=0.7, marker=marker, label=name)
         panel.plot(time, one["stack_mean"], color="black", linewidth=1.6, marker=marker, label="The stack")
         panel.locator_params(nbins=8)
         panel.set_ylabel(literal(label_of(tree, one["variable"].item()), 40))

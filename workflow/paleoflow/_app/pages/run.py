@@ -1,11 +1,13 @@
 """The screen of the method, the ages and the periods, from which a run is started and stopped."""
 
+from pathlib import Path
 from typing import Any
 
 from flask import Blueprint
 
 from paleoflow._app.pages.study import View, back
 from paleoflow._predictors.registry import MODELS, STACK
+from paleoflow._verbs.infer import outdated_in
 
 pages = Blueprint("run", __name__)
 
@@ -25,7 +27,8 @@ def show(key: str) -> str:
 
 @pages.post("/start")
 def start(key: str) -> Any:
-    View(key).open.runner.start()
+    view = View(key)
+    view.open.runner.start(overwrite=outdated_in(Path(view.arguments["out"])) is not None)
     return back()
 
 

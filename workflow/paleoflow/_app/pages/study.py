@@ -41,7 +41,7 @@ class Shown(NamedTuple):
 
 
 def _in_words(remedy: dict[str, Any]) -> str:
-    said = {key: ", ".join(map(str, as_list(value))) for key, value in remedy.items()}
+    said = {key: "no" if value is False else ", ".join(map(str, as_list(value))) for key, value in remedy.items()}
     return "; ".join(FIELDS[key].label + f": {said[key]}"[:70] * (remedy[key] is not True) for key in remedy)
 
 
@@ -98,9 +98,9 @@ class View:
             return as_table(self.values, value) if name is None else as_table(self.values, value).get(name, "")
         if key in FIELDS and FIELDS[key].kind is list:
             return [":".join(map(str, one)) if isinstance(one, list) else str(one) for one in as_list(value)]
-        return ",".join(
-            f"{one:g}" if isinstance(one, float) else str(one) for one in as_list(value) if one is not False
-        )
+        if value is False and not (key in FIELDS and FIELDS[key].choices):
+            return ""
+        return ",".join(f"{one:g}" if isinstance(one, float) else str(one) for one in as_list(value))
 
     def short(self, text: object) -> str:
         """Without the folders of the study's own files."""
