@@ -14,7 +14,7 @@ from paleo_core.tables import powers, principal_axes
 # Sites of one climate are twins if they lie within a cell of a climate map, or are as alike as few other pairs are.
 _TWIN_KILOMETRES, _TWIN_PERCENTILE = 50.0, 1
 _PLACE_KILOMETRES = 1.0  # about the size of a lake, a bog, or a cell of the finest maps of climate
-_BLOCKS, _BLOCK_AXES = 10, 20  # of like assemblages, and the principal axes on which they are found
+_BLOCKS, _BLOCK_AXES = 20, 20  # of like assemblages, and the principal axes on which they are found
 EARTH_RADIUS = 6371.0
 INNER_FOLDS, LEAST_INNER_SITES = 5, 3
 

@@ -1,7 +1,5 @@
 """Cores made of real sites that differ from their training set, and the stack's view of them, in memory."""
 
-import pickle
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from itertools import permutations
 from typing import NamedTuple
@@ -11,7 +9,6 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import paleoflow
-import records
 from common import TOTALS
 from paleo_core import trials
 from paleo_core.classical import METHODS
@@ -117,25 +114,10 @@ def best_classical(one):
     return np.sqrt(((classical - one.truth[:, None]) ** 2).mean(axis=0)).min()
 
 
-def _seen(one):
+def marginals(one, members=None):
+    """The stack's densities for a case's core."""
     with threadpool_limits(1):
-        predictor = build(Settings(model="stack"), Shape(*one.sites.counts.shape, 1))
+        predictor = build(Settings(model="stack", members=members), Shape(*one.sites.counts.shape, 1))
         fit = fit_now(predictor, one.sites).fit
-        (standing,) = predictor.standings(fit, one.sites, predictor.details(fit, one.sites, one.counts))
-        return standing, best_classical(one)
-
-
-def standings(bench, label, make):
-    """Each of the cases that `make` gives, with its samples' standing and the best classical RMSEP.
-
-    The fits are kept until their code changes. So a change to shift.py, or to `Company`, is scored in a minute.
-    """
-    files = sorted({*(records.ROOT / "paleo_core/stack").glob("*.py")} - {records.ROOT / "paleo_core/stack/shift.py"})
-    key = "".join(records.digest(str(path))[:2] for path in files if path.name != "company.py")
-    if not (path := bench.work.parent / f"{label}-{key}.pickle").exists():
-        with ProcessPoolExecutor(2) as pool:
-            cases = list(make(bench))
-            path.write_bytes(
-                pickle.dumps([(one, *found) for one, found in zip(cases, pool.map(_seen, cases), strict=True)])
-            )
-    return pickle.loads(path.read_bytes())
+        grid = predictor.choose_grid(fit, one.sites, one.counts)
+        return predictor.predict(fit, one.sites, one.counts, grid).marginals(grid)

@@ -33,6 +33,7 @@ class Sequence:
     present: Array  # (variable,): the climate of the `top` sample, or NaN
     top: int = 0
     is_one_core: bool = True
+    is_shaped: bool = False  # as `Smoother` means it
 
     def _counting(self, shift: float = 0.0) -> Array:
         """As (variable, sample)."""
@@ -64,7 +65,8 @@ class Sequence:
         return self._histories(self.own, self._errors, noise, joint, rng)
 
     def _smoothers(self, times: Array, shift: float = 0.0) -> list[Smoother]:
-        return [Smoother(self.own.of(a), counting, times) for a, counting in enumerate(self._counting(shift))]
+        each = enumerate(self._counting(shift))
+        return [Smoother(self.own.of(a), counting, times, self.is_shaped) for a, counting in each]
 
     def smoothed(self, times: Array, rng: Generator) -> Arrays:
         """The walk's own doubt takes the place of counting noise, as the part of the errors that does not last."""

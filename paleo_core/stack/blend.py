@@ -20,7 +20,7 @@ _ANALOGUES = 3
 RECOUNT = 30
 # The pull towards equal weights, as a share of the held-out sites' own. It does not fade as the sites grow in number,
 # because no number of modern sites shows which member will suit the past.
-_EVENNESS = 0.3
+_EVENNESS = 0.4
 # The prior slopes of the log scale, on the members' doubt and on the distance. They weigh as much as so many sites.
 _SLOPES, _SLOPE_SITES = (0.8, 0.15), 30.0
 _LEAST_SCALE, _MOST_SCALE = 0.04, 1.2  # in standard deviations of the training climates

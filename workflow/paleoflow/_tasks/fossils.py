@@ -100,6 +100,7 @@ def _histories(job: CoreJob, recounts: list[Path]) -> Arrays:
         core["today"],
         int(back[core["top"]]),
         is_one_core=not job.alone,
+        is_shaped=job.predictor.can.counts,
     )
     found = take(sequence.unsmoothed(own.get("joint_draws"), rng), back)
     if "times" not in core:
