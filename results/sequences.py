@@ -81,9 +81,13 @@ def _of_changes(curves):
     return table(["Set", *kinds], rows)
 
 
+def _whole(samples):
+    return samples[~samples["core"].str.endswith(HALF)]
+
+
 def _guards(with_halves, grades):
     moved = np.array([one for whole in with_halves.values() for one in moves(whole)])
-    sea = pd.concat(with_halves[name] for name in SEA).query("not core.str.endswith(@HALF)")
+    sea = _whole(pd.concat(with_halves[name] for name in SEA))
     rows = [
         [
             "Sea temperatures with a limit under −2.5 or over 36 °C",
@@ -105,12 +109,11 @@ def default(bench):
     curves, with_halves, quoted, grades = {}, {}, {}, Counter()
     for name in SETS:
         (with_halves[name], draws), run = by_infer(bench, name)
-        curves[name] = Curves(whole := with_halves[name].query("not core.str.endswith(@HALF)"), draws)
+        curves[name] = Curves(whole := _whole(with_halves[name]), draws)
         known = [run[core] for core in whole.dropna(subset="truth")["core"].unique()]
         skills = [one["skill"] for core in known for one in summary_of(core)["variables"].values()]
         quoted[name] = np.sqrt(np.mean([one["rmsep"] ** 2 for one in skills]))
         grades.update((one.name, one.grade) for core in whole["core"].unique() for one in verdicts(run[core]))
-        pd.to_pickle(curves[name].table, bench.work / f"curves-{name}.pickle")
     tables = {name: one.table for name, one in curves.items()}
     found = {"overall": _overall(tables), "sets": _by_set(tables, quoted), "changes": _of_changes(curves)}
     return found | _guards(with_halves, grades)
