@@ -34,7 +34,7 @@ OF_THE_CURVE = {
     "Neighbours that pool a variance": (f"{HISTORY}.smoothing", "_POOLED", 1.0, 4.0),
 }
 OF_THE_SHARING = {
-    "Reach of like assemblages": (f"{HISTORY}.sharing", "_NEAR", 0.2, 0.8),
+    "Reach of like assemblages": (f"{HISTORY}.sharing", "_NEAR", 0.3, 1.2),
     "Share of the drift": (f"{HISTORY}.sharing", "_DRIFT", 0.1, 0.4),
     "Reach of the drift": (f"{HISTORY}.sharing", "_DRIFT_REACH", 0.125, 0.5),
 }

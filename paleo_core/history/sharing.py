@@ -17,7 +17,7 @@ from paleo_core.model import Array, Sites, spread
 from paleo_core.tables import moments, powers
 
 # These three were fitted to the errors of periods, differences and anomalies in real sequences.
-_NEAR = 0.4  # of the mean distance between two training sites: where the assemblage's part falls to 1/e
+_NEAR = 0.6  # of the mean distance between two training sites: where the assemblage's part falls to 1/e
 _DRIFT = 0.2  # the drift's share of what the slope leaves
 _DRIFT_REACH = 0.25  # of the core's samples: where the drift falls to 1/e
 _MOST_LANDMARKS = 1500

@@ -38,8 +38,8 @@ def coverage_holds(coverage: float, sites: int) -> bool:
 def like_these(skill: Summary, unit: str = "") -> str:
     """The error to quote for a core, from its variable's `skill`."""
     return (
-        f"Held-out sites as far from their analogues as these samples err by {amount(skill['rmsep'], unit)} (RMSEP), "
-        f"and their 95% intervals hold {skill['coverage']:.0%} of them."
+        f"By held-out sites as far from their analogues as these samples, the error is {amount(skill['rmsep'], unit)} "
+        f"(RMSEP), and the intervals hold {skill['coverage']:.0%}."
     )
 
 

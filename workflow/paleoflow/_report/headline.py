@@ -37,10 +37,12 @@ def _change(line: Timeline, draws: Array, name: str, unit: str) -> tuple[str, st
         young, old, rise = old, young, -rise
     size, how = _with_interval(rise * np.sign(rise.mean()), unit), "higher" if rise.mean() > 0 else "lower"
     change = f"{how} by {size} at {_at(line, old)} than at {_at(line, young)}"
-    if is_clear:
-        return f"{name} was {change}", "That is the clearest change."
-    doubt = "Errors alone could give as much somewhere in the core."
-    return f"{name} shows no sure change. At the clearest, it was {change}", doubt
+    is_sure = np.quantile(rise * np.sign(rise.mean()), (1 - LEVEL) / 2) > 0
+    head = f"The clearest change in {name}" if is_sure else f"{name} shows no sure change. The clearest"
+    chance = (
+        "Errors alone would hardly give that." if is_clear else "Errors alone could give as much somewhere in a core."
+    )
+    return f"{head}: {change}", chance
 
 
 def core_finding(tree: xr.DataTree) -> tuple[str, list[str]]:
@@ -60,7 +62,7 @@ def core_finding(tree: xr.DataTree) -> tuple[str, list[str]]:
             said += " The curve is smoothed."
         said += f" A sample's 95% interval is about ±{amount(np.median(upper - lower) / 2, unit)}."
         lines.append(f"{name}: {said}" if line.data.sizes["variable"] > 1 else said)
-    return "; ".join(heads[:2]) + ".", [f"{head}." for head in heads[2:]] + lines
+    return heads[0] + ".", [f"{head}." for head in heads[1:]] + lines
 
 
 def composite_finding(first: xr.DataTree, composite: xr.Dataset) -> tuple[str, list[str]]:

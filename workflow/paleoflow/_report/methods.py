@@ -79,7 +79,7 @@ def _reconstructing(core: xr.DataTree, calibration: str) -> str:
         if "skill" in found:
             label, unit = name_and_unit(core, name)
             text += (
-                f"For {label}, held-out sites as far from their analogues as the fossil samples had an RMSEP of "
+                f"For {label}, held-out sites as far from their analogues as the fossil samples imply an RMSEP of "
                 f"{amount(found['skill']['rmsep'], unit)}. "
             )
     tops = {name: found["today"] for name, found in summary.get("variables", {}).items() if found.get("today")}

@@ -19,7 +19,7 @@ from paleoflow._store.reading import summary_of
 GOOD, UNGRADED, DOUBTFUL, BAD = GRADES = "good", "ungraded", "doubtful", "bad"
 _LOST, _WITHOUT_ANALOGUE, _BEYOND = 0.2, (0.1, 0.5), (0.0, 0.5)  # shares, past which it is doubtful and bad
 _FAIR_R2, _P_VALUES, _ERROR_RATIOS, _CHANGES = 0.5, (0.05, 0.5), (0.1, 0.3), (0.4, 0.7)
-_POOR_COVERAGE = 0.8
+_FAIR_COVERAGE, _POOR_COVERAGE = 0.9, 0.8  # of sites like a core's samples, some of which are whole regions abroad
 _OF_NAMES = (Doubt.COUNT_UNMATCHED, Doubt.COUNT_SHARED_OUT, Note.TAXA_UNMATCHED, Note.NAMES_MATCHED, Note.OUTSIDE_SUM)
 
 
@@ -131,7 +131,7 @@ def _skill(name: str, unit: str, training: Summary, calibrated: bool, own: Summa
         (BAD, own["coverage"] < _POOR_COVERAGE, "The band is too narrow for such samples. Find a closer training set."),
         (
             DOUBTFUL,
-            not coverage_holds(own["coverage"], own["sites"]),
+            own["coverage"] < _FAIR_COVERAGE and not coverage_holds(own["coverage"], own["sites"]),
             "The band may be too narrow for such samples. Quote this RMSEP beside it.",
         ),
         (

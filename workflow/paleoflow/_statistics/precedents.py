@@ -15,6 +15,7 @@ class Precedents(NamedTuple):
 
     distances: Array  # squared chord, to the nearest site that the fit saw
     errors: Array
+    sds: Array  # as they were stated
     covered: Array  # by the 95% region
 
 
@@ -25,7 +26,8 @@ class Matched(NamedTuple):
     further: int  # how many samples lie further from their analogues than any site did
 
 
-def match_precedents(known: Precedents, distances: Array) -> Matched:
+def match_precedents(known: Precedents, distances: Array, sds: Array) -> Matched:
+    """The sites' errors are scaled by each sample's own sd over theirs, since a method may know some to be harder."""
     order = np.argsort(known.distances, kind="stable")
     size = min(max(int(_SHARE * len(order)), _LEAST), len(order))
     firsts = np.clip(np.searchsorted(known.distances[order], distances) - size // 2, 0, len(order) - size)
@@ -36,4 +38,4 @@ def match_precedents(known: Precedents, distances: Array) -> Matched:
 
     sites = size + int(np.minimum(np.diff(np.unique(firsts)), size).sum())
     further = int((distances > known.distances.max()).sum())
-    return Matched(np.sqrt(means(known.errors**2)), means(known.covered), sites, further)
+    return Matched(sds * np.sqrt(means(known.errors**2) / means(known.sds**2)), means(known.covered), sites, further)

@@ -61,16 +61,15 @@ def precedents_of(validation: xr.DataTree, counts: Array, calibrated: bool) -> l
     """For each variable. The trials of the ends are left out, since their sites were chosen by the truth."""
     data, held_out = validation["data"], validation["calibrated" if calibrated else "cross_validation"]
     folds, some = data["fold"].values if "fold" in data else np.arange(len(counts)), spread(len(counts), _MOST_SITES)
-    distances, errors = gaps_to_others(counts, folds, _MOST_SITES), (held_out["mean"] - held_out["observed"]).values
-    found = [
-        Precedents(distances, *pair) for pair in zip(errors[some].T, held_out["covered"].values[some].T, strict=True)
-    ]
+    distances = gaps_to_others(counts, folds, _MOST_SITES)
+    columns = (held_out["mean"] - held_out["observed"], held_out["sd"], held_out["covered"])
+    found = [Precedents(distances, *each) for each in zip(*(one.values[some].T for one in columns), strict=True)]
     if not (calibrated and "trials" in validation and "analogue_distance" in validation["trials"]):
         return found
     tried = validation["trials"].to_dataset()
     for a, name in enumerate(data["variable"].values):
         is_unlike = np.isin(tried["trial"].values, NOVEL + REGIONS) & tried["shifted"].values
         one = tried.isel(tried=is_unlike & (tried["of_variable"].values == name))
-        more = one["analogue_distance"], one["mean"] - one["observed"], one["covered"]
+        more = one["analogue_distance"], one["mean"] - one["observed"], one["sd"], one["covered"]
         found[a] = Precedents(*(np.r_[old, new.values] for old, new in zip(found[a], more, strict=True)))
     return found

@@ -40,7 +40,8 @@ def _try(job: Job, surroundings: Path, a: int, kind: str, power: float) -> Array
     climates = {name: units.to_user(found[name]) for name in ("mean", "lower", "upper")} | {
         "observed": units.to_user(truth)
     }
-    own = {name: values[:, columns.index(a)] for name, values in (climates | {"covered": found["covered"]}).items()}
+    further = {"covered": found["covered"], "sd": found["sd"] * units.factor}
+    own = {name: values[:, columns.index(a)] for name, values in (climates | further).items()}
     labels = {"of_variable": np.full(len(counts), a), "trial": np.full(len(counts), KINDS.index(kind))}
     distances = nearest(sample_powers(counts, 0.5), powers(seen.counts, 0.5), 1)[1][:, 0]
     return own | labels | {"of_site": trial.core, "shifted": trial.shifted, "analogue_distance": distances}

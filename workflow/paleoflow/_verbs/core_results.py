@@ -117,12 +117,13 @@ def _estimates(job: CoreJob, core: Core, variables: Array, found: Arrays, own: A
 
 
 def _with_cases(
-    trained: Trained, result: xr.Dataset, final: Marginals, calibrated: bool
+    trained: Trained, result: xr.Dataset, alone: xr.Dataset, final: Marginals, calibrated: bool
 ) -> tuple[xr.Dataset, list[dict[str, Any]]]:
     """The result with each sample's case and expected error, and what the summary says of those for each variable."""
     distances, observed = result["analogue_distance"].values, trained.data["observed"].values
     found = cases.find_cases(final, observed, distances > trained.novel_distance)
-    matched = [match_precedents(one, distances) for one in trained.precedents[calibrated]]
+    each = zip(trained.precedents[calibrated], alone["sd"].values.T, strict=True)
+    matched = [match_precedents(known, distances, sds) for known, sds in each]
     skills = [one | one["calibrated"] if calibrated else one for one in trained.summary["variables"].values()]
     found["case_rmsep"] = np.transpose(
         [cases.sample_errors(*one) for one in zip(found["case"].T, (one.rmsep for one in matched), skills, strict=True)]
@@ -146,7 +147,9 @@ def conclude(
         groups |= _estimates(job, core, variables, found, own)
         moved = total_variation(own["mass"], own["prior"][0])
         result, limits = _checked(trained, core, groups["reconstruction"], groups["alone"], moved)
-        result, by_case = _with_cases(trained, result, Marginals(final["mass"], edges), choices.calibrated)
+        result, by_case = _with_cases(
+            trained, result, groups["alone"], Marginals(final["mass"], edges), choices.calibrated
+        )
         zones, tests = zonation(groups["data"]), [load(path) for path in files.tests]
         groups |= core_checks.check_groups(data, fit.sites.counts, core, tests)
         result = result.assign(
