@@ -64,6 +64,7 @@ nav:
       - docs/code.md
   - Measurements:
       - results/README.md
+      - results/sequences.md
       - results/stack.md
       - results/trials.md
       - results/through_time.md

@@ -12,7 +12,7 @@ from paleo_core.history.sharing import Errors, Sharing, chord_noise, counting_sh
 from paleo_core.history.smoothing import Smoother
 from paleo_core.history.trajectories import MEMBERS, draw_histories
 from paleo_core.inference.density import Marginals
-from paleo_core.model import Array, Arrays
+from paleo_core.model import Array, Arrays, take
 
 _SHIFT = 2.0  # Monte Carlo errors, by which the counting noise is moved to see how far the curve follows
 
@@ -75,7 +75,10 @@ class Sequence:
         noise = np.array([one.draw_scores(MEMBERS, rng) for one in smoothers])
         found = self._histories(_joined([one.marginals() for one in smoothers]), errors, noise, None, rng)
         found["counting"] *= np.sqrt(np.transpose([one.counting for one in smoothers]))[:, None]
-        return found
+        # Samples of one age take the history of the least certain, or else of the top, whose climate may be known.
+        _, starts, index = np.unique(times, return_index=True, return_inverse=True)
+        is_known = (np.arange(len(times)) == self.top) & np.isfinite(self.present).any()
+        return take(found, np.lexsort((-smoothers[0].sds, ~is_known, times))[starts][index])
 
     def seed_error(self, times: Array) -> float:
         """The Monte Carlo error that the recounts give the least steady smoothed mean, in its sds."""

@@ -196,7 +196,7 @@ def test_a_fast_form_finds_a_blend_and_its_smoothing(rng):
     assert forms.correlation(rough, smooth) < 0.8
 
 
-def test_a_curve_that_no_form_follows_gets_the_larger_of_two_p_values(rng, monkeypatch):
+def test_a_curve_that_a_form_follows_loosely_gets_the_larger_of_two_p_values(rng, monkeypatch):
     monkeypatch.setattr(significance, "RANDOM_VARIABLES", 99)
     counts, parts = clear_tables(90)[0].to_numpy(float), set()
     for _ in range(20):
@@ -204,7 +204,11 @@ def test_a_curve_that_no_form_follows_gets_the_larger_of_two_p_values(rng, monke
         form, _ = significance.fast_form(sites, core, shown)
         rivals = significance.random_variables(sites.climate, None, rng)
         own = significance.against_random(form, sites.climate, rivals, core)
-        found = significance.by_fast_form(sites, rivals, core, shown)
+        # The plain mean is never given for a curve that it does not follow.
+        assert significance.by_fast_form(sites, rivals, core, shown)["p"] == own["p"]
+        with monkeypatch.context() as patch:
+            patch.setattr(significance, "LEAST_ALIKE", -1)
+            found = significance.by_fast_form(sites, rivals, core, shown)
         plain = len(forms.named(found["form"])) == len(forms.LOCAL)
         assert found["p"] > own["p"] if plain else found["p"] == own["p"]
         parts.add(plain)

@@ -137,26 +137,12 @@ def test_the_trend_and_its_kriged_residuals_equal_scikit_learns(count):
     np.testing.assert_allclose(trend.estimate({}, sites, taxa[count:])[0], expected, atol=1e-6)
 
 
-def test_analogues_that_are_worse_than_the_estimate_do_not_move_the_mean(rng):
-    """Half the sites have exact analogues, which earns that part its share. The others' are all too warm."""
-    truth = rng.normal(0, 3, 3000)
-    analogues = (truth + 4 * (np.arange(3000) % 2))[:, None] + rng.normal(0, 0.05, (3000, 16))
-    means, distances = rng.normal(truth)[:, None], np.sort(rng.uniform(1, 2, (3000, 16)))
-    evidence = blend.Evidence(means, np.ones((3000, 1)), analogues, distances, np.full(3000, 300.0))
-    law, climates = blend.learn(evidence, truth, np.ones((9, 1)), truth), np.linspace(-20, 20, 161)
-
-    def bias(law):
-        return np.mean(softmax(blend.log_density(law, evidence, climates), axis=1) @ climates - truth)
-
-    assert bias(law._replace(pull=0.0)) > 0.3 and abs(bias(law)) < 0.4 * bias(law._replace(pull=0.0))
-
-
 def test_weights_are_the_constrained_optimum_and_drop_a_poor_member(rng):
     errors = rng.normal(size=(200, 1)) + rng.normal(size=(200, 4)) * [0.5, 1, 1, 1]
     errors[:, 3] += 30 * errors[:, 0]
 
     def loss(weights):
-        return ((errors @ weights) ** 2).mean() / (errors**2).mean(axis=0).min() + 0.1 * ((weights - 0.25) ** 2).sum()
+        return ((errors @ weights) ** 2).mean() / (errors**2).mean(axis=0).min() + 0.4 * ((weights - 0.25) ** 2).sum()
 
     whole = {"type": "eq", "fun": lambda weights: weights.sum() - 1}
     best = optimize.minimize(loss, np.eye(4)[0], bounds=[(0, 1)] * 4, constraints=whole, tol=1e-13).x
@@ -167,16 +153,26 @@ def test_weights_are_the_constrained_optimum_and_drop_a_poor_member(rng):
 def test_the_law_learns_which_errors_are_large_and_is_a_density(rng):
     truth, sd = rng.normal(0, 3, 1500), np.exp(rng.uniform(-1, 1, 1500))
     means = (truth + sd * stats.t.rvs(5, size=1500, random_state=rng))[:, None]
-    analogues, distances = rng.normal(0, 3, (1500, 16)), np.sort(rng.uniform(1, 2, (1500, 16)))
-    evidence = blend.Evidence(means, sd[:, None], analogues, distances, np.full(1500, 300.0))
+    evidence = blend.Evidence(means, sd[:, None], rng.uniform(1, 2, 1500), np.full(1500, 300.0))
     law = blend.learn(evidence, truth, np.ones((9, 1)), truth)
     scale = blend.scales(law, evidence)
     # The log scale of 750 errors has a standard error of 0.033. The law's floor on each sd flattens it by up to 0.1.
     for half in (sd < 1, sd > 1):
         assert abs(np.log(scale / sd)[half].mean()) < 0.1 + 4 * 0.033
-    assert np.corrcoef(scale, sd)[0, 1] > 0.9 and law.analogue_share < 0.5
+    assert np.corrcoef(scale, sd)[0, 1] > 0.9
     climates, some = np.linspace(-150, 150, 6001), blend.Evidence(*(values[:20] for values in evidence))
     np.testing.assert_allclose(np.exp(blend.log_density(law, some, climates)).sum(axis=1) * 0.05, 1, atol=1e-4)
+
+
+def test_the_law_learns_that_errors_grow_with_distance_and_keeps_its_centre_within_limits(rng):
+    truth, distances = rng.normal(0, 30, 3000), np.exp(rng.uniform(0, 2, 3000))
+    means = (truth + np.sqrt(distances) * stats.t.rvs(5, size=3000, random_state=rng))[:, None]
+    evidence = blend.Evidence(means, np.zeros((3000, 1)), distances, np.full(3000, 300.0))
+    law = blend.learn(evidence, truth, np.ones((9, 1)), truth)
+    # The slope has a standard error of 0.06. The prior and the floor on the distance each move it by under 0.1.
+    assert law.slopes[2] == pytest.approx(1, abs=0.34)
+    far = blend.Evidence(np.array([[0.0], [-5], [-50]]), np.zeros((3, 1)), np.ones(3), np.full(3, 300.0))
+    assert np.ptp(blend.log_density(law, far, np.linspace(0, 9, 10)), axis=0).max() == 0
 
 
 def test_a_taxons_effect_is_what_striking_it_changes(rng):

@@ -14,7 +14,7 @@ from paleo_core.checks.ordination import ordinate
 from paleo_core.classical import METHODS
 from paleo_core.model import Sites
 from paleo_core.remembering import frozen, remembered
-from paleo_core.stack import curves, kriging, robust, trees, trend, unshrunk
+from paleo_core.stack import curves, kriging, trees, trend
 from support import seeded
 
 
@@ -31,15 +31,12 @@ def made_up(sites, taxa):
 
 def everything(sites, new):
     fits = {"gp": kriging.fit(sites, seeded(), False), "trees": trees.fit(sites, seeded(), True)}
-    fits |= {"robust": robust.fit(sites, seeded()), "unshrunk": unshrunk.fit(sites)}
     kept, climates = seeded().random((len(new), len(sites.counts))) < 0.8, np.c_[sites.climate, sites.climate**2]
     return {
         "curves": [curves.estimate(sharp, {}, sites, new) for sharp in (False, True)],
         "trend": trend.estimate({}, sites, new),
         "gp": kriging.estimate(fits["gp"], sites, new),
         "trees": np.c_[fits["trees"]["slopes"], fits["trees"]["optimum"], np.abs(fits["trees"]["axes"])],
-        "robust": np.c_[fits["robust"]["votes"], fits["robust"]["stretch"]],
-        "unshrunk": unshrunk.estimate(fits["unshrunk"], sites, new),
         "classical": [method.predict(sites.counts, climates, new) for method in METHODS.values()],
         "quick": [Quick(name, sites.counts, new).curves(climates) for name in QUICK],
         "some": [Quick(name, sites.counts, new).from_some(sites.climate, kept) for name in LOCAL],

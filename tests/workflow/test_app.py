@@ -225,7 +225,7 @@ def test_finished_results_open_export_and_say_what_a_change_outdates(filled, cli
     assert filled.ask("").location.endswith("/results") and "Out of date" not in filled.see("results?core=bog&sample=3")
     assert "Over 2 cores" in filled.see("cores") and "The results match" in filled.see("run")
     filled.post("change", key="label", name="T", value="<b>July")
-    assert "<h1>&lt;b&gt;July was lowest" in (page := filled.see("results")) and "Out of date" not in page
+    assert "<h1>The clearest change in &lt;b&gt;July" in (page := filled.see("results")) and "Out of date" not in page
     assert "labels or figures are older" in filled.see("exports")
     assert b"&lt;b&gt;July" in filled.ask("figure/stratigraphy.svg?core=bog").data
     assert (
@@ -235,7 +235,7 @@ def test_finished_results_open_export_and_say_what_a_change_outdates(filled, cli
     assert set(sheet["core"]) == {"cores", "bog"} and "<b>July" in sheet
     assert all(filled.ask(f"export.{kind}?core=bog").status_code == 200 for kind in ("nc", "lpd", "txt", "csv"))
     assert "sandbox" in filled.ask("report").headers.getlist("Content-Security-Policy")
-    filled.post("change", key="smooth", value="on", core="1")
+    filled.post("change", key="smooth", value="True", core="1")
     assert "choices for 'bog' have changed" in unescape(filled.see("results"))
     filled.post("undo")
     assert "Out of date" not in filled.see("figures")

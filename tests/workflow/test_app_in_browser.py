@@ -153,7 +153,7 @@ def test_the_whole_job_with_a_stop_and_a_killed_app_gives_the_numbers_of_the_com
         visit(page, "Export")
         with page.expect_popup() as report:
             page.get_by_role("link", name="Open the report").click()
-        expect(report.value.locator("h1").first).to_contain_text("T was lowest")
+        expect(report.value.locator("h1").first).to_contain_text("The clearest change in T")
         visit(page, "Data")
     choices = {
         "variable": "T",

@@ -92,13 +92,74 @@ def test_a_bound_is_suggested_where_values_pile_up_and_the_advice_works(rng):
     # Each end draws a false note less than once in 1000.
     ordinary = [draw(size=size) for draw in (rng.random, rng.normal) for size in (15, 60, 400, 5000)]
     assert sum(len(advice(values + 20)) for values in [*ordinary, rng.integers(0, 8, 3000) * 1.0]) <= 1
-    assert not any("pile up" in note.text for note in read(bounds="T=−0:").notes)
+    said = [paleoflow.prepare(TAXA, CLIMATE, variable="T", bounds=given).notices for given in (None, "T=−0:")]
+    assert [any(one.code == "piles-up" for one in notices) for notices in said] == [True, False]
+
+
+def limits_of(name, values, **options):
+    climate = pd.DataFrame({name: np.linspace(*values, 30)}, TAXA.index)
+    found = paleoflow.prepare(TAXA, climate, variable=name, model="wa", **options)
+    ends = tuple(found.training[end].item() for end in ("lower_bound", "upper_bound"))
+    return ends, any(one.code == "limits-assumed" for one in found.notices)
+
+
+@pytest.mark.parametrize(
+    ("names", "values", "ends"),
+    [
+        (["SST", "SumSST", "sst_annual", "Sea-surface temperature (°C)"], (0, 28), (-2, 36)),
+        (["SST"], (-2.1, 28), (-2.1, 36)),
+        (["MAP", "Pann", "ppt_annual", "Annual rainfall (mm)", "PRECIP", "GDD5", "gdd0"], (90, 900), (0, np.inf)),
+        (["TP", "Salinity", "sqrt_salinity", "Ca (mg/l)", "DOC", "NO3 µg L-1"], (1, 30), (0, np.inf)),
+        (["Tree cover (%)", "LOI550", "percent_ice"], (1, 90), (0, 100)),
+        (
+            ["log10_TP", "lnTP", "LogSalinity", "SST anomaly", "Oxygen isotopes", "Alkalinity"],
+            (1, 3),
+            (-np.inf, np.inf),
+        ),
+        (
+            ["July", "pH", "WTD", "MAT", "T", "P", "Terrain", "grain size", "Tann", "precession"],
+            (1, 9),
+            (-np.inf, np.inf),
+        ),
+        (["SST", "TP", "precip"], (-3, 3), (-np.inf, np.inf)),
+        (["SST"], (35, 82), (-np.inf, np.inf)),
+    ],
+)
+def test_a_variable_whose_kind_is_plain_gets_its_limits_with_a_note(names, values, ends):
+    assert {name: limits_of(name, values) for name in names} == dict.fromkeys(names, (ends, np.isfinite(ends[0])))
+
+
+@pytest.mark.parametrize(("given", "ends"), [("sst=:", (-np.inf, np.inf)), ("SST=-5:", (-5, np.inf))])
+def test_bounds_overrule_those_limits(given, ends):
+    assert limits_of("SST", (0, 28), bounds=given) == (ends, False)
+
+
+@pytest.mark.parametrize("model", ["stack", "wapls"])
+def test_no_table_holds_a_negative_rainfall(model, client, tmp_path):
+    climate = 100 * CLIMATE[["T"]].rename(columns={"T": "rainfall"}) ** 2
+    core = TAXA.assign(age=climate["rainfall"].rank(method="first"))
+    options = {"variable": "rainfall", "model": model, "classical": True, "period": "1:9", "client": client}
+    run = paleoflow.infer(TAXA, climate, core, **options)["core"]
+    assert run["classical"]["estimate"].min() == 0 and run["reconstruction"]["lower"].min() < 1e-9
+    for group in (group for group in run.children.values() if group.name not in ("data", "ordination")):
+        assert all(group[name].min() >= 0 for name in ("lower", "mean", "draws", "classical_lowest") if name in group)
 
 
 @needs_data
-def test_degree_days_pile_up_at_zero():
-    notes = read(DATA / "pollen7832/climate.csv", DATA / "pollen7832/taxa.csv", ["GDD5", "MTCO"]).notes
-    assert any('--bounds="GDD5=0:"' in note.text for note in notes) and not any("MTCO=-" in note.text for note in notes)
+def test_a_published_set_brings_its_limits(tmp_path, monkeypatch):
+    monkeypatch.setenv("PALEOFLOW_MIRROR", str(DATA / "sources"))
+    paleoflow.get("forams-imbrie-kipp", tmp_path)
+    monkeypatch.setattr("paleoflow._training.limits._KINDS", ())
+    found = paleoflow.prepare(tmp_path / "taxa.csv", tmp_path / "climate.csv", variable="WinSST")
+    assert found.training["lower_bound"].item() == -2 and any("published set" in one.text for one in found.notices)
+
+
+@pytest.mark.parametrize(("size", "together"), [(3, True), (15, False), (30, False)])
+def test_sites_at_one_place_share_a_fold_unless_there_are_too_few_places(size, together, rng):
+    place = np.arange(30) // size
+    climate = CLIMATE.assign(latitude=50 + place + rng.uniform(0, 0.002, 30), longitude=5 + rng.uniform(0, 0.002, 30))
+    folds = pd.Series(paleoflow.prepare(TAXA, climate, variable="P").training["fold"].values)
+    assert (folds.groupby(place).nunique() == 1).all() == together and folds.nunique() == 5
 
 
 @pytest.mark.parametrize("folds", [3, "each", "spatial:3", "region"])

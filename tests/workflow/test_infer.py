@@ -76,7 +76,7 @@ def test_its_folders_are_ordinary_runs_without_pickles(folder, inferred, one_var
 
 def test_the_report_opens_with_the_reconstruction_and_can_be_written_again(inferred, tmp_path):
     page = (inferred / "report.html").read_text(encoding="utf-8")
-    assert re.findall("<h1>(.{8})", page) == ["2 cores ", "T was lo", "T was lo", "At sites"]
+    assert re.findall("<h1>(.{8})", page) == ["2 cores ", "The clea", "The clea", "At sites"]
     assert page.index("<svg") < page.index("<p>") and "Lake &." not in page
     assert all(
         words in page for words in ("Members of the stack", "The taxa that matter most", "Fossil samples did not")

@@ -158,7 +158,7 @@ def test_a_model_of_the_counts_needs_no_chain_to_leave_sites_out_and_be_reported
 
 
 @pytest.mark.slow
-def test_a_stored_fit_keeps_the_version_of_its_method(client, monkeypatch):
+def test_a_fit_of_an_earlier_version_is_made_again_and_one_of_a_later_is_refused(client, monkeypatch):
     class Doubled(Ridge):
         def predict(self, fit, sites, counts, grid):
             return super().predict(fit | {"slopes": 2 * fit["slopes"]}, sites, counts, grid)
@@ -170,10 +170,10 @@ def test_a_stored_fit_keeps_the_version_of_its_method(client, monkeypatch):
         paleoflow.validate, TAXA, CLIMATE, variable="T", model="ridge", folds=2, keep=list(TAXA), client=client
     )
     then = means(old := fit())
-    monkeypatch.setitem(MODELS, "ridge", Entry(Doubled, "ridge regression", version=2, earlier={1: Ridge}))
-    with pytest.warns(paleoflow.PaleoflowWarning, match="made by version 1 of ridge.*Version 2 is newer"):
-        np.testing.assert_array_equal(means(old), then)
+    monkeypatch.setitem(MODELS, "ridge", Entry(Doubled, "ridge regression", version=2))
     new = fit()
+    with pytest.warns(paleoflow.PaleoflowWarning, match="earlier version of its method.*Today's version was fitted"):
+        np.testing.assert_array_equal(means(old), means(new))
     assert abs(means(new) - then).max() > 0.5
     monkeypatch.setitem(MODELS, "ridge", TOYS["ridge"])
     with pytest.raises(paleoflow.PaleoflowError, match="needs version 2 of ridge"):

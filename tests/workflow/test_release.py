@@ -2,12 +2,15 @@
 
 import json
 import shutil
+import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import paleoflow
+from paleoflow._app.results import Results
+from paleoflow._store.reading import is_outdated, notices_of
 from stored.pin_release import EXPORTED, RELEASES, digests, exported, outputs, surface
 from support import ROOT
 
@@ -15,6 +18,11 @@ STORED = ROOT / "tests" / "stored"
 PINNED = {commit: json.loads((STORED / f"release-{commit}.json").read_text(encoding="utf-8")) for commit in RELEASES}
 FIRST, SECOND, THIRD = RELEASES
 pytestmark = pytest.mark.usefixtures("no_report")
+# What docs/upgrading.md changes on purpose, and what the manual never showed.
+NEW_DEFAULTS = {"smooth": "None"}
+GONE = ("fit/", "reconstruction/theta", "reconstruction/step_sd", "reconstruction/jump_rate")
+NO_MEMBERS = {"gp", "neighbours", "robust", "unshrunk"}
+OLD_STACKS = [(SECOND, "stack"), (SECOND, "sampled"), (SECOND, "inferred"), (THIRD, "stack"), (THIRD, "study/results")]
 each_release = pytest.mark.parametrize("commit", RELEASES)
 
 
@@ -34,11 +42,13 @@ def test_every_name_argument_default_flag_and_config_key_stays(commit, stored):
     assert set(pinned["inspect"]) <= set(paleoflow.inspect(stored[commit] / "core.csv").attrs)
     for name, then in pinned["functions"].items():
         found = now["functions"][name]
+        then = {key: [kind, NEW_DEFAULTS.get(key, default)] for key, (kind, default) in then.items()}
         assert {key: found[key] for key in then} == then, name
         positional = [key for key, (kind, _) in then.items() if kind == "POSITIONAL_OR_KEYWORD"]
         assert list(found)[: len(positional)] == positional, name
         assert all(found[key][1] != "required" or found[key][0] == "VAR_KEYWORD" for key in {*found} - {*then}), name
     for name, then in pinned["flags"].items():
+        then = {flag: [NEW_DEFAULTS.get(flag[2:], default), *rest] for flag, (default, *rest) in then.items()}
         assert {flag: now["flags"][name][flag] for flag in then} == then, name
         assert now["arguments"][name] == pinned["arguments"][name]
         assert not any(now["flags"][name][flag][1] for flag in set(now["flags"][name]) - set(then)), name
@@ -56,9 +66,12 @@ def test_the_same_calls_write_every_file_column_key_and_array(commit, stored, cl
         assert set(then["files"]) - {"figures", "report.html"} <= set(now["files"]), name
         for part in ("summary", "attributes", "arrays"):
             # The arrays of `fit` belong to the version of a method. Those of old fits are held by their digests.
-            assert {key for key in then[part] if not key.startswith("fit/")} <= set(now[part]), name
+            # The methods of a fast form are its values, and not keys that a program can count on.
+            kept = {key for key in then[part] if not key.startswith(GONE) and ".form." not in key}
+            assert kept <= set(now[part]), name
         for table, columns in then["columns"].items():
-            assert now["columns"][table][: len(columns)] == columns, name
+            kept = [column for column in columns if column not in NO_MEMBERS]
+            assert [column for column in now["columns"][table] if column in kept] == kept, name
 
 
 @pytest.mark.parametrize("commit", EXPORTED)
@@ -84,9 +97,8 @@ def test_a_stored_run_opens_whole_and_reports(commit, name, stored):
 @pytest.mark.parametrize(
     ("commit", "fit", "result"),
     [(FIRST, fit, f"{fit}-core") for fit in ("one", "two", "latent", "paper")]
-    + [(SECOND, fit, f"{fit}-core") for fit in ("stack", "sampled", "wapls", "mat")]
-    + [(SECOND, "inferred", "inferred/core")]
-    + [(THIRD, fit, f"{fit}-core") for fit in ("stack", "lumped", "fxtwa-pls", "haslett", "nested")],
+    + [(SECOND, fit, f"{fit}-core") for fit in ("wapls", "mat")]
+    + [(THIRD, fit, f"{fit}-core") for fit in ("lumped", "fxtwa-pls", "haslett", "nested")],
 )
 def test_a_stored_fit_reconstructs_as_it_did(commit, fit, result, stored, client):
     folder = stored[commit]
@@ -95,6 +107,67 @@ def test_a_stored_fit_reconstructs_as_it_did(commit, fit, result, stored, client
     # The fit is given, so only rounding differs.
     for name in ("mean", "median", "sd", "lower", "upper") if commit != FIRST else ("mean",):
         assert (abs(now[name] - then[name]) / then["sd"]).max() < 1e-3, name
+
+
+@pytest.mark.parametrize(("commit", "fit"), OLD_STACKS)
+@pytest.mark.slow
+def test_an_old_stack_is_fitted_again_from_its_stored_data_and_says_so(commit, fit, stored, client):
+    folder = stored[commit]
+    with pytest.warns(paleoflow.PaleoflowWarning, match="Today's version was fitted"):
+        now = paleoflow.reconstruct(folder / fit, folder / "core.csv", client=client)
+    codes = {one.code for one in notices_of(now)}
+    assert "newer-method" in codes and "mended-since" not in codes and "neighbours" not in now["members"]["member"]
+    if fit == "inferred":
+        tables = (folder / f"{name}.csv" for name in ("taxa", "climate", "core"))
+        anew = paleoflow.infer(*tables, variable="T", client=client)["core"]
+        np.testing.assert_allclose(now["reconstruction"]["draws"], anew["reconstruction"]["draws"], rtol=1e-5)
+
+
+@pytest.mark.parametrize(("commit", "run"), [(SECOND, "stack-core"), (THIRD, "study/results/dated")])
+@pytest.mark.slow
+def test_an_old_stacks_report_and_exports_say_that_it_should_be_made_again(commit, run, stored, tmp_path):
+    paleoflow.report(stored[commit] / run, tmp_path)
+    page, words = (tmp_path / "report.html").read_text(encoding="utf-8"), "It should be made again"
+    exported(stored[commit] / run, tmp_path)
+    assert page.index(words) < page.index("<h1>")
+    assert all(words.encode() in (tmp_path / f"core.{kind}").read_bytes() for kind in ("txt", "nc"))
+    for kind in ("xlsx", "lpd"):
+        with zipfile.ZipFile(tmp_path / f"core.{kind}") as archive:
+            assert any(words.encode() in archive.read(name) for name in archive.namelist())
+
+
+@pytest.mark.slow
+def test_an_old_study_is_made_again_only_whole_and_when_asked(client, tmp_path, monkeypatch):
+    monkeypatch.setattr("paleoflow._verbs.infer.write_overview", lambda *_: None)
+    for commit in (SECOND, THIRD):
+        shutil.unpack_archive(STORED / f"release-{commit}.tar.xz", tmp_path / commit)
+    tables = [tmp_path / SECOND / f"{name}.csv" for name in ("taxa", "climate", "core")]
+    with pytest.raises(paleoflow.PaleoflowError, match=r"earlier version of its method.*--overwrite"):
+        paleoflow.infer(*tables, variable="T", out=tmp_path / SECOND / "inferred", client=client)
+    assert digests(tmp_path / SECOND / "inferred/core").items() >= PINNED[SECOND]["digests"]["inferred/core"].items()
+    study = tmp_path / THIRD / "study"
+    assert "should be made again" in Results(study / "results").outdated(None)
+    for overwrite in (False, True):
+        run = paleoflow.run(study, overwrite=overwrite, client=client)
+        assert [is_outdated(one) for one in run.children.values()] == [not overwrite] * 3
+
+
+def test_an_old_run_with_impossible_values_says_so_and_its_fit_gives_no_more(stored, client):
+    """The stored T lies about 10. Here it is called rainfall, and moved to lie just above zero."""
+    fit, core = (paleoflow.open_run(stored[SECOND] / name).load() for name in ("wapls", "wapls-core"))
+    least = fit["data"]["observed"].min().item()
+    for tree in (fit, core):
+        tree.attrs["summary"] = tree.attrs["summary"].replace('"T"', '"rainfall"')
+        for node in (node for node in tree.children.values() if "variable" in node.coords):
+            group = node.to_dataset().assign_coords(variable=["rainfall"])
+            moved = [
+                name for name in ("observed", "offset", "mean", "training_lower", "training_upper") if name in group
+            ]
+            node.dataset = group.assign({name: group[name] - least for name in moved})
+    core["reconstruction"]["lower"] = 0 * core["reconstruction"]["lower"] - 1
+    assert "values that the variable cannot have" in notices_of(core)[0].text
+    now = paleoflow.reconstruct(fit, stored[SECOND] / "taxa.csv", client=client)
+    assert now["reconstruction"]["lower"].min() == pytest.approx(0) and "limits-assumed" in now.attrs["summary"]
 
 
 def test_the_first_releases_narrow_smoothed_bands_draw_a_warning_and_are_mended(stored, client):

@@ -91,9 +91,8 @@ def test_a_failed_download_is_named_and_leaves_nothing(fault, words, served, cac
 @needs_data
 def test_the_catalogue_has_the_publishers_addresses_and_hashes():
     rows = [(name, *file, entry.licence) for name, entry in SETS.items() for file in entry.files]
-    assert rows == list(
-        pd.read_csv(DATA / "sources/sources.csv").drop(columns="file").itertuples(index=False, name=None)
-    )
+    listed = pd.read_csv(DATA / "sources/sources.csv").drop(columns="file").itertuples(index=False, name=None)
+    assert rows == [row for row in listed if row[0] in SETS]  # the list also has files that `get` does not offer
 
 
 @needs_data

@@ -42,15 +42,20 @@ def panels(figure):
     return {ax.get_title("left"): ax for ax in figure.axes if ax.get_title("left")}
 
 
-def test_the_page_opens_with_the_finding_the_curve_and_five_verdicts(folder):
+def test_the_page_opens_with_the_finding_the_curve_and_five_verdicts(folder, client):
     page, table = (folder / "report.html").read_text(encoding="utf-8"), pd.read_csv(folder / "core/reconstruction.csv")
-    coldest = table.loc[table["median"].idxmin()]
-    assert re.search(rf"<h1>July was lowest at {coldest['age']:g} yr BP \(−[\d.]+ °C\)", page)
+    head = (
+        r"<h1>The clearest change in July: higher by (.*?) °C \(95%: (.*?) to (.*?)\) at (\d+) to (\d+) yr BP than at "
+    )
+    *said, old, oldest, youngest, young = map(float, re.search(head + r"(\d+) to (\d+) yr BP", page).groups())
+    asked = paleoflow.reconstruct(folder, CORE, period=[(old, oldest), (youngest, young)], total=150, client=client)
+    assert said == pytest.approx([summary_of(asked)["periods"][2][key] for key in ("mean", "lower", "upper")], abs=0.01)
     assert (
         page.index("<h1>") < page.index("<svg") < page.index('class="verdicts"') < page.index("<img")
         and "<script" not in page
     )
-    assert "The youngest 6 samples are lower than the oldest 6" in page
+    assert "Errors alone would hardly give that." in page
+    assert f"The band is about ±{(table['upper'] - table['lower']).median() / 2:#.3g} °C" in page
     tips = [unescape(tip) for tip in re.findall(r'class="tip[ a-z]*">(.*)', page)]
     assert len(tips) == 30 and all(
         f"Analogues: {site} (" in tip for site, tip in zip(table["analogue"], tips, strict=True)
@@ -73,7 +78,9 @@ def test_the_terminal_gives_the_first_screen_in_a_dozen_lines(folder, tmp_path, 
     monkeypatch.setattr("paleoflow._report.page.draw_figures", lambda *_: None)
     lines = CliRunner().invoke(app, ["report", str(folder)]).stdout.strip().splitlines()
     assert (
-        len(lines) <= 12 and lines[0].startswith("July was lowest") and sum(line.startswith("[") for line in lines) == 5
+        len(lines) <= 12
+        and lines[0].startswith("The clearest change in July")
+        and sum(line.startswith("[") for line in lines) == 5
     )
 
 
@@ -86,6 +93,16 @@ def changed(tree, change):
 
 def test_verdicts_follow_their_numbers(folder):
     core, validation = (paleoflow.open_run(folder / name) for name in ("core", "validation"))
+    core["taxa"]["training_max"] = 1 + 0 * core["taxa"]["training_max"]
+    for scores, grade in (({}, "good"), ({"coverage": 0.85, "sites": 200}, "doubtful"), ({"coverage": 0.7}, "bad")):
+        skill = {"coverage": 0.95} | scores
+        assert changed(core, lambda one, s=skill: one["variables"]["T"]["skill"].update(s))[0]["Skill"] == grade
+    for alike, grade in ((0.91, "good"), (0.89, "ungraded"), (None, "ungraded")):
+        test = {"p": 0.001, "correlation_with_run": alike}
+        grades, summary = changed(core, lambda one, t=test: one["variables"]["T"]["significance"].update(t))
+        assert grades["Significance"] == grade and ("p = " in str(checks("reconstruction", summary))) == (
+            grade == "good"
+        )
     for count, grade in ((0, "good"), (8, "doubtful"), (30, "bad")):
         grades, summary = changed(core, lambda one, n=count: one["flagged"].update(no_close_analogue=n, beyond_range=n))
         assert (grades["Analogues"], grades["Range"]) == (grade, grade)
@@ -103,6 +120,15 @@ def test_verdicts_follow_their_numbers(folder):
         test = {"observed": observed, "lower": 98, "upper": 102, "adequate": False}
         grades, summary = changed(validation, lambda one, t=test: one["adequacy"]["T1"].update(t))
         assert grades["Adequacy"] == grade and "adequate" not in verdict("validation", summary)[0]
+
+
+def test_a_main_taxon_far_past_its_modern_peak_is_no_good_range(folder, client):
+    peaks = TAXA[:60].max() / 150
+    rare = peaks.idxmin()
+    for core, grade in ((TAXA[:60], "good"), (TAXA[:60].assign(**{rare: 300}), "bad")):
+        found = verdicts(paleoflow.reconstruct(folder, core[CLIMATE["T"][:60].abs() < 1], client=client))[2]
+        assert found.grade == grade and (f"'{rare}' reaches" in found.text) == (grade == "bad")
+    assert f"against {peaks[rare]:.0%}" in found.text
 
 
 def test_much_unmatched_is_a_bad_verdict_and_stands_first(folder, tmp_path, client):

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.signal import find_peaks
 
 import paleoflow
 from paleo_core.counts import simulate_counts
@@ -46,7 +45,7 @@ def test_regions_widen_for_a_small_count_and_far_from_the_training_set(rng):
     np.testing.assert_allclose(larger, usual, rtol=1e-6)
 
 
-def test_analogues_that_point_to_two_climates_give_two_modes(rng):
+def test_analogues_that_point_to_two_climates_give_an_interval_that_holds_both(rng):
     """The taxa follow the distance from the middle of the gradient, and cannot tell its sides apart."""
 
     def count(climate):
@@ -55,17 +54,15 @@ def test_analogues_that_point_to_two_climates_give_two_modes(rng):
 
     climate = rng.uniform(-3, 3, 300)
     found = fitted(count(climate), climate)[0](count(np.full(30, 2.0)))
-    density, centres = found.density[:, 0], found.centres[0]
-    left, middle, right = (density[:, np.abs(centres - at).argmin()] for at in (-2, 0, 2))
-    assert np.median(np.minimum(left, right) / middle) > 1.5
-    assert np.mean([len(find_peaks(row, prominence=0.1 * row.max())[0]) >= 2 for row in density]) > 0.7
+    found = summarise(found)
+    assert np.median(found["lower"]) < -2 and np.median(found["upper"]) > 2
 
 
 def test_groups_reach_the_inner_folds(rng):
     """Each bog has its own taxa and a climate that they say nothing of, so only a bog-mate could give it away."""
-    bogs = np.repeat(np.arange(20), 5)
-    counts = rng.multinomial(200, rng.dirichlet(np.ones(15), 20)[bogs])
-    climate = rng.normal(size=20)[bogs] + rng.normal(0, 0.05, 100)
+    bogs = np.repeat(np.arange(5), 40)  # each spans several of the blocks that a hard fold holds out
+    counts = rng.multinomial(200, rng.dirichlet(np.ones(15), 5)[bogs])
+    climate = rng.permutation(5)[bogs] + rng.normal(0, 0.05, 200)
     apart, together = (fitted(counts, climate, groups)[1].rmsep / climate.std() for groups in (None, bogs))
     assert apart < 0.4 and together > 0.6
 
@@ -140,7 +137,7 @@ def test_members_are_checked():
     with pytest.raises(paleoflow.PaleoflowError, match="Add --model stack"):
         paleoflow.validate(taxa, climate, variable="T", member="gp")
     members = build(Settings(model="stack", members=["mat", "default", "gp"]), Shape(20, 14, 1)).names
-    assert members == ["mat", "gp", "trees", "curves", "neighbours", "trend"]
+    assert members == ["mat", "trees", "curves", "trend", "WA-PLS 2, sqrt", "gp"]
 
 
 @needs_data

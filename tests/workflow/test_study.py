@@ -142,8 +142,8 @@ def test_the_studies_of_validate_and_reconstruct_run_again(client):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("# smooth = true", "smoth = true", "unknown key 'smoth'. Is it 'smooth'"),
-        ("# smooth = true", 'smooth = "no"', "true or false"),
+        ("# smooth = false", "smoth = true", "unknown key 'smoth'. Is it 'smooth'"),
+        ("# smooth = false", 'smooth = "no"', "true or false"),
         ('name = "oak lake"', "seed = 3", "above the first"),
         ('"../taxa.csv"', '"C:\\Users\\taxa.csv"', "not valid TOML.*line"),
         ('"../taxa.csv"', "3", "in quotes"),

@@ -70,6 +70,45 @@ def test_without_an_ensemble_ages_are_exact_and_other_periods_are_another_run(fo
             paleoflow.reconstruct(folder, core, out=tmp_path, **other)
 
 
+DATED = CORE.assign(age=100.0 * np.arange(30))
+UNDATED = DATED.drop(columns="depth (cm)")
+
+
+@pytest.mark.parametrize(
+    ("core", "options", "along", "why"),
+    [
+        (DATED, {}, "age", None),
+        (DATED.sample(frac=1, random_state=0), {}, "age", None),
+        (UNDATED.sample(frac=1, random_state=0), {}, "age", None),
+        (CORE, {"ages": AGES}, "age", None),
+        (CORE, {"smooth": True}, "depth", None),
+        (CORE, {}, None, None),
+        (DATED[:2], {}, None, None),
+        (DATED, {"smooth": False}, None, None),
+        (DATED, {"alone": True}, None, None),
+        (DATED, {"model": "wapls"}, None, None),
+        (DATED.assign(age=DATED["age"].where(DATED["age"] != 500)), {}, None, "some samples have no age"),
+        (UNDATED.assign(age=[0, 6000, 21000] * 10), {}, None, "share their age"),
+        (UNDATED.assign(age=np.r_[0:1500:100, 50:1550:100]), {}, None, "start again"),
+        (DATED.assign(lake=["a", "b"] * 15), {}, None, "several cores"),
+        (DATED.assign(age=np.arange(30) * 7 % 30), {}, None, "do not follow the depths"),
+    ],
+)
+def test_the_stack_smooths_one_dated_sequence_unasked_and_nothing_else(core, options, along, why):
+    found = paleoflow.prepare(TAXA[:40], CLIMATE[:40], core, variable="T", **options)
+    said = [one.text for one in found.notices if one.code == "not-smoothed"]
+    assert found.summary["cores"]["core"]["smoothed_along"] == along
+    assert [why in text for text in said] == [True] if why else not said
+
+
+def test_no_smooth_reaches_the_study_file_and_the_run(folder, client, no_report, tmp_path):
+    DATED.to_csv(tmp_path / "core.csv")
+    files = folder / "taxa.csv", folder / "climate.csv", tmp_path / "core.csv"
+    assert run_cli("prepare", *files, "--variable", "T", "--no-smooth", "--out", tmp_path).returncode == 0
+    assert "\nsmooth = false" in (tmp_path / "study.toml").read_text(encoding="utf-8")
+    assert "unsmoothed" not in paleoflow.run(tmp_path, client=client)["core"]
+
+
 def test_each_core_of_infer_has_its_own_ensemble(client, no_report):
     cores, options = {"a": CORE, "b": CORE[:1], "c": CORE}, {"variable": "T", "model": "wa", "client": client}
     run = paleoflow.infer(TAXA, CLIMATE, cores, ages=[AGES, AGES, None], **options)
@@ -107,7 +146,7 @@ def test_smoothing_a_real_core_hardly_depends_on_the_seed(client, no_report):
 
 
 def test_a_smoothing_that_stays_unsteady_takes_more_recounts_and_then_says_so(folder, client, no_report, monkeypatch):
-    monkeypatch.setattr("paleo_core.history.trajectories.seed_error", lambda *_: 0.1)
+    monkeypatch.setattr("paleo_core.history.sequence.Sequence.seed_error", lambda *_: 0.1)
     with pytest.warns(paleoflow.PaleoflowWarning, match="smoothing has not converged.*by 0.30 of"):
         tree = paleoflow.reconstruct(folder, CORE, smooth=True, client=client)
     assert summary_of(tree)["smoothing"] == {"recounted_pairs": 1024, "seed_error": 0.1}

@@ -136,8 +136,8 @@ def test_a_core_that_a_worker_finishes_is_the_one_that_the_driver_would(client, 
     assert paleoflow.infer(TAXA[:60], CLIMATE[:60], CORES, client=client, **options).identical(by_driver)
 
 
-def test_copies_of_one_core_do_not_narrow_its_interval_but_for_counting(rng):
-    """Their draws are independent, and their lasting errors are one."""
+def test_copies_of_one_core_do_not_narrow_its_interval_but_for_counting_and_drift(rng):
+    """Their draws are independent, and four fifths of their lasting errors are one."""
     ages, counts, means = np.arange(6.0)[:, None], 1e6 * np.eye(6), np.array([0, 0, 1, 1, 2, 2.0])[:, None]
 
     def variance(cores, counting):
@@ -145,10 +145,10 @@ def test_copies_of_one_core_do_not_narrow_its_interval_but_for_counting(rng):
             composite.Record(means + rng.normal(size=(6, 4000)), ages, counts, np.full(6, counting), np.zeros(6))
             for _ in range(cores)
         ]
-        return composite.composite(each, ages[2:, 0], np.array([0, 1.0]), Sharing(0, 0.2, 0.1, 0, 1), rng)["sd"] ** 2
+        return composite.composite(each, ages[2:, 0], np.array([0, 1.0]), Sharing(0, 0.1, 0, 1), rng)["sd"] ** 2
 
     # A sample less the mean of two others has a variance of 1.5, which 4000 draws give to 2%.
-    for cores, counting, expected in ((1, 0, 1.5), (10, 0, 1.5), (10, 1, 0.15), (10, 0.4, 0.96)):
+    for cores, counting, expected in ((1, 0, 1.5), (10, 0, 1.23), (10, 1, 0.15), (10, 0.4, 0.798)):
         np.testing.assert_allclose(variance(cores, counting), expected, rtol=0.1)
 
 

@@ -1,4 +1,4 @@
-"""Cores that are unlike the present: the core as a whole, the trials, the cases, --today and the members' curves."""
+"""Cores that are unlike the present: the trials, the error to quote, the cases, --today and the members' curves."""
 
 import json
 
@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import paleoflow
-from paleo_core import trials
 from paleoflow import PaleoflowError
 from paleoflow._report.checks import checks
+from paleoflow._statistics.precedents import Precedents, match_precedents
 from paleoflow._store.reading import summary_of
 from support import DATA, SEED, clear_tables, needs_data
 
@@ -30,7 +30,7 @@ def run(client):
 
 @pytest.fixture(scope="module")
 def whole(run, client):
-    return paleoflow.reconstruct(run, CORE, period=["0:1000"], client=client)
+    return paleoflow.reconstruct(run, CORE, period=["0:1000"], smooth=False, client=client)
 
 
 def values(tree, name, group="reconstruction"):
@@ -41,15 +41,12 @@ def codes(tree):
     return {one["code"] for one in summary_of(tree)["notices"]}
 
 
-def test_a_core_past_the_range_is_moved_out_and_keeps_each_samples_own_estimate(run, whole, client):
-    alone, warm = paleoflow.reconstruct(run, CORE, alone=True, client=client), WARM[TRUTH.index].to_numpy()
-    np.testing.assert_allclose(values(whole, "mean", "alone"), values(alone, "mean"), rtol=1e-9)
-    errors = [np.abs(values(tree, "mean") - TRUTH)[warm].mean() for tree in (whole, alone)]
-    assert errors[0] < errors[1] and "alone" not in alone
+def test_a_samples_own_estimate_owes_nothing_to_the_rest_of_its_core(run, whole, client):
     np.testing.assert_allclose(values(whole, "mean", "periods"), values(whole, "mean")[:11].mean(), atol=0.01)
     np.testing.assert_allclose(whole["reconstruction"]["draws"].mean("draw")[:, 0], values(whole, "mean"), atol=0.01)
-    one = paleoflow.reconstruct(run, CORE[-1:], client=client)
-    np.testing.assert_allclose(values(one, "mean"), values(alone, "mean")[-1], atol=0.01)  # its grid differs
+    one, smoothed = (paleoflow.reconstruct(run, core, client=client) for core in (CORE[-1:], CORE))
+    np.testing.assert_allclose(values(one, "mean"), values(whole, "mean")[-1], atol=0.01)  # its grid differs
+    np.testing.assert_allclose(values(smoothed, "mean", "alone"), values(whole, "mean"), rtol=1e-9)
 
 
 def test_each_sample_has_a_case_with_its_error_and_beyond_the_range_one_limit(run, whole):
@@ -61,9 +58,33 @@ def test_each_sample_has_a_case_with_its_error_and_beyond_the_range_one_limit(ru
     assert above[-5:].all() and not above[:15].any() and np.isnan(result["at_most"][above]).all()
     np.testing.assert_allclose((draws > result["at_least"].values[:, None]).mean(axis=1), 0.95 * above, atol=0.002)
     usual = found["calibrated"]["rmsep"]
-    np.testing.assert_allclose(result["case_rmsep"][above], max(found["trials"]["high"]["rmsep"], usual))
-    np.testing.assert_allclose(result["case_rmsep"][result["case"] == "ordinary"], usual)
+    assert result["case_rmsep"].min() >= usual and result["case_rmsep"][above].min() >= found["trials"]["high"]["rmsep"]
     assert "beyond-training" in codes(whole) and summary_of(whole)["flagged"]["beyond_range"] >= above.sum()
+
+
+def test_samples_are_matched_with_sites_that_lay_as_far_from_their_analogues(rng):
+    distances = rng.uniform(0, 1, 4000)
+    errors = rng.normal(0, 1 + 4 * distances)
+    known = Precedents(distances, errors, np.full(4000, 2.0), np.abs(errors) < 3.92)
+    found = match_precedents(known, np.array([0.25, 0.75, 0.75, 7]), np.array([2.0, 2, 1, 2]))
+    # Each rests on 400 sites, which give an RMSEP to 3.5% and a coverage to 0.025.
+    np.testing.assert_allclose(found.rmsep, [2, 4, 2, 4.8], rtol=0.14)
+    np.testing.assert_allclose(found.coverage[:2], [0.95, 0.67], atol=0.1)
+    assert (found.sites, found.further) == (1200, 1)
+
+
+def test_the_error_quoted_for_a_core_from_another_region_is_not_that_of_the_neighbours(client, rng):
+    """Half of the climate is the region's own, which the taxa show only by being local."""
+    taxa, climate = clear_tables(150)
+    region = np.arange(150) // 30
+    taxa = taxa.assign(**{f"local {k}": rng.poisson(60 * (region == k)) for k in range(5)})
+    climate = climate.assign(T=climate["T"] + np.array([-1.5, 1.5, 1.5, -1.5, 1.5])[region])
+    climate = climate.assign(latitude=rng.uniform(0, 3, 150), longitude=20 * region + rng.uniform(0, 3, 150))
+    options = {"variable": "T", "model": "wapls", "components": 3, "client": client}
+    run = paleoflow.infer(taxa[:110], climate[:110], {"home": taxa[110:120], "away": taxa[120:]}, **options)
+    home, away = (summary_of(run[name])["variables"]["T"]["skill"]["rmsep"] for name in ("home", "away"))
+    usual = summary_of(run["validation"])["variables"]["T"]
+    assert usual["trials"]["regions"]["rmsep"] > 3 * usual["rmsep"] and home < 1.5 * usual["rmsep"] < away / 1.5
 
 
 def test_a_strange_assemblage_is_novel(run, client):
@@ -73,7 +94,7 @@ def test_a_strange_assemblage_is_novel(run, client):
 
 
 def test_a_trial_is_what_a_user_would_get_without_those_sites(client):
-    """WA has no random numbers and no core to weigh, so the figures must be the same."""
+    """WA has no random numbers, so the figures must be the same."""
     options = {"variable": "T", "model": "wa", "folds": 3, "client": client}
     run = paleoflow.validate(TAXA, CLIMATE, **options)
     tried = run["trials"].to_dataset().to_dataframe().query("trial == 'high end'").set_index("of_site")
@@ -102,7 +123,7 @@ def test_today_draws_the_top_to_it_and_gives_anomalies(run, whole, client, tmp_p
     median, sd = values(whole, "median"), values(whole, "sd")
     value = float(np.quantile(whole["reconstruction"]["draws"][0], 0.9))
     told = paleoflow.reconstruct(
-        run, CORE, today=f"t={value}", period=["0:1000", "2000:3000"], out=tmp_path, client=client
+        run, CORE, smooth=False, today=f"t={value}", period=["0:1000", "2000:3000"], out=tmp_path, client=client
     )
     moved, top = (values(told, "median") - median) / sd, summary_of(told)["variables"]["T"]["today"]
     assert moved.argmax() == 0 and moved[1] > 0.05 and values(told, "sd")[0] < 0.6 * sd[0]
@@ -121,7 +142,7 @@ def test_today_draws_the_top_to_it_and_gives_anomalies(run, whole, client, tmp_p
 @pytest.mark.parametrize(("older", "value", "code"), [(0, 50, "top-misses"), (3000, -1.5, "top-not-modern")])
 def test_an_old_top_or_a_wild_value_corrects_nothing_and_is_said(run, whole, client, older, value, code):
     told = paleoflow.reconstruct(
-        run, CORE.assign(**{"age (yr BP)": CORE["age (yr BP)"] + older}), today=value, client=client
+        run, CORE.assign(**{"age (yr BP)": CORE["age (yr BP)"] + older}), today=value, smooth=False, client=client
     )
     np.testing.assert_allclose(values(told, "anomaly"), values(whole, "median") - value)
     assert code in codes(told) and not summary_of(told)["variables"]["T"]["today"]["conditioned"]
@@ -149,22 +170,8 @@ def test_the_members_curves_are_those_of_the_members_alone(whole, client):
 @needs_data
 @pytest.mark.slow
 def test_a_real_core_outside_the_classical_methods_is_explained(client):
-    files = [DATA / "chironomid378" / f"{name}.csv" for name in ("taxa", "climate", "core")]
-    core = paleoflow.infer(*files, variable="July", folds=2, trials=False, seed=SEED, client=client)["core"]
-    found = summary_of(core)["variables"]["July"]["classical"]
-    assert "unlike-classical" in codes(core) and found["below"] >= 22 / 3 and found["gap"] < 0 and found["members"]
-    assert found["taxa"][0]["name"] == "Corynocera oliveri type", json.dumps(found)
-
-
-@needs_data
-@pytest.mark.slow
-def test_real_lakes_beyond_the_training_range_are_mostly_held(client):
-    taxa, climate = (pd.read_csv(DATA / "chironomid378" / f"{name}.csv", index_col=0) for name in ("taxa", "climate"))
-    warm = trials.highest(climate["July"].to_numpy(), 0.15)
-    held = warm | (climate["fold"] == 1)
-    options = {"variable": "July", "folds": 2, "trials": False, "seed": SEED, "client": client}
-    core = paleoflow.infer(taxa[~held], climate[~held], taxa[held], **options)["core"]
-    truth, warm = climate["July"][held].to_numpy(), warm[held]
-    whole, alone = (np.mean((values(core, "mean", name) - truth) ** 2) for name in ("reconstruction", "alone"))
-    # 56 lakes give a coverage of 85% to within 5%, which is three errors above this bound.
-    assert whole < alone and np.mean(truth[warm] <= values(core, "upper")[warm]) > 0.7
+    files = [DATA / "foram61" / f"{name}.csv" for name in ("taxa", "climate", "core")]
+    core = paleoflow.infer(*files, variable="SumSST", member="curves", trials=False, seed=SEED, client=client)["core"]
+    found = summary_of(core)["variables"]["SumSST"]["classical"]
+    assert "unlike-classical" in codes(core) and found["above"] >= 110 / 2 and found["gap"] > 0 and found["members"]
+    assert found["taxa"][0]["name"] == "G.ruber", json.dumps(found)

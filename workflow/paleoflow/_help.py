@@ -94,7 +94,7 @@ GROUPS = {
         "model": _choice(_OFFERED, "zim"),
         "folds": "How to hold sites out: a number of folds, a column, each, spatial, or spatial:K for K blocks.",
         "bounds": "Limits of a variable, as NAME=LOW:HIGH. Either end may be empty.",
-        "member": "A model for the stack, or default for its usual five.",
+        "member": "A model for the stack, or default for its usual four.",
         "components": f"How many components {_taking('components')} use. The report tests each further one.",
         "analogues": f"How many nearest sites {_taking('analogues')} use.",
         "distance": f"How they find those: {in_words(list(DISTANCES))}.",

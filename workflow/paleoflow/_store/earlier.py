@@ -1,5 +1,6 @@
 """What is added to the runs of earlier releases as they are opened. Their files are not changed."""
 
+import json
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any
@@ -13,6 +14,7 @@ from paleoflow._notice import Notice, told
 from paleoflow._predictors.registry import DEFAULT_MEMBERS
 from paleoflow._settings import Settings
 from paleoflow._store.schema import VALIDATION
+from paleoflow._training.limits import with_limits
 
 # As those releases stored them, whatever is said today.
 _UNCONVERGED, _INHERITED = "The chains have not converged", "From the validation: "
@@ -31,6 +33,16 @@ def with_notices(summary: dict[str, Any]) -> dict[str, Any]:
     return summary | told(list(map(Note.EARLIER_NOTE, summary["notes"])), list(map(_coded, summary["warnings"])))
 
 
+def _passes_limits(tree: xr.DataTree) -> bool:
+    """Whether any interval reaches beyond the limits that its variable has unasked today."""
+    result, given = tree["reconstruction"], json.loads(tree.attrs["settings"]).get("bounds", [])
+    known = np.array([result[name].values for name in ("training_lower", "training_upper")])
+    low, high = with_limits(
+        list(result["variable"].values), known, np.full(known.shape, np.inf) * [[-1], [1]], given, {}
+    )[0]
+    return bool((result["lower"].values < low).any() or (result["upper"].values > high).any())
+
+
 def _faults(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
     if "variables" not in summary:
         wrong = "means of several samples' draws"
@@ -40,6 +52,9 @@ def _faults(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
         yield "smoothed it in a way that can change with the seed"
     if "smoothing" not in summary and "classical" in tree and tree["data"].sizes["unmatched"]:
         yield "let taxa that the training set lacks move the classical estimates"
+    is_unlimited = not any("bounds" in one for one in summary.get("variables", {}).values())
+    if is_unlimited and "training_lower" in tree["reconstruction"] and _passes_limits(tree):
+        yield "gave it values that the variable cannot have"
 
 
 def mended_since(tree: xr.DataTree, summary: dict[str, Any]) -> list[Notice]:

@@ -26,12 +26,12 @@ _SEASON = "(?:sum|summer|win|winter|ann|annual|mean|total|tot)?"
 # The first that suits both the name and the values is taken.
 _KINDS = (
     # Sea water freezes at about −1.9 °C, and the warmest gulfs reach about 35 °C.
-    Kind("a sea temperature in °C", r"sst|\b(sea|ocean) ?(surface|water|bottom)? ?temp", (-2.0, 36.0)),
+    Kind("a sea temperature in °C", r"\bsst|sst\b|\b(sea|ocean) ?(surface|water|bottom)? ?temp", (-2.0, 36.0)),
     Kind("a percentage", r"%|\b(percent|percentage|per cent|pct|loi)\b", (0.0, 100.0)),
     Kind("degree days", r"gdd|degree ?days?", _FROM_ZERO),
     Kind(
         "precipitation",
-        rf"precip|rainfall|\b{_SEASON}(rain|prec|prcp|ppt)"
+        rf"precip|rainfall|\b{_SEASON}(rain|prec|prcp|ppt)\b"
         r"|\b(map|tap|ann ?p|p ?ann|p ?(jja|djf|sum|win)|bio 1[23467])\b",
         _FROM_ZERO,
     ),
@@ -43,7 +43,9 @@ _KINDS = (
     ),
 )
 # These have other limits than the variable itself. So may alkalinity, which can be negative.
-_DERIVED = r"log|\b(ln|lg|l 10|d 18|d 13|z|pc|pca)\b|anom|delta|δ|diff|change|resid|score|scaled|standard|minus|isotop"
+_DERIVED = (
+    r"\blog|\b(ln|lg|l 10|d 18|d 13|z|pc|pca)\b|anom|delta|δ|diff|change|resid|score|scaled|standard|minus|isotop"
+)
 _SLACK = 0.02  # of the values' range. Maps of climate pass a limit by a little, which then moves to hold them.
 
 

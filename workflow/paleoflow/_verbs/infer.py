@@ -94,6 +94,8 @@ def _run(
     with shared(execution) as for_cores, ExitStack() as stack:
         for_fit = for_cores._replace(overwrite=refit)
         work = validation_work(study.training, study.predictor, study.presentation)
+        if execution.overwrite is True:  # a validation under earlier defaults is then made again
+            work = work._replace(is_same_call=None)
         if folder and are_running():
             fit = run_session(work._replace(has_page=None), folder / VALIDATION, for_fit)
             stack.enter_context(shown_meanwhile(folder / VALIDATION, fit, study.presentation))

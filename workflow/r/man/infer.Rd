@@ -42,7 +42,7 @@ run_study(study, ..., progress = interactive())
 \tabular{ll}{
   \code{period = list(c(0, 2000), "8:11ka")} \tab The means of periods, and their differences \cr
   \code{ages = table} \tab An ensemble of age models; for several cores, a list in their order \cr
-  \code{smooth = TRUE} \tab A smoothed curve \cr
+  \code{smooth = FALSE} \tab A dated core without smoothing \cr
   \code{classical = TRUE} \tab WA, WA-PLS and MAT as well \cr
   \code{total = 400} \tab How many were counted, for percentages \cr
   \code{groups = "lake"} \tab Sites that must be left out together \cr
