@@ -12,7 +12,7 @@ import pandas as pd
 
 from common import EVERYTHING, HERE, measure, measurement, table, timed_command
 
-ROOT, RELEASE = HERE.parent, "d15c05a"
+ROOT, RELEASE = HERE.parent, "1c0aba3"
 
 
 def printed(page):
@@ -76,7 +76,6 @@ def in_turns(bench, rounds, arguments, fresh=False):
 
 @measurement(*EVERYTHING)
 def release(bench):
-    """It needs scikit-learn, as that release did."""
     core, four = (
         bench.data / "chironomid378/core.csv",
         [f"--variable={name}" for name in ("MTCO", "GDD0", "alpha", "MI")],
@@ -118,7 +117,7 @@ def commands(bench):
         "Five folds of chironomid378 by the stack": ["validate", *midges, "--folds", "fold", "--model", "stack"],
         "The same by `latent`": ["validate", *midges, "--folds", "fold", "--model", "latent"],
         "A core of 1000 samples, with 1000 simulated age models and two periods": long,
-        "The same with `--smooth`": [*long, "--smooth"],
+        "The same with `--no-smooth`": [*long, "--no-smooth"],
     }
     found = {name: timed_command(*call, "--overwrite", "--out", bench.work / "timed") for name, call in calls.items()}
     rows = [[name, f"{seconds:.0f}", f"{memory:.2f}"] for name, (seconds, memory) in found.items()]

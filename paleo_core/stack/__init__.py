@@ -1,4 +1,4 @@
 """The stack's own members, and how members are joined. docs/stack.md describes them.
 
-Everything here concerns one variable, so `climate` is (site,). Constants were chosen on nine public training sets.
+Everything here concerns one variable, so `climate` is (site,). results/sequences.md says how constants were chosen.
 """

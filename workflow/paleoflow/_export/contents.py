@@ -12,7 +12,7 @@ from paleo_core.model import Array
 from paleoflow._report.checks import checks
 from paleoflow._report.findings import like_these
 from paleoflow._report.methods import methods_paragraph
-from paleoflow._statistics.cases import LIKELY
+from paleoflow._statistics.cases import is_beyond
 from paleoflow._statistics.sample_checks import MANY_UNMATCHED
 from paleoflow._store.presentation import credit_of, presentation_of, unit_of
 from paleoflow._store.reading import summary_of, warnings_of
@@ -92,7 +92,7 @@ def _flag_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
     for a, (variable, short) in enumerate(names.items()):
         marks = {name: result[name].values[:, a] for name in _FLAGS if name in result}
         if "probability_beyond" in result:
-            marks["beyond_range"] = result["probability_beyond"].values[:, a] >= LIKELY
+            marks["beyond_range"] = is_beyond(result["case"].values[:, a])
             del marks["near_edge"]
         marks["no_close_analogue"] = (
             result["analogue_distance"].values > summary_of(tree)["limits"]["analogue_distance"]

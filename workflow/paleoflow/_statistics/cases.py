@@ -9,7 +9,8 @@ from paleo_core.inference.density import LEVEL, Marginals
 from paleo_core.model import Array, Arrays, Sites
 
 ORDINARY, NOVEL, BELOW, ABOVE = CASES = "ordinary", "novel", "below range", "above range"
-LIKELY = 0.5
+# Every method is drawn towards the middle. From this stated probability, most samples truly lie beyond the range.
+_LIKELY = 0.3
 NOVEL_PERCENTILE = 90  # of the modern sites' distances to their nearest
 _REFERENCE_SITES = 1000
 
@@ -18,6 +19,10 @@ def novel_distance(sites: Sites) -> float:
     """Few modern sites lie further than this from their nearest, outside their own group."""
     groups = np.arange(len(sites.counts)) if sites.groups is None else sites.groups
     return max(float(np.percentile(gaps_to_others(sites.counts, groups, _REFERENCE_SITES), NOVEL_PERCENTILE)), 1e-9)
+
+
+def is_beyond(case: Array) -> Array:
+    return np.isin(case, [BELOW, ABOVE])
 
 
 def sample_errors(case: Array, matched: Array, skill: dict[str, Any]) -> Array:
@@ -38,7 +43,7 @@ def find_cases(marginal: Marginals, observed: Array, is_novel: Array) -> Arrays:
     below, above = marginal.below(observed.min(axis=0)), 1 - marginal.below(observed.max(axis=0))
     beyond = np.minimum(below + above, 1)
     case = np.where(
-        beyond >= LIKELY, np.where(below > above, BELOW, ABOVE), np.where(is_novel[:, None], NOVEL, ORDINARY)
+        beyond >= _LIKELY, np.where(below > above, BELOW, ABOVE), np.where(is_novel[:, None], NOVEL, ORDINARY)
     )
     levels = np.broadcast_to([[1 - LEVEL], [LEVEL]], (len(case), 2, case.shape[1]))
     least, most = marginal.quantiles(levels).swapaxes(0, 1)

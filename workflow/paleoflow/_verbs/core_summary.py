@@ -9,7 +9,7 @@ from paleoflow._codes import Doubt, comes_first
 from paleoflow._notice import Notice, doubts, from_run, told
 from paleoflow._report.unlike import unlike_warnings
 from paleoflow._statistics import sample_checks
-from paleoflow._statistics.cases import LIKELY
+from paleoflow._statistics.cases import is_beyond
 from paleoflow._statistics.diagnostics import grid_warnings
 from paleoflow._store import checks as core_checks
 from paleoflow._store import through_time
@@ -50,7 +50,7 @@ def core_summary(
         "poor_fit": result["misfit"] > limits["misfit"],
         "outside_range": result["outside_range"].any("variable"),
         "near_edge": (result["near_edge"] & ~result["outside_range"]).any("variable"),
-        "beyond_range": (result["probability_beyond"] >= LIKELY).any("variable"),
+        "beyond_range": is_beyond(result["case"].values).any(axis=1),
         "mostly_prior": result["mostly_prior"].any("variable"),
     }
     warnings = sorted(doubts(core.notes), key=comes_first, reverse=True) + _smoothing_warnings(found["smoothing"])

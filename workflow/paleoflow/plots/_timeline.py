@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from paleo_core.model import Array
-from paleoflow._statistics.cases import LIKELY
+from paleoflow._statistics.cases import is_beyond
 from paleoflow._statistics.zonation import downwards
 from paleoflow._store.drawing import CURVE, chosen_for, figures_of
 from paleoflow._store.reading import summary_of
@@ -94,9 +94,7 @@ def marks(tree: xr.DataTree, one: xr.Dataset) -> dict[str, Array]:
     """Which samples of one variable's reconstruction have each mark."""
     return {
         NO_ANALOGUE: one["analogue_distance"].values > summary_of(tree)["limits"]["analogue_distance"],
-        BEYOND: one["probability_beyond"].values >= LIKELY
-        if "probability_beyond" in one
-        else one["outside_range"].values,
+        BEYOND: is_beyond(one["case"].values) if "case" in one else one["outside_range"].values,
         MOSTLY_PRIOR: one["mostly_prior"].values,
     }
 
