@@ -32,6 +32,7 @@ OF_THE_CURVE = {
     "Shares of noise": (f"{HISTORY}.smoothing", "_NOISE_SHARES", (0.1, 0.4), (0.4, 1.0)),
     "Chance of a change": (f"{HISTORY}.smoothing", "_CHANGE", 0.01, 0.04),
     "Neighbours that pool a variance": (f"{HISTORY}.smoothing", "_POOLED", 1.0, 4.0),
+    "Reach of a slow change": (f"{HISTORY}.smoothing", "_SLOW", 3.0, 12.0),
 }
 OF_THE_SHARING = {
     "Reach of like assemblages": (f"{HISTORY}.sharing", "_NEAR", 0.3, 1.2),

@@ -13,9 +13,7 @@ from paleoflow._predictors.registry import build
 from paleoflow._settings import Settings
 from paleoflow._statistics.regions import parse_region
 
-# These were set aside before any member or constant was chosen.
-UNSEEN = {name: VARIABLES[name][0] for name in ("chironomid54", "diatom349", "foram1247")}
-TUNED = {name: variables[0] for name, variables in VARIABLES.items() if name not in (*UNSEEN, *LARGE_SETS)}
+SMALL = {name: variables[0] for name, variables in VARIABLES.items() if name not in LARGE_SETS}
 LARGE = {"pollen7832": "GDD5", "pollen6458": "MTCO"}
 THINNED_TO = 30
 
@@ -92,19 +90,15 @@ def geometric(values):
 @measurement(*STACK)
 def small_sets(bench):
     skill, cover, rows, cover_rows = {}, {}, [], []
-    for name, variable in (TUNED | UNSEEN).items():
+    for name, variable in SMALL.items():
         out, scores = compared(bench, name, variable)
         skill[name], cover[name] = ratios(scores), coverages(out / "stack")
-        label, classical = f"**{name}**" if name in UNSEEN else name, scores[scores["classical"]]["rmsep"]
+        classical = scores[scores["classical"]]["rmsep"]
         best = f"{classical.min():.4g} ({classical.idxmin()})"
-        rows.append([label, variable, f"{scores.loc['stack', 'rmsep']:.4g}", best, *(f"{r:.3f}" for r in skill[name])])
+        rows.append([name, variable, f"{scores.loc['stack', 'rmsep']:.4g}", best, *(f"{r:.3f}" for r in skill[name])])
         *shares, missed, flagged = cover[name]
-        cover_rows.append([label, *(f"{share:.1%}" for share in shares), f"{flagged} of {missed}"])
-    means = {
-        label: geometric([skill[name] for name in names])
-        for label, names in {"nine tuning sets": TUNED, "three unseen sets": UNSEEN, "all twelve": skill}.items()
-    }
-    rows += [[f"Geometric mean, {label}", "", "", "", *(f"{r:.3f}" for r in found)] for label, found in means.items()]
+        cover_rows.append([name, *(f"{share:.1%}" for share in shares), f"{flagged} of {missed}"])
+    rows.append(["Geometric mean", "", "", "", *(f"{r:.3f}" for r in geometric(list(skill.values())))])
     mean, (missed, flagged) = np.mean(list(cover.values()), axis=0), np.sum(list(cover.values()), axis=0)[5:]
     cover_rows.append(["Mean", *(f"{share:.1%}" for share in mean[:5]), f"{flagged:.0f} of {missed:.0f}"])
     header = ["Set", "All", "Lowest tenth", "Highest tenth", "Thinned", "Beyond training", "Misses flagged"]

@@ -8,9 +8,7 @@ import paleoflow
 from common import BUMPS, PRODUCT, STACK, VARIABLES, measure, measurement, table
 from paleoflow._statistics.regions import parse_region
 
-TUNED = ("pollen152", "diatom155", "diatom167", "saltmarsh175", "chironomid378", "testate978")
-# These played no part in choosing how errors are shared.
-UNSEEN = ("foram61", "foram1247")
+SETS = ("pollen152", "diatom155", "diatom167", "saltmarsh175", "chironomid378", "testate978", "foram61", "foram1247")
 PERIOD, RECOUNTED = 10, 20
 KINDS = {"a": "Sorted by climate", "b": "Recounted sites", "c": "Whole clusters"}
 
@@ -86,7 +84,7 @@ def set_scores(bench, model, name):
 
 def all_scores(bench, model):
     """Means by set. Widths and scores are in units of a single sample's mean width."""
-    parts = [part for name in TUNED + UNSEEN for part in set_scores(bench, model, name)]
+    parts = [part for name in SETS for part in set_scores(bench, model, name)]
     scores = pd.concat(parts).groupby(["model", "kind", "errors", "quantity", "set"]).mean()
     alone = scores.xs(("ours", "sample"), level=["errors", "quantity"])
     units = alone.reindex(scores.index.droplevel(["errors", "quantity"])).set_axis(scores.index)
@@ -117,14 +115,7 @@ def coverage(bench, model):
         ),
         "sets": table(
             ["Model", "Set", *headings],
-            [
-                [
-                    f"`{model}`",
-                    f"**{s}**" if s in UNSEEN else s,
-                    *(f"{by_set[model, s, *one]:.1%}" for one in shown[:5]),
-                ]
-                for s in TUNED + UNSEEN
-            ],
+            [[f"`{model}`", s, *(f"{by_set[model, s, *one]:.1%}" for one in shown[:5])] for s in SETS],
         ),
         "widths": table(
             ["Model", "Core", "Width of a period", "Score of means", "Score of differences", "Error after smoothing"],

@@ -22,6 +22,8 @@ _POOLED = 2.0
 # In a sample's sds, over the median gap. At the last, neighbours say nothing of each other.
 _PACES = (*2.0 ** np.arange(-6, 2), 1e3)
 _CHANGE = 0.02
+# A walk flattens slow changes, which are no noise. What it took from about this many ages on each side is put back.
+_SLOW = 6.0
 _CELLS, _MARGIN = 256, 4.0  # they reach this many sds of the noise beyond the estimates
 
 
@@ -69,6 +71,12 @@ class Smoother:
         masses = walk.masses(self.filtered, emissions, self.gaps, self.walk)[self.index]
         self.means = masses @ cells
         doubt = (masses * (cells - self.means[:, None]) ** 2).sum(axis=1) + width**2 / 12
+        if not is_shaped:  # where a density has several modes, its own mean says little
+            weights = noise[0] ** -2
+            taken, total = gaussian_filter1d(
+                np.add.reduceat([weights * (means - self.means), weights], starts, 1), _SLOW
+            )
+            self.means = np.clip(self.means + (taken / total)[self.index], means.min(), means.max())
         self.sds = np.sqrt(lasting + doubt)
         # The share of each variance that is the walk's own doubt, and the share of that which counting makes.
         self.walking, self.counting = doubt / self.sds**2, counting * variances / noise[0] ** 2

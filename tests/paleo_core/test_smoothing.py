@@ -35,6 +35,12 @@ def test_a_step_or_a_large_short_event_stays_sharp(first, last, size, rng):
     assert means[first] - means[first - 1] == pytest.approx(size, abs=0.6)
 
 
+def test_a_slow_change_of_one_sd_keeps_its_size():
+    own = 0.5 * np.tanh((TIMES[:40] - 20) / 6)
+    means = smoother(own).means
+    assert means[25:].mean() - means[:15].mean() == pytest.approx(own[25:].mean() - own[:15].mean(), rel=0.05)
+
+
 def test_swings_far_beyond_the_error_are_left(rng):
     means = rng.normal(0, 6, 100)
     assert np.std(smoother(means).means - means) < 0.6

@@ -48,14 +48,20 @@ def test_the_tutorial_runs_and_gives_the_numbers_that_it_quotes(tmp_path):
         subprocess.check_output(line, shell=True, cwd=tmp_path, env=environment, text=True)
         for line in examples("docs/tutorial.md", "sh").splitlines()
     )
-    for words in ("167 sites and 277 taxa", "20 samples, 41 taxa", "RMSEP 0.27", "20 of 20 samples", "It beats random"):
+    for words in (
+        "167 sites and 277 taxa",
+        "20 samples, 41 taxa",
+        "the error is 0.27",
+        "20 of 20 samples",
+        "It beats random",
+    ):
         assert words in said
     recent, early, change = pd.read_csv(tmp_path / "loch/core/periods.csv").to_dict("records")
     # The page rounds to 0.1. Of 1000 histories with an sd of 0.3, a 2.5% quantile has a standard error of 0.025, and
-    # a probability of 0.07 one of 0.008. Each bound is the rounding and four such errors.
-    assert [early["mean"], recent["mean"]] == pytest.approx([5.2, 4.8], abs=0.09)
-    assert [change["lower"], change["upper"]] == pytest.approx([-0.9, 0.1], abs=0.15)
-    assert change["probability_positive"] == pytest.approx(0.07, abs=0.033)
+    # a probability of 0.1 one of 0.009. Each bound is the rounding and four such errors.
+    assert [early["mean"], recent["mean"]] == pytest.approx([5.1, 4.8], abs=0.09)
+    assert [change["lower"], change["upper"]] == pytest.approx([-0.8, 0.2], abs=0.15)
+    assert change["probability_positive"] == pytest.approx(0.1, abs=0.04)
     assert all((tmp_path / name).stat().st_size for name in ("loch/core/figures/periods.pdf", "loch.xlsx"))
 
 

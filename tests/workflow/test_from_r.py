@@ -90,13 +90,13 @@ def test_the_page_on_r_runs(in_r, tmp_path):
 def test_the_example_of_uncertain_ages_gives_the_numbers_that_it_quotes(in_r, tmp_path):
     ending = "found <- c(lake$cores$core$periods[3, ], early = by_age$dating_share[by_age$age == 10500])"
     found = in_r(r_code("ages.md") + ending, tmp_path)
-    # Of 1000 histories with an sd of 2.7, the mean has a standard error of 0.09, a 2.5% quantile one of 0.23, and a
-    # probability of 0.06 one of 0.008. A share of a variance has one of about 0.02. Each bound is four such errors
-    # and the page's rounding.
-    assert found["mean"] == pytest.approx(4, abs=0.85)
-    assert [found["lower"], found["upper"]] == pytest.approx([-1.5, 9.5], abs=1.2)
-    assert found["probability_positive"] == pytest.approx(0.94, abs=0.037)
-    assert found["dating_share"] < 0.01 and found["early"] == pytest.approx(0.4, abs=0.13)
+    # Of 1000 histories with an sd of 1.8, the mean has a standard error of 0.06, a 2.5% quantile one of 0.15, and a
+    # probability of 0.15 one of 0.011. A share of 0.03 of a variance has one of about 0.002. Each bound is four such
+    # errors and the page's rounding.
+    assert found["mean"] == pytest.approx(2, abs=0.5)
+    assert [found["lower"], found["upper"]] == pytest.approx([-2, 5.5], abs=0.85)
+    assert found["probability_positive"] == pytest.approx(0.85, abs=0.05)
+    assert found["dating_share"] < 0.01 and found["early"] == pytest.approx(0.03, abs=0.013)
 
 
 @pytest.mark.parametrize(
