@@ -35,10 +35,18 @@ def _percent(values: Array, within: Array, margin: float, reverse: bool) -> Arra
 
 
 def _curve(
-    line: Timeline, values: Array, tips: list[list[str]], marked: dict[str, Array], today: float | None = None
+    line: Timeline,
+    values: Array,
+    tips: list[list[str]],
+    marked: dict[str, Array],
+    today: float | None = None,
+    alone: Array | None = None,
 ) -> Curve:
-    """`values` (3, sample) are the estimate and its limits. Places are percentages of the width and the height."""
-    extent = np.append(values, [] if today is None else today)
+    """`values` (3, sample) are the estimate and its limits, and `alone` the estimates before smoothing.
+
+    Places are percentages of the width and the height.
+    """
+    extent = np.concatenate([np.ravel(one) for one in (values, today, alone) if one is not None])
     x, (middle, lower, upper) = _percent(line.time, line.time, 1, line.is_reversed), _percent(values, extent, 4, True)
     tipped = np.argsort(x, kind="stable")[spread(len(x), _MOST_TIPS)]
     edges = np.r_[0, (x[tipped][1:] + x[tipped][:-1]) / 2, 100].round(2)
@@ -50,6 +58,9 @@ def _curve(
     return {
         "line": path(x, middle),
         "band": path(np.r_[x, x[::-1]], np.r_[lower, upper[::-1]]),
+        "dots": ""
+        if alone is None
+        else "".join(f"M{a:g},{b:g}h0" for a, b in zip(x, _percent(alone, extent, 4, True), strict=True)),
         "x_ticks": list(zip(_percent(across, line.time, 1, line.is_reversed), along, strict=True)),
         "y_ticks": list(zip(_percent(up, extent, 4, True), beside, strict=True)),
         "x_label": line.label,
@@ -123,7 +134,10 @@ def core_curves(tree: xr.DataTree) -> list[Curve]:
         one, unit = line.data.sel(variable=variable), name_and_unit(tree, variable)[1]
         values, marked = np.array([one[key].values for key in ("median", "lower", "upper")]), marks(tree, one)
         top = summary_of(tree).get("variables", {}).get(variable, {}).get("today")
-        curve = _curve(line, values, _sample_tips(one, values, unit, marked), marked, top and top["value"])
+        alone = (
+            timeline(tree, "unsmoothed").data["median"].sel(variable=variable).values if "unsmoothed" in tree else None
+        )
+        curve = _curve(line, values, _sample_tips(one, values, unit, marked), marked, top and top["value"], alone)
         curves.append(
             curve | {"y_label": label_of(tree, variable), "colour": curve_colour(tree, variable), "what": "Median"}
         )
