@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from paleo_core.inference.calibration import log_scores
 from paleo_core.inference.conditionals import check_grid
 from paleo_core.inference.density import Joint, Marginals, joint, locate, marginals
 from paleo_core.inference.grid import Grid
 from paleo_core.model import Array, Arrays, take
+
+_NEAREST = 0.25  # of its sd, by which a mean keeps off a bound. Any nearer, and its interval would miss too often.
 
 
 def _through(values: Array, borders: Array, others: Array) -> tuple[Array, Array]:
@@ -40,6 +42,26 @@ class Linked:
         return np.transpose([values for values, _ in map(_through, levels.T, self.cumulative, self.edges)])
 
 
+def _centres(means: Array, low: Array, high: Array) -> Array:
+    """Where unit normals must lie to have these means once they are cut off."""
+    margin = _NEAREST * np.minimum(high - low, 1)
+    means = np.clip(means, low + margin, high - margin)
+    under, over = means - 2 / margin, means + 2 / margin
+    for _ in range(30):
+        middle = (under + over) / 2
+        is_under = _cut_mean(low - middle, high - middle) + middle < means
+        under, over = np.where(is_under, middle, under), np.where(is_under, over, middle)
+    return (under + over) / 2
+
+
+def _cut_mean(low: Array, high: Array) -> Array:
+    """The mean of a standard normal between these ends. Its far tail is exact only on the left."""
+    side = np.where(low > -high, -1, 1)
+    far, near = np.sort([side * low, side * high], axis=0)
+    mass = log_ndtr(near) + np.log1p(-np.exp(log_ndtr(far) - log_ndtr(near)))
+    return side * (np.exp(-(far**2) / 2 - mass) - np.exp(-(near**2) / 2 - mass)) / np.sqrt(2 * np.pi)
+
+
 def copula_levels(correlation: Array, count: int, rng: Generator) -> Array:
     """Uniform draws (draw, variable) whose normal scores have this correlation."""
     return ndtr(rng.standard_normal((count, len(correlation))) @ np.linalg.cholesky(correlation).T)
@@ -65,8 +87,10 @@ class Forecast(NamedTuple):
 
     @classmethod
     def normal(cls, means: Array, covariance: Array, grid: Grid) -> "Forecast":
-        """Normal errors about `means` (sample, variable)."""
+        """Normal errors about `means` (sample, variable), which stay the means where the grid has bounds."""
         sd = np.sqrt(np.diag(covariance))
+        if grid.bounded.any():
+            means = sd * _centres(means / sd, grid.low / sd, grid.high / sd)
         ratio = -0.5 * ((grid.axes - means[..., None]) / sd[:, None]) ** 2
         # Variables whose errors are all but the same must still have a joint density.
         correlation = 0.999 * covariance / np.outer(sd, sd) + 0.001 * np.eye(len(sd))

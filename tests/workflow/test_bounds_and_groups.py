@@ -31,7 +31,8 @@ def read(climate=CLIMATE, taxa=TAXA, variable="T", **settings):
 
 def test_a_bounded_grid_gives_the_truncated_normal():
     grid = Grid(np.zeros(2), np.full(2, 2.5), 0.05, 30, np.array([-0.5, -np.inf]), np.array([1.0, 0.2]))
-    forecast = Forecast.normal(np.array([[-1.0, 0.0]]), np.eye(2), grid)
+    ratio = -0.5 * (grid.axes - np.array([[-1.0], [0.0]]))[None] ** 2
+    forecast = Forecast(ratio, 0 * ratio, np.eye(2)[None], {})
     found, laws = summarise(forecast.marginals(grid)), (stats.truncnorm(0.5, 2, -1), stats.truncnorm(-np.inf, 0.2))
     np.testing.assert_allclose(
         [found["mean"][0], found["sd"][0]], [[law.mean() for law in laws], [law.std() for law in laws]], atol=1e-3
@@ -110,9 +111,20 @@ def limits_of(name, values, **options):
         (["SST"], (-2.1, 28), (-2.1, 36)),
         (["MAP", "Pann", "ppt_annual", "Annual rainfall (mm)", "PRECIP", "GDD5", "gdd0"], (90, 900), (0, np.inf)),
         (["TP", "Salinity", "sqrt_salinity", "Ca (mg/l)", "DOC", "NO3 µg L-1"], (1, 30), (0, np.inf)),
+        (["O2 saturation (%)", "DO (%)", "Precipitation (% of modern)", "Total P"], (40, 100.5), (0, np.inf)),
         (["Tree cover (%)", "LOI550", "percent_ice"], (1, 90), (0, 100)),
         (
-            ["log10_TP", "lnTP", "LogSalinity", "SST anomaly", "Oxygen isotopes", "Alkalinity"],
+            [
+                "SSTA",
+                "SST range",
+                "Precip-PET",
+                "log10_TP",
+                "lnTP",
+                "LogSalinity",
+                "SST anomaly",
+                "Oxygen isotopes",
+                "Alkalinity",
+            ],
             (1, 3),
             (-np.inf, np.inf),
         ),
@@ -132,6 +144,19 @@ def test_a_variable_whose_kind_is_plain_gets_its_limits_with_a_note(names, value
 @pytest.mark.parametrize(("given", "ends"), [("sst=:", (-np.inf, np.inf)), ("SST=-5:", (-5, np.inf))])
 def test_bounds_overrule_those_limits(given, ends):
     assert limits_of("SST", (0, 28), bounds=given) == (ends, False)
+
+
+def test_a_limit_does_not_move_a_classical_estimate(client):
+    climate = 100 * CLIMATE[["T"]].rename(columns={"T": "TP"}) ** 3
+    options = {"variable": "TP", "model": "wapls", "client": client}
+    free, held = (
+        paleoflow.infer(TAXA, climate, TAXA, **options, **more)["core/reconstruction"]
+        for more in ({"bounds": "TP=:"}, {})
+    )
+    sd = float(free["sd"].mean())
+    assert (free["mean"] < sd).any() and (held["mean"] < 0.26 * sd).any()
+    clear = free["mean"].values > 0.25 * sd
+    np.testing.assert_allclose(held["mean"].values[clear], free["mean"].values[clear], atol=0.01 * sd)
 
 
 @pytest.mark.parametrize("model", ["stack", "wapls"])

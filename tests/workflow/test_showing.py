@@ -18,6 +18,7 @@ from paleoflow import PaleoflowError, plots
 from paleoflow._cli.commands import app
 from paleoflow._report.checks import checks
 from paleoflow._report.findings import verdict
+from paleoflow._report.headline import core_finding
 from paleoflow._report.verdicts import verdicts
 from paleoflow._store.reading import summary_of
 from paleoflow.plots import _fonts
@@ -42,12 +43,17 @@ def panels(figure):
     return {ax.get_title("left"): ax for ax in figure.axes if ax.get_title("left")}
 
 
+def test_samples_that_are_not_one_core_get_no_change_through_time(folder, client):
+    head, lines = core_finding(paleoflow.reconstruct(folder, CORE, alone=True, client=client))
+    assert head.startswith("July runs from about") and "not taken as one core" in lines[0]
+
+
 def test_the_page_opens_with_the_finding_the_curve_and_five_verdicts(folder, client):
     page, table = (folder / "report.html").read_text(encoding="utf-8"), pd.read_csv(folder / "core/reconstruction.csv")
     head = (
-        r"<h1>The clearest change in July: higher by (.*?) °C \(95%: (.*?) to (.*?)\) at (\d+) to (\d+) yr BP than at "
+        r"<h1>The clearest change in July: lower by (.*?) °C \(95%: (.*?) to (.*?)\) at (\d+) to (\d+) yr BP than at "
     )
-    *said, old, oldest, youngest, young = map(float, re.search(head + r"(\d+) to (\d+) yr BP", page).groups())
+    *said, youngest, young, old, oldest = map(float, re.search(head + r"(\d+) to (\d+) yr BP", page).groups())
     asked = paleoflow.reconstruct(folder, CORE, period=[(old, oldest), (youngest, young)], total=150, client=client)
     assert said == pytest.approx([summary_of(asked)["periods"][2][key] for key in ("mean", "lower", "upper")], abs=0.01)
     assert (

@@ -70,8 +70,9 @@ def _together_lines(tree: Any, cores: dict[str, Any]) -> list[str]:
     for same in zip(*each.values(), strict=True):
         worst = max(same, key=lambda one: GRADES.index(one.grade))
         names = [name for name, one in zip(each, same, strict=True) if one.grade == worst.grade]
-        which = f"So for all {len(names)} cores." if len(names) == len(each) else f"{listed(names, 4)}."
-        text = worst.text if len({one.text for one in same}) == 1 else which
+        which = "every core" if len(names) == len(each) else listed(names, 4)
+        example = f"That holds for {which}. " * (len(names) > 1) + f"In {listed(names[:1])}: {worst.text}"
+        text = worst.text if len({one.text for one in same}) == 1 else example
         lines.append(f"[{worst.grade}] {worst.name}: {text} {worst.next_step}".rstrip())
     return [headline, *lines]
 

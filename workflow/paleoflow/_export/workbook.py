@@ -22,7 +22,7 @@ from paleoflow._store.checks import taxon_table
 from paleoflow._store.data import matches_table
 from paleoflow._store.members import members_table
 from paleoflow._store.presentation import credit_of, name_and_unit, presentation_of
-from paleoflow._store.reading import summary_of, warnings_of
+from paleoflow._store.reading import is_outdated, summary_of, warnings_of
 from paleoflow._store.reconstruction import reconstruction_table
 from paleoflow._store.text_files import plain
 from paleoflow._store.through_time import by_age_table, periods_table
@@ -46,9 +46,13 @@ def _tidy(tree: xr.DataTree) -> pd.DataFrame:
         for key, words in _TIDY.items():
             if key in one and one[key].notnull().any():
                 columns[f"{name}{words}" + f" ({unit})" * bool(unit)] = one[key].values.round(digits)
+        if "unsmoothed" in tree:
+            own = tree["unsmoothed"]["median"].values[:, a]
+            columns[f"{name}, before smoothing" + f" ({unit})" * bool(unit)] = own.round(digits)
         flags = zip(*(np.where(chosen, words, "") for words, chosen in marked.items()), strict=True)
         columns[f"{name}, flags"] = np.array(["; ".join(filter(None, row)) for row in flags], object)
-    return pd.DataFrame(columns | {"Unmatched (% of the count)": (100 * result["unknown_share"].values).round(1)})
+    columns["Unmatched (% of the count)"] = (100 * result["unknown_share"].values).round(1)
+    return pd.DataFrame(columns | ({"Warning": "An earlier method: make it again"} if is_outdated(tree) else {}))
 
 
 def _observed_and_predicted(tree: xr.DataTree, sites: xr.Dataset) -> pd.DataFrame:

@@ -53,6 +53,10 @@ class Pointwise(DirectPredictor):
         error, floor = np.concatenate(errors), _LEAST_SD**2 * np.maximum(sites.climate.var(axis=0), 1e-6)
         return learned | {"error_covariance": error.T @ error / len(error) + np.diag(floor)}
 
+    def is_tempered(self, grid: Grid) -> bool:
+        """Beside a bound, a wider density would move the method's estimate."""
+        return super().is_tempered(grid) and not grid.bounded.any()
+
     def predict(self, fit: Arrays, sites: Sites, counts: Array, grid: Grid) -> Forecast:
         return Forecast.normal(self.estimate(fit, sites, counts)[0], fit["error_covariance"], grid)
 

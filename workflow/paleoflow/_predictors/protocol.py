@@ -72,6 +72,10 @@ class Predictor(ABC):
         """The keys of [prior] and [sampler] that this method uses, with every default written out."""
         return {}, {"site_draws": settings.sampler.site_draws or 2000}
 
+    def is_tempered(self, grid: Grid) -> bool:
+        """Whether calibration may widen its densities on this grid."""
+        return self.can.tempered
+
     def uses(self) -> set[str]:
         """The config keys that have an effect on it, as `section.key`."""
         resolved = self.settings.model_dump(include={"prior", "sampler"}, exclude_none=True)

@@ -3,8 +3,10 @@
 import math
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from paleo_core.model import Array
 from paleoflow._codes import Doubt
 from paleoflow._errors import counted, listed
 from paleoflow._predictors.registry import MODELS
@@ -33,6 +35,14 @@ def chance(probability: float) -> str:
 
 def coverage_holds(coverage: float, sites: int) -> bool:
     return coverage >= 0.95 - max(2 * math.sqrt(0.95 * 0.05 / sites), 0.02)
+
+
+def half_widths(widths: Array, unit: str) -> str:
+    """One figure, unless some samples' intervals are far wider than most."""
+    least, usual, most = np.quantile(widths / 2, [0.05, 0.5, 0.95])
+    return (
+        f"about ±{amount(usual, unit)}" if most < 2 * usual else f"from ±{amount(least, '')} to ±{amount(most, unit)}"
+    )
 
 
 def like_these(skill: Summary, unit: str = "") -> str:

@@ -6,8 +6,9 @@ import xarray as xr
 from paleo_core.history.change import clearest_change
 from paleo_core.inference.density import LEVEL
 from paleo_core.model import Array
+from paleoflow._codes import Doubt
 from paleoflow._errors import counted
-from paleoflow._report.findings import amount
+from paleoflow._report.findings import amount, half_widths
 from paleoflow._store.presentation import name_and_unit
 from paleoflow._store.reading import summary_of
 from paleoflow.plots._timeline import Timeline
@@ -31,18 +32,21 @@ def _with_interval(draws: Array, unit: str) -> str:
 
 
 def _change(line: Timeline, draws: Array, name: str, unit: str) -> tuple[str, str]:
-    """The headline, and what follows it. The older stretch is set against the younger."""
+    """The headline, and what follows it. The younger stretch is set against the older."""
     young, old, rise, is_clear = clearest_change(draws)
-    if not line.rises_with_age:
-        young, old, rise = old, young, -rise
+    young, old, rise = (young, old, -rise) if line.rises_with_age else (old, young, rise)
     size, how = _with_interval(rise * np.sign(rise.mean()), unit), "higher" if rise.mean() > 0 else "lower"
-    change = f"{how} by {size} at {_at(line, old)} than at {_at(line, young)}"
-    is_sure = np.quantile(rise * np.sign(rise.mean()), (1 - LEVEL) / 2) > 0
-    head = f"The clearest change in {name}" if is_sure else f"{name} shows no sure change. The clearest"
-    chance = (
-        "Errors alone would hardly give that." if is_clear else "Errors alone could give as much somewhere in a core."
-    )
-    return f"{head}: {change}", chance
+    change = f"{how} by {size} at {_at(line, young)} than at {_at(line, old)}"
+    if np.quantile(rise * np.sign(rise.mean()), (1 - LEVEL) / 2) <= 0:
+        return f"{name} shows no sure change. The clearest: {change}", "Errors alone could give as much."
+    doubt = "It was picked from many pairs of stretches, so take it as likely, and not as proved."
+    chance = "Errors alone would hardly give that." if is_clear else doubt
+    return f"The clearest change in {name}: {change}", chance
+
+
+def _is_one_core(tree: xr.DataTree) -> bool:
+    summary = summary_of(tree)
+    return not summary.get("alone") and all(one["code"] != Doubt.SEVERAL_CORES.code for one in summary["notices"])
 
 
 def core_finding(tree: xr.DataTree) -> tuple[str, list[str]]:
@@ -56,31 +60,36 @@ def core_finding(tree: xr.DataTree) -> tuple[str, list[str]]:
                 f"{name} was about {amount(median[0], unit)} (95%: {amount(lower[0], '')} to {amount(upper[0], '')})"
             )
             continue
-        head, said = _change(line, one["draws"].values.astype(float), name, unit)
+        if _is_one_core(tree):
+            head, said = _change(line, one["draws"].values.astype(float), name, unit)
+        else:
+            head = f"{name} runs from about {amount(median.min(), '')} to {amount(median.max(), unit)}"
+            said = "The samples are not taken as one core, so no change through time is given."
         heads.append(head)
         if summary_of(tree)["smoothed_along"]:
             said += " The curve is smoothed."
-        said += f" A sample's 95% interval is about ±{amount(np.median(upper - lower) / 2, unit)}."
+        said += f" A sample's 95% interval is {half_widths(upper - lower, unit)}."
         lines.append(f"{name}: {said}" if line.data.sizes["variable"] > 1 else said)
     return heads[0] + ".", [f"{head}." for head in heads[1:]] + lines
 
 
 def composite_finding(first: xr.DataTree, composite: xr.Dataset) -> tuple[str, list[str]]:
     """Ages that under half of the cores reach are passed over. `first` is a core, for its labels."""
-    reach, heads = composite["cores"].values[:, 0], []
+    reach, heads, cores = composite["cores"].values[:, 0], [], len(composite.attrs["cores"])
     line = Timeline.of(composite.isel(age=reach >= reach.max() / 2), {})
     for variable in composite["variable"].values:
         (name, unit), one = name_and_unit(first, variable), line.data.sel(variable=variable)
         at = int(np.nanargmax(np.abs(one["mean"].values)))
         mean, lower, upper = (one[key].values[at] for key in ("mean", "lower", "upper"))
-        when = _at(line, slice(at, at + 1))
+        when, there = _at(line, slice(at, at + 1)), int(one["cores"].values[at])
+        which = f"Over {counted(cores, 'core')}" if there == cores else f"Over {there} of {cores} cores"
         heads.append(
-            f"{name} was furthest from the baseline at {when}, by {'+' * bool(mean > 0)}{amount(mean, unit)} "
-            f"(95%: {amount(lower, '')} to {amount(upper, '')})"
+            f"{which}, {name} was furthest from the baseline at {when}, by {'+' * bool(mean > 0)}{amount(mean, unit)} "
+            f"(95%: {amount(lower, '')} to {amount(upper, '')})."
         )
     (low, high), unit = composite.attrs["baseline"], composite["age"].attrs.get("units", "")
     baseline = (
         f"The baseline is each core's own mean from {low:.6g} to {high:.6g} {unit}".rstrip()
         + ". --baseline chooses another."
     )
-    return f"Over {counted(len(composite.attrs['cores']), 'core')}, {'; '.join(heads)}.", [baseline]
+    return " ".join(heads), [baseline]

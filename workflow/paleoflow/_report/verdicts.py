@@ -9,7 +9,16 @@ import xarray as xr
 from paleoflow._codes import Doubt, Note
 from paleoflow._errors import counted, listed
 from paleoflow._report import checks, unlike
-from paleoflow._report.findings import LEAST_R2, Summary, amount, coverage_holds, error_ratio, failed_tests, like_these
+from paleoflow._report.findings import (
+    LEAST_R2,
+    Summary,
+    amount,
+    coverage_holds,
+    error_ratio,
+    failed_tests,
+    half_widths,
+    like_these,
+)
 from paleoflow._statistics.core_checks import FAR_PAST, MAIN, judged_p
 from paleoflow._statistics.diagnostics import unconverged
 from paleoflow._statistics.zonation import whole_shares
@@ -42,7 +51,9 @@ def _verdict(name: str, grade: str, text: str, next_step: str, details: Iterable
 def _worst(each: dict[str, Verdict]) -> Verdict:
     """Of one verdict for each variable, by its label."""
     worst = max(each.values(), key=lambda one: GRADES.index(one.grade))
-    text = worst.text if len(each) == 1 else " ".join(f"{name}: {one.text}" for name, one in each.items())
+    # The worst comes last, beside its next step.
+    ordered = sorted(each.items(), key=lambda pair: pair[1] is worst)
+    text = worst.text if len(each) == 1 else " ".join(f"{name}: {one.text}" for name, one in ordered)
     return worst._replace(text=text, details=[line for one in each.values() for line in one.details])
 
 
@@ -105,7 +116,7 @@ def _range(tree: xr.DataTree, summary: Summary) -> Verdict:
     return _verdict("Range", _graded(max(beyond / samples, past), _BEYOND), text, step, details)
 
 
-def _skill(name: str, unit: str, training: Summary, calibrated: bool, own: Summary | None) -> Verdict:
+def _skill(name: str, unit: str, training: Summary, calibrated: bool, own: Summary | None, band: str) -> Verdict:
     """`own` is the `skill` of a core, which concerns its band and the held-out sites that are like its samples."""
     found = training["variables"][name]
     scores, details = found["calibrated"] if calibrated else found, []
@@ -118,7 +129,7 @@ def _skill(name: str, unit: str, training: Summary, calibrated: bool, own: Summa
         if further := own["samples_further"]:
             which = counted(further, "sample lies", "samples lie")
             details.insert(1, f"{which} further from any analogue than a held-out site did, and may err more.")
-        text = f"The band is about ±{amount(own['half_width'], unit)}. {like_these(own, unit)}"
+        text = f"The band is {band}. {like_these(own, unit)}"
     else:
         own = {"coverage": scores["coverage"], "sites": training["n_sites"], "explained": scores["r2"]}
     faults = [
@@ -208,6 +219,11 @@ def _trials(name: str, found: Summary) -> Verdict | None:
     )
 
 
+def _band(tree: xr.DataTree, variable: str, unit: str) -> str:
+    one = tree["reconstruction"].to_dataset().sel(variable=variable)
+    return half_widths((one["upper"] - one["lower"]).values, unit)
+
+
 def _of_run(tree: xr.DataTree) -> Iterator[Verdict]:
     summary = summary_of(tree)
     training = summary.get("validation", summary)
@@ -220,6 +236,7 @@ def _of_run(tree: xr.DataTree) -> Iterator[Verdict]:
                 training,
                 summary.get("calibrated", True),
                 summary.get("variables", {}).get(variable, {}).get("skill"),
+                "" if training is summary else _band(tree, variable, unit),
             )
             for variable, (name, unit) in names.items()
         }

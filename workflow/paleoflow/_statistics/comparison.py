@@ -21,6 +21,7 @@ def score_held_out(predictor: Predictor, sites: Sites, folds: Array, units: Unit
     grid = units.bound(predictor.choose_grid(fit_now(predictor, sites)[0], sites, sites.counts))
     forecast = cross_predict(predictor, sites, folds, grid)
     powers, parts = cross_fitted_powers(forecast.scores(grid, sites.climate), folds), []
+    powers = powers if predictor.is_tempered(grid) else np.ones(len(folds))
     for some in batches(np.arange(len(folds)), 256):
         marginal = forecast.select(some).marginals(grid.rescaled(*units), powers[some])
         parts.append(summarise(marginal, units.to_user(sites.climate[some])))

@@ -40,7 +40,7 @@ def several_cores(frame: Frame, taxa: list[int], positions: dict[str, Position])
             return [
                 Doubt.SEVERAL_CORES(
                     f"the table holds {number} cores, under '{name}': {listed(sizes.index, 6)}. {_ADVICE} "
-                    f"Pass {flag('core-column', name)} to infer, which parts them.",
+                    f"Run infer with {flag('core-column', name)}, which parts them.",
                     remedies=[{"core_column": name}],
                     column=name,
                 )

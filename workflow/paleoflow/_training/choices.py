@@ -15,7 +15,7 @@ from paleoflow._training.core import Core
 from paleoflow._training.periods import Period, Periods, read_periods
 from paleoflow._training.today import Today, read_today
 
-_LEAST_AGES = 3
+_LEAST_AGES, _LEAST_UNASKED = 3, 4
 _LEAST_AGREEMENT = 0.9  # the rank correlation of one core's ages with its depths
 
 
@@ -94,7 +94,7 @@ def _no_sequence(core: Core) -> str:
 
 def _unasked_axis(core: Core) -> str | None:
     """A core is smoothed unasked only over ages. Depths alone may be those of the water at modern sites."""
-    if "age" not in core.positions or len(np.unique(core.positions["age"].values)) < _LEAST_AGES:
+    if "age" not in core.positions or len(np.unique(core.positions["age"].values)) < _LEAST_UNASKED:
         return None
     if why := _no_sequence(core):
         core.notes.append(Note.NOT_SMOOTHED(f"not smoothed, because {why}.", core.source))

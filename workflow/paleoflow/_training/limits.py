@@ -27,24 +27,26 @@ _SEASON = "(?:sum|summer|win|winter|ann|annual|mean|total|tot)?"
 _KINDS = (
     # Sea water freezes at about −1.9 °C, and the warmest gulfs reach about 35 °C.
     Kind("a sea temperature in °C", r"\bsst|sst\b|\b(sea|ocean) ?(surface|water|bottom)? ?temp", (-2.0, 36.0)),
-    Kind("a percentage", r"%|\b(percent|percentage|per cent|pct|loi)\b", (0.0, 100.0)),
+    Kind("a relative amount", r"% (of|[a-z]* ?range)\b|\b(sat|saturation|do|o 2|oxygen)\b.*%|% ?sat", _FROM_ZERO),
+    Kind("a percentage", r"%|\b(percent|percentage|per cent|pct|loi)\b|tree ?cover", (0.0, 100.0)),
     Kind("degree days", r"gdd|degree ?days?", _FROM_ZERO),
     Kind(
         "precipitation",
         rf"precip|rainfall|\b{_SEASON}(rain|prec|prcp|ppt)\b"
-        r"|\b(map|tap|ann ?p|p ?ann|p ?(jja|djf|sum|win)|bio 1[23467])\b",
+        r"|\b(map|tap|ann ?p|p ?ann|p ?(jja|djf|sum|win|jan|jul)|bio 1[23467])\b",
         _FROM_ZERO,
     ),
     Kind(
         "a concentration",
-        r"concentration|salinity|conductivity|phosph|nitrogen|nitrate|chlorophyll|oxygen|\b(tp|tn|doc|toc|chl ?a?|sss"
-        r"|conc|cond|ppm|ppb|psu)\b|\b([mnuμ]?(g|mol)|[muμ]m) ?(/|per)? ?l\b",
+        r"concentration|salinity|conductivity|phosph|nitrogen|nitrate|chlorophyll|oxygen|\b(tp|tn|total [pn]"
+        r"|doc|toc|chl ?a?|sss|conc|cond|ppm|ppb|psu)\b|\b([mnuμ]?(g|mol)|[muμ]m) ?(/|per)? ?l\b",
         _FROM_ZERO,
     ),
 )
 # These have other limits than the variable itself. So may alkalinity, which can be negative.
 _DERIVED = (
     r"\blog|\b(ln|lg|l 10|d 18|d 13|z|pc|pca)\b|anom|delta|δ|diff|change|resid|score|scaled|standard|minus|isotop"
+    r"|\b(ssta|d sst|d 2|pet|seasonality|amplitude|gradient|balance)\b|(?<!tidal )\brange"
 )
 _SLACK = 0.02  # of the values' range. Maps of climate pass a limit by a little, which then moves to hold them.
 

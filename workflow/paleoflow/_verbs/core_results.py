@@ -175,6 +175,7 @@ def conclude(
     attributes = {"seed": choices.seed, "input_hash": core.digest(), "training_hash": run.attrs["input_hash"]}
     smoothing = {name: final[name] for name in ("recounted_pairs", "seed_error")} if choices.along else None
     described = {"variables": each, "limits": limits, "smoothing": smoothing, "as_a_whole": bool(choices.along)}
+    described["alone"] = choices.alone
     summary = core_summary(trained, core, choices, groups, described | {"zonation": zones.summary(core.samples)})
     finish_run(
         space, "reconstruction", groups, summary, settings_of(run), method_versions=versions_in(run), **attributes

@@ -85,7 +85,7 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
     job, predictor, scores = predictions.job, predictions.job.predictor, predictions.sites["scores"]
     settings = predictor.settings  # it may have chosen some for itself
     powers, power = np.ones(len(scores)), np.array(1.0)
-    if predictor.can.tempered:
+    if predictor.is_tempered(job.grid):
         powers = cross_fitted_powers(scores, np.arange(len(scores)) if training.folds is None else training.folds)
         power = best_power(scores.sum(axis=0))
     tasks, surroundings = summary_tasks(job, store, predictions, powers), _saved_surroundings(job, training)

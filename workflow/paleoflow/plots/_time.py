@@ -62,7 +62,8 @@ def periods(run: Run, *, ax: Where = None) -> Drawn:
     """
     tree = open_kind(run, "reconstruction")
     found, on_own_axis = _needed(tree, "periods", "--period"), figures_of(tree) | {"axis": "age"}
-    samples, time, *_ = line = Timeline.of(tree["reconstruction"].to_dataset(), on_own_axis)
+    own = tree["unsmoothed" if "unsmoothed" in tree else "reconstruction"]
+    samples, time, *_ = line = Timeline.of(own.to_dataset(), on_own_axis)
     is_mean = found["minus"].values == ""
     numbers, columns = (
         {name: number for number, name in enumerate(found["period"].values[is_mean], 1)},
