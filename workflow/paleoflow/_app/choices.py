@@ -187,7 +187,7 @@ def match(values: Values, folder: Path, taxon: str, target: str | None) -> None:
     """None leaves it to the automatic match. The rows of a file of matches move into the study."""
     given, table = values.get("matches"), dict[str, str]()
     for pair in read_matches(folder / given if isinstance(given, str) else given):
-        if table.setdefault(pair.old, pair.new) != pair.new:
+        if pair.is_edited and table.setdefault(pair.old, pair.new) != pair.new:
             raise Error.BAD_SYNONYMS(f"it matches '{pair.old}' differently in two cores, so edit it there.", given, [])
     table.pop(taxon, None)
     _put(values, "matches", table | ({} if target is None else {taxon: target.strip()}))

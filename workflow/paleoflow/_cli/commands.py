@@ -52,7 +52,7 @@ _READING, _CORE = list(Reading.model_fields), list(GROUPS["The core"])
 _NAMES, _SHOWING, _OF_CORES_ONLY = (
     list(GROUPS["Names of taxa"]),
     list(GROUPS["In figures and exports"]),
-    ["exact_names", "in_sum"],
+    ["in_sum"],
 )
 _DRAWING, _TOGETHER = list(GROUPS["The core's figures"]), list(GROUPS["Several cores"])
 _TRAINING = [

@@ -18,6 +18,7 @@ from paleoflow._tables.sheet import Sheet
 Pairs: TypeAlias = Source | Mapping[str, Any] | None
 # In a cell of matches.csv: between taxa to be lumped, between taxa to share a count, and in place of any.
 LUMPED, SHARED, OUTSIDE = "; ", " | ", "(outside the sum)"
+UNEDITED = "unedited"  # the column that keeps each match as it was written
 
 
 class Pair(NamedTuple):
@@ -25,6 +26,7 @@ class Pair(NamedTuple):
     new: str
     place: Place
     core: str = ""
+    is_edited: bool = True  # or else it is an automatic match, which is made afresh
 
 
 def is_mapping(given: object) -> TypeGuard[Mapping[str, Any]]:
@@ -70,10 +72,11 @@ def read_matches(given: Pairs) -> list[Pair]:
     sheet = read_sheet(given, "the matches", Reading(), "a file of its own")  # type: ignore[arg-type]
     old, new = (_column(sheet, name, "--matches") for name in ("taxon", "match"))
     header, *rows = ([text.removeprefix("'") for text in row] for row in sheet.texts[sheet.codes])
-    core = next((c for c, name in enumerate(header) if name.casefold() == "core"), None)
     pairs: dict[tuple[str, str], Pair] = {}
     for number, row in enumerate(rows, 1):
-        pair = Pair(row[old], row[new], sheet.place(number, new), "" if core is None else row[core])
+        cells = dict(zip(map(str.casefold, header), row, strict=True))
+        is_edited = cells.get("reason", GIVEN) == GIVEN or row[new] != cells.get(UNEDITED, cells.get("counted_as"))
+        pair = Pair(row[old], row[new], sheet.place(number, new), cells.get("core", ""), is_edited)
         if pair.old and pairs.setdefault((pair.core, pair.old), pair).new != pair.new:
             cause = f"'{pair.old}' stands twice, with different matches. To lump taxa, part them by ';' in one cell."
             raise Error.BAD_SYNONYMS(cause, pair.place, [{"matches": None}], taxa=[pair.old])

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from rapidfuzz import fuzz, process
 
-from paleoflow._names.parsing import CODE, UNKNOWN, UNLISTED, Name, Parser
-from paleoflow._names.taxonomy import CHIRONOMIDS, POLLEN, Lineage, key_of, stem, taxonomy
+from paleoflow._names.parsing import CODE, STRANGE, UNKNOWN, UNLISTED, Name, Parser
+from paleoflow._names.taxonomy import CHIRONOMIDS, FORAMINIFERA, POLLEN, Lineage, key_of, stem, taxonomy
 from paleoflow._tables.names import key, match
 
 SAME, SPELLING, SYNONYM, PARENT = "same name", "spelling", "another name for the same taxon", "part of a wider taxon"
 COARSER, REMAINDER = "the core is coarser", "a small remainder, shared among its members"
 CODED = "its genus: the rest of the name is not known"
-GIVEN = "as given"
+GIVEN, UNCLEAR = "as given", "a word of the name is not understood"
 SLIP, DOUBTFUL, LACKING, RARE = (
     "perhaps misspelt",
     "doubtful",
@@ -23,7 +23,7 @@ SLIP, DOUBTFUL, LACKING, RARE = (
 # A taxon under this share of the core is not worth the loss of a distinction that every analyst makes.
 _MATERIAL = 0.005
 _MINOR = 0.1  # of a taxon's count with its members'
-_MOST_CANDIDATES, _LEAST_LIKENESS = 5, 84
+_MOST_CANDIDATES, _LEAST_LIKENESS, _LIKENESS_OF_UNLISTED = 5, 84, 93
 
 
 class Match(NamedTuple):
@@ -34,7 +34,6 @@ class Match(NamedTuple):
     candidates: tuple[str, ...] = ()
     shared: bool = False
     outside: bool = False  # of the sum
-    fixed: bool = False  # by a row of --matches
 
     @property
     def is_plain(self) -> bool:
@@ -84,6 +83,12 @@ def _genus(lineage: Lineage) -> Lineage | None:
     return lineage[:1] if node is None else node.genus.lineage if node.genus else None
 
 
+def _is_monotypic(name: Name) -> bool:
+    """The table has every species only of the planktonic foraminifera."""
+    (*_, genus), nodes = min(name.lineages), taxonomy().nodes.values()
+    return name.kind == FORAMINIFERA and sum(node.lineage[-2:-1] == (genus,) for node in nodes) == 1
+
+
 class Matcher:
     """`training` gives each taxon's mean share. `others` are the cores' names."""
 
@@ -97,6 +102,7 @@ class Matcher:
         self._keys, self._words = list(map(key, self.taxa)), sorted(taxonomy().first_words)
         self.parser = Parser([*self.taxa, *others], self.kind)
         self.index = Index({text: self.parser.parse(text) for text in self.taxa})
+        self._unlisted = {text: key(text) for text, name in self.index.names.items() if name.kind is None}
 
     def _is_apart(self, member: Name, whole: Name) -> bool:
         """Whether analysts who count `whole` would still count this member by itself."""
@@ -107,8 +113,13 @@ class Matcher:
             name in nodes and nodes[name].distinct for one in member.lineages for name in one if name not in named
         )
 
+    def _is_by_species(self, name: Name) -> bool:
+        """Whether it is a genus among fossils that are counted by species, where a genus is what was left over."""
+        is_genus = all(_genus(lineage) == lineage for lineage in name.lineages)
+        return is_genus and (name.kind or self.kind) not in (POLLEN, CHIRONOMIDS)
+
     def _renamed(self, name: Name, core: Index) -> list[str]:
-        """The same epithet under an older or a newer genus. A table that has both names means two species."""
+        """The same epithet under an older or a newer genus. It may be another species, so it is only proposed."""
         table, (lineage, *more) = taxonomy(), name.lineages
         if more or (genus := table.lowest(lineage)) is None or not (tail := lineage[len(genus.lineage) :]):
             return []
@@ -131,6 +142,8 @@ class Matcher:
         is_pollen, nodes = (name.kind or self.kind) == POLLEN, [taxonomy().nodes.get(one[-1]) for one in name.lineages]
         is_narrow = len(nodes) > 1 or all(map(_genus, name.lineages))
         alike = [text for text in below if not self._is_apart(self.index.names[text], name)]
+        if self._is_by_species(name) and (name.is_unnamed or (len(below) == 1 and not _is_monotypic(name))):
+            return None
         if (
             not own
             and (share >= _MATERIAL or len(below) == 1)
@@ -164,17 +177,20 @@ class Matcher:
         found, ours = self.index.under.get(_genus(lineage) or lineage, []), lineage[-1][1:]
 
         def likeness(text: str) -> float:
-            end = min(self.index.names[text].lineages)[-1].split()[-1].lstrip(CODE + UNLISTED)
-            if lineage[-1][0] not in (CODE, UNLISTED) or len(lineage) == 1:
+            end = min(self.index.names[text].lineages)[-1].split()[-1].lstrip(CODE + UNLISTED + STRANGE)
+            if lineage[-1][0] not in (CODE, UNLISTED, STRANGE) or len(lineage) == 1:
                 return 0
             return 100 if end.startswith(ours) else fuzz.ratio(stem(end), ours, score_cutoff=70)
 
         return dict(sorted(((text, likeness(text)) for text in found), key=lambda pair: -pair[1]))
 
     def _slips(self, text: str, name: Name) -> list[str]:
-        """What a name would match, if its first word, which the table lacks, were put right."""
-        if name.kind is not None or len(name.lineages) != 1:
+        """What a name would match, if a first word that the table lacks were put right, here or in training."""
+        if len(name.lineages) != 1:
             return []
+        if name.kind is not None:
+            close = process.extract(key(text), self._unlisted, scorer=fuzz.ratio, score_cutoff=_LIKENESS_OF_UNLISTED)
+            return [taxon for *_, taxon in close]
         alike = process.extract(key(text), self._keys, scorer=fuzz.ratio, limit=3, score_cutoff=_LEAST_LIKENESS)
         found, word = [self.taxa[position] for *_, position in alike], min(name.lineages)[0][1:]
         if close := process.extractOne(word, self._words, scorer=fuzz.ratio, score_cutoff=_LEAST_LIKENESS):
@@ -189,14 +205,23 @@ class Matcher:
         if equal := self.index.equal(name):
             spelt = [one for one in equal if self.index.names[one].spelling == name.spelling]
             return Match(tuple(spelt[:1]), SPELLING) if spelt else Match(tuple(equal), SYNONYM)
-        if len(moved := self._renamed(name, core)) == 1:
-            return Match(tuple(moved), SYNONYM)
         slips, relatives = self._slips(text, name), self._relatives(name)
+        unclear = [one for one in relatives if not self.index.names[one].is_understood]
+        # A training name that is not understood, and that has this epithet, may be this very taxon.
+        moved = [one for one in unclear if len(self.index.names[one].spelling & name.spelling) > 1]
+        moved += self._renamed(name, core)
         if name.kind != POLLEN and min(name.lineages)[-1][0] == UNLISTED:
             slips += [one for one, likeness in relatives.items() if likeness >= _LEAST_LIKENESS]
         near = tuple(dict.fromkeys([*moved, *slips, *relatives]))
+        if not name.is_understood:
+            within = [one for one, other in self.index.names.items() if set() < other.spelling < name.spelling]
+            near = tuple(dict.fromkeys([*slips, *within, *self.index.around(name)[:1], *near]))
+            return Match((), UNCLEAR if name.kind or near else LACKING, near)
         whole = self._as_genus(name)
-        above, below = self.index.around(whole or name), self.index.below(whole or name)
+        above, below = (
+            [one for one in found(whole or name) if self.index.names[one].is_understood]
+            for found in (self.index.around, self.index.below)
+        )
         if key(text) in self.left_out and not (above and not self._is_apart(name, self.index.names[above[0]])):
             return Match((), RARE, near)
         if above and whole and self.index.equal(whole):
@@ -209,7 +234,7 @@ class Matcher:
                 if other != text and not self._as_genus(core.names[other])
             ]
             if found := self._downwards(whole or name, below, shares[text], own):
-                return found._replace(reason=CODED, candidates=near) if whole else found
+                return found._replace(reason=CODED, candidates=near) if whole else found._replace(candidates=tuple(unclear))
         if (
             above
             and not (moved or slips)
@@ -249,7 +274,8 @@ class Matcher:
             }
         )
         for text in self.taxa:
-            if text in taken or not (holders := named.around(member := self.index.names[text])):
+            member = self.index.names[text]
+            if text in taken or not member.is_understood or not (holders := named.around(member)):
                 continue
             nearest = [one for one in holders if named.names[one].lineages == named.names[holders[0]].lineages]
             whole = named.names[holder := max(nearest, key=lambda one: shares[one])]
@@ -257,7 +283,8 @@ class Matcher:
                 absorbs = not self._is_apart(member, whole)
             else:
                 is_genus = all(_genus(lineage) == lineage for lineage in whole.lineages)
-                absorbs = is_genus and not named.below(whole) and shares[holder] >= _MATERIAL
-            if absorbs and shares[holder] > 0:
+                is_left_over = whole.is_unnamed and self._is_by_species(whole)
+                absorbs = is_genus and not (named.below(whole) or is_left_over) and shares[holder] >= _MATERIAL
+            if absorbs and whole.is_understood and shares[holder] > 0:
                 found[holder].append(text)
         return found

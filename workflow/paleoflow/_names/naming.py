@@ -5,10 +5,12 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from paleo_core.model import Array
 from paleoflow._codes import Error
 from paleoflow._errors import listed
-from paleoflow._names.given import Pair, Pairs, Synonyms, Targets, as_cell, read_lumps, read_matches, read_synonyms
-from paleoflow._names.matching import CODED, GIVEN, LACKING, SAME, SPELLING, Match, Matcher
+from paleoflow._names.given import Pair, Pairs, Synonyms, Targets, read_lumps, read_matches, read_synonyms
+from paleoflow._names.habits import habits
+from paleoflow._names.matching import CODED, GIVEN, LACKING, SAME, SPELLING, SYNONYM, Match, Matcher
 from paleoflow._names.parsing import GROUPS, UNKNOWN, Name, Parser
 from paleoflow._names.taxa import Taxa
 from paleoflow._names.taxonomy import POLLEN
@@ -78,13 +80,15 @@ class Namer:
 
     def digest(self) -> str:
         """Of all that the user has said of names."""
-        said = [[(p.old, p.new, p.core) for p in pairs] for pairs in (self.rows, self.synonyms.pairs)]
+        edited = [row for row in self.rows if row.is_edited]
+        said = [[(p.old, p.new, p.core) for p in pairs] for pairs in (edited, self.synonyms.pairs)]
         return hashlib.sha256(repr([said, self.asked, self.naming.exact_names]).encode()).hexdigest()
 
     def _rows_for(self, core: str) -> list[Pair]:
         """Rows under another core's name serve only a core that has none of its own."""
         own = [row for row in self.rows if row.core in ("", core)]
-        return sorted(own, key=lambda row: row.core) if any(row.core for row in own) else [*self.rows, *own]
+        rows = sorted(own, key=lambda row: row.core) if any(row.core for row in own) else [*self.rows, *own]
+        return [row for row in rows if row.is_edited]
 
     def _group(self, name: Name) -> str | None:
         is_foreign = self.matcher and self.matcher.kind == POLLEN and name.kind not in (None, POLLEN)
@@ -110,6 +114,8 @@ class Namer:
                 if name in found and not found[name].targets
             }
             inside |= {UNKNOWN} if self.matcher.kind == POLLEN else set(GROUPS)
+        also = {other: taxon for taxon, other in self.taxa.also_called.items()}
+        found |= {name: Match((also[name],), SYNONYM) for name in names if name in also and not found[name].is_plain}
         for name in groups:
             if not (found[name].targets or groups[name] in inside or self.naming.exact_names):
                 found[name] = Match((), f"in the group {groups[name]}, and not in the training set", outside=True)
@@ -119,10 +125,7 @@ class Namer:
             if (text := find(row.old)) is not None:
                 one, before = self.targets.match(row.new, row.place), found[text]
                 if not (one.outside and groups.get(text) in self.naming.groups()[0]):
-                    is_kept = as_cell(one) == as_cell(before) or set() < set(before.targets) <= set(one.targets)
-                    found[text] = one._replace(
-                        reason=before.reason if is_kept else GIVEN, candidates=before.candidates, fixed=True
-                    )
+                    found[text] = one._replace(candidates=before.candidates)
         for name in (name for name in groups if groups[name] in outside):
             if found[name].targets and self.naming.out_of_training(found[name].targets[:1])[0]:
                 raise Error.BAD_SETTING(
@@ -143,7 +146,7 @@ class Namer:
         absorbed = self.matcher.absorbed(self.matcher.parsed({name: name for name in shares}), shares, taken)
 
         def widened(name: str, one: Match) -> Match:
-            if name not in absorbed or one.fixed or one.shared or one.reason == GIVEN or not one.targets:
+            if name not in absorbed or one.shared or one.reason == GIVEN or not one.targets:
                 return one
             return one._replace(targets=(*one.targets, *absorbed[name]))
 
@@ -152,16 +155,20 @@ class Namer:
             for core, one in decided.items()
         }
 
-    def lumped(self, decided: Mapping[str, Decided]) -> Taxa:
-        """With the lumps that the user asks for, and those that the cores need. Without cores, every row counts."""
+    def lumped(self, decided: Mapping[str, Decided], counts: Array) -> Taxa:
+        """With the lumps that the user asks for, and those that the cores and the training `counts` need.
+
+        Without cores, every row of the matches counts.
+        """
         matches = [
             (name, found)
             for core, one in decided.items()
             for name, found in one.matches.items()
-            if self.cores[core][name] > 0 or found.fixed or found.reason == GIVEN
+            if self.cores[core][name] > 0 or found.reason == GIVEN
         ]
         if not self.cores:
             matches = [(row.old, self.targets.match(row.new, row.place)) for row in self.rows]
+        twofold = [] if self.naming.exact_names else habits(list(self.taxa.fitted_as), counts)
         return self.taxa.lumped(
-            [*self.asked, *((_label(name, one), one.targets) for name, one in matches if not one.shared)]
+            [*self.asked, *twofold, *((_label(name, one), one.targets) for name, one in matches if not one.shared)]
         )

@@ -1,6 +1,6 @@
 """A training set's taxa before and after lumping."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ class Taxa(NamedTuple):
     fitted_as: dict[str, str]  # its own name, or that of its lump
     shares: dict[str, float]  # the mean at the sites
     left_out: list[str]  # as too rare
+    also_called: Mapping[str, str] = {}  # a taxon's other name in a published set, such as its code
 
     @classmethod
     def of(cls, names: Sequence[str], counts: Array, left_out: Iterable[str] = ()) -> "Taxa":

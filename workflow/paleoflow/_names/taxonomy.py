@@ -5,7 +5,8 @@ Each file in `lists` holds one kind of fossil. A line that starts with spaces go
     Parent = other name: Child, Child = other name, epithet, …    a child may have a line of its own, further down
     !Name          analysts always count it apart from its relatives
     *Name          its members are seldom told apart, so a count of it and a count of a member are much the same
-    <Old: New, …   species have moved from the old genus to the new ones, and kept their epithets
+    <Old: New, …   species have moved from the old genus to the new ones; an epithet that both have may be two species
+    <Old: New epithet epithet, …    these are known to have moved, and to have kept their epithets
     @group: Name   these belong to a group that may lie outside the pollen sum
 """
 
@@ -14,8 +15,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
 
-POLLEN, CHIRONOMIDS = "pollen", "chironomids"
-_ABOVE_GENUS = re.compile(r".*(eae|ales|inae|idae|ini|phyta)( .*)?|Cerealia|Triletes|Algae|Fungi|Animalia|Testacea")
+POLLEN, CHIRONOMIDS, FORAMINIFERA = "pollen", "chironomids", "foraminifera"
+_ABOVE_GENUS = re.compile(r".*(eae|ales|inae|idae|ini|phyta|opsida)( .*)?|Tanytarsina|Zavreliina|Cerealia|Triletes|Algae|Fungi|Animalia|Testacea")
 _ENDING = re.compile(r"(?<=...)(ii|us|um|is|es|[aei])$")
 Lineage = tuple[str, ...]
 
@@ -82,10 +83,14 @@ class Taxonomy:
                 node.group = head[1:] if members.intersection(node.lineage) else node.group
         elif head[0] == "<":
             old = self.nodes[head[1:]]
-            for name in entries:
+            for name, *epithets in map(str.split, entries):
                 new = self.nodes.get(name) or self._entry(kind, name, self.nodes[old.lineage[-2]])
                 new.renamed.append(old)
                 old.renamed.append(new)
+                for epithet in epithets:
+                    names = f"{name} {epithet}", f"{old.name} {epithet}"
+                    known = next(filter(None, (self.by_key.get(key_of(one)) for one in names)), None)
+                    self._entry(kind, " = ".join([(known or self._entry(kind, epithet, new)).name, *names]), None)
         else:
             parent = self._entry(kind, head, None)
             parent.divided = True

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from paleoflow._codes import Error, Note
 from paleoflow._errors import counted, listed
 from paleoflow._names.given import is_mapping
-from paleoflow._names.parsing import CODE, UNLISTED, Parser
+from paleoflow._names.parsing import CODE, STRANGE, UNLISTED, Parser
 from paleoflow._names.taxa import Taxa
 from paleoflow._notice import Notice
 from paleoflow._tables.files import File, Source, load
@@ -100,7 +100,7 @@ def tree_of(taxa: Taxa, given: Rows | None) -> tuple[Rows, list[Notice]]:
     if given is None:
         parse = Parser(taxa.fitted_as).parse
         known = {
-            name: [[one.lstrip(UNLISTED) for one in each if one[0] != CODE] for each in parse(name).lineages]
+            name: [[one.lstrip(UNLISTED + STRANGE) for one in each if one[0] != CODE] for each in parse(name).lineages]
             for name in taxa.fitted_as
         }
         text = "The tree of the taxa comes from their names, and from how they vary together. --tree gives your own."

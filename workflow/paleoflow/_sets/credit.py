@@ -1,4 +1,4 @@
-"""The record that `get` leaves beside a training set, by which its credit, units and limits reach a run."""
+"""The record that `get` leaves beside a training set, by which its credit, units, limits and other names reach a run."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -9,22 +9,35 @@ from typing import Any
 from paleoflow._sets.catalogue import SETS
 
 RECORD = "training-set.json"
+_NO_RECORD = OSError, ValueError, KeyError, TypeError, AttributeError
+
+
+def _record(taxa: str) -> Any:
+    """Only for the table of taxa that `get` wrote there, or that the R package saved from it."""
+    path = Path(taxa).expanduser()
+    return json.loads(path.with_name(RECORD).read_bytes()) if path.stem == "taxa" else {}
 
 
 def published_beside(taxa: str, variables: Sequence[str]) -> dict[str, Any]:
-    """As a `Presentation`. It is empty unless the file is the table of taxa that `get` wrote there."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        path = Path(taxa).expanduser()
-        if path.name == "taxa.csv" and (record := json.loads(path.with_name(RECORD).read_bytes())):
-            known = {name: one for name, one in record["variables"].items() if name in variables}
-            return {
-                "labels": {name: str(one["label"]) for name, one in known.items()},
-                "units": {name: str(one["unit"]) for name, one in known.items()},
-                "credit": {key: str(record[key]) for key in ("name", "citation", "licence")},
-            }
+    """As a `Presentation`, which is empty for any other table."""
+    with suppress(*_NO_RECORD):
+        record = _record(taxa)
+        known = {name: one for name, one in record["variables"].items() if name in variables}
+        return {
+            "labels": {name: str(one["label"]) for name, one in known.items()},
+            "units": {name: str(one["unit"]) for name, one in known.items()},
+            "credit": {key: str(record[key]) for key in ("name", "citation", "licence")},
+        }
     return {}
 
 
 def published_limits(taxa: str) -> Mapping[str, tuple[float, float]]:
     name = published_beside(taxa, ()).get("credit", {}).get("name")
     return SETS[name].limits if name in SETS else {}
+
+
+def other_names(taxa: str, names: Sequence[str]) -> dict[str, str]:
+    with suppress(*_NO_RECORD):
+        others = _record(taxa)["also_called"]
+        return {name: str(others[name]) for name in names if name in others}
+    return {}

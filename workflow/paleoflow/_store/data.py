@@ -9,7 +9,7 @@ import xarray as xr
 
 from paleo_core.model import Array
 from paleo_core.units import Units
-from paleoflow._names.given import LUMPED, as_cell
+from paleoflow._names.given import UNEDITED, LUMPED, as_cell
 from paleoflow._names.taxa import Taxa
 from paleoflow._store.text_files import csv_text
 from paleoflow._training.core import Core
@@ -37,11 +37,13 @@ def data_group(training: TrainingSet, units: Units) -> xr.Dataset:
         variables["fold"] = ("site", training.folds)
     if (coordinates := training.surroundings.coordinates) is not None:
         variables |= {"latitude": ("site", coordinates[:, 0]), "longitude": ("site", coordinates[:, 1])}
-    fitted_as, means, left_out = training.named
+    fitted_as, means, left_out, also_called = training.named
     variables["fitted_as"] = "table_taxon", labels([*fitted_as.values(), *[""] * len(left_out)])
     variables["table_share"] = "table_taxon", np.r_[list(means.values()), np.zeros(len(left_out))]
     names = {"site": training.sites, "taxon": training.taxa, "variable": training.variables}
     names["table_taxon"] = [*fitted_as, *left_out]
+    if also_called:
+        variables["also_called"] = "table_taxon", labels(also_called.get(name, "") for name in names["table_taxon"])
     return xr.Dataset(variables, {dim: labels(along) for dim, along in names.items()})
 
 
@@ -50,10 +52,12 @@ def taxa_in(data: xr.Dataset) -> Taxa:
     if "fitted_as" not in data:
         return Taxa.of(list(data["taxon"].values), data["counts"].values)
     rows = list(zip(*(data[name].values.tolist() for name in ("table_taxon", "fitted_as", "table_share")), strict=True))
+    others = zip(rows, data["also_called"].values.tolist(), strict=True) if "also_called" in data else ()
     return Taxa(
         {name: lump for name, lump, _ in rows if lump},
         {name: share for name, lump, share in rows if lump},
         [name for name, lump, _ in rows if not lump],
+        {name: other for (name, *_), other in others if other},
     )
 
 
@@ -94,8 +98,12 @@ def matches_table(data: xr.Dataset) -> pd.DataFrame:
     return table[own.any(axis=0)].sort_values("share", ascending=False, kind="stable")
 
 
+def editable_matches(data: xr.Dataset, core: str) -> pd.DataFrame:
+    return (table := matches_table(data)).assign(core=core, **{UNEDITED: table["match"]})
+
+
 def matches_text(cores: Mapping[str, xr.Dataset]) -> bytes:
     """matches.csv. It is made to be edited, so it has the mark that Excel needs if it is not ASCII."""
-    tables = [matches_table(data).assign(core=name) for name, data in cores.items()]
+    tables = [editable_matches(data, name) for name, data in cores.items()]
     text = csv_text(pd.concat(tables).drop(columns=["core"] * (len(tables) == 1)))
     return text.encode("ascii" if text.isascii() else "utf-8-sig")

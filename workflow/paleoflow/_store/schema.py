@@ -55,6 +55,7 @@ DESCRIPTIONS = {
     "nearest_site": "the training sites with the most similar assemblages, nearest first",
     "nearest_climate": "their observed values",
     "in_sum": "whether the taxon is part of the sum",
+    "also_called": "its other name in a published training set, such as its code",
     "match": "the training table's taxa that it stands for, as in matches.csv",
     "reason": "why it has that match, or none",
     "candidates": "training taxa that it may stand for, which were not used",

@@ -14,6 +14,7 @@ from paleoflow._errors import listed
 from paleoflow._names.naming import Naming
 from paleoflow._names.taxa import Taxa
 from paleoflow._notice import Notice, about
+from paleoflow._sets.credit import other_names
 from paleoflow._settings import Settings
 from paleoflow._tables.assemblages import Assemblages, as_counts
 from paleoflow._tables.climate import read_numbers
@@ -198,6 +199,7 @@ def read_training_set(
     taken = [*variables, *table.taxa, *counting, settings.groups, str(settings.folds)]
     surroundings = read_surroundings(sites, rows, taken, options, notes)
     held = hold_out(settings, sites, rows, Sites(counts, values[rows]), surroundings.coordinates, options, notes)
+    named = Taxa.of(names[chosen].tolist(), counts, names[~chosen])
     return TrainingSet(
         sites=list(samples[usable]),
         taxa=list(names[chosen]),
@@ -209,6 +211,6 @@ def read_training_set(
         surroundings=surroundings,
         sources={"taxa": table.source, "climate": source},
         notes=list(dict.fromkeys(notes)),
-        named=Taxa.of(names[chosen].tolist(), counts, names[~chosen]),
+        named=named._replace(also_called=other_names(table.source, named.fitted)),
         fossils=fossils and (fossils, not_taxa),
     )

@@ -23,7 +23,7 @@ from paleoflow._training.limits import with_limits
 from paleoflow._training.selection import Selection
 from paleoflow._training.training_set import TrainingSet, read_training_set
 
-OF_CORES_ONLY = ("exact_names", "in_sum")
+OF_CORES_ONLY = ("in_sum",)
 
 
 def presentation_for(training: TrainingSet, showing: Showing) -> Presentation:
@@ -48,10 +48,11 @@ def read_modern(
     naming: Naming,
     showing: Showing,
 ) -> tuple[TrainingSet, Presentation]:
-    """A training set without a core, lumped as the user asks."""
+    """A training set without a core, lumped as the user asks and as its analysts' habits need."""
     training = read_training_set(*tables, variable, reading_options(reading), settings, selection, naming)
     training = limited(training, settings)
-    return training.lumped(Namer(naming, training.named, {}).lumped({})), presentation_for(training, showing)
+    named = Namer(naming, training.named, {}).lumped({}, training.counts)
+    return training.lumped(named), presentation_for(training, showing)
 
 
 def build_for(training: TrainingSet, settings: Settings) -> tuple[TrainingSet, Predictor]:

@@ -14,7 +14,7 @@ from paleoflow._names.naming import Naming
 from paleoflow._notice import Notice
 from paleoflow._runtime.editable import MATCHES, STUDY, is_edited, write_editable
 from paleoflow._runtime.folder import locked
-from paleoflow._store.data import data_group, matches_table, matches_text
+from paleoflow._store.data import data_group, editable_matches, matches_text
 from paleoflow._store.drawing import Drawing, Together
 from paleoflow._store.presentation import Showing
 from paleoflow._store.text_files import plain
@@ -77,7 +77,7 @@ class Prepared:
     @property
     def matches(self) -> pd.DataFrame:
         """The rows of matches.csv, which `matches=` takes back."""
-        tables = [matches_table(data).assign(core=name) for name, data in self.cores.items()]
+        tables = [editable_matches(data, name) for name, data in self.cores.items()]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["taxon", "match"])
 
     @property

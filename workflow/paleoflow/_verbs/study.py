@@ -1,5 +1,6 @@
 """Reading all that `infer` will fit, before any work is done, so that a fault in the last core costs no time."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -250,6 +251,15 @@ def _keeping(
     return _fitted(training, wanted, settings)
 
 
+def _lost_distinctions(decided: Mapping[str, Decided], named: Taxa) -> list[str]:
+    """The cores that count taxa apart which another core has lumped."""
+
+    targets = {core: {one.targets for one in each.matches.values() if not one.shared} for core, each in decided.items()}
+    coarse = {named.fitted_as[one[0]] for each in targets.values() for one in each if len(one) > 1}
+    apart = {core: Counter(named.fitted_as[one[0]] for one in each if len(one) == 1) for core, each in targets.items()}
+    return [core for core, times in apart.items() if any(times[lump] > 1 for lump in coarse)]
+
+
 def _shown(request: Request, name: str, read: _Read, cores: list[str], base: Presentation) -> Presentation:
     """A core's own choices overrule the study's, and those overrule the coordinates in its table."""
     own, base = dict(read.shown), base | ({"location": read.fossils.location} if read.fossils.location else {})
@@ -268,7 +278,7 @@ def read_study(request: Request, earlier: Earlier | None = None) -> Study:
     reader.check_columns(read := reader.cores(training))
     namer = Namer(request.naming, training.named, {name: one.fossils.shares for name, one in read.items()})
     reader.check_some_left(decided := reader.decided(namer, read))
-    training, predictor = _keeping(training, namer.lumped(decided), namer, settings, earlier)
+    training, predictor = _keeping(training, namer.lumped(decided, training.counts), namer, settings, earlier)
     cores, dated = {}, any(one.asked.ages is not None for one in read.values())
     for name in decided:
         with reader.alone(name):
@@ -286,6 +296,12 @@ def read_study(request: Request, earlier: Earlier | None = None) -> Study:
                 ),
             )
     reader.check_some_left(cores)
+    if len(cores) > 1 and (lost := _lost_distinctions(decided, training.named)):
+        text = (
+            f"The cores share one fit, in which taxa are lumped to suit the coarsest. So {listed(lost)} can have other "
+            "numbers than in a run of their own."
+        )
+        training.notes.append(Note.TAXA_LUMPED(text, remedies=[]))
     if (
         request.asked.today is not None
         and len(same := [n for n in cores if read[n].asked.today is request.asked.today]) > 1
