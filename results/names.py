@@ -80,7 +80,7 @@ def region_rows(bench, region, skill=True):
         yield [region, len(training), label, *figures, f"{exact[2]:.1%}", f"{errors[1] / theirs:.3f}"]
 
 
-@measurement(f"{PRODUCT}/_names", f"{PRODUCT}/_training/matched.py")
+@measurement(f"{PRODUCT}/_names", f"{PRODUCT}/_lexicon", f"{PRODUCT}/_training/matched.py")
 def pollen(bench):
     os.environ["PALEOFLOW_MIRROR"] = str(bench.data / "sources")
     rows = [row for region in REGIONS for row in region_rows(bench, region)]

@@ -8,10 +8,10 @@ import pytest
 
 import paleoflow
 from paleoflow import PaleoflowError
+from paleoflow._lexicon.taxonomy import taxonomy
 from paleoflow._names.naming import Namer, Naming
 from paleoflow._names.parsing import Parser
 from paleoflow._names.taxa import Taxa
-from paleoflow._names.taxonomy import taxonomy
 from paleoflow._store.reading import summary_of
 from support import DATA, clear_tables, needs_data, seeded
 
@@ -78,6 +78,21 @@ def codes(notices):
         (FORAMS, "N. pachyderma (d)", "Neogloboquadrina_incompta"),
         (FORAMS, "Neogloboquadrina pachyderma sinistral", "Neogloboquadrina_pachyderma"),
         (FORAMS, "Globigerinoides sacculifer (Brady, 1877)", "Trilobatus_sacculifer"),
+        *((FORAMS, f"N. pachyderma {side}", "Neogloboquadrina_incompta") for side in ("(dext.)", "rc", "Rechts")),
+        (
+            ["N. pachyderma sinistr.", "N. pachyderma dextr."],
+            "Neogloboquadrina pachyderma (s)",
+            "N. pachyderma sinistr.",
+        ),
+        (POLLEN, "Semideciduous.Quercus", "Quercus.deciduous"),
+        (POLLEN, "Olea capensis/O. africana-type", "Olea"),
+        (POLLEN, "Spora.monolete", "Polypodiales"),
+        (POLLEN, "Asteroideae excl. Artemisia", "Asteroideae"),
+        (
+            ["Psectrocladius undiff.", "Psectrocladius meso barbatipes"],
+            "P. barbatipes",
+            "Psectrocladius meso barbatipes",
+        ),
         (DIATOMS, "Achnanthidium minutissimum (Kützing) Czarnecki", "Achnanthes minutissima"),
         (DIATOMS, "Sellaphora pupula", "Navicula pupula"),
         (DIATOMS, "Aulacoseira ambigua", "Melosira ambigua"),
@@ -105,6 +120,18 @@ def test_what_is_certain_is_matched(training, name, target):
         (MIDGES, "Tanytarsus lactesens", "Tanytarsus lactescens-type"),
         (DIATOMS, "Eunotia serra", "Eunotia sp."),
         (DIATOMS, "Encyonopsis minuta", None),
+        *((POLLEN, name, "Betula") for name in ("Betula clumped", "Betula (Immature)", "Supposed Betula")),
+        *((POLLEN, name, "Poaceae") for name in ("non-Poaceae", "Herbs excl. Poaceae")),
+        *(
+            (FORAMS, f"N. pachyderma{rest}", "Neogloboquadrina_pachyderma")
+            for rest in ("-dutertrei intergrade", "-dutertrei", " (Droite)", " K")
+        ),
+        (["N. pachyderma links", "N. pachyderma droite"], "N. pachyderma (d)", "N. pachyderma droite"),
+        (["Nitzschia gracilis", *DIATOMS], "Tryblionella gracilis", "Nitzschia gracilis"),
+        (DIATOMS, "Eunotia aff. exigua", "Eunotia exigua"),
+        (DIATOMS, "Melosira sp.", None),
+        (["Cocconeis placentula", *DIATOMS], "Cocconeis sp.", "Cocconeis placentula"),
+        (["Geoorthocladius", *MIDGES], "Georthocladius", "Geoorthocladius"),
         (["taxon 1", "taxon 2", "taxon 3"], "taxon 12", "taxon 1"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -112,6 +139,40 @@ def test_what_is_certain_is_matched(training, name, target):
 def test_what_is_doubtful_is_at_most_proposed(training, name, candidate):
     found = decided(training, name)[name]
     assert not found.targets and (candidate in found.candidates if candidate else not found.candidates)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Pinus (reworked)", "Betula fruits", "Pinus extrafossil", "Tipo 901 (Botryococcus)", "Heterocistes de Anabaena"],
+)
+def test_what_is_not_this_pollen_is_outside_the_sum(name):
+    assert decided(POLLEN, name)[name].outside
+
+
+def test_one_taxon_under_two_habits_is_lumped_and_two_taxa_are_not():
+    counts, climate = clear_tables(200)
+    counts, is_other = (counts + 1).set_axis(POLLEN, axis=1), np.arange(200) % 3 == 0
+    pine, oak = POLLEN[8], POLLEN[6]
+    counts = counts.assign(Pinus=counts[pine] * is_other, Quercus=counts[oak] // 2, **{pine: counts[pine] * ~is_other})
+    assert paleoflow.prepare(counts, climate, **QUICKLY).summary["lumps"] == {"Pinus": ["Pinus..diploxylon.", "Pinus"]}
+    assert paleoflow.prepare(counts, climate, exact_names=True, **QUICKLY).summary["lumps"] == {}
+
+
+def test_only_the_edited_matches_bind(tmp_path):
+    core, misspelt = core_of("Poaceae", "Betula", "Olea", "Calluna", "Rhus"), COUNTS.rename(columns={"Betula": "Btla"})
+    table = paleoflow.prepare(misspelt, CLIMATE, core, keep=list(core), **QUICKLY).matches.set_index("taxon")
+    assert table.loc["Betula", "match"] == ""
+    table.loc["Olea", "match"] = ""
+    for given in (table, table.drop(columns="unedited")):
+        again = prepared(core, matches=given.reset_index())
+        assert again.summary["cores"]["core"]["unmatched"] == ["Olea"]
+    assert prepared(core, matches=again.matches).summary["cores"]["core"]["unmatched"] == ["Olea"]
+
+
+def test_a_coarse_core_is_said_to_move_a_fine_one():
+    fine, coarse = core_of("Poaceae", "Betula", *POLLEN[6:8]), core_of("Poaceae", "Betula", "Quercus")
+    said = [one.text for one in paleoflow.prepare(COUNTS, CLIMATE, {"a": fine, "b": coarse}, **QUICKLY).notices]
+    assert any("So 'a' can have other numbers" in text for text in said)
 
 
 def test_every_name_of_the_table_is_read_as_itself():

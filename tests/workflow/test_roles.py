@@ -17,7 +17,7 @@ from support import DATA, matched, needs_data, seeded, warned
 AWKWARD = DATA / "awkward"
 EXPECTED = [
     case | {"path": path.with_name(case["file"])}
-    for path in sorted([*DATA.glob("awkward/expected.csv"), *DATA.glob("awkward2/expected.csv")])
+    for path in sorted(DATA.glob("awkward*/expected.csv"))
     for case in pd.read_csv(path, dtype=str).fillna("").to_dict("records")
 ]
 TAXA = ["Picea", "Betula", "Corylus", "Ulmus", "Poaceae", "Cyperaceae", "Rumex"]

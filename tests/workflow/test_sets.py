@@ -113,3 +113,25 @@ def test_a_published_set_is_the_one_that_was_saved_by_other_means(name, same, va
     for key in ("table_share", "observed"):
         np.testing.assert_allclose(ours.training[key], theirs.training[key], rtol=1e-3, atol=1e-5)
     assert ours.cores["core"].sizes["taxon"] == theirs.cores["core"].sizes["taxon"] and "depth" in ours.cores["core"]
+
+
+@needs_data
+def test_a_core_under_swaps_codes_matches_also_from_a_stored_fit(tmp_path, monkeypatch, client, no_report):
+    monkeypatch.setenv("PALEOFLOW_MIRROR", str(DATA / "sources"))
+    taxa, climate, *_ = paleoflow.get("diatoms-swap", tmp_path)["files"]
+    fit = paleoflow.validate(taxa, climate, variable="pH", model="wa", client=client)
+    core = paleoflow.reconstruct(fit, file := DATA / "as_saved/RLGHLongCore.cep", client=client)["reconstruction"]
+    coded = paleoflow.prepare(DATA / "diatom167/taxa.csv", DATA / "diatom167/climate.csv", file, variable="pH")
+    assert core["unknown_share"].mean() == pytest.approx(coded.summary["cores"][file.stem]["unknown_share"])
+
+
+@needs_data
+def test_faulty_pollen_samples_are_left_out_and_listed(tmp_path, monkeypatch):
+    monkeypatch.setenv("PALEOFLOW_MIRROR", str(DATA / "sources"))
+    paleoflow.get("pollen-global", tmp_path, within=(-25, 30, 65, 72))
+    taxa, climate, out = (
+        pd.read_csv(tmp_path / f"{name}.csv", index_col=0) for name in ("taxa", "climate", "left_out")
+    )
+    assert (taxa["Polemoniaceae"] / taxa.sum(axis=1)).max() < 0.05 and "pollen trap" not in set(climate["type"])
+    assert {7163, 7166, 18002} <= set(out.index) and out["reason"].str.contains("shifted").sum() >= 461
+    assert taxa.index.equals(climate.index) and taxa.index.intersection(out.index).empty

@@ -56,7 +56,7 @@ def test_the_page_gives_periods_and_sources(folder):
     page = (folder / "report.html").read_text(encoding="utf-8")
     for words in ("The means of the periods", "Climate against age", "Shares of the variance", "250 age models"):
         assert words in page
-    assert "taken as exact" not in page
+    assert "taken as exact" not in page and str(folder.parent) not in page
 
 
 def test_without_an_ensemble_ages_are_exact_and_other_periods_are_another_run(folder, client, tmp_path):

@@ -128,6 +128,8 @@ class Doubt(_Code):
     AGES_OUT_OF_ORDER = "A deeper sample is younger.", "age_column"
     WILD_VALUE = "A site's climate lies far from all the others."
     SHORT_CORE = "The core spans a small part of its age models, perhaps in another unit."
+    SAMPLES_TWICE = "The samples stand twice, as counts and as percentages."
+    PERIODS_REFUSED = "A core has no means of periods, because its axis is in another unit.", "ages", "age_unit"
     WITHIN_SLUMP = "Samples lie within a slump."
     COUNT_UNMATCHED = "Much of the core's count is in taxa that the training set lacks.", "matches", "synonyms"
     COUNT_SHARED_OUT = "Much of the core's count is shared among finer taxa by a guess.", "matches"
@@ -195,6 +197,7 @@ class Note(_Code):
     CHECK_SKIPPED = "A check was left out, because its columns cannot be read."
     MODELS_SKIPPED = "`compare` left out the models that cannot take so many variables."
     SITES_CHOSEN = "Sites were left out by name, by a condition or by region."
+    TRANSFORM_UNDONE = "The values were square roots or logarithms, which was undone.", "kind"
     TAXA_LUMPED = "Taxa of the training set were added together.", "matches", {"exact_names": True}
     LUMPS_KEPT = "The folder's validation was kept, though these cores would lump other taxa.", ANOTHER_FOLDER
     # The core

@@ -131,6 +131,7 @@ GET = {
     "name": "The set, as `sets` lists it.",
     "out": "Folder for the tables.",
     "names": "How finely pollen-global names its taxa: coarsest (the default), intermediate or finest.",
+    "keep_faulty": "Keep the samples of pollen-global that left_out.csv would list.",
     "overwrite": "Replace another set in the folder.",
 }
 APP = {

@@ -121,12 +121,22 @@ def checked(kind: type[S], values: Mapping[str, Any], source: str) -> S:
         raise Error.BAD_SETTING(f"{'; '.join(faults.values())}.", source) from None
 
 
+def shallow(value: Any, levels: int = 10) -> Any:
+    """The value, unless its lists and tables lie within each other more deeply than any setting does."""
+    if isinstance(value, dict | list):
+        if not levels:
+            raise ValueError("its lists or tables are nested too deeply")
+        for item in value.values() if isinstance(value, dict) else value:
+            shallow(item, levels - 1)
+    return value
+
+
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     try:
-        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        return shallow(tomllib.loads(Path(path).read_text(encoding="utf-8-sig")))
     except OSError as error:
         raise Error.FILE_UNREADABLE(f"cannot be read ({error.strerror}).", path) from None
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise Error.FILE_DAMAGED(f"not valid TOML in UTF-8 ({error}).", path) from None
 
 

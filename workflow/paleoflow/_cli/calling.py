@@ -12,6 +12,7 @@ from paleoflow._codes import Error
 from paleoflow._errors import PaleoflowWarning, listed
 from paleoflow._notice import doubts
 from paleoflow._runtime.helpers import helpers
+from paleoflow._settings import shallow
 from paleoflow._verbs.listeners import Listening, listening
 
 _FITTING = ("infer", "validate", "reconstruct", "run", "compare", "sweep")
@@ -21,9 +22,9 @@ _VERBS = (*_FITTING, *_OF_A_RUN, "prepare", "export", "get", "sets")
 
 def _read(request: Path) -> tuple[str, list[Any], dict[str, Any]]:
     try:
-        asked = json.loads(request.read_bytes())
+        asked = shallow(json.loads(request.read_bytes()))
         verb, arguments, options = asked["verb"], asked.get("arguments", []), asked.get("options") or {}
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         raise Error.BAD_SETTING(f'not JSON with a "verb" ({error}).', request) from None
     if verb not in _VERBS or not isinstance(arguments, list) or not isinstance(options, dict):
         text = f'"verb" must be one of {listed(_VERBS)}, with a list of "arguments" and an object of "options".'

@@ -49,11 +49,7 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 
 _SAMPLING = ["total", "seed", "overwrite", *GROUPS["Where it runs"]]
 _READING, _CORE = list(Reading.model_fields), list(GROUPS["The core"])
-_NAMES, _SHOWING, _OF_CORES_ONLY = (
-    list(GROUPS["Names of taxa"]),
-    list(GROUPS["In figures and exports"]),
-    ["in_sum"],
-)
+_NAMES, _SHOWING, _OF_CORES_ONLY = (list(GROUPS["Names of taxa"]), list(GROUPS["In figures and exports"]), ["in_sum"])
 _DRAWING, _TOGETHER = list(GROUPS["The core's figures"]), list(GROUPS["Several cores"])
 _TRAINING = [
     "model",
@@ -192,10 +188,11 @@ def get(
     name: Annotated[str, Argument(help="The set, as paleoflow sets lists it.")],
     out: Annotated[Path, Option(help=GET["out"], metavar="FOLDER")],
     names: Annotated[str, Option(help=GET["names"], metavar="LEVEL", show_default=False)] = "coarsest",
+    keep_faulty: Annotated[bool, Option("--keep-faulty", help=GET["keep_faulty"])] = False,
     **options: Any,
 ) -> None:
     """Fetch a published training set."""
-    show_set(found := paleoflow.get(name, out, names=names, **options))
+    show_set(found := paleoflow.get(name, out, names=names, keep_faulty=keep_faulty, **options))
     taxa, climate, *others = (f'"{file}"' if " " in file else file for file in found["files"])
     core = next((file for file in others if "core.csv" in file), "YOUR-CORE")
     say(f"Wrote {found['sites']} sites and {found['taxa']} taxa in {out}. Next:")

@@ -150,7 +150,7 @@ def show_set(found: dict[str, Any]) -> None:
         "; ".join(f"{name} ({one['label']}, {one['unit']})" for name, one in found["variables"].items()),
         "  Variables: ",
     )
-    say(f"{found['citation']} Licence: {found['licence']}. {found['remark']}".rstrip(), "  From: ")
+    say(f"{found['citation']} Its repository's licence: {found['licence']}. {found['remark']}".rstrip(), "  From: ")
 
 
 def run_and_show(verb: str | Callable[..., Any], *arguments: Any, **options: Any) -> None:

@@ -16,6 +16,7 @@ from paleoflow._statistics.cases import is_beyond
 from paleoflow._statistics.sample_checks import MANY_UNMATCHED
 from paleoflow._store.presentation import credit_of, presentation_of, unit_of
 from paleoflow._store.reading import summary_of, warnings_of
+from paleoflow._store.text_files import without_folders
 
 _ESTIMATES = {
     "median": "best estimate, the posterior median",
@@ -184,7 +185,7 @@ def notes(tree: xr.DataTree) -> dict[str, str]:
         "warnings": " ".join(map(str, warnings_of(tree))),
         "files": "; ".join(f"{role}: {name}" for role, name in summary_of(tree).get("sources", {}).items()),
     }
-    return {name: text for name, text in parts.items() if text}
+    return {name: without_folders(text) for name, text in parts.items() if text}
 
 
 def unknowns(tree: xr.DataTree) -> list[str]:

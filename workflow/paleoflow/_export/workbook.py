@@ -24,7 +24,7 @@ from paleoflow._store.members import members_table
 from paleoflow._store.presentation import credit_of, name_and_unit, presentation_of
 from paleoflow._store.reading import is_outdated, summary_of, warnings_of
 from paleoflow._store.reconstruction import reconstruction_table
-from paleoflow._store.text_files import plain
+from paleoflow._store.text_files import plain, without_folders
 from paleoflow._store.through_time import by_age_table, periods_table
 from paleoflow._store.validation import site_table
 from paleoflow.plots._timeline import axis_words, marks
@@ -106,7 +106,7 @@ def _sheets(tree: xr.DataTree) -> dict[str, pd.DataFrame]:
     sources |= flattened({"versions": json.loads(tree.attrs["versions"])}) | dict.fromkeys(unknowns(tree))
     return sheets | {
         "skill": pd.DataFrame(skill_rows(tree)),
-        "checks": pd.DataFrame(remarks, columns=["question", "answer"]),
+        "checks": pd.DataFrame(remarks, columns=["question", "answer"]).map(without_folders),
         "settings": pd.DataFrame(settings.items(), columns=["name", "value"]),
         "sources": pd.DataFrame(sources.items(), columns=["name", "value"]),
     }

@@ -151,7 +151,7 @@ class Synonyms:
         ]
         if not swapped or self.lenient or any(len(set(names)) > 1 for _, names in self.lumps):
             return []
-        old, new, place, _ = swapped[0]
+        old, new, place, *_ = swapped[0]
         cause = (
             f"the two columns are swapped, in {counted(len(swapped), 'pair')}. '{new}' is the core's name and "
             f"must come first; '{old}' is the training set's."

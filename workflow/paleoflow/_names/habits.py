@@ -6,9 +6,9 @@ import numpy as np
 
 from paleo_core.analogues import nearest, shares
 from paleo_core.model import Array, spread
+from paleoflow._lexicon.taxonomy import taxonomy
 from paleoflow._names.matching import Index
 from paleoflow._names.parsing import Name, Parser
-from paleoflow._names.taxonomy import taxonomy
 
 _LEAST_SITES = 10  # for each of the two names
 _BOTH = 0.12  # at most this share of the rarer name's sites use both
@@ -24,7 +24,8 @@ def _elsewhere(table: Array, taxon: int, kin: list[int]) -> tuple[float, Array]:
     ours, others = np.flatnonzero(table[:, taxon]), np.flatnonzero(table[:, taxon] == 0)
     ours, others = ours[spread(len(ours), _QUERIES)], others[spread(len(others), _REFERENCES)]
     rest = np.setdiff1d(np.argsort(-table[ours].sum(axis=0))[:_TAXA], kin)
-    close = nearest(*(np.sqrt(shares(table[np.ix_(rows, rest)] + 1e-12)) for rows in (ours, others)), _ANALOGUES)[0]
+    queries, references = (np.sqrt(shares(table[np.ix_(rows, rest)] + 1e-12)) for rows in (ours, others))
+    close = nearest(queries, references, _ANALOGUES)[0]
     return table[ours, taxon].mean(), table[others[close.ravel()]]
 
 

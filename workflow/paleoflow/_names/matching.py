@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from rapidfuzz import fuzz, process
 
+from paleoflow._lexicon.taxonomy import CHIRONOMIDS, FORAMINIFERA, POLLEN, Lineage, key_of, stem, taxonomy
 from paleoflow._names.parsing import CODE, STRANGE, UNKNOWN, UNLISTED, Name, Parser
-from paleoflow._names.taxonomy import CHIRONOMIDS, FORAMINIFERA, POLLEN, Lineage, key_of, stem, taxonomy
 from paleoflow._tables.names import key, match
 
 SAME, SPELLING, SYNONYM, PARENT = "same name", "spelling", "another name for the same taxon", "part of a wider taxon"
@@ -189,8 +189,8 @@ class Matcher:
         if len(name.lineages) != 1:
             return []
         if name.kind is not None:
-            close = process.extract(key(text), self._unlisted, scorer=fuzz.ratio, score_cutoff=_LIKENESS_OF_UNLISTED)
-            return [taxon for *_, taxon in close]
+            slips = process.extract(key(text), self._unlisted, scorer=fuzz.ratio, score_cutoff=_LIKENESS_OF_UNLISTED)
+            return [taxon for *_, taxon in slips]
         alike = process.extract(key(text), self._keys, scorer=fuzz.ratio, limit=3, score_cutoff=_LEAST_LIKENESS)
         found, word = [self.taxa[position] for *_, position in alike], min(name.lineages)[0][1:]
         if close := process.extractOne(word, self._words, scorer=fuzz.ratio, score_cutoff=_LEAST_LIKENESS):
@@ -234,7 +234,11 @@ class Matcher:
                 if other != text and not self._as_genus(core.names[other])
             ]
             if found := self._downwards(whole or name, below, shares[text], own):
-                return found._replace(reason=CODED, candidates=near) if whole else found._replace(candidates=tuple(unclear))
+                return (
+                    found._replace(reason=CODED, candidates=near)
+                    if whole
+                    else found._replace(candidates=tuple(unclear))
+                )
         if (
             above
             and not (moved or slips)

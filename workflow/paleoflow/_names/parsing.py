@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from paleoflow._names.taxonomy import CHIRONOMIDS, POLLEN, Lineage, Node, key_of, stem, taxonomy
-from paleoflow._names.words import DAMAGED, NEGATION, NOT_POLLEN, QUALIFIERS, UNNAMED, Word, parts_of
+from paleoflow._lexicon.taxonomy import CHIRONOMIDS, POLLEN, Lineage, Node, key_of, stem, taxonomy
+from paleoflow._lexicon.words import DAMAGED, NEGATION, NOT_POLLEN, QUALIFIERS, UNNAMED, Word, parts_of
 from paleoflow._tables import vocabulary
 
 MARKERS, SPORES, OTHER, UNKNOWN = "markers", "spores", "other", "indeterminate"

@@ -53,6 +53,11 @@ def rescaling(summary: dict) -> str:
 def _sums(which: str, sums: dict | None) -> str:
     if not sums:
         return ""
+    if "assumed" in sums:
+        return (
+            f"The count sums of {counted(sums['assumed'], f'{which} sample')} were unknown, and were assumed. The "
+            f"others' were known, or estimated from their percentages (median of all {sums['median']:.0f}). "
+        )
     if sums["how"] == "estimated":
         return f"The {which} samples' count sums were estimated from their percentages (median {sums['median']:.0f}). "
     return f"The {which} samples were taken as counts of {sums['median']:.0f}. "

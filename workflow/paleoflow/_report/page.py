@@ -21,6 +21,7 @@ from paleoflow._report.verdicts import verdicts
 from paleoflow._store.presentation import presentation_of
 from paleoflow._store.reading import summary_of, warnings_of
 from paleoflow._store.schema import VALIDATION
+from paleoflow._store.text_files import without_folders
 from paleoflow._store.together import Joined, join_cores, open_cores, write_tables
 from paleoflow.plots._fonts import fonts_for
 
@@ -89,7 +90,8 @@ def _write(path: Path, title: str, sections: list[dict[str, Any]]) -> None:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("paleoflow._report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    path.write_text(environment.get_template("page.html").render(title=title, sections=sections), encoding="utf-8")
+    page = environment.get_template("page.html").render(title=title, sections=sections)
+    path.write_text(without_folders(page), encoding="utf-8")
 
 
 def write_report(tree: xr.DataTree, folder: Path) -> None:

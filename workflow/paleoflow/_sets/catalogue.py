@@ -31,11 +31,12 @@ class Published(NamedTuple):
     files: tuple[Remote, ...]
     remark: str = ""
     limits: Mapping[str, tuple[float, float]] = {}  # what its variables cannot pass
+    edition: int = 1  # it rises when `get` writes other tables, so that an earlier folder is not taken for them
 
 
 SETS = {
     "pollen-global": Published(
-        "24,649 modern pollen samples from all continents but Antarctica",
+        "About 23,000 modern pollen samples from all continents but Antarctica",
         {
             "mtwa": ("Warmest month", "°C"),
             "mtco": ("Coldest month", "°C"),
@@ -74,7 +75,8 @@ SETS = {
             ),
         ),
         "Choose a region of like vegetation with --near or --within. "
-        "Sample 24435 is published with a coldest month of 40 °C, so its climate is left blank.",
+        "Faulty samples and pollen traps are left out, and listed with reasons in left_out.csv.",
+        edition=2,
         limits=dict.fromkeys(["gdd0", "map", "mi"], (0, inf)),
     ),
     "diatoms-swap": Published(
@@ -97,9 +99,11 @@ SETS = {
                 "e8d858408c7c55e7c45ae9589b15b957e89251ef92b5bc8ee020505dce19d8ec",
             ),
         ),
+        "A core may name its taxa by SWAP's codes.",
+        edition=2,
     ),
     "forams-imbrie-kipp": Published(
-        "Planktonic foraminifera of 61 Atlantic core tops, with the core V12-122",
+        "Planktonic foraminifera of 61 core tops in the Atlantic and Indian Oceans, with the core V12-122",
         {
             "SumSST": ("Summer sea-surface temperature", "°C"),
             "WinSST": ("Winter sea-surface temperature", "°C"),
@@ -146,7 +150,8 @@ SETS = {
         ),
     ),
     "chironomids-arctic": Published(
-        "Chironomids of 402 lakes in Arctic Canada, Greenland, Iceland and Svalbard, with a core from Last Chance Lake",
+        "Chironomids of 402 lakes in Alaska, Canada, Greenland, Iceland and Svalbard, "
+        "with a core from Last Chance Lake",
         {"July": ("July air temperature", "°C")},
         "the repository Greenland_TS (github.com/arcticecology/Greenland_TS).",
         "Apache-2.0",
@@ -171,6 +176,7 @@ SETS = {
                 "9a1151cdf5b415aefbbb4f1fa094dfd406c6d082078f98b969e5faaf8cff9017",
             ),
         ),
-        "The last columns are Chaoborus and unidentified heads, which --ignore can leave out.",
+        "The columns of Chaoborus and No ID are no chironomid taxa, and --ignore can leave them out. "
+        "The last three columns, of Tanypodinae and Tanytarsini, are.",
     ),
 }

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 import rdata
 
+from paleoflow._sets.faults import pollen_faults
+
 Files = Mapping[str, Path]
 Tables = dict[str, pd.DataFrame]
 # How finely pollen-global names its taxa, in the order of the publishers' levels.
 LEVELS = ("finest", "intermediate", "coarsest")
+LEFT_OUT = "left_out"  # a table of the faulty sites, each with its reason
 
 
 def _r(files: Files, name: str) -> Any:
@@ -21,23 +24,32 @@ def _r(files: Files, name: str) -> Any:
         return rdata.read_rda(files[f"{name}.rda"])[name]
 
 
-def pollen_global(files: Files, names: str) -> Tables:
-    counts, taxon = _r(files, "pollen_count"), _r(files, "taxon_name").set_index("ID_TAXON")["taxon_name"]
+def _pollen(counts: pd.DataFrame, taxon: pd.Series, names: str) -> pd.DataFrame:
     counts = counts[counts["amalgamation_level"] == LEVELS.index(names)]
     (rows, sites), (columns, used) = (
         pd.factorize(counts[key].astype(int), sort=True) for key in ("ID_SAMPLE", "ID_TAXON")
     )
     values = np.zeros((len(sites), len(used)))
     values[rows, columns] = counts["count"]
+    return pd.DataFrame(values, pd.Index(sites, name="site"), taxon[used].astype(str).tolist(), copy=False)
+
+
+def pollen_global(files: Files, names: str) -> Tables:
+    counts, taxon = _r(files, "pollen_count"), _r(files, "taxon_name").set_index("ID_TAXON")["taxon_name"]
+    coarsest = _pollen(counts, taxon, LEVELS[-1])
     entity, climate = (
         _r(files, name).astype({"ID_SAMPLE": int}).set_index("ID_SAMPLE") for name in ("entity", "climate")
     )
     climate = climate[["mtwa", "mtco", "mat", "gdd0", "map", "mi"]].astype(float)
-    climate.loc[24435] = np.nan
     about = entity[["latitude", "longitude", "elevation", "entity_name", "entity_type", "source"]]
     about = about.set_axis(["latitude", "longitude", "elevation", "place", "type", "source"], axis=1)
-    taxa = pd.DataFrame(values, pd.Index(sites, name="site"), taxon[used].astype(str).tolist(), copy=False)
-    return {"taxa": taxa, "climate": climate.join(about).loc[sites].rename_axis("site")}
+    climate = climate.join(about).loc[coarsest.index].rename_axis("site")
+    faults = pollen_faults(coarsest, climate, entity["age_BP"].loc[coarsest.index])
+    return {
+        "taxa": coarsest if names == LEVELS[-1] else _pollen(counts, taxon, names),
+        "climate": climate,
+        LEFT_OUT: climate[["place", "source", "latitude", "longitude"]].join(faults, how="inner"),
+    }
 
 
 def diatoms_swap(files: Files, names: str) -> Tables:
@@ -49,6 +61,7 @@ def diatoms_swap(files: Files, names: str) -> Tables:
     taxa = modern["spec"].rename(columns=full).rename_axis("site")
     levels = core["depths"].set_axis(["age (years before coring)", "depth (cm)"], axis=1).iloc[:, ::-1]
     fossils = levels.join(core["spec"].rename(columns=full)).rename_axis("sample")
+    taxa.attrs["also_called"] = {full[code]: str(code) for code in modern["spec"]}
     return {"taxa": taxa, "climate": pd.DataFrame({"pH": np.round(modern["pH"], 6)}, taxa.index), "core": fossils}
 
 

@@ -1,4 +1,4 @@
-"""The record that `get` leaves beside a training set, by which its credit, units, limits and other names reach a run."""
+"""The record that `get` leaves beside a training set, which brings a run its credit, units, limits and other names."""
 
 import json
 from collections.abc import Mapping, Sequence

@@ -78,11 +78,17 @@ def near_edge(estimates: Array, held_out: Array) -> Array:
 
 
 def count_sums(notes: list[Notice], counts: Array) -> dict[str, Any] | None:
-    """Where the sums were not the table's own: whether they were `estimated` or `assumed`, and their median."""
+    """Where the sums were not the table's own: whether they were `estimated` or `assumed`, and their median.
+
+    If only some were assumed, `assumed` says how many.
+    """
     codes, sums = {one.code for one in notes}, counts.sum(axis=1)
-    is_assumed = Note.SUMS_ASSUMED.code in codes or (len(sums) > 1 and np.ptp(sums) < 1e-6 * sums.max())
-    how = "estimated" if Note.SUMS_ESTIMATED.code in codes else "assumed" if is_assumed else None
-    return {"how": how, "median": np.median(sums)} if how else None
+    is_assumed = Note.SUMS_ASSUMED.code in codes or (
+        Note.SUMS_ESTIMATED.code not in codes and len(sums) > 1 and np.ptp(sums) < 1e-6 * sums.max()
+    )
+    how = "assumed" if is_assumed else "estimated" if Note.SUMS_ESTIMATED.code in codes else None
+    named = [len(one.place.sites) for one in notes if one.code == Note.SUMS_ASSUMED.code and one.place.sites]
+    return {"how": how, "median": np.median(sums)} | ({"assumed": named[0]} if named else {}) if how else None
 
 
 def common_but_absent(training_counts: Array, core: Core) -> Array:

@@ -9,6 +9,7 @@ import xarray as xr
 from paleo_core.analogues import shares
 from paleo_core.checks.zones import coniss, zone_boundaries
 from paleo_core.model import Array
+from paleoflow._tables.ages import as_depths
 
 
 def whole_shares(data: xr.Dataset) -> Array:
@@ -28,7 +29,7 @@ def downwards(data: xr.Dataset, role: str) -> Array | None:
         return None
     heading = data[role].attrs.get("units") or data[role].attrs["long_name"]
     calendar = role == "age" and re.search(r"(?<![a-z])(ad|ce)(?![a-z])", heading.lower())
-    return data[role].values * (-1 if calendar else 1)
+    return as_depths(data[role].values) if role == "depth" else data[role].values * (-1 if calendar else 1)
 
 
 class Zonation(NamedTuple):

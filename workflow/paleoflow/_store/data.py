@@ -9,7 +9,7 @@ import xarray as xr
 
 from paleo_core.model import Array
 from paleo_core.units import Units
-from paleoflow._names.given import UNEDITED, LUMPED, as_cell
+from paleoflow._names.given import LUMPED, UNEDITED, as_cell
 from paleoflow._names.taxa import Taxa
 from paleoflow._store.text_files import csv_text
 from paleoflow._training.core import Core

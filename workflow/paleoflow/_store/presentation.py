@@ -59,7 +59,8 @@ def label_of(tree: xr.DataTree, variable: str) -> str:
 def credit_of(tree: xr.DataTree) -> str:
     """A sentence, if the training set is a published one."""
     credit = presentation_of(tree).get("credit")
-    return f"The training set is from {credit['citation']} The repository that holds it has the licence {credit['licence']}." if credit else ""
+    held = credit and f"The repository that holds it has the licence {credit['licence']}."
+    return f"The training set is from {credit['citation']} {held}" if credit else ""
 
 
 def store_presentation(store: Path, presentation: Presentation) -> None:

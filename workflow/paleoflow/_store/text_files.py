@@ -49,5 +49,11 @@ def file_names(sources: Mapping[str, str | None]) -> dict[str, str]:
     return {role: Path(source).name for role, source in sources.items() if source}
 
 
+def without_folders(text: str) -> str:
+    """For what people publish: of any full path, only the file's name. A folder's name does not go on as a sentence."""
+    root, folder = r"(?:[A-Za-z]:|~|\\)?[\\/]", r"(?! )(?:(?!\.\w{2,5}[ ,:.])[^\\/\n:<>]){1,255}(?<! )[\\/]"
+    return re.sub(rf"(?<![^\s(>'\";]){root}(?:{folder})+(?=[^\\/\n:<>]{{1,255}}\.\w)", "", text)
+
+
 def write_json(path: Path, value: dict[str, Any]) -> None:
     path.write_text(json.dumps(plain(value), indent=2, ensure_ascii=False) + "\n", encoding="utf-8")

@@ -25,7 +25,7 @@ from paleoflow._store.reconstruction import reconstruction_table
 from paleoflow._store.schema import INFERENCE, VALIDATION
 from paleoflow._store.text_files import write_csv
 from paleoflow._store.through_time import sharing_of
-from paleoflow._tables.ages import BP, IN_YEARS_BP, in_years_bp
+from paleoflow._tables.ages import BP, IN_YEARS_BP, RADIOCARBON, in_years_bp
 from paleoflow._training.periods import span_in_years_bp
 
 
@@ -38,12 +38,13 @@ def open_cores(run: Run) -> tuple[xr.DataTree, dict[str, xr.DataTree]]:
 def common_ages(cores: dict[str, xr.DataTree]) -> tuple[dict[str, Array], str | None]:
     """The ages (sample, model) of the cores that have them, and their unit.
 
-    If no core states its unit, those that head their ages alike are taken to share one.
+    If no core states its unit, those that head their ages alike are taken to share one. Radiocarbon years are no ages.
     """
     dated = {
         name: core["reconstruction"]
         for name, core in cores.items()
         if downwards(core["data"].to_dataset(), "age") is not None
+        and not core["data"]["age"].attrs.get("units", "").startswith(RADIOCARBON)
     }
     known = {name: unit for name, one in dated.items() if (unit := one["age"].attrs.get("units")) in IN_YEARS_BP}
     ages = {
@@ -126,7 +127,7 @@ def join_cores(run: Run, baseline: Sequence[float] | None = None) -> Joined:
     )
     taking = {name: each for name, each in records.items() if each[0].inside(span).any(axis=0).mean() >= 0.5}
     reasons = {
-        "no ages in a unit that the others share": [name for name in cores if name not in records],
+        "no calendar ages in a unit that the others share": [name for name in cores if name not in records],
         f"no sample in the baseline, {span[0]:g} to {span[1]:g}": [name for name in records if name not in taking],
     }
     notes = [

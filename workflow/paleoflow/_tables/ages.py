@@ -51,6 +51,11 @@ class Position(NamedTuple):
         return "sample", self.values, {"long_name": self.label} | ({"units": self.unit} if self.unit else {})
 
 
+def as_depths(values: Array) -> Array:
+    """Growing downwards. Some people write every depth as a negative number."""
+    return -values if not (values > 0).any() else values
+
+
 def _is_radiocarbon(text: str) -> bool:
     if re.search(r"\b(uncal\w*|un cal\w*|not cal\w*|conventional)\b", text):
         return True
@@ -146,7 +151,7 @@ def without_codes(values: Array) -> Array:
 
 def _in_depth_order(ages: Array, depths: Array) -> tuple[Array, Array]:
     """Neighbours as (upper, lower) rows. Several cores may follow one another, each starting again at its top."""
-    rows = np.flatnonzero(~np.isnan(ages + depths))
+    rows, depths = np.flatnonzero(~np.isnan(ages + depths)), as_depths(depths)
     steps = np.diff(depths[rows])
     if (steps < 0).sum() > (steps > 0).sum():
         rows = rows[::-1]

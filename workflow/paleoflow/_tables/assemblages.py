@@ -27,6 +27,7 @@ class Assemblages:
     written: list[str] | None  # their names in the table, which may repeat
     taxa: list[str]
     values: Array  # (sample, taxon), as written
+    summed: Array  # (taxon,): those that any shares are of
     kind: str
     kind_given: bool
     is_count: Array  # (sample,): a table of shares may have rows of counts
@@ -35,17 +36,21 @@ class Assemblages:
     incomplete: Array  # (sample,): holds a code for missing
     notes: list[Notice]
 
+    @property
+    def of_the_sum(self) -> Array:
+        return self.values if self.summed.all() else self.values[:, self.summed]
+
 
 def _sizes(table: Assemblages) -> tuple[Array, Array]:
     """The number counted in each sample, or NaN, and the samples in which it is estimated from the shares."""
-    sums = table.values.sum(axis=1)
+    sums = table.of_the_sum.sum(axis=1)
     if table.kind == COUNTS:
         return sums, np.zeros(len(sums), bool)
     scale, column = SCALES[table.kind], table.described.get(TOTAL, Position("", np.zeros(len(sums)))).values
-    given = (column > 0) & ~is_a_sum_of_shares(column, table.values, scale)
+    given = (column > 0) & ~is_a_sum_of_shares(column, table.of_the_sum, scale)
     sizes = np.where(table.is_count, sums, np.where(given, column, np.nan))
     unknown = np.isnan(sizes) & (sums > 0)
-    sizes[unknown] = implied_sums(table.values[unknown], scale)
+    sizes[unknown] = implied_sums(table.of_the_sum[unknown], scale)
     return sizes, unknown & ~np.isnan(sizes)
 
 
@@ -85,7 +90,7 @@ def as_counts(
 
     `total` rescales every sample. Otherwise shares take the totals column, the sums that they imply, or `fallback`.
     """
-    sums, names, notes = table.values.sum(axis=1), np.array(table.samples, dtype=object), list[Notice]()
+    sums, names, notes = table.of_the_sum.sum(axis=1), np.array(table.samples, dtype=object), list[Notice]()
     sizes, implied = _sizes(table)
     if total is None:
         totals = sums if table.kind == COUNTS else _totals(table, sizes, implied, fallback, notes)

@@ -92,6 +92,10 @@ def named_taxa(
     """The taxa's names, and their values (sample, taxon) once repeats are settled."""
     sheet, how = frame.sheet, options.repeated or ("sum" if frame.sheet.adds_repeats else None)
     names = [_UNIT_SUFFIX.sub("", frame.header[column]) for column in taxa]
+    if how is None and first_repeat(names):  # a template may list a taxon twice, and an empty copy changes nothing
+        occurs, labels = values.any(axis=0), pd.Series(names)
+        kept = np.flatnonzero(occurs | ~(labels.duplicated() | labels.isin(labels[occurs])))
+        names, taxa, values = [names[k] for k in kept], [taxa[k] for k in kept], values[:, kept]
     typed = [str(sheet.raw[sheet.codes[0, column]]) for column in taxa]
     if how is None and (repeat := first_repeat(typed)):
         first, second = (taxa[j] for j in repeat)

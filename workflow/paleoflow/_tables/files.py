@@ -45,8 +45,7 @@ def _to_the_end(file: IO[Any], name: str, size: int = 0) -> bytes:
         length += len(piece)
     if max(size, length) > MOST_BYTES:
         raise Error.FILE_TOO_LARGE(f"larger than the limit of {MOST_BYTES >> 30} GiB.", name)
-    # The mark of UTF-16 overrides --encoding, which cannot apply to text that is decoded already.
-    return "".join(pieces).encode("utf-16", "replace") if pieces and isinstance(pieces[0], str) else b"".join(pieces)
+    return "".join(pieces).encode("utf-8-sig", "replace") if pieces and isinstance(pieces[0], str) else b"".join(pieces)
 
 
 def _from_path(name: str) -> bytes:

@@ -11,6 +11,9 @@ from paleoflow._codes import Error
 from paleoflow._errors import listed
 from paleoflow._tables.sheet import Sheet
 
+POSITIONS = "row numbers"
+_NO_HEADINGS = ("", "X", "...1", "V1", "Unnamed: 0")  # as R and pandas read an empty one
+
 
 class Expected(NamedTuple):
     """Names from a companion table, which settle what this one alone leaves open."""
@@ -30,6 +33,17 @@ class Frame(NamedTuple):
     @property
     def body(self) -> Sheet:
         return self.sheet.select(slice(1, None))
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether the names are whole numbers under no heading. R makes such, and they follow the rows when sorted."""
+        heading = self.header[self.name_column or 0]
+        return bool(self.names) and heading in _NO_HEADINGS and all(map(str.isdecimal, self.names or ()))
+
+    @property
+    def has_positions(self) -> bool:
+        """Whether an R file says that R made those numbers."""
+        return self.is_numbered and POSITIONS in self.sheet.remarks.get("", ())
 
     def rows(self, chosen: Array) -> "Frame":
         """The samples where `chosen` is true."""

@@ -1,12 +1,22 @@
 """Whether a table holds counts or shares, row by row."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from paleo_core.model import Array, spread
 from paleoflow._tables.roles.closure import SCALES
 from paleoflow._tables.roles.evidence import is_whole
+from paleoflow._tables.vocabulary import group_of
 
 COUNTS = "counts"
+# The groups that a pollen sum leaves out, in the order in which analysts do.
+_LEFT_OUT = ("other", "fungi", "algae", "aquatics", "spores")
+_UNDOING: dict[str, Callable[[Array], Array]] = {
+    "square roots": np.square,
+    "logarithms": np.expm1,
+    "logarithms to base ten": lambda values: 10**values - 1,
+}
 
 
 def _present(values: Array) -> Array:
@@ -23,11 +33,15 @@ def _kind(values: Array) -> str:
     sums = values.sum(axis=1)
     if not sums.any():
         return COUNTS
-    middle, high = np.quantile(sums[sums > 0], [0.5, 0.95])
+    middle, most, high = np.quantile(sums[sums > 0], [0.5, 0.75, 0.95])
     # Shares may fall short, since rare taxa are often left out.
     whole = is_whole(_present(values[sums > 0])).mean() > 0.7
     for kind, scale in SCALES.items():
-        if (middle >= 0.95 * scale and high <= 1.04 * scale) if whole else (0.5 * scale <= middle <= 1.3 * scale):
+        if (
+            (middle >= 0.95 * scale and high <= 1.04 * scale)
+            if whole
+            else (0.5 * scale <= middle <= most <= 1.3 * scale)
+        ):
             return kind
     return COUNTS
 
@@ -49,6 +63,43 @@ def _mixed(values: Array) -> tuple[str, Array] | None:
     if counts.sum() > fractional.sum():  # then a whole row that sums to 100 is one more count
         counts = whole
     return (kind, counts) if counts.any() else None
+
+
+def _miss(values: Array, share: float) -> float:
+    """How far this share of the rows at most lie from the nearest scale."""
+    sums = values[spread(len(values), 2000)].sum(axis=1)
+    return (
+        min(float(np.quantile(np.abs(sums[sums > 0] / scale - 1), share)) for scale in SCALES.values())
+        if sums.any()
+        else 1
+    )
+
+
+def in_the_sum(taxa: list[str], values: Array) -> Array:
+    """Which taxa the shares are of. Algae and the like are often given as shares of the pollen, beyond its 100."""
+    groups = np.array([group_of(name) for name in taxa], object)
+    for count in range(len(_LEFT_OUT) + 1) if groups.any() and mostly_fractions(values) else ():
+        if _miss(values[:, (summed := ~np.isin(groups, _LEFT_OUT[:count]))], 0.9) < 0.005:
+            return summed
+    return np.ones(len(taxa), bool)
+
+
+def untransformed(values: Array) -> tuple[Array, str | None]:
+    """Counts or shares whose roots or logarithms the values plainly are, and which. Every method takes its own."""
+    some = values[spread(len(values), 300)]
+    if not mostly_fractions(some) or some.max() > 100 or min(some.shape) < 3 or _miss(some, 0.75) < 0.02:
+        return values, None
+    for name, undo in _UNDOING.items():
+        before, present = undo(some), undo(some[some > 0])
+        # Rare taxa may have been left out of shares, but no row can pass its scale.
+        sums = before.sum(axis=1)[some.any(axis=1)]
+        is_closed = any(np.median(sums) / scale > 0.85 and sums.max() < 1.03 * scale for scale in SCALES.values())
+        is_steadier = np.log(sums).std() < np.log(some.sum(axis=1)[some.any(axis=1)]).std()
+        if is_closed and is_steadier:
+            return undo(values), name
+        if present.min() > 0.9 and (np.abs(present - present.round()) < 0.003 * present**0.5).mean() > 0.95:
+            return undo(values).round(), name
+    return values, None
 
 
 def classify(values: Array, given: str | None) -> tuple[str, Array]:

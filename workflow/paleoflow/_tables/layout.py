@@ -8,6 +8,7 @@ import numpy as np
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
 from paleoflow._errors import counted, flag, listed
+from paleoflow._notice import Notice
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import depth_unit, stated_age_unit, with_written_ages
 from paleoflow._tables.frame import Expected, Frame
@@ -127,13 +128,6 @@ def _with_headings_as_positions(turned: Sheet, options: Reading) -> Sheet:
     words = vocabulary.words(turned.title)
     said = {vocabulary.role_of(word) or vocabulary.hint_of(word) for word in words.split()} & {DEPTH, AGE}
     if len(said) != 1:
-        flags = " or ".join(flag(f"{role}-column", label) for role in (DEPTH, AGE))
-        turned.notes.append(
-            Note.POSITIONS_POSSIBLE(
-                f"the samples are headed by numbers that run one way. If they are no names, pass {flags}.",
-                remedies=[{f"{role}_column": label} for role in (DEPTH, AGE)],
-            )
-        )
         return turned
     role = DEPTH if DEPTH in said else AGE
     name = f"{role} ({unit})" if (unit := (depth_unit if role == DEPTH else stated_age_unit)(words)) else role
@@ -141,6 +135,29 @@ def _with_headings_as_positions(turned: Sheet, options: Reading) -> Sheet:
         Note.POSITIONS_DERIVED(f"the numbers that head the samples are taken as their {role}s, as the title says.")
     )
     return turned.select(columns=np.r_[0, : turned.codes.shape[1]]).with_cells((0, [1]), [name])
+
+
+def _may_be_positions(frame: Frame, options: Reading) -> list[Notice]:
+    """A note if the samples' names are numbers that run one way, in a table that has no depths or ages."""
+    roles, names = {vocabulary.role_of(name) for name in frame.header}, frame.names or []
+    label = frame.header[frame.name_column or 0]
+    if (
+        roles & {DEPTH, AGE}
+        or options.depth_column is not None
+        or options.age_column is not None
+        or vocabulary.names_samples(label)
+    ):
+        return []
+    steps = np.diff([parse(text.replace(",", ".")) for text in names[:1000]])
+    if (
+        len(steps) < 2
+        or not ((steps >= 0).all() or (steps <= 0).all())
+        or (np.abs(steps) <= 1).mean() > 0.5 > (steps % 1 > 0).mean()
+    ):
+        return []
+    flags = " or ".join(flag(f"{role}-column", label) for role in (DEPTH, AGE))
+    text = f"the samples are named by numbers that run one way, so the first column may be depths. If so, pass {flags}."
+    return [Note.POSITIONS_POSSIBLE(text, remedies=[{f"{role}_column": label} for role in (DEPTH, AGE)])]
 
 
 def _name_column(sheet: Sheet, expected: Expected, options: Reading) -> int | None:
@@ -161,7 +178,10 @@ def _name_column(sheet: Sheet, expected: Expected, options: Reading) -> int | No
         if (named or worded or not label or padded or is_key or (shared > 0.8 and distinct == 1)) and (
             distinct > 0.5 or (named and column == 0 and len(set(names)) > 1)
         ):
-            sure, unique = named or worded or (is_key and shared > 0.8), distinct == 1 and not repeats_asked
+            sure, unique = (
+                named or worded or ((is_key or not label) and shared > 0.8),
+                distinct == 1 and not repeats_asked,
+            )
             only_a_key = is_key and not (sure or padded or not label)
             rank = (sure, round(shared * distinct, 1), distinct > 0.9, unique, named, -column)
             ranked.append((rank, column, distinct == 1, only_a_key))
@@ -182,14 +202,17 @@ def _name_column(sheet: Sheet, expected: Expected, options: Reading) -> int | No
 
 
 def _drop_spacers(frame: Frame) -> Frame:
-    """Rows without a name that hold only the zeros of a formula that was filled down."""
+    """Rows without a name or a count: they hold a depth or an age, or the zeros of a formula."""
     sheet = frame.sheet
     if frame.name_column is None:
         return frame
     unnamed = 1 + np.flatnonzero(sheet.kinds[sheet.codes[1:, frame.name_column]] == BLANK)
-    spacers = [
-        row for row in unnamed.tolist() if all(_NOTHING.fullmatch(text) for text in sheet.texts[sheet.codes[row]])
-    ]
+    cells = (
+        sheet.codes[:, [vocabulary.role_of(name) not in (DEPTH, AGE) for name in frame.header]]
+        if len(unnamed)
+        else sheet.codes
+    )
+    spacers = [row for row in unnamed.tolist() if all(map(_NOTHING.fullmatch, sheet.texts[cells[row]]))]
     if not spacers:
         return frame
     first = sheet.place(spacers[0], frame.name_column)
@@ -233,7 +256,9 @@ def _upright(sheet: Sheet, options: Reading, expected: Expected) -> tuple[Sheet,
         return table, options.id_column
     merged = merge_header(table, header_rows, expected.columns)
     if options.taxa_in is None and (long := find_long(merged, options)):
-        wide = widen(merged, long, [*expected.columns, *filter(None, [options.total_column])])
+        wide = widen(
+            merged, long, [*expected.columns, *filter(None, [options.total_column])], options.repeated == "sum"
+        )
         label = wide.texts[wide.codes[0, 0]]
         return wide, "none" if vocabulary.role_of(label) in (DEPTH, AGE) and not options.id_column else label
     if options.taxa_in == "rows" or (options.taxa_in is None and _lies_sideways(merged, expected)):
@@ -276,4 +301,6 @@ def arrange(sheet: Sheet, options: Reading, expected: Expected) -> Frame:
             frame.sheet.place(names.index("") + 1, frame.name_column),
             [{"id_column": None}, {"id_column": "none"}],
         )
-    return frame._replace(names=names)
+    frame = frame._replace(names=names)
+    frame.sheet.notes.extend(_may_be_positions(frame, options))
+    return frame

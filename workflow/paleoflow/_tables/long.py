@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
 from paleoflow._errors import listed
+from paleoflow._lexicon.words import NOT_POLLEN
 from paleoflow._notice import Place
 from paleoflow._tables import vocabulary
 from paleoflow._tables.names import first_repeat, key
@@ -18,7 +19,7 @@ from paleoflow._tables.sheet import BLANK, NUMBER, TEXT, Sheet, check_size, told
 from paleoflow._tables.vocabulary import AGE, DEPTH, KEY
 
 _ABOUT_TAXA = ("element", "unit", "context", "taphonomy", "part")
-_MOST_COLUMNS = 60
+_MOST_COLUMNS, _MOST_VALUES = 60, 8
 
 
 class Long(NamedTuple):
@@ -117,32 +118,40 @@ def find_long(sheet: Sheet, options: Reading) -> Long | None:
     if len(header) == 3 and worded[1] and repeats[:2] == [0, 1] and (kinds[:, 2] == NUMBER).any():
         return Long((0,), 1, 2)
     # With no telling names, the shape must show it: every column but the value describes the sample or the taxon.
+    numbers = np.flatnonzero(numeric).tolist()
     for taxon in [c for c in repeats if worded[c] and _count(body, c) > 2]:
         names = sheet.texts[sheet.codes[1:500, taxon]]
         if taxon not in taxa and vocabulary.taxon_like_share(list(names)) < 0.5:
             continue
-        value = int(np.flatnonzero(numeric)[-1]) if numeric.any() else taxon
-        if value != taxon and (samples := _sample_columns(body, header, taxon, value, options)):
+        for value in numbers[: -1 - _MOST_VALUES : -1]:
+            if not (samples := _sample_columns(body, header, taxon, value, options)):
+                continue
             owners = _groups(body, samples), _groups(body, [taxon])
-            others = [c for c in np.flatnonzero(numeric).tolist() if c != value and _count(body, c) < len(body)]
-            if (
-                all(any(_follows(body, c, owner) for owner in owners) for c in others)
-                and numeric.sum() <= len(others) + 2
-            ):
+            describing = [c for c in numbers if any(_follows(body, c, owner) for owner in owners)]
+            rest = [c for c in numbers if c not in (*describing, value)]
+            if value not in describing and len(rest) <= 1 and all(_count(body, c) == len(body) for c in rest):
                 return Long(samples, taxon, value)
     return None
 
 
-def _without_laboratory(sheet: Sheet, taxon: int) -> Sheet:
-    rows: Any = np.array([vocabulary.is_laboratory_group(text) for text in sheet.texts])[sheet.codes].any(axis=1)
-    rows[0] = False
-    if rows.any():
-        sheet.notes.append(
-            Note.LABORATORY_ROWS(
-                f"set aside as laboratory values: {listed(dict.fromkeys(sheet.texts[sheet.codes[rows, taxon]]))}."
-            )
-        )
-    return sheet.select(~rows) if rows.any() and not rows[1:].all() else sheet
+def _counted_rows(sheet: Sheet, long: Long, is_summed: bool) -> Sheet:
+    """Without laboratory values, other remains among pollen, and second copies of a row."""
+    codes, header = sheet.codes[1:], sheet.texts[sheet.codes[0]]
+    is_laboratory = np.array([vocabulary.is_laboratory_group(text) for text in sheet.texts])[codes].any(axis=1)
+    parts = codes[:, [name.casefold().removeprefix("variable").startswith(_ABOUT_TAXA) for name in header]]
+    is_other = np.isin(
+        parts, [code for code in np.unique(parts) if NOT_POLLEN.search(vocabulary.words(str(sheet.texts[code])))]
+    ).any(axis=1)
+    reasons = {
+        "laboratory values": is_laboratory & ~is_laboratory.all(),
+        "remains other than pollen": is_other & ~is_laboratory & (is_other.mean() < 0.5),
+        "second copies of a row": pd.DataFrame(codes).duplicated().to_numpy() & (not is_summed),
+    }
+    for why, rows in reasons.items():
+        if rows.any():
+            names = dict.fromkeys(sheet.texts[codes[rows, long.taxon]])
+            sheet.notes.append(Note.LABORATORY_ROWS(f"set aside as {why}: {listed(names)}."))
+    return sheet.select(np.r_[True, ~np.any(list(reasons.values()), axis=0)])
 
 
 def _chronologies(body: Array, header: list[str], cell: Array, sample: Array, long: Long) -> list[int]:
@@ -220,9 +229,9 @@ def _refuse_stray_position(sheet: Sheet, column: int) -> None:
             )
 
 
-def widen(sheet: Sheet, long: Long, carried: list[str]) -> Sheet:
+def widen(sheet: Sheet, long: Long, carried: list[str], is_summed: bool) -> Sheet:
     """One row a sample. Columns that describe samples come along; a repeated pair opens a repeated column."""
-    sheet = _without_laboratory(sheet, long.taxon)
+    sheet = _counted_rows(sheet, long, is_summed)
     header, body = list(sheet.texts[sheet.codes[0]]), _by_codes_of_text(sheet)
     for column in (*long.samples, long.taxon):
         blank = sheet.kinds[sheet.codes[1:, column]] == BLANK

@@ -23,7 +23,7 @@ from paleoflow._tables.records import several_cores
 from paleoflow._tables.roles.closure import SCALES
 from paleoflow._tables.roles.evidence import Clue
 from paleoflow._tables.roles.totals import count_total
-from paleoflow._tables.samples import sample_names
+from paleoflow._tables.samples import given_again_as_shares, sample_names
 from paleoflow._tables.sheet import MOST_TAXA
 from paleoflow._tables.soundness import check_reading
 from paleoflow._tables.vocabulary import AGE, DEPTH, TOTAL
@@ -140,7 +140,7 @@ def find_columns(frame: Frame, options: Reading, known: Known) -> Columns:
     return columns.assign(frame, options, known.climate, known.taxa)
 
 
-def _read(frame: Frame, options: Reading, found: Columns, may_be_core: bool) -> Assemblages:
+def _read(frame: Frame, options: Reading, found: Columns, others: Known) -> Assemblages:
     source, notes = frame.sheet.source, [*frame.sheet.notes, *found.notes]
     if not found.taxa:
         advice = MEASURED if found.measured else "Check --delimiter and --header-row."
@@ -148,15 +148,27 @@ def _read(frame: Frame, options: Reading, found: Columns, may_be_core: bool) -> 
             f"no taxa among the columns {listed(frame.header)}. {advice[0].upper()}{advice[1:]}", source
         )
     values, incomplete = cells.read_values(frame, found.taxa, found.numbers, options)
+    if (again := given_again_as_shares(frame, found, values)).any():
+        text = f"the same samples stand again as percentages, from {frame.body.place(int(again.argmax()), 0)}."
+        (frame := frame.rows(~again)).sheet.notes.append(Doubt.SAMPLES_TWICE(f"{text} Only the counts are used."))
+        return _read(frame, options, find_columns(frame, options, others), others)
     taxa, values = cells.named_taxa(frame, found.taxa, values, options, notes)
-    known, (kind, is_count) = columns.known_numbers(frame, found.numbers, options), kinds.classify(values, options.kind)
-    total = _find_total(frame, found, known, values, kind, ~incomplete & (is_count == (kind == COUNTS)))
+    values, transform = (values, None) if options.kind else kinds.untransformed(values)
+    if transform:
+        notes.append(
+            Note.TRANSFORM_UNDONE(f"the values are {transform}, and that is undone. --kind takes them as they are.")
+        )
+    summed = kinds.in_the_sum(taxa, values)
+    own = values if summed.all() else values[:, summed]
+    known, (kind, is_count) = columns.known_numbers(frame, found.numbers, options), kinds.classify(own, options.kind)
+    total = _find_total(frame, found, known, own, kind, ~incomplete & (is_count == (kind == COUNTS)))
     table = Assemblages(
         source=source,
         samples=sample_names(frame, found, values, options, notes),
         written=frame.names,
         taxa=taxa,
         values=values,
+        summed=summed,
         kind=kind,
         kind_given=options.kind is not None,
         is_count=is_count,
@@ -167,7 +179,9 @@ def _read(frame: Frame, options: Reading, found: Columns, may_be_core: bool) -> 
         incomplete=incomplete,
         notes=[],
     )
-    notes += _notes(frame, found, table) + (several_cores(frame, found.taxa, found.positions) if may_be_core else [])
+    notes += _notes(frame, found, table) + (
+        several_cores(frame, found.taxa, found.positions) if others.may_be_core else []
+    )
     return replace(_settle_samples(table, options.repeated), notes=about(source, notes))
 
 
@@ -177,11 +191,11 @@ def read_assemblages(frame: Frame, options: Reading, known: Known, found: Column
     def doubts_after(offer: Offer) -> int | None:
         changed = offer.applied(options)
         try:
-            return len(doubts(_read(frame, changed, find_columns(frame, changed, known), known.may_be_core).notes))
+            return len(doubts(_read(frame, changed, find_columns(frame, changed, known), known).notes))
         except PaleoflowError:
             return None
 
     try:
-        return _read(frame, options, found, known.may_be_core)
+        return _read(frame, options, found, known)
     except Fault as fault:
         raise fault.advised(doubts_after) from None

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 
 from paleo_core.model import Array
 from paleoflow._codes import Doubt, Error, Note
@@ -10,15 +11,16 @@ from paleoflow._errors import counted, listed
 from paleoflow._notice import Notice
 from paleoflow._tables.advice import Fault
 from paleoflow._tables.cells import REPEATS, is_a_copy
-from paleoflow._tables.columns import Columns
+from paleoflow._tables.columns import WORDS, Columns
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.names import first_repeat
 from paleoflow._tables.options import Reading
 from paleoflow._tables.roles.clues import ORDERED
-from paleoflow._tables.vocabulary import KEY
+from paleoflow._tables.vocabulary import KEY, LATITUDE, LONGITUDE
 
 # More rows to a name than this are rather the levels of a core than replicates.
 _MOST_REPLICATES = 4
+_TELLING = (KEY, ORDERED, WORDS, "not the depth", "not the age", "an environmental value", LATITUDE, LONGITUDE)
 
 
 def _qualified(names: list[str], marks: list[str]) -> list[str]:
@@ -36,9 +38,25 @@ def _marks(frame: Frame, found: Columns, options: Reading) -> dict[str, list[str
         for one in found.positions.values()
     }
     for column, clue in found.aside.items():
-        if clue.role in (KEY, ORDERED) and options.repeated is None:
+        if clue.role in _TELLING and options.repeated is None:
             marks[frame.header[column]] = list(frame.body.texts[frame.body.codes[:, column]])
     return marks
+
+
+def given_again_as_shares(frame: Frame, found: Columns, values: Array) -> Array:
+    """The rows of a block that holds other rows' samples once more, scaled to one sum."""
+    labels = [frame.names] if frame.names else [one.values for one in found.positions.values()]
+    again, sums = np.zeros(len(values), bool), values.sum(axis=1)
+    if not labels or not len(
+        later := np.flatnonzero((keys := pd.Series(zip(*labels, strict=True))).duplicated() & (sums > 0))
+    ):
+        return again
+    groups = keys.factorize()[0]
+    earlier = np.unique(groups, return_index=True)[1][groups[later]]
+    first, second = (values[rows] / np.maximum(sums[rows, None], 1e-300) for rows in (earlier, later))
+    if len(later) > 1 and np.abs(first - second).max() < 0.006 and not np.allclose(sums[earlier], sums[later]):
+        again[min(later, earlier, key=lambda rows: np.ptp(sums[rows]) / sums[rows].mean())] = True
+    return again
 
 
 def sample_names(frame: Frame, found: Columns, values: Array, options: Reading, notes: list[Notice]) -> list[str]:

@@ -36,7 +36,7 @@ def _range(sums: Array) -> str:
 
 def _sums_of_shares(table: Assemblages) -> tuple[Array, Array, Array]:
     """Each row's sum, which rows are shares, and how far rounding may have moved them."""
-    scale, sums = SCALES.get(table.kind, 0), table.values.sum(axis=1)
+    scale, sums = SCALES.get(table.kind, 0), table.of_the_sum.sum(axis=1)
     rounding = 0.25 * resolution(table.values[spread(len(sums), 200)]) * np.count_nonzero(table.values, axis=1)
     return sums, ~table.is_count & ~table.incomplete & (sums > 0), _SLACK * scale + np.minimum(rounding, 0.05 * scale)
 
@@ -80,7 +80,8 @@ def _shares_close(table: Assemblages) -> Iterator[Notice]:
 def _counts_are_whole(table: Assemblages) -> Iterator[Notice]:
     if table.kind == COUNTS and not table.kind_given and mostly_fractions(table.values):
         yield Doubt.COUNTS_NOT_WHOLE(
-            "taken as counts, though most are not whole. If they are shares or concentrations, pass --total."
+            "taken as counts, though most are not whole. The sums vary, so they may be concentrations, not "
+            "percentages. If so, give the number counted with --total."
         )
 
 

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from paleoflow._lexicon.taxonomy import Node, taxonomy
+
 DEPTH, AGE, TOTAL, GROUP = "depth", "age", "a total", "a sum of taxa"
 MARKER, LABORATORY, METADATA = "a marker count", "a laboratory value", "metadata"
 KEY, LABEL, MEASUREMENT = "a key", "a label", "a measurement"
@@ -61,7 +63,7 @@ _COUNTING = re.compile(
 _GROUPS = r"(trees?|shrubs?|herbs?|aquatics?|(non )?arboreal|ap|nap|and|upland|dwarf|pollen)"
 # Short names that are also common as codes for taxa.
 _SHORT = re.compile(rf"^({_MONTH}|ph|tp|tn|doc|toc|mat|map|cond|sal|area|mean|x|y|ad|bp|ce)$")
-_UNITS = r"c?m|mm|km|ml|g|mg|°.?|deg\w*|ka|m ?a\.?s\.?l\.?|psu|ppm|[#\wµμ]{1,6}/[\w²³*/]{1,8}"
+_UNITS = r"c?m|mm|km|ml|g|mg|°.?|deg(rees?)? ?[CcFfNE]?|ka|m ?a\.?s\.?l\.?|psu|ppm|[#\wµμ]{1,6}/[\w²³*/]{1,8}"
 _UNIT = re.compile(rf"[\[(]\s*({_UNITS})\s*[\])]$")
 _SAMPLE = re.compile(
     r"^(sample|site|lake|location|locality|station|plot|core|probe|standort|lac|entity)s?"
@@ -69,8 +71,8 @@ _SAMPLE = re.compile(
     r"|^(id|name|code|label|no|nr|event|row ?names?|analysis ?unit ?(id|name))$"
 )
 _TAXON = re.compile(
-    r"^(taxon|taxa|tax|species|variable|otu)( ?(names?|code|label|id|key|no))?$|^(scientific|latin) ?name$"
-    r"|^var ?(name|code)$"
+    r"^(taxon|taxa|tax|species|variable|otu)( ?(names?|code|label|id|key|no|nr|num))?$|^(scientific|latin) ?name$"
+    r"|^var ?(name|code|num|no|nr|id)$"
 )
 _PLACE = re.compile(
     r"^(site|lake|location|locality|station|standort|lac|entity|record)s?( ?(id|name|code|no|nr|num\w*))?$"
@@ -86,12 +88,10 @@ COUNT, SHARE = "a count", "a percentage"
 _SCALES = dict.fromkeys(["#", "count", "counts", "nisp"], COUNT) | dict.fromkeys(["%", "percent", "percentage"], SHARE)
 _VALUE = re.compile(r"^(values?|counts?|abundance|n|number|percent(age)?|proportion|nisp|tally)$")
 _LATIN = re.compile(r"(aceae|idae|inae|ales|ella|ium|us)\b|\b(type|spp?|undiff)\b")
-_BINOMIAL = re.compile(r"[A-Z]([a-z]{3,}(a|us|um|is|es|x|on)|\.)[ _.][a-z]{3,}(a|us|um|is|i|ens|ans|es)\b")
+_BINOMIAL = re.compile(r"[A-Z]([a-z]{3,}(a|us|um|is|es|x|on)[ _.]|\.[ _.]?)[a-z]{3,}(a|us|um|is|i|ens|ans|es|er)\b")
 _TAXON_LIKE = re.compile(
     r"^[^\W\d_]{3,}(a|ae|us|um|is|[aeiouy]x|es|[^i]on|os|as|ys|ii|ini)\b|^[a-z] [^\W\d_]{4,}"
-    r"|\b(type|spp?|cf|aff|agg|var|(undif|indet|undet|unid|unknown|other)\w*|no id|acer|aster)\b"
-    r"|\b(pine|spruce|fir|birch|alder|hazel|oak|elm|lime|ash|beech|willow|juniper|hemlock|maple|grass|sedge|heath|fern"
-    r"|moss|conifer|herb|monolete|trilete)(e?s)?\b"
+    r"|\b(type|spp?|cf|aff|agg|var|(undif|indet|undet|unid|unknown|other)\w*|no id|herbs?|conifers?)\b"
 )
 _LABORATORY_GROUPS = {"LABO", "CHAR", "LOI", "Laboratory analyses", "Charcoal"}
 
@@ -198,9 +198,23 @@ def names_values(name: str) -> bool:
     return bool(_VALUE.match(words(name)))
 
 
+@lru_cache(maxsize=1 << 14)
+def listed_taxon(name: str) -> Node | None:
+    """The first of its words that the table of names has."""
+    table = taxonomy().by_key
+    return next(
+        filter(None, (table.get(word) or table.get(word.removesuffix("s")) for word in words(name).split())), None
+    )
+
+
+def group_of(name: str) -> str | None:
+    """Such as algae or aquatics, which analysts often leave out of their sum."""
+    return node.group if (node := listed_taxon(name)) else None
+
+
 def is_taxon_like(name: str) -> bool:
     """Whether a name has the form of a scientific one, or of a remainder such as "Unknown"."""
-    return bool(_TAXON_LIKE.search(words(name)) or _LATIN.search(words(name)))
+    return bool(_TAXON_LIKE.search(words(name)) or _LATIN.search(words(name)) or listed_taxon(name))
 
 
 def taxon_like_share(names: list[str]) -> float:
@@ -209,4 +223,5 @@ def taxon_like_share(names: list[str]) -> float:
 
 def latin_share(names: list[str]) -> float:
     """The share of names that are plainly scientific. Names of places often have the looser form."""
-    return sum(bool(_LATIN.search(words(name)) or _BINOMIAL.match(name)) for name in names) / max(len(names), 1)
+    found = (name in taxonomy().nodes or _LATIN.search(words(name)) or _BINOMIAL.match(name) for name in names)
+    return sum(map(bool, found)) / max(len(names), 1)

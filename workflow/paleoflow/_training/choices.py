@@ -12,7 +12,7 @@ from paleoflow._tables.ensembles import Ages
 from paleoflow._tables.files import Source
 from paleoflow._training.by_variable import ByVariable
 from paleoflow._training.core import Core
-from paleoflow._training.periods import Period, Periods, read_periods
+from paleoflow._training.periods import Period, Periods, read_periods, scale_of_periods
 from paleoflow._training.today import Today, read_today
 
 _LEAST_AGES, _LEAST_UNASKED = 3, 4
@@ -108,14 +108,18 @@ def choose(
     tempered: bool,
     smoothed: bool,
     variables: Sequence[str],
-    lenient: bool = False,
+    among: Sequence[Core] = (),
 ) -> Choices:
-    """Notes are added to the core's. The model's densities may be `tempered`, and its dated cores `smoothed`."""
+    """Notes are added to the core's. The model's densities may be `tempered`, and its dated cores `smoothed`.
+
+    `among` are all the cores that have the same periods, if the run has several.
+    """
     if given.raw and not tempered:
         text = "--raw has no effect: this model's regions come from its errors at held-out sites, and are not widened."
         core.notes.append(Doubt.SETTING_UNUSED(text, remedies=[{"raw": False}]))
     along = _time_axis(core) if given.smooth else None
     if given.smooth is None and smoothed and not given.alone:
         along = _unasked_axis(core)
-    periods, today = read_periods(given.period, core, given.age_unit, lenient), read_today(given.today, variables, core)
+    scale = scale_of_periods(given.period, among or [core], given.age_unit)
+    periods, today = read_periods(given.period, core, scale, bool(among)), read_today(given.today, variables, core)
     return Choices(not given.raw, along, given.classical, seed, periods, today, bool(given.alone), given.smooth)

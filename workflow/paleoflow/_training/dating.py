@@ -7,10 +7,10 @@ from scipy.interpolate import make_interp_spline
 
 from paleo_core.model import Array
 from paleoflow._codes import Doubt, Error, Note
-from paleoflow._errors import counted, listed
+from paleoflow._errors import PaleoflowError, counted, listed
 from paleoflow._notice import Notice, about
 from paleoflow._tables.ages import AD, B2K, BP, IN_METRES, IN_YEARS_BP, KA, Position, in_years_bp, unit_in_words
-from paleoflow._tables.ensembles import Ages, read_ensemble
+from paleoflow._tables.ensembles import Ages, read_ensembles
 from paleoflow._tables.ensembles.table import Ensemble
 from paleoflow._tables.numbers import first_cell
 from paleoflow._tables.options import Reading
@@ -220,23 +220,8 @@ def _compare(own: Position, ages: Array, sources: tuple[str, str], notes: list[N
         )
 
 
-def date_core(core: Core, ages: Ages | None, age_unit: str | None, options: Reading) -> Core:
-    """The core with its `age_draws`, and their medians as its ages. Without an ensemble, the unit is its own ages'."""
-    asked, own = _asked_unit(age_unit), core.positions.get("age")
-    if ages is None:
-        if asked is None:
-            return core
-        if own is None:
-            raise Error.NO_TIME_AXIS(
-                f"{core.source} has no ages, so --age-unit needs --ages or --age-column.",
-                remedies=[{"ages": None}, {"age_column": None}],
-                file=core.source,
-            )
-        return replace(
-            core, positions=core.positions | {"age": own._replace(unit=_same_unit(asked, own.unit, core.source))}
-        )
-    ensemble = read_ensemble(ages, options)
-    notes = list(ensemble.notes)
+def _dated(core: Core, ensemble: Ensemble, asked: str | None) -> Core:
+    notes, own, core = list(ensemble.notes), core.positions.get("age"), replace(core, notes=list(core.notes))
     years = _in_years(ensemble, asked, notes)
     if ensemble.depths is not None and "depth" in core.positions:
         draws = _by_depth(core, ensemble, ensemble.depths, years, notes)
@@ -256,3 +241,49 @@ def date_core(core: Core, ages: Ages | None, age_unit: str | None, options: Read
         age_source=ensemble.source,
         notes=core.notes + about(ensemble.source, notes),
     )
+
+
+def _dated_by_one(core: Core, ensembles: list[Ensemble], asked: str | None) -> Core:
+    """Of several ensembles, the only one that spans the core, or else the one that gives the core's own ages."""
+    dated, faults = dict[str, Core](), list[PaleoflowError]()
+    for one in ensembles:
+        try:
+            dated[one.part] = _dated(core, one, asked)
+        except PaleoflowError as error:
+            faults.append(error)
+    if not dated:
+        raise faults[0]
+    medians, own = {part: one.positions["age"].values for part, one in dated.items()}, core.positions.get("age")
+    if own is not None and len(dated) > 1:
+        years = in_years_bp(own.values, own.unit if own.unit in IN_YEARS_BP else BP)
+        misses = {part: np.nanmean(np.abs(one - years)) for part, one in medians.items()}
+        medians = {part: one for part, one in medians.items() if not misses[part] > 2 * min(misses.values())}
+    (part, first), *others = medians.items()
+    if any(not np.allclose(first, other) for _, other in others):
+        raise Error.SEVERAL_TABLES(
+            f"holds several ensembles that could date {core.source}: {listed(medians)}. The file is a zip archive: "
+            "unpack the one that you want, and give that.",
+            ensembles[0].source,
+            [{"ages": None}],
+        )
+    text = f"of its {len(ensembles)} ensembles, {part} suits the core."
+    dated[part].notes.extend([Note.ENSEMBLE_READ(text, ensembles[0].source)] * (len(ensembles) > 1))
+    return dated[part]
+
+
+def date_core(core: Core, ages: Ages | None, age_unit: str | None, options: Reading) -> Core:
+    """The core with its `age_draws`, and their medians as its ages. Without an ensemble, the unit is its own ages'."""
+    asked, own = _asked_unit(age_unit), core.positions.get("age")
+    if ages is None:
+        if asked is None:
+            return core
+        if own is None:
+            raise Error.NO_TIME_AXIS(
+                f"{core.source} has no ages, so --age-unit needs --ages or --age-column.",
+                remedies=[{"ages": None}, {"age_column": None}],
+                file=core.source,
+            )
+        return replace(
+            core, positions=core.positions | {"age": own._replace(unit=_same_unit(asked, own.unit, core.source))}
+        )
+    return _dated_by_one(core, read_ensembles(ages, options), asked)

@@ -15,7 +15,7 @@ from paleoflow._tables.files import Source, load
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
-from paleoflow._tables.names import first_repeat, match
+from paleoflow._tables.names import first_repeat, key, match
 from paleoflow._tables.numbers import values_by_code
 from paleoflow._tables.options import POSITION_COLUMNS, Reading
 from paleoflow._tables.positions import read_positions
@@ -46,6 +46,11 @@ def _by_depth(core: Core, found: dict[str, Position], frame: Frame) -> Position:
     if not len(pairs) or (twice := np.diff(pairs[:, 0]) == 0).any():
         cause = f"depth {pairs[twice.argmax(), 0]:g} has two ages." if len(pairs) else "no row has a depth and an age."
         raise Error.AGES_REVERSE(cause, source, column=known.label)
+    steps = np.diff(pairs[:, 1]) * np.sign(pairs[-1, 1] - pairs[0, 1])
+    if steps.min(initial=0) < -1e-4 * np.ptp(pairs[:, 1]):
+        where = " to ".join(f"{age:g} at depth {depth:g}" for depth, age in pairs[steps.argmin() :][:2])
+        cause = f"its ages reverse, from {where}. Give an age model, and not the dates, and one core's rows only."
+        raise Error.AGES_REVERSE(cause, source, column=ages.label)
     low, high = pairs[[0, -1], 0]
     if (outside := np.abs(np.clip(depths, low, high) - depths) > 1e-6 * (high - low)).any():
         beyond = np.array(core.samples, dtype=object)[outside]
@@ -62,11 +67,35 @@ def _by_depth(core: Core, found: dict[str, Position], frame: Frame) -> Position:
     return ages._replace(values=np.interp(depths, *pairs.T))
 
 
-def _rows(core: Core, frame: Frame) -> Array | None:
+def _counts_rows(frame: Frame) -> bool:
+    return bool((np.diff(list(map(int, frame.names or ()))) == 1).all())
+
+
+def _own_rows(frame: Frame, column: str | None, label: str) -> Frame:
+    """Where the table holds several cores, under `column` or under a heading such as Site, the rows of this one."""
+    parting = [c for c, name in enumerate(frame.header) if name.casefold() == str(column).casefold()]
+    for c in parting or [
+        c for c, name in enumerate(frame.header) if vocabulary.names_places(name) or vocabulary.names_cores(name)
+    ]:
+        labels = frame.texts(c)
+        if (own := np.array([key(one) == key(label) for one in labels])).any():
+            return (frame._replace(names=None, name_column=None) if c == frame.name_column else frame).rows(own)
+        if parting or (vocabulary.names_places(frame.header[c]) and 1 < len(set(labels)) <= len(labels) / 2):
+            cause = f"no row has '{label}' under '{frame.header[c]}', which parts {listed(dict.fromkeys(labels), 6)}."
+            raise Error.AGES_UNMATCHED(f"{cause} Name the core as one of those.", frame.sheet.source, [])
+    return frame
+
+
+def _rows(core: Core, frame: Frame, has_depths: bool) -> Array | None:
     """Each sample's row, if the two tables name their samples alike. A core without names is paired in order."""
-    if not core.is_named:
-        alike = len(frame.body.codes) == len(core.kept) and DEPTH not in core.positions
-        return np.flatnonzero(core.kept) if alike else None
+    is_alike, by_depth = len(frame.body.codes) == len(core.kept), DEPTH in core.positions and has_depths
+    if not core.is_named or frame.has_positions:
+        return np.flatnonzero(core.kept) if is_alike and DEPTH not in core.positions else None
+    # Both tables may merely count their own rows.
+    if all(map(str.isdecimal, frame.names or ())) and (
+        by_depth or (frame.is_numbered and not is_alike and _counts_rows(frame))
+    ):
+        return None
     if len(found := match(core.samples, frame.names or [])) <= len(core.samples) / 2:
         return None
     if (repeat := first_repeat(frame.names or [])) is not None:
@@ -78,12 +107,12 @@ def _rows(core: Core, frame: Frame) -> Array | None:
     return np.array(list(found.values()))
 
 
-def with_levels(core: Core, levels: Source, options: Reading, part: tuple[str, str] | None = None) -> Core:
-    """`part` is a column that may tell cores apart here too, and this core's label in it."""
+def with_levels(core: Core, levels: Source, options: Reading, column: str | None, label: str) -> Core:
+    """`column` may tell cores apart here too. `label` is this core's, or else its name."""
     file = load(levels, "the levels")
     plain = Reading(
         taxa_in="columns",
-        keep=list(part or ())[:1],
+        keep=[column] if column else [],
         **options.model_dump(include={"encoding", "decimal", "missing", "age_column", "depth_column"}),
     )
     sheet = read_sheet(file, "", plain, "a file of its own")
@@ -93,14 +122,11 @@ def with_levels(core: Core, levels: Source, options: Reading, part: tuple[str, s
     )
     frame = arrange(sheet, plain, Expected(core.samples))
     source, notes = frame.sheet.source, list[Notice]()
-    if part and part[0].casefold() in map(str.casefold, frame.header):
-        if not (own := frame.texts(frame.find(part[0], "--core-column")) == part[1]).any():
-            raise Error.AGES_UNMATCHED(f"no row has '{part[1]}' under '{part[0]}'.", source, [])
-        frame = frame.rows(own)
+    frame = _own_rows(frame, column, label)
     found = _positions(frame, plain, notes)
-    if (rows := _rows(core, frame)) is not None:
+    if (rows := _rows(core, frame, len(found) == 2)) is not None:
         taken = {role: one._replace(values=one.values[rows]) for role, one in found.items()}
-        how = "by the samples' names" if core.is_named else "in the order of both files"
+        how = "by the samples' names" if core.is_named and not frame.has_positions else "in the order of both files"
     elif DEPTH in core.positions and len(found) == 2:
         taken, how = {AGE: _by_depth(core, found, frame)}, "by depth, along straight lines between its rows"
     else:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from paleo_core.model import Array
+from paleo_core.analogues import nearest, shares
+from paleo_core.model import Array, ranks, spread
 from paleoflow._codes import Error, Note
 from paleoflow._errors import counted, listed
 from paleoflow._notice import Notice
@@ -11,6 +12,8 @@ from paleoflow._tables.frame import Frame
 from paleoflow._tables.names import first_repeat, match
 from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import TEXT
+
+_MOST_JUDGED, _CLEARLY = 1000, 0.7
 
 
 def _labels(frame: Frame) -> dict[int, list[str]]:
@@ -52,10 +55,35 @@ def _by_position(frame: Frame, table: Assemblages, sites: Frame, notes: list[Not
     return np.arange(rows)
 
 
-def pair_sites(frame: Frame, table: Assemblages, sites: Frame, options: Reading, notes: list[Notice]) -> Array:
+def _disagreement(table: Assemblages, climate: Array) -> float:
+    """How much the climates (sample, variable) of like assemblages differ: about 1 if they are paired at random."""
+    rows = np.flatnonzero(table.values.any(axis=1) & np.isfinite(climate).all(axis=1))
+    if len(rows := rows[spread(len(rows), _MOST_JUDGED)]) < 3:
+        return 1.0
+    roots, ranked = np.sqrt(shares(table.values[rows])), ranks(climate[rows, 0])
+    gaps = ranked[:, None] - ranked[nearest(roots, roots, 4)[0][:, 1:]]
+    return float(np.mean(gaps**2) / (2 * ranked.var() + 1e-9))
+
+
+def _is_by_position(frame: Frame, table: Assemblages, sites: Frame, climate: Array) -> bool:
+    """Bare whole numbers may be the sites' own, or the rows' from before a sort. The data can tell."""
+    if len(table.samples) != len(climate) or not all(one.is_numbered or not one.names for one in (frame, sites)):
+        return False
+    ours, theirs = (one.names or [str(row + 1) for row in range(len(climate))] for one in (frame, sites))
+    by_name, found = np.full(climate.shape, np.nan), match(ours, theirs)
+    by_name[list(found)] = climate[list(found.values())]
+    in_order, named = _disagreement(table, climate), _disagreement(table, by_name)
+    if frame.has_positions or sites.has_positions:
+        return not (frame.names and sites.names and named < _CLEARLY * in_order)
+    return in_order < _CLEARLY * named
+
+
+def pair_sites(
+    frame: Frame, table: Assemblages, sites: Frame, climate: Array, options: Reading, notes: list[Notice]
+) -> Array:
     """For each sample, its row of the climate table, or −1. `table` was read from `frame`."""
     source, written, names = sites.sheet.source, table.written, sites.names
-    if written is None and names is None:
+    if (written is None and names is None) or (written != names and _is_by_position(frame, table, sites, climate)):
         return _by_position(frame, table, sites, notes)
     if written is None or names is None or sites.name_column is None:
         named, unnamed = (table.source, source) if written else (source, table.source)

@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from paleo_core.model import Array
-from paleoflow._codes import Error, Note
+from paleoflow._codes import Doubt, Error, Note
 from paleoflow._errors import listed
-from paleoflow._tables.ages import BP, IN_YEARS_BP, from_years_bp, in_years_bp
+from paleoflow._tables.ages import BP, IN_YEARS_BP, RADIOCARBON, from_years_bp, in_years_bp
 from paleoflow._training.core import Core
 from paleoflow._training.dating import AGE_UNITS
 
@@ -60,33 +60,66 @@ def _is_sound(period: Period, positions: Array) -> bool:
     return bool(held and period.high - period.low <= 100 * (np.ptp(positions) or np.inf))
 
 
-def read_periods(given: Periods, core: Core, age_unit: str | None, lenient: bool = False) -> list[Period]:
-    """Bare numbers are in the unit of the core's ages. If that cannot be meant, years BP or `age_unit` are tried.
+class Scale(NamedTuple):
+    """What a period's bare numbers are."""
 
-    One of several cores is `lenient`: it need not reach every period.
-    """
+    role: str
+    unit: str | None
+
+
+def _parsed(given: Periods) -> list[tuple[float, float, str | None]]:
     if given is None or (not isinstance(given, str | int | float) and not len(given)):
         return []
     several = isinstance(given, list | tuple) and isinstance(given[0], str | list | tuple)
-    parsed = list(dict.fromkeys(map(_parse, given if several else [given])))  # type: ignore[arg-type]
+    return list(dict.fromkeys(map(_parse, given if several else [given])))  # type: ignore[arg-type]
+
+
+def _scale(core: Core) -> Scale:
+    role = "age" if "age" in core.positions else "depth"
+    return Scale(role, core.positions[role].unit if role in core.positions else None)
+
+
+def scale_of_periods(given: Periods, cores: Sequence[Core], age_unit: str | None) -> Scale:
+    """One for all cores: the unit that their calendar ages share, or else years BP. Without such ages, the first axis.
+
+    If the periods suit no core in that unit, years BP and `age_unit` are tried.
+    """
+    dated = [core for core in cores if _scale(core).role == "age" and _scale(core).unit in IN_YEARS_BP]
+    if not dated:
+        return min(map(_scale, cores), key=lambda one: (one.role, str(one.unit).startswith(RADIOCARBON)))
+    own = {_scale(core).unit for core in dated}
+    units = [*(own if len(own) == 1 else ()), BP, AGE_UNITS.get(str(age_unit).casefold(), BP)]
+
+    def suits(bare: str | None, core: Core) -> bool:
+        ages = core.positions["age"].values[:, None] if core.age_draws is None else core.age_draws
+        periods = (_period(first, last, unit or bare, _scale(core).unit) for first, last, unit in _parsed(given))
+        return all(_is_sound(period, ages) for period in periods)
+
+    return Scale("age", next((unit for unit in units if any(suits(unit, core) for core in dated)), units[0]))
+
+
+def read_periods(given: Periods, core: Core, scale: Scale, lenient: bool = False) -> list[Period]:
+    """One of several cores is `lenient`: it need not reach every period, nor be on their `scale`."""
+    if not (parsed := _parsed(given)):
+        return []
     role, (label, values, axis, _) = core.axis("--period")
     positions = values[:, None] if core.age_draws is None else core.age_draws
-    convertible = role == "age" and axis in IN_YEARS_BP
-    if not convertible and any(unit for *_, unit in parsed):
-        cure = "Give ages with --ages."
-        if role == "age" and axis is None:
-            cure = "Give it with --age-unit, or in that heading, as in 'age (yr BP)'."
-        raise Error.AGE_UNIT(
-            f"a --period has a unit, but '{label}' is not known to be in calendar years. {cure}",
-            core.source,
-            [{"age_unit": None}, {"ages": None}],
-            column=label,
-        )
-    units = [axis, BP, AGE_UNITS[(age_unit or "bp").casefold()]] if convertible else [axis]
-    readings = [[_period(first, last, unit or bare, axis) for first, last, unit in parsed] for bare in units]
-    sound = (periods for periods in readings if all(_is_sound(period, positions) for period in periods))
-    periods, middle = next(sound, readings[0]), np.median(positions, axis=1)
-    is_reread = periods != readings[0]
+    convertible, has_unit = role == "age" and axis in IN_YEARS_BP, any(unit for *_, unit in parsed)
+    is_radiocarbon = str(axis).startswith(RADIOCARBON)
+    if not convertible and (has_unit or is_radiocarbon or scale != (role, axis)):
+        cause = f"'{label}' is not known to be in the unit of the periods. Give ages with --ages."
+        if is_radiocarbon:
+            cause = f"'{label}' is in radiocarbon years, and periods are not. Give calibrated ages, with --ages."
+        elif role == "age" and axis is None:
+            cause = f"'{label}' is not known to be in calendar years. Give its unit with --age-unit, or in its heading."
+        if not lenient:
+            raise Error.AGE_UNIT(
+                f"--period cannot be used: {cause}", core.source, [{"age_unit": None}, {"ages": None}], column=label
+            )
+        core.notes.append(Doubt.PERIODS_REFUSED(f"this core has no means of periods: {cause}", core.source))
+        return []
+    periods = [_period(first, last, unit or scale.unit, axis) for first, last, unit in parsed]
+    middle, is_reread = np.median(positions, axis=1), scale.unit != axis and not all(unit for *_, unit in parsed)
     if lenient and (missed := [one for one in periods if one.holds(positions).any(axis=0).mean() < 0.5]):
         text = f"no samples lie in {listed(one.name for one in missed)}, so this core has no mean there."
         core.notes.append(Note.PERIOD_MISSED(text, core.source))
@@ -110,7 +143,7 @@ def read_periods(given: Periods, core: Core, age_unit: str | None, lenient: bool
     if is_reread:
         core.notes.append(
             Note.AGE_UNIT_ASSUMED(
-                f"the periods do not suit ages in {axis}, and are read as '{periods[0].name}'.",
+                f"its ages are in {axis}, and the periods are read as '{periods[0].name}'.",
                 core.source,
                 [{"period": None}],
             )

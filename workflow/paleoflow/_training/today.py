@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from paleoflow._codes import Doubt, Error, Note
-from paleoflow._tables.ages import IN_YEARS_BP, in_years_bp
+from paleoflow._tables.ages import IN_YEARS_BP, RADIOCARBON, as_depths, in_years_bp
 from paleoflow._training.by_variable import ByVariable, by_variable
 from paleoflow._training.core import Core
 
 _OLDEST_TOP = 200  # years BP
-_DEEPEST_TOP = 0.05  # of the deepest sample's depth, where there are no ages; or one sample's share of it
+_DEEPEST_TOP = (
+    0.05  # of the deepest sample's depth, or of the oldest's age in no known unit; or one sample's share of it
+)
 
 
 class Today(NamedTuple):
@@ -36,14 +38,14 @@ def _number(text: str) -> float:
 def _top(core: Core) -> tuple[int, str]:
     """The youngest sample, and why it cannot stand for the present, if it cannot."""
     known = {role: one for role, one in core.positions.items() if not np.isnan(one.values).all()}
-    if "age" in known and (unit := known["age"].unit) in IN_YEARS_BP:
-        top = int(np.nanargmin(ages := in_years_bp(known["age"].values, str(unit))))
+    if "age" in known and (unit := (known["age"].unit or "").removeprefix(RADIOCARBON)) in IN_YEARS_BP:
+        top = int(np.nanargmin(ages := in_years_bp(known["age"].values, unit)))
         return top, f"is {ages[top]:,.0f} years older than 1950" * bool(ages[top] > _OLDEST_TOP)
-    for role in (role for role in ("depth", "age") if role in known):
-        label, values, *_ = known[role]
-        top = int(np.nanargmin(values))
-        limit = max(_DEEPEST_TOP, 1 / len(values)) * np.nanmax(values)
-        return top, f"is at {values[top]:g} in '{label}'" * bool(values[top] > limit > 0)
+    if known:  # ages of no known unit can still show that the top is old
+        down = {role: as_depths(one.values) if role == "depth" else one.values for role, one in known.items()}
+        top = int(np.nanargmin(down.get("depth", down.get("age", []))))
+        old = (role for role, one in down.items() if one[top] > max(_DEEPEST_TOP, 1 / len(one)) * np.nanmax(one) > 0)
+        return top, next((f"is at {known[role].values[top]:g} in '{known[role].label}'" for role in old), "")
     text = f"no ages or depths, so its first sample, '{core.samples[0]}', is taken as the present for --today."
     core.notes.append(Note.TOP_ASSUMED(text, core.source))
     return 0, ""

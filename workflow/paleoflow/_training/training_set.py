@@ -14,7 +14,6 @@ from paleoflow._errors import listed
 from paleoflow._names.naming import Naming
 from paleoflow._names.taxa import Taxa
 from paleoflow._notice import Notice, about
-from paleoflow._sets.credit import other_names
 from paleoflow._settings import Settings
 from paleoflow._tables.assemblages import Assemblages, as_counts
 from paleoflow._tables.climate import read_numbers
@@ -154,7 +153,7 @@ def read_training_set(
     dropped = dropped_rows(selection, sites, options, notes)
     values = np.full((len(dropped), len(columns)), np.nan)
     values[~dropped] = read_numbers(sites.rows(~dropped), columns, options) if not dropped.all() else np.nan
-    rows = pair_sites(frame, table, sites, options, notes)
+    rows = pair_sites(frame, table, sites, values, options, notes)
     check_repeats_agree(sites, rows, values, columns[0])
     samples = np.array(table.samples, dtype=object)
     usable &= (rows >= 0) & ~dropped[rows]
@@ -199,7 +198,6 @@ def read_training_set(
     taken = [*variables, *table.taxa, *counting, settings.groups, str(settings.folds)]
     surroundings = read_surroundings(sites, rows, taken, options, notes)
     held = hold_out(settings, sites, rows, Sites(counts, values[rows]), surroundings.coordinates, options, notes)
-    named = Taxa.of(names[chosen].tolist(), counts, names[~chosen])
     return TrainingSet(
         sites=list(samples[usable]),
         taxa=list(names[chosen]),
@@ -211,6 +209,6 @@ def read_training_set(
         surroundings=surroundings,
         sources={"taxa": table.source, "climate": source},
         notes=list(dict.fromkeys(notes)),
-        named=named._replace(also_called=other_names(table.source, named.fitted)),
+        named=Taxa.of(names[chosen].tolist(), counts, names[~chosen]),
         fossils=fossils and (fossils, not_taxa),
     )

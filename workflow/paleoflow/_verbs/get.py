@@ -13,6 +13,7 @@ from paleoflow._help import GET, documented
 from paleoflow._runtime.folder import locked
 from paleoflow._sets import convert
 from paleoflow._sets.catalogue import SETS
+from paleoflow._sets.convert import LEFT_OUT
 from paleoflow._sets.credit import RECORD
 from paleoflow._sets.download import fetch
 from paleoflow._store.text_files import write_json
@@ -21,6 +22,11 @@ from paleoflow._training.training_set import LEAST_SITES
 from paleoflow._verbs.sets import sets
 
 _CITATION = "CITATION.txt"
+
+
+def _only(tables: convert.Tables, sites: pd.Index) -> convert.Tables:
+    taxa = tables["taxa"][tables["taxa"].index.isin(sites)]
+    return tables | {"taxa": taxa.loc[:, taxa.any()], "climate": tables["climate"].loc[sites]}
 
 
 def _inside(tables: convert.Tables, region: Region, name: str) -> convert.Tables:
@@ -33,8 +39,7 @@ def _inside(tables: convert.Tables, region: Region, name: str) -> convert.Tables
         raise Error.TOO_FEW_SITES(
             f"The region holds {len(sites)} sites of {name}, and {LEAST_SITES} are needed. {order}"
         )
-    taxa = tables["taxa"][tables["taxa"].index.isin(sites)]
-    return tables | {"taxa": taxa.loc[:, taxa.any()], "climate": climate.loc[sites]}
+    return _only(tables, sites) | {part: one[one.index.isin(sites)] for part, one in tables.items() if part == LEFT_OUT}
 
 
 def _write(table: pd.DataFrame, path: Path) -> None:
@@ -60,6 +65,7 @@ def get(
     near: Numbers = None,
     radius: float | None = None,
     names: str = "coarsest",
+    keep_faulty: bool = False,
     overwrite: bool = False,
 ) -> dict[str, Any]:
     """Fetch a published training set, and write it as taxa.csv, climate.csv and any core.csv, with its citation.
@@ -79,13 +85,15 @@ def get(
     entry, region = SETS[name], Region(within, near, radius)
     region.holds(np.zeros(1), np.zeros(1))  # a slip is refused before the download
     tables = getattr(convert, entry.convert)({file.name: fetch(name, file) for file in entry.files}, names)
-    tables = _inside(tables, region, name) if region.given else tables
+    also_called, tables = tables["taxa"].attrs, _inside(tables, region, name) if region.given else tables
+    if (faulty := tables.pop(LEFT_OUT, None)) is not None and not keep_faulty:
+        tables = _only(tables, tables["climate"].index.difference(faulty.index)) | {LEFT_OUT: faulty}
     record = next(one for one in sets() if one["name"] == name) | dict(
         zip(("sites", "taxa"), tables["taxa"].shape, strict=True)
     )
     files = [*(f"{part}.csv" for part in tables), _CITATION, RECORD]
     with locked(out) as folder:
-        folder.begin(repr([name, region, names]), files, overwrite)
+        folder.begin(repr([name, region, names, *[entry.edition, keep_faulty] * (entry.edition > 1)]), files, overwrite)
         if not folder.finished:
             for part, table in tables.items():
                 _write(table, folder.staged / f"{part}.csv")
@@ -95,6 +103,6 @@ def get(
             ]
             lines += [f"The licence of its repository: {entry.licence}.", entry.remark, *record["addresses"]]
             (folder.staged / _CITATION).write_text("\n".join(filter(None, lines)) + "\n", encoding="utf-8")
-            write_json(folder.staged / RECORD, record | region._asdict())
+            write_json(folder.staged / RECORD, record | region._asdict() | also_called)
             folder.publish()
     return record | {"files": [str(Path(out, file)) for file in files]}

@@ -12,7 +12,7 @@ from paleoflow._names.tree import tree_of
 from paleoflow._notice import about
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build
-from paleoflow._sets.credit import published_beside, published_limits
+from paleoflow._sets.credit import other_names, published_beside, published_limits
 from paleoflow._settings import Settings
 from paleoflow._store.presentation import Presentation, Showing
 from paleoflow._tables.files import Source
@@ -30,13 +30,16 @@ def presentation_for(training: TrainingSet, showing: Showing) -> Presentation:
     return showing.over(published_beside(training.sources["taxa"], training.variables), training.variables)
 
 
-def limited(training: TrainingSet, settings: Settings) -> TrainingSet:
-    """With the limits that its variables have unasked, and advice on any that have none."""
+def with_knowns(training: TrainingSet, settings: Settings) -> TrainingSet:
+    """With the limits that its variables have unasked, advice on any that have none, and its taxa's other names."""
     variables, climate, known = training.variables, training.climate, published_limits(training.sources["taxa"])
     bounds, notes = with_limits(variables, climate, training.bounds, settings.bounds or [], known)
     settled = {one.place.variable for one in notes}
     notes += [one for one in suggest_bounds(variables, climate, bounds) if one.place.variable not in settled]
-    return replace(training, bounds=bounds, notes=training.notes + about(training.sources["climate"], notes))
+    named = training.named._replace(also_called=other_names(training.sources["taxa"], training.taxa))
+    return replace(
+        training, bounds=bounds, named=named, notes=training.notes + about(training.sources["climate"], notes)
+    )
 
 
 def read_modern(
@@ -50,7 +53,7 @@ def read_modern(
 ) -> tuple[TrainingSet, Presentation]:
     """A training set without a core, lumped as the user asks and as its analysts' habits need."""
     training = read_training_set(*tables, variable, reading_options(reading), settings, selection, naming)
-    training = limited(training, settings)
+    training = with_knowns(training, settings)
     named = Namer(naming, training.named, {}).lumped({}, training.counts)
     return training.lumped(named), presentation_for(training, showing)
 

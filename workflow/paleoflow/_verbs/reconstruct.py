@@ -80,7 +80,7 @@ def reconstruct(
         own = options.model_copy(update=present.model_dump(include=set(POSITION_COLUMNS)))
     fossils = read_core(file, taxa_in(data), data["counts"].values, own, naming, (given.total, settings.total))
     if levels is not None:
-        fossils = with_levels(fossils, levels, options)
+        fossils = with_levels(fossils, levels, options, None, Path(file.name).stem)
     fossils = date_core(fossils, ages, asked.age_unit, options)
     seed, variables = settings.seed if seed is None else given.seed, list(data["variable"].values)
     can = predictor_of(tree).can

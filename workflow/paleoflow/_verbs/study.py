@@ -34,7 +34,7 @@ from paleoflow._training.matched import check_overlap, match_core
 from paleoflow._training.selection import NO_CLIMATE, Selection
 from paleoflow._training.training_set import TrainingSet, read_training_set
 from paleoflow._verbs.cores import CoreEntry, Cores, check_names, entries, one_each, readers
-from paleoflow._verbs.modern import build_for, limited, presentation_for, with_folds, with_unused
+from paleoflow._verbs.modern import build_for, presentation_for, with_folds, with_knowns, with_unused
 from paleoflow._verbs.options import Method
 
 TRAINING_ONLY = ("sheet", "climate_sheet", "min_occurrences", "min_abundance")
@@ -92,7 +92,7 @@ class _Read(NamedTuple):
     fossils: Fossils
     asked: CoreOptions
     options: Reading
-    label: str  # in the column that tells cores apart
+    label: str  # in the column that tells cores apart, or else its name
     shown: dict[str, Any]  # its own choices for figures, and its own location
 
 
@@ -158,7 +158,7 @@ class _Reader:
         ):
             names.append((name, name_of(entry.file)))
             with self.alone(name):
-                yield name, _Read(read(), asked, given, label, shown)
+                yield name, _Read(read(), asked, given, label or name, shown)
 
     def cores(self, training: TrainingSet) -> dict[str, _Read]:
         found, names, owns = dict[str, _Read](), list[tuple[str, str | None]](), list[dict[str, Any]]()
@@ -216,8 +216,7 @@ class _Reader:
         core = match_core(fossils, decided, training.named, training.counts)
         if asked.levels is not None:
             file = self.files.load(asked.levels, "the levels")  # type: ignore[arg-type]
-            part = (asked.core_column, label) if asked.core_column else None
-            core = with_levels(core, file, options, part)
+            core = with_levels(core, file, options, asked.core_column, label)
         asked = asked._replace(
             age_unit=None
             if asked.ages is None and dated and asked.age_unit == self.request.asked.age_unit
@@ -273,27 +272,23 @@ def read_study(request: Request, earlier: Earlier | None = None) -> Study:
         settings = settings.model_copy(update={"model": STACK})
     check_members(request.method.member, [settings])
     reader = _Reader(request, settings)
-    training = limited(reader.training(), settings)
+    training = with_knowns(reader.training(), settings)
     presentation = presentation_for(training, request.showing)
     reader.check_columns(read := reader.cores(training))
     namer = Namer(request.naming, training.named, {name: one.fossils.shares for name, one in read.items()})
     reader.check_some_left(decided := reader.decided(namer, read))
     training, predictor = _keeping(training, namer.lumped(decided, training.counts), namer, settings, earlier)
     cores, dated = {}, any(one.asked.ages is not None for one in read.values())
+    each, can = dict[str, tuple[Core, CoreOptions]](), predictor.can
     for name in decided:
         with reader.alone(name):
-            core, asked = reader.core(read[name], decided[name], training, dated)
+            each[name] = reader.core(read[name], decided[name], training, dated)
+    for name, (core, asked) in each.items():
+        among = [other for other, its in each.values() if its.period is asked.period and len(decided) > 1]
+        with reader.alone(name):
             cores[name] = (
                 core,
-                choose(
-                    core,
-                    asked,
-                    settings.seed,
-                    predictor.can.tempered,
-                    predictor.can.smoothed,
-                    training.variables,
-                    len(decided) > 1,
-                ),
+                choose(core, asked, settings.seed, can.tempered, can.smoothed, training.variables, among),
             )
     reader.check_some_left(cores)
     if len(cores) > 1 and (lost := _lost_distinctions(decided, training.named)):

@@ -1,5 +1,6 @@
 # From R's values to what the program takes.
 
+RECORD <- "training-set.json" # beside the taxa, it gives a run their credit, units and limits
 OPTIONS_WITH_TABLES <- c("ages", "levels", "matches", "synonyms", "tree")
 
 is_path <- function(x) is.character(x) && is.null(dim(x))
@@ -13,7 +14,7 @@ saved_form <- function(x, name) {
   if (is.matrix(x)) {
     return(unclass(x))
   }
-  x <- as.data.frame(x)
+  x <- structure(as.data.frame(x), paleoflow_source = NULL, paleoflow_record = NULL)
   for (k in seq_along(x)) {
     if (is.list(x[[k]])) fail("bad-setting", "Column '", names(x)[k], "' of `", name, "` is a list. Take it out.")
     if (is.factor(x[[k]]) || (is.object(x[[k]]) && !is.matrix(x[[k]]) && !inherits(x[[k]], "AsIs"))) {
@@ -29,7 +30,7 @@ saved_form <- function(x, name) {
 table_keeper <- function(out) {
   files <- character()
   created <- character()
-  keep <- function(x, name, stem = name) {
+  keep <- function(x, name, stem = name, record = NULL) {
     if (is_path(x)) {
       return(path.expand(x))
     }
@@ -42,11 +43,13 @@ table_keeper <- function(out) {
     if (stem %in% c("matches", "synonyms", "tree") && is.data.frame(x)) x[is.na(x)] <- ""
     saveRDS(x, scratch <- tempfile(), version = 2)
     on.exit(unlink(scratch))
-    path <- file.path(out, "r-tables", substr(tools::md5sum(scratch), 1, 12), paste0(stem, ".rds"))
+    folder <- paste0(substr(tools::md5sum(scratch), 1, 12), if (!is.null(record)) "-published")
+    path <- file.path(out, "r-tables", folder, paste0(stem, ".rds"))
     if (!file.exists(path)) {
       dir.create(dirname(path), recursive = TRUE, showWarnings = FALSE)
       if (!suppressWarnings(file.copy(scratch, path))) fail("cannot-write", "Cannot write in ", out, ".")
-      created <<- c(created, path)
+      if (!is.null(record)) writeLines(record, beside <- file.path(dirname(path), RECORD), useBytes = TRUE)
+      created <<- c(created, path, if (!is.null(record)) beside)
     }
     files <<- c(files, stats::setNames(path, name))
     path
@@ -65,13 +68,22 @@ read_table <- function(path) {
   has_names <- names(table)[1] %in% c("site", "sample")
   found <- utils::type.convert(if (has_names) table[-1] else table, as.is = TRUE, na.strings = "")
   if (has_names) row.names(found) <- make.unique(table[[1]])
-  structure(found, paleoflow_source = normalizePath(path, "/"))
+  record <- readLines(file.path(dirname(path), RECORD), encoding = "UTF-8")
+  class(found) <- c("paleoflow_table", class(found))
+  structure(found, paleoflow_source = normalizePath(path, "/"), paleoflow_record = record)
+}
+
+# A part of a published table is still of that set.
+`[.paleoflow_table` <- function(x, ...) {
+  part <- NextMethod()
+  if (is.data.frame(part)) attr(part, "paleoflow_record") <- attr(x, "paleoflow_record")
+  part
 }
 
 # The file of a table from get_set(), which brings its citation and units into the report.
 unchanged_source <- function(x) {
   path <- attr(x, "paleoflow_source")
-  if (!is.null(path) && file.exists(path) && identical(x, read_table(path))) path
+  if (!is.null(path) && all(file.exists(path, file.path(dirname(path), RECORD))) && identical(x, read_table(path))) path
 }
 
 # `SWAP$pH` and `env[, "pH"]` are both called pH.
@@ -87,6 +99,7 @@ name_in <- function(expression, otherwise) {
 
 # A vector with names is matched to the sites by them. One without follows the rows, so it joins their table.
 training_set <- function(taxa, climate, variable, expression) {
+  record <- attr(taxa, "paleoflow_record")
   if (is.numeric(climate) && !is_table(climate)) {
     variable <- if (is.null(variable)) name_in(expression, "climate") else variable
     if (length(variable) != 1) fail("bad-setting", "For several variables, give `climate` as a data frame.")
@@ -106,7 +119,7 @@ training_set <- function(taxa, climate, variable, expression) {
     if (length(numbers) == 1) variable <- numbers
   }
   if (is.null(variable)) fail("bad-setting", "Say which column of `climate` to reconstruct, with `variable`.")
-  list(taxa = taxa, climate = climate, variable = as.list(unname(variable)))
+  list(taxa = taxa, climate = climate, variable = as.list(unname(variable)), record = record)
 }
 
 # Each is a file, or else an object from its name to its file.
@@ -129,10 +142,21 @@ with_names_kept <- function(x) {
   if (is.list(x)) lapply(x, with_names_kept) else if (is_named(x)) as.list(x) else unname(x)
 }
 
+# JSON would make null of these, which the program takes for its default.
+is_given <- function(x) {
+  if (is.list(x)) {
+    return(is_table(x) || all(vapply(x, is_given, NA)))
+  }
+  is_table(x) || !is.atomic(x) || !(anyNA(x) || any(is.infinite(x)))
+}
+
 as_options <- function(options, keep = NULL) {
   if (length(options) && !is_named(options)) fail("bad-setting", "Give each further argument by its name, and once.")
   options <- Filter(Negate(is.null), options)
   Map(function(value, name) {
+    if (!name %in% c("bounds", "matches") && !is_given(value)) {
+      fail("bad-setting", "`", name, "` holds NA or Inf. Give a value, or leave it out.")
+    }
     if (!name %in% OPTIONS_WITH_TABLES || is.null(keep)) {
       with_names_kept(value)
     } else if (is_table(value)) {

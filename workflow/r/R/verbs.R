@@ -22,7 +22,7 @@ call_with_tables <- function(verb, arguments, options, out, progress) {
 
 call_with_training <- function(verb, training, cores, options, out, progress) {
   arguments <- function(keep) {
-    taxa <- keep(training$taxa, "taxa")
+    taxa <- keep(training$taxa, "taxa", record = training$record)
     climate <- if (identical(training$climate, training$taxa)) taxa else keep(training$climate, "climate")
     c(list(taxa, climate), core_arguments(cores, keep))
   }
@@ -85,7 +85,8 @@ get_set <- function(name, ..., out = NULL) {
   out <- absolute(if (is.null(out)) tempfile("paleoflow-set-") else out)
   found <- call_program("get", list(name, out), as_options(list(...)))
   files <- grep("[.]csv$", found$files, value = TRUE)
-  message("Please cite ", found$citation, " Licence: ", found$licence, ". ", in_r_words(found$remark))
+  held <- paste0(" Its repository's licence: ", found$licence, ". ")
+  message("Please cite ", found$citation, held, in_r_words(found$remark))
   tables <- stats::setNames(lapply(files, read_table), tools::file_path_sans_ext(basename(files)))
   c(tables, found[c("variables", "citation", "licence")])
 }

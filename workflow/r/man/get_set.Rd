@@ -17,7 +17,7 @@ get_set(name, ..., out = NULL)
 }
 \value{
 A list of the data frames \code{taxa}, \code{climate} and any \code{core}, with the \code{variables}, the
-\code{citation} and the \code{licence}.
+\code{citation} and the \code{licence} of the repository that holds it. Any \code{left_out} lists the faulty samples that were left out, with reasons.
 }
 \examples{
 \dontrun{

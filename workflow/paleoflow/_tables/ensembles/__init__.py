@@ -8,7 +8,7 @@ import pandas as pd
 
 from paleoflow._tables.ensembles.bacon import is_bacon, read_bacon
 from paleoflow._tables.ensembles.codes import without_codes
-from paleoflow._tables.ensembles.lipd import read_lipd_ensemble
+from paleoflow._tables.ensembles.lipd import read_lipd_ensembles
 from paleoflow._tables.ensembles.table import Ensemble, read_table
 from paleoflow._tables.files import File, Files, Source
 from paleoflow._tables.formats import read_sheet
@@ -24,14 +24,14 @@ def load_ages(source: Ages, files: Files) -> File:
     return files.load(source, "the ages")  # type: ignore[arg-type]
 
 
-def _read(file: File, options: Reading) -> Ensemble:
+def _read(file: File, options: Reading) -> list[Ensemble]:
     if isinstance(file.content, bytes) and is_lipd(file.content):
-        return read_lipd_ensemble(file.content, file.name)
+        return read_lipd_ensembles(file.content, file.name)
     sheet, path = read_sheet(file, "", options, "a file of its own"), Path(file.name)
-    return read_bacon(sheet, path.expanduser()) if is_bacon(sheet, path) else read_table(sheet, options)
+    return [read_bacon(sheet, path.expanduser()) if is_bacon(sheet, path) else read_table(sheet, options)]
 
 
-def read_ensemble(source: Ages, options: Reading) -> Ensemble:
-    """Of the reading flags, only --missing and those that say how text was saved apply."""
+def read_ensembles(source: Ages, options: Reading) -> list[Ensemble]:
+    """A LiPD file may hold several. Only --missing, and the flags that say how text was saved, apply."""
     saved = Reading(encoding=options.encoding, decimal=options.decimal)
-    return without_codes(_read(load_ages(source, Files()), saved), options.missing)
+    return [without_codes(one, options.missing) for one in _read(load_ages(source, Files()), saved)]

@@ -17,6 +17,7 @@ from paleoflow._tables.numbers import first_cell, values_by_code
 from paleoflow._tables.sheet import NUMBER, Sheet
 
 # Bacon takes its summary from smoothed histograms. Medians must agree to this share of its 95% range, plus a year.
+# The range at a dated top can be far narrower than those histograms show, so half the usual range is the least.
 _TOLERANCE = 0.1
 _HIATUS, _BOUNDARY, _PLAIN = "a hiatus", "a boundary", "a break"
 _BELOW = 1e-6  # a sample at the very depth of a hiatus lies above it
@@ -96,7 +97,7 @@ def _sections(rows: Array, summary: Summary, tolerances: Array, kind: str) -> tu
 def _fit(rows: Array, summary: Summary, source: str, name: str) -> tuple[float, float, str]:
     """The top, the thickness and the kind of break that give the summary's medians."""
     low, high, medians = summary.ages
-    tolerances, fits = _TOLERANCE * np.abs(high - low) + 1, {}
+    tolerances, fits = _TOLERANCE * np.maximum(ranges := np.abs(high - low), np.median(ranges) / 2) + 1, {}
     for kind in (_HIATUS, _BOUNDARY, _PLAIN) if summary.breaks else (_PLAIN,):
         top, thickness = _sections(rows, summary, tolerances, kind)
         fits[top, thickness, kind] = np.median(

@@ -16,7 +16,8 @@ from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import BLANK, NUMBER, TEXT, Sheet
 from paleoflow._tables.vocabulary import DEPTH, role_of, words
 
-_SUMMARY = re.compile(r"\b(w?mean|median|mode|best|min\w*|max\w*|lower|upper|from|to|young\w*|old\w*|sd|error)\b")
+_SUMMARY = re.compile(r"\b(w?mean|median|mode|best|q?(min|max)\w*|lower|upper|from|to|young\w*|old\w*|sd|error)\b")
+_LEAST_BESIDE_A_SUMMARY = 5  # models. Fewer are its limits, under other names.
 # How R names a column after a depth. It numbers nameless columns X1, X2 too, but only Bchron writes Pos1, Pos2.
 _NAMED_DEPTH = re.compile(r"(x|d|pos|position|depth)?[ _.]?(\d+(?:\.\d+)?) ?(mm|cm|m)?", re.IGNORECASE)
 
@@ -31,6 +32,7 @@ class Ensemble(NamedTuple):
     notes: tuple[Notice, ...] = ()
     slumps: tuple[tuple[float, float], ...] = ()  # the top and the bottom of each
     numbered: bool = False  # its positions are headed 1, 2, 3, which may or may not be depths
+    part: str = ""  # of a file that may hold several
 
 
 def _counts_up(values: Array) -> bool:
@@ -122,7 +124,7 @@ def read_table(sheet: Sheet, options: Reading) -> Ensemble:
         else:
             break
         models.pop(0)
-    if len(models) < 2 or len(values) < 2:
+    if len(models) < (_LEAST_BESIDE_A_SUMMARY if summaries else 2) or len(values) < 2:
         raise Error.NOT_AN_ENSEMBLE(
             "this is no ensemble, which holds several age models for two depths or more"
             + (f". {listed(names[summaries])} only summarise one" if summaries else "")

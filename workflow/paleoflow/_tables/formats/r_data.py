@@ -1,51 +1,27 @@
 """R's .rda, .RData and .rds files: data frames, matrices and named vectors, also within lists. No R code is run."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
-from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, parse_data
+from rdata.parser import RObject, RObjectType
 
 from paleoflow._codes import Error
 from paleoflow._errors import PaleoflowError, listed
 from paleoflow._notice import row_of
 from paleoflow._tables.formats.r_packing import WORKSPACE, unpacked
-from paleoflow._tables.sheet import MOST_ROWS, MOST_UNPACKED_BYTES, Sheet, build_sheet, check_size, choices
+from paleoflow._tables.formats.r_parsing import parse
+from paleoflow._tables.frame import POSITIONS
+from paleoflow._tables.sheet import MOST_UNPACKED_BYTES, Sheet, as_cell, build_sheet, check_size, choices
 
 _NUMBERS, _ATOMIC = (
     (RObjectType.INT, RObjectType.REAL),
     (RObjectType.INT, RObjectType.REAL, RObjectType.LGL, RObjectType.STR),
 )
-_MOST_DEPTH, _MOST_IMPLIED = 3, 10 * MOST_ROWS
-
-
-def _limited_sequences(source: str) -> dict[bytes, Any]:
-    """R stores 1:n as three numbers, whatever n is, and the library writes it out in full."""
-    implied = 0.0
-
-    def limited(expand: Callable[[RObject], Any]) -> Callable[[RObject], Any]:
-        def construct(state: RObject) -> Any:
-            nonlocal implied
-            implied += abs(state.value[0])
-            if not implied <= _MOST_IMPLIED:
-                raise Error.FILE_TOO_LARGE(f"too large, with sequences of over {_MOST_IMPLIED:,} numbers.", source)
-            return expand(state)
-
-        return construct
-
-    return {
-        name: limited(expand) if name.startswith(b"compact") else expand for name, expand in DEFAULT_ALTREP_MAP.items()
-    }
+_MOST_DEPTH, _NO_INTEGER64 = 3, -(2**63)
 
 
 def _text(item: RObject) -> str:
-    if item.value is None:
-        return "NA"
-    try:
-        return item.value.decode("cp1252" if item.info.gp & CharFlags.LATIN1 else "utf-8")
-    except UnicodeDecodeError:  # older R on Windows marks no encoding
-        return item.value.decode("cp1252", "replace")
+    return "NA" if item.value is None else item.value.decode("utf-8")
 
 
 def _pairs(item: RObject | None) -> Iterator[tuple[str, RObject]]:
@@ -61,10 +37,12 @@ def _cells(item: RObject | None) -> list:
         return []
     if item.info.type == RObjectType.STR:
         return [_text(element) for element in item.value]
-    values = np.ma.filled(np.ma.asarray(item.value).astype(float), np.nan).tolist()
-    labels = (
-        ["FALSE", "TRUE"] if item.info.type == RObjectType.LGL else _cells(dict(_pairs(item.attributes)).get("levels"))
-    )
+    attributes, numbers = dict(_pairs(item.attributes)), np.ma.asarray(item.value)
+    if "integer64" in _cells(attributes.get("class")):  # whole numbers, in the bits of doubles
+        whole = np.ma.getdata(numbers).view(np.int64).tolist()
+        return ["NA" if value == _NO_INTEGER64 else as_cell(value) for value in whole]
+    values = np.ma.filled(numbers.astype(float), np.nan).tolist()
+    labels = ["FALSE", "TRUE"] if item.info.type == RObjectType.LGL else _cells(attributes.get("levels"))
     first = item.info.type != RObjectType.LGL
     return ["NA" if value != value else labels[int(value) - first] if labels else value for value in values]
 
@@ -115,8 +93,10 @@ def _tables(name: str, item: RObject, depth: int = 0) -> Iterator[tuple[str, ROb
         yield name, item, True
 
 
-def _columns(name: str, item: RObject, source: str) -> tuple[list[str], list[tuple[str, list]]]:
-    """The names of the rows, if it has any, and the named columns."""
+def _columns(
+    name: str, item: RObject, source: str, is_column: bool = False
+) -> tuple[list[str], list[tuple[str, list]]]:
+    """The names of the rows, if it has any, and the named columns. scale() makes a matrix of one `is_column`."""
     attributes = dict(_pairs(item.attributes))
     if item.info.type == RObjectType.VEC:
         check_size(source, max(map(_length, item.value)), len(item.value))
@@ -127,7 +107,7 @@ def _columns(name: str, item: RObject, source: str) -> tuple[list[str], list[tup
         # R writes the row names 1 to n as the pair (NA, −n).
         automatic = attributes["row.names"].info.type != RObjectType.STR and rows[:1] == ["NA"]
         return [] if automatic else rows, [
-            pair for label, column in named for pair in _columns(label, column, source)[1]
+            pair for label, column in named for pair in _columns(label, column, source, True)[1]
         ]
     if len(shape := _cells(attributes.get("dim"))) != 2:
         check_size(source, _length(item), 1)
@@ -138,7 +118,7 @@ def _columns(name: str, item: RObject, source: str) -> tuple[list[str], list[tup
     check_size(source, height, width)
     rows, header = map(_labels, attributes["dimnames"].value) if "dimnames" in attributes else ([], [])
     cells = _cells(item)
-    header = header or [f"V{number + 1}" for number in range(width)]
+    header = [name] if width == 1 and is_column else header or [f"V{number + 1}" for number in range(width)]
     return rows, [(label, cells[k * height : (k + 1) * height]) for k, label in enumerate(header)]
 
 
@@ -175,9 +155,7 @@ def read_r_data(data: bytes, source: str, wanted: str | None, flag: str) -> Shee
         data = unpacked(data, MOST_UNPACKED_BYTES + 1)
         if len(data) > MOST_UNPACKED_BYTES:
             raise Error.FILE_TOO_LARGE("unpacks to more than the limit of 1 GiB. Save the table by itself.", source)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            root = parse_data(data, altrep_constructor_dict=_limited_sequences(source)).object
+        root = parse(data, source)
         objects = _pairs(root) if WORKSPACE.match(data) else [("", root)]
         name, item = _choose([entry for pair in objects for entry in _tables(*pair)], source, wanted, flag)
         rows, columns = _columns(name.rpartition("$")[2] or "value", item, source)
@@ -190,6 +168,11 @@ def read_r_data(data: bytes, source: str, wanted: str | None, flag: str) -> Shee
     columns = [("", rows)] * bool(rows) + [(label, cells) for label, cells in columns if len(cells) == height]
     header, within = [label for label, _ in columns], f"object '{name}'" if name else None
     body = zip(*(cells for _, cells in columns), strict=False)
+    own = dict(_pairs(item.attributes)).get("row.names")
+    remarks = {"": (POSITIONS,)} if rows and own is not None and own.info.type != RObjectType.STR else {}
     return build_sheet(
-        source, [header, *body], lambda row, column: row_of(source, row, header[column], name or None, within)
+        source,
+        [header, *body],
+        lambda row, column: row_of(source, row, header[column], name or None, within),
+        remarks=remarks,
     )

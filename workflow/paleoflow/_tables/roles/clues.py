@@ -60,8 +60,9 @@ def _by_name(numbers: Numbers, column: int, among_taxa: bool, typical_sum: float
 
 
 def looks_added(numbers: Numbers, column: int, typical_sum: float) -> bool:
-    values = numbers.values[:, column]
-    return vocabulary.may_be_added(numbers.names[column]) and bool(np.median(values) > 0.02 * typical_sum)
+    if not vocabulary.may_be_added(numbers.names[column]) or not len(values := numbers.given(column)):
+        return False
+    return bool(np.median(values) > 0.02 * typical_sum)
 
 
 def _by_order(values: Array, hint: str | None, apart: bool) -> Iterator[Clue]:
@@ -212,7 +213,11 @@ def _by_company(numbers: Numbers, clues: list[list[Clue]], taxon_like: Array) ->
         clue.role == MARKER for column, found in enumerate(clues) if names[column] not in doses for clue in found
     )
     uses = Counter(word for column in np.flatnonzero(plain) for word in set(vocabulary.words(names[column]).split()))
+    for column in np.flatnonzero(plain & unscientific & ~numbers.dense).tolist():
+        yield column, _named(1, "outside the sum", "it is not named as the taxa are")
     for column in np.flatnonzero(plain & numbers.dense).tolist():
+        if vocabulary.listed_taxon(names[column]) and not vocabulary.may_be_added(names[column]):
+            continue
         stems = {
             word for word in vocabulary.words(names[column]).split() if uses[word] == 1 and word.isalpha() and word[2:]
         }

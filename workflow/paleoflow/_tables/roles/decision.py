@@ -112,9 +112,9 @@ def _sum_clues(
 def _possible_totals(
     numbers: Numbers, sums: dict[int, Sum], odds: Array, needed: Array
 ) -> dict[int, tuple[Array, float]]:
-    totals = {}
+    totals, is_free = {}, ~numbers.values.any(axis=0) | numbers.beside_the_sum
     for column, (parts, _, points) in sums.items():
-        taxa = np.isin(np.arange(len(odds)), parts) | (~numbers.values.any(axis=0) & (odds <= 0))
+        taxa = np.isin(np.arange(len(odds)), parts) | (is_free & (odds <= 0))
         if odds[column] > -DOUBTFUL and taxa[needed].all():
             named = vocabulary.role_of(numbers.names[column]) == TOTAL
             totals[column] = taxa, min(ON_A_COUNT + _NAMED_TOTAL * named, points)
@@ -172,7 +172,10 @@ def _beyond_the_scale(numbers: Numbers, scorer: _Scorer, taxa: Array, known: Arr
     low = np.quantile(rows.sum(axis=1), 0.1)
     scale = min(SCALES.values(), key=lambda scale: abs(scale - low))
     columns = np.flatnonzero(taxa)[overshooting(rows, scale, 0.004 * scale + scorer.rounding)]
-    reason = f"the rows that hold it add up to {scale} only without it"
+    columns, reason = (
+        columns[~numbers.beside_the_sum[columns]],
+        f"the rows that hold it add up to {scale} only without it",
+    )
     return {} if known[columns].any() else dict.fromkeys(columns.tolist(), Clue(0, "counted twice", reason))
 
 
@@ -211,7 +214,9 @@ def decide(numbers: Numbers, known_taxa: Collection[int]) -> Decision:
     if len(scores) > 1 and scores[0] - scores[1] < TOO_CLOSE:
         rivals = {column: (aside | doubts)[column] for column in np.flatnonzero(best != readings[1]).tolist()}
     # Sedges and aquatics are often left out of the sum, and are taxa all the same.
-    for column in np.flatnonzero(~marked & (priors == clues.TAXON + clues.TAXON_LIKE)).tolist():
+    for column in np.flatnonzero(
+        ~marked & ((priors == clues.TAXON + clues.TAXON_LIKE) | numbers.beside_the_sum)
+    ).tolist():
         rivals.pop(column, None)
         if column in aside:
             doubts[column] = aside.pop(column)
@@ -219,5 +224,9 @@ def decide(numbers: Numbers, known_taxa: Collection[int]) -> Decision:
         if clues.looks_added(numbers, column, typical_sum):
             doubts[column] = _explain(found[column], "")
     aside |= _beyond_the_scale(numbers, scorer, ~np.isin(np.arange(len(found)), list(aside)), known)
-    doubts = {column: clue for column, clue in doubts.items() if column not in aside}
+    doubts = {
+        column: clue
+        for column, clue in doubts.items()
+        if column not in aside and (marked[column] or not numbers.beside_the_sum[column])
+    }
     return Decision(aside, doubts, rivals, total, bool(total is not None or points > DOUBTFUL))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.model import Array
+from paleoflow._tables.vocabulary import group_of, may_be_added
 
 
 class Clue(NamedTuple):
@@ -47,6 +48,11 @@ class Numbers:
         given = (~self.gaps).sum(axis=0)
         zeros = ((self.values == 0) & ~self.gaps).sum(axis=0)
         return (zeros <= np.maximum(0.15 * given, given >= 5)) & (given >= max(min(len(self.values), 3), 1))
+
+    @cached_property
+    def beside_the_sum(self) -> Array:
+        """Taxa that analysts often leave out of their sum. A marker is none."""
+        return np.array([bool(group_of(name)) and not may_be_added(name) for name in self.names])
 
     @cached_property
     def fractions(self) -> Array:

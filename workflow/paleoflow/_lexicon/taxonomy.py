@@ -16,7 +16,10 @@ from functools import cache
 from importlib import resources
 
 POLLEN, CHIRONOMIDS, FORAMINIFERA = "pollen", "chironomids", "foraminifera"
-_ABOVE_GENUS = re.compile(r".*(eae|ales|inae|idae|ini|phyta|opsida)( .*)?|Tanytarsina|Zavreliina|Cerealia|Triletes|Algae|Fungi|Animalia|Testacea")
+_ABOVE_GENUS = re.compile(
+    r".*(eae|ales|inae|idae|ini|phyta|opsida)( .*)?"
+    r"|Tanytarsina|Zavreliina|Cerealia|Triletes|Algae|Fungi|Animalia|Testacea"
+)
 _ENDING = re.compile(r"(?<=...)(ii|us|um|is|es|[aei])$")
 Lineage = tuple[str, ...]
 

@@ -12,11 +12,15 @@ _IDLE = re.compile(
     r"|counts?|pct|perc|percent(age)?|spec(ies|imens)|taxa|all|pp|heads?|capsules?|valves?|tests?|early|instars?"
 )
 _RANK = re.compile(r"subsp|ssp|var|v|f|fo|forma?")
-_SENSE = re.compile(r"\b(s\. ?(l|s|str|lat)\b\.?|sensu \w+|sl\b)|(?<=[a-z])\(s\)|\bd['’](?=[A-Z])|\b(et|ex|in)\b( al\b)?")
+_SENSE = re.compile(
+    r"\b(s\. ?(l|s|str|lat)\b\.?|sensu \w+|sl\b)|(?<=[a-z])\(s\)"
+    r"|\bd['’](?=[A-Z])|\b(et|ex|in)\b( al\b)?"
+)
 NOT_POLLEN = re.compile(
-    r"\b(e?stoma(ta|tes?|s)?|needles?|seeds?|fruits?|leaf|leaves|charcoal|trichomes?|hairs?|phytoliths?|tracheids?|hdv|npp"
-    r"|cones?|scales?|bracts?|buds?|catkins?|anthers?|nut(let)?s?|wood|bark|macro(fossils?|remains)?|extra ?fossils?"
-    r"|re ?worked|re ?deposited|rebedded|pre ?quaternary|tertiary|contamina\w+|remanies?|umgelagert|retrabajados?)\b"
+    r"\b(e?stoma(ta|tes?|s)?|needles?|seeds?|fruits?|leaf|leaves|charcoal|trichomes?|hairs?|phytoliths?|tracheids?"
+    r"|hdv|npp|cones?|scales?|bracts?|buds?|catkins?|anthers?|nut(let)?s?|wood|bark|macro(fossils?|remains)?"
+    r"|extra ?fossils?|re ?worked|re ?deposited|rebedded|pre ?quaternary|tertiary|contamina\w+"
+    r"|remanies?|umgelagert|retrabajados?)\b"
 )
 DAMAGED = re.compile(
     r"\b(broken|crumpled|corroded|degraded|concealed|hidden|obscured|damaged|deteriorated|varia|no id)\b"
@@ -24,7 +28,20 @@ DAMAGED = re.compile(
 # One species that could not be named, which is not the whole of its genus.
 UNNAMED = re.compile(r"\b(sp|indet\w*|undet\w*|unid\w*|unknown)\b")
 NEGATION = re.compile(r"non|not|no|excl\w*|except|without|minus|sans|ohne")
-QUALIFIERS = {"deciduous", "semideciduous", "evergreen", "dwarf", "tree", "shrub", "wild", "alpine", "herbaceous", "trees", "shrubs", "herbs"}
+QUALIFIERS = {
+    "deciduous",
+    "semideciduous",
+    "evergreen",
+    "dwarf",
+    "tree",
+    "shrub",
+    "wild",
+    "alpine",
+    "herbaceous",
+    "trees",
+    "shrubs",
+    "herbs",
+}
 _COILING = {
     "left": re.compile(r"s|l|lc|sx|sin(ist\w*)?|senestre|links\w*|l[ae]+v\w*"),
     "right": re.compile(r"d|r|rc|dx|dex(t\w*)?|rechts\w*"),
@@ -32,19 +49,20 @@ _COILING = {
 # The endings of scientific names. Those that English words share are only taken in their Latin forms.
 _LATIN = re.compile(
     r"[a-z]{2,}(a|us|um|is|i|ae|ens|ans|[aeiouy]x|[aou]s|ys|[eo]ps|[giplm]o|[eun]do|(?<![st]i)on|the|one|be)"
-    r"|[a-z]+((oid|od|ip|it|en|ell|ad|th|rib)es|(al|ar|ens|il|str|form|in|enn|ac|ic|erm|ev|oll)e|(if|ig|ast|pip|and)er)"
+    r"|[a-z]+((oid|od|ip|it|en|ell|ad|th|rib)es)"
+    r"|[a-z]+((al|ar|ens|il|str|form|in|enn|ac|ic|erm|ev|oll)e|(if|ig|ast|pip|and)er)"
     r"|\w*color|m[ai][jin]or|\w+ior|(rub|glab|asp|ac|pulch)er|tenue|viride|mas|robur|spicant"
 )
 # Those who named most of our taxa. Others are known by the form of a citation.
 _AUTHORS = set(
-    """agardh andersen archer bailey banner be blow bolli bory brady brebisson brundin bukhtiyarova carter cifelli cleve
-    compere cox crawford cushman czarnecki deflandre desmazieres dujardin edwards egger ehrenberg fabricius foged gaertner
-    greeff gregory grunow hasle heribaud houk hustedt jones kieffer kingston kitton klee kociolek koch krammer krasske
-    kutzing kuetzing lagerstedt lange bertalot leidy lemmermann linnaeus linne lund lyngbye malloch mann mayer meigen
-    meister mereschkowsky mereschkovsky miller mills moench montagu muller natland nitzsch orbigny ostrup pantocsek parker
-    patrick penard petersen rabenhorst ralfs reichardt reimer reuss ross roth round saether schultze schwager simonsen
-    smith staeger stoermer taranek thienemann todd thwaites wailes walker williams williamson witkowski zetterstedt
-    heurck""".split()  # noqa: SIM905
+    """agardh andersen archer bailey banner be blow bolli bory brady brebisson brundin bukhtiyarova carter cifelli
+    cleve compere cox crawford cushman czarnecki deflandre desmazieres dujardin edwards egger ehrenberg
+    fabricius foged gaertner greeff gregory grunow hasle heribaud houk hustedt jones kieffer kingston kitton
+    klee kociolek koch krammer krasske kutzing kuetzing lagerstedt lange bertalot leidy lemmermann linnaeus
+    linne lund lyngbye malloch mann mayer meigen meister mereschkowsky mereschkovsky miller mills moench montagu
+    muller natland nitzsch orbigny ostrup pantocsek parker patrick penard petersen rabenhorst ralfs reichardt
+    reimer reuss ross roth round saether schultze schwager simonsen smith staeger stoermer taranek thienemann
+    todd thwaites wailes walker williams williamson witkowski zetterstedt heurck""".split()  # noqa: SIM905
 )
 _CITATION = re.compile(r"\b(1[789]|20)\d\d\b|\([A-Z][^()]*\)\W*[A-Z]|[A-Z]\w+\.? (&|et|ex|in) ")
 
