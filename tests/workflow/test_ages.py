@@ -12,7 +12,7 @@ from paleoflow import PaleoflowError
 from paleoflow._notice import doubts, texts
 from paleoflow._tables.options import Reading
 from paleoflow._training.dating import date_core
-from paleoflow._training.periods import read_periods
+from paleoflow._training.periods import read_periods, scale_of_periods
 from support import DATA, matched, needs_data, seeded
 
 DEPTHS = np.array([0, 10, 25, 40, 60, 75, 100.0])
@@ -274,6 +274,10 @@ def test_real_ensembles():
         np.testing.assert_allclose(dated(path, **columns).age_draws, kurupa, atol=1e-6)
 
 
+def periods_of(given, core, age_unit):
+    return read_periods(given, core, scale_of_periods(given, [core], age_unit))
+
+
 @pytest.mark.parametrize(
     ("heading", "ages", "given", "name", "inside"),
     [
@@ -288,7 +292,7 @@ def test_real_ensembles():
     ],
 )
 def test_a_period_is_read_in_the_unit_that_it_names(heading, ages, given, name, inside):
-    (period,) = read_periods(given, core_with(**{heading: ages}), None)
+    (period,) = periods_of(given, core_with(**{heading: ages}), None)
     assert period.name == name and list(np.flatnonzero(period.holds(np.array(ages)))) == inside
 
 
@@ -298,10 +302,10 @@ def test_bad_periods_are_refused():
         "100-200": "is not FROM:TO",
         "1ka:2ad": "is not FROM:TO",
         "100:900": "no samples lie in the period 100 to 900. 'age' runs from 0 to 2000",
-        "0:1ka": "Give it with --age-unit",
+        "0:1ka": "Give its unit with --age-unit",
     }.items():
         with pytest.raises(PaleoflowError, match=message):
-            read_periods(["0:1000", given], core, None)
-    assert read_periods("0:1ka", date_core(core, None, "bp", Reading()), "bp")[0].high == 1000
+            periods_of(["0:1000", given], core, None)
+    assert periods_of("0:1ka", date_core(core, None, "bp", Reading()), "bp")[0].high == 1000
     with pytest.raises(PaleoflowError, match=r"no samples lie in the period 400 to 450 yr BP, under \d+% of the age"):
-        read_periods("400:450", dated(TABLE), None)
+        periods_of("400:450", dated(TABLE), None)

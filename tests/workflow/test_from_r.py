@@ -99,6 +99,46 @@ def test_the_example_of_uncertain_ages_gives_the_numbers_that_it_quotes(in_r, tm
     assert found["dating_share"] < 0.01 and found["early"] == pytest.approx(0.03, abs=0.013)
 
 
+@needs_data
+def test_sorted_and_subsetted_tables_keep_their_sites_labels_and_limits(in_r, tmp_path):
+    code = """
+    library(paleoflow)
+    ik <- get_set("forams-imbrie-kipp")
+    saveRDS(list(taxa = ik$taxa[11:61, 1:20], climate = ik$climate[61:1, 1:2]), "part.rds")
+    part <- readRDS("part.rds")
+    validate(part$taxa, part$climate, variable = "SumSST", model = "wa", out = "part")
+    shuffled <- function(x, rows = sample(61)) {
+      data.frame(x[rows, , drop = FALSE], row.names = NULL)[order(rows), , drop = FALSE]
+    }
+    validate(shuffled(ik$taxa), shuffled(ik$climate[1]), model = "wa", out = "sorted")
+    found <- ik$climate$SumSST
+    """
+    observed, (part, whole) = in_r(code, tmp_path), (paleoflow.open_run(tmp_path / name) for name in ("part", "sorted"))
+    assert [list(run["data"]["observed"].values[:, 0]) for run in (part, whole)] == [observed[10:], observed]
+    assert part["data"]["upper_bound"] == 36 and "Summer sea-surface temperature" in part.attrs["presentation"]
+
+
+def test_odd_contents_of_r_files(in_r, tmp_path):
+    code = """
+    bits <- function(x) writeBin(c(rbind(x, 0L)), raw(), endian = "little")
+    whole <- function(x) structure(readBin(bits(x), 0, length(x), endian = "little"), class = "integer64")
+    counts <- data.frame(Pinus = c(5, 0, 9), row.names = c("a", "b", "Xx"))
+    counts$Betula <- whole(c(17L, 3L, 0L))
+    counts$Alnus <- scale(c(2, 4, 6), center = FALSE, scale = 2)
+    bytes <- structure(as.raw(1:5), note = "a")
+    save(bytes, counts, file = "all.rda", compress = FALSE)
+    found <- l10n_info()$codeset
+    """
+    native = in_r(code, tmp_path).encode()
+    named = [len(name).to_bytes(4) + name for name in (native, b"CP1250")]
+    # As R on a Polish Windows writes it, with no mark on the text.
+    data = (tmp_path / "all.rda").read_bytes().replace(*named, 1)
+    data = data.replace(b"\4\0\t\0\0\0\2Xx", b"\0\0\t\0\0\0\2\xa3\xb9")
+    table = paleoflow.inspect(data)["abundance"].to_pandas()
+    assert table.to_dict("list") == {"Pinus": [5, 0, 9], "Betula": [17, 3, 0], "Alnus": [1, 2, 3]}
+    assert table.index[2] == "Łą"
+
+
 @pytest.mark.parametrize(
     ("asked", "cause"),
     [

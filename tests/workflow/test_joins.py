@@ -37,11 +37,11 @@ def test_row_numbers_of_an_age_model_are_no_names_of_samples():
 
 
 def test_each_lake_takes_its_own_age_model_under_any_heading():
-    levels = pd.DataFrame({"Site": [*"AABB"], "depth": [0, 100, -1, 90.5], "age (cal yr BP)": [0, 1e4, 0, 915]})
+    levels = pd.DataFrame({"Site": [*"AABB"], "depth": [0, 100, -1, 199], "age (cal yr BP)": [0, 1e4, 0, 2000]})
     lakes = pd.concat([CORE.assign(Lake="A"), CORE.assign(Lake="B")], ignore_index=True)
     cores = prepared(lakes, levels=levels, core_column="Lake").cores
     assert [cores[name]["age"].values[-1] for name in "AB"] == pytest.approx([9000, 910])
-    with pytest.raises(PaleoflowError, match="parts 'A' and 'B'|parts 'A', 'B'"):
+    with pytest.raises(PaleoflowError, match="under 'Site', which parts 'A'"):
         prepared(CORE, levels=levels)
     with pytest.raises(PaleoflowError, match="its ages reverse"):
         prepared(CORE, levels=levels.drop(columns="Site"))

@@ -163,7 +163,7 @@ def test_only_the_edited_matches_bind(tmp_path):
     table = paleoflow.prepare(misspelt, CLIMATE, core, keep=list(core), **QUICKLY).matches.set_index("taxon")
     assert table.loc["Betula", "match"] == ""
     table.loc["Olea", "match"] = ""
-    for given in (table, table.drop(columns="unedited")):
+    for given in (table, table.drop(columns="check")):
         again = prepared(core, matches=given.reset_index())
         assert again.summary["cores"]["core"]["unmatched"] == ["Olea"]
     assert prepared(core, matches=again.matches).summary["cores"]["core"]["unmatched"] == ["Olea"]

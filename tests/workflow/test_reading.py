@@ -212,7 +212,6 @@ FAULTS = {
     "extra field": (CLEAN.replace("5.5", "5,5"), "line 2, column 5: more fields", None),
     "open quote": (CLEAN.replace("1.20", '"1.20'), "line 3: a quotation mark is never closed", None),
     "no header": ("1,0,3\n4,0,0\n".replace("3", "0"), "needs a header", None),
-    "stray byte": (CLEAN.replace("Pinus", "Pínús").encode().replace(b"007", b"00\xff"), "line 2: a stray byte", None),
     "empty": ("", "empty", None),
     "binary": (bytes(range(256)), "binary", None),
     "cornell cut short": (CORNELL[:60], "cut short", None),
@@ -304,3 +303,9 @@ def test_any_bytes_give_a_table_or_our_own_error(data):
     else:
         assert table.values.shape == (len(set(table.samples)), len(set(table.taxa)))
         assert np.isfinite(table.values).all() and (table.values >= 0).all()
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Kråkenes (°C)", "cp1252"), ("Озеро Большое", "cp1251")])
+def test_a_guessed_encoding_is_said_with_an_example(name, encoding):
+    found = paleoflow.inspect(CLEAN.replace("Lac Léman", name).replace("site", name).encode(encoding))
+    assert found["sample"][2] == name and f"which gives '{name.split()[0]}'" in " ".join(found.attrs["warnings"])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 # These say nothing of which taxon it is.
 _IDLE = re.compile(
-    r"t|types?|typ|typus|tipo|undif\w*|indif\w*|indet\w*|undet\w*|unid\w*|unknowns?|cf|sp|spp|spec|agg|groups?|grp|gr"
+    r"t|types?|typ|typus|tipo|undif\w*|indif(f?|f?erenci\w+|f?erenti\w+)|indet\w*|undet\w*|unid\w*|unknowns?|cf|sp|spp|spec|agg|groups?|grp|gr"
     r"|complex|comp|sim|like|pollen|grains?|e?spor[ae]s?|sporae|sporen|total|others?|subg|subgen|subgenus|sect|section"
     r"|subf|subfam|subfamily|tribe|fam|family|gen|coil(ing|ed)|morph|morphotype|x|de|van|der|von|na|nisp|um|μm|mu"
     r"|counts?|pct|perc|percent(age)?|spec(ies|imens)|taxa|all|pp|heads?|capsules?|valves?|tests?|early|instars?"

@@ -1,5 +1,6 @@
 """The matches that the user gives: a table of synonyms, an edited matches.csv, and lumps."""
 
+import zlib
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeGuard
@@ -13,12 +14,12 @@ from paleoflow._tables.files import Source
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.names import finder, nearest, overlap
 from paleoflow._tables.options import Reading
-from paleoflow._tables.sheet import Sheet
+from paleoflow._tables.sheet import Sheet, tidy
 
 Pairs: TypeAlias = Source | Mapping[str, Any] | None
 # In a cell of matches.csv: between taxa to be lumped, between taxa to share a count, and in place of any.
 LUMPED, SHARED, OUTSIDE = "; ", " | ", "(outside the sum)"
-UNEDITED = "unedited"  # the column that keeps each match as it was written
+CHECK = "check"  # the column by which an edit is found
 
 
 class Pair(NamedTuple):
@@ -36,6 +37,11 @@ def is_mapping(given: object) -> TypeGuard[Mapping[str, Any]]:
 
 def as_cell(match: Match) -> str:
     return OUTSIDE if match.outside else (SHARED if match.shared else LUMPED).join(match.targets)
+
+
+def check_of(cell: str) -> str:
+    """A plain copy would change with "replace all". The letter keeps a spreadsheet from making it a number."""
+    return f"m{zlib.crc32(tidy(cell).encode()):08x}"
 
 
 def _column(sheet: Sheet, name: str, needed: str) -> int:
@@ -75,7 +81,8 @@ def read_matches(given: Pairs) -> list[Pair]:
     pairs: dict[tuple[str, str], Pair] = {}
     for number, row in enumerate(rows, 1):
         cells = dict(zip(map(str.casefold, header), row, strict=True))
-        is_edited = cells.get("reason", GIVEN) == GIVEN or row[new] != cells.get(UNEDITED, cells.get("counted_as"))
+        is_same = cells[CHECK] == check_of(row[new]) if CHECK in cells else cells.get("counted_as") == row[new]
+        is_edited = cells.get("reason", GIVEN).startswith(GIVEN) or not is_same
         pair = Pair(row[old], row[new], sheet.place(number, new), cells.get("core", ""), is_edited)
         if pair.old and pairs.setdefault((pair.core, pair.old), pair).new != pair.new:
             cause = f"'{pair.old}' stands twice, with different matches. To lump taxa, part them by ';' in one cell."

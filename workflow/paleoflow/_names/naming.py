@@ -125,7 +125,9 @@ class Namer:
             if (text := find(row.old)) is not None:
                 one, before = self.targets.match(row.new, row.place), found[text]
                 if not (one.outside and groups.get(text) in self.naming.groups()[0]):
-                    found[text] = one._replace(candidates=before.candidates)
+                    agrees = set() < set(before.targets) <= set(one.targets) and not before.is_plain
+                    reason = f"{GIVEN}: {before.reason}" if agrees else GIVEN
+                    found[text] = one._replace(reason=reason, candidates=before.candidates)
         for name in (name for name in groups if groups[name] in outside):
             if found[name].targets and self.naming.out_of_training(found[name].targets[:1])[0]:
                 raise Error.BAD_SETTING(
@@ -146,7 +148,7 @@ class Namer:
         absorbed = self.matcher.absorbed(self.matcher.parsed({name: name for name in shares}), shares, taken)
 
         def widened(name: str, one: Match) -> Match:
-            if name not in absorbed or one.shared or one.reason == GIVEN or not one.targets:
+            if name not in absorbed or one.shared or one.reason.startswith(GIVEN) or not one.targets:
                 return one
             return one._replace(targets=(*one.targets, *absorbed[name]))
 
@@ -164,7 +166,7 @@ class Namer:
             (name, found)
             for core, one in decided.items()
             for name, found in one.matches.items()
-            if self.cores[core][name] > 0 or found.reason == GIVEN
+            if self.cores[core][name] > 0 or found.reason.startswith(GIVEN)
         ]
         if not self.cores:
             matches = [(row.old, self.targets.match(row.new, row.place)) for row in self.rows]

@@ -9,7 +9,8 @@ import xarray as xr
 
 from paleo_core.model import Array
 from paleo_core.units import Units
-from paleoflow._names.given import LUMPED, UNEDITED, as_cell
+from paleoflow._names.given import CHECK, LUMPED, SHARED, as_cell, check_of
+from paleoflow._names.matching import REMAINDER
 from paleoflow._names.taxa import Taxa
 from paleoflow._store.text_files import csv_text
 from paleoflow._training.core import Core
@@ -99,7 +100,10 @@ def matches_table(data: xr.Dataset) -> pd.DataFrame:
 
 
 def editable_matches(data: xr.Dataset, core: str) -> pd.DataFrame:
-    return (table := matches_table(data)).assign(core=core, **{UNEDITED: table["match"]})
+    """A count that a finished fit had to share out stays shared, so that a study gives the same numbers again."""
+    table = matches_table(data)
+    automatic = table["match"].where(table["reason"] == REMAINDER, table["match"].str.replace(SHARED, LUMPED))
+    return table.assign(core=core, **{CHECK: automatic.map(check_of)})
 
 
 def matches_text(cores: Mapping[str, xr.Dataset]) -> bytes:

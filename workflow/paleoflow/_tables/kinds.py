@@ -91,13 +91,12 @@ def untransformed(values: Array) -> tuple[Array, str | None]:
         return values, None
     for name, undo in _UNDOING.items():
         before, present = undo(some), undo(some[some > 0])
-        # Rare taxa may have been left out of shares, but no row can pass its scale.
-        sums = before.sum(axis=1)[some.any(axis=1)]
-        is_closed = any(np.median(sums) / scale > 0.85 and sums.max() < 1.03 * scale for scale in SCALES.values())
-        is_steadier = np.log(sums).std() < np.log(some.sum(axis=1)[some.any(axis=1)]).std()
-        if is_closed and is_steadier:
+        # Rare taxa may have been left out before the roots were taken. Small shares are too like their logarithms.
+        sums, given = (one.sum(axis=1)[some.any(axis=1)] for one in (before, some))
+        is_near = any(np.median(sums) > 0.85 * scale and sums.max() < 1.03 * scale for scale in SCALES.values())
+        if _miss(before, 0.9) < 0.005 or (undo is np.square and is_near and np.log(sums).std() < np.log(given).std()):
             return undo(values), name
-        if present.min() > 0.9 and (np.abs(present - present.round()) < 0.003 * present**0.5).mean() > 0.95:
+        if 0.9 < present.min() <= present.max() < 1e5 and (np.abs(present - present.round()) < 0.03).mean() > 0.95:
             return undo(values).round(), name
     return values, None
 

@@ -173,7 +173,9 @@ def _name_column(sheet: Sheet, expected: Expected, options: Reading) -> int | No
         names = sheet.texts[body[:, column]]
         distinct = len(set(names)) / len(names)
         padded = any(len(name) > 1 and name[0] == "0" and name.isdecimal() for name in names[:200])
-        shared = overlap(names, expected.samples) / len(set(names))
+        # The other table may hold only some of these samples. A column without a heading is no taxon that just fits.
+        most = len(set(names)) if label else min(len(set(names)), len(expected.samples) or 1)
+        shared = overlap(names, expected.samples) / most
         is_key &= distinct == 1 and "" not in names and not repeats_asked
         if (named or worded or not label or padded or is_key or (shared > 0.8 and distinct == 1)) and (
             distinct > 0.5 or (named and column == 0 and len(set(names)) > 1)

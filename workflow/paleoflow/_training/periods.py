@@ -106,6 +106,10 @@ def read_periods(given: Periods, core: Core, scale: Scale, lenient: bool = False
     positions = values[:, None] if core.age_draws is None else core.age_draws
     convertible, has_unit = role == "age" and axis in IN_YEARS_BP, any(unit for *_, unit in parsed)
     is_radiocarbon = str(axis).startswith(RADIOCARBON)
+    if (role, axis, has_unit) == ("age", None, False) and scale == ("age", BP):
+        text = f"'{label}' states no unit, and is taken to be in years BP, as the other cores' ages are."
+        core.notes.append(Note.AGE_UNIT_ASSUMED(text, core.source))
+        scale = Scale(role, axis)
     if not convertible and (has_unit or is_radiocarbon or scale != (role, axis)):
         cause = f"'{label}' is not known to be in the unit of the periods. Give ages with --ages."
         if is_radiocarbon:
@@ -140,7 +144,7 @@ def read_periods(given: Periods, core: Core, scale: Scale, lenient: bool = False
                     core.source,
                 )
             )
-    if is_reread:
+    if is_reread and periods:
         core.notes.append(
             Note.AGE_UNIT_ASSUMED(
                 f"its ages are in {axis}, and the periods are read as '{periods[0].name}'.",

@@ -99,7 +99,7 @@ name_in <- function(expression, otherwise) {
 
 # A vector with names is matched to the sites by them. One without follows the rows, so it joins their table.
 training_set <- function(taxa, climate, variable, expression) {
-  record <- attr(taxa, "paleoflow_record")
+  record <- Find(Negate(is.null), lapply(list(taxa, climate), attr, "paleoflow_record"))
   if (is.numeric(climate) && !is_table(climate)) {
     variable <- if (is.null(variable)) name_in(expression, "climate") else variable
     if (length(variable) != 1) fail("bad-setting", "For several variables, give `climate` as a data frame.")

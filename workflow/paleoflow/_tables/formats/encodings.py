@@ -17,7 +17,9 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[No
     """The text, with every line ended by \\n, and a note if the encoding was a guess."""
     encoding = None if data.startswith(_MARKS) else encoding  # one flag serves all files, and a mark is surer
     found = None if encoding else charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=1).best()
-    chosen, notes = encoding or (found.encoding if found else "utf_8"), []
+    if not (chosen := encoding or (found.encoding if found else "")):
+        raise Error.ENCODING_WRONG("holds binary data, or text whose encoding --encoding must name.", source)
+    notes = []
     try:
         text = data.decode(chosen).lstrip("\ufeff").rstrip("\x1a\x00")
     except LookupError:

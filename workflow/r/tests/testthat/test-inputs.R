@@ -36,3 +36,10 @@ test_that("an event is read once, and only when it is whole", {
   write(": 2}\n")
   expect_equal(read(), list(list(a = 2)))
 })
+
+test_that("NA and Inf never become defaults", {
+  for (options in list(list(total = NA), list(total = Inf), list(period = list(c(0, Inf))), list(today = c(July = NaN)))) {
+    expect_error(as_options(options), "holds NA or Inf", class = "paleoflow_bad_setting")
+  }
+  expect_length(as_options(list(bounds = list(July = c(0, NA)))), 1)
+})
