@@ -1,5 +1,6 @@
 """The matches that the user gives: a table of synonyms, an edited matches.csv, and lumps."""
 
+import zlib
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeGuard
@@ -13,11 +14,12 @@ from paleoflow._tables.files import Source
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.names import finder, nearest, overlap
 from paleoflow._tables.options import Reading
-from paleoflow._tables.sheet import Sheet
+from paleoflow._tables.sheet import Sheet, tidy
 
 Pairs: TypeAlias = Source | Mapping[str, Any] | None
 # In a cell of matches.csv: between taxa to be lumped, between taxa to share a count, and in place of any.
 LUMPED, SHARED, OUTSIDE = "; ", " | ", "(outside the sum)"
+CHECK = "check"  # the column by which an edit is found
 
 
 class Pair(NamedTuple):
@@ -25,6 +27,7 @@ class Pair(NamedTuple):
     new: str
     place: Place
     core: str = ""
+    is_edited: bool = True  # or else it is an automatic match, which is made afresh
 
 
 def is_mapping(given: object) -> TypeGuard[Mapping[str, Any]]:
@@ -34,6 +37,11 @@ def is_mapping(given: object) -> TypeGuard[Mapping[str, Any]]:
 
 def as_cell(match: Match) -> str:
     return OUTSIDE if match.outside else (SHARED if match.shared else LUMPED).join(match.targets)
+
+
+def check_of(cell: str) -> str:
+    """A plain copy would change with "replace all". The letter keeps a spreadsheet from making it a number."""
+    return f"m{zlib.crc32(tidy(cell).encode()):08x}"
 
 
 def _column(sheet: Sheet, name: str, needed: str) -> int:
@@ -70,10 +78,12 @@ def read_matches(given: Pairs) -> list[Pair]:
     sheet = read_sheet(given, "the matches", Reading(), "a file of its own")  # type: ignore[arg-type]
     old, new = (_column(sheet, name, "--matches") for name in ("taxon", "match"))
     header, *rows = ([text.removeprefix("'") for text in row] for row in sheet.texts[sheet.codes])
-    core = next((c for c, name in enumerate(header) if name.casefold() == "core"), None)
     pairs: dict[tuple[str, str], Pair] = {}
     for number, row in enumerate(rows, 1):
-        pair = Pair(row[old], row[new], sheet.place(number, new), "" if core is None else row[core])
+        cells = dict(zip(map(str.casefold, header), row, strict=True))
+        is_same = cells[CHECK] == check_of(row[new]) if CHECK in cells else cells.get("counted_as") == row[new]
+        is_edited = cells.get("reason", GIVEN).startswith(GIVEN) or not is_same
+        pair = Pair(row[old], row[new], sheet.place(number, new), cells.get("core", ""), is_edited)
         if pair.old and pairs.setdefault((pair.core, pair.old), pair).new != pair.new:
             cause = f"'{pair.old}' stands twice, with different matches. To lump taxa, part them by ';' in one cell."
             raise Error.BAD_SYNONYMS(cause, pair.place, [{"matches": None}], taxa=[pair.old])
@@ -148,7 +158,7 @@ class Synonyms:
         ]
         if not swapped or self.lenient or any(len(set(names)) > 1 for _, names in self.lumps):
             return []
-        old, new, place, _ = swapped[0]
+        old, new, place, *_ = swapped[0]
         cause = (
             f"the two columns are swapped, in {counted(len(swapped), 'pair')}. '{new}' is the core's name and "
             f"must come first; '{old}' is the training set's."

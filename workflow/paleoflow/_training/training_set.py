@@ -153,7 +153,7 @@ def read_training_set(
     dropped = dropped_rows(selection, sites, options, notes)
     values = np.full((len(dropped), len(columns)), np.nan)
     values[~dropped] = read_numbers(sites.rows(~dropped), columns, options) if not dropped.all() else np.nan
-    rows = pair_sites(frame, table, sites, options, notes)
+    rows = pair_sites(frame, table, sites, values, options, notes)
     check_repeats_agree(sites, rows, values, columns[0])
     samples = np.array(table.samples, dtype=object)
     usable &= (rows >= 0) & ~dropped[rows]
