@@ -188,6 +188,10 @@ def test_bacons_sections_are_found_from_its_summary(tmp_path, rng):
     summary = pd.DataFrame(np.percentile(ages, [2.5, 97.5, 50], axis=1).T.round(), depths, ["min", "max", "median"])
     summary.to_csv(tmp_path / "lake_9_ages.txt", sep="\t", index_label="depth")
     np.testing.assert_allclose(dated(run, depth=depths).age_draws, ages, rtol=1e-9)
+    # At a dated top, the smoothed summary can be off by more than its own narrow range.
+    summary.iloc[0] = summary["median"].iloc[0] + np.array([-1, 7, 3])
+    summary.to_csv(tmp_path / "lake_9_ages.txt", sep="\t", index_label="depth")
+    np.testing.assert_allclose(dated(run, depth=depths).age_draws, ages, rtol=1e-9)
     summary.add(900 * (depths > 50), axis=0).to_csv(tmp_path / "lake_9_ages.txt", sep="\t", index_label="depth")
     with pytest.raises(PaleoflowError, match=r"no thickness of sections gives the ages.*hiatus"):
         dated(run)

@@ -146,6 +146,12 @@ def test_a_row_that_stands_twice_in_a_long_table_counts_once():
     np.testing.assert_array_equal(paleoflow.inspect(pd.concat([long, long[3:4]], ignore_index=True))["abundance"], TAXA)
 
 
+@pytest.mark.parametrize("heading", ["Depth water [m]", "Elevation [m]", "Depth top [m]"])
+def test_a_name_that_repeats_at_another_depth_is_another_sample(heading):
+    table = TAXA.set_axis([f"M{k // 2}" for k in range(40)]).assign(**{heading: [5, 20] * 20})
+    assert list(paleoflow.inspect(table.rename_axis("Event"))["sample"][:2]) == ["M0 / 5", "M0 / 20"]
+
+
 def test_a_fern_spore_beside_tablets_is_a_taxon():
     names = ["Pinus", "Betula", "Alnus", "Corylus", "Quercus", "Fern spores"]
     table = (TAXA.iloc[:, :6] + 3).set_axis(names, axis=1).assign(**{"Tablets": 2, "Spores per tablet": 18583})

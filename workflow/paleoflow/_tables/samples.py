@@ -20,7 +20,17 @@ from paleoflow._tables.vocabulary import KEY, LATITUDE, LONGITUDE
 
 # More rows to a name than this are rather the levels of a core than replicates.
 _MOST_REPLICATES = 4
-_TELLING = (KEY, ORDERED, WORDS, "not the depth", "not the age", "an environmental value", LATITUDE, LONGITUDE)
+_TELLING = (
+    KEY,
+    ORDERED,
+    WORDS,
+    "not the depth",
+    "not the age",
+    "an environmental value",
+    "a position",
+    LATITUDE,
+    LONGITUDE,
+)
 
 
 def _qualified(names: list[str], marks: list[str]) -> list[str]:
