@@ -13,7 +13,7 @@ import xarray as xr
 
 import paleoflow
 from paleoflow import PaleoflowError
-from paleoflow._tables.ensembles import read_ensemble
+from paleoflow._tables.ensembles import read_ensembles
 from paleoflow._tables.options import Reading
 from support import ROOT, clear_tables, run_cli, seeded
 
@@ -98,7 +98,7 @@ def test_lipd_opens_in_pylipd_with_both_ensembles(inferred, lake, tmp_path):
     tables = library.get_lipd("Lake")["paleoData"][0]["model"][0]["ensembleTable"]
     draws = {column["variableName"]: column["values"] for table in tables for column in table["columns"]}
     np.testing.assert_allclose(draws["variable_2"], lake["draws"][..., 1], rtol=1e-8)
-    np.testing.assert_allclose(read_ensemble(path, Reading()).ages, lake["age_draws"], rtol=1e-8)
+    np.testing.assert_allclose(read_ensembles(path, Reading())[0].ages, lake["age_draws"], rtol=1e-8)
     with zipfile.ZipFile(path) as bag:
         listed = [line.split() for line in bag.read("bag/manifest-md5.txt").decode().splitlines()]
         assert [hashlib.md5(bag.read(f"bag/{name}")).hexdigest() == digest for digest, name in listed] == [True] * 5
@@ -114,7 +114,7 @@ def test_pylipd_returns_the_ages_of_a_core_without_depths(inferred, client, no_r
     (library := LiPD()).load(str(path))
     (found,) = library.get_ensemble_tables().itertuples()
     np.testing.assert_allclose(found.ensembleVariableValues, run["reconstruction"]["age_draws"], rtol=1e-8)
-    assert read_ensemble(path, Reading()).depths is None
+    assert read_ensembles(path, Reading())[0].depths is None
 
 
 def test_a_full_disk_is_not_blamed_on_another_program(inferred, tmp_path, monkeypatch):

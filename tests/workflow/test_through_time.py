@@ -83,7 +83,7 @@ UNDATED = DATED.drop(columns="depth (cm)")
         (CORE, {"ages": AGES}, "age", None),
         (CORE, {"smooth": True}, "depth", None),
         (CORE, {}, None, None),
-        (DATED[:2], {}, None, None),
+        (DATED[:3], {}, None, None),
         (DATED, {"smooth": False}, None, None),
         (DATED, {"alone": True}, None, None),
         (DATED, {"model": "wapls"}, None, None),

@@ -94,7 +94,8 @@ def _no_sequence(core: Core) -> str:
 
 def _unasked_axis(core: Core) -> str | None:
     """A core is smoothed unasked only over ages. Depths alone may be those of the water at modern sites."""
-    if "age" not in core.positions or len(np.unique(core.positions["age"].values)) < _LEAST_UNASKED:
+    ages = core.positions["age"].values if "age" in core.positions else np.zeros(0)
+    if len(ages) < _LEAST_UNASKED or len(np.unique(ages)) < _LEAST_AGES:
         return None
     if why := _no_sequence(core):
         core.notes.append(Note.NOT_SMOOTHED(f"not smoothed, because {why}.", core.source))
