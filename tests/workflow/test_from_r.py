@@ -111,10 +111,15 @@ def test_sorted_and_subsetted_tables_keep_their_sites_labels_and_limits(in_r, tm
       data.frame(x[rows, , drop = FALSE], row.names = NULL)[order(rows), , drop = FALSE]
     }
     validate(shuffled(ik$taxa), shuffled(ik$climate[1]), model = "wa", out = "sorted")
+    plain <- lapply(ik[c("taxa", "climate")], data.frame, row.names = NULL)
+    by <- function(x) validate(plain$taxa, plain$climate[order(x), ], variable = "SumSST", model = "wa", out = "one")
+    stopifnot(inherits(tryCatch(by(-plain$climate$SumSST), error = identity), "paleoflow_sites_unmatched"))
+    by(plain$climate$Salinity)
     found <- ik$climate$SumSST
     """
     observed, (part, whole) = in_r(code, tmp_path), (paleoflow.open_run(tmp_path / name) for name in ("part", "sorted"))
     assert [list(run["data"]["observed"].values[:, 0]) for run in (part, whole)] == [observed[10:], observed]
+    assert list(paleoflow.open_run(tmp_path / "one")["data"]["observed"].values[:, 0]) == observed
     assert part["data"]["upper_bound"] == 36 and "Summer sea-surface temperature" in part.attrs["presentation"]
 
 

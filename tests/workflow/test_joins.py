@@ -43,6 +43,9 @@ def test_each_lake_takes_its_own_age_model_under_any_heading():
     assert [cores[name]["age"].values[-1] for name in "AB"] == pytest.approx([9000, 910])
     with pytest.raises(PaleoflowError, match="under 'Site', which parts 'A'"):
         prepared(CORE, levels=levels)
+    assert list(prepared(lakes, levels=levels[:2], core_column="Lake").summary["refused"]) == ["B"]
+    wide = pd.DataFrame({"depth": [0, 100], "Age A": [0, 1e4], "Age B": [0, 1e3]})
+    assert prepared(lakes, levels=wide, core_column="Lake").cores["B"]["age"][-1] == pytest.approx(900)
     with pytest.raises(PaleoflowError, match="its ages reverse"):
         prepared(CORE, levels=levels.drop(columns="Site"))
 
@@ -128,6 +131,13 @@ def test_bare_numbers_pair_the_sites_as_the_data_show(are_sites):
     np.testing.assert_allclose(found["observed"][:, 0], CLIMATE["T"])
 
 
+def test_a_table_that_was_numbered_afresh_pairs_by_position():
+    kept = np.setdiff1d(np.arange(40), [4, 19])
+    taxa, climate = TAXA.iloc[kept].set_axis(range(1, 39)), CLIMATE.iloc[kept].set_axis(kept + 1)
+    found = paleoflow.prepare(csv(taxa), csv(climate), variable="T").training
+    np.testing.assert_allclose(found["observed"][:, 0], climate["T"])
+
+
 def test_numbers_pair_the_sites_where_only_the_climate_also_names_places():
     climate = CLIMATE.set_axis(range(7, 47)).assign(place=[f"Lake {k}" for k in range(40)])
     found = paleoflow.prepare(csv(TAXA.set_axis(range(7, 47))[::2]), csv(climate), variable="T").training
@@ -139,6 +149,10 @@ def test_numbers_pair_the_sites_where_only_the_climate_also_names_places():
 def test_roots_and_logarithms_are_not_taken_twice(transform, as_shares):
     values = 100 * TAXA.div(TAXA.sum(axis=1), axis=0) if as_shares else TAXA
     np.testing.assert_allclose(paleoflow.inspect(transform(values).round(6))["abundance"], values, atol=1e-3)
+
+
+def test_rounded_roots_of_half_counts_are_turned_back():
+    np.testing.assert_allclose(paleoflow.inspect(np.sqrt(TAXA / 2).round(2))["abundance"], TAXA / 2, atol=1e-9)
 
 
 def test_a_row_that_stands_twice_in_a_long_table_counts_once():

@@ -130,6 +130,7 @@ class Doubt(_Code):
     SHORT_CORE = "The core spans a small part of its age models, perhaps in another unit."
     SAMPLES_TWICE = "The samples stand twice, as counts and as percentages."
     PERIODS_REFUSED = "A core has no means of periods, because its axis is in another unit.", "ages", "age_unit"
+    PAIRING_UNSURE = "The rows of the two tables could be paired by their numbers or by position.", "id_column"
     WITHIN_SLUMP = "Samples lie within a slump."
     COUNT_UNMATCHED = "Much of the core's count is in taxa that the training set lacks.", "matches", "synonyms"
     COUNT_SHARED_OUT = "Much of the core's count is shared among finer taxa by a guess.", "matches"

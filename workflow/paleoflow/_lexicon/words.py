@@ -9,7 +9,7 @@ _IDLE = re.compile(
     r"t|types?|typ|typus|tipo|undif\w*|indif(f?|f?erenci\w+|f?erenti\w+)|indet\w*|undet\w*|unid\w*|unknowns?|cf|sp|spp|spec|agg|groups?|grp|gr"
     r"|complex|comp|sim|like|pollen|grains?|e?spor[ae]s?|sporae|sporen|total|others?|subg|subgen|subgenus|sect|section"
     r"|subf|subfam|subfamily|tribe|fam|family|gen|coil(ing|ed)|morph|morphotype|x|de|van|der|von|na|nisp|um|μm|mu"
-    r"|counts?|pct|perc|percent(age)?|spec(ies|imens)|taxa|all|pp|heads?|capsules?|valves?|tests?|early|instars?"
+    r"|counts?|pct|perc|percent(age)?|spec(ies|imens)|taxa|all|pp|heads?|capsules?|valves?|tests?|early|instars?|emend"
 )
 _RANK = re.compile(r"subsp|ssp|var|v|f|fo|forma?")
 _SENSE = re.compile(
@@ -67,6 +67,9 @@ _AUTHORS = set(
 _CITATION = re.compile(r"\b(1[789]|20)\d\d\b|\([A-Z][^()]*\)\W*[A-Z]|[A-Z]\w+\.? (&|et|ex|in) ")
 
 
+_DESCRIBES = re.compile(r"\w+ed|small|large|big|long|short|fine|coarse|girdle|view|fragments?|half|terato\w+|live|dead")
+
+
 class Word(NamedTuple):
     text: str  # in small letters
     capital: bool
@@ -77,6 +80,10 @@ class Word(NamedTuple):
     @property
     def is_latin(self) -> bool:
         return bool(_LATIN.fullmatch(self.text))
+
+    @property
+    def may_be_author(self) -> bool:
+        return self.capital and len(self.text) > 2 and not _DESCRIBES.fullmatch(self.text)
 
     @property
     def as_coiling(self) -> str:

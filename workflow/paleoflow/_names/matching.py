@@ -23,7 +23,7 @@ SLIP, DOUBTFUL, LACKING, RARE = (
 # A taxon under this share of the core is not worth the loss of a distinction that every analyst makes.
 _MATERIAL = 0.005
 _MINOR = 0.1  # of a taxon's count with its members'
-_MOST_CANDIDATES, _LEAST_LIKENESS, _LIKENESS_OF_UNLISTED = 5, 84, 93
+_MOST_CANDIDATES, _LEAST_LIKENESS, _LIKENESS_OF_UNLISTED = 5, 84, 90
 
 
 class Match(NamedTuple):

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from paleoflow._lexicon.taxonomy import CHIRONOMIDS, POLLEN, Lineage, Node, key_of, stem, taxonomy
+from paleoflow._lexicon.taxonomy import CHIRONOMIDS, FORAMINIFERA, POLLEN, Lineage, Node, key_of, stem, taxonomy
 from paleoflow._lexicon.words import DAMAGED, NEGATION, NOT_POLLEN, QUALIFIERS, UNNAMED, Word, parts_of
 from paleoflow._tables import vocabulary
 
@@ -123,7 +123,11 @@ class Parser:
             return 1700 < int(word.text) < 2100 and (lineage[-1] in table.nodes or len(lineage) > 1)
         if NEGATION.fullmatch(word.text):
             return bool(rest) and all((node := table.by_key.get(one.text)) and node.distinct for one in rest)
-        return word.is_author and (word.capital or _is_species(lineage))
+        if word.is_author:
+            return word.capital or _is_species(lineage)
+        # Lists of diatoms and amoebae cite hundreds of authors. Those of foraminifera put a form in that place.
+        is_cited = (node := table.lowest(lineage)) is not None and node.kind not in (POLLEN, FORAMINIFERA)
+        return is_cited and _is_species(lineage) and word.may_be_author
 
     def _unlisted(self, word: Word, lineage: Lineage) -> str:
         """A word that the table lacks. Pollen and midges are counted as types, whose parts need no name."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from paleo_core.model import Array, spread
 from paleoflow._tables.roles.closure import SCALES
-from paleoflow._tables.roles.evidence import is_whole
+from paleoflow._tables.roles.evidence import is_whole, resolution
 from paleoflow._tables.vocabulary import group_of
 
 COUNTS = "counts"
@@ -90,14 +90,16 @@ def untransformed(values: Array) -> tuple[Array, str | None]:
     if not mostly_fractions(some) or some.max() > 100 or min(some.shape) < 3 or _miss(some, 0.75) < 0.02:
         return values, None
     for name, undo in _UNDOING.items():
-        before, present = undo(some), undo(some[some > 0])
+        before = undo(some)
         # Rare taxa may have been left out before the roots were taken. Small shares are too like their logarithms.
         sums, given = (one.sum(axis=1)[some.any(axis=1)] for one in (before, some))
         is_near = any(np.median(sums) > 0.85 * scale and sums.max() < 1.03 * scale for scale in SCALES.values())
         if _miss(before, 0.9) < 0.005 or (undo is np.square and is_near and np.log(sums).std() < np.log(given).std()):
             return undo(values), name
-        if 0.9 < present.min() <= present.max() < 1e5 and (np.abs(present - present.round()) < 0.03).mean() > 0.95:
-            return undo(values).round(), name
+        # Rounding leaves each count a range. Those must hold whole or half counts, and be too narrow to by chance.
+        low, high = (2 * undo(some[some > 0] + side * resolution(some)) for side in (-0.51, 0.51))
+        if np.median(high - low) < 0.4 and high.max() < 1e5 and (np.ceil(low) <= high).mean() > 0.97:
+            return (2 * undo(values)).round() / 2, name
     return values, None
 
 

@@ -201,7 +201,7 @@ def names_values(name: str) -> bool:
 @lru_cache(maxsize=1 << 14)
 def listed_taxon(name: str) -> Node | None:
     """The first of its words that the table of names has."""
-    table = taxonomy().by_key
+    table, name = taxonomy().by_key, name.replace("ë", "e").replace("ï", "i")  # as in Hippophaë
     return next(
         filter(None, (table.get(word) or table.get(word.removesuffix("s")) for word in words(name).split())), None
     )

@@ -80,7 +80,8 @@ def _own_rows(frame: Frame, column: str | None, label: str) -> Frame:
         labels = frame.texts(c)
         if (own := np.array([key(one) == key(label) for one in labels])).any():
             return (frame._replace(names=None, name_column=None) if c == frame.name_column else frame).rows(own)
-        if parting or (vocabulary.names_places(frame.header[c]) and 1 < len(set(labels)) <= len(labels) / 2):
+        is_one_of_several = len(set(labels)) <= max(len(labels) / 2, 1) and (column or len(set(labels)) > 1)
+        if parting or (vocabulary.names_places(frame.header[c]) and is_one_of_several):
             cause = f"no row has '{label}' under '{frame.header[c]}', which parts {listed(dict.fromkeys(labels), 6)}."
             raise Error.AGES_UNMATCHED(f"{cause} Name the core as one of those.", frame.sheet.source, [])
     return frame
@@ -123,6 +124,11 @@ def with_levels(core: Core, levels: Source, options: Reading, column: str | None
     frame = arrange(sheet, plain, Expected(core.samples))
     source, notes = frame.sheet.source, list[Notice]()
     frame = _own_rows(frame, column, label)
+    # Or each core has a column of ages, under its name.
+    ages = (name for name in frame.header if vocabulary.role_of(name) == AGE)
+    own = [name for name in ages if f" {vocabulary.words(label)} " in f" {vocabulary.words(name)} "]
+    if len(own) == 1 and plain.age_column is None:
+        plain = plain.model_copy(update={"age_column": own[0]})
     found = _positions(frame, plain, notes)
     if (rows := _rows(core, frame, len(found) == 2)) is not None:
         taken = {role: one._replace(values=one.values[rows]) for role, one in found.items()}

@@ -4,7 +4,7 @@ import numpy as np
 
 from paleo_core.analogues import nearest, shares
 from paleo_core.model import Array, ranks, spread
-from paleoflow._codes import Error, Note
+from paleoflow._codes import Doubt, Error, Note
 from paleoflow._errors import counted, listed
 from paleoflow._notice import Notice
 from paleoflow._tables.assemblages import Assemblages
@@ -13,7 +13,7 @@ from paleoflow._tables.names import first_repeat, match
 from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import TEXT
 
-_MOST_JUDGED, _CLEARLY = 1000, 0.7
+_MOST_JUDGED, _CLEARLY, _SUITED = 1000, 0.7, 0.4
 
 
 def _labels(frame: Frame) -> dict[int, list[str]]:
@@ -65,17 +65,40 @@ def _disagreement(table: Assemblages, climate: Array) -> float:
     return float(np.mean(gaps**2) / (2 * ranked.var() + 1e-9))
 
 
-def _is_by_position(frame: Frame, table: Assemblages, sites: Frame, climate: Array) -> bool:
-    """Bare whole numbers may be the sites' own, or the rows' from before a sort. The data can tell."""
-    if len(table.samples) != len(climate) or not all(one.is_numbered or not one.names for one in (frame, sites)):
-        return False
-    ours, theirs = (one.names or [str(row + 1) for row in range(len(climate))] for one in (frame, sites))
-    by_name, found = np.full(climate.shape, np.nan), match(ours, theirs)
-    by_name[list(found)] = climate[list(found.values())]
-    in_order, named = _disagreement(table, climate), _disagreement(table, by_name)
-    if frame.has_positions or sites.has_positions:
-        return not (frame.names and sites.names and named < _CLEARLY * in_order)
-    return in_order < _CLEARLY * named
+def _by_numbers(frame: Frame, table: Assemblages, sites: Frame, climate: Array, notes: list[Notice]) -> Array | None:
+    """Where bare numbers differ in tables of one length. They may be the sites' own, or left from a sort."""
+    plain = np.arange(len(climate))
+    if len(table.samples) != len(plain) or not all(one.is_numbered or not one.names for one in (frame, sites)):
+        return None
+    ours, theirs = (np.array(list(map(int, one.names or plain + 1)), object) for one in (frame, sites))
+    if (ours == theirs).all():
+        return None if frame.names and sites.names else plain
+    if min(len(set(ours)), len(set(theirs))) < len(plain):
+        return None
+    row_of = dict(zip(theirs, plain.tolist(), strict=True))
+    readings = {"their numbers": np.array([row_of.get(one, -1) for one in ours]), "position": plain}
+    if all((np.diff(one) > 0).all() for one in (ours, theirs)):  # rows were dropped, and perhaps numbered afresh
+        is_in_order = any((one == plain + 1).all() for one in (ours, theirs))
+    else:
+        is_in_order = frame.has_positions or sites.has_positions
+    likely, other = list(readings)[:: -1 if is_in_order else 1]
+    paired = [np.r_[climate, [climate[0] * np.nan]][readings[how]] for how in (likely, other)]
+    first, second = (_disagreement(table, one) for one in paired)
+    # Both suit the data, and yet disagree, where one table follows the gradient and the other follows it backwards.
+    if max(first, second) < _SUITED and np.nanvar((paired[0] - paired[1])[:, 0]) > np.nanvar(climate[:, 0]):
+        cause = f"its rows have other numbers than those of {table.source}, and could pair by those or by position."
+        advice = "Name the sites in a column, or pass --id-column none if the rows of both are in the same order."
+        raise Error.SITES_UNMATCHED(f"{cause} {advice}", sites.sheet.source, [{"id_column": "none"}])
+    how = other if second < _CLEARLY * first else likely
+    text = f"its rows have other numbers than those of {table.source}, and are paired by {how}."
+    if min(first, second) >= _CLEARLY * max(first, second):
+        notes.append(
+            Doubt.PAIRING_UNSURE(f"{text} The data do not show that to be right. Name the sites.", sites.sheet.source)
+        )
+    elif how == "position" or not (frame.names and sites.names):
+        notes.append(Note.PAIRED_BY_POSITION(f"{text} The data bear that out.", sites.sheet.source))
+    # Tables that both have the numbers are then paired as by any other names.
+    return None if how != "position" and frame.names and sites.names else readings[how]
 
 
 def pair_sites(
@@ -83,8 +106,10 @@ def pair_sites(
 ) -> Array:
     """For each sample, its row of the climate table, or −1. `table` was read from `frame`."""
     source, written, names = sites.sheet.source, table.written, sites.names
-    if (written is None and names is None) or (written != names and _is_by_position(frame, table, sites, climate)):
+    if written is None and names is None:
         return _by_position(frame, table, sites, notes)
+    if (rows := _by_numbers(frame, table, sites, climate, notes)) is not None:
+        return rows
     if written is None or names is None or sites.name_column is None:
         named, unnamed = (table.source, source) if written else (source, table.source)
         alike = len(table.samples) == len(sites.sheet.codes) - 1

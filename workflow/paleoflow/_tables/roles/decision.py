@@ -97,7 +97,7 @@ def _sum_clues(
     }
     for column, (parts, exact, points) in sums.items():
         names, is_sum = listed((numbers.names[part] for part in parts), 6), "is" if exact else "is a little above"
-        if column in vouched:
+        if column in vouched or {numbers.names[part] for part in parts} == {numbers.names[column]}:
             continue
         if may_be_chance(numbers, column, parts, typical_sum) and not vocabulary.may_be_a_sum(numbers.names[column]):
             points = min(points, priors[column] - DOUBTFUL + 1)
