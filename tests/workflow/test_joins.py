@@ -43,6 +43,9 @@ def test_each_lake_takes_its_own_age_model_under_any_heading():
     assert [cores[name]["age"].values[-1] for name in "AB"] == pytest.approx([9000, 910])
     with pytest.raises(PaleoflowError, match="under 'Site', which parts 'A'"):
         prepared(CORE, levels=levels)
+    assert list(prepared(lakes, levels=levels[:2], core_column="Lake").summary["refused"]) == ["B"]
+    wide = pd.DataFrame({"depth": [0, 100], "Age A": [0, 1e4], "Age B": [0, 1e3]})
+    assert prepared(lakes, levels=wide, core_column="Lake").cores["B"]["age"][-1] == pytest.approx(900)
     with pytest.raises(PaleoflowError, match="its ages reverse"):
         prepared(CORE, levels=levels.drop(columns="Site"))
 
@@ -128,6 +131,13 @@ def test_bare_numbers_pair_the_sites_as_the_data_show(are_sites):
     np.testing.assert_allclose(found["observed"][:, 0], CLIMATE["T"])
 
 
+def test_a_table_that_was_numbered_afresh_pairs_by_position():
+    kept = np.setdiff1d(np.arange(40), [4, 19])
+    taxa, climate = TAXA.iloc[kept].set_axis(range(1, 39)), CLIMATE.iloc[kept].set_axis(kept + 1)
+    found = paleoflow.prepare(csv(taxa), csv(climate), variable="T").training
+    np.testing.assert_allclose(found["observed"][:, 0], climate["T"])
+
+
 def test_numbers_pair_the_sites_where_only_the_climate_also_names_places():
     climate = CLIMATE.set_axis(range(7, 47)).assign(place=[f"Lake {k}" for k in range(40)])
     found = paleoflow.prepare(csv(TAXA.set_axis(range(7, 47))[::2]), csv(climate), variable="T").training
@@ -141,9 +151,19 @@ def test_roots_and_logarithms_are_not_taken_twice(transform, as_shares):
     np.testing.assert_allclose(paleoflow.inspect(transform(values).round(6))["abundance"], values, atol=1e-3)
 
 
+def test_rounded_roots_of_half_counts_are_turned_back():
+    np.testing.assert_allclose(paleoflow.inspect(np.sqrt(TAXA / 2).round(2))["abundance"], TAXA / 2, atol=1e-9)
+
+
 def test_a_row_that_stands_twice_in_a_long_table_counts_once():
     long = TAXA.rename_axis(index="sample", columns="taxon").stack().rename("count").reset_index()
     np.testing.assert_array_equal(paleoflow.inspect(pd.concat([long, long[3:4]], ignore_index=True))["abundance"], TAXA)
+
+
+@pytest.mark.parametrize("heading", ["Depth water [m]", "Elevation [m]", "Depth top [m]"])
+def test_a_name_that_repeats_at_another_depth_is_another_sample(heading):
+    table = TAXA.set_axis([f"M{k // 2}" for k in range(40)]).assign(**{heading: [5, 20] * 20})
+    assert list(paleoflow.inspect(table.rename_axis("Event"))["sample"][:2]) == ["M0 / 5", "M0 / 20"]
 
 
 def test_a_fern_spore_beside_tablets_is_a_taxon():
