@@ -309,3 +309,7 @@ def test_any_bytes_give_a_table_or_our_own_error(data):
 def test_a_guessed_encoding_is_said_with_an_example(name, encoding):
     found = paleoflow.inspect(CLEAN.replace("Lac Léman", name).replace("site", name).encode(encoding))
     assert found["sample"][2] == name and f"which gives '{name.split()[0]}'" in " ".join(found.attrs["warnings"])
+
+
+def test_wide_digits_are_digits():
+    assert paleoflow.inspect(CLEAN.replace("1200", "\uff11\uff12\uff10\uff10").encode())["abundance"].max() == 1200

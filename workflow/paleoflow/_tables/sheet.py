@@ -20,11 +20,14 @@ BLANK, NUMBER, ABSENT, TEXT = range(4)
 PRESENCE_MARKS = {"+", "++", "x", "*", "p", "r", "tr", "<1", "present", "true", "false", "#error"}
 _NUMBER = re.compile(r"[-+−–]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?\s?%?", re.ASCII)
 _ABSENT = {"na", "n/a", "nan", "#n/a", "null", "none", "nd", "n.d.", "n.a.", "-", "–", "—", "?", "."}
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u00ad"))
+# Invisible marks go, and the wide digits of East Asian keyboards become plain ones.
+_PLAINER = str.maketrans(
+    "".join(map(chr, [*range(0xFF10, 0xFF1A), 0xFF0E])), "0123456789.", "\ufeff\u200b\u200c\u200d\u200e\u200f\u00ad"
+)
 
 
 def tidy(text: str) -> str:
-    return " ".join((text if text.isascii() else text.translate(_INVISIBLE)).split())
+    return " ".join((text if text.isascii() else text.translate(_PLAINER)).split())
 
 
 def told_apart(names: Sequence[str], remarks: Sequence[tuple[str, ...]]) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Doubt, Error, Note
-from paleoflow._errors import listed
+from paleoflow._errors import counted, listed
 from paleoflow._notice import Notice, about
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import IN_METRES, Position, order_notes
@@ -42,6 +42,9 @@ def _by_depth(core: Core, found: dict[str, Position], frame: Frame) -> Position:
     (label, depths, unit, _), known, ages, source = core.positions[DEPTH], found[DEPTH], found[AGE], frame.sheet.source
     if unit and known.unit:
         depths = depths * IN_METRES[unit] / IN_METRES[known.unit]
+    if (half := np.isnan(known.values) != np.isnan(ages.values)).any():
+        text = f"passed over {counted(half.sum(), 'row')} without a number for the depth or for the age."
+        core.notes.append(Note.ROWS_PASSED_OVER(text, frame.body.place(int(half.argmax()), 0)))
     pairs = np.unique(np.c_[known.values, ages.values][~np.isnan(known.values + ages.values)], axis=0)
     if not len(pairs) or (twice := np.diff(pairs[:, 0]) == 0).any():
         cause = f"depth {pairs[twice.argmax(), 0]:g} has two ages." if len(pairs) else "no row has a depth and an age."
