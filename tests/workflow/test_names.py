@@ -237,7 +237,7 @@ def test_matches_pass_back_unchanged_and_edits_are_followed(tmp_path):
     table = pd.read_csv(tmp_path / "matches.csv", keep_default_na=False).set_index("taxon")
     assert table.loc["Betla", "candidates"] == "Betula" and "'=Calluna" in table.index
     table.loc[["Betla", "Quercus", "Olea", "Typha"], "match"] = ["betula", "Quercus deciduous", "", "Rhus;Cupressaceae"]
-    saved = table.to_csv(sep=";", lineterminator="\r\n").encode("utf-8-sig")
+    saved = ("sep=;\r\nMy matches\r\n" + table.to_csv(sep=";", lineterminator="\r\n")).encode("utf-8-sig")
     edited = prepared(core, matches=saved)
     counts = edited.cores["core"]["counts"].to_pandas()
     assert (

@@ -19,6 +19,7 @@ from paleoflow._tables.sheet import Sheet, tidy
 Pairs: TypeAlias = Source | Mapping[str, Any] | None
 # In a cell of matches.csv: between taxa to be lumped, between taxa to share a count, and in place of any.
 LUMPED, SHARED, OUTSIDE = "; ", " | ", "(outside the sum)"
+_TOP = 20  # rows that may hold titles
 CHECK = "check"  # the column by which an edit is found
 
 
@@ -76,6 +77,8 @@ def read_matches(given: Pairs) -> list[Pair]:
         cells = {old: LUMPED.join(new) if isinstance(new, list | tuple) else new for old, new in (given or {}).items()}
         return [Pair(str(old), str(new or ""), Place("matches")) for old, new in cells.items()]
     sheet = read_sheet(given, "the matches", Reading(), "a file of its own")  # type: ignore[arg-type]
+    headers = (k for k, row in enumerate(sheet.texts[sheet.codes[:_TOP]]) if "taxon" in map(str.casefold, row))
+    sheet = sheet.select(slice(next(headers, 0), None))
     old, new = (_column(sheet, name, "--matches") for name in ("taxon", "match"))
     header, *rows = ([text.removeprefix("'") for text in row] for row in sheet.texts[sheet.codes])
     pairs: dict[tuple[str, str], Pair] = {}
