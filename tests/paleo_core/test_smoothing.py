@@ -54,7 +54,7 @@ def test_a_restless_older_half_does_not_move_the_youngest_quarter(rng):
 def test_only_counting_noise_leaves_the_band(rng):
     found = smoother(rng.normal(0, 0.8, 100), counting=0.64)
     # What lasts has an sd of 0.6. A walk over 100 noisy samples adds 0.08 to 0.3 of its own.
-    assert 0.6 < np.median(found.sds) < 0.68
+    assert 0.6 < np.median(found.sds) < 0.68 and found.means.std() < 0.25
     np.testing.assert_allclose(found.marginals().sd[:, 0], found.sds, rtol=0.01)
     np.testing.assert_allclose(found.marginals().mean[:, 0], found.means, atol=0.01)
 

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from paleo_core.folds import EARTH_RADIUS, on_sphere
+
 _NEIGHBOURS, _NEAR_KM, _TOO_DRY = 8, 100, 0.2
 _LEAST_SERIES, _LEAST_TAXA, _OLDEST = 5, 3, 100
 _MOST_PERCENT, _MOST_COUNTED = 1000, 10_000
@@ -11,8 +13,7 @@ _MOST_PERCENT, _MOST_COUNTED = 1000, 10_000
 
 def _is_too_dry(about: pd.DataFrame) -> pd.Series:
     known = about.dropna(subset="map")
-    latitude, longitude = np.radians(known[["latitude", "longitude"]].to_numpy(float).T)
-    points = 6371 * np.c_[np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    points = EARTH_RADIUS * on_sphere(*known[["latitude", "longitude"]].to_numpy(float).T)
     gaps, near = KDTree(points).query(points, _NEIGHBOURS + 1)
     usual = np.median(known["map"].to_numpy()[near], axis=1)
     return ((known["map"] < _TOO_DRY * usual) & (gaps[:, -1] < _NEAR_KM)).reindex(about.index, fill_value=False)

@@ -58,9 +58,10 @@ def label_of(tree: xr.DataTree, variable: str) -> str:
 
 def credit_of(tree: xr.DataTree) -> str:
     """A sentence, if the training set is a published one."""
-    credit = presentation_of(tree).get("credit")
-    held = credit and f"The repository that holds it has the licence {credit['licence']}."
-    return f"The training set is from {credit['citation']} {held}" if credit else ""
+    if not (credit := presentation_of(tree).get("credit")):
+        return ""
+    held = f"The repository that holds it has the licence {credit['licence']}."
+    return f"The training set is from {credit['citation']} {held}"
 
 
 def store_presentation(store: Path, presentation: Presentation) -> None:

@@ -61,6 +61,10 @@ def _codes_of_taxa(body: Array, header: list[str], taxon: int, value: int) -> li
     return [c for c in others if _follows(body, taxon, _groups(body, [c]))]
 
 
+def _describes_taxon(heading: str) -> bool:
+    return heading.casefold().removeprefix("variable").startswith(_ABOUT_TAXA)
+
+
 def _sample_columns(body: Array, header: list[str], taxon: int, value: int, options: Reading) -> tuple[int, ...]:
     """The fewest columns under which each taxon has one value, or else the best-named one."""
     by_taxon = _groups(body, [taxon])
@@ -138,7 +142,7 @@ def _counted_rows(sheet: Sheet, long: Long, is_summed: bool) -> Sheet:
     """Without laboratory values, other remains among pollen, and second copies of a row."""
     codes, header = sheet.codes[1:], sheet.texts[sheet.codes[0]]
     is_laboratory = np.array([vocabulary.is_laboratory_group(text) for text in sheet.texts])[codes].any(axis=1)
-    parts = codes[:, [name.casefold().removeprefix("variable").startswith(_ABOUT_TAXA) for name in header]]
+    parts = codes[:, [_describes_taxon(name) for name in header]]
     is_other = np.isin(
         parts, [code for code in np.unique(parts) if NOT_POLLEN.search(vocabulary.words(str(sheet.texts[code])))]
     ).any(axis=1)
@@ -172,7 +176,7 @@ def _taxon_names(sheet: Sheet, body: Array, long: Long, sample: Array) -> tuple[
     """Each row's taxon, and their names. Where one name has two elements or units, it makes two taxa."""
     header = sheet.texts[sheet.codes[0]]
     clashes = _count(np.column_stack([body, sample]), -1, long.taxon) < len(body)
-    about = [c for c, name in enumerate(header) if name.casefold().removeprefix("variable").startswith(_ABOUT_TAXA)]
+    about = [c for c, name in enumerate(header) if _describes_taxon(name)]
     about = [c for c in about if clashes and c not in long.samples]
     taxon = _groups(body, [long.taxon, *about])
     firsts = sheet.texts[sheet.codes[1 + _first_rows(taxon)]]
