@@ -10,6 +10,8 @@ import pytest
 
 import paleoflow
 from paleoflow import PaleoflowError
+from paleoflow._report.methods import methods_paragraph
+from paleoflow._report.page import opening_together
 from paleoflow._store.text_files import without_folders
 from support import DATA, clear_tables, needs_data, seeded
 
@@ -185,3 +187,22 @@ def test_a_deeply_nested_study_is_refused(depth, tmp_path):
     (study := tmp_path / "study.toml").write_text(f'taxa = {"[" * depth}"a"{"]" * depth}')
     with pytest.raises(PaleoflowError, match="not valid TOML"):
         paleoflow.run(study)
+
+
+def test_the_methods_say_how_many_count_sums_were_assumed(client):
+    shares = 100 * TAXA.div(TAXA.sum(axis=1), axis=0)
+    shares.iloc[:7] *= seeded().uniform(0.9, 1.1, (7, shares.shape[1]))  # these are no multiples of one specimen
+    fit = paleoflow.validate(
+        100 * shares.div(shares.sum(axis=1), axis=0), CLIMATE, variable="T", model="wa", client=client
+    )
+    assert "The count sums of 7 modern samples were unknown, and were assumed." in methods_paragraph(fit)
+
+
+def test_a_composites_headline_counts_the_cores_at_the_age_that_it_names(client):
+    cold, mild = (TAXA.loc[CLIMATE["T"].sort_values().index[rows]] for rows in (slice(3), slice(15, 21)))
+    cores = {
+        "long": pd.concat([mild, cold]).assign(**{"age (yr BP)": 1000 * np.arange(9)}),
+        "short": mild.assign(**{"age (yr BP)": 1000 * np.arange(6)}),
+    }
+    run = paleoflow.infer(TAXA, CLIMATE, cores, variable="T", model="wa", client=client)
+    assert opening_together(run)[0].startswith("Over 1 of 2 cores")

@@ -213,7 +213,7 @@ def test_counts_in_a_lipd_file(counts, tmp_path, rng):
     table = counts.replace(0, np.nan).assign(depth=np.arange(20), t=50 * np.arange(20), July=rng.integers(8, 15, 20))
     about = {"t": {"units": "yr BP"}, "depth": {"units": "cm"}, "July": {"variableType": "inferred"}}
     (path := tmp_path / "lake.lpd").write_bytes(lipd_of((counts[:3], {}), (table, about)))
-    with pytest.raises(PaleoflowError, match=r"several tables\. Choose with --sheet: 1 for 't0\.csv'"):
+    with pytest.raises(PaleoflowError, match=r"several tables: 't0\.csv', 't1\.csv'\. Choose one with --sheet"):
         paleoflow.inspect(path)
     found = paleoflow.inspect(path, sheet=2)
     np.testing.assert_array_equal(found["abundance"], counts)

@@ -205,9 +205,8 @@ def age_unit(name: str, remarks: tuple[str, ...], ages: Array, depths: Array | N
 def unit_in_words(unit: str | None) -> str:
     if unit is None:
         return "a unit that the table does not state"
-    return ("uncalibrated radiocarbon " if unit.startswith(RADIOCARBON) else "") + _IN_WORDS[
-        unit.removeprefix(RADIOCARBON)
-    ]
+    scale = _IN_WORDS[unit.removeprefix(RADIOCARBON)]
+    return f"uncalibrated radiocarbon {scale}" if unit.startswith(RADIOCARBON) else scale
 
 
 def order_notes(age: Position, depth: Position) -> list[Notice]:
@@ -223,11 +222,8 @@ def order_notes(age: Position, depth: Position) -> list[Notice]:
     more = f", and likewise at {len(wrong) - 1} more depths" if len(wrong) > 1 else ""
     is_year = len(wrong) == 1 and age.unit != AD and 1900 < age.values[rows[0]] < 2100 and wrong[0] == 0
     hint = " Is the first a year of the calendar?" if is_year else ""
-    return [
-        Doubt.AGES_OUT_OF_ORDER(
-            f"ages are out of order with depth: '{age.label}' is {example}{more}.{hint}", column=age.label
-        )
-    ]
+    text = f"ages are out of order with depth: '{age.label}' is {example}{more}.{hint}"
+    return [Doubt.AGES_OUT_OF_ORDER(text, column=age.label)]
 
 
 def _written(texts: list[str]) -> tuple[list[str], str] | None:

@@ -1,6 +1,7 @@
 """A table of assemblages as it was understood, and its values as counts."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -36,6 +37,9 @@ class Assemblages:
     incomplete: Array  # (sample,): holds a code for missing
     notes: list[Notice]
 
+    def named(self, rows: Array) -> list[str]:
+        return list(compress(self.samples, rows))
+
     @property
     def of_the_sum(self) -> Array:
         return self.values if self.summed.all() else self.values[:, self.summed]
@@ -63,12 +67,8 @@ def _totals(table: Assemblages, sizes: Array, implied: Array, fallback: float | 
         assumed = middle if implied.sum() >= unknown.sum() else assumed
         where = "" if implied[held].all() else f" in {counted(implied.sum(), 'sample')}"
         span = f"{low:g}" + f" to {high:g}" * bool(high > low)
-        notes.append(
-            Note.SUMS_ESTIMATED(
-                f"the {table.kind} imply count sums of {span}{where}, being multiples of one specimen. "
-                "Those estimates are used. --total-column gives the true sums."
-            )
-        )
+        text = f"the {table.kind} imply count sums of {span}{where}, being multiples of one specimen."
+        notes.append(Note.SUMS_ESTIMATED(f"{text} Those estimates are used. --total-column gives the true sums."))
     if unknown.any():
         which = "no count totals" if unknown[held].all() else f"no count total for {listed(names[unknown])}"
         notes.append(
@@ -120,13 +120,8 @@ def as_counts(
     usable = ~np.any(list(left_out.values()), axis=0)
     for words, rows in (("low count sums,", ~implied), (f"the {table.kind} imply count sums", implied)):
         if (low := usable & rows & (sizes < LOW_SUM)).any():
-            notes.append(
-                Note.SUMS_LOW(
-                    f"{words} under {LOW_SUM:g}: {listed(names[low])}. --min-sum leaves such samples out.",
-                    remedies=[{"min_sum": LOW_SUM}],
-                    sites=names[low],
-                )
-            )
+            text = f"{words} under {LOW_SUM:g}: {listed(names[low])}. --min-sum leaves such samples out."
+            notes.append(Note.SUMS_LOW(text, remedies=[{"min_sum": LOW_SUM}], sites=names[low]))
     if (raised := usable & (totals > _MOST_RAISED * sizes)).any():
         notes.append(
             Note.SUMS_RAISED(

@@ -8,8 +8,8 @@ import pandas as pd
 
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
-from paleoflow._errors import listed
-from paleoflow._notice import Notice
+from paleoflow._errors import PaleoflowError, listed
+from paleoflow._notice import Notice, Place
 from paleoflow._tables.advice import Fault, Offer
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.names import first_repeat
@@ -17,7 +17,7 @@ from paleoflow._tables.numbers import first_cell, looks_like_a_code, marked, par
 from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import BLANK, NUMBER, Sheet
 
-REPEATS = [Offer("repeated", "sum", "to add them up"), Offer("repeated", "separate", "to keep them apart")]
+_REPEATS = [Offer("repeated", "sum", "to add them up"), Offer("repeated", "separate", "to keep them apart")]
 _UNIT_SUFFIX = re.compile(r"\s*(\[#\]|\[%\]|\(%\))$")
 
 
@@ -86,6 +86,15 @@ def is_a_copy(first: Array, second: Array) -> bool:
     return bool(second.sum() > 3 and ((second == first) | (second == 0)).all())
 
 
+def repeated(kind: str, name: str, places: list[Place], values: Array) -> PaleoflowError:
+    """The refusal of a taxon or a sample that stands twice, at these two places and with these two rows of values."""
+    cause = f"the {kind} '{name}' is also at {places[0]}"
+    place = places[1]._replace(taxa=(name,)) if kind == "taxon" else places[1]._replace(sites=(name,))
+    if is_a_copy(*values):
+        return Error.COPY(f"{cause}, with the same numbers. Delete the copy: it would count twice.", place)
+    return Fault(Error.NAME_REPEATED(f"{cause}.", place), "Rename one", _REPEATS)
+
+
 def named_taxa(
     frame: Frame, taxa: list[int], values: Array, options: Reading, notes: list[Notice]
 ) -> tuple[list[str], Array]:
@@ -98,23 +107,14 @@ def named_taxa(
         names, taxa, values = [names[k] for k in kept], [taxa[k] for k in kept], values[:, kept]
     typed = [str(sheet.raw[sheet.codes[0, column]]) for column in taxa]
     if how is None and (repeat := first_repeat(typed)):
-        first, second = (taxa[j] for j in repeat)
-        cause = f"the taxon '{frame.header[first]}' is also at {sheet.place(0, first)}"
-        if is_a_copy(*values[:, repeat].T):
-            raise Error.COPY(
-                f"{cause}, with the same numbers. Delete the copy: it would count twice.",
-                sheet.place(0, second),
-                taxa=[frame.header[first]],
-            )
-        raise Fault(
-            Error.NAME_REPEATED(f"{cause}.", sheet.place(0, second), taxa=[frame.header[first]]), "Rename one", REPEATS
-        )
+        places = [sheet.place(0, taxa[j]) for j in repeat]
+        raise repeated("taxon", frame.header[taxa[repeat[0]]], places, values[:, repeat].T)
     if how is None and (repeat := first_repeat(names)):
         alike, addable = [typed[j] for j in repeat], not is_a_copy(*values[:, repeat].T)
         text = f"{listed(alike)} differ only in spacing or unit, and are kept apart."
         text += " Pass --repeated sum to add them up." * addable
         notes.append(Note.NAMES_ALIKE(text, remedies=[{"repeated": "sum"}] * addable, taxa=alike))
-    if how == "sum" and (repeated := [name for name, times in Counter(names).items() if times > 1]):
-        notes.append(Note.ADDED_UP(f"added up the taxa that stand more than once: {listed(repeated)}.", taxa=repeated))
+    if how == "sum" and (twice := [name for name, times in Counter(names).items() if times > 1]):
+        notes.append(Note.ADDED_UP(f"added up the taxa that stand more than once: {listed(twice)}.", taxa=twice))
     names, by_taxon = settle_repeats(names, values.T, how)
     return names, by_taxon.T

@@ -32,6 +32,7 @@ class Columns(NamedTuple):
     positions: dict[str, Position]  # under DEPTH and AGE
     total: int | None  # the column that a flag names, or that is the sum of the taxa
     numbers: Array  # the number for each of the sheet's distinct values
+    known: Array  # the same, with NaN for every code for missing
     measured: bool  # what is left looks like measurements, not taxa
     notes: list[Notice]
 
@@ -92,8 +93,7 @@ def _settled(frame: Frame, options: Reading, climate: Collection[str], kept: set
 
 def known_numbers(frame: Frame, numbers: Array, options: Reading) -> Array:
     """`numbers`, with NaN for every code for missing."""
-    declared = marked(frame.sheet, numbers, [*options.missing, *frame.sheet.missing])
-    return np.where(declared, np.nan, numbers)
+    return np.where(marked(frame.sheet, numbers, [*options.missing, *frame.sheet.missing]), np.nan, numbers)
 
 
 def column_values(frame: Frame, known: Array, column: int) -> Array:
@@ -144,14 +144,14 @@ def _looks_measured(judged: Numbers, decision: Decision) -> bool:
     return bool(((judged.values == 0) & ~judged.gaps)[:, left].mean() < 0.06 and (fractional or left.mean() <= 0.25))
 
 
+def may_not_be_taxon(name: str, why: str) -> Notice:
+    text = f"'{name}' {why}. If it is no taxon, pass {flag('ignore', name)}."
+    return Doubt.MAY_NOT_BE_TAXON(text, remedies=[{"ignore": [name]}], column=name)
+
+
 def _doubts(judged: Numbers, decision: Decision) -> list[Notice]:
     notes = [
-        Doubt.MAY_NOT_BE_TAXON(
-            f"'{judged.names[column]}' is taken as a taxon, but may be {clue.role}: {clue.reason}. "
-            f"If so, pass {flag('ignore', judged.names[column])}.",
-            remedies=[{"ignore": [judged.names[column]]}],
-            column=judged.names[column],
-        )
+        may_not_be_taxon(judged.names[column], f"is taken as a taxon, but may be {clue.role}: {clue.reason}")
         for column, clue in sorted(decision.doubts.items())
     ]
     doses = [judged.names[column] for column in decision.aside if is_dose(judged, column)]
@@ -161,14 +161,9 @@ def _doubts(judged: Numbers, decision: Decision) -> list[Notice]:
     dense = [name for column, name in enumerate(judged.names) if judged.dense[column] and column not in decision.aside]
     if doses and dense and vocabulary.MARKER not in found and not decision.closes:
         dense.sort(key=vocabulary.is_taxon_like)
-        notes.append(
-            Doubt.MARKER_NOT_FOUND(
-                f"'{doses[0]}' looks like the dose of an added marker, but no column is plainly its count. "
-                f"If that is one of {listed(dense, 30)}, pass --ignore with its name.",
-                remedies=[{"ignore": [name]} for name in dense[:30]],
-                column=doses[0],
-            )
-        )
+        text = f"'{doses[0]}' looks like the dose of an added marker, but no column is plainly its count."
+        text += f" If that is one of {listed(dense, 30)}, pass --ignore with its name."
+        notes.append(Doubt.MARKER_NOT_FOUND(text, remedies=[{"ignore": [one]} for one in dense[:30]], column=doses[0]))
     return notes
 
 
@@ -180,7 +175,8 @@ def assign(frame: Frame, options: Reading, climate: Collection[str], training_ta
     aside = _settled(frame, options, climate, kept)
     numeric = [c for c in range(len(header)) if c not in aside or aside[c].role not in (NAMES, WORDS, IGNORED)]
     numbers = values_by_code(frame.body.select(columns=numeric), options.decimal)
-    known, columns = known_numbers(frame, numbers, options), [c for c in range(len(header)) if c not in aside]
+    known = known_numbers(frame, numbers, options)
+    columns = [c for c in range(len(header)) if c not in aside]
     total = next((column for column, clue in aside.items() if clue.role == TOTAL), None)
     measured, notes = False, []
     if columns:
@@ -196,21 +192,18 @@ def assign(frame: Frame, options: Reading, climate: Collection[str], training_ta
         notes = [] if measured else _doubts(judged, decision._replace(doubts=doubts))
     taxa = [column for column in columns if column not in aside]
     positions = read_positions(frame, aside, known, notes)
-    return Columns(taxa, dict(sorted(aside.items())), positions, total, numbers, measured, notes)
+    return Columns(taxa, dict(sorted(aside.items())), positions, total, numbers, known, measured, notes)
 
 
-def total_candidates(frame: Frame, columns: Columns, known: Array) -> dict[int, tuple[Array, bool]]:
+def total_candidates(frame: Frame, columns: Columns) -> dict[int, tuple[Array, bool]]:
     """The columns that could hold count totals, each with its values and whether its name says so."""
     possible, scales = {}, [vocabulary.scale_of(name, frame.sheet.remarks.get(name, ())) for name in frame.header]
     for column, clue in columns.aside.items():
         named = vocabulary.role_of(frame.header[column])
         if scales[column] == vocabulary.COUNT and scales.count(vocabulary.COUNT) == 1 and vocabulary.SHARE in scales:
             named = named or TOTAL
-        if clue.role not in (NAMES, WORDS, IGNORED, CLIMATE, RUNNING, AGE, DEPTH) and named in (
-            None,
-            TOTAL,
-            vocabulary.KEY,
-        ):
+        is_open = clue.role not in (NAMES, WORDS, IGNORED, CLIMATE, RUNNING, AGE, DEPTH)
+        if is_open and named in (None, TOTAL, vocabulary.KEY):
             is_named = named == TOTAL and clue.role != ORDERED
-            possible[column] = np.nan_to_num(column_values(frame, known, column)), is_named
+            possible[column] = np.nan_to_num(column_values(frame, columns.known, column)), is_named
     return possible

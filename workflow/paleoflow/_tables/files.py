@@ -1,6 +1,7 @@
 """What a user gives for a table: a path, an open file, bytes, or a table in memory. Each is read once."""
 
 import io
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -37,13 +38,15 @@ def name_of(source: object) -> str | None:
     return str(name) if isinstance(name, str | PathLike) and name else None
 
 
+def pieces_of(file: IO[Any], most: int) -> Iterator[Any]:
+    """Up to that length. A pipe has no size, and a buffer as large as the limit would be claimed at once."""
+    while most > 0 and (piece := file.read(min(most, _PIECE))):
+        most -= len(piece)
+        yield piece
+
+
 def _to_the_end(file: IO[Any], name: str, size: int = 0) -> bytes:
-    """In pieces, since a pipe has no size, and a buffer as large as the limit would be claimed at once."""
-    pieces, length = [], 0
-    while max(size, length) <= MOST_BYTES and (piece := file.read(_PIECE)):
-        pieces.append(piece)
-        length += len(piece)
-    if max(size, length) > MOST_BYTES:
+    if size > MOST_BYTES or sum(map(len, pieces := list(pieces_of(file, MOST_BYTES + 1)))) > MOST_BYTES:
         raise Error.FILE_TOO_LARGE(f"larger than the limit of {MOST_BYTES >> 30} GiB.", name)
     return "".join(pieces).encode("utf-8-sig", "replace") if pieces and isinstance(pieces[0], str) else b"".join(pieces)
 

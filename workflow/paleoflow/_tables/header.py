@@ -100,12 +100,8 @@ def cut(sheet: Sheet, header_row: int | None) -> tuple[Sheet, int]:
     rows = np.r_[heading, body]
     if len(skipped := np.setdiff1d(np.flatnonzero(filled), rows)):
         starts = [sheet.texts[sheet.codes[row][kinds[row] != BLANK][0]][:40] for row in skipped]
-        sheet.notes.append(
-            Note.ROWS_PASSED_OVER(
-                f"passed over as titles, notes or rows without values: {listed(starts, 5)}.",
-                remedies=[{"header_row": None}],
-            )
-        )
+        text = f"passed over as titles, notes or rows without values: {listed(starts, 5)}."
+        sheet.notes.append(Note.ROWS_PASSED_OVER(text, remedies=[{"header_row": None}]))
     if not len(body):
         raise Error.TABLE_EMPTY("no rows of data under a header.", sheet.source)
     sheet = replace(sheet, title=" ".join(sheet.texts[sheet.codes[:first][kinds[:first] != BLANK]]))

@@ -37,11 +37,8 @@ def _kind(values: Array) -> str:
     # Shares may fall short, since rare taxa are often left out.
     whole = is_whole(_present(values[sums > 0])).mean() > 0.7
     for kind, scale in SCALES.items():
-        if (
-            (middle >= 0.95 * scale and high <= 1.04 * scale)
-            if whole
-            else (0.5 * scale <= middle <= most <= 1.3 * scale)
-        ):
+        is_exact = middle >= 0.95 * scale and high <= 1.04 * scale
+        if is_exact if whole else 0.5 * scale <= middle <= most <= 1.3 * scale:
             return kind
     return COUNTS
 
@@ -68,11 +65,8 @@ def _mixed(values: Array) -> tuple[str, Array] | None:
 def _miss(values: Array, share: float) -> float:
     """How far this share of the rows at most lie from the nearest scale."""
     sums = values[spread(len(values), 2000)].sum(axis=1)
-    return (
-        min(float(np.quantile(np.abs(sums[sums > 0] / scale - 1), share)) for scale in SCALES.values())
-        if sums.any()
-        else 1
-    )
+    sums = sums[sums > 0]
+    return min(float(np.quantile(np.abs(sums / scale - 1), share)) for scale in SCALES.values()) if len(sums) else 1
 
 
 def in_the_sum(taxa: list[str], values: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -39,6 +40,11 @@ def _columns_are_samples(values: Array) -> bool:
     if any(fixed):
         return not fixed[1]
     return bool(min(values.shape) >= 10 and np.log(down).std() < 0.3 and np.log(across).std() > 1)
+
+
+def _as_numbers(texts: Iterable[str]) -> list[float]:
+    """Roughly, before the decimal mark is known."""
+    return [parse(text.replace(",", ".")) for text in texts]
 
 
 def _worded(kinds: Array) -> Array:
@@ -88,7 +94,7 @@ def _lies_sideways(sheet: Sheet, expected: Expected) -> bool:
         return True
     if kinds.size > 1_000_000:
         return False
-    values = np.nan_to_num([parse(text.replace(",", ".")) for text in sheet.texts])[sheet.codes[1:, 1:]]
+    values = np.nan_to_num(_as_numbers(sheet.texts))[sheet.codes[1:, 1:]]
     with np.errstate(all="ignore"):
         return _columns_are_samples(values)
 
@@ -122,7 +128,7 @@ def _with_headings_as_positions(turned: Sheet, options: Reading) -> Sheet:
     roles = {vocabulary.role_of(name) for name in turned.texts[turned.codes[0]]}
     if len(codes) < 3 or (turned.kinds[codes] != NUMBER).any() or label in (options.depth_column, options.age_column):
         return turned
-    steps = np.diff([parse(text.replace(",", ".")) for text in turned.texts[codes]])
+    steps = np.diff(_as_numbers(turned.texts[codes]))
     if roles & {DEPTH, AGE} or not ((steps > 0).all() or (steps < 0).all()) or (np.abs(steps) == 1).all():
         return turned
     words = vocabulary.words(turned.title)
@@ -141,19 +147,12 @@ def _may_be_positions(frame: Frame, options: Reading) -> list[Notice]:
     """A note if the samples' names are numbers that run one way, in a table that has no depths or ages."""
     roles, names = {vocabulary.role_of(name) for name in frame.header}, frame.names or []
     label = frame.header[frame.name_column or 0]
-    if (
-        roles & {DEPTH, AGE}
-        or options.depth_column is not None
-        or options.age_column is not None
-        or vocabulary.names_samples(label)
-    ):
+    is_named = options.depth_column is not None or options.age_column is not None
+    if roles & {DEPTH, AGE} or is_named or vocabulary.names_samples(label):
         return []
-    steps = np.diff([parse(text.replace(",", ".")) for text in names[:1000]])
-    if (
-        len(steps) < 2
-        or not ((steps >= 0).all() or (steps <= 0).all())
-        or (np.abs(steps) <= 1).mean() > 0.5 > (steps % 1 > 0).mean()
-    ):
+    if len(steps := np.diff(_as_numbers(names[:1000]))) < 2 or not ((steps >= 0).all() or (steps <= 0).all()):
+        return []
+    if (np.abs(steps) <= 1).mean() > 0.5 > (steps % 1 > 0).mean():  # they only count the samples
         return []
     flags = " or ".join(flag(f"{role}-column", label) for role in (DEPTH, AGE))
     text = f"the samples are named by numbers that run one way, so the first column may be depths. If so, pass {flags}."
@@ -180,10 +179,8 @@ def _name_column(sheet: Sheet, expected: Expected, options: Reading) -> int | No
         if (named or worded or not label or padded or is_key or (shared > 0.8 and distinct == 1)) and (
             distinct > 0.5 or (named and column == 0 and len(set(names)) > 1)
         ):
-            sure, unique = (
-                named or worded or ((is_key or not label) and shared > 0.8),
-                distinct == 1 and not repeats_asked,
-            )
+            sure = named or worded or ((is_key or not label) and shared > 0.8)
+            unique = distinct == 1 and not repeats_asked
             only_a_key = is_key and not (sure or padded or not label)
             rank = (sure, round(shared * distinct, 1), distinct > 0.9, unique, named, -column)
             ranked.append((rank, column, distinct == 1, only_a_key))
@@ -193,50 +190,27 @@ def _name_column(sheet: Sheet, expected: Expected, options: Reading) -> int | No
     # A key tells the samples apart where their names do not, unless the other table has only those names.
     _, column, unique, _ = others[0]
     if keys and not unique and not overlap(sheet.texts[body[:, column]], expected.samples):
-        sheet.notes.append(
-            Note.SAMPLES_RENAMED(
-                f"'{header[column]}' repeats, so the samples are named by '{header[keys[0][1]]}'.",
-                column=header[column],
-            )
-        )
+        text = f"'{header[column]}' repeats, so the samples are named by '{header[keys[0][1]]}'."
+        sheet.notes.append(Note.SAMPLES_RENAMED(text, column=header[column]))
         return keys[0][1]
     return column
 
 
-def _drop_spacers(frame: Frame) -> Frame:
-    """Rows without a name or a count: they hold a depth or an age, or the zeros of a formula."""
-    sheet = frame.sheet
-    if frame.name_column is None:
-        return frame
-    unnamed = 1 + np.flatnonzero(sheet.kinds[sheet.codes[1:, frame.name_column]] == BLANK)
-    cells = (
-        sheet.codes[:, [vocabulary.role_of(name) not in (DEPTH, AGE) for name in frame.header]]
-        if len(unnamed)
-        else sheet.codes
-    )
-    spacers = [row for row in unnamed.tolist() if all(map(_NOTHING.fullmatch, sheet.texts[cells[row]]))]
-    if not spacers:
-        return frame
-    first = sheet.place(spacers[0], frame.name_column)
-    sheet.notes.append(
-        Note.ROWS_PASSED_OVER(
-            f"passed over {counted(len(spacers), 'row')} without a name or a count, first at {first}.",
-            **first._asdict(),
+def _without_other_rows(frame: Frame) -> Frame:
+    """Less the summaries at the foot, and rows with no name or count: only a depth, an age, or a formula's zeros."""
+    sheet, counted_in = frame.sheet, [vocabulary.role_of(name) not in (DEPTH, AGE) for name in frame.header]
+    labels, kept = sheet.texts[sheet.codes[:, frame.name_column or 0]], np.ones(len(sheet.codes), bool)
+    unnamed = [] if frame.name_column is None else (1 + np.flatnonzero(labels[1:] == "")).tolist()
+    if spacers := [row for row in unnamed if all(map(_NOTHING.fullmatch, sheet.texts[sheet.codes[row, counted_in]]))]:
+        first, kept[spacers] = sheet.place(spacers[0], frame.name_column or 0), False
+        text = f"passed over {counted(len(spacers), 'row')} without a name or a count, first at {first}."
+        sheet.notes.append(Note.ROWS_PASSED_OVER(text, **first._asdict()))
+    if sums := [row for row in np.flatnonzero(kept)[2:][-5:] if labels[row].casefold().rstrip(":") in _SUMMARY_ROWS]:
+        kept[sums] = False
+        sheet.notes.append(
+            Note.ROWS_PASSED_OVER(f"passed over as summaries, not samples: the rows {listed(labels[sums])}.")
         )
-    )
-    return frame._replace(sheet=sheet.select(np.delete(np.arange(len(sheet.codes)), spacers)))
-
-
-def _drop_summary_rows(frame: Frame) -> Frame:
-    labels = frame.sheet.texts[frame.sheet.codes[:, frame.name_column or 0]]
-    summary = np.array([label.casefold().rstrip(":") in _SUMMARY_ROWS for label in labels])
-    summary[: max(len(labels) - 5, 2)] = False
-    if not summary.any():
-        return frame
-    frame.sheet.notes.append(
-        Note.ROWS_PASSED_OVER(f"passed over as summaries, not samples: the rows {listed(labels[summary])}.")
-    )
-    return frame._replace(sheet=frame.sheet.select(~summary))
+    return frame if kept.all() else frame._replace(sheet=sheet.select(kept))
 
 
 def _refuse_numbers_as_names(sheet: Sheet) -> None:
@@ -292,10 +266,10 @@ def arrange(sheet: Sheet, options: Reading, expected: Expected) -> Frame:
         frame = frame._replace(name_column=_name_column(frame.sheet, expected, options))
     elif id_column != "none":
         frame = frame._replace(name_column=frame.find(id_column, "--id-column"))
-    frame = _drop_summary_rows(_drop_spacers(frame))
+    frame = _without_other_rows(frame)
     if frame.name_column is None:
         return frame
-    names = list(frame.sheet.texts[frame.sheet.codes[1:, frame.name_column]])
+    names = list(frame.texts(frame.name_column))
     if "" in names:
         cause = "this sample has no name. Name it, or choose other names with --id-column (or --id-column none)."
         raise Error.VALUE_MISSING(

@@ -183,10 +183,6 @@ def _taxon_names(sheet: Sheet, body: Array, long: Long, sample: Array) -> tuple[
     return taxon, told_apart(list(firsts[:, long.taxon]), [tuple(filter(None, row[about])) for row in firsts])
 
 
-def _names_a_record(name: str, worded: bool) -> bool:
-    return worded and (vocabulary.names_places(name) or vocabulary.names_cores(name))
-
-
 def _sample_values(
     sheet: Sheet, body: Array, long: Long, sample: Array, models: list[int], carried: list[str]
 ) -> list[tuple[str, tuple[str, ...], int, Array]]:
@@ -199,6 +195,7 @@ def _sample_values(
     found = []
     for c, name in enumerate(header):
         role = vocabulary.role_of(name)
+        is_record = worded[c] and (vocabulary.names_places(name) or vocabulary.names_cores(name))
         if c in (long.taxon, long.value, *naming) or (c in long.samples and len(long.samples) == 1):
             continue
         if c in models:
@@ -206,9 +203,7 @@ def _sample_values(
                 rows, source = np.flatnonzero(model == model[first]), np.full(len(firsts), -1)
                 source[sample[rows]] = rows
                 found.append((name, tuple(filter(None, texts[first, sorted({*naming, *of_ages})])), c, source))
-        elif (
-            role or vocabulary.may_be_measured(name) or name in carried or _names_a_record(name, worded[c])
-        ) and _follows(body, c, sample):
+        elif (role or vocabulary.may_be_measured(name) or name in carried or is_record) and _follows(body, c, sample):
             scale = [texts[0, other] for other in of_ages if role == AGE and (body[:, other] == body[0, other]).all()]
             found.append((name, tuple(scale), c, firsts))
     return found
@@ -246,21 +241,14 @@ def widen(sheet: Sheet, long: Long, carried: list[str], is_summed: bool) -> Shee
     taxon, names = _taxon_names(sheet, body, long, sample)
     spellings = list(dict.fromkeys(names))
     if repeat := first_repeat([key(name) for name in spellings]):
-        sheet.notes.append(
-            Note.NAMES_ALIKE(
-                f"{listed(spellings[k] for k in repeat)} are nearly one name, and are kept apart.",
-                taxa=[spellings[k] for k in repeat],
-            )
-        )
+        alike = [spellings[k] for k in repeat]
+        sheet.notes.append(Note.NAMES_ALIKE(f"{listed(alike)} are nearly one name, and are kept apart.", taxa=alike))
     cell, firsts = _groups(np.column_stack([sample, taxon]), [0, 1]), _first_rows(sample)
     models = _chronologies(body, header, cell, sample, long)
     described = _sample_values(sheet, body, long, sample, models, carried)
     if models:
-        sheet.notes.append(
-            Note.READ_LONG(
-                f"the counts repeat for each chronology, under {listed(header[c] for c in models)}, and are taken once."
-            )
-        )
+        under = listed(header[c] for c in models)
+        sheet.notes.append(Note.READ_LONG(f"the counts repeat for each chronology, under {under}, and are taken once."))
     used = {*long.samples, long.taxon, long.value, *models, *(column for _, _, column, _ in described)}
     if unused := [name for c, name in enumerate(header) if c not in used]:
         sheet.notes.append(Note.READ_LONG(f"read as a long table, without the columns {listed(unused)}."))
@@ -286,13 +274,8 @@ def widen(sheet: Sheet, long: Long, carried: list[str], is_summed: bool) -> Shee
 
     remarks = [remarks for _, remarks, _, _ in described]
     labels = told_apart([name for name, *_ in described], remarks)
-    wide = replace(
-        sheet,
-        codes=np.where(origin < 0, 0, sheet.codes[origin, columns]),
-        place=place,
-        remarks=dict(zip(labels, remarks, strict=True)),
-        adds_repeats=coded,
-    )
+    codes = np.where(origin < 0, 0, sheet.codes[origin, columns])
+    wide = replace(sheet, codes=codes, place=place, remarks=dict(zip(labels, remarks, strict=True)), adds_repeats=coded)
     corner = header[long.samples[0]] if len(long.samples) == 1 else "sample"
     wide = wide.with_cells((0, slice(None)), [corner, *labels, *(names[k] for k in taxon[heads])])
     if len(long.samples) == 1:

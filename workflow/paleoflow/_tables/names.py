@@ -19,16 +19,9 @@ def key(name: str) -> str:
 
 def match(names: Sequence[str], targets: Sequence[str]) -> dict[int, int]:
     """For each name that has one, its target: the same text, or else a key that is unique on both sides."""
-    exact = {target: position for position, target in enumerate(targets)}
-    found = {position: exact[name] for position, name in enumerate(names) if name in exact}
-    if len(found) < len(names):
-        ours, theirs = list(map(key, names)), list(map(key, targets))
-        our_count, their_count = Counter(ours), Counter(theirs)
-        by_key = {their_key: position for position, their_key in enumerate(theirs)}
-        for position, our_key in enumerate(ours):
-            if our_count[our_key] == 1 and their_count[our_key] == 1:
-                found.setdefault(position, by_key[our_key])
-    return dict(sorted(found.items()))
+    find, positions, keys = finder(targets), {name: k for k, name in enumerate(targets)}, Counter(map(key, names))
+    found = {k: find(name) for k, name in enumerate(names) if name in positions or keys[key(name)] == 1}
+    return {k: positions[target] for k, target in found.items() if target is not None}
 
 
 def finder(targets: Sequence[str]) -> Callable[[str], str | None]:

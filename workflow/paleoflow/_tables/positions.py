@@ -4,7 +4,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
-from paleoflow._errors import listed
+from paleoflow._errors import PaleoflowError, listed
 from paleoflow._notice import Notice
 from paleoflow._tables import ages
 from paleoflow._tables.ages import Position
@@ -26,6 +26,13 @@ def from_words(frame: Frame, column: int) -> Array | None:
     return values
 
 
+def without_numbers(frame: Frame, column: int, role: str) -> PaleoflowError:
+    """The refusal of a column that the user names as the depth, the age or the total."""
+    name, examples = frame.header[column], listed(frame.texts(column)[:3])
+    cause = f"--{role}-column names '{name}', but no {role} can be read from {examples}. Name a column of numbers."
+    return Error.COLUMN_NOT_NUMBERS(cause, frame.body.place(0, column), [{f"{role}_column": None}])
+
+
 def _values(frame: Frame, known: Array, column: int) -> Array:
     worded = from_words(frame, column)
     return ages.without_codes(known[frame.sheet.codes[1:, column]] if worded is None else worded)
@@ -40,11 +47,7 @@ def _choose(frame: Frame, aside: dict[int, Clue], known: Array, role: str, depth
     }
     if flagged := [column for column in found if aside[column].points == np.inf]:
         if np.isnan(found[flagged[0]][2]).all():
-            examples = listed(frame.body.texts[frame.body.codes[:3, flagged[0]]])
-            cause = f"--{role}-column names '{found[flagged[0]][0]}', but no {role} can be read from {examples}."
-            raise Error.COLUMN_NOT_NUMBERS(
-                f"{cause} Name a column of numbers.", frame.body.place(0, flagged[0]), [{f"{role}_column": None}]
-            )
+            raise without_numbers(frame, flagged[0], role)
         chosen, others = flagged[:1], dict.fromkeys(found, "a flag names another")
     else:
         dates = [column for column in found if role == AGE and ages.is_year_of_record(found[column][2], depths)]
@@ -64,24 +67,17 @@ def read_positions(frame: Frame, aside: dict[int, Clue], known: Array, notes: li
             continue
         names, values = [frame.header[c] for c in columns], np.mean([_values(frame, known, c) for c in columns], axis=0)
         remarks = tuple(remark for name in names for remark in frame.sheet.remarks.get(name, ()))
-        texts = frame.body.texts[frame.body.codes[:, columns[0]]]
+        texts = frame.texts(columns[0])
         if from_words(frame, columns[0]) is not None:
             row = int(np.isfinite(values).argmax())
-            notes.append(
-                Note.POSITIONS_DERIVED(
-                    f"the {role}s are read from the text under '{names[0]}': '{texts[row]}' is {values[row]:g}.",
-                    column=names[0],
-                )
-            )
+            text = f"the {role}s are read from the text under '{names[0]}': '{texts[row]}' is {values[row]:g}."
+            notes.append(Note.POSITIONS_DERIVED(text, column=names[0]))
             remarks += (texts[row][-2:],) * texts[row].endswith(("cm", "mm"))
         label, limits = names[0], tuple(names) * (len(names) > 1)
         if limits:
             label = f"middle of {names[0]} and {names[1]}"
-            notes.append(
-                Note.POSITIONS_DERIVED(
-                    f"each sample's {role} is taken as the middle of '{names[0]}' and '{names[1]}'.", column=names[0]
-                )
-            )
+            text = f"each sample's {role} is taken as the middle of '{names[0]}' and '{names[1]}'."
+            notes.append(Note.POSITIONS_DERIVED(text, column=names[0]))
         unit = ages.depth_unit(" ".join([label, *remarks])) if role == DEPTH else None
         if role == AGE:
             unit = ages.age_unit(label, remarks, values, depths)

@@ -19,6 +19,7 @@ from paleoflow._tables.columns import Columns
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.kinds import COUNTS
 from paleoflow._tables.options import Reading
+from paleoflow._tables.positions import without_numbers
 from paleoflow._tables.records import several_cores
 from paleoflow._tables.roles.closure import SCALES
 from paleoflow._tables.roles.evidence import Clue
@@ -39,15 +40,13 @@ class Known(NamedTuple):
     may_be_core: bool = True
 
 
-def _find_total(frame: Frame, found: Columns, known: Array, values: Array, kind: str, rows: Array) -> int | None:
+def _find_total(frame: Frame, found: Columns, values: Array, kind: str, rows: Array) -> int | None:
     """The column of count totals. `rows` are those of the table's kind."""
     if found.total is not None and (kind == COUNTS or found.aside[found.total].points == np.inf):
         return found.total
     rows, total = np.flatnonzero(rows & values.any(axis=1)), None
     rows = rows[spread(len(rows), 500)]
-    candidates = {
-        c: (all_rows[rows], named) for c, (all_rows, named) in columns.total_candidates(frame, found, known).items()
-    }
+    candidates = {c: (totals[rows], named) for c, (totals, named) in columns.total_candidates(frame, found).items()}
     if kind == COUNTS:  # a named sum of most of the count, such as that of the land plants
         half = values[rows].sum() / 2
         total = next((column for column, (totals, named) in candidates.items() if named and totals.sum() > half), None)
@@ -59,31 +58,23 @@ def _find_total(frame: Frame, found: Columns, known: Array, values: Array, kind:
     return total
 
 
-def _totals(frame: Frame, found: Columns, known: Array, column: int | None) -> dict[str, Position]:
+def _totals(frame: Frame, found: Columns, column: int | None) -> dict[str, Position]:
     if column is None:
         return {}
-    if not np.isnan(values := columns.column_values(frame, known, column)).all():
+    if not np.isnan(values := columns.column_values(frame, found.known, column)).all():
         return {TOTAL: Position(frame.header[column], values)}
     if found.aside[column].points == np.inf:
-        raise Error.COLUMN_NOT_NUMBERS(
-            f"--total-column names '{frame.header[column]}', which holds no numbers.",
-            frame.body.place(0, column),
-            [{"total_column": None}],
-        )
+        raise without_numbers(frame, column, "total")
     return {}
 
 
 def _notes(frame: Frame, found: Columns, table: Assemblages) -> list[Notice]:
     notes = [Doubt.LOOKS_MEASURED(MEASURED + " Is this the table of counts?")] if found.measured else []
-    names, described = np.array(table.samples, dtype=object), table.described
-    for role in (DEPTH, AGE):
-        if role in described and (lacking := np.isnan(described[role].values)).any():
+    described = table.described
+    for label, values, *_ in found.positions.values():
+        if lacking := table.named(np.isnan(values)):
             notes.append(
-                Note.POSITIONS_MISSING(
-                    f"no number under '{described[role].label}' for {listed(names[lacking])}.",
-                    column=described[role].label,
-                    sites=names[lacking],
-                )
+                Note.POSITIONS_MISSING(f"no number under '{label}' for {listed(lacking)}.", column=label, sites=lacking)
             )
     if DEPTH in described and AGE in described:
         notes += ages.order_notes(described[AGE], described[DEPTH])
@@ -102,8 +93,8 @@ def _notes(frame: Frame, found: Columns, table: Assemblages) -> list[Notice]:
             Note.KINDS_MIXED(
                 f"the table mixes counts and {table.kind}, and each row is read as what it is. "
                 f"{counted(fewer.sum(), 'sample is', 'samples are')} {COUNTS if fewer is is_count else table.kind}: "
-                f"{listed(names[fewer])}. --kind reads all rows alike.",
-                sites=names[fewer],
+                f"{listed(table.named(fewer))}. --kind reads all rows alike.",
+                sites=table.named(fewer),
             )
         )
     return notes + ([] if found.measured else check_reading(table, frame))
@@ -160,8 +151,8 @@ def _read(frame: Frame, options: Reading, found: Columns, others: Known) -> Asse
         )
     summed = kinds.in_the_sum(taxa, values)
     own = values if summed.all() else values[:, summed]
-    known, (kind, is_count) = columns.known_numbers(frame, found.numbers, options), kinds.classify(own, options.kind)
-    total = _find_total(frame, found, known, own, kind, ~incomplete & (is_count == (kind == COUNTS)))
+    kind, is_count = kinds.classify(own, options.kind)
+    total = _find_total(frame, found, own, kind, ~incomplete & (is_count == (kind == COUNTS)))
     table = Assemblages(
         source=source,
         samples=sample_names(frame, found, values, options, notes),
@@ -175,7 +166,7 @@ def _read(frame: Frame, options: Reading, found: Columns, others: Known) -> Asse
         other_columns={
             frame.header[c] or "(unnamed)": f"{clue.role}: {clue.reason}" for c, clue in found.aside.items()
         },
-        described=found.positions | _totals(frame, found, known, total),
+        described=found.positions | _totals(frame, found, total),
         incomplete=incomplete,
         notes=[],
     )

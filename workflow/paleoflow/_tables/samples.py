@@ -6,31 +6,20 @@ import numpy as np
 import pandas as pd
 
 from paleo_core.model import Array
-from paleoflow._codes import Doubt, Error, Note
+from paleoflow._codes import Doubt, Note
 from paleoflow._errors import counted, listed
 from paleoflow._notice import Notice
-from paleoflow._tables.advice import Fault
-from paleoflow._tables.cells import REPEATS, is_a_copy
+from paleoflow._tables.cells import repeated
 from paleoflow._tables.columns import WORDS, Columns
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.names import first_repeat
 from paleoflow._tables.options import Reading
 from paleoflow._tables.roles.clues import ORDERED
-from paleoflow._tables.vocabulary import KEY, LATITUDE, LONGITUDE
+from paleoflow._tables.vocabulary import ENVIRONMENT, KEY, LATITUDE, LONGITUDE, POSITION
 
 # More rows to a name than this are rather the levels of a core than replicates.
 _MOST_REPLICATES = 4
-_TELLING = (
-    KEY,
-    ORDERED,
-    WORDS,
-    "not the depth",
-    "not the age",
-    "an environmental value",
-    "a position",
-    LATITUDE,
-    LONGITUDE,
-)
+_TELLING = KEY, ORDERED, WORDS, "not the depth", "not the age", ENVIRONMENT, POSITION, LATITUDE, LONGITUDE
 
 
 def _qualified(names: list[str], marks: list[str]) -> list[str]:
@@ -49,7 +38,7 @@ def _marks(frame: Frame, found: Columns, options: Reading) -> dict[str, list[str
     }
     for column, clue in found.aside.items():
         if clue.role in _TELLING and options.repeated is None:
-            marks[frame.header[column]] = list(frame.body.texts[frame.body.codes[:, column]])
+            marks[frame.header[column]] = list(frame.texts(column))
     return marks
 
 
@@ -77,28 +66,14 @@ def sample_names(frame: Frame, found: Columns, values: Array, options: Reading, 
     for label, marks in _marks(frame, found, options).items():
         if (longer := _qualified(names, marks)) != names:
             example = next(new for new, old in zip(longer, names, strict=True) if new != old)
-            notes.append(
-                Note.SAMPLES_RENAMED(
-                    f"some samples share a name, and are told apart by '{label}', as in '{example}'.", column=label
-                )
-            )
+            text = f"some samples share a name, and are told apart by '{label}', as in '{example}'."
+            notes.append(Note.SAMPLES_RENAMED(text, column=label))
             names = longer
     if (repeat := first_repeat(names)) is None:
         return names
     if options.repeated is None:
-        (first, second), column = repeat, frame.name_column or 0
-        cause = f"the sample '{names[first]}' is also at {frame.body.place(first, column)}"
-        if is_a_copy(values[first], values[second]):
-            raise Error.COPY(
-                f"{cause}, with the same numbers. Delete the copy: it would count twice.",
-                frame.body.place(second, column),
-                sites=[names[first]],
-            )
-        raise Fault(
-            Error.NAME_REPEATED(f"{cause}.", frame.body.place(second, column), sites=[names[first]]),
-            "Rename one",
-            REPEATS,
-        )
+        places = [frame.body.place(row, frame.name_column or 0) for row in repeat]
+        raise repeated("sample", names[repeat[0]], places, values[list(repeat)])
     sizes = {name: times for name, times in Counter(names).items() if times > 1}
     text = f"added up {sum(sizes.values())} rows into {counted(len(sizes), 'sample')}: {listed(sizes)}."
     if np.mean(list(sizes.values())) > _MOST_REPLICATES or first_repeat([frame.header[c] for c in found.taxa]):

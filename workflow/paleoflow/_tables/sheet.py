@@ -11,7 +11,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error
-from paleoflow._notice import Notice, Place, Remedy
+from paleoflow._notice import Notice, Place
 
 MOST_ROWS, MOST_CELLS, MOST_TAXA = 2_000_000, 250_000_000, 20_000
 MOST_UNPACKED_BYTES = 2**30
@@ -62,11 +62,6 @@ def cell_of(file: str, row: int, column: int, sheet: str | None = None) -> Place
     return Place(file, sheet, int(row) + 1, int(column) + 1, words)
 
 
-def choices(flag: str, names: Iterable[str]) -> list[Remedy]:
-    """A remedy for each table of a file, if a flag can choose among them."""
-    return [{flag[2:].replace("-", "_"): name} for name in names if flag.startswith("--")]
-
-
 @dataclass(frozen=True)
 class Sheet:
     """Cells are indices into a list of distinct values, so each value is examined once."""
@@ -88,13 +83,8 @@ class Sheet:
 
     def select(self, rows: Any = slice(None), columns: Any = slice(None)) -> "Sheet":
         down, across = np.arange(self.codes.shape[0])[rows], np.arange(self.codes.shape[1])[columns]
-        place = self.place
-        return replace(
-            self,
-            codes=self.codes[rows][:, columns],
-            place=lambda row, column: place(down[row], across[column]),
-            lengths=None,
-        )
+        place, codes = self.place, self.codes[rows][:, columns]
+        return replace(self, codes=codes, place=lambda row, column: place(down[row], across[column]), lengths=None)
 
     def transposed(self) -> "Sheet":
         place = self.place

@@ -9,10 +9,11 @@ from scipy.sparse.csgraph import connected_components
 
 from paleo_core.model import Array, spread
 from paleoflow._codes import Doubt, Note
-from paleoflow._errors import counted, flag, listed
+from paleoflow._errors import counted, listed
 from paleoflow._notice import Notice
 from paleoflow._tables import vocabulary
 from paleoflow._tables.assemblages import Assemblages
+from paleoflow._tables.columns import may_not_be_taxon
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.kinds import COUNTS, mostly_fractions
 from paleoflow._tables.roles.closure import SCALES
@@ -24,10 +25,6 @@ from paleoflow._tables.vocabulary import TOTAL
 _SLACK, _LEAST_SUM = 0.02, 0.5
 _OVER_THE_TOTAL = 1.5
 _JUDGED_ROWS = 1500
-
-
-def _names(table: Assemblages, rows: Array) -> Array:
-    return np.array(table.samples, dtype=object)[rows]
 
 
 def _range(sums: Array) -> str:
@@ -57,23 +54,21 @@ def _shares_close(table: Assemblages) -> Iterator[Notice]:
     if (over := rows & (sums > scale + slack)).any():
         yield Doubt.SHARES_DO_NOT_CLOSE(
             f"the {table.kind} of {counted(over.sum(), 'sample')} add up to {_range(sums[over])}, which is over "
-            f"{scale}: {listed(_names(table, over), 6)}. A column may be a sum of others, or no taxon, or a value may "
+            f"{scale}: {listed(table.named(over), 6)}. A column may be a sum of others, or no taxon, or a value may "
             "be mistyped.",
-            sites=_names(table, over),
+            sites=table.named(over),
         )
     if (far := rows & (sums < _LEAST_SUM * scale)).any():
         yield Doubt.SHARES_DO_NOT_CLOSE(
             f"the {table.kind} of {counted(far.sum(), 'sample')} add up to only {_range(sums[far])} of {scale}: "
-            f"{listed(_names(table, far), 6)}. Most of their count is not in the table, or these are not {table.kind} "
+            f"{listed(table.named(far), 6)}. Most of their count is not in the table, or these are not {table.kind} "
             "(see --kind).",
-            sites=_names(table, far),
+            sites=table.named(far),
         )
     if (rows & (sums < scale - slack)).any():
-        yield (
-            Note.SHARES_RESCALED(
-                f"the {table.kind} add up to {_range(sums[rows])}, as if rare taxa were left out. Each sample is "
-                f"rescaled to {scale}, so figures and exports show larger shares than the file does."
-            )
+        yield Note.SHARES_RESCALED(
+            f"the {table.kind} add up to {_range(sums[rows])}, as if rare taxa were left out. Each sample is "
+            f"rescaled to {scale}, so figures and exports show larger shares than the file does."
         )
 
 
@@ -104,17 +99,10 @@ def _no_column_dwarfs_the_count(table: Assemblages) -> Iterator[Notice]:
     if table.kind != COUNTS or len(table.taxa) < 4 or rows.sum() < max(6, 0.8 * len(rows)):
         return
     share, whole, rest = column.sum() / sums.sum(), np.log(sums[rows]), np.log((sums - column)[rows])
-    if (
-        share > 2 / 3
-        and column.mean() > 500
-        and whole.std() > max(rest.std(), 0.4)
-        and not vocabulary.latin_share([name])
-    ):
-        yield Doubt.MAY_NOT_BE_TAXON(
-            f"'{name}' makes {share:.0%} of the sum, and varies as a concentration does, not as a count. If it is no "
-            f"taxon, pass {flag('ignore', name)}.",
-            remedies=[{"ignore": [name]}],
-            column=name,
+    dwarfs = share > 2 / 3 and column.mean() > 500
+    if dwarfs and whole.std() > max(rest.std(), 0.4) and not vocabulary.latin_share([name]):
+        yield may_not_be_taxon(
+            name, f"makes {share:.0%} of the sum, and varies as a concentration does, not as a count"
         )
 
 
@@ -150,16 +138,10 @@ def _is_not_long(table: Assemblages, frame: Frame) -> Iterator[Notice]:
             )
 
 
+_CHECKS = _shares_close, _counts_are_whole, _counts_fit_their_total, _no_column_dwarfs_the_count, _columns_share_rows
+
+
 def check_reading(table: Assemblages, frame: Frame) -> list[Notice]:
-    checks = (
-        _shares_close,
-        _counts_are_whole,
-        _counts_fit_their_total,
-        _no_column_dwarfs_the_count,
-        _columns_share_rows,
-    )
-    return (
-        [*(note for check in checks for note in check(table)), *_is_not_long(table, frame)]
-        if table.values.any()
-        else []
-    )
+    if not table.values.any():
+        return []
+    return [*(note for check in _CHECKS for note in check(table)), *_is_not_long(table, frame)]

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from functools import lru_cache
 
 from paleoflow._lexicon.taxonomy import Node, taxonomy
@@ -9,7 +10,7 @@ from paleoflow._lexicon.taxonomy import Node, taxonomy
 DEPTH, AGE, TOTAL, GROUP = "depth", "age", "a total", "a sum of taxa"
 MARKER, LABORATORY, METADATA = "a marker count", "a laboratory value", "metadata"
 KEY, LABEL, MEASUREMENT = "a key", "a label", "a measurement"
-LATITUDE, LONGITUDE = "latitude", "longitude"
+LATITUDE, LONGITUDE, POSITION, ENVIRONMENT = "latitude", "longitude", "a position", "an environmental value"
 RECONSTRUCTED = "climate reconstructions"  # NOAA's word for the kind of such a column
 
 _MONTH = (
@@ -19,7 +20,7 @@ _ADDED = "lycopodi(?:ums?|a|en|um)|lycopod[es]{0,2}|licopodios?|lycos?|lycop?|ly
 _DATUM = r"( (dd|deg|degrees|n|s|e|w|dec|decimal|wgs|nad|\d+))*$"
 # Each pattern is searched in the name's lower-case words, and the first that fits wins.
 _PATTERNS = {
-    "an environmental value": (
+    ENVIRONMENT: (
         r"\b(water|lake|secchi|bathymetric|snow)( table)? ?depth\b|\bdepth( to| of)? (water|lake|bathymetric|secchi)\b"
         r"|\b(temp|temperature|precip|precipitation|rainfall|salinity|conductivity|alkalinity|sst|sss|moisture"
         r"|mtco|mtwa|gdd|swli|tjul|tjan|tann|pann|wtd|water table)\b"
@@ -42,7 +43,7 @@ _PATTERNS = {
     ),
     LATITUDE: rf"^(lat|latdd){_DATUM}|\blatitude\b",
     LONGITUDE: rf"^(lon|long|lng|londd|longdd){_DATUM}|\blongitude\b",
-    "a position": r"\b(easting|northing|utm|elevation|altitude|masl)\b|^(elev|alt)( m)?$",
+    POSITION: r"\b(easting|northing|utm|elevation|altitude|masl)\b|^(elev|alt)( m)?$",
     MARKER: r"\b(markers?|spikes?|exotics?|tablets?|microspheres?|tracer|dose)\b|^mark (found|add)"
     rf"|\b({_ADDED})\b.*\b(added|add|counted|found|count|cnt|seen|tabs?)\b|\b(added|counted) ({_ADDED})\b",
     LABEL: r"^(folds?|group|zone|region|country|notes?|comments?|analyst|dataset|type|device|method|source)$",
@@ -60,33 +61,14 @@ _COUNTING = re.compile(
     rf"({_SUMMED}|counts?|counted|tlp)\b|^n$|^(n|nb|no|nr|num|number) (?!of$)|^(head capsules|valves|grains|specimens"
     r"|individuals)$"
 )
-_GROUPS = r"(trees?|shrubs?|herbs?|aquatics?|(non )?arboreal|ap|nap|and|upland|dwarf|pollen)"
-# Short names that are also common as codes for taxa.
-_SHORT = re.compile(rf"^({_MONTH}|ph|tp|tn|doc|toc|mat|map|cond|sal|area|mean|x|y|ad|bp|ce)$")
 _UNITS = r"c?m|mm|km|ml|g|mg|°.?|deg(rees?)? ?[CcFfNE]?|ka|m ?a\.?s\.?l\.?|psu|ppm|[#\wµμ]{1,6}/[\w²³*/]{1,8}"
 _UNIT = re.compile(rf"[\[(]\s*({_UNITS})\s*[\])]$")
-_SAMPLE = re.compile(
-    r"^(sample|site|lake|location|locality|station|plot|core|probe|standort|lac|entity)s?"
-    r"( ?(id|name|code|no|nr|num|number|label))?$"
-    r"|^(id|name|code|label|no|nr|event|row ?names?|analysis ?unit ?(id|name))$"
-)
-_TAXON = re.compile(
-    r"^(taxon|taxa|tax|species|variable|otu)( ?(names?|code|label|id|key|no|nr|num))?$|^(scientific|latin) ?name$"
-    r"|^var ?(name|code|num|no|nr|id)$"
-)
-_PLACE = re.compile(
-    r"^(site|lake|location|locality|station|standort|lac|entity|record)s?( ?(id|name|code|no|nr|num\w*))?$"
-)
-_CORE = re.compile(
-    r"^(core|event|hole|profile|drive|section|collection ?unit|collunit)s?( ?(id|name|code|label|no|nr))?$"
-)
 _COMPANION = re.compile(r"(.+) (flag|sd|se|std|stdev|err|error|uncertainty)")
 _ELEMENTS = set(
     "Ag Al As Ba Br C Ca Cd Cl Co Cr Cs Cu Fe Hg K Li Mg Mn Mo N Na Ni P Pb Rb S Sb Se Si Sn Sr Th Ti U V Zn Zr".split()  # noqa: SIM905
 )
 COUNT, SHARE = "a count", "a percentage"
 _SCALES = dict.fromkeys(["#", "count", "counts", "nisp"], COUNT) | dict.fromkeys(["%", "percent", "percentage"], SHARE)
-_VALUE = re.compile(r"^(values?|counts?|abundance|n|number|percent(age)?|proportion|nisp|tally)$")
 _LATIN = re.compile(r"(aceae|idae|inae|ales|ella|ium|us)\b|\b(type|spp?|undiff)\b")
 _BINOMIAL = re.compile(r"[A-Z]([a-z]{3,}(a|us|um|is|es|x|on)[ _.]|\.[ _.]?)[a-z]{3,}(a|us|um|is|i|ens|ans|es|er)\b")
 _TAXON_LIKE = re.compile(
@@ -137,37 +119,32 @@ def hint_of(name: str, remarks: tuple[str, ...] = ()) -> str | None:
     return DEPTH if re.search(r"\b(cm|mm|below|downcore|level|horizon|midpoint)\b", text) else None
 
 
-def may_be_measured(name: str) -> bool:
-    return bool(_SHORT.match(words(name)))
+def _says(pattern: str) -> Callable[[str], bool]:
+    """A test of whether a name's words hold this pattern."""
+    search = re.compile(pattern).search
+    return lambda name: search(words(name)) is not None
 
 
-def may_be_added(name: str) -> bool:
-    """Whether this is a plant whose spores or pollen laboratories add as a marker. It also grows wild."""
-    return bool(re.fullmatch(rf"({_ADDED})( (spores?|pollen|grains|clavatum|globulus|spp?|\d+))*", words(name)))
-
-
-def names_a_dose(name: str) -> bool:
-    return bool(re.search(r"\b(tablets?|tabs?|dose|added)\b", words(name)))
-
-
-def may_be_a_sum(name: str) -> bool:
-    return names_a_group(name) or bool(re.search(rf"\b(sub)?({_SUMMED})\b", words(name)))
-
-
-def names_a_group(name: str) -> bool:
-    return bool(re.fullmatch(rf"({_GROUPS}( |$))+", words(name)))
-
-
-def names_samples(name: str) -> bool:
-    return bool(_SAMPLE.match(words(name)))
-
-
-def names_places(name: str) -> bool:
-    return bool(_PLACE.match(words(name)))
-
-
-def names_cores(name: str) -> bool:
-    return bool(_CORE.match(words(name)))
+# Short names that are also common as codes for taxa.
+may_be_measured = _says(rf"^({_MONTH}|ph|tp|tn|doc|toc|mat|map|cond|sal|area|mean|x|y|ad|bp|ce)$")
+# Plants whose spores or pollen laboratories add as a marker. They also grow wild.
+may_be_added = _says(rf"^({_ADDED})( (spores?|pollen|grains|clavatum|globulus|spp?|\d+))*$")
+names_a_dose = _says(r"\b(tablets?|tabs?|dose|added)\b")
+_GROUPS = r"^((trees?|shrubs?|herbs?|aquatics?|(non )?arboreal|ap|nap|and|upland|dwarf|pollen)( |$))+$"
+names_a_group = _says(_GROUPS)
+may_be_a_sum = _says(rf"{_GROUPS}|\b(sub)?({_SUMMED})\b")
+_KEYED = r"s?( ?(id|name|code|label|no|nr|num|number))?$"
+names_samples = _says(
+    rf"^(sample|site|lake|location|locality|station|plot|core|probe|standort|lac|entity){_KEYED}"
+    r"|^(id|name|code|label|no|nr|event|row ?names?|analysis ?unit ?(id|name))$"
+)
+names_places = _says(rf"^(site|lake|location|locality|station|standort|lac|entity|record){_KEYED}")
+names_cores = _says(rf"^(core|event|hole|profile|drive|section|collection ?unit|collunit){_KEYED}")
+names_taxa = _says(
+    r"^(taxon|taxa|tax|species|variable|otu)( ?(names?|code|label|id|key|no|nr|num))?$|^(scientific|latin) ?name$"
+    r"|^var ?(name|code|num|no|nr|id)$"
+)
+names_values = _says(r"^(values?|counts?|abundance|n|number|percent(age)?|proportion|nisp|tally)$")
 
 
 def scale_of(name: str, remarks: tuple[str, ...] = ()) -> str | None:
@@ -188,14 +165,6 @@ def elements(names: list[str]) -> list[int]:
     short = [column for column, name in enumerate(names) if re.fullmatch("[A-Z][a-z]?", name)]
     found = [column for column in short if names[column] in _ELEMENTS]
     return found if len(found) >= max(3, 0.8 * len(short)) else []
-
-
-def names_taxa(name: str) -> bool:
-    return bool(_TAXON.match(words(name)))
-
-
-def names_values(name: str) -> bool:
-    return bool(_VALUE.match(words(name)))
 
 
 @lru_cache(maxsize=1 << 14)

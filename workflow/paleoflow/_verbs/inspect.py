@@ -9,7 +9,7 @@ from paleoflow._errors import listed
 from paleoflow._help import documented
 from paleoflow._notice import Notice, texts
 from paleoflow._tables.assemblages import MOST_SUM, Assemblages, as_counts
-from paleoflow._tables.columns import IGNORED, NAMES, WORDS, Columns, known_numbers
+from paleoflow._tables.columns import IGNORED, NAMES, WORDS, Columns
 from paleoflow._tables.files import Source
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.frame import Expected, Frame
@@ -30,9 +30,8 @@ class Described(NamedTuple):
     table: Assemblages | None  # None for a table of climates
 
 
-def _measurements(frame: Frame, found: Columns, options: Reading) -> tuple[dict[str, Any], dict[str, Any]]:
+def _measurements(frame: Frame, found: Columns) -> tuple[dict[str, Any], dict[str, Any]]:
     """The variables and the coordinates."""
-    known = known_numbers(frame, found.numbers, options)
     columns = [
         c
         for c in range(len(frame.header))
@@ -40,7 +39,7 @@ def _measurements(frame: Frame, found: Columns, options: Reading) -> tuple[dict[
     ]
     coords = {"column": np.array(frame.header, dtype=object)[columns]}
     coords |= {"sample": np.array(frame.names, dtype=object)} if frame.names else {}
-    return {"measurement": (("sample", "column"), known[frame.body.codes[:, columns]])}, coords
+    return {"measurement": (("sample", "column"), found.known[frame.body.codes[:, columns]])}, coords
 
 
 def _said(notes: list[Notice]) -> dict[str, Any]:
@@ -66,7 +65,7 @@ def inspect(file: Source, **reading: Any) -> "xr.Dataset":
 
     attrs, columns, table = describe(frame := lay_out(file, options := reading_options(reading)), options)
     if table is None:
-        return xr.Dataset(*_measurements(frame, columns, options), attrs)
+        return xr.Dataset(*_measurements(frame, columns), attrs)
     coords = {"sample": np.array(table.samples, dtype=object), "taxon": np.array(table.taxa, dtype=object)}
     described = {_COORDINATES[role]: column.as_coordinate() for role, column in table.described.items()}
     return xr.Dataset({"abundance": (("sample", "taxon"), table.values)}, coords | described, attrs)

@@ -87,14 +87,6 @@ def _from_spacing(regular: Array, tops: Array, rows: Array) -> Array | None:
     return (into + (rows - _SLUMP_ROWS - 1) * step + out_of).round(4)
 
 
-def _stretches_of_equal_ages(depths: Array, ages: Array, marks: list[float]) -> list[tuple[float, float]]:
-    found: list[tuple[float, float]] = []
-    for top, bottom in pairwise(marks):
-        if not np.ptp(ages[:, (depths >= top) & (depths <= bottom)], axis=1).any():
-            found.append((top, bottom))
-    return found
-
-
 def read_summary(path: Path, source: str) -> Summary:
     depths, ages = (table := _table(path, source))[0], table[1:]
     firsts = np.flatnonzero(np.diff(depths, prepend=-np.inf) > _HAIR)
@@ -111,7 +103,8 @@ def read_summary(path: Path, source: str) -> Summary:
                 path,
             )
         return Summary(depths, ages, marks, list(zip(tops.tolist(), thick.tolist(), strict=True)))
-    stretches = _stretches_of_equal_ages(depths, ages, marks)
+    within = {(top, bottom): ages[:, (depths >= top) & (depths <= bottom)] for top, bottom in pairwise(marks)}
+    stretches = [ends for ends, their_ages in within.items() if not np.ptp(their_ages, axis=1).any()]
 
     def taken_out(values: Any) -> Any:
         return values - sum(np.clip(values - top, 0, bottom - top) for top, bottom in stretches)

@@ -55,16 +55,11 @@ def _read(file: Lipd, table: dict[str, Any], source: str) -> Ensemble:
         raise Error.BAD_VALUE("a number is needed here.", place(*first_cell(faulty)))
     if min(len(rows), len(ages)) < 2:
         raise Error.NOT_AN_ENSEMBLE(f"{name} does not hold several age models for two depths or more.", source)
-    depth = None if depth and depth.get("units") == "unitless" else depth  # it only numbers the samples
-    return Ensemble(
-        source,
-        values[:, : len(ages)],
-        values[:, len(ages)] if depth else None,
-        depth_unit(str(depth.get("units"))) if depth else None,
-        stated_age_unit(str(age.get("units"))),
-        place,
-        part=name,
-    )
+    unit = stated_age_unit(str(age.get("units")))
+    found = Ensemble(source, values[:, : len(ages)], None, None, unit, place, part=name)
+    if not depth or depth.get("units") == "unitless":  # such a column only numbers the samples
+        return found
+    return found._replace(depths=values[:, len(ages)], depth_unit=depth_unit(str(depth.get("units"))))
 
 
 def read_lipd_ensembles(data: bytes, source: str) -> list[Ensemble]:

@@ -136,12 +136,5 @@ def read_table(sheet: Sheet, options: Reading) -> Ensemble:
         depths = values[:, named[0]]
     check_numbers(sheet := sheet.select(columns=models), values[:, models])
     unit = stated_age_unit(f"{names[models[0]]} {title}")
-    return Ensemble(
-        sheet.source,
-        values[:, models],
-        depths,
-        depth_unit(heading),
-        unit,
-        sheet.place,
-        numbered=counted and depths is None,
-    )
+    numbered = counted and depths is None
+    return Ensemble(sheet.source, values[:, models], depths, depth_unit(heading), unit, sheet.place, numbered=numbered)

@@ -79,11 +79,9 @@ def read_sheet(source: Source, label: str, options: Reading, sheet_flag: str = "
     file = load(source, label)
     key = (options.sheet, options.encoding, options.delimiter, options.header_row, sheet_flag == "--climate-sheet")
     if key not in file.sheets:
-        content = file.content
-        file.sheets[key] = (
-            read_bytes(content, file.name, options, sheet_flag)
-            if isinstance(content, bytes)
-            else _read_object(content, file.name)
-        )
+        if isinstance(file.content, bytes):
+            file.sheets[key] = read_bytes(file.content, file.name, options, sheet_flag)
+        else:
+            file.sheets[key] = _read_object(file.content, file.name)
     sheet = file.sheets[key]
     return replace(sheet, notes=list(sheet.notes), remarks=dict(sheet.remarks))

@@ -87,13 +87,9 @@ def without_quality_marks(sheet: Sheet) -> Sheet:
         return sheet
     texts = sheet.texts[sheet.codes[marked]]
     first = sheet.place(*np.argwhere(marked)[0])
-    sheet.notes.append(
-        Note.QUALITY_MARKS(
-            f"values carry quality marks, and are read without them: {counted(len(texts), 'cell')}, such as "
-            f"'{texts[0]}' at {first}.",
-            **first._asdict(),
-        )
-    )
+    which = f"{counted(len(texts), 'cell')}, such as '{texts[0]}' at {first}"
+    text = f"values carry quality marks, and are read without them: {which}."
+    sheet.notes.append(Note.QUALITY_MARKS(text, **first._asdict()))
     return sheet.with_cells(marked, [text[1:] for text in texts])
 
 

@@ -35,12 +35,7 @@ def _fields(line: str, source: str) -> list[_Field]:
     for item in layout.split(","):
         if move := re.fullmatch(r"(\d{0,3})X|T([LR]?)(\d{1,3})", item):
             distance = int(move[1] or move[3] or 1)
-            position = {
-                None: position + distance,
-                "R": position + distance,
-                "L": position - distance,
-                "": distance - 1,
-            }[move[2]]
+            position = distance - 1 if move[2] == "" else position + (-distance if move[2] == "L" else distance)
         elif position >= 0 and (found := re.fullmatch(r"(\d{0,2})([IFEG])(\d{1,2})(?:\.(\d{1,2}))?", item)):
             for _ in range(int(found[1] or 1)):
                 fields.append(_Field(found[2], position, position + int(found[3]), int(found[4] or 0)))

@@ -11,9 +11,9 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from paleoflow._codes import Error
-from paleoflow._errors import listed
 from paleoflow._notice import Place, row_of
-from paleoflow._tables.sheet import MOST_UNPACKED_BYTES, Sheet, build_sheet, choices
+from paleoflow._tables.formats.choosing import tables_called, the_only_table
+from paleoflow._tables.sheet import MOST_UNPACKED_BYTES, Sheet, build_sheet, told_apart
 from paleoflow._tables.vocabulary import RECONSTRUCTED
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, csv.Error, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
@@ -62,28 +62,18 @@ def opened(data: bytes, source: str) -> Iterator[Lipd]:
 def _choose(tables: list[dict[str, Any]], source: str, wanted: str | None, flag: str) -> dict[str, Any]:
     if not tables:
         raise Error.TABLE_EMPTY("this LiPD file holds no table of measurements.", source)
-    names = [str(table.get("tableName") or table["filename"]) for table in tables]
-    found = [k for k, table in enumerate(tables) if wanted in (None, names[k], table["filename"], str(k + 1))]
-    if len(found) != 1:
-        described = ", ".join(
-            f"{k + 1} for {listed([names[k]])} ({len(one['columns'])} columns)" for k, one in enumerate(tables)
-        )
-        code, cause = (
-            (Error.SEVERAL_TABLES, "holds several tables") if found else (Error.NO_SUCH_TABLE, f"no table '{wanted}'")
-        )
-        raise code(
-            f"{cause}. Choose with {flag}: {described}.", source, choices(flag, map(str, range(1, len(names) + 1)))
-        )
-    return tables[found[0]]
+    files = [str(table["filename"]) for table in tables]
+    names = told_apart([str(table.get("tableName") or table["filename"]) for table in tables], list(zip(files)))
+    wanted = names[files.index(wanted)] if wanted in files else wanted
+    found = names if wanted is None else tables_called(wanted, names)
+    return tables[names.index(the_only_table(found, names, source, wanted, flag))]
 
 
 def _remarks(column: dict[str, Any]) -> tuple[str, ...]:
     inferred = str(column.get("variableType", "")).casefold() == "inferred" or "inferredVariableType" in column
-    units = [str(column["units"])] if column.get("units") else []
-    return (
-        *units,
-        *[RECONSTRUCTED] * (inferred and not {"age", "year", "depth"} & {str(column["variableName"]).casefold()}),
-    )
+    units = (str(column["units"]),) if column.get("units") else ()
+    is_position = str(column["variableName"]).casefold() in ("age", "year", "depth")
+    return (*units, RECONSTRUCTED) if inferred and not is_position else units
 
 
 def read_lipd(data: bytes, source: str, wanted: str | None, flag: str) -> Sheet:
@@ -92,14 +82,9 @@ def read_lipd(data: bytes, source: str, wanted: str | None, flag: str) -> Sheet:
         parts = each(file.metadata, "paleoData")
         tables = [table for part in parts for table in each(part, "measurementTable", "paleoMeasurementTable")]
         table = _choose(tables, source, wanted, flag)
-        columns = sorted(
-            (one for one in table["columns"] if len(each(one, "number")) == 1),
-            key=lambda one: int(each(one, "number")[0]),
-        )
-        numbers, header = (
-            [int(each(one, "number")[0]) for one in columns],
-            [str(one["variableName"]) for one in columns],
-        )
+        single = [(int(each(one, "number")[0]), one) for one in table["columns"] if len(each(one, "number")) == 1]
+        numbers, columns = zip(*sorted(single, key=lambda pair: pair[0]), strict=True)
+        header = [str(one["variableName"]) for one in columns]
         missing = {"nan", "na", str(table.get("missingValue", "nan")).casefold()}
         lines = filter(None, csv.reader(io.StringIO(file.text(table["filename"]), newline="")))
         rows = [["" if line[k - 1].strip().casefold() in missing else line[k - 1] for k in numbers] for line in lines]

@@ -6,17 +6,16 @@ import numpy as np
 from rdata.parser import RObject, RObjectType
 
 from paleoflow._codes import Error
-from paleoflow._errors import PaleoflowError, listed
-from paleoflow._notice import row_of
+from paleoflow._errors import PaleoflowError
+from paleoflow._notice import Place, row_of
+from paleoflow._tables.formats.choosing import tables_called, the_only_table
 from paleoflow._tables.formats.r_packing import WORKSPACE, unpacked
 from paleoflow._tables.formats.r_parsing import parse
 from paleoflow._tables.frame import POSITIONS
-from paleoflow._tables.sheet import MOST_UNPACKED_BYTES, Sheet, as_cell, build_sheet, check_size, choices
+from paleoflow._tables.sheet import MOST_UNPACKED_BYTES, Sheet, as_cell, build_sheet, check_size
 
-_NUMBERS, _ATOMIC = (
-    (RObjectType.INT, RObjectType.REAL),
-    (RObjectType.INT, RObjectType.REAL, RObjectType.LGL, RObjectType.STR),
-)
+_NUMBERS = (RObjectType.INT, RObjectType.REAL)
+_ATOMIC = (*_NUMBERS, RObjectType.LGL, RObjectType.STR)
 _MOST_DEPTH, _NO_INTEGER64 = 3, -(2**63)
 
 
@@ -123,30 +122,20 @@ def _columns(
 
 
 def _choose(found: list[tuple[str, RObject, bool]], source: str, wanted: str | None, flag: str) -> tuple[str, RObject]:
-    names = [name for name, _, _ in found]
     if not found:
         raise Error.TABLE_EMPTY("holds no data frame, matrix or vector of numbers. Save one from R.", source)
-    if wanted is None:
-        # A vector cannot be the counts, but it may well be the climate.
-        chosen = [entry for entry in found if not entry[2] and flag in ("--sheet", "--core-sheet")] or found
+    # A shell would take a $ for its own, so the parts of a list are offered with a slash.
+    names = [name.replace("$", "/") for name, _, _ in found]
+    if wanted is None:  # a vector cannot be the counts, but it may well be the climate
+        tables = [name for name, (*_, is_vector) in zip(names, found, strict=True) if not is_vector]
+        chosen = tables if tables and flag in ("--sheet", "--core-sheet") else names
     else:
-        chosen = [entry for entry in found if entry[0] == wanted]
-        chosen = chosen or [
-            entry for entry in found if f"${entry[0]}".replace("$", "/").endswith(f"/{wanted}".replace("$", "/"))
-        ]
-        chosen = chosen or [entry for number, entry in enumerate(found, 1) if wanted == str(number)]
-        chosen = chosen or [entry for entry in found if entry[0].startswith(f"{wanted}$")]
-        if not chosen:
-            raise Error.NO_SUCH_TABLE(
-                f"no object '{wanted}'. It has {listed(names, 30)}.", source, choices(flag, names)
-            )
-    if len(chosen) > 1:
-        short = [name.rpartition("$")[2] for name, _, _ in chosen]  # a shell would take the $ for its own
-        offered = short if len(set(short)) == len(short) else [name.replace("$", "/") for name, _, _ in chosen]
-        raise Error.SEVERAL_TABLES(
-            f"holds several tables: {listed(offered, 30)}. Choose one with {flag}.", source, choices(flag, offered)
-        )
-    return chosen[0][:2]
+        path = wanted.replace("$", "/")
+        chosen = [path] if path in names else [name for name in names if name.endswith(f"/{path}")]
+        chosen = chosen or tables_called(path, names) or [name for name in names if name.startswith(f"{path}/")]
+    if len(chosen) > 1 and len(set(short := [name.rpartition("/")[2] for name in chosen])) == len(chosen):
+        chosen = short
+    return found[names.index(the_only_table(chosen, names, source, wanted, flag))][:2]
 
 
 def read_r_data(data: bytes, source: str, wanted: str | None, flag: str) -> Sheet:
@@ -170,9 +159,8 @@ def read_r_data(data: bytes, source: str, wanted: str | None, flag: str) -> Shee
     body = zip(*(cells for _, cells in columns), strict=False)
     own = dict(_pairs(item.attributes)).get("row.names")
     remarks = {"": (POSITIONS,)} if rows and own is not None and own.info.type != RObjectType.STR else {}
-    return build_sheet(
-        source,
-        [header, *body],
-        lambda row, column: row_of(source, row, header[column], name or None, within),
-        remarks=remarks,
-    )
+
+    def place(row: int, column: int) -> Place:
+        return row_of(source, row, header[column], name or None, within)
+
+    return build_sheet(source, [header, *body], place, remarks=remarks)

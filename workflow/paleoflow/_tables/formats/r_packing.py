@@ -11,6 +11,8 @@ from typing import Any
 
 import zstandard
 
+from paleoflow._tables.files import pieces_of
+
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -21,16 +23,12 @@ WORKSPACE, _OBJECT = re.compile(rb"RD[XAB][23]\n"), re.compile(rb"X\n\0\0\0[\2\3
 
 
 def unpacked(data: bytes, most: int) -> bytes:
-    """At most that many bytes, in pieces, since a buffer of the full size would be claimed at once."""
+    """At most that many bytes."""
     opener = next((opener for mark, opener in _OPENERS.items() if data.startswith(mark)), None)
     if opener is None:
         return data[:most]
-    pieces, size = [], 0
     with opener(io.BytesIO(data)) as file:
-        while size < most and (piece := file.read(min(most - size, 1 << 24))):
-            pieces.append(piece)
-            size += len(piece)
-    return b"".join(pieces)
+        return b"".join(pieces_of(file, most))
 
 
 def is_r_data(data: bytes) -> bool:

@@ -22,13 +22,10 @@ def _parse(text: str, source: str) -> tuple[dict[tuple[int, int], str], dict[str
             )
         models = root.findall("AgeModels/AgeModel")
         units = {f"#chron{model.findtext('ChronNumber')}": model.findtext("AgeUnits") or "" for model in models}
-        return {
-            (int(cell.get("row")), int(column.get("ID"))): (
-                cell.findtext("value") or cell.findtext("text") or ""
-            ).strip()
-            for column in pages[0].findall("Col")
-            for cell in column.findall("cell")
-        }, units
+        cells = [(cell, column) for column in pages[0].findall("Col") for cell in column.findall("cell")]
+        places = [(int(cell.get("row")), int(column.get("ID"))) for cell, column in cells]
+        texts = [(cell.findtext("value") or cell.findtext("text") or "").strip() for cell, _ in cells]
+        return dict(zip(places, texts, strict=True)), units
     except DefusedXmlException:
         raise Error.FILE_DAMAGED(
             "declares XML entities, which Tilia never writes and which are unsafe.", source

@@ -10,17 +10,9 @@ from defusedxml import ElementTree
 from python_calamine import CalamineWorkbook
 
 from paleoflow._codes import Error
-from paleoflow._errors import PaleoflowError, listed
-from paleoflow._tables.sheet import (
-    MOST_UNPACKED_BYTES,
-    NUMBER,
-    Sheet,
-    as_cell,
-    build_sheet,
-    cell_of,
-    check_size,
-    choices,
-)
+from paleoflow._errors import PaleoflowError
+from paleoflow._tables.formats.choosing import tables_called, the_only_table
+from paleoflow._tables.sheet import MOST_UNPACKED_BYTES, NUMBER, Sheet, as_cell, build_sheet, cell_of, check_size
 
 Broken = dict[str, set[tuple[int, int]]]  # for each sheet, (row, column) of cells that hold no true value
 _REFERENCE = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["']""")
@@ -118,10 +110,7 @@ def read_workbook(data: bytes, source: str, wanted: str | None, flag: str) -> Sh
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = workbook.sheet_names
         if wanted is not None:
-            by_number = {str(number + 1): name for number, name in enumerate(names)}
-            if wanted not in names and wanted not in by_number:
-                raise Error.NO_SUCH_TABLE(f"no sheet '{wanted}'. It has {listed(names)}.", source, choices(flag, names))
-            names = [wanted if wanted in names else by_number[wanted]]
+            names = [the_only_table(tables_called(wanted, names), names, source, wanted, flag)]
         sheets = {name: _read(workbook, name, source, broken.get(name, set())) for name in names}
     except PaleoflowError:
         raise
@@ -131,10 +120,6 @@ def read_workbook(data: bytes, source: str, wanted: str | None, flag: str) -> Sh
             raise
         raise Error.FILE_DAMAGED(f"the workbook is damaged, encrypted or unsafe ({error!r}).", source) from None
     tables = [name for name, sheet in sheets.items() if (sheet.kinds[sheet.codes] == NUMBER).sum() > 1]
-    if len(tables) > 1:
-        raise Error.SEVERAL_TABLES(
-            f"sheets {listed(tables)} all hold numbers. Choose one with {flag}.", source, choices(flag, tables)
-        )
     if not sheets:
         raise Error.TABLE_EMPTY("the workbook has no sheets.", source)
-    return sheets[(tables or names)[0]]
+    return sheets[the_only_table(tables or names[:1], names, source, wanted, flag)]

@@ -192,12 +192,9 @@ def _unlike_the_rest(names: list[str], taxon_like: Array, plain: Array) -> tuple
     # Silene has no telling ending, but it is one word, written as the others are.
     unscientific &= ~(np.isin(patterns, ("Aa", "A")) & np.isin(patterns, patterns[taxon_like]))
     times = Counter(patterns[plain])
-    return (
-        unscientific & (taxon_like[plain].mean() >= 0.7),
-        unscientific
-        & [times[pattern] == 1 and pattern != "Aa" for pattern in patterns]
-        & (max(times.values()) >= 0.6 * plain.sum()),
-    )
+    odd = np.array([times[pattern] == 1 and pattern != "Aa" for pattern in patterns])
+    are_codes = max(times.values()) >= 0.6 * plain.sum()
+    return unscientific & (taxon_like[plain].mean() >= 0.7), unscientific & odd & are_codes
 
 
 def _by_company(numbers: Numbers, clues: list[list[Clue]], taxon_like: Array) -> Iterator[tuple[int, Clue]]:
@@ -246,13 +243,8 @@ def _alone(numbers: Numbers, column: int, taxa: range, large: dict[int, Clue], t
         yield large[column]
     if numbers.dense[column]:
         named = vocabulary.role_of(name, remarks)
-        hint = (
-            named
-            if named in (AGE, DEPTH)
-            else vocabulary.hint_of(name, remarks)
-            if named in (None, MEASUREMENT)
-            else None
-        )
+        hint = vocabulary.hint_of(name, remarks) if named in (None, MEASUREMENT) else None
+        hint = named if named in (AGE, DEPTH) else hint
         share = 0 if column in large else np.abs(values).mean() / max(typical_sum, 1e-300)
         yield from _by_order(values, hint, column < taxa.start or share > 0.5 or column in large)
         yield from _by_spread(values, not numbers.fractions[:, column].any(), share)

@@ -172,10 +172,8 @@ def _beyond_the_scale(numbers: Numbers, scorer: _Scorer, taxa: Array, known: Arr
     low = np.quantile(rows.sum(axis=1), 0.1)
     scale = min(SCALES.values(), key=lambda scale: abs(scale - low))
     columns = np.flatnonzero(taxa)[overshooting(rows, scale, 0.004 * scale + scorer.rounding)]
-    columns, reason = (
-        columns[~numbers.beside_the_sum[columns]],
-        f"the rows that hold it add up to {scale} only without it",
-    )
+    columns = columns[~numbers.beside_the_sum[columns]]
+    reason = f"the rows that hold it add up to {scale} only without it"
     return {} if known[columns].any() else dict.fromkeys(columns.tolist(), Clue(0, "counted twice", reason))
 
 
@@ -214,9 +212,8 @@ def decide(numbers: Numbers, known_taxa: Collection[int]) -> Decision:
     if len(scores) > 1 and scores[0] - scores[1] < TOO_CLOSE:
         rivals = {column: (aside | doubts)[column] for column in np.flatnonzero(best != readings[1]).tolist()}
     # Sedges and aquatics are often left out of the sum, and are taxa all the same.
-    for column in np.flatnonzero(
-        ~marked & ((priors == clues.TAXON + clues.TAXON_LIKE) | numbers.beside_the_sum)
-    ).tolist():
+    plainly_taxa = ~marked & ((priors == clues.TAXON + clues.TAXON_LIKE) | numbers.beside_the_sum)
+    for column in np.flatnonzero(plainly_taxa).tolist():
         rivals.pop(column, None)
         if column in aside:
             doubts[column] = aside.pop(column)
@@ -224,9 +221,6 @@ def decide(numbers: Numbers, known_taxa: Collection[int]) -> Decision:
         if clues.looks_added(numbers, column, typical_sum):
             doubts[column] = _explain(found[column], "")
     aside |= _beyond_the_scale(numbers, scorer, ~np.isin(np.arange(len(found)), list(aside)), known)
-    doubts = {
-        column: clue
-        for column, clue in doubts.items()
-        if column not in aside and (marked[column] or not numbers.beside_the_sum[column])
-    }
+    may_be_doubted = marked | ~numbers.beside_the_sum
+    doubts = {column: clue for column, clue in doubts.items() if column not in aside and may_be_doubted[column]}
     return Decision(aside, doubts, rivals, total, bool(total is not None or points > DOUBTFUL))

@@ -54,11 +54,8 @@ def find_forms(numbers: Numbers, likely: Array) -> Iterator[tuple[int, Clue]]:
             if likely[other]
             and (values[:, other] > values[:, column] + step / 2).sum() <= _SLIPS * (values[:, other] > 0).sum()
         }
-        runs = [
-            range(column + side, column + side * (size + 1), side)
-            for side in (-1, 1)
-            for size in range(2, _MOST_FORMS + 1)
-        ]
+        sizes = range(2, _MOST_FORMS + 1)
+        runs = [range(column + side, column + side * (size + 1), side) for side in (-1, 1) for size in sizes]
         for parts in [[other for other in kin if other in near], *map(list, runs)]:
             if likely[column] and len(parts) > 1 and near.issuperset(parts):
                 points = _agreement(values[:, column], values[:, parts], step, specimen)
