@@ -198,7 +198,7 @@ FAULTS = {
         "line 2, column 2: '1,200' may hold.*--decimal",
         {"decimal": "point"},
     ),
-    "two sheets": (workbook(a=ROWS, b=ROWS), "sheets 'a', 'b'.*--sheet", {"sheet": "b"}),
+    "two sheets": (workbook(a=ROWS, b=ROWS), "tables: 'a', 'b'.*--sheet", {"sheet": "b"}),
     "error cell": (workbook(a=[*ROWS, ["x", 1, "#DIV/0!", 2]]), "sheet 'a', cell C5: '#ERROR'", {"zero": "#ERROR"}),
     "formula never computed": (workbook(a=[*ROWS, ["x", 1, "=1+1", 2]]), "cell C5: '#ERROR'", None),
     "error in ods": (open_document_with(b'office:value="1200"', ERROR_CELL), "cell C3: '#ERROR'", None),
