@@ -15,7 +15,7 @@ from paleo_core.folds import on_sphere
 from paleo_core.inference.density import summarise
 from paleo_core.model import Shape, Sites, spread
 from paleo_core.stack.features import standardised
-from paleoflow._predictors.crossing import as_core, fit_now
+from paleoflow._predictors.crossing import fit_now
 from paleoflow._predictors.registry import build
 from paleoflow._settings import Settings
 
@@ -35,7 +35,7 @@ def stack_curve(sites, core):
     predictor = build(Settings(model="stack"), Shape(*sites.counts.shape, 1))
     fit = fit_now(predictor, sites).fit
     grid = predictor.choose_grid(fit, sites, core)
-    return summarise(as_core(predictor, fit, sites, core, grid).marginals(grid))["median"][:, 0]
+    return summarise(predictor.predict(fit, sites, core, grid).marginals(grid))["median"][:, 0]
 
 
 def rejections(data, name):

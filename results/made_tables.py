@@ -130,4 +130,6 @@ def outcome(made, **flags):
         return "warned" if told and not found["total_column"] else "silently wrong", found
     if not (misread := set(found["taxa_names"]) ^ set(made.taxa)):
         return "right", found
-    return "warned" if all(f"'{name}'" in " ".join(found["warnings"]) for name in misread) else "silently wrong", found
+    return "warned" if all(
+        f"'{name}'" in " ".join(one["text"] for one in found["notices"]) for name in misread
+    ) else "silently wrong", found

@@ -23,7 +23,7 @@ from paleoflow._predictors.chains import checked_climates
 from paleoflow._runtime.checkpoints import load, save
 from paleoflow._runtime.cluster import Execution, connect
 from paleoflow._runtime.graph import Timings, run_plans
-from paleoflow._store.reading import restore_fit
+from paleoflow._store.runs import restore_fit
 from paleoflow._tasks.fits import fit_tasks
 from paleoflow._tasks.job import ANCHOR, Fit, Job
 

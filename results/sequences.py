@@ -7,7 +7,7 @@ import pandas as pd
 
 from common import PRODUCT, STACK, measure, measurement, table
 from paleoflow._report.verdicts import GRADES, verdicts
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from real_cores import CHANGING, HALF, MEASURED, SETS, Curves, by_infer, quickly
 from real_scores import (
     REFERENCE,

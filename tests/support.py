@@ -104,3 +104,16 @@ def matched(source, taxa, synonyms=None):
     """A core, against training taxa of these names and no others."""
     counts, naming = np.ones((3, len(taxa))), Naming(synonyms=synonyms, exact_names=True)
     return read_core(source, Taxa.of(taxa, counts), counts, Reading(), naming, (None, None))
+
+
+def texts(notices):
+    return [one.text for one in notices]
+
+
+def said(summary, severity=None):
+    """The texts of a summary's notices."""
+    return [one["text"] for one in summary["notices"] if severity in (None, one["severity"])]
+
+
+def codes_in(summary):
+    return [one["code"] for one in summary["notices"]]

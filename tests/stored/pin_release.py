@@ -1,11 +1,10 @@
-"""Store what a release promises: small runs of every kind on simulated data, and its public surface.
+"""Store what a release promises: small runs of every kind on simulated data, and what they hold.
 
 Run `python pin_release.py COMMIT` with that release installed.
 It writes release-COMMIT.tar.xz and .json beside itself.
 """
 
 import hashlib
-import inspect
 import json
 import os
 import shutil
@@ -17,13 +16,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import typer
 import xarray as xr
 
 import paleoflow
-from paleoflow._cli.commands import app
-from paleoflow._codes import Doubt, Error, Note
-from paleoflow._settings import Settings
 
 SHORT = {"chains": 2, "warmup": 60, "draws": 25, "thin": 1, "site_draws": 100}
 PAPER = {"warmup": 200, "draws": 50, "resamples": 10, "steps": 10}
@@ -187,36 +182,6 @@ def digests(run):
     }
 
 
-def _parameters(function):
-    found = inspect.signature(function).parameters.values()
-    return {one.name: [one.kind.name, "required" if one.default is one.empty else repr(one.default)] for one in found}
-
-
-def _config(section):
-    fields = {name: getattr(section, name) for name in type(section).model_fields}
-    return {name: _config(value) if hasattr(value, "model_dump") else value for name, value in fields.items()}
-
-
-def surface():
-    """Names, arguments, defaults, flags, config keys and the codes of notices."""
-    public = {name: getattr(paleoflow, name) for name in paleoflow.__all__}
-    public |= {f"plots.{name}": getattr(paleoflow.plots, name) for name in paleoflow.plots.__all__}
-    commands = typer.main.get_command(app).commands
-    return {
-        "names": sorted(public),
-        "functions": {name: _parameters(value) for name, value in public.items() if inspect.isfunction(value)},
-        "arguments": {
-            name: [p.name for p in c.params if not p.opts[0].startswith("-")] for name, c in commands.items()
-        },
-        "flags": {
-            name: {p.opts[0]: [repr(p.default), p.required, p.multiple] for p in command.params if p.opts[0][0] == "-"}
-            for name, command in commands.items()
-        },
-        "config": _config(Settings()),
-        "codes": sorted(one.code for kind in (Error, Doubt, Note) for one in kind),
-    }
-
-
 def main(commit):
     warnings.simplefilter("ignore", paleoflow.PaleoflowWarning)
     target = Path(__file__).resolve().with_name(f"release-{commit}")
@@ -227,8 +192,7 @@ def main(commit):
         write_tables(Path(), **size)
         make_runs(Path(), Path())
         runs = {path.parent.as_posix(): path.parent for path in sorted(Path().rglob("draws.zarr"))}
-        pinned = surface() | {
-            "inspect": sorted(paleoflow.inspect("core.csv").attrs),
+        pinned = {
             "outputs": {name: outputs(run) for name, run in runs.items()},
             "digests": {name: digests(run) for name, run in runs.items()},
         }

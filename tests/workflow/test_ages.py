@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 from paleoflow import PaleoflowError
-from paleoflow._notice import doubts, texts
+from paleoflow._notice import doubts
 from paleoflow._tables.options import Reading
 from paleoflow._training.dating import date_core
 from paleoflow._training.periods import read_periods, scale_of_periods
-from support import DATA, matched, needs_data, seeded
+from support import DATA, matched, needs_data, seeded, texts
 
 DEPTHS = np.array([0, 10, 25, 40, 60, 75, 100.0])
 AGES = (seeded().gamma(20, 50, (7, 120)).cumsum(axis=0) - 500).round(1)

@@ -8,13 +8,12 @@ from paleo_core.inference.density import summarise
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
 from paleoflow import PaleoflowError
-from paleoflow._notice import texts
 from paleoflow._settings import load_settings
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from paleoflow._tables.options import Reading
 from paleoflow._training.bounds import suggest_bounds
 from paleoflow._training.training_set import read_training_set
-from support import DATA, SEED, clear_tables, needs_data
+from support import DATA, SEED, clear_tables, needs_data, texts
 
 TAXA, CLIMATE = clear_tables(30, dims=2)
 CLIMATE = CLIMATE.assign(T=CLIMATE["T"].clip(-1) + 1, bog=[f"bog {i // 3}" for i in range(30)])
@@ -63,7 +62,7 @@ def test_no_model_passes_a_bound(model, engine, names, client):
         assert "draws" not in found or 0 <= found["draws"].min() < found["draws"].max() <= 3.05
         np.testing.assert_allclose((found["density"] * found["cell_width"]).sum("cell"), 1, atol=1e-4)
     assert run["calibrated"]["lower"].sel(variable="T").min() < 1e-9
-    assert not any("edge of the climate grid" in warning for warning in summary_of(run)["warnings"])
+    assert "grid-too-narrow" not in codes_in(summary_of(run))
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from matplotlib.text import Text
 import paleoflow
 from paleoflow import PaleoflowError, plots
 from paleoflow._report.checks import checks
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from support import clear_tables, seeded
 
 pytestmark = pytest.mark.slow
@@ -56,8 +56,8 @@ def test_a_confounded_column_is_warned_of_and_a_copy_or_a_key_is_not(inferred, t
     expected = tables[1].replace(-999, np.nan)[["T", "rival"]].corr("spearman").iloc[0, 1]
     assert others["rival"]["rank_correlation"] == pytest.approx(expected)
     assert others["rival"]["explained_apart"] < others["rival"]["explained"] / 2
-    assert [line for line in found["warnings"] if "confounded" in line] == found["warnings"][-1:]
-    assert "'rival'" in found["warnings"][-1] and "kelvin" not in found["warnings"][-1]
+    assert [line for line in said(found, "warning") if "confounded" in line] == said(found, "warning")[-1:]
+    assert "'rival'" in said(found, "warning")[-1] and "kelvin" not in said(found, "warning")[-1]
     assert found["variables"]["T"]["ordination"]["lambda_ratio"] > 1
 
 

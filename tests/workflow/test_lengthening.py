@@ -10,7 +10,7 @@ from paleoflow._predictors.registry import build
 from paleoflow._report.findings import verdict
 from paleoflow._report.methods import methods_paragraph
 from paleoflow._settings import load_settings
-from paleoflow._store.reading import restore_fit, summary_of
+from paleoflow._store.runs import restore_fit, summary_of
 from support import SEED, training_tables
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
@@ -78,7 +78,7 @@ def test_given_lengths_are_kept_and_an_unconverged_run_judges_nothing(client):
     summary, core = summary_of(run), training_tables(40, 10)[0][:3]
     first = verdict("validation", summary)[0]
     assert summary["diagnostics"]["thin"] == 1 and "have not converged" in first and "adequate" not in first
-    assert "warmup = 80 and thin = 4" in summary["warnings"][0]
+    assert "warmup = 80 and thin = 4" in said(summary, "warning")[0]
     past = summary_of(paleoflow.reconstruct(run, core, client=client))
     assert "have not converged" in verdict("reconstruction", past)[0]
 
@@ -87,7 +87,9 @@ def test_many_chains_that_have_not_converged_are_stacked_and_say_so(client):
     run = validated(client, chains=6, warmup=0, draws=25, thin=1)
     weights, fit = run["sample_stats"]["chain_weight"].values, restore_fit(run, 60)
     assert weights.sum() == pytest.approx(1) and np.ptp(weights) > 0
-    assert "all 6 were combined by stacking" in summary_of(run)["warnings"][0] and "stacking" in methods_paragraph(run)
+    assert "all 6 were combined by stacking" in said(summary_of(run), "warning")[0] and "stacking" in methods_paragraph(
+        run
+    )
     grid = fit.predictor.choose_grid(fit.arrays, fit.sites, fit.sites.counts)
     first = {name: values[:10] for name, values in fit.predictor.draws(fit.arrays).items()} | {"chains": 1}
     alone, weighted = (

@@ -13,7 +13,7 @@ from paleoflow import PaleoflowError
 from paleoflow._names.tree import read_tree
 from paleoflow._report.checks import checks
 from paleoflow._report.methods import methods_paragraph
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from support import clear_tables
 
 TAXA, CLIMATE = clear_tables(50)

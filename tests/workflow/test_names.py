@@ -12,7 +12,7 @@ from paleoflow._lexicon.taxonomy import taxonomy
 from paleoflow._names.naming import Namer, Naming
 from paleoflow._names.parsing import Parser
 from paleoflow._names.taxa import Taxa
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from support import DATA, clear_tables, needs_data, seeded
 
 POLLEN = [

@@ -13,7 +13,7 @@ import paleoflow
 from paleoflow import Notice, PaleoflowError
 from paleoflow._cli.commands import app
 from paleoflow._codes import Doubt, Error, Note, manual
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from paleoflow._tables.options import Reading
 from support import ROOT, clear_tables
 
@@ -115,7 +115,6 @@ def test_the_file_of_events_ends_with_an_error_and_never_replaces_a_table(tmp_pa
     assert CliRunner().invoke(app, command.format("table.csv", "T")).exception.notice.code == "output-exists"
     assert len(pd.read_csv("table.csv")) == len(TAXA)
     summary = json.loads((tmp_path / "fit/summary.json").read_bytes())
-    assert {one["text"] for one in summary["notices"]} == {*summary["notes"], *summary["warnings"]}
 
 
 def test_a_call_without_a_folder_draws_nothing_and_can_be_reported_later(client, tmp_path, monkeypatch):

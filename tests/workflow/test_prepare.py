@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import paleoflow
 from paleoflow._cli.commands import app
-from paleoflow._store.reading import notices_of
+from paleoflow._store.runs import notices_of
 from support import clear_tables
 
 TAXA, CLIMATE = clear_tables(24)

@@ -247,7 +247,7 @@ def counts(rng):
 def test_other_columns_are_set_aside_aloud_and_keep_overrides(name, counts, rng):
     counts[name] = rng.integers(40, 90, 12)
     found = paleoflow.inspect(counts).attrs
-    assert found["other_columns"] == [name] and any(name in note for note in found["warnings"])
+    assert found["other_columns"] == [name] and any(name in note for note in said(found))
     assert paleoflow.inspect(counts, keep=name).attrs["taxa"] == 7
 
 
@@ -308,7 +308,7 @@ def test_any_bytes_give_a_table_or_our_own_error(data):
 @pytest.mark.parametrize(("name", "encoding"), [("Kråkenes (°C)", "cp1252"), ("Озеро Большое", "cp1251")])
 def test_a_guessed_encoding_is_said_with_an_example(name, encoding):
     found = paleoflow.inspect(CLEAN.replace("Lac Léman", name).replace("site", name).encode(encoding))
-    assert found["sample"][2] == name and f"which gives '{name.split()[0]}'" in " ".join(found.attrs["warnings"])
+    assert found["sample"][2] == name and f"which gives '{name.split()[0]}'" in " ".join(said(found.attrs))
 
 
 def test_wide_digits_are_digits():

@@ -4,7 +4,7 @@ import pytest
 
 import paleoflow
 from paleoflow import PaleoflowError
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from support import QUICK, training_tables
 
 pytestmark = pytest.mark.usefixtures("no_report")

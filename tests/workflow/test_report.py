@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import paleoflow
 from paleoflow import PaleoflowError, plots
 from paleoflow._report.findings import verdict
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from paleoflow._store.text_files import as_text
 from support import QUICK, SEED, training_tables
 

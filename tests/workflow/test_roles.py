@@ -11,8 +11,7 @@ import pytest
 import paleoflow
 from made_tables import Made, awkward_table, clean_table, doubted, outcome, simulated_counts
 from paleoflow import PaleoflowError
-from paleoflow._notice import texts
-from support import DATA, matched, needs_data, seeded, warned
+from support import DATA, matched, needs_data, seeded, texts, warned
 
 AWKWARD = DATA / "awkward"
 EXPECTED = [
@@ -39,9 +38,9 @@ def test_awkward_tables(case):
             taxa = paleoflow.inspect(AWKWARD / "guard_undiff_and_other.csv").attrs["taxa_names"]
             matched(AWKWARD / "guard_total_above_row_sum.csv", taxa, path)
         found = paleoflow.inspect(path, **as_keywords(case["flags"])).attrs
-        said = " ".join(found["warnings"])
+        text = " ".join(said(found))
     except PaleoflowError as error:
-        found, said = None, str(error)
+        found, text = None, str(error)
     # `must_say` names a cause, and not a wording.
     cause = case["must_say"].replace("Eucalyptus may", "Eucalyptus' is taken as a taxon, but may")
     if case["file"] == "metals_on_other_levels.csv":  # setting them aside will do
@@ -77,7 +76,7 @@ def test_other_columns_anywhere_under_any_name_are_never_silently_misread():
     for number in range(200):
         rng = seeded(number)
         made = awkward_table(simulated_counts(rng), rng)
-        result, said = outcome(made)
+        result, text = outcome(made)
         assert result != "silently wrong", (number, said)
         outcomes[result] += 1
     # About 96% are right, and the standard error of 200 is 1.4%.
@@ -173,7 +172,7 @@ def test_a_sum_that_the_training_set_has_is_kept_in_place_of_its_parts(counts):
 def test_a_likely_marker_is_named_even_where_the_training_set_has_the_plant(counts):
     table = counts.rename(columns={"Picea": "Lycopodium"})
     assert "'Lycopodium' is taken as a taxon, but may be an added marker" in matched(table, list(table)).notes[0].text
-    assert not paleoflow.inspect(table, keep="Lycopodium").attrs["warnings"]
+    assert not said(paleoflow.inspect(table, keep="Lycopodium").attrs)
 
 
 def test_swapped_synonyms_are_refused_and_a_swapped_line_is_named(counts):
@@ -187,7 +186,7 @@ def test_swapped_synonyms_are_refused_and_a_swapped_line_is_named(counts):
 def test_a_table_of_measurements_is_named_as_one(rng):
     table = pd.DataFrame(rng.lognormal(1, 0.5, (15, 4)).round(2), columns=["Ca", "Mg", "Zmax", "Chl"])
     assert paleoflow.inspect(table).attrs["kind"] == "climate"
-    assert "measurements, not taxa" in paleoflow.inspect(table, kind="counts").attrs["warnings"][0]
+    assert "measurements, not taxa" in said(paleoflow.inspect(table, kind="counts").attrs)[0]
 
 
 YEARS = np.cumsum([120, 340, 290, 410, 380, 260, 450, 310, 270, 390, 420, 280, 330, 360])
@@ -224,5 +223,5 @@ def test_ages_out_of_order_are_named_but_a_second_core_may_start_again(counts):
     notices = paleoflow.inspect(counts.assign(depth=depths, age=ages)).attrs["notices"]
     assert [one["code"] for one in notices if one["severity"] == "warning"] == ["several-cores"]
     ages[3] = 700
-    warnings = paleoflow.inspect(counts.assign(depth=depths, age=ages)).attrs["warnings"]
+    warnings = said(paleoflow.inspect(counts.assign(depth=depths, age=ages)).attrs)
     assert "out of order with depth: 'age' is 750 at 20 but 700 at 30" in warnings[0]

@@ -25,7 +25,6 @@ from paleoflow import PaleoflowError
 from paleoflow._runtime import admission, checkpoints, cluster
 from paleoflow._runtime.folder import Folder, locked
 from paleoflow._runtime.graph import Task, Timings, run_plans
-from paleoflow._store import zarr_files
 from paleoflow._tasks import fits
 from support import ON_LOOPBACK, clear_tables, run_cli, training_tables
 
@@ -169,17 +168,13 @@ def test_a_full_disk_is_named_and_nothing_is_lost(inputs, undisturbed, client, t
     assert_identical(validate(inputs, tmp_path, client=client), undisturbed)
 
 
-def test_an_array_that_was_left_half_written_is_written_afresh(inputs, client, tmp_path, monkeypatch):
-    write = zarr_files.write_chunk
-
-    def write_until_full(folder, *arguments):
-        if folder.name == "covered":
-            (folder / "zarr.json").write_text('{"shape": [')
-            raise OSError(errno.ENOSPC, "No space left on device")
-        write(folder, *arguments)
+def test_a_store_that_was_left_half_written_is_written_afresh(inputs, client, tmp_path, monkeypatch):
+    def write_until_full(store, *_):
+        (store / "data" / "counts" / "zarr.json").write_text('{"shape": [')
+        raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(PaleoflowError, match="disk is full"):
-        patch.setattr(zarr_files, "write_chunk", write_until_full)
+        patch.setattr("paleoflow._store.zarr_store.set_attribute", write_until_full)
         validate(inputs, tmp_path, config=SHORT, client=client)
     resumed = validate(inputs, tmp_path, config=SHORT, client=client)
     assert_identical(resumed, validate(inputs, None, config=SHORT, client=client))

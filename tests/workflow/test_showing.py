@@ -20,7 +20,7 @@ from paleoflow._report.checks import checks
 from paleoflow._report.findings import verdict
 from paleoflow._report.headline import core_finding
 from paleoflow._report.verdicts import verdicts
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from paleoflow.plots import _fonts
 from support import clear_tables
 

@@ -14,13 +14,13 @@ import zstandard
 import paleoflow
 from made_tables import simulated_counts
 from paleoflow import PaleoflowError
-from paleoflow._notice import doubts, texts
+from paleoflow._notice import doubts
 from paleoflow._settings import Settings
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from paleoflow._tables.count_sums import implied_sums
 from paleoflow._tables.options import Reading
 from paleoflow._training.training_set import read_training_set
-from support import DATA, ROOT, clear_tables, matched, needs_data, seeded, warned
+from support import DATA, ROOT, clear_tables, matched, needs_data, seeded, texts, warned
 
 TAXA = ["Picea", "Betula", "Corylus", "Ulmus", "Poaceae", "Cyperaceae", "Rumex", "Salix"]
 
@@ -72,7 +72,7 @@ def test_summing_in_a_long_table_keeps_two_cores_apart(counts):
 def test_replicates_are_still_added_up_and_named(counts):
     found = paleoflow.inspect(counts.set_axis(pd.Index(np.repeat(list("abcdefghij"), 2), name="site")), repeated="sum")
     np.testing.assert_array_equal(found["abundance"], counts.groupby(counts.index // 2).sum())
-    assert "added up 20 rows into 10 samples" in found.attrs["warnings"][0] and not warned(found)
+    assert "added up 20 rows into 10 samples" in said(found.attrs)[0] and not warned(found)
 
 
 @pytest.mark.parametrize("climate_has", [["site_name", "ID_SAMPLE"], ["ID_SAMPLE"], ["site_name"]], ids=str)
@@ -171,9 +171,7 @@ def test_the_sums_of_real_counts_are_found_from_their_percentages(name):
 
 def test_percentages_that_fall_short_or_pass_100_are_named(counts):
     short = paleoflow.inspect(percentages(counts)[TAXA[:-1]])
-    assert re.search(
-        r"add up to [\d.]+ to 100.*rescaled to 100.*figures and exports", " ".join(short.attrs["warnings"])
-    )
+    assert re.search(r"add up to [\d.]+ to 100.*rescaled to 100.*figures and exports", " ".join(said(short.attrs)))
     assert not warned(short)
     slipped = percentages(counts)
     slipped.loc[4, "Picea"] *= 10
@@ -314,7 +312,7 @@ def test_tables_that_are_awkward_in_several_ways_are_read_rightly_however_they_a
             encoding=rng.choice(["utf-8", "utf-16"]),
         )
         found = paleoflow.inspect(tmp_path / "core.txt", **flags)
-        assert found.attrs["taxa_names"] == list(truth), (number, found.attrs["warnings"])
+        assert found.attrs["taxa_names"] == list(truth), (number, said(found.attrs))
         np.testing.assert_allclose(found["abundance"], truth)
         np.testing.assert_array_equal(found["depth"], depths)
         np.testing.assert_array_equal(found["age"] if "age" in found.coords else None, ages)
@@ -331,7 +329,7 @@ def test_a_slip_is_named_before_the_fit_after_it_and_at_the_top_of_the_page(clie
     )
     summary = summary_of(run["validation"])
     assert [one["site"] for one in summary["variables"]["T"]["outliers"]["sites"]] == ["site 7"]
-    assert "much of the error comes from 1 site: 'site 7' (25, estimated" in summary["warnings"][1]
+    assert "much of the error comes from 1 site: 'site 7' (25, estimated" in said(summary, "warning")[1]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.index("is 25 at the site") < page.index("<figure>")
     assert re.search(r"<figcaption>The main taxa[^<]*percentages summed to \d+–\d+, and each sample was rescaled", page)

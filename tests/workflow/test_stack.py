@@ -13,7 +13,7 @@ from paleoflow._predictors.crossing import fit_now
 from paleoflow._predictors.protocol import DirectPredictor
 from paleoflow._predictors.registry import MODELS, Entry, build
 from paleoflow._settings import Settings
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from support import DATA, SEED, clear_tables, needs_data
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -90,7 +90,7 @@ def test_any_registered_predictor_can_be_a_member_and_a_useless_one_gets_little_
     found = pd.DataFrame(summary_of(run)["members"]).set_index("member")
     assert list(found.index) == ["zim", "latent", "wapls", "noise"] and found["weight"].sum() == pytest.approx(1)
     assert found["weight"]["noise"] < 0.12 and found["rmsep"].idxmax() == "noise"
-    assert any("not converged" in warning for warning in summary_of(run)["warnings"])
+    assert "not-converged" in codes_in(summary_of(run))
     means = paleoflow.reconstruct(tmp_path, taxa, client=client)["reconstruction"]["mean"]
     assert np.corrcoef(means[:, 0], climate["T"])[0, 1] > 0.9
 

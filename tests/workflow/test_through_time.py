@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import paleoflow
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from support import DATA, SEED, clear_tables, needs_data, run_cli, seeded
 
 pytestmark = pytest.mark.slow

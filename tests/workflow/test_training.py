@@ -7,13 +7,12 @@ import pytest
 import paleoflow
 from paleo_core.model import Shape
 from paleoflow import PaleoflowError
-from paleoflow._notice import texts
 from paleoflow._predictors.registry import build
 from paleoflow._settings import load_settings
 from paleoflow._tables.names import match
 from paleoflow._tables.options import reading_options
 from paleoflow._training.training_set import read_training_set
-from support import DATA, needs_data, seeded, training_tables
+from support import DATA, needs_data, seeded, texts, training_tables
 
 TAXA, CLIMATE, _ = training_tables(16, 6)
 

@@ -10,7 +10,7 @@ import paleoflow
 from paleoflow import PaleoflowError
 from paleoflow._report.checks import checks
 from paleoflow._statistics.precedents import Precedents, match_precedents
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from support import DATA, SEED, clear_tables, needs_data
 
 pytestmark = pytest.mark.usefixtures("no_report")

@@ -20,7 +20,7 @@ from paleoflow._predictors.simulation import Simulation
 from paleoflow._settings import load_settings
 from paleoflow._statistics.regions import parse_region
 from paleoflow._statistics.skill import maximum_bias
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from support import DATA, QUICK, SEED, clear_tables, needs_data, seeded, training_tables
 
 LONGER = {"seed": SEED, "sampler": {"chains": 2, "warmup": 200, "draws": 500, "thin": 3}}
@@ -131,7 +131,7 @@ def test_chironomids_converge_with_the_defaults(client):
     summary = summary_of(
         paleoflow.validate(folder / "taxa.csv", folder / "climate.csv", variable="July", seed=SEED, client=client)
     )
-    assert summary["diagnostics"]["rhat_max"] <= 1.05 and not summary["warnings"]
+    assert summary["diagnostics"]["rhat_max"] <= 1.05 and not said(summary, "warning")
 
 
 def test_failed_sites_are_refitted_in_groups(client, monkeypatch):
@@ -208,7 +208,7 @@ def test_every_model_validates_and_reconstructs(model, engine, dims, client):
     )
     summary = summary_of(run)
     assert (summary["model"], summary["engine"]) == (model, engine) and summary["variables"]["T"]["r2"] > 0.5
-    assert any("weights failed" in warning for warning in summary["warnings"]) == (engine == "paper")
+    assert ("weights-failed" in codes_in(summary)) == (engine == "paper")
     result = paleoflow.reconstruct(run, taxa, client=client)["reconstruction"]
     assert np.corrcoef(result["mean"][:, 0], climate["T"])[0, 1] > 0.7
     assert paleoflow.cell_posterior(run, draws=4)["replicate"].sum("taxon").values == pytest.approx(150)

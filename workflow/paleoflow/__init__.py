@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from paleoflow import plots
     from paleoflow._app.server import app
     from paleoflow._store.cells import cell_posterior
-    from paleoflow._store.reading import open_run
+    from paleoflow._store.opening import open_run
     from paleoflow._store.together import composite
     from paleoflow._verbs.compare import compare
     from paleoflow._verbs.demo import demo
@@ -53,7 +53,7 @@ __all__ = [
 _HOMES = {
     "app": "_app.server",
     "cell_posterior": "_store.cells",
-    "open_run": "_store.reading",
+    "open_run": "_store.opening",
     "composite": "_store.together",
 }
 

@@ -79,11 +79,6 @@ def doubts(notices: Iterable[Notice]) -> list[Notice]:
     return [one for one in notices if one.severity == "warning"]
 
 
-def texts(notices: Iterable[Notice]) -> list[str]:
-    return [one.text for one in notices]
-
-
-def told(notes: list[Notice], warnings: list[Notice]) -> dict[str, Any]:
-    """The keys of a summary, from what is known of the input, and all that could change the answer."""
-    notices = [one.as_dict() for one in dict.fromkeys([*warnings, *notes])]
-    return {"notes": texts(notes), "warnings": texts(warnings), "notices": notices}
+def as_dicts(notices: Iterable[Notice]) -> list[dict[str, Any]]:
+    """Each once, with the warnings first."""
+    return [one.as_dict() for one in sorted(dict.fromkeys(notices), key=lambda one: one.severity != "warning")]

@@ -10,8 +10,9 @@ import xarray as xr
 
 from paleoflow._errors import listed
 from paleoflow._report.findings import amount
+from paleoflow._store.opening import in_memory, join_runs, open_run
 from paleoflow._store.presentation import name_and_unit, presentation_of
-from paleoflow._store.reading import in_memory, is_outdated, join_runs, open_run, summary_of
+from paleoflow._store.runs import is_outdated, summary_of
 from paleoflow._store.schema import VALIDATION
 from paleoflow._verbs.fossil_run import Asked, core_work
 from paleoflow._verbs.study import Study

@@ -3,7 +3,6 @@
 import inspect
 import json
 import warnings
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,6 @@ import paleoflow
 from paleoflow._codes import Error
 from paleoflow._errors import PaleoflowWarning, listed
 from paleoflow._notice import doubts
-from paleoflow._runtime.helpers import helpers
 from paleoflow._settings import shallow
 from paleoflow._verbs.listeners import Listening, listening
 
@@ -61,9 +59,7 @@ def call(request: Path) -> None:
     with listening(Listening(events=request.with_name("events.jsonl"))), warnings.catch_warnings():
         warnings.simplefilter("ignore", PaleoflowWarning)
         verb, arguments, options = _read(request)
-        workers = options.get("workers") if isinstance(options.get("workers"), int) else None
-        with helpers("paleoflow._verbs.infer", workers) if verb in _FITTING else nullcontext():
-            found = _answer(verb, arguments, options, request.parent)
+        found = _answer(verb, arguments, options, request.parent)
         from paleoflow._store.text_files import plain
 
         done.write_text(json.dumps(plain(found | {"version": paleoflow.__version__})), encoding="ascii")

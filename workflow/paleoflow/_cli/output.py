@@ -15,7 +15,6 @@ import paleoflow
 from paleoflow._codes import Doubt, comes_first
 from paleoflow._errors import ResultWarning, counted, listed
 from paleoflow._notice import Notice, doubts, from_run
-from paleoflow._runtime.helpers import helpers
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _SPELLED = str.maketrans({"α": "alpha", "λ": "lambda", "σ": "sigma", "τ": "tau", "ₓ": "x", "−": "-"})
@@ -81,7 +80,7 @@ def show_run(tree: Any, folder: Path) -> None:
     """The first screen of its report. Warnings that were said as they arose are not repeated, apart from losses."""
     from paleoflow._report.page import shown_warnings
     from paleoflow._report.tables import comparison_table
-    from paleoflow._store.reading import summary_of
+    from paleoflow._store.runs import summary_of
     from paleoflow._store.schema import INFERENCE, VALIDATION
 
     kind, summary = tree.attrs["kind"], summary_of(tree)
@@ -157,7 +156,7 @@ def run_and_show(verb: str | Callable[..., Any], *arguments: Any, **options: Any
     """Notes on the input appear as they arise. Warnings about the result wait until after the verdict."""
     _TOLD.clear()
     _TIMES.clear()
-    with helpers("paleoflow._verbs.infer", options.get("workers")), warnings.catch_warnings():
+    with warnings.catch_warnings():
         verb = getattr(paleoflow, verb) if isinstance(verb, str) else verb
         warnings.simplefilter("ignore", ResultWarning)
         tree = verb(*arguments, progress=True, **options)

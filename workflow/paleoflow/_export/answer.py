@@ -10,8 +10,8 @@ from paleoflow._codes import Doubt
 from paleoflow._report.page import joined_opening, opening, shown_warnings
 from paleoflow._report.verdicts import verdicts
 from paleoflow._store.presentation import label_of
-from paleoflow._store.reading import summary_of
 from paleoflow._store.reconstruction import reconstruction_table
+from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import INFERENCE, VALIDATION
 from paleoflow._store.through_time import by_age_table, periods_table
 from paleoflow._store.together import join_cores, joined_tables

@@ -15,7 +15,7 @@ from paleoflow._report.methods import methods_paragraph
 from paleoflow._statistics.cases import is_beyond
 from paleoflow._statistics.sample_checks import MANY_UNMATCHED
 from paleoflow._store.presentation import credit_of, presentation_of, unit_of
-from paleoflow._store.reading import summary_of, warnings_of
+from paleoflow._store.runs import summary_of, warnings_of
 from paleoflow._store.text_files import without_folders
 
 _ESTIMATES = {
@@ -34,7 +34,7 @@ _FURTHER = {
     "probability_beyond": "probability that it lies outside the training climates",
     "anomaly": "best estimate, less the present value at the site",
 }
-_FLAGS = ("outside_range", "near_edge", "mostly_prior")
+_FLAGS = ("outside_range", "mostly_prior")
 _RESERVED = ("sample", "site", "depth", "age", "zone", "draw", "analogue", "by")
 
 
@@ -91,10 +91,8 @@ def estimate_columns(tree: xr.DataTree, group: str, names: dict[str, str]) -> li
 def _flag_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
     result, columns = tree["reconstruction"], []
     for a, (variable, short) in enumerate(names.items()):
-        marks = {name: result[name].values[:, a] for name in _FLAGS if name in result}
-        if "probability_beyond" in result:
-            marks["beyond_range"] = is_beyond(result["case"].values[:, a])
-            del marks["near_edge"]
+        marks = {name: result[name].values[:, a] for name in _FLAGS}
+        marks["beyond_range"] = is_beyond(result["case"].values[:, a])
         marks["no_close_analogue"] = (
             result["analogue_distance"].values > summary_of(tree)["limits"]["analogue_distance"]
         )

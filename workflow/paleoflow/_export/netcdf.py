@@ -16,7 +16,7 @@ from paleoflow._export.contents import (
     unknowns,
 )
 from paleoflow._store.presentation import unit_of
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from paleoflow._tables.ages import unit_in_words
 
 # CF's units have no word for "before present", so the long name says it.

@@ -22,8 +22,8 @@ from paleoflow._store.checks import taxon_table
 from paleoflow._store.data import matches_table
 from paleoflow._store.members import members_table
 from paleoflow._store.presentation import credit_of, name_and_unit, presentation_of
-from paleoflow._store.reading import is_outdated, summary_of, warnings_of
 from paleoflow._store.reconstruction import reconstruction_table
+from paleoflow._store.runs import is_outdated, notices_of, summary_of, warnings_of
 from paleoflow._store.text_files import plain, without_folders
 from paleoflow._store.through_time import by_age_table, periods_table
 from paleoflow._store.validation import site_table
@@ -94,7 +94,7 @@ def _sheets(tree: xr.DataTree) -> dict[str, pd.DataFrame]:
         sheets["matches"] = matches_table(groups["data"])
     remarks = [(one.name, f"{one.grade.capitalize()}. {one.text} {one.next_step}".rstrip()) for one in verdicts(tree)]
     remarks += [("Warning", one.text) for one in warnings_of(tree)] + findings(tree)
-    remarks += [("How the data were read", line) for line in summary["notes"]]
+    remarks += [("How the data were read", one.text) for one in notices_of(tree) if one.severity == "note"]
     asked = {name: summary[name] for name in ("calibrated", "smoothed_along", "age_models") if name in summary}
     settings = flattened(json.loads(tree.attrs["settings"]) | {"seed": tree.attrs["seed"]} | asked)
     sources = {f"{role} file": name for role, name in summary.get("sources", {}).items()}

@@ -41,12 +41,6 @@ class Bumps(Mcmc):
         thin = int(np.clip(round(250_000 / (taxa * (sites + 400))), 1, 2))
         return {"chains": 4, "warmup": 150, "draws": 250, "thin": thin, "most_thin": 32} | importance
 
-    def released_defaults(self) -> dict[str, Any]:
-        sites, _, dims = self.shape
-        warmup, importance = np.clip(sites // 6, 300, 1500), np.clip(100_000 // (sites * dims**2), 100, 1000)
-        thin = 5 if 150 <= sites < 3000 else 4
-        return {"chains": 4, "warmup": int(warmup), "draws": 250, "thin": thin, "importance_draws": int(importance)}
-
     def build_sampler(self) -> Sampler:
         return BumpSampler(self.generative)
 

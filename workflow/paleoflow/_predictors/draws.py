@@ -16,6 +16,7 @@ from paleo_core.inference.weights import effective_size, pareto_limit, weights_f
 from paleo_core.model import Array, Arrays, Model, Parameter, Shape, Sites, count_draws, pool, spread, stack, take
 from paleo_core.units import Units
 from paleoflow._codes import Error
+from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.chains import smooth_weights
 from paleoflow._predictors.protocol import DirectPredictor, Predictor
 from paleoflow._settings import Settings
@@ -43,8 +44,8 @@ class FromDraws(Predictor):
         "leave-one-out importance resampling (IRMCMC; Bhattacharya and Haslett 2007) with Pareto-smoothed weights"
     )
 
-    def __init__(self, settings: Settings, shape: Shape) -> None:
-        super().__init__(settings, shape)
+    def __init__(self, settings: Settings, shape: Shape, can: Abilities) -> None:
+        super().__init__(settings, shape, can)
         prior = self.settings.prior.model_dump()
         mean, variance = (tuple(map(float, prior[key])) for key in ("climate_mean", "climate_variance"))
         self.climate_prior = ClimatePrior(mean, variance, prior["climate_covariance"], prior["climate"] == "training")

@@ -7,6 +7,7 @@ import numpy as np
 from paleo_core.latent.model import LatentModel
 from paleo_core.latent.sampler import LatentSampler
 from paleo_core.model import Arrays, Model, Sampler, Shape
+from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.chains import shortfall
 from paleoflow._predictors.lengths import FEW_CHAINS, MANY_SITES
 from paleoflow._predictors.mcmc import Mcmc
@@ -22,8 +23,8 @@ class Latent(Mcmc):
 
     generative: LatentModel
 
-    def __init__(self, settings: Settings, shape: Shape) -> None:
-        super().__init__(settings, shape)
+    def __init__(self, settings: Settings, shape: Shape, can: Abilities) -> None:
+        super().__init__(settings, shape, can)
         self.asked, self.chooses = settings, settings.prior.gradients is None
 
     def _more_gradients(self) -> int | None:
@@ -39,7 +40,7 @@ class Latent(Mcmc):
         if not (is_stuck and self.chooses and may_lengthen and (more := self._more_gradients())):
             return longer
         prior = self.asked.prior.model_copy(update={"gradients": more})
-        wider = Latent(self.asked.model_copy(update={"prior": prior}), self.shape)
+        wider = Latent(self.asked.model_copy(update={"prior": prior}), self.shape, self.can)
         wider.chooses, wider.given_up = True, self
         return wider
 
@@ -77,25 +78,6 @@ class Latent(Mcmc):
                 "Take gradients out of the --config file, and it will choose their number."
             )
         return ""
-
-    def released_defaults(self) -> dict[str, Any]:
-        sites, taxa, dims = self.shape
-        warmup, draws = (300, 200) if sites < 1000 else (200, 50)
-        thin, importance = np.clip(50_000 // (sites * taxa), 2, 8), np.clip(40_000 // (sites * dims**2), 16, 100)
-        return {"chains": 4, "warmup": warmup, "draws": draws, "thin": int(thin), "importance_draws": int(importance)}
-
-    @property
-    def later_settings(self) -> dict[str, Any]:
-        settings, (sites, _, dims) = super().later_settings, self.shape
-        if sites >= MANY_SITES:
-            importance = int(np.clip(40_000 // (sites * dims**2), 16, 100))
-            settings["sampler"] |= {
-                "chains": 4,
-                "warmup": 200,
-                "draws": 50,
-                "importance_draws": importance,
-            } | self.given
-        return settings
 
     def build_sampler(self) -> Sampler:
         return LatentSampler(self.generative, self.shape.sites >= MANY_SITES)

@@ -25,6 +25,7 @@ from paleo_core.model import (
 )
 from paleo_core.units import Units
 from paleoflow._errors import counted
+from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.chains import diagnose_chains, shortfall
 from paleoflow._predictors.draws import FromDraws, thinned
 from paleoflow._predictors.lengths import FEW_CHAINS, Lengths, Round, segments
@@ -51,11 +52,10 @@ class Mcmc(FromDraws):
     # A predictor that was given up for this one. Its steps stay first in the anchor's lanes, and their draws go unused.
     given_up: "Mcmc | None" = None
 
-    def __init__(self, settings: Settings, shape: Shape) -> None:
-        super().__init__(settings, shape)
+    def __init__(self, settings: Settings, shape: Shape, can: Abilities) -> None:
+        super().__init__(settings, shape, can)
         self.lengths = Lengths(**self.settings.sampler.model_dump(exclude_none=True))
         self.sampler = self.build_sampler()
-        self.given = settings.sampler.model_dump(exclude_none=True)
         self.inherits = self.lengths.refits == "warm"
         self.anchor_first = self.inherits or self.lengths.most_thin > self.lengths.thin
         self.fitting = (
@@ -65,15 +65,6 @@ class Mcmc(FromDraws):
 
     @abstractmethod
     def sampler_defaults(self) -> dict[str, Any]: ...
-
-    @abstractmethod
-    def released_defaults(self) -> dict[str, Any]:
-        """The `sampler_defaults` of the first release."""
-
-    @property
-    def released_settings(self) -> dict[str, Any]:
-        sampler = self.released_defaults() | self.given | {"site_draws": self.site_draws}
-        return super().released_settings | {"sampler": sampler}
 
     @abstractmethod
     def build_sampler(self) -> Sampler: ...

@@ -38,9 +38,6 @@ class PaperEngine(Bumps):
         lengths = {"chains": 1, "warmup": warmup, "draws": draws, "thin": 1}
         return lengths | {"resamples": 200, "steps": steps, "importance_draws": 1000}
 
-    def released_defaults(self) -> dict[str, Any]:
-        return self.sampler_defaults()
-
     def resolve(self, settings: Settings) -> tuple[dict[str, Any], dict[str, Any]]:
         prior, sampler = super().resolve(settings)
         if not (settings.folds or settings.groups):

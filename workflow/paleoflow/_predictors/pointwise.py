@@ -11,6 +11,7 @@ from paleo_core.folds import inner_folds
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
 from paleo_core.model import Array, Arrays, Parameter, Shape, Sites, spread
+from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.protocol import DirectPredictor, Predictor
 from paleoflow._settings import Settings
 
@@ -70,8 +71,8 @@ class Classical(Pointwise):
 
     classical: Method
 
-    def __init__(self, method: Method, settings: Settings, shape: Shape) -> None:
-        super().__init__(settings, shape)
+    def __init__(self, method: Method, settings: Settings, shape: Shape, can: Abilities) -> None:
+        super().__init__(settings, shape, can)
         self.classical = method.chosen(**settings.options)
 
     def uses(self) -> set[str]:

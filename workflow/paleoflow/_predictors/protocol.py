@@ -16,7 +16,7 @@ from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
 from paleo_core.model import Array, Arrays, Model, Parameter, Shape, Sites, batches, spread, stream
 from paleo_core.units import Units
-from paleoflow._predictors.registry import MODELS
+from paleoflow._predictors.abilities import Abilities
 from paleoflow._runtime.compiling import compile_kernels
 from paleoflow._settings import PriorSettings, SamplerSettings, Settings
 
@@ -26,7 +26,6 @@ Step = Callable[[Sites, Arrays], tuple[Arrays, Arrays]]
 DIAGNOSIS = ("rhat", "ess", "shortfalls", "unsettled")
 # Steps and batches are cut to about this long, which bounds what a stop loses and how long it takes.
 TASK_SECONDS = 1.0
-_MOST_LIGHT_CELLS = 3_000_000
 
 
 def grid_for(check: Callable[[Grid], Iterable[Array]], sites: Sites) -> Grid:
@@ -60,8 +59,8 @@ class Predictor(ABC):
     # What each lengthening added.
     rounds: tuple[Any, ...] = ()
 
-    def __init__(self, settings: Settings, shape: Shape) -> None:
-        self.shape, self.seed, self.can = shape, settings.seed, MODELS[settings.model].can
+    def __init__(self, settings: Settings, shape: Shape, can: Abilities) -> None:
+        self.shape, self.seed, self.can = shape, settings.seed, can
         prior, sampler = self.resolve(settings)
         self.settings = settings.model_copy(
             update={"prior": PriorSettings(**prior), "sampler": SamplerSettings(**sampler)}
@@ -85,21 +84,6 @@ class Predictor(ABC):
     def models_counts(self) -> bool:
         """Whether it, or any member, does. Such a fit is slow, and joins the variables."""
         return self.can.counts
-
-    @property
-    def is_light(self) -> bool:
-        """Whether its time goes in Python more than in kernels, and a second copy of its sites would hardly matter."""
-        return not self.models_counts and self.shape.sites * self.shape.taxa <= _MOST_LIGHT_CELLS
-
-    @property
-    def released_settings(self) -> dict[str, Any]:
-        """The settings that the same call had in the first release, by which its finished runs are known."""
-        return self.settings.model_dump(exclude_none=True)
-
-    @property
-    def later_settings(self) -> dict[str, Any]:
-        """The same for release d15c05a."""
-        return self.settings.model_dump(exclude_none=True)
 
     @abstractmethod
     def lanes(self, number: int) -> list[list[Step]]:

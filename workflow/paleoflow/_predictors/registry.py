@@ -5,6 +5,7 @@ A method's code is imported when it is first built, so `--help` can read this ta
 
 import importlib
 from collections.abc import Callable
+from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,43 +14,15 @@ from paleo_core.model import Shape
 from paleo_core.transfer import fxtwapls, ikfa, lwr, mlrc, tolerance
 from paleoflow._codes import Error
 from paleoflow._errors import listed
+from paleoflow._predictors.abilities import Abilities
 from paleoflow._settings import Settings
 from paleoflow._tables.names import match
 
 if TYPE_CHECKING:
     from paleoflow._predictors.protocol import Predictor
 
-# From the settings and the shape of the training set.
+# From the settings, the shape of the training set, and the abilities in its entry.
 Builder = Callable[..., "Predictor"]
-
-
-class Abilities(NamedTuple):
-    """What a method can do. The help, the defaults of `compare`, the report and the conformance tests follow it."""
-
-    # It has a model of the counts, which gives response curves, replicated counts and misfits.
-    counts: bool = False
-    # Its draws come from Markov chains, which have traces and may not converge.
-    chains: bool = False
-    # It can predict a site from the fit to all sites. If not, sites are held out in `folds`.
-    leaves_out: bool = False
-    # It does so by taking the site out of a normal approximation, and not by importance weights.
-    downdates: bool = False
-    folds: int = 10
-    # Its densities need widening by τ. One that fits an error law to held-out sites of its own has done that.
-    tempered: bool = True
-    # A dated core is smoothed unasked. The published methods give their own numbers, as their users expect.
-    smoothed: bool = False
-    # It is one of the paper's models, whose validation opens with the paper's test of adequacy.
-    papers: bool = False
-    # Where the variables share one grid, three would make it too coarse.
-    most_variables: int | None = None
-    engines: tuple[str, ...] = ("fast",)
-    # Whether the help names it, and whether `compare` runs it unless told.
-    offered: bool = False
-    compared: bool = False
-
-    def takes(self, variables: int) -> bool:
-        return variables <= (self.most_variables or variables)
 
 
 class Entry(NamedTuple):
@@ -66,8 +39,10 @@ def _lazy(module: str, name: str, *first: Any) -> Builder:
     return lambda *rest: getattr(importlib.import_module(f"{__package__}.{module}"), name)(*first, *rest)
 
 
-def _bumps(settings: Settings, shape: Shape) -> "Predictor":
-    return (_lazy("paper", "PaperEngine") if settings.engine == "paper" else _lazy("bumps", "Bumps"))(settings, shape)
+def _bumps(settings: Settings, shape: Shape, can: Abilities) -> "Predictor":
+    return (_lazy("paper", "PaperEngine") if settings.engine == "paper" else _lazy("bumps", "Bumps"))(
+        settings, shape, can
+    )
 
 
 def _cited(method: Method) -> str:
@@ -187,4 +162,4 @@ def build(settings: Settings, shape: Shape) -> "Predictor":
     if not entry.can.takes(shape.variables):
         text = f"{name} takes one or two climate variables, not {shape.variables}. The stack and the classical methods "
         raise Error.MODEL_UNSUITED(f"{text}take any number: use --model stack.", remedies=[{"model": STACK}])
-    return entry.build(build, settings, shape) if name == STACK else entry.build(settings, shape)
+    return (partial(entry.build, build) if name == STACK else entry.build)(settings, shape, entry.can)

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from paleo_core.counts import simulate_counts
 from paleo_core.model import Array, Shape
+from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.bumps import Bumps
 from paleoflow._settings import PriorSettings, Settings
 
@@ -16,7 +17,8 @@ class Simulation:
     """One set of true response curves, from which any number of samples can be counted."""
 
     def __init__(self, taxa: int, dims: int, rng: Generator, **prior: Any) -> None:
-        self.rng, self.model = rng, Bumps(Settings(prior=PriorSettings(**prior)), Shape(1, taxa, dims)).build_model()
+        predictor = Bumps(Settings(prior=PriorSettings(**prior)), Shape(1, taxa, dims), Abilities())
+        self.rng, self.model = rng, predictor.build_model()
         self.truth = self.model.name_atoms(self.model.draw_prior(taxa, rng)[None], np.zeros(1))
 
     def count(self, climate: Array, total: float, label: str) -> pd.DataFrame:

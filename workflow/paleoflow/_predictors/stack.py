@@ -32,6 +32,7 @@ from paleo_core.remembering import frozen, take_rows
 from paleo_core.stack import blend
 from paleo_core.stack.importance import effects_of_taxa
 from paleo_core.units import Units
+from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.protocol import Predictor, Step, grid_for, within
 from paleoflow._settings import Settings
 
@@ -92,8 +93,10 @@ class Part(NamedTuple):
 class Stack(Predictor):
     """A fit holds each member's fit, the variables' `law`, and a `correlation`."""
 
-    def __init__(self, build: Callable[[Settings, Shape], Predictor], settings: Settings, shape: Shape) -> None:
-        super().__init__(settings, shape)
+    def __init__(
+        self, build: Callable[[Settings, Shape], Predictor], settings: Settings, shape: Shape, can: Abilities
+    ) -> None:
+        super().__init__(settings, shape, can)
         self.names = list(settings.members or ())
         sampler = settings.sampler.model_copy(
             update={"importance_draws": settings.sampler.importance_draws or _MEMBER_DRAWS}

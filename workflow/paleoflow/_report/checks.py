@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from paleo_core.checks.forms import LEAST_ALIKE, LOCAL
 from paleoflow._errors import counted, listed
 from paleoflow._report import unlike
-from paleoflow._report.findings import Summary, figure
+from paleoflow._report.findings import figure
 from paleoflow._statistics.core_checks import LEAST_N2, MATTERS, judged_p
 from paleoflow._statistics.outliers import name_outliers
 from paleoflow._statistics.training_checks import FAST_FORM, SAME
+from paleoflow._store.schema import Summary
 
 _SIGNIFICANT = 0.05
 _LITTLE_RISE, _LITTLE_KEPT = 1.1, 0.5

@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -11,21 +11,26 @@ from typing import Any
 
 import matplotlib
 import xarray as xr
+from matplotlib.figure import Figure
 
 from paleoflow import plots
 from paleoflow._errors import warn
 from paleoflow._report.methods import rescaling
-from paleoflow._report.painting import DOTS_AN_INCH, PRINTED_DOTS_AN_INCH, paint_all
 from paleoflow._statistics.core_checks import judged_p
 from paleoflow._store.drawing import figures_of
-from paleoflow._store.reading import predictor_of, summary_of
+from paleoflow._store.runs import predictor_of, summary_of
 from paleoflow._store.together import Joined
 from paleoflow.plots._fonts import fonts_for
 from paleoflow.plots._together import draw_composite, draw_maps, has_maps
 
 Plot = Callable[[xr.DataTree], Any]
 Plots = dict[str, Plot]
-_KINDS = ("png", "pdf", "svg")
+_SAVING: dict[str, dict[str, Any]] = {
+    "png": {"dpi": 150, "metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}},
+    "pdf": {"dpi": 400, "metadata": {"CreationDate": None}},
+    "svg": {"dpi": 400, "metadata": {"Date": None}},
+}
+_KINDS = tuple(_SAVING)
 # Text stays text, for editors: TrueType in a PDF, and plain characters in an SVG file. The salt keeps files the same.
 _STYLE = {
     "text.usetex": False,
@@ -33,6 +38,8 @@ _STYLE = {
     "pdf.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "0",
+    "savefig.bbox": "standard",
+    "savefig.transparent": False,
 }
 _OF_SHARES = ("stratigraphy", "taxon_coverage")
 _CAPTIONS = {
@@ -184,12 +191,18 @@ def _styled(families: list[str]) -> Iterator[None]:
         yield
 
 
+def _files(figure: Figure, kinds: Iterable[str]) -> dict[str, bytes]:
+    """The figure as png, pdf or svg files, which hold no date, so that the same figure gives the same bytes."""
+    files = {kind: io.BytesIO() for kind in kinds}
+    for kind, file in files.items():
+        figure.savefig(file, format=kind, **_SAVING[kind])
+        figure.set_layout_engine("none")  # laying it out takes longer than drawing it, and once is enough
+    return {kind: file.getvalue() for kind, file in files.items()}
+
+
 def one_figure(tree: xr.DataTree, plot: Plot, kind: str) -> bytes:
-    """As a png, pdf or svg file."""
     with _styled(fonts_for(tree)[0]):
-        dots = DOTS_AN_INCH if kind == "png" else PRINTED_DOTS_AN_INCH
-        plot(tree).savefig(file := io.BytesIO(), format=kind, dpi=dots)
-    return file.getvalue()
+        return _files(plot(tree), [kind])[kind]
 
 
 def draw_figures(tree: xr.DataTree, folder: Path, chosen: Plots | None = None) -> None:
@@ -198,10 +211,8 @@ def draw_figures(tree: xr.DataTree, folder: Path, chosen: Plots | None = None) -
     families, notes = fonts_for(tree)
     warn(notes)
     with _styled(families):
-        # The first is the largest. Made last, it stays with this process, and need not be sent to another.
-        figures = ((name, plot(tree)) for name, plot in reversed((chosen or dict(_plots(tree))).items()))
-        for name, files in paint_all(figures, _KINDS).items():
-            for kind, content in files.items():
+        for name, plot in (chosen or dict(_plots(tree))).items():
+            for kind, content in _files(plot(tree), _KINDS).items():
                 (folder / "figures" / f"{name}.{kind}").write_bytes(content)
 
 

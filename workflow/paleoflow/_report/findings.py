@@ -1,7 +1,6 @@
 """A run's result in plain words, for the terminal and the top of the page. The first sentence is the headline."""
 
 import math
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,9 +11,9 @@ from paleoflow._errors import counted, listed
 from paleoflow._predictors.registry import MODELS
 from paleoflow._statistics.diagnostics import unconverged
 from paleoflow._store.presentation import name_and_unit
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
+from paleoflow._store.schema import Summary
 
-Summary = dict[str, Any]
 LEAST_R2 = 0.25
 _REMEDIES = {"counting": "Larger counts", "calibration": "A larger or closer training set", "dating": "More dates"}
 
@@ -200,14 +199,11 @@ def _reconstruction(summary: Summary) -> list[str]:
         "no_close_analogue": "no close modern analogue",
         "many_unmatched": "over a tenth of the count in taxa that the training set lacks",
         "poor_fit": "a poorer fit than 95% of modern sites",
-        "outside_range": "a result outside the training range",
-        "near_edge": "a result near an end of the training range, where the truth may lie further out",
         "beyond_range": "a climate that is probably beyond the training range",
         "mostly_prior": "a result that is mostly the prior",
     }
-    replaced = ("near_edge", "outside_range") * ("beyond_range" in summary["flagged"])
     flagged = [
-        f"{count} with {wording[name]}" for name, count in summary["flagged"].items() if count and name not in replaced
+        f"{count} with {wording[name]}" for name, count in summary["flagged"].items() if count and name in wording
     ]
     lines.append(f"Samples to treat with care: {'; '.join(flagged)}." if flagged else "No sample is flagged.")
     if absent := summary["common_taxa_absent"]:

@@ -10,7 +10,7 @@ from paleoflow._codes import Doubt
 from paleoflow._errors import counted
 from paleoflow._report.findings import amount, half_widths
 from paleoflow._store.presentation import name_and_unit
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
 from paleoflow.plots._timeline import Timeline
 
 

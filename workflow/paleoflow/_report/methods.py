@@ -12,7 +12,7 @@ from paleoflow._report.references import REFERENCES
 from paleoflow._settings import Settings
 from paleoflow._statistics.core_checks import judged_p
 from paleoflow._store.presentation import credit_of, name_and_unit, presentation_of
-from paleoflow._store.reading import is_outdated, predictor_of, settings_of, summary_of
+from paleoflow._store.runs import is_outdated, predictor_of, settings_of, summary_of
 
 
 def _holding_out(summary: dict, predictor: Predictor) -> str:

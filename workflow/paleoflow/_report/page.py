@@ -19,7 +19,7 @@ from paleoflow._report.methods import methods_paragraph, references
 from paleoflow._report.tables import detail_tables, main_tables, time_tables
 from paleoflow._report.verdicts import verdicts
 from paleoflow._store.presentation import presentation_of
-from paleoflow._store.reading import summary_of, warnings_of
+from paleoflow._store.runs import notices_of, summary_of, warnings_of
 from paleoflow._store.schema import VALIDATION
 from paleoflow._store.text_files import without_folders
 from paleoflow._store.together import Joined, join_cores, open_cores, write_tables
@@ -76,7 +76,7 @@ def _section(tree: xr.DataTree, folder: Path) -> dict[str, Any]:
             "checks": {
                 question: said for question, said in checks(kind, summary).items() if question in _OWN_QUESTIONS
             },
-            "notes": summary["notes"] + fonts_for(tree)[1],
+            "notes": [one for one in notices_of(tree) if one.severity == "note"] + fonts_for(tree)[1],
             "tables": time_tables(summary) | main_tables(kind, summary),
             "has_skill": True,
             "figures": embed_figures(tree, folder),

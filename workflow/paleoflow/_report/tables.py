@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from paleoflow._report.findings import Summary, chance, figure
+from paleoflow._report.findings import chance, figure
+from paleoflow._store.schema import Summary
 
 Table = list[list[str]]
 _SKILL = {

@@ -3,8 +3,9 @@
 from paleoflow._codes import Doubt
 from paleoflow._errors import counted
 from paleoflow._notice import Notice
-from paleoflow._report.findings import Summary, figure
+from paleoflow._report.findings import figure
 from paleoflow._statistics.cases import ABOVE, BELOW, NOVEL, NOVEL_PERCENTILE, ORDINARY
+from paleoflow._store.schema import Summary
 
 _CASES = {
     ORDINARY: "like the modern sites",

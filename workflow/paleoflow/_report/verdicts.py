@@ -11,7 +11,6 @@ from paleoflow._errors import counted, listed
 from paleoflow._report import checks, unlike
 from paleoflow._report.findings import (
     LEAST_R2,
-    Summary,
     amount,
     coverage_holds,
     error_ratio,
@@ -23,7 +22,8 @@ from paleoflow._statistics.core_checks import FAR_PAST, MAIN, judged_p
 from paleoflow._statistics.diagnostics import unconverged
 from paleoflow._statistics.zonation import whole_shares
 from paleoflow._store.presentation import name_and_unit
-from paleoflow._store.reading import summary_of
+from paleoflow._store.runs import summary_of
+from paleoflow._store.schema import Summary
 
 GOOD, UNGRADED, DOUBTFUL, BAD = GRADES = "good", "ungraded", "doubtful", "bad"
 _LOST, _WITHOUT_ANALOGUE, _BEYOND = 0.2, (0.1, 0.5), (0.0, 0.5)  # shares, past which it is doubtful and bad

@@ -41,9 +41,6 @@ def offered(path: Path) -> Path:
 
 
 def offer(path: Path, data: bytes) -> None:
-    """A table that stands there, and only lacks the last column, is left as it is."""
-    target, rows = offered(path), [line.rpartition(b",")[0] for line in data.splitlines()]
-    if not target.is_file() or target.read_bytes().splitlines() != rows:
-        write_editable(target, data)
+    write_editable(target := offered(path), data)
     if target == path and not is_edited(stale := path.with_stem(f"{path.stem}-as-run")):
         stale.unlink(missing_ok=True)

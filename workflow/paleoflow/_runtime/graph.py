@@ -8,7 +8,7 @@ import time
 import uuid
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,7 +18,6 @@ from paleoflow._codes import Error
 from paleoflow._events import emit
 from paleoflow._runtime.admission import Probe, admitted
 from paleoflow._runtime.checkpoints import once
-from paleoflow._runtime.helpers import Declined, by_helper
 from paleoflow._runtime.threads import keep_blas_to_one_thread
 
 if TYPE_CHECKING:
@@ -69,14 +68,7 @@ class Timings:
         return {name: {stage: round(value, 3) for stage, value in stages.items()} for name, stages in both.items()}
 
 
-def _timed(output: Path, compute: Callable[[], Arrays]) -> tuple[float, float, float]:
-    start, processor = time.time(), time.thread_time()
-    keep_blas_to_one_thread()
-    once(output, compute)
-    return start, time.time(), time.thread_time() - processor
-
-
-def _execute(probe: Probe, task: Task, is_light: bool, *_: object) -> tuple[float, float, float]:
+def _execute(probe: Probe, task: Task, *_: object) -> tuple[float, float, float]:
     from distributed import get_worker
 
     if fault := probe():
@@ -84,13 +76,13 @@ def _execute(probe: Probe, task: Task, is_light: bool, *_: object) -> tuple[floa
             f"Worker {get_worker().address} {fault}. What was done is kept: put that right, or stop that worker, "
             "and run the same command again."
         )
-    if is_light:
-        with suppress(Declined):
-            return by_helper(_timed, task.output, task.compute)
-    return _timed(task.output, task.compute)
+    start, processor = time.time(), time.thread_time()
+    keep_blas_to_one_thread()
+    once(task.output, task.compute)
+    return start, time.time(), time.thread_time() - processor
 
 
-def _run_wave(client: "Client", probe: Probe, wave: list[tuple[Task, Timings]], is_light: bool) -> None:
+def _run_wave(client: "Client", probe: Probe, wave: list[tuple[Task, Timings]]) -> None:
     from distributed import Future, KilledWorker, as_completed
     from distributed.scheduler import NoWorkerError
 
@@ -101,7 +93,7 @@ def _run_wave(client: "Client", probe: Probe, wave: list[tuple[Task, Timings]], 
     token = uuid.uuid4().hex
     futures: dict[Path, Future] = {}
     for number, (task, _) in enumerate(tasks):
-        run = partial(_execute, probe, task._replace(after=()), is_light)
+        run = partial(_execute, probe, task._replace(after=()))
         inputs = [futures[path] for path in task.after if path in futures]
         futures[task.output] = client.submit(run, *inputs, key=f"{task.stage}-{token}-{number}", priority=-number)
     record = {futures[task.output].key: partial(timings.add, task.stage) for task, timings in tasks}
@@ -125,15 +117,12 @@ def side_by_side(plans: list[Plan]) -> Plan:
         yield [task for wave in waves for task in wave]
 
 
-def run_plans(client: "Client", plans: list[tuple[Plan, Timings]], work: Path, is_light: bool = False) -> None:
-    """Run the plans side by side, a wave at a time. `work` is a folder that every worker must share.
-
-    The tasks of a light run are mostly Python and need little memory, so the command's helpers may take them.
-    """
+def run_plans(client: "Client", plans: list[tuple[Plan, Timings]], work: Path) -> None:
+    """Run the plans side by side, a wave at a time. `work` is a folder that every worker must share."""
     seen: set[Path] = set()
     with admitted(client, work) as probe:
         while waves := [(wave, timings) for plan, timings in plans if (wave := next(plan, None)) is not None]:
             tasks = [(task, timings) for wave, timings in waves for task in wave]
             left = [pair for pair in tasks if pair[0].output not in seen or not pair[0].output.exists()]
-            _run_wave(client, probe, left, is_light)
+            _run_wave(client, probe, left)
             seen.update(task.output for task, _ in tasks)

@@ -16,7 +16,6 @@ from paleoflow._training.core import Core
 ANALOGUE_PERCENTILE, MISFIT_PERCENTILE = 5, 95
 RARE_OCCURRENCES = 5  # a taxon at fewer training sites is rare
 COMMON_OCCUPANCY = 0.25
-EDGE_SHARE = 0.1  # of the training sites, at each end of the gradient
 MANY_UNMATCHED = 0.1  # of a sample's count
 MOSTLY_PRIOR = 0.25  # total variation between posterior and prior
 _REFERENCE_SITES, _NAMED_ANALOGUES = 1500, 3
@@ -66,15 +65,6 @@ def check_samples(
         "misfit": float(np.percentile(training_misfit, MISFIT_PERCENTILE)),
     }
     return checks, limits
-
-
-def near_edge(estimates: Array, held_out: Array) -> Array:
-    """Whether estimates (sample, variable) are as extreme as the outer tenths of those for held-out modern sites.
-
-    Every method pulls towards the middle, so a climate beyond the training set tends to be placed just inside it.
-    """
-    low, high = np.quantile(held_out, [EDGE_SHARE, 1 - EDGE_SHARE], axis=0)
-    return (estimates < low) | (estimates > high)
 
 
 def count_sums(notes: list[Notice], counts: Array) -> dict[str, Any] | None:

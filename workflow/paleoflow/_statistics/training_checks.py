@@ -1,7 +1,5 @@
 """What reviewers ask of a training set: whether a variable is worth reconstructing, and where the skill comes from."""
 
-from typing import Any
-
 import numpy as np
 
 from paleo_core.checks.forms import correlation, named
@@ -11,8 +9,8 @@ from paleo_core.model import Array, Arrays, ranks
 from paleo_core.tables import powers
 from paleoflow._codes import Doubt
 from paleoflow._notice import Notice
+from paleoflow._store.schema import Summary
 
-Summary = dict[str, Any]
 # Rank correlations. Above the first, two columns share half their variance. Above the second they are one variable.
 CONFOUNDED, SAME = 0.7, 0.9999
 FAST_FORM = "fast form"

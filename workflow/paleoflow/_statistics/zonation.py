@@ -19,8 +19,8 @@ def whole_shares(data: xr.Dataset) -> Array:
 
 
 def own_shares(data: xr.Dataset) -> Array:
-    """The same under the core's own names, which format 1 does not keep."""
-    return data["core_share"].values[:, data["in_sum"].values] if "core_share" in data else whole_shares(data)
+    """The same under the core's own names."""
+    return data["core_share"].values[:, data["in_sum"].values]
 
 
 def downwards(data: xr.Dataset, role: str) -> Array | None:

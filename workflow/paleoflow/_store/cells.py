@@ -10,7 +10,8 @@ from paleo_core.model import Array, batches, concatenate, count_draws, stream
 from paleoflow._codes import Error
 from paleoflow._errors import listed
 from paleoflow._help import documented
-from paleoflow._store.reading import Run, open_kind, restore_fit
+from paleoflow._store.opening import Run, open_kind
+from paleoflow._store.runs import restore_fit
 
 _BATCH_CELLS, _MOST_CELLS = 1_000_000, 200_000_000
 _DESCRIPTIONS = {

@@ -49,9 +49,7 @@ def data_group(training: TrainingSet, units: Units) -> xr.Dataset:
 
 
 def taxa_in(data: xr.Dataset) -> Taxa:
-    """Of a validation's `data`. Format 1 knows only the fitted taxa."""
-    if "fitted_as" not in data:
-        return Taxa.of(list(data["taxon"].values), data["counts"].values)
+    """Of a validation's `data`."""
     rows = list(zip(*(data[name].values.tolist() for name in ("table_taxon", "fitted_as", "table_share")), strict=True))
     others = zip(rows, data["also_called"].values.tolist(), strict=True) if "also_called" in data else ()
     return Taxa(

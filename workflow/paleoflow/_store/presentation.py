@@ -3,12 +3,10 @@
 import json
 import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import xarray as xr
 
-from paleoflow._runtime.checkpoints import write_atomically
 from paleoflow._training.by_variable import ByVariable, by_variable
 
 # Under "labels" and "units", a text for each variable that has one. Under "credit", the published training set.
@@ -62,9 +60,3 @@ def credit_of(tree: xr.DataTree) -> str:
         return ""
     held = f"The repository that holds it has the licence {credit['licence']}."
     return f"The training set is from {credit['citation']} {held}"
-
-
-def store_presentation(store: Path, presentation: Presentation) -> None:
-    root = json.loads((store / "zarr.json").read_bytes())
-    root["attributes"]["presentation"] = json.dumps(presentation)
-    write_atomically(store / "zarr.json", lambda file: file.write(json.dumps(root, indent=2).encode()))

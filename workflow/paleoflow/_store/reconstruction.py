@@ -56,7 +56,7 @@ def reconstruction_table(groups: dict[str, xr.Dataset]) -> pd.DataFrame:
         table = table.assign({f"unsmoothed_{name}": alone[name] for name in ("mean", "lower", "upper")})
     if "classical" in groups:
         table = table.assign(groups["classical"].reset_coords()["estimate"].to_dataset("estimator"))
-    last = [name for name in ("near_edge", "counting_share", "zone") if name in result]
+    last = [name for name in ("counting_share", "zone") if name in result]
     later = ["case", "case_rmsep", "probability_beyond", "at_least", "at_most", *ANOMALIES]
     table = table.assign(result[last + [name for name in later if name in result]])
     if "alone" in groups:

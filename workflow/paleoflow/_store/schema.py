@@ -1,6 +1,10 @@
 """The store's format version, and what each of its variables means."""
 
-FORMAT_VERSION, READABLE = 2, (1, 2)
+from typing import Any
+
+import xarray as xr
+
+FORMAT_VERSION, READABLE = 3, (1, 2, 3)
 STORE = "draws.zarr"
 # The folder of `infer` has no store of its own. It holds a run in each subfolder that its summary.json lists.
 INFERENCE, VALIDATION = "inference", "validation"
@@ -69,7 +73,6 @@ DESCRIPTIONS = {
     "misfit": "squared chord distance from the assemblage that the model expects at the mode",
     "misfit_percentile": "percentile of that misfit among the training sites'",
     "outside_range": "the median lies outside the training climates",
-    "near_edge": "the median is as extreme as those of the highest or lowest tenth of held-out modern sites",
     "case": "ordinary, novel, below range or above range",
     "case_rmsep": "the error of held-out sites that were as far from their analogues, or as far beyond the range",
     "probability_beyond": "probability that the climate lies outside the training climates",
@@ -99,3 +102,7 @@ DESCRIPTIONS = {
     "outside_sites": "the sample lies outside the convex hull of `site_scores`",
     "random_explained": "share of the core's variance that the reconstruction of a random variable explains",
 }
+
+
+Summary = dict[str, Any]  # a run's summary.json, or a part of it
+Groups = dict[str, xr.Dataset]  # those of its store, by name

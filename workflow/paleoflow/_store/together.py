@@ -19,9 +19,10 @@ from paleoflow._help import documented
 from paleoflow._notice import Notice
 from paleoflow._statistics.zonation import downwards
 from paleoflow._store.data import labels
+from paleoflow._store.opening import Run, open_run
 from paleoflow._store.presentation import presentation_of
-from paleoflow._store.reading import Run, open_run, summary_of
 from paleoflow._store.reconstruction import reconstruction_table
+from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import INFERENCE, VALIDATION
 from paleoflow._store.text_files import write_csv
 from paleoflow._store.through_time import sharing_of

@@ -16,6 +16,7 @@ from paleoflow._statistics.skill import skill
 from paleoflow._store.cubes import CALIBRATED, RAW
 from paleoflow._store.data import labels
 
+_CUBES = {"draws": ("site", "draw", "variable"), "density": ("site", "variable", "cell")}
 _SITE_COLUMNS = ["mean", "median", "mode", "sd", "lower", "upper", "covered"]
 _SITE_DIAGNOSTICS = ["pareto_k", "effective_draws", "chain_disagreement", "grid_resolution", "edge_mass", "fit"]
 
@@ -32,7 +33,8 @@ def site_groups(found: Arrays, sites: Arrays, powers: Array, data: xr.Dataset, g
     for group in (RAW, CALIBRATED):
         summaries = unnest(found, group)
         summaries |= {"region": labels(summaries["region"]), "observed": data["observed"].values}
-        groups[group] = xr.Dataset({name: (("site", "variable"), values) for name, values in summaries.items()}, coords)
+        arrays = {name: (_CUBES.get(name, ("site", "variable")), values) for name, values in summaries.items()}
+        groups[group] = xr.Dataset(arrays, coords)
     groups[RAW] = groups[RAW].assign({name: ("site", sites[name]) for name in _SITE_DIAGNOSTICS})
     groups[CALIBRATED]["tau"] = ("site", powers)
     terms = unnest(found, "adequacy")

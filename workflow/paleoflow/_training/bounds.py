@@ -17,7 +17,7 @@ _END, _NEAR_END, _CHANCE = 0.02, 0.1, 0.001
 _LEAST_AT_ZERO = 3
 
 
-def _parse(text: str) -> tuple[str, float, float]:
+def parse_bounds(text: str) -> tuple[str, float, float]:
     name, _, ends = text.rpartition("=")
     try:
         low, high = (end.strip().replace("−", "-") for end in ends.split(":"))
@@ -36,7 +36,7 @@ def _parse(text: str) -> tuple[str, float, float]:
 def read_bounds(texts: list[str], table: Frame, columns: list[int], rows: Array, climate: Array) -> Array:
     """Low and high, as (2, variable). `columns` and `rows` are where `climate` stands in the table."""
     bounds, seen = np.tile([[-np.inf], [np.inf]], len(columns)), set()
-    for name, low, high in map(_parse, texts):
+    for name, low, high in map(parse_bounds, texts):
         if (column := table.find(name, "--bounds")) not in columns:
             chosen = listed(table.header[c] for c in columns)
             raise Error.BAD_SETTING(

@@ -45,11 +45,6 @@ class Choices(NamedTuple):
     alone: bool
     smooth: bool | None  # as it was asked
 
-    def identity(self) -> list[object]:
-        """What was not asked for leaves no trace, so the finished folders of every release are known."""
-        later = [["today", self.today]] * bool(self.today) + [["alone"]] * self.alone
-        return [self.calibrated, self.along, self.classical, self.seed, *self.periods, *later]
-
 
 def _time_axis(core: Core) -> str:
     along, (label, times, *_) = core.axis("--smooth")

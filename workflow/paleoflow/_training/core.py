@@ -73,7 +73,7 @@ class Core:
             self.unmatched,
             {role: column.label for role, column in self.positions.items()},
         ]
-        # Where all names match as written, the hash is that of every release.
+        # Names that match as written say nothing that the counts do not. Stored runs hold this hash, so it must stay.
         if any(one.outside or (one.targets and not one.is_plain) for one in self.own.matches.values()):
             names.append([[*self.own.matches], self.own.shares.mean(axis=0).round(9).tolist()])
         digest = hashlib.sha256(json.dumps(names).encode())

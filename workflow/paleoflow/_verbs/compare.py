@@ -13,7 +13,7 @@ from paleoflow._codes import Note
 from paleoflow._errors import warn
 from paleoflow._help import COMPARED_MODELS
 from paleoflow._names.naming import Naming
-from paleoflow._notice import told
+from paleoflow._notice import as_dicts
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import BASELINES, MODELS, build, check_members, models_that
 from paleoflow._runtime.checkpoints import load, load_shared, once
@@ -22,8 +22,9 @@ from paleoflow._runtime.graph import Plan, Task, side_by_side
 from paleoflow._settings import Settings
 from paleoflow._statistics.comparison import FIELDS, recommend, score_held_out, score_methods
 from paleoflow._store.data import labels
+from paleoflow._store.opening import open_run
 from paleoflow._store.presentation import Showing
-from paleoflow._store.reading import open_run, versions_in
+from paleoflow._store.runs import versions_in
 from paleoflow._store.text_files import write_csv
 from paleoflow._tables.files import Source
 from paleoflow._training.selection import Selection
@@ -87,11 +88,11 @@ def _plan(training: TrainingSet, models: dict[str, Predictor], space: Workspace)
         "folds": training.folds.max() + 1,
         "recommended": recommend(scores, list(models)),
         "methods": table.to_dict("records"),
-        **told(training.notes, gathered_warnings(training, runs)),
+        "notices": as_dicts(gathered_warnings(training, runs) + training.notes),
     }
     groups = {"predictions": predictions, "scores": scores}
     versions = {name: version for run in runs.values() for name, version in versions_in(run).items()}
-    attributes = {"seed": base.seed, "input_hash": training.digest(), "method_versions": versions}
+    attributes = {"input_hash": training.digest(), "method_versions": versions}
     finish_run(space, "comparison", groups, summary, base, **attributes)
 
 
@@ -146,7 +147,7 @@ def compare(
         models[predictor.settings.model] = predictor
     training = with_unused(training, asked[0], list(models.values()))
     warn(training.notes)
-    identity = ["comparison", training.digest(), list(models.values())]
+    identity = ["comparison", training.digest(), list(models.values()), training.surroundings.digest()]
     plan = partial(_plan, training, models)
-    work = Work("comparison", plan, identity, training.surroundings.digest(), ["comparison.csv"], shown)
+    work = Work("comparison", plan, identity, ["comparison.csv"], shown)
     return run_session(work, out, execution)

@@ -19,7 +19,7 @@ from paleoflow._store import checks as core_checks
 from paleoflow._store import members, through_time, unlike
 from paleoflow._store import reconstruction as tables
 from paleoflow._store.data import core_group, labels
-from paleoflow._store.reading import settings_of, versions_in
+from paleoflow._store.runs import settings_of, versions_in
 from paleoflow._store.text_files import write_csv
 from paleoflow._tasks.fossils import CoreJob
 from paleoflow._training.choices import Choices
@@ -53,7 +53,6 @@ def _checked(
         nearest_climate=(("sample", "rank", "variable"), observed.values[near]),
         mostly_prior=(dims, moved < sample_checks.MOSTLY_PRIOR),
         outside_range=(result["median"] < low) | (result["median"] > high),
-        near_edge=(dims, sample_checks.near_edge(result["median"].values, trained.held_out["median"].values)),
         training_lower=low,
         training_upper=high,
     ), limits | {"novel_distance": trained.novel_distance}

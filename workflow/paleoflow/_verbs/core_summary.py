@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 
 from paleoflow._codes import Doubt, comes_first
-from paleoflow._notice import Notice, doubts, from_run, told
+from paleoflow._notice import Notice, as_dicts, doubts, from_run
 from paleoflow._report.unlike import unlike_warnings
 from paleoflow._statistics import sample_checks
 from paleoflow._statistics.cases import is_beyond
 from paleoflow._statistics.diagnostics import grid_warnings
 from paleoflow._store import checks as core_checks
 from paleoflow._store import through_time
-from paleoflow._store.reading import summary_of, warnings_of
+from paleoflow._store.runs import summary_of, warnings_of
 from paleoflow._store.schema import VALIDATION
 from paleoflow._store.text_files import file_names
 from paleoflow._tasks.fossils import MOST_SEED_ERROR
@@ -49,7 +49,6 @@ def core_summary(
         "many_unmatched": result["unknown_share"] > sample_checks.MANY_UNMATCHED,
         "poor_fit": result["misfit"] > limits["misfit"],
         "outside_range": result["outside_range"].any("variable"),
-        "near_edge": (result["near_edge"] & ~result["outside_range"]).any("variable"),
         "beyond_range": is_beyond(result["case"].values).any(axis=1),
         "mostly_prior": result["mostly_prior"].any("variable"),
     }
@@ -82,5 +81,5 @@ def core_summary(
             if name in validation
         },
         "sources": validation.get("sources", {}) | file_names({"core": core.source, "ages": core.age_source}),
-        **told(core.notes, warnings),
+        "notices": as_dicts(warnings + core.notes),
     }

@@ -1,7 +1,6 @@
 """`demo`: the whole job, on simulated data."""
 
 from collections.abc import Callable
-from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -10,15 +9,8 @@ import pandas as pd
 import xarray as xr
 from distributed import Client
 
-from paleo_core.bumps.model import BumpModel
-from paleo_core.model import Shape
-from paleoflow._predictors.registry import build
 from paleoflow._predictors.simulation import Simulation
-from paleoflow._runtime.compiling import compile_likelihood
 from paleoflow._runtime.folder import locked
-from paleoflow._runtime.helpers import meanwhile
-from paleoflow._runtime.threads import interruptibly
-from paleoflow._settings import load_settings
 from paleoflow._store.text_files import write_csv
 from paleoflow._verbs.infer import infer
 from paleoflow._verbs.options import verb
@@ -57,9 +49,7 @@ def run_demo(
     between: Callable[[Path], None] = lambda folder: None,
 ) -> xr.DataTree:
     """`between` is given the folder of `infer`, before the paper's model starts."""
-    paper = build(load_settings({"prior": _PRIOR}), Shape(12, 3, 1))
-    # Its sampler takes longer to compile than `infer` takes to run.
-    sampler_compiled, tables = meanwhile(paper.prepare), simulated_tables()
+    tables = simulated_tables()
     with locked(out) as folder:  # `validate` will refuse the folder of another run, so nothing is put there first
         is_ours = (
             overwrite
@@ -71,10 +61,6 @@ def run_demo(
         options = {"variable": VARIABLE, "period": ["0:10000", "12000:14000"], "client": client, "overwrite": overwrite}
         infer(tables["taxa"], tables["climate"], tables["core"], out=Path(out, FIRST), **options)
         between(Path(out, FIRST))
-    if isinstance(model := paper.generative, BumpModel):
-        draws = model.name_atoms(model.draw_prior(3, np.random.default_rng(0))[None], np.zeros(1))
-        interruptibly(partial(compile_likelihood, model, draws, 1))
-    sampler_compiled()
     run = validate(
         tables["taxa"],
         tables["climate"],

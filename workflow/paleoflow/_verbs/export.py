@@ -15,7 +15,8 @@ from paleoflow._export.workbook import workbook
 from paleoflow._help import EXPORT_OVERWRITE, documented
 from paleoflow._runtime.checkpoints import write_atomically
 from paleoflow._runtime.folder import write_fault
-from paleoflow._store.reading import Run, open_run, summary_of, warnings_of
+from paleoflow._store.opening import Run, open_run
+from paleoflow._store.runs import summary_of, warnings_of
 from paleoflow._store.schema import INFERENCE, VALIDATION
 from paleoflow._store.together import join_cores, joined_tables
 

@@ -7,7 +7,7 @@ import numpy as np
 from paleoflow._codes import Note
 from paleoflow._errors import listed
 from paleoflow._help import documented
-from paleoflow._notice import Notice, texts
+from paleoflow._notice import as_dicts
 from paleoflow._tables.assemblages import MOST_SUM, Assemblages, as_counts
 from paleoflow._tables.columns import IGNORED, NAMES, WORDS, Columns
 from paleoflow._tables.files import Source
@@ -40,11 +40,6 @@ def _measurements(frame: Frame, found: Columns) -> tuple[dict[str, Any], dict[st
     coords = {"column": np.array(frame.header, dtype=object)[columns]}
     coords |= {"sample": np.array(frame.names, dtype=object)} if frame.names else {}
     return {"measurement": (("sample", "column"), found.known[frame.body.codes[:, columns]])}, coords
-
-
-def _said(notes: list[Notice]) -> dict[str, Any]:
-    ordered = sorted(notes, key=lambda note: note.severity != "warning")
-    return {"warnings": texts(ordered), "notices": [note.as_dict() for note in ordered]}
 
 
 @documented(
@@ -85,7 +80,7 @@ def describe(frame: Frame, options: Reading) -> Described:
         note = Note.CLIMATE_TABLE(
             f"{MEASURED} Choose among them with --variable. If they are taxa, pass --kind.", frame.sheet.source
         )
-        attrs |= {"other_columns": frame.header, "reasons": reasons} | _said([note])
+        attrs |= {"other_columns": frame.header, "reasons": reasons, "notices": as_dicts([note])}
         return Described(attrs, found, None)
     table = read_assemblages(frame, options, Known(), found)
     notes = list(table.notes)
@@ -114,6 +109,6 @@ def describe(frame: Frame, options: Reading) -> Described:
         "taxa_names": table.taxa,
         "other_columns": list(table.other_columns),
         "reasons": table.other_columns,
-        **_said(notes),
+        "notices": as_dicts(notes),
     }
     return Described(attrs, found, table)

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from paleoflow._codes import Error, comes_first
+from paleoflow._codes import Error, Note, comes_first
 from paleoflow._errors import warn
 from paleoflow._help import RECONSTRUCT_SEED
 from paleoflow._names.naming import Naming
@@ -13,8 +13,9 @@ from paleoflow._runtime.cluster import Execution, shared
 from paleoflow._settings import load_settings
 from paleoflow._store.data import taxa_in
 from paleoflow._store.drawing import Drawing, check_names
+from paleoflow._store.opening import Run, open_kind
 from paleoflow._store.presentation import Showing, presentation_of
-from paleoflow._store.reading import Run, is_outdated, open_kind, predictor_of, settings_of, units_of
+from paleoflow._store.runs import is_outdated, notices_of, predictor_of, settings_of
 from paleoflow._tables.ensembles import Ages
 from paleoflow._tables.files import Source, load
 from paleoflow._tables.formats import read_sheet
@@ -24,7 +25,7 @@ from paleoflow._training.dating import date_core
 from paleoflow._training.levels import with_levels
 from paleoflow._training.matched import read_core
 from paleoflow._verbs.cores import unused_edits
-from paleoflow._verbs.fossil_run import Asked, as_finished, run_reconstructions
+from paleoflow._verbs.fossil_run import Asked, core_work, run_reconstructions
 from paleoflow._verbs.options import verb
 from paleoflow._verbs.refit import REFITTED, refitted
 from paleoflow._verbs.session import Out
@@ -88,10 +89,15 @@ def reconstruct(
     shown = drawing.over(showing.over(presentation_of(tree), variables))
     check_names(shown.get("figures", {}), [*fossils.own.matches, *data["taxon"].values], variables)
     cores = {"reconstruction": Asked(fossils, choices, shown, out)}
-    kept = as_finished(Trained(tree), cores) if is_outdated(tree) and execution.overwrite is not True else None
-    if not kept:
-        fossils.notes.extend(units_of(tree)[1] + [REFITTED] * is_outdated(tree))
+    is_kept = (
+        out
+        and execution.overwrite is not True
+        and core_work(Trained(tree), "", cores["reconstruction"]).is_finished_in(Path(out).expanduser())
+    )
+    fossils.notes.extend(one for one in notices_of(tree) if one.code == Note.LIMITS_ASSUMED.code)
+    if needs_refit := is_outdated(tree) and not is_kept:
+        fossils.notes.append(REFITTED)
     warn(sorted(fossils.notes, key=comes_first, reverse=True) + unused_edits(out, naming.matches))
     with shared(execution) as execution:
-        trained = Trained(refitted(tree, execution) if is_outdated(tree) and not kept else tree)
-        return run_reconstructions(trained, kept or cores, execution)["reconstruction"]
+        trained = Trained(refitted(tree, execution) if needs_refit else tree)
+        return run_reconstructions(trained, cores, execution)["reconstruction"]

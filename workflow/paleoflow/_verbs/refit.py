@@ -11,9 +11,9 @@ from paleoflow._predictors.registry import MODELS
 from paleoflow._runtime.cluster import Execution
 from paleoflow._settings import Settings
 from paleoflow._store.data import taxa_in
-from paleoflow._store.earlier import with_todays_members
+from paleoflow._store.migration import todays_settings
 from paleoflow._store.presentation import presentation_of
-from paleoflow._store.reading import settings_of, summary_of, units_of
+from paleoflow._store.runs import summary_of, units_of
 from paleoflow._training.holding_out import twins_of
 from paleoflow._training.surroundings import Surroundings
 from paleoflow._training.training_set import TrainingSet
@@ -28,12 +28,12 @@ REFITTED = Note.NEWER_METHOD(
 # What a validation says of its fit, and not of its data.
 _OF_THE_FIT = (
     *(Doubt.OUTLYING_SITES, Doubt.NOT_CONVERGED, Doubt.REFIT_NOT_CONVERGED),
-    *(Doubt.GRID_TOO_COARSE, Doubt.GRID_TOO_NARROW),
+    *(Doubt.GRID_TOO_COARSE, Doubt.GRID_TOO_NARROW, Doubt.MENDED_SINCE),
 )
 
 
 def _stored_training(tree: xr.DataTree, settings: Settings) -> TrainingSet:
-    data, summary, units = tree["data"].to_dataset(), summary_of(tree), units_of(tree)[0]
+    data, summary, units = tree["data"].to_dataset(), summary_of(tree), units_of(tree)
     counts, climate, folds, groups = (data[name].values for name in ("counts", "observed", "fold", "group"))
     coordinates = np.column_stack([data["latitude"], data["longitude"]]) if "latitude" in data else None
     if not isinstance(settings.folds, str):
@@ -51,7 +51,7 @@ def _stored_training(tree: xr.DataTree, settings: Settings) -> TrainingSet:
         named_groups=data["place"].values if "place" in data else None,
         bounds=np.array([units.low, units.high]),
         surroundings=Surroundings(coordinates, [], np.empty((len(counts), 0))),
-        sources=summary.get("sources", {}),
+        sources=summary["sources"],
         notes=[one for one in notices if one.code not in {code.code for code in _OF_THE_FIT}],
         named=taxa_in(data),
         fossils=None,
@@ -60,6 +60,6 @@ def _stored_training(tree: xr.DataTree, settings: Settings) -> TrainingSet:
 
 def refitted(tree: xr.DataTree, execution: Execution) -> xr.DataTree:
     """A new validation, in memory."""
-    settings = with_todays_members(settings_of(tree))
+    settings = todays_settings(tree)
     work = validation_work(*build_for(_stored_training(tree, settings), settings), presentation_of(tree))
     return run_session(work, None, execution)

@@ -9,8 +9,8 @@ from paleoflow._codes import Error
 from paleoflow._report.page import MOST_PAGES, write_overview, write_report
 from paleoflow._runtime.folder import locked
 from paleoflow._store.drawing import Drawing, Together, check_names, taxa_of
+from paleoflow._store.opening import Run, open_run
 from paleoflow._store.presentation import Presentation, Showing, presentation_of
-from paleoflow._store.reading import Run, open_run
 from paleoflow._store.schema import INFERENCE, STORE, VALIDATION
 from paleoflow._verbs.options import verb
 from paleoflow._verbs.session import Out

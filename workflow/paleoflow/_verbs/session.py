@@ -3,28 +3,33 @@
 import hashlib
 import json
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
+from functools import cache
+from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import xarray as xr
 
-from paleoflow._errors import PaleoflowError, ResultWarning, warn
+from paleoflow import __version__
+from paleoflow._errors import ResultWarning, warn
 from paleoflow._events import emit
-from paleoflow._predictors.protocol import Predictor
+from paleoflow._predictors.registry import versions_of
 from paleoflow._report.page import write_report
 from paleoflow._report.verdicts import verdicts
 from paleoflow._runtime.cluster import CHANGED, Execution, connect
 from paleoflow._runtime.folder import Folder, locked
 from paleoflow._runtime.graph import Plan, Timings, run_plans
 from paleoflow._settings import Settings
-from paleoflow._store.chunks import is_whole
+from paleoflow._store.migration import migrated
+from paleoflow._store.opening import in_memory
 from paleoflow._store.presentation import Presentation
-from paleoflow._store.reading import in_memory, open_run, open_store, warnings_of
-from paleoflow._store.schema import STORE
+from paleoflow._store.runs import warnings_of
+from paleoflow._store.schema import DESCRIPTIONS, FORMAT_VERSION, STORE
 from paleoflow._store.text_files import plain, write_json
-from paleoflow._store.writing import finish_store, write_group
+from paleoflow._store.zarr_store import is_intact, open_store, save_store
+from paleoflow._verbs.earlier import earlier_run, refusal
 from paleoflow._verbs.showing import show_if_outdated
 
 Out = str | PathLike[str] | None
@@ -43,33 +48,33 @@ class Workspace(NamedTuple):
 
 
 def finish_run(
-    space: Workspace,
-    kind: str,
-    groups: dict[str, xr.Dataset],
-    summary: dict[str, Any],
-    settings: Settings,
-    **attributes: Any,
+    space: Workspace, kind: str, groups: dict[str, xr.Dataset], summary: dict[str, Any], settings: Settings, **more: Any
 ) -> None:
-    """Complete the staged store, then write the report and the summary beside it."""
+    """Write the staged store, with `more` attributes, and the report and the summary beside it."""
     summary, staged, timings = plain(summary), space.staged, space.timings
-    attributes |= {"presentation": space.presentation} if space.presentation else {}
+    attributes = {"kind": kind, "format_version": FORMAT_VERSION, "versions": _versions(), "summary": summary}
+    attributes |= {"settings": settings.model_dump(exclude_none=True), "seed": settings.seed}
+    attributes |= {"method_versions": versions_of(settings), "presentation": space.presentation} | more
+    # As JSON text, so that the tree can be saved as netCDF.
+    attributes = {key: json.dumps(value) if isinstance(value, dict) else value for key, value in attributes.items()}
     with timings.stage("store"):
-        for name, group in groups.items():
-            write_group(staged / STORE, name, group)
-        attributes = finish_store(
-            staged / STORE, kind, summary=summary, settings=settings.model_dump(exclude_none=True), **attributes
-        )
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes)} | groups)
+        for group in groups.values():
+            for name in set(group.variables) & set(DESCRIPTIONS):
+                group.variables[name].attrs.setdefault("description", DESCRIPTIONS[name])
+        save_store(staged / STORE, groups, attributes)
+        tree = open_store(staged / STORE)
     if space.renders:
-        with timings.stage("report"):  # other kinds have cubes, which only the store holds
-            write_report(tree if kind == "reconstruction" else open_store(staged / STORE), staged)
+        with timings.stage("report"):
+            write_report(tree, staged)
     write_json(
         staged / "summary.json", summary | {"verdicts": [one._asdict() for one in verdicts(tree)]} | timings.summary()
     )
 
 
-def _fingerprint(identity: list[Any], describe: Callable[[Predictor], dict[str, Any]]) -> str:
-    return hashlib.sha256(json.dumps(identity, sort_keys=True, default=describe).encode()).hexdigest()[:20]
+@cache
+def _versions() -> dict[str, str]:
+    libraries = ("numba", "numpy", "scipy", "xarray", "zarr", "dask")
+    return {"paleoflow": __version__} | {name: version(name) for name in libraries}
 
 
 class Work(NamedTuple):
@@ -77,50 +82,50 @@ class Work(NamedTuple):
 
     name: str  # in events
     planner: Callable[[Workspace], Plan]
-    identity: list[Any]  # all that its estimates depend on
-    surroundings: str  # a hash of what else its checks do
+    identity: list[Any]  # all that its results depend on
     tables: list[str]
     presentation: Presentation
-    has_page: bool | None = True  # None leaves its page and its presentation to the caller
-    is_light: bool = False  # as `run_plans` means it
-    is_same_call: Callable[[xr.DataTree], bool] | None = None  # for a run that was made under other defaults
+    has_page: bool = True
+    # Whether a run of an earlier release is of this very call, and whether it differs only by the user's own choices.
+    repeats: Callable[[xr.DataTree], bool] = lambda run: False
+    supersedes: Callable[[xr.DataTree], bool] = lambda run: False
 
-    def fingerprints(self) -> tuple[str, ...]:
-        """Today's, and those that the releases gave the same call."""
-        whole = [*self.identity, self.surroundings]
-        return (
-            _fingerprint(whole, lambda one: one.settings.model_dump(exclude_none=True)),
-            _fingerprint(whole, lambda one: one.later_settings),
-            _fingerprint(self.identity, lambda one: one.released_settings),
-        )
+    @property
+    def fingerprint(self) -> str:
+        text = json.dumps(self.identity, sort_keys=True, default=lambda one: one.settings.model_dump(exclude_none=True))
+        return hashlib.sha256(text.encode()).hexdigest()[:20]
 
     def is_in(self, path: Path) -> bool:
         """Whether the folder holds it, finished or not."""
-        if (folder := Folder(path)).record["fingerprint"] in self.fingerprints():
+        if Folder(path).record["fingerprint"] == self.fingerprint:
             return True
-        with suppress(PaleoflowError):
-            return bool(self.is_same_call and folder.finished and self.is_same_call(open_run(path)))
-        return False
+        return (run := earlier_run(path)) is not None and self.repeats(run)
 
     def is_finished_in(self, path: Path) -> bool:
         return Folder(path).finished and self.is_in(path)
 
+    def check_earlier(self, path: Path) -> None:
+        """Refuse to take the place of an earlier release's run."""
+        if not self.is_in(path) and (run := earlier_run(path)) is not None and not self.supersedes(run):
+            raise refusal(path)
+
 
 def _begin(work: Work, folder: Folder, overwrite: bool | str) -> None:
-    fingerprint = work.fingerprints()[0]
-    if overwrite in (False, CHANGED) and work.is_finished_in(folder.path):
-        fingerprint = folder.record["fingerprint"]
+    fingerprint = work.fingerprint
+    if overwrite is not True:
+        work.check_earlier(folder.path)
+        fingerprint = folder.record["fingerprint"] if work.is_finished_in(folder.path) else fingerprint
     if is_same := folder.record["fingerprint"] == fingerprint:
-        folder.discard(lambda path: path.name.isdecimal() and not is_whole(path))
+        folder.discard(lambda path: path.name.isdecimal() and not is_intact(path))
     outputs = [STORE, "summary.json", "report.html", *work.tables]
     folder.begin(fingerprint, outputs, not is_same if overwrite == CHANGED else bool(overwrite))
 
 
 def _opened(work: Work, folder: Folder, out: Out) -> xr.DataTree:
-    tree = open_store(folder.path / STORE)
+    tree = migrated(open_store(folder.path / STORE))
     if out is None:
         return in_memory(tree)
-    return tree if work.has_page is None else show_if_outdated(folder, tree, work.presentation, work.has_page)
+    return show_if_outdated(folder, tree, work.presentation, work.has_page)
 
 
 def _run_together(works: list[tuple[Work, Out]], execution: Execution) -> list[xr.DataTree]:
@@ -132,14 +137,14 @@ def _run_together(works: list[tuple[Work, Out]], execution: Execution) -> list[x
             with connect(execution) as client:
                 for work, folder, out in left:
                     emit("start", run=work.name)
-                    renders, timings = bool(work.has_page) and out is not None, Timings(work.name)
+                    renders, timings = work.has_page and out is not None, Timings(work.name)
                     plans.append(
                         (
                             work.planner(Workspace(folder.work, folder.staged, timings, renders, work.presentation)),
                             timings,
                         )
                     )
-                run_plans(client, plans, left[0][1].work, all(work.is_light for work, *_ in left))
+                run_plans(client, plans, left[0][1].work)
         for work, folder, _ in left:
             folder.publish()
             emit("finish", run=work.name)

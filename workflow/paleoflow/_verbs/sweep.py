@@ -13,7 +13,7 @@ from paleoflow._codes import Error
 from paleoflow._errors import warn
 from paleoflow._help import SWEEP_MODEL
 from paleoflow._names.naming import Naming
-from paleoflow._notice import told
+from paleoflow._notice import as_dicts
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import registered
 from paleoflow._runtime.cluster import Execution
@@ -22,8 +22,9 @@ from paleoflow._settings import Config, Settings, SweepSettings
 from paleoflow._statistics.diagnostics import unconverged
 from paleoflow._store.cells import cell_posterior, telling_zeros
 from paleoflow._store.data import labels
+from paleoflow._store.opening import open_run
 from paleoflow._store.presentation import Showing
-from paleoflow._store.reading import open_run, summary_of
+from paleoflow._store.runs import summary_of
 from paleoflow._store.text_files import write_csv
 from paleoflow._tables.files import Source
 from paleoflow._training.selection import Selection
@@ -86,9 +87,9 @@ def _plan(training: TrainingSet, base: Settings, variants: dict[str, Predictor],
         "model": base.model,
         "engine": base.engine,
         "settings": rows,
-        **told(training.notes, gathered_warnings(training, dict(zip(variants, runs, strict=True)))),
+        "notices": as_dicts(gathered_warnings(training, dict(zip(variants, runs, strict=True))) + training.notes),
     }
-    finish_run(space, "sweep", groups, summary, base, seed=base.seed, input_hash=training.digest())
+    finish_run(space, "sweep", groups, summary, base, input_hash=training.digest())
 
 
 @verb(
@@ -147,8 +148,6 @@ def sweep(
             raise Error.MODEL_UNSUITED(f"sweep.{unused[0]} does not apply to the {base.model} model.")
     training = with_folds(with_unused(training, given, [predictor]), predictor)
     warn(training.notes)
-    identity = ["sweep", training.digest(), list(variants.values())]
+    identity = ["sweep", training.digest(), list(variants.values()), training.surroundings.digest()]
     plan = partial(_plan, training, base, variants)
-    return run_session(
-        Work("sweep", plan, identity, training.surroundings.digest(), ["sweep.csv"], shown), out, execution
-    )
+    return run_session(Work("sweep", plan, identity, ["sweep.csv"], shown), out, execution)

@@ -11,22 +11,21 @@ from paleo_core.model import Arrays
 from paleoflow._runtime.checkpoints import held, once
 from paleoflow._statistics import cases
 from paleoflow._statistics.precedents import Precedents
-from paleoflow._store.reading import Fitted, in_memory, open_store, restore_fit, summary_of
+from paleoflow._store.migration import migrated
+from paleoflow._store.runs import Fitted, restore_fit, summary_of
 from paleoflow._store.through_time import sharing_of
 from paleoflow._store.trials import precedents_of
-from paleoflow._store.writing import write_group
-from paleoflow._store.zarr_files import write_root
+from paleoflow._store.zarr_store import open_store
 from paleoflow._tasks.fossils import CoreJob
 from paleoflow._tasks.job import ANCHOR
 
-_BRIEF = "brief"
-
 
 class Trained:
-    """`shared` is a folder, of this fit alone, for the files that all its cores' tasks read."""
+    """`shared` is a folder, of this fit alone, for the files that its cores' tasks read. `store` is its own store."""
 
-    def __init__(self, run: xr.DataTree, shared: Path | None = None) -> None:
-        self.run, self.shared = run, shared
+    def __init__(self, run: xr.DataTree, shared: Path | None = None, store: Path | None = None) -> None:
+        self.run, self.shared, self.store = run, shared, store
+        self.identity = [run.attrs[key] for key in ("input_hash", "surroundings_hash", "settings", "method_versions")]
         self.variables: list[str] = list(run["data"]["variable"].values)
         self.draws = 100 if len(self.variables) == 1 else 32
 
@@ -69,30 +68,20 @@ class Trained:
         is_tempered, counts = self.fit.predictor.can.tempered, self.fit.sites.counts
         return {kind: precedents_of(self.run, counts, kind or not is_tempered) for kind in (True, False)}
 
-    def _write_brief(self, store: Path) -> Arrays:
-        for name in filter(self.run.__contains__, ("data", "cross_validation", "calibrated", "stack", "trials")):
-            group = self.run[name].to_dataset()
-            write_group(store, name, group.drop_vars(["counts", "draws", "density", "region"], errors="ignore"))
-        write_root(store, self.run.attrs)
-        return {}
-
-    def saved(self, work: Path, with_brief: bool) -> Path:
-        """The shared folder, or else a core's own. It holds the sites, the fit, and what `on_worker` reads."""
+    def saved(self, work: Path) -> Path:
+        """The shared folder, or else a core's own. It holds the sites and the fit."""
         (folder := self.shared or work).mkdir(parents=True, exist_ok=True)
         once(folder / "sites.npz", self.fit.sites._asdict)
         once(folder / "fit.npz", self.fit.arrays.copy)
-        if with_brief:
-            once(folder / "brief.npz", self._write_brief, folder / _BRIEF)
         return folder
 
 
-def on_worker(job: CoreJob) -> Trained:
-    """All that the last task of a core needs."""
+def on_worker(store: Path, job: CoreJob) -> Trained:
+    """The validation for the last task of a core, with the sites and the fit that the worker already holds."""
 
     def restore() -> Trained:
-        trained = Trained(in_memory(open_store(job.shared / _BRIEF)), job.shared)
+        trained = Trained(migrated(open_store(store)), job.shared)
         trained.fit = Fitted(job.predictor, job.fitted(ANCHOR), job.sites, job.units)
-        trained.data = trained.run["data"].to_dataset().assign(counts=(("site", "taxon"), job.sites.counts))
         return trained
 
-    return held(job.shared / _BRIEF, restore)
+    return held(job.shared, restore)

@@ -1,7 +1,6 @@
 """`validate`: fit a model to a training set, and cross-validate it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from paleo_core.inference.calibration import best_power, cross_fitted_powers
-from paleo_core.model import Arrays, concatenate
+from paleo_core.model import Arrays
 from paleoflow._codes import Doubt
 from paleoflow._errors import warn
 from paleoflow._names.naming import Naming
-from paleoflow._notice import Notice, doubts, from_run, told
+from paleoflow._notice import Notice, as_dicts, doubts, from_run
 from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import check_members, versions_of
+from paleoflow._predictors.registry import check_members
 from paleoflow._runtime.checkpoints import load, once
 from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Task
@@ -32,12 +31,11 @@ from paleoflow._statistics.training_checks import (
     describe_space,
 )
 from paleoflow._store import validation
-from paleoflow._store.cubes import summary_tasks
+from paleoflow._store.cubes import site_summaries, summary_tasks
 from paleoflow._store.data import data_group
-from paleoflow._store.earlier import with_todays_members
 from paleoflow._store.presentation import Presentation, Showing
-from paleoflow._store.reading import settings_of, warnings_of
-from paleoflow._store.schema import STORE
+from paleoflow._store.runs import warnings_of
+from paleoflow._store.schema import VALIDATION
 from paleoflow._store.text_files import file_names, write_csv
 from paleoflow._store.trials import describe_trials, trials_group
 from paleoflow._tables.files import Source
@@ -48,6 +46,7 @@ from paleoflow._tasks.training_checks import components_tasks, space_tasks
 from paleoflow._tasks.trials import trial_tasks
 from paleoflow._training.selection import Selection
 from paleoflow._training.training_set import TrainingSet
+from paleoflow._verbs.earlier import is_same_validation
 from paleoflow._verbs.modern import OF_CORES_ONLY, build_for, read_modern, with_folds, with_unused
 from paleoflow._verbs.options import Method, verb
 from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_session
@@ -75,7 +74,7 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
     work, staged, timings, *_ = space
     for folder in (work, staged):
         folder.mkdir(parents=True, exist_ok=True)
-    settings, store = predictor.settings, staged / STORE
+    settings = predictor.settings
     units = training.units(settings.standardise)
     job = Job(work, predictor, units)
     once(work / "sites.npz", training.as_sites(units)._asdict)
@@ -88,10 +87,10 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
     if predictor.is_tempered(job.grid):
         powers = cross_fitted_powers(scores, np.arange(len(scores)) if training.folds is None else training.folds)
         power = best_power(scores.sum(axis=0))
-    tasks, surroundings = summary_tasks(job, store, predictions, powers), _saved_surroundings(job, training)
+    tasks, surroundings = summary_tasks(job, predictions, powers), _saved_surroundings(job, training)
     has_coordinates = training.surroundings.coordinates is not None
     trials = trial_tasks(job, surroundings, has_coordinates, float(power))
-    spaces = space_tasks(job, surroundings, [task.output for task in tasks[1:]]) if has_coordinates else []
+    spaces = space_tasks(job, surroundings, [task.output for task in tasks]) if has_coordinates else []
     checking = Task("checks", work / "checks.npz", partial(_check, job, surroundings))
     components = components_tasks(job, surroundings)
     explaining = Task("checks", work / "explained.npz", partial(_explain, job))
@@ -99,7 +98,7 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
 
     data, grid = data_group(training, units), job.grid.rescaled(*units)
     fits = [load(job.diagnosis_path(fit)) for fit in predictions.fits]
-    found = concatenate(load(task.output) for task in tasks[1:])
+    found = site_summaries([task.output for task in tasks])
     groups = {"data": data} | validation.site_groups(found, predictions.sites, powers, data, grid)
     groups |= predictor.groups(job.fitted(ANCHOR), lane_outputs(job, ANCHOR), data, units)
     groups |= predictor.explanation(load(explaining.output), data, units)
@@ -134,19 +133,12 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
         "diagnostics": diagnostics,
         "count_sums": count_sums(training.notes, training.counts),
         "sources": file_names(training.sources),
-        **told(training.notes, warnings + warnings_for(diagnostics, predictor) + confounding_warnings(checks)),
+        "notices": as_dicts(
+            warnings + warnings_for(diagnostics, predictor) + confounding_warnings(checks) + training.notes
+        ),
     }
     hashes = {"input_hash": training.digest(), "surroundings_hash": training.surroundings.digest()}
-    finish_run(
-        space,
-        "validation",
-        groups,
-        summary,
-        settings,
-        seed=settings.seed,
-        method_versions=versions_of(settings),
-        **hashes,
-    )
+    finish_run(space, VALIDATION, groups, summary, settings, **hashes)
 
 
 def gathered_warnings(training: TrainingSet, runs: dict[str, xr.DataTree]) -> list[Notice]:
@@ -156,32 +148,10 @@ def gathered_warnings(training: TrainingSet, runs: dict[str, xr.DataTree]) -> li
     return common + [one for name in each for one in from_run(name, (one for one in each[name] if one not in common))]
 
 
-def _is_same_call(training: TrainingSet, predictor: Predictor, run: xr.DataTree) -> bool:
-    """Whether the run differs at most in what its release chose unasked: the sites of each fold, and the members."""
-    if (
-        run.attrs["kind"] != "validation"
-        or with_todays_members(settings_of(run)).model_dump() != predictor.settings.model_dump()
-    ):
-        return False
-    if "fold" in run["data"] and not isinstance(predictor.settings.folds, str):
-        training = replace(training, folds=run["data"]["fold"].values)
-    hashes = run.attrs["input_hash"], run.attrs.get("surroundings_hash")
-    return hashes == (training.digest(), training.surroundings.digest())
-
-
 def validation_work(training: TrainingSet, predictor: Predictor, presentation: Presentation) -> Work:
-    identity, plan = ["validation", training.digest(), predictor], partial(validation_plan, training, predictor)
-    return Work(
-        "validation",
-        plan,
-        identity,
-        training.surroundings.digest(),
-        ["sites.csv"],
-        presentation,
-        True,
-        predictor.is_light,
-        partial(_is_same_call, training, predictor),
-    )
+    identity = [VALIDATION, training.digest(), predictor, training.surroundings.digest()]
+    plan, repeats = partial(validation_plan, training, predictor), partial(is_same_validation, training, predictor)
+    return Work(VALIDATION, plan, identity, ["sites.csv"], presentation, repeats=repeats)
 
 
 @verb(

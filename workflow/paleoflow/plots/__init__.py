@@ -3,7 +3,6 @@
 Given `ax=`, with one Axes for each panel, it draws there and returns them.
 """
 
-from paleoflow.plots import _backend  # noqa: F401
 from paleoflow.plots._checks import ordination, significance, spatial_skill, taxon_coverage
 from paleoflow.plots._comparison import comparison, sensitivity
 from paleoflow.plots._core import reconstruction, sample_diagnostics

@@ -10,8 +10,9 @@ from paleoflow._statistics.core_checks import LEAST_N2, judged_p
 from paleoflow._statistics.training_checks import FAST_FORM
 from paleoflow._statistics.zonation import zonation
 from paleoflow._store.cells import positions
+from paleoflow._store.opening import Run, open_kind
 from paleoflow._store.presentation import label_of
-from paleoflow._store.reading import Run, open_kind, summary_of
+from paleoflow._store.runs import summary_of
 from paleoflow.plots._core import variables_of
 from paleoflow.plots._style import (
     BLUE,

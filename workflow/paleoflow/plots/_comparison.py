@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from paleoflow._store.reading import Run, open_kind
+from paleoflow._store.opening import Run, open_kind
 from paleoflow.plots._style import BLUE, COLOURS, GREY, Canvas, Drawn, Where, literal, plot, title
 
 _MEASURES = {"rmsep": "RMSEP", "crps": "CRPS", "r2": "r²", "max_bias": "Maximum bias", "coverage": "Coverage"}

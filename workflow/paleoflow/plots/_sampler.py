@@ -5,8 +5,9 @@ import numpy as np
 from paleo_core.inference.weights import LEAST_EFFECTIVE_DRAWS
 from paleo_core.model import spread
 from paleoflow._codes import Error
+from paleoflow._store.opening import Run, open_kind
 from paleoflow._store.presentation import label_of
-from paleoflow._store.reading import Run, open_kind, restore_fit, summary_of
+from paleoflow._store.runs import restore_fit, summary_of
 from paleoflow.plots._style import BLUE, COLOURS, RED, Canvas, Drawn, Where, dots, literal, plot, title
 
 _TRACE_DRAWS = 1000
@@ -50,7 +51,7 @@ def pareto_k(run: Run, *, ax: Where = None) -> Drawn:
     """
     tree = open_kind(run, "validation")
     raw = tree["cross_validation"].to_dataset().isel(variable=0)
-    k_limit = summary_of(tree)["diagnostics"].get("pareto_k_limit", 0.7)  # a run that does not say used 0.7
+    k_limit = summary_of(tree)["diagnostics"]["pareto_k_limit"]
     shown = {"pareto_k": ("Pareto k", k_limit), "effective_draws": ("Effective draws", LEAST_EFFECTIVE_DRAWS)}
     if not (shown := {name: panel for name, panel in shown.items() if raw[name].notnull().any()}):
         raise Error.RUN_UNSUITED("This run has no importance weights.")

@@ -5,7 +5,8 @@ import xarray as xr
 
 from paleoflow._codes import Error
 from paleoflow._store.cells import positions
-from paleoflow._store.reading import Run, open_kind, summary_of
+from paleoflow._store.opening import Run, open_kind
+from paleoflow._store.runs import summary_of
 from paleoflow.plots._style import BLUE, GREY, RED, Canvas, Drawn, Where, literal, one_line, plot, title
 
 _TAXA_SHOWN = 15

@@ -15,8 +15,8 @@ from paleo_core.model import Array
 from paleoflow._codes import Error
 from paleoflow._statistics.zonation import Zonation, downwards, zonation
 from paleoflow._store.drawing import figures_of, restyled
+from paleoflow._store.opening import Run, open_kind
 from paleoflow._store.presentation import label_of
-from paleoflow._store.reading import Run, open_kind
 from paleoflow.plots._core import variables_of
 from paleoflow.plots._diagram_taxa import GAP, READABLE, Shown, room_for, scale_for, shown_taxa
 from paleoflow.plots._style import SMALL, dress, literal, one_line, plot, text_inches

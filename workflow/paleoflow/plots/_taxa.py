@@ -10,8 +10,9 @@ from paleo_core.analogues import shares
 from paleo_core.model import Array, spread
 from paleoflow._codes import Error
 from paleoflow._store.cells import cell_posterior, positions, telling_zeros
+from paleoflow._store.opening import Run, open_kind
 from paleoflow._store.presentation import label_of
-from paleoflow._store.reading import Run, open_kind, restore_fit
+from paleoflow._store.runs import restore_fit
 from paleoflow.plots._style import BLUE, COLOURS, GREY, Canvas, Drawn, Where, dots, literal, plot, title
 
 _MOST_SITES, _LATTICE_SITES, _LATTICE = 150, 8000, 30

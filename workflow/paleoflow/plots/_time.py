@@ -5,8 +5,8 @@ import xarray as xr
 
 from paleoflow._codes import Error
 from paleoflow._store.drawing import figures_of
+from paleoflow._store.opening import Run, open_kind
 from paleoflow._store.presentation import label_of
-from paleoflow._store.reading import Run, open_kind
 from paleoflow.plots._core import variables_of
 from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, SKY, TEXT, Canvas, Drawn, Where, literal, plot
 from paleoflow.plots._timeline import Timeline, curve_colour, timeline

@@ -10,8 +10,8 @@ from matplotlib.colors import CenteredNorm, Normalize
 from paleoflow._codes import Error
 from paleoflow._store.cells import positions
 from paleoflow._store.drawing import chosen_for, figures_of
+from paleoflow._store.opening import Run
 from paleoflow._store.presentation import label_of, name_and_unit
-from paleoflow._store.reading import Run
 from paleoflow._store.schema import VALIDATION
 from paleoflow._store.together import Joined, common_ages, join_cores, open_cores
 from paleoflow.plots._style import COLOURS, GREY, SMALL, Canvas, Drawn, Where, literal, one_line, plot, title

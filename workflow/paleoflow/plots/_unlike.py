@@ -7,8 +7,8 @@ import numpy as np
 from paleo_core.trials import ENDS, NOVEL, REGIONS
 from paleoflow._codes import Error
 from paleoflow._store.cells import positions
+from paleoflow._store.opening import Run, open_kind
 from paleoflow._store.presentation import label_of
-from paleoflow._store.reading import Run, open_kind
 from paleoflow.plots._core import variables_of
 from paleoflow.plots._style import COLOURS, GREY, RED, Canvas, Drawn, Where, dots, literal, plot, title
 from paleoflow.plots._timeline import timeline

@@ -10,8 +10,9 @@ from paleoflow._codes import Error
 from paleoflow._errors import listed
 from paleoflow._statistics.regions import parse_region
 from paleoflow._store.cells import positions
+from paleoflow._store.opening import Run, open_kind
 from paleoflow._store.presentation import label_of
-from paleoflow._store.reading import Run, open_kind, predictor_of, summary_of
+from paleoflow._store.runs import predictor_of, summary_of
 from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, Canvas, Drawn, Where, dots, literal, plot, title
 
 

@@ -7,7 +7,8 @@ from flask import Blueprint
 
 from paleoflow._app.pages.study import View, back
 from paleoflow._predictors.registry import MODELS, STACK
-from paleoflow._verbs.infer import outdated_in
+from paleoflow._store.schema import VALIDATION
+from paleoflow._verbs.earlier import earlier_run
 
 pages = Blueprint("run", __name__)
 
@@ -28,7 +29,9 @@ def show(key: str) -> str:
 @pages.post("/start")
 def start(key: str) -> Any:
     view = View(key)
-    view.open.runner.start(overwrite=outdated_in(Path(view.arguments["out"])) is not None)
+    # The button says that it replaces the results, so those of an earlier release need no further word.
+    is_earlier = earlier_run(Path(view.arguments["out"], VALIDATION)) is not None
+    view.open.runner.start(overwrite=is_earlier and bool(view.outdated))
     return back()
 
 

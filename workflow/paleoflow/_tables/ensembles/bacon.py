@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 
 from paleo_core.model import Array, spread
 from paleoflow._codes import Error, Note
-from paleoflow._tables.ensembles.bacon_summary import WAY_OUT, Summary, read_summary
+from paleoflow._tables.ensembles.bacon_summary import WAY_OUT, BaconSummary, read_summary
 from paleoflow._tables.ensembles.table import Ensemble, check_numbers
 from paleoflow._tables.numbers import first_cell, values_by_code
 from paleoflow._tables.sheet import NUMBER, Sheet
@@ -69,7 +69,7 @@ def _with_breaks(depths: Array, rows: Array, top: float, thickness: float, break
     return ages
 
 
-def _sections(rows: Array, summary: Summary, tolerances: Array, kind: str) -> tuple[float, float]:
+def _sections(rows: Array, summary: BaconSummary, tolerances: Array, kind: str) -> tuple[float, float]:
     """The top and the thickness that fit best, as round numbers if those fit nearly as well."""
     some, models, depths = spread(len(summary.depths), 100), rows[spread(len(rows), 500)], summary.depths
 
@@ -94,7 +94,7 @@ def _sections(rows: Array, summary: Summary, tolerances: Array, kind: str) -> tu
     return float(top), float(thickness)
 
 
-def _fit(rows: Array, summary: Summary, source: str, name: str) -> tuple[float, float, str]:
+def _fit(rows: Array, summary: BaconSummary, source: str, name: str) -> tuple[float, float, str]:
     """The top, the thickness and the kind of break that give the summary's medians."""
     low, high, medians = summary.ages
     tolerances, fits = _TOLERANCE * np.maximum(ranges := np.abs(high - low), np.median(ranges) / 2) + 1, {}

@@ -23,7 +23,7 @@ _HAIR = 2e-3
 _SLUMP_ROWS = 4  # its two ends, twice each, and then the regular depths within it
 
 
-class Summary(NamedTuple):
+class BaconSummary(NamedTuple):
     """Depths are those of the model, with the slumps taken out."""
 
     depths: Array
@@ -87,7 +87,7 @@ def _from_spacing(regular: Array, tops: Array, rows: Array) -> Array | None:
     return (into + (rows - _SLUMP_ROWS - 1) * step + out_of).round(4)
 
 
-def read_summary(path: Path, source: str) -> Summary:
+def read_summary(path: Path, source: str) -> BaconSummary:
     depths, ages = (table := _table(path, source))[0], table[1:]
     firsts = np.flatnonzero(np.diff(depths, prepend=-np.inf) > _HAIR)
     places, rows = depths[firsts], np.diff(firsts, append=len(depths))
@@ -102,7 +102,7 @@ def read_summary(path: Path, source: str) -> Summary:
                 f"how thick that is. Copy the core's _settings.txt from Bacon's folder too. Or: {WAY_OUT}",
                 path,
             )
-        return Summary(depths, ages, marks, list(zip(tops.tolist(), thick.tolist(), strict=True)))
+        return BaconSummary(depths, ages, marks, list(zip(tops.tolist(), thick.tolist(), strict=True)))
     within = {(top, bottom): ages[:, (depths >= top) & (depths <= bottom)] for top, bottom in pairwise(marks)}
     stretches = [ends for ends, their_ages in within.items() if not np.ptp(their_ages, axis=1).any()]
 
@@ -110,4 +110,4 @@ def read_summary(path: Path, source: str) -> Summary:
         return values - sum(np.clip(values - top, 0, bottom - top) for top, bottom in stretches)
 
     breaks = [taken_out(mark) for mark in marks if not any(mark in ends for ends in stretches)]
-    return Summary(taken_out(depths), ages, breaks, [(taken_out(top), bottom - top) for top, bottom in stretches])
+    return BaconSummary(taken_out(depths), ages, breaks, [(taken_out(top), bottom - top) for top, bottom in stretches])
