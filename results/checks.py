@@ -17,7 +17,7 @@ from paleo_core.model import Shape, Sites, spread
 from paleo_core.stack.features import standardised
 from paleoflow._predictors.crossing import fit_now
 from paleoflow._predictors.registry import build
-from paleoflow._settings import Settings
+from paleoflow._study.settings import Settings
 
 NOISES, CORE_SAMPLES, MOST_SITES = 200, 100, 200
 

@@ -10,11 +10,12 @@ import paleoflow
 from common import PRODUCT, measure, measurement, table
 from paleo_core.model import Shape, Sites
 from paleo_core.units import Units
-from paleoflow._names.naming import Namer, Naming
+from paleoflow._names.naming import Namer
 from paleoflow._names.taxa import Taxa
 from paleoflow._predictors.crossing import fit_now
 from paleoflow._predictors.registry import build
-from paleoflow._settings import Settings
+from paleoflow._study.options import Naming
+from paleoflow._study.settings import Settings
 
 REGIONS = {
     "Europe": (-25, 35, 45, 72),

@@ -19,7 +19,7 @@ from paleo_core.remembering import frozen
 from paleo_core.units import Units
 from paleoflow._predictors.crossing import cross_predict, fit_now
 from paleoflow._predictors.registry import build
-from paleoflow._settings import Settings
+from paleoflow._study.settings import Settings
 
 MEASURED = ("traps_ph_uk", "streams_tp", "traps_sst", "pollen_neighbours")
 PROXIES = ("cores_alkenone", "lgm_atlantic", "lgm_indopacific", "pollen_midges")

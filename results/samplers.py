@@ -21,9 +21,10 @@ from paleo_core.bumps.sites import allocate_responses, log_likelihood, part_auxi
 from paleo_core.model import Sweeps
 from paleoflow._predictors.chains import checked_climates
 from paleoflow._runtime.checkpoints import load, save
-from paleoflow._runtime.cluster import Execution, connect
+from paleoflow._runtime.cluster import connect
 from paleoflow._runtime.graph import Timings, run_plans
 from paleoflow._store.runs import restore_fit
+from paleoflow._study.options import Execution
 from paleoflow._tasks.fits import fit_tasks
 from paleoflow._tasks.job import ANCHOR, Fit, Job
 

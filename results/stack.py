@@ -10,8 +10,8 @@ from paleo_core.model import Shape, Sites
 from paleo_core.units import Units
 from paleoflow._predictors.crossing import fit_now
 from paleoflow._predictors.registry import build
-from paleoflow._settings import Settings
 from paleoflow._statistics.regions import parse_region
+from paleoflow._study.settings import Settings
 
 SMALL = {name: variables[0] for name, variables in VARIABLES.items() if name not in LARGE_SETS}
 LARGE = {"pollen7832": "GDD5", "pollen6458": "MTCO"}

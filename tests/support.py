@@ -12,11 +12,14 @@ from scipy import stats
 from common import command
 from paleo_core.bumps.atoms import Prior
 from paleo_core.counts import simulate_counts
-from paleoflow._names.naming import Naming
 from paleoflow._names.taxa import Taxa
+from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.simulation import Simulation
-from paleoflow._tables.options import Reading
-from paleoflow._training.matched import read_core
+from paleoflow._study.options import Study, parse_options
+from paleoflow._study.settings import Settings
+from paleoflow._training.training_set import read_training_set
+from paleoflow._verbs.modern import method_settings
+from paleoflow._verbs.read_cores import CoreReader
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("PALEOFLOW_DATA", ROOT.parent / "shared" / "data"))
@@ -102,8 +105,15 @@ def warned(inspected):
 
 def matched(source, taxa, synonyms=None):
     """A core, against training taxa of these names and no others."""
-    counts, naming = np.ones((3, len(taxa))), Naming(synonyms=synonyms, exact_names=True)
-    return read_core(source, Taxa.of(taxa, counts), counts, Reading(), naming, (None, None))
+    counts = np.ones((3, len(taxa)))
+    reader = CoreReader(Study(cores=[source], synonyms=synonyms, exact_names=True), Settings())
+    reader.read(named := Taxa.of(taxa, counts), "sheet")
+    return next(iter(reader.finish(reader.decide(named)[1], named, counts, ["T"], Abilities(), {}).values())).core
+
+
+def training_set(taxa, climate, variable, **options):
+    study = parse_options("validate", {"taxa": taxa, "climate": climate, "variable": variable} | options)
+    return read_training_set(study, method_settings(study, None))
 
 
 def texts(notices):

@@ -15,7 +15,7 @@ from paleo_core.lattice.tree import grow, split_counts
 from paleo_core.model import Shape, Sites, take
 from paleoflow._predictors.crossing import fit_now
 from paleoflow._predictors.registry import build
-from paleoflow._settings import load_settings
+from paleoflow._study.settings import load_settings
 from support import DATA, SEED, clear_tables, needs_data, seeded
 
 BOTH = pytest.mark.parametrize("model", ["haslett", "nested"])

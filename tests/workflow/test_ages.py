@@ -10,9 +10,9 @@ import pytest
 
 from paleoflow import PaleoflowError
 from paleoflow._notice import doubts
-from paleoflow._tables.options import Reading
+from paleoflow._study.options import Reading, Study
 from paleoflow._training.dating import date_core
-from paleoflow._training.periods import read_periods, scale_of_periods
+from paleoflow._training.periods import read_periods
 from support import DATA, matched, needs_data, seeded, texts
 
 DEPTHS = np.array([0, 10, 25, 40, 60, 75, 100.0])
@@ -279,7 +279,7 @@ def test_real_ensembles():
 
 
 def periods_of(given, core, age_unit):
-    return read_periods(given, core, scale_of_periods(given, [core], age_unit))
+    return read_periods(Study(period=given).period, core, [], age_unit)
 
 
 @pytest.mark.parametrize(

@@ -8,12 +8,9 @@ from paleo_core.inference.density import summarise
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
 from paleoflow import PaleoflowError
-from paleoflow._settings import load_settings
 from paleoflow._store.runs import summary_of
-from paleoflow._tables.options import Reading
 from paleoflow._training.bounds import suggest_bounds
-from paleoflow._training.training_set import read_training_set
-from support import DATA, SEED, clear_tables, needs_data, texts
+from support import DATA, SEED, clear_tables, codes_in, needs_data, texts, training_set
 
 TAXA, CLIMATE = clear_tables(30, dims=2)
 CLIMATE = CLIMATE.assign(T=CLIMATE["T"].clip(-1) + 1, bog=[f"bog {i // 3}" for i in range(30)])
@@ -25,7 +22,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
 
 
 def read(climate=CLIMATE, taxa=TAXA, variable="T", **settings):
-    return read_training_set(taxa, climate, variable, Reading(), load_settings(None, **settings))
+    return training_set(taxa, climate, variable, **settings)
 
 
 def test_a_bounded_grid_gives_the_truncated_normal():

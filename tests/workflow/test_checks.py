@@ -14,7 +14,7 @@ import paleoflow
 from paleoflow import PaleoflowError, plots
 from paleoflow._report.checks import checks
 from paleoflow._store.runs import summary_of
-from support import clear_tables, seeded
+from support import clear_tables, said, seeded
 
 pytestmark = pytest.mark.slow
 

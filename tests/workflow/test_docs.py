@@ -13,20 +13,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import typer
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import paleoflow
 from paleoflow._cli.commands import app
-from paleoflow._settings import PriorSettings, SamplerSettings
-from paleoflow._tables.options import Reading
+from paleoflow._study.options import Reading
+from paleoflow._study.settings import PriorSettings, SamplerSettings
 from support import DATA, ROOT, needs_data
 
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
     for path in [ROOT / "README.md", ROOT / "cluster/README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("results/*.md")]
 }
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = app.commands
 FUNCTIONS = [
     function
     for module in (paleoflow, paleoflow.plots)

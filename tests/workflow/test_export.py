@@ -13,8 +13,8 @@ import xarray as xr
 
 import paleoflow
 from paleoflow import PaleoflowError
+from paleoflow._study.options import Reading
 from paleoflow._tables.ensembles import read_ensembles
-from paleoflow._tables.options import Reading
 from support import ROOT, clear_tables, run_cli, seeded
 
 VARIABLES = {'=T, "July" (°C)': "T_July_C", "depth": "variable_2_depth"}

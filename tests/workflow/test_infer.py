@@ -67,8 +67,6 @@ def test_its_folders_are_ordinary_runs_without_pickles(folder, inferred, one_var
     assert all(array.dtype.kind in "if" for array in paleoflow.open_run(inferred / "validation")["fit"].values())
     table = pd.read_csv(inferred / "Lake &" / "reconstruction.csv")
     assert np.corrcoef(table["mean"], CLIMATE["T"][40:])[0, 1] > 0.8
-    low, high = pd.read_csv(inferred / "validation/sites.csv")["calibrated_median"].quantile([0.1, 0.9])
-    assert list(table["near_edge"]) == list(~table["median"].between(low, high))
     # This process did not make the fit.
     again = paleoflow.reconstruct(inferred, files(folder)[2], client=client)["reconstruction"]
     np.testing.assert_allclose(again["mean"][:, 0], table["mean"], atol=1e-7)

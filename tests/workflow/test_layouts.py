@@ -13,11 +13,8 @@ import rdata
 
 import paleoflow
 from paleoflow import PaleoflowError
-from paleoflow._settings import Settings
 from paleoflow._tables.formats import r_data
-from paleoflow._tables.options import Reading
-from paleoflow._training.training_set import read_training_set
-from support import matched
+from support import matched, training_set
 
 TAXA = ["Pinus", "Betula nana", "Isoëtes", "Poaceae", "Rumex acetosa"]
 CODES = ["PIN", "BET", "ISO", "POA", "RUM"]
@@ -225,7 +222,7 @@ def test_a_training_set_in_one_r_list(tmp_path):
     rdata.write_rda(path, {"lakes": {"spec": FRAME.astype(float), "env": climate[::-1]}})
     with pytest.raises(PaleoflowError, match=r"holds several tables: 'spec', 'env'\. Choose one with --sheet"):
         paleoflow.inspect(path)
-    training = read_training_set(path, path, "July", Reading(sheet="spec", climate_sheet="lakes$env"), Settings())
+    training = training_set(path, path, "July", sheet="spec", climate_sheet="lakes$env")
     np.testing.assert_array_equal(training.counts, VALUES)
     np.testing.assert_array_equal(training.climate, climate)
 

@@ -9,9 +9,9 @@ from paleoflow._predictors.crossing import cross_predict, fit_now
 from paleoflow._predictors.registry import build
 from paleoflow._report.findings import verdict
 from paleoflow._report.methods import methods_paragraph
-from paleoflow._settings import load_settings
 from paleoflow._store.runs import restore_fit, summary_of
-from support import SEED, training_tables
+from paleoflow._study.settings import load_settings
+from support import SEED, said, training_tables
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
 

@@ -20,7 +20,7 @@ import paleoflow
 from paleoflow import PaleoflowError
 from paleoflow._app.shortcut import launcher
 from paleoflow._cli import _Stopped
-from paleoflow._errors import flag
+from paleoflow._cli.flags import as_flag
 from paleoflow._runtime import checkpoints, disk
 from paleoflow._runtime.folder import locked
 from paleoflow._runtime.graph import Task, Timings, run_plans
@@ -217,13 +217,13 @@ def test_a_run_in_a_deep_folder_is_written_replaced_and_opened(client, tmp_path)
 
 @pytest.mark.parametrize("value", ["two words", "it's", 'a "b" c', "$HOME's", "`x`!", "ends in \\", "50% & more", "*"])
 def test_advice_can_be_pasted_into_this_systems_shell(value):
-    line = f'"{sys.executable}" -c "import sys; print(*sys.argv[1:], sep=chr(10))" {flag("keep", value)}'
+    line = f'"{sys.executable}" -c "import sys; print(*sys.argv[1:], sep=chr(10))" {as_flag("keep", value)}'
     assert subprocess.check_output(line, shell=True, text=True) == f"--keep={value}\n"
 
 
 def test_advice_on_windows_has_no_single_quotes(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
-    assert [flag("keep", value) for value in ("$ a!", '5" net', "a\\")] == [
+    assert [as_flag("keep", value) for value in ("$ a!", '5" net', "a\\")] == [
         '--keep="$ a!"',
         '--keep="5"" net"',
         '--keep="a\\\\"',

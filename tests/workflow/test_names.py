@@ -9,10 +9,11 @@ import pytest
 import paleoflow
 from paleoflow import PaleoflowError
 from paleoflow._lexicon.taxonomy import taxonomy
-from paleoflow._names.naming import Namer, Naming
+from paleoflow._names.naming import Namer
 from paleoflow._names.parsing import Parser
 from paleoflow._names.taxa import Taxa
 from paleoflow._store.runs import summary_of
+from paleoflow._study.options import Naming
 from support import DATA, clear_tables, needs_data, seeded
 
 POLLEN = [

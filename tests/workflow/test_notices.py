@@ -7,14 +7,16 @@ import shutil
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import paleoflow
 from paleoflow import Notice, PaleoflowError
 from paleoflow._cli.commands import app
+from paleoflow._cli.flags import as_flag
 from paleoflow._codes import Doubt, Error, Note, manual
+from paleoflow._notice import spelled
 from paleoflow._store.runs import summary_of
-from paleoflow._tables.options import Reading
+from paleoflow._study.options import OPTIONS, Reading
 from support import ROOT, clear_tables
 
 TAXA, CLIMATE = clear_tables(24)
@@ -114,7 +116,6 @@ def test_the_file_of_events_ends_with_an_error_and_never_replaces_a_table(tmp_pa
     assert [one["code"] for one in earlier] == ["no-such-column"]
     assert CliRunner().invoke(app, command.format("table.csv", "T")).exception.notice.code == "output-exists"
     assert len(pd.read_csv("table.csv")) == len(TAXA)
-    summary = json.loads((tmp_path / "fit/summary.json").read_bytes())
 
 
 def test_a_call_without_a_folder_draws_nothing_and_can_be_reported_later(client, tmp_path, monkeypatch):
@@ -130,5 +131,6 @@ def test_an_earlier_releases_texts_become_notices(tmp_path):
     shutil.unpack_archive(ROOT / "tests/stored/release-8f9feb4.tar.xz", tmp_path)
     stored = json.loads((tmp_path / "one/summary.json").read_bytes())
     notices = summary_of(paleoflow.open_run(tmp_path / "one"))["notices"]
-    assert [one["text"] for one in notices if one["severity"] == "warning"] == stored["warnings"]
+    warnings = [spelled(one["text"], OPTIONS, as_flag) for one in notices if one["severity"] == "warning"]
+    assert warnings == stored["warnings"]
     assert "not-converged" in [one["code"] for one in notices]

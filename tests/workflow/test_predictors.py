@@ -16,8 +16,8 @@ from paleo_core.units import Units
 from paleoflow._predictors.crossing import cross_predict, fit_now
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import BASELINES, MODELS, Entry, build
-from paleoflow._settings import load_settings
 from paleoflow._store.runs import restore_fit, summary_of
+from paleoflow._study.settings import load_settings
 from support import DATA, SEED, clear_tables, needs_data, seeded
 from toy_models import TOYS, Ridge
 

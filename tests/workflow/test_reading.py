@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 
 import paleoflow
 from paleoflow import PaleoflowError
+from paleoflow._study.options import Reading
 from paleoflow._tables.formats import read_bytes
 from paleoflow._tables.frame import Expected
 from paleoflow._tables.layout import arrange
-from paleoflow._tables.options import Reading
 from paleoflow._tables.reader import Known, find_columns, read_assemblages
-from support import DATA, SEED, needs_data
+from support import DATA, SEED, needs_data, said
 
 SAMPLES, TAXA = ["007", "1.20", "Lac Léman"], ["Pinus", "Betula nana", "Poaceae"]
 VALUES = [[10, 0, 5.5], [0, 1200, 3], [7, 8, 0]]

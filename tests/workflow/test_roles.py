@@ -11,7 +11,7 @@ import pytest
 import paleoflow
 from made_tables import Made, awkward_table, clean_table, doubted, outcome, simulated_counts
 from paleoflow import PaleoflowError
-from support import DATA, matched, needs_data, seeded, texts, warned
+from support import DATA, matched, needs_data, said, seeded, texts, warned
 
 AWKWARD = DATA / "awkward"
 EXPECTED = [
@@ -46,7 +46,7 @@ def test_awkward_tables(case):
     if case["file"] == "metals_on_other_levels.csv":  # setting them aside will do
         assert found["taxa_names"] == ["A.minu", "F.capu"]
         return
-    assert cause in said if cause else not doubted(found)
+    assert cause in text if cause else not doubted(found)
     if not case["samples"]:
         assert found is None or found["taxa"] == 0
         return
@@ -77,7 +77,7 @@ def test_other_columns_anywhere_under_any_name_are_never_silently_misread():
         rng = seeded(number)
         made = awkward_table(simulated_counts(rng), rng)
         result, text = outcome(made)
-        assert result != "silently wrong", (number, said)
+        assert result != "silently wrong", (number, text)
         outcomes[result] += 1
     # About 96% are right, and the standard error of 200 is 1.4%.
     assert outcomes["right"] >= 180, outcomes

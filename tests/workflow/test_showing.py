@@ -8,10 +8,10 @@ from html import unescape
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
 from openpyxl import load_workbook
-from typer.testing import CliRunner
 
 import paleoflow
 from paleoflow import PaleoflowError, plots

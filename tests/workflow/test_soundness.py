@@ -15,12 +15,9 @@ import paleoflow
 from made_tables import simulated_counts
 from paleoflow import PaleoflowError
 from paleoflow._notice import doubts
-from paleoflow._settings import Settings
 from paleoflow._store.runs import summary_of
 from paleoflow._tables.count_sums import implied_sums
-from paleoflow._tables.options import Reading
-from paleoflow._training.training_set import read_training_set
-from support import DATA, ROOT, clear_tables, matched, needs_data, seeded, texts, warned
+from support import DATA, ROOT, clear_tables, matched, needs_data, said, seeded, texts, training_set, warned
 
 TAXA = ["Picea", "Betula", "Corylus", "Ulmus", "Poaceae", "Cyperaceae", "Rumex", "Salix"]
 
@@ -41,7 +38,7 @@ def doubted(table, **options):
 
 
 def training(taxa, climate, **options):
-    return read_training_set(taxa, climate, "T", Reading(**options), Settings())
+    return training_set(taxa, climate, "T", **options)
 
 
 def test_summing_repeated_taxa_never_adds_up_levels(counts):
@@ -221,7 +218,7 @@ def test_counts_in_a_lipd_file(counts, tmp_path, rng):
 def test_r_files_with_zstd_arrays_of_one_dimension_and_nested_tables():
     """tests/stored/r_files.R wrote them."""
     folder = ROOT / "tests" / "stored"
-    found = read_training_set(folder / "zstd.rds", folder / "tapply.rds", "value", Reading(), Settings())
+    found = training_set(folder / "zstd.rds", folder / "tapply.rds", "value")
     np.testing.assert_array_equal(found.climate[:, 0], found.counts[:, 0] / 10)
     with pytest.raises(PaleoflowError, match=r"several tables: 'rows', 'north', 'south'"):
         paleoflow.inspect(folder / "nested.rds")
@@ -322,10 +319,10 @@ def test_a_slip_is_named_before_the_fit_after_it_and_at_the_top_of_the_page(clie
     taxa, climate = clear_tables(40)
     climate.loc["site 7", "T"] = 25.0
     core = percentages(taxa[:8].iloc[:, :-2].assign(rest=taxa[:8].sum(axis=1) / 4)).drop(columns="rest")
-    with pytest.warns(paleoflow.PaleoflowWarning) as said:
+    with pytest.warns(paleoflow.PaleoflowWarning) as heard:
         run = paleoflow.infer(taxa, climate, core, variable="T", model="wa", out=tmp_path, client=client)
     assert "'T' is 25 at the site 'site 7'" in str(
-        next(one.message for one in said if one.message.notice.code == "wild-value")
+        next(one.message for one in heard if one.message.notice.code == "wild-value")
     )
     summary = summary_of(run["validation"])
     assert [one["site"] for one in summary["variables"]["T"]["outliers"]["sites"]] == ["site 7"]

@@ -12,9 +12,9 @@ from paleo_core.model import Parameter, Shape, Sites
 from paleoflow._predictors.crossing import fit_now
 from paleoflow._predictors.protocol import DirectPredictor
 from paleoflow._predictors.registry import MODELS, Entry, build
-from paleoflow._settings import Settings
 from paleoflow._store.runs import summary_of
-from support import DATA, SEED, clear_tables, needs_data
+from paleoflow._study.settings import Settings
+from support import DATA, SEED, clear_tables, codes_in, needs_data
 
 pytestmark = pytest.mark.usefixtures("no_report")
 

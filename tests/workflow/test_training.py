@@ -8,18 +8,15 @@ import paleoflow
 from paleo_core.model import Shape
 from paleoflow import PaleoflowError
 from paleoflow._predictors.registry import build
-from paleoflow._settings import load_settings
+from paleoflow._study.settings import load_settings
 from paleoflow._tables.names import match
-from paleoflow._tables.options import reading_options
-from paleoflow._training.training_set import read_training_set
-from support import DATA, needs_data, seeded, texts, training_tables
+from support import DATA, needs_data, seeded, texts, training_set, training_tables
 
 TAXA, CLIMATE, _ = training_tables(16, 6)
 
 
-def read(taxa=TAXA, climate=CLIMATE, variable="T", total=None, folds=None, groups=None, bounds=None, **options):
-    settings = load_settings(None, total=total, folds=folds, groups=groups, bounds=bounds)
-    return read_training_set(taxa, climate, variable, reading_options(options), settings)
+def read(taxa=TAXA, climate=CLIMATE, variable="T", **options):
+    return training_set(taxa, climate, variable, **options)
 
 
 def test_arrangements_of_the_same_data_give_the_same_set():

@@ -17,11 +17,11 @@ from paleoflow._predictors.chains import smooth_weights
 from paleoflow._predictors.crossing import fit_now
 from paleoflow._predictors.registry import build
 from paleoflow._predictors.simulation import Simulation
-from paleoflow._settings import load_settings
 from paleoflow._statistics.regions import parse_region
 from paleoflow._statistics.skill import maximum_bias
 from paleoflow._store.runs import summary_of
-from support import DATA, QUICK, SEED, clear_tables, needs_data, seeded, training_tables
+from paleoflow._study.settings import load_settings
+from support import DATA, QUICK, SEED, clear_tables, codes_in, needs_data, said, seeded, training_tables
 
 LONGER = {"seed": SEED, "sampler": {"chains": 2, "warmup": 200, "draws": 500, "thin": 3}}
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]

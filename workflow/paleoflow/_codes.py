@@ -238,7 +238,7 @@ def comes_first(notice: Notice) -> bool:
 
 def out_of_memory() -> Notice:
     """Python programs get the MemoryError itself."""
-    advice = "Try fewer --workers. On a cluster's login node, run this as a job. What was done is kept."
+    advice = "Try fewer `workers`. On a cluster's login node, run this as a job. What was done is kept."
     return Error.OUT_OF_MEMORY(f"Out of memory. {advice}").notice
 
 

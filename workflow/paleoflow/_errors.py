@@ -1,8 +1,5 @@
 """How paleoflow speaks up."""
 
-import re
-import shlex
-import sys
 import warnings
 from collections.abc import Iterable
 
@@ -46,13 +43,6 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     """Names in quotes, cut short where there are many."""
     quoted = [f"'{str(name)[:80]}'" for name in names]
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
-
-
-def flag(name: str, value: str) -> str:
-    """A flag as it can be pasted. Double quotes serve for plain text in cmd, PowerShell and Unix shells alike."""
-    if sys.platform == "win32":  # cmd knows no other quotes; a backslash is special only before one
-        return f'--{name}="' + re.sub(r'(\\+)(?="|$)', r"\1\1", value).replace('"', '""') + '"'
-    return f"--{name}={shlex.quote(value)}" if set(value) & set('"$`!\\') else f'--{name}="{value}"'
 
 
 def counted(number: int, one: str, many: str | None = None) -> str:

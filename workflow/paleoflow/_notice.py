@@ -1,6 +1,9 @@
 """A message as data: what a front end needs to show it, point at its cause, and offer a way out."""
 
-from collections.abc import Iterable, Mapping
+import json
+import re
+from collections.abc import Callable, Container, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
@@ -82,3 +85,20 @@ def doubts(notices: Iterable[Notice]) -> list[Notice]:
 def as_dicts(notices: Iterable[Notice]) -> list[dict[str, Any]]:
     """Each once, with the warnings first."""
     return [one.as_dict() for one in sorted(dict.fromkeys(notices), key=lambda one: one.severity != "warning")]
+
+
+def setting(name: str, value: Any) -> str:
+    """How a message names a setting with a value. Without one, it has just the name between backticks."""
+    return f"`{name}={json.dumps(value, ensure_ascii=False)}`"
+
+
+def spelled(text: str, names: Container[str], spell: Callable[[str, Any], str]) -> str:
+    """A message, with each setting that it names as a front end would `spell` it: as a flag, say, or a control."""
+
+    def one(found: re.Match[str]) -> str:
+        name, value = found.groups()
+        with suppress(ValueError):  # a plain word needs no quotes
+            value = value and json.loads(value)
+        return spell(name, value) if name in names else found[0]
+
+    return re.sub(r'`(\w+)(?:=("(?:[^"\\]|\\.)*"|[\w.]+))?`', one, text)

@@ -7,13 +7,14 @@ from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
 
-from paleoflow._app.folder import StudyFolder, Values
+from paleoflow._app.folder import StudyFolder
 from paleoflow._app.reading import Outcome, Reader, stamp
 from paleoflow._app.results import Results
 from paleoflow._app.running import Runner
 from paleoflow._codes import Error
 from paleoflow._runtime.checkpoints import write_atomically
 from paleoflow._runtime.editable import STUDY
+from paleoflow._study.options import Study
 
 _MOST_RECENT = 30
 
@@ -29,9 +30,9 @@ class OpenStudy:
         self.key, self.folder, self.reader, self.runner = key_of(path), StudyFolder(path), Reader(), Runner(path)
         self.download: Future[Outcome[bool]] | None = None
 
-    def results(self, arguments: Values) -> Outcome[Results] | None:
+    def results(self, study: Study) -> Outcome[Results] | None:
         """None without a finished run."""
-        out = Path(arguments["out"])
+        out = Path(study.out)
         made = stamp(out / "summary.json")
         return self.reader.get(("results", out, made), lambda: Results(out)) if made else None
 

@@ -15,9 +15,9 @@ import tomlkit
 from paleoflow._codes import Error
 from paleoflow._runtime.checkpoints import write_atomically
 from paleoflow._runtime.editable import STUDY
-from paleoflow._settings import read_toml
-from paleoflow._verbs.run import open_study
-from paleoflow._verbs.study_file import inline
+from paleoflow._study.options import Study
+from paleoflow._study.settings import read_toml
+from paleoflow._verbs.study_file import inline, read_study_file
 
 Values = dict[str, Any]
 _HEAD = """# A paleoflow study. To do what it says:  paleoflow run study.toml
@@ -63,13 +63,13 @@ class StudyFolder:
         return values | {"cores": [one if isinstance(one, dict) else {"file": one} for one in values.get("cores", [])]}
 
     @property
-    def arguments(self) -> Values:
-        """Those of `infer` that it has so far, with whole paths."""
-        command, arguments = open_study(self.file, whole=False)
+    def study(self) -> Study:
+        """As far as it goes yet, with whole paths."""
+        command, study = read_study_file(self.file, whole=False)
         if command != "infer":
             text = f"it was made by {command}, and the app works on studies of infer. Open its report.html instead."
             raise Error.RUN_UNSUITED(text, self.file, [])
-        return arguments
+        return study
 
     @property
     def command(self) -> str:

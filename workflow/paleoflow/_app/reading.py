@@ -8,16 +8,15 @@ from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
-from paleoflow._app.folder import Values
 from paleoflow._codes import Error, out_of_memory
 from paleoflow._errors import PaleoflowError
 from paleoflow._notice import Notice
-from paleoflow._runtime.cluster import Execution
+from paleoflow._study.options import Study
 from paleoflow._tables.files import File, load
-from paleoflow._verbs.infer import earlier_in
-from paleoflow._verbs.study import Request, Study, read_study
+from paleoflow._verbs.infer import kept_in
+from paleoflow._verbs.read_inputs import AsRead, read_inputs
 from paleoflow._verbs.study_file import FILES
 
 T = TypeVar("T")
@@ -25,7 +24,7 @@ _PATIENCE_SECONDS, _MOST_KEPT = 1.0, 12
 
 
 class Outcome(NamedTuple, Generic[T]):
-    """Neither, while it is being worked out."""
+    """A value or an error. While the work goes on, it has neither."""
 
     value: T | None = None
     error: Notice | None = None
@@ -59,10 +58,11 @@ def stamp(path: object) -> object:
         return None
 
 
-def _identity(arguments: Values) -> str:
-    cores = [one.own | {"name": one.name, "file": one.file} for one in arguments["cores"]]
-    stamps = [stamp(each[key]) for each in (arguments, *cores) for key in (*FILES, "config") if key in each]
-    return json.dumps([arguments | {"cores": cores}, stamps], default=str, sort_keys=True)
+def _identity(study: Study) -> str:
+    given = study.given(Study)
+    cores = [one.own | {"name": one.name, "file": one.file} for one in given.pop("cores", ())]
+    stamps = [stamp(each[key]) for each in (given, *cores) for key in FILES if key in each and key != "out"]
+    return json.dumps([given, cores, stamps], default=str, sort_keys=True)
 
 
 class Reader:
@@ -87,24 +87,17 @@ class Reader:
                 self._files[path] = now, load(path, path)
             return self._files[path][1]
 
-    def _read(self, arguments: Values) -> Study:
-        given = {key: value for key, value in arguments.items() if key not in ("out", *Execution._fields)}
-        tables = tuple(self.file(given.pop(key)) for key in ("taxa", "climate"))
-        cores = [replace(one, file=self.file(one.file)) for one in given.pop("cores")]
-        groups: dict[str, Any] = {
-            name: kind(**{key: given.pop(key) for key in kind._fields if key in given})
-            for name, kind in Request.__annotations__.items()
-            if hasattr(kind, "_fields")
-        }
-        request = Request(tables, cores, given.pop("variable"), reading=given, **groups)  # type: ignore[arg-type]
-        return read_study(request, earlier_in(arguments["out"]))
+    def _read(self, study: Study) -> AsRead:
+        cores = [replace(one, file=self.file(one.file)) for one in study.cores]
+        loaded = study.but(taxa=self.file(study.taxa), climate=self.file(study.climate), cores=cores)
+        return read_inputs(loaded, kept_in(study.out))
 
-    def study(self, arguments: Values) -> Outcome[Study]:
+    def inputs(self, study: Study) -> Outcome[AsRead]:
         """Just what `infer` would fit."""
-        return self.get(_identity(arguments), lambda: self._read(arguments))
+        return self.get(_identity(study), lambda: self._read(study))
 
-    def derived(self, name: Hashable, arguments: Values, work: Callable[[], T]) -> Outcome[T]:
-        return self.get((name, _identity(arguments)), work)
+    def derived(self, name: Hashable, study: Study, work: Callable[[], T]) -> Outcome[T]:
+        return self.get((name, _identity(study)), work)
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)

@@ -15,7 +15,7 @@ from paleoflow._store.presentation import name_and_unit, presentation_of
 from paleoflow._store.runs import is_outdated, summary_of
 from paleoflow._store.schema import VALIDATION
 from paleoflow._verbs.fossil_run import Asked, core_work
-from paleoflow._verbs.study import Study
+from paleoflow._verbs.read_inputs import AsRead
 from paleoflow._verbs.trained import Trained
 from paleoflow._verbs.validate import validation_work
 from paleoflow.plots._timeline import round_ticks
@@ -31,33 +31,37 @@ class Results:
     def cores(self) -> list[str]:
         return list(summary_of(self.tree)["cores"])
 
-    def core(self, name: str, study: Study | None) -> xr.DataTree:
+    def core(self, name: str, study: AsRead | None) -> xr.DataTree:
         if name not in self._loaded:
             in_memory(self.tree[name])
             self._loaded.add(name)
         tree = self.tree[name].copy()
-        if study and name in study.shown:
-            tree.attrs = tree.attrs | {"presentation": json.dumps(study.shown[name])}
+        if study and name in study.cores:
+            tree.attrs = tree.attrs | {"presentation": json.dumps(study.cores[name].presentation)}
         return tree
 
-    def whole(self, study: Study | None) -> xr.DataTree:
+    def whole(self, study: AsRead | None) -> xr.DataTree:
         cores = {name: self.core(name, study) for name in self.cores}
         return join_runs({VALIDATION: self.tree[VALIDATION].copy()} | cores, summary_of(self.tree).get("refused", {}))
 
-    def outdated(self, study: Study) -> str:
+    def outdated(self, study: AsRead) -> str:
         """What the study's choices have outdated, in words. It is empty if nothing."""
         if is_outdated(self.tree[VALIDATION]):
             return "An earlier version of the stack made these results. They should be made again."
         if not validation_work(study.training, study.predictor, {}).is_in(self.path / VALIDATION):
             return "The training set or the method has changed since these results were made."
         trained, stale = Trained(self.tree[VALIDATION]), set(self.cores) ^ set(study.cores)
-        for name, (core, choices) in study.cores.items():
-            if not core_work(trained, name, Asked(core, choices, {}, None)).is_in(self.path / name):
+        for name, one in study.cores.items():
+            if not core_work(trained, name, Asked(*one, None)).is_in(self.path / name):
                 stale.add(name)
         return f"The data or the choices for {listed(sorted(stale))} have changed since the last run." * bool(stale)
 
-    def has_old_report(self, study: Study) -> bool:
-        return any(presentation_of(self.tree[name]) != study.shown.get(name) for name in self.cores)
+    def has_old_report(self, study: AsRead) -> bool:
+        return any(
+            presentation_of(self.tree[name]) != one.presentation
+            for name, one in study.cores.items()
+            if name in self.cores
+        )
 
 
 def sample_detail(tree: xr.DataTree, sample: xr.Dataset) -> dict[str, Any]:

@@ -5,7 +5,6 @@ import secrets
 import warnings
 import webbrowser
 from contextlib import closing
-from os import PathLike
 from pathlib import Path
 from wsgiref.types import WSGIApplication
 
@@ -22,10 +21,11 @@ from paleoflow._app.reading import notice_of
 from paleoflow._app.shortcut import make_shortcut
 from paleoflow._codes import Error
 from paleoflow._errors import PaleoflowError, PaleoflowWarning
-from paleoflow._help import APP, documented
 from paleoflow._runtime.cluster import LOOPBACK
 from paleoflow._runtime.editable import STUDY
+from paleoflow._study.options import Call
 from paleoflow._tables.files import MOST_BYTES
+from paleoflow._verbs.public import verb
 
 _REFUSALS = {
     404: "There is no such page. If the study's folder was moved, open it again from the list of studies.",
@@ -56,10 +56,8 @@ def application(desk: Desk, token: str) -> WSGIApplication:
     return guarded(site, token)
 
 
-@documented("None: It serves until it is interrupted.", **APP)
-def app(
-    folder: str | PathLike[str] | None = None, *, port: int = 0, browser: bool = True, shortcut: bool = False
-) -> None:
+@verb("None: It serves until it is interrupted.")
+def app(options: Call) -> None:
     """Serve the app on this machine, and print its address.
 
     Examples
@@ -68,8 +66,9 @@ def app(
     >>> callable(paleoflow.app)
     True
     """
+    folder, port = options.folder, options.port
     path = Path(folder).expanduser().resolve() if folder else platformdirs.user_documents_path() / "paleoflow"
-    if shortcut:
+    if options.shortcut:
         print(f"To open the app, double-click {make_shortcut(path)}")
         return
     is_study, token = path.is_file() or (path / STUDY).is_file(), secrets.token_urlsafe(24)
@@ -77,14 +76,14 @@ def app(
     with closing(Desk(at_home, platformdirs.user_state_path("paleoflow") / "recent.json")) as desk:
         first = f"study/{desk.open(path).key}/" if is_study else ""
         try:
-            options = {"threads": 8, "max_request_body_size": MOST_BYTES + 2**20}
-            server = waitress.create_server(application(desk, token), host=LOOPBACK, port=port, **options)
+            limits = {"threads": 8, "max_request_body_size": MOST_BYTES + 2**20}
+            server = waitress.create_server(application(desk, token), host=LOOPBACK, port=port, **limits)
         except (OSError, ValueError, OverflowError) as error:
             raise Error.PORT_IN_USE(f"Cannot listen on port {port} ({error}). Choose another, or give none.") from None
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         address = f"http://{LOOPBACK}:{server.effective_port}/{token}/{first}"
         print(f"paleoflow is at {address}\nKeep this window open while you work. Ctrl-C ends the app.", flush=True)
-        if browser:
+        if options.browser:
             webbrowser.open(address)
         with warnings.catch_warnings(), closing(server):
             warnings.simplefilter("ignore", PaleoflowWarning)  # the pages show them

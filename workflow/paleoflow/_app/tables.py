@@ -5,18 +5,17 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from paleoflow._app.choices import CORE_ROLES
-from paleoflow._app.folder import Values
 from paleoflow._app.reading import Outcome, Reader, stamp
 from paleoflow._errors import PaleoflowError
 from paleoflow._notice import Notice, Place
+from paleoflow._study.options import Reading, Study
 from paleoflow._tables.files import File
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.frame import Expected
 from paleoflow._tables.layout import arrange
-from paleoflow._tables.options import POSITION_COLUMNS, Reading, only_for, reading_options
+from paleoflow._tables.named_columns import POSITION_COLUMNS, only_for
 from paleoflow._tables.sheet import NUMBER, Sheet
 from paleoflow._verbs.inspect import describe
-from paleoflow._verbs.study import TRAINING_ONLY
 
 _OF_CLIMATE, _SHOWN_VALUES = ("encoding", "delimiter", "decimal", "missing"), 5
 
@@ -35,22 +34,17 @@ class Slot(NamedTuple):
         return int(self.name) if self.name.isdecimal() else None
 
     def sheet(self, file: File, **options: Any) -> Sheet:
-        return read_sheet(file, "", self.options.model_copy(update=options), "--" + self.sheet_key.replace("_", "-"))
+        return read_sheet(file, "", self.options.model_copy(update=options), self.sheet_key)
 
 
-def slots(arguments: Values) -> dict[str, Slot]:
-    def options(given: Values, **own: Any) -> Reading:
-        return reading_options({key: value for key, value in (given | own).items() if key in Reading.model_fields})
-
-    of_climate = options({key: arguments.get(key) for key in _OF_CLIMATE}, sheet=arguments.get("climate_sheet"))
-    of_taxa = options(arguments, **dict.fromkeys(POSITION_COLUMNS))
+def slots(study: Study) -> dict[str, Slot]:
+    of_climate = Reading(sheet=study.climate_sheet, **study.model_dump(include=set(_OF_CLIMATE)))
+    of_taxa = study.only(Reading).but(**dict.fromkeys(POSITION_COLUMNS))
     found = [
-        Slot("taxa", "Modern taxa", arguments.get("taxa", ""), of_taxa, "sheet"),
-        Slot("climate", "Modern climate", arguments.get("climate", ""), of_climate, "climate_sheet"),
+        Slot("taxa", "Modern taxa", study.taxa, of_taxa, "sheet"),
+        Slot("climate", "Modern climate", study.climate, of_climate, "climate_sheet"),
+        *(Slot(str(k), one.name, one.file, one.reading(study), "core_sheet") for k, one in enumerate(study.cores)),
     ]
-    for number, core in enumerate(arguments["cores"]):
-        given = arguments | dict.fromkeys(TRAINING_ONLY) | {"sheet": (arguments | core.own).get("core_sheet")}
-        found.append(Slot(str(number), core.name, core.file, options(given | core.own), "core_sheet"))
     return {one.name: one for one in found if one.path}
 
 
@@ -86,7 +80,7 @@ def _sheets(slot: Slot, file: File) -> list[str]:
 
 def _read(slot: Slot, file: File) -> Table:
     sheet = slot.sheet(file)
-    options = only_for([*sheet.texts, *(name for names in sheet.remarks.values() for name in names)], slot.options)
+    options = only_for(sheet.all_names, slot.options)
     frame = arrange(sheet, options, Expected())
     cells = frame.sheet.texts[frame.sheet.codes[1 : 1 + _SHOWN_VALUES]].T.tolist()
     numeric = frame.sheet.kinds[frame.sheet.codes[1:200]] == NUMBER

@@ -10,8 +10,8 @@ import paleoflow
 from paleoflow._codes import Error
 from paleoflow._errors import PaleoflowWarning, listed
 from paleoflow._notice import doubts
-from paleoflow._settings import shallow
-from paleoflow._verbs.listeners import Listening, listening
+from paleoflow._study.settings import shallow
+from paleoflow._verbs.listeners import listening
 
 _FITTING = ("infer", "validate", "reconstruct", "run", "compare", "sweep")
 _OF_A_RUN = ("open_run", "report")
@@ -35,7 +35,7 @@ def _answer(verb: str, arguments: list[Any], options: dict[str, Any], folder: Pa
 
     from paleoflow._export.answer import answer, columns
     from paleoflow._store.schema import STORE
-    from paleoflow._verbs.run import open_study
+    from paleoflow._verbs.study_file import read_study_file
 
     try:
         inspect.signature(function := getattr(paleoflow, verb)).bind(*arguments, **options)
@@ -45,7 +45,9 @@ def _answer(verb: str, arguments: list[Any], options: dict[str, Any], folder: Pa
     if not (verb == "prepare" or isinstance(result, xr.DataTree)):
         return {"kind": "value", "value": result}
     first: Any = [*arguments, options.get("study", options.get("run"))][0]
-    out = options.get("out") or (open_study(first)[1]["out"] if verb == "run" else first if verb in _OF_A_RUN else None)
+    out = options.get("out") or (
+        read_study_file(first)[1].out if verb == "run" else first if verb in _OF_A_RUN else None
+    )
     place = {"folder": out and Path(out).expanduser().absolute().as_posix().removesuffix(f"/{STORE}")}
     if verb != "prepare":
         return answer(result, folder) | place
@@ -56,7 +58,7 @@ def _answer(verb: str, arguments: list[Any], options: dict[str, Any], folder: Pa
 def call(request: Path) -> None:
     """Beside the request, write events.jsonl as the work goes, and answer.json at its end."""
     (done := request.with_name("answer.json")).unlink(missing_ok=True)
-    with listening(Listening(events=request.with_name("events.jsonl"))), warnings.catch_warnings():
+    with listening(False, request.with_name("events.jsonl")), warnings.catch_warnings():
         warnings.simplefilter("ignore", PaleoflowWarning)
         verb, arguments, options = _read(request)
         found = _answer(verb, arguments, options, request.parent)

@@ -1,113 +1,101 @@
-"""Flags that several commands share, and a help page that shows them in groups."""
+"""A command's flags and its help page, from the settings that it takes."""
 
-import inspect
-from collections.abc import Callable, Collection, Iterable
-from pathlib import Path
-from typing import Annotated, Any, get_args, get_origin
+import re
+import shlex
+import sys
+from collections.abc import Callable
+from typing import Any
 
-from typer import Option, Typer
-from typer.core import TyperCommand
+import click
 
-from paleoflow._help import GROUPS, MEANINGS
-from paleoflow._tables.options import Reading
+from paleoflow._study.fields import Option
+from paleoflow._study.options import OPTIONS, options_of
+from paleoflow._verbs.help import help_of
 
-Verb = Callable[..., None]
-# Each flag's type, and the word that stands for its value.
-_KINDS: dict[str, tuple[Any, str | None]] = {
-    **{
-        name: (list[str] if field.default == [] else get_args(field.annotation)[0], None)
-        for name, field in Reading.model_fields.items()
-    },
-    **dict.fromkeys(["raw", "classical", "overwrite", "exact_names", "alone", "all_pages"], (bool, None)),
-    **dict.fromkeys(
-        ["model", "engine", "core_sheet", "style", "font", "distance", "deshrinking", "transform"], (str, "NAME")
-    ),
-    **dict.fromkeys(["synonyms", "matches", "levels", "ages", "cluster", "events", "tree"], (Path, "FILE")),
-    **dict.fromkeys(["seed", "workers", "zones", "components", "analogues"], (int, "N")),
-    "smooth": (bool | None, None),
-    "total": (float, "N"),
-    "folds": (str, "HOW"),
-    **dict.fromkeys(["groups", "core_column", "synonyms_column"], (str, "COLUMN")),
-    **dict.fromkeys(["in_sum", "out_of_sum"], (list[str], "GROUP")),
-    **dict.fromkeys(["label", "unit", "rename"], (list[str], "NAME=TEXT")),
-    "today": (list[str], "NAME=VALUE"),
-    "trials": (str, "YES|NO"),
-    **dict.fromkeys(["axis", "second_axis"], (str, "AXIS")),
-    **dict.fromkeys(["size", "diagram_size"], (str, "WxH")),
-    "citation": (list[str], "TEXT"),
-    "show_taxon": (list[str], "NAME"),
-    "taxon_group": (list[str], "GROUP=TAXA"),
-    "exaggerate": (float, "N"),
-    "colour": (list[str], "NAME=COLOUR"),
-    "oldest": (str, "SIDE"),
-    "baseline": (str, "FROM:TO"),
-    "location": (list[str], "CORE=LAT,LON"),
-    "lump": (list[str], "NAME=TAXA"),
-    "drop_site": (list[str], "NAME"),
-    "where": (list[str], "CONDITION"),
-    "fossil_rows": (str, "CONDITION"),
-    "within": (str, "W,S,E,N"),
-    "near": (str, "LAT,LON"),
-    "radius": (float, "KM"),
-    "bounds": (list[str], "NAME=LOW:HIGH"),
-    "member": (list[str], "NAME"),
-    "age_unit": (str, "UNIT"),
-    "period": (list[str], "FROM:TO"),
-    "config": (str, "FILE"),
-    "scheduler": (str, "ADDRESS"),
-}
-_PLAIN_WORDS = {str: "TEXT", list[str]: "TEXT", int: "N", float: "N"}
+_EVERYDAY = "Everyday"
+_OF_TEXT = [name for name, option in OPTIONS.items() if option.form.kind is list]  # their values are always quoted
 
 
-class _Grouped(TyperCommand):
-    """Typer groups options only in its boxed pages, which are slow to load and hard to copy from."""
+def as_flag(name: str, value: Any = None) -> str:
+    """As it can be pasted. Double quotes serve for plain text in cmd, PowerShell and Unix shells alike."""
+    flag = "--" + "no-" * (value is False) + name.replace("_", "-")
+    if value is None or isinstance(value, bool):
+        return flag
+    if not isinstance(value, str) or (name not in _OF_TEXT and re.fullmatch(r"\w[\w.:-]*", value)):
+        return f"{flag} {value}"
+    if sys.platform == "win32":  # cmd knows no other quotes; a backslash is special only before one
+        return f'{flag}="' + re.sub(r'(\\+)(?="|$)', r"\1\1", value).replace('"', '""') + '"'
+    return f"{flag}={shlex.quote(value)}" if set(value) & set('"$`!\\') else f'{flag}="{value}"'
 
-    def format_help_text(self, ctx: Any, formatter: Any) -> None:
+
+class _Command(click.Command):
+    """Its help opens with an example, and has the flags in groups."""
+
+    def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         super().format_help_text(ctx, formatter)
         with formatter.section("Example"):
             formatter.write(f"  {self.epilog}\n")  # on one line, so that it can be pasted
 
-    def format_options(self, ctx: Any, formatter: Any) -> None:
-        order, everyday = list(MEANINGS), next(iter(GROUPS))
-        sections: dict[str, list[Any]] = {name: [] for name in ["Arguments", *GROUPS]}
-        for one in sorted(self.params, key=lambda one: order.index(one.name) if one.name in order else len(order)):
-            group = next((name for name, flags in GROUPS.items() if one.name in flags), everyday)
-            if one.param_type_name == "argument":
-                sections["Arguments"].append((one.name, getattr(one, "help", None) or ""))
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[Any]] = {"Arguments": [], _EVERYDAY: []}
+        for one in self.params:
+            option = OPTIONS.get(name := str(one.name))
+            group = _EVERYDAY if option is None or option.is_everyday else option.group
+            if isinstance(one, click.Argument):
+                groups["Arguments"].append((name, help_of(name, str(self.name)) if option else ""))
             else:
-                sections[group].append(one.get_help_record(ctx))
-        for name, records in sections.items():
-            if records:
-                with formatter.section(name):
-                    formatter.write_dl(records)
+                groups.setdefault(group, []).append(one.get_help_record(ctx))
+        for group in filter(groups.get, groups):
+            with formatter.section(group):
+                formatter.write_dl(groups[group])
 
-    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         pass
 
 
-def _parameter(name: str, text: str, repeated: bool) -> inspect.Parameter:
-    kind, word = _KINDS[name]
-    word = word or _PLAIN_WORDS.get(kind)
-    kind = list[kind] if repeated else kind  # type: ignore[valid-type]
-    text += " Repeatable." * (get_origin(kind) is list)
-    flag = name.replace("_", "-")
-    option = Option(f"--{flag}/--no-{flag}" if kind == bool | None else f"--{flag}", help=text, metavar=word)
-    annotation: Any = Annotated[kind if kind is bool else kind | None, option]
-    default = False if kind is bool else None
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+def _parameter(command: str, name: str, option: Option, is_required: bool) -> click.Parameter:
+    """It passes on what was typed, or nothing. The verb checks that."""
+    is_several = option.form.kind in (list, dict) or command in option.several_in
+    if option.is_argument:
+        return click.Argument([name], nargs=-1 if is_several else 1, required=is_required)
+    text = help_of(name, command) + " Repeatable." * is_several
+    if option.form.kind is bool and not option.word:
+        sides = [as_flag(name, side) for side in (True, False)]
+        if option.default is None:
+            return click.Option(["/".join(sides), name], default=None, help=text)
+        return click.Option(
+            [sides[option.default], name], flag_value=not option.default, default=None, is_flag=True, help=text
+        )
+    word = (
+        "FILE" if (command, name) == ("export", "out") else option.word or "|".join(option.choices) or option.form.word
+    )
+    return click.Option([as_flag(name), name], help=text, metavar=word, multiple=is_several, required=is_required)
 
 
 def command(
-    app: Typer, example: str, flags: Iterable[str] = (), repeated: Collection[str] = (), **own: str
-) -> Callable[[Verb], Verb]:
-    """Register a verb whose `**options` are these flags. `own` says what one means here, where that is unusual."""
+    group: click.Group, example: str, *further: click.Parameter, needs_out: bool = False
+) -> Callable[[Callable[..., None]], None]:
+    """Add the command that the example names. Its function gets only the settings that were typed."""
+    name = example.split()[0]
 
-    def register(function: Verb) -> Verb:
-        signature = inspect.signature(function)
-        shared = [_parameter(name, own.get(name) or MEANINGS[name], name in repeated) for name in flags]
-        function.__annotations__ |= {one.name: one.annotation for one in shared}
-        named = [one for one in signature.parameters.values() if one.kind != one.VAR_KEYWORD]
-        function.__signature__ = signature.replace(parameters=named + shared)  # type: ignore[attr-defined]
-        return app.command(example.split()[0], cls=_Grouped, epilog=f"paleoflow {example}")(function)
+    def register(function: Callable[..., None]) -> None:
+        def run(**typed: Any) -> None:
+            function(
+                **{
+                    key: list(one) if isinstance(one, tuple) else one
+                    for key, one in typed.items()
+                    if one not in (None, ())
+                }
+            )
+
+        options = ((key, one) for key, one in options_of(name).items() if one.is_flag)
+        parameters = [
+            _parameter(name, key, one, one.is_required or (needs_out and key == "out")) for key, one in options
+        ]
+        group.add_command(
+            _Command(
+                name, callback=run, params=[*parameters, *further], help=function.__doc__, epilog=f"paleoflow {example}"
+            )
+        )
 
     return register

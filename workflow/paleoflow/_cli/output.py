@@ -7,25 +7,45 @@ import sys
 import textwrap
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-import paleoflow
+from paleoflow._cli.flags import as_flag
 from paleoflow._codes import Doubt, comes_first
 from paleoflow._errors import ResultWarning, counted, listed
-from paleoflow._notice import Notice, doubts, from_run
+from paleoflow._notice import Notice, doubts, from_run, spelled
+from paleoflow._study.options import OPTIONS
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _SPELLED = str.maketrans({"α": "alpha", "λ": "lambda", "σ": "sigma", "τ": "tau", "ₓ": "x", "−": "-"})
 _MOST_WARNINGS, _MOST_OF_A_KIND = 3, 4
 _TIMES = Counter[str]()
 _TOLD: set[str] = set()
+_FLAGS = set(OPTIONS)
+
+
+def spell_as_flags(names: Iterable[str]) -> None:
+    """From now on, only these settings."""
+    _FLAGS.clear()
+    _FLAGS.update(names)
+
+
+def _with_flags(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_flags(one) for key, one in value.items()}
+    if isinstance(value, list):
+        return list(map(_with_flags, value))
+    return spelled(value, _FLAGS, as_flag) if isinstance(value, str) else value
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(_with_flags(value), indent=2))
 
 
 def say(text: str, prefix: str = "", error: bool = False, wrap: bool = True) -> None:
     """Print text that may hold users' names: without markup or control codes, and wrapped on a terminal."""
-    stream, text = sys.stderr if error else sys.stdout, prefix + _CONTROL.sub(" ", text)
+    stream, text = sys.stderr if error else sys.stdout, prefix + _CONTROL.sub(" ", _with_flags(text))
     if wrap and stream.isatty():
         width = min(shutil.get_terminal_size().columns, 110)
         text = textwrap.fill(text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
@@ -118,7 +138,7 @@ def show_run(tree: Any, folder: Path) -> None:
     say(f"Report: {folder / 'report.html'}", wrap=False)
 
 
-def show_study(summary: dict[str, Any], notices: list[Notice], out: Path | None) -> None:
+def show_study(summary: dict[str, Any], notices: list[Notice], out: str | None) -> None:
     for notice in doubts(notices):
         tell(notice, error=False)
     ranges = "; ".join(
@@ -138,7 +158,7 @@ def show_study(summary: dict[str, Any], notices: list[Notice], out: Path | None)
         tell(notice, error=False)
     if out is not None:
         say(f"Nothing was fitted. Look over the files in {out}, edit them as you wish, and then:")
-        say(f'paleoflow run "{out / "study.toml"}"', "  ", wrap=False)
+        say(f'paleoflow run "{Path(out, "study.toml")}"', "  ", wrap=False)
     else:
         say("Nothing was fitted. To fit it, run infer with the same arguments. Or add --out, to keep them as a study.")
 
@@ -152,14 +172,13 @@ def show_set(found: dict[str, Any]) -> None:
     say(f"{found['citation']} Its repository's licence: {found['licence']}. {found['remark']}".rstrip(), "  From: ")
 
 
-def run_and_show(verb: str | Callable[..., Any], *arguments: Any, **options: Any) -> None:
+def run_and_show(verb: Callable[..., Any], *arguments: Any, **options: Any) -> None:
     """Notes on the input appear as they arise. Warnings about the result wait until after the verdict."""
     _TOLD.clear()
     _TIMES.clear()
     with warnings.catch_warnings():
-        verb = getattr(paleoflow, verb) if isinstance(verb, str) else verb
         warnings.simplefilter("ignore", ResultWarning)
         tree = verb(*arguments, progress=True, **options)
-    show_run(tree, options["out"])
+    show_run(tree, Path(options["out"]))
     if json.loads(tree.attrs["summary"]).get("refused"):
         raise SystemExit(2)

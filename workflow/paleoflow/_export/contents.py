@@ -145,7 +145,7 @@ def core_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
 
 
 def skill_rows(tree: xr.DataTree) -> list[dict]:
-    """At held-out modern sites, of the densities that the run gives: calibrated, unless it was made with --raw."""
+    """At held-out modern sites, of the densities that the run gives: calibrated, unless it was made with `raw`."""
     summary = summary_of(tree)
     training, calibrated = summary.get("validation", summary), summary.get("calibrated", True)
     return [

@@ -3,17 +3,18 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias, TypeGuard
+from typing import Any, NamedTuple, TypeAlias
 
 from paleoflow._codes import Error, Note
 from paleoflow._errors import PaleoflowError, counted, listed
 from paleoflow._names.matching import GIVEN, Match
 from paleoflow._names.taxa import Taxa
 from paleoflow._notice import Notice, Place
+from paleoflow._study.options import Reading
+from paleoflow._study.values import is_mapping
 from paleoflow._tables.files import Source
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.names import finder, nearest, overlap
-from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import Sheet, tidy
 
 Pairs: TypeAlias = Source | Mapping[str, Any] | None
@@ -29,11 +30,6 @@ class Pair(NamedTuple):
     place: Place
     core: str = ""
     is_edited: bool = True  # or else it is an automatic match, which is made afresh
-
-
-def is_mapping(given: object) -> TypeGuard[Mapping[str, Any]]:
-    """An xarray dataset is one too, but stands for a table."""
-    return isinstance(given, Mapping) and not hasattr(given, "dims")
 
 
 def as_cell(match: Match) -> str:
@@ -58,15 +54,15 @@ def read_synonyms(given: Pairs, column: str | None, names: Sequence[str]) -> lis
     """With a `column` of new names, the old ones are in the column that has most of the `names`."""
     if given is None or is_mapping(given):
         if column is not None:
-            raise Error.BAD_SETTING("--synonyms-column needs a table under --synonyms.", remedies=[{"synonyms": None}])
+            raise Error.BAD_SETTING("`synonyms_column` needs a table under `synonyms`.", remedies=[{"synonyms": None}])
         lists = ((old, new if isinstance(new, list | tuple) else [new]) for old, new in (given or {}).items())
         return [Pair(str(old), str(new), Place("synonyms")) for old, news in lists for new in news]
-    sheet = read_sheet(given, "the synonyms", Reading(), "a file of its own")  # type: ignore[arg-type]
+    sheet = read_sheet(given, "the synonyms", Reading(), None)  # type: ignore[arg-type]
     if sheet.codes.shape[1] < 2:
         raise Error.BAD_SYNONYMS("synonyms need two columns: the core's name, then the training set's.", sheet.source)
     texts, old, new = sheet.texts[sheet.codes], 0, 1
     if column is not None:
-        new = _column(sheet, column, "--synonyms-column")
+        new = _column(sheet, column, "`synonyms_column`")
         old = max((c for c in range(texts.shape[1]) if c != new), key=lambda c: overlap(texts[1:, c], names))
     rows = list(enumerate(texts[:, [old, new]]))[column is not None :]
     return [Pair(pair[0], pair[1], sheet.place(row, new)) for row, pair in rows if all(pair)]
@@ -76,10 +72,10 @@ def read_matches(given: Pairs) -> list[Pair]:
     if given is None or is_mapping(given):
         cells = {old: LUMPED.join(new) if isinstance(new, list | tuple) else new for old, new in (given or {}).items()}
         return [Pair(str(old), str(new or ""), Place("matches")) for old, new in cells.items()]
-    sheet = read_sheet(given, "the matches", Reading(), "a file of its own")  # type: ignore[arg-type]
+    sheet = read_sheet(given, "the matches", Reading(), None)  # type: ignore[arg-type]
     headers = (k for k, row in enumerate(sheet.texts[sheet.codes[:_TOP]]) if "taxon" in map(str.casefold, row))
     sheet = sheet.select(slice(next(headers, 0), None))
-    old, new = (_column(sheet, name, "--matches") for name in ("taxon", "match"))
+    old, new = (_column(sheet, name, "`matches`") for name in ("taxon", "match"))
     header, *rows = ([text.removeprefix("'") for text in row] for row in sheet.texts[sheet.codes])
     pairs: dict[tuple[str, str], Pair] = {}
     for number, row in enumerate(rows, 1):
@@ -122,24 +118,6 @@ class Targets:
         shared = SHARED.strip() in cell and cell not in self.taxa.fitted_as
         parts = [cell] if cell in self.taxa.fitted_as else cell.split((SHARED if shared else LUMPED).strip())
         return Match(self.several([part.strip() for part in parts if part.strip()], place), GIVEN, shared=shared)
-
-
-def read_lumps(
-    given: str | Sequence[str] | Mapping[str, Sequence[str]] | None, targets: Targets
-) -> list[tuple[str, Sequence[str]]]:
-    if is_mapping(given):
-        cells = {name: one if isinstance(one, list | tuple) else str(one).split(";") for name, one in given.items()}
-        return [
-            (str(name), targets.several([str(one).strip() for one in members], Place("lump")))
-            for name, members in cells.items()
-        ]
-    found: list[tuple[str, Sequence[str]]] = []
-    for text in [given] if isinstance(given, str) else given or []:
-        name, _, members = text.partition("=")
-        if not (name.strip() and members.strip()):
-            raise Error.BAD_SETTING(f"--lump '{text}' is not of the form NAME=TAXON;TAXON.", remedies=[{"lump": None}])
-        found.append((name.strip(), targets.match(members.strip(), Place("--lump")).targets))
-    return found
 
 
 class Synonyms:

@@ -9,50 +9,35 @@ from paleo_core.model import Array
 from paleoflow._codes import Error
 from paleoflow._errors import listed
 from paleoflow._lexicon.taxonomy import POLLEN
-from paleoflow._names.given import Pair, Pairs, Synonyms, Targets, read_lumps, read_matches, read_synonyms
+from paleoflow._names.given import Pair, Synonyms, Targets, read_matches, read_synonyms
 from paleoflow._names.habits import habits
 from paleoflow._names.matching import CODED, GIVEN, LACKING, SAME, SPELLING, SYNONYM, Match, Matcher
 from paleoflow._names.parsing import GROUPS, UNKNOWN, Name, Parser
 from paleoflow._names.taxa import Taxa
-from paleoflow._notice import Notice
+from paleoflow._notice import Notice, Place
+from paleoflow._study.options import Naming
 from paleoflow._tables.names import finder, match
 
 Shares = Mapping[str, float]  # the mean of each taxon of a core
 
 
-class Naming(NamedTuple):
-    """As the user gives them."""
+def _sum_groups(naming: Naming) -> tuple[set[str], set[str]]:
+    """Those in the sum, and those out of it."""
+    inside, outside = (
+        {part.strip().casefold() for text in texts for part in text.split(",")}
+        for texts in (naming.in_sum, naming.out_of_sum)
+    )
+    if unknown := sorted((inside | outside) - set(GROUPS)):
+        raise Error.BAD_SETTING(f"{listed(unknown)} is not a group of the pollen sum. Choose among {listed(GROUPS)}.")
+    if both := sorted(inside & outside):
+        raise Error.BAD_SETTING(f"{listed(both)} cannot be both in the sum and out of it.")
+    return inside, outside
 
-    matches: Pairs = None
-    synonyms: Pairs = None
-    synonyms_column: str | None = None
-    lump: str | Sequence[str] | Mapping[str, Sequence[str]] | None = None
-    exact_names: bool = False
-    in_sum: str | Sequence[str] | None = None
-    out_of_sum: str | Sequence[str] | None = None
 
-    def groups(self) -> tuple[set[str], set[str]]:
-        """Those in the sum, and those out of it."""
-        inside, outside = (
-            {
-                part.strip().casefold()
-                for text in ([given] if isinstance(given, str) else given or ())
-                for part in text.split(",")
-            }
-            for given in (self.in_sum, self.out_of_sum)
-        )
-        if unknown := sorted((inside | outside) - set(GROUPS)):
-            raise Error.BAD_SETTING(
-                f"{listed(unknown)} is not a group of the pollen sum. Choose among {listed(GROUPS)}."
-            )
-        if both := sorted(inside & outside):
-            raise Error.BAD_SETTING(f"{listed(both)} cannot be both in the sum and out of it.")
-        return inside, outside
-
-    def out_of_training(self, names: Sequence[str]) -> list[bool]:
-        """Which of a training set's taxa are in the groups that are out of the sum."""
-        outside, parser = self.groups()[1], Parser() if self.out_of_sum else None
-        return [parser is not None and parser.parse(name).group in outside for name in names]
+def out_of_training(naming: Naming, names: Sequence[str]) -> list[bool]:
+    """Which of a training set's taxa are in the groups that are out of the sum."""
+    outside, parser = _sum_groups(naming)[1], Parser() if naming.out_of_sum else None
+    return [parser is not None and parser.parse(name).group in outside for name in names]
 
 
 def _label(name: str, found: Match) -> str:
@@ -76,7 +61,8 @@ class Namer:
         self.rows = read_matches(naming.matches)
         pairs = read_synonyms(naming.synonyms, naming.synonyms_column, [*names, *taxa.fitted_as])
         self.synonyms = Synonyms(pairs, self.targets, not naming.exact_names, naming.synonyms_column is not None)
-        self.asked = [*read_lumps(naming.lump, self.targets), *self.synonyms.lumps]
+        lumps = [(name, self.targets.several(members, Place("lump"))) for name, members in naming.lump.items()]
+        self.asked = [*lumps, *self.synonyms.lumps]
 
     def digest(self) -> str:
         """Of all that the user has said of names."""
@@ -96,7 +82,7 @@ class Namer:
 
     def decide(self, core: str) -> Decided:
         assert self.matcher is not None
-        shares, notes, (inside, outside) = self.cores[core], list[Notice](), self.naming.groups()
+        shares, notes, (inside, outside) = self.cores[core], list[Notice](), _sum_groups(self.naming)
         names = list(shares)
         given, renamed = self.synonyms.apply(names, notes)
         index = self.matcher.parsed({name: renamed.get(name, name) for name in names})
@@ -124,16 +110,16 @@ class Namer:
         for row in self._rows_for(core):
             if (text := find(row.old)) is not None:
                 one, before = self.targets.match(row.new, row.place), found[text]
-                if not (one.outside and groups.get(text) in self.naming.groups()[0]):
+                if not (one.outside and groups.get(text) in _sum_groups(self.naming)[0]):
                     agrees = set() < set(before.targets) <= set(one.targets) and not before.is_plain
                     reason = f"{GIVEN}: {before.reason}" if agrees else GIVEN
                     found[text] = one._replace(reason=reason, candidates=before.candidates)
         for name in (name for name in groups if groups[name] in outside):
-            if found[name].targets and self.naming.out_of_training(found[name].targets[:1])[0]:
+            if found[name].targets and out_of_training(self.naming, found[name].targets[:1])[0]:
                 raise Error.BAD_SETTING(
-                    f"This fit counts {groups[name]}, such as '{name}'. Give --out-of-sum to validate."
+                    f"This fit counts {groups[name]}, such as '{name}'. Give `out_of_sum` to validate."
                 )
-            found[name] = Match((), f"--out-of-sum names {groups[name]}", outside=True)
+            found[name] = Match((), f"left out of the sum, as asked, with the {groups[name]}", outside=True)
         return Decided(found, groups, notes)
 
     def with_absorbed(self, decided: Mapping[str, Decided]) -> dict[str, Decided]:

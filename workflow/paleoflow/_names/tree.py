@@ -6,15 +6,15 @@ from typing import Any, TypeAlias
 
 from paleoflow._codes import Error, Note
 from paleoflow._errors import counted, listed
-from paleoflow._names.given import is_mapping
 from paleoflow._names.parsing import CODE, STRANGE, UNLISTED, Parser
 from paleoflow._names.taxa import Taxa
 from paleoflow._notice import Notice
+from paleoflow._study.options import Reading
+from paleoflow._study.values import is_mapping
 from paleoflow._tables.files import File, Source, load
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.formats.encodings import decode
 from paleoflow._tables.names import finder, first_repeat, key
-from paleoflow._tables.options import Reading
 
 Tree: TypeAlias = Source | Mapping[str, Any] | None
 Rows = list[list[str]]
@@ -47,7 +47,7 @@ def _newick(text: str, name: str) -> Rows:
 
 def _table(file: File) -> Rows:
     """Its columns may stand in any order, since a wider group has fewer names."""
-    sheet = read_sheet(file, "the tree", Reading(), "a file of its own")
+    sheet = read_sheet(file, "the tree", Reading(), None)
     sheet = sheet.select(sheet.codes.any(axis=1), sheet.codes.any(axis=0))
     if min(sheet.codes.shape) < 2:
         raise Error.BAD_TREE("a tree needs a column of taxa, and at least one of their groups.", sheet.source)
@@ -103,7 +103,7 @@ def tree_of(taxa: Taxa, given: Rows | None) -> tuple[Rows, list[Notice]]:
             name: [[one.lstrip(UNLISTED + STRANGE) for one in each if one[0] != CODE] for each in parse(name).lineages]
             for name in taxa.fitted_as
         }
-        text = "The tree of the taxa comes from their names, and from how they vary together. --tree gives your own."
+        text = "The tree of the taxa comes from their names, and from how they vary together. `tree` gives your own."
         return _rows(taxa, known), [Note.TREE_COMPLETED(text)]
     find, groups = finder([row[-1] for row in given]), {row[-1]: row[:-1] for row in given}
     found = {name: find(name) or find(lump) for name, lump in taxa.fitted_as.items()}

@@ -19,7 +19,7 @@ from paleoflow._codes import Error
 from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.chains import smooth_weights
 from paleoflow._predictors.protocol import DirectPredictor, Predictor
-from paleoflow._settings import Settings
+from paleoflow._study.settings import Settings
 
 # About how many nodes a sample needs for each variable. It only sizes tasks.
 _NODES_A_VARIABLE = 30

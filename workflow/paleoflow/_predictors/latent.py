@@ -11,7 +11,7 @@ from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.chains import shortfall
 from paleoflow._predictors.lengths import FEW_CHAINS, MANY_SITES
 from paleoflow._predictors.mcmc import Mcmc
-from paleoflow._settings import MOST_GRADIENTS, Settings
+from paleoflow._study.settings import MOST_GRADIENTS, Settings
 
 # How many times longer the chains would have to run, at first and after a further round.
 _STUCK, _STILL_STUCK = 5.0, 2.0
@@ -39,8 +39,8 @@ class Latent(Mcmc):
         is_stuck = worst > (_STUCK if longer and not self.rounds else _STILL_STUCK if longer else 1)
         if not (is_stuck and self.chooses and may_lengthen and (more := self._more_gradients())):
             return longer
-        prior = self.asked.prior.model_copy(update={"gradients": more})
-        wider = Latent(self.asked.model_copy(update={"prior": prior}), self.shape, self.can)
+        prior = self.asked.prior.but(gradients=more)
+        wider = Latent(self.asked.but(prior=prior), self.shape, self.can)
         wider.chooses, wider.given_up = True, self
         return wider
 
@@ -69,13 +69,13 @@ class Latent(Mcmc):
     def remedy(self) -> str:
         if self.shape.sites >= MANY_SITES:
             return (
-                "On thousands of sites they lie in different modes, which are averaged. More chains, or --model stack, "
+                "On thousands of sites they lie in different modes, which are averaged. More chains, or `model=stack`, "
                 "give a steadier result."
             )
         if self.rounds and not self.chooses and self._more_gradients():
             return (
                 "The table may hold more gradients than the model, so that each chain keeps to its own choice of them. "
-                "Take gradients out of the --config file, and it will choose their number."
+                "Take gradients out of the `config` file, and it will choose their number."
             )
         return ""
 

@@ -31,7 +31,7 @@ from paleoflow._predictors.draws import FromDraws, thinned
 from paleoflow._predictors.lengths import FEW_CHAINS, Lengths, Round, segments
 from paleoflow._predictors.protocol import TASK_SECONDS, Step
 from paleoflow._runtime.compiling import compile_chain
-from paleoflow._settings import Settings
+from paleoflow._study.settings import Settings
 
 # A further round aims this many times beyond the limits, since the worst of many quantities is noisy.
 _MARGIN, _MOST_KEPT_SHORTFALL = 2.0, 2.5

@@ -14,7 +14,7 @@ from paleo_core.published.sampler import PublishedSampler
 from paleoflow._codes import Error
 from paleoflow._predictors.bumps import Bumps
 from paleoflow._runtime.compiling import tiny_sites
-from paleoflow._settings import Settings
+from paleoflow._study.settings import Settings
 
 # Draws are binned on the nodes, which must therefore be closer than a likelihood needs.
 _SPACING_A_VARIABLE = 0.06

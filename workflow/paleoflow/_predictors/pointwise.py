@@ -13,7 +13,7 @@ from paleo_core.inference.grid import Grid
 from paleo_core.model import Array, Arrays, Parameter, Shape, Sites, spread
 from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.protocol import DirectPredictor, Predictor
-from paleoflow._settings import Settings
+from paleoflow._study.settings import Settings
 
 _SITES_A_FOLD = 300
 _LEAST_SD = 0.01  # of the training climates', for a method that never errs on them

@@ -18,7 +18,7 @@ from paleo_core.model import Array, Arrays, Model, Parameter, Shape, Sites, batc
 from paleo_core.units import Units
 from paleoflow._predictors.abilities import Abilities
 from paleoflow._runtime.compiling import compile_kernels
-from paleoflow._settings import PriorSettings, SamplerSettings, Settings
+from paleoflow._study.settings import PriorSettings, SamplerSettings, Settings
 
 # From the sites and the state that the step before left, to a new state and this step's output.
 Step = Callable[[Sites, Arrays], tuple[Arrays, Arrays]]

@@ -1,4 +1,4 @@
-"""Every method, by the name that `--model` takes, with what it can do. A new one is entered here, and nowhere else.
+"""Every method, by the name that ``model`` takes, with what it can do. A new one is entered here, and nowhere else.
 
 A method's code is imported when it is first built, so `--help` can read this table.
 """
@@ -15,7 +15,7 @@ from paleo_core.transfer import fxtwapls, ikfa, lwr, mlrc, tolerance
 from paleoflow._codes import Error
 from paleoflow._errors import listed
 from paleoflow._predictors.abilities import Abilities
-from paleoflow._settings import Settings
+from paleoflow._study.settings import Settings
 from paleoflow._tables.names import match
 
 if TYPE_CHECKING:
@@ -131,10 +131,10 @@ def registered(settings: Settings) -> Settings:
 
 
 def check_members(members: object, asked: list[Settings]) -> None:
-    """Refuse a --member that no model would use."""
-    if members is not None and all(registered(one).model != STACK for one in asked):
+    """Refuse a `member` that no model would use."""
+    if members and all(registered(one).model != STACK for one in asked):
         raise Error.BAD_SETTING(
-            "--member chooses the members of the stack. Add --model stack.", remedies=[{"model": STACK}]
+            "`member` chooses the members of the stack. Add `model=stack`.", remedies=[{"model": STACK}]
         )
 
 
@@ -157,9 +157,9 @@ def build(settings: Settings, shape: Shape) -> "Predictor":
     name, entry = settings.model, MODELS[settings.model]
     if settings.engine not in entry.can.engines:
         able = in_words(models_that(lambda can: settings.engine in can.engines), "and")
-        text = f"The paper's engine runs {able}. Use --engine fast for {name}."
+        text = f"The paper's engine runs {able}. Use `engine=fast` for {name}."
         raise Error.MODEL_UNSUITED(text, remedies=[{"engine": "fast"}])
     if not entry.can.takes(shape.variables):
         text = f"{name} takes one or two climate variables, not {shape.variables}. The stack and the classical methods "
-        raise Error.MODEL_UNSUITED(f"{text}take any number: use --model stack.", remedies=[{"model": STACK}])
+        raise Error.MODEL_UNSUITED(f"{text}take any number: use `model=stack`.", remedies=[{"model": STACK}])
     return (partial(entry.build, build) if name == STACK else entry.build)(settings, shape, entry.can)

@@ -10,7 +10,7 @@ from paleo_core.counts import simulate_counts
 from paleo_core.model import Array, Shape
 from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.bumps import Bumps
-from paleoflow._settings import PriorSettings, Settings
+from paleoflow._study.settings import PriorSettings, Settings
 
 
 class Simulation:

@@ -34,7 +34,7 @@ from paleo_core.stack.importance import effects_of_taxa
 from paleo_core.units import Units
 from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.protocol import Predictor, Step, grid_for, within
-from paleoflow._settings import Settings
+from paleoflow._study.settings import Settings
 
 # Of each inner fold, how many sites are predicted, and how many of those are counted again.
 _TRIED, _RECOUNTED = 400, 40

@@ -105,7 +105,7 @@ def components_answer(name: str, found: Summary) -> str:
     advice = (
         "That is the number used."
         if one["advised"] == one["used"]
-        else f"This run used {one['used']}: see --components."
+        else f"This run used {one['used']}: see `components`."
     )
     return (
         f"{name}: {one['advised']}, by the randomisation test of van der Voet (1994), which asks whether each beats "

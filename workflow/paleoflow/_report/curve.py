@@ -9,8 +9,7 @@ from paleo_core.model import Array, spread
 from paleoflow._errors import counted
 from paleoflow._report.findings import amount, chance
 from paleoflow._statistics.sample_checks import MANY_UNMATCHED
-from paleoflow._store.drawing import figures_of
-from paleoflow._store.presentation import label_of, name_and_unit
+from paleoflow._store.presentation import figures_of, label_of, name_and_unit
 from paleoflow._store.runs import summary_of
 from paleoflow.plots._timeline import (
     BEYOND,

@@ -17,7 +17,7 @@ from paleoflow import plots
 from paleoflow._errors import warn
 from paleoflow._report.methods import rescaling
 from paleoflow._statistics.core_checks import judged_p
-from paleoflow._store.drawing import figures_of
+from paleoflow._store.presentation import figures_of
 from paleoflow._store.runs import predictor_of, summary_of
 from paleoflow._store.together import Joined
 from paleoflow.plots._fonts import fonts_for

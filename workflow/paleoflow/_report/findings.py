@@ -132,8 +132,7 @@ def _validation(summary: Summary, tree: xr.DataTree | None) -> list[str]:
         lines += [_skill(name, summary), *_doubts(name, raw["calibrated"], sites)]
     if failed and MODELS[summary["model"]].can.papers:
         lines.append(
-            "Reconstructions use the calibrated regions. Run paleoflow compare to see whether another model does "
-            "better."
+            "Reconstructions use the calibrated regions. Run compare to see whether another model does better."
         )
     return lines
 
@@ -158,7 +157,7 @@ def _sources(summary: Summary) -> list[str]:
     if models:
         lines.append(f"The ages come from {models} age models. by_age.csv and any periods carry their uncertainty.")
     elif summary["has_ages"]:
-        lines.append("Ages are taken as exact. Give an ensemble of age models with --ages to carry their uncertainty.")
+        lines.append("Ages are taken as exact. Give an ensemble of age models with `ages` to carry their uncertainty.")
     for name, found in summary["variables"].items():
         shares = {source: share for source, share in found["uncertainty"].items() if models or source != "dating"}
         parts = ", ".join(f"{source} {share:.0%}" for source, share in shares.items())
@@ -173,7 +172,7 @@ def _sources(summary: Summary) -> list[str]:
 def _reconstruction(summary: Summary) -> list[str]:
     training = summary["validation"]
     how = (
-        f"calibrated with τ = {summary['tau']:.2f} (--raw turns that off)"
+        f"calibrated with τ = {summary['tau']:.2f} (`raw` turns that off)"
         if summary["calibrated"]
         else "raw, not calibrated"
     )
@@ -215,7 +214,7 @@ def _comparison(summary: Summary) -> list[str]:
     best = summary["recommended"]
     lines = [
         f"Of paleoflow's models, use {best}: it has the best CRPS over {summary['folds']} folds. "
-        f"Its fit is in the folder '{best}', ready for paleoflow reconstruct."
+        f"Its fit is in the folder '{best}', ready for reconstruct."
     ]
     for ours in (row for row in summary["methods"] if row["method"] == best):
         rival = min(

@@ -90,6 +90,6 @@ def composite_finding(first: xr.DataTree, composite: xr.Dataset) -> tuple[str, l
     (low, high), unit = composite.attrs["baseline"], composite["age"].attrs.get("units", "")
     baseline = (
         f"The baseline is each core's own mean from {low:.6g} to {high:.6g} {unit}".rstrip()
-        + ". --baseline chooses another."
+        + ". `baseline` chooses another."
     )
     return " ".join(heads), [baseline]

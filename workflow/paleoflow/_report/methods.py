@@ -9,10 +9,10 @@ from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import MODELS, describe
 from paleoflow._report.findings import amount
 from paleoflow._report.references import REFERENCES
-from paleoflow._settings import Settings
 from paleoflow._statistics.core_checks import judged_p
 from paleoflow._store.presentation import credit_of, name_and_unit, presentation_of
 from paleoflow._store.runs import is_outdated, predictor_of, settings_of, summary_of
+from paleoflow._study.settings import Settings
 
 
 def _holding_out(summary: dict, predictor: Predictor) -> str:
@@ -165,5 +165,5 @@ def references(tree: xr.DataTree, paragraph: str) -> list[str]:
     """Of the methods that the paragraph cites, then of the data."""
     shown = presentation_of(tree)
     data = [shown["credit"]["citation"]] if "credit" in shown else []
-    data = [*data, *shown.get("citations", ())] or ["[The source of the training set. --citation enters it here.]"]
+    data = [*data, *shown.get("citations", ())] or ["[The source of the training set. `citation` enters it here.]"]
     return [work for words, work in REFERENCES.items() if words in paragraph] + data

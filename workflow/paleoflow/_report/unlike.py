@@ -25,7 +25,7 @@ def _tried(found: Summary) -> str:
 
 def trials_answer(name: str, found: Summary) -> str:
     if (trials := found["trials"]) is None or not any(trials.values()):
-        return f"{name}: not tried. That needs about 20 sites, and for a model of the counts, --trials yes."
+        return f"{name}: not tried. That needs about 20 sites, and for a model of the counts, `trials=yes`."
     parts = [
         f"Without the {one['sites']} {word} sites, it recovers {one['change']:.0%} of the change to them: "
         f"{_tried(one)}."

@@ -69,7 +69,7 @@ def _names(tree: xr.DataTree, summary: Summary) -> Verdict:
         text += ", but much of it by a guess"
     details = [one["text"] for one in summary["notices"] if one["code"] in {code.code for code in _OF_NAMES}]
     grade = BAD if lost.mean() > _LOST else DOUBTFUL if is_doubted else GOOD
-    return _verdict("Names", grade, f"{text}.", "Correct matches.csv, and pass it with --matches.", details)
+    return _verdict("Names", grade, f"{text}.", "Correct matches.csv, and pass it with `matches`.", details)
 
 
 def _analogues(summary: Summary) -> Verdict:
@@ -153,7 +153,7 @@ def _skill(name: str, unit: str, training: Summary, calibrated: bool, own: Summa
         (
             DOUBTFUL,
             checks.skill_is_only_spatial(found),
-            "Most of that skill comes from nearby sites. Try --folds spatial.",
+            "Most of that skill comes from nearby sites. Try `folds=spatial`.",
         ),
         (
             DOUBTFUL,
@@ -203,7 +203,7 @@ def _adequacy(summary: Summary) -> Verdict:
             "The intervals are wider than they need be.",
             details,
         )
-    return _verdict("Adequacy", grade, text, "Use the calibrated intervals, or run paleoflow compare.", details)
+    return _verdict("Adequacy", grade, text, "Use the calibrated intervals, or run compare.", details)
 
 
 def _trials(name: str, found: Summary) -> Verdict | None:

@@ -7,44 +7,24 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING
 
 from paleoflow._codes import Error, Note
-from paleoflow._errors import listed, warn
+from paleoflow._errors import warn
 from paleoflow._runtime.checkpoints import forget_shared
 from paleoflow._runtime.threads import one_blas_thread
-from paleoflow._settings import Config
+from paleoflow._study.options import Execution
 
 if TYPE_CHECKING:  # Dask takes a second to import, which a run that is found finished need not wait for
     from distributed import Client
 
 LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
-# As `overwrite`, it replaces a run of other data or settings, and keeps one of the same.
-CHANGED: Literal["changed"] = "changed"
-Overwrite = bool | Literal["changed"]
 
 
 @dataclass(frozen=True)
 class _OnDemand:
     connect: Callable[[], "Client"]
-
-
-class Execution(NamedTuple):
-    """How to run, which no result depends on. At most one of the first four may be given."""
-
-    workers: int | None = None
-    scheduler: str | None = None
-    cluster: Config = None
-    client: "Client | None" = None
-    overwrite: Overwrite = False
-
-    def check(self) -> None:
-        given = [name for name, value in zip(self._fields, self[:4], strict=False) if value is not None]
-        if len(given) > 1:
-            raise Error.BAD_SETTING(f"Give only one of {listed(given)}: each says where the work runs.")
-        if self.workers is not None and self.workers < 1:
-            raise Error.BAD_SETTING(f"--workers must be at least 1, not {self.workers}.", remedies=[{"workers": None}])
 
 
 def _is_worth_logging(record: logging.LogRecord) -> bool:
@@ -131,4 +111,4 @@ def shared(execution: Execution) -> Iterator[Execution]:
     """One connection for several runs, which is made when the first has work to do."""
     with ExitStack() as stack:
         client = _OnDemand(cache(lambda: stack.enter_context(connect(execution))))
-        yield Execution(client=client, overwrite=execution.overwrite)  # type: ignore[arg-type]
+        yield Execution(client=client, overwrite=execution.overwrite)

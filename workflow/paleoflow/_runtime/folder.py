@@ -111,7 +111,7 @@ class Folder:
     def _refuse_other(self, fingerprint: str, overwrite: bool) -> None:
         if self.record["state"] != "empty" and self.record["fingerprint"] != fingerprint and not overwrite:
             raise Error.OUTPUT_EXISTS(
-                f"{self.path} holds a run with other data or settings. Choose another folder, or pass --overwrite.",
+                f"{self.path} holds a run with other data or settings. Choose another folder, or pass `overwrite`.",
                 file=self.path,
             )
 

@@ -17,7 +17,8 @@ from pydantic import Field
 
 from paleoflow._codes import Error
 from paleoflow._errors import counted
-from paleoflow._settings import Config, Section, checked, read_toml
+from paleoflow._study.fields import Section, checked
+from paleoflow._study.settings import Config, read_toml
 
 # Directive lines are not read by a shell and each system quotes them in its own way, so they take plain words only.
 Word = Annotated[str, Field(pattern=r"^[\w.@:,+=/-]+$")]
@@ -107,7 +108,7 @@ def start_queue(config: Config, stack: ExitStack) -> Any:
     try:
         import dask_jobqueue
     except ImportError:
-        raise Error.QUEUE_FAILED("--cluster needs dask-jobqueue: pip install dask-jobqueue") from None
+        raise Error.QUEUE_FAILED("`cluster` needs dask-jobqueue: pip install dask-jobqueue") from None
     kind = getattr(dask_jobqueue, _CLUSTERS[queue.system])
     if not shutil.which(kind.job_cls.submit_command):
         raise Error.QUEUE_FAILED(

@@ -74,7 +74,7 @@ SETS = {
                 "dba4670236005bf50cb4110bd84082aad5faa449a3ca9ecdb48768113099f05a",
             ),
         ),
-        "Choose a region of like vegetation with --near or --within. "
+        "Choose a region of like vegetation with `near` or `within`. "
         "Faulty samples and pollen traps are left out, and listed with reasons in left_out.csv.",
         edition=2,
         limits=dict.fromkeys(["gdd0", "map", "mi"], (0, inf)),
@@ -176,7 +176,7 @@ SETS = {
                 "9a1151cdf5b415aefbbb4f1fa094dfd406c6d082078f98b969e5faaf8cff9017",
             ),
         ),
-        "The columns of Chaoborus and No ID are no chironomid taxa, and --ignore can leave them out. "
+        "The columns of Chaoborus and No ID are no chironomid taxa, and `ignore` can leave them out. "
         "The last three columns, of Tanypodinae and Tanytarsini, are.",
     ),
 }

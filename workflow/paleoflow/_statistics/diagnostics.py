@@ -66,14 +66,14 @@ def _advice(diagnostics: dict[str, Any], sampler: dict[str, Any], remedy: str) -
     if stacked := diagnostics["stacked_chains"]:
         return (
             f"They lie in different modes, so all {stacked} were combined by stacking, which weights each by how well "
-            "it predicts held-out sites. For a steadier result, put more chains under [sampler] in a --config file."
+            "it predicts held-out sites. For a steadier result, put more chains under [sampler] in a `config` file."
         ), [{"config": {"sampler": {"chains": 2 * stacked}}}]
     if sampler["refits"] == "warm":
         longer = {"most_thin": 4 * max(diagnostics["thin"], sampler["most_thin"])}
     else:
         longer = {key: 4 * sampler[key] or None for key in ("warmup", "thin")}
     keys = " and ".join(f"{key} = {value}" if value else f"a larger {key}" for key, value in longer.items())
-    text = f"{f'{remedy} Or run' if remedy else 'Run'} longer chains: put {keys} under [sampler] in a --config file."
+    text = f"{f'{remedy} Or run' if remedy else 'Run'} longer chains: put {keys} under [sampler] in a `config` file."
     return text, [{"config": {"sampler": longer}}]
 
 
@@ -109,7 +109,7 @@ def warnings_for(diagnostics: dict[str, Any], predictor: Predictor) -> list[Noti
     if diagnostics["unsettled_max"] > _MOST_UNSETTLED:
         text = f"The fit did not settle: its last round moved a response by {diagnostics['unsettled_max']:.2f} of its "
         text += (
-            "standard deviation. Leave out the rarest taxa, or put a smaller lattice under [prior] in a --config file."
+            "standard deviation. Leave out the rarest taxa, or put a smaller lattice under [prior] in a `config` file."
         )
         found.append(Doubt.NOT_SETTLED(text))
     if failed := diagnostics["sites_with_failed_weights"]:
@@ -118,7 +118,7 @@ def warnings_for(diagnostics: dict[str, Any], predictor: Predictor) -> list[Noti
                 f"The importance weights failed at {counted(failed, 'site')}, with fewer than "
                 f"{LEAST_EFFECTIVE_DRAWS:.0f} effective draws (median over all sites: "
                 f"{diagnostics['effective_draws_median']:.1f}). Such sites are not truly held out, which flatters the "
-                "model. Use --engine fast, or --folds."
+                "model. Use `engine=fast`, or `folds`."
             )
         )
     return found + grid_warnings(diagnostics["grid_resolution_min"], diagnostics["edge_mass_max"])

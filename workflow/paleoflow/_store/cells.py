@@ -9,9 +9,9 @@ import xarray as xr
 from paleo_core.model import Array, batches, concatenate, count_draws, stream
 from paleoflow._codes import Error
 from paleoflow._errors import listed
-from paleoflow._help import documented
 from paleoflow._store.opening import Run, open_kind
 from paleoflow._store.runs import restore_fit
+from paleoflow._study.docstrings import documented
 
 _BATCH_CELLS, _MOST_CELLS = 1_000_000, 200_000_000
 _DESCRIPTIONS = {

@@ -19,7 +19,6 @@ from paleo_core.model import Array, Arrays
 from paleoflow._codes import Doubt, Note
 from paleoflow._notice import Notice
 from paleoflow._predictors.registry import DEFAULT_MEMBERS, STACK, versions_of
-from paleoflow._settings import Settings
 from paleoflow._statistics.cases import ABOVE, BELOW, ORDINARY
 from paleoflow._statistics.training_checks import FAST_FORM
 from paleoflow._statistics.zonation import whole_shares
@@ -27,6 +26,7 @@ from paleoflow._store.data import labels
 from paleoflow._store.runs import is_outdated, settings_of, summary_of
 from paleoflow._store.schema import FORMAT_VERSION, VALIDATION, Groups, Summary
 from paleoflow._store.text_files import plain
+from paleoflow._study.settings import Settings
 from paleoflow._training.bounds import parse_bounds
 from paleoflow._training.limits import with_limits
 
@@ -207,4 +207,4 @@ def todays_settings(tree: xr.DataTree) -> Settings:
     if not set(_FIVE_MEMBERS) <= set(members := stored.members or []):
         return stored
     each = (DEFAULT_MEMBERS if name in _FIVE_MEMBERS else [name] for name in members)
-    return stored.model_copy(update={"members": list(dict.fromkeys(chain(*each)))})
+    return stored.but(members=list(dict.fromkeys(chain(*each))))

@@ -10,13 +10,13 @@ import xarray as xr
 
 from paleoflow._codes import Doubt, Error
 from paleoflow._errors import listed
-from paleoflow._help import documented
 from paleoflow._runtime.disk import reachable
 from paleoflow._runtime.folder import PRIVATE
 from paleoflow._store.migration import migrated
 from paleoflow._store.runs import notices_of
 from paleoflow._store.schema import FORMAT_VERSION, INFERENCE, READABLE, STORE, VALIDATION
 from paleoflow._store.zarr_store import check_chunks, open_store
+from paleoflow._study.docstrings import documented
 
 Run: TypeAlias = str | PathLike[str] | xr.DataTree
 

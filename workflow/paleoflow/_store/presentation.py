@@ -2,34 +2,51 @@
 
 import json
 import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import xarray as xr
 
-from paleoflow._training.by_variable import ByVariable, by_variable
+from paleoflow._codes import Error
+from paleoflow._errors import listed
+from paleoflow._study.options import Figures, Labels, Together, parse_options
+from paleoflow._tables.names import by_variable, finder, nearest
+from paleoflow._training.periods import span_in_years_bp
 
 # Under "labels" and "units", a text for each variable that has one. Under "credit", the published training set.
-# "citations" are the user's own. drawing.py adds "figures", "baseline" and "location".
+# "citations" are the user's own. "figures" holds the choices for figures, beside any "baseline" and "location".
 Presentation = dict[str, Any]
+TAXA, CURVE = "taxa", "curve"  # what `colour` can name, besides a taxon, a group, a variable or a core
 
 
-class Showing(NamedTuple):
-    """As the user gives them."""
+def with_labels(base: Presentation, options: Labels, variables: Sequence[str]) -> Presentation:
+    given = {
+        "labels": by_variable(options.label, variables, "label"),
+        "units": by_variable(options.unit, variables, "unit"),
+    }
+    merged = base | {key: base.get(key, {}) | texts for key, texts in given.items()}
+    merged["citations"] = options.citation or base.get("citations")
+    return {key: value for key, value in merged.items() if value}
 
-    label: ByVariable = None
-    unit: ByVariable = None
-    citation: str | Sequence[str] | None = None
 
-    def over(self, base: Presentation, variables: Sequence[str]) -> Presentation:
-        given = {
-            "labels": by_variable(self.label, variables, "label"),
-            "units": by_variable(self.unit, variables, "unit"),
-        }
-        merged = base | {key: base.get(key, {}) | texts for key, texts in given.items()}
-        if self.citation:
-            merged["citations"] = [self.citation] if isinstance(self.citation, str) else list(map(str, self.citation))
-        return {key: value for key, value in merged.items() if value}
+def with_figures(base: Presentation, options: Figures) -> Presentation:
+    figures = base.get("figures", {}) | {key: one for key, one in options.given(Figures).items() if one not in ({}, [])}
+    return base | {"figures": figures} if figures else base
+
+
+def with_others(base: Presentation, options: Together, core: str, cores: Sequence[str]) -> Presentation:
+    """With what joins one core to the other `cores`."""
+    found, find = dict(base), finder(cores)
+    if options.baseline is not None:
+        found["baseline"] = span_in_years_bp(options.baseline, "baseline")
+    for name, place in options.location.items():
+        if find(name) is None:
+            raise Error.BAD_SETTING(
+                f"`location` names '{name}', and the cores are {listed(cores)}.", remedies=[{"location": None}]
+            )
+        if find(name) == core:
+            found["location"] = place
+    return found
 
 
 def presentation_of(tree: xr.DataTree) -> Presentation:
@@ -60,3 +77,52 @@ def credit_of(tree: xr.DataTree) -> str:
         return ""
     held = f"The repository that holds it has the licence {credit['licence']}."
     return f"The training set is from {credit['citation']} {held}"
+
+
+def check_drawn_names(figures: Mapping[str, Any], taxa: Collection[str], others: Collection[str]) -> None:
+    """A name must be that of a taxon of some core, or where that can be, of one of the `others`."""
+    groups = figures.get("taxon_group", {})
+    named = {
+        "show_taxon": (figures.get("show_taxon", ()), []),
+        "taxon_group": ([name for members in groups.values() for name in members], []),
+        "rename": (figures.get("rename", ()), list(others)),
+        "colour": (figures.get("colour", ()), [*others, *groups, TAXA, CURVE]),
+    }
+    for key, (names, further) in named.items():
+        if not names:
+            continue
+        find = finder(known := list(dict.fromkeys([*taxa, *further])))
+        for name in (name for name in names if find(name) is None):
+            hint = f". Nearest: {listed(close)}" if (close := nearest(name, known)) else ""
+            cause = f"`{key}` names '{name}', which the run does not have{hint}."
+            raise Error.BAD_SETTING(cause, remedies=[{key: None}])
+
+
+def figures_of(tree: xr.DataTree) -> dict[str, Any]:
+    return presentation_of(tree).get("figures", {})
+
+
+def chosen_for(figures: Mapping[str, Any], key: str, name: str) -> Any:
+    """What `rename` or `colour` gives a name, or None. Case and punctuation do not matter."""
+    given = figures.get(key, {})
+    return given.get(finder(list(given))(name)) if given else None
+
+
+def taxa_of(data: xr.Dataset | xr.DataTree) -> list[str]:
+    """All the names that a core's diagram knows."""
+    return [name for dim in ("core_taxon", "taxon", "unmatched") if dim in data.coords for name in data[dim].values]
+
+
+def restyled(tree: xr.DataTree, choices: Mapping[str, Any]) -> xr.DataTree:
+    """A reconstruction under further choices of labels and for figures. The run itself stays as it is."""
+    options, variables, shown = (
+        parse_options("report", choices),
+        list(tree["reconstruction"]["variable"].values),
+        tree.copy(),
+    )
+    check_drawn_names(
+        options.given(Figures), taxa_of(tree["data"]), [*variables, *figures_of(tree).get("taxon_group", ())]
+    )
+    presentation = with_figures(with_labels(presentation_of(tree), options, variables), options)
+    shown.attrs = tree.attrs | {"presentation": json.dumps(presentation)}
+    return shown

@@ -12,7 +12,7 @@ from paleoflow._codes import Error
 from paleoflow._notice import Notice, doubts
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import MODELS, build
-from paleoflow._settings import Settings
+from paleoflow._study.settings import Settings
 
 
 def summary_of(tree: xr.DataTree) -> dict[str, Any]:
@@ -74,7 +74,7 @@ def restore_fit(tree: xr.DataTree, most_draws: int) -> Fitted:
         if version > MODELS[name].version:
             raise Error.RUN_TOO_NEW(f"This fit needs version {version} of {name}. Upgrade paleoflow to use it.")
         if version < MODELS[name].version:
-            raise Error.RUN_UNSUITED(f"This fit is of an earlier version of {name}. Make it again, with --overwrite.")
+            raise Error.RUN_UNSUITED(f"This fit is of an earlier version of {name}. Make it again, with `overwrite`.")
     predictor, data, units = predictor_of(tree), tree["data"], units_of(tree)
     sites = Sites(frozen(data["counts"].values.view()), units.to_model(data["observed"].values), data["group"].values)
     return Fitted(predictor, predictor.restore(tree, units, most_draws), sites, units)

@@ -43,7 +43,7 @@ DESCRIPTIONS = {
     "rhat": "rank-normalised split R-hat of ξ at fixed climates, and last of the log likelihood",
     "ess": "bulk effective sample size of the same quantities",
     "chain_weight": "weight of each chain, where they lie in different modes and were combined by stacking",
-    "place": "sites with one label have one value of --groups",
+    "place": "sites with one label have one value of `groups`",
     "age_draws": "the age model that each history is paired with, in calendar years before 1950",
     "counting_share": "share of the variance that counting noise makes",
     "calibration_share": "share of the variance that the method and its training set make",

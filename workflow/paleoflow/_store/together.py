@@ -15,7 +15,6 @@ from paleo_core.model import Array, stream
 from paleo_core.units import Units
 from paleoflow._codes import Error, Note
 from paleoflow._errors import listed, warn
-from paleoflow._help import documented
 from paleoflow._notice import Notice
 from paleoflow._statistics.zonation import downwards
 from paleoflow._store.data import labels
@@ -26,6 +25,8 @@ from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import INFERENCE, VALIDATION
 from paleoflow._store.text_files import write_csv
 from paleoflow._store.through_time import sharing_of
+from paleoflow._study.docstrings import documented
+from paleoflow._study.values import as_texts
 from paleoflow._tables.ages import BP, IN_YEARS_BP, RADIOCARBON, in_years_bp
 from paleoflow._training.periods import span_in_years_bp
 
@@ -193,7 +194,7 @@ def composite(run: Run, baseline: str | Sequence[float] | None = None) -> xr.Dat
     >>> curve["mean"].dims
     ('age', 'variable')
     """
-    joined = join_cores(run, None if baseline is None else span_in_years_bp(baseline, "baseline"))
+    joined = join_cores(run, None if baseline is None else span_in_years_bp(as_texts([baseline])[0], "baseline"))
     if joined.composite is None:
         raise Error.RUN_UNSUITED(" ".join(note.text for note in joined.notes), remedies=[{"baseline": None}])
     warn(joined.notes)

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from paleoflow._errors import PaleoflowError, flag
-from paleoflow._tables.options import Reading
+from paleoflow._errors import PaleoflowError
+from paleoflow._notice import setting
+from paleoflow._study.options import Reading
 
 
 class Offer(NamedTuple):
@@ -18,8 +19,7 @@ class Offer(NamedTuple):
         return options.model_copy(update={self.option: [*given, self.value] if isinstance(given, list) else self.value})
 
     def __str__(self) -> str:
-        written = f"--repeated {self.value}" if self.option == "repeated" else flag(self.option, self.value)
-        return f"{written} {self.purpose}"
+        return f"{setting(self.option, self.value)} {self.purpose}"
 
 
 class Fault(PaleoflowError):

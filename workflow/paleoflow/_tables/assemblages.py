@@ -9,10 +9,10 @@ from paleo_core.model import Array
 from paleoflow._codes import Error, Note
 from paleoflow._errors import counted, listed
 from paleoflow._notice import Notice, about
+from paleoflow._study.options import Reading
 from paleoflow._tables.ages import Position
 from paleoflow._tables.count_sums import implied_sums
 from paleoflow._tables.kinds import COUNTS
-from paleoflow._tables.options import Reading
 from paleoflow._tables.roles.closure import SCALES
 from paleoflow._tables.roles.totals import is_a_sum_of_shares
 from paleoflow._tables.vocabulary import TOTAL
@@ -68,13 +68,13 @@ def _totals(table: Assemblages, sizes: Array, implied: Array, fallback: float | 
         where = "" if implied[held].all() else f" in {counted(implied.sum(), 'sample')}"
         span = f"{low:g}" + f" to {high:g}" * bool(high > low)
         text = f"the {table.kind} imply count sums of {span}{where}, being multiples of one specimen."
-        notes.append(Note.SUMS_ESTIMATED(f"{text} Those estimates are used. --total-column gives the true sums."))
+        notes.append(Note.SUMS_ESTIMATED(f"{text} Those estimates are used. `total_column` gives the true sums."))
     if unknown.any():
         which = "no count totals" if unknown[held].all() else f"no count total for {listed(names[unknown])}"
         notes.append(
             Note.SUMS_ASSUMED(
                 f"{table.kind} with {which}, so taken as counts of {assumed:g}. The total sets "
-                "how much a sample is trusted: give it with --total or --total-column (or pass --kind counts).",
+                "how much a sample is trusted: give it with `total` or `total_column` (or pass `kind=counts`).",
                 sites=names[unknown & ~unknown[held].all()],
             )
         )
@@ -98,19 +98,19 @@ def as_counts(
         totals = np.full(len(sums), total)
         if table.kind != COUNTS and TOTAL in table.described:
             notes.append(
-                Note.SUMS_CHOSEN(f"scaled to --total {total:g}, not to the totals in '{table.described[TOTAL].label}'.")
+                Note.SUMS_CHOSEN(f"scaled to `total={total:g}`, not to the totals in '{table.described[TOTAL].label}'.")
             )
     if totals.max() > MOST_SUM:
         raise Error.SUM_TOO_LARGE(
             f"sample '{names[totals.argmax()]}' sums to {totals.max():.3g}, which is no count. "
-            "Give the number counted with --total.",
+            "Give the number counted with `total`.",
             table.source,
             sites=[names[totals.argmax()]],
         )
     left_out = {
         "hold a code for missing": table.incomplete,
         "are empty": (sums == 0) & ~table.incomplete,
-        "count less than --min-sum": (sizes < (options.min_sum or 0)) & (sums > 0),
+        "count less than `min_sum`": (sizes < (options.min_sum or 0)) & (sums > 0),
     }
     notes += [
         Note.SAMPLES_LEFT_OUT(f"left out samples that {why}: {listed(names[mask])}.", sites=names[mask])
@@ -120,13 +120,13 @@ def as_counts(
     usable = ~np.any(list(left_out.values()), axis=0)
     for words, rows in (("low count sums,", ~implied), (f"the {table.kind} imply count sums", implied)):
         if (low := usable & rows & (sizes < LOW_SUM)).any():
-            text = f"{words} under {LOW_SUM:g}: {listed(names[low])}. --min-sum leaves such samples out."
+            text = f"{words} under {LOW_SUM:g}: {listed(names[low])}. `min_sum` leaves such samples out."
             notes.append(Note.SUMS_LOW(text, remedies=[{"min_sum": LOW_SUM}], sites=names[low]))
     if (raised := usable & (totals > _MOST_RAISED * sizes)).any():
         notes.append(
             Note.SUMS_RAISED(
-                f"--total {total:g} is far more than was counted in {listed(names[raised])}, which hold as few as "
-                f"{sizes[raised].min():g}. They will be trusted too much. Leave --total out to use the true counts.",
+                f"`total={total:g}` is far more than was counted in {listed(names[raised])}, which hold as few as "
+                f"{sizes[raised].min():g}. They will be trusted too much. Leave `total` out to use the true counts.",
                 sites=names[raised],
             )
         )

@@ -10,11 +10,11 @@ from paleo_core.model import Array
 from paleoflow._codes import Error, Note
 from paleoflow._errors import PaleoflowError, listed
 from paleoflow._notice import Notice, Place
+from paleoflow._study.options import Reading
 from paleoflow._tables.advice import Fault, Offer
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.names import first_repeat
 from paleoflow._tables.numbers import first_cell, looks_like_a_code, marked, parse
-from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import BLANK, NUMBER, Sheet
 
 _REPEATS = [Offer("repeated", "sum", "to add them up"), Offer("repeated", "separate", "to keep them apart")]
@@ -112,7 +112,7 @@ def named_taxa(
     if how is None and (repeat := first_repeat(names)):
         alike, addable = [typed[j] for j in repeat], not is_a_copy(*values[:, repeat].T)
         text = f"{listed(alike)} differ only in spacing or unit, and are kept apart."
-        text += " Pass --repeated sum to add them up." * addable
+        text += " Pass `repeated=sum` to add them up." * addable
         notes.append(Note.NAMES_ALIKE(text, remedies=[{"repeated": "sum"}] * addable, taxa=alike))
     if how == "sum" and (twice := [name for name, times in Counter(names).items() if times > 1]):
         notes.append(Note.ADDED_UP(f"added up the taxa that stand more than once: {listed(twice)}.", taxa=twice))

@@ -4,11 +4,12 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error
-from paleoflow._errors import flag, listed
+from paleoflow._errors import listed
+from paleoflow._notice import setting
+from paleoflow._study.options import Reading
 from paleoflow._tables import vocabulary
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.numbers import first_cell, looks_like_a_code, marked, values_by_code
-from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import ABSENT, BLANK, TEXT
 
 
@@ -31,8 +32,8 @@ def read_numbers(frame: Frame, columns: list[int], options: Reading) -> Array:
         if mask.any():
             row, column = first_cell(mask)
             text, name = cells.texts[cells.codes[row, column]][:40], frame.header[columns[column]]
-            advice = f"Correct it, or pass {flag('missing', text)} to leave such sites out"
-            real = " (--missing=none if it is real)" if mask is coded else ""
+            advice = f"Correct it, or pass {setting('missing', text)} to leave such sites out"
+            real = f" ({setting('missing', 'none')} if it is real)" if mask is coded else ""
             raise Error.BAD_VALUE(
                 f"'{text}' under '{name}' {cause}. {advice}{real}.",
                 cells.place(row, column),

@@ -8,13 +8,13 @@ import numpy as np
 
 from paleo_core.model import Array, spread
 from paleoflow._codes import Doubt, Error
-from paleoflow._errors import PaleoflowError, flag, listed
-from paleoflow._notice import Notice
+from paleoflow._errors import PaleoflowError, listed
+from paleoflow._notice import Notice, setting
+from paleoflow._study.options import Reading
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import Position
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.numbers import looks_like_a_code, marked, values_by_code
-from paleoflow._tables.options import Reading
 from paleoflow._tables.positions import from_words, read_positions
 from paleoflow._tables.roles.clues import BY_NAME, LIKELY, ORDERED, RUNNING, is_dose
 from paleoflow._tables.roles.decision import Decision, decide
@@ -39,12 +39,12 @@ class Columns(NamedTuple):
 
 def _flagged(frame: Frame, options: Reading) -> dict[int, Clue]:
     aside = {}
-    for option, role in {"total-column": TOTAL, "depth-column": DEPTH, "age-column": AGE}.items():
-        if (name := getattr(options, option.replace("-", "_"))) is not None:
-            aside[frame.find(name, f"--{option}")] = Clue(np.inf, role, f"--{option} names it")
+    for option, role in {"total_column": TOTAL, "depth_column": DEPTH, "age_column": AGE}.items():
+        if (name := getattr(options, option)) is not None:
+            aside[frame.find(name, f"`{option}`")] = Clue(np.inf, role, f"`{option}` names it")
     for name in options.ignore:
         repeats = [column for column, label in enumerate(frame.header) if label == name]
-        aside |= dict.fromkeys(repeats or [frame.find(name, "--ignore")], Clue(0, IGNORED, "--ignore names it"))
+        aside |= dict.fromkeys(repeats or [frame.find(name, "`ignore`")], Clue(0, IGNORED, "`ignore` names it"))
     if frame.name_column is not None:
         aside.setdefault(frame.name_column, Clue(0, NAMES, "it tells the samples apart"))
     return aside
@@ -84,7 +84,7 @@ def _settled(frame: Frame, options: Reading, climate: Collection[str], kept: set
             aside[column] = Clue(0, "row numbers", "it comes first, and has no name")
         elif not name:
             raise Error.HEADER_MISSING(
-                f"this column holds numbers but has no name. Name it, or pass {flag('ignore', '')}.",
+                f"this column holds numbers but has no name. Name it, or pass {setting('ignore', '')}.",
                 frame.sheet.place(0, column),
                 [{"ignore": [""]}],
             )
@@ -105,7 +105,7 @@ def _to_judge(frame: Frame, columns: list[int], known: Array, options: Reading) 
     sheet = frame.sheet
     codes = sheet.codes[1 + spread(len(sheet.codes) - 1, _JUDGED_ROWS)][:, columns]
     codes = codes[np.r_[True, (codes[1:] != codes[:-1]).any(axis=1)]]  # a copy of a row is no new evidence
-    # --zero is for the cells of taxa. In a depth or a total, the same text says that it is not known.
+    # `zero` is for the cells of taxa. In a depth or a total, the same text says that it is not known.
     values, blank = np.where(marked(sheet, known, options.zero), np.nan, known)[codes], sheet.kinds[codes] == BLANK
     # Where zeros are written out, a blank says that nothing was measured.
     zeros = values == 0
@@ -126,7 +126,7 @@ def _refuse(frame: Frame, columns: list[int], decision: Decision) -> PaleoflowEr
     out, kept = ([name for name, one in zip(names, dropped, strict=True) if one == side] for side in (True, False))
     readings = [{"ignore": out, "keep": kept}, {"ignore": kept, "keep": out}]
     first, second = (
-        " ".join(flag("ignore" if name in one["ignore"] else "keep", name) for name in names) for one in readings
+        " ".join(setting("ignore" if name in one["ignore"] else "keep", name) for name in names) for one in readings
     )
     cause = f"the table can be read in two ways. {why}. Pass {first} for one reading, or {second} for the other."
     return Error.TWO_READINGS(cause, frame.sheet.place(0, columns[next(iter(decision.rivals))]), readings)
@@ -145,7 +145,7 @@ def _looks_measured(judged: Numbers, decision: Decision) -> bool:
 
 
 def may_not_be_taxon(name: str, why: str) -> Notice:
-    text = f"'{name}' {why}. If it is no taxon, pass {flag('ignore', name)}."
+    text = f"'{name}' {why}. If it is no taxon, pass {setting('ignore', name)}."
     return Doubt.MAY_NOT_BE_TAXON(text, remedies=[{"ignore": [name]}], column=name)
 
 
@@ -162,7 +162,7 @@ def _doubts(judged: Numbers, decision: Decision) -> list[Notice]:
     if doses and dense and vocabulary.MARKER not in found and not decision.closes:
         dense.sort(key=vocabulary.is_taxon_like)
         text = f"'{doses[0]}' looks like the dose of an added marker, but no column is plainly its count."
-        text += f" If that is one of {listed(dense, 30)}, pass --ignore with its name."
+        text += f" If that is one of {listed(dense, 30)}, pass `ignore` with its name."
         notes.append(Doubt.MARKER_NOT_FOUND(text, remedies=[{"ignore": [one]} for one in dense[:30]], column=doses[0]))
     return notes
 
@@ -170,7 +170,7 @@ def _doubts(judged: Numbers, decision: Decision) -> list[Notice]:
 def assign(frame: Frame, options: Reading, climate: Collection[str], training_taxa: Collection[str]) -> Columns:
     """`climate` names columns of the climate table. `training_taxa` are taxa here too, whatever they look like."""
     header = frame.header
-    insisted = {frame.find(name, "--keep") for name in options.keep}
+    insisted = {frame.find(name, "`keep`") for name in options.keep}
     kept = insisted | {header.index(name) for name in training_taxa if header.count(name) == 1}
     aside = _settled(frame, options, climate, kept)
     numeric = [c for c in range(len(header)) if c not in aside or aside[c].role not in (NAMES, WORDS, IGNORED)]

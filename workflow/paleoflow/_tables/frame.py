@@ -54,18 +54,18 @@ class Frame(NamedTuple):
     def texts(self, column: int) -> Array:
         return self.sheet.texts[self.sheet.codes[1:, column]]
 
-    def find(self, name: str, flag: str) -> int:
+    def find(self, name: str, needed_by: str) -> int:
         """The column that a flag names: exactly, or but for case, or by the other name that the file gives it."""
         found = [c for c, label in enumerate(self.header) if label == name]
         found = found or [c for c, label in enumerate(self.header) if label.casefold() == name.strip().casefold()]
         found = found or [c for c, label in enumerate(self.header) if name in self.sheet.remarks.get(label, ())]
         if not found:
             raise Error.NO_SUCH_COLUMN(
-                f"no column '{name}' for {flag}. It has {listed(self.header, 30)}.", self.sheet.source, column=name
+                f"no column '{name}' for {needed_by}. It has {listed(self.header, 30)}.", self.sheet.source, column=name
             )
         if len(found) > 1:
             raise Error.NAME_REPEATED(
-                f"more than one column is named '{name}', which {flag} asks for.",
+                f"more than one column is named '{name}', which {needed_by} asks for.",
                 self.sheet.place(0, found[1]),
                 remedies=[],
             )

@@ -85,7 +85,7 @@ def cut(sheet: Sheet, header_row: int | None) -> tuple[Sheet, int]:
     if not kinds.any():
         raise Error.TABLE_EMPTY("the table is empty.", sheet.source)
     if header_row is not None and not kinds[header_row - 1 : header_row].any():
-        raise Error.HEADER_MISSING(f"--header-row {header_row} is empty or past the end.", sheet.source)
+        raise Error.HEADER_MISSING(f"`header_row={header_row}` is empty or past the end.", sheet.source)
     first, start = (header_row - 1, header_row) if header_row else _find_header(sheet)
     filled = (kinds != BLANK).sum(axis=1)
     fullest = max(range(first, start), key=lambda row: (_distinct(sheet, row), row))

@@ -8,8 +8,9 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
-from paleoflow._errors import counted, flag, listed
-from paleoflow._notice import Notice
+from paleoflow._errors import counted, listed
+from paleoflow._notice import Notice, setting
+from paleoflow._study.options import Reading
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import depth_unit, stated_age_unit, with_written_ages
 from paleoflow._tables.frame import Expected, Frame
@@ -17,7 +18,6 @@ from paleoflow._tables.header import cut, merge_header, refuse_several_tables
 from paleoflow._tables.long import find_long, widen
 from paleoflow._tables.names import first_repeat, overlap
 from paleoflow._tables.numbers import parse
-from paleoflow._tables.options import Reading
 from paleoflow._tables.roles.closure import SCALES
 from paleoflow._tables.sheet import BLANK, NUMBER, TEXT, Sheet
 from paleoflow._tables.vocabulary import AGE, DEPTH, KEY, LATITUDE
@@ -154,14 +154,14 @@ def _may_be_positions(frame: Frame, options: Reading) -> list[Notice]:
         return []
     if (np.abs(steps) <= 1).mean() > 0.5 > (steps % 1 > 0).mean():  # they only count the samples
         return []
-    flags = " or ".join(flag(f"{role}-column", label) for role in (DEPTH, AGE))
+    flags = " or ".join(setting(f"{role}_column", label) for role in (DEPTH, AGE))
     text = f"the samples are named by numbers that run one way, so the first column may be depths. If so, pass {flags}."
     return [Note.POSITIONS_POSSIBLE(text, remedies=[{f"{role}_column": label} for role in (DEPTH, AGE)])]
 
 
 def _name_column(sheet: Sheet, expected: Expected, options: Reading) -> int | None:
     header, body = sheet.texts[sheet.codes[0]], sheet.codes[1:]
-    # Where taxa repeat, --repeated is for them, and must not choose names that repeat too.
+    # Where taxa repeat, `repeated` is for them, and must not choose names that repeat too.
     repeats_asked = options.repeated and first_repeat([name for name in header if name]) is None
     ranked = []
     for column, label in enumerate(header):
@@ -240,7 +240,7 @@ def _upright(sheet: Sheet, options: Reading, expected: Expected) -> tuple[Sheet,
     if options.taxa_in == "rows" or (options.taxa_in is None and _lies_sideways(merged, expected)):
         if options.taxa_in is None:
             sheet.notes.append(
-                Note.READ_SIDEWAYS("read with samples in columns. If that is wrong, pass --taxa-in columns.")
+                Note.READ_SIDEWAYS("read with samples in columns. If that is wrong, pass `taxa_in=columns`.")
             )
         turned = _with_headings_as_positions(_stood_up(table, header_rows, expected), options)
         label = turned.texts[turned.codes[0, 0]]
@@ -265,13 +265,13 @@ def arrange(sheet: Sheet, options: Reading, expected: Expected) -> Frame:
     if id_column is None:
         frame = frame._replace(name_column=_name_column(frame.sheet, expected, options))
     elif id_column != "none":
-        frame = frame._replace(name_column=frame.find(id_column, "--id-column"))
+        frame = frame._replace(name_column=frame.find(id_column, "`id_column`"))
     frame = _without_other_rows(frame)
     if frame.name_column is None:
         return frame
     names = list(frame.texts(frame.name_column))
     if "" in names:
-        cause = "this sample has no name. Name it, or choose other names with --id-column (or --id-column none)."
+        cause = "this sample has no name. Name it, or choose other names with `id_column` (or `id_column=none`)."
         raise Error.VALUE_MISSING(
             cause,
             frame.sheet.place(names.index("") + 1, frame.name_column),

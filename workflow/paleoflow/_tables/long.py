@@ -12,9 +12,9 @@ from paleoflow._codes import Error, Note
 from paleoflow._errors import listed
 from paleoflow._lexicon.words import NOT_POLLEN
 from paleoflow._notice import Place
+from paleoflow._study.options import Reading
 from paleoflow._tables import vocabulary
 from paleoflow._tables.names import first_repeat, key
-from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import BLANK, NUMBER, TEXT, Sheet, check_size, told_apart
 from paleoflow._tables.vocabulary import AGE, DEPTH, KEY
 
@@ -90,7 +90,7 @@ def _sample_columns(body: Array, header: list[str], taxon: int, value: int, opti
         groups, cell = _groups(body, columns), (*columns, taxon, *about_taxa)
         return all(_follows(body, c, groups) for c in named) and _count(body, *cell) == _count(body, *cell, value)
 
-    # --repeated may add up replicates, but not what another name, depth or age tells apart.
+    # `repeated` may add up replicates, but not what another name, depth or age tells apart.
     sole = best is not None and all(_follows(body, c, _groups(body, [best])) for c in named)
     if best is not None and sole and (options.repeated or settles((best,))):
         return (best,)

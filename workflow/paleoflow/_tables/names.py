@@ -3,10 +3,14 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
+from typing import TypeVar
 
 from rapidfuzz import fuzz, process
+
+from paleoflow._codes import Error
+from paleoflow._errors import listed
 
 
 @lru_cache(maxsize=1 << 16)
@@ -45,3 +49,16 @@ def first_repeat(names: list[str]) -> tuple[int, int] | None:
     """The positions of the first name that stands twice."""
     seen: dict[str, int] = {}
     return next(((seen[name], j) for j, name in enumerate(names) if seen.setdefault(name, j) != j), None)
+
+
+T = TypeVar("T")
+
+
+def by_variable(given: Mapping[str, T], variables: Sequence[str], setting: str) -> dict[str, T]:
+    """Under the variables' own names. Where there is one variable, its name may be empty."""
+    find = finder(variables)
+    found = {find(name) if name or len(variables) > 1 else variables[0]: value for name, value in given.items()}
+    if None in found:
+        cause = f"`{setting}` must name its variable, as NAME=VALUE, where NAME is one of {listed(variables)}."
+        raise Error.BAD_SETTING(cause, remedies=[{setting: None}])
+    return {str(name): value for name, value in found.items()}

@@ -63,7 +63,8 @@ def _decimal_mark(sheet: Sheet, typed: list[int]) -> str:
         doubtful.pop(".", None)
     if doubtful:
         code = next(iter(doubtful.values()))
-        cause = f"'{sheet.texts[code]}' may hold a decimal mark or a thousands mark. Pass --decimal point or comma."
+        cause = f"'{sheet.texts[code]}' may hold a decimal mark or a thousands mark."
+        cause += " Pass `decimal=point` or `decimal=comma`."
         raise Error.DECIMAL_MARK(cause, sheet.place(*first_cell(sheet.codes == code)))
     return "."
 

@@ -29,7 +29,7 @@ def from_words(frame: Frame, column: int) -> Array | None:
 def without_numbers(frame: Frame, column: int, role: str) -> PaleoflowError:
     """The refusal of a column that the user names as the depth, the age or the total."""
     name, examples = frame.header[column], listed(frame.texts(column)[:3])
-    cause = f"--{role}-column names '{name}', but no {role} can be read from {examples}. Name a column of numbers."
+    cause = f"`{role}_column` names '{name}', but no {role} can be read from {examples}. Name a column of numbers."
     return Error.COLUMN_NOT_NUMBERS(cause, frame.body.place(0, column), [{f"{role}_column": None}])
 
 

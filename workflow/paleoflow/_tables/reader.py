@@ -11,6 +11,7 @@ from paleo_core.model import Array, spread
 from paleoflow._codes import Doubt, Error, Note
 from paleoflow._errors import PaleoflowError, counted, listed
 from paleoflow._notice import Notice, about, doubts
+from paleoflow._study.options import Reading
 from paleoflow._tables import ages, cells, columns, kinds
 from paleoflow._tables.advice import Fault, Offer
 from paleoflow._tables.ages import Position
@@ -18,7 +19,6 @@ from paleoflow._tables.assemblages import Assemblages
 from paleoflow._tables.columns import Columns
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.kinds import COUNTS
-from paleoflow._tables.options import Reading
 from paleoflow._tables.positions import without_numbers
 from paleoflow._tables.records import several_cores
 from paleoflow._tables.roles.closure import SCALES
@@ -86,14 +86,14 @@ def _notes(frame: Frame, found: Columns, table: Assemblages) -> list[Notice]:
     if guessed:
         roles = ", ".join(f"'{name or '(unnamed)'}' ({role})" for name, role in guessed)
         remedies = [{"keep": [name]} for name, role in guessed if name and role != columns.WORDS]
-        notes.append(Note.SET_ASIDE(f"set aside, not taxa: {roles}. --keep NAME takes one back.", remedies=remedies))
+        notes.append(Note.SET_ASIDE(f"set aside, not taxa: {roles}. `keep` takes one back.", remedies=remedies))
     if table.kind != COUNTS and (is_count := table.is_count).any():
         fewer = is_count if is_count.mean() <= 0.5 else ~is_count
         notes.append(
             Note.KINDS_MIXED(
                 f"the table mixes counts and {table.kind}, and each row is read as what it is. "
                 f"{counted(fewer.sum(), 'sample is', 'samples are')} {COUNTS if fewer is is_count else table.kind}: "
-                f"{listed(table.named(fewer))}. --kind reads all rows alike.",
+                f"{listed(table.named(fewer))}. `kind` reads all rows alike.",
                 sites=table.named(fewer),
             )
         )
@@ -134,7 +134,7 @@ def find_columns(frame: Frame, options: Reading, known: Known) -> Columns:
 def _read(frame: Frame, options: Reading, found: Columns, others: Known) -> Assemblages:
     source, notes = frame.sheet.source, [*frame.sheet.notes, *found.notes]
     if not found.taxa:
-        advice = MEASURED if found.measured else "Check --delimiter and --header-row."
+        advice = MEASURED if found.measured else "Check `delimiter` and `header_row`."
         raise Error.NO_TAXA(
             f"no taxa among the columns {listed(frame.header)}. {advice[0].upper()}{advice[1:]}", source
         )
@@ -147,7 +147,7 @@ def _read(frame: Frame, options: Reading, found: Columns, others: Known) -> Asse
     values, transform = (values, None) if options.kind else kinds.untransformed(values)
     if transform:
         notes.append(
-            Note.TRANSFORM_UNDONE(f"the values are {transform}, and that is undone. --kind takes them as they are.")
+            Note.TRANSFORM_UNDONE(f"the values are {transform}, and that is undone. `kind` takes them as they are.")
         )
     summed = kinds.in_the_sum(taxa, values)
     own = values if summed.all() else values[:, summed]

@@ -5,8 +5,8 @@ import pandas as pd
 
 from paleo_core.model import Array
 from paleoflow._codes import Doubt
-from paleoflow._errors import flag, listed
-from paleoflow._notice import Notice, Remedy
+from paleoflow._errors import listed
+from paleoflow._notice import Notice, Remedy, setting
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import Position
 from paleoflow._tables.frame import Frame
@@ -42,7 +42,7 @@ def several_cores(frame: Frame, taxa: list[int], positions: dict[str, Position])
                 return []
             number = _NUMBERS.get(len(sizes), len(sizes))
             evidence = f"the table holds {number} cores, under '{name}': {listed(sizes.index, 6)}"
-            advice = f"Run infer with {flag('core-column', name)}, which parts them."
+            advice = f"Run infer with {setting('core_column', name)}, which parts them."
             return _doubt(evidence, advice, name, [{"core_column": name}])
     if DEPTH in positions:
         label, depths = positions[DEPTH].label, positions[DEPTH].values[~np.isnan(positions[DEPTH].values)]

@@ -9,11 +9,11 @@ from paleo_core.model import Array
 from paleoflow._codes import Doubt, Note
 from paleoflow._errors import counted, listed
 from paleoflow._notice import Notice
+from paleoflow._study.options import Reading
 from paleoflow._tables.cells import repeated
 from paleoflow._tables.columns import WORDS, Columns
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.names import first_repeat
-from paleoflow._tables.options import Reading
 from paleoflow._tables.roles.clues import ORDERED
 from paleoflow._tables.vocabulary import ENVIRONMENT, KEY, LATITUDE, LONGITUDE, POSITION
 
@@ -59,7 +59,7 @@ def given_again_as_shares(frame: Frame, found: Columns, values: Array) -> Array:
 
 
 def sample_names(frame: Frame, found: Columns, values: Array, options: Reading, notes: list[Notice]) -> list[str]:
-    """A name for each row. Those that still repeat are for --repeated to settle."""
+    """A name for each row. Those that still repeat are for `repeated` to settle."""
     names = frame.names or [str(row + 1) for row in range(len(values))]
     if options.repeated == "separate" or first_repeat(names) is None:
         return names
@@ -77,7 +77,7 @@ def sample_names(frame: Frame, found: Columns, values: Array, options: Reading, 
     sizes = {name: times for name, times in Counter(names).items() if times > 1}
     text = f"added up {sum(sizes.values())} rows into {counted(len(sizes), 'sample')}: {listed(sizes)}."
     if np.mean(list(sizes.values())) > _MOST_REPLICATES or first_repeat([frame.header[c] for c in found.taxa]):
-        advice = "If they are different samples, pass --id-column none, or name their column with it."
+        advice = "If they are different samples, pass `id_column=none`, or name their column with it."
         notes.append(Doubt.MANY_ROWS_ADDED(f"{text} {advice}", sites=sizes))
     else:
         notes.append(Note.ADDED_UP(text, sites=sizes))

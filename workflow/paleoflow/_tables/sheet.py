@@ -81,6 +81,11 @@ class Sheet:
     adds_repeats: bool = False  # columns of one name are known to be parts of one taxon
     title: str = ""  # the words above the header
 
+    @property
+    def all_names(self) -> list[str]:
+        """Every text by which a setting could name one of its columns."""
+        return [*self.texts, *(name for names in self.remarks.values() for name in names)]
+
     def select(self, rows: Any = slice(None), columns: Any = slice(None)) -> "Sheet":
         down, across = np.arange(self.codes.shape[0])[rows], np.arange(self.codes.shape[1])[columns]
         place, codes = self.place, self.codes[rows][:, columns]

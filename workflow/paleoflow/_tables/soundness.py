@@ -62,7 +62,7 @@ def _shares_close(table: Assemblages) -> Iterator[Notice]:
         yield Doubt.SHARES_DO_NOT_CLOSE(
             f"the {table.kind} of {counted(far.sum(), 'sample')} add up to only {_range(sums[far])} of {scale}: "
             f"{listed(table.named(far), 6)}. Most of their count is not in the table, or these are not {table.kind} "
-            "(see --kind).",
+            "(see `kind`).",
             sites=table.named(far),
         )
     if (rows & (sums < scale - slack)).any():
@@ -76,7 +76,7 @@ def _counts_are_whole(table: Assemblages) -> Iterator[Notice]:
     if table.kind == COUNTS and not table.kind_given and mostly_fractions(table.values):
         yield Doubt.COUNTS_NOT_WHOLE(
             "taken as counts, though most are not whole. The sums vary, so they may be concentrations, not "
-            "percentages. If so, give the number counted with --total."
+            "percentages. If so, give the number counted with `total`."
         )
 
 
@@ -86,7 +86,7 @@ def _counts_fit_their_total(table: Assemblages) -> Iterator[Notice]:
         if (over := (total.values > 0) & (sums > _OVER_THE_TOTAL * total.values)).mean() > 0.5:
             yield Doubt.OVER_THE_TOTAL(
                 f"the taxa add up to {np.median(sums[over] / total.values[over]):.1f} times '{total.label}'. Some are "
-                "counted twice, or lie outside that sum. Set those aside with --ignore.",
+                "counted twice, or lie outside that sum. Set those aside with `ignore`.",
                 column=total.label,
             )
 
@@ -117,7 +117,7 @@ def _columns_share_rows(table: Assemblages) -> Iterator[Notice]:
         names = np.array(table.taxa, dtype=object)[np.isin(columns, full)]
         yield Doubt.MAY_NOT_BE_TAXON(
             f"{listed(names)} fill rows in which the other columns are empty, so some look like measurements, not "
-            "taxa. Set those aside with --ignore.",
+            "taxa. Set those aside with `ignore`.",
             taxa=names,
         )
 

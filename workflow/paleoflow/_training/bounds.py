@@ -7,8 +7,8 @@ from scipy.special import bdtrc
 
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
-from paleoflow._errors import flag, listed
-from paleoflow._notice import Notice
+from paleoflow._errors import listed
+from paleoflow._notice import Notice, setting
 from paleoflow._tables.frame import Frame
 
 # Values pile up where the last fiftieth of their range holds more than its share of the last tenth.
@@ -26,7 +26,7 @@ def parse_bounds(text: str) -> tuple[str, float, float]:
         found = "", math.nan, math.nan
     if not (found[0] and found[1] < found[2]):
         raise Error.BAD_SETTING(
-            f"--bounds '{text}' is not of the form NAME=LOW:HIGH, with LOW under HIGH and a point for decimals. "
+            f"`bounds` '{text}' is not of the form NAME=LOW:HIGH, with LOW under HIGH and a point for decimals. "
             "Either end may be empty, as in GDD5=0:",
             remedies=[{"bounds": None}],
         )
@@ -37,19 +37,19 @@ def read_bounds(texts: list[str], table: Frame, columns: list[int], rows: Array,
     """Low and high, as (2, variable). `columns` and `rows` are where `climate` stands in the table."""
     bounds, seen = np.tile([[-np.inf], [np.inf]], len(columns)), set()
     for name, low, high in map(parse_bounds, texts):
-        if (column := table.find(name, "--bounds")) not in columns:
+        if (column := table.find(name, "`bounds`")) not in columns:
             chosen = listed(table.header[c] for c in columns)
             raise Error.BAD_SETTING(
-                f"--bounds names '{name}', which is not among the variables: {chosen}.", remedies=[{"bounds": None}]
+                f"`bounds` names '{name}', which is not among the variables: {chosen}.", remedies=[{"bounds": None}]
             )
         if column in seen:
             raise Error.BAD_SETTING(
-                f"--bounds names '{name}' twice. Give both ends at once, as NAME=LOW:HIGH.", remedies=[{"bounds": None}]
+                f"`bounds` names '{name}' twice. Give both ends at once, as NAME=LOW:HIGH.", remedies=[{"bounds": None}]
             )
         seen.add(column)
         bounds[:, columns.index(column)], values = (low, high), climate[:, columns.index(column)]
         if (beyond := (values < low) | (values > high)).any():
-            cause = f"{values[beyond][0]:g} under '{name}' is beyond its --bounds, {low:g} to {high:g}."
+            cause = f"{values[beyond][0]:g} under '{name}' is beyond its `bounds`, {low:g} to {high:g}."
             raise Error.BEYOND_BOUNDS(
                 f"{cause} Correct the value or the bound.",
                 table.body.place(rows[beyond.argmax()], column),
@@ -74,7 +74,7 @@ def suggest_bounds(variables: list[str], climate: Array, bounds: Array) -> list[
                 digits = -math.floor(math.log10(_END * span))
                 limit = f"{side * math.ceil(round(side * end * 10.0**digits, 6)) / 10.0**digits + 0.0:g}"
                 limit = "0" if at_zero else limit
-                advice = flag("bounds", ends := f"{name}={limit}:" if side < 0 else f"{name}=:{limit}")
+                advice = setting("bounds", ends := f"{name}={limit}:" if side < 0 else f"{name}=:{limit}")
                 notes.append(
                     Note.PILES_UP(
                         f"{at_end} values of '{name}' pile up near {end:g}. If it cannot go "

@@ -8,31 +8,14 @@ import numpy as np
 from paleo_core.checks.forms import correlation
 from paleo_core.model import Array, ranks
 from paleoflow._codes import Doubt, Error, Note
-from paleoflow._tables.ensembles import Ages
-from paleoflow._tables.files import Source
-from paleoflow._training.by_variable import ByVariable
+from paleoflow._predictors.abilities import Abilities
+from paleoflow._study.options import OfCore
 from paleoflow._training.core import Core
-from paleoflow._training.periods import Period, Periods, read_periods, scale_of_periods
+from paleoflow._training.periods import Period, read_periods
 from paleoflow._training.today import Today, read_today
 
 _LEAST_AGES, _LEAST_UNASKED = 3, 4
 _LEAST_AGREEMENT = 0.9  # the rank correlation of one core's ages with its depths
-
-
-class CoreOptions(NamedTuple):
-    """As the user gives them."""
-
-    smooth: bool | None = None
-    raw: bool = False
-    classical: bool = False
-    ages: Ages | Sequence[Ages | None] | None = None
-    age_unit: str | None = None
-    period: Periods = None
-    core_sheet: str | int | None = None
-    core_column: str | None = None
-    levels: Source | Sequence[Source | None] | None = None
-    today: ByVariable = None
-    alone: bool = False
 
 
 class Choices(NamedTuple):
@@ -47,10 +30,10 @@ class Choices(NamedTuple):
 
 
 def _time_axis(core: Core) -> str:
-    along, (label, times, *_) = core.axis("--smooth")
+    along, (label, times, *_) = core.axis("`smooth`")
     if len(np.unique(times)) < _LEAST_AGES:
         raise Error.NO_TIME_AXIS(
-            f"--smooth needs at least {_LEAST_AGES} different values of '{label}'.",
+            f"`smooth` needs at least {_LEAST_AGES} different values of '{label}'.",
             core.source,
             [{"smooth": False}],
             column=label,
@@ -98,24 +81,14 @@ def _unasked_axis(core: Core) -> str | None:
 
 
 def choose(
-    core: Core,
-    given: CoreOptions,
-    seed: int,
-    tempered: bool,
-    smoothed: bool,
-    variables: Sequence[str],
-    among: Sequence[Core] = (),
+    core: Core, given: OfCore, seed: int, can: Abilities, variables: Sequence[str], among: Sequence[Core]
 ) -> Choices:
-    """Notes are added to the core's. The model's densities may be `tempered`, and its dated cores `smoothed`.
-
-    `among` are all the cores that have the same periods, if the run has several.
-    """
-    if given.raw and not tempered:
-        text = "--raw has no effect: this model's regions come from its errors at held-out sites, and are not widened."
+    """Notes are added to the core's. `among` are all the cores that have the same periods, if the run has several."""
+    if given.raw and not can.tempered:
+        text = "`raw` has no effect: this model's regions come from its errors at held-out sites, and are not widened."
         core.notes.append(Doubt.SETTING_UNUSED(text, remedies=[{"raw": False}]))
     along = _time_axis(core) if given.smooth else None
-    if given.smooth is None and smoothed and not given.alone:
+    if given.smooth is None and can.smoothed and not given.alone:
         along = _unasked_axis(core)
-    scale = scale_of_periods(given.period, among or [core], given.age_unit)
-    periods, today = read_periods(given.period, core, scale, bool(among)), read_today(given.today, variables, core)
-    return Choices(not given.raw, along, given.classical, seed, periods, today, bool(given.alone), given.smooth)
+    periods, today = read_periods(given.period, core, among, given.age_unit), read_today(given.today, variables, core)
+    return Choices(not given.raw, along, given.classical, seed, periods, today, given.alone, given.smooth)

@@ -10,9 +10,9 @@ import numpy as np
 from paleo_core.analogues import shares
 from paleo_core.model import Array
 from paleoflow._codes import Error
-from paleoflow._errors import flag, listed
+from paleoflow._errors import listed
 from paleoflow._names.matching import Match
-from paleoflow._notice import Notice
+from paleoflow._notice import Notice, setting
 from paleoflow._tables.ages import Position
 
 
@@ -47,14 +47,14 @@ class Core:
         """Age, or else depth, known for every sample."""
         if (role := next((role for role in ("age", "depth") if role in self.positions), None)) is None:
             raise Error.NO_TIME_AXIS(
-                f"{needed_by} needs ages or depths. Name them with --age-column or --depth-column.", self.source
+                f"{needed_by} needs ages or depths. Name them with `age_column` or `depth_column`.", self.source
             )
         label, values, _, limits = self.positions[role]
         if np.isnan(values).any():
             lacking = np.array(self.samples, dtype=object)[np.isnan(values)]
             raise Error.VALUE_MISSING(
                 f"{needed_by} needs '{label}' for {listed(lacking)}. "
-                f"Fill it in, or pass {' '.join(flag('ignore', name) for name in limits or [label])}.",
+                f"Fill it in, or pass {' '.join(setting('ignore', name) for name in limits or [label])}.",
                 self.source,
                 [{"ignore": list(limits or [label])}],
                 column=label,

@@ -9,11 +9,11 @@ from paleo_core.model import Array
 from paleoflow._codes import Doubt, Error, Note
 from paleoflow._errors import PaleoflowError, counted, listed
 from paleoflow._notice import Notice, about
+from paleoflow._study.options import Reading
 from paleoflow._tables.ages import AD, B2K, BP, IN_METRES, IN_YEARS_BP, KA, Position, in_years_bp, unit_in_words
 from paleoflow._tables.ensembles import Ages, read_ensembles
 from paleoflow._tables.ensembles.table import Ensemble
 from paleoflow._tables.numbers import first_cell
-from paleoflow._tables.options import Reading
 from paleoflow._training.core import Core
 
 AGE_UNITS = {"bp": BP, "ka": KA, "ad": AD, "b2k": B2K}
@@ -30,7 +30,7 @@ def _span(values: Array, unit: str | None = None) -> str:
 def _asked_unit(given: str | None) -> str | None:
     if given is not None and str(given).casefold() not in AGE_UNITS:
         raise Error.BAD_SETTING(
-            f"--age-unit '{given}' is not possible. Choose among {listed(AGE_UNITS)}.",
+            f"`age_unit` '{given}' is not possible. Choose among {listed(AGE_UNITS)}.",
             remedies=[{"age_unit": unit} for unit in AGE_UNITS],
         )
     return None if given is None else AGE_UNITS[given.casefold()]
@@ -39,7 +39,7 @@ def _asked_unit(given: str | None) -> str | None:
 def _same_unit(asked: str | None, stated: str | None, source: str) -> str | None:
     if asked and stated and asked != stated:
         raise Error.AGE_UNIT(
-            f"{source} gives its ages in {unit_in_words(stated)}, but --age-unit says {unit_in_words(asked)}. "
+            f"{source} gives its ages in {unit_in_words(stated)}, but `age_unit` says {unit_in_words(asked)}. "
             "Leave the flag out, or correct the heading.",
             file=source,
         )
@@ -53,19 +53,19 @@ def _in_years(ensemble: Ensemble, asked: str | None, notes: list[Notice]) -> Arr
         ordered = middle if ensemble.depths is None else middle[np.argsort(ensemble.depths)]
         if middle.min() > _EARLIEST / 1000 and middle.max() < 200:
             raise Error.AGE_UNIT(
-                f"the ages run {span}, and may be thousands of years. Give their unit: --age-unit ka or bp.",
+                f"the ages run {span}, and may be thousands of years. Give their unit: `age_unit=ka` or `age_unit=bp`.",
                 source,
                 [{"age_unit": "ka"}, {"age_unit": "bp"}],
             )
         if ordered[-1] < ordered[0] and 1700 < middle.max() < 2100:
             raise Error.AGE_UNIT(
                 f"the ages fall from {ordered[0]:.6g} to {ordered[-1]:.6g}, so they reverse unless they are "
-                "years of the calendar. Give their unit: --age-unit ad or bp.",
+                "years of the calendar. Give their unit: `age_unit=ad` or `age_unit=bp`.",
                 source,
                 [{"age_unit": "ad"}, {"age_unit": "bp"}],
             )
         notes.append(
-            Note.AGE_UNIT_ASSUMED("its ages are taken as calendar years before 1950. --age-unit gives another unit.")
+            Note.AGE_UNIT_ASSUMED("its ages are taken as calendar years before 1950. `age_unit` gives another unit.")
         )
     if (unit := unit or BP) not in IN_YEARS_BP:
         raise Error.AGE_UNIT(f"the ages are in {unit_in_words(unit)}. Calibrate them first.", source, [])
@@ -73,7 +73,7 @@ def _in_years(ensemble: Ensemble, asked: str | None, notes: list[Notice]) -> Arr
     if years.min() < _EARLIEST or (asked == KA and not ensemble.age_unit and middle.max() > _MOST_KA):
         raise Error.AGE_UNIT(
             f"ages {span} can hardly be {unit_in_words(unit)}, which puts them between {years.min():,.0f} "
-            f"and {years.max():,.0f} years BP. Give the right unit with --age-unit.",
+            f"and {years.max():,.0f} years BP. Give the right unit with `age_unit`.",
             source,
         )
     return in_years_bp(ensemble.ages, unit)
@@ -103,7 +103,7 @@ def _core_depths(core: Core, ensemble: Ensemble, known: Array, notes: list[Notic
     if np.isnan(depths).any():
         lacking = np.array(core.samples, dtype=object)[np.isnan(depths)]
         raise Error.VALUE_MISSING(
-            f"--ages needs '{label}' for {listed(lacking)}. Fill it in.", core.source, column=label, sites=lacking
+            f"`ages` needs '{label}' for {listed(lacking)}. Fill it in.", core.source, column=label, sites=lacking
         )
     if (stated := unit and ensemble.depth_unit) and unit != ensemble.depth_unit:
         depths = depths * IN_METRES[str(unit)] / IN_METRES[stated]
@@ -207,7 +207,7 @@ def _compare(own: Position, ages: Array, sources: tuple[str, str], notes: list[N
     elif not 1 / 4 < ratio < 4:
         raise Error.AGE_UNIT(
             f"{sources[0]} dates the samples of {sources[1]} {spans}. They differ by a factor of about "
-            f"{10 ** round(abs(np.log10(ratio)))}. Check the unit of the ages (--age-unit) and of both files' depths, "
+            f"{10 ** round(abs(np.log10(ratio)))}. Check the unit of the ages (`age_unit`) and of both files' depths, "
             "which their headings can give, as in 'depth (cm)'.",
             file=sources[0],
         )
@@ -279,7 +279,7 @@ def date_core(core: Core, ages: Ages | None, age_unit: str | None, options: Read
             return core
         if own is None:
             raise Error.NO_TIME_AXIS(
-                f"{core.source} has no ages, so --age-unit needs --ages or --age-column.",
+                f"{core.source} has no ages, so `age_unit` needs `ages` or `age_column`.",
                 remedies=[{"ages": None}, {"age_column": None}],
                 file=core.source,
             )

@@ -13,6 +13,7 @@ from paleo_core.model import Array
 from paleoflow._codes import Error
 from paleoflow._errors import PaleoflowError
 from paleoflow._notice import Notice
+from paleoflow._study.options import Reading
 from paleoflow._tables.assemblages import Assemblages, as_counts
 from paleoflow._tables.climate import read_coordinates, read_labels
 from paleoflow._tables.columns import Columns
@@ -20,7 +21,6 @@ from paleoflow._tables.files import Source
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
-from paleoflow._tables.options import Reading
 from paleoflow._tables.reader import Known, find_columns, read_assemblages
 
 # The total that the user gives for the core, and the one given for the training set.
@@ -40,12 +40,12 @@ class Fossils(NamedTuple):
 
 
 def lay_out(
-    source: Source, taxa: Collection[str], options: Reading, sheet_flag: str, core_column: str | None = None
+    source: Source, taxa: Collection[str], options: Reading, sheet_setting: str | None, core_column: str | None = None
 ) -> Frame:
     parting = [core_column] if core_column else []
-    never_names = options.model_copy(update={"keep": [*options.keep, *parting]})
+    never_names = options.but(keep=[*options.keep, *parting])
     return arrange(
-        read_sheet(source, "the core", options, sheet_flag), never_names, Expected(columns=[*taxa, *parting])
+        read_sheet(source, "the core", options, sheet_setting), never_names, Expected(columns=[*taxa, *parting])
     )
 
 
@@ -76,12 +76,12 @@ def part_cores(
 ) -> Iterator[tuple[str, Callable[[], Fossils]]]:
     """Each label of a column, with a way to read its core. All rows together decide which columns are taxa."""
     labels, column = (
-        read_labels(frame, name, np.arange(len(frame.body.codes)), "--core-column"),
-        frame.find(name, "--core-column"),
+        read_labels(frame, name, np.arange(len(frame.body.codes)), "`core_column`"),
+        frame.find(name, "`core_column`"),
     )
     if frame.name_column == column:
         frame = frame._replace(names=None, name_column=None)
-    options = options.model_copy(update={"ignore": [*options.ignore, frame.header[column]]})
+    options = options.but(ignore=[*options.ignore, frame.header[column]])
     found = find_columns(frame, options, known)
     for label in dict.fromkeys(labels):
         rows = labels == label

@@ -10,10 +10,10 @@ from paleo_core.model import Array, Sites
 from paleoflow._codes import Error, Note
 from paleoflow._errors import counted
 from paleoflow._notice import Notice, about
-from paleoflow._settings import Settings
+from paleoflow._study.options import Reading
+from paleoflow._study.settings import Settings
 from paleoflow._tables.climate import read_coordinates, read_labels
 from paleoflow._tables.frame import Frame
-from paleoflow._tables.options import Reading
 
 LEAST_FITTED_SITES = 5
 # With this many folds of the user's own, the others can stand for one that is held out.
@@ -61,13 +61,13 @@ def _given_folds(folds: str, table: Frame, rows: Array, names: Array | None, opt
     if folds not in table.header and (spatial := re.fullmatch(r"spatial(?::(\d+))?", folds)):
         latitude, longitude = read_coordinates(table, rows, options)[leader].T
         return spatial_blocks(latitude, longitude, int(spatial[1] or 5))
-    labels = read_labels(table, folds, rows, "--folds")
+    labels = read_labels(table, folds, rows, "`folds`")
     if names is not None and (split := labels != labels[leader]).any():
         site = split.argmax()
         raise Error.FOLDS_IMPOSSIBLE(
             f"the group '{names[site]}' is in fold '{labels[site]}' here, and elsewhere in '{labels[leader[site]]}'. "
-            "Give each group one fold, or give --folds a number.",
-            table.body.place(rows[site], table.find(folds, "--folds")),
+            "Give each group one fold, or give `folds` a number.",
+            table.body.place(rows[site], table.find(folds, "`folds`")),
         )
     return _numbered(labels)
 
@@ -86,15 +86,15 @@ def hold_out(
     groups = twins = twins_of(sites, coordinates)
     names = named = None
     if settings.groups:
-        names = read_labels(table, settings.groups, rows, "--groups")
-        named = check_folds(_numbered(names), f"{source}: --groups {settings.groups}")
+        names = read_labels(table, settings.groups, rows, "`groups`")
+        named = check_folds(_numbered(names), f"{source}: `groups` {settings.groups}")
         groups = join_labels(twins, named)
     if asked is None:
         return HeldOut(None, groups, named)
     if isinstance(asked, int):
         if asked > (most := len(rows) if named is None else named.max() + 1):
             raise Error.FOLDS_IMPOSSIBLE(
-                f"--folds {asked} is more than the {counted(most, 'site' if named is None else 'group')}."
+                f"`folds={asked}` is more than the {counted(most, 'site' if named is None else 'group')}."
             )
         notes += about(source, twin_notes(twins))
         folds = spread_over_gradient(sites.climate, asked, groups)
@@ -104,4 +104,4 @@ def hold_out(
         folds = _given_folds(asked, table, rows, names, options)
         # Whatever these folds keep apart, such as regions, a method's own tuning must keep apart too.
         groups = folds if folds.max() + 1 >= _LEAST_FOLDS_TO_REUSE else groups
-    return HeldOut(check_folds(folds, f"{source}: --folds {asked}"), groups, named)
+    return HeldOut(check_folds(folds, f"{source}: `folds={asked}`"), groups, named)

@@ -8,6 +8,7 @@ from paleo_core.model import Array
 from paleoflow._codes import Doubt, Error, Note
 from paleoflow._errors import counted, listed
 from paleoflow._notice import Notice, about
+from paleoflow._study.options import Reading
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import IN_METRES, Position, order_notes
 from paleoflow._tables.columns import known_numbers
@@ -15,9 +16,9 @@ from paleoflow._tables.files import Source, load
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
+from paleoflow._tables.named_columns import POSITION_COLUMNS
 from paleoflow._tables.names import first_repeat, key, match
 from paleoflow._tables.numbers import values_by_code
-from paleoflow._tables.options import POSITION_COLUMNS, Reading
 from paleoflow._tables.positions import read_positions
 from paleoflow._tables.roles.clues import BY_NAME
 from paleoflow._tables.roles.evidence import Clue
@@ -30,10 +31,10 @@ def _positions(frame: Frame, options: Reading, notes: list[Notice]) -> dict[str,
     aside = {column: Clue(0, str(role), BY_NAME) for column, role in roles.items() if role in (DEPTH, AGE)}
     for role, name in ((DEPTH, options.depth_column), (AGE, options.age_column)):
         if name is not None:
-            aside[frame.find(name, f"--{role}-column")] = Clue(np.inf, role, f"--{role}-column names it")
+            aside[frame.find(name, f"`{role}_column`")] = Clue(np.inf, role, f"`{role}_column` names it")
     numbers = values_by_code(frame.body.select(columns=list(aside)), options.decimal)
     if not aside or not (found := read_positions(frame, aside, known_numbers(frame, numbers, options), notes)):
-        advice = "Name them with --depth-column or --age-column."
+        advice = "Name them with `depth_column` or `age_column`."
         raise Error.NO_TIME_AXIS(f"no depths or ages among {listed(frame.header)}. {advice}", frame.sheet.source)
     return found
 
@@ -119,7 +120,7 @@ def with_levels(core: Core, levels: Source, options: Reading, column: str | None
         keep=[column] if column else [],
         **options.model_dump(include={"encoding", "decimal", "missing", "age_column", "depth_column"}),
     )
-    sheet = read_sheet(file, "", plain, "a file of its own")
+    sheet = read_sheet(file, "", plain, None)
     in_core = {one.label.casefold() for one in core.positions.values()} - {text.casefold() for text in sheet.texts}
     plain = plain.model_copy(
         update={key: None for key in POSITION_COLUMNS if str(getattr(plain, key)).casefold() in in_core}
@@ -131,7 +132,7 @@ def with_levels(core: Core, levels: Source, options: Reading, column: str | None
     ages = (name for name in frame.header if vocabulary.role_of(name) == AGE)
     own = [name for name in ages if f" {vocabulary.words(label)} " in f" {vocabulary.words(name)} "]
     if len(own) == 1 and plain.age_column is None:
-        plain = plain.model_copy(update={"age_column": own[0]})
+        plain = plain.but(age_column=own[0])
     found = _positions(frame, plain, notes)
     if (rows := _rows(core, frame, len(found) == 2)) is not None:
         taken = {role: one._replace(values=one.values[rows]) for role, one in found.items()}

@@ -8,8 +8,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Note
-from paleoflow._errors import flag
-from paleoflow._notice import Notice
+from paleoflow._notice import Notice, setting
 from paleoflow._tables.names import match
 
 Ends = tuple[float, float]
@@ -76,7 +75,7 @@ def in_words(low: float, high: float) -> str:
 def with_limits(
     variables: Sequence[str], climate: Array, bounds: Array, given: Sequence[str], published: Mapping[str, Ends]
 ) -> tuple[Array, list[Notice]]:
-    """The `bounds` (2, variable), with the limits of each variable that no `given` text of --bounds names."""
+    """The `bounds` (2, variable), with the limits of each variable that no `given` text of `bounds` names."""
     bounds, notes = bounds.copy(), []
     named = [a for text in given for a in match([text.rpartition("=")[0]], list(variables)).values()]
     for a, name in enumerate(variables):
@@ -86,6 +85,6 @@ def with_limits(
         if suited and a not in named and np.isinf(bounds[:, a]).all():
             why, bounds[:, a] = suited[0]
             lifted = f"{name}=:"
-            text = f"{why}, so no estimate goes {in_words(*bounds[:, a])}. {flag('bounds', lifted)} lifts that."
+            text = f"{why}, so no estimate goes {in_words(*bounds[:, a])}. {setting('bounds', lifted)} lifts that."
             notes.append(Note.LIMITS_ASSUMED(text, remedies=[{"bounds": [lifted]}], variable=name))
     return bounds, notes

@@ -7,21 +7,18 @@ from paleo_core.model import Array
 from paleoflow._codes import Doubt, Error, Note
 from paleoflow._errors import counted, listed
 from paleoflow._names.matching import SAME, Match
-from paleoflow._names.naming import Decided, Namer, Naming
+from paleoflow._names.naming import Decided
 from paleoflow._names.taxa import Taxa
 from paleoflow._notice import Notice
-from paleoflow._tables.files import Source
-from paleoflow._tables.options import Reading
-from paleoflow._tables.reader import Known
 from paleoflow._tables.soundness import rescaled_sums
 from paleoflow._training.core import Core, Own
-from paleoflow._training.fossils import Fossils, Totals, lay_out, read_fossils
+from paleoflow._training.fossils import Fossils
 
 _LEAST_SHARED_TAXA, _LEAST_KNOWN_SHARE = 3, 0.25
 # A loss could change the answer if it passes this share of the whole core, or of one sample.
 _MUCH_OF_A_CORE, _MUCH_OF_A_SAMPLE = 0.05, 0.1
 _ANALOGUES, _MOST_NAMED = 10, 10
-_ADVICE = "If the training set has them under other names, enter those in matches.csv and pass it with --matches."
+_ADVICE = "If the training set has them under other names, enter those in matches.csv and pass it with `matches`."
 
 
 def check_overlap(fossils: Fossils, decided: Decided, taxa: Taxa) -> None:
@@ -35,7 +32,7 @@ def check_overlap(fossils: Fossils, decided: Decided, taxa: Taxa) -> None:
     raise Error.TOO_FEW_SHARED_TAXA(
         f"{fossils.table.source} shares too few taxa with the training set: {len(found)}, which make {share:.0%} "
         f"of its counts. Only in the core: {listed(unmatched, 20)}. Only in the training set: {listed(absent, 20)}. "
-        "If the names differ, pair them in a file and pass --synonyms.",
+        "If the names differ, pair them in a file and pass `synonyms`.",
         taxa=unmatched,
         file=fossils.table.source,
     )
@@ -96,7 +93,7 @@ def _notices(core: Core, shared: list[int]) -> list[Notice]:
         )
         guess = (
             f"{text}. That is a guess, which the intervals do not allow for. To lump those taxa in the training set "
-            "instead, run infer into a new folder, with ';' between them in --matches."
+            "instead, run infer into a new folder, with ';' between them in `matches`."
         )
         notes.append(
             Doubt.COUNT_SHARED_OUT(guess, core.source, taxa=which)
@@ -114,7 +111,7 @@ def _notices(core: Core, shared: list[int]) -> list[Notice]:
         notes.append(Note.NAMES_MATCHED(text, core.source, taxa=moved))
     if outside := [name for name in present if matches[name].outside]:
         groups = sorted({core.own.groups[name] for name in outside if name in core.own.groups})
-        text = f"outside the sum: {listed(outside)}." + f" --in-sum takes back {listed(groups)}." * bool(groups)
+        text = f"outside the sum: {listed(outside)}." + f" `in_sum` takes back {listed(groups)}." * bool(groups)
         notes.append(Note.OUTSIDE_SUM(text, core.source, [{"in_sum": [group]} for group in groups], taxa=outside))
     return notes
 
@@ -167,12 +164,3 @@ def match_core(fossils: Fossils, decided: Decided, taxa: Taxa, training: Array) 
     )
     core.notes.extend(_notices(core, list(divided)))
     return core
-
-
-def read_core(source: Source, taxa: Taxa, training: Array, options: Reading, naming: Naming, totals: Totals) -> Core:
-    """For a training set that is already fitted, and whose lumps therefore stand."""
-    names = [*taxa.fitted_as, *taxa.lumps]
-    fossils = read_fossils(lay_out(source, names, options, "--sheet"), options, Known(taxa=names), totals)
-    namer = Namer(naming, taxa, {"": fossils.shares})
-    check_overlap(fossils, decided := namer.decide(""), taxa)
-    return match_core(fossils, decided, taxa, training)

@@ -7,10 +7,10 @@ from paleo_core.model import Array, ranks, spread
 from paleoflow._codes import Doubt, Error, Note
 from paleoflow._errors import counted, listed
 from paleoflow._notice import Notice
+from paleoflow._study.options import Reading
 from paleoflow._tables.assemblages import Assemblages
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.names import first_repeat, match
-from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import TEXT
 
 _MOST_JUDGED, _CLEARLY, _SUITED = 1000, 0.7, 0.4
@@ -33,7 +33,7 @@ def _refuse_other_order(frame: Frame, sites: Frame) -> None:
                 cause = (
                     f"'{theirs[moved[0]]}' would be paired by position with '{ours[moved[0]]}' of {frame.sheet.source}"
                 )
-                advice = "Both tables name their sites, in different orders. Leave out --id-column none."
+                advice = "Both tables name their sites, in different orders. Leave out `id_column=none`."
                 raise Error.SITES_UNMATCHED(f"{cause}. {advice}", sites.body.place(moved[0], column))
 
 
@@ -42,7 +42,7 @@ def _by_position(frame: Frame, table: Assemblages, sites: Frame, notes: list[Not
     if rows != len(table.samples):
         raise Error.SITES_UNMATCHED(
             f"Neither {table.source} nor {source} names its sites, and they have {len(table.samples)} and "
-            f"{rows} rows. Say which column holds the names with --id-column.",
+            f"{rows} rows. Say which column holds the names with `id_column`.",
             file=source,
         )
     if frame is not sites:
@@ -87,7 +87,7 @@ def _by_numbers(frame: Frame, table: Assemblages, sites: Frame, climate: Array, 
     # Both suit the data, and yet disagree, where one table follows the gradient and the other follows it backwards.
     if max(first, second) < _SUITED and np.nanvar((paired[0] - paired[1])[:, 0]) > np.nanvar(climate[:, 0]):
         cause = f"its rows have other numbers than those of {table.source}, and could pair by those or by position."
-        advice = "Name the sites in a column, or pass --id-column none if the rows of both are in the same order."
+        advice = "Name the sites in a column, or pass `id_column=none` if the rows of both are in the same order."
         raise Error.SITES_UNMATCHED(f"{cause} {advice}", sites.sheet.source, [{"id_column": "none"}])
     how = other if second < _CLEARLY * first else likely
     text = f"its rows have other numbers than those of {table.source}, and are paired by {how}."
@@ -115,7 +115,7 @@ def pair_sites(
         alike = len(table.samples) == len(sites.sheet.codes) - 1
         raise Error.SITES_UNMATCHED(
             f"{named} names its sites but {unnamed} does not, so they cannot be matched. Name the column with "
-            f"--id-column{', or pass --id-column none if the rows of both are in the same order' * alike}.",
+            f"`id_column`{', or pass `id_column=none` if the rows of both are in the same order' * alike}.",
             remedies=[{"id_column": None}] + [{"id_column": "none"}] * alike,
             file=unnamed,
         )
@@ -123,7 +123,7 @@ def pair_sites(
         return np.arange(len(names))
     if (repeat := first_repeat(names)) and options.repeated is None:
         cause = f"the site '{names[repeat[0]]}' is also at {sites.body.place(repeat[0], sites.name_column)}."
-        advice = "Rename one, or pass --repeated separate if they have one climate."
+        advice = "Rename one, or pass `repeated` separate if they have one climate."
         raise Error.NAME_REPEATED(
             f"{cause} {advice}",
             sites.body.place(repeat[1], sites.name_column),
@@ -138,7 +138,7 @@ def pair_sites(
     if len(found) < min(len(ours), len(theirs)) / 2:
         raise Error.SITES_UNMATCHED(
             f"Only {counted(len(found), 'site name')} match. {table.source} has {listed(lonely, 6)}; "
-            f"{source} has {listed(unused, 6)}. Make the names agree, or choose them with --id-column.",
+            f"{source} has {listed(unused, 6)}. Make the names agree, or choose them with `id_column`.",
             file=table.source,
             sites=lonely,
         )

@@ -1,8 +1,8 @@
-"""The spans of time that `--period` names."""
+"""The spans of time that ``period`` names."""
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from paleoflow._tables.ages import BP, IN_YEARS_BP, RADIOCARBON, from_years_bp, 
 from paleoflow._training.core import Core
 from paleoflow._training.dating import AGE_UNITS
 
-Periods: TypeAlias = str | Sequence[str | Sequence[float]] | None
+_Ends = tuple[float, float, str | None]  # with its unit, if it states one
 _NUMBER, _UNIT = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)", rf"({'|'.join(AGE_UNITS)})?"
 _PERIOD = re.compile(rf"{_NUMBER}{_UNIT}:{_NUMBER}{_UNIT}")
 
@@ -29,19 +29,18 @@ class Period(NamedTuple):
         return (positions >= self.low - slack) & (positions <= self.high + slack)
 
 
-def _parse(given: str | Sequence[float], key: str = "period") -> tuple[float, float, str | None]:
-    text = ":".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
+def _parse(text: str, key: str = "period") -> _Ends:
     if not (found := _PERIOD.fullmatch(text.casefold().replace(" ", "").replace("−", "-"))) or (
         found[2] and found[4] and found[2] != found[4]
     ):
         raise Error.BAD_SETTING(
-            f"--{key} '{text}' is not FROM:TO, as in 8000:11700. A unit may follow, as in 8:11.7ka or 1850:1950ad.",
+            f"`{key}` '{text}' is not FROM:TO, as in 8000:11700. A unit may follow, as in 8:11.7ka or 1850:1950ad.",
             remedies=[{key: None}],
         )
     return float(found[1]), float(found[3]), AGE_UNITS.get(found[2] or found[4])
 
 
-def span_in_years_bp(given: str | Sequence[float], key: str) -> list[float]:
+def span_in_years_bp(given: str, key: str) -> list[float]:
     first, last, unit = _parse(given, key)
     return sorted(map(float, in_years_bp(np.array([first, last]), unit or BP)))
 
@@ -67,19 +66,12 @@ class Scale(NamedTuple):
     unit: str | None
 
 
-def _parsed(given: Periods) -> list[tuple[float, float, str | None]]:
-    if given is None or (not isinstance(given, str | int | float) and not len(given)):
-        return []
-    several = isinstance(given, list | tuple) and isinstance(given[0], str | list | tuple)
-    return list(dict.fromkeys(map(_parse, given if several else [given])))  # type: ignore[arg-type]
-
-
 def _scale(core: Core) -> Scale:
     role = "age" if "age" in core.positions else "depth"
     return Scale(role, core.positions[role].unit if role in core.positions else None)
 
 
-def scale_of_periods(given: Periods, cores: Sequence[Core], age_unit: str | None) -> Scale:
+def _common_scale(spans: list[_Ends], cores: Sequence[Core], age_unit: str | None) -> Scale:
     """One for all cores: the unit that their calendar ages share, or else years BP. Without such ages, the first axis.
 
     If the periods suit no core in that unit, years BP and `age_unit` are tried.
@@ -92,17 +84,18 @@ def scale_of_periods(given: Periods, cores: Sequence[Core], age_unit: str | None
 
     def suits(bare: str | None, core: Core) -> bool:
         ages = core.positions["age"].values[:, None] if core.age_draws is None else core.age_draws
-        periods = (_period(first, last, unit or bare, _scale(core).unit) for first, last, unit in _parsed(given))
+        periods = (_period(first, last, unit or bare, _scale(core).unit) for first, last, unit in spans)
         return all(_is_sound(period, ages) for period in periods)
 
     return Scale("age", next((unit for unit in units if any(suits(unit, core) for core in dated)), units[0]))
 
 
-def read_periods(given: Periods, core: Core, scale: Scale, lenient: bool = False) -> list[Period]:
-    """One of several cores is `lenient`: it need not reach every period, nor be on their `scale`."""
-    if not (parsed := _parsed(given)):
+def read_periods(given: list[str], core: Core, among: Sequence[Core], age_unit: str | None) -> list[Period]:
+    """A core that is `among` several need not reach every period, nor be on their scale."""
+    if not (parsed := list(dict.fromkeys(map(_parse, given)))):
         return []
-    role, (label, values, axis, _) = core.axis("--period")
+    scale, lenient = _common_scale(parsed, among or [core], age_unit), bool(among)
+    role, (label, values, axis, _) = core.axis("`period`")
     positions = values[:, None] if core.age_draws is None else core.age_draws
     convertible, has_unit = role == "age" and axis in IN_YEARS_BP, any(unit for *_, unit in parsed)
     is_radiocarbon = str(axis).startswith(RADIOCARBON)
@@ -111,14 +104,14 @@ def read_periods(given: Periods, core: Core, scale: Scale, lenient: bool = False
         core.notes.append(Note.AGE_UNIT_ASSUMED(text, core.source))
         scale = Scale(role, axis)
     if not convertible and (has_unit or is_radiocarbon or scale != (role, axis)):
-        cause = f"'{label}' is not known to be in the unit of the periods. Give ages with --ages."
+        cause = f"'{label}' is not known to be in the unit of the periods. Give ages with `ages`."
         if is_radiocarbon:
-            cause = f"'{label}' is in radiocarbon years, and periods are not. Give calibrated ages, with --ages."
+            cause = f"'{label}' is in radiocarbon years, and periods are not. Give calibrated ages, with `ages`."
         elif role == "age" and axis is None:
-            cause = f"'{label}' is not known to be in calendar years. Give its unit with --age-unit, or in its heading."
+            cause = f"'{label}' is not known to be in calendar years. Give its unit with `age_unit`, or in its heading."
         if not lenient:
             raise Error.AGE_UNIT(
-                f"--period cannot be used: {cause}", core.source, [{"age_unit": None}, {"ages": None}], column=label
+                f"`period` cannot be used: {cause}", core.source, [{"age_unit": None}, {"ages": None}], column=label
             )
         core.notes.append(Doubt.PERIODS_REFUSED(f"this core has no means of periods: {cause}", core.source))
         return []

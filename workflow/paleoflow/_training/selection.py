@@ -2,8 +2,6 @@
 
 import operator
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,91 +10,51 @@ from paleo_core.model import Array
 from paleoflow._codes import Error, Note
 from paleoflow._errors import counted, listed
 from paleoflow._notice import Notice
+from paleoflow._study.options import Reading, Selection
 from paleoflow._tables.climate import read_coordinates, read_numbers
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.names import finder, nearest
-from paleoflow._tables.options import Reading
 
 NO_CLIMATE = "no-climate"
 _EARTH_KM = 6371.0
 _CONDITION = re.compile(r"(.+?)\s*(<=|>=|!=|==|=|<|>)\s*(.*)")
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-Numbers = str | Sequence[float] | None
 
 
-def _numbers(given: Numbers, flag: str, form: str, limits: list[float]) -> list[float]:
-    parts = given.replace("−", "-").split(",") if isinstance(given, str) else given
-    try:
-        values = [float(part) for part in parts or ()]
-    except (ValueError, TypeError):
-        values = []
-    if len(values) != len(limits) or not (np.abs(values) <= limits).all():
-        raise Error.BAD_SETTING(
-            f"--{flag} '{given}' is not {form}, in degrees with a point for decimals.", remedies=[{flag: None}]
-        )
-    return values
+def has_region(selection: Selection) -> bool:
+    if (selection.near is None) != (selection.radius is None):
+        raise Error.BAD_SETTING("`near` and `radius` go together.")
+    if (box := selection.within) and box[1] >= box[3]:
+        raise Error.BAD_SETTING(f"`within` is west, south, east and north, and {box[1]:g} is not south of {box[3]:g}.")
+    return bool(selection.within or selection.near)
 
 
-class Region(NamedTuple):
-    within: Numbers = None
-    near: Numbers = None
-    radius: float | None = None
-
-    @property
-    def given(self) -> bool:
-        return any(one is not None for one in self)
-
-    def holds(self, latitude: Array, longitude: Array) -> Array:
-        """A box may cross the date line: its western edge is then the larger number."""
-        inside = np.isfinite(latitude + longitude)
-        if self.within is not None:
-            west, south, east, north = _numbers(self.within, "within", "WEST,SOUTH,EAST,NORTH", [360, 90, 360, 90])
-            if south >= north:
-                raise Error.BAD_SETTING(f"--within is WEST,SOUTH,EAST,NORTH, and {south:g} is not south of {north:g}.")
-            inside &= (latitude >= south) & (latitude <= north)
-            inside &= (east - west >= 360) | ((longitude - west) % 360 <= (east - west) % 360)
-        if (self.near is None) != (self.radius is None) or not (self.radius is None or self.radius > 0):
-            raise Error.BAD_SETTING("--near LAT,LON and --radius KM go together, and the radius must be above 0.")
-        if self.radius is not None:
-            centre = on_sphere(*np.array([_numbers(self.near, "near", "LATITUDE,LONGITUDE", [90, 360])]).T)[0]
-            inside &= on_sphere(latitude, longitude) @ centre >= np.cos(min(self.radius / _EARTH_KM, np.pi)) - 1e-12
-        return inside
+def in_region(selection: Selection, latitude: Array, longitude: Array) -> Array:
+    """A box may cross the date line: its western edge is then the larger number."""
+    inside = np.isfinite(latitude + longitude)
+    if selection.within:
+        west, south, east, north = selection.within
+        inside &= (latitude >= south) & (latitude <= north)
+        inside &= (east - west >= 360) | ((longitude - west) % 360 <= (east - west) % 360)
+    if selection.radius:
+        centre = on_sphere(*np.array([selection.near]).T)[0]
+        inside &= on_sphere(latitude, longitude) @ centre >= np.cos(min(selection.radius / _EARTH_KM, np.pi)) - 1e-12
+    return inside
 
 
-class Selection(NamedTuple):
-    """As the user gives them."""
-
-    drop_site: str | Sequence[str] | None = None
-    where: str | Sequence[str] | None = None
-    within: Numbers = None
-    near: Numbers = None
-    radius: float | None = None
-    fossil_rows: str | None = None
-
-
-def as_list(given: object) -> list[str]:
-    return (
-        []
-        if given is None
-        else [str(one) for one in (given if isinstance(given, list | tuple | set | np.ndarray) else [given])]
-    )
-
-
-def meeting(condition: str, frame: Frame, options: Reading, flag: str) -> tuple[Array, str]:
+def meeting(condition: str, frame: Frame, options: Reading, key: str) -> tuple[Array, str]:
     """The rows that meet a condition such as "depth<5" or "country=Norway,Sweden", and its column."""
     if not (parts := _CONDITION.fullmatch(condition.strip())):
         forms = "COLUMN=VALUE, with =, !=, <, <=, > or >="
-        raise Error.BAD_SETTING(
-            f"--{flag} '{condition}' is not of the form {forms}.", remedies=[{flag.replace("-", "_"): None}]
-        )
+        raise Error.BAD_SETTING(f"`{key}` '{condition}' is not of the form {forms}.", remedies=[{key: None}])
     name, sign, value = parts.groups()
-    texts = frame.texts(column := frame.find(name, f"--{flag}"))
+    texts = frame.texts(column := frame.find(name, f"`{key}`"))
     if sign in _ORDERS:
         try:
             limit = float(value.replace("−", "-"))
         except ValueError:
             raise Error.BAD_SETTING(
-                f"--{flag} '{condition}': '{value}' is not a number with a point for decimals."
+                f"`{key}` '{condition}': '{value}' is not a number with a point for decimals."
             ) from None
         return _ORDERS[sign](read_numbers(frame, [column], options)[:, 0], limit), frame.header[column]
     folded = np.array([text.casefold() for text in texts], dtype=object)
@@ -105,7 +63,7 @@ def meeting(condition: str, frame: Frame, options: Reading, flag: str) -> tuple[
         cause = (
             f"no row has {listed(absent)} under '{frame.header[column]}', which holds {listed(dict.fromkeys(texts))}."
         )
-        raise Error.BAD_SETTING(f"--{flag}: {cause}", frame.sheet.source, column=frame.header[column])
+        raise Error.BAD_SETTING(f"`{key}`: {cause}", frame.sheet.source, column=frame.header[column])
     return np.isin(folded, wanted) != (sign == "!="), frame.header[column]
 
 
@@ -116,7 +74,7 @@ def _by_name(names: list[str], sites: Frame, notes: list[Notice]) -> Array:
         if find(name) is None:
             hint = f" Nearest: {listed(close)}." if (close := nearest(name, known)) else ""
             raise Error.BAD_SETTING(
-                f"--drop-site names '{name}', which is no site.{hint}", sites.sheet.source, [{"drop_site": None}]
+                f"`drop_site` names '{name}', which is no site.{hint}", sites.sheet.source, [{"drop_site": None}]
             )
     found = [str(find(name)) for name in names]
     notes.append(Note.SITES_CHOSEN(f"left out, as asked: {listed(found, 200)}.", sites.sheet.source, sites=found))
@@ -126,13 +84,13 @@ def _by_name(names: list[str], sites: Frame, notes: list[Notice]) -> Array:
 def dropped_rows(selection: Selection, sites: Frame, options: Reading, notes: list[Notice]) -> Array:
     """The rows of the climate table that the user leaves out."""
     dropped = np.zeros(len(sites.sheet.codes) - 1, bool)
-    if names := as_list(selection.drop_site):
-        dropped |= _by_name(names, sites, notes)
+    if selection.drop_site:
+        dropped |= _by_name(selection.drop_site, sites, notes)
     rest = sites.rows(~dropped)
-    tests = {f"'{text}'": meeting(text, rest, options, "where")[0] for text in as_list(selection.where)}
-    if (region := Region(selection.within, selection.near, selection.radius)).given:
+    tests = {f"'{text}'": meeting(text, rest, options, "where")[0] for text in selection.where}
+    if has_region(selection):
         places = read_coordinates(rest, np.arange((~dropped).sum()), options, "a region needs", blanks=True)
-        tests["the region"] = region.holds(*places.T)
+        tests["the region"] = in_region(selection, *places.T)
     if tests:
         kept = np.all(list(tests.values()), axis=0)
         text = f"{' and '.join(tests)} kept {kept.sum()} of {counted(len(kept), 'site')}."

@@ -11,12 +11,12 @@ from paleo_core.model import Array
 from paleoflow._codes import Note
 from paleoflow._errors import PaleoflowError
 from paleoflow._notice import Notice
+from paleoflow._study.options import Reading
 from paleoflow._tables import vocabulary
 from paleoflow._tables.climate import has_coordinates, read_coordinates
 from paleoflow._tables.columns import column_values, known_numbers
 from paleoflow._tables.frame import Frame
 from paleoflow._tables.numbers import values_by_code
-from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import NUMBER, TEXT
 
 _LEAST_VALUES = 10

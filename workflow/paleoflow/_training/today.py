@@ -1,38 +1,24 @@
 """The present climate at a core's site, and the sample that it belongs to."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from paleoflow._codes import Doubt, Error, Note
+from paleoflow._codes import Doubt, Note
 from paleoflow._tables.ages import IN_YEARS_BP, RADIOCARBON, as_depths, in_years_bp
-from paleoflow._training.by_variable import ByVariable, by_variable
+from paleoflow._tables.names import by_variable
 from paleoflow._training.core import Core
 
 _OLDEST_TOP = 200  # years BP
-_DEEPEST_TOP = (
-    0.05  # of the deepest sample's depth, or of the oldest's age in no known unit; or one sample's share of it
-)
+# Of the deepest sample's depth, or of the oldest's age in no known unit. One sample's share counts if that is more.
+_DEEPEST_TOP = 0.05
 
 
 class Today(NamedTuple):
     values: dict[str, float]  # by variable
     top: int
     is_modern: bool  # or else the values give only anomalies
-
-
-def _number(text: str) -> float:
-    try:
-        value = float(text.replace("−", "-"))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise Error.BAD_SETTING(
-            f"--today needs a number with a decimal point and no unit, not '{text}'.", remedies=[{"today": None}]
-        )
-    return value
 
 
 def _top(core: Core) -> tuple[int, str]:
@@ -46,18 +32,18 @@ def _top(core: Core) -> tuple[int, str]:
         top = int(np.nanargmin(down.get("depth", down.get("age", []))))
         old = (role for role, one in down.items() if one[top] > max(_DEEPEST_TOP, 1 / len(one)) * np.nanmax(one) > 0)
         return top, next((f"is at {known[role].values[top]:g} in '{known[role].label}'" for role in old), "")
-    text = f"no ages or depths, so its first sample, '{core.samples[0]}', is taken as the present for --today."
+    text = f"no ages or depths, so its first sample, '{core.samples[0]}', is taken as the present for `today`."
     core.notes.append(Note.TOP_ASSUMED(text, core.source))
     return 0, ""
 
 
-def read_today(given: ByVariable, variables: Sequence[str], core: Core) -> Today | None:
-    if not (texts := by_variable(given, variables, "today", "VALUE")):
+def read_today(given: Mapping[str, float], variables: Sequence[str], core: Core) -> Today | None:
+    if not (values := by_variable(given, variables, "today")):
         return None
-    values, (top, fault) = {name: _number(text) for name, text in texts.items()}, _top(core)
+    top, fault = _top(core)
     if fault:
         text = (
-            f"its top, '{core.samples[top]}', {fault}, and is not taken as the present. So --today gives anomalies, "
+            f"its top, '{core.samples[top]}', {fault}, and is not taken as the present. So `today` gives anomalies, "
             "and corrects nothing."
         )
         core.notes.append(Doubt.TOP_NOT_MODERN(text, core.source, sites=[core.samples[top]]))

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,27 +10,25 @@ from paleo_core.model import Array, Shape, Sites
 from paleo_core.units import Units
 from paleoflow._codes import Error, Note
 from paleoflow._errors import listed
-from paleoflow._names.naming import Naming
+from paleoflow._names.naming import out_of_training
 from paleoflow._names.taxa import Taxa
 from paleoflow._notice import Notice, about
-from paleoflow._settings import Settings
+from paleoflow._study.options import Reading, Study
+from paleoflow._study.settings import Settings
 from paleoflow._tables.assemblages import Assemblages, as_counts
 from paleoflow._tables.climate import read_numbers
-from paleoflow._tables.files import Source
 from paleoflow._tables.frame import Frame
-from paleoflow._tables.options import Reading
 from paleoflow._tables.reader import Known, find_columns, read_assemblages
 from paleoflow._tables.vocabulary import GROUP, MARKER, TOTAL
 from paleoflow._training.bounds import read_bounds
 from paleoflow._training.holding_out import hold_out
 from paleoflow._training.pairing import check_repeats_agree, pair_sites
-from paleoflow._training.selection import Selection, dropped_rows
+from paleoflow._training.selection import dropped_rows
 from paleoflow._training.surroundings import Surroundings, read_surroundings
 from paleoflow._training.two_tables import open_tables
 from paleoflow._training.wild_values import wild_values
 
 LEAST_SITES = 10
-_ALL, _AS_NAMED = Selection(), Naming()
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ class TrainingSet:
     climate: Array  # (site, variable), in the user's units
     folds: Array | None  # (site,), numbered from 0
     groups: Array  # (site,): a label shared by sites that a method's own tuning must hold out together
-    named_groups: Array | None  # (site,): those of --groups
+    named_groups: Array | None  # (site,): those of `groups`
     bounds: Array  # (2, variable): low and high, infinite where there is none
     surroundings: Surroundings
     sources: dict[str, str]  # of the "taxa" and the "climate"
@@ -111,29 +108,13 @@ def _check_climate(climate: Array, variables: list[str], source: str) -> None:
         )
 
 
-def variables_in(variable: str | Sequence[str]) -> list[str]:
-    if not (
-        variables := list(map(str, variable))
-        if np.iterable(variable) and not isinstance(variable, str)
-        else [str(variable)]
-    ):
-        raise Error.BAD_SETTING("Name at least one climate variable.", remedies=[{"variable": None}])
-    return variables
-
-
-def read_training_set(
-    taxa: Source,
-    climate: Source,
-    variable: str | Sequence[str],
-    options: Reading,
-    settings: Settings,
-    selection: Selection = _ALL,
-    naming: Naming = _AS_NAMED,
-) -> TrainingSet:
+def read_training_set(study: Study, settings: Settings) -> TrainingSet:
     """Its taxa are not yet lumped."""
-    variables = variables_in(variable)
-    frame, sites, not_taxa, fossils = open_tables(taxa, climate, variables, options, settings, selection.fossil_rows)
-    source, columns = sites.sheet.source, [sites.find(name, "--variable") for name in variables]
+    taxa, climate, variables, options = study.taxa, study.climate, study.variable, study.only(Reading)
+    if not variables:
+        raise Error.BAD_SETTING("Name at least one climate variable.", remedies=[{"variable": None}])
+    frame, sites, not_taxa, fossils = open_tables(taxa, climate, variables, options, settings, study.fossil_rows)
+    source, columns = sites.sheet.source, [sites.find(name, "`variable`") for name in variables]
     variables, known = [sites.header[column] for column in columns], Known(not_taxa, may_be_core=False)
     table = read_assemblages(frame, options, known, roles := find_columns(frame, options, known))
     counts, usable, notes = as_counts(table, options, settings.total)
@@ -144,13 +125,13 @@ def read_training_set(
             names = np.array(table.taxa, dtype=object)[always]
             notes.append(
                 Note.NEVER_ZERO(
-                    f"{listed(names)} never zero, but taken as taxa. Pass --ignore for any that is not one.",
+                    f"{listed(names)} never zero, but taken as taxa. Pass `ignore` for any that is not one.",
                     source,
                     [{"ignore": [name]} for name in names],
                     taxa=names,
                 )
             )
-    dropped = dropped_rows(selection, sites, options, notes)
+    dropped = dropped_rows(study, sites, options, notes)
     values = np.full((len(dropped), len(columns)), np.nan)
     values[~dropped] = read_numbers(sites.rows(~dropped), columns, options) if not dropped.all() else np.nan
     rows = pair_sites(frame, table, sites, values, options, notes)
@@ -167,7 +148,7 @@ def read_training_set(
         )
     usable &= ~lacking
     names = np.array(table.taxa, dtype=object)
-    if (outside := np.array(naming.out_of_training(table.taxa))).any():
+    if (outside := np.array(out_of_training(study, table.taxa))).any():
         notes.append(
             Note.OUTSIDE_SUM(f"outside the sum: {listed(names[outside], 30)}.", table.source, taxa=names[outside])
         )

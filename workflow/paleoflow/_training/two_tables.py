@@ -6,13 +6,13 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error
-from paleoflow._settings import Settings
+from paleoflow._study.options import Reading
+from paleoflow._study.settings import Settings
 from paleoflow._tables.files import Files, Source
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
 from paleoflow._tables.names import finder, key, match
-from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import ABSENT, BLANK
 from paleoflow._training.selection import NO_CLIMATE, meeting
 
@@ -34,9 +34,9 @@ def _frames(taxa: Source, climate: Source, variables: list[str], options: Readin
             return frame, frame
     shared = options.model_dump(include={"encoding", "delimiter", "decimal", "missing"})
     climate_options = Reading(sheet=options.climate_sheet, **shared)
-    climate_sheet = read_sheet(climate, "", climate_options, "--climate-sheet")
+    climate_sheet = read_sheet(climate, "", climate_options, "climate_sheet")
     if options.id_column == "none" or options.id_column in climate_sheet.texts:
-        climate_options = climate_options.model_copy(update={"id_column": options.id_column})
+        climate_options = climate_options.but(id_column=options.id_column)
     sites = arrange(climate_sheet, climate_options, Expected(columns=variables))
     frame = arrange(sheet, options, Expected(samples=sites.names or ()))
     if frame.names and len(match(frame.names, sites.names or ())) < len(frame.names) / 2:
@@ -47,8 +47,8 @@ def _frames(taxa: Source, climate: Source, variables: list[str], options: Readin
 def _climate_columns(frame: Frame, sites: Frame, variables: list[str], settings: Settings) -> set[str]:
     """Names in the taxa table that belong to the climate table."""
     if frame is sites:
-        named = {frame.header[frame.find(name, "--variable")] for name in variables}
-        named |= {frame.header[frame.find(settings.groups, "--groups")]} if settings.groups else set()
+        named = {frame.header[frame.find(name, "`variable`")] for name in variables}
+        named |= {frame.header[frame.find(settings.groups, "`groups`")]} if settings.groups else set()
         return named | {name for name in frame.header if name == settings.folds}
     by_key = {key(name): column for column, name in enumerate(sites.header)}
     found = set(sites.header) - {""}
@@ -63,7 +63,7 @@ def _climate_columns(frame: Frame, sites: Frame, variables: list[str], settings:
 
 
 def _without_climate(frame: Frame, sites: Frame, variables: list[str]) -> Array:
-    codes = sites.body.codes[:, [sites.find(name, "--variable") for name in variables]]
+    codes = sites.body.codes[:, [sites.find(name, "`variable`") for name in variables]]
     blank = np.asarray(np.isin(sites.sheet.kinds[codes], (BLANK, ABSENT)).all(axis=1))
     if frame is sites or not (frame.names and sites.names):
         return blank if len(frame.sheet.codes) == len(sites.sheet.codes) else np.zeros(len(frame.body.codes), bool)
@@ -81,12 +81,12 @@ def open_tables(
     if fossil_rows == NO_CLIMATE:
         fossil = _without_climate(frame, sites, variables)
     else:
-        fossil, column = meeting(fossil_rows, frame, options, "fossil-rows")
+        fossil, column = meeting(fossil_rows, frame, options, "fossil_rows")
         not_taxa.add(column)
     if fossil.all() or not fossil.any():
         which = "every row" if fossil.any() else "no row"
         raise Error.CORE_EMPTY(
-            f"{which} is a fossil sample by --fossil-rows {fossil_rows}.", frame.sheet.source, [{"fossil_rows": None}]
+            f"{which} is a fossil sample by `fossil_rows` {fossil_rows}.", frame.sheet.source, [{"fossil_rows": None}]
         )
     modern = frame.rows(~fossil)
     if frame is not sites and frame.names is None and len(sites.sheet.codes) == len(frame.sheet.codes):

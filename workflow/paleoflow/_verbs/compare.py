@@ -1,9 +1,7 @@
 """`compare`: paleoflow's models and the classical methods, on the same folds."""
 
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
@@ -11,27 +9,24 @@ from paleo_core.model import Arrays, Sites, stack, stream
 from paleo_core.units import Units
 from paleoflow._codes import Note
 from paleoflow._errors import warn
-from paleoflow._help import COMPARED_MODELS
-from paleoflow._names.naming import Naming
 from paleoflow._notice import as_dicts
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import BASELINES, MODELS, build, check_members, models_that
 from paleoflow._runtime.checkpoints import load, load_shared, once
-from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Task, side_by_side
-from paleoflow._settings import Settings
 from paleoflow._statistics.comparison import FIELDS, recommend, score_held_out, score_methods
 from paleoflow._store.data import labels
 from paleoflow._store.opening import open_run
-from paleoflow._store.presentation import Showing
 from paleoflow._store.runs import versions_in
 from paleoflow._store.text_files import write_csv
-from paleoflow._tables.files import Source
-from paleoflow._training.selection import Selection
+from paleoflow._study.options import Call
+from paleoflow._study.settings import Settings
+from paleoflow._study.values import as_list
 from paleoflow._training.training_set import TrainingSet
-from paleoflow._verbs.modern import OF_CORES_ONLY, build_for, read_modern, with_unused
-from paleoflow._verbs.options import Method, verb
-from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_session
+from paleoflow._verbs.modern import build_for, method_settings, read_modern, with_unused
+from paleoflow._verbs.public import verb
+from paleoflow._verbs.session import Work, Workspace, finish_run, run_session
+from paleoflow._verbs.study_file import keep_study
 from paleoflow._verbs.validate import gathered_warnings, validation_plan
 
 _DEFAULT_FOLDS = 5
@@ -96,26 +91,8 @@ def _plan(training: TrainingSet, models: dict[str, Predictor], space: Workspace)
     finish_run(space, "comparison", groups, summary, base, **attributes)
 
 
-@verb(
-    "xarray.DataTree: The groups scores and predictions, by estimator.",
-    without=["model", "engine", *OF_CORES_ONLY],
-    recorded=True,
-    model=f"Compare only these models: {COMPARED_MODELS}. The default is all of them.",
-)
-def compare(
-    taxa: Source,
-    climate: Source,
-    *,
-    variable: str | Sequence[str],
-    out: Out = None,
-    model: str | Sequence[str] | None = None,
-    method: Method,
-    selection: Selection,
-    naming: Naming,
-    showing: Showing,
-    execution: Execution,
-    **reading: Any,
-) -> xr.DataTree:
+@verb("xarray.DataTree: The groups scores and predictions, by estimator.")
+def compare(options: Call) -> xr.DataTree:
     """Cross-validate paleoflow's models and WA, WA-PLS and MAT on the same folds, five by default.
 
     Each model is also left as a whole run, in a folder of its name, ready for `reconstruct`.
@@ -131,13 +108,12 @@ def compare(
     >>> "dm" in rmsep.index and "WA inverse" in rmsep.index
     True
     """
-    method = method._replace(folds=method.settings().folds or _DEFAULT_FOLDS)
-    names = [model] if isinstance(model, str) else model or models_that(lambda can: can.compared)
-    asked = [method._replace(model=name).settings() for name in names]
-    check_members(method.member, asked)
-    training, shown = read_modern((taxa, climate), variable, reading, asked[0], selection, naming, showing)
+    study = options.but(folds=method_settings(options, None).folds or _DEFAULT_FOLDS)
+    asked = [method_settings(study, name) for name in as_list(study.model) or models_that(lambda can: can.compared)]
+    check_members(study.member, asked)
+    training, shown = read_modern(study, asked[0])
     number = len(training.variables)
-    if not model and (able := [one for one in asked if MODELS[one.model].can.takes(number)]) != asked:
+    if not study.model and (able := [one for one in asked if MODELS[one.model].can.takes(number)]) != asked:
         text = f"Only the stack and the classical methods take {number} variables at once."
         training.notes.append(Note.MODELS_SKIPPED(text))
         asked = able
@@ -150,4 +126,6 @@ def compare(
     identity = ["comparison", training.digest(), list(models.values()), training.surroundings.digest()]
     plan = partial(_plan, training, models)
     work = Work("comparison", plan, identity, ["comparison.csv"], shown)
-    return run_session(work, out, execution)
+    run = run_session(work, options.out, options)
+    keep_study("compare", options)
+    return run

@@ -69,7 +69,7 @@ def _through_time(result: xr.Dataset, counting: Array, core: Core, periods: list
         if (by_age := through_time.by_age_group(parts, ages, variables)) is not None:
             groups["by_age"] = by_age
     if periods:
-        positions = core.axis("--period")[1].values[:, None] if ages is None else ages
+        positions = core.axis("`period`")[1].values[:, None] if ages is None else ages
         groups["periods"] = through_time.periods_group(parts, positions, periods, variables)
     return groups | {"reconstruction": result}
 

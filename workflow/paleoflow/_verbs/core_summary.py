@@ -31,7 +31,7 @@ def _smoothing_warnings(smoothing: dict[str, Any] | None) -> list[Notice]:
         return []
     return [
         Doubt.SMOOTHING_UNSTEADY(
-            f"The smoothing has not converged: another --seed could move a sample by {3 * smoothing['seed_error']:.2f} "
+            f"The smoothing has not converged: another `seed` could move a sample by {3 * smoothing['seed_error']:.2f} "
             "of its standard deviation. The core lies between a smooth history and a rough one. "
             "Compare the unsmoothed columns."
         )

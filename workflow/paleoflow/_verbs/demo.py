@@ -12,8 +12,9 @@ from distributed import Client
 from paleoflow._predictors.simulation import Simulation
 from paleoflow._runtime.folder import locked
 from paleoflow._store.text_files import write_csv
+from paleoflow._study.options import Call
 from paleoflow._verbs.infer import infer
-from paleoflow._verbs.options import verb
+from paleoflow._verbs.public import verb
 from paleoflow._verbs.reconstruct import reconstruct
 from paleoflow._verbs.validate import validate
 
@@ -79,8 +80,8 @@ def run_demo(
     return run
 
 
-@verb("xarray.DataTree: The validation of the paper's model.", out="Folder for the results.")
-def demo(out: str | PathLike[str] = "demo", *, client: Client | None = None, overwrite: bool = False) -> xr.DataTree:
+@verb("xarray.DataTree: The validation of the paper's model.")
+def demo(out: str | PathLike[str] = "demo", *, options: Call) -> xr.DataTree:
     """Reconstruct a simulated core: first by `infer`, and then by the paper's model.
 
     `infer` writes in `out/infer`. The paper's validation is in `out`, and its run of the core in
@@ -92,4 +93,4 @@ def demo(out: str | PathLike[str] = "demo", *, client: Client | None = None, ove
     >>> run["data"]["counts"].shape
     (62, 52)
     """
-    return run_demo(out, client, overwrite)
+    return run_demo(out, options.client, bool(options.overwrite))

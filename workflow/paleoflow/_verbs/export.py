@@ -12,13 +12,14 @@ from paleoflow._export.lipd import lipd
 from paleoflow._export.netcdf import netcdf
 from paleoflow._export.noaa import noaa
 from paleoflow._export.workbook import workbook
-from paleoflow._help import EXPORT_OVERWRITE, documented
 from paleoflow._runtime.checkpoints import write_atomically
 from paleoflow._runtime.folder import write_fault
 from paleoflow._store.opening import Run, open_run
 from paleoflow._store.runs import summary_of, warnings_of
 from paleoflow._store.schema import INFERENCE, VALIDATION
 from paleoflow._store.together import join_cores, joined_tables
+from paleoflow._study.options import Call
+from paleoflow._verbs.public import verb
 
 _SUFFIXES = (".xlsx", ".nc", ".lpd", ".txt")
 
@@ -57,12 +58,8 @@ def _convert(whole: xr.DataTree, runs: dict[str, xr.DataTree], path: Path) -> Ex
     return noaa(tree)
 
 
-@documented(
-    "list of str: What is left blank in the file, because only you know it.",
-    out="File to write. Its ending chooses the format: .xlsx, .nc, .lpd (LiPD), or .txt (NOAA's template).",
-    overwrite=EXPORT_OVERWRITE,
-)
-def export(run: Run, out: str | PathLike[str], *, overwrite: bool = False) -> list[str]:
+@verb("list of str: What is left blank in the file, because only you know it.")
+def export(run: Run, out: str | PathLike[str], *, options: Call) -> list[str]:
     """Write a run as one file, for a journal or an archive.
 
     Examples
@@ -78,9 +75,9 @@ def export(run: Run, out: str | PathLike[str], *, overwrite: bool = False) -> li
         )
     runs = _runs(run, path.suffix.lower())
     try:
-        if path.exists() and not overwrite:
+        if path.exists() and not options.overwrite:
             raise Error.OUTPUT_EXISTS(
-                f"{out} exists, and may hold what you filled in. Choose another name, or pass --overwrite.", file=out
+                f"{out} exists, and may hold what you filled in. Choose another name, or pass `overwrite`.", file=out
             )
         data, blanks = _convert(open_run(run), runs, path)
         path.parent.mkdir(parents=True, exist_ok=True)

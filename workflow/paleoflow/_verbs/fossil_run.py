@@ -11,7 +11,6 @@ import xarray as xr
 
 from paleo_core.model import Arrays
 from paleoflow._runtime.checkpoints import once
-from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.editable import MATCHES, offer
 from paleoflow._runtime.folder import locked
 from paleoflow._runtime.graph import Plan, Task, Timings
@@ -20,6 +19,7 @@ from paleoflow._store.data import matches_text
 from paleoflow._store.presentation import Presentation
 from paleoflow._store.schema import FORMAT_VERSION
 from paleoflow._store.text_files import write_json
+from paleoflow._study.options import Execution
 from paleoflow._tasks.checks import significance_tasks
 from paleoflow._tasks.dissent import dissent_task
 from paleoflow._tasks.fossils import CoreJob, core_waves

@@ -4,12 +4,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from paleoflow._codes import Error
 from paleoflow._errors import listed
-from paleoflow._help import GET, documented
 from paleoflow._runtime.folder import locked
 from paleoflow._sets import convert
 from paleoflow._sets.catalogue import SETS
@@ -17,8 +15,10 @@ from paleoflow._sets.convert import LEFT_OUT
 from paleoflow._sets.credit import RECORD
 from paleoflow._sets.download import fetch
 from paleoflow._store.text_files import write_json
-from paleoflow._training.selection import Numbers, Region
+from paleoflow._study.options import Call, Selection
+from paleoflow._training.selection import has_region, in_region
 from paleoflow._training.training_set import LEAST_SITES
+from paleoflow._verbs.public import verb
 from paleoflow._verbs.sets import sets
 
 _CITATION = "CITATION.txt"
@@ -29,13 +29,13 @@ def _only(tables: convert.Tables, sites: pd.Index) -> convert.Tables:
     return tables | {"taxa": taxa.loc[:, taxa.any()], "climate": tables["climate"].loc[sites]}
 
 
-def _inside(tables: convert.Tables, region: Region, name: str) -> convert.Tables:
+def _inside(tables: convert.Tables, region: Selection, name: str) -> convert.Tables:
     climate = tables["climate"]
     if "latitude" not in climate:
         raise Error.BAD_SETTING(f"{name} has no coordinates, so it cannot be cut to a region.")
-    sites = climate.index[region.holds(*climate[["latitude", "longitude"]].to_numpy(float).T)]
+    sites = climate.index[in_region(region, *climate[["latitude", "longitude"]].to_numpy(float).T)]
     if len(sites) < LEAST_SITES:
-        order = "Longitude comes first in --within, and latitude in --near; west and south are negative."
+        order = "Longitude comes first in `within`, and latitude in `near`; west and south are negative."
         raise Error.TOO_FEW_SITES(
             f"The region holds {len(sites)} sites of {name}, and {LEAST_SITES} are needed. {order}"
         )
@@ -56,18 +56,8 @@ def _write(table: pd.DataFrame, path: Path) -> None:
             file.write(f"{name},{','.join(cells)}\n")
 
 
-@documented("dict: The set as `sets` lists it, with its numbers of `sites` and `taxa`, and the `files` written.", **GET)
-def get(
-    name: str,
-    out: str | PathLike[str],
-    *,
-    within: Numbers = None,
-    near: Numbers = None,
-    radius: float | None = None,
-    names: str = "coarsest",
-    keep_faulty: bool = False,
-    overwrite: bool = False,
-) -> dict[str, Any]:
+@verb("dict: The set as `sets` lists it, with its numbers of `sites` and `taxa`, and the `files` written.")
+def get(name: str, out: str | PathLike[str], *, options: Call) -> dict[str, Any]:
     """Fetch a published training set, and write it as taxa.csv, climate.csv and any core.csv, with its citation.
 
     Examples
@@ -80,12 +70,10 @@ def get(
         raise Error.BAD_SETTING(
             f"There is no set '{name}'. Choose among {listed(SETS)}.", remedies=[{"name": one} for one in SETS]
         )
-    if names not in convert.LEVELS:
-        raise Error.BAD_SETTING(f"--names '{names}' is not possible. Choose among {listed(convert.LEVELS)}.")
-    entry, region = SETS[name], Region(within, near, radius)
-    region.holds(np.zeros(1), np.zeros(1))  # a slip is refused before the download
+    entry, names, keep_faulty, is_cut = SETS[name], options.names, options.keep_faulty, has_region(options)
+    region = options.model_dump(include={"within", "near", "radius"})
     tables = getattr(convert, entry.convert)({file.name: fetch(name, file) for file in entry.files}, names)
-    also_called, tables = tables["taxa"].attrs, _inside(tables, region, name) if region.given else tables
+    also_called, tables = tables["taxa"].attrs, _inside(tables, options, name) if is_cut else tables
     if (faulty := tables.pop(LEFT_OUT, None)) is not None and not keep_faulty:
         tables = _only(tables, tables["climate"].index.difference(faulty.index)) | {LEFT_OUT: faulty}
     record = next(one for one in sets() if one["name"] == name) | dict(
@@ -93,7 +81,7 @@ def get(
     )
     files = [*(f"{part}.csv" for part in tables), _CITATION, RECORD]
     with locked(out) as folder:
-        folder.begin(repr([name, region, names, *[entry.edition, keep_faulty] * (entry.edition > 1)]), files, overwrite)
+        folder.begin(repr([name, region, names, entry.edition, keep_faulty]), files, bool(options.overwrite))
         if not folder.finished:
             for part, table in tables.items():
                 _write(table, folder.staged / f"{part}.csv")
@@ -103,6 +91,6 @@ def get(
             ]
             lines += [f"The licence of its repository: {entry.licence}.", entry.remark, *record["addresses"]]
             (folder.staged / _CITATION).write_text("\n".join(filter(None, lines)) + "\n", encoding="utf-8")
-            write_json(folder.staged / RECORD, record | region._asdict() | also_called)
+            write_json(folder.staged / RECORD, record | region | also_called)
             folder.publish()
     return record | {"files": [str(Path(out, file)) for file in files]}

@@ -6,17 +6,17 @@ import numpy as np
 
 from paleoflow._codes import Note
 from paleoflow._errors import listed
-from paleoflow._help import documented
 from paleoflow._notice import as_dicts
+from paleoflow._study.options import Call, Reading
 from paleoflow._tables.assemblages import MOST_SUM, Assemblages, as_counts
 from paleoflow._tables.columns import IGNORED, NAMES, WORDS, Columns
 from paleoflow._tables.files import Source
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
-from paleoflow._tables.options import Reading, reading_options
 from paleoflow._tables.reader import MEASURED, Known, find_columns, read_assemblages
 from paleoflow._tables.vocabulary import AGE, DEPTH, TOTAL
+from paleoflow._verbs.public import verb
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,12 +42,11 @@ def _measurements(frame: Frame, found: Columns) -> tuple[dict[str, Any], dict[st
     return {"measurement": (("sample", "column"), found.known[frame.body.codes[:, columns]])}, coords
 
 
-@documented(
+@verb(
     "xarray.Dataset: `abundance` (sample, taxon), with `depth`, `age` and `total` where the table has them. A table "
-    "of climates has `measurement` (sample, column) instead. The attributes say how it was read.",
-    file="A path, an open file, bytes, a DataFrame or an xarray object.",
+    "of climates has `measurement` (sample, column) instead. The attributes say how it was read."
 )
-def inspect(file: Source, **reading: Any) -> "xr.Dataset":
+def inspect(options: Call) -> "xr.Dataset":
     """Read a table as every other function would, and return its numbers as they were written.
 
     Examples
@@ -58,7 +57,7 @@ def inspect(file: Source, **reading: Any) -> "xr.Dataset":
     """
     import xarray as xr
 
-    attrs, columns, table = describe(frame := lay_out(file, options := reading_options(reading)), options)
+    attrs, columns, table = describe(frame := lay_out(options.file, options), options)
     if table is None:
         return xr.Dataset(*_measurements(frame, columns), attrs)
     coords = {"sample": np.array(table.samples, dtype=object), "taxon": np.array(table.taxa, dtype=object)}
@@ -78,7 +77,7 @@ def describe(frame: Frame, options: Reading) -> Described:
         reasons = dict.fromkeys(frame.header, "a measurement: the table holds no taxa")
         reasons |= {frame.header[column]: f"{clue.role}: {clue.reason}" for column, clue in found.aside.items()}
         note = Note.CLIMATE_TABLE(
-            f"{MEASURED} Choose among them with --variable. If they are taxa, pass --kind.", frame.sheet.source
+            f"{MEASURED} Choose among them with `variable`. If they are taxa, pass `kind`.", frame.sheet.source
         )
         attrs |= {"other_columns": frame.header, "reasons": reasons, "notices": as_dicts([note])}
         return Described(attrs, found, None)
@@ -86,7 +85,7 @@ def describe(frame: Frame, options: Reading) -> Described:
     notes = list(table.notes)
     if table.values.sum(axis=1).max() > MOST_SUM:
         notes.append(
-            Note.SUMS_TOO_LARGE("the sums are too large for counts. Other verbs will need --total.", table.source)
+            Note.SUMS_TOO_LARGE("the sums are too large for counts. Other verbs will need `total`.", table.source)
         )
     else:
         notes += as_counts(table, options, None)[2]

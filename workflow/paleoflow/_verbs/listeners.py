@@ -6,16 +6,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from paleoflow._codes import Error, out_of_memory
 from paleoflow._errors import PaleoflowError
 from paleoflow._events import Event, Listener, event, heard_by
-
-
-class Listening(NamedTuple):
-    progress: bool = False
-    events: str | PathLike[str] | Listener | None = None
 
 
 @contextmanager
@@ -62,7 +57,7 @@ def _lines(name: str | PathLike[str]) -> Iterator[Listener]:
             if path.is_file():
                 with path.open("rb") as earlier:
                     if not b'{"event"'.startswith(earlier.read(8)):
-                        cause = "--events would replace this file, which does not hold events. Choose another name."
+                        cause = "`events` would replace this file, which does not hold events. Choose another name."
                         raise Error.OUTPUT_EXISTS(cause, name, [{"events": None}])
             path.parent.mkdir(parents=True, exist_ok=True)
             file = stack.enter_context(path.open("wb", buffering=0))
@@ -94,14 +89,14 @@ def _to_the_end(listener: Listener) -> Iterator[None]:
 
 
 @contextmanager
-def listening(given: Listening) -> Iterator[None]:
+def listening(progress: bool, events: str | PathLike[str] | Listener | None) -> Iterator[None]:
     with ExitStack() as stack:
-        if given.progress:
+        if progress:
             stack.enter_context(heard_by(stack.enter_context(_bars())))
-        if isinstance(given.events, str | PathLike):
-            stack.enter_context(_to_the_end(stack.enter_context(_lines(given.events))))
-        elif callable(given.events):
-            stack.enter_context(_to_the_end(given.events))
-        elif given.events is not None:
-            raise Error.BAD_SETTING(f"events must be a path or a function, not {type(given.events).__name__}.")
+        if isinstance(events, str | PathLike):
+            stack.enter_context(_to_the_end(stack.enter_context(_lines(events))))
+        elif callable(events):
+            stack.enter_context(_to_the_end(events))
+        elif events is not None:
+            raise Error.BAD_SETTING(f"events must be a path or a function, not {type(events).__name__}.")
         yield

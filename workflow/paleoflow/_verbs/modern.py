@@ -1,33 +1,34 @@
 """What every verb that fits a training set does to it first."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from paleo_core.folds import spread_over_gradient
 from paleoflow._codes import Doubt, Error, Note
 from paleoflow._errors import listed
-from paleoflow._names.naming import Namer, Naming
-from paleoflow._names.tree import tree_of
+from paleoflow._names.naming import Namer
+from paleoflow._names.tree import read_tree, tree_of
 from paleoflow._notice import about
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import build
 from paleoflow._sets.credit import other_names, published_beside, published_limits
-from paleoflow._settings import Settings
-from paleoflow._store.presentation import Presentation, Showing
-from paleoflow._tables.files import Source
-from paleoflow._tables.options import reading_options
+from paleoflow._store.presentation import Presentation, with_labels
+from paleoflow._study.options import Fitting, Labels, Modelling, Study
+from paleoflow._study.settings import Settings, load_settings
 from paleoflow._training.bounds import suggest_bounds
 from paleoflow._training.holding_out import check_folds, twin_notes
 from paleoflow._training.limits import with_limits
-from paleoflow._training.selection import Selection
 from paleoflow._training.training_set import TrainingSet, read_training_set
 
-OF_CORES_ONLY = ("in_sum",)
+
+def method_settings(study: Modelling, model: str | list[str] | None) -> Settings:
+    """The study's, over those of its config file. Without a `model`, it is the config's."""
+    settings = load_settings(study.config, model=model, members=study.member or None, **study.given(Fitting))
+    return settings if study.tree is None else settings.with_tree(read_tree(study.tree))
 
 
-def presentation_for(training: TrainingSet, showing: Showing) -> Presentation:
-    return showing.over(published_beside(training.sources["taxa"], training.variables), training.variables)
+def presentation_for(training: TrainingSet, labels: Labels) -> Presentation:
+    return with_labels(published_beside(training.sources["taxa"], training.variables), labels, training.variables)
 
 
 def with_knowns(training: TrainingSet, settings: Settings) -> TrainingSet:
@@ -42,20 +43,11 @@ def with_knowns(training: TrainingSet, settings: Settings) -> TrainingSet:
     )
 
 
-def read_modern(
-    tables: tuple[Source, Source],
-    variable: str | Sequence[str],
-    reading: Mapping[str, Any],
-    settings: Settings,
-    selection: Selection,
-    naming: Naming,
-    showing: Showing,
-) -> tuple[TrainingSet, Presentation]:
+def read_modern(study: Study, settings: Settings) -> tuple[TrainingSet, Presentation]:
     """A training set without a core, lumped as the user asks and as its analysts' habits need."""
-    training = read_training_set(*tables, variable, reading_options(reading), settings, selection, naming)
-    training = with_knowns(training, settings)
-    named = Namer(naming, training.named, {}).lumped({}, training.counts)
-    return training.lumped(named), presentation_for(training, showing)
+    training = with_knowns(read_training_set(study, settings), settings)
+    named = Namer(study, training.named, {}).lumped({}, training.counts)
+    return training.lumped(named), presentation_for(training, study)
 
 
 def build_for(training: TrainingSet, settings: Settings) -> tuple[TrainingSet, Predictor]:
@@ -63,7 +55,7 @@ def build_for(training: TrainingSet, settings: Settings) -> tuple[TrainingSet, P
     predictor, (sites, taxa, _) = build(settings, training.shape), training.shape
     for option, most in (("analogues", sites - 1), ("components", min(sites - 1, taxa))):
         if option in predictor.uses() and settings.options.get(option, 0) > most:
-            text = f"--{option} can be at most {most}, with {sites} sites and {taxa} taxa."
+            text = f"`{option}` can be at most {most}, with {sites} sites and {taxa} taxa."
             raise Error.BAD_SETTING(text, remedies=[{option: None}])
     if "prior.tree" not in predictor.uses():
         return training, predictor
@@ -100,5 +92,10 @@ def with_unused(training: TrainingSet, given: Settings, predictors: Sequence[Pre
         return training
     models = " or ".join(dict.fromkeys(predictor.settings.model for predictor in predictors))
     text = f"{listed(unused, 30)} {'has' if len(unused) == 1 else 'have'} no effect on the {models} model."
-    notice = Doubt.SETTING_UNUSED(f"{text} Check --model and --config.", remedies=[{"model": None}, {"config": None}])
+    notice = Doubt.SETTING_UNUSED(f"{text} Check `model` and `config`.", remedies=[{"model": None}, {"config": None}])
     return replace(training, notes=[*training.notes, notice])
+
+
+def fitted_with(training: TrainingSet, settings: Settings) -> tuple[TrainingSet, Predictor]:
+    training, predictor = build_for(training, settings)
+    return with_folds(with_unused(training, settings, [predictor]), predictor), predictor

@@ -1,6 +1,5 @@
 """`prepare`: what `infer` would fit, and all that can be said of it beforehand."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,23 +8,18 @@ import xarray as xr
 
 from paleoflow._codes import Error
 from paleoflow._events import announce
-from paleoflow._help import OF_CORES, PREPARE_OUT, PREPARE_OVERWRITE
-from paleoflow._names.naming import Naming
 from paleoflow._notice import Notice
 from paleoflow._runtime.editable import MATCHES, STUDY, is_edited, write_editable
 from paleoflow._runtime.folder import locked
 from paleoflow._store.data import data_group, editable_matches, matches_text
-from paleoflow._store.drawing import Drawing, Together
-from paleoflow._store.presentation import Showing
 from paleoflow._store.text_files import plain
-from paleoflow._tables.files import Source, name_of
-from paleoflow._training.choices import Choices, CoreOptions
+from paleoflow._study.options import Call
+from paleoflow._tables.files import name_of
+from paleoflow._training.choices import Choices
 from paleoflow._training.core import Core
-from paleoflow._training.selection import Selection
-from paleoflow._verbs.cores import Cores
-from paleoflow._verbs.options import Method, verb
-from paleoflow._verbs.session import Out
-from paleoflow._verbs.study import Request, Study, core_groups, read_study
+from paleoflow._verbs.public import verb
+from paleoflow._verbs.read_inputs import AsRead, core_groups, read_inputs
+from paleoflow._verbs.study_file import study_text
 
 
 def _describe_core(core: Core, choices: Choices, taxa: list[str]) -> dict[str, Any]:
@@ -55,24 +49,24 @@ def _describe_core(core: Core, choices: Choices, taxa: list[str]) -> dict[str, A
 class Prepared:
     """A study that is ready to be fitted."""
 
-    def __init__(self, study: Study) -> None:
-        self._study = study
+    def __init__(self, inputs: AsRead) -> None:
+        self._inputs = inputs
 
     @property
     def notices(self) -> list[Notice]:
         """The warnings, then the notes."""
-        return sorted(self._study.notices, key=lambda notice: notice.severity != "warning")
+        return sorted(self._inputs.notices, key=lambda notice: notice.severity != "warning")
 
     @property
     def training(self) -> xr.Dataset:
         """What will be the `data` group of the validation."""
-        training, predictor, *_ = self._study
+        training, predictor, *_ = self._inputs
         return data_group(training, training.units(predictor.settings.standardise))
 
     @property
     def cores(self) -> dict[str, xr.Dataset]:
         """What will be the `data` group of each reconstruction."""
-        return core_groups(self._study)
+        return core_groups(self._inputs)
 
     @property
     def matches(self) -> pd.DataFrame:
@@ -83,7 +77,7 @@ class Prepared:
     @property
     def summary(self) -> dict[str, Any]:
         """What `paleoflow prepare --json` prints."""
-        training, predictor, cores, refused, *_ = self._study
+        training, predictor, cores, refused, *_ = self._inputs
         ranges = zip(training.variables, training.climate.min(axis=0), training.climate.max(axis=0), strict=True)
         return plain(
             {
@@ -94,7 +88,7 @@ class Prepared:
                 "variables": {name: {"min": low, "max": high} for name, low, high in ranges},
                 "sites": training.sites,
                 "taxa": training.taxa,
-                "cores": {name: _describe_core(*pair, training.taxa) for name, pair in cores.items()},
+                "cores": {name: _describe_core(one.core, one.choices, training.taxa) for name, one in cores.items()},
                 "refused": {name: notice.text for name, notice in refused.items()},
                 "lumps": training.named.lumps,
                 "matches": self.matches.to_dict("records"),
@@ -104,35 +98,15 @@ class Prepared:
         )
 
     def __repr__(self) -> str:
-        sites, taxa, _ = self._study.training.shape
-        return f"<Prepared: {sites} sites, {taxa} taxa, cores {list(self._study.cores)}, {len(self.notices)} notices>"
+        sites, taxa, _ = self._inputs.training.shape
+        return f"<Prepared: {sites} sites, {taxa} taxa, cores {list(self._inputs.cores)}, {len(self.notices)} notices>"
 
 
 @verb(
     "object: With the `notices`, the `matches` as a DataFrame, the `training` set and the `cores` as xarray datasets, "
-    "and a `summary` of plain values.",
-    without=["progress"],
-    recorded=True,
-    out=PREPARE_OUT,
-    overwrite=PREPARE_OVERWRITE,
-    **OF_CORES,
+    "and a `summary` of plain values."
 )
-def prepare(
-    taxa: Source,
-    climate: Source,
-    *cores: Cores,
-    variable: str | Sequence[str],
-    out: Out = None,
-    overwrite: bool = False,
-    method: Method,
-    selection: Selection,
-    naming: Naming,
-    asked: CoreOptions,
-    showing: Showing,
-    drawing: Drawing,
-    together: Together,
-    **reading: Any,
-) -> Prepared:
+def prepare(options: Call) -> Prepared:
     """Read and check a training set and any cores as `infer` would, and fit nothing.
 
     Examples
@@ -145,18 +119,18 @@ def prepare(
     >>> study.training["counts"].shape, study.notices[-1].code
     ((62, 52), 'set-aside')
     """
-    study = read_study(
-        Request((taxa, climate), cores, variable, method, selection, naming, asked, showing, reading, drawing, together)
-    )
-    announce(study.notices)
-    if out is not None:
-        with locked(out) as folder:
-            for path in (folder.path / STUDY, folder.path / MATCHES):
-                is_passed = path.name == MATCHES and Path(name_of(naming.matches) or "").expanduser().resolve() == path
-                if is_edited(path) and not (overwrite or is_passed):
+    inputs = read_inputs(options)
+    announce(inputs.notices)
+    if options.out is not None:
+        with locked(options.out) as folder:
+            study, matches, passed = folder.path / STUDY, folder.path / MATCHES, Path(name_of(options.matches) or "")
+            for path in filter(is_edited, (study, matches)):
+                if not options.overwrite and path != passed.expanduser().resolve():
                     raise Error.OUTPUT_EXISTS(
-                        "it holds your own edits. Choose another folder, or pass --overwrite.", path
+                        "it holds your own edits. Choose another folder, or pass `overwrite`.", path
                     )
-            if study.cores:
-                write_editable(folder.path / MATCHES, matches_text(core_groups(study)))
-    return Prepared(study)
+            if inputs.cores:
+                write_editable(matches, matches_text(core_groups(inputs)))
+                options = options.but(matches=matches)
+            write_editable(study, study_text("infer", options, folder.path, "results").encode())
+    return Prepared(inputs)

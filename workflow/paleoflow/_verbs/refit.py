@@ -8,12 +8,12 @@ from paleo_core.model import Sites
 from paleoflow._codes import Doubt, Note
 from paleoflow._notice import Notice
 from paleoflow._predictors.registry import MODELS
-from paleoflow._runtime.cluster import Execution
-from paleoflow._settings import Settings
 from paleoflow._store.data import taxa_in
 from paleoflow._store.migration import todays_settings
 from paleoflow._store.presentation import presentation_of
 from paleoflow._store.runs import summary_of, units_of
+from paleoflow._study.options import Execution
+from paleoflow._study.settings import Settings
 from paleoflow._training.holding_out import twins_of
 from paleoflow._training.surroundings import Surroundings
 from paleoflow._training.training_set import TrainingSet
@@ -23,7 +23,7 @@ from paleoflow._verbs.validate import validation_work
 
 REFITTED = Note.NEWER_METHOD(
     "The fit is of an earlier version of its method, which is no longer used. Today's version was fitted to the "
-    "training set that it stored, and gives these results. To save that step, validate again with --overwrite."
+    "training set that it stored, and gives these results. To save that step, validate again with `overwrite`."
 )
 # What a validation says of its fit, and not of its data.
 _OF_THE_FIT = (

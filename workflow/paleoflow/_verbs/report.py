@@ -8,11 +8,19 @@ import xarray as xr
 from paleoflow._codes import Error
 from paleoflow._report.page import MOST_PAGES, write_overview, write_report
 from paleoflow._runtime.folder import locked
-from paleoflow._store.drawing import Drawing, Together, check_names, taxa_of
 from paleoflow._store.opening import Run, open_run
-from paleoflow._store.presentation import Presentation, Showing, presentation_of
+from paleoflow._store.presentation import (
+    Presentation,
+    check_drawn_names,
+    presentation_of,
+    taxa_of,
+    with_figures,
+    with_labels,
+    with_others,
+)
 from paleoflow._store.schema import INFERENCE, STORE, VALIDATION
-from paleoflow._verbs.options import verb
+from paleoflow._study.options import Call, Figures, Together
+from paleoflow._verbs.public import verb
 from paleoflow._verbs.session import Out
 from paleoflow._verbs.showing import show_anew
 
@@ -33,25 +41,23 @@ def _in_place(tree: xr.DataTree, path: Path, shown: dict[str, Presentation], all
     return tree
 
 
-def _presentations(
-    tree: xr.DataTree, showing: Showing, drawing: Drawing, together: Together
-) -> dict[str, Presentation]:
+def _presentations(tree: xr.DataTree, options: Call) -> dict[str, Presentation]:
     """Of each run within, under the further choices."""
     runs, found = dict(tree.children) if tree.attrs["kind"] == INFERENCE else {"": tree}, {}
-    cores = [name for name, run in runs.items() if run.attrs["kind"] == "reconstruction"]
-    if (drawing.parsed() and not cores) or (any(together) and "" in runs):
+    cores, figures = (
+        [name for name, run in runs.items() if run.attrs["kind"] == "reconstruction"],
+        options.given(Figures),
+    )
+    if (figures and not cores) or (any(options.given(Together).values()) and "" in runs):
         raise Error.RUN_UNSUITED("These choices are for the cores of infer, or for a reconstruction's figures.")
     for name, run in runs.items():
-        found[name] = presentation_of(run)
-        if any(showing):
-            variables = next(list(one["variable"].values) for one in run.children.values() if "variable" in one.coords)
-            found[name] = showing.over(found[name], variables)
+        variables = next(list(one["variable"].values) for one in run.children.values() if "variable" in one.coords)
+        found[name] = with_labels(presentation_of(run), options, variables)
         if name in cores:
-            found[name] = drawing.over(together.over(found[name], name, cores))
-    if given := drawing.parsed():
-        groups = {group: () for name in cores for group in found[name]["figures"].get("taxon_group", ())}
-        taxa = [taxon for name in cores for taxon in taxa_of(runs[name]["data"])]
-        check_names(given, taxa, [*runs[cores[0]]["reconstruction"]["variable"].values, *cores, *groups])
+            found[name] = with_figures(with_others(found[name], options, name, cores), options)
+    groups = [group for name in cores for group in found[name].get("figures", {}).get("taxon_group", ())]
+    taxa = [taxon for name in cores for taxon in taxa_of(runs[name]["data"])]
+    check_drawn_names(figures, taxa, [*variables, *cores, *groups])
     return found
 
 
@@ -76,12 +82,8 @@ def _elsewhere(tree: xr.DataTree, out: Out, shown: dict[str, Presentation], all_
     return tree
 
 
-@verb(
-    "xarray.DataTree: The run.",
-    without=["progress", "events"],
-    out="Folder for the page and figures. The default is the run's own.",
-)
-def report(run: Run, out: Out = None, *, showing: Showing, drawing: Drawing, together: Together) -> xr.DataTree:
+@verb("xarray.DataTree: The run.", out="Folder for the page and figures. The default is the run's own.")
+def report(run: Run, out: Out = None, *, options: Call) -> xr.DataTree:
     """Write a run's report.html and figures, from its results. A run in memory needs `out`.
 
     Nothing is refitted. Without `out`, the run keeps the choices, and its exports use them.
@@ -91,11 +93,11 @@ def report(run: Run, out: Out = None, *, showing: Showing, drawing: Drawing, tog
     >>> paleoflow.report("demo/reconstruction").attrs["kind"]
     'reconstruction'
     """
-    shown = _presentations(tree := open_run(run), showing, drawing, together)
+    shown = _presentations(tree := open_run(run), options)
     own = None if isinstance(run, xr.DataTree) else Path(run).expanduser().resolve()
     own = own.parent if own and own.name == STORE else own
     if own and (out is None or Path(out).expanduser().resolve() == own):
-        return _in_place(tree, own, shown, together.all_pages)
+        return _in_place(tree, own, shown, options.all_pages)
     if out is None:
         raise Error.BAD_SETTING("Give out=, a folder for the report of this run.", remedies=[{"out": None}])
-    return _elsewhere(tree, out, shown, together.all_pages)
+    return _elsewhere(tree, out, shown, options.all_pages)

@@ -18,10 +18,9 @@ from paleoflow._events import emit
 from paleoflow._predictors.registry import versions_of
 from paleoflow._report.page import write_report
 from paleoflow._report.verdicts import verdicts
-from paleoflow._runtime.cluster import CHANGED, Execution, connect
+from paleoflow._runtime.cluster import connect
 from paleoflow._runtime.folder import Folder, locked
 from paleoflow._runtime.graph import Plan, Timings, run_plans
-from paleoflow._settings import Settings
 from paleoflow._store.migration import migrated
 from paleoflow._store.opening import in_memory
 from paleoflow._store.presentation import Presentation
@@ -29,6 +28,8 @@ from paleoflow._store.runs import warnings_of
 from paleoflow._store.schema import DESCRIPTIONS, FORMAT_VERSION, STORE
 from paleoflow._store.text_files import plain, write_json
 from paleoflow._store.zarr_store import is_intact, open_store, save_store
+from paleoflow._study.options import CHANGED, Execution
+from paleoflow._study.settings import Settings
 from paleoflow._verbs.earlier import earlier_run, refusal
 from paleoflow._verbs.showing import show_if_outdated
 
@@ -153,7 +154,6 @@ def _run_together(works: list[tuple[Work, Out]], execution: Execution) -> list[x
 
 def run_sessions(works: list[tuple[Work, Out]], execution: Execution) -> list[xr.DataTree]:
     """Run plans to their end, side by side, or find that they have been."""
-    execution.check()
     trees = [
         tree
         for first in range(0, len(works), _AT_ONCE)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from paleoflow._help import documented
 from paleoflow._sets.catalogue import SETS
+from paleoflow._study.docstrings import documented
 
 
 @documented("list of dict: Each set's name, description, variables with their labels and units, citation and licence.")

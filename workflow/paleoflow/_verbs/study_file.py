@@ -2,8 +2,9 @@
 
 import os
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Sequence
 from contextlib import suppress
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,48 +13,19 @@ import xarray as xr
 
 from paleoflow._codes import Error
 from paleoflow._errors import listed
-from paleoflow._help import GROUPS, IN_STUDY, MEANINGS
-from paleoflow._names.given import LUMPED, is_mapping
-from paleoflow._runtime.editable import MATCHES, STUDY, offer, offered, write_editable
+from paleoflow._runtime.editable import MATCHES, STUDY, offer, offered
 from paleoflow._runtime.folder import locked
-from paleoflow._settings import load_settings, read_toml
-from paleoflow._store.data import taxa_in
-from paleoflow._store.drawing import Drawing
-from paleoflow._store.schema import VALIDATION
 from paleoflow._store.text_files import plain
+from paleoflow._study.options import OPTIONS, WITH_CORES, Call, Study, options_of, parse_options
+from paleoflow._study.settings import read_toml
+from paleoflow._study.values import as_list, is_mapping
 from paleoflow._tables.files import name_of
-from paleoflow._tables.names import nearest
-from paleoflow._tables.options import Reading
-from paleoflow._training.choices import CoreOptions
 from paleoflow._verbs.cores import CoreEntry, entries
+from paleoflow._verbs.help import help_of
 
-_NONE = xr.DataArray([])
 RECORDED = ("infer", "validate", "reconstruct", "compare", "sweep")
-FILES = ("taxa", "climate", "run", "core", "file", "ages", "levels", "matches", "synonyms", "tree")
-_NOT_KEPT = {"overwrite", "client", "progress", "out", "cores", *GROUPS["Where it runs"]}
-_SWITCHES = ("smooth", "raw", "classical", "exact_names", "alone", "all_pages")
-OF_A_CORE = {"name", "file", "total", "location", *CoreOptions._fields, *Drawing._fields, *Reading.model_fields}
-# What a newcomer is shown, where it is not set.
-_EXAMPLES = {
-    "model": "stack",
-    "period": ["0:2000", "8000:11700"],
-    "smooth": False,
-    "classical": True,
-    "drop_site": ["a site's name"],
-    "where": ["depth<20"],
-    "within": "-25,35,45,72",
-    "out_of_sum": ["spores"],
-    "groups": "a column",
-    "seed": 1,
-    "show_taxon": ["the first taxon", "the second"],
-    "rename": {"a taxon": "its name in figures"},
-    "taxon_group": {"a group": ["a taxon", "another"]},
-    "exaggerate": 5,
-    "style": "bars",
-    "colour": {"taxa": "darkgreen"},
-    "zones": 4,
-    "diagram_size": "180x120",
-}
+FILES = [name for name, option in OPTIONS.items() if option.form.kind is PathLike]
+_NOT_KEPT = ("overwrite", "client", "progress", "events")
 _HEAD = """A paleoflow study. To do what it says:  paleoflow run {name}
 Its keys are the command's flags, with _ for -. Paths start from this file's folder.
 Write a Windows path with / or within 'single quotes'. A line that starts with # is ignored."""
@@ -70,20 +42,17 @@ def _relative(source: object, folder: Path) -> str | None:
 
 def _as_toml(key: str, value: Any, folder: Path) -> Any:
     """None for a table that was given in memory."""
-    if key == "bounds":
-        return load_settings(None, bounds=value).bounds
-    if key == "config" and not is_mapping(value) and Path(value).is_file():
-        return _relative(value, folder)
     if is_mapping(value) and not isinstance(value, xr.DataTree):
-        return {
-            str(name): "" if key == "matches" and one is None else _as_toml("", one, folder)
-            for name, one in value.items()
-            if one is not None or key == "matches"
-        }
-    if key in FILES and isinstance(value, list | tuple):
+        if list(value) == [""]:  # the value of the only variable
+            return value[""]
+        entries = ((name, "" if one is None and key == "matches" else one) for name, one in value.items())
+        return {str(name): _as_toml("", one, folder) for name, one in entries if one is not None}
+    if key not in FILES or (key == "config" and not Path(value).is_file()):  # a shipped config has only a name
+        return plain(value)
+    if isinstance(value, list | tuple):
         paths = ["none" if one is None else _relative(one, folder) for one in value]
         return None if None in paths else paths
-    return _relative(value, folder) if key in FILES else plain(list(value) if isinstance(value, set) else value)
+    return _relative(value, folder)
 
 
 def _entry(key: str, value: Any, comment: str = "") -> list[str]:
@@ -101,35 +70,27 @@ def inline(value: Any) -> str:
     return f"[{', '.join(map(inline, value))}]" if isinstance(value, list) else tomlkit.item(value).as_string()
 
 
-def study_text(command: str, arguments: Mapping[str, Any], folder: Path, out: str) -> str:
-    given = {
-        key: one
-        for key, one in arguments.items()
-        if key not in _NOT_KEPT and one is not None and (one is not False or key == "smooth")
-    }
-    cores = [{"name": one.name, "file": one.file} | one.own for one in entries(arguments.get("cores", ()))]
-    for key in ("ages", "levels") if cores and "core_column" not in given else ():
-        each = given.get(key) if isinstance(given.get(key), list | tuple) else [given[key]] if key in given else []
-        if len(each or ()) == len(cores) and "fossil_rows" not in given:
+def _is_unset(key: str, value: Any) -> bool:
+    return value is OPTIONS[key].default is False or (isinstance(value, list | dict) and not value)
+
+
+def study_text(command: str, study: Study, folder: Path, out: str) -> str:
+    given = {key: one for key, one in study.given(Study).items() if key != "cores" and not _is_unset(key, one)}
+    cores = [{"name": one.name, "file": one.file} | one.own for one in entries(study.cores)]
+    for key in ("ages", "levels") if cores and not {"core_column", "fossil_rows"} & set(given) else ():
+        if len(each := as_list(given.get(key))) == len(cores):
             cores = [
                 core if one is None else {**core, key: core.get(key, one)}
-                for core, one in zip(cores, each or (), strict=True)
+                for core, one in zip(cores, each, strict=True)
             ]
             del given[key]
-    lines = [f"# {line}" for line in _HEAD.format(name=STUDY).splitlines()]
-    meanings = IN_STUDY | {key: text for key, text in MEANINGS.items() if key not in IN_STUDY}
-    given, variables = given | {"command": command, "out": out}, given.get("variable") or []
-    first = variables if isinstance(variables, str) else next(iter(variables), "NAME")
-    examples = (
-        _EXAMPLES | {"today": {first: 0.0}, "label": {first: "its name in figures"}, "unit": {first: "its unit"}}
-        if command == "infer"
-        else {}
-    )
-    for key, meaning in meanings.items():
-        if key in given:
-            lines += _entry(key, given[key] if key == "out" else _as_toml(key, given[key], folder), meaning)
-        elif key in examples:
-            *comment, line = _entry(key, examples[key], meaning)
+    lines = [f"# {line}" for line in _HEAD.format(name=STUDY).splitlines()] + _entry("command", command, "What to do.")
+    for key, option in options_of(command).items():
+        if key == "out" or key in given:
+            lines += _entry(key, out if key == "out" else _as_toml(key, given[key], folder), help_of(key, command))
+        elif command == "infer" and (example := option.example) is not None:
+            example = {study.variable[0]: example[""]} if is_mapping(example) and "" in example else example
+            *comment, line = _entry(key, example, help_of(key, command))
             lines += [*comment, f"# {line}"]
     lines += [
         "",
@@ -144,78 +105,55 @@ def study_text(command: str, arguments: Mapping[str, Any], folder: Path, out: st
     return "\n".join(lines).rstrip() + "\n"
 
 
-def keep_study(command: str, arguments: dict[str, Any], result: Any) -> None:
-    """Write the study beside its results, with the matches as they were used."""
-    with locked(arguments["out"]) as folder:
-        path, inner = folder.path, list[str]()
-        if command == "prepare":
-            matches = {"matches": path / MATCHES} if result.cores else {}
-            write_editable(path / STUDY, study_text("infer", arguments | matches, path, "results").encode())
-            return
-        if command in ("infer", "reconstruct"):
-            arguments = arguments | {"matches": offered(path / MATCHES)}
-        if command == "infer":
-            inner = list(result.children)
-            lumps = taxa_in(result[VALIDATION]["data"].to_dataset()).lumps
-            cells = {
-                frozenset(cell.split(LUMPED))
-                for name in inner[1:]
-                for cell in result[name]["data"].get("match", _NONE).values
-            }
-            # Lumps that no match calls for: those of --lump, or of a core that has since been changed.
-            arguments["lump"] = {
-                name: members for name, members in lumps.items() if frozenset(members) not in cells
-            } or None
+def keep_study(command: str, study: Study, inner: Sequence[str] = ()) -> None:
+    """Write the study beside its results and in their `inner` folders, with the matches as they were used."""
+    if study.out is None:
+        return
+    with locked(study.out) as folder:
+        if command in WITH_CORES:
+            study = study.but(matches=offered(folder.path / MATCHES))
         for name in ["", *inner]:
-            offer(path / name / STUDY, study_text(command, arguments, path / name, ".." if name else ".").encode())
+            text = study_text(command, study, folder.path / name, ".." if name else ".")
+            offer(folder.path / name / STUDY, text.encode())
 
 
-def _resolved(values: Mapping[str, Any], known: set[str], path: Path) -> dict[str, Any]:
-    def located(one: Any, key: str) -> Any:
-        if isinstance(one, list) or not isinstance(one, str | dict):
-            if not isinstance(one, list):
-                raise Error.BAD_SETTING(f"{key} must be a file's name in quotes, not {one!r}.", path)
-            return [located(item, key) for item in one]
-        return one if isinstance(one, dict) or one == "none" else os.path.normpath(path.parent / Path(one).expanduser())
-
-    for key, value in values.items():
-        if key not in known:
-            hint = f" Is it {listed(close[:1])}?" if (close := nearest(key, sorted(known))) else ""
-            above = " Keys of the whole study must stand above the first [[cores]]." * (known == OF_A_CORE)
-            raise Error.BAD_SETTING(f"unknown key '{key}'.{hint}{above}", path)
-        if key in _SWITCHES and not isinstance(value, bool):
-            raise Error.BAD_SETTING(f"{key} must be true or false, without quotes.", path)
-    found = {key: located(one, key) if key in (*FILES, "out") else one for key, one in values.items()}
-    if isinstance(config := found.get("config"), str) and (path.parent / config).is_file():
-        found["config"] = path.parent / config
-    if isinstance(cluster := found.get("cluster"), str):
-        found["cluster"] = path.parent / cluster
-    return found
+def _located(key: str, value: Any, path: Path) -> Any:
+    """With the paths of files taken from the folder of the study at `path`."""
+    if key not in FILES or isinstance(value, dict) or value == "none":
+        return value
+    if isinstance(value, list):
+        return [_located(key, one, path) for one in value]
+    if not isinstance(value, str):
+        raise Error.BAD_SETTING(f"{key} must be a file's name in quotes, not {value!r}.", path)
+    whole = os.path.normpath(path.parent / Path(value).expanduser())
+    return value if key == "config" and not os.path.isfile(whole) else whole
 
 
-def read_study_file(path: Path, parameters: Mapping[str, Mapping[str, bool]]) -> tuple[str, dict[str, Any]]:
-    """The command and its arguments. `parameters` says of each command's whether it is required."""
-    values = read_toml(path)
+def _core(table: Any, path: Path) -> CoreEntry:
+    own = {
+        key: _located(key, one, path) for key, one in (table if isinstance(table, dict) else {"file": table}).items()
+    }
+    if not isinstance(file := own.pop("file", None), str):
+        raise Error.BAD_SETTING("each [[cores]] needs a file.", path)
+    core = CoreEntry(str(own.pop("name", Path(file).stem)), file, own)
+    for key in (key for key in own if key in OPTIONS and not OPTIONS[key].of_a_core):
+        raise Error.BAD_SETTING(f"'{key}' is for the whole study, and must stand above the first [[cores]].", path)
+    core.settings(core.name, path)
+    return core
+
+
+def read_study_file(study: str | PathLike[str], whole: bool = True) -> tuple[str, Call]:
+    """The command and its settings. A folder stands for its study.toml. Unless `whole`, any setting may be lacking."""
+    path = path / STUDY if (path := Path(study).expanduser()).is_dir() else path
+    values = {"out": "results"} | read_toml(path)
     if (command := values.pop("command", "infer")) not in RECORDED:
         raise Error.BAD_SETTING(f"command = {command!r} is not possible. Choose among {listed(RECORDED)}.", path)
-    cores = values.pop("cores", []) if command == "infer" else []
-    known = {*parameters[command], *Reading.model_fields} - {
-        "overwrite",
-        "client",
-        "progress",
-        "events",
-        "reading",
-        "cores",
-    }
-    found = _resolved({"out": "results"} | values, known, path)
-    if missing := [key for key, required in parameters[command].items() if required and key not in found]:
-        raise Error.BAD_SETTING(f"{listed(missing)} must be given.", path)
-    if not isinstance(cores, list):
+    for key in set(values) & set(_NOT_KEPT):
+        raise Error.BAD_SETTING(f"unknown key '{key}'. Give it to the command that runs the study.", path)
+    if not isinstance(cores := values.pop("cores", []), list):
         raise Error.BAD_SETTING("each core needs a table of its own, headed [[cores]].", path)
-    found["cores"] = []
-    for core in cores:
-        own = _resolved(core if isinstance(core, dict) else {"file": core}, OF_A_CORE, path)
-        if not isinstance(file := own.pop("file", None), str):
-            raise Error.BAD_SETTING("each [[cores]] needs a file.", path)
-        found["cores"].append(CoreEntry(str(own.pop("name", Path(file).stem)), file, own))
-    return command, found
+    found = {key: _located(key, one, path) for key, one in values.items()}
+    options = parse_options(command, found | ({"cores": [_core(one, path) for one in cores]} if cores else {}), path)
+    if whole and (missing := [key for key, one in options_of(command).items() if one.is_required and key not in found]):
+        raise Error.BAD_SETTING(f"{listed(missing)} must be given.", path)
+    return command, options

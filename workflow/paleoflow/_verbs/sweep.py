@@ -1,7 +1,6 @@
 """`sweep`: one validation for each setting of α and σ²_x."""
 
 import itertools
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -11,27 +10,23 @@ import xarray as xr
 
 from paleoflow._codes import Error
 from paleoflow._errors import warn
-from paleoflow._help import SWEEP_MODEL
-from paleoflow._names.naming import Naming
 from paleoflow._notice import as_dicts
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import registered
-from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, side_by_side
-from paleoflow._settings import Config, Settings, SweepSettings
 from paleoflow._statistics.diagnostics import unconverged
 from paleoflow._store.cells import cell_posterior, telling_zeros
 from paleoflow._store.data import labels
 from paleoflow._store.opening import open_run
-from paleoflow._store.presentation import Showing
 from paleoflow._store.runs import summary_of
 from paleoflow._store.text_files import write_csv
-from paleoflow._tables.files import Source
-from paleoflow._training.selection import Selection
+from paleoflow._study.options import Call
+from paleoflow._study.settings import Settings, SweepSettings
 from paleoflow._training.training_set import TrainingSet
-from paleoflow._verbs.modern import OF_CORES_ONLY, build_for, read_modern, with_folds, with_unused
-from paleoflow._verbs.options import Method, verb
-from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_session
+from paleoflow._verbs.modern import build_for, method_settings, read_modern, with_folds, with_unused
+from paleoflow._verbs.public import verb
+from paleoflow._verbs.session import Work, Workspace, finish_run, run_session
+from paleoflow._verbs.study_file import keep_study
 from paleoflow._verbs.validate import gathered_warnings, validation_plan
 
 
@@ -92,27 +87,8 @@ def _plan(training: TrainingSet, base: Settings, variants: dict[str, Predictor],
     finish_run(space, "sweep", groups, summary, base, input_hash=training.digest())
 
 
-@verb(
-    "xarray.DataTree: The groups cross_validation, calibrated and adequacy, with a dimension setting.",
-    without=["config", "member", *OF_CORES_ONLY],
-    recorded=True,
-    config="TOML file or mapping whose sweep section lists values of concentration, climate_variance or both.",
-    model=SWEEP_MODEL,
-)
-def sweep(
-    taxa: Source,
-    climate: Source,
-    *,
-    variable: str | Sequence[str],
-    config: Config,
-    out: Out = None,
-    method: Method,
-    selection: Selection,
-    naming: Naming,
-    showing: Showing,
-    execution: Execution,
-    **reading: Any,
-) -> xr.DataTree:
+@verb("xarray.DataTree: The groups cross_validation, calibrated and adequacy, with a dimension setting.")
+def sweep(options: Call) -> xr.DataTree:
     """Validate under each of several priors, to see how much the results depend on them.
 
     Each setting is also left as a whole run, in a folder of its own.
@@ -128,13 +104,13 @@ def sweep(
     >>> run["adequacy"].sizes["setting"]
     2
     """
-    base = registered(given := method._replace(config=config).settings())
+    base = registered(given := method_settings(options, options.model))
     if not (swept := base.sweep.model_dump(exclude_none=True)):
         raise Error.BAD_SETTING(
             "sweep needs a config with a [sweep] section that lists concentration, climate_variance or both.",
             remedies=[{"config": None}],
         )
-    training, shown = read_modern((taxa, climate), variable, reading, base, selection, naming, showing)
+    training, shown = read_modern(options, base)
     variants = {}
     for values in itertools.product(*swept.values()):
         chosen = dict(zip(swept, values, strict=True))
@@ -150,4 +126,6 @@ def sweep(
     warn(training.notes)
     identity = ["sweep", training.digest(), list(variants.values()), training.surroundings.digest()]
     plan = partial(_plan, training, base, variants)
-    return run_session(Work("sweep", plan, identity, ["sweep.csv"], shown), out, execution)
+    run = run_session(Work("sweep", plan, identity, ["sweep.csv"], shown), options.out, options)
+    keep_study("sweep", options)
+    return run

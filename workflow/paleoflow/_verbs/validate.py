@@ -1,9 +1,7 @@
 """`validate`: fit a model to a training set, and cross-validate it."""
 
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,12 +10,10 @@ from paleo_core.inference.calibration import best_power, cross_fitted_powers
 from paleo_core.model import Arrays
 from paleoflow._codes import Doubt
 from paleoflow._errors import warn
-from paleoflow._names.naming import Naming
 from paleoflow._notice import Notice, as_dicts, doubts, from_run
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import check_members
 from paleoflow._runtime.checkpoints import load, once
-from paleoflow._runtime.cluster import Execution
 from paleoflow._runtime.graph import Plan, Task
 from paleoflow._runtime.threads import interruptibly
 from paleoflow._statistics.diagnostics import diagnose, warnings_for
@@ -33,23 +29,23 @@ from paleoflow._statistics.training_checks import (
 from paleoflow._store import validation
 from paleoflow._store.cubes import site_summaries, summary_tasks
 from paleoflow._store.data import data_group
-from paleoflow._store.presentation import Presentation, Showing
+from paleoflow._store.presentation import Presentation
 from paleoflow._store.runs import warnings_of
 from paleoflow._store.schema import VALIDATION
 from paleoflow._store.text_files import file_names, write_csv
 from paleoflow._store.trials import describe_trials, trials_group
-from paleoflow._tables.files import Source
+from paleoflow._study.options import Call
 from paleoflow._tasks.fits import lane_outputs
 from paleoflow._tasks.held_out import cross_validate
 from paleoflow._tasks.job import ANCHOR, Job
 from paleoflow._tasks.training_checks import components_tasks, space_tasks
 from paleoflow._tasks.trials import trial_tasks
-from paleoflow._training.selection import Selection
 from paleoflow._training.training_set import TrainingSet
 from paleoflow._verbs.earlier import is_same_validation
-from paleoflow._verbs.modern import OF_CORES_ONLY, build_for, read_modern, with_folds, with_unused
-from paleoflow._verbs.options import Method, verb
-from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_session
+from paleoflow._verbs.modern import fitted_with, method_settings, read_modern
+from paleoflow._verbs.public import verb
+from paleoflow._verbs.session import Work, Workspace, finish_run, run_session
+from paleoflow._verbs.study_file import keep_study
 
 
 def _check(job: Job, path: Path) -> Arrays:
@@ -154,24 +150,8 @@ def validation_work(training: TrainingSet, predictor: Predictor, presentation: P
     return Work(VALIDATION, plan, identity, ["sites.csv"], presentation, repeats=repeats)
 
 
-@verb(
-    "xarray.DataTree: The run, with the groups that docs/exploring.md lists. `reconstruct` takes it.",
-    without=OF_CORES_ONLY,
-    recorded=True,
-)
-def validate(
-    taxa: Source,
-    climate: Source,
-    *,
-    variable: str | Sequence[str],
-    out: Out = None,
-    method: Method,
-    selection: Selection,
-    naming: Naming,
-    showing: Showing,
-    execution: Execution,
-    **reading: Any,
-) -> xr.DataTree:
+@verb("xarray.DataTree: The run, with the groups that docs/exploring.md lists. `reconstruct` takes it.")
+def validate(options: Call) -> xr.DataTree:
     """Fit a model to modern sites, predict each site's climate without it, and judge the predictions.
 
     Examples
@@ -184,9 +164,10 @@ def validate(
     >>> fit["calibrated"]["mean"].to_pandas().shape
     (62, 1)
     """
-    check_members(method.member, [settings := method.settings()])
-    training, shown = read_modern((taxa, climate), variable, reading, settings, selection, naming, showing)
-    training, predictor = build_for(training, settings)
-    training = with_folds(with_unused(training, settings, [predictor]), predictor)
+    check_members(options.member, [settings := method_settings(options, options.model)])
+    training, shown = read_modern(options, settings)
+    training, predictor = fitted_with(training, settings)
     warn(training.notes)
-    return run_session(validation_work(training, predictor, shown), out, execution)
+    run = run_session(validation_work(training, predictor, shown), options.out, options)
+    keep_study("validate", options)
+    return run

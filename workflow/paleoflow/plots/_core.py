@@ -8,9 +8,8 @@ import xarray as xr
 from paleo_core.model import Array
 from paleoflow._statistics.regions import parse_region
 from paleoflow._store.cells import positions
-from paleoflow._store.drawing import figures_of
 from paleoflow._store.opening import Run, open_kind
-from paleoflow._store.presentation import label_of
+from paleoflow._store.presentation import figures_of, label_of
 from paleoflow._store.runs import summary_of
 from paleoflow.plots._style import BLUE, GREEN, GREY, ORANGE, RED, Canvas, Drawn, Where, literal, plot, title
 from paleoflow.plots._timeline import curve_colour, draw_marks, marks, timeline

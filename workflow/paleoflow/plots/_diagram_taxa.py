@@ -12,7 +12,7 @@ from paleo_core.classical import optima
 from paleo_core.model import Array
 from paleoflow._statistics.zonation import whole_shares
 from paleoflow._store.cells import among
-from paleoflow._store.drawing import TAXA, chosen_for
+from paleoflow._store.presentation import TAXA, chosen_for
 from paleoflow._tables.names import finder
 from paleoflow.plots._style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
 

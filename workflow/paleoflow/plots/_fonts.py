@@ -11,8 +11,7 @@ from matplotlib.ft2font import FT2Font
 from paleoflow._codes import Note
 from paleoflow._errors import listed
 from paleoflow._notice import Notice
-from paleoflow._store.drawing import figures_of
-from paleoflow._store.presentation import presentation_of
+from paleoflow._store.presentation import figures_of, presentation_of
 
 _NAMED = ("taxon", "core_taxon", "unmatched", "variable", "site")
 
@@ -64,7 +63,7 @@ def fonts_for(tree: xr.DataTree) -> tuple[list[str], list[Notice]]:
     if missing:
         text = (
             f"No installed font has {listed(sorted(missing), 8)}, so figures show boxes in their place. Install a font "
-            "that has them, such as one of the Noto family, or give other names with --rename and --label."
+            "that has them, such as one of the Noto family, or give other names with `rename` and `label`."
         )
         notes.append(Note.LETTERS_MISSING(text))
     return families, notes

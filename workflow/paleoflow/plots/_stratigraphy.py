@@ -14,9 +14,8 @@ from matplotlib.ticker import MaxNLocator
 from paleo_core.model import Array
 from paleoflow._codes import Error
 from paleoflow._statistics.zonation import Zonation, downwards, zonation
-from paleoflow._store.drawing import figures_of, restyled
 from paleoflow._store.opening import Run, open_kind
-from paleoflow._store.presentation import label_of
+from paleoflow._store.presentation import figures_of, label_of, restyled
 from paleoflow.plots._core import variables_of
 from paleoflow.plots._diagram_taxa import GAP, READABLE, Shown, room_for, scale_for, shown_taxa
 from paleoflow.plots._style import SMALL, dress, literal, one_line, plot, text_inches
@@ -187,7 +186,7 @@ def stratigraphy(
         size[0] = max(size[0], others + room_for(np.array([one.percent.max() for one in chosen])))
     if (room := size[0] - others) < 0.3:
         raise Error.BAD_SETTING(
-            f"--diagram-size leaves no room for the taxa. Give a width of {25.4 * (others + 1):.0f} mm or more."
+            f"`diagram_size` leaves no room for the taxa. Give a width of {25.4 * (others + 1):.0f} mm or more."
         )
     curves = [result.isel(variable=a, sample=zones.order) for a in shown]
     keys: dict[str, Any] = {one.group: Patch(color=one.colour) for one in chosen if one.group}

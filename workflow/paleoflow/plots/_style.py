@@ -16,9 +16,9 @@ from matplotlib.ticker import MaxNLocator
 
 from paleoflow._codes import Error
 from paleoflow._errors import counted
-from paleoflow._help import F, documented
-from paleoflow._store.drawing import restyled
 from paleoflow._store.opening import Run, open_kind, open_run
+from paleoflow._store.presentation import restyled
+from paleoflow._study.docstrings import F, documented
 from paleoflow.plots._fonts import fonts_for
 
 Where: TypeAlias = Axes | Sequence[Axes] | None

@@ -4,17 +4,16 @@ import numpy as np
 import xarray as xr
 
 from paleoflow._codes import Error
-from paleoflow._store.drawing import figures_of
 from paleoflow._store.opening import Run, open_kind
-from paleoflow._store.presentation import label_of
+from paleoflow._store.presentation import figures_of, label_of
 from paleoflow.plots._core import variables_of
 from paleoflow.plots._style import BLUE, GREY, ORANGE, RED, SKY, TEXT, Canvas, Drawn, Where, literal, plot
 from paleoflow.plots._timeline import Timeline, curve_colour, timeline
 
 
-def _needed(tree: xr.DataTree, group: str, flag: str) -> xr.Dataset:
+def _needed(tree: xr.DataTree, group: str, needed_by: str) -> xr.Dataset:
     if group not in tree:
-        raise Error.RUN_UNSUITED(f"This figure needs a reconstruction that was made with {flag}.")
+        raise Error.RUN_UNSUITED(f"This figure needs a reconstruction that was made with {needed_by}.")
     return tree[group].to_dataset()
 
 
@@ -33,7 +32,7 @@ def by_age(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
     >>> figure = paleoflow.plots.by_age(run)
     """
     tree = open_kind(run, "reconstruction")
-    result, ages, *_ = line = Timeline.of(_needed(tree, "by_age", "--ages"), figures_of(tree))
+    result, ages, *_ = line = Timeline.of(_needed(tree, "by_age", "`ages`"), figures_of(tree))
     canvas = Canvas(
         len(chosen := variables_of(tree, variable)), ax, 1, 2.3, wide=True, size=figures_of(tree).get("size")
     )
@@ -61,7 +60,7 @@ def periods(run: Run, *, ax: Where = None) -> Drawn:
     >>> figure = paleoflow.plots.periods(run)
     """
     tree = open_kind(run, "reconstruction")
-    found, on_own_axis = _needed(tree, "periods", "--period"), figures_of(tree) | {"axis": "age"}
+    found, on_own_axis = _needed(tree, "periods", "`period`"), figures_of(tree) | {"axis": "age"}
     own = tree["unsmoothed" if "unsmoothed" in tree else "reconstruction"]
     samples, time, *_ = line = Timeline.of(own.to_dataset(), on_own_axis)
     is_mean = found["minus"].values == ""

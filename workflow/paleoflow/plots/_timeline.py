@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from paleo_core.model import Array
 from paleoflow._statistics.cases import is_beyond
 from paleoflow._statistics.zonation import downwards
-from paleoflow._store.drawing import CURVE, chosen_for, figures_of
+from paleoflow._store.presentation import CURVE, chosen_for, figures_of
 from paleoflow._store.runs import summary_of
 from paleoflow.plots._style import BLUE, RED, SMALL, TEXT, literal
 

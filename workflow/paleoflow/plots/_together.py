@@ -9,9 +9,8 @@ from matplotlib.colors import CenteredNorm, Normalize
 
 from paleoflow._codes import Error
 from paleoflow._store.cells import positions
-from paleoflow._store.drawing import chosen_for, figures_of
 from paleoflow._store.opening import Run
-from paleoflow._store.presentation import label_of, name_and_unit
+from paleoflow._store.presentation import chosen_for, figures_of, label_of, name_and_unit
 from paleoflow._store.schema import VALIDATION
 from paleoflow._store.together import Joined, common_ages, join_cores, open_cores
 from paleoflow.plots._style import COLOURS, GREY, SMALL, Canvas, Drawn, Where, literal, one_line, plot, title
@@ -140,7 +139,7 @@ def _east_of(longitudes: Any, middle: float) -> Any:
 
 def draw_maps(run: Run, joined: Joined, variable: str | None = None, ax: Where = None) -> Drawn:
     if not has_maps(joined):
-        raise Error.RUN_UNSUITED("Maps need a run with --period, and cores with a --location.")
+        raise Error.RUN_UNSUITED("Maps need a run with `period`, and cores with a `location`.")
     tree, cores = open_cores(run)
     table, chosen, sites = (
         joined.periods.dropna(subset="latitude"),

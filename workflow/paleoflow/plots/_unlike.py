@@ -32,7 +32,7 @@ def trials(run: Run, *, variable: str | None = None, ax: Where = None) -> Drawn:
     >>> figure = paleoflow.plots.trials("past")
     """
     if "trials" not in (tree := open_kind(run, "validation")):
-        raise Error.RUN_UNSUITED("This validation made no trials. Validate again with --trials yes.")
+        raise Error.RUN_UNSUITED("This validation made no trials. Validate again with `trials=yes`.")
     names, found = tree["data"]["variable"].values[positions(tree, "variable", variable)], tree["trials"].to_dataset()
     panels = list(_PANELS.items())[: 3 + np.isin(REGIONS, found["trial"].values).any()]
     canvas = Canvas(len(panels) * len(names), ax, len(panels), 2.3)

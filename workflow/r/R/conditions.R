@@ -1,12 +1,8 @@
 # Notices as R's conditions, and progress.
 
-# A message speaks of files and flags. Here they are the caller's tables and arguments.
+# A message speaks of files. Here they are the caller's tables.
 in_r_words <- function(text, files = character()) {
   for (k in seq_along(files)) text <- gsub(files[[k]], paste0("`", names(files)[k], "`"), text, fixed = TRUE)
-  flags <- gregexpr("(?<=^|[ (])--[a-z]+(-[a-z]+)*", text, perl = TRUE)
-  regmatches(text, flags) <- lapply(regmatches(text, flags), function(flag) {
-    sprintf("`%s`", chartr("-", "_", substring(flag, 3)))
-  })
   text
 }
 

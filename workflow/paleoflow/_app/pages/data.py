@@ -10,8 +10,8 @@ from paleoflow._app.pages.study import View, back, core_asked
 from paleoflow._app.reading import attempt
 from paleoflow._app.sources import REGIONS, add_published
 from paleoflow._app.tables import Column, Slot, Table
+from paleoflow._verbs.read_inputs import AsRead
 from paleoflow._verbs.sets import sets
-from paleoflow._verbs.study import Study
 
 pages = Blueprint("data", __name__)
 _DOWNLOADS, _A_PAGE = ThreadPoolExecutor(1), 50
@@ -48,12 +48,12 @@ def show(key: str) -> str:
     )
 
 
-def _as_fitted(table: Table, slot: Slot, study: Study | None) -> list[Column]:
+def _as_fitted(table: Table, slot: Slot, study: AsRead | None) -> list[Column]:
     """Beside the other tables, a column may be read otherwise than in its own table alone."""
     if study is None or slot.name == "climate" or (slot.core is not None and slot.title not in study.cores):
         return table.columns
     named = study.training.named
-    taxa = {*named.fitted_as} if slot.core is None else {*study.cores[slot.title][0].own.matches}
+    taxa = {*named.fitted_as} if slot.core is None else {*study.cores[slot.title].core.own.matches}
     return [
         one._replace(role="keep", reason="")
         if one.name in taxa

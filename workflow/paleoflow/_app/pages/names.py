@@ -15,14 +15,13 @@ from paleoflow._names.given import LUMPED, OUTSIDE
 from paleoflow._names.matching import GIVEN
 from paleoflow._names.parsing import GROUPS
 from paleoflow._store.data import matches_table
-from paleoflow._verbs.study import Study, core_groups
+from paleoflow._study.options import Figures, Selection, Study
+from paleoflow._verbs.read_inputs import AsRead, core_groups
 
 pages = Blueprint("names", __name__)
-_OF_SITES = ("drop_site", "where", "within", "near", "radius")
-_OF_TAXA = ("matches", "synonyms", "synonyms_column", "lump", "rename", "colour", "show_taxon", "taxon_group")
 
 
-def _matches(study: Study) -> dict[str, Any]:
+def _matches(study: AsRead) -> dict[str, Any]:
     """One row for each name in any core, the largest first, and the share of the count that is matched."""
     table = pd.concat(map(matches_table, core_groups(study).values()))
     rows = (
@@ -31,7 +30,7 @@ def _matches(study: Study) -> dict[str, Any]:
         .assign(share=table.groupby("taxon")["share"].sum() / len(study.cores))
     )
     rows["candidates"] = [list(filter(None, cell.split(LUMPED))) for cell in rows["candidates"]]
-    lost = [core.shares[:, len(study.training.taxa) :].sum(axis=1).mean() for core, _ in study.cores.values()]
+    lost = [one.core.shares[:, len(study.training.taxa) :].sum(axis=1).mean() for one in study.cores.values()]
     ordered = rows.sort_values("share", ascending=False, kind="stable").reset_index()
     return {"rows": ordered.to_dict("records"), "matched": 1 - np.mean(lost)}
 
@@ -41,7 +40,7 @@ def show(key: str) -> str:
     view = View(key)
     study, found = view.read.value, None
     if study and study.cores:
-        found = view.awaited(view.reader.derived("matches", view.arguments, lambda: _matches(study))).value
+        found = view.awaited(view.reader.derived("matches", view.study, lambda: _matches(study))).value
     rows = [row for row in (found["rows"] if found else []) if not (row["match"] and request.args.get("lost"))]
     return view.page(
         "names.html",
@@ -71,7 +70,7 @@ def pollen_sum(key: str) -> Any:
     return back()
 
 
-def _points(study: Study) -> dict[str, Any]:
+def _points(study: AsRead) -> dict[str, Any]:
     training = study.training
     roots, places = np.sqrt(shares(training.counts)), training.surroundings.coordinates
     return {
@@ -86,8 +85,18 @@ def _points(study: Study) -> dict[str, Any]:
 def sites(key: str) -> str:
     view, points = View(key), None
     # Those that were left out are drawn too, so that they can be taken back.
-    every = {name: value for name, value in view.arguments.items() if name not in (*_OF_SITES, *_OF_TAXA, "location")}
-    if not view.lacking and (whole := view.awaited(view.reader.study(every := every | {"cores": []})).value):
+    unchosen = {
+        *Selection.model_fields,
+        *Figures.model_fields,
+        "matches",
+        "synonyms",
+        "synonyms_column",
+        "lump",
+        "location",
+        "cores",
+    } - {"fossil_rows"}
+    every = Study.model_construct(**{key: one for key, one in view.study.given(Study).items() if key not in unchosen})
+    if not view.lacking and (whole := view.awaited(view.reader.inputs(every)).value):
         points = view.awaited(view.reader.derived("points", every, lambda: _points(whole))).value
     kept = set(view.read.value.training.sites) if view.read.value else None
     out = [k for k, name in enumerate(points["names"]) if name not in kept] if points and kept else []

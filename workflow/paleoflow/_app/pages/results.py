@@ -20,7 +20,7 @@ from paleoflow._report.findings import period_lines
 from paleoflow._report.headline import core_finding
 from paleoflow._report.page import joined_opening, shown_warnings
 from paleoflow._report.verdicts import verdicts
-from paleoflow._store.drawing import taxa_of
+from paleoflow._store.presentation import taxa_of
 from paleoflow._store.together import join_cores
 from paleoflow._verbs.export import export
 from paleoflow.plots._timeline import Timeline, timeline
@@ -107,7 +107,7 @@ def cores(key: str) -> str:
             "figures": list(plots_together(whole, found)),
         }
 
-    together = view.awaited(view.reader.derived(("cores", id(results), view.read.is_pending), view.arguments, joined))
+    together = view.awaited(view.reader.derived(("cores", id(results), view.read.is_pending), view.study, joined))
     return view.page("cores.html", core=results.cores[0], together=together, version=id(together.value))
 
 

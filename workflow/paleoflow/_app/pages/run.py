@@ -30,7 +30,7 @@ def show(key: str) -> str:
 def start(key: str) -> Any:
     view = View(key)
     # The button says that it replaces the results, so those of an earlier release need no further word.
-    is_earlier = earlier_run(Path(view.arguments["out"], VALIDATION)) is not None
+    is_earlier = earlier_run(Path(view.study.out, VALIDATION)) is not None
     view.open.runner.start(overwrite=is_earlier and bool(view.outdated))
     return back()
 

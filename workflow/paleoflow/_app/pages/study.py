@@ -12,16 +12,17 @@ from typing import Any, NamedTuple
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 
 from paleoflow._app import choices
-from paleoflow._app.choices import FIELDS, as_list, as_table
+from paleoflow._app.choices import FIELDS, as_table
 from paleoflow._app.folder import Values
 from paleoflow._app.pages.home import desk
 from paleoflow._app.reading import Outcome
 from paleoflow._app.results import Results
 from paleoflow._app.tables import Slot, Table, excerpt, read_table, slots
 from paleoflow._errors import error_of
-from paleoflow._notice import Notice
-from paleoflow._tables.options import Reading
-from paleoflow._verbs.study import Study
+from paleoflow._notice import Notice, spelled
+from paleoflow._study.options import OPTIONS, Reading
+from paleoflow._study.values import as_list, as_texts
+from paleoflow._verbs.read_inputs import AsRead
 
 pages = Blueprint("study", __name__)
 _NEEDED = {"taxa": "the modern taxa", "climate": "the modern climate", "variable": "a variable"}
@@ -42,7 +43,11 @@ class Shown(NamedTuple):
 
 def _in_words(remedy: dict[str, Any]) -> str:
     said = {key: "no" if value is False else ", ".join(map(str, as_list(value))) for key, value in remedy.items()}
-    return "; ".join(FIELDS[key].label + f": {said[key]}"[:70] * (remedy[key] is not True) for key in remedy)
+    return "; ".join(OPTIONS[key].label + f": {said[key]}"[:70] * (remedy[key] is not True) for key in remedy)
+
+
+def _as_control(key: str, value: Any) -> str:
+    return f"“{OPTIONS[key].label}”" if value is None else f"“{_in_words({key: value})}”"
 
 
 class View:
@@ -51,7 +56,7 @@ class View:
     def __init__(self, key: str) -> None:
         self.open = desk().find(key) or abort(404)
         self.key, self.folder, self.reader, self.is_waiting = key, self.open.folder, self.open.reader, False
-        self.arguments, self.values = self.folder.arguments, self.folder.values
+        self.study, self.values = self.folder.study, self.folder.values
 
     def awaited(self, outcome: Outcome) -> Outcome:
         """A page that lacks something will ask again."""
@@ -60,15 +65,15 @@ class View:
 
     @cached_property
     def lacking(self) -> list[str]:
-        return [words for key, words in _NEEDED.items() if not self.arguments.get(key)]
+        return [words for key, words in _NEEDED.items() if not getattr(self.study, key)]
 
     @cached_property
-    def read(self) -> Outcome[Study]:
-        return Outcome() if self.lacking else self.awaited(self.reader.study(self.arguments))
+    def read(self) -> Outcome[AsRead]:
+        return Outcome() if self.lacking else self.awaited(self.reader.inputs(self.study))
 
     @cached_property
     def slots(self) -> dict[str, Slot]:
-        return slots(self.arguments)
+        return slots(self.study)
 
     def table(self, name: str) -> Outcome[Table]:
         return self.awaited(read_table(self.reader, self.slots[name]))
@@ -79,7 +84,7 @@ class View:
 
     @cached_property
     def results(self) -> Outcome[Results]:
-        found = None if self.progress.is_busy else self.open.results(self.arguments)
+        found = None if self.progress.is_busy else self.open.results(self.study)
         return Outcome() if found is None else self.awaited(found)
 
     @cached_property
@@ -88,25 +93,25 @@ class View:
             return ""
         if (study := self.read.value) is None:
             return "The study has changed since these results were made, and cannot be read as it stands."
-        found = self.reader.derived(("outdated", id(results)), self.arguments, lambda: results.outdated(study))
+        found = self.reader.derived(("outdated", id(results)), self.study, lambda: results.outdated(study))
         return self.awaited(found).value or (found.error.text if found.error else "")
 
     def value(self, key: str, core: int | None = None, name: str | None = None) -> Any:
         """Of a choice, as its control shows it."""
         value = (self.values if core is None else self.values | self.values["cores"][core]).get(key)
-        if key in FIELDS and FIELDS[key].kind is dict:
+        if key in FIELDS and FIELDS[key].form.kind is dict:
             return as_table(self.values, value) if name is None else as_table(self.values, value).get(name, "")
-        if key in FIELDS and FIELDS[key].kind is list:
-            return [":".join(map(str, one)) if isinstance(one, list) else str(one) for one in as_list(value)]
+        if key in FIELDS and FIELDS[key].form.kind is list:
+            return as_texts(value)
         if value is False and not (key in FIELDS and FIELDS[key].choices):
             return ""
         return ",".join(f"{one:g}" if isinstance(one, float) else str(one) for one in as_list(value))
 
     def short(self, text: object) -> str:
-        """Without the folders of the study's own files."""
+        """Without the folders of the study's own files, and with settings named as their controls are."""
         for path in (slot.path for slot in self.slots.values()):
             text = str(text).replace(path, Path(path).name)
-        return str(text).replace(f"{self.folder.path}{os.sep}", "")
+        return spelled(str(text).replace(f"{self.folder.path}{os.sep}", ""), OPTIONS, _as_control)
 
     def shown(self, notice: Notice, slot: Slot | None = None) -> Shown:
         slot = slot or next((one for one in self.slots.values() if one.path == notice.place.file), None)
@@ -116,7 +121,12 @@ class View:
             slot.core if slot else None,
             excerpt(self.reader, slot, notice.place) if slot else [],
             [(_in_words(one), json.dumps(one)) for one in usable if None not in one.values()][:12],
-            [key for one in usable for key, value in one.items() if value is None and FIELDS[key].kind is not dict],
+            [
+                key
+                for one in usable
+                for key, value in one.items()
+                if value is None and FIELDS[key].form.kind is not dict
+            ],
         )
 
     def page(self, template: str, **more: Any) -> str:
@@ -146,7 +156,7 @@ def core_asked() -> int | None:
 @pages.get("/")
 def first(key: str) -> Any:
     return redirect(
-        url_for("results.show" if Path(View(key).arguments["out"], "summary.json").exists() else "data.show", key=key)
+        url_for("results.show" if Path(View(key).study.out, "summary.json").exists() else "data.show", key=key)
     )
 
 

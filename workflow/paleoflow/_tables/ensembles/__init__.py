@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from paleoflow._study.options import Reading
 from paleoflow._tables.ensembles.bacon import is_bacon, read_bacon
 from paleoflow._tables.ensembles.codes import without_codes
 from paleoflow._tables.ensembles.lipd import read_lipd_ensembles
@@ -13,7 +14,6 @@ from paleoflow._tables.ensembles.table import Ensemble, read_table
 from paleoflow._tables.files import File, Files, Source
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.formats.lipd import is_lipd
-from paleoflow._tables.options import Reading
 
 Ages: TypeAlias = Source | np.ndarray
 
@@ -27,11 +27,11 @@ def load_ages(source: Ages, files: Files) -> File:
 def _read(file: File, options: Reading) -> list[Ensemble]:
     if isinstance(file.content, bytes) and is_lipd(file.content):
         return read_lipd_ensembles(file.content, file.name)
-    sheet, path = read_sheet(file, "", options, "a file of its own"), Path(file.name)
+    sheet, path = read_sheet(file, "", options, None), Path(file.name)
     return [read_bacon(sheet, path.expanduser()) if is_bacon(sheet, path) else read_table(sheet, options)]
 
 
 def read_ensembles(source: Ages, options: Reading) -> list[Ensemble]:
-    """A LiPD file may hold several. Only --missing, and the flags that say how text was saved, apply."""
+    """A LiPD file may hold several. Only `missing`, and the flags that say how text was saved, apply."""
     saved = Reading(encoding=options.encoding, decimal=options.decimal)
     return [without_codes(one, options.missing) for one in _read(load_ages(source, Files()), saved)]

@@ -14,9 +14,9 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error
+from paleoflow._study.options import Reading
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.numbers import values_by_code
-from paleoflow._tables.options import Reading
 
 WAY_OUT = "In R, save the ages at your samples' depths with sapply(depths, Bacon.Age.d), and give that table."
 _HAIR = 2e-3

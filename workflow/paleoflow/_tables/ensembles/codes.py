@@ -4,8 +4,8 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
-from paleoflow._errors import counted, flag
-from paleoflow._notice import Notice
+from paleoflow._errors import counted
+from paleoflow._notice import Notice, setting
 from paleoflow._tables.ensembles.table import Ensemble
 from paleoflow._tables.numbers import first_cell, is_nines, parse
 
@@ -39,7 +39,7 @@ def without_codes(ensemble: Ensemble, missing: list[str]) -> Ensemble:
     if (stray := coded & ~undated[:, None] & ~unused & ~declared).any():
         row, model = first_cell(stray)
         text = f"{ensemble.ages[row, model]:.10g}"
-        advice = f", or pass {flag('missing', text)} to leave out the models or depths that hold it"
+        advice = f", or pass {setting('missing', text)} to leave out the models or depths that hold it"
         curable = bool(ensemble.depths is not None or not stray.any(axis=0).all())
         raise Error.BAD_VALUE(
             f"{text} looks like a code for missing, and is no age. Correct it{advice * curable}.",

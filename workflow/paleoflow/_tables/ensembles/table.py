@@ -10,9 +10,9 @@ from paleo_core.model import Array
 from paleoflow._codes import Error
 from paleoflow._errors import listed
 from paleoflow._notice import Notice, Place
+from paleoflow._study.options import Reading
 from paleoflow._tables.ages import depth_unit, stated_age_unit
 from paleoflow._tables.numbers import first_cell, is_nines, values_by_code
-from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import BLANK, NUMBER, TEXT, Sheet
 from paleoflow._tables.vocabulary import DEPTH, role_of, words
 

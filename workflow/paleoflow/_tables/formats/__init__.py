@@ -7,6 +7,7 @@ import pandas as pd
 
 from paleoflow._codes import Error
 from paleoflow._notice import row_of
+from paleoflow._study.options import Reading
 from paleoflow._tables.files import Source, Table, load
 from paleoflow._tables.formats.cornell import is_cornell, read_cornell
 from paleoflow._tables.formats.delimited import read_delimited
@@ -15,7 +16,6 @@ from paleoflow._tables.formats.lipd import is_lipd, read_lipd
 from paleoflow._tables.formats.r_packing import is_r_data
 from paleoflow._tables.formats.tilia import read_tilia
 from paleoflow._tables.formats.workbook import read_workbook
-from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import Sheet, as_cell, build_sheet
 
 _PACKED = {
@@ -47,15 +47,15 @@ def _read_object(table: Table, label: str) -> Sheet:
     return build_sheet(label, rows, lambda row, column: row_of(label, row, header[column]))
 
 
-def read_bytes(data: bytes, source: str, options: Reading, sheet_flag: str = "--sheet") -> Sheet:
+def read_bytes(data: bytes, source: str, options: Reading, sheet_setting: str | None = "sheet") -> Sheet:
     if data.startswith(b"PK") and is_lipd(data):
-        return read_lipd(data, source, options.sheet, sheet_flag)
+        return read_lipd(data, source, options.sheet, sheet_setting)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return read_workbook(data, source, options.sheet, sheet_flag)
+        return read_workbook(data, source, options.sheet, sheet_setting)
     if is_r_data(data):
         from paleoflow._tables.formats.r_data import read_r_data
 
-        return read_r_data(data, source, options.sheet, sheet_flag)
+        return read_r_data(data, source, options.sheet, sheet_setting)
     if re.match(rb"tilia ?\d", data, re.IGNORECASE) and b"\0" in data[:1000]:
         raise Error.NOT_A_TABLE(
             "a binary Tilia file, of the old .til format. Open it in Tilia and save it as .tlx, or copy "
@@ -74,13 +74,13 @@ def read_bytes(data: bytes, source: str, options: Reading, sheet_flag: str = "--
     return sheet
 
 
-def read_sheet(source: Source, label: str, options: Reading, sheet_flag: str = "--sheet") -> Sheet:
+def read_sheet(source: Source, label: str, options: Reading, sheet_setting: str | None = "sheet") -> Sheet:
     """The cells of a file or an object, parsed once. `label` names one that has no name."""
     file = load(source, label)
-    key = (options.sheet, options.encoding, options.delimiter, options.header_row, sheet_flag == "--climate-sheet")
+    key = (options.sheet, options.encoding, options.delimiter, options.header_row, sheet_setting == "climate_sheet")
     if key not in file.sheets:
         if isinstance(file.content, bytes):
-            file.sheets[key] = read_bytes(file.content, file.name, options, sheet_flag)
+            file.sheets[key] = read_bytes(file.content, file.name, options, sheet_setting)
         else:
             file.sheets[key] = _read_object(file.content, file.name)
     sheet = file.sheets[key]

@@ -146,7 +146,7 @@ def _noaa(lines: list[str], source: str, header_row: int | None) -> Template:
     elif len(blocks) > 1:
         choices = "; ".join(f"{header + 1} for '{tidy(bare[header])[:50]}'" for header, _, _ in blocks)
         raise Error.SEVERAL_TABLES(
-            f"holds several tables. Choose one with --header-row: {choices}.",
+            f"holds several tables. Choose one with `header_row`: {choices}.",
             source,
             [{"header_row": block.header + 1} for block in blocks],
         )

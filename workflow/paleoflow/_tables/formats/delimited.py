@@ -9,8 +9,8 @@ from typing import Any
 
 from paleoflow._codes import Error
 from paleoflow._notice import Place, line_of
+from paleoflow._study.options import Reading
 from paleoflow._tables.formats.archives import full_names, unwrap, without_quality_marks
-from paleoflow._tables.options import Reading
 from paleoflow._tables.sheet import Sheet, build_sheet, check_size
 
 # In order of preference: a comma may also be a decimal mark, and a space part of a name.
@@ -83,7 +83,7 @@ def read_delimited(text: str, source: str, options: Reading) -> Sheet:
     numbers: list[int] = []
 
     def rows() -> Iterator[list[str]]:
-        # Skipped lines stay as empty rows, so that --header-row counts as the user does.
+        # Skipped lines stay as empty rows, so that `header_row` counts as the user does.
         reader = _reader(lines, delimiter)
         line = 1
         try:

@@ -18,18 +18,18 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[No
     encoding = None if data.startswith(_MARKS) else encoding  # one flag serves all files, and a mark is surer
     found = None if encoding else charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=1).best()
     if not (chosen := encoding or (found.encoding if found else "")):
-        raise Error.ENCODING_WRONG("holds binary data, or text whose encoding --encoding must name.", source)
+        raise Error.ENCODING_WRONG("holds binary data, or text whose encoding `encoding` must name.", source)
     notes = []
     try:
         text = data.decode(chosen).lstrip("\ufeff").rstrip("\x1a\x00")
     except LookupError:
         raise Error.ENCODING_WRONG(f"'{chosen}' is not a known text encoding.", source) from None
     except UnicodeError as error:
-        cause = f"not valid {chosen} text ({error}). If it is text, name its encoding with --encoding."
+        cause = f"not valid {chosen} text ({error}). If it is text, name its encoding with `encoding`."
         raise Error.ENCODING_WRONG(cause, source) from None
     if "\x00" in text:
         raise Error.NOT_A_TABLE("holds binary data, and is not a table in a format that paleoflow reads.", source)
     if found and chosen.startswith("cp") and (example := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:1_000_000])):
-        said = f"not UTF-8, so read as {chosen}, which gives {example[0]!r}. If names look wrong, pass --encoding."
+        said = f"not UTF-8, so read as {chosen}, which gives {example[0]!r}. If names look wrong, pass `encoding`."
         notes.append(Note.ENCODING_GUESSED(said))
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text, notes

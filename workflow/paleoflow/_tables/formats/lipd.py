@@ -59,14 +59,14 @@ def opened(data: bytes, source: str) -> Iterator[Lipd]:
         raise Error.FILE_DAMAGED(f"the LiPD file is damaged or incomplete ({error!r}).", source) from None
 
 
-def _choose(tables: list[dict[str, Any]], source: str, wanted: str | None, flag: str) -> dict[str, Any]:
+def _choose(tables: list[dict[str, Any]], source: str, wanted: str | None, setting: str | None) -> dict[str, Any]:
     if not tables:
         raise Error.TABLE_EMPTY("this LiPD file holds no table of measurements.", source)
     files = [str(table["filename"]) for table in tables]
     names = told_apart([str(table.get("tableName") or table["filename"]) for table in tables], list(zip(files)))
     wanted = names[files.index(wanted)] if wanted in files else wanted
     found = names if wanted is None else tables_called(wanted, names)
-    return tables[names.index(the_only_table(found, names, source, wanted, flag))]
+    return tables[names.index(the_only_table(found, names, source, wanted, setting))]
 
 
 def _remarks(column: dict[str, Any]) -> tuple[str, ...]:
@@ -76,12 +76,12 @@ def _remarks(column: dict[str, Any]) -> tuple[str, ...]:
     return (*units, RECONSTRUCTED) if inferred and not is_position else units
 
 
-def read_lipd(data: bytes, source: str, wanted: str | None, flag: str) -> Sheet:
+def read_lipd(data: bytes, source: str, wanted: str | None, setting: str | None) -> Sheet:
     """A measurement table of the palaeo data. What the file marks as missing is a blank."""
     with opened(data, source) as file:
         parts = each(file.metadata, "paleoData")
         tables = [table for part in parts for table in each(part, "measurementTable", "paleoMeasurementTable")]
-        table = _choose(tables, source, wanted, flag)
+        table = _choose(tables, source, wanted, setting)
         single = [(int(each(one, "number")[0]), one) for one in table["columns"] if len(each(one, "number")) == 1]
         numbers, columns = zip(*sorted(single, key=lambda pair: pair[0]), strict=True)
         header = [str(one["variableName"]) for one in columns]

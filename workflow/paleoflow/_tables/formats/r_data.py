@@ -121,24 +121,26 @@ def _columns(
     return rows, [(label, cells[k * height : (k + 1) * height]) for k, label in enumerate(header)]
 
 
-def _choose(found: list[tuple[str, RObject, bool]], source: str, wanted: str | None, flag: str) -> tuple[str, RObject]:
+def _choose(
+    found: list[tuple[str, RObject, bool]], source: str, wanted: str | None, setting: str | None
+) -> tuple[str, RObject]:
     if not found:
         raise Error.TABLE_EMPTY("holds no data frame, matrix or vector of numbers. Save one from R.", source)
     # A shell would take a $ for its own, so the parts of a list are offered with a slash.
     names = [name.replace("$", "/") for name, _, _ in found]
     if wanted is None:  # a vector cannot be the counts, but it may well be the climate
         tables = [name for name, (*_, is_vector) in zip(names, found, strict=True) if not is_vector]
-        chosen = tables if tables and flag in ("--sheet", "--core-sheet") else names
+        chosen = tables if tables and setting in ("sheet", "core_sheet") else names
     else:
         path = wanted.replace("$", "/")
         chosen = [path] if path in names else [name for name in names if name.endswith(f"/{path}")]
         chosen = chosen or tables_called(path, names) or [name for name in names if name.startswith(f"{path}/")]
     if len(chosen) > 1 and len(set(short := [name.rpartition("/")[2] for name in chosen])) == len(chosen):
         chosen = short
-    return found[names.index(the_only_table(chosen, names, source, wanted, flag))][:2]
+    return found[names.index(the_only_table(chosen, names, source, wanted, setting))][:2]
 
 
-def read_r_data(data: bytes, source: str, wanted: str | None, flag: str) -> Sheet:
+def read_r_data(data: bytes, source: str, wanted: str | None, setting: str | None) -> Sheet:
     """The object asked for, or else the only table."""
     try:
         data = unpacked(data, MOST_UNPACKED_BYTES + 1)
@@ -146,7 +148,7 @@ def read_r_data(data: bytes, source: str, wanted: str | None, flag: str) -> Shee
             raise Error.FILE_TOO_LARGE("unpacks to more than the limit of 1 GiB. Save the table by itself.", source)
         root = parse(data, source)
         objects = _pairs(root) if WORKSPACE.match(data) else [("", root)]
-        name, item = _choose([entry for pair in objects for entry in _tables(*pair)], source, wanted, flag)
+        name, item = _choose([entry for pair in objects for entry in _tables(*pair)], source, wanted, setting)
         rows, columns = _columns(name.rpartition("$")[2] or "value", item, source)
     except PaleoflowError:
         raise

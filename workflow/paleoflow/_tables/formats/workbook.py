@@ -103,14 +103,14 @@ def _read(workbook: CalamineWorkbook, name: str, source: str, broken: set[tuple[
     return build_sheet(source, rows, lambda row, column: cell_of(source, row, column, name))
 
 
-def read_workbook(data: bytes, source: str, wanted: str | None, flag: str) -> Sheet:
+def read_workbook(data: bytes, source: str, wanted: str | None, setting: str | None) -> Sheet:
     """The sheet asked for, or else the only one that holds a table of numbers."""
     try:
         broken = _scan(data, source)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = workbook.sheet_names
         if wanted is not None:
-            names = [the_only_table(tables_called(wanted, names), names, source, wanted, flag)]
+            names = [the_only_table(tables_called(wanted, names), names, source, wanted, setting)]
         sheets = {name: _read(workbook, name, source, broken.get(name, set())) for name in names}
     except PaleoflowError:
         raise
@@ -122,4 +122,4 @@ def read_workbook(data: bytes, source: str, wanted: str | None, flag: str) -> Sh
     tables = [name for name, sheet in sheets.items() if (sheet.kinds[sheet.codes] == NUMBER).sum() > 1]
     if not sheets:
         raise Error.TABLE_EMPTY("the workbook has no sheets.", source)
-    return sheets[the_only_table(tables or names[:1], names, source, wanted, flag)]
+    return sheets[the_only_table(tables or names[:1], names, source, wanted, setting)]

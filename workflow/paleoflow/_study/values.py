@@ -1,0 +1,145 @@
+"""The forms in which a user can give a value, each with its one parser."""
+
+import re
+from collections.abc import Callable, Mapping
+from os import PathLike
+from typing import Annotated, Any, NamedTuple, TypeGuard
+
+from pydantic import AfterValidator, BeforeValidator
+
+
+class Form(NamedTuple):
+    """How the front ends offer a kind of value."""
+
+    kind: type  # str, int, float, bool, list, dict, or PathLike for a file
+    word: str  # that stands for it in the terminal's help
+    in_python: str = ""  # what a function's help adds
+
+
+def is_mapping(given: object) -> TypeGuard[Mapping[str, Any]]:
+    """An xarray dataset is one too, but stands for a table."""
+    return isinstance(given, Mapping) and not hasattr(given, "dims")
+
+
+def as_list(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple | set) else [given]
+
+
+def as_texts(given: Any) -> list[str]:
+    """Two numbers stand for a span, as in 0:2000."""
+    return [":".join(map(str, one)) if isinstance(one, list | tuple) else str(one) for one in as_list(given)]
+
+
+def as_pairs(given: Any) -> list[tuple[str, Any]]:
+    """From a mapping, or from texts of the form NAME=VALUE. A value that stands alone has an empty name."""
+    if is_mapping(given):
+        return [(str(name), value) for name, value in given.items()]
+    parts = (text.partition("=") if "=" in text else ("", "", text) for text in as_texts(given))
+    return [(name.strip(), value.strip()) for name, _, value in parts]
+
+
+def _named(given: Any) -> list[tuple[str, Any]]:
+    if any(not name or value == "" for name, value in as_pairs(given)):
+        raise ValueError("it needs a name, then =, and then a value")
+    return as_pairs(given)
+
+
+def _groups(given: Any) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for name, taxa in _named(given):
+        each = taxa.split(";") if isinstance(taxa, str) else as_texts(taxa)
+        groups[name] = [*groups.get(name, ()), *filter(None, map(str.strip, each))]
+    return groups
+
+
+def _number(given: Any) -> float:
+    try:
+        return float(str(given).replace("−", "-"))
+    except ValueError:
+        raise ValueError(f"'{given}' is not a number with a point for decimals, and no unit") from None
+
+
+def _numbers(what: str, *limits: tuple[float, float]) -> Callable[[Any], list[float]]:
+    def parse(given: Any) -> list[float]:
+        values = list(map(_number, re.split("[x×,]", given) if isinstance(given, str) else as_list(given)))
+        if len(values) != len(limits) or not all(a <= one <= b for one, (a, b) in zip(values, limits, strict=True)):
+            raise ValueError(f"it should be {what}")
+        return values
+
+    return parse
+
+
+def _spans(given: Any) -> list[str]:
+    is_one_pair = all(isinstance(one, int | float) for one in as_list(given))
+    return as_texts([given] if is_one_pair and as_list(given) else given)
+
+
+def _bounds(given: Any) -> list[str]:
+    if not is_mapping(given):
+        return as_texts(given)
+    return [
+        f"{name}={':'.join('' if end is None else str(end) for end in as_list(ends))}" for name, ends in given.items()
+    ]
+
+
+def _folds(given: Any) -> int | str:
+    folds = int(given) if isinstance(given, str) and given.isdecimal() else given
+    if not (isinstance(folds, str) or (type(folds) is int and folds >= 2)):
+        raise ValueError("it should be a whole number of 2 or more, a column, each or spatial")
+    return folds
+
+
+def _colour(given: str) -> str:
+    from matplotlib.colors import is_color_like, to_hex
+
+    if not is_color_like(given):
+        raise ValueError("it should be a name such as darkgreen, or a code such as #0072b2")
+    return to_hex(given)
+
+
+_LATITUDE, _LONGITUDE, _MM = (-90, 90), (-360, 360), (40, 1500)
+_SEVERAL, _MAPPING = "A list gives several.", "Also a list of those, or a mapping."
+_with_names, _by_variable = (
+    BeforeValidator(lambda given: dict(_named(given))),
+    BeforeValidator(lambda given: dict(as_pairs(given))),
+)
+_place = BeforeValidator(_numbers("a latitude and a longitude, in degrees", _LATITUDE, _LONGITUDE))
+_box = BeforeValidator(_numbers("west, south, east and north, in degrees", *[_LONGITUDE, _LATITUDE] * 2))
+_size = BeforeValidator(_numbers("a width and a height in mm, as in 180x120", _MM, _MM))
+
+File = Annotated[Any, Form(PathLike, "FILE")]
+Table = Annotated[Any, Form(PathLike, "FILE", "A path, an open file, bytes, a DataFrame or an xarray object.")]
+TableOrMapping = Annotated[Any, Form(PathLike, "FILE", "Also a DataFrame, or a mapping.")]
+FileOrMapping = Annotated[Any, Form(PathLike, "FILE", "Also a mapping.")]
+Texts = Annotated[list[str], BeforeValidator(as_texts), Form(list, "TEXT", _SEVERAL)]
+Folds = Annotated[int | str | None, BeforeValidator(_folds), Form(str, "HOW")]
+Bounds = Annotated[
+    list[str] | None,
+    BeforeValidator(_bounds),
+    Form(list, "NAME=LOW:HIGH", 'As NAME=LOW:HIGH, a list of those, or a mapping such as {"GDD5": (0, None)}.'),
+]
+Spans = Annotated[list[str], BeforeValidator(_spans), Form(list, "FROM:TO", "Also two numbers, or a list of spans.")]
+Span = Annotated[
+    str | None, BeforeValidator(lambda given: as_texts([given])[0]), Form(str, "FROM:TO", "Also two numbers.")
+]
+Point = Annotated[list[float] | None, _place, Form(str, "LAT,LON", "Also two numbers.")]
+Box = Annotated[list[float] | None, _box, Form(str, "W,S,E,N", "Also four numbers.")]
+Size = Annotated[list[float] | None, _size, Form(str, "WxH", "Also two numbers.")]
+TextByVariable = Annotated[dict[str, str], _by_variable, Form(dict, "NAME=TEXT", f"As NAME=TEXT. {_MAPPING}")]
+NumberByVariable = Annotated[
+    dict[str, Annotated[float, BeforeValidator(_number)]],
+    _by_variable,
+    Form(dict, "NAME=VALUE", f"As NAME=VALUE. {_MAPPING}"),
+]
+Names = Annotated[dict[str, str], _with_names, Form(dict, "NAME=TEXT", f"As NAME=TEXT. {_MAPPING}")]
+Colours = Annotated[
+    dict[str, Annotated[str, AfterValidator(_colour)]],
+    _with_names,
+    Form(dict, "NAME=COLOUR", f"As NAME=COLOUR. {_MAPPING}"),
+]
+Places = Annotated[
+    dict[str, Annotated[list[float], _place]], _with_names, Form(dict, "CORE=LAT,LON", f"As CORE=LAT,LON. {_MAPPING}")
+]
+TaxaByName = Annotated[
+    dict[str, list[str]], BeforeValidator(_groups), Form(dict, "NAME=TAXA", f"As NAME=TAXON;TAXON. {_MAPPING}")
+]

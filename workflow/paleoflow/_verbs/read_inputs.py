@@ -1,0 +1,123 @@
+"""Reading all that `infer` will fit, before any work is done, so that a fault in the last core costs no time."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import xarray as xr
+
+from paleoflow import PaleoflowError
+from paleoflow._codes import Doubt, Note, comes_first
+from paleoflow._errors import listed
+from paleoflow._names.naming import Decided, Namer
+from paleoflow._names.taxa import Lumps, Taxa
+from paleoflow._notice import Notice
+from paleoflow._predictors.protocol import Predictor
+from paleoflow._predictors.registry import STACK, check_members
+from paleoflow._store.data import core_group
+from paleoflow._store.presentation import Presentation
+from paleoflow._study.options import Reading, Study
+from paleoflow._study.settings import Settings
+from paleoflow._tables.named_columns import POSITION_COLUMNS
+from paleoflow._training.selection import NO_CLIMATE
+from paleoflow._training.training_set import TrainingSet, read_training_set
+from paleoflow._verbs.cores import CoreEntry
+from paleoflow._verbs.modern import fitted_with, method_settings, presentation_for, with_knowns
+from paleoflow._verbs.read_cores import CoreReader, Ready
+
+
+class AsRead(NamedTuple):
+    training: TrainingSet
+    predictor: Predictor
+    cores: dict[str, Ready]
+    refused: dict[str, Notice]
+    presentation: Presentation
+    said_of_names: str  # a hash
+
+    @property
+    def notices(self) -> list[Notice]:
+        """What was lost comes first."""
+        of_cores = [notice for one in self.cores.values() for notice in one.core.notes]
+        return sorted(
+            dict.fromkeys([*self.refused.values(), *self.training.notes, *of_cores]), key=comes_first, reverse=True
+        )
+
+
+def core_groups(inputs: AsRead) -> dict[str, xr.Dataset]:
+    return {name: core_group(one.core, inputs.training.taxa) for name, one in inputs.cores.items()}
+
+
+class KeptFit(NamedTuple):
+    """A validation that stands in the output folder."""
+
+    lumps: Lumps
+    said_of_names: str | None
+    is_of: Callable[[TrainingSet, Predictor], bool]
+
+
+def _training_set(reader: CoreReader) -> TrainingSet:
+    """Its table may hold a core too, which then joins the reader's."""
+    study, files = reader.study, reader.files
+    taxa, climate = files.load(study.taxa, "the taxa table"), files.load(study.climate, "the climate table")
+    is_shared = any(files.holds(entry.file, taxa) for entry in reader.entries)
+    if study.fossil_rows is None and study.core_column and is_shared:
+        study = study.but(fossil_rows=NO_CLIMATE)
+    if study.fossil_rows is not None and not is_shared:
+        reader.entries.insert(0, CoreEntry("core", study.taxa))
+    parting = [study.core_column] if study.core_column and study.fossil_rows else []
+    options = reader.suited(
+        taxa, study.but(ignore=[*study.ignore, *parting], **dict.fromkeys(POSITION_COLUMNS)), "sheet"
+    )
+    return with_knowns(
+        read_training_set(study.but(**options.given(Reading), taxa=taxa, climate=climate), reader.settings),
+        reader.settings,
+    )
+
+
+def _lumped(
+    training: TrainingSet, wanted: Taxa, namer: Namer, settings: Settings, kept: KeptFit | None
+) -> tuple[TrainingSet, Predictor]:
+    """Another core does not refit a validation. So its lumps stay, unless the user has said more of names since."""
+    if kept and kept.lumps != wanted.lumps and all(set(one) <= set(wanted.fitted_as) for one in kept.lumps.values()):
+        is_silent = kept.said_of_names is None and not (namer.rows or namer.naming.lump)
+        same, predictor = fitted_with(training.lumped(training.named.lumped(kept.lumps.items())), settings)
+        if (is_silent or kept.said_of_names == namer.digest()) and kept.is_of(same, predictor):
+            text = (
+                "The validation in the folder is kept, with its taxa. A new folder would lump taxa to suit these cores."
+            )
+            return replace(same, notes=[*same.notes, Note.LUMPS_KEPT(text)]), predictor
+    return fitted_with(training.lumped(wanted), settings)
+
+
+def _lost_distinctions(decided: Mapping[str, Decided], named: Taxa) -> list[str]:
+    """The cores that count taxa apart which another core has lumped."""
+    targets = {core: {one.targets for one in each.matches.values() if not one.shared} for core, each in decided.items()}
+    coarse = {named.fitted_as[one[0]] for each in targets.values() for one in each if len(one) > 1}
+    apart = {core: Counter(named.fitted_as[one[0]] for one in each if len(one) == 1) for core, each in targets.items()}
+    return [core for core, times in apart.items() if any(times[lump] > 1 for lump in coarse)]
+
+
+def _refusal(name: str, error: PaleoflowError) -> Notice:
+    text, place = f"The core '{name}' has no reconstruction. {error}", error.notice.place._replace(run=name)
+    return Doubt.CORE_REFUSED(text, remedies=error.notice.remedies, **place._asdict())
+
+
+def read_inputs(study: Study, kept: KeptFit | None = None) -> AsRead:
+    settings = method_settings(study, study.model)
+    if "model" not in settings.model_fields_set and settings.engine == "fast":
+        settings = settings.but(model=STACK)
+    check_members(study.member, [settings])
+    training = _training_set(reader := CoreReader(study, settings))
+    presentation = presentation_for(training, study)
+    reader.read(training.named, "core_sheet", training)
+    namer, decided = reader.decide(training.named)
+    decided = namer.with_absorbed(decided)
+    training, predictor = _lumped(training, namer.lumped(decided, training.counts), namer, settings, kept)
+    cores = reader.finish(decided, training.named, training.counts, training.variables, predictor.can, presentation)
+    if len(cores) > 1 and (lost := _lost_distinctions(decided, training.named)):
+        text = "The cores share one fit, in which taxa are lumped to suit the coarsest."
+        text += f" So {listed(lost)} can have other numbers than in a run of their own."
+        training.notes.append(Note.TAXA_LUMPED(text, remedies=[]))
+    refused = {name: _refusal(name, error) for name, error in reader.faults.items()}
+    return AsRead(training, predictor, cores, refused, presentation, namer.digest())
