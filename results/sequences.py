@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from common import PRODUCT, STACK, measure, measurement, table
-from paleoflow._report.verdicts import GRADES, verdicts
+from paleoflow._analyses.showing import verdicts_of
+from paleoflow._analyses.verdict import GRADES
 from paleoflow._store.runs import summary_of
 from real_cores import CHANGING, HALF, MEASURED, SETS, Curves, by_infer, quickly
 from real_scores import (
@@ -114,7 +115,7 @@ def default(bench):
         known = [run[core] for core in whole.dropna(subset="truth")["core"].unique()]
         skills = [one["skill"] for core in known for one in summary_of(core)["variables"].values()]
         quoted[name] = np.sqrt(np.mean([one["rmsep"] ** 2 for one in skills]))
-        grades.update((one.name, one.grade) for core in whole["core"].unique() for one in verdicts(run[core]))
+        grades.update((one.name, one.grade) for core in whole["core"].unique() for one in verdicts_of(run[core]))
     tables = {name: one.table for name, one in curves.items()}
     found = {"overall": _overall(tables), "sets": _by_set(tables, quoted), "changes": _of_changes(curves)}
     return found | _guards(with_halves, grades)

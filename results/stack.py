@@ -6,11 +6,11 @@ import pandas as pd
 import paleoflow
 from common import LARGE_SETS, STACK, TOTALS, VARIABLES, measure, measurement, table
 from paleo_core.inference.density import summarise
+from paleo_core.inference.regions import parse_region
 from paleo_core.model import Shape, Sites
 from paleo_core.units import Units
 from paleoflow._predictors.crossing import fit_now
 from paleoflow._predictors.registry import build
-from paleoflow._statistics.regions import parse_region
 from paleoflow._study.settings import Settings
 
 SMALL = {name: variables[0] for name, variables in VARIABLES.items() if name not in LARGE_SETS}

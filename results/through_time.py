@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import paleoflow
 from common import BUMPS, PRODUCT, STACK, VARIABLES, measure, measurement, table
-from paleoflow._statistics.regions import parse_region
+from paleo_core.inference.regions import parse_region
 
 SETS = ("pollen152", "diatom155", "diatom167", "saltmarsh175", "chironomid378", "testate978", "foram61", "foram1247")
 PERIOD, RECOUNTED = 10, 20

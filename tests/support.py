@@ -1,5 +1,6 @@
 """Helpers that several test files share."""
 
+import json
 import os
 import subprocess
 from pathlib import Path
@@ -7,11 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 from common import command
 from paleo_core.bumps.atoms import Prior
 from paleo_core.counts import simulate_counts
+from paleoflow._analyses.showing import analyses_of, details_of, lines_of
 from paleoflow._names.taxa import Taxa
 from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.simulation import Simulation
@@ -127,3 +130,20 @@ def said(summary, severity=None):
 
 def codes_in(summary):
     return [one["code"] for one in summary["notices"]]
+
+
+def with_summary(kind, summary):
+    """A run that has only its summary, which is enough for most words."""
+    return xr.DataTree(xr.Dataset(attrs={"kind": kind, "summary": json.dumps(summary)}))
+
+
+def checks(kind, summary):
+    """Each question that the run's own analyses ask, with its answers."""
+    own = [check for one in analyses_of(with_summary(kind, summary)) for check in one.checks]
+    return {check.question: answers for check in own if (answers := check.answers(summary))}
+
+
+def findings(kind, summary):
+    """The headline of a run that is no core, and the details of any."""
+    run = with_summary(kind, summary)
+    return ([] if kind == "reconstruction" else lines_of(run)) + details_of(run)

@@ -10,7 +10,7 @@ from paleo_core.inference.grid import Grid
 from paleoflow import PaleoflowError
 from paleoflow._store.runs import summary_of
 from paleoflow._training.bounds import suggest_bounds
-from support import DATA, SEED, clear_tables, codes_in, needs_data, texts, training_set
+from support import DATA, SEED, clear_tables, codes_in, needs_data, training_set
 
 TAXA, CLIMATE = clear_tables(30, dims=2)
 CLIMATE = CLIMATE.assign(T=CLIMATE["T"].clip(-1) + 1, bog=[f"bog {i // 3}" for i in range(30)])
@@ -82,10 +82,10 @@ def test_bad_bounds_are_refused(bounds, message):
 
 def test_a_bound_is_suggested_where_values_pile_up_and_the_advice_works(rng):
     def advice(values):
-        return texts(suggest_bounds(["X"], values[:, None], np.array([[-np.inf], [np.inf]])))
+        return [one.remedies for one in suggest_bounds(["X"], values[:, None], np.array([[-np.inf], [np.inf]]))]
 
-    assert '--bounds="X=0:"' in advice(rng.normal(500, 500, 400).clip(0))[0]
-    assert '--bounds="X=:1.26"' in advice(rng.normal(1, 0.3, 400).clip(None, 1.257))[0]
+    assert {"bounds": "X=0:"} in advice(rng.normal(500, 500, 400).clip(0))[0]
+    assert {"bounds": "X=:1.26"} in advice(rng.normal(1, 0.3, 400).clip(None, 1.257))[0]
     # Each end draws a false note less than once in 1000.
     ordinary = [draw(size=size) for draw in (rng.random, rng.normal) for size in (15, 60, 400, 5000)]
     assert sum(len(advice(values + 20)) for values in [*ordinary, rng.integers(0, 8, 3000) * 1.0]) <= 1

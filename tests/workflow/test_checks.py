@@ -12,9 +12,8 @@ from matplotlib.text import Text
 
 import paleoflow
 from paleoflow import PaleoflowError, plots
-from paleoflow._report.checks import checks
 from paleoflow._store.runs import summary_of
-from support import clear_tables, said, seeded
+from support import checks, clear_tables, said, seeded
 
 pytestmark = pytest.mark.slow
 

@@ -10,8 +10,8 @@ import pytest
 
 import paleoflow
 from paleoflow import PaleoflowError
+from paleoflow._analyses.showing import lines_of
 from paleoflow._report.methods import methods_paragraph
-from paleoflow._report.page import opening_together
 from paleoflow._store.text_files import without_folders
 from support import DATA, clear_tables, needs_data, seeded
 
@@ -205,4 +205,4 @@ def test_a_composites_headline_counts_the_cores_at_the_age_that_it_names(client)
         "short": mild.assign(**{"age (yr BP)": 1000 * np.arange(6)}),
     }
     run = paleoflow.infer(TAXA, CLIMATE, cores, variable="T", model="wa", client=client)
-    assert opening_together(run)[0].startswith("Over 1 of 2 cores")
+    assert lines_of(run)[0].startswith("Over 1 of 2 cores")

@@ -184,7 +184,7 @@ def test_several_tables_are_refused_and_the_advice_picks_one(saved):
     path = saved(OLD_NOAA + DATES + SPACED + "\n\n3. Loss on ignition\n Depth LOI\n 10 75.5\n 50 81.9\n")
     with pytest.raises(PaleoflowError, match="holds several tables") as refusal:
         paleoflow.inspect(path)
-    line = re.search(r"--header-row.* (\d+) for 'Sample Depth Age", str(refusal.value))[1]
+    line = re.search(r"`header_row`.* (\d+) for 'Sample Depth Age", str(refusal.value))[1]
     assert_is_the_table(paleoflow.inspect(path, header_row=int(line)), DOTTED)
     with pytest.raises(PaleoflowError, match=r"line 15, column 1: .*several tables"):
         paleoflow.inspect(saved(as_text([*PLAIN, [], ["Lake", "pH", "Ca"], ["A", 5, 6], ["B", 6, 7]])))
@@ -282,7 +282,8 @@ def test_r_files_keep_to_the_size_limits(saved, monkeypatch):
 def test_only_advice_that_gives_a_sound_table_is_offered(table, offered):
     with pytest.raises(PaleoflowError) as refusal:
         paleoflow.inspect(table)
-    assert set(re.findall(r"--(repeated \w+|\w+)", str(refusal.value))) == offered
-    for name, value in re.findall(r'--(\w+)[= ]"?((?<=")[^"]+|\w+)', str(refusal.value)):
-        found = paleoflow.inspect(table, **{name: value}).attrs
+    remedies = refusal.value.notice.remedies
+    assert {f"{key} {one[key]}" if key == "repeated" else key for one in remedies for key in one} == offered
+    for remedy in remedies:
+        found = paleoflow.inspect(table, **remedy).attrs
         assert VALUES.sum() / 2 < found["sum"] <= VALUES.sum()

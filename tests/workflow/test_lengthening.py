@@ -7,11 +7,10 @@ import paleoflow
 from paleo_core.model import Shape, Sites
 from paleoflow._predictors.crossing import cross_predict, fit_now
 from paleoflow._predictors.registry import build
-from paleoflow._report.findings import verdict
 from paleoflow._report.methods import methods_paragraph
 from paleoflow._store.runs import restore_fit, summary_of
 from paleoflow._study.settings import load_settings
-from support import SEED, said, training_tables
+from support import SEED, findings, said, training_tables
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
 
@@ -30,7 +29,7 @@ def test_short_chains_lengthen_until_they_converge_as_they_do_in_memory(model, c
     checks = summary["diagnostics"]
     assert checks["thin"] > 1 and checks["rhat_max"] <= 1.05 and checks["ess_min"] >= 100
     assert f"100 draws, thinned by {checks['thin']}," in methods_paragraph(run)
-    assert "have not converged" not in verdict("validation", summary)[0] and run["posterior"].sizes["draw"] == 100
+    assert "have not converged" not in findings("validation", summary)[0] and run["posterior"].sizes["draw"] == 100
     live = fit_now(stored.predictor, stored.sites)
     assert live.predictor.last_thin == checks["thin"]
     np.testing.assert_allclose(live.fit["rhat"], run["sample_stats"]["rhat"])
@@ -58,7 +57,7 @@ def test_latent_takes_more_gradients_while_its_chains_lie_apart_on_a_wide_table(
     assert course(100, 200, 1.5) == ([24, 48], "") and course(60, 200, 1.5)[0] == [24]
     assert course(100, 200, 1.04)[0] == [] and course(100, 200, 1.06)[0][0] == 12 and course(100, 30, 1.5)[0] == [12]
     given = course(100, 200, 1.5, {"prior": {"gradients": 12}})
-    assert given[0] == [12] and "Take gradients out" in given[1] and "--model stack" in course(5000, 200, 1.5)[1]
+    assert given[0] == [12] and "Take gradients out" in given[1] and "`model=stack`" in course(5000, 200, 1.5)[1]
 
 
 def test_a_fit_that_took_more_gradients_is_the_one_that_was_given_them(client, monkeypatch):
@@ -76,11 +75,11 @@ def test_a_fit_that_took_more_gradients_is_the_one_that_was_given_them(client, m
 def test_given_lengths_are_kept_and_an_unconverged_run_judges_nothing(client):
     run = validated(client, chains=2, warmup=20, draws=25, thin=1)
     summary, core = summary_of(run), training_tables(40, 10)[0][:3]
-    first = verdict("validation", summary)[0]
+    first = findings("validation", summary)[0]
     assert summary["diagnostics"]["thin"] == 1 and "have not converged" in first and "adequate" not in first
     assert "warmup = 80 and thin = 4" in said(summary, "warning")[0]
     past = summary_of(paleoflow.reconstruct(run, core, client=client))
-    assert "have not converged" in verdict("reconstruction", past)[0]
+    assert "have not converged" in findings("reconstruction", past)[0]
 
 
 def test_many_chains_that_have_not_converged_are_stacked_and_say_so(client):
@@ -120,17 +119,3 @@ def test_warm_refits_forget_their_sites(model):
     seen = score(warm.predict(anchor, sites, sites.counts, grid))
     by_warm, by_cold = (score(cross_predict(one, sites, np.arange(24) % 2, grid)) for one in (warm, cold))
     assert abs(by_warm - by_cold) < 0.15 * (seen - by_cold)
-
-
-def test_a_default_run_of_the_first_release_is_known_by_the_lengths_that_it_had():
-    zim, latent = (build(load_settings(None, model=model), Shape(378, 93, 1)) for model in ("zim", "latent"))
-    shared = {"chains": 4, "warmup": 300, "site_draws": 2000}
-    assert zim.released_settings["sampler"] == shared | {"draws": 250, "thin": 5, "importance_draws": 264}
-    assert latent.released_settings["sampler"] == shared | {"draws": 200, "thin": 2, "importance_draws": 100}
-
-
-def test_a_large_latent_run_of_the_second_release_is_known_by_its_four_chains():
-    latent = build(load_settings({"sampler": {"site_draws": 500}}, model="latent"), Shape(7832, 14, 2))
-    lengths = {"chains": 4, "warmup": 200, "draws": 50, "thin": 1, "most_thin": 1, "importance_draws": 16}
-    assert latent.later_settings["sampler"] == lengths | {"refits": "warm", "site_draws": 500}
-    assert latent.lengths.chains == 40

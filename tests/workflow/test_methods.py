@@ -11,10 +11,9 @@ from paleo_core.classical import WAPLS
 from paleo_core.lattice.tree import split_counts
 from paleoflow import PaleoflowError
 from paleoflow._names.tree import read_tree
-from paleoflow._report.checks import checks
 from paleoflow._report.methods import methods_paragraph
 from paleoflow._store.runs import summary_of
-from support import clear_tables
+from support import checks, clear_tables
 
 TAXA, CLIMATE = clear_tables(50)
 NAMES = ["Pinus", "Picea abies", "Betula", "Alnus", "Quercus", "Poaceae"]

@@ -10,7 +10,9 @@ import pytest
 
 import paleoflow
 from paleoflow._app.results import Results
+from paleoflow._store.migration import migrated
 from paleoflow._store.runs import is_outdated, notices_of
+from paleoflow._store.zarr_store import open_store
 from stored.pin_release import EXPORTED, RELEASES, digests, exported, outputs
 from support import ROOT
 
@@ -138,7 +140,7 @@ def test_an_old_study_is_made_again_only_whole_and_when_asked(client, tmp_path, 
 
 def test_an_old_run_with_impossible_values_says_so_and_its_fit_gives_no_more(stored, client):
     """The stored T lies about 10. Here it is called rainfall, and moved to lie just above zero."""
-    fit, core = (paleoflow.open_run(stored[SECOND] / name).load() for name in ("wapls", "wapls-core"))
+    fit, core = (open_store(stored[SECOND] / name / "draws.zarr").load() for name in ("wapls", "wapls-core"))
     least = fit["data"]["observed"].min().item()
     for tree in (fit, core):
         tree.attrs["summary"] = tree.attrs["summary"].replace('"T"', '"rainfall"')
@@ -149,6 +151,7 @@ def test_an_old_run_with_impossible_values_says_so_and_its_fit_gives_no_more(sto
             ]
             node.dataset = group.assign({name: group[name] - least for name in moved})
     core["reconstruction"]["lower"] = 0 * core["reconstruction"]["lower"] - 1
+    fit, core = migrated(fit), migrated(core)
     assert "values that the variable cannot have" in notices_of(core)[0].text
     now = paleoflow.reconstruct(fit, stored[SECOND] / "taxa.csv", client=client)
     assert now["reconstruction"]["lower"].min() == pytest.approx(0) and "limits-assumed" in now.attrs["summary"]

@@ -11,10 +11,9 @@ from matplotlib.figure import Figure
 
 import paleoflow
 from paleoflow import PaleoflowError, plots
-from paleoflow._report.findings import verdict
 from paleoflow._store.runs import summary_of
 from paleoflow._store.text_files import as_text
-from support import QUICK, SEED, training_tables
+from support import QUICK, SEED, findings, training_tables
 
 pytestmark = pytest.mark.slow
 
@@ -67,12 +66,12 @@ def test_a_verdict_claims_no_more_than_the_measures_and_the_weights_show(one_var
     summary = as_if_converged(one_variable[0])
     for name in ("T1", "T2"):
         summary["adequacy"][name]["adequate"] = True
-    assert "is adequate" in verdict("validation", summary)[0]
+    assert "is adequate" in findings("validation", summary)[0]
     summary["diagnostics"]["sites_with_failed_weights"] = 3
-    assert "does not show it to be adequate: the weights failed to hold out 3" in verdict("validation", summary)[0]
+    assert "does not show it to be adequate: the weights failed to hold out 3" in findings("validation", summary)[0]
     for name in ("T1", "T2"):
         summary["adequacy"][name] |= {"adequate": False, "observed": summary["adequacy"][name]["lower"] - 1}
-    assert "do not have the shape" in verdict("validation", summary)[0]
+    assert "do not have the shape" in findings("validation", summary)[0]
 
 
 @pytest.mark.parametrize(
@@ -82,8 +81,8 @@ def test_an_inadequate_verdict_says_which_way_and_points_to_compare(measure, sid
     summary = as_if_converged(one_variable[0])
     for name, test in summary["adequacy"].items():
         test |= {"adequate": name != measure, "observed": test[side] + (1 if side == "upper" else -1)}
-    lines = verdict("validation", summary)
-    assert "not adequate" in lines[0] and words in lines[0] and "paleoflow compare" in lines[-1]
+    lines = findings("validation", summary)
+    assert "not adequate" in lines[0] and words in lines[0] and "compare" in lines[-1]
 
 
 @pytest.mark.parametrize("samples", [1, 6])
@@ -116,9 +115,9 @@ def test_sweep_makes_one_cube_whose_settings_are_whole_runs(client, tmp_path):
 
 
 def test_a_sweep_does_not_call_a_model_adequate_where_its_weights_failed():
-    row = {"variable": "T", "coverage": 0.95, "rmsep": 1.0, "T1_adequate": True, "T2_adequate": True}
+    row = {"variable": "T", "coverage": 0.95, "rmsep": 1.0, "T1_adequate": True, "T2_adequate": True, "converged": True}
     rows = [row | {"setting": name, "sites_with_failed_weights": failed} for name, failed in (("a", 0), ("b", 31))]
-    lines = verdict("sweep", {"model": "zim", "settings": rows, "notices": []})
+    lines = findings("sweep", {"model": "zim", "settings": rows, "notices": []})
     assert "adequate under 1 of 2 priors" in lines[0] and "weights failed" in lines[1]
 
 

@@ -1,6 +1,5 @@
 """Which columns are taxa: on awkward tables, real ones, and simulated ones with other columns among the taxa."""
 
-import re
 import shlex
 from collections import Counter
 
@@ -109,8 +108,7 @@ def test_two_close_readings_are_refused_and_each_flag_gives_one(counts):
     counts.insert(3, "Q", [3, 7, 16, 22, 35, 43, 57, 67, 78])
     with pytest.raises(PaleoflowError, match=r"column 'Q'.*two ways.*may be a taxon, or.*runs one way") as refusal:
         paleoflow.inspect(counts)
-    flags = re.search("Pass (.*) for one reading, or (.*) for the other", str(refusal.value)).groups()
-    assert {paleoflow.inspect(counts, **as_keywords(flag)).attrs["taxa"] for flag in flags} == {7, 8}
+    assert {paleoflow.inspect(counts, **one).attrs["taxa"] for one in refusal.value.notice.remedies} == {7, 8}
 
 
 def test_a_sum_with_a_slip_is_still_a_sum_and_the_reason_names_its_parts(counts):

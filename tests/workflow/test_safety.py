@@ -81,7 +81,7 @@ def wait_for(out, pattern):
 
 
 def test_a_killed_or_stopped_driver_resumes_to_the_same_draws(inputs, undisturbed, tmp_path):
-    moments = [("fit0/lane0-step*", signal.SIGINT), ("fit0/sites*", signal.SIGTERM), ("cubes.npz", signal.SIGKILL)]
+    moments = [("fit0/lane0-step*", signal.SIGINT), ("fit0/sites*", signal.SIGTERM), ("summary0.npz", signal.SIGKILL)]
     for pattern, number in moments:
         with start(inputs, tmp_path) as process:
             wait_for(tmp_path, pattern)

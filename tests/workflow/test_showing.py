@@ -15,14 +15,11 @@ from openpyxl import load_workbook
 
 import paleoflow
 from paleoflow import PaleoflowError, plots
+from paleoflow._analyses.showing import lines_of, verdicts_of
 from paleoflow._cli.commands import app
-from paleoflow._report.checks import checks
-from paleoflow._report.findings import verdict
-from paleoflow._report.headline import core_finding
-from paleoflow._report.verdicts import verdicts
 from paleoflow._store.runs import summary_of
 from paleoflow.plots import _fonts
-from support import clear_tables
+from support import checks, clear_tables, findings
 
 pytestmark = pytest.mark.slow
 TAXA, CLIMATE = clear_tables(90)
@@ -44,7 +41,7 @@ def panels(figure):
 
 
 def test_samples_that_are_not_one_core_get_no_change_through_time(folder, client):
-    head, lines = core_finding(paleoflow.reconstruct(folder, CORE, alone=True, client=client))
+    head, *lines = lines_of(paleoflow.reconstruct(folder, CORE, alone=True, client=client))
     assert head.startswith("July runs from about") and "not taken as one core" in lines[0]
 
 
@@ -94,7 +91,7 @@ def changed(tree, change):
     summary, tree = summary_of(tree), tree.copy()
     change(summary)
     tree.attrs = tree.attrs | {"summary": json.dumps(summary)}
-    return {one.name: one.grade for one in verdicts(tree)}, summary
+    return {one.name: one.grade for one in verdicts_of(tree)}, summary
 
 
 def test_verdicts_follow_their_numbers(folder):
@@ -103,8 +100,8 @@ def test_verdicts_follow_their_numbers(folder):
     for scores, grade in (({}, "good"), ({"coverage": 0.85, "sites": 200}, "doubtful"), ({"coverage": 0.7}, "bad")):
         skill = {"coverage": 0.95} | scores
         assert changed(core, lambda one, s=skill: one["variables"]["T"]["skill"].update(s))[0]["Skill"] == grade
-    for alike, grade in ((0.91, "good"), (0.89, "ungraded"), (None, "ungraded")):
-        test = {"p": 0.001, "correlation_with_run": alike}
+    for p, grade in ((0.001, "good"), (None, "ungraded")):
+        test = {"p": p, "correlation_with_run": 0.91 if p else 0.89}
         grades, summary = changed(core, lambda one, t=test: one["variables"]["T"]["significance"].update(t))
         assert grades["Significance"] == grade and ("p = " in str(checks("reconstruction", summary))) == (
             grade == "good"
@@ -125,21 +122,21 @@ def test_verdicts_follow_their_numbers(folder):
     for observed, grade in ((104, "good"), (120, "doubtful"), (150, "bad"), (50, "doubtful")):
         test = {"observed": observed, "lower": 98, "upper": 102, "adequate": False}
         grades, summary = changed(validation, lambda one, t=test: one["adequacy"]["T1"].update(t))
-        assert grades["Adequacy"] == grade and "adequate" not in verdict("validation", summary)[0]
+        assert grades["Adequacy"] == grade and "adequate" not in findings("validation", summary)[0]
 
 
 def test_a_main_taxon_far_past_its_modern_peak_is_no_good_range(folder, client):
     peaks = TAXA[:60].max() / 150
     rare = peaks.idxmin()
     for core, grade in ((TAXA[:60], "good"), (TAXA[:60].assign(**{rare: 300}), "bad")):
-        found = verdicts(paleoflow.reconstruct(folder, core[CLIMATE["T"][:60].abs() < 1], client=client))[2]
+        found = verdicts_of(paleoflow.reconstruct(folder, core[CLIMATE["T"][:60].abs() < 1], client=client))[2]
         assert found.grade == grade and (f"'{rare}' reaches" in found.text) == (grade == "bad")
     assert f"against {peaks[rare]:.0%}" in found.text
 
 
 def test_much_unmatched_is_a_bad_verdict_and_stands_first(folder, tmp_path, client):
     tree = paleoflow.reconstruct(folder, COUNTS.assign(Alien=60), keep="Alien", out=tmp_path, client=client)
-    names, page = verdicts(tree)[0], (tmp_path / "report.html").read_text(encoding="utf-8")
+    names, page = verdicts_of(tree)[0], (tmp_path / "report.html").read_text(encoding="utf-8")
     assert names.grade == "bad" and "71.4%" in names.text and page.index("is unmatched and plays") < page.index("<h1>")
 
 

@@ -47,7 +47,7 @@ def test_summing_repeated_taxa_never_adds_up_levels(counts):
     )
     with pytest.raises(PaleoflowError, match="is also at") as refusal:
         paleoflow.inspect(table)
-    assert re.findall(r"--repeated (\w+)", str(refusal.value)) == ["separate"]
+    assert refusal.value.notice.remedies == ({"repeated": "separate"},)
     assert "added up 20 rows into 2 samples" in doubted(table, repeated="sum")
     for column in (
         {"depth": np.arange(20) % 10},

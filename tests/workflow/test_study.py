@@ -143,11 +143,11 @@ def test_the_studies_of_validate_and_reconstruct_run_again(client):
     ("old", "new", "words"),
     [
         ("# smooth = false", "smoth = true", "unknown key 'smoth'. Is it 'smooth'"),
-        ("# smooth = false", 'smooth = "no"', "true or false"),
+        ("# smooth = false", 'smooth = "maybe"', "'smooth'"),
         ('name = "oak lake"', "seed = 3", "above the first"),
         ('"../taxa.csv"', '"C:\\Users\\taxa.csv"', "not valid TOML.*line"),
         ('"../taxa.csv"', "3", "in quotes"),
-        ('variable = "T"', "variable = 3", "variable"),
+        ('variable = ["T"]', "variable = 3", "--variable"),
     ],
 )
 def test_a_slip_in_the_study_is_named(old, new, words):

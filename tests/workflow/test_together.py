@@ -102,7 +102,7 @@ def test_the_terminal_opens_as_the_page_does_without_joining_the_cores_again(fol
     drawn = paleoflow.report(folder, out=tmp_path)
     show_run(paleoflow.open_run(folder), folder)
     afresh = capsys.readouterr().out
-    monkeypatch.delattr("paleoflow._report.page.join_cores")
+    monkeypatch.delattr("paleoflow._analyses.together.joining.join_cores")
     show_run(drawn, folder)
     assert capsys.readouterr().out == afresh and "Over 2 cores, T was furthest" in afresh
 

@@ -8,10 +8,9 @@ import pytest
 
 import paleoflow
 from paleoflow import PaleoflowError
-from paleoflow._report.checks import checks
-from paleoflow._statistics.precedents import Precedents, match_precedents
+from paleoflow._analyses.core.precedents import Precedents, match_precedents
 from paleoflow._store.runs import summary_of
-from support import DATA, SEED, clear_tables, needs_data
+from support import DATA, SEED, checks, clear_tables, needs_data
 
 pytestmark = pytest.mark.usefixtures("no_report")
 TAXA, CLIMATE = clear_tables(200)

@@ -10,15 +10,15 @@ import paleoflow
 from paleo_core.folds import spatial_blocks
 from paleo_core.inference.conditionals import conditionals
 from paleo_core.inference.density import marginals, total_variation
+from paleo_core.inference.regions import parse_region
 from paleo_core.inference.weights import effective_size
 from paleo_core.model import Shape, Sites
+from paleoflow._analyses.sites.skill import maximum_bias
 from paleoflow._predictors import mcmc
 from paleoflow._predictors.chains import smooth_weights
 from paleoflow._predictors.crossing import fit_now
 from paleoflow._predictors.registry import build
 from paleoflow._predictors.simulation import Simulation
-from paleoflow._statistics.regions import parse_region
-from paleoflow._statistics.skill import maximum_bias
 from paleoflow._store.runs import summary_of
 from paleoflow._study.settings import load_settings
 from support import DATA, QUICK, SEED, clear_tables, codes_in, needs_data, said, seeded, training_tables

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from paleoflow._app.server import app
     from paleoflow._store.cells import cell_posterior
     from paleoflow._store.opening import open_run
-    from paleoflow._store.together import composite
     from paleoflow._verbs.compare import compare
     from paleoflow._verbs.demo import demo
     from paleoflow._verbs.export import export
@@ -54,7 +53,7 @@ _HOMES = {
     "app": "_app.server",
     "cell_posterior": "_store.cells",
     "open_run": "_store.opening",
-    "composite": "_store.together",
+    "composite": "_analyses.together.composite",
 }
 
 

@@ -14,7 +14,7 @@ from paleoflow._notice import Notice, Place, Remedy, Severity
 OVERWRITE, ANOTHER_FOLDER = {"overwrite": True}, "out"
 
 
-class _Code(Enum):
+class Code(Enum):
     def __init__(self, meaning: str, *remedies: str | Remedy) -> None:
         self.code, self.meaning = self.name.lower().replace("_", "-"), meaning
         self.remedies = tuple({one: None} if isinstance(one, str) else one for one in remedies)
@@ -31,7 +31,7 @@ class _Code(Enum):
         return Notice(self.code, severity, f"{where}: {text}" if where else text, at._replace(**place), offered)
 
 
-class Error(_Code):
+class Error(Code):
     """Nothing more is done."""
 
     def __call__(
@@ -52,7 +52,7 @@ class Error(_Code):
     LINE_LENGTH = "A line has more or fewer fields than the header.", "delimiter"
     # Columns and cells
     NO_SUCH_COLUMN = "A column that is needed is not in the table."
-    COLUMN_NOT_NUMBERS = "A column that a flag names holds no numbers."
+    COLUMN_NOT_NUMBERS = "A column that a setting names holds no numbers."
     TWO_READINGS = "A column may or may not be a taxon."
     NO_TAXA = "No column holds a taxon.", "delimiter", "header_row", "keep"
     DECIMAL_MARK = "A mark may stand for decimals or for thousands.", {"decimal": "point"}, {"decimal": "comma"}
@@ -109,7 +109,7 @@ class Error(_Code):
     OTHER = "Code outside paleoflow raised a `PaleoflowError`."
 
 
-class Doubt(_Code):
+class Doubt(Code):
     """A warning: the work goes on, but this could change the answer."""
 
     def __call__(self, text: str, at: object = None, remedies: Iterable[Remedy] | None = None, **place: Any) -> Notice:
@@ -156,7 +156,7 @@ class Doubt(_Code):
     EARLIER_WARNING = "A warning that a release stored without a code."
 
 
-class Note(_Code):
+class Note(Code):
     """Something that was assumed or left out."""
 
     def __call__(self, text: str, at: object = None, remedies: Iterable[Remedy] | None = None, **place: Any) -> Notice:

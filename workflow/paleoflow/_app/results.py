@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from paleoflow._analyses.trained import Trained
+from paleoflow._analyses.words import amount
+from paleoflow._drawing.timeline import round_ticks
 from paleoflow._errors import listed
-from paleoflow._report.findings import amount
 from paleoflow._store.opening import in_memory, join_runs, open_run
 from paleoflow._store.presentation import name_and_unit, presentation_of
 from paleoflow._store.runs import is_outdated, summary_of
 from paleoflow._store.schema import VALIDATION
 from paleoflow._verbs.fossil_run import Asked, core_work
 from paleoflow._verbs.read_inputs import AsRead
-from paleoflow._verbs.trained import Trained
 from paleoflow._verbs.validate import validation_work
-from paleoflow.plots._timeline import round_ticks
 
 _MOST_TAXA = 8
 
@@ -76,25 +76,16 @@ def sample_detail(tree: xr.DataTree, sample: xr.Dataset) -> dict[str, Any]:
 
     ticks, texts = round_ticks(climate, 6)
     heights = (100 - 95 * density / density.max()).round(2)
-    near = (
-        zip(sample["nearest_site"].values, sample["nearest_climate"].values, strict=True)
-        if "nearest_site" in sample
-        else ()
-    )
-    taxa = []
-    if "core_share" in data:
-        shares = data["core_share"].sel(sample=sample["sample"].item()).values
-        is_used = data["counted_as"].values != ""
-        taxa = [
-            (data["core_taxon"].values[k], shares[k], is_used[k]) for k in np.argsort(-shares)[:_MOST_TAXA] if shares[k]
-        ]
+    near = zip(sample["nearest_site"].values, sample["nearest_climate"].values, strict=True)
+    shares, is_used = data["core_share"].sel(sample=sample["sample"].item()).values, data["counted_as"].values != ""
+    main = [k for k in np.argsort(-shares)[:_MOST_TAXA] if shares[k]]
     return {
         "estimate": [amount(float(sample[key]), unit) for key in ("median", "lower", "upper")],
         "path": " ".join(f"{x:g},{y:g}" for x, y in zip(across(climate), heights, strict=True)),
         "band": across(np.array([sample["lower"], sample["upper"]])).clip(0, 100).tolist(),
         "ticks": list(zip(across(ticks), texts, strict=True)),
-        "analogues": [(site, amount(value, unit)) for site, value in near],
+        "analogues": [(site, amount(value, unit) if np.isfinite(value) else "") for site, value in near],
         "distance": float(sample["analogue_distance"]),
-        "case": sample["case"].item() if "case" in sample else "",
-        "taxa": taxa,
+        "case": sample["case"].item(),
+        "taxa": [(data["core_taxon"].values[k], shares[k], is_used[k]) for k in main],
     }

@@ -6,7 +6,7 @@ import shutil
 import sys
 import textwrap
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -70,36 +70,37 @@ def tell_some(notice: Notice) -> None:
 
 
 def _verdict_lines(tree: Any) -> list[str]:
-    from paleoflow._report.page import opening
-    from paleoflow._report.verdicts import verdicts
+    from paleoflow._analyses.showing import lines_of, verdicts_of
 
-    headline, lines = opening(tree)
-    return [
-        headline,
-        *lines,
-        *(f"[{one.grade}] {one.name}: {one.text} {one.next_step}".rstrip() for one in verdicts(tree)),
+    return lines_of(tree) + [
+        f"[{one.grade}] {one.name}: {one.text} {one.next_step}".rstrip() for one in verdicts_of(tree)
     ]
 
 
 def _together_lines(tree: Any, cores: dict[str, Any]) -> list[str]:
-    from paleoflow._report.page import opening_together
-    from paleoflow._report.verdicts import GRADES, verdicts
+    """With the worst of each verdict."""
+    from paleoflow._analyses.showing import lines_of, verdicts_of
+    from paleoflow._analyses.verdict import worst
 
-    (headline, lines), each = opening_together(tree), {name: verdicts(core) for name, core in cores.items()}
-    for same in zip(*each.values(), strict=True):
-        worst = max(same, key=lambda one: GRADES.index(one.grade))
-        names = [name for name, one in zip(each, same, strict=True) if one.grade == worst.grade]
-        which = "every core" if len(names) == len(each) else listed(names, 4)
-        example = f"That holds for {which}. " * (len(names) > 1) + f"In {listed(names[:1])}: {worst.text}"
-        text = worst.text if len({one.text for one in same}) == 1 else example
-        lines.append(f"[{worst.grade}] {worst.name}: {text} {worst.next_step}".rstrip())
-    return [headline, *lines]
+    lines, each = lines_of(tree), defaultdict[str, dict](dict)
+    for name, core in cores.items():
+        for one in verdicts_of(core):
+            each[one.name][name] = one
+    for same in each.values():
+        last, texts = worst(same.values()), {one.text for one in same.values()}
+        names = [name for name, one in same.items() if one.grade == last.grade]
+        which = "every core" if len(names) == len(cores) else listed(names, 4)
+        example = (f"That holds for {which}. " if len(names) > 1 else "") + f"In {listed(names[:1])}: {last.text}"
+        lines.append(
+            f"[{last.grade}] {last.name}: {example if len(texts) > 1 else last.text} {last.next_step}".rstrip()
+        )
+    return lines
 
 
 def show_run(tree: Any, folder: Path) -> None:
     """The first screen of its report. Warnings that were said as they arose are not repeated, apart from losses."""
+    from paleoflow._analyses.comparison import comparison_table
     from paleoflow._report.page import shown_warnings
-    from paleoflow._report.tables import comparison_table
     from paleoflow._store.runs import summary_of
     from paleoflow._store.schema import INFERENCE, VALIDATION
 

@@ -6,17 +6,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from paleoflow._analyses.showing import lines_of, tables_of, verdicts_of
+from paleoflow._analyses.together.joining import cores_of
 from paleoflow._codes import Doubt
-from paleoflow._report.page import joined_opening, opening, shown_warnings
-from paleoflow._report.verdicts import verdicts
+from paleoflow._drawing.timeline import marks, timeline
+from paleoflow._report.page import shown_warnings
 from paleoflow._store.presentation import label_of
-from paleoflow._store.reconstruction import reconstruction_table
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import INFERENCE, VALIDATION
-from paleoflow._store.through_time import by_age_table, periods_table
-from paleoflow._store.together import join_cores, joined_tables
-from paleoflow._store.validation import site_table
-from paleoflow.plots._timeline import marks, timeline
 
 
 def columns(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -27,15 +24,8 @@ def columns(table: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def _tables(tree: xr.DataTree) -> dict[str, pd.DataFrame]:
-    groups = {name: group.to_dataset() for name, group in tree.children.items()}
-    if tree.attrs["kind"] == VALIDATION:
-        return {"sites": site_table(groups)}
-    if "reconstruction" not in groups:
-        return {}
-    others = {"periods": periods_table, "by_age": by_age_table}
-    found = {name: table(groups[name]) for name, table in others.items() if name in groups}
-    return {"reconstruction": reconstruction_table(groups)} | found
+def _tables(run: xr.DataTree) -> dict[str, Any]:
+    return {table.name: columns(rows) for table, rows in tables_of(run).items()}
 
 
 def _draws(result: xr.DataTree, stem: Path) -> dict[str, Any]:
@@ -56,15 +46,15 @@ def _timeline(tree: xr.DataTree) -> dict[str, Any]:
 
 
 def _one(tree: xr.DataTree, stem: Path) -> dict[str, Any]:
-    summary, (headline, lines) = summary_of(tree), opening(tree)
+    summary = summary_of(tree)
     found = {
         "kind": tree.attrs["kind"],
-        "lines": [headline, *lines],
-        "verdicts": [one._asdict() for one in verdicts(tree)],
+        "lines": lines_of(tree),
+        "verdicts": [one._asdict() for one in verdicts_of(tree)],
         "warnings": [one.as_dict() for one in shown_warnings(tree)],
         "labels": {name: label_of(tree, name) for name in summary.get("variables", ())},
         "summary": summary,
-        "tables": {name: columns(table) for name, table in _tables(tree).items()},
+        "tables": _tables(tree),
     }
     if "reconstruction" in tree:
         found |= {"histories": _draws(tree["reconstruction"], stem), "timeline": _timeline(tree)}
@@ -75,16 +65,12 @@ def answer(tree: xr.DataTree, folder: Path) -> dict[str, Any]:
     """The files of any draws are written in `folder`."""
     if tree.attrs["kind"] != INFERENCE:
         return _one(tree, folder / "0")
-    summary = summary_of(tree)
-    cores, lines, tables = {name: tree[name] for name in summary["cores"]}, list[str](), {}
-    if len(cores) > 1:
-        headline, others = joined_opening(cores, joined := join_cores(tree))
-        lines, tables = [headline, *others], joined_tables(joined)
+    summary, cores = summary_of(tree), cores_of(tree)
     return {
         "kind": INFERENCE,
-        "lines": lines,
+        "lines": lines_of(tree) if len(cores) > 1 else [],
         "warnings": [Doubt.CORE_REFUSED(text).as_dict() for text in summary["refused"].values()],
-        "tables": {name: columns(table) for name, table in tables.items()},
+        "tables": _tables(tree) if len(cores) > 1 else {},
         VALIDATION: _one(tree[VALIDATION], folder / "0"),
         "cores": {name: _one(core, folder / str(number)) for number, (name, core) in enumerate(cores.items(), 1)},
     }

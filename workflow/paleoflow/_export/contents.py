@@ -1,6 +1,5 @@
 """What every export says of a run: its columns, its skill, and the words that go with them."""
 
-import json
 import re
 import unicodedata
 from typing import NamedTuple
@@ -9,13 +8,14 @@ import numpy as np
 import xarray as xr
 
 from paleo_core.model import Array
-from paleoflow._report.checks import checks
-from paleoflow._report.findings import like_these
+from paleoflow._analyses.core.names import MANY_UNMATCHED
+from paleoflow._analyses.core.trust import like_these
+from paleoflow._analyses.showing import answered
+from paleoflow._analyses.sites.skill import scores_of
 from paleoflow._report.methods import methods_paragraph
-from paleoflow._statistics.cases import is_beyond
-from paleoflow._statistics.sample_checks import MANY_UNMATCHED
 from paleoflow._store.presentation import credit_of, presentation_of, unit_of
-from paleoflow._store.runs import summary_of, warnings_of
+from paleoflow._store.runs import chosen_variables, summary_of, training_summary, warnings_of
+from paleoflow._store.schema import is_beyond
 from paleoflow._store.text_files import without_folders
 
 _ESTIMATES = {
@@ -56,15 +56,10 @@ class Column(NamedTuple):
         return f"{self.what}: {self.detail}" if self.detail else self.what
 
 
-def variables_of(tree: xr.DataTree) -> list[str]:
-    summary = summary_of(tree)
-    return list(summary.get("validation", summary)["variables"])
-
-
 def short_names(tree: xr.DataTree) -> dict[str, str]:
     """For each variable, a name that no other column has or starts with."""
     names: dict[str, str] = {}
-    for number, variable in enumerate(variables_of(tree), 1):
+    for number, variable in enumerate(chosen_variables(tree), 1):
         plain = unicodedata.normalize("NFKD", variable).encode("ascii", "ignore").decode()
         name = "_".join(re.findall("[A-Za-z0-9]+", plain))[:40]
         ours, others = f"{name.lower()}_", [f"{other.lower()}_" for other in (*_RESERVED, "variable", *names.values())]
@@ -145,26 +140,16 @@ def core_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
 
 
 def skill_rows(tree: xr.DataTree) -> list[dict]:
-    """At held-out modern sites, of the densities that the run gives: calibrated, unless it was made with `raw`."""
-    summary = summary_of(tree)
-    training, calibrated = summary.get("validation", summary), summary.get("calibrated", True)
-    return [
-        {"variable": name, "model": summary["model"], "calibrated": calibrated, "sites": training["n_sites"]}
-        | {"taxa": training["n_taxa"], "folds": training["folds"] or "leave-one-out"}
-        | {key: (scores["calibrated"] if calibrated else scores)[key] for key in scores["calibrated"]}
-        for name, scores in training["variables"].items()
-    ]
+    """At held-out modern sites, of the densities that the run gives."""
+    summary, training = summary_of(tree), training_summary(tree)
+    common = {"model": summary["model"], "calibrated": summary.get("calibrated", True), "sites": training["n_sites"]}
+    common |= {"taxa": training["n_taxa"], "folds": training["folds"] or "leave-one-out"}
+    return [{"variable": name} | common | scores_of(tree, name) for name in training["variables"]]
 
 
 def findings(tree: xr.DataTree) -> list[tuple[str, str]]:
-    """Each check's question with an answer. A reconstruction has those of its training set too."""
-    summary = summary_of(tree)
-    answers = checks("reconstruction", summary) | checks("validation", summary.get("validation", summary))
-    return [(question, line) for question, lines in answers.items() for line in lines]
-
-
-def software(tree: xr.DataTree) -> str:
-    return f"paleoflow {json.loads(tree.attrs['versions'])['paleoflow']}"
+    """Each check's question with an answer."""
+    return [(check.question, line) for check, lines in answered(tree) for line in lines]
 
 
 def notes(tree: xr.DataTree) -> dict[str, str]:
@@ -174,24 +159,24 @@ def notes(tree: xr.DataTree) -> dict[str, str]:
         f"of which the 95% regions held {row['coverage']:.1%}."
         for row in skill_rows(tree)
     )
-    each = summary_of(tree).get("variables", {})
-    alike = [f"{name}: {like_these(found['skill'])}" for name, found in each.items() if "skill" in found]
+    each = summary_of(tree)["variables"]
+    alike = [f"{name}: {like_these(found['skill'])}" for name, found in each.items() if found.get("skill")]
     parts = {
         "methods": methods_paragraph(tree),
         "skill": " ".join([*alike, *skill]),
         "checks": " ".join(" ".join(pair) for pair in findings(tree)),
         "warnings": " ".join(map(str, warnings_of(tree))),
-        "files": "; ".join(f"{role}: {name}" for role, name in summary_of(tree).get("sources", {}).items()),
+        "files": "; ".join(f"{role}: {name}" for role, name in summary_of(tree)["sources"].items()),
     }
     return {name: without_folders(text) for name, text in parts.items() if text}
 
 
 def unknowns(tree: xr.DataTree) -> list[str]:
     """What any format would say, if the run knew it."""
-    blanks = ["the investigators", "the publication"] + ["the citation of the training set"] * (
-        not (credit_of(tree) or "citations" in presentation_of(tree))
-    )
-    blanks += [f"the unit of {name}" for name in variables_of(tree) if not unit_of(tree, name)]
+    blanks = ["the investigators", "the publication"]
+    if not (credit_of(tree) or "citations" in presentation_of(tree)):
+        blanks.append("the citation of the training set")
+    blanks += [f"the unit of {name}" for name in chosen_variables(tree) if not unit_of(tree, name)]
     if "reconstruction" not in tree:
         return blanks
     result = tree["reconstruction"]

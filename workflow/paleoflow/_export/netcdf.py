@@ -5,18 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from paleoflow._export.contents import (
-    Column,
-    Export,
-    core_columns,
-    estimate_columns,
-    notes,
-    short_names,
-    software,
-    unknowns,
-)
+from paleoflow._export.contents import Column, Export, core_columns, estimate_columns, notes, short_names, unknowns
 from paleoflow._store.presentation import unit_of
-from paleoflow._store.runs import summary_of
+from paleoflow._store.runs import software, summary_of
 from paleoflow._tables.ages import unit_in_words
 
 # CF's units have no word for "before present", so the long name says it.

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from paleoflow._export.contents import Column, Export, core_columns, notes, short_names, software, unknowns
+from paleoflow._export.contents import Column, Export, core_columns, notes, short_names, unknowns
+from paleoflow._store.runs import software
 from paleoflow._store.text_files import csv_text
 from paleoflow._tables.vocabulary import RECONSTRUCTED
 

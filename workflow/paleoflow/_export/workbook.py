@@ -14,20 +14,16 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
-from paleoflow._export.contents import Export, findings, skill_rows, software, unknowns
+from paleoflow._analyses.showing import tables_of, verdicts_of
+from paleoflow._drawing.timeline import axis_words, marks
+from paleoflow._export.contents import Export, findings, skill_rows, unknowns
 from paleoflow._report.methods import methods_paragraph, references
-from paleoflow._report.tables import flattened
-from paleoflow._report.verdicts import verdicts
-from paleoflow._store.checks import taxon_table
+from paleoflow._report.page import flattened
 from paleoflow._store.data import matches_table
-from paleoflow._store.members import members_table
 from paleoflow._store.presentation import credit_of, name_and_unit, presentation_of
-from paleoflow._store.reconstruction import reconstruction_table
-from paleoflow._store.runs import is_outdated, notices_of, summary_of, warnings_of
+from paleoflow._store.runs import is_outdated, notices_of, software, summary_of, warnings_of
+from paleoflow._store.schema import CALIBRATED, RECONSTRUCTION
 from paleoflow._store.text_files import plain, without_folders
-from paleoflow._store.through_time import by_age_table, periods_table
-from paleoflow._store.validation import site_table
-from paleoflow.plots._timeline import axis_words, marks
 
 _WIDEST, _SITES = 100, "observed_predicted"
 _TIDY = {"median": "", "lower": ", lower 95%", "upper": ", upper 95%", "sd": ", standard deviation"}
@@ -74,30 +70,19 @@ def _as_given(data: xr.Dataset) -> pd.DataFrame:
 
 
 def _sheets(tree: xr.DataTree) -> dict[str, pd.DataFrame]:
-    groups, summary = {name: child.to_dataset() for name, child in tree.children.items()}, summary_of(tree)
-    is_core = "reconstruction" in groups
+    summary, data, is_core = summary_of(tree), tree["data"].to_dataset(), RECONSTRUCTION in tree
+    tables = {table.sheet or table.name: rows for table, rows in tables_of(tree).items()}
     sheets = {"reconstruction": _tidy(tree)} if is_core else {}
-    if (sites := groups.get("modern" if is_core else "calibrated")) is not None:
-        sheets[_SITES] = _observed_and_predicted(tree, sites)
-    sheets["results"] = reconstruction_table(groups) if is_core else site_table(groups)
-    if "core_value" in groups["data"]:
-        sheets["counts"] = _as_given(groups["data"])
-    for name, table in (
-        ("periods", periods_table),
-        ("by_age", by_age_table),
-        ("taxa", taxon_table),
-        ("members", members_table),
-    ):
-        if name in groups:
-            sheets[name] = table(groups[name])
-    if "core_share" in groups["data"]:
-        sheets["matches"] = matches_table(groups["data"])
-    remarks = [(one.name, f"{one.grade.capitalize()}. {one.text} {one.next_step}".rstrip()) for one in verdicts(tree)]
+    if (sites := tree.get("modern" if is_core else CALIBRATED)) is not None:
+        sheets[_SITES] = _observed_and_predicted(tree, sites.to_dataset())
+    sheets["results"] = tables.pop("results")
+    sheets |= {"counts": _as_given(data), **tables, "matches": matches_table(data)} if is_core else tables
+    remarks = [(one.name, f"{one.grade.capitalize()}. {one.text} {one.next_step}".strip()) for one in verdicts_of(tree)]
     remarks += [("Warning", one.text) for one in warnings_of(tree)] + findings(tree)
     remarks += [("How the data were read", one.text) for one in notices_of(tree) if one.severity == "note"]
     asked = {name: summary[name] for name in ("calibrated", "smoothed_along", "age_models") if name in summary}
     settings = flattened(json.loads(tree.attrs["settings"]) | {"seed": tree.attrs["seed"]} | asked)
-    sources = {f"{role} file": name for role, name in summary.get("sources", {}).items()}
+    sources = {f"{role} file": name for role, name in summary["sources"].items()}
     methods = methods_paragraph(tree)
     sources |= {"software": software(tree), "methods": methods, "input_hash": tree.attrs["input_hash"]}
     sources |= {f"reference {number}": work for number, work in enumerate(references(tree, methods), 1)}

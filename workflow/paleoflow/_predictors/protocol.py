@@ -162,14 +162,6 @@ class Predictor(ABC):
         named = {name: (known[name].dims, fit[name], {"description": known[name].description}) for name in fit}
         return {"fit": xr.Dataset(named, {dim: data[dim] for dim in ("taxon", "variable")})}
 
-    def explain(self, fit: Arrays, sites: Sites) -> Arrays:
-        """Any slow study of fit 0, which is a task of its own."""
-        return {}
-
-    def explanation(self, explained: Arrays, data: xr.Dataset, units: Units) -> dict[str, xr.Dataset]:
-        """That, as groups of the store."""
-        return {}
-
     def restore(self, tree: xr.DataTree, units: Units, most_draws: int) -> Arrays:
         """The inverse of `groups`."""
         return {str(name): array.values for name, array in tree["fit"].data_vars.items()}

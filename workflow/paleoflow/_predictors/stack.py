@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from paleo_core.analogues import shares
 from paleo_core.folds import INNER_FOLDS, hard_fold
@@ -31,7 +30,6 @@ from paleo_core.model import (
 from paleo_core.remembering import frozen, take_rows
 from paleo_core.stack import blend
 from paleo_core.stack.importance import effects_of_taxa
-from paleo_core.units import Units
 from paleoflow._predictors.abilities import Abilities
 from paleoflow._predictors.protocol import Predictor, Step, grid_for, within
 from paleoflow._study.settings import Settings
@@ -233,15 +231,6 @@ class Stack(Predictor):
             sites.counts, lambda new: (self._estimates(fit, sites, new)[0] * weights).sum(axis=-1)
         )
         return effects | {"weight": weights}
-
-    def explanation(self, explained: Arrays, data: xr.Dataset, units: Units) -> dict[str, xr.Dataset]:
-        variables = {"weight": (("variable", "member"), explained["weight"])} | {
-            name: (("taxon", "variable"), explained[name] * units.factor) for name in ("effect", "importance")
-        }
-        coords = {"member": np.array(self.names, dtype=object)} | {
-            dim: data[dim] for dim in ("site", "taxon", "variable")
-        }
-        return {"stack": xr.Dataset(variables, coords)}
 
 
 def _evidence(means: Array, sds: Array, distances: Array, counts: Array) -> list[blend.Evidence]:

@@ -1,3 +1,3 @@
-"""The verdict in words, and the page that shows it."""
+"""The report: one page with the figures and the words of all the analyses."""
 
-import paleoflow.plots  # noqa: F401 (it must be the first to import matplotlib)
+import paleoflow._drawing  # noqa: F401 (it must be the first to import matplotlib)

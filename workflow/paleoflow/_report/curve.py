@@ -1,17 +1,17 @@
 """The page's own curve, as the numbers that its template draws. Each sample's tip is in the page, with no script."""
 
+from collections.abc import Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from paleo_core.model import Array, spread
-from paleoflow._errors import counted
-from paleoflow._report.findings import amount, chance
-from paleoflow._statistics.sample_checks import MANY_UNMATCHED
-from paleoflow._store.presentation import figures_of, label_of, name_and_unit
-from paleoflow._store.runs import summary_of
-from paleoflow.plots._timeline import (
+from paleoflow._analyses.core.names import MANY_UNMATCHED
+from paleoflow._analyses.together.joining import first_core, joined
+from paleoflow._analyses.words import amount, chance, with_interval
+from paleoflow._drawing.timeline import (
     BEYOND,
     MOSTLY_PRIOR,
     NO_ANALOGUE,
@@ -21,7 +21,10 @@ from paleoflow.plots._timeline import (
     round_ticks,
     timeline,
 )
-from paleoflow.plots._together import anomaly_label
+from paleoflow._errors import counted
+from paleoflow._store.presentation import anomaly_label, figures_of, label_of, name_and_unit
+from paleoflow._store.runs import summary_of
+from paleoflow._store.schema import INFERENCE, RECONSTRUCTION
 
 Curve = dict[str, Any]
 _MOST_TIPS = 1000
@@ -51,109 +54,74 @@ def _curve(
     edges = np.r_[0, (x[tipped][1:] + x[tipped][:-1]) / 2, 100].round(2)
     (across, along), (up, beside) = round_ticks(line.time, 9, line.role == "file"), round_ticks(extent, 6)
 
+    dots = [] if alone is None else list(zip(x, _percent(alone, extent, 4, True), strict=True))
+
     def path(*pairs: Any) -> str:
         return " ".join(f"{a:g},{b:g}" for a, b in zip(*pairs, strict=True))
 
     return {
         "line": path(x, middle),
         "band": path(np.r_[x, x[::-1]], np.r_[lower, upper[::-1]]),
-        "dots": ""
-        if alone is None
-        else "".join(f"M{a:g},{b:g}h0" for a, b in zip(x, _percent(alone, extent, 4, True), strict=True)),
+        "dots": "".join(f"M{a:g},{b:g}h0" for a, b in dots),
         "x_ticks": list(zip(_percent(across, line.time, 1, line.is_reversed), along, strict=True)),
         "y_ticks": list(zip(_percent(up, extent, 4, True), beside, strict=True)),
         "x_label": line.label,
         "ends": line.time[[x.argmin(), x.argmax()]].tolist(),
         "today": None if today is None else _percent(np.array(today), extent, 4, True),
-        "marks": [
-            (_SHAPES[words], x[k], middle[k]) for words, chosen in marked.items() for k in np.flatnonzero(chosen)
-        ],
+        "marks": [(_SHAPES[words], x[k], middle[k]) for words in marked for k in np.flatnonzero(marked[words])],
         "key": [(_SHAPES[words], words) for words, chosen in marked.items() if chosen.any()],
         "tips": [
-            {
-                "sample": k,
-                "left": left,
-                "width": round(right - left, 2),
-                "x": x[k],
-                "y": middle[k],
-                "top": upper[k],
-                "bottom": lower[k],
-                "lines": tips[k],
-            }
+            {"sample": k, "left": left, "width": round(right - left, 2), "x": x[k], "y": middle[k]}
+            | {"top": upper[k], "bottom": lower[k], "lines": tips[k]}
             for k, left, right in zip(tipped, edges, edges[1:], strict=False)
         ],
     }
 
 
-def _estimate(values: Array, unit: str) -> str:
-    return f"{amount(values[0], unit)} (95%: {amount(values[1], '')} to {amount(values[2], '')})"
+def _analogue(site: str, climate: float, unit: str) -> str:
+    return f"{site} ({amount(climate, unit)})" if np.isfinite(climate) else site
 
 
-def _sample_tips(one: xr.Dataset, values: Array, unit: str, marked: dict[str, Array]) -> list[list[str]]:
-    names = (
-        "sample",
-        "age",
-        "depth",
-        "nearest_site",
-        "nearest_climate",
-        "analogue",
-        "analogue_distance",
-        "unknown_share",
-    )
-    found, tips = {name: one[name].values for name in (*names, "probability_beyond") if name in one.variables}, []
+def _sample_tips(one: xr.Dataset, values: Array, unit: str, marked: dict[str, Array]) -> Iterator[list[str]]:
+    found = {name: array.values for name, array in one.variables.items()}
     for k, sample in enumerate(found["sample"]):
-        place = [
-            f"{role} {found[role][k]:.6g}" for role in ("age", "depth") if role in found and np.isfinite(found[role][k])
-        ]
-        near = [found["analogue"][k]]
-        if "nearest_site" in found:
-            pairs = zip(found["nearest_site"][k], found["nearest_climate"][k], strict=True)
-            near = [f"{site} ({amount(value, unit)})" for site, value in pairs]
+        roles = [role for role in ("age", "depth") if role in found and np.isfinite(found[role][k])]
+        place = ", ".join([f"Sample {sample}", *(f"{role} {found[role][k]:.6g}" for role in roles)])
+        near = ", ".join(map(_analogue, found["nearest_site"][k], found["nearest_climate"][k], repeat(unit)))
         flags = [words for words, chosen in marked.items() if chosen[k]]
-        if BEYOND in flags and "probability_beyond" in found:
+        if BEYOND in flags:
             flags[flags.index(BEYOND)] += f" ({chance(found['probability_beyond'][k])})"
-        flags += [f"{found['unknown_share'][k]:.0%} of the count is unmatched"] * bool(
-            found["unknown_share"][k] > MANY_UNMATCHED
-        )
-        analogues = f"Analogues: {', '.join(near)}. Nearest distance: {found['analogue_distance'][k]:.2f}"
-        tips.append(
-            [
-                _estimate(values[:, k], unit),
-                ", ".join([f"Sample {sample}", *place]),
-                analogues,
-                "; ".join(flags) or "No flags",
-            ]
-        )
-    return tips
+        if found["unknown_share"][k] > MANY_UNMATCHED:
+            flags.append(f"{found['unknown_share'][k]:.0%} of the count is unmatched")
+        analogues = f"Analogues: {near}. Nearest distance: {found['analogue_distance'][k]:.2f}"
+        yield [with_interval(values[:, k], unit), place, analogues, "; ".join(flags) or "No flags"]
 
 
-def core_curves(tree: xr.DataTree) -> list[Curve]:
-    line, curves = timeline(tree), []
+def _core_curves(run: xr.DataTree) -> Iterator[Curve]:
+    line = timeline(run)
     for variable in line.data["variable"].values:
-        one, unit = line.data.sel(variable=variable), name_and_unit(tree, variable)[1]
-        values, marked = np.array([one[key].values for key in ("median", "lower", "upper")]), marks(tree, one)
-        top = summary_of(tree).get("variables", {}).get(variable, {}).get("today")
-        alone = (
-            timeline(tree, "unsmoothed").data["median"].sel(variable=variable).values if "unsmoothed" in tree else None
-        )
-        curve = _curve(line, values, _sample_tips(one, values, unit, marked), marked, top and top["value"], alone)
-        curves.append(
-            curve | {"y_label": label_of(tree, variable), "colour": curve_colour(tree, variable), "what": "Median"}
-        )
-    return curves
+        one, unit = line.data.sel(variable=variable), name_and_unit(run, variable)[1]
+        values, marked = np.array([one[key].values for key in ("median", "lower", "upper")]), marks(run, one)
+        top, alone = summary_of(run)["variables"][variable]["today"], None
+        if "unsmoothed" in run:
+            alone = timeline(run, "unsmoothed").data["median"].sel(variable=variable).values
+        curve = _curve(line, values, list(_sample_tips(one, values, unit, marked)), marked, top and top["value"], alone)
+        yield curve | {"y_label": label_of(run, variable), "colour": curve_colour(run, variable), "what": "Median"}
 
 
-def composite_curves(first: xr.DataTree, composite: xr.Dataset) -> list[Curve]:
-    line, curves = Timeline.of(composite.dropna("age"), figures_of(first)), []
+def _composite_curves(first: xr.DataTree, composite: xr.Dataset) -> Iterator[Curve]:
+    line = Timeline.of(composite.dropna("age"), figures_of(first))
     for variable in composite["variable"].values:
         one, unit = line.data.sel(variable=variable), name_and_unit(first, variable)[1]
         values = np.array([one[key].values for key in ("mean", "lower", "upper")])
         rows = zip(values.T, line.time, one["cores"].values, strict=True)
-        tips = [[_estimate(row, unit), f"Age {age:.6g}, from {counted(cores, 'core')}"] for row, age, cores in rows]
-        labels = {
-            "y_label": anomaly_label(first, variable),
-            "colour": curve_colour(first, variable),
-            "what": "Mean of the cores",
-        }
-        curves.append(_curve(line, values, tips, {}) | labels)
-    return curves
+        tips = [[with_interval(row, unit), f"Age {age:.6g}, from {counted(n, 'core')}"] for row, age, n in rows]
+        words = {"y_label": anomaly_label(first, variable), "what": "Mean of the cores"}
+        yield _curve(line, values, tips, {}) | words | {"colour": curve_colour(first, variable)}
+
+
+def page_curves(run: xr.DataTree) -> list[Curve]:
+    """For each variable, of a core or of the composite of several. Any other run has none."""
+    if run.attrs["kind"] == INFERENCE and (composite := joined(run).composite) is not None:
+        return list(_composite_curves(first_core(run), composite))
+    return list(_core_curves(run)) if run.attrs["kind"] == RECONSTRUCTION else []

@@ -5,45 +5,34 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 import xarray as xr
 
+from paleoflow._analyses.analysis import TextTable
+from paleoflow._analyses.core.curve import reconstruction_table
+from paleoflow._analyses.showing import (
+    analyses_of,
+    details_of,
+    further_checks,
+    lines_of,
+    verdicts_of,
+    with_summaries,
+    write_tables,
+)
+from paleoflow._analyses.together.joining import cores_of, first_core
 from paleoflow._codes import Doubt, comes_first
-from paleoflow._errors import counted
-from paleoflow._notice import Notice, from_run
-from paleoflow._report.checks import checks
-from paleoflow._report.curve import composite_curves, core_curves
-from paleoflow._report.figures import draw_figures, embed_figures, plots_together
-from paleoflow._report.findings import period_lines, verdict
-from paleoflow._report.headline import composite_finding, core_finding
+from paleoflow._drawing.fonts import fonts_for
+from paleoflow._notice import Notice, from_run, spelled
+from paleoflow._report.curve import page_curves
+from paleoflow._report.figures import draw_figures, embed_figures
 from paleoflow._report.methods import methods_paragraph, references
-from paleoflow._report.tables import detail_tables, main_tables, time_tables
-from paleoflow._report.verdicts import verdicts
 from paleoflow._store.presentation import presentation_of
 from paleoflow._store.runs import notices_of, summary_of, warnings_of
-from paleoflow._store.schema import VALIDATION
-from paleoflow._store.text_files import without_folders
-from paleoflow._store.together import Joined, join_cores, open_cores, write_tables
-from paleoflow.plots._fonts import fonts_for
+from paleoflow._store.schema import VALIDATION, Summary
+from paleoflow._store.text_files import without_folders, write_csv
+from paleoflow._study.options import OPTIONS
 
 MOST_PAGES = 8  # of cores, that get their own page and figures unasked
-_OPENING = "paleoflow_opening"
-_OWN_QUESTIONS = (
-    "Does the top give the present climate?",
-    "Do the classical methods agree?",
-    "How many components help?",
-    "Does any site stand out?",
-)
-_BLANK: dict[str, Any] = {"folder": "", "methods": "", "has_skill": False, "checks": {}, "tables": {}, "details": {}}
-_BLANK |= {key: [] for key in ("lines", "warnings", "curves", "verdicts", "cores", "more", "notes", "figures", "taxa")}
-
-
-def opening(tree: xr.DataTree, most_periods: int = 3) -> tuple[str, list[str]]:
-    """A run's headline, and the lines that go with it."""
-    if (kind := tree.attrs["kind"]) == "reconstruction":
-        headline, lines = core_finding(tree)
-        return headline, lines + period_lines(tree, most_periods)
-    headline, *lines = verdict(kind, summary_of(tree), tree)
-    return headline, [] if kind == VALIDATION else lines
 
 
 def shown_warnings(tree: xr.DataTree) -> list[Notice]:
@@ -53,108 +42,105 @@ def shown_warnings(tree: xr.DataTree) -> list[Notice]:
     )
 
 
-def _methods(tree: xr.DataTree, core: xr.DataTree | None = None) -> dict[str, Any]:
-    return {"methods": (text := methods_paragraph(tree, core)), "references": references(tree, text)}
+def flattened(settings: Summary) -> Summary:
+    flat: Summary = {}
+    for name, value in settings.items():
+        flat |= {f"{name}.{key}": item for key, item in value.items()} if isinstance(value, dict) else {name: value}
+    return flat
 
 
-def _section(tree: xr.DataTree, folder: Path) -> dict[str, Any]:
-    """All that a page says of one run."""
-    kind, summary, (headline, lines) = tree.attrs["kind"], summary_of(tree), opening(tree)
-    provenance = {"versions": json.loads(tree.attrs["versions"]), "input_hash": tree.attrs["input_hash"]}
-    is_core = kind == "reconstruction"
-    return (
-        _BLANK
-        | _methods(tree)
-        | {
-            "label": f"paleoflow {kind}",
-            "headline": headline,
-            "lines": lines,
-            "warnings": shown_warnings(tree),
-            "curves": core_curves(tree) if is_core else [],
-            "verdicts": verdicts(tree),
-            "more": verdict(kind, summary)[not is_core :] if is_core or kind == VALIDATION else [],
-            "checks": {
-                question: said for question, said in checks(kind, summary).items() if question in _OWN_QUESTIONS
-            },
-            "notes": [one for one in notices_of(tree) if one.severity == "note"] + fonts_for(tree)[1],
-            "tables": time_tables(summary) | main_tables(kind, summary),
-            "has_skill": True,
-            "figures": embed_figures(tree, folder),
-            "details": detail_tables(summary, json.loads(tree.attrs["settings"]) | provenance),
-            "taxa": list(tree["data"]["taxon"].values) if kind == VALIDATION else [],
-        }
-    )
+def _setting(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(" › ".join(one) if isinstance(one, list) else _setting(one) for one in value)
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _folded_tables(run: xr.DataTree) -> dict[str, TextTable]:
+    tables = {name: rows for one in analyses_of(run) for name, rows in one.folded_tables(summary_of(run)).items()}
+    provenance = {"versions": json.loads(run.attrs["versions"]), "input_hash": run.attrs["input_hash"]}
+    settings = flattened(json.loads(run.attrs["settings"]) | provenance)
+    return tables | {"Settings": [["Name", "Value"], *([name, _setting(value)] for name, value in settings.items())]}
+
+
+def _section(run: xr.DataTree, folder: Path, is_whole: bool = True) -> dict[str, Any]:
+    """What a page says of one run. Unless it `is_whole`, another section speaks of its fit and its settings."""
+    kind, (headline, *lines) = run.attrs["kind"], lines_of(run)
+    analyses = sorted(with_summaries(run), key=lambda pair: pair[0].of != kind)
+    tables = (one.page_tables(summary) for one, summary in analyses if is_whole or one.of == kind)
+    found = {
+        "label": f"paleoflow {kind}",
+        "headline": headline,
+        "lines": lines,
+        "warnings": shown_warnings(run),
+        "curves": page_curves(run),
+        "verdicts": verdicts_of(run),
+        "more": details_of(run),
+        "checks": further_checks(run),
+        "notes": [one for one in notices_of(run) if one.severity == "note"] + fonts_for(run)[1],
+        "tables": {name: rows for some in tables for name, rows in some.items()},
+        "figures": list(embed_figures(run, folder)),
+        "taxa": list(run["data"]["taxon"].values) if kind == VALIDATION else [],
+    }
+    return found | ({"details": _folded_tables(run)} | _methods(run) if is_whole else {})
+
+
+def _methods(run: xr.DataTree) -> dict[str, Any]:
+    return {"methods": (text := methods_paragraph(run)), "references": references(run, text)}
+
+
+def _in_quotes(name: str, value: Any) -> str:
+    """A reader may have used any front end, so a setting stands under its name in study.toml."""
+    return f"“{name}”" if value is None else f"“{name} = {json.dumps(value, ensure_ascii=False)}”"
 
 
 def _write(path: Path, title: str, sections: list[dict[str, Any]]) -> None:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("paleoflow._report", "."), autoescape=True, undefined=jinja2.StrictUndefined
-    )
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("paleoflow._report", "."), autoescape=True)
+    environment.filters["said"] = lambda text: spelled(str(text), OPTIONS, _in_quotes)
     page = environment.get_template("page.html").render(title=title, sections=sections)
     path.write_text(without_folders(page), encoding="utf-8")
 
 
-def write_report(tree: xr.DataTree, folder: Path) -> None:
-    draw_figures(tree, folder)
-    _write(folder / "report.html", f"paleoflow {tree.attrs['kind']}", [_section(tree, folder)])
+def write_report(run: xr.DataTree, folder: Path) -> None:
+    draw_figures(run, folder)
+    _write(folder / "report.html", f"paleoflow {run.attrs['kind']}", [_section(run, folder)])
 
 
-def joined_opening(cores: dict[str, xr.DataTree], joined: Joined) -> tuple[str, list[str]]:
-    notes = [note.text for note in joined.notes]
-    if joined.composite is None:
-        return f"{counted(len(cores), 'core was', 'cores were')} reconstructed.", notes
-    headline, lines = composite_finding(next(iter(cores.values())), joined.composite)
-    return headline, lines + notes
-
-
-def opening_together(tree: xr.DataTree) -> tuple[str, list[str]]:
-    """That of the page which was written from this tree, if one was. Joining many cores takes a while."""
-    return tree.encoding.get(_OPENING) or joined_opening(open_cores(tree)[1], join_cores(tree))
-
-
-def _together(tree: xr.DataTree, cores: dict[str, xr.DataTree], folder: Path) -> dict[str, Any]:
+def _together(run: xr.DataTree, folder: Path) -> dict[str, Any]:
     """The section on all the cores. Its tables and figures are written in `folder`."""
-    write_tables(cores, joined := join_cores(tree), folder)
-    draw_figures(tree, folder, chosen := plots_together(tree, joined))
-    (headline, lines), first = joined_opening(cores, joined), next(iter(cores.values()))
-    figures, tree.encoding[_OPENING] = embed_figures(tree, folder, chosen), (headline, lines)
-    return _BLANK | {
-        "label": "All the cores. The numbers are in cores.csv" + " and composite.csv" * (joined.composite is not None),
+    cores, each = cores_of(run), {name: reconstruction_table(core) for name, core in cores_of(run).items()}
+    write_csv(folder / "cores.csv", pd.concat(each, names=["core"]).reset_index(level="core"))
+    write_tables(run, folder)
+    draw_figures(run, folder)
+    (headline, *lines), curves = lines_of(run), page_curves(run)
+    return {
+        "label": "All the cores. The numbers are in cores.csv" + (" and composite.csv" if curves else ""),
         "headline": headline,
         "lines": lines,
-        "curves": [] if joined.composite is None else composite_curves(first, joined.composite),
-        "cores": [
-            {"name": name, "samples": summary_of(core)["n_samples"], "verdicts": verdicts(core)}
-            for name, core in cores.items()
-        ],
-        "figures": figures,
+        "warnings": [],
+        "curves": curves,
+        "cores": {name: (summary_of(core)["n_samples"], verdicts_of(core)) for name, core in cores.items()},
+        "checks": further_checks(run),
+        "figures": list(embed_figures(run, folder)),
     }
 
 
-def write_overview(tree: xr.DataTree, source: Path, folder: Path) -> None:
+def write_overview(run: xr.DataTree, source: Path, folder: Path) -> None:
     """The page of `infer`: the cores together, each core, then the validation, with their figures in `source`."""
-    cores, validation = open_cores(tree)[1], tree.children[VALIDATION]
-    first = next(iter(cores.values()))
-    sections = [_together(tree, cores, folder)] if len(cores) > 1 or "baseline" in presentation_of(first) else []
+    cores, first = cores_of(run), first_core(run)
+    sections = [_together(run, folder)] if len(cores) > 1 or "baseline" in presentation_of(first) else []
     for name, core in cores.items() if len(cores) <= MOST_PAGES else ():
-        own = {"label": f"{name}. The numbers are in {name}/reconstruction.csv", "folder": f"{name}/", "methods": ""}
-        own |= {"tables": time_tables(summary_of(core)), "has_skill": False, "details": {}}  # type: ignore[dict-item]
-        sections.append(_section(core, source / name) | own)
+        own = {"label": f"{name}. The numbers are in {name}/reconstruction.csv", "folder": f"{name}/"}
+        sections.append(_section(core, source / name, is_whole=False) | own)
     if len(cores) == 1:
         sections.reverse()
     else:
         each = [one for name, core in cores.items() for one in from_run(name, filter(_is_own, shown_warnings(core)))]
-        sections[0]["warnings"] = (
-            sorted(each, key=comes_first, reverse=True) if len(cores) > MOST_PAGES else list(filter(comes_first, each))
-        )
-    sections[0]["warnings"] = [*summary_of(tree).get("refused", {}).values(), *sections[0]["warnings"]]
+        each.sort(key=comes_first, reverse=True)
+        sections[0]["warnings"] = each if len(cores) > MOST_PAGES else list(filter(comes_first, each))
+    sections[0]["warnings"] = [*summary_of(run)["refused"].values(), *sections[0]["warnings"]]
     label = f"How well the method does at modern sites. The numbers are in {VALIDATION}/sites.csv"
-    last = (
-        _section(validation, source / VALIDATION)
-        | _methods(validation, first)
-        | {"folder": f"{VALIDATION}/", "label": label}
-    )
-    _write(folder / "report.html", "paleoflow reconstruction", [*sections, last])
+    last = _section(run[VALIDATION], source / VALIDATION) | {"folder": f"{VALIDATION}/", "label": label}
+    _write(folder / "report.html", "paleoflow reconstruction", [*sections, last | _methods(first)])
 
 
 def _is_own(notice: Notice) -> bool:

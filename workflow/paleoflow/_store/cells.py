@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from paleo_core.model import Array, batches, concatenate, count_draws, stream
+from paleo_core.model import batches, concatenate, count_draws, stream
 from paleoflow._codes import Error
-from paleoflow._errors import listed
 from paleoflow._store.opening import Run, open_kind
-from paleoflow._store.runs import restore_fit
+from paleoflow._store.runs import positions, restore_fit
 from paleoflow._study.docstrings import documented
 
 _BATCH_CELLS, _MOST_CELLS = 1_000_000, 200_000_000
@@ -20,22 +18,6 @@ _DESCRIPTIONS = {
     "log_abundance": "log λ, for ψ = 1; under nested, the log of the share",
     "replicate": "a replicated count, given the site's λ, z and total",
 }
-
-
-def positions(tree: xr.DataTree, dim: str, names: str | Sequence[str] | None, group: str = "data") -> Array:
-    """Where these sites, taxa or variables stand in a run. None asks for all."""
-    return among(tree[group].indexes[dim], dim, names)
-
-
-def among(index: pd.Index, dim: str, names: str | Sequence[str] | None) -> Array:
-    if names is None:
-        return np.arange(len(index))
-    wanted = [names] if isinstance(names, str) else [str(name) for name in names]
-    found = index.get_indexer(wanted)
-    if (found < 0).any() or not wanted:
-        unknown = listed(name for name, position in zip(wanted, found, strict=True) if position < 0)
-        raise Error.BAD_SETTING(f"The run has no {dim} {unknown}. It has {listed(index)}.")
-    return found
 
 
 @documented(

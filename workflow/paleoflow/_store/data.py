@@ -1,5 +1,6 @@
 """The input as it was understood, which is the `data` group of a store."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,12 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from paleo_core.analogues import shares
 from paleo_core.model import Array
 from paleo_core.units import Units
 from paleoflow._names.given import CHECK, LUMPED, SHARED, as_cell, check_of
 from paleoflow._names.matching import REMAINDER
 from paleoflow._names.taxa import Taxa
-from paleoflow._store.text_files import csv_text
+from paleoflow._store.text_files import for_excel
+from paleoflow._tables.ages import as_depths
 from paleoflow._training.core import Core
 from paleoflow._training.training_set import TrainingSet
 
@@ -105,7 +108,25 @@ def editable_matches(data: xr.Dataset, core: str) -> pd.DataFrame:
 
 
 def matches_text(cores: Mapping[str, xr.Dataset]) -> bytes:
-    """matches.csv. It is made to be edited, so it has the mark that Excel needs if it is not ASCII."""
-    tables = [editable_matches(data, name) for name, data in cores.items()]
-    text = csv_text(pd.concat(tables).drop(columns=["core"] * (len(tables) == 1)))
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+    table = pd.concat([editable_matches(data, name) for name, data in cores.items()])
+    return for_excel(table if len(cores) > 1 else table.drop(columns="core"))
+
+
+def cell_coordinates(edges: Array) -> dict[str, Any]:
+    dims = ("variable", "cell")
+    return {"climate": (dims, (edges[:, 1:] + edges[:, :-1]) / 2), "cell_width": (dims, np.diff(edges))}
+
+
+def whole_shares(data: xr.Dataset) -> Array:
+    """Shares of the sum: the training taxa, then the unmatched."""
+    unmatched = data["unmatched_share"].values
+    return np.hstack([shares(data["counts"].values) * (1 - unmatched.sum(axis=1, keepdims=True)), unmatched])
+
+
+def downwards(data: xr.Dataset, role: str) -> Array | None:
+    """Depths or ages, signed so that they grow down the core. None unless every sample has one."""
+    if role not in data.coords or data[role].isnull().any():
+        return None
+    heading = data[role].attrs.get("units") or data[role].attrs["long_name"]
+    calendar = role == "age" and re.search(r"(?<![a-z])(ad|ce)(?![a-z])", heading.lower())
+    return as_depths(data[role].values) if role == "depth" else data[role].values * (-1 if calendar else 1)

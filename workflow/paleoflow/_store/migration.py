@@ -14,23 +14,22 @@ import numpy as np
 import xarray as xr
 
 from paleo_core.analogues import shares
+from paleo_core.checks.forms import LEAST_ALIKE
 from paleo_core.classical import optima
 from paleo_core.model import Array, Arrays
 from paleoflow._codes import Doubt, Note
 from paleoflow._notice import Notice
-from paleoflow._predictors.registry import DEFAULT_MEMBERS, STACK, versions_of
-from paleoflow._statistics.cases import ABOVE, BELOW, ORDINARY
-from paleoflow._statistics.training_checks import FAST_FORM
-from paleoflow._statistics.zonation import whole_shares
-from paleoflow._store.data import labels
+from paleoflow._predictors.registry import DEFAULT_MEMBERS, MODELS, STACK, versions_of
+from paleoflow._store.data import labels, whole_shares
 from paleoflow._store.runs import is_outdated, settings_of, summary_of
-from paleoflow._store.schema import FORMAT_VERSION, VALIDATION, Groups, Summary
+from paleoflow._store.schema import ABOVE, BELOW, FAST_FORM, FORMAT_VERSION, ORDINARY, VALIDATION, Groups, Summary
 from paleoflow._store.text_files import plain
 from paleoflow._study.settings import Settings
 from paleoflow._training.bounds import parse_bounds
 from paleoflow._training.limits import with_limits
 
 _FIVE_MEMBERS = ("gp", "trees", "curves", "neighbours", "trend")  # the default of the stack's first two versions
+_OF_EVERY_CORE = ("diagram", "curve", "change", "today", "names", "analogues", "range", "trust")
 _MAKE_AGAIN = "It should be made again: run the same command with `overwrite`."
 
 
@@ -77,13 +76,19 @@ def _fill(group: xr.Dataset, /, **arrays: Any) -> xr.Dataset:
 
 def _training_summary(summary: Summary, bounds: list[str]) -> None:
     """That of a validation, or the part of it that a reconstruction repeats."""
+    first = next(iter(summary["variables"].values()))
+    held = {"adequacy": "adequacy" in summary, "stack": summary.get("members"), "worth": "ordination" in first}
+    held |= {name: name in first for name in ("spatial", "components", "outliers", "trials")}
+    summary["analyses"] = ["skill", "intervals", "chains", *filter(held.get, held)]
     summary.update({"members": [], "count_sums": None, "sources": {}} | summary)
-    unknown = {"rhat_max": None, "ess_min": None, "pareto_k_limit": 0.7, "stacked_chains": 0}
+    unknown = {"rhat_max": None, "ess_min": None, "pareto_k_limit": 0.7, "stacked_chains": 0, "refitted_sites": 0}
     summary["diagnostics"] = unknown | summary.get("diagnostics", {})
     given = {name: [None if np.isinf(end) else end for end in ends] for name, *ends in map(parse_bounds, bounds)}
     for name, found in summary["variables"].items():
         found["bounds"] = given.get(name, [None, None])
-        if space := found.get("spatial"):  # the model's own fast form came later
+        if trials := found.setdefault("trials", None):
+            trials.setdefault("regions", None)
+        if space := found.setdefault("spatial", None):  # the model's own fast form came later
             space["judged_on"] = [FAST_FORM] if FAST_FORM in space["rmsep"] else list(space["rmsep"])
 
 
@@ -102,6 +107,10 @@ def _parts(name: str, values: Array) -> Arrays:
 def _validation(groups: Groups, summary: Summary, bounds: list[str], version: int) -> list[Notice]:
     """Returns a note of any limits that its variables now have unasked."""
     _training_summary(summary, bounds)
+    if MODELS[summary["model"]].can.counts:
+        summary["analyses"].append("responses")
+    if "trials" in groups and "analogue_distance" not in groups["trials"]:
+        groups["trials"]["analogue_distance"] = groups["trials"]["mean"] * np.nan
     data = groups["data"]
     taxa, (low, high) = data["taxon"].values, _no_bounds(data)
     data = _fill(data, group=("site", np.arange(data.sizes["site"])))
@@ -153,14 +162,24 @@ def _reconstruction(groups: Groups, summary: Summary, bounds: list[str]) -> None
         with np.errstate(invalid="ignore"):
             optimum = optima(whole_shares(groups["data"]), result["median"].values)
         optimum[groups["data"].sizes["taxon"] :] = np.nan
-        groups["taxa"] = xr.Dataset({"optimum": (("taxon", "variable"), optimum)})
-    flagged = summary["flagged"]
+        groups["taxa"] = xr.Dataset(
+            {"optimum": (("taxon", "variable"), optimum), "training_max": ("taxon", np.zeros(len(optimum)))}
+        )
+    first, flagged = next(iter(summary.get("variables", {"": {}}).values())), summary["flagged"]
+    held = {name: name in groups for name in ("periods", "members", "classical", "ordination")}
+    held |= {name: name in first for name in ("uncertainty", "cases", "significance")}
+    held |= {"ages": "by_age" in groups, "coverage": "taxon_coverage" in summary, "zones": "zonation" in summary}
+    summary["analyses"] = [*_OF_EVERY_CORE, *filter(held.get, held)]
     flagged.pop("near_edge", None)
     flagged.setdefault("beyond_range", flagged["outside_range"])
     usual: Summary = {"alone": False, "age_models": None, "periods": [], "percentage_sums": None, "count_sums": None}
     summary.update(usual | {"sources": {}, "variables": {name: {} for name in training["variables"]}} | summary)
     for name, found in summary["variables"].items():
         found.update({"today": None, "skill": None, "bounds": training["variables"][name]["bounds"]} | found)
+        if "predictor" in (test := found.get("significance", {})):  # no test of an unlike curve counts
+            test.update(
+                form=test.get("form"), p=test["p"] if (test["correlation_with_run"] or 0) >= LEAST_ALIKE else None
+            )
 
 
 def _in_todays_form(attributes: dict[str, Any], groups: Groups, summary: Summary) -> list[Notice]:

@@ -126,3 +126,8 @@ def restyled(tree: xr.DataTree, choices: Mapping[str, Any]) -> xr.DataTree:
     presentation = with_figures(with_labels(presentation_of(tree), options, variables), options)
     shown.attrs = tree.attrs | {"presentation": json.dumps(presentation)}
     return shown
+
+
+def anomaly_label(core: xr.DataTree, variable: str) -> str:
+    name, unit = name_and_unit(core, variable)
+    return f"{name} anomaly ({unit})" if unit else f"{name} anomaly"

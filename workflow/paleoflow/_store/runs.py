@@ -1,21 +1,26 @@
 """What an open run holds: its summary, its notices, its settings and its fit."""
 
 import json
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
-from paleo_core.model import Arrays, Model, Shape, Sites
+from paleo_core.model import Array, Arrays, Model, Shape, Sites
 from paleo_core.remembering import frozen
 from paleo_core.units import Units
 from paleoflow._codes import Error
+from paleoflow._errors import listed
 from paleoflow._notice import Notice, doubts
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import MODELS, build
+from paleoflow._store.schema import VALIDATION, Summary
 from paleoflow._study.settings import Settings
 
 
-def summary_of(tree: xr.DataTree) -> dict[str, Any]:
+def summary_of(tree: xr.DataTree) -> Summary:
     return json.loads(tree.attrs["summary"])
 
 
@@ -43,7 +48,7 @@ def is_outdated(tree: xr.DataTree) -> bool:
 
 def predictor_of(tree: xr.DataTree) -> Predictor:
     """The method of a validation, or of the validation behind a reconstruction."""
-    training = summary_of(tree).get("validation") or summary_of(tree)
+    training = training_summary(tree)
     shape = Shape(training["n_sites"], training["n_taxa"], len(training["variables"]))
     return build(settings_of(tree), shape)
 
@@ -78,3 +83,35 @@ def restore_fit(tree: xr.DataTree, most_draws: int) -> Fitted:
     predictor, data, units = predictor_of(tree), tree["data"], units_of(tree)
     sites = Sites(frozen(data["counts"].values.view()), units.to_model(data["observed"].values), data["group"].values)
     return Fitted(predictor, predictor.restore(tree, units, most_draws), sites, units)
+
+
+def training_summary(run: xr.DataTree) -> Summary:
+    """That of a validation, which each of its reconstructions repeats."""
+    summary = summary_of(run)
+    return summary.get(VALIDATION, summary)
+
+
+def among(index: pd.Index, dim: str, names: str | Sequence[str] | None) -> Array:
+    """Where these sites, taxa or variables stand. None asks for all."""
+    if names is None:
+        return np.arange(len(index))
+    wanted = [names] if isinstance(names, str) else [str(name) for name in names]
+    found = index.get_indexer(wanted)
+    if (found < 0).any() or not wanted:
+        unknown = listed(name for name, position in zip(wanted, found, strict=True) if position < 0)
+        raise Error.BAD_SETTING(f"The run has no {dim} {unknown}. It has {listed(index)}.")
+    return found
+
+
+def positions(run: xr.DataTree, dim: str, names: str | Sequence[str] | None) -> Array:
+    return among(run["data"].indexes[dim], dim, names)
+
+
+def chosen_variables(run: xr.DataTree, variable: str | None = None) -> list[str]:
+    """Of a validation or a reconstruction: the one that was asked for, or else all."""
+    index = pd.Index(training_summary(run)["variables"].keys())
+    return list(index[among(index, "variable", variable)])
+
+
+def software(tree: xr.DataTree) -> str:
+    return f"paleoflow {json.loads(tree.attrs['versions'])['paleoflow']}"

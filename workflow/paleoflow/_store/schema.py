@@ -1,13 +1,19 @@
-"""The store's format version, and what each of its variables means."""
+"""The store's format version, its fixed names, and what its common arrays mean. An analysis describes its own."""
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
+
+from paleo_core.model import Array
 
 FORMAT_VERSION, READABLE = 3, (1, 2, 3)
 STORE = "draws.zarr"
 # The folder of `infer` has no store of its own. It holds a run in each subfolder that its summary.json lists.
-INFERENCE, VALIDATION = "inference", "validation"
+INFERENCE, VALIDATION, RECONSTRUCTION = "inference", "validation", "reconstruction"
+RAW, CALIBRATED = "cross_validation", "calibrated"  # the groups of a validation's densities, without and with τ
+ORDINARY, NOVEL, BELOW, ABOVE = CASES = "ordinary", "novel", "below range", "above range"  # of a fossil sample
+FAST_FORM = "fast form"  # among the methods of the spatial check
 
 DESCRIPTIONS = {
     "counts": "counts that the model saw, after any scaling to a total",
@@ -29,35 +35,14 @@ DESCRIPTIONS = {
     "upper": "highest point of the 95% HPD region",
     "region": "the intervals of the 95% HPD region",
     "width": "summed length of the 95% HPD region's intervals",
-    "covered": "whether the 95% HPD region holds the observed value",
-    "level": "smallest HPD level that covers the observed value",
-    "crps": "continuous ranked probability score",
-    "tau": "calibration exponent τ, chosen without this site's fold",
-    "pareto_k": "shape of the tail of the importance weights",
-    "effective_draws": "effective number of draws behind the density",
-    "chain_disagreement": "largest total variation between one chain's density and all chains'",
     "grid_resolution": "standard deviation of the density's peak, in node spacings",
     "edge_mass": "probability on the outermost nodes of the grid",
-    "fit": "which fit predicted the site: 0 is the anchor, reweighted",
-    "reference": "draws from the inverse reference distribution",
-    "rhat": "rank-normalised split R-hat of ξ at fixed climates, and last of the log likelihood",
-    "ess": "bulk effective sample size of the same quantities",
-    "chain_weight": "weight of each chain, where they lie in different modes and were combined by stacking",
     "place": "sites with one label have one value of `groups`",
-    "age_draws": "the age model that each history is paired with, in calendar years before 1950",
-    "counting_share": "share of the variance that counting noise makes",
-    "calibration_share": "share of the variance that the method and its training set make",
-    "dating_share": "share of the variance that the age models make",
-    "models_reaching": "share of the age models whose samples span this age",
-    "probability_positive": "probability that the mean of `period` exceeds that of `minus`",
-    "samples": "number of samples in the period, on average over the age models",
     "unmatched_share": "share of the count in a taxon that the training set lacks",
     "fitted_as": "the fitted taxon that holds this one of the training table: itself, its lump, or none",
     "table_share": "the taxon's mean share at the training sites",
     "core_share": "share of the sum, under the core's own names",
     "core_value": "the number as the core's table gives it",
-    "nearest_site": "the training sites with the most similar assemblages, nearest first",
-    "nearest_climate": "their observed values",
     "in_sum": "whether the taxon is part of the sum",
     "also_called": "its other name in a published training set, such as its code",
     "match": "the training table's taxa that it stands for, as in matches.csv",
@@ -65,44 +50,12 @@ DESCRIPTIONS = {
     "candidates": "training taxa that it may stand for, which were not used",
     "taxon_group": "its group, such as spores or aquatics",
     "counted_as": "the fitted taxon that takes its count, or most of it",
-    "analogue": "the nearest training site",
-    "analogue_distance": "squared chord distance to the nearest training site",
-    "analogue_percentile": "percentile of that distance among all pairs of training sites",
-    "unknown_share": "share of the count in taxa that the training set lacks",
-    "rare_share": "share of the count in taxa that the training set rarely has",
-    "misfit": "squared chord distance from the assemblage that the model expects at the mode",
-    "misfit_percentile": "percentile of that misfit among the training sites'",
-    "outside_range": "the median lies outside the training climates",
-    "case": "ordinary, novel, below range or above range",
-    "case_rmsep": "the error of held-out sites that were as far from their analogues, or as far beyond the range",
-    "probability_beyond": "probability that the climate lies outside the training climates",
-    "at_least": "for a sample above the range, the value that its climate exceeds with probability 95%",
-    "at_most": "for a sample below the range, the value that its climate is under with probability 95%",
-    "anomaly": "the median, less the present climate",
-    "anomaly_lower": "`lower`, less the present climate",
-    "anomaly_upper": "`upper`, less the present climate",
-    "stack_mean": "the stack's mean, before the present climate or smoothing is used",
-    "classical_lowest": "lowest estimate of the 16 classical variants",
-    "classical_median": "median estimate of the 16 classical variants",
-    "classical_highest": "highest estimate of the 16 classical variants",
-    "shifted": "whether the site was chosen for being unlike the rest, or is one of the trial's ordinary sites",
-    "weight": "the member's weight in the stack that is fitted to all sites",
-    "effect": "how far the taxon moves the estimate, on average where it occurs",
-    "importance": "root mean square over all sites of how far the taxon moves the estimate",
-    "mostly_prior": "the sample says little: its posterior is close to the prior",
-    "zone": "CONISS zone, numbered from the base up",
-    "core_max": "the taxon's greatest share of a sample of the core",
-    "training_max": "the taxon's greatest share at a training site",
-    "occurrences": "number of training sites that hold the taxon",
-    "n2": "Hill's N2: the effective number of training sites that hold the taxon",
-    "poorly_known": "it reaches 5% in the core, and either exceeds `training_max` or has an N2 under 5",
-    "site_scores": "training sites on the variable's CCA axis and the first residual axis",
-    "sample_scores": "the core's samples, placed passively on those axes",
-    "axis_share": "share of the training set's inertia on the axis",
-    "outside_sites": "the sample lies outside the convex hull of `site_scores`",
-    "random_explained": "share of the core's variance that the reconstruction of a random variable explains",
 }
 
 
 Summary = dict[str, Any]  # a run's summary.json, or a part of it
 Groups = dict[str, xr.Dataset]  # those of its store, by name
+
+
+def is_beyond(case: Array) -> Array:
+    return np.isin(case, [BELOW, ABOVE])

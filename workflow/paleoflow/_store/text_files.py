@@ -57,3 +57,9 @@ def without_folders(text: str) -> str:
 
 def write_json(path: Path, value: dict[str, Any]) -> None:
     path.write_text(json.dumps(plain(value), indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def for_excel(table: pd.DataFrame) -> bytes:
+    """A CSV file that is made to be opened in Excel, with the mark that it needs if the text is not ASCII."""
+    text = csv_text(table)
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")

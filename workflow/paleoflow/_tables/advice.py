@@ -1,4 +1,4 @@
-"""Refusals that offer flags. A flag is tried on the file before it is offered."""
+"""Refusals that offer settings. Each is tried on the file before it is offered."""
 
 from collections.abc import Callable
 from dataclasses import replace

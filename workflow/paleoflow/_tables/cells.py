@@ -22,9 +22,9 @@ _UNIT_SUFFIX = re.compile(r"\s*(\[#\]|\[%\]|\(%\))$")
 
 
 def _offers(cells: Sheet, bad: Array, column: int, code: int, name: str) -> list[Offer]:
-    """The flags that could leave a sound table. `bad` marks every faulty cell."""
+    """The settings that could leave a sound table. `bad` marks every faulty cell."""
     text, here = cells.texts[code], cells.codes == code
-    # A flag for one value is no cure where the column has many different faults, or where the value holds a count.
+    # A setting for one value is no cure where the column has many different faults, or where the value holds a count.
     is_code = len(np.unique(cells.codes[bad[:, column], column])) <= 3
     holds_count = any(parse(digits) > 1 for digits in re.findall(r"\d+", text)) and not re.fullmatch(
         r"[-−]?[9.]+", text

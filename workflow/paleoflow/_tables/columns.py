@@ -1,4 +1,4 @@
-"""The role of every column of a table of counts: from the user's flags, then from the evidence."""
+"""The role of every column of a table of counts: from the user's settings, then from the evidence."""
 
 import re
 from collections.abc import Collection
@@ -30,7 +30,7 @@ class Columns(NamedTuple):
     taxa: list[int]
     aside: dict[int, Clue]
     positions: dict[str, Position]  # under DEPTH and AGE
-    total: int | None  # the column that a flag names, or that is the sum of the taxa
+    total: int | None  # the column that a setting names, or that is the sum of the taxa
     numbers: Array  # the number for each of the sheet's distinct values
     known: Array  # the same, with NaN for every code for missing
     measured: bool  # what is left looks like measurements, not taxa

@@ -55,7 +55,7 @@ class Frame(NamedTuple):
         return self.sheet.texts[self.sheet.codes[1:, column]]
 
     def find(self, name: str, needed_by: str) -> int:
-        """The column that a flag names: exactly, or but for case, or by the other name that the file gives it."""
+        """The column that a setting names: exactly, or but for case, or by the other name that the file gives it."""
         found = [c for c, label in enumerate(self.header) if label == name]
         found = found or [c for c, label in enumerate(self.header) if label.casefold() == name.strip().casefold()]
         found = found or [c for c, label in enumerate(self.header) if name in self.sheet.remarks.get(label, ())]

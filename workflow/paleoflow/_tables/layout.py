@@ -154,8 +154,10 @@ def _may_be_positions(frame: Frame, options: Reading) -> list[Notice]:
         return []
     if (np.abs(steps) <= 1).mean() > 0.5 > (steps % 1 > 0).mean():  # they only count the samples
         return []
-    flags = " or ".join(setting(f"{role}_column", label) for role in (DEPTH, AGE))
-    text = f"the samples are named by numbers that run one way, so the first column may be depths. If so, pass {flags}."
+    either = " or ".join(setting(f"{role}_column", label) for role in (DEPTH, AGE))
+    text = (
+        f"the samples are named by numbers that run one way, so the first column may be depths. If so, pass {either}."
+    )
     return [Note.POSITIONS_POSSIBLE(text, remedies=[{f"{role}_column": label} for role in (DEPTH, AGE)])]
 
 

@@ -48,7 +48,7 @@ def _choose(frame: Frame, aside: dict[int, Clue], known: Array, role: str, depth
     if flagged := [column for column in found if aside[column].points == np.inf]:
         if np.isnan(found[flagged[0]][2]).all():
             raise without_numbers(frame, flagged[0], role)
-        chosen, others = flagged[:1], dict.fromkeys(found, "a flag names another")
+        chosen, others = flagged[:1], dict.fromkeys(found, "another was chosen")
     else:
         dates = [column for column in found if role == AGE and ages.is_year_of_record(found[column][2], depths)]
         best, others = ages.choose({column: found[column] for column in found if column not in dates}, role == AGE)

@@ -118,8 +118,8 @@ def _predictions(job: CoreJob, name: str, compute: Callable[[CoreJob, Array], Ar
     ]
 
 
-def core_waves(job: CoreJob, beside: list[Task]) -> Generator[list[Task], None, Path]:
-    """Returns the file of the histories. `beside` joins the first wave.
+def core_waves(job: CoreJob) -> Generator[list[Task], None, Path]:
+    """Returns the file of the histories.
 
     A walk depends on the recounts, so more are predicted until the seed hardly matters.
     """
@@ -131,8 +131,8 @@ def core_waves(job: CoreJob, beside: list[Task]) -> Generator[list[Task], None, 
         wave += (tasks := _predictions(job, f"recounts{number}-", partial(_recounts, number), 2 * pairs))
         recounts = recounts + [task.output for task in tasks]
         path = job.work / f"histories{number}.npz"
-        yield [*wave, Task("histories", path, partial(_histories, job, recounts), (job.own_path, *recounts)), *beside]
+        yield [*wave, Task("histories", path, partial(_histories, job, recounts), (job.own_path, *recounts))]
         if load(path, ["smoothed.seed_error"]).get("smoothed.seed_error", 0) <= MOST_SEED_ERROR:
             break
-        wave, beside = [], []
+        wave = []
     return path

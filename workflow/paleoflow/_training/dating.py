@@ -40,7 +40,7 @@ def _same_unit(asked: str | None, stated: str | None, source: str) -> str | None
     if asked and stated and asked != stated:
         raise Error.AGE_UNIT(
             f"{source} gives its ages in {unit_in_words(stated)}, but `age_unit` says {unit_in_words(asked)}. "
-            "Leave the flag out, or correct the heading.",
+            "Leave that setting out, or correct the heading.",
             file=source,
         )
     return asked or stated

@@ -7,6 +7,8 @@ import xarray as xr
 
 from paleo_core.model import Arrays, Sites, stack, stream
 from paleo_core.units import Units
+from paleoflow._analyses.comparison import methods_table, recommend, score_held_out, score_methods
+from paleoflow._analyses.sites.skill import SCORED
 from paleoflow._codes import Note
 from paleoflow._errors import warn
 from paleoflow._notice import as_dicts
@@ -14,15 +16,14 @@ from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import BASELINES, MODELS, build, check_members, models_that
 from paleoflow._runtime.checkpoints import load, load_shared, once
 from paleoflow._runtime.graph import Plan, Task, side_by_side
-from paleoflow._statistics.comparison import FIELDS, recommend, score_held_out, score_methods
 from paleoflow._store.data import labels
 from paleoflow._store.opening import open_run
 from paleoflow._store.runs import versions_in
-from paleoflow._store.text_files import write_csv
 from paleoflow._study.options import Call
 from paleoflow._study.settings import Settings
 from paleoflow._study.values import as_list
 from paleoflow._training.training_set import TrainingSet
+from paleoflow._verbs.earlier import holds_same_validations
 from paleoflow._verbs.modern import build_for, method_settings, read_modern, with_unused
 from paleoflow._verbs.public import verb
 from paleoflow._verbs.session import Work, Workspace, finish_run, run_session
@@ -59,7 +60,7 @@ def _plan(training: TrainingSet, models: dict[str, Predictor], space: Workspace)
         {name: open_run(staged / name) for name in models},
         [*models, *(one.settings.model for one in baselines)],
     )
-    calibrated = [{name: run["calibrated"][name].values for name in FIELDS} for run in runs.values()]
+    calibrated = [{name: run["calibrated"][name].values for name in SCORED} for run in runs.values()]
     fields = stack(calibrated + [load(task.output) for task in tasks])
     predictions = xr.Dataset(
         {name: (("estimator", "site", "variable"), values) for name, values in fields.items()}
@@ -72,17 +73,12 @@ def _plan(training: TrainingSet, models: dict[str, Predictor], space: Workspace)
         },
     )
     scores = score_methods(predictions, stream(base.seed, "bootstrap"))
-    table = (
-        scores.to_dataframe(["variable", "estimator"]).reset_index().sort_values(["variable", "rmsep"], kind="stable")
-    )
-    table = table.rename(columns={"estimator": "method"})  # in xarray, that name would clash with `sel`'s keyword
-    write_csv(staged / "comparison.csv", table)
     summary = {
         "n_sites": len(training.sites),
         "n_taxa": len(training.taxa),
         "folds": training.folds.max() + 1,
         "recommended": recommend(scores, list(models)),
-        "methods": table.to_dict("records"),
+        "methods": methods_table(scores).to_dict("records"),
         "notices": as_dicts(gathered_warnings(training, runs) + training.notes),
     }
     groups = {"predictions": predictions, "scores": scores}
@@ -124,8 +120,8 @@ def compare(options: Call) -> xr.DataTree:
     training = with_unused(training, asked[0], list(models.values()))
     warn(training.notes)
     identity = ["comparison", training.digest(), list(models.values()), training.surroundings.digest()]
-    plan = partial(_plan, training, models)
-    work = Work("comparison", plan, identity, ["comparison.csv"], shown)
+    plan, repeats = partial(_plan, training, models), partial(holds_same_validations, options.out, training, models)
+    work = Work("comparison", plan, identity, ["comparison.csv"], shown, repeats=repeats)
     run = run_session(work, options.out, options)
     keep_study("compare", options)
     return run

@@ -7,18 +7,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from paleoflow._analyses.registry import ANALYSES
 from paleoflow._codes import Doubt, Error
 from paleoflow._errors import counted, listed
 from paleoflow._notice import Notice
 from paleoflow._runtime.editable import MATCHES, STUDY, is_edited, was_written
-from paleoflow._store.schema import STORE, VALIDATION
+from paleoflow._store.schema import INFERENCE, STORE, VALIDATION
 from paleoflow._store.text_files import FOR_EXCEL
 from paleoflow._study.options import Reading, Study, parse_options
 from paleoflow._study.values import as_list, is_mapping
 from paleoflow._tables.files import Source, name_of
 
 OVERVIEW = ["report.html", "summary.json"]
-_OF_SEVERAL = ["figures", FOR_EXCEL, "cores.csv", "composite.csv", "anomalies.csv", "core_periods.csv"]
+_OF_SEVERAL = ["figures", FOR_EXCEL, "cores.csv"]
+_OF_SEVERAL += [f"{table.name}.csv" for one in ANALYSES if one.of == INFERENCE for table in one.tables]
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def entries(cores: Sequence[Any]) -> list[CoreEntry]:
 
 def check_folder_names(named: Sequence[tuple[str, str | None]]) -> None:
     """Each name, with its file, must suit a folder."""
-    taken = dict.fromkeys([VALIDATION, STORE, *OVERVIEW, STUDY, MATCHES, *_OF_SEVERAL * (len(named) > 1)])
+    taken = dict.fromkeys([VALIDATION, STORE, *OVERVIEW, STUDY, MATCHES, *(_OF_SEVERAL if len(named) > 1 else ())])
     for name, file in named:
         if not re.fullmatch(r"[^./\\][^/\\]*", name):
             raise Error.CORE_NAME(f"a core's results go in a folder of its name, which '{name}' cannot be.", file)

@@ -4,9 +4,11 @@ Their hashes and defaults are not today's, so a run is known by what it stored. 
 difference may come from paleoflow itself, and the user may have published its numbers.
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -17,7 +19,7 @@ from paleoflow._runtime.folder import Folder
 from paleoflow._store.migration import todays_settings
 from paleoflow._store.opening import open_run
 from paleoflow._store.runs import is_outdated, settings_of, summary_of
-from paleoflow._store.schema import FORMAT_VERSION, INFERENCE, VALIDATION
+from paleoflow._store.schema import FORMAT_VERSION, INFERENCE, STORE, VALIDATION
 from paleoflow._training.choices import Choices
 from paleoflow._training.core import Core
 from paleoflow._training.training_set import TrainingSet
@@ -69,4 +71,12 @@ def has_choices(choices: Choices, run: xr.DataTree) -> bool:
         and len({row["period"] for row in summary["periods"]}) == len(choices.periods)
         and {name: one["today"]["value"] for name, one in summary["variables"].items() if one["today"]}
         == (choices.today.values if choices.today else {})
+    )
+
+
+def holds_same_validations(out: Any, training: TrainingSet, inner: Mapping[str, Predictor], run: xr.DataTree) -> bool:
+    """Whether a comparison or a sweep holds these validations, by the names of their folders, and no others."""
+    stores = {store.parent.name: store for store in Path(out).expanduser().glob(f"*/{STORE}")}
+    return set(stores) == set(inner) and all(
+        is_same_validation(training, inner[name], open_run(stores[name])) for name in inner
     )

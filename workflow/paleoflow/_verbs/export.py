@@ -5,6 +5,8 @@ from pathlib import Path
 
 import xarray as xr
 
+from paleoflow._analyses.showing import tables_of
+from paleoflow._analyses.together.joining import cores_of
 from paleoflow._codes import Error
 from paleoflow._errors import ResultWarning, listed, warn
 from paleoflow._export.contents import Export
@@ -15,9 +17,8 @@ from paleoflow._export.workbook import workbook
 from paleoflow._runtime.checkpoints import write_atomically
 from paleoflow._runtime.folder import write_fault
 from paleoflow._store.opening import Run, open_run
-from paleoflow._store.runs import summary_of, warnings_of
+from paleoflow._store.runs import warnings_of
 from paleoflow._store.schema import INFERENCE, VALIDATION
-from paleoflow._store.together import join_cores, joined_tables
 from paleoflow._study.options import Call
 from paleoflow._verbs.public import verb
 
@@ -29,7 +30,7 @@ def _runs(run: Run, suffix: str) -> dict[str, xr.DataTree]:
     tree, name = open_run(run), "This run" if isinstance(run, xr.DataTree) else run
     kind = tree.attrs.get("kind")
     if kind == INFERENCE:
-        cores = {core: tree[core] for core in summary_of(tree)["cores"]}
+        cores = cores_of(tree)
         if len(cores) > 1 and suffix != ".xlsx":
             raise Error.RUN_UNSUITED(
                 f"{name} holds several cores, and a {suffix} file holds one. Export one of its folders: "
@@ -50,7 +51,7 @@ def _convert(whole: xr.DataTree, runs: dict[str, xr.DataTree], path: Path) -> Ex
     tree = next(iter(runs.values()))
     match path.suffix.lower():
         case ".xlsx":
-            return workbook(runs, joined_tables(join_cores(whole)) if len(runs) > 1 else {})
+            return workbook(runs, {one.name: rows for one, rows in tables_of(whole).items()} if len(runs) > 1 else {})
         case ".nc":
             return netcdf(tree)
         case ".lpd":

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,26 +11,28 @@ import numpy as np
 import xarray as xr
 
 from paleo_core.model import Arrays
+from paleoflow._analyses.count_sums import count_sums
+from paleoflow._analyses.given import CoreInputs, CoreRun
+from paleoflow._analyses.making import analyse, analysis_tasks, table_files
+from paleoflow._analyses.trained import Trained, on_worker
+from paleoflow._codes import comes_first
+from paleoflow._notice import as_dicts, doubts, from_run
 from paleoflow._runtime.checkpoints import once
 from paleoflow._runtime.editable import MATCHES, offer
 from paleoflow._runtime.folder import locked
 from paleoflow._runtime.graph import Plan, Task, Timings
 from paleoflow._runtime.threads import interruptibly
-from paleoflow._store.data import matches_text
+from paleoflow._store.data import core_group, matches_text
 from paleoflow._store.presentation import Presentation
-from paleoflow._store.schema import FORMAT_VERSION
-from paleoflow._store.text_files import write_json
+from paleoflow._store.runs import settings_of, versions_in, warnings_of
+from paleoflow._store.schema import FORMAT_VERSION, RECONSTRUCTION, VALIDATION
+from paleoflow._store.text_files import file_names, write_json
 from paleoflow._study.options import Execution
-from paleoflow._tasks.checks import significance_tasks
-from paleoflow._tasks.dissent import dissent_task
 from paleoflow._tasks.fossils import CoreJob, core_waves
 from paleoflow._training.choices import Choices
 from paleoflow._training.core import Core
-from paleoflow._verbs.core_results import Checkpoints, conclude
-from paleoflow._verbs.core_summary import power_of
 from paleoflow._verbs.earlier import has_choices, is_of_core
-from paleoflow._verbs.session import Out, Work, Workspace, run_sessions
-from paleoflow._verbs.trained import Trained, on_worker
+from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_sessions
 
 
 def _inputs(trained: Trained, core: Core, choices: Choices) -> Arrays:
@@ -48,29 +51,59 @@ def _inputs(trained: Trained, core: Core, choices: Choices) -> Arrays:
     )
 
 
-def _conclude_elsewhere(
-    store: Path, core: Core, choices: Choices, job: CoreJob, files: Checkpoints, space: Workspace
+def _conclude(run: CoreRun, space: Workspace) -> None:
+    """From the checkpoints of one core to its store, tables and summary."""
+    trained, core, choices, limits = run.trained, run.core, run.choices, np.broadcast_arrays(*run.job.units)[2:]
+    fit, sources = trained.run, file_names({"core": core.source, "ages": core.age_source})
+    run.groups |= {"data": core_group(core, trained.data["taxon"].values), "modern": trained.held_out.copy()}
+    run.summary |= {
+        "model": trained.summary["model"],
+        "n_samples": len(core.samples),
+        "tau": run.job.power,
+        "calibrated": choices.calibrated,
+        "smoothed_along": choices.along,
+        "as_a_whole": bool(choices.along),
+        "alone": choices.alone,
+        "age_models": None if core.age_draws is None else core.age_draws.shape[1],
+        "has_ages": "age" in core.positions,
+        "variables": {name: {"bounds": np.array(limits)[:, a]} for a, name in enumerate(trained.variables)},
+        "count_sums": count_sums(core.notes, np.hstack([core.counts, core.unmatched_counts])),
+        "percentage_sums": core.percentage_sums,
+        VALIDATION: {key: value for key, value in trained.summary.items() if key not in ("notices", "sources")},
+        "sources": trained.summary["sources"] | sources,
+    }
+    with space.timings.stage("statistics"):
+        warnings = sorted(doubts(core.notes), key=comes_first, reverse=True) + analyse(run)
+    warnings += from_run(VALIDATION, warnings_of(fit), "From the validation")
+    run.summary["notices"] = as_dicts(warnings + core.notes)
+    more = {"seed": choices.seed, "input_hash": core.digest(), "training_hash": fit.attrs["input_hash"]}
+    finish_run(
+        space, RECONSTRUCTION, run.groups, run.summary, settings_of(fit), method_versions=versions_in(fit), **more
+    )
+
+
+def _conclude_on_worker(
+    store: Path, core: Core, choices: Choices, job: CoreJob, histories: Path, space: Workspace
 ) -> Arrays:
-    conclude(on_worker(store, job), core, choices, job, files, space)
+    _conclude(CoreRun(on_worker(store, job), core, choices, job, histories), space)
     return {}
 
 
 def _plan(trained: Trained, core: Core, choices: Choices, is_one_of_many: bool, space: Workspace) -> Plan:
-    (work, staged, timings, *_), run, fit = space, trained.run, trained.fit
-    power, shared = power_of(run, choices), trained.saved(work)
+    (work, staged, timings, *_), fit = space, trained.fit
+    power, shared = trained.summary["tau"] if choices.calibrated else 1.0, trained.saved(work)
     job = CoreJob(work, fit.predictor, fit.units, power, choices.seed, trained.draws, choices.alone, shared)
     once(work / "core.npz", partial(_inputs, trained, core, choices))
     with timings.stage("compile"):
         interruptibly(fit.predictor.prepare)
-    histories = yield from core_waves(job, comparing := [dissent_task(job)] * ("stack" in run))
-    testing = significance_tasks(job, histories)
-    files = Checkpoints(histories, [task.output for task in testing], [task.output for task in comparing])
+    histories = yield from core_waves(job)
+    tasks = list(chain(*analysis_tasks(run := CoreRun(trained, core, choices, job, histories)).values()))
     if not (is_one_of_many and trained.store):
-        yield testing
-        conclude(trained, core, choices, job, files, space)
+        yield tasks
+        _conclude(run, space)
         return
-    last = partial(_conclude_elsewhere, trained.store, core, choices, job, files, space._replace(timings=Timings()))
-    yield [*testing, Task("statistics", work / "concluded.npz", last, tuple(files.tests))]
+    last = partial(_conclude_on_worker, trained.store, core, choices, job, histories, space._replace(timings=Timings()))
+    yield [*tasks, Task("statistics", work / "concluded.npz", last, tuple(task.output for task in tasks))]
     write_json(staged / "summary.json", json.loads((staged / "summary.json").read_bytes()) | timings.summary())
 
 
@@ -85,8 +118,7 @@ class Asked(NamedTuple):
 def core_work(trained: Trained, name: str, asked: Asked) -> Work:
     fit, (core, choices, presentation, _, has_page) = trained.run, asked
     identity = ["reconstruction", trained.identity, core.digest(), choices._replace(smooth=None)]
-    names = ["reconstruction.csv", "taxon_coverage.csv", *["members.csv"] * ("stack" in fit)]
-    names += ["periods.csv"] * bool(choices.periods) + ["by_age.csv"] * (core.age_draws is not None)
+    names = table_files(CoreInputs(trained, core, choices))
     plan, is_of = partial(_plan, trained, core, choices, not has_page), partial(is_of_core, fit, core)
     return Work(
         name, plan, identity, names, presentation, has_page, lambda run: is_of(run) and has_choices(choices, run), is_of

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from paleoflow._analyses.trained import Trained
 from paleoflow._codes import Error
 from paleoflow._errors import PaleoflowError, warn
 from paleoflow._names.given import LUMPED
@@ -26,7 +27,6 @@ from paleoflow._verbs.public import verb
 from paleoflow._verbs.read_inputs import AsRead, KeptFit, read_inputs
 from paleoflow._verbs.session import Out, run_session
 from paleoflow._verbs.study_file import keep_study
-from paleoflow._verbs.trained import Trained
 from paleoflow._verbs.validate import validation_work
 
 _SAID = Path(PRIVATE, "names.sha256")

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from paleoflow._analyses.trained import Trained
 from paleoflow._codes import Error, Note, comes_first
 from paleoflow._errors import warn
 from paleoflow._runtime.cluster import shared
@@ -17,7 +18,6 @@ from paleoflow._verbs.public import verb
 from paleoflow._verbs.read_cores import read_for_fit
 from paleoflow._verbs.refit import REFITTED, refitted
 from paleoflow._verbs.study_file import keep_study
-from paleoflow._verbs.trained import Trained
 
 
 @verb(

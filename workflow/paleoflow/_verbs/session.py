@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from paleoflow import __version__
+from paleoflow._analyses.making import describe_arrays
+from paleoflow._analyses.showing import verdicts_of, write_tables
 from paleoflow._errors import ResultWarning, warn
 from paleoflow._events import emit
 from paleoflow._predictors.registry import versions_of
 from paleoflow._report.page import write_report
-from paleoflow._report.verdicts import verdicts
 from paleoflow._runtime.cluster import connect
 from paleoflow._runtime.folder import Folder, locked
 from paleoflow._runtime.graph import Plan, Timings, run_plans
@@ -25,7 +26,7 @@ from paleoflow._store.migration import migrated
 from paleoflow._store.opening import in_memory
 from paleoflow._store.presentation import Presentation
 from paleoflow._store.runs import warnings_of
-from paleoflow._store.schema import DESCRIPTIONS, FORMAT_VERSION, STORE
+from paleoflow._store.schema import FORMAT_VERSION, STORE
 from paleoflow._store.text_files import plain, write_json
 from paleoflow._store.zarr_store import is_intact, open_store, save_store
 from paleoflow._study.options import CHANGED, Execution
@@ -51,7 +52,7 @@ class Workspace(NamedTuple):
 def finish_run(
     space: Workspace, kind: str, groups: dict[str, xr.Dataset], summary: dict[str, Any], settings: Settings, **more: Any
 ) -> None:
-    """Write the staged store, with `more` attributes, and the report and the summary beside it."""
+    """Write the staged store, with `more` attributes, and its tables, report and summary beside it."""
     summary, staged, timings = plain(summary), space.staged, space.timings
     attributes = {"kind": kind, "format_version": FORMAT_VERSION, "versions": _versions(), "summary": summary}
     attributes |= {"settings": settings.model_dump(exclude_none=True), "seed": settings.seed}
@@ -59,17 +60,14 @@ def finish_run(
     # As JSON text, so that the tree can be saved as netCDF.
     attributes = {key: json.dumps(value) if isinstance(value, dict) else value for key, value in attributes.items()}
     with timings.stage("store"):
-        for group in groups.values():
-            for name in set(group.variables) & set(DESCRIPTIONS):
-                group.variables[name].attrs.setdefault("description", DESCRIPTIONS[name])
+        describe_arrays(groups)
         save_store(staged / STORE, groups, attributes)
-        tree = open_store(staged / STORE)
+        write_tables(tree := open_store(staged / STORE), staged)
     if space.renders:
         with timings.stage("report"):
             write_report(tree, staged)
-    write_json(
-        staged / "summary.json", summary | {"verdicts": [one._asdict() for one in verdicts(tree)]} | timings.summary()
-    )
+    verdicts = [one._asdict() for one in verdicts_of(tree)]
+    write_json(staged / "summary.json", summary | {"verdicts": verdicts} | timings.summary())
 
 
 @cache
@@ -139,12 +137,8 @@ def _run_together(works: list[tuple[Work, Out]], execution: Execution) -> list[x
                 for work, folder, out in left:
                     emit("start", run=work.name)
                     renders, timings = work.has_page and out is not None, Timings(work.name)
-                    plans.append(
-                        (
-                            work.planner(Workspace(folder.work, folder.staged, timings, renders, work.presentation)),
-                            timings,
-                        )
-                    )
+                    space = Workspace(folder.work, folder.staged, timings, renders, work.presentation)
+                    plans.append((work.planner(space), timings))
                 run_plans(client, plans, left[0][1].work)
         for work, folder, _ in left:
             folder.publish()

@@ -5,24 +5,23 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
+from paleoflow._analyses.sites.chains import unconverged
 from paleoflow._codes import Error
 from paleoflow._errors import warn
 from paleoflow._notice import as_dicts
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import registered
 from paleoflow._runtime.graph import Plan, side_by_side
-from paleoflow._statistics.diagnostics import unconverged
 from paleoflow._store.cells import cell_posterior, telling_zeros
 from paleoflow._store.data import labels
 from paleoflow._store.opening import open_run
 from paleoflow._store.runs import summary_of
-from paleoflow._store.text_files import write_csv
 from paleoflow._study.options import Call
 from paleoflow._study.settings import Settings, SweepSettings
 from paleoflow._training.training_set import TrainingSet
+from paleoflow._verbs.earlier import holds_same_validations
 from paleoflow._verbs.modern import build_for, method_settings, read_modern, with_folds, with_unused
 from paleoflow._verbs.public import verb
 from paleoflow._verbs.session import Work, Workspace, finish_run, run_session
@@ -41,16 +40,14 @@ def _join(datasets: list[xr.Dataset], coords: dict[str, Any]) -> xr.Dataset:
     return joined.assign_coords(coords)
 
 
+def _in_folders(variants: dict[str, Predictor]) -> dict[str, Predictor]:
+    return {f"setting-{number}": one for number, one in enumerate(variants.values(), 1)}
+
+
 def _plan(training: TrainingSet, base: Settings, variants: dict[str, Predictor], space: Workspace) -> Plan:
-    staged = space.staged
-    folders = [f"setting-{number + 1}" for number in range(len(variants))]
-    yield from side_by_side(
-        [
-            validation_plan(training, predictor, space.within(name))
-            for name, predictor in zip(folders, variants.values(), strict=True)
-        ]
-    )
-    runs = [open_run(staged / name) for name in folders]
+    folders = _in_folders(variants)
+    yield from side_by_side([validation_plan(training, one, space.within(name)) for name, one in folders.items()])
+    runs = [open_run(space.staged / name) for name in folders]
     priors = [predictor.settings.prior.model_dump() for predictor in variants.values()]
     coords = {
         "setting": labels(variants),
@@ -77,7 +74,6 @@ def _plan(training: TrainingSet, base: Settings, variants: dict[str, Predictor],
         for folder, (name, result) in zip(folders, summaries.items(), strict=True)
         for variable, scores in result["variables"].items()
     ]
-    write_csv(staged / "sweep.csv", pd.DataFrame(rows))
     summary = {
         "model": base.model,
         "engine": base.engine,
@@ -126,6 +122,7 @@ def sweep(options: Call) -> xr.DataTree:
     warn(training.notes)
     identity = ["sweep", training.digest(), list(variants.values()), training.surroundings.digest()]
     plan = partial(_plan, training, base, variants)
-    run = run_session(Work("sweep", plan, identity, ["sweep.csv"], shown), options.out, options)
+    repeats = partial(holds_same_validations, options.out, training, _in_folders(variants))
+    run = run_session(Work("sweep", plan, identity, ["sweep.csv"], shown, repeats=repeats), options.out, options)
     keep_study("sweep", options)
     return run

@@ -1,68 +1,39 @@
 """`validate`: fit a model to a training set, and cross-validate it."""
 
 from functools import partial
-from pathlib import Path
+from itertools import chain
 
 import numpy as np
 import xarray as xr
 
 from paleo_core.inference.calibration import best_power, cross_fitted_powers
-from paleo_core.model import Arrays
+from paleoflow._analyses.count_sums import count_sums
+from paleoflow._analyses.given import SitesInputs, SitesRun
+from paleoflow._analyses.making import analyse, analysis_tasks, table_files
 from paleoflow._codes import Doubt
 from paleoflow._errors import warn
 from paleoflow._notice import Notice, as_dicts, doubts, from_run
 from paleoflow._predictors.protocol import Predictor
 from paleoflow._predictors.registry import check_members
-from paleoflow._runtime.checkpoints import load, once
-from paleoflow._runtime.graph import Plan, Task
+from paleoflow._runtime.checkpoints import once
+from paleoflow._runtime.graph import Plan
 from paleoflow._runtime.threads import interruptibly
-from paleoflow._statistics.diagnostics import diagnose, warnings_for
-from paleoflow._statistics.outliers import outlier_warnings
-from paleoflow._statistics.sample_checks import count_sums
-from paleoflow._statistics.training_checks import (
-    check_training,
-    confounding_warnings,
-    describe_checks,
-    describe_components,
-    describe_space,
-)
-from paleoflow._store import validation
-from paleoflow._store.cubes import site_summaries, summary_tasks
 from paleoflow._store.data import data_group
 from paleoflow._store.presentation import Presentation
 from paleoflow._store.runs import warnings_of
 from paleoflow._store.schema import VALIDATION
-from paleoflow._store.text_files import file_names, write_csv
-from paleoflow._store.trials import describe_trials, trials_group
+from paleoflow._store.text_files import file_names
 from paleoflow._study.options import Call
 from paleoflow._tasks.fits import lane_outputs
 from paleoflow._tasks.held_out import cross_validate
 from paleoflow._tasks.job import ANCHOR, Job
-from paleoflow._tasks.training_checks import components_tasks, space_tasks
-from paleoflow._tasks.trials import trial_tasks
+from paleoflow._tasks.summaries import site_summaries, summary_tasks
 from paleoflow._training.training_set import TrainingSet
 from paleoflow._verbs.earlier import is_same_validation
 from paleoflow._verbs.modern import fitted_with, method_settings, read_modern
 from paleoflow._verbs.public import verb
 from paleoflow._verbs.session import Work, Workspace, finish_run, run_session
 from paleoflow._verbs.study_file import keep_study
-
-
-def _check(job: Job, path: Path) -> Arrays:
-    saved = load(path)
-    return check_training(job.sites.counts, saved["climate"], saved["others"])
-
-
-def _explain(job: Job) -> Arrays:
-    return job.ready().explain(job.fitted(ANCHOR), job.sites)
-
-
-def _saved_surroundings(job: Job, training: TrainingSet) -> Path:
-    (coordinates, _, others), path = training.surroundings, job.work / "sites-and-surroundings.npz"
-    folds = np.arange(len(training.sites)) if training.folds is None else training.folds
-    arrays = {"climate": training.climate, "others": others, "folds": folds}
-    once(path, dict, arrays | ({} if coordinates is None else {"coordinates": coordinates}))
-    return path
 
 
 def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspace) -> Plan:
@@ -83,56 +54,24 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
     if predictor.is_tempered(job.grid):
         powers = cross_fitted_powers(scores, np.arange(len(scores)) if training.folds is None else training.folds)
         power = best_power(scores.sum(axis=0))
-    tasks, surroundings = summary_tasks(job, predictions, powers), _saved_surroundings(job, training)
-    has_coordinates = training.surroundings.coordinates is not None
-    trials = trial_tasks(job, surroundings, has_coordinates, float(power))
-    spaces = space_tasks(job, surroundings, [task.output for task in tasks]) if has_coordinates else []
-    checking = Task("checks", work / "checks.npz", partial(_check, job, surroundings))
-    components = components_tasks(job, surroundings)
-    explaining = Task("checks", work / "explained.npz", partial(_explain, job))
-    yield [*tasks, *spaces, explaining, *trials, checking, *components]
-
-    data, grid = data_group(training, units), job.grid.rescaled(*units)
-    fits = [load(job.diagnosis_path(fit)) for fit in predictions.fits]
-    found = site_summaries([task.output for task in tasks])
-    groups = {"data": data} | validation.site_groups(found, predictions.sites, powers, data, grid)
+    yield (summing_up := summary_tasks(job, predictions, powers))
+    groups = {"data": (data := data_group(training, units))}
     groups |= predictor.groups(job.fitted(ANCHOR), lane_outputs(job, ANCHOR), data, units)
-    groups |= predictor.explanation(load(explaining.output), data, units)
-    groups |= trials_group([load(task.output) for task in trials], data)
-    if "member_means" in predictions.sites:
-        groups["stack"]["mean"] = ("site", "variable", "member"), validation.member_means(predictions.sites, units)
-    write_csv(staged / "sites.csv", validation.site_table(groups))
-    diagnostics = diagnose(predictions.sites, fits) | predictor.diagnostics()
-    diagnostics["stacked_chains"] = len(job.fitted(ANCHOR).get("chain_weight", ()))
-    judged = validation.judge(groups)
-    checks = describe_checks(load(checking.output), training.variables, training.surroundings.names)
-    for a, name in enumerate(training.variables):
-        checks[name]["bounds"] = training.bounds[:, a]
-        checks[name]["spatial"] = describe_space(load(spaces[a].output) if spaces else {})
-        if components and predictor.classical:
-            used = predictor.classical.options["components"]
-            checks[name]["components"] = describe_components(load(components[0].output), a, used)
-    judged["variables"] = {
-        name: scores | checks[name] | {"trials": describe_trials(groups, name)}
-        for name, scores in judged["variables"].items()
-    }
-    warnings = doubts(training.notes) + outlier_warnings(judged["variables"])
     summary = {
         "model": settings.model,
         "engine": settings.engine,
         "n_sites": len(training.sites),
         "n_taxa": len(training.taxa),
         "folds": None if training.folds is None else training.folds.max() + 1,
-        **judged,
+        "variables": {name: {"bounds": training.bounds[:, a]} for a, name in enumerate(training.variables)},
         "tau": power,
-        "members": validation.member_rows(groups),
-        "diagnostics": diagnostics,
         "count_sums": count_sums(training.notes, training.counts),
         "sources": file_names(training.sources),
-        "notices": as_dicts(
-            warnings + warnings_for(diagnostics, predictor) + confounding_warnings(checks) + training.notes
-        ),
     }
+    by_site = site_summaries([task.output for task in summing_up])
+    run = SitesRun(training, predictor, job, predictions, powers, by_site, groups, summary)
+    yield list(chain(*analysis_tasks(run).values()))
+    summary["notices"] = as_dicts(training.notes + analyse(run))
     hashes = {"input_hash": training.digest(), "surroundings_hash": training.surroundings.digest()}
     finish_run(space, VALIDATION, groups, summary, settings, **hashes)
 
@@ -147,7 +86,9 @@ def gathered_warnings(training: TrainingSet, runs: dict[str, xr.DataTree]) -> li
 def validation_work(training: TrainingSet, predictor: Predictor, presentation: Presentation) -> Work:
     identity = [VALIDATION, training.digest(), predictor, training.surroundings.digest()]
     plan, repeats = partial(validation_plan, training, predictor), partial(is_same_validation, training, predictor)
-    return Work(VALIDATION, plan, identity, ["sites.csv"], presentation, repeats=repeats)
+    return Work(
+        VALIDATION, plan, identity, table_files(SitesInputs(training, predictor)), presentation, repeats=repeats
+    )
 
 
 @verb("xarray.DataTree: The run, with the groups that docs/exploring.md lists. `reconstruct` takes it.")

@@ -10,24 +10,22 @@ from typing import Any
 import xarray as xr
 from flask import Blueprint, abort, request, send_file
 
-from paleoflow import plots
+from paleoflow._analyses.core.periods import period_lines
+from paleoflow._analyses.showing import analyses_of, further_checks, lines_of, plots_of, tables_of, verdicts_of
+from paleoflow._analyses.together.joining import cores_of
 from paleoflow._app.folder import safe_name
 from paleoflow._app.pages.study import View
 from paleoflow._app.results import sample_detail
-from paleoflow._report.curve import composite_curves, core_curves
-from paleoflow._report.figures import one_figure, plots_together
-from paleoflow._report.findings import period_lines
-from paleoflow._report.headline import core_finding
-from paleoflow._report.page import joined_opening, shown_warnings
-from paleoflow._report.verdicts import verdicts
+from paleoflow._drawing.timeline import Timeline, timeline
+from paleoflow._report.curve import page_curves
+from paleoflow._report.figures import one_figure
+from paleoflow._report.page import shown_warnings
 from paleoflow._store.presentation import taxa_of
-from paleoflow._store.together import join_cores
+from paleoflow._store.text_files import for_excel
 from paleoflow._verbs.export import export
-from paleoflow.plots._timeline import Timeline, timeline
 
 pages = Blueprint("results", __name__)
 _DRAWING = threading.Lock()  # matplotlib's settings belong to the whole process
-_OF_A_CORE, _OF_ALL = ("stratigraphy", "reconstruction", "periods", "by_age"), ("composite", "overlay", "period_maps")
 _KINDS = {"png": "image/png", "pdf": "application/pdf", "svg": "image/svg+xml"}
 EXPORTS = {
     "xlsx": ("Excel workbook", "The results, the counts, the matches and the checks, for a supplement."),
@@ -61,10 +59,11 @@ def show(key: str) -> str:
     return view.page(
         "results.html",
         core=name,
-        finding=core_finding(tree),
+        finding=[text for one in analyses_of(tree) if one.name != "periods" for text in one.lines(tree)],
+        checks=further_checks(tree),
         warnings=shown_warnings(tree),
-        verdicts=verdicts(tree),
-        curve=core_curves(tree)[a],
+        verdicts=verdicts_of(tree),
+        curve=page_curves(tree)[a],
         variables=variables,
         variable=variables[a],
         samples=[
@@ -73,7 +72,7 @@ def show(key: str) -> str:
         ],
         chosen=chosen,
         detail=sample_detail(tree, line.data.isel(sample=chosen, variable=a)),
-        periods=period_lines(tree),
+        periods=period_lines(tree, 12),
         takes_periods=line.role == Timeline.of(line.data, {}).role != "file",
     )
 
@@ -84,10 +83,10 @@ def figures(key: str) -> str:
     if (found := _core(view)) is None:
         return view.page("figures.html", core=None)
     name, tree = found
-    names = [one for one in _OF_A_CORE if one in ("stratigraphy", "reconstruction") or one in tree]
-    figure = wanted if (wanted := request.args.get("figure")) in names else names[0]
+    plots = plots_of(tree)
+    figure = wanted if (wanted := request.args.get("figure")) in plots else next(iter(plots))
     taxa = sorted(set(taxa_of(tree["data"])))
-    return view.page("figures.html", core=name, names=names, figure=figure, taxa=taxa, version=_version(view, tree))
+    return view.page("figures.html", core=name, plots=plots, figure=figure, taxa=taxa, version=_version(view, tree))
 
 
 @pages.get("/cores")
@@ -98,14 +97,8 @@ def cores(key: str) -> str:
 
     def joined() -> dict[str, Any]:
         whole = results.whole(view.read.value)
-        each, found = {name: whole[name] for name in results.cores}, join_cores(whole)
-        first = each[results.cores[0]]
-        return {
-            "finding": joined_opening(each, found),
-            "curves": [] if found.composite is None else composite_curves(first, found.composite),
-            "verdicts": {name: verdicts(one) for name, one in each.items()},
-            "figures": list(plots_together(whole, found)),
-        }
+        each = {name: verdicts_of(one) for name, one in cores_of(whole).items()}
+        return {"finding": lines_of(whole), "curves": page_curves(whole), "verdicts": each, "plots": plots_of(whole)}
 
     together = view.awaited(view.reader.derived(("cores", id(results), view.read.is_pending), view.study, joined))
     return view.page("cores.html", core=results.cores[0], together=together, version=id(together.value))
@@ -115,12 +108,12 @@ def cores(key: str) -> str:
 def figure(key: str, name: str, kind: str) -> Any:
     view = View(key)
     core, tree = _core(view) or abort(404)
-    if kind not in _KINDS or name not in (*_OF_A_CORE, *_OF_ALL):
-        abort(404)
-    if name in _OF_ALL and view.results.value:
+    if name not in plots_of(tree) and view.results.value:
         core, tree = view.folder.path.name, view.results.value.whole(view.read.value)
+    if kind not in _KINDS or name not in plots_of(tree):
+        abort(404)
     with _DRAWING:
-        data = one_figure(tree, getattr(plots, name), kind)
+        data = one_figure(tree, plots_of(tree)[name], kind)
     return send_file(io.BytesIO(data), _KINDS[kind], "save" in request.args, f"{safe_name(core, 'core')} {name}.{kind}")
 
 
@@ -129,7 +122,8 @@ def exports(key: str) -> str:
     view = View(key)
     found, results, study = _core(view), view.results.value, view.read.value
     is_old = bool(results and study and results.has_old_report(study))
-    return view.page("exports.html", core=found and found[0], exports=EXPORTS, is_old=is_old)
+    tables = tables_of(found[1]) if found else ()
+    return view.page("exports.html", core=found and found[0], exports=EXPORTS, tables=tables, is_old=is_old)
 
 
 @pages.get("/export.<kind>")
@@ -137,7 +131,10 @@ def exported(key: str, kind: str) -> Any:
     view = View(key)
     (core, tree), results = _core(view) or abort(404), view.results.value or abort(404)
     if kind == "csv":
-        return send_file(results.path / core / "reconstruction.csv", "text/csv", True, f"{safe_name(core, 'core')}.csv")
+        name = request.args.get("table", "reconstruction")
+        if (rows := {table.name: rows for table, rows in tables_of(tree).items()}.get(name)) is None:
+            abort(404)
+        return send_file(io.BytesIO(for_excel(rows)), "text/csv", True, f"{safe_name(core, 'core')} {name}.csv")
     if kind not in EXPORTS:
         abort(404)
     if kind == "xlsx":

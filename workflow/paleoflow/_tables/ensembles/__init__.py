@@ -32,6 +32,6 @@ def _read(file: File, options: Reading) -> list[Ensemble]:
 
 
 def read_ensembles(source: Ages, options: Reading) -> list[Ensemble]:
-    """A LiPD file may hold several. Only `missing`, and the flags that say how text was saved, apply."""
+    """A LiPD file may hold several. Only `missing`, and the settings that say how text was saved, apply."""
     saved = Reading(encoding=options.encoding, decimal=options.decimal)
     return [without_codes(one, options.missing) for one in _read(load_ages(source, Files()), saved)]

@@ -15,7 +15,7 @@ _MARKS = BOM_UTF8, BOM_UTF16_LE, BOM_UTF16_BE
 
 def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[Notice]]:
     """The text, with every line ended by \\n, and a note if the encoding was a guess."""
-    encoding = None if data.startswith(_MARKS) else encoding  # one flag serves all files, and a mark is surer
+    encoding = None if data.startswith(_MARKS) else encoding  # one setting serves all files, and a mark is surer
     found = None if encoding else charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=1).best()
     if not (chosen := encoding or (found.encoding if found else "")):
         raise Error.ENCODING_WRONG("holds binary data, or text whose encoding `encoding` must name.", source)

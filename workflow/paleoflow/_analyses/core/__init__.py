@@ -1,0 +1,1 @@
+"""The analyses of one core's reconstruction."""

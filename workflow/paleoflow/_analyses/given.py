@@ -1,0 +1,93 @@
+"""What the analyses of a run are given while it is made."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+
+from paleo_core.history import averages
+from paleo_core.inference.density import MARGINAL_PARTS
+from paleo_core.model import Array, Arrays, unnest
+from paleoflow._analyses.trained import Trained
+from paleoflow._predictors.protocol import Predictor
+from paleoflow._runtime.checkpoints import load
+from paleoflow._store.schema import RECONSTRUCTION, VALIDATION, Groups, Summary
+from paleoflow._tasks.fossils import CoreJob
+from paleoflow._tasks.held_out import Predictions
+from paleoflow._tasks.job import Job
+from paleoflow._training.choices import Choices
+from paleoflow._training.core import Core
+from paleoflow._training.training_set import TrainingSet
+
+
+@dataclass
+class SitesInputs:
+    kind: ClassVar[str] = VALIDATION
+    training: TrainingSet
+    predictor: Predictor
+
+
+@dataclass
+class SitesRun(SitesInputs):
+    """A validation whose sites have all been predicted."""
+
+    job: Job
+    predictions: Predictions
+    powers: Array  # τ for each site, chosen without its fold
+    by_site: Arrays  # from `site_summaries`
+    groups: Groups
+    summary: Summary
+
+    @property
+    def folds(self) -> Array:
+        return np.arange(len(self.training.sites)) if self.training.folds is None else self.training.folds
+
+
+@dataclass
+class CoreInputs:
+    kind: ClassVar[str] = RECONSTRUCTION
+    trained: Trained
+    core: Core
+    choices: Choices
+
+
+@dataclass
+class CoreRun(CoreInputs):
+    """A core whose histories have been drawn."""
+
+    job: CoreJob
+    histories: Path
+    groups: Groups = field(default_factory=dict)
+    summary: Summary = field(default_factory=dict)
+
+    @cached_property
+    def own(self) -> Arrays:
+        """Each sample's own density, which no other sample has informed."""
+        return load(self.job.own_path)
+
+    @cached_property
+    def unsmoothed(self) -> Arrays:
+        return load(self.histories)
+
+    @cached_property
+    def final(self) -> Arrays:
+        """The histories that the run reports."""
+        return unnest(self.unsmoothed, "smoothed") or self.unsmoothed
+
+    @cached_property
+    def edges(self) -> Array:
+        """Of the densities' cells, in the user's units."""
+        return self.job.grid.rescaled(*self.job.units).cells(MARGINAL_PARTS)[1]
+
+    @property
+    def result(self) -> xr.Dataset:
+        return self.groups[RECONSTRUCTION]
+
+    @cached_property
+    def parts(self) -> Array:
+        """The histories, each beside the part of it that counting noise makes."""
+        counting = self.final["counting"] * self.job.units.factor.astype(np.float32)
+        return averages.with_parts(self.result["draws"].values, counting)

@@ -1,0 +1,1 @@
+"""The analyses of all the cores of one run of `infer`."""

@@ -1,1 +1,0 @@
-"""Skill, diagnostics and checks of samples, computed from densities."""
