@@ -15,8 +15,8 @@ from paleo_core.folds import on_sphere
 from paleo_core.inference.density import summarise
 from paleo_core.model import Shape, Sites, spread
 from paleo_core.stack.features import standardised
-from paleoflow._predictors.crossing import fit_now
-from paleoflow._predictors.registry import build
+from paleoflow._methods.crossing import fit_now
+from paleoflow._methods.registry import build
 from paleoflow._study.settings import Settings
 
 NOISES, CORE_SAMPLES, MOST_SITES = 200, 100, 200

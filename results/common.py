@@ -18,7 +18,7 @@ import xarray as xr
 
 import paleoflow
 import records
-from paleoflow._predictors.simulation import Simulation
+from paleoflow._methods.simulation import Simulation
 from projection import LABELS
 
 HERE = Path(__file__).parent
@@ -42,12 +42,7 @@ TOTALS = {"pollen7832": 400}
 LARGE_SETS = ("pollen6458", "pollen7832")
 # What the figures of several measurements depend on.
 PRODUCT = "workflow/paleoflow"
-JUDGING = (
-    "paleo_core/inference",
-    "paleo_core/folds.py",
-    f"{PRODUCT}/_predictors",
-    f"{PRODUCT}/_training/training_set.py",
-)
+JUDGING = ("paleo_core/inference", "paleo_core/folds.py", f"{PRODUCT}/_methods", f"{PRODUCT}/_inputs/training_set.py")
 STACK = ("paleo_core/stack", "paleo_core/classical.py", *JUDGING)
 BUMPS = ("paleo_core/bumps", *JUDGING)
 LATENT = "paleo_core/latent"

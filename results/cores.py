@@ -7,7 +7,7 @@ import numpy as np
 
 import paleoflow
 from common import BUMPS, HERE, measure, measurement, table
-from paleoflow._predictors.simulation import Simulation
+from paleoflow._methods.simulation import Simulation
 from paleoflow._store.runs import summary_of
 
 CORES = {"Round Loch of Glenhead": "diatom167", "Glendalough": "pollen7832", "Last Chance Lake": "chironomid378"}

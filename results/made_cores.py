@@ -14,8 +14,8 @@ from paleo_core import trials
 from paleo_core.classical import METHODS
 from paleo_core.folds import find_twins, spread_over_gradient
 from paleo_core.model import Shape, Sites
-from paleoflow._predictors.crossing import fit_now
-from paleoflow._predictors.registry import BASELINES, build
+from paleoflow._methods.crossing import fit_now
+from paleoflow._methods.registry import BASELINES, build
 from paleoflow._study.settings import Settings
 
 # West, south, east and north.

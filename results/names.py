@@ -10,10 +10,10 @@ import paleoflow
 from common import PRODUCT, measure, measurement, table
 from paleo_core.model import Shape, Sites
 from paleo_core.units import Units
+from paleoflow._methods.crossing import fit_now
+from paleoflow._methods.registry import build
 from paleoflow._names.naming import Namer
 from paleoflow._names.taxa import Taxa
-from paleoflow._predictors.crossing import fit_now
-from paleoflow._predictors.registry import build
 from paleoflow._study.options import Naming
 from paleoflow._study.settings import Settings
 
@@ -81,7 +81,7 @@ def region_rows(bench, region, skill=True):
         yield [region, len(training), label, *figures, f"{exact[2]:.1%}", f"{errors[1] / theirs:.3f}"]
 
 
-@measurement(f"{PRODUCT}/_names", f"{PRODUCT}/_lexicon", f"{PRODUCT}/_training/matched.py")
+@measurement(f"{PRODUCT}/_names", f"{PRODUCT}/_lexicon", f"{PRODUCT}/_inputs/matched.py")
 def pollen(bench):
     os.environ["PALEOFLOW_MIRROR"] = str(bench.data / "sources")
     rows = [row for region in REGIONS for row in region_rows(bench, region)]

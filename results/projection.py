@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from paleoflow import _cli
-from paleoflow._runtime import graph
+from paleoflow._engine import graph
 
 WORKERS, TASKS_A_SECOND = 100, 250
 LABELS = {

@@ -17,8 +17,8 @@ from paleo_core.inference.density import Marginals, summarise
 from paleo_core.model import Shape, Sites
 from paleo_core.remembering import frozen
 from paleo_core.units import Units
-from paleoflow._predictors.crossing import cross_predict, fit_now
-from paleoflow._predictors.registry import build
+from paleoflow._methods.crossing import cross_predict, fit_now
+from paleoflow._methods.registry import build
 from paleoflow._study.settings import Settings
 
 MEASURED = ("traps_ph_uk", "streams_tp", "traps_sst", "pollen_neighbours")

@@ -74,7 +74,7 @@ def seconds_to_stop(arguments, out, number):
     return time.perf_counter() - began
 
 
-@measurement(f"{PRODUCT}/_runtime", f"{PRODUCT}/_tasks")
+@measurement(f"{PRODUCT}/_engine", f"{PRODUCT}/_tasks")
 def kills(bench):
     folder = bench.work / "resume"
     shutil.rmtree(folder, ignore_errors=True)

@@ -19,10 +19,10 @@ from common import BUMPS, measure, measurement, seconds_of, summary, table
 from paleo_core.bumps.layout import lay_out, pad
 from paleo_core.bumps.sites import allocate_responses, log_likelihood, part_auxiliary
 from paleo_core.model import Sweeps
-from paleoflow._predictors.chains import checked_climates
-from paleoflow._runtime.checkpoints import load, save
-from paleoflow._runtime.cluster import connect
-from paleoflow._runtime.graph import Timings, run_plans
+from paleoflow._engine.checkpoints import load, save
+from paleoflow._engine.cluster import connect
+from paleoflow._engine.graph import Timings, run_plans
+from paleoflow._methods.chains import checked_climates
 from paleoflow._store.runs import restore_fit
 from paleoflow._study.options import Execution
 from paleoflow._tasks.fits import fit_tasks

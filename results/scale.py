@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from common import EVERYTHING, measure, measurement, projected_command, simulate_table, summary, table
-from paleoflow._runtime.cluster import connect
-from paleoflow._runtime.graph import Task, Timings, run_plans
+from paleoflow._engine.cluster import connect
+from paleoflow._engine.graph import Task, Timings, run_plans
 from paleoflow._study.options import Execution
 
 SITES, EMPTY_TASKS = 7832, 3000

@@ -9,8 +9,8 @@ from paleo_core.inference.density import summarise
 from paleo_core.inference.regions import parse_region
 from paleo_core.model import Shape, Sites
 from paleo_core.units import Units
-from paleoflow._predictors.crossing import fit_now
-from paleoflow._predictors.registry import build
+from paleoflow._methods.crossing import fit_now
+from paleoflow._methods.registry import build
 from paleoflow._study.settings import Settings
 
 SMALL = {name: variables[0] for name, variables in VARIABLES.items() if name not in LARGE_SETS}

@@ -137,7 +137,7 @@ def zim(bench):
     return coverage(bench, "zim")
 
 
-@measurement(f"{PRODUCT}/_tables/ensembles", f"{PRODUCT}/_training/dating.py")
+@measurement(f"{PRODUCT}/_tables/ensembles", f"{PRODUCT}/_inputs/dating.py")
 def ages(bench):
     """Any assemblages will do, so modern ones stand at the ensembles' depths."""
     folder, run = bench.data / "ages", bench.run("chironomid378", model="stack")

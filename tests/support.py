@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -14,13 +15,14 @@ from scipy import stats
 from common import command
 from paleo_core.bumps.atoms import Prior
 from paleo_core.counts import simulate_counts
+from paleoflow import PaleoflowError, PaleoflowWarning
 from paleoflow._analyses.showing import analyses_of, details_of, lines_of
+from paleoflow._inputs.training_set import read_training_set
+from paleoflow._methods.abilities import Abilities
+from paleoflow._methods.simulation import Simulation
 from paleoflow._names.taxa import Taxa
-from paleoflow._predictors.abilities import Abilities
-from paleoflow._predictors.simulation import Simulation
 from paleoflow._study.options import Study, parse_options
 from paleoflow._study.settings import Settings
-from paleoflow._training.training_set import read_training_set
 from paleoflow._verbs.modern import method_settings
 from paleoflow._verbs.read_cores import CoreReader
 
@@ -147,3 +149,24 @@ def findings(kind, summary):
     """The headline of a run that is no core, and the details of any."""
     run = with_summary(kind, summary)
     return ([] if kind == "reconstruction" else lines_of(run)) + details_of(run)
+
+
+def _is_as_expected(notice, expected):
+    """`expected` is a code, and after a colon any names, places or values that the text must give, parted by '; '."""
+    code, _, facts = expected.partition(": ")
+    return notice.code == code and all(fact in notice.text for fact in facts.split("; "))
+
+
+@contextmanager
+def refused(expected):
+    with pytest.raises(PaleoflowError) as refusal:
+        yield refusal
+    assert _is_as_expected(refusal.value.notice, expected), refusal.value.notice
+
+
+@contextmanager
+def noticed(expected):
+    with pytest.warns(PaleoflowWarning) as caught:
+        yield caught
+    notices = [one.message.notice for one in caught if isinstance(one.message, PaleoflowWarning)]
+    assert any(_is_as_expected(one, expected) for one in notices), notices

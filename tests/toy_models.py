@@ -10,10 +10,10 @@ from paleo_core.cells import draw_cells
 from paleo_core.counts import log_coefficient
 from paleo_core.inference.forecast import Forecast
 from paleo_core.model import Parameter
-from paleoflow._predictors.abilities import Abilities
-from paleoflow._predictors.draws import Independent
-from paleoflow._predictors.protocol import DirectPredictor
-from paleoflow._predictors.registry import Entry
+from paleoflow._methods.abilities import Abilities
+from paleoflow._methods.draws import Independent
+from paleoflow._methods.protocol import DirectPredictor
+from paleoflow._methods.registry import Entry
 
 PRECISION = 15.0
 

@@ -43,7 +43,7 @@ def discrepancies(
     }
 
 
-class Decision(NamedTuple):
+class Judgement(NamedTuple):
     observed: float
     lower: float
     upper: float
@@ -52,11 +52,11 @@ class Decision(NamedTuple):
     adequate_by_probability: bool
 
 
-def decide(observed: float, reference: Array) -> Decision:
+def decide(observed: float, reference: Array) -> Judgement:
     """Both decision rules. The reference's standard deviation cancels from the probability rule."""
     ordered = np.sort(reference)
     span = int(np.ceil(LEVEL * len(ordered))) - 1
     first = np.argmin(ordered[span:] - ordered[: len(ordered) - span])
     lower, upper = float(ordered[first]), float(ordered[first + span])
     probability = float(np.mean(np.abs(reference - observed) <= np.quantile(np.abs(reference), LEVEL)))
-    return Decision(float(observed), lower, upper, bool(lower <= observed <= upper), probability, probability > 0.5)
+    return Judgement(float(observed), lower, upper, bool(lower <= observed <= upper), probability, probability > 0.5)

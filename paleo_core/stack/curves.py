@@ -30,13 +30,13 @@ _FAR_WEIGHT = 0.003  # the floor of K, which leaves climates beyond the training
 _SAMPLES = 32  # at a time
 
 
-class Form(NamedTuple):
+class CurveForm(NamedTuple):
     inheritance: float  # ρ
     bandwidth: float  # of K
     sharpness: float  # T
 
 
-_SMOOTH, _SHRINKAGE = Form(0.5, 0.3, 1.4), 0.5  # the latter draws Σ towards a sphere
+_SMOOTH, _SHRINKAGE = CurveForm(0.5, 0.3, 1.4), 0.5  # the latter draws Σ towards a sphere
 
 
 def _nodes(climate: Array) -> Array:
@@ -94,7 +94,7 @@ def _fit(counts: Array, observed: Array) -> _Fit:
     return _Fit(points, design, coefficients, precision, sizes, nodes, curves, centre, span)
 
 
-def _sharp(fit: _Fit) -> Form:
+def _sharp(fit: _Fit) -> CurveForm:
     """A form that trusts analogues as far as the training set holds close ones."""
     some = np.argsort(fit.sizes)[spread(len(fit.sizes), 300)]
     weighted = (dense(fit.points[some]) - fit.design[some] @ fit.coefficients) @ fit.precision
@@ -104,11 +104,11 @@ def _sharp(fit: _Fit) -> Form:
     closest = np.partition(squares, min(1, len(some) - 1), axis=1)[:, : min(2, len(some) - 1)] + fit.sizes[some, None]
     usual = 2 * (fit.sizes.mean() - mean @ fit.precision @ mean)
     gap = float(np.sqrt(np.clip(closest.mean() / (abs(usual) + 1e-12), 0.1**2, 0.8**2)))
-    return Form(1 - 0.45 * gap, 0.05 + 0.15 * gap, 1.5 / gap)
+    return CurveForm(1 - 0.45 * gap, 0.05 + 0.15 * gap, 1.5 / gap)
 
 
 @remembered
-def _by_node(counts: Array, observed: Array, sharp: bool) -> tuple[Form, Array, Array]:
+def _by_node(counts: Array, observed: Array, sharp: bool) -> tuple[CurveForm, Array, Array]:
     """The part of each site's term (site, node) that no sample changes, and the log of the nodes' own factors."""
     fit = _fit(counts, observed)
     rho, bandwidth, sharpness = form = _sharp(fit) if sharp else _SMOOTH

@@ -13,8 +13,8 @@ from paleo_core.lattice.gaussian import LEVEL_SD, Approximation, Fields
 from paleo_core.lattice.lattice import Lattice, even_grid
 from paleo_core.lattice.tree import grow, split_counts
 from paleo_core.model import Shape, Sites, take
-from paleoflow._predictors.crossing import fit_now
-from paleoflow._predictors.registry import build
+from paleoflow._methods.crossing import fit_now
+from paleoflow._methods.registry import build
 from paleoflow._study.settings import load_settings
 from support import DATA, SEED, clear_tables, needs_data, seeded
 

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from paleoflow import PaleoflowError
-from paleoflow._notice import doubts
+from paleoflow._inputs.dating import date_core
+from paleoflow._inputs.periods import read_periods
+from paleoflow._notices import doubts
 from paleoflow._study.options import Reading, Study
-from paleoflow._training.dating import date_core
-from paleoflow._training.periods import read_periods
-from support import DATA, matched, needs_data, seeded, texts
+from support import DATA, matched, needs_data, refused, seeded, texts
 
 DEPTHS = np.array([0, 10, 25, 40, 60, 75, 100.0])
 AGES = (seeded().gamma(20, 50, (7, 120)).cumsum(axis=0) - 500).round(1)
@@ -91,35 +90,35 @@ def changed(row, column, value):
 @pytest.mark.parametrize(
     ("ages", "given", "message"),
     [
-        (TABLE, {"depth": [50, 101, 120]}, r"spans the depths 0 to 100.*does not span '2', '3'"),
-        (TABLE, {"depth": DEPTHS * 10}, "differ by a factor of 10"),
-        (TABLE, {"depth": DEPTHS / 10}, "differ by a factor of 10"),
-        (TABLE, {"depth": [0.1, 0.5, 0.9]}, "differ by a factor of 100"),
-        (changed(0, 5, -999), {}, r"row 1, column 'ens5': -999 looks like a code for missing.*--missing"),
-        (changed(6, 5, 99999), {}, r"row 7, column 'ens5': 99999 looks like a code for missing"),
-        (np.where(DEPTHS[:, None] == 100, 9999, AGES), {}, "9999 looks like a code for missing"),
-        (TABLE.set_axis(range(1, 8)).T.add_prefix("X"), {"depth": np.linspace(1, 4, 7)}, "in their order, or depths"),
-        (TABLE, {"depth": DEPTHS / 10, "age BP": AGES[:, 0]}, "differ by a factor of about 10"),
-        (TABLE, {"depth": [1, np.nan, 80]}, "--ages needs 'depth' for '2'"),
-        (TABLE / 1000, {}, "may be thousands of years"),
-        (TABLE / 1000, {"unit": "bp", "depth": DEPTHS, "age BP": AGES[:, 0]}, "factor of about 1000"),
-        (TABLE, {"unit": "ka"}, "can hardly be thousands"),
-        (TABLE, {"unit": "years"}, "--age-unit 'years' is not possible"),
-        (TABLE.add_prefix("ka "), {"unit": "bp"}, "but --age-unit says"),
-        (TABLE.add_prefix("14C age "), {}, "Calibrate them first"),
-        (2000 - TABLE / 50, {}, "years of the calendar"),
-        (changed(3, 5, 1.0), {}, r"row 4, column 'ens5': the ages reverse.*at depth 25, but 1 at depth 40"),
-        (AGES[::-1], {}, "the ages reverse"),
-        (changed(3, 5, "lost"), {}, r"row 4, column 'ens5': 'lost' stands where a number is needed"),
-        (AGES[:5], {}, "wrong shape: 120 age models for 5 samples.*7 samples"),
-        (TABLE.set_axis(pd.Index([0, 10, 10, 40, 60, 75, 100], name="depth")), {}, "depth 10 is dated twice"),
-        (TABLE[["ens0"]], {}, "no ensemble"),
-        (TABLE.iloc[:, :3].set_axis(["min", "median", "max"], axis=1), {}, "only summarise one"),
+        (TABLE, {"depth": [50, 101, 120]}, "ages-unmatched: 0; 100; '2'; '3'"),
+        (TABLE, {"depth": DEPTHS * 10}, "depth-unit: 10"),
+        (TABLE, {"depth": DEPTHS / 10}, "depth-unit: 10"),
+        (TABLE, {"depth": [0.1, 0.5, 0.9]}, "depth-unit: 100"),
+        (changed(0, 5, -999), {}, "bad-value: row 1; 'ens5'; -999; missing"),
+        (changed(6, 5, 99999), {}, "bad-value: row 7; 'ens5'; 99999"),
+        (np.where(DEPTHS[:, None] == 100, 9999, AGES), {}, "bad-value: 9999"),
+        (TABLE.set_axis(range(1, 8)).T.add_prefix("X"), {"depth": np.linspace(1, 4, 7)}, "ages-unmatched"),
+        (TABLE, {"depth": DEPTHS / 10, "age BP": AGES[:, 0]}, "age-unit: 10"),
+        (TABLE, {"depth": [1, np.nan, 80]}, "value-missing: ages; 'depth'; '2'"),
+        (TABLE / 1000, {}, "age-unit"),
+        (TABLE / 1000, {"unit": "bp", "depth": DEPTHS, "age BP": AGES[:, 0]}, "age-unit: 1000"),
+        (TABLE, {"unit": "ka"}, "age-unit"),
+        (TABLE, {"unit": "years"}, "bad-setting: age_unit; 'years'"),
+        (TABLE.add_prefix("ka "), {"unit": "bp"}, "age-unit: age_unit"),
+        (TABLE.add_prefix("14C age "), {}, "age-unit"),
+        (2000 - TABLE / 50, {}, "age-unit"),
+        (changed(3, 5, 1.0), {}, "ages-reverse: row 4; 'ens5'; 25; 1; 40"),
+        (AGES[::-1], {}, "ages-reverse"),
+        (changed(3, 5, "lost"), {}, "bad-value: row 4; 'ens5'; 'lost'"),
+        (AGES[:5], {}, "ages-unmatched: 120; 5; 7"),
+        (TABLE.set_axis(pd.Index([0, 10, 10, 40, 60, 75, 100], name="depth")), {}, "ages-reverse: 10"),
+        (TABLE[["ens0"]], {}, "not-an-ensemble"),
+        (TABLE.iloc[:, :3].set_axis(["min", "median", "max"], axis=1), {}, "not-an-ensemble"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_bad_ages_are_refused_with_their_cause(ages, given, message):
-    with pytest.raises(PaleoflowError, match=message):
+    with refused(message):
         dated(ages, **given)
 
 
@@ -162,18 +161,18 @@ def test_bchrons_positions_are_depths_even_from_one_upwards(rng):
 @pytest.mark.parametrize("corner", ["", "NA", "lost"])
 def test_a_spoilt_first_cell_does_not_make_a_heading_of_its_row(corner, tmp_path):
     changed(0, 0, corner).to_csv(tmp_path / "ages", index=False, header=False)
-    with pytest.raises(PaleoflowError, match=r"line 1, column 1: .* stands where a number is needed"):
+    with refused("bad-value: line 1; column 1"):
         dated(tmp_path / "ages")
 
 
 def test_bad_lipd_files_are_refused(tmp_path):
     for message, changes in {
-        "holds no ensemble": {"chronData": []},
-        "damaged or incomplete": {"chronData": [{"model": [{"ensembleTable": [{}]}]}]},
-        r"e\.csv, row 1, column 3: a number is needed": {"ages": np.where(np.eye(7, 120, 1), np.nan, AGES)},
+        "not-an-ensemble": {"chronData": []},
+        "file-damaged": {"chronData": [{"model": [{"ensembleTable": [{}]}]}]},
+        "bad-value: e.csv; row 1; column 3": {"ages": np.where(np.eye(7, 120, 1), np.nan, AGES)},
     }.items():
         lipd(tmp_path / "lake.lpd", **changes)
-        with pytest.raises(PaleoflowError, match=message):
+        with refused(message):
             dated(tmp_path / "lake.lpd")
 
 
@@ -183,7 +182,7 @@ def test_bacons_sections_are_found_from_its_summary(tmp_path, rng):
     elbows = np.c_[rng.normal(0, 20, 400), 15 * rates].cumsum(axis=1)
     ages = np.transpose([np.interp(depths, 3 + 15 * np.arange(10), model) for model in elbows])
     np.savetxt(run := tmp_path / "lake_9.out", np.c_[elbows[:, 0], rates, rng.random(400), np.full(400, 80)])
-    with pytest.raises(PaleoflowError, match=r"thickness of its sections, and lake_9_ages\.txt"):
+    with refused("bacon-undetermined: lake_9_ages.txt"):
         dated(run)
     summary = pd.DataFrame(np.percentile(ages, [2.5, 97.5, 50], axis=1).T.round(), depths, ["min", "max", "median"])
     summary.to_csv(tmp_path / "lake_9_ages.txt", sep="\t", index_label="depth")
@@ -193,7 +192,7 @@ def test_bacons_sections_are_found_from_its_summary(tmp_path, rng):
     summary.to_csv(tmp_path / "lake_9_ages.txt", sep="\t", index_label="depth")
     np.testing.assert_allclose(dated(run, depth=depths).age_draws, ages, rtol=1e-9)
     summary.add(900 * (depths > 50), axis=0).to_csv(tmp_path / "lake_9_ages.txt", sep="\t", index_label="depth")
-    with pytest.raises(PaleoflowError, match=r"no thickness of sections gives the ages.*hiatus"):
+    with refused("bacon-undetermined"):
         dated(run)
 
 
@@ -252,7 +251,7 @@ def test_bacons_slumps_hiatuses_and_boundaries(version, events, tmp_path, rng):
 
 def test_a_slump_among_uneven_depths_needs_bacons_settings(tmp_path, rng):
     run, ages_at = bacon_run(tmp_path, rng, 4, [(40, 50)], depths=np.r_[1, rng.uniform(1, 100, 40).round(1)])
-    with pytest.raises(PaleoflowError, match=r"does not show how thick.*_settings\.txt.*Bacon\.Age\.d"):
+    with refused("bacon-undetermined: _settings.txt"):
         dated(run, depth=[10, 80])
     (tmp_path / "lake_settings.txt").write_text("1 #d.min\n0 #depths.file\n40 50 #slump\n20 #acc.mean\n")
     np.testing.assert_allclose(dated(run, depth=[10, 80]).age_draws, ages_at([10, 80]), atol=1e-3)
@@ -303,13 +302,13 @@ def test_a_period_is_read_in_the_unit_that_it_names(heading, ages, given, name, 
 def test_bad_periods_are_refused():
     core = core_with(age=[0, 1000, 2000])
     for given, message in {
-        "100-200": "is not FROM:TO",
-        "1ka:2ad": "is not FROM:TO",
-        "100:900": "no samples lie in the period 100 to 900. 'age' runs from 0 to 2000",
-        "0:1ka": "Give its unit with --age-unit",
+        "100-200": "bad-setting",
+        "1ka:2ad": "bad-setting",
+        "100:900": "period-empty: 100; 900; 'age'; 0; 2000",
+        "0:1ka": "age-unit: age_unit",
     }.items():
-        with pytest.raises(PaleoflowError, match=message):
+        with refused(message):
             periods_of(["0:1000", given], core, None)
     assert periods_of("0:1ka", date_core(core, None, "bp", Reading()), "bp")[0].high == 1000
-    with pytest.raises(PaleoflowError, match=r"no samples lie in the period 400 to 450 yr BP, under \d+% of the age"):
+    with refused("period-empty: 400; 450"):
         periods_of("400:450", dated(TABLE), None)

@@ -7,10 +7,9 @@ import paleoflow
 from paleo_core.inference.density import summarise
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.grid import Grid
-from paleoflow import PaleoflowError
+from paleoflow._inputs.bounds import suggest_bounds
 from paleoflow._store.runs import summary_of
-from paleoflow._training.bounds import suggest_bounds
-from support import DATA, SEED, clear_tables, codes_in, needs_data, training_set
+from support import DATA, SEED, clear_tables, codes_in, needs_data, noticed, refused, training_set
 
 TAXA, CLIMATE = clear_tables(30, dims=2)
 CLIMATE = CLIMATE.assign(T=CLIMATE["T"].clip(-1) + 1, bog=[f"bog {i // 3}" for i in range(30)])
@@ -65,18 +64,18 @@ def test_no_model_passes_a_bound(model, engine, names, client):
 @pytest.mark.parametrize(
     ("bounds", "message"),
     [
-        ("T=0", "not of the form"),
-        ("T=3:1", "LOW under HIGH"),
-        ("T=0,5:", "a point for decimals"),
-        ("T=nan:", "not of the form"),
-        ("P=0:", "'P', which is not among the variables"),
-        ("Q=0:", "no column 'Q' for --bounds"),
-        (["T=0:", "T=:9"], "twice"),
-        ("T=0.5:", r"row \d+, column 'T'.*beyond its --bounds"),
+        ("T=0", "bad-setting"),
+        ("T=3:1", "bad-setting"),
+        ("T=0,5:", "bad-setting"),
+        ("T=nan:", "bad-setting"),
+        ("P=0:", "bad-setting: 'P'"),
+        ("Q=0:", "no-such-column: 'Q'; bounds"),
+        (["T=0:", "T=:9"], "bad-setting"),
+        ("T=0.5:", "beyond-bounds: 'T'; bounds"),
     ],
 )
 def test_bad_bounds_are_refused(bounds, message):
-    with pytest.raises(PaleoflowError, match=message):
+    with refused(message):
         read(bounds=bounds)
 
 
@@ -84,8 +83,8 @@ def test_a_bound_is_suggested_where_values_pile_up_and_the_advice_works(rng):
     def advice(values):
         return [one.remedies for one in suggest_bounds(["X"], values[:, None], np.array([[-np.inf], [np.inf]]))]
 
-    assert {"bounds": "X=0:"} in advice(rng.normal(500, 500, 400).clip(0))[0]
-    assert {"bounds": "X=:1.26"} in advice(rng.normal(1, 0.3, 400).clip(None, 1.257))[0]
+    assert {"bounds": ["X=0:"]} in advice(rng.normal(500, 500, 400).clip(0))[0]
+    assert {"bounds": ["X=:1.26"]} in advice(rng.normal(1, 0.3, 400).clip(None, 1.257))[0]
     # Each end draws a false note less than once in 1000.
     ordinary = [draw(size=size) for draw in (rng.random, rng.normal) for size in (15, 60, 400, 5000)]
     assert sum(len(advice(values + 20)) for values in [*ordinary, rng.integers(0, 8, 3000) * 1.0]) <= 1
@@ -170,7 +169,7 @@ def test_no_table_holds_a_negative_rainfall(model, client, tmp_path):
 def test_a_published_set_brings_its_limits(tmp_path, monkeypatch):
     monkeypatch.setenv("PALEOFLOW_MIRROR", str(DATA / "sources"))
     paleoflow.get("forams-imbrie-kipp", tmp_path)
-    monkeypatch.setattr("paleoflow._training.limits._KINDS", ())
+    monkeypatch.setattr("paleoflow._inputs.limits._KINDS", ())
     found = paleoflow.prepare(tmp_path / "taxa.csv", tmp_path / "climate.csv", variable="WinSST")
     assert found.training["lower_bound"].item() == -2 and any("published set" in one.text for one in found.notices)
 
@@ -195,7 +194,7 @@ def test_no_fold_splits_a_group(folds, rng):
 
 def test_groups_replace_leaving_one_out_and_may_stand_in_the_table_of_taxa(client):
     table = TAXA.assign(T=CLIMATE["T"], bog=np.arange(30) // 10 + 1)
-    with pytest.warns(paleoflow.PaleoflowWarning, match="cannot hold out groups"):
+    with noticed("refitted-in-folds"):
         run = paleoflow.validate(table, table, variable="T", groups="bog", config=SHORT, client=client)
     assert run["data"].sizes["taxon"] == 14 and np.ptp(run["data"]["fold"].values.reshape(3, 10), axis=1).max() == 0
     assert (run["cross_validation"]["fit"] > 0).all()
@@ -203,14 +202,11 @@ def test_groups_replace_leaving_one_out_and_may_stand_in_the_table_of_taxa(clien
 
 def test_bad_groups_are_refused():
     faults = {
-        r"row 2, column 'fold'.*the group 'bog 0' is in fold '1' here": (
-            CLIMATE.assign(fold=np.arange(30) % 5),
-            "fold",
-        ),
-        "--folds 11 is more than the 10 groups": (CLIMATE, 11),
-        "--groups bog leaves fewer than 5 sites": (CLIMATE.assign(bog="one"), None),
-        "no value under 'bog', which --groups needs": (CLIMATE.assign(bog=[None, *CLIMATE["bog"][1:]]), None),
+        "folds-impossible: row 2; 'fold'; 'bog 0'; '1'": (CLIMATE.assign(fold=np.arange(30) % 5), "fold"),
+        "folds-impossible: folds; 11; 10": (CLIMATE, 11),
+        "folds-impossible: groups; 5": (CLIMATE.assign(bog="one"), None),
+        "value-missing: 'bog'; groups": (CLIMATE.assign(bog=[None, *CLIMATE["bog"][1:]]), None),
     }
     for message, (climate, folds) in faults.items():
-        with pytest.raises(PaleoflowError, match=message):
+        with refused(message):
             read(climate, folds=folds, groups="bog")

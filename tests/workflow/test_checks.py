@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import paleoflow
-from paleoflow import PaleoflowError, plots
+from paleoflow import plots
 from paleoflow._store.runs import summary_of
-from support import checks, clear_tables, said, seeded
+from support import checks, clear_tables, noticed, refused, said, seeded
 
 pytestmark = pytest.mark.slow
 
@@ -64,7 +64,9 @@ def test_the_page_answers_every_question(inferred):
     page = (inferred / "report.html").read_text(encoding="utf-8")
     for run in (paleoflow.open_run(inferred / name) for name in ("validation", "core")):
         answers = checks(run.attrs["kind"], summary_of(run))
-        assert len(answers) >= 4 and all(one in unescape(page) for each in answers.values() for one in each)
+        assert len(answers) >= 4 and all(
+            one.partition("`")[0] in unescape(page) for each in answers.values() for one in each
+        )
     for words in ("no other gradient", "T: yes (p = 0.0", "ran on wapls", "as spatially autocorrelated"):
         assert words in page
     assert "owes little to nearby sites" in page and "<i>" not in page
@@ -107,7 +109,7 @@ def test_the_diagram_has_one_scale_taxa_by_optimum_both_axes_and_the_zones(infer
     depths = next(ax for ax in figure.axes if ax.get_ylabel() == "Depth (cm)")
     ticks = {label.get_text(): at for label, at in zip(depths.get_yticklabels(), depths.get_yticks(), strict=True)}
     assert ticks["100"] == 1600
-    with pytest.raises(PaleoflowError, match="dots"):
+    with refused("bad-setting"):
         plots.stratigraphy(inferred, style="dots")
     chosen = plots.stratigraphy(inferred, taxa=["Poaceae", "Alien"], style="silhouettes")
     styles = {text.get_text(): text.get_style() for text in chosen.findobj(Text)}
@@ -137,24 +139,24 @@ def test_a_plot_draws_on_the_callers_axes_and_returns_them(name, inferred):
 
 def test_a_plot_of_several_panels_takes_as_many_axes_or_a_choice(two_variables):
     axes = Figure().subplots(1, 2)
-    with pytest.raises(PaleoflowError, match="has 2 panels"):
+    with refused("bad-setting: 2"):
         plots.residuals(two_variables[0], ax=axes[0])
     assert plots.residuals(two_variables[0], ax=axes) is axes and axes[1].get_xlabel() == "Observed P"
     assert plots.coverage(two_variables[0], variable="P", ax=Figure().subplots()).get_title() == "P"
-    with pytest.raises(PaleoflowError, match="latitude and longitude"):
+    with refused("run-unsuited"):
         plots.spatial_skill(two_variables[0])
 
 
 def test_other_coordinates_make_another_run(inferred, tables, client):
     moved = tables[1].assign(latitude=tables[1]["latitude"].to_numpy()[::-1])
-    with pytest.raises(PaleoflowError, match="other data or settings"):
+    with refused("output-exists"):
         paleoflow.validate(tables[0], moved, variable="T", model="wapls", out=inferred / "validation", client=client)
 
 
 def test_what_cannot_be_checked_is_said(tables, client, no_report):
     taxa, climate, core = tables
     climate = climate.assign(latitude=climate["latitude"].mask(climate["row"] == 3), bog=climate["row"] // 5)
-    with pytest.warns(paleoflow.PaleoflowWarning, match="coordinates are not used.*a coordinate in degrees"):
+    with noticed("check-skipped"):
         run = paleoflow.validate(taxa, climate, variable="T", model="wa", groups="bog", client=client)
     assert summary_of(run)["variables"]["T"]["spatial"] is None
     cores = (core, core[:3], core.iloc[[0] * 5, 2:].reset_index(drop=True))

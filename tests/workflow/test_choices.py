@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import paleoflow
-from paleoflow import PaleoflowError
-from support import clear_tables
+from support import clear_tables, refused
 
 TAXA, CLIMATE = clear_tables(40)
 CLIMATE = CLIMATE.assign(
@@ -49,17 +48,17 @@ def test_a_dropped_site_may_hold_what_cannot_be_read():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"drop_site": "site 300"}, "'site 300', which is no site. Nearest: 'site 30'"),
-        ({"where": "country=Norge"}, "no row has 'norge' under 'country'"),
-        ({"where": "lake_depth"}, "not of the form"),
-        ({"where": "lake_depth<2,5"}, "not a number"),
-        ({"within": "0,50,10,40"}, "50 is not south of 40"),
-        ({"near": "0,170"}, "go together"),
-        ({"fossil_rows": "no-climate"}, "no row is a fossil sample"),
+        ({"drop_site": "site 300"}, "bad-setting: 'site 300'; 'site 30'"),
+        ({"where": "country=Norge"}, "bad-setting: 'norge'; 'country'"),
+        ({"where": "lake_depth"}, "bad-setting"),
+        ({"where": "lake_depth<2,5"}, "bad-setting"),
+        ({"within": "0,50,10,40"}, "bad-setting: 50; 40"),
+        ({"near": "0,170"}, "bad-setting"),
+        ({"fossil_rows": "no-climate"}, "core-empty"),
     ],
 )
 def test_a_slip_in_a_choice_is_refused(options, words):
-    with pytest.raises(PaleoflowError, match=words):
+    with refused(words):
         prepared(**options)
 
 
@@ -103,9 +102,9 @@ def test_levels_give_depths_and_ages_by_name_or_ages_by_depth():
     )
     assert list(prepared(dated, levels=in_metres).cores["core"]["age"][[2, 5, 10]]) == pytest.approx([400, 1000, 3000])
     for core, levels, words in [
-        (FOSSILS, by_name[1:], "no row for 's0'"),
-        (dated, in_metres[:2], "do not span 'depth .cm.' for 's6'"),
-        (FOSSILS, in_metres, "cannot be paired"),
+        (FOSSILS, by_name[1:], "ages-unmatched: 's0'"),
+        (dated, in_metres[:2], "ages-unmatched: 's6'"),
+        (FOSSILS, in_metres, "ages-unmatched"),
     ]:
-        with pytest.raises(PaleoflowError, match=words):
+        with refused(words):
             prepared(core, levels=levels)

@@ -12,10 +12,9 @@ import pytest
 import xarray as xr
 
 import paleoflow
-from paleoflow import PaleoflowError
 from paleoflow._study.options import Reading
 from paleoflow._tables.ensembles import read_ensembles
-from support import ROOT, clear_tables, run_cli, seeded
+from support import ROOT, clear_tables, noticed, refused, run_cli, seeded
 
 VARIABLES = {'=T, "July" (°C)': "T_July_C", "depth": "variable_2_depth"}
 NAMES = ["=1+1", "#7", "007", 'a "b", c', "#NAME?x", "Żabińskie", *(f"s{number}" for number in range(6))]
@@ -122,7 +121,7 @@ def test_a_full_disk_is_not_blamed_on_another_program(inferred, tmp_path, monkey
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr("os.fsync", full)
-    with pytest.raises(PaleoflowError, match="The disk is full") as refusal:
+    with refused("cannot-write") as refusal:
         paleoflow.export(inferred / "lake", tmp_path / "lake.nc")
     assert "another program" not in str(refusal.value) and not list(tmp_path.iterdir())
 
@@ -158,16 +157,16 @@ def test_mistakes_are_refused_and_no_file_is_lost(inferred, tmp_path):
     (mine := tmp_path / "mine.txt").write_text("filled in by hand")
     (tmp_path / "folder.nc").mkdir()
     mistakes = {
-        "must be one of": (inferred, tmp_path / "x.csv"),
-        "several cores.*'lake', 'bare'": (inferred, tmp_path / "x.lpd"),
-        "is for a core": (inferred / "validation", tmp_path / "x.txt"),
-        "exists.*--overwrite": (inferred / "lake", mine),
-        "Cannot write": (inferred / "lake", mine / "x.nc"),
+        "bad-setting": (inferred, tmp_path / "x.csv"),
+        "run-unsuited: 'lake'; 'bare'": (inferred, tmp_path / "x.lpd"),
+        "run-unsuited": (inferred / "validation", tmp_path / "x.txt"),
+        "output-exists: overwrite": (inferred / "lake", mine),
+        "cannot-write": (inferred / "lake", mine / "x.nc"),
     }
     for message, arguments in mistakes.items():
-        with pytest.raises(PaleoflowError, match=message):
+        with refused(message):
             paleoflow.export(*arguments)
-    with pytest.raises(PaleoflowError, match="Cannot write"):
+    with refused("cannot-write"):
         paleoflow.export(inferred / "lake", tmp_path / "folder.nc", overwrite=True)
     assert mine.read_text() == "filled in by hand" and len(list(tmp_path.iterdir())) == 2
     result = run_cli("export", inferred / "lake", "--out", mine, "--overwrite")
@@ -178,7 +177,7 @@ def test_mistakes_are_refused_and_no_file_is_lost(inferred, tmp_path):
 def test_runs_of_the_first_release_export_with_their_warning(tmp_path):
     shutil.unpack_archive(ROOT / "tests/stored/release-8f9feb4.tar.xz", tmp_path)
     for suffix in ("xlsx", "nc", "lpd", "txt"):
-        with pytest.warns(paleoflow.PaleoflowWarning, match="far too certain"):
+        with noticed("mended-since"):
             paleoflow.export(tmp_path / "one-smoothed", tmp_path / f"core.{suffix}")
     stored = pd.read_csv(tmp_path / "one-smoothed/reconstruction.csv")
     np.testing.assert_allclose(
@@ -189,5 +188,5 @@ def test_runs_of_the_first_release_export_with_their_warning(tmp_path):
     assert len(pd.read_excel(tmp_path / "sites.xlsx", "results", engine="openpyxl")) == len(
         pd.read_csv(tmp_path / "two/sites.csv")
     )
-    with pytest.raises(PaleoflowError, match="holds a comparison"):
+    with refused("run-unsuited"):
         paleoflow.export(tmp_path / "comparison", tmp_path / "x.xlsx")

@@ -15,7 +15,7 @@ from click.testing import CliRunner
 import paleoflow
 from paleoflow._cli.calling import call
 from paleoflow._cli.commands import app
-from support import DATA, ROOT, clear_tables, needs_data
+from support import DATA, ROOT, clear_tables, needs_data, refused
 
 
 @pytest.fixture(scope="module")
@@ -147,11 +147,11 @@ def test_odd_contents_of_r_files(in_r, tmp_path):
 @pytest.mark.parametrize(
     ("asked", "cause"),
     [
-        ("{", "not JSON"),
-        ("[]", "not JSON"),
-        ('{"verb": "app"}', "must be one of"),
-        ('{"verb": "sets", "options": {"all": 1}}', "unexpected keyword argument 'all'"),
-        ('{"verb": "export", "arguments": ["past"]}', "missing a required argument: 'out'"),
+        ("{", "bad-setting"),
+        ("[]", "bad-setting"),
+        ('{"verb": "app"}', "bad-setting"),
+        ('{"verb": "sets", "options": {"all": 1}}', "bad-setting: 'all'"),
+        ('{"verb": "export", "arguments": ["past"]}', "bad-setting: 'out'"),
     ],
 )
 def test_a_bad_request_leaves_an_error_among_the_events_and_no_answer(asked, cause, tmp_path):
@@ -159,7 +159,7 @@ def test_a_bad_request_leaves_an_error_among_the_events_and_no_answer(asked, cau
     call(request)
     assert json.loads((tmp_path / "answer.json").read_bytes())["value"] == paleoflow.sets()
     request.write_text(asked)
-    with pytest.raises(paleoflow.PaleoflowError, match=cause):
+    with refused(cause):
         call(request)
     events = pd.read_json(tmp_path / "events.jsonl", lines=True)
     assert cause in events["text"][0] and events["outcome"][1] == "failed"

@@ -11,8 +11,7 @@ from xarray.testing import assert_identical
 
 import paleoflow
 from common import command
-from paleoflow import PaleoflowError
-from support import clear_tables, run_cli
+from support import clear_tables, refused, run_cli
 
 pytestmark = pytest.mark.slow
 
@@ -44,7 +43,7 @@ def inferred(folder):
             assert process.poll() is None
             time.sleep(0.01)
         process.kill()
-    with pytest.raises(PaleoflowError, match="unfinished run"):
+    with refused("run-unfinished"):
         paleoflow.open_run(folder / "past")
     result = run_cli(*arguments)
     assert result.returncode == 0, result.stderr
@@ -82,7 +81,7 @@ def test_the_report_opens_with_the_reconstruction_and_can_be_written_again(infer
     shutil.copytree(inferred, tmp_path / "copy", ignore=shutil.ignore_patterns(".paleoflow", "*.html", "figures"))
     paleoflow.report(tmp_path / "copy")
     assert (tmp_path / "copy/report.html").read_text(encoding="utf-8") == page
-    with pytest.raises(PaleoflowError, match=r"several cores.*'Lake &', 'bog'"):
+    with refused("run-unsuited: 'Lake &'; 'bog'"):
         paleoflow.plots.reconstruction(inferred)
 
 
@@ -95,7 +94,7 @@ def test_a_further_core_reuses_the_validation_and_other_work_is_never_replaced(c
     assert list(infer(tmp_path, {"a": TAXA[:5], "b": TAXA[5:9]}).children) == ["validation", "a", "b"]
     assert (tmp_path / "validation/sites.csv").stat().st_mtime_ns == written
     for out, options in ((tmp_path, {"model": "mat"}), (tmp_path / "validation", {})):
-        with pytest.raises(PaleoflowError, match="other data or settings"):
+        with refused("output-exists"):
             infer(out, {"a": TAXA[:5]}, **options)
     assert list(paleoflow.open_run(tmp_path).children) == ["validation", "a", "b"]
     assert infer(tmp_path, TAXA[:5], model="mat", overwrite=True)["core"].attrs["kind"] == "reconstruction"
@@ -105,19 +104,19 @@ def test_a_flag_that_names_a_column_serves_the_tables_that_have_it(client, no_re
     core = TAXA[:5].assign(when=[5, 1, 4, 2, 3], spores=7)
     run = paleoflow.infer(TAXA, CLIMATE, core, age_column="When", ignore=["spores"], client=client, **QUICK)
     assert list(run["core/data"]["age"].values) == [5, 1, 4, 2, 3] and not run["core/data"].sizes["unmatched"]
-    with pytest.raises(PaleoflowError, match="Neither the taxa table nor a core has a column 'sprs', which --ignore"):
+    with refused("no-such-column: 'sprs'; ignore"):
         paleoflow.infer(TAXA, CLIMATE, core, ignore="sprs", **QUICK)
 
 
 def test_a_fault_in_the_cores_names_or_in_the_only_core_stops_it_before_any_work(folder, tmp_path):
     faults = {
-        "at least one core": [],
-        "'Bog' is taken already": [folder / "bog.csv", tmp_path / "Bog.txt"],
-        "'validation' is taken already": [tmp_path / "validation.csv"],
-        "which '../up' cannot be": [{"../up": TAXA}],
-        "too few taxa": [TAXA.rename(columns=lambda name: name.replace("taxon", "alien"))],
+        "core-empty": [],
+        "core-name: 'Bog'": [folder / "bog.csv", tmp_path / "Bog.txt"],
+        "core-name: 'validation'": [tmp_path / "validation.csv"],
+        "core-name: '../up'": [{"../up": TAXA}],
+        "too-few-shared-taxa": [TAXA.rename(columns=lambda name: name.replace("taxon", "alien"))],
     }
     for message, cores in faults.items():
-        with pytest.raises(PaleoflowError, match=message):
+        with refused(message):
             paleoflow.infer(TAXA, CLIMATE, *cores, variable="T", out=tmp_path / "past")
     assert not (tmp_path / "past").exists()

@@ -13,7 +13,7 @@ from paleoflow import PaleoflowError
 from paleoflow._analyses.showing import lines_of
 from paleoflow._report.methods import methods_paragraph
 from paleoflow._store.text_files import without_folders
-from support import DATA, clear_tables, needs_data, seeded
+from support import DATA, clear_tables, needs_data, refused, seeded
 
 TAXA, CLIMATE = clear_tables(40)
 CORE = TAXA[:10].reset_index(drop=True).assign(depth=10.0 * np.arange(10))
@@ -43,12 +43,12 @@ def test_each_lake_takes_its_own_age_model_under_any_heading():
     lakes = pd.concat([CORE.assign(Lake="A"), CORE.assign(Lake="B")], ignore_index=True)
     cores = prepared(lakes, levels=levels, core_column="Lake").cores
     assert [cores[name]["age"].values[-1] for name in "AB"] == pytest.approx([9000, 910])
-    with pytest.raises(PaleoflowError, match="under 'Site', which parts 'A'"):
+    with refused("ages-unmatched: 'Site'; 'A'"):
         prepared(CORE, levels=levels)
     assert list(prepared(lakes, levels=levels[:2], core_column="Lake").summary["refused"]) == ["B"]
     wide = pd.DataFrame({"depth": [0, 100], "Age A": [0, 1e4], "Age B": [0, 1e3]})
     assert prepared(lakes, levels=wide, core_column="Lake").cores["B"]["age"][-1] == pytest.approx(900)
-    with pytest.raises(PaleoflowError, match="its ages reverse"):
+    with refused("ages-reverse"):
         prepared(CORE, levels=levels.drop(columns="Site"))
 
 
@@ -67,7 +67,7 @@ def test_an_old_top_is_not_the_present_whatever_its_depth(heading):
 
 def test_radiocarbon_ages_have_no_periods_and_no_composite(client):
     raw = CORE.assign(**{"age (14C yr BP)": 100 * CORE["depth"]})
-    with pytest.raises(PaleoflowError, match="radiocarbon years"):
+    with refused("age-unit"):
         prepared(raw, period="0:3000")
     run = paleoflow.infer(TAXA, CLIMATE, {"a": raw, "b": raw[:8]}, variable="T", model="wa", client=client)
     with pytest.raises(PaleoflowError):
@@ -104,7 +104,7 @@ def lipd(*ensembles):
 
 def test_of_several_ensembles_only_one_that_suits_the_core_is_taken():
     assert prepared(CORE, ages=lipd((50, 900), (180, 4000))).cores["core"]["age"][-1] == pytest.approx(2000)
-    with pytest.raises(PaleoflowError, match="several ensembles"):
+    with refused("several-tables"):
         prepared(CORE, ages=(both := lipd((100, 3000), (180, 4000))))
     dated = CORE.assign(**{"age (yr BP)": 22 * CORE["depth"]})
     assert prepared(dated, ages=both).cores["core"]["age"][-1] == pytest.approx(2000)
@@ -121,7 +121,7 @@ def test_the_ensembles_of_awkward_lipd_files(name):
 
 @needs_data
 def test_bacons_summary_alone_is_no_ensemble():
-    with pytest.raises(PaleoflowError, match="only summarise"):
+    with refused("not-an-ensemble"):
         prepared(CORE.assign(depth=CORE["depth"] + 2), ages=DATA / "ages/rbacon4/MSB2K_21_ages.txt")
 
 
@@ -185,7 +185,7 @@ def test_what_is_published_names_files_without_their_folders(folder):
 @pytest.mark.parametrize("depth", [300, 5000])
 def test_a_deeply_nested_study_is_refused(depth, tmp_path):
     (study := tmp_path / "study.toml").write_text(f'taxa = {"[" * depth}"a"{"]" * depth}')
-    with pytest.raises(PaleoflowError, match="not valid TOML"):
+    with refused("file-damaged"):
         paleoflow.run(study)
 
 

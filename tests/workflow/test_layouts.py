@@ -14,7 +14,7 @@ import rdata
 import paleoflow
 from paleoflow import PaleoflowError
 from paleoflow._tables.formats import r_data
-from support import matched, training_set
+from support import matched, refused, training_set
 
 TAXA = ["Pinus", "Betula nana", "Isoëtes", "Poaceae", "Rumex acetosa"]
 CODES = ["PIN", "BET", "ISO", "POA", "RUM"]
@@ -145,7 +145,7 @@ def test_summing_repeats_does_not_double_the_chronologies(saved):
 def test_a_word_among_a_long_tables_depths_makes_no_sample_of_its_own(text, saved):
     rows = [[depth, taxon, 3 + depth] for depth in range(5, 13) for taxon in TAXA]
     rows[2][0] = text
-    with pytest.raises(paleoflow.PaleoflowError, match=r"line 4, column 1: .* under 'depth' is not a number"):
+    with refused("bad-value: line 4; column 1; 'depth'"):
         paleoflow.inspect(saved(as_text([["depth", "taxon", "count"], *rows])))
 
 
@@ -182,11 +182,11 @@ def test_templates_and_odd_headers(kind, encoding, ending, saved):
 
 def test_several_tables_are_refused_and_the_advice_picks_one(saved):
     path = saved(OLD_NOAA + DATES + SPACED + "\n\n3. Loss on ignition\n Depth LOI\n 10 75.5\n 50 81.9\n")
-    with pytest.raises(PaleoflowError, match="holds several tables") as refusal:
+    with refused("several-tables") as refusal:
         paleoflow.inspect(path)
     line = re.search(r"`header_row`.* (\d+) for 'Sample Depth Age", str(refusal.value))[1]
     assert_is_the_table(paleoflow.inspect(path, header_row=int(line)), DOTTED)
-    with pytest.raises(PaleoflowError, match=r"line 15, column 1: .*several tables"):
+    with refused("several-tables: line 15; column 1"):
         paleoflow.inspect(saved(as_text([*PLAIN, [], ["Lake", "pH", "Ca"], ["A", 5, 6], ["B", 6, 7]])))
 
 
@@ -202,7 +202,7 @@ def test_cornell_formats_with_repeat_counts_and_positions(layout, lead, saved):
 
 
 def test_binary_tilia_is_named_with_the_way_out(saved):
-    with pytest.raises(PaleoflowError, match=r"binary Tilia file.*save it as \.tlx"):
+    with refused("not-a-table"):
         paleoflow.inspect(saved(b"tilia 2.00\x07\x00\x0a\x00"))
 
 
@@ -220,7 +220,7 @@ def test_r_objects_however_they_are_packed(compression, tmp_path):
 def test_a_training_set_in_one_r_list(tmp_path):
     path, climate = tmp_path / "set.rda", pd.DataFrame({"July": np.arange(12.0)}, FRAME.index)
     rdata.write_rda(path, {"lakes": {"spec": FRAME.astype(float), "env": climate[::-1]}})
-    with pytest.raises(PaleoflowError, match=r"holds several tables: 'spec', 'env'\. Choose one with --sheet"):
+    with refused("several-tables: 'spec'; 'env'; sheet"):
         paleoflow.inspect(path)
     training = training_set(path, path, "July", sheet="spec", climate_sheet="lakes$env")
     np.testing.assert_array_equal(training.counts, VALUES)
@@ -251,12 +251,12 @@ def r_sequence(length):
 
 def test_r_files_keep_to_the_size_limits(saved, monkeypatch):
     assert paleoflow.inspect(saved(r_sequence(5)), keep="value").attrs["sum"] == 15
-    with pytest.raises(PaleoflowError, match="too large"):
+    with refused("file-too-large"):
         paleoflow.inspect(saved(r_sequence(2e9)))
-    with pytest.raises(PaleoflowError, match=r"damaged.*write\.csv"):
+    with refused("file-damaged: write.csv"):
         paleoflow.inspect(saved(r_sequence(5)[:-9]))
     monkeypatch.setattr(r_data, "MOST_UNPACKED_BYTES", 10_000)
-    with pytest.raises(PaleoflowError, match="unpacks to more than the limit"):
+    with refused("file-too-large"):
         paleoflow.inspect(saved(gzip.compress(r_sequence(5) + bytes(10_000))))
 
 

@@ -5,8 +5,8 @@ import pytest
 
 import paleoflow
 from paleo_core.model import Shape, Sites
-from paleoflow._predictors.crossing import cross_predict, fit_now
-from paleoflow._predictors.registry import build
+from paleoflow._methods.crossing import cross_predict, fit_now
+from paleoflow._methods.registry import build
 from paleoflow._report.methods import methods_paragraph
 from paleoflow._store.runs import restore_fit, summary_of
 from paleoflow._study.settings import load_settings
@@ -61,7 +61,7 @@ def test_latent_takes_more_gradients_while_its_chains_lie_apart_on_a_wide_table(
 
 
 def test_a_fit_that_took_more_gradients_is_the_one_that_was_given_them(client, monkeypatch):
-    monkeypatch.setattr("paleoflow._predictors.latent._STUCK", 0)
+    monkeypatch.setattr("paleoflow._methods.latent._STUCK", 0)
     taxa, climate, _ = training_tables(50, 60)
     sampler = {"warmup": 10, "draws": 25, "thin": 1, "most_thin": 2, "importance_draws": 16, "site_draws": 200}
     chosen, given = (

@@ -17,14 +17,13 @@ from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_info
 
 import paleoflow
-from paleoflow import PaleoflowError
 from paleoflow._app.shortcut import launcher
 from paleoflow._cli import _Stopped
 from paleoflow._cli.flags import as_flag
-from paleoflow._runtime import checkpoints, disk
-from paleoflow._runtime.folder import locked
-from paleoflow._runtime.graph import Task, Timings, run_plans
-from support import ON_LOOPBACK, clear_tables
+from paleoflow._engine import checkpoints, disk
+from paleoflow._engine.folder import locked
+from paleoflow._engine.graph import Task, Timings, run_plans
+from support import ON_LOOPBACK, clear_tables, noticed, refused
 
 TAXA, CLIMATE = clear_tables(20)
 WINDOWS = sys.platform == "win32"
@@ -57,7 +56,7 @@ def test_a_notebooks_backend_is_passed_over_where_it_is_missing_and_kept_where_i
 def test_a_machine_with_no_network_draws_no_warning():
     code = """
 import errno, socket
-from paleoflow._runtime.cluster import Execution, connect
+from paleoflow._engine.cluster import Execution, connect
 
 class Offline(socket.socket):
     def connect(self, address):
@@ -84,7 +83,7 @@ def ctrl_c():
 @pytest.mark.parametrize("during", ["task", "compiling"])
 def test_ctrl_c_in_python_does_not_wait_for_the_work_and_the_run_resumes(during, ctrl_c, tmp_path, monkeypatch):
     go_on, ended = threading.Event(), threading.Event()
-    target = {"task": "_verbs.validate.check_training", "compiling": "_predictors.protocol.compile_kernels"}[during]
+    target = {"task": "_analyses.sites.worth.check_training", "compiling": "_methods.protocol.compile_kernels"}[during]
 
     def stuck(*_):
         signal.raise_signal(signal.SIGINT)
@@ -136,7 +135,7 @@ def test_a_disk_without_locks_is_used_with_a_note(number, client, tmp_path, monk
     monkeypatch.setattr("fcntl.flock", refuse)
     (tmp_path / ".paleoflow").mkdir()
     (tmp_path / ".paleoflow" / "lock").write_text("left by a killed job")
-    with pytest.warns(paleoflow.PaleoflowWarning, match="has no locks"):
+    with noticed("no-locks"):
         assert validate(tmp_path, client)["data"].sizes["site"] == 20
 
 
@@ -165,7 +164,7 @@ def test_a_table_that_is_open_in_excel_is_named_before_anything_is_deleted(clien
             patch.setattr(disk, "WINDOWS", True)
             patch.setattr(disk, "extended", str)
             patch.setattr(Path, "replace", refusing)
-        with pytest.raises(PaleoflowError, match=r"Cannot write .*reconstruction.csv: .* such as Excel, close it"):
+        with refused("cannot-write: reconstruction.csv"):
             infer(overwrite=True, seed=1)
     assert paleoflow.open_run(tmp_path).identical(first)
 
@@ -210,7 +209,7 @@ def test_no_path_of_a_run_is_deeper_than_was_allowed_for(client, tmp_path, monke
 def test_a_run_in_a_deep_folder_is_written_replaced_and_opened(client, tmp_path):
     out = tmp_path / "deep".ljust(190 - len(str(tmp_path)), "p")  # its unfinished work then passes 260 characters
     validate(out, client)
-    with locked(out), pytest.raises(PaleoflowError, match="Another paleoflow run"):
+    with locked(out), refused("folder-in-use"):
         validate(out, client)
     assert validate(out, client, overwrite=True, seed=1).identical(paleoflow.open_run(out))
 

@@ -9,11 +9,10 @@ import pytest
 import paleoflow
 from paleo_core.classical import WAPLS
 from paleo_core.lattice.tree import split_counts
-from paleoflow import PaleoflowError
 from paleoflow._names.tree import read_tree
 from paleoflow._report.methods import methods_paragraph
 from paleoflow._store.runs import summary_of
-from support import checks, clear_tables
+from support import checks, clear_tables, refused
 
 TAXA, CLIMATE = clear_tables(50)
 NAMES = ["Pinus", "Picea abies", "Betula", "Alnus", "Quercus", "Poaceae"]
@@ -46,9 +45,9 @@ def test_options_reach_the_fit_its_store_its_words_and_the_test_of_components(cl
 def test_an_option_that_the_model_lacks_is_said_and_a_wrong_one_refused():
     said = paleoflow.prepare(TAXA, CLIMATE, variable="T", model="WA-PLS 2", components=3, tree={"a": "b"}).notices
     assert "'prior.tree', 'components' have no effect" in said[0].text
-    with pytest.raises(PaleoflowError, match=r"distance = 'gower'.*bray-curtis"):
+    with refused("bad-setting: 'gower'"):
         paleoflow.prepare(TAXA, CLIMATE, variable="T", model="mat", distance="gower")
-    with pytest.raises(PaleoflowError, match="--analogues can be at most 49"):
+    with refused("bad-setting: analogues; 49"):
         paleoflow.prepare(TAXA, CLIMATE, variable="T", model="lwr", analogues=50)
 
 
@@ -91,15 +90,15 @@ def test_a_tree_is_read_in_any_form(given):
 @pytest.mark.parametrize(
     ("text", "fault"),
     [
-        ("((Pinus,Betula),Alnus;", "never closed"),
-        ("(Pinus,Betula));", "character 15 has no partner"),
-        ("((Pinus,Betula),(Pinus,Alnus));", "'Pinus' has two places"),
-        ("(Cedrus,Abies,Pinus);", "lacks most of the training taxa"),
-        ("taxon\nPinus\nBetula\n", "needs a column of taxa"),
+        ("((Pinus,Betula),Alnus;", "bad-tree"),
+        ("(Pinus,Betula));", "bad-tree: 15"),
+        ("((Pinus,Betula),(Pinus,Alnus));", "bad-tree: 'Pinus'"),
+        ("(Cedrus,Abies,Pinus);", "bad-tree"),
+        ("taxon\nPinus\nBetula\n", "bad-tree"),
     ],
 )
 def test_a_wrong_tree_is_refused(text, fault):
-    with pytest.raises(PaleoflowError, match=fault):
+    with refused(fault):
         paleoflow.prepare(POLLEN, CLIMATE, variable="T", model="nested", tree=io.StringIO(text))
 
 

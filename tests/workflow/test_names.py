@@ -7,14 +7,13 @@ import pandas as pd
 import pytest
 
 import paleoflow
-from paleoflow import PaleoflowError
 from paleoflow._lexicon.taxonomy import taxonomy
 from paleoflow._names.naming import Namer
 from paleoflow._names.parsing import Parser
 from paleoflow._names.taxa import Taxa
 from paleoflow._store.runs import summary_of
 from paleoflow._study.options import Naming
-from support import DATA, clear_tables, needs_data, seeded
+from support import DATA, clear_tables, needs_data, refused, seeded
 
 POLLEN = [
     *("Poaceae", "Amaranthaceae", "Olea", "Cupressaceae", "Rhus", "Betula", "Quercus.deciduous", "Quercus.evergreen"),
@@ -249,7 +248,7 @@ def test_matches_pass_back_unchanged_and_edits_are_followed(tmp_path):
         "Pinus",
         "Typha",
     }
-    with pytest.raises(PaleoflowError, match=r"line \d+, column 3: 'Betulla' is not a taxon.*Nearest: 'Betula'"):
+    with refused("bad-synonyms: column 3; 'Betulla'; 'Betula'"):
         prepared(core, matches=saved.replace(b"betula", b"Betulla"))
 
 
@@ -295,7 +294,7 @@ def test_groups_follow_the_training_set_unless_the_user_moves_them():
     assert unmatched_and_spores(out_of_sum="spores") == ([], False)
     shares = prepared(core, out_of_sum="spores").cores["core"]["core_share"].to_pandas()
     np.testing.assert_allclose(shares, core.div(core.iloc[:, :3].sum(axis=1), axis=0))
-    with pytest.raises(PaleoflowError, match="'ferns' is not a group"):
+    with refused("bad-setting: 'ferns'"):
         prepared(core, in_sum="ferns")
 
 

@@ -14,7 +14,7 @@ from paleoflow import Notice, PaleoflowError
 from paleoflow._cli.commands import app
 from paleoflow._cli.flags import as_flag
 from paleoflow._codes import Doubt, Error, Note, manual
-from paleoflow._notice import spelled
+from paleoflow._notices import spelled
 from paleoflow._store.runs import summary_of
 from paleoflow._study.options import OPTIONS, Reading
 from support import ROOT, clear_tables

@@ -13,12 +13,12 @@ from paleo_core.inference.conditionals import first_grid
 from paleo_core.inference.density import summarise
 from paleo_core.model import Shape, Sites
 from paleo_core.units import Units
-from paleoflow._predictors.crossing import cross_predict, fit_now
-from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import BASELINES, MODELS, Entry, build
+from paleoflow._methods.crossing import cross_predict, fit_now
+from paleoflow._methods.protocol import Predictor
+from paleoflow._methods.registry import BASELINES, MODELS, Entry, build
 from paleoflow._store.runs import restore_fit, summary_of
 from paleoflow._study.settings import load_settings
-from support import DATA, SEED, clear_tables, needs_data, seeded
+from support import DATA, SEED, clear_tables, needs_data, noticed, refused, seeded
 from toy_models import TOYS, Ridge
 
 TAXA, CLIMATE = clear_tables(30)
@@ -140,7 +140,7 @@ def test_a_new_predictor_needs_one_line_to_validate_compare_reconstruct_and_repo
     for folder in ("all/ridge", "past"):
         paleoflow.report(tmp_path / folder)
     assert "by ridge regression" in (tmp_path / "past/report.html").read_text(encoding="utf-8")
-    with pytest.raises(paleoflow.PaleoflowError, match="ridge has no model of the counts"):
+    with refused("run-unsuited"):
         paleoflow.plots.response_curves(run)
 
 
@@ -172,11 +172,11 @@ def test_a_fit_of_an_earlier_version_is_made_again_and_one_of_a_later_is_refused
     then = means(old := fit())
     monkeypatch.setitem(MODELS, "ridge", Entry(Doubled, "ridge regression", version=2))
     new = fit()
-    with pytest.warns(paleoflow.PaleoflowWarning, match="earlier version of its method.*Today's version was fitted"):
+    with noticed("newer-method"):
         np.testing.assert_array_equal(means(old), means(new))
     assert abs(means(new) - then).max() > 0.5
     monkeypatch.setitem(MODELS, "ridge", TOYS["ridge"])
-    with pytest.raises(paleoflow.PaleoflowError, match="needs version 2 of ridge"):
+    with refused("run-too-new: 2"):
         means(new)
 
 

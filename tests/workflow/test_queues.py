@@ -5,9 +5,8 @@ import os
 import dask_jobqueue
 import pytest
 
-from paleoflow import PaleoflowError
-from paleoflow._runtime.queues import job_options, load_queue
-from support import ROOT, clear_tables, run_cli
+from paleoflow._engine.queues import job_options, load_queue
+from support import ROOT, clear_tables, refused, run_cli
 
 
 def example(system):
@@ -24,7 +23,7 @@ def test_job_scripts_quote_paths_and_refuse_odd_names(system, marker):
     script = job_script(example(system) | {"python": "/opt/my env/$(x)/python"})
     assert marker in script
     assert "\ntimeout --foreground --kill-after=2 0 '/opt/my env/$(x)/python' -m distributed" in script
-    with pytest.raises(PaleoflowError, match=r"name = .* is not possible"):
+    with refused("bad-setting"):
         load_queue(example(system) | {"name": "x\nrm"})
 
 

@@ -17,7 +17,7 @@ from paleoflow._tables.formats import read_bytes
 from paleoflow._tables.frame import Expected
 from paleoflow._tables.layout import arrange
 from paleoflow._tables.reader import Known, find_columns, read_assemblages
-from support import DATA, SEED, needs_data, said
+from support import DATA, SEED, needs_data, refused, said
 
 SAMPLES, TAXA = ["007", "1.20", "Lac Léman"], ["Pinus", "Betula nana", "Poaceae"]
 VALUES = [[10, 0, 5.5], [0, 1200, 3], [7, 8, 0]]
@@ -170,57 +170,69 @@ def far_cell():
 
 
 FAULTS = {
-    "text": (
-        CLEAN.replace("5.5", "+"),
-        r"line 2, column 4: '\+' under 'Poaceae' is not a number.*--zero",
-        {"zero": "+"},
-    ),
-    "NA": (CLEAN.replace("5.5", "NA"), "line 2, column 4: 'NA'.*--missing", {"missing": "NA"}),
-    "code": (CLEAN.replace(",8,", ",-999,"), "line 4, column 3.*code for missing.*--missing", {"missing": -999}),
+    "text": (CLEAN.replace("5.5", "+"), "bad-value: table.dat; line 2; column 4; '+'; 'Poaceae'; zero", {"zero": "+"}),
+    "NA": (CLEAN.replace("5.5", "NA"), "bad-value: table.dat; line 2; column 4; 'NA'; missing", {"missing": "NA"}),
+    "code": (CLEAN.replace(",8,", ",-999,"), "bad-value: table.dat; line 4; column 3; missing", {"missing": -999}),
     "negative": (
         CLEAN.replace(",8,", ",-1,"),
-        "line 4, column 3: '-1' under 'Betula nana' is negative",
+        "bad-value: table.dat; line 4; column 3; '-1'; 'Betula nana'",
         {"ignore": "Betula nana"},
     ),
     "repeated taxon": (
         CLEAN.replace("Poaceae", "Pinus"),
-        "column 4: the taxon 'Pinus' is also at line 1, column 2",
+        "name-repeated: table.dat; column 4; 'Pinus'; line 1; column 2",
         {"repeated": "sum"},
     ),
     "repeated sample": (
         CLEAN.replace("1.20", "007"),
-        "line 3, column 1: the sample '007' is also at line 2",
+        "name-repeated: table.dat; line 3; column 1; '007'; line 2",
         {"repeated": "separate"},
     ),
-    "repeated in long": (LONG + "007,Pinus,2,NISP,TRSH\n", "the taxon 'Pinus' is also at line 2", {"repeated": "sum"}),
+    "repeated in long": (
+        LONG + "007,Pinus,2,NISP,TRSH\n",
+        "name-repeated: table.dat; 'Pinus'; line 2",
+        {"repeated": "sum"},
+    ),
     "doubtful mark": (
         "site;a;b\nx;1,200;30\ny;5;6\n",
-        "line 2, column 2: '1,200' may hold.*--decimal",
+        "decimal-mark: table.dat; line 2; column 2; '1,200'; decimal",
         {"decimal": "point"},
     ),
-    "two sheets": (workbook(a=ROWS, b=ROWS), "tables: 'a', 'b'.*--sheet", {"sheet": "b"}),
-    "error cell": (workbook(a=[*ROWS, ["x", 1, "#DIV/0!", 2]]), "sheet 'a', cell C5: '#ERROR'", {"zero": "#ERROR"}),
-    "formula never computed": (workbook(a=[*ROWS, ["x", 1, "=1+1", 2]]), "cell C5: '#ERROR'", None),
-    "error in ods": (open_document_with(b'office:value="1200"', ERROR_CELL), "cell C3: '#ERROR'", None),
+    "two sheets": (workbook(a=ROWS, b=ROWS), "several-tables: table.dat; 'a'; 'b'; sheet", {"sheet": "b"}),
+    "error cell": (
+        workbook(a=[*ROWS, ["x", 1, "#DIV/0!", 2]]),
+        "bad-value: table.dat; 'a'; '#ERROR'",
+        {"zero": "#ERROR"},
+    ),
+    "formula never computed": (workbook(a=[*ROWS, ["x", 1, "=1+1", 2]]), "bad-value: table.dat; '#ERROR'", None),
+    "error in ods": (open_document_with(b'office:value="1200"', ERROR_CELL), "bad-value: table.dat; '#ERROR'", None),
     "repeats in ods": (
         open_document_with(b"<table:table-row>", b'<table:table-row table:number-rows-repeated="999999">'),
-        "too large",
+        "file-too-large: table.dat",
         None,
     ),
-    "mixed marks": (EUROPEAN.replace(";3\n", ";3,5\n").replace(";8;", ";8.5;"), "line 4, column 3.*decimal mark", None),
-    "cut short": (CLEAN[:-5], "line 4, column 2: 2 fields where the header has 4", None),
-    "extra field": (CLEAN.replace("5.5", "5,5"), "line 2, column 5: more fields", None),
-    "open quote": (CLEAN.replace("1.20", '"1.20'), "line 3: a quotation mark is never closed", None),
-    "no header": ("1,0,3\n4,0,0\n".replace("3", "0"), "needs a header", None),
-    "empty": ("", "empty", None),
-    "binary": (bytes(range(256)), "binary", None),
-    "cornell cut short": (CORNELL[:60], "cut short", None),
-    "entities": ('<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "c">]><TiliaFile>&b;</TiliaFile>', "entities", None),
-    "zip bomb": (zip_bomb(), "limit of 1 GiB", None),
-    "far cell": (far_cell(), "too large", None),
+    "mixed marks": (
+        EUROPEAN.replace(";3\n", ";3,5\n").replace(";8;", ";8.5;"),
+        "bad-value: table.dat; line 4; column 3",
+        None,
+    ),
+    "file-damaged: table.dat": (CLEAN[:-5], "line-length: table.dat; line 4; column 2; 2; 4", None),
+    "extra field": (CLEAN.replace("5.5", "5,5"), "line-length: table.dat; line 2; column 5", None),
+    "open quote": (CLEAN.replace("1.20", '"1.20'), "file-damaged: table.dat; line 3", None),
+    "no header": ("1,0,3\n4,0,0\n".replace("3", "0"), "header-missing: table.dat", None),
+    "table-empty: table.dat": ("", "table-empty: table.dat", None),
+    "encoding-wrong: table.dat": (bytes(range(256)), "encoding-wrong: table.dat", None),
+    "cornell cut short": (CORNELL[:60], "file-damaged: table.dat", None),
+    "file-damaged: table.dat": (
+        '<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "c">]><TiliaFile>&b;</TiliaFile>',
+        "file-damaged: table.dat",
+        None,
+    ),
+    "zip bomb": (zip_bomb(), "file-too-large: table.dat; 1", None),
+    "far cell": (far_cell(), "file-too-large: table.dat", None),
     "too many taxa": (
         ",".join(f"t{k}" for k in range(20_001)) + "\n" + "1," * 20_000 + "1\n",
-        "limit of 20,000 taxa",
+        "file-too-large: table.dat; 20; 000",
         None,
     ),
 }
@@ -229,8 +241,9 @@ FAULTS = {
 @pytest.mark.parametrize("kind", FAULTS)
 def test_faults_are_named_and_the_flag_settles_them(kind, read):
     content, message, flags = FAULTS[kind]
-    with pytest.raises(PaleoflowError, match=f"table.dat.*{message}"):
+    with refused(message) as refusal:
         read(content)
+    assert refusal.value.notice.place.file.endswith("table.dat")
     if flags:
         assert read(content, **flags).attrs["sum"] > 0
 

@@ -3,9 +3,8 @@ import pandas as pd
 import pytest
 
 import paleoflow
-from paleoflow import PaleoflowError
 from paleoflow._store.runs import summary_of
-from support import QUICK, training_tables
+from support import QUICK, noticed, refused, training_tables
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -82,7 +81,7 @@ def test_two_variables_smooth_over_depth_and_say_so(two_variables, client, tmp_p
     core = core_of(simulation, np.column_stack([np.linspace(-1, 1, 15), np.zeros(15)])).rename(
         columns={"age": "Depth (cm)"}
     )
-    with pytest.warns(paleoflow.PaleoflowWarning, match=r"walk runs over 'Depth \(cm\)'"):
+    with noticed("depth-for-age: 'Depth (cm)'"):
         result = paleoflow.reconstruct(out, core, out=tmp_path, smooth=True, classical=True, client=client)[
             "reconstruction"
         ]
@@ -164,7 +163,7 @@ def test_names_kinds_and_synonyms_give_the_clean_result(fitted, client, tmp_path
     (tmp_path / "synonyms.csv").write_text(f"core,training\nOld name,{first}\n")
     result = paleoflow.reconstruct(run, awkward, synonyms=tmp_path / "synonyms.csv", client=client)
     np.testing.assert_allclose(result["reconstruction"]["mean"], expected, atol=1e-6)
-    with pytest.warns(paleoflow.PaleoflowWarning, match=f"perhaps '{first}'"):
+    with noticed(f"count-unmatched: '{first}'"):
         result = paleoflow.reconstruct(run, core.rename(columns={first: first + "x"}), client=client)
     assert result["data"]["counts"].sel(taxon=first).sum() == 0 and summary_of(result)["common_taxa_absent"].count(
         first
@@ -174,13 +173,11 @@ def test_names_kinds_and_synonyms_give_the_clean_result(fitted, client, tmp_path
 def test_refusals(fitted):
     run, simulation = fitted
     core = core_of(simulation, [0, 1, 2])
-    with pytest.raises(
-        PaleoflowError, match=r"too few taxa.*Only in the core: 'Other.*Only in the training set: 'Simulated"
-    ):
+    with refused("too-few-shared-taxa"):
         paleoflow.reconstruct(run, core.rename(columns=lambda name: name.replace("Simulated", "Other")))
-    with pytest.raises(PaleoflowError, match="needs ages or depths"):
+    with refused("no-time-axis"):
         paleoflow.reconstruct(run, core.drop(columns="age"), smooth=True)
-    with pytest.raises(PaleoflowError, match="needs 'age' for 'simulated-sample-02'"):
+    with refused("value-missing: 'age'; 'simulated-sample-02'"):
         paleoflow.reconstruct(run, core.assign(age=[1, np.nan, 3]), smooth=True)
-    with pytest.raises(PaleoflowError, match="'Nothing' is not a taxon of the training set"):
+    with refused("bad-synonyms: 'Nothing'"):
         paleoflow.reconstruct(run, core, synonyms={core.columns[0]: "Nothing"})

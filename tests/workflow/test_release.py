@@ -14,7 +14,7 @@ from paleoflow._store.migration import migrated
 from paleoflow._store.runs import is_outdated, notices_of
 from paleoflow._store.zarr_store import open_store
 from stored.pin_release import EXPORTED, RELEASES, digests, exported, outputs
-from support import ROOT
+from support import ROOT, noticed, refused
 
 STORED = ROOT / "tests" / "stored"
 PINNED = {commit: json.loads((STORED / f"release-{commit}.json").read_text(encoding="utf-8")) for commit in RELEASES}
@@ -99,7 +99,7 @@ def test_a_stored_fit_reconstructs_as_it_did(commit, fit, result, stored, client
 @pytest.mark.slow
 def test_an_old_stack_is_fitted_again_from_its_stored_data_and_says_so(commit, fit, stored, client):
     folder = stored[commit]
-    with pytest.warns(paleoflow.PaleoflowWarning, match="Today's version was fitted"):
+    with noticed("newer-method"):
         now = paleoflow.reconstruct(folder / fit, folder / "core.csv", client=client)
     codes = {one.code for one in notices_of(now)}
     assert "newer-method" in codes and "mended-since" not in codes and "neighbours" not in now["members"]["member"]
@@ -128,7 +128,7 @@ def test_an_old_study_is_made_again_only_whole_and_when_asked(client, tmp_path, 
     for commit in (SECOND, THIRD):
         shutil.unpack_archive(STORED / f"release-{commit}.tar.xz", tmp_path / commit)
     tables = [tmp_path / SECOND / f"{name}.csv" for name in ("taxa", "climate", "core")]
-    with pytest.raises(paleoflow.PaleoflowError, match=r"earlier paleoflow"):
+    with refused("output-exists"):
         paleoflow.infer(*tables, variable="T", out=tmp_path / SECOND / "inferred", client=client)
     assert digests(tmp_path / SECOND / "inferred/core").items() >= PINNED[SECOND]["digests"]["inferred/core"].items()
     study = tmp_path / THIRD / "study"
@@ -159,15 +159,15 @@ def test_an_old_run_with_impossible_values_says_so_and_its_fit_gives_no_more(sto
 
 def test_the_first_releases_narrow_smoothed_bands_draw_a_warning_and_are_mended(stored, client):
     arguments = (stored[FIRST] / "one", stored[FIRST] / "core.csv")
-    with pytest.warns(paleoflow.PaleoflowWarning, match="the smoothed bands.*far too certain.*--overwrite"):
+    with noticed("mended-since: overwrite"):
         then = paleoflow.reconstruct(*arguments, out=stored[FIRST] / "one-smoothed", smooth=True, client=client)
     now = paleoflow.reconstruct(*arguments, smooth=True, client=client)
     assert now["reconstruction"]["sd"].mean() > then["reconstruction"]["sd"].mean()
 
 
-@pytest.mark.parametrize(("run", "fault"), [("dated", "change with the seed"), ("inferred", "move the classical")])
+@pytest.mark.parametrize(("run", "fault"), [("dated", "seed"), ("inferred", "classical")])
 def test_the_second_releases_faults_draw_a_warning(run, fault, stored, tmp_path):
-    with pytest.warns(paleoflow.PaleoflowWarning, match=f"An earlier paleoflow.*{fault}.*--overwrite"):
+    with noticed(f"mended-since: {fault}; overwrite"):
         paleoflow.export(stored[SECOND] / run, tmp_path / "core.nc")
 
 

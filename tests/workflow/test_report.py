@@ -10,10 +10,10 @@ import pytest
 from matplotlib.figure import Figure
 
 import paleoflow
-from paleoflow import PaleoflowError, plots
+from paleoflow import plots
 from paleoflow._store.runs import summary_of
 from paleoflow._store.text_files import as_text
-from support import QUICK, SEED, findings, training_tables
+from support import QUICK, SEED, findings, refused, training_tables
 
 pytestmark = pytest.mark.slow
 
@@ -47,9 +47,9 @@ def test_figures_show_names_as_text_and_the_stored_numbers(one_variable):
     np.testing.assert_allclose(np.sort(points[:, 1]), np.sort(run["cross_validation"]["mean"][:, 0]))
     measures = list(summary_of(run)["adequacy"])
     assert len(plots.reference_distributions(run, measures=measures).axes) == len(measures) == 12
-    with pytest.raises(PaleoflowError, match="no site 'nowhere'"):
+    with refused("bad-setting: 'nowhere'"):
         plots.site_posteriors(run, sites=["nowhere"])
-    with pytest.raises(PaleoflowError, match="holds a validation, where a reconstruction is needed"):
+    with refused("run-unsuited"):
         plots.stratigraphy(run)
 
 

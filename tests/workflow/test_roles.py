@@ -10,7 +10,7 @@ import pytest
 import paleoflow
 from made_tables import Made, awkward_table, clean_table, doubted, outcome, simulated_counts
 from paleoflow import PaleoflowError
-from support import DATA, matched, needs_data, said, seeded, texts, warned
+from support import DATA, matched, needs_data, refused, said, seeded, texts, warned
 
 AWKWARD = DATA / "awkward"
 EXPECTED = [
@@ -106,7 +106,7 @@ def percentages(counts):
 def test_two_close_readings_are_refused_and_each_flag_gives_one(counts):
     counts = counts[:9]
     counts.insert(3, "Q", [3, 7, 16, 22, 35, 43, 57, 67, 78])
-    with pytest.raises(PaleoflowError, match=r"column 'Q'.*two ways.*may be a taxon, or.*runs one way") as refusal:
+    with refused("two-readings: 'Q'") as refusal:
         paleoflow.inspect(counts)
     assert {paleoflow.inspect(counts, **one).attrs["taxa"] for one in refusal.value.notice.remedies} == {7, 8}
 
@@ -175,7 +175,7 @@ def test_a_likely_marker_is_named_even_where_the_training_set_has_the_plant(coun
 
 def test_swapped_synonyms_are_refused_and_a_swapped_line_is_named(counts):
     core = counts.rename(columns={"Picea": "spruce", "Ulmus": "elm"})
-    with pytest.raises(PaleoflowError, match=r"swapped, in 2 pairs\. 'spruce' is the core's name"):
+    with refused("bad-synonyms: 2; 'spruce'"):
         matched(core, TAXA, {"Picea": "spruce", "Ulmus": "elm"})
     partly = matched(core, TAXA, {"spruce": "Picea", "Ulmus": "elm"})
     assert partly.unmatched == ["elm"] and "swapped, in 1 pair" in " ".join(texts(partly.notes))

@@ -21,12 +21,11 @@ from xarray.testing import assert_identical
 
 import paleoflow
 from common import command
-from paleoflow import PaleoflowError
-from paleoflow._runtime import admission, checkpoints, cluster
-from paleoflow._runtime.folder import Folder, locked
-from paleoflow._runtime.graph import Task, Timings, run_plans
+from paleoflow._engine import admission, checkpoints, cluster
+from paleoflow._engine.folder import Folder, locked
+from paleoflow._engine.graph import Task, Timings, run_plans
 from paleoflow._tasks import fits
-from support import ON_LOOPBACK, clear_tables, run_cli, training_tables
+from support import ON_LOOPBACK, clear_tables, refused, run_cli, training_tables
 
 TAXA, CLIMATE, _ = training_tables(60, 30)
 # Long enough for several checkpoints a chain.
@@ -81,7 +80,7 @@ def wait_for(out, pattern):
 
 
 def test_a_killed_or_stopped_driver_resumes_to_the_same_draws(inputs, undisturbed, tmp_path):
-    moments = [("fit0/lane0-step*", signal.SIGINT), ("fit0/sites*", signal.SIGTERM), ("summary0.npz", signal.SIGKILL)]
+    moments = [("fit0/strand0-step*", signal.SIGINT), ("fit0/sites*", signal.SIGTERM), ("summary0.npz", signal.SIGKILL)]
     for pattern, number in moments:
         with start(inputs, tmp_path) as process:
             wait_for(tmp_path, pattern)
@@ -93,7 +92,7 @@ def test_a_killed_or_stopped_driver_resumes_to_the_same_draws(inputs, undisturbe
         assert set(listening) <= {"127.0.0.1"}
         if number != signal.SIGKILL:
             assert process.returncode == 128 + number and "same command again" in message and "Traceback" not in message
-        with pytest.raises(PaleoflowError, match="unfinished run"):
+        with refused("run-unfinished"):
             paleoflow.open_run(tmp_path)
     assert_identical(validate(inputs, tmp_path), undisturbed)
     assert "anchor" not in json.loads((tmp_path / "summary.json").read_text())["seconds"]
@@ -102,7 +101,7 @@ def test_a_killed_or_stopped_driver_resumes_to_the_same_draws(inputs, undisturbe
 def test_killed_workers_and_an_outside_scheduler_give_the_same_draws(inputs, undisturbed, tmp_path):
     with LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as processes, ThreadPoolExecutor(1) as pool:
         running = pool.submit(validate, inputs, tmp_path, scheduler=processes.scheduler_address)
-        for worker, pattern in enumerate(["fit0/lane0-step*", "fit0/sites*"]):
+        for worker, pattern in enumerate(["fit0/strand0-step*", "fit0/sites*"]):
             wait_for(tmp_path, pattern)
             os.kill(processes.workers[worker].pid, signal.SIGKILL)
         assert_identical(running.result(200), undisturbed)
@@ -149,8 +148,8 @@ def test_losing_the_scheduler_is_a_clear_error(inputs, tmp_path):
             n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **ON_LOOPBACK
         ) as doomed:
             running = pool.submit(validate, inputs, tmp_path, scheduler=doomed.scheduler_address)
-            wait_for(tmp_path, "fit0/lane0-step*")
-        with pytest.raises(PaleoflowError, match="connection to the Dask scheduler was lost"):
+            wait_for(tmp_path, "fit0/strand0-step*")
+        with refused("scheduler-lost"):
             running.result(100)
 
 
@@ -161,9 +160,9 @@ def test_a_full_disk_is_named_and_nothing_is_lost(inputs, undisturbed, client, t
         checkpoints.save(path, arrays)
 
     monkeypatch.setattr(fits, "save", save_until_full)
-    with pytest.raises(PaleoflowError, match=r"disk is full.*same command again"):
+    with refused("cannot-write"):
         validate(inputs, tmp_path, client=client)
-    assert any(tmp_path.glob(".paleoflow/work-*/fit0/lane0-step*"))
+    assert any(tmp_path.glob(".paleoflow/work-*/fit0/strand0-step*"))
     monkeypatch.setattr(fits, "save", checkpoints.save)
     assert_identical(validate(inputs, tmp_path, client=client), undisturbed)
 
@@ -173,7 +172,7 @@ def test_a_store_that_was_left_half_written_is_written_afresh(inputs, client, tm
         (store / "data" / "counts" / "zarr.json").write_text('{"shape": [')
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    with monkeypatch.context() as patch, pytest.raises(PaleoflowError, match="disk is full"):
+    with monkeypatch.context() as patch, refused("cannot-write"):
         patch.setattr("paleoflow._store.zarr_store.set_attribute", write_until_full)
         validate(inputs, tmp_path, config=SHORT, client=client)
     resumed = validate(inputs, tmp_path, config=SHORT, client=client)
@@ -191,7 +190,7 @@ def test_a_run_stopped_while_publishing_is_unreadable_and_then_completes(inputs,
         patch.setattr(Folder, "_move", half_way)
         with pytest.raises(KeyboardInterrupt):
             validate(inputs, tmp_path, config=SHORT, client=client)
-    with pytest.raises(PaleoflowError, match="unfinished"):
+    with refused("run-unfinished"):
         paleoflow.open_run(tmp_path)
     assert_identical(
         validate(inputs, tmp_path, config=SHORT, client=client), validate(inputs, None, config=SHORT, client=client)
@@ -225,7 +224,7 @@ def test_other_settings_are_refused_and_overwriting_spares_the_users_files(input
     first = validate(inputs, tmp_path, config=SHORT, client=client).load()
     written = (tmp_path / "sites.csv").stat().st_mtime_ns
     validate(inputs, tmp_path, config=SHORT, client=client)
-    with pytest.raises(PaleoflowError, match=r"other data or settings.*--overwrite"):
+    with refused("output-exists: overwrite"):
         validate(inputs, tmp_path, config=SHORT, seed=1, client=client)
     assert (tmp_path / "sites.csv").stat().st_mtime_ns == written
     for name in ("notes.txt", "draws.zarr/notes.txt"):
@@ -237,33 +236,33 @@ def test_other_settings_are_refused_and_overwriting_spares_the_users_files(input
 
 def test_files_that_are_not_ours_are_never_replaced(inputs, tmp_path):
     (tmp_path / "sites.csv").write_text("mine")
-    with pytest.raises(PaleoflowError, match=r"'sites.csv', which paleoflow did not write"):
+    with refused("folder-unsuited: 'sites.csv'"):
         validate(inputs, tmp_path, overwrite=True)
     assert (tmp_path / "sites.csv").read_text() == "mine"
 
 
 def test_a_folder_takes_one_run_at_a_time(inputs, tmp_path):
-    with locked(tmp_path), pytest.raises(PaleoflowError, match="Another paleoflow run"):
+    with locked(tmp_path), refused("folder-in-use"):
         validate(inputs, tmp_path)
 
 
 def test_an_unwritable_folder_and_an_unreachable_scheduler(inputs, tmp_path, monkeypatch):
-    with pytest.raises(PaleoflowError, match="Cannot write in"):
+    with refused("cannot-write"):
         validate(inputs, inputs / "taxa.csv" / "run")
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.5)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        with pytest.raises(PaleoflowError, match="Cannot reach a Dask scheduler"):
+        with refused("scheduler-lost"):
             validate(inputs, tmp_path, scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
 
 
 def test_a_scheduler_or_workers_with_other_code_are_refused_at_the_start(inputs, tmp_path, monkeypatch):
     with LocalCluster(n_workers=1, threads_per_worker=1, **ON_LOOPBACK) as processes, Client(processes) as connected:
         connected.run(lambda: setattr(paleoflow, "__version__", "9.9"))
-        with pytest.raises(PaleoflowError, match=r"1 of 1 workers cannot take part: tcp.* has paleoflow 9.9-"):
+        with refused("workers-unsuited: 1; 9.9"):
             validate(inputs, tmp_path, client=connected)
         monkeypatch.setattr(admission, "code_stamp", lambda: "8.8")
-        with pytest.raises(PaleoflowError, match=r"scheduler has paleoflow .*, not 8.8"):
+        with refused("workers-unsuited: 8.8"):
             validate(inputs, tmp_path, client=connected)
     assert not any(tmp_path.rglob("*.npz"))
 
@@ -271,7 +270,7 @@ def test_a_scheduler_or_workers_with_other_code_are_refused_at_the_start(inputs,
 def test_workers_without_the_folder_are_refused_at_the_start(inputs, client, tmp_path, monkeypatch):
     exists = os.path.exists
     monkeypatch.setattr(os.path, "exists", lambda path: "probe-" not in str(path) and exists(path))
-    with pytest.raises(PaleoflowError, match=r"1 of 1 workers cannot take part: .* cannot see"):
+    with refused("workers-unsuited: 1"):
         validate(inputs, tmp_path, client=client)
 
 
@@ -281,7 +280,7 @@ def test_a_worker_with_other_code_that_comes_later_computes_nothing(client, tmp_
         monkeypatch.setattr(paleoflow, "__version__", "9.9")
         yield [Task("second", tmp_path / "second.npz", dict)]
 
-    with pytest.raises(PaleoflowError, match=r"Worker .* has paleoflow 9.9-.*same command again"):
+    with refused("workers-unsuited: 9.9"):
         run_plans(client, [(plan(), Timings())], tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["first.npz"]
 
@@ -294,7 +293,7 @@ def test_a_chunk_that_is_cut_short_is_refused_and_the_same_command_mends_it(kept
     chunk = tmp_path / "draws.zarr/data/counts/c/0/0"
     chunk.write_bytes(chunk.read_bytes()[: int(kept * chunk.stat().st_size)])
     for verb, arguments in {"report": [], "export": [tmp_path / "x.nc"], "reconstruct": [taxa]}.items():
-        with pytest.raises(PaleoflowError, match=r"data/counts/c/0/0 is cut short or damaged\. Was it copied whole"):
+        with refused("run-damaged: 0"):
             getattr(paleoflow, verb)(tmp_path, *arguments)
     np.testing.assert_array_equal(same()["data"]["counts"], counts)
 
@@ -302,11 +301,11 @@ def test_a_chunk_that_is_cut_short_is_refused_and_the_same_command_mends_it(kept
 def test_unknown_versions_and_partial_copies_are_refused(one_variable, tmp_path):
     copy = shutil.copytree(one_variable[0], tmp_path / "copy")
     (copy / "draws.zarr/cross_validation/draws/c/0/0/0").unlink()
-    with pytest.raises(PaleoflowError, match="copied whole"):
+    with refused("run-damaged"):
         paleoflow.open_run(copy)
     root = copy / "draws.zarr/zarr.json"
     root.write_text(root.read_text().replace('"format_version": 2', '"format_version": 7'))
-    with pytest.raises(PaleoflowError, match=r"format version 7.*Upgrade"):
+    with refused("run-damaged"):
         paleoflow.open_run(copy)
 
 

@@ -11,9 +11,8 @@ import pandas as pd
 import pytest
 
 import paleoflow
-from paleoflow import PaleoflowError
 from paleoflow._sets.catalogue import SETS
-from support import DATA, clear_tables, needs_data
+from support import DATA, clear_tables, needs_data, refused
 
 ENTRY = "chironomids-arctic"
 
@@ -65,7 +64,7 @@ def test_a_set_is_fetched_once_and_its_credit_reaches_the_report_and_the_exports
     blanks = paleoflow.export(run, tmp_path / "core.txt")
     text = (tmp_path / "core.txt").read_text(encoding="utf-8")
     assert "Greenland_TS" in text and "July air temperature,,,°C" in text and not any("July" in one for one in blanks)
-    with pytest.raises(PaleoflowError, match="--overwrite"):
+    with refused("output-exists: overwrite"):
         paleoflow.get(ENTRY, tmp_path / "south")
 
 
@@ -83,7 +82,7 @@ def test_a_failed_download_is_named_and_leaves_nothing(fault, words, served, cac
             served.unlink()
         elif fault == "no network":
             monkeypatch.setenv("PALEOFLOW_MIRROR", f"http://127.0.0.1:{deaf.getsockname()[1]}")
-        with pytest.raises(PaleoflowError, match=f"{served.name}: .*{words}"):
+        with refused(f"download-{'differs' if 'hash' in words else 'failed'}: {served.name}; {words}"):
             paleoflow.get(ENTRY, tmp_path / "set")
     assert not (tmp_path / "set").exists() and not [path for path in cache.rglob("*") if path.is_file()]
 

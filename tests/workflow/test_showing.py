@@ -14,11 +14,11 @@ from matplotlib.text import Text
 from openpyxl import load_workbook
 
 import paleoflow
-from paleoflow import PaleoflowError, plots
+from paleoflow import plots
 from paleoflow._analyses.showing import lines_of, verdicts_of
 from paleoflow._cli.commands import app
+from paleoflow._drawing import fonts
 from paleoflow._store.runs import summary_of
-from paleoflow.plots import _fonts
 from support import checks, clear_tables, findings
 
 pytestmark = pytest.mark.slow
@@ -181,11 +181,11 @@ def test_the_curve_marks_its_samples_and_takes_a_second_axis(folder):
 @pytest.mark.parametrize(
     ("choice", "message"),
     [
-        ({"show_taxon": "taxn 3"}, "Nearest: 'taxon 3'"),
-        ({"colour": "taxa=greenish"}, "'greenish' is not known"),
-        ({"size": "large"}, "width and a height"),
-        ({"oldest": "top"}, "Choose among"),
-        ({"location": "elsewhere=1,2"}, "the cores are 'core'"),
+        ({"show_taxon": "taxn 3"}, "'taxon 3'"),
+        ({"colour": "taxa=greenish"}, "'greenish'"),
+        ({"size": "large"}, "'large'"),
+        ({"oldest": "top"}, "'left'"),
+        ({"location": "elsewhere=1,2"}, "'core'"),
     ],
 )
 def test_a_faulty_choice_is_refused_before_any_work(folder, choice, message):
@@ -193,7 +193,7 @@ def test_a_faulty_choice_is_refused_before_any_work(folder, choice, message):
         lambda: paleoflow.prepare(TAXA, CLIMATE, CORE, variable="T", **choice),
         lambda: paleoflow.report(folder, **choice),
     ):
-        with pytest.raises(PaleoflowError, match=message):
+        with refused(f"bad-setting: {message}"):
             call()
 
 
@@ -213,11 +213,11 @@ def test_a_study_files_choices_redraw_and_refit_nothing(tmp_path, client):
 
 def test_letters_get_a_font_that_has_them_or_a_note(folder):
     """matplotlib brings its STIX fonts, which have a script A. No font has a letter of an unused script's block."""
-    families, missing = _fonts._cover(("DejaVu Sans",), frozenset("é\N{MATHEMATICAL SCRIPT CAPITAL A}\U000e0fff"))
+    families, missing = fonts._cover(("DejaVu Sans",), frozenset("é\N{MATHEMATICAL SCRIPT CAPITAL A}\U000e0fff"))
     assert len(families) > 1 and missing == {"\U000e0fff"}
     tree = paleoflow.open_run(folder / "core")
     tree.attrs["presentation"] = json.dumps({"figures": {"font": "No Such Font"}})
-    assert [note.code for note in _fonts.fonts_for(tree)[1]] == ["letters-missing"]
+    assert [note.code for note in fonts.fonts_for(tree)[1]] == ["letters-missing"]
 
 
 def test_the_workbook_opens_on_a_tidy_sheet_and_holds_what_was_given(folder, tmp_path):

@@ -13,11 +13,10 @@ import zstandard
 
 import paleoflow
 from made_tables import simulated_counts
-from paleoflow import PaleoflowError
-from paleoflow._notice import doubts
+from paleoflow._notices import doubts
 from paleoflow._store.runs import summary_of
 from paleoflow._tables.count_sums import implied_sums
-from support import DATA, ROOT, clear_tables, matched, needs_data, said, seeded, texts, training_set, warned
+from support import DATA, ROOT, clear_tables, matched, needs_data, refused, said, seeded, texts, training_set, warned
 
 TAXA = ["Picea", "Betula", "Corylus", "Ulmus", "Poaceae", "Cyperaceae", "Rumex", "Salix"]
 
@@ -45,7 +44,7 @@ def test_summing_repeated_taxa_never_adds_up_levels(counts):
     table = pd.concat(
         [pd.Series(np.repeat(["A", "B"], 10), name="core"), counts, counts["Salix"].rename("Picea")], axis=1
     )
-    with pytest.raises(PaleoflowError, match="is also at") as refusal:
+    with refused("name-repeated") as refusal:
         paleoflow.inspect(table)
     assert refusal.value.notice.remedies == ({"repeated": "separate"},)
     assert "added up 20 rows into 2 samples" in doubted(table, repeated="sum")
@@ -88,7 +87,7 @@ def test_rows_are_not_paired_by_position_against_their_names(counts):
     names = pd.Index([f"Lake {i}" for i in range(20)], name="site")
     taxa, climate = counts.set_axis(names), pd.DataFrame({"T": np.arange(20.0)}, names)
     assert training(taxa, climate, id_column="none").climate[3] == 3
-    with pytest.raises(PaleoflowError, match="'Lake 19' would be paired by position with 'Lake 0'"):
+    with refused("sites-unmatched: 'Lake 19'; 'Lake 0'"):
         training(taxa, climate[::-1], id_column="none")
 
 
@@ -132,7 +131,7 @@ def test_depths_are_read_from_the_labels_that_a_flag_names(labels, depths, count
 
 @pytest.mark.parametrize("option", ["depth_column", "age_column", "total_column"])
 def test_a_flag_that_names_a_column_without_numbers_is_refused(option, counts):
-    with pytest.raises(PaleoflowError, match=f"--{option.replace('_', '-')} names 'sample'"):
+    with refused(f"column-not-numbers: {option}; 'sample'"):
         paleoflow.inspect(counts.assign(sample=list("abcdefghijklmnopqrst")), **{option: "sample"})
 
 
@@ -208,7 +207,7 @@ def test_counts_in_a_lipd_file(counts, tmp_path, rng):
     table = counts.replace(0, np.nan).assign(depth=np.arange(20), t=50 * np.arange(20), July=rng.integers(8, 15, 20))
     about = {"t": {"units": "yr BP"}, "depth": {"units": "cm"}, "July": {"variableType": "inferred"}}
     (path := tmp_path / "lake.lpd").write_bytes(lipd_of((counts[:3], {}), (table, about)))
-    with pytest.raises(PaleoflowError, match=r"several tables: 't0\.csv', 't1\.csv'\. Choose one with --sheet"):
+    with refused("several-tables: 't0.csv'; 't1.csv'; sheet"):
         paleoflow.inspect(path)
     found = paleoflow.inspect(path, sheet=2)
     np.testing.assert_array_equal(found["abundance"], counts)
@@ -220,7 +219,7 @@ def test_r_files_with_zstd_arrays_of_one_dimension_and_nested_tables():
     folder = ROOT / "tests" / "stored"
     found = training_set(folder / "zstd.rds", folder / "tapply.rds", "value")
     np.testing.assert_array_equal(found.climate[:, 0], found.counts[:, 0] / 10)
-    with pytest.raises(PaleoflowError, match=r"several tables: 'rows', 'north', 'south'"):
+    with refused("several-tables: 'rows'; 'north'; 'south'"):
         paleoflow.inspect(folder / "nested.rds")
     np.testing.assert_array_equal(
         paleoflow.inspect(folder / "nested.rds", sheet="counts/south")["abundance"], found.counts[6:]
@@ -230,7 +229,7 @@ def test_r_files_with_zstd_arrays_of_one_dimension_and_nested_tables():
 def test_a_zstd_r_file_that_is_cut_short_is_refused(counts, tmp_path):
     rdata.write_rds(path := tmp_path / "counts.rds", counts.astype(float), compression=None)
     path.write_bytes(zstandard.compress(path.read_bytes())[:-20])
-    with pytest.raises(PaleoflowError, match=r"counts\.rds"):
+    with refused("not-a-table"):
         paleoflow.inspect(path)
 
 

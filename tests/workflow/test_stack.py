@@ -9,12 +9,12 @@ from paleo_core.counts import simulate_counts
 from paleo_core.inference.density import summarise
 from paleo_core.inference.forecast import Forecast
 from paleo_core.model import Parameter, Shape, Sites
-from paleoflow._predictors.crossing import fit_now
-from paleoflow._predictors.protocol import DirectPredictor
-from paleoflow._predictors.registry import MODELS, Entry, build
+from paleoflow._methods.crossing import fit_now
+from paleoflow._methods.protocol import DirectPredictor
+from paleoflow._methods.registry import MODELS, Entry, build
 from paleoflow._store.runs import summary_of
 from paleoflow._study.settings import Settings
-from support import DATA, SEED, clear_tables, codes_in, needs_data
+from support import DATA, SEED, clear_tables, codes_in, needs_data, refused
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -110,7 +110,7 @@ def test_four_variables_have_joint_draws_and_smooth(model, client, rng):
         assert links["A"] > 0.5 and links["B"] < -0.5
     assert joined["draws"].shape == (50, 1000, 4)
     assert np.corrcoef(joined["mean"].sel(variable="B"), climate["B"])[0, 1] > 0.9
-    with pytest.raises(paleoflow.PaleoflowError, match=r"zim takes one or two climate variables, not 4.*--model stack"):
+    with refused("model-unsuited: 4; model"):
         paleoflow.validate(taxa, climate, variable=list(climate))
 
 
@@ -132,9 +132,9 @@ def test_degenerate_training_sets_give_proper_densities(fault, rng):
 
 def test_members_are_checked():
     taxa, climate = clear_tables(20)
-    with pytest.raises(paleoflow.PaleoflowError, match="member = 'stack' is not possible"):
+    with refused("bad-setting: 'stack'"):
         paleoflow.validate(taxa, climate, variable="T", model="stack", member="stack")
-    with pytest.raises(paleoflow.PaleoflowError, match="Add --model stack"):
+    with refused("bad-setting: model"):
         paleoflow.validate(taxa, climate, variable="T", member="gp")
     members = build(Settings(model="stack", members=["mat", "default", "gp"]), Shape(20, 14, 1)).names
     assert members == ["mat", "trees", "curves", "trend", "WA-PLS 2, sqrt", "gp"]

@@ -11,9 +11,8 @@ import pytest
 from click.testing import CliRunner
 
 import paleoflow
-from paleoflow import PaleoflowError
 from paleoflow._cli.commands import app
-from support import clear_tables
+from support import clear_tables, noticed, refused
 
 TAXA, CLIMATE = clear_tables(30)
 TAXA.columns = [
@@ -97,7 +96,7 @@ def test_under_infer_another_period_label_or_core_keeps_the_validation(client):
     paleoflow.infer(*FILES, **options)
     assert started(paleoflow.infer, *FILES, label="July", **options)[0] == []
     assert started(paleoflow.infer, *FILES, period="0:300", overwrite=True, **options)[0] == ["oak lake"]
-    with pytest.warns(paleoflow.PaleoflowWarning, match="validation in the folder is kept"):
+    with noticed("lumps-kept"):
         assert started(paleoflow.infer, *FILES[:2], "pine.csv", **options)[0] == ["pine"]
 
 
@@ -108,14 +107,14 @@ def test_edited_files_among_the_results_are_never_replaced(client):
     replace("past/matches.csv", "Olea,same name", ",same name")
     replace("past/study.toml", "# A paleoflow", "# My own")
     before = [Path("past", name).read_bytes() for name in ("matches.csv", "study.toml")]
-    with pytest.warns(paleoflow.PaleoflowWarning, match="edited, but is not used"):
+    with noticed("edits-unused"):
         paleoflow.infer(*FILES, **options)
     assert list(paleoflow.infer(*FILES, matches="past/matches.csv", **options)["oak lake/data"]["unmatched"]) == [
         "Olea"
     ]
     assert [Path("past", name).read_bytes() for name in ("matches.csv", "study.toml")] == before
     assert tomllib.loads(Path("past/study-as-run.toml").read_text(encoding="utf-8"))["matches"] == "matches-as-run.csv"
-    with pytest.raises(PaleoflowError, match="your own edits"):
+    with refused("output-exists"):
         paleoflow.prepare(*FILES, out="past", **QUICKLY)
 
 
@@ -135,25 +134,25 @@ def test_the_studies_of_validate_and_reconstruct_run_again(client):
     for folder in ("fit", "past"):
         assert started(paleoflow.run, folder, client=client)[0] == []
     paleoflow.validate(TAXA, CLIMATE, out="memory", client=client, **QUICKLY)
-    with pytest.raises(PaleoflowError, match="'taxa', 'climate' must be given"):
+    with refused("bad-setting: 'taxa'; 'climate'"):
         paleoflow.run("memory")
 
 
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("# smooth = false", "smoth = true", "unknown key 'smoth'. Is it 'smooth'"),
-        ("# smooth = false", 'smooth = "maybe"', "'smooth'"),
-        ('name = "oak lake"', "seed = 3", "above the first"),
-        ('"../taxa.csv"', '"C:\\Users\\taxa.csv"', "not valid TOML.*line"),
-        ('"../taxa.csv"', "3", "in quotes"),
-        ('variable = ["T"]', "variable = 3", "--variable"),
+        ("# smooth = false", "smoth = true", "bad-setting: 'smoth'; 'smooth'"),
+        ("# smooth = false", 'smooth = "maybe"', "bad-setting: 'smooth'"),
+        ('name = "oak lake"', "seed = 3", "bad-setting"),
+        ('"../taxa.csv"', '"C:\\Users\\taxa.csv"', "file-damaged"),
+        ('"../taxa.csv"', "3", "bad-setting"),
+        ('variable = ["T"]', "variable = 3", "no-such-column: variable"),
     ],
 )
 def test_a_slip_in_the_study_is_named(old, new, words):
     paleoflow.prepare(*FILES, out="study", **QUICKLY)
     replace("study/study.toml", old, new)
-    with pytest.raises(PaleoflowError, match=words):
+    with refused(words):
         paleoflow.run("study")
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import paleoflow
 from paleoflow._store.runs import summary_of
-from support import DATA, SEED, clear_tables, needs_data, run_cli, seeded
+from support import DATA, SEED, clear_tables, needs_data, noticed, refused, run_cli, seeded
 
 pytestmark = pytest.mark.slow
 
@@ -66,7 +66,7 @@ def test_without_an_ensemble_ages_are_exact_and_other_periods_are_another_run(fo
     assert row["samples"] == 10 and row["dating_share"] == 0 and "by_age" not in tree
     assert "Ages are taken as exact" in (tmp_path / "report.html").read_text(encoding="utf-8")
     for other in ({"period": (0, 800)}, {"period": (0, 900), "ages": AGES}):
-        with pytest.raises(paleoflow.PaleoflowError, match="other data or settings"):
+        with refused("output-exists"):
             paleoflow.reconstruct(folder, core, out=tmp_path, **other)
 
 
@@ -113,7 +113,7 @@ def test_each_core_of_infer_has_its_own_ensemble(client, no_report):
     cores, options = {"a": CORE, "b": CORE[:1], "c": CORE}, {"variable": "T", "model": "wa", "client": client}
     run = paleoflow.infer(TAXA, CLIMATE, cores, ages=[AGES, AGES, None], **options)
     assert ["age_draws" in run[name]["reconstruction"] for name in cores] == [True, True, False]
-    with pytest.raises(paleoflow.PaleoflowError, match="--ages names 1 ensemble for 3 cores"):
+    with refused("bad-setting: ages; 1; 3"):
         paleoflow.infer(TAXA, CLIMATE, cores, ages=AGES, **options)
 
 
@@ -147,6 +147,6 @@ def test_smoothing_a_real_core_hardly_depends_on_the_seed(client, no_report):
 
 def test_a_smoothing_that_stays_unsteady_takes_more_recounts_and_then_says_so(folder, client, no_report, monkeypatch):
     monkeypatch.setattr("paleo_core.history.sequence.Sequence.seed_error", lambda *_: 0.1)
-    with pytest.warns(paleoflow.PaleoflowWarning, match="smoothing has not converged.*by 0.30 of"):
+    with noticed("smoothing-unsteady: 0.30"):
         tree = paleoflow.reconstruct(folder, CORE, smooth=True, client=client)
     assert summary_of(tree)["smoothing"] == {"recounted_pairs": 1024, "seed_error": 0.1}

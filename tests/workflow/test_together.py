@@ -9,9 +9,9 @@ import pytest
 import paleoflow
 from paleo_core.history import composite
 from paleo_core.history.sharing import Sharing
-from paleoflow import PaleoflowError, plots
+from paleoflow import plots
 from paleoflow._cli.output import show_run
-from support import clear_tables
+from support import clear_tables, refused
 
 TAXA, CLIMATE = clear_tables(100)
 ORDER = CLIMATE["T"][60:].sort_values().index
@@ -77,7 +77,7 @@ def test_anomalies_and_their_composite_follow_from_the_cores_means(folder):
     periods = pd.read_csv(folder / "core_periods.csv").set_index(["core", "period"])
     assert list(periods.loc["short"].index) == ["5000 to 7000 yr BP"] and periods.loc["short", "anomaly"].isna().all()
     assert periods.loc["a", "anomaly"].iloc[1] == pytest.approx(expected["a"].loc[5000:7000].mean(), abs=2e-3)
-    with pytest.raises(PaleoflowError, match="no sample in the baseline"):
+    with refused("run-unsuited"):
         paleoflow.composite(folder, "20:30ka")
     assert paleoflow.composite(folder, (5000, 6000))["cores"].max() == 3
 
@@ -109,7 +109,7 @@ def test_the_terminal_opens_as_the_page_does_without_joining_the_cores_again(fol
 
 @pytest.mark.slow
 def test_the_cores_share_one_graph_and_a_stopped_run_goes_on(tmp_path, client, no_report, monkeypatch):
-    monkeypatch.setattr("paleoflow._verbs.showing.show_anew", lambda folder, tree, *_: tree)
+    monkeypatch.setattr("paleoflow._verbs.redrawing.show_anew", lambda folder, tree, *_: tree)
     monkeypatch.setattr("paleoflow._verbs.infer.write_overview", lambda *_: None)
     heard = []
 

@@ -6,11 +6,10 @@ import pytest
 
 import paleoflow
 from paleo_core.model import Shape
-from paleoflow import PaleoflowError
-from paleoflow._predictors.registry import build
+from paleoflow._methods.registry import build
 from paleoflow._study.settings import load_settings
 from paleoflow._tables.names import match
-from support import DATA, needs_data, seeded, texts, training_set, training_tables
+from support import DATA, needs_data, refused, seeded, texts, training_set, training_tables
 
 TAXA, CLIMATE, _ = training_tables(16, 6)
 
@@ -48,7 +47,7 @@ def test_what_is_left_out_is_named():
 def test_rows_pair_by_position_only_without_any_names():
     taxa, climate = TAXA.reset_index(drop=True), CLIMATE.reset_index(drop=True)
     assert "paired by position" in read(taxa, climate).notes[-1].text
-    with pytest.raises(PaleoflowError, match="names its sites but the climate table does not"):
+    with refused("sites-unmatched"):
         read(TAXA, climate)
 
 
@@ -102,26 +101,23 @@ def test_filters():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"variable": "July"}, "no column 'July' for --variable. It has 'site', 'T'"),
-        ({"climate": CLIMATE * 0 + 4}, "'T' is constant"),
-        ({"taxa": TAXA[:5]}, "too few sites. 5 of its 5"),
-        ({"climate": CLIMATE.rename(index=lambda name: "x" + name)}, "Only 0 site names match"),
-        ({"climate": CLIMATE.mask(CLIMATE.max() == CLIMATE, -999)}, "column 'T'.*code for missing"),
-        (
-            {"climate": CLIMATE.astype(object).mask(CLIMATE.max() == CLIMATE, "warm")},
-            "'warm' under 'T' is not a number",
-        ),
-        ({"climate": pd.concat([CLIMATE, CLIMATE[:1] + 1])}, "is also at row 1"),
-        ({"climate": pd.concat([CLIMATE, CLIMATE[:1] + 1]), "repeated": "sum"}, "twice with different climates"),
-        ({"climate": CLIMATE.assign(F=CLIMATE["T"] * 1.8), "variable": ["T", "F"]}, "same variable"),
-        ({"folds": 17}, "more than the 16 sites"),
-        ({"folds": "spatial"}, "latitude and longitude"),
-        ({"climate": CLIMATE.assign(fold=1), "folds": "fold"}, "fewer than 5 sites outside"),
-        ({"colour": "red"}, "unknown key 'colour'"),
+        ({"variable": "July"}, "no-such-column: 'July'; variable; 'site'; 'T'"),
+        ({"climate": CLIMATE * 0 + 4}, "variable-useless: 'T'"),
+        ({"taxa": TAXA[:5]}, "too-few-sites: 5"),
+        ({"climate": CLIMATE.rename(index=lambda name: "x" + name)}, "sites-unmatched: 0"),
+        ({"climate": CLIMATE.mask(CLIMATE.max() == CLIMATE, -999)}, "bad-value: 'T'"),
+        ({"climate": CLIMATE.astype(object).mask(CLIMATE.max() == CLIMATE, "warm")}, "bad-value: 'warm'; 'T'"),
+        ({"climate": pd.concat([CLIMATE, CLIMATE[:1] + 1])}, "name-repeated: row 1"),
+        ({"climate": pd.concat([CLIMATE, CLIMATE[:1] + 1]), "repeated": "sum"}, "name-repeated"),
+        ({"climate": CLIMATE.assign(F=CLIMATE["T"] * 1.8), "variable": ["T", "F"]}, "variable-useless"),
+        ({"folds": 17}, "folds-impossible: 16"),
+        ({"folds": "spatial"}, "no-such-column"),
+        ({"climate": CLIMATE.assign(fold=1), "folds": "fold"}, "folds-impossible: 5"),
+        ({"colour": "red"}, "bad-setting: 'colour'"),
     ],
 )
 def test_mistakes_get_one_clear_message(changes, message):
-    with pytest.raises(PaleoflowError, match=message):
+    with refused(message):
         read(**changes)
 
 
@@ -135,18 +131,18 @@ def test_the_saved_greenland_pair():
 @pytest.mark.parametrize(
     ("config", "message"),
     [
-        ({"prior": {"alpha": 1}}, r"unknown key 'prior.alpha' \(known: concentration"),
-        ({"prior": {"concentration": -1}}, "prior.concentration = -1 is not possible"),
-        ({"sampler": {"chains": "four"}}, "sampler.chains = 'four'"),
-        ({"model": "zip"}, "model = 'zip'"),
-        ({"prior": {"climate_mean": [1, 2]}}, "prior.climate_mean has 2 values for 1"),
-        ({"standardise": False}, "give in your own units: prior.climate_mean"),
-        ({"model": "latent", "engine": "paper"}, "engine fast"),
-        ("absent.toml", "absent.toml: cannot be read"),
+        ({"prior": {"alpha": 1}}, "bad-setting: 'prior.alpha'"),
+        ({"prior": {"concentration": -1}}, "bad-setting: -1"),
+        ({"sampler": {"chains": "four"}}, "bad-setting: 'four'"),
+        ({"model": "zip"}, "bad-setting: 'zip'"),
+        ({"prior": {"climate_mean": [1, 2]}}, "bad-setting: 2; 1"),
+        ({"standardise": False}, "bad-setting"),
+        ({"model": "latent", "engine": "paper"}, "model-unsuited"),
+        ("absent.toml", "file-unreadable: absent.toml"),
     ],
 )
 def test_impossible_settings_are_refused_by_name(config, message):
-    with pytest.raises(PaleoflowError, match=message):
+    with refused(message):
         paleoflow.validate(TAXA, CLIMATE, variable="T", config=config)
 
 

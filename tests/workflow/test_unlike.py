@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 
 import paleoflow
-from paleoflow import PaleoflowError
 from paleoflow._analyses.core.precedents import Precedents, match_precedents
 from paleoflow._store.runs import summary_of
-from support import DATA, SEED, checks, clear_tables, needs_data
+from support import DATA, SEED, checks, clear_tables, needs_data, refused
 
 pytestmark = pytest.mark.usefixtures("no_report")
 TAXA, CLIMATE = clear_tables(200)
@@ -148,8 +147,8 @@ def test_an_old_top_or_a_wild_value_corrects_nothing_and_is_said(run, whole, cli
 
 
 def test_faults_of_today(run):
-    for given, message in {"T=7,5": "decimal point", "T=nan": "needs a number", "July=7": "NAME is one of 'T'"}.items():
-        with pytest.raises(PaleoflowError, match=message):
+    for given, message in {"T=7,5": "bad-setting", "T=nan": "bad-setting", "July=7": "bad-setting: 'T'"}.items():
+        with refused(message):
             paleoflow.reconstruct(run, CORE, today=given)
     study = paleoflow.prepare(TAXA, CLIMATE, {"a": CORE, "b": TAXA[:9]}, variable="T", today=1)
     assert {"today-shared", "top-assumed"} <= {one.code for one in study.notices}

@@ -14,14 +14,14 @@ from paleo_core.inference.regions import parse_region
 from paleo_core.inference.weights import effective_size
 from paleo_core.model import Shape, Sites
 from paleoflow._analyses.sites.skill import maximum_bias
-from paleoflow._predictors import mcmc
-from paleoflow._predictors.chains import smooth_weights
-from paleoflow._predictors.crossing import fit_now
-from paleoflow._predictors.registry import build
-from paleoflow._predictors.simulation import Simulation
+from paleoflow._methods import mcmc
+from paleoflow._methods.chains import smooth_weights
+from paleoflow._methods.crossing import fit_now
+from paleoflow._methods.registry import build
+from paleoflow._methods.simulation import Simulation
 from paleoflow._store.runs import summary_of
 from paleoflow._study.settings import load_settings
-from support import DATA, QUICK, SEED, clear_tables, codes_in, needs_data, said, seeded, training_tables
+from support import DATA, QUICK, SEED, clear_tables, codes_in, needs_data, noticed, said, seeded, training_tables
 
 LONGER = {"seed": SEED, "sampler": {"chains": 2, "warmup": 200, "draws": 500, "thin": 3}}
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
@@ -174,7 +174,7 @@ def test_order_and_units_do_not_matter(client):
 
 def test_short_chains_are_reported_with_advice(client):
     taxa, climate, _ = training_tables(60, 8)
-    with pytest.warns(paleoflow.PaleoflowWarning, match=r"not converged.*thin = 4 under \[sampler\]"):
+    with noticed("not-converged: 4"):
         paleoflow.validate(
             taxa,
             climate,
@@ -217,7 +217,7 @@ def test_every_model_validates_and_reconstructs(model, engine, dims, client):
 def test_latent_says_that_it_refits(client):
     taxa, climate, _ = training_tables(12, 4)
     config = {"seed": SEED, "sampler": {"chains": 1, "warmup": 30, "draws": 25, "thin": 1}}
-    with pytest.warns(paleoflow.PaleoflowWarning, match="refitted in 10 folds"):
+    with noticed("refitted-in-folds: 10"):
         run = paleoflow.validate(taxa, climate, variable="T", model="latent", config=config, client=client)
     assert summary_of(run)["diagnostics"]["refitted_sites"] == 12
 

@@ -3,8 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from paleoflow._errors import PaleoflowError, PaleoflowWarning
-from paleoflow._notice import Notice
+from paleoflow._notices import Notice, PaleoflowError, PaleoflowWarning
 
 if TYPE_CHECKING:
     from paleoflow import plots

@@ -8,8 +8,7 @@ from collections.abc import Iterable
 from enum import Enum
 from typing import Any
 
-from paleoflow._errors import PaleoflowError
-from paleoflow._notice import Notice, Place, Remedy, Severity
+from paleoflow._notices import Notice, PaleoflowError, Place, Remedy, Severity
 
 OVERWRITE, ANOTHER_FOLDER = {"overwrite": True}, "out"
 

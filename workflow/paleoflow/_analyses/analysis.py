@@ -9,7 +9,7 @@ import xarray as xr
 from paleo_core.model import Arrays
 from paleoflow._analyses.verdict import Verdict
 from paleoflow._drawing.style import Drawn
-from paleoflow._notice import Notice
+from paleoflow._notices import Notice
 from paleoflow._store.schema import Summary
 
 TextTable = list[list[str]]  # a table of the report, with its header first

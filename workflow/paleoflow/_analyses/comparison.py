@@ -16,8 +16,8 @@ from paleoflow._analyses.sites.chains import unsteady_lines
 from paleoflow._analyses.sites.skill import HEADINGS, SCORED, skill
 from paleoflow._analyses.words import as_rows, rounded
 from paleoflow._drawing.style import BLUE, GREY, Canvas, Drawn, Where, literal, title
-from paleoflow._predictors.crossing import cross_predict, fit_now
-from paleoflow._predictors.protocol import Predictor
+from paleoflow._methods.crossing import cross_predict, fit_now
+from paleoflow._methods.protocol import Predictor
 from paleoflow._store.runs import software, summary_of
 from paleoflow._store.schema import Summary
 

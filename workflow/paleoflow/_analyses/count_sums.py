@@ -7,8 +7,7 @@ import xarray as xr
 
 from paleo_core.model import Array
 from paleoflow._codes import Note
-from paleoflow._errors import counted
-from paleoflow._notice import Notice
+from paleoflow._notices import Notice, counted
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import Summary
 

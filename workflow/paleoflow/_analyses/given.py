@@ -12,15 +12,15 @@ from paleo_core.history import averages
 from paleo_core.inference.density import MARGINAL_PARTS
 from paleo_core.model import Array, Arrays, unnest
 from paleoflow._analyses.trained import Trained
-from paleoflow._predictors.protocol import Predictor
-from paleoflow._runtime.checkpoints import load
+from paleoflow._engine.checkpoints import load
+from paleoflow._inputs.choices import Choices
+from paleoflow._inputs.core import Core
+from paleoflow._inputs.training_set import TrainingSet
+from paleoflow._methods.protocol import Predictor
 from paleoflow._store.schema import RECONSTRUCTION, VALIDATION, Groups, Summary
 from paleoflow._tasks.fossils import CoreJob
 from paleoflow._tasks.held_out import Predictions
 from paleoflow._tasks.job import Job
-from paleoflow._training.choices import Choices
-from paleoflow._training.core import Core
-from paleoflow._training.training_set import TrainingSet
 
 
 @dataclass

@@ -6,9 +6,9 @@ from typing import Any
 from paleoflow._analyses.analysis import Analysis, Found
 from paleoflow._analyses.given import CoreInputs, CoreRun, SitesInputs, SitesRun
 from paleoflow._analyses.registry import ANALYSES
-from paleoflow._notice import Notice
-from paleoflow._runtime.checkpoints import load
-from paleoflow._runtime.graph import Task
+from paleoflow._engine.checkpoints import load
+from paleoflow._engine.graph import Task
+from paleoflow._notices import Notice
 from paleoflow._store.schema import DESCRIPTIONS, Groups, Summary
 
 

@@ -9,8 +9,8 @@ from paleoflow._analyses.sites.chains import unsteady_lines
 from paleoflow._analyses.sites.responses import zero_probabilities
 from paleoflow._analyses.words import as_rows, rounded
 from paleoflow._drawing.style import COLOURS, Canvas, Drawn, Where, title
-from paleoflow._errors import counted
-from paleoflow._predictors.registry import describe
+from paleoflow._methods.registry import describe
+from paleoflow._notices import counted
 from paleoflow._store.runs import settings_of, software, summary_of
 from paleoflow._store.schema import Summary
 

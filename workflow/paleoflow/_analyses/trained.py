@@ -12,7 +12,7 @@ from paleo_core.history.sharing import Sharing, learn_sharing
 from paleo_core.model import Arrays, Sites
 from paleo_core.remembering import frozen
 from paleo_core.units import Units
-from paleoflow._runtime.checkpoints import held, once
+from paleoflow._engine.checkpoints import held, once
 from paleoflow._store.migration import migrated
 from paleoflow._store.runs import Fitted, restore_fit, summary_of
 from paleoflow._store.schema import CALIBRATED

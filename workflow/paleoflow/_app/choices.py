@@ -7,8 +7,8 @@ from typing import Any
 
 from paleoflow._app.folder import Values
 from paleoflow._codes import Error
+from paleoflow._methods.registry import STACK, models_that
 from paleoflow._names.given import read_matches
-from paleoflow._predictors.registry import STACK, models_that
 from paleoflow._store.schema import VALIDATION
 from paleoflow._study.options import OPTIONS, Study, options_of
 from paleoflow._study.values import Form, as_list, as_pairs, as_texts

@@ -12,8 +12,8 @@ from paleoflow._app.reading import Outcome, Reader, stamp
 from paleoflow._app.results import Results
 from paleoflow._app.running import Runner
 from paleoflow._codes import Error
-from paleoflow._runtime.checkpoints import write_atomically
-from paleoflow._runtime.editable import STUDY
+from paleoflow._engine.checkpoints import write_atomically
+from paleoflow._engine.editable import STUDY
 from paleoflow._study.options import Study
 
 _MOST_RECENT = 30

@@ -13,8 +13,8 @@ from typing import Any
 import tomlkit
 
 from paleoflow._codes import Error
-from paleoflow._runtime.checkpoints import write_atomically
-from paleoflow._runtime.editable import STUDY
+from paleoflow._engine.checkpoints import write_atomically
+from paleoflow._engine.editable import STUDY
 from paleoflow._study.options import Study
 from paleoflow._study.settings import read_toml
 from paleoflow._verbs.study_file import inline, read_study_file

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 from paleoflow._codes import Error, out_of_memory
-from paleoflow._errors import PaleoflowError
-from paleoflow._notice import Notice
+from paleoflow._notices import Notice, PaleoflowError
 from paleoflow._study.options import Study
 from paleoflow._tables.files import File, load
 from paleoflow._verbs.infer import kept_in

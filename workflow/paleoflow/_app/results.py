@@ -11,7 +11,7 @@ import xarray as xr
 from paleoflow._analyses.trained import Trained
 from paleoflow._analyses.words import amount
 from paleoflow._drawing.timeline import round_ticks
-from paleoflow._errors import listed
+from paleoflow._notices import listed
 from paleoflow._store.opening import in_memory, join_runs, open_run
 from paleoflow._store.presentation import name_and_unit, presentation_of
 from paleoflow._store.runs import is_outdated, summary_of

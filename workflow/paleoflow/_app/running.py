@@ -11,9 +11,9 @@ from typing import NamedTuple
 import filelock
 
 from paleoflow._codes import Error
-from paleoflow._notice import Notice
-from paleoflow._runtime.editable import STUDY
-from paleoflow._runtime.folder import PRIVATE
+from paleoflow._engine.editable import STUDY
+from paleoflow._engine.folder import PRIVATE
+from paleoflow._notices import Notice
 from paleoflow._store.schema import VALIDATION
 
 _STAGES = {

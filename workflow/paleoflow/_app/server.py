@@ -20,9 +20,9 @@ from paleoflow._app.pages import data, home, names, results, run, study
 from paleoflow._app.reading import notice_of
 from paleoflow._app.shortcut import make_shortcut
 from paleoflow._codes import Error
-from paleoflow._errors import PaleoflowError, PaleoflowWarning
-from paleoflow._runtime.cluster import LOOPBACK
-from paleoflow._runtime.editable import STUDY
+from paleoflow._engine.cluster import LOOPBACK
+from paleoflow._engine.editable import STUDY
+from paleoflow._notices import PaleoflowError, PaleoflowWarning
 from paleoflow._study.options import Call
 from paleoflow._tables.files import MOST_BYTES
 from paleoflow._verbs.public import verb

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 from paleoflow._app.choices import CORE_ROLES
 from paleoflow._app.reading import Outcome, Reader, stamp
-from paleoflow._errors import PaleoflowError
-from paleoflow._notice import Notice, Place
+from paleoflow._notices import Notice, PaleoflowError, Place
 from paleoflow._study.options import Reading, Study
 from paleoflow._tables.files import File
 from paleoflow._tables.formats import read_sheet
@@ -48,18 +47,18 @@ def slots(study: Study) -> dict[str, Slot]:
     return {one.name: one for one in found if one.path}
 
 
-class Column(NamedTuple):
+class ColumnRole(NamedTuple):
     name: str
     role: str  # the key that would give it this role
     reason: str
     values: list[str]
 
 
-class Table(NamedTuple):
+class TableAsRead(NamedTuple):
     rows: int
     kind: str
     age_unit: str | None
-    columns: list[Column]  # those that are not taxa come first
+    columns: list[ColumnRole]  # those that are not taxa come first
     numbers: list[str]  # the columns that could be a variable
     sheets: list[str]
     notices: list[Notice]
@@ -78,7 +77,7 @@ def _sheets(slot: Slot, file: File) -> list[str]:
     return []
 
 
-def _read(slot: Slot, file: File) -> Table:
+def _read(slot: Slot, file: File) -> TableAsRead:
     sheet = slot.sheet(file)
     options = only_for(sheet.all_names, slot.options)
     frame = arrange(sheet, options, Expected())
@@ -91,10 +90,10 @@ def _read(slot: Slot, file: File) -> Table:
     roles |= {} if frame.name_column is None else {frame.header[frame.name_column]: "id_column"}
     usual = "ignore" if slot.name == "climate" else "keep"
     columns = [
-        Column(name, roles.get(name, usual), reasons.get(name, ""), values)
+        ColumnRole(name, roles.get(name, usual), reasons.get(name, ""), values)
         for name, values in zip(frame.header, cells, strict=True)
     ]
-    return Table(
+    return TableAsRead(
         len(frame.sheet.codes) - 1,
         found.get("kind", ""),
         found.get("age_unit"),
@@ -105,7 +104,7 @@ def _read(slot: Slot, file: File) -> Table:
     )
 
 
-def read_table(reader: Reader, slot: Slot) -> Outcome[Table]:
+def read_table(reader: Reader, slot: Slot) -> Outcome[TableAsRead]:
     key = slot.sheet_key, slot.path, stamp(slot.path), slot.options.model_dump_json()
     return reader.get(key, lambda: _read(slot, reader.file(slot.path)))
 

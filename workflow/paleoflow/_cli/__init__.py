@@ -12,7 +12,7 @@ from typing import Any
 from paleoflow._cli.commands import app
 from paleoflow._cli.output import say, tell, tell_some
 from paleoflow._codes import Note, out_of_memory
-from paleoflow._errors import PaleoflowError, PaleoflowWarning
+from paleoflow._notices import PaleoflowError, PaleoflowWarning
 
 _CLEANUP_SECONDS = 15
 _OBJECTS_A_COLLECTION = 50_000

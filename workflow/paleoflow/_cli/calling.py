@@ -8,8 +8,7 @@ from typing import Any
 
 import paleoflow
 from paleoflow._codes import Error
-from paleoflow._errors import PaleoflowWarning, listed
-from paleoflow._notice import doubts
+from paleoflow._notices import PaleoflowWarning, doubts, listed
 from paleoflow._study.settings import shallow
 from paleoflow._verbs.listeners import listening
 

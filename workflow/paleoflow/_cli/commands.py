@@ -14,9 +14,7 @@ import paleoflow
 from paleoflow._cli import flags
 from paleoflow._cli.output import print_json, run_and_show, say, show_run, show_set, show_study, spell_as_flags, tell
 from paleoflow._codes import Note
-from paleoflow._errors import listed
-from paleoflow._events import Event, heard_by
-from paleoflow._notice import Notice
+from paleoflow._notices import Event, Notice, heard_by, listed
 from paleoflow._study.options import OPTIONS, options_of, parse_options
 
 _AS_JSON, _TABLES = click.Option(["--json", "as_json"], is_flag=True, help="Print JSON."), "taxa.csv climate.csv"

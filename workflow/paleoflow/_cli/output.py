@@ -13,8 +13,7 @@ from typing import Any
 
 from paleoflow._cli.flags import as_flag
 from paleoflow._codes import Doubt, comes_first
-from paleoflow._errors import ResultWarning, counted, listed
-from paleoflow._notice import Notice, doubts, from_run, spelled
+from paleoflow._notices import Notice, ResultWarning, counted, doubts, from_run, listed, spelled
 from paleoflow._study.options import OPTIONS
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")

@@ -9,9 +9,8 @@ from matplotlib.font_manager import FontProperties, findfont, findSystemFonts, f
 from matplotlib.ft2font import FT2Font
 
 from paleoflow._codes import Note
-from paleoflow._errors import listed
-from paleoflow._notice import Notice
-from paleoflow._store.presentation import figures_of, presentation_of
+from paleoflow._notices import Notice, listed
+from paleoflow._store.presentation import figure_choices, presentation_of
 
 _NAMED = ("taxon", "core_taxon", "unmatched", "variable", "site")
 
@@ -54,7 +53,7 @@ def _cover(first: tuple[str, ...], letters: frozenset[str]) -> tuple[list[str], 
 
 def fonts_for(tree: xr.DataTree) -> tuple[list[str], list[Notice]]:
     """The families to try in turn, and what must be said of them."""
-    wanted, first, notes = figures_of(tree).get("font"), matplotlib.rcParams["font.family"], []
+    wanted, first, notes = figure_choices(tree).get("font"), matplotlib.rcParams["font.family"], []
     if wanted and (found := {name.casefold(): name for name in _installed()}.get(wanted.casefold())):
         first = [found]
     elif wanted:

@@ -12,7 +12,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import MaxNLocator
 
 from paleoflow._codes import Error
-from paleoflow._errors import counted
+from paleoflow._notices import counted
 
 Where: TypeAlias = Axes | Sequence[Axes] | None
 Drawn: TypeAlias = Figure | Axes | Sequence[Axes]

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from paleo_core.model import Array
 from paleoflow._drawing.style import BLUE, RED, SMALL, TEXT, Canvas, Drawn, Where, literal
 from paleoflow._store.data import downwards
-from paleoflow._store.presentation import CURVE, chosen_for, figures_of, label_of
+from paleoflow._store.presentation import CURVE, chosen_for, figure_choices, label_of
 from paleoflow._store.runs import chosen_variables, summary_of
 from paleoflow._store.schema import is_beyond
 
@@ -65,11 +65,13 @@ class Timeline(NamedTuple):
 
 
 def timeline(tree: xr.DataTree, group: str = "reconstruction") -> Timeline:
-    return Timeline.of(tree[group].to_dataset(), figures_of(tree))
+    return Timeline.of(tree[group].to_dataset(), figure_choices(tree))
 
 
 def curve_colour(tree: xr.DataTree, variable: str) -> str:
-    return chosen_for(figures := figures_of(tree), "colour", variable) or chosen_for(figures, "colour", CURVE) or BLUE
+    return (
+        chosen_for(figures := figure_choices(tree), "colour", variable) or chosen_for(figures, "colour", CURVE) or BLUE
+    )
 
 
 def marks(tree: xr.DataTree, one: xr.Dataset) -> dict[str, Array]:

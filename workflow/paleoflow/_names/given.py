@@ -6,10 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from paleoflow._codes import Error, Note
-from paleoflow._errors import PaleoflowError, counted, listed
 from paleoflow._names.matching import GIVEN, Match
 from paleoflow._names.taxa import Taxa
-from paleoflow._notice import Notice, Place
+from paleoflow._notices import Notice, PaleoflowError, Place, counted, listed
 from paleoflow._study.options import Reading
 from paleoflow._study.values import is_mapping
 from paleoflow._tables.files import Source

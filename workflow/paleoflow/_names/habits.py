@@ -7,7 +7,7 @@ import numpy as np
 from paleo_core.analogues import nearest, shares
 from paleo_core.model import Array, spread
 from paleoflow._lexicon.taxonomy import taxonomy
-from paleoflow._names.matching import Index
+from paleoflow._names.matching import NameIndex
 from paleoflow._names.parsing import Name, Parser
 
 _LEAST_SITES = 10  # for each of the two names
@@ -60,7 +60,7 @@ def habits(names: list[str], counts: Array) -> Iterator[tuple[str, list[str]]]:
     """Pairs to lump, each under its wider name. They hardly occur together, though their sites are alike."""
     common, parser = np.flatnonzero(np.count_nonzero(counts, axis=0) >= _LEAST_SITES), Parser(names)
     names, table = [names[k] for k in common], (counts.T[common] / counts.sum(axis=1)).T
-    index, column = Index({text: parser.parse(text) for text in names}), {text: k for k, text in enumerate(names)}
+    index, column = NameIndex({text: parser.parse(text) for text in names}), {text: k for k, text in enumerate(names)}
     for text, name in index.names.items():
         finer = [column[one] for one in index.below(name) if _is_narrow(name) and index.names[one].is_understood]
         equal = [column[one] for one in index.equal(name) if one > text]

@@ -40,7 +40,7 @@ class Match(NamedTuple):
         return self.reason in (SAME, SPELLING, GIVEN)
 
 
-class Index:
+class NameIndex:
     """Names by their lineages."""
 
     def __init__(self, names: Mapping[str, Name]) -> None:
@@ -101,7 +101,7 @@ class Matcher:
         )
         self._keys, self._words = list(map(key, self.taxa)), sorted(taxonomy().first_words)
         self.parser = Parser([*self.taxa, *others], self.kind)
-        self.index = Index({text: self.parser.parse(text) for text in self.taxa})
+        self.index = NameIndex({text: self.parser.parse(text) for text in self.taxa})
         self._unlisted = {text: key(text) for text, name in self.index.names.items() if name.kind is None}
 
     def _is_apart(self, member: Name, whole: Name) -> bool:
@@ -118,7 +118,7 @@ class Matcher:
         is_genus = all(_genus(lineage) == lineage for lineage in name.lineages)
         return is_genus and (name.kind or self.kind) not in (POLLEN, CHIRONOMIDS)
 
-    def _renamed(self, name: Name, core: Index) -> list[str]:
+    def _renamed(self, name: Name, core: NameIndex) -> list[str]:
         """The same epithet under an older or a newer genus. It may be another species, so it is only proposed."""
         table, (lineage, *more) = taxonomy(), name.lineages
         if more or (genus := table.lowest(lineage)) is None or not (tail := lineage[len(genus.lineage) :]):
@@ -198,7 +198,7 @@ class Matcher:
             found += self.index.around(mended)[:1] or self.index.below(mended)
         return found
 
-    def _one(self, text: str, core: Index, shares: Mapping[str, float]) -> Match:
+    def _one(self, text: str, core: NameIndex, shares: Mapping[str, float]) -> Match:
         name = core.names[text]
         if not name.lineages:
             return Match((), "not identified" if name.group == UNKNOWN else LACKING)
@@ -249,11 +249,11 @@ class Matcher:
         candidates = tuple(dict.fromkeys([*moved, *slips, *below, *above[:1], *near]))
         return Match((), SLIP if slips else DOUBTFUL if moved or below or above else LACKING, candidates)
 
-    def parsed(self, texts: Mapping[str, str]) -> Index:
+    def parsed(self, texts: Mapping[str, str]) -> NameIndex:
         """Each name, as what it is to be read as."""
-        return Index({text: self.parser.parse(read_as) for text, read_as in texts.items()})
+        return NameIndex({text: self.parser.parse(read_as) for text, read_as in texts.items()})
 
-    def matches(self, core: Index, shares: Mapping[str, float]) -> dict[str, Match]:
+    def matches(self, core: NameIndex, shares: Mapping[str, float]) -> dict[str, Match]:
         """`shares` are the means of the core's taxa."""
         texts = list(shares)
         found = {texts[k]: self.taxa[target] for k, target in match(texts, self.taxa).items()}
@@ -268,10 +268,10 @@ class Matcher:
             for text, one in each.items()
         }
 
-    def absorbed(self, cores: Index, shares: Mapping[str, float], taken: Collection[str]) -> dict[str, list[str]]:
+    def absorbed(self, cores: NameIndex, shares: Mapping[str, float], taken: Collection[str]) -> dict[str, list[str]]:
         """For a core's name, the training taxa that it holds and that no core names: its analyst counted them in it."""
         found = defaultdict[str, list[str]](list)
-        named = Index(
+        named = NameIndex(
             {
                 text: self._as_genus(name) or name if name.lineages and min(name.lineages)[-1][0] == CODE else name
                 for text, name in cores.names.items()

@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 from paleo_core.model import Array
 from paleoflow._codes import Error
-from paleoflow._errors import listed
 from paleoflow._lexicon.taxonomy import POLLEN
 from paleoflow._names.given import Pair, Synonyms, Targets, read_matches, read_synonyms
 from paleoflow._names.habits import habits
 from paleoflow._names.matching import CODED, GIVEN, LACKING, SAME, SPELLING, SYNONYM, Match, Matcher
 from paleoflow._names.parsing import GROUPS, UNKNOWN, Name, Parser
 from paleoflow._names.taxa import Taxa
-from paleoflow._notice import Notice, Place
+from paleoflow._notices import Notice, Place, listed
 from paleoflow._study.options import Naming
 from paleoflow._tables.names import finder, match
 

@@ -5,10 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from paleoflow._codes import Error, Note
-from paleoflow._errors import counted, listed
 from paleoflow._names.parsing import CODE, STRANGE, UNLISTED, Parser
 from paleoflow._names.taxa import Taxa
-from paleoflow._notice import Notice
+from paleoflow._notices import Notice, counted, listed
 from paleoflow._study.options import Reading
 from paleoflow._study.values import is_mapping
 from paleoflow._tables.files import File, Source, load
@@ -17,15 +16,15 @@ from paleoflow._tables.formats.encodings import decode
 from paleoflow._tables.names import finder, first_repeat, key
 
 Tree: TypeAlias = Source | Mapping[str, Any] | None
-Rows = list[list[str]]
+Lineages = list[list[str]]
 _TOKEN = re.compile(r"\[[^\]]*\]|:[^,();\[]*|'(?:[^']|'')*'|[(),;]|[^(),;:\['\s][^(),;:\[]*|\S")
 _NEWICK = re.compile(rb"[\xef\xbb\xbf\xff\xfe\s]*(\[[^\]]*\]\s*)*\(")
 _TAXON_HEADINGS = ("taxon", "taxa", "taxonname", "name", "species")
 _TOP = 20  # rows that may hold titles
 
 
-def _newick(text: str, name: str) -> Rows:
-    rows, groups, last = Rows(), list[str](), ""
+def _newick(text: str, name: str) -> Lineages:
+    rows, groups, last = Lineages(), list[str](), ""
     for found in _TOKEN.finditer(text):
         if (token := found[0].strip()) == ";":
             break
@@ -45,7 +44,7 @@ def _newick(text: str, name: str) -> Rows:
     return rows
 
 
-def _table(file: File) -> Rows:
+def _table(file: File) -> Lineages:
     """Its columns may stand in any order, since a wider group has fewer names."""
     sheet = read_sheet(file, "the tree", Reading(), None)
     sheet = sheet.select(sheet.codes.any(axis=1), sheet.codes.any(axis=0))
@@ -64,7 +63,7 @@ def _table(file: File) -> Rows:
     return [[*(spelt[key(group)] for group in row[groups] if group), row[taxa]] for row in cells if row[taxa]]
 
 
-def read_tree(given: Tree) -> Rows:
+def read_tree(given: Tree) -> Lineages:
     """From a table, a Newick file, or a mapping from each taxon to its group or groups."""
     if is_mapping(given):
         name, each = "tree", {taxon: one if isinstance(one, list | tuple) else [one] for taxon, one in given.items()}
@@ -89,13 +88,13 @@ def _shared(paths: Sequence[Sequence[str]]) -> list[str]:
     return found
 
 
-def _rows(taxa: Taxa, places: Mapping[str, Sequence[Sequence[str]]]) -> Rows:
+def _rows(taxa: Taxa, places: Mapping[str, Sequence[Sequence[str]]]) -> Lineages:
     """A lump, or a name with several meanings, goes in the narrowest group that holds them all."""
     members = {taxon: [taxon] for taxon in taxa.fitted} | taxa.lumps
     return [[*_shared([one for name in each for one in places[name]]), taxon] for taxon, each in members.items()]
 
 
-def tree_of(taxa: Taxa, given: Rows | None) -> tuple[Rows, list[Notice]]:
+def tree_of(taxa: Taxa, given: Lineages | None) -> tuple[Lineages, list[Notice]]:
     """A row for each fitted taxon, in their order: from the user's tree, or else from the table of names."""
     if given is None:
         parse = Parser(taxa.fitted_as).parse

@@ -21,8 +21,8 @@ from paleoflow._drawing.timeline import (
     round_ticks,
     timeline,
 )
-from paleoflow._errors import counted
-from paleoflow._store.presentation import anomaly_label, figures_of, label_of, name_and_unit
+from paleoflow._notices import counted
+from paleoflow._store.presentation import anomaly_label, figure_choices, label_of, name_and_unit
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import INFERENCE, RECONSTRUCTION
 
@@ -110,7 +110,7 @@ def _core_curves(run: xr.DataTree) -> Iterator[Curve]:
 
 
 def _composite_curves(first: xr.DataTree, composite: xr.Dataset) -> Iterator[Curve]:
-    line = Timeline.of(composite.dropna("age"), figures_of(first))
+    line = Timeline.of(composite.dropna("age"), figure_choices(first))
     for variable in composite["variable"].values:
         one, unit = line.data.sel(variable=variable), name_and_unit(first, variable)[1]
         values = np.array([one[key].values for key in ("mean", "lower", "upper")])

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from paleoflow._analyses.analysis import Plot
 from paleoflow._analyses.showing import plots_of
 from paleoflow._drawing.fonts import fonts_for, in_fonts_of
-from paleoflow._errors import warn
+from paleoflow._notices import warn
 
 _SAVING: dict[str, dict[str, Any]] = {
     "png": {"dpi": 150, "metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}},

@@ -6,7 +6,7 @@ import xarray as xr
 
 from paleoflow._analyses.count_sums import sums_in_words
 from paleoflow._analyses.showing import with_summaries
-from paleoflow._predictors.registry import describe
+from paleoflow._methods.registry import describe
 from paleoflow._report.references import REFERENCES
 from paleoflow._store.presentation import credit_of, presentation_of
 from paleoflow._store.runs import is_outdated, predictor_of, settings_of, software, summary_of, training_summary

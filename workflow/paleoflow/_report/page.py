@@ -22,7 +22,7 @@ from paleoflow._analyses.showing import (
 from paleoflow._analyses.together.joining import cores_of, first_core
 from paleoflow._codes import Doubt, comes_first
 from paleoflow._drawing.fonts import fonts_for
-from paleoflow._notice import Notice, from_run, spelled
+from paleoflow._notices import Notice, from_run, spelled
 from paleoflow._report.curve import page_curves
 from paleoflow._report.figures import draw_figures, embed_figures
 from paleoflow._report.methods import methods_paragraph, references

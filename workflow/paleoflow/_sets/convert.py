@@ -11,14 +11,14 @@ import rdata
 
 from paleoflow._sets.faults import pollen_faults
 
-Files = Mapping[str, Path]
-Tables = dict[str, pd.DataFrame]
+Downloads = Mapping[str, Path]
+SetTables = dict[str, pd.DataFrame]
 # How finely pollen-global names its taxa, in the order of the publishers' levels.
 LEVELS = ("finest", "intermediate", "coarsest")
 LEFT_OUT = "left_out"  # a table of the faulty sites, each with its reason
 
 
-def _r(files: Files, name: str) -> Any:
+def _r(files: Downloads, name: str) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of R's classes that pandas lacks
         return rdata.read_rda(files[f"{name}.rda"])[name]
@@ -34,7 +34,7 @@ def _pollen(counts: pd.DataFrame, taxon: pd.Series, names: str) -> pd.DataFrame:
     return pd.DataFrame(values, pd.Index(sites, name="site"), taxon[used].astype(str).tolist(), copy=False)
 
 
-def pollen_global(files: Files, names: str) -> Tables:
+def pollen_global(files: Downloads, names: str) -> SetTables:
     counts, taxon = _r(files, "pollen_count"), _r(files, "taxon_name").set_index("ID_TAXON")["taxon_name"]
     coarsest = _pollen(counts, taxon, LEVELS[-1])
     entity, climate = (
@@ -52,7 +52,7 @@ def pollen_global(files: Files, names: str) -> Tables:
     }
 
 
-def diatoms_swap(files: Files, names: str) -> Tables:
+def diatoms_swap(files: Downloads, names: str) -> SetTables:
     modern, core = _r(files, "SWAP"), _r(files, "RLGH")
     codes, full = np.reshape(modern["names"], (2, -1))
     full = pd.Series([" ".join(name.split()) for name in full], codes)
@@ -65,13 +65,13 @@ def diatoms_swap(files: Files, names: str) -> Tables:
     return {"taxa": taxa, "climate": pd.DataFrame({"pH": np.round(modern["pH"], 6)}, taxa.index), "core": fossils}
 
 
-def forams_imbrie_kipp(files: Files, names: str) -> Tables:
+def forams_imbrie_kipp(files: Downloads, names: str) -> SetTables:
     tables = _r(files, "IK")
     core = tables["core"].rename_axis("depth (cm)")
     return {"taxa": tables["spec"].rename_axis("site"), "climate": tables["env"].rename_axis("site"), "core": core}
 
 
-def forams_new_jersey(files: Files, names: str) -> Tables:
+def forams_new_jersey(files: Downloads, names: str) -> SetTables:
     sites = _r(files, "NJ_modern_elevation")
     repeat = sites.groupby("SampleID").cumcount()
     index = pd.Index(
@@ -82,7 +82,7 @@ def forams_new_jersey(files: Files, names: str) -> Tables:
     return {"taxa": _r(files, "NJ_modern_species").set_axis(index), "climate": climate, "core": core}
 
 
-def chironomids_arctic(files: Files, names: str) -> Tables:
+def chironomids_arctic(files: Downloads, names: str) -> SetTables:
     taxa, climate, core = (
         pd.read_csv(path, index_col=0, dtype={"Location": str}).rename(columns=str.strip) for path in files.values()
     )

@@ -11,18 +11,18 @@ import xarray as xr
 from paleo_core.analogues import shares
 from paleo_core.model import Array
 from paleo_core.units import Units
+from paleoflow._inputs.core import Core
+from paleoflow._inputs.training_set import TrainingSet
 from paleoflow._names.given import CHECK, LUMPED, SHARED, as_cell, check_of
 from paleoflow._names.matching import REMAINDER
 from paleoflow._names.taxa import Taxa
 from paleoflow._store.text_files import for_excel
 from paleoflow._tables.ages import as_depths
-from paleoflow._training.core import Core
-from paleoflow._training.training_set import TrainingSet
 
 
 def labels(names: Any) -> Array:
     """Text as an array of objects, which zarr stores as UTF-8 of any length."""
-    return np.asarray(names).astype(object) if isinstance(names, np.ndarray) else np.array(list(names), dtype=object)
+    return names.astype(object) if isinstance(names, np.ndarray) else np.array(list(map(str, names)), dtype=object)
 
 
 def data_group(training: TrainingSet, units: Units) -> xr.Dataset:

@@ -18,15 +18,15 @@ from paleo_core.checks.forms import LEAST_ALIKE
 from paleo_core.classical import optima
 from paleo_core.model import Array, Arrays
 from paleoflow._codes import Doubt, Note
-from paleoflow._notice import Notice
-from paleoflow._predictors.registry import DEFAULT_MEMBERS, MODELS, STACK, versions_of
+from paleoflow._inputs.bounds import parse_bounds
+from paleoflow._inputs.limits import with_limits
+from paleoflow._methods.registry import DEFAULT_MEMBERS, MODELS, STACK, versions_of
+from paleoflow._notices import Notice
 from paleoflow._store.data import labels, whole_shares
 from paleoflow._store.runs import is_outdated, settings_of, summary_of
 from paleoflow._store.schema import ABOVE, BELOW, FAST_FORM, FORMAT_VERSION, ORDINARY, VALIDATION, Groups, Summary
 from paleoflow._store.text_files import plain
 from paleoflow._study.settings import Settings
-from paleoflow._training.bounds import parse_bounds
-from paleoflow._training.limits import with_limits
 
 _FIVE_MEMBERS = ("gp", "trees", "curves", "neighbours", "trend")  # the default of the stack's first two versions
 _OF_EVERY_CORE = ("diagram", "curve", "change", "today", "names", "analogues", "range", "trust")
@@ -109,8 +109,9 @@ def _validation(groups: Groups, summary: Summary, bounds: list[str], version: in
     _training_summary(summary, bounds)
     if MODELS[summary["model"]].can.counts:
         summary["analyses"].append("responses")
-    if "trials" in groups and "analogue_distance" not in groups["trials"]:
-        groups["trials"]["analogue_distance"] = groups["trials"]["mean"] * np.nan
+    if "trials" in groups:
+        unknown = groups["trials"]["mean"] * np.nan
+        groups["trials"] = _fill(groups["trials"], analogue_distance=unknown, sd=unknown)
     data = groups["data"]
     taxa, (low, high) = data["taxon"].values, _no_bounds(data)
     data = _fill(data, group=("site", np.arange(data.sizes["site"])))
@@ -172,6 +173,7 @@ def _reconstruction(groups: Groups, summary: Summary, bounds: list[str]) -> None
     summary["analyses"] = [*_OF_EVERY_CORE, *filter(held.get, held)]
     flagged.pop("near_edge", None)
     flagged.setdefault("beyond_range", flagged["outside_range"])
+    flagged.setdefault("many_unmatched", 0)
     usual: Summary = {"alone": False, "age_models": None, "periods": [], "percentage_sums": None, "count_sums": None}
     summary.update(usual | {"sources": {}, "variables": {name: {} for name in training["variables"]}} | summary)
     for name, found in summary["variables"].items():

@@ -9,9 +9,9 @@ from typing import TypeAlias
 import xarray as xr
 
 from paleoflow._codes import Doubt, Error
-from paleoflow._errors import listed
-from paleoflow._runtime.disk import reachable
-from paleoflow._runtime.folder import PRIVATE
+from paleoflow._engine.disk import reachable
+from paleoflow._engine.folder import PRIVATE
+from paleoflow._notices import listed
 from paleoflow._store.migration import migrated
 from paleoflow._store.runs import notices_of
 from paleoflow._store.schema import FORMAT_VERSION, INFERENCE, READABLE, STORE, VALIDATION

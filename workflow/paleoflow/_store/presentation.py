@@ -8,10 +8,10 @@ from typing import Any
 import xarray as xr
 
 from paleoflow._codes import Error
-from paleoflow._errors import listed
+from paleoflow._inputs.periods import span_in_years_bp
+from paleoflow._notices import listed
 from paleoflow._study.options import Figures, Labels, Together, parse_options
 from paleoflow._tables.names import by_variable, finder, nearest
-from paleoflow._training.periods import span_in_years_bp
 
 # Under "labels" and "units", a text for each variable that has one. Under "credit", the published training set.
 # "citations" are the user's own. "figures" holds the choices for figures, beside any "baseline" and "location".
@@ -98,7 +98,7 @@ def check_drawn_names(figures: Mapping[str, Any], taxa: Collection[str], others:
             raise Error.BAD_SETTING(cause, remedies=[{key: None}])
 
 
-def figures_of(tree: xr.DataTree) -> dict[str, Any]:
+def figure_choices(tree: xr.DataTree) -> dict[str, Any]:
     return presentation_of(tree).get("figures", {})
 
 
@@ -121,7 +121,7 @@ def restyled(tree: xr.DataTree, choices: Mapping[str, Any]) -> xr.DataTree:
         tree.copy(),
     )
     check_drawn_names(
-        options.given(Figures), taxa_of(tree["data"]), [*variables, *figures_of(tree).get("taxon_group", ())]
+        options.given(Figures), taxa_of(tree["data"]), [*variables, *figure_choices(tree).get("taxon_group", ())]
     )
     presentation = with_figures(with_labels(presentation_of(tree), options, variables), options)
     shown.attrs = tree.attrs | {"presentation": json.dumps(presentation)}

@@ -12,10 +12,9 @@ from paleo_core.model import Array, Arrays, Model, Shape, Sites
 from paleo_core.remembering import frozen
 from paleo_core.units import Units
 from paleoflow._codes import Error
-from paleoflow._errors import listed
-from paleoflow._notice import Notice, doubts
-from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import MODELS, build
+from paleoflow._methods.protocol import Predictor
+from paleoflow._methods.registry import MODELS, build
+from paleoflow._notices import Notice, doubts, listed
 from paleoflow._store.schema import VALIDATION, Summary
 from paleoflow._study.settings import Settings
 

@@ -18,7 +18,7 @@ import zstandard
 
 from paleo_core.model import Array
 from paleoflow._codes import Error
-from paleoflow._runtime.checkpoints import write_atomically
+from paleoflow._engine.checkpoints import write_atomically
 from paleoflow._store.data import labels
 from paleoflow._store.text_files import plain
 
@@ -41,7 +41,7 @@ def _packed(groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
         for key in (key for key in group.variables if _is_packed(name, group, key)):
             one = group.variables[key]
             kind = "text" if one.dtype.kind in "OUT" else one.dtype.name
-            values[kind].append(labels(one.values.ravel()) if kind == "text" else one.values.ravel())
+            values[kind].append(labels(map(str, one.values.ravel())) if kind == "text" else one.values.ravel())
             layout[name][key] = kind, one.dims, one.shape, one.attrs, key in group.coords
         kept[name] = group.drop_vars([key for key, how in layout[name].items() if how]).drop_encoding()
     arrays = {kind: (f"{kind}_place", np.concatenate(parts)) for kind, parts in values.items()}

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from paleoflow._errors import PaleoflowError
-from paleoflow._notice import setting
+from paleoflow._notices import PaleoflowError, setting
 from paleoflow._study.options import Reading
 
 

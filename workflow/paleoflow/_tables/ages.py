@@ -7,7 +7,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Doubt
-from paleoflow._notice import Notice
+from paleoflow._notices import Notice
 from paleoflow._tables.numbers import is_nines, looks_like_a_code
 from paleoflow._tables.roles.clues import one_way
 from paleoflow._tables.sheet import ABSENT, BLANK, TEXT, Sheet

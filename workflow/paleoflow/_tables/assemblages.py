@@ -7,8 +7,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
-from paleoflow._errors import counted, listed
-from paleoflow._notice import Notice, about
+from paleoflow._notices import Notice, about, counted, listed
 from paleoflow._study.options import Reading
 from paleoflow._tables.ages import Position
 from paleoflow._tables.count_sums import implied_sums

@@ -8,8 +8,7 @@ import pandas as pd
 
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
-from paleoflow._errors import PaleoflowError, listed
-from paleoflow._notice import Notice, Place
+from paleoflow._notices import Notice, PaleoflowError, Place, listed
 from paleoflow._study.options import Reading
 from paleoflow._tables.advice import Fault, Offer
 from paleoflow._tables.frame import Frame

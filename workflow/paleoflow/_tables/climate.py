@@ -4,8 +4,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error
-from paleoflow._errors import listed
-from paleoflow._notice import setting
+from paleoflow._notices import listed, setting
 from paleoflow._study.options import Reading
 from paleoflow._tables import vocabulary
 from paleoflow._tables.frame import Frame

@@ -8,8 +8,7 @@ import numpy as np
 
 from paleo_core.model import Array, spread
 from paleoflow._codes import Doubt, Error
-from paleoflow._errors import PaleoflowError, listed
-from paleoflow._notice import Notice, setting
+from paleoflow._notices import Notice, PaleoflowError, listed, setting
 from paleoflow._study.options import Reading
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import Position

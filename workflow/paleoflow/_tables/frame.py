@@ -8,7 +8,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error
-from paleoflow._errors import listed
+from paleoflow._notices import listed
 from paleoflow._tables.sheet import Sheet
 
 POSITIONS = "row numbers"

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from paleoflow._codes import Error, Note
-from paleoflow._errors import counted, listed
+from paleoflow._notices import counted, listed
 from paleoflow._tables import vocabulary
 from paleoflow._tables.names import overlap
 from paleoflow._tables.sheet import ABSENT, BLANK, NUMBER, PRESENCE_MARKS, TEXT, Sheet, told_apart

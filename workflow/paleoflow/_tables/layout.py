@@ -8,8 +8,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
-from paleoflow._errors import counted, listed
-from paleoflow._notice import Notice, setting
+from paleoflow._notices import Notice, counted, listed, setting
 from paleoflow._study.options import Reading
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import depth_unit, stated_age_unit, with_written_ages

@@ -9,9 +9,8 @@ import pandas as pd
 
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
-from paleoflow._errors import listed
 from paleoflow._lexicon.words import NOT_POLLEN
-from paleoflow._notice import Place
+from paleoflow._notices import Place, listed
 from paleoflow._study.options import Reading
 from paleoflow._tables import vocabulary
 from paleoflow._tables.names import first_repeat, key

@@ -10,7 +10,7 @@ from typing import TypeVar
 from rapidfuzz import fuzz, process
 
 from paleoflow._codes import Error
-from paleoflow._errors import listed
+from paleoflow._notices import listed
 
 
 @lru_cache(maxsize=1 << 16)

@@ -4,8 +4,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
-from paleoflow._errors import PaleoflowError, listed
-from paleoflow._notice import Notice
+from paleoflow._notices import Notice, PaleoflowError, listed
 from paleoflow._tables import ages
 from paleoflow._tables.ages import Position
 from paleoflow._tables.frame import Frame

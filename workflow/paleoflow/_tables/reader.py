@@ -9,8 +9,7 @@ import pandas as pd
 
 from paleo_core.model import Array, spread
 from paleoflow._codes import Doubt, Error, Note
-from paleoflow._errors import PaleoflowError, counted, listed
-from paleoflow._notice import Notice, about, doubts
+from paleoflow._notices import Notice, PaleoflowError, about, counted, doubts, listed
 from paleoflow._study.options import Reading
 from paleoflow._tables import ages, cells, columns, kinds
 from paleoflow._tables.advice import Fault, Offer

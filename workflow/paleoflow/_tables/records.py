@@ -5,8 +5,7 @@ import pandas as pd
 
 from paleo_core.model import Array
 from paleoflow._codes import Doubt
-from paleoflow._errors import listed
-from paleoflow._notice import Notice, Remedy, setting
+from paleoflow._notices import Notice, Remedy, listed, setting
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import Position
 from paleoflow._tables.frame import Frame

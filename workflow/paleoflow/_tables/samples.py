@@ -7,8 +7,7 @@ import pandas as pd
 
 from paleo_core.model import Array
 from paleoflow._codes import Doubt, Note
-from paleoflow._errors import counted, listed
-from paleoflow._notice import Notice
+from paleoflow._notices import Notice, counted, listed
 from paleoflow._study.options import Reading
 from paleoflow._tables.cells import repeated
 from paleoflow._tables.columns import WORDS, Columns

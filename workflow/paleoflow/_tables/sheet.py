@@ -11,7 +11,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error
-from paleoflow._notice import Notice, Place
+from paleoflow._notices import Notice, Place
 
 MOST_ROWS, MOST_CELLS, MOST_TAXA = 2_000_000, 250_000_000, 20_000
 MOST_UNPACKED_BYTES = 2**30

@@ -9,8 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from paleo_core.model import Array, spread
 from paleoflow._codes import Doubt, Note
-from paleoflow._errors import counted, listed
-from paleoflow._notice import Notice
+from paleoflow._notices import Notice, counted, listed
 from paleoflow._tables import vocabulary
 from paleoflow._tables.assemblages import Assemblages
 from paleoflow._tables.columns import may_not_be_taxon

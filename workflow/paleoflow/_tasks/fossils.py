@@ -14,9 +14,9 @@ from paleo_core.inference.density import MARGINAL_PARTS, Marginals
 from paleo_core.inference.forecast import Forecast
 from paleo_core.model import Array, Arrays, Sites, batches, concatenate, nest, stream, take
 from paleo_core.remembering import take_rows
-from paleoflow._predictors.protocol import TASK_SECONDS
-from paleoflow._runtime.checkpoints import load, load_core, load_shared, load_sites
-from paleoflow._runtime.graph import Task
+from paleoflow._engine.checkpoints import load, load_core, load_shared, load_sites
+from paleoflow._engine.graph import Task
+from paleoflow._methods.protocol import TASK_SECONDS
 from paleoflow._tasks.job import ANCHOR, Fit, Job
 
 # The pairs of recounts that each wave adds. Only a walk needs more than the first.

@@ -10,9 +10,9 @@ import numpy as np
 
 from paleo_core.folds import spread_over_gradient
 from paleo_core.model import Array, Arrays, batches, concatenate
-from paleoflow._predictors.protocol import TASK_SECONDS
-from paleoflow._runtime.checkpoints import load
-from paleoflow._runtime.graph import Task
+from paleoflow._engine.checkpoints import load
+from paleoflow._engine.graph import Task
+from paleoflow._methods.protocol import TASK_SECONDS
 from paleoflow._tasks.fits import fit_tasks
 from paleoflow._tasks.job import ANCHOR, Fit, Job
 
@@ -57,7 +57,7 @@ def _site_tasks(job: Job, fit: Fit) -> list[Task]:
 
 def _clear(job: Job, fit: Fit) -> Arrays:
     """A refit is spent once its sites are predicted, and many refits would fill a disk."""
-    for path in [*job.path(fit, "").parent.glob("lane*"), job.path(fit, "fit")]:
+    for path in [*job.path(fit, "").parent.glob("strand*"), job.path(fit, "fit")]:
         path.unlink(missing_ok=True)
     return {}
 

@@ -9,8 +9,8 @@ import numpy as np
 from paleo_core.inference.grid import Grid
 from paleo_core.model import Array, Arrays, Sites
 from paleo_core.units import Units
-from paleoflow._predictors.protocol import Predictor
-from paleoflow._runtime.checkpoints import load, load_shared, load_sites
+from paleoflow._engine.checkpoints import load, load_shared, load_sites
+from paleoflow._methods.protocol import Predictor
 
 
 class Fit(NamedTuple):

@@ -11,8 +11,8 @@ from paleo_core.inference.adequacy import discrepancies
 from paleo_core.inference.forecast import Forecast
 from paleo_core.inference.regions import summarise_with_regions
 from paleo_core.model import Array, Arrays, concatenate, stack, stream
-from paleoflow._runtime.checkpoints import load
-from paleoflow._runtime.graph import Task
+from paleoflow._engine.checkpoints import load
+from paleoflow._engine.graph import Task
 from paleoflow._tasks.held_out import Predictions
 from paleoflow._tasks.job import Job
 

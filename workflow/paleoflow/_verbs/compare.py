@@ -10,19 +10,18 @@ from paleo_core.units import Units
 from paleoflow._analyses.comparison import methods_table, recommend, score_held_out, score_methods
 from paleoflow._analyses.sites.skill import SCORED
 from paleoflow._codes import Note
-from paleoflow._errors import warn
-from paleoflow._notice import as_dicts
-from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import BASELINES, MODELS, build, check_members, models_that
-from paleoflow._runtime.checkpoints import load, load_shared, once
-from paleoflow._runtime.graph import Plan, Task, side_by_side
+from paleoflow._engine.checkpoints import load, load_shared, once
+from paleoflow._engine.graph import Plan, Task, side_by_side
+from paleoflow._inputs.training_set import TrainingSet
+from paleoflow._methods.protocol import Predictor
+from paleoflow._methods.registry import BASELINES, MODELS, build, check_members, models_that
+from paleoflow._notices import as_dicts, warn
 from paleoflow._store.data import labels
 from paleoflow._store.opening import open_run
 from paleoflow._store.runs import versions_in
 from paleoflow._study.options import Call
 from paleoflow._study.settings import Settings
 from paleoflow._study.values import as_list
-from paleoflow._training.training_set import TrainingSet
 from paleoflow._verbs.earlier import holds_same_validations
 from paleoflow._verbs.modern import build_for, method_settings, read_modern, with_unused
 from paleoflow._verbs.public import verb

@@ -9,9 +9,8 @@ from typing import Any
 
 from paleoflow._analyses.registry import ANALYSES
 from paleoflow._codes import Doubt, Error
-from paleoflow._errors import counted, listed
-from paleoflow._notice import Notice
-from paleoflow._runtime.editable import MATCHES, STUDY, is_edited, was_written
+from paleoflow._engine.editable import MATCHES, STUDY, is_edited, was_written
+from paleoflow._notices import Notice, counted, listed
 from paleoflow._store.schema import INFERENCE, STORE, VALIDATION
 from paleoflow._store.text_files import FOR_EXCEL
 from paleoflow._study.options import Reading, Study, parse_options

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 from distributed import Client
 
-from paleoflow._predictors.simulation import Simulation
-from paleoflow._runtime.folder import locked
+from paleoflow._engine.folder import locked
+from paleoflow._methods.simulation import Simulation
 from paleoflow._store.text_files import write_csv
 from paleoflow._study.options import Call
 from paleoflow._verbs.infer import infer

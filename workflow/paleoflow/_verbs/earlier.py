@@ -12,17 +12,17 @@ from typing import Any
 
 import xarray as xr
 
-from paleoflow import PaleoflowError
 from paleoflow._codes import Error
-from paleoflow._predictors.protocol import Predictor
-from paleoflow._runtime.folder import Folder
+from paleoflow._engine.folder import Folder
+from paleoflow._inputs.choices import Choices
+from paleoflow._inputs.core import Core
+from paleoflow._inputs.training_set import TrainingSet
+from paleoflow._methods.protocol import Predictor
+from paleoflow._notices import PaleoflowError
 from paleoflow._store.migration import todays_settings
 from paleoflow._store.opening import open_run
 from paleoflow._store.runs import is_outdated, settings_of, summary_of
 from paleoflow._store.schema import FORMAT_VERSION, INFERENCE, STORE, VALIDATION
-from paleoflow._training.choices import Choices
-from paleoflow._training.core import Core
-from paleoflow._training.training_set import TrainingSet
 
 
 def earlier_run(path: Path) -> xr.DataTree | None:

@@ -8,14 +8,14 @@ import xarray as xr
 from paleoflow._analyses.showing import tables_of
 from paleoflow._analyses.together.joining import cores_of
 from paleoflow._codes import Error
-from paleoflow._errors import ResultWarning, listed, warn
+from paleoflow._engine.checkpoints import write_atomically
+from paleoflow._engine.folder import write_fault
 from paleoflow._export.contents import Export
 from paleoflow._export.lipd import lipd
 from paleoflow._export.netcdf import netcdf
 from paleoflow._export.noaa import noaa
 from paleoflow._export.workbook import workbook
-from paleoflow._runtime.checkpoints import write_atomically
-from paleoflow._runtime.folder import write_fault
+from paleoflow._notices import ResultWarning, listed, warn
 from paleoflow._store.opening import Run, open_run
 from paleoflow._store.runs import warnings_of
 from paleoflow._store.schema import INFERENCE, VALIDATION

@@ -16,12 +16,14 @@ from paleoflow._analyses.given import CoreInputs, CoreRun
 from paleoflow._analyses.making import analyse, analysis_tasks, table_files
 from paleoflow._analyses.trained import Trained, on_worker
 from paleoflow._codes import comes_first
-from paleoflow._notice import as_dicts, doubts, from_run
-from paleoflow._runtime.checkpoints import once
-from paleoflow._runtime.editable import MATCHES, offer
-from paleoflow._runtime.folder import locked
-from paleoflow._runtime.graph import Plan, Task, Timings
-from paleoflow._runtime.threads import interruptibly
+from paleoflow._engine.checkpoints import once
+from paleoflow._engine.editable import MATCHES, offer
+from paleoflow._engine.folder import locked
+from paleoflow._engine.graph import Plan, Task, Timings
+from paleoflow._engine.threads import interruptibly
+from paleoflow._inputs.choices import Choices
+from paleoflow._inputs.core import Core
+from paleoflow._notices import as_dicts, doubts, from_run
 from paleoflow._store.data import core_group, matches_text
 from paleoflow._store.presentation import Presentation
 from paleoflow._store.runs import settings_of, versions_in, warnings_of
@@ -29,8 +31,6 @@ from paleoflow._store.schema import FORMAT_VERSION, RECONSTRUCTION, VALIDATION
 from paleoflow._store.text_files import file_names, write_json
 from paleoflow._study.options import Execution
 from paleoflow._tasks.fossils import CoreJob, core_waves
-from paleoflow._training.choices import Choices
-from paleoflow._training.core import Core
 from paleoflow._verbs.earlier import has_choices, is_of_core
 from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_sessions
 

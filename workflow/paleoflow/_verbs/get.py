@@ -7,8 +7,10 @@ from typing import Any
 import pandas as pd
 
 from paleoflow._codes import Error
-from paleoflow._errors import listed
-from paleoflow._runtime.folder import locked
+from paleoflow._engine.folder import locked
+from paleoflow._inputs.selection import has_region, in_region
+from paleoflow._inputs.training_set import LEAST_SITES
+from paleoflow._notices import listed
 from paleoflow._sets import convert
 from paleoflow._sets.catalogue import SETS
 from paleoflow._sets.convert import LEFT_OUT
@@ -16,20 +18,18 @@ from paleoflow._sets.credit import RECORD
 from paleoflow._sets.download import fetch
 from paleoflow._store.text_files import write_json
 from paleoflow._study.options import Call, Selection
-from paleoflow._training.selection import has_region, in_region
-from paleoflow._training.training_set import LEAST_SITES
 from paleoflow._verbs.public import verb
 from paleoflow._verbs.sets import sets
 
 _CITATION = "CITATION.txt"
 
 
-def _only(tables: convert.Tables, sites: pd.Index) -> convert.Tables:
+def _only(tables: convert.SetTables, sites: pd.Index) -> convert.SetTables:
     taxa = tables["taxa"][tables["taxa"].index.isin(sites)]
     return tables | {"taxa": taxa.loc[:, taxa.any()], "climate": tables["climate"].loc[sites]}
 
 
-def _inside(tables: convert.Tables, region: Selection, name: str) -> convert.Tables:
+def _inside(tables: convert.SetTables, region: Selection, name: str) -> convert.SetTables:
     climate = tables["climate"]
     if "latitude" not in climate:
         raise Error.BAD_SETTING(f"{name} has no coordinates, so it cannot be cut to a region.")

@@ -1,6 +1,6 @@
 """A setting's help in one command, with the methods that it speaks of."""
 
-from paleoflow._predictors.registry import MODELS, STACK, in_words, models_that
+from paleoflow._methods.registry import MODELS, STACK, in_words, models_that
 from paleoflow._study.options import INFERRING, OPTIONS
 
 

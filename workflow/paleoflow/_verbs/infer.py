@@ -8,12 +8,12 @@ import xarray as xr
 
 from paleoflow._analyses.trained import Trained
 from paleoflow._codes import Error
-from paleoflow._errors import PaleoflowError, warn
+from paleoflow._engine.cluster import shared
+from paleoflow._engine.folder import PRIVATE, Folder, locked
+from paleoflow._engine.stamp import code_stamp
 from paleoflow._names.given import LUMPED
+from paleoflow._notices import PaleoflowError, warn
 from paleoflow._report.page import MOST_PAGES, write_overview
-from paleoflow._runtime.cluster import shared
-from paleoflow._runtime.folder import PRIVATE, Folder, locked
-from paleoflow._runtime.stamp import code_stamp
 from paleoflow._store.data import taxa_in
 from paleoflow._store.opening import in_memory, join_runs, open_run
 from paleoflow._store.runs import is_outdated, summary_of

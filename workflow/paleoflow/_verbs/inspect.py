@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from paleoflow._codes import Note
-from paleoflow._errors import listed
-from paleoflow._notice import as_dicts
+from paleoflow._notices import as_dicts, listed
 from paleoflow._study.options import Call, Reading
 from paleoflow._tables.assemblages import MOST_SUM, Assemblages, as_counts
 from paleoflow._tables.columns import IGNORED, NAMES, WORDS, Columns

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from paleoflow._codes import Error, out_of_memory
-from paleoflow._errors import PaleoflowError
-from paleoflow._events import Event, Listener, event, heard_by
+from paleoflow._notices import Event, Listener, PaleoflowError, event, heard_by
 
 
 @contextmanager

@@ -5,20 +5,19 @@ from dataclasses import replace
 
 from paleo_core.folds import spread_over_gradient
 from paleoflow._codes import Doubt, Error, Note
-from paleoflow._errors import listed
+from paleoflow._inputs.bounds import suggest_bounds
+from paleoflow._inputs.holding_out import check_folds, twin_notes
+from paleoflow._inputs.limits import with_limits
+from paleoflow._inputs.training_set import TrainingSet, read_training_set
+from paleoflow._methods.protocol import Predictor
+from paleoflow._methods.registry import build
 from paleoflow._names.naming import Namer
 from paleoflow._names.tree import read_tree, tree_of
-from paleoflow._notice import about
-from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import build
+from paleoflow._notices import about, listed
 from paleoflow._sets.credit import other_names, published_beside, published_limits
 from paleoflow._store.presentation import Presentation, with_labels
 from paleoflow._study.options import Fitting, Labels, Modelling, Study
 from paleoflow._study.settings import Settings, load_settings
-from paleoflow._training.bounds import suggest_bounds
-from paleoflow._training.holding_out import check_folds, twin_notes
-from paleoflow._training.limits import with_limits
-from paleoflow._training.training_set import TrainingSet, read_training_set
 
 
 def method_settings(study: Modelling, model: str | list[str] | None) -> Settings:

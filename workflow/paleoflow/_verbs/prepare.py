@@ -7,16 +7,15 @@ import pandas as pd
 import xarray as xr
 
 from paleoflow._codes import Error
-from paleoflow._events import announce
-from paleoflow._notice import Notice
-from paleoflow._runtime.editable import MATCHES, STUDY, is_edited, write_editable
-from paleoflow._runtime.folder import locked
+from paleoflow._engine.editable import MATCHES, STUDY, is_edited, write_editable
+from paleoflow._engine.folder import locked
+from paleoflow._inputs.choices import Choices
+from paleoflow._inputs.core import Core
+from paleoflow._notices import Notice, announce
 from paleoflow._store.data import data_group, editable_matches, matches_text
 from paleoflow._store.text_files import plain
 from paleoflow._study.options import Call
 from paleoflow._tables.files import name_of
-from paleoflow._training.choices import Choices
-from paleoflow._training.core import Core
 from paleoflow._verbs.public import verb
 from paleoflow._verbs.read_inputs import AsRead, core_groups, read_inputs
 from paleoflow._verbs.study_file import study_text

@@ -10,12 +10,18 @@ from typing import NamedTuple
 import xarray as xr
 
 from paleo_core.model import Array
-from paleoflow import PaleoflowError
 from paleoflow._codes import Doubt, Error
-from paleoflow._errors import listed
+from paleoflow._inputs.choices import Choices, choose
+from paleoflow._inputs.core import Core
+from paleoflow._inputs.dating import date_core
+from paleoflow._inputs.fossils import Fossils, lay_out, part_cores, read_fossils
+from paleoflow._inputs.levels import with_levels
+from paleoflow._inputs.matched import check_overlap, match_core
+from paleoflow._inputs.training_set import TrainingSet
+from paleoflow._methods.abilities import Abilities
 from paleoflow._names.naming import Decided, Namer
 from paleoflow._names.taxa import Taxa
-from paleoflow._predictors.abilities import Abilities
+from paleoflow._notices import PaleoflowError, listed
 from paleoflow._store.data import taxa_in
 from paleoflow._store.presentation import (
     Presentation,
@@ -34,13 +40,6 @@ from paleoflow._tables.files import File, Files, name_of
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.named_columns import POSITION_COLUMNS, named_columns, only_for
 from paleoflow._tables.reader import Known
-from paleoflow._training.choices import Choices, choose
-from paleoflow._training.core import Core
-from paleoflow._training.dating import date_core
-from paleoflow._training.fossils import Fossils, lay_out, part_cores, read_fossils
-from paleoflow._training.levels import with_levels
-from paleoflow._training.matched import check_overlap, match_core
-from paleoflow._training.training_set import TrainingSet
 from paleoflow._verbs.cores import CoreEntry, check_folder_names, entries, one_each
 
 

@@ -7,21 +7,19 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from paleoflow import PaleoflowError
 from paleoflow._codes import Doubt, Note, comes_first
-from paleoflow._errors import listed
+from paleoflow._inputs.selection import NO_CLIMATE
+from paleoflow._inputs.training_set import TrainingSet, read_training_set
+from paleoflow._methods.protocol import Predictor
+from paleoflow._methods.registry import STACK, check_members
 from paleoflow._names.naming import Decided, Namer
 from paleoflow._names.taxa import Lumps, Taxa
-from paleoflow._notice import Notice
-from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import STACK, check_members
+from paleoflow._notices import Notice, PaleoflowError, listed
 from paleoflow._store.data import core_group
 from paleoflow._store.presentation import Presentation
 from paleoflow._study.options import Reading, Study
 from paleoflow._study.settings import Settings
 from paleoflow._tables.named_columns import POSITION_COLUMNS
-from paleoflow._training.selection import NO_CLIMATE
-from paleoflow._training.training_set import TrainingSet, read_training_set
 from paleoflow._verbs.cores import CoreEntry
 from paleoflow._verbs.modern import fitted_with, method_settings, presentation_for, with_knowns
 from paleoflow._verbs.read_cores import CoreReader, Ready

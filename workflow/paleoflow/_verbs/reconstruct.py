@@ -6,8 +6,8 @@ import xarray as xr
 
 from paleoflow._analyses.trained import Trained
 from paleoflow._codes import Error, Note, comes_first
-from paleoflow._errors import warn
-from paleoflow._runtime.cluster import shared
+from paleoflow._engine.cluster import shared
+from paleoflow._notices import warn
 from paleoflow._store.opening import open_kind
 from paleoflow._store.runs import is_outdated, notices_of
 from paleoflow._store.schema import VALIDATION

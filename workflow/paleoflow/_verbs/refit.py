@@ -6,17 +6,17 @@ import xarray as xr
 from paleo_core.folds import join_labels, spread_over_gradient
 from paleo_core.model import Sites
 from paleoflow._codes import Doubt, Note
-from paleoflow._notice import Notice
-from paleoflow._predictors.registry import MODELS
+from paleoflow._inputs.holding_out import twins_of
+from paleoflow._inputs.surroundings import Surroundings
+from paleoflow._inputs.training_set import TrainingSet
+from paleoflow._methods.registry import MODELS
+from paleoflow._notices import Notice
 from paleoflow._store.data import taxa_in
 from paleoflow._store.migration import todays_settings
 from paleoflow._store.presentation import presentation_of
 from paleoflow._store.runs import summary_of, units_of
 from paleoflow._study.options import Execution
 from paleoflow._study.settings import Settings
-from paleoflow._training.holding_out import twins_of
-from paleoflow._training.surroundings import Surroundings
-from paleoflow._training.training_set import TrainingSet
 from paleoflow._verbs.modern import build_for
 from paleoflow._verbs.session import run_session
 from paleoflow._verbs.validate import validation_work

@@ -6,8 +6,8 @@ from pathlib import Path
 import xarray as xr
 
 from paleoflow._codes import Error
+from paleoflow._engine.folder import locked
 from paleoflow._report.page import MOST_PAGES, write_overview, write_report
-from paleoflow._runtime.folder import locked
 from paleoflow._store.opening import Run, open_run
 from paleoflow._store.presentation import (
     Presentation,
@@ -21,8 +21,8 @@ from paleoflow._store.presentation import (
 from paleoflow._store.schema import INFERENCE, STORE, VALIDATION
 from paleoflow._study.options import Call, Figures, Together
 from paleoflow._verbs.public import verb
+from paleoflow._verbs.redrawing import show_anew
 from paleoflow._verbs.session import Out
-from paleoflow._verbs.showing import show_anew
 
 _PAGE_ALONE = "report"
 

@@ -15,13 +15,12 @@ import xarray as xr
 from paleoflow import __version__
 from paleoflow._analyses.making import describe_arrays
 from paleoflow._analyses.showing import verdicts_of, write_tables
-from paleoflow._errors import ResultWarning, warn
-from paleoflow._events import emit
-from paleoflow._predictors.registry import versions_of
+from paleoflow._engine.cluster import connect
+from paleoflow._engine.folder import Folder, locked
+from paleoflow._engine.graph import Plan, Timings, run_plans
+from paleoflow._methods.registry import versions_of
+from paleoflow._notices import ResultWarning, emit, warn
 from paleoflow._report.page import write_report
-from paleoflow._runtime.cluster import connect
-from paleoflow._runtime.folder import Folder, locked
-from paleoflow._runtime.graph import Plan, Timings, run_plans
 from paleoflow._store.migration import migrated
 from paleoflow._store.opening import in_memory
 from paleoflow._store.presentation import Presentation
@@ -32,7 +31,7 @@ from paleoflow._store.zarr_store import is_intact, open_store, save_store
 from paleoflow._study.options import CHANGED, Execution
 from paleoflow._study.settings import Settings
 from paleoflow._verbs.earlier import earlier_run, refusal
-from paleoflow._verbs.showing import show_if_outdated
+from paleoflow._verbs.redrawing import show_if_outdated
 
 Out = str | PathLike[str] | None
 _AT_ONCE = 32  # runs that share a graph. Each holds a lock, and its inputs in memory.

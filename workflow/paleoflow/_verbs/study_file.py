@@ -12,9 +12,9 @@ import tomlkit
 import xarray as xr
 
 from paleoflow._codes import Error
-from paleoflow._errors import listed
-from paleoflow._runtime.editable import MATCHES, STUDY, offer, offered
-from paleoflow._runtime.folder import locked
+from paleoflow._engine.editable import MATCHES, STUDY, offer, offered
+from paleoflow._engine.folder import locked
+from paleoflow._notices import listed
 from paleoflow._store.text_files import plain
 from paleoflow._study.options import OPTIONS, WITH_CORES, Call, Study, options_of, parse_options
 from paleoflow._study.settings import read_toml

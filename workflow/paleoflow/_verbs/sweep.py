@@ -9,18 +9,17 @@ import xarray as xr
 
 from paleoflow._analyses.sites.chains import unconverged
 from paleoflow._codes import Error
-from paleoflow._errors import warn
-from paleoflow._notice import as_dicts
-from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import registered
-from paleoflow._runtime.graph import Plan, side_by_side
+from paleoflow._engine.graph import Plan, side_by_side
+from paleoflow._inputs.training_set import TrainingSet
+from paleoflow._methods.protocol import Predictor
+from paleoflow._methods.registry import registered
+from paleoflow._notices import as_dicts, warn
 from paleoflow._store.cells import cell_posterior, telling_zeros
 from paleoflow._store.data import labels
 from paleoflow._store.opening import open_run
 from paleoflow._store.runs import summary_of
 from paleoflow._study.options import Call
 from paleoflow._study.settings import Settings, SweepSettings
-from paleoflow._training.training_set import TrainingSet
 from paleoflow._verbs.earlier import holds_same_validations
 from paleoflow._verbs.modern import build_for, method_settings, read_modern, with_folds, with_unused
 from paleoflow._verbs.public import verb

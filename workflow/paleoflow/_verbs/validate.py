@@ -11,24 +11,23 @@ from paleoflow._analyses.count_sums import count_sums
 from paleoflow._analyses.given import SitesInputs, SitesRun
 from paleoflow._analyses.making import analyse, analysis_tasks, table_files
 from paleoflow._codes import Doubt
-from paleoflow._errors import warn
-from paleoflow._notice import Notice, as_dicts, doubts, from_run
-from paleoflow._predictors.protocol import Predictor
-from paleoflow._predictors.registry import check_members
-from paleoflow._runtime.checkpoints import once
-from paleoflow._runtime.graph import Plan
-from paleoflow._runtime.threads import interruptibly
+from paleoflow._engine.checkpoints import once
+from paleoflow._engine.graph import Plan
+from paleoflow._engine.threads import interruptibly
+from paleoflow._inputs.training_set import TrainingSet
+from paleoflow._methods.protocol import Predictor
+from paleoflow._methods.registry import check_members
+from paleoflow._notices import Notice, as_dicts, doubts, from_run, warn
 from paleoflow._store.data import data_group
 from paleoflow._store.presentation import Presentation
 from paleoflow._store.runs import warnings_of
 from paleoflow._store.schema import VALIDATION
 from paleoflow._store.text_files import file_names
 from paleoflow._study.options import Call
-from paleoflow._tasks.fits import lane_outputs
+from paleoflow._tasks.fits import strand_outputs
 from paleoflow._tasks.held_out import cross_validate
 from paleoflow._tasks.job import ANCHOR, Job
 from paleoflow._tasks.summaries import site_summaries, summary_tasks
-from paleoflow._training.training_set import TrainingSet
 from paleoflow._verbs.earlier import is_same_validation
 from paleoflow._verbs.modern import fitted_with, method_settings, read_modern
 from paleoflow._verbs.public import verb
@@ -56,7 +55,7 @@ def validation_plan(training: TrainingSet, predictor: Predictor, space: Workspac
         power = best_power(scores.sum(axis=0))
     yield (summing_up := summary_tasks(job, predictions, powers))
     groups = {"data": (data := data_group(training, units))}
-    groups |= predictor.groups(job.fitted(ANCHOR), lane_outputs(job, ANCHOR), data, units)
+    groups |= predictor.groups(job.fitted(ANCHOR), strand_outputs(job, ANCHOR), data, units)
     summary = {
         "model": settings.model,
         "engine": settings.engine,

@@ -13,7 +13,7 @@ from paleoflow._analyses.given import CoreRun
 from paleoflow._codes import Error
 from paleoflow._drawing.style import Drawn, Where, band
 from paleoflow._drawing.timeline import CurvePanels, curve_colour, timeline
-from paleoflow._store.presentation import figures_of
+from paleoflow._store.presentation import figure_choices
 from paleoflow._store.schema import RECONSTRUCTION
 from paleoflow._tables.ages import BP
 
@@ -58,7 +58,7 @@ def by_age(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) -
     """
     if "by_age" not in run:
         raise Error.RUN_UNSUITED("This figure needs a core that spans some time.")
-    panels = CurvePanels(run, line := timeline(run, "by_age"), variable, ax, 2.3, figures_of(run).get("size"))
+    panels = CurvePanels(run, line := timeline(run, "by_age"), variable, ax, 2.3, figure_choices(run).get("size"))
     for panel, name, one in panels:
         band(panel, line.time, (one["lower"], one["upper"]), curve_colour(run, name), 0.18, "95%, over all age models")
         panel.plot(line.time, one["median"], color=curve_colour(run, name), label="Median")

@@ -12,7 +12,7 @@ from paleoflow._analyses.given import CoreRun
 from paleoflow._analyses.verdict import Verdict, graded
 from paleoflow._drawing.style import BLUE, ORANGE, RED, Canvas, Drawn, Where, literal, title
 from paleoflow._drawing.timeline import timeline
-from paleoflow._errors import counted
+from paleoflow._notices import counted
 from paleoflow._store.data import labels
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import RAW, RECONSTRUCTION

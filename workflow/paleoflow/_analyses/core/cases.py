@@ -13,8 +13,7 @@ from paleoflow._analyses.given import CoreRun
 from paleoflow._analyses.trained import Trained
 from paleoflow._analyses.words import amount, rounded
 from paleoflow._codes import Doubt
-from paleoflow._errors import counted
-from paleoflow._notice import Notice
+from paleoflow._notices import Notice, counted
 from paleoflow._store.presentation import name_and_unit
 from paleoflow._store.schema import ABOVE, BELOW, CASES, NOVEL, ORDINARY, RECONSTRUCTION, Summary
 
@@ -110,9 +109,9 @@ def _answer(name: str, found: Summary) -> str:
 
 
 def _methods(run: xr.DataTree, summary: Summary) -> str:
-    each = ((*name_and_unit(run, name), found["skill"]["rmsep"]) for name, found in summary["variables"].items())
+    each = ((*name_and_unit(run, name), one["skill"]) for name, one in summary["variables"].items() if one["skill"])
     like = "held-out sites as far from their analogues as the fossil samples"
-    return " ".join(f"For {name}, {like} imply an RMSEP of {amount(rmsep, unit)}." for name, unit, rmsep in each)
+    return " ".join(f"For {name}, {like} imply an RMSEP of {amount(own['rmsep'], unit)}." for name, unit, own in each)
 
 
 ANALYSIS = Analysis(

@@ -14,10 +14,10 @@ from paleoflow._analyses.analysis import Analysis, Check, Found, ResultTable, pl
 from paleoflow._analyses.count_sums import with_rescaling
 from paleoflow._analyses.given import CoreRun
 from paleoflow._drawing.style import BLUE, ORANGE, RED, SMALL, Canvas, Drawn, Where, one_line, text_inches
-from paleoflow._errors import listed
+from paleoflow._inputs.core import Core
+from paleoflow._notices import listed
 from paleoflow._store.data import labels
 from paleoflow._store.schema import RECONSTRUCTION, Summary
-from paleoflow._training.core import Core
 
 # A taxon matters once it makes this share of a sample. With a smaller N2, its optimum rests on too few sites.
 MATTERS, LEAST_N2 = 0.05, 5

@@ -18,9 +18,9 @@ from paleoflow._analyses.sites.chains import grid_warnings, unsteady_lines
 from paleoflow._codes import Doubt
 from paleoflow._drawing.style import GREEN, GREY, RED, Drawn, Where, band, points
 from paleoflow._drawing.timeline import CurvePanels, curve_colour, draw_marks, marks, timeline
-from paleoflow._errors import counted
+from paleoflow._notices import counted
 from paleoflow._store.data import cell_coordinates, labels, sample_coordinates
-from paleoflow._store.presentation import figures_of
+from paleoflow._store.presentation import figure_choices
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import RECONSTRUCTION, VALIDATION, Summary
 from paleoflow._tasks.fossils import MOST_SEED_ERROR
@@ -92,7 +92,7 @@ def reconstruction_table(run: xr.DataTree) -> pd.DataFrame:
 @plot("Curve", "The reconstruction, ready for print. The pale band spans the 95% region.")
 def reconstruction(run: xr.DataTree, *, variable: str | None = None, ax: Where = None, **choices: Any) -> Drawn:
     """The posterior median, with the 95% HPD region and the central 50%, against age."""
-    panels = CurvePanels(run, line := timeline(run), variable, ax, 2.5, figures_of(run).get("size"))
+    panels = CurvePanels(run, line := timeline(run), variable, ax, 2.5, figure_choices(run).get("size"))
     for panel, name, one in panels:
         own, time = curve_colour(run, name), line.time
         band(panel, time, (one["lower"], one["upper"]), own, 0.18, "95% interval")

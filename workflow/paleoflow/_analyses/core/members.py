@@ -18,13 +18,13 @@ from paleoflow._analyses.words import signed
 from paleoflow._codes import Doubt
 from paleoflow._drawing.style import COLOURS, GREY, Drawn, Where, band
 from paleoflow._drawing.timeline import CurvePanels, timeline
-from paleoflow._errors import counted
-from paleoflow._predictors.registry import BASELINES
-from paleoflow._runtime.checkpoints import load
+from paleoflow._engine.checkpoints import load
+from paleoflow._inputs.core import Core
+from paleoflow._methods.registry import BASELINES
+from paleoflow._notices import counted
 from paleoflow._store.data import labels, sample_coordinates
 from paleoflow._store.schema import RECONSTRUCTION, Summary
 from paleoflow._tasks.fossils import CoreJob
-from paleoflow._training.core import Core
 
 NOTABLE = 1 / 3  # of the samples, on one side
 _SAMPLES, _TAXA = 12, 15

@@ -9,7 +9,7 @@ from paleoflow._analyses.given import CoreRun
 from paleoflow._analyses.verdict import BAD, DOUBTFUL, GOOD, Verdict
 from paleoflow._analyses.words import has_notice, texts_of
 from paleoflow._codes import Doubt, Note
-from paleoflow._errors import listed
+from paleoflow._notices import listed
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import RECONSTRUCTION
 

@@ -9,7 +9,7 @@ from paleoflow._analyses.analysis import Analysis, Check, Found, plot
 from paleoflow._analyses.core.zones import downcore
 from paleoflow._analyses.given import CoreRun
 from paleoflow._drawing.style import RED, Canvas, Drawn, Where, dots, literal
-from paleoflow._errors import counted
+from paleoflow._notices import counted
 from paleoflow._store.data import labels
 from paleoflow._store.presentation import label_of
 from paleoflow._store.runs import chosen_variables

@@ -18,11 +18,11 @@ from paleoflow._analyses.words import as_rows, chance, with_interval
 from paleoflow._codes import Error
 from paleoflow._drawing.style import BLUE, GREY, RED, TEXT, Canvas, Drawn, Where, band, literal, points
 from paleoflow._drawing.timeline import Timeline
+from paleoflow._inputs.periods import Period
 from paleoflow._store.data import labels
-from paleoflow._store.presentation import figures_of, label_of, name_and_unit
+from paleoflow._store.presentation import figure_choices, label_of, name_and_unit
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import RECONSTRUCTION, Summary
-from paleoflow._training.periods import Period
 
 
 def periods_group(parts: Array, positions: Array, periods: list[Period], variables: list[str]) -> xr.Dataset:
@@ -80,7 +80,7 @@ def _draw_differences(panel: Axes, one: xr.Dataset, label: str) -> None:
 def periods(run: xr.DataTree, *, ax: Where = None) -> Drawn:
     """Each period's mean on the core, and beside it each pair's difference, with 95% intervals."""
     found, own = run["periods"].to_dataset(), run["unsmoothed" if "unsmoothed" in run else RECONSTRUCTION]
-    line, is_mean = Timeline.of(own.to_dataset(), figures_of(run) | {"axis": "age"}), found["minus"].values == ""
+    line, is_mean = Timeline.of(own.to_dataset(), figure_choices(run) | {"axis": "age"}), found["minus"].values == ""
     columns = 1 if is_mean.all() else 2
     canvas = Canvas(found.sizes["variable"] * columns, ax, columns, max(2.2, 0.15 * (~is_mean).sum()), wide=True)
     for a, name in enumerate(found["variable"].values):

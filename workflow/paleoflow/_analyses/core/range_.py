@@ -12,7 +12,7 @@ from paleoflow._analyses.trained import Trained
 from paleoflow._analyses.verdict import Verdict, graded
 from paleoflow._analyses.words import texts_of
 from paleoflow._codes import Doubt
-from paleoflow._errors import counted, listed
+from paleoflow._notices import counted, listed
 from paleoflow._store.data import whole_shares
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import ABOVE, BELOW, NOVEL, ORDINARY, RECONSTRUCTION, is_beyond

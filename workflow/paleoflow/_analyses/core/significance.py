@@ -26,8 +26,8 @@ from paleoflow._analyses.given import CoreRun
 from paleoflow._analyses.verdict import BAD, DOUBTFUL, GOOD, UNGRADED, Verdict, graded, over_variables
 from paleoflow._codes import Error
 from paleoflow._drawing.style import GREY, RED, Canvas, Drawn, Where, title
-from paleoflow._predictors.registry import MODELS
-from paleoflow._runtime.checkpoints import load
+from paleoflow._engine.checkpoints import load
+from paleoflow._methods.registry import MODELS
 from paleoflow._store.data import labels
 from paleoflow._store.runs import chosen_variables, summary_of
 from paleoflow._store.schema import RECONSTRUCTION, Summary

@@ -11,8 +11,8 @@ from paleoflow._analyses.analysis import Analysis, Check, Found, for_each_variab
 from paleoflow._analyses.given import CoreRun
 from paleoflow._analyses.words import rounded, signed
 from paleoflow._codes import Doubt
+from paleoflow._inputs.today import Today
 from paleoflow._store.schema import RECONSTRUCTION, Summary
-from paleoflow._training.today import Today
 
 ANOMALIES = {"anomaly": "median", "anomaly_lower": "lower", "anomaly_upper": "upper"}
 

@@ -8,7 +8,7 @@ from paleoflow._analyses.analysis import Analysis
 from paleoflow._analyses.sites.skill import cautions, coverage_holds, scores_of, skill_verdict
 from paleoflow._analyses.verdict import BAD, DOUBTFUL, Verdict, over_variables
 from paleoflow._analyses.words import amount, half_widths, rounded
-from paleoflow._errors import counted
+from paleoflow._notices import counted
 from paleoflow._store.presentation import name_and_unit
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import RECONSTRUCTION, VALIDATION, Summary

@@ -14,8 +14,8 @@ from paleoflow._analyses.verdict import DOUBTFUL, GOOD, GRADES, Verdict, graded
 from paleoflow._analyses.words import as_rows
 from paleoflow._codes import Error
 from paleoflow._drawing.style import BLUE, Canvas, Drawn, Where, title
-from paleoflow._errors import counted, listed
-from paleoflow._predictors.registry import MODELS
+from paleoflow._methods.registry import MODELS
+from paleoflow._notices import counted, listed
 from paleoflow._store.data import labels
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import VALIDATION, Summary

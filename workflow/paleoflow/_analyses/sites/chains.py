@@ -14,11 +14,10 @@ from paleoflow._analyses.given import SitesRun
 from paleoflow._analyses.words import as_shown, has_notice
 from paleoflow._codes import Doubt, Error
 from paleoflow._drawing.style import BLUE, COLOURS, RED, Canvas, Drawn, Where, dots, literal, title
-from paleoflow._errors import counted
-from paleoflow._notice import Notice, Remedy
-from paleoflow._predictors.chains import LEAST_ESS, RHAT_LIMIT
-from paleoflow._predictors.protocol import Predictor
-from paleoflow._runtime.checkpoints import load
+from paleoflow._engine.checkpoints import load
+from paleoflow._methods.chains import LEAST_ESS, RHAT_LIMIT
+from paleoflow._methods.protocol import Predictor
+from paleoflow._notices import Notice, Remedy, counted
 from paleoflow._store.presentation import label_of
 from paleoflow._store.runs import predictor_of, restore_fit, summary_of
 from paleoflow._store.schema import VALIDATION, Summary

@@ -7,7 +7,7 @@ from paleoflow._analyses.analysis import Analysis, Check, Found, for_each_variab
 from paleoflow._analyses.given import SitesRun
 from paleoflow._analyses.words import rounded
 from paleoflow._codes import Doubt
-from paleoflow._errors import counted
+from paleoflow._notices import counted
 from paleoflow._store.schema import VALIDATION, Summary
 
 _FAR = 4.0  # times the root mean square of the other errors

@@ -18,7 +18,7 @@ from paleoflow._analyses.sites.spatial import is_only_spatial
 from paleoflow._analyses.verdict import BAD, DOUBTFUL, GOOD, Shortfall, Verdict, over_variables
 from paleoflow._analyses.words import amount, as_rows, rounded
 from paleoflow._drawing.style import BLUE, ORANGE, RED, Canvas, Drawn, Where, dots, literal
-from paleoflow._errors import counted
+from paleoflow._notices import counted
 from paleoflow._store.data import cell_coordinates, labels
 from paleoflow._store.presentation import label_of, name_and_unit
 from paleoflow._store.runs import chosen_variables, predictor_of, summary_of, training_summary

@@ -10,7 +10,7 @@ from paleoflow._analyses.analysis import Analysis, Found, TextTable, plot
 from paleoflow._analyses.given import SitesRun
 from paleoflow._analyses.words import as_rows
 from paleoflow._drawing.style import BLUE, GREY, RED, Canvas, Drawn, Where, literal, one_line, title
-from paleoflow._predictors.stack import Stack
+from paleoflow._methods.stack import Stack
 from paleoflow._store.data import labels
 from paleoflow._store.runs import chosen_variables, summary_of
 from paleoflow._store.schema import VALIDATION, Summary

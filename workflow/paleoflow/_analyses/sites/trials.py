@@ -19,8 +19,8 @@ from paleoflow._analyses.verdict import Verdict, graded, over_variables
 from paleoflow._analyses.words import rounded
 from paleoflow._codes import Error
 from paleoflow._drawing.style import GREY, RED, Canvas, Drawn, Where, dots, literal, title
-from paleoflow._predictors.crossing import fit_now
-from paleoflow._predictors.registry import build
+from paleoflow._methods.crossing import fit_now
+from paleoflow._methods.registry import build
 from paleoflow._store.data import labels
 from paleoflow._store.presentation import label_of
 from paleoflow._store.runs import chosen_variables, summary_of

@@ -11,7 +11,7 @@ from paleo_core.tables import powers
 from paleoflow._analyses.analysis import Analysis, Check, Found, for_each_variable
 from paleoflow._analyses.given import SitesRun
 from paleoflow._codes import Doubt
-from paleoflow._errors import listed
+from paleoflow._notices import listed
 from paleoflow._store.schema import VALIDATION, Summary
 from paleoflow._tasks.job import Job
 

@@ -13,13 +13,13 @@ from paleoflow._analyses.words import with_interval
 from paleoflow._codes import Error
 from paleoflow._drawing.style import GREY, Drawn, Where, band, literal
 from paleoflow._drawing.timeline import CurvePanels, Timeline, curve_colour
-from paleoflow._errors import counted, warn
+from paleoflow._inputs.periods import span_in_years_bp
+from paleoflow._notices import counted, warn
 from paleoflow._store.opening import Run, open_kind
-from paleoflow._store.presentation import anomaly_label, figures_of, name_and_unit
+from paleoflow._store.presentation import anomaly_label, figure_choices, name_and_unit
 from paleoflow._store.schema import INFERENCE
 from paleoflow._study.docstrings import documented
 from paleoflow._study.values import as_texts
-from paleoflow._training.periods import span_in_years_bp
 
 
 def _needed(found: Joined) -> xr.Dataset:
@@ -60,8 +60,8 @@ def _table(run: xr.DataTree) -> pd.DataFrame:
 def _draw(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) -> Drawn:
     """Each core's anomaly from the baseline, and their mean with its 95% interval."""
     first, anomalies = first_core(run), joined(run).anomalies
-    curve, ages, *_ = line = Timeline.of(_needed(joined(run)), figures_of(first))
-    panels = CurvePanels(first, line, variable, ax, 2.6, figures_of(first).get("size"))
+    curve, ages, *_ = line = Timeline.of(_needed(joined(run)), figure_choices(first))
+    panels = CurvePanels(first, line, variable, ax, 2.6, figure_choices(first).get("size"))
     for panel, name, one in panels:
         for _, own in anomalies[anomalies["variable"] == name].sort_values("age").groupby("core"):
             panel.plot(own["age"], own["anomaly"], color=GREY, alpha=0.4, linewidth=0.5, label="One core")

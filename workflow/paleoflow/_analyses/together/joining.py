@@ -15,8 +15,7 @@ from paleo_core.units import Units
 from paleoflow._analyses.core.today import ANOMALIES
 from paleoflow._analyses.trained import sharing_of
 from paleoflow._codes import Note
-from paleoflow._errors import listed
-from paleoflow._notice import Notice
+from paleoflow._notices import Notice, listed
 from paleoflow._store.data import downwards, labels
 from paleoflow._store.presentation import presentation_of
 from paleoflow._store.runs import summary_of

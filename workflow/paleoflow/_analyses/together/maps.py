@@ -12,7 +12,7 @@ from paleoflow._analyses.analysis import Analysis, ResultTable, plot
 from paleoflow._analyses.together.joining import cores_of, first_core, joined
 from paleoflow._codes import Error
 from paleoflow._drawing.style import SMALL, Canvas, Drawn, Where, literal, one_line, points, title
-from paleoflow._store.presentation import anomaly_label, chosen_for, figures_of, label_of
+from paleoflow._store.presentation import anomaly_label, chosen_for, figure_choices, label_of
 from paleoflow._store.runs import chosen_variables
 from paleoflow._store.schema import INFERENCE, VALIDATION
 
@@ -72,7 +72,7 @@ def period_maps(run: xr.DataTree, *, variable: str | None = None, ax: Where = No
             _draw_map(panel, run, table, middle)
             drawn = panel.scatter(some["longitude"], some["latitude"], size, some[key], ec="black", lw=0.5, **scale)
             for row in some.itertuples() if len(cores) <= _MOST_NAMED else ():
-                words = one_line(chosen_for(figures_of(cores[row.core]), "rename", row.core) or row.core, 18)
+                words = one_line(chosen_for(figure_choices(cores[row.core]), "rename", row.core) or row.core, 18)
                 above = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center", "fontsize": SMALL - 1}
                 panel.annotate(words, (row.longitude, row.latitude), **above).set_in_layout(False)
             title(panel, period)

@@ -9,7 +9,7 @@ from paleoflow._analyses.analysis import Analysis, plot
 from paleoflow._analyses.together.joining import common_ages, cores_of, first_core
 from paleoflow._drawing.style import COLOURS, GREY, Canvas, Drawn, Where, band, literal, one_line
 from paleoflow._drawing.timeline import timeline
-from paleoflow._store.presentation import chosen_for, figures_of, label_of
+from paleoflow._store.presentation import chosen_for, figure_choices, label_of
 from paleoflow._store.runs import chosen_variables
 from paleoflow._store.schema import INFERENCE, RECONSTRUCTION
 
@@ -18,7 +18,7 @@ _MOST_NAMED = 10
 
 def _look(cores: dict[str, xr.DataTree], name: str) -> dict[str, Any]:
     """Many cores are grey and unnamed, unless one was given a colour."""
-    own, number = chosen_for(figures := figures_of(cores[name]), "colour", name), list(cores).index(name)
+    own, number = chosen_for(figures := figure_choices(cores[name]), "colour", name), list(cores).index(name)
     if len(cores) > _MOST_NAMED and not own:
         return {"color": GREY, "alpha": 0.45, "label": "One core"}
     # matplotlib leaves a label that starts with _ out of the legend.
@@ -39,7 +39,7 @@ def overlay(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) 
     else:
         times = {core: 1 + np.arange(one["data"].sizes["sample"]) for core, one in cores.items()}
         words = "Sample, in the order of the file"
-    canvas = Canvas(len(names), ax, 1, 2.6, wide=True, size=figures_of(first).get("size"))
+    canvas = Canvas(len(names), ax, 1, 2.6, wide=True, size=figure_choices(first).get("size"))
     for name, panel in zip(names, canvas.axes, strict=True):
         for core, time in times.items():
             one = cores[core][RECONSTRUCTION].dataset.sel(variable=name).isel(sample=time.argsort())
@@ -49,7 +49,7 @@ def overlay(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) 
                 band(panel, np.sort(time), (one["lower"], one["upper"]), look["color"], 0.12)
         panel.locator_params(nbins=8)
         panel.set_ylabel(literal(label_of(first, name), 40))
-        panel.xaxis.set_inverted(figures_of(first).get("oldest") == "left")
+        panel.xaxis.set_inverted(figure_choices(first).get("oldest") == "left")
     canvas.axes[-1].set_xlabel(words)
     return canvas.finish()
 

@@ -9,7 +9,7 @@ from paleoflow._app import choices
 from paleoflow._app.pages.study import View, back, core_asked
 from paleoflow._app.reading import attempt
 from paleoflow._app.sources import REGIONS, add_published
-from paleoflow._app.tables import Column, Slot, Table
+from paleoflow._app.tables import ColumnRole, Slot, TableAsRead
 from paleoflow._verbs.read_inputs import AsRead
 from paleoflow._verbs.sets import sets
 
@@ -48,7 +48,7 @@ def show(key: str) -> str:
     )
 
 
-def _as_fitted(table: Table, slot: Slot, study: AsRead | None) -> list[Column]:
+def _as_fitted(table: TableAsRead, slot: Slot, study: AsRead | None) -> list[ColumnRole]:
     """Beside the other tables, a column may be read otherwise than in its own table alone."""
     if study is None or slot.name == "climate" or (slot.core is not None and slot.title not in study.cores):
         return table.columns

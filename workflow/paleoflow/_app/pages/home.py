@@ -11,7 +11,7 @@ from paleoflow._app.folder import StudyFolder
 from paleoflow._app.reading import stamp
 from paleoflow._app.shortcut import make_shortcut
 from paleoflow._app.sources import add_example
-from paleoflow._runtime.editable import STUDY
+from paleoflow._engine.editable import STUDY
 
 pages = Blueprint("home", __name__)
 _MOST_FOLDERS = 500

@@ -6,7 +6,7 @@ from typing import Any
 from flask import Blueprint
 
 from paleoflow._app.pages.study import View, back
-from paleoflow._predictors.registry import MODELS, STACK
+from paleoflow._methods.registry import MODELS, STACK
 from paleoflow._store.schema import VALIDATION
 from paleoflow._verbs.earlier import earlier_run
 

@@ -17,9 +17,8 @@ from paleoflow._app.folder import Values
 from paleoflow._app.pages.home import desk
 from paleoflow._app.reading import Outcome
 from paleoflow._app.results import Results
-from paleoflow._app.tables import Slot, Table, excerpt, read_table, slots
-from paleoflow._errors import error_of
-from paleoflow._notice import Notice, spelled
+from paleoflow._app.tables import Slot, TableAsRead, excerpt, read_table, slots
+from paleoflow._notices import Notice, PaleoflowError, spelled
 from paleoflow._study.options import OPTIONS, Reading
 from paleoflow._study.values import as_list, as_texts
 from paleoflow._verbs.read_inputs import AsRead
@@ -31,7 +30,7 @@ _IN_STEPS = (*Reading.model_fields, "core_sheet", "core_column", "age_unit", "va
 _UPLOADS = ("taxa", "climate", "cores", "ages", "levels", "tree", "synonyms")
 
 
-class Shown(NamedTuple):
+class NoticeOnPage(NamedTuple):
     """A notice, ready for a page."""
 
     notice: Notice
@@ -75,7 +74,7 @@ class View:
     def slots(self) -> dict[str, Slot]:
         return slots(self.study)
 
-    def table(self, name: str) -> Outcome[Table]:
+    def table(self, name: str) -> Outcome[TableAsRead]:
         return self.awaited(read_table(self.reader, self.slots[name]))
 
     @cached_property
@@ -113,10 +112,10 @@ class View:
             text = str(text).replace(path, Path(path).name)
         return spelled(str(text).replace(f"{self.folder.path}{os.sep}", ""), OPTIONS, _as_control)
 
-    def shown(self, notice: Notice, slot: Slot | None = None) -> Shown:
+    def shown(self, notice: Notice, slot: Slot | None = None) -> NoticeOnPage:
         slot = slot or next((one for one in self.slots.values() if one.path == notice.place.file), None)
         usable = [dict(one) for one in notice.remedies if one and set(one) <= set(FIELDS)]
-        return Shown(
+        return NoticeOnPage(
             notice,
             slot.core if slot else None,
             excerpt(self.reader, slot, notice.place) if slot else [],
@@ -141,7 +140,7 @@ def trying(view: View) -> Iterator[Values]:
         yield values
     if was_sound and view.folder.earlier is not steps and (fault := View(view.key).read.error):
         view.folder.undo()
-        raise error_of(replace(fault, text=view.short(fault.text)))
+        raise PaleoflowError(replace(fault, text=view.short(fault.text)))
 
 
 def back() -> Any:

@@ -4,8 +4,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
-from paleoflow._errors import counted
-from paleoflow._notice import Notice, setting
+from paleoflow._notices import Notice, counted, setting
 from paleoflow._tables.ensembles.table import Ensemble
 from paleoflow._tables.numbers import first_cell, is_nines, parse
 

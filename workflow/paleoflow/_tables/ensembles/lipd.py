@@ -8,7 +8,7 @@ import pandas as pd
 
 from paleo_core.model import Array
 from paleoflow._codes import Error
-from paleoflow._notice import Place, row_of
+from paleoflow._notices import Place, row_of
 from paleoflow._tables.ages import depth_unit, stated_age_unit
 from paleoflow._tables.ensembles.table import Ensemble
 from paleoflow._tables.formats.lipd import Lipd, each, opened

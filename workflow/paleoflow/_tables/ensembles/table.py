@@ -8,8 +8,7 @@ import numpy as np
 
 from paleo_core.model import Array
 from paleoflow._codes import Error
-from paleoflow._errors import listed
-from paleoflow._notice import Notice, Place
+from paleoflow._notices import Notice, Place, listed
 from paleoflow._study.options import Reading
 from paleoflow._tables.ages import depth_unit, stated_age_unit
 from paleoflow._tables.numbers import first_cell, is_nines, values_by_code

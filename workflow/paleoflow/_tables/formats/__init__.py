@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from paleoflow._codes import Error
-from paleoflow._notice import row_of
+from paleoflow._notices import row_of
 from paleoflow._study.options import Reading
 from paleoflow._tables.files import Source, Table, load
 from paleoflow._tables.formats.cornell import is_cornell, read_cornell

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from paleoflow._codes import Error, Note
-from paleoflow._errors import counted
+from paleoflow._notices import counted
 from paleoflow._tables.sheet import Sheet, tidy, told_apart
 from paleoflow._tables.vocabulary import AGE, RECONSTRUCTED, role_of
 

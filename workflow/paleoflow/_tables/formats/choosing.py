@@ -1,7 +1,7 @@
 """Which table is meant, in a file that may hold several."""
 
 from paleoflow._codes import Error
-from paleoflow._errors import listed
+from paleoflow._notices import listed
 
 
 def tables_called(wanted: str, names: list[str]) -> list[str]:

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from paleoflow._codes import Error
-from paleoflow._notice import Place, line_of
+from paleoflow._notices import Place, line_of
 from paleoflow._tables.sheet import Sheet, build_sheet, check_size
 
 _NAME_WIDTH, _NAMES_A_LINE = 8, 10

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from paleoflow._codes import Error
-from paleoflow._notice import Place, line_of
+from paleoflow._notices import Place, line_of
 from paleoflow._study.options import Reading
 from paleoflow._tables.formats.archives import full_names, unwrap, without_quality_marks
 from paleoflow._tables.sheet import Sheet, build_sheet, check_size

@@ -6,7 +6,7 @@ from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE
 import charset_normalizer
 
 from paleoflow._codes import Error, Note
-from paleoflow._notice import Notice
+from paleoflow._notices import Notice
 
 # What Excel, R and Tilia write. Further code pages would often take a lone accent or degree sign for their own.
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp1251"]

@@ -11,7 +11,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from paleoflow._codes import Error
-from paleoflow._notice import Place, row_of
+from paleoflow._notices import Place, row_of
 from paleoflow._tables.formats.choosing import tables_called, the_only_table
 from paleoflow._tables.sheet import MOST_UNPACKED_BYTES, Sheet, build_sheet, told_apart
 from paleoflow._tables.vocabulary import RECONSTRUCTED

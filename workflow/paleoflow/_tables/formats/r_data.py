@@ -6,8 +6,7 @@ import numpy as np
 from rdata.parser import RObject, RObjectType
 
 from paleoflow._codes import Error
-from paleoflow._errors import PaleoflowError
-from paleoflow._notice import Place, row_of
+from paleoflow._notices import PaleoflowError, Place, row_of
 from paleoflow._tables.formats.choosing import tables_called, the_only_table
 from paleoflow._tables.formats.r_packing import WORKSPACE, unpacked
 from paleoflow._tables.formats.r_parsing import parse

@@ -3,7 +3,7 @@
 from defusedxml import DefusedXmlException, ElementTree
 
 from paleoflow._codes import Error
-from paleoflow._notice import Place
+from paleoflow._notices import Place
 from paleoflow._tables.sheet import Sheet, build_sheet, cell_of, check_size
 from paleoflow._tables.vocabulary import is_laboratory_group
 

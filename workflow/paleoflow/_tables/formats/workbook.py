@@ -10,7 +10,7 @@ from defusedxml import ElementTree
 from python_calamine import CalamineWorkbook
 
 from paleoflow._codes import Error
-from paleoflow._errors import PaleoflowError
+from paleoflow._notices import PaleoflowError
 from paleoflow._tables.formats.choosing import tables_called, the_only_table
 from paleoflow._tables.sheet import MOST_UNPACKED_BYTES, NUMBER, Sheet, as_cell, build_sheet, cell_of, check_size
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.model import Array, spread
-from paleoflow._errors import listed
+from paleoflow._notices import listed
 from paleoflow._tables import vocabulary
 from paleoflow._tables.roles import clues
 from paleoflow._tables.roles.closure import ON_A_COUNT, SCALES, closure, first_guesses

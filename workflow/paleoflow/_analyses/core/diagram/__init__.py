@@ -20,7 +20,7 @@ from paleoflow._codes import Error
 from paleoflow._drawing.style import SMALL, dress, literal, one_line, text_inches
 from paleoflow._drawing.timeline import axis_words, curve_colour, draw_marks, marks, round_ticks
 from paleoflow._store.data import downwards
-from paleoflow._store.presentation import figures_of, label_of, restyled
+from paleoflow._store.presentation import figure_choices, label_of, restyled
 from paleoflow._store.runs import chosen_variables
 from paleoflow._store.schema import RECONSTRUCTION
 
@@ -155,7 +155,7 @@ def _caption(run: xr.DataTree) -> str:
         "that are not in the training set play no part in the reconstruction."
     )(run)
     chosen = "The number of zones was chosen. The tables' zones follow the broken stick."
-    return f"{text} {chosen}" if figures_of(run).get("zones") else text
+    return f"{text} {chosen}" if figure_choices(run).get("zones") else text
 
 
 @plot("Diagram", _caption, parameters=_PARAMETERS)
@@ -170,7 +170,7 @@ def stratigraphy(
     """Percentages of the main taxa down the core, with the reconstruction and the CONISS zones."""
     run = restyled(run, {"style": style})
     data, result, names = run["data"].to_dataset(), run[RECONSTRUCTION].dataset, chosen_variables(run, variable)[:3]
-    count, times = (figures := figures_of(run)).get("zones"), figures.get("exaggerate", 1)
+    count, times = (figures := figure_choices(run)).get("zones"), figures.get("exaggerate", 1)
     scales = _scales(data, zones := zonation(data, None if count is None else int(count)), figures)
     time, left = next(iter(scales.values())), sum(map(_scale_inches, scales.values())) + _GAP
     climate = _CLIMATE * (1 - 0.15 * (len(names) - 1))

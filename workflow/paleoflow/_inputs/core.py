@@ -1,0 +1,82 @@
+"""A fossil core, matched to a training set's taxa."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from paleo_core.analogues import shares
+from paleo_core.model import Array
+from paleoflow._codes import Error
+from paleoflow._names.matching import Match
+from paleoflow._notices import Notice, listed, setting
+from paleoflow._tables.ages import Position
+
+
+class Own(NamedTuple):
+    """The core's taxa under its own names."""
+
+    matches: dict[str, Match]
+    groups: dict[str, str]
+    shares: Array  # (sample, taxon), of the sum
+    counted_as: list[str]  # the fitted taxon that takes most of its count, or nothing
+    values: Array  # (sample, taxon), as written
+    kind: str  # of those values
+
+
+@dataclass(frozen=True)
+class Core:
+    source: str
+    samples: list[str]
+    counts: Array  # (sample, training taxon)
+    unmatched: list[str]  # taxa that occur in the core and that the training set lacks
+    unmatched_counts: Array  # (sample, unmatched taxon)
+    positions: dict[str, Position]  # under "depth" and "age"
+    notes: list[Notice]
+    kept: Array  # which of the table's samples these are
+    percentage_sums: list[float] | None  # the least and the most, for shares that were rescaled
+    own: Own
+    is_named: bool  # or else its samples are numbered
+    age_draws: Array | None = None  # (sample, age model), in years BP
+    age_source: str | None = None
+
+    def axis(self, needed_by: str) -> tuple[str, Position]:
+        """Age, or else depth, known for every sample."""
+        if (role := next((role for role in ("age", "depth") if role in self.positions), None)) is None:
+            raise Error.NO_TIME_AXIS(
+                f"{needed_by} needs ages or depths. Name them with `age_column` or `depth_column`.", self.source
+            )
+        label, values, _, limits = self.positions[role]
+        if np.isnan(values).any():
+            lacking = np.array(self.samples, dtype=object)[np.isnan(values)]
+            raise Error.VALUE_MISSING(
+                f"{needed_by} needs '{label}' for {listed(lacking)}. "
+                f"Fill it in, or pass {' '.join(setting('ignore', name) for name in limits or [label])}.",
+                self.source,
+                [{"ignore": list(limits or [label])}],
+                column=label,
+                sites=lacking,
+            )
+        return role, self.positions[role]
+
+    @property
+    def shares(self) -> Array:
+        """Shares of the whole count: the training taxa, then the unmatched. They only describe the core."""
+        return shares(np.hstack([self.counts, self.unmatched_counts]))
+
+    def digest(self) -> str:
+        names: list[object] = [
+            self.samples,
+            self.unmatched,
+            {role: column.label for role, column in self.positions.items()},
+        ]
+        # Names that match as written say nothing that the counts do not. Stored runs hold this hash, so it must stay.
+        if any(one.outside or (one.targets and not one.is_plain) for one in self.own.matches.values()):
+            names.append([[*self.own.matches], self.own.shares.mean(axis=0).round(9).tolist()])
+        digest = hashlib.sha256(json.dumps(names).encode())
+        arrays = [self.counts, self.unmatched_counts, *(column.values for column in self.positions.values())]
+        for values in arrays if self.age_draws is None else [*arrays, self.age_draws]:
+            digest.update(np.ascontiguousarray(values, dtype="<f8").tobytes())
+        return digest.hexdigest()

@@ -1,0 +1,194 @@
+"""Joining counts to climates, by name."""
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from paleo_core.model import Array, Shape, Sites
+from paleo_core.units import Units
+from paleoflow._codes import Error, Note
+from paleoflow._inputs.bounds import read_bounds
+from paleoflow._inputs.holding_out import hold_out
+from paleoflow._inputs.pairing import check_repeats_agree, pair_sites
+from paleoflow._inputs.selection import dropped_rows
+from paleoflow._inputs.surroundings import Surroundings, read_surroundings
+from paleoflow._inputs.two_tables import open_tables
+from paleoflow._inputs.wild_values import wild_values
+from paleoflow._names.naming import out_of_training
+from paleoflow._names.taxa import Taxa
+from paleoflow._notices import Notice, about, listed
+from paleoflow._study.options import Reading, Study
+from paleoflow._study.settings import Settings
+from paleoflow._tables.assemblages import Assemblages, as_counts
+from paleoflow._tables.climate import read_numbers
+from paleoflow._tables.frame import Frame
+from paleoflow._tables.reader import Known, find_columns, read_assemblages
+from paleoflow._tables.vocabulary import GROUP, MARKER, TOTAL
+
+LEAST_SITES = 10
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    sites: list[str]
+    taxa: list[str]
+    variables: list[str]
+    counts: Array  # (site, taxon)
+    climate: Array  # (site, variable), in the user's units
+    folds: Array | None  # (site,), numbered from 0
+    groups: Array  # (site,): a label shared by sites that a method's own tuning must hold out together
+    named_groups: Array | None  # (site,): those of `groups`
+    bounds: Array  # (2, variable): low and high, infinite where there is none
+    surroundings: Surroundings
+    sources: dict[str, str]  # of the "taxa" and the "climate"
+    notes: list[Notice]
+    named: Taxa
+    fossils: tuple[Frame, set[str]] | None  # rows of the taxa table that are a core, and its columns that are no taxa
+
+    def lumped(self, named: Taxa) -> "TrainingSet":
+        if not (lumps := named.lumps):
+            return self
+        each = [f"'{name}' ({listed(members, 4)})" for name, members in lumps.items()]
+        more = f"; and {len(each) - 8} more" * (len(each) > 8)
+        text = (
+            f"lumped {sum(map(len, lumps.values()))} taxa into {len(lumps)}, and the validation is of the lumped set: "
+            f"{'; '.join(each[:8])}{more}."
+        )
+        note = Note.TAXA_LUMPED(text, self.sources["taxa"], taxa=lumps)
+        if len(named.fitted) < 2:
+            raise Error.TOO_FEW_TAXA("at least 2 taxa are needed, and lumping leaves one.", self.sources["taxa"])
+        return replace(
+            self, taxa=named.fitted, counts=named.add_up(self.counts), named=named, notes=[*self.notes, note]
+        )
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(len(self.sites), len(self.taxa), len(self.variables))
+
+    def units(self, standardise: bool) -> Units:
+        return Units.fit(self.climate, standardise, *self.bounds)
+
+    def as_sites(self, units: Units) -> Sites:
+        return Sites(self.counts, units.to_model(self.climate), self.groups)
+
+    def digest(self) -> str:
+        """A hash of the data as understood, whatever files they came from."""
+        digest = hashlib.sha256(json.dumps([self.sites, self.taxa, self.variables]).encode())
+        for values in (self.counts, self.climate, self.folds, self.named_groups):
+            digest.update(b"" if values is None else np.ascontiguousarray(values, dtype="<f8").tobytes())
+        return digest.hexdigest()
+
+
+def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: list[Notice]) -> Array:
+    occurrences = (counts > 0).sum(axis=0)
+    peak = 100 * (counts / counts.sum(axis=1, keepdims=True)).max(axis=0, initial=0)
+    rare = (occurrences < (options.min_occurrences or 0)) | (peak < (options.min_abundance or 0))
+    for why, mask in (("never occur", occurrences == 0), ("are rare", rare & (occurrences > 0))):
+        if mask.any():
+            names = np.array(table.taxa, dtype=object)[mask]
+            notes.append(
+                Note.TAXA_LEFT_OUT(f"left out taxa that {why}: {listed(names, 40)}.", table.source, taxa=names)
+            )
+    return (occurrences > 0) & ~rare
+
+
+def _check_climate(climate: Array, variables: list[str], source: str) -> None:
+    for name, values in zip(variables, climate.T, strict=True):
+        if np.ptp(values) <= 1e-9 * np.abs(values).max():
+            raise Error.VARIABLE_USELESS(
+                f"'{name}' is constant ({values[0]:g} at every site), so nothing can be learned.", source, variable=name
+            )
+    alike = np.triu(np.abs(np.atleast_2d(np.corrcoef(climate.T))) > 1 - 1e-4, 1)
+    for pair in np.array(variables, dtype=object)[np.argwhere(alike)]:
+        raise Error.VARIABLE_USELESS(
+            f"{listed(pair)} are the same variable in other units. Give one of them.", source, variable=pair[1]
+        )
+
+
+def read_training_set(study: Study, settings: Settings) -> TrainingSet:
+    """Its taxa are not yet lumped."""
+    taxa, climate, variables, options = study.taxa, study.climate, study.variable, study.only(Reading)
+    if not variables:
+        raise Error.BAD_SETTING("Name at least one climate variable.", remedies=[{"variable": None}])
+    frame, sites, not_taxa, fossils = open_tables(taxa, climate, variables, options, settings, study.fossil_rows)
+    source, columns = sites.sheet.source, [sites.find(name, "`variable`") for name in variables]
+    variables, known = [sites.header[column] for column in columns], Known(not_taxa, may_be_core=False)
+    table = read_assemblages(frame, options, known, roles := find_columns(frame, options, known))
+    counts, usable, notes = as_counts(table, options, settings.total)
+    notes = table.notes + notes + about(source, [] if sites is frame else sites.sheet.notes)
+    if frame is sites:
+        always = (table.values != 0).all(axis=0)
+        if always.any():
+            names = np.array(table.taxa, dtype=object)[always]
+            notes.append(
+                Note.NEVER_ZERO(
+                    f"{listed(names)} never zero, but taken as taxa. Pass `ignore` for any that is not one.",
+                    source,
+                    [{"ignore": [name]} for name in names],
+                    taxa=names,
+                )
+            )
+    dropped = dropped_rows(study, sites, options, notes)
+    values = np.full((len(dropped), len(columns)), np.nan)
+    values[~dropped] = read_numbers(sites.rows(~dropped), columns, options) if not dropped.all() else np.nan
+    rows = pair_sites(frame, table, sites, values, options, notes)
+    check_repeats_agree(sites, rows, values, columns[0])
+    samples = np.array(table.samples, dtype=object)
+    usable &= (rows >= 0) & ~dropped[rows]
+    if (lacking := usable & np.isnan(values[rows]).any(axis=1)).any():
+        notes.append(
+            Note.SAMPLES_LEFT_OUT(
+                f"left out sites that lack {listed(variables)}: {listed(samples[lacking], 200)}.",
+                source,
+                sites=samples[lacking],
+            )
+        )
+    usable &= ~lacking
+    names = np.array(table.taxa, dtype=object)
+    if (outside := np.array(out_of_training(study, table.taxa))).any():
+        notes.append(
+            Note.OUTSIDE_SUM(f"outside the sum: {listed(names[outside], 30)}.", table.source, taxa=names[outside])
+        )
+    chosen = _choose_taxa(table, counts[usable], options, notes) & ~outside
+    if (emptied := usable & ~counts[:, chosen].any(axis=1)).any():
+        notes.append(
+            Note.SAMPLES_LEFT_OUT(
+                f"left out samples that hold only rare taxa: {listed(samples[emptied], 200)}.",
+                table.source,
+                sites=samples[emptied],
+            )
+        )
+    usable &= ~emptied
+    if usable.sum() < LEAST_SITES:
+        raise Error.TOO_FEW_SITES(
+            f"too few sites. {usable.sum()} of its {len(usable)} have counts and a climate in "
+            f"{source}, and at least {LEAST_SITES} are needed.",
+            table.source,
+        )
+    if chosen.sum() < 2:
+        raise Error.TOO_FEW_TAXA(f"at least 2 taxa are needed, and {chosen.sum()} occur.", table.source)
+    rows = rows[usable]
+    _check_climate(values[rows], variables, source)
+    counts = np.ascontiguousarray(counts[usable][:, chosen])
+    bounds = read_bounds(settings.bounds or [], sites, columns, rows, values[rows])
+    notes += wild_values(sites, columns, rows, list(samples[usable]), values[rows])
+    counting = [frame.header[column] for column, clue in roles.aside.items() if clue.role in (TOTAL, GROUP, MARKER)]
+    taken = [*variables, *table.taxa, *counting, settings.groups, str(settings.folds)]
+    surroundings = read_surroundings(sites, rows, taken, options, notes)
+    held = hold_out(settings, sites, rows, Sites(counts, values[rows]), surroundings.coordinates, options, notes)
+    return TrainingSet(
+        sites=list(samples[usable]),
+        taxa=list(names[chosen]),
+        variables=variables,
+        counts=counts,
+        climate=values[rows],
+        **held._asdict(),
+        bounds=bounds,
+        surroundings=surroundings,
+        sources={"taxa": table.source, "climate": source},
+        notes=list(dict.fromkeys(notes)),
+        named=Taxa.of(names[chosen].tolist(), counts, names[~chosen]),
+        fossils=fossils and (fossils, not_taxa),
+    )
