@@ -177,7 +177,7 @@ def _in_words(option: str, value: Any) -> str:
         number = _NUMBERS[value - 1] if value <= len(_NUMBERS) else value
         return f"{number} {'modern ' * (option == 'analogues')}{option[: -1 if value == 1 else None]}"
     if option == "transform":
-        return "square roots of " * (value == "sqrt") + "proportions"
+        return ("square roots of " if value == "sqrt" else "") + "proportions"
     return DISTANCES[value].words if option == "distance" else value
 
 

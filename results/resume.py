@@ -65,7 +65,7 @@ def kill_and_resume(folder):
 def seconds_to_stop(arguments, out, number):
     """From a signal, sent early in the chains' second tasks, until the driver has gone."""
     with start(arguments, out) as process:
-        wait_for(process, out, ".paleoflow/*/fit0/lane0-step*")
+        wait_for(process, out, ".paleoflow/*/fit0/strand0-step*")
         time.sleep(0.2)
         began, children = time.perf_counter(), psutil.Process(process.pid).children(recursive=True)
         process.send_signal(number)

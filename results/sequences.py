@@ -106,7 +106,7 @@ def _guards(with_halves, grades):
     return {"guards": table(["Check", "Result"], rows), "verdicts": table(["Verdict", *GRADES], counts)}
 
 
-@measurement(*SOURCES, f"{PRODUCT}/_statistics", f"{PRODUCT}/_report/verdicts.py")
+@measurement(*SOURCES, f"{PRODUCT}/_analyses/core")
 def default(bench):
     curves, with_halves, quoted, grades = {}, {}, {}, Counter()
     for name in SETS:

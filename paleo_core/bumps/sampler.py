@@ -30,10 +30,8 @@ class BumpSampler:
 
     def _laid_out(self, state: Arrays, sites: Sites) -> Arrays:
         """The state, with its own response as the reference on a new lattice."""
-        layout, draw = (
-            lay_out(sites, float(state["fineness"])),
-            self.model.name_atoms(state["atoms"][None], np.zeros(1)),
-        )
+        layout = lay_out(sites, float(state["fineness"]))
+        draw = self.model.name_atoms(state["atoms"][None], np.zeros(1))
         reference = self.model.response(draw, np.c_[layout.climate, layout.nodes].T)[0].T.copy()
         return state | {"reference": reference, "refusals": np.zeros(len(reference))}
 
@@ -71,10 +69,8 @@ class BumpSampler:
     def _run(self, state: Arrays, sites: Sites, sweeps: Sweeps, rng: Generator) -> tuple[Arrays, Arrays]:
         chain, layout = Chain(*(state[name].copy() for name in Chain._fields)), lay_out(sites, float(state["fineness"]))
         columns, auxiliary = chain.atoms.shape[2], pad(chain.auxiliary[layout.order], 1)
-        taxon, geometry = (
-            allocate_taxon(self.model.prior, layout.nodes, columns),
-            allocate_geometry(self.model.prior, columns),
-        )
+        taxon = allocate_taxon(self.model.prior, layout.nodes, columns)
+        geometry = allocate_geometry(self.model.prior, columns)
         kept = np.empty((sweeps.kept, *chain.atoms.shape)), np.empty(sweeps.kept)
         memory = Memory(
             taxon, allocate_taxon(self.model.prior, layout.climate, columns), geometry, allocate_responses(layout)

@@ -107,11 +107,9 @@ def tilt_all(atoms: Array, prior: Prior, layout: Layout, responses: Responses, a
     (current, factors, rows, _), scale = responses, prior.tolerance_scale / prior.tolerance_shape
     size = 2.4 * rng.standard_normal() / math.sqrt(0.3 * len(layout.counts) + len(atoms) / prior.log_height_sd**2)
     kind, gain, log_ratio = int(3 * rng.random()), splat(0.0), 0.0
-    constant, linear, square = (
-        size * ((kind == 0) - 0.5 * (kind == 2)),
-        size * (kind == 1) / scale,
-        size * (kind == 2) / scale**2,
-    )
+    constant = size * ((kind == 0) - 0.5 * (kind == 2))
+    linear = size * (kind == 1) / scale
+    square = size * (kind == 2) / scale**2
     for k in range(len(atoms)):
         atom = atoms[k, 0]
         optimum, tolerance, width, height = _tilted(atom, constant, linear, square)

@@ -59,10 +59,8 @@ def fast_form(sites: Sites, counts: Array, shown: Array, smoother: Curves = np.a
 
 def random_variables(climate: Array, places: Array | None, rng: Generator) -> list[Array]:
     """In blocks (site, variable), which every core of a training set may share. Those of a large set are singles."""
-    shuffles, blocks = (
-        shuffler(climate, places, rng),
-        batches(np.arange(RANDOM_VARIABLES), _BLOCK_VALUES / len(climate)),
-    )
+    shuffles = shuffler(climate, places, rng)
+    blocks = batches(np.arange(RANDOM_VARIABLES), _BLOCK_VALUES / len(climate))
     return [frozen(np.array(shuffles(len(one)), np.float32 if blocks[1:] else float, order="C")) for one in blocks]
 
 

@@ -33,11 +33,8 @@ def describe(parts: Array) -> Arrays:
     lower, median, upper = quantiles(draws, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2], axis=1)
     shares = np.array([counting, rest - counting, dating]) / (rest + dating + 1e-300)
     found = {"mean": np.nanmean(draws, axis=1), "median": median, "sd": np.nanstd(draws, axis=1)}
-    return (
-        found
-        | {"lower": lower, "upper": upper}
-        | {f"{name}_share": share.round(6) for name, share in zip(SOURCES, shares, strict=True)}
-    )
+    of_variance = {f"{name}_share": share.round(6) for name, share in zip(SOURCES, shares, strict=True)}
+    return found | {"lower": lower, "upper": upper} | of_variance
 
 
 def period_mean(values: Array, inside: Array) -> Array:

@@ -150,11 +150,5 @@ class Errors(NamedTuple):
         scores = root / np.linalg.norm(root, axis=1, keepdims=True) @ rng.standard_normal((len(root), members))
         if len(landmarks) == len(everything):
             return scores
-        return scores[
-            np.concatenate(
-                [
-                    self.lasting(part, landmarks).argmax(axis=1)
-                    for part in np.array_split(everything, len(everything) // 500)
-                ]
-            )
-        ]
+        parts = np.array_split(everything, len(everything) // 500)
+        return scores[np.concatenate([self.lasting(part, landmarks).argmax(axis=1) for part in parts])]

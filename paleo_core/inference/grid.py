@@ -126,12 +126,10 @@ def _interpolate(values: Array, positions: Array) -> Array:
         wc, wd = -t * (t - 1) * (t - 3) / 2, t * (t - 1) * (t - 2) / 6
         for i in range(before):
             for k in range(after):
-                a, b, c, d = (
-                    values[i, first, k],
-                    values[i, first + 1, k],
-                    values[i, first + 2, k],
-                    values[i, first + 3, k],
-                )
+                a = values[i, first, k]
+                b = values[i, first + 1, k]
+                c = values[i, first + 2, k]
+                d = values[i, first + 3, k]
                 # Beside a cliff a cubic overshoots, and would invent a mode.
                 out[i, j, k] = min(wa * a + wb * b + wc * c + wd * d, max(a, b, c, d) + 1.0)
     return out

@@ -107,10 +107,8 @@ def run_sweeps(
         steps = math.ceil(share * mean_steps * rng.uniform(0.5, 1.5))
         follow_ridges(chain.vector, problem, rng)
         # Some short steps free a chain from where the mass does not suit it.
-        end, path = (
-            chain.vector.copy(),
-            (chain.step[0] * (rng.uniform(0.7, 1.2) if rng.random() < 0.8 else rng.uniform(0.2, 0.7)), steps),
-        )
+        end = chain.vector.copy()
+        path = (chain.step[0] * (rng.uniform(0.7, 1.2) if rng.random() < 0.8 else rng.uniform(0.2, 0.7)), steps)
         fall = _trajectory(end, chain.mass, masses, problem, memory, path, slopes, rng)
         end_value = log_likelihood(end, problem)
         log_ratio = fall + end_value - value if math.isfinite(fall + end_value) else -math.inf

@@ -84,11 +84,9 @@ def _expand(draw: Draw, point: int, size: Lanes, memory: Memory) -> Lanes:
             for b in range(a + 1):
                 _add(matrices, (0, a, b, 0), outer * loadings[k, b])
     for a in range(gradients):
-        position, mean, cross = (
-            load(vectors, (POSITION, a, 0)),
-            load(vectors, (MEAN, a, 0)),
-            load(vectors, (CROSS, a, 0)),
-        )
+        position = load(vectors, (POSITION, a, 0))
+        mean = load(vectors, (MEAN, a, 0))
+        cross = load(vectors, (CROSS, a, 0))
         _add(vectors, (SCORE, a, 0), 0.0 - pull * mean - position)
         value -= 0.5 * position * position
         for b in range(a + 1):

@@ -102,12 +102,10 @@ def log_likelihood(vector: Array, problem: Problem) -> float:
     """Up to a constant."""
     (rows, scales), gradients = effects(vector, problem), blocks(vector, problem)[3]
     (sites, functions), taxa = problem.functions.shape, problem.counts.shape[1]
-    weights, present, value, precision = (
-        np.empty((1, rows.shape[1])),
-        np.ones((2, rows.shape[1])),
-        0.0,
-        scales[PRECISION],
-    )
+    weights = np.empty((1, rows.shape[1]))
+    present = np.ones((2, rows.shape[1]))
+    value = 0.0
+    precision = scales[PRECISION]
     for site in range(sites):
         for k in range(0, rows.shape[1], WIDTH):
             eta = splat(0.0)

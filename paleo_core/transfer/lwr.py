@@ -12,12 +12,8 @@ def _estimate(
 ) -> Array:
     near = closest(new, training, analogues, distance)[0]
     training, new = (table ** TRANSFORMS[transform] for table in (training, new))
-    return np.concatenate(
-        [
-            weighted_averaging(training[sites], climate[sites], sample[None], deshrinking)
-            for sample, sites in zip(new, near, strict=True)
-        ]
-    )
+    each = zip(new[:, None], near, strict=True)
+    return np.concatenate([weighted_averaging(training[own], climate[own], one, deshrinking) for one, own in each])
 
 
 METHOD = Method(

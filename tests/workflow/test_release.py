@@ -198,3 +198,15 @@ def test_the_first_store_of_format_1_still_opens_reports_and_reconstructs(model,
     then = paleoflow.report(tmp_path / f"{model}-core")["reconstruction"]
     now = paleoflow.reconstruct(run, tmp_path / "core.csv", client=client)["reconstruction"]
     np.testing.assert_allclose(now["mean"], then["mean"], atol=0.02)
+
+
+@pytest.mark.slow
+def test_a_changed_hash_never_lets_run_replace_a_finished_run_of_a_release(client, tmp_path):
+    shutil.unpack_archive(STORED / f"release-{THIRD}.tar.xz", tmp_path)
+    taxa, results = pd.read_csv(tmp_path / "taxa.csv"), tmp_path / "study/results"
+    before = digests(results / "validation")
+    taxa.iloc[0, 1] += 1  # as if today's reader took a cell differently
+    taxa.to_csv(tmp_path / "taxa.csv", index=False)
+    with refused("output-exists: overwrite"):
+        paleoflow.run(tmp_path / "study", client=client)
+    assert digests(results / "validation") == before

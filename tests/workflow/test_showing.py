@@ -19,7 +19,7 @@ from paleoflow._analyses.showing import lines_of, verdicts_of
 from paleoflow._cli.commands import app
 from paleoflow._drawing import fonts
 from paleoflow._store.runs import summary_of
-from support import checks, clear_tables, findings
+from support import checks, clear_tables, findings, refused
 
 pytestmark = pytest.mark.slow
 TAXA, CLIMATE = clear_tables(90)

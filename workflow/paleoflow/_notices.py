@@ -33,7 +33,7 @@ class Place(NamedTuple):
 
 
 def line_of(file: str, line: int, column: int | None = None) -> Place:
-    words = f"line {line}" + f", column {column}" * (column is not None)
+    words = f"line {line}" + (f", column {column}" if column is not None else "")
     return Place(file, None, int(line), column and int(column), words)
 
 

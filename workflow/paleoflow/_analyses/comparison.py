@@ -51,10 +51,8 @@ def score_methods(predictions: xr.Dataset, rng: Generator) -> xr.Dataset:
     ]
     scores = {name: np.array([[found[name] for found in row] for row in each]) for name in each[0][0]}
     losses = np.stack([(fields["mean"] - observed) ** 2, fields["crps"]]).transpose(0, 1, 3, 2)
-    resampled = (
-        np.array([losses @ np.bincount(rng.integers(sites, size=sites), minlength=sites) for _ in range(_BOOTSTRAPS)])
-        / sites
-    )
+    tallies = (np.bincount(rng.integers(sites, size=sites), minlength=sites) for _ in range(_BOOTSTRAPS))
+    resampled = np.array([losses @ tally for tally in tallies]) / sites
     variables = np.arange(dims)
     for name, draws in (("rmsep", np.sqrt(resampled[:, 0])), ("crps", resampled[:, 1])):
         best = np.where(classical[:, None], scores[name], np.inf).argmin(axis=0)

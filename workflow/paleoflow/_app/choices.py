@@ -63,11 +63,9 @@ def change(values: Values, key: str, how: str, texts: Sequence[str], name: str =
     """`how` is set, or for a list add, remove or toggle. `name` is that of an entry in a table."""
     if key not in FIELDS:
         raise Error.BAD_SETTING(f"There is no choice '{key}'.", remedies=[])
-    scope, kind, texts = (
-        _scope(values, core, key),
-        FIELDS[key].form.kind,
-        [text.strip() for text in texts if text.strip()],
-    )
+    scope = _scope(values, core, key)
+    kind = FIELDS[key].form.kind
+    texts = [text.strip() for text in texts if text.strip()]
     now = scope.get(key, values.get(key))
     if kind is list:
         old = as_texts(now)
@@ -98,7 +96,7 @@ def give_role(values: Values, column: str, role: str, core: int | None) -> None:
         if FIELDS[key].form.kind is list:
             change(values, key, "add" if key == role else "remove", [column], core=core)
         elif key == role or _scope(values, core, key).get(key) == column:
-            change(values, key, "set", [column] * (key == role), core=core)
+            change(values, key, "set", ([column] if key == role else []), core=core)
 
 
 def match(values: Values, folder: Path, taxon: str, target: str | None) -> None:
@@ -115,7 +113,7 @@ def add_file(values: Values, key: str, paths: list[str], core: int | None) -> No
     if key == "cores":
         for path in paths:
             taken = {VALIDATION, *(one.get("name", Path(one["file"]).stem).casefold() for one in values["cores"])}
-            names = (Path(path).stem + f" {n}" * (n > 1) for n in range(1, len(taken) + 2))
+            names = (Path(path).stem + (f" {n}" if n > 1 else "") for n in range(1, len(taken) + 2))
             values["cores"].append({"name": next(one for one in names if one.casefold() not in taken), "file": path})
     else:  # a Bacon run comes with its summary
         _scope(values, core, key)[key] = max(paths, key=lambda path: path.endswith(".out"))

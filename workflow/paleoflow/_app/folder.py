@@ -32,7 +32,7 @@ _DEVICES, _UNDONE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNO
 def safe_name(name: str, fallback: str) -> str:
     """Only its last part, and one that Windows takes too."""
     name = re.sub(r'[<>:"|?*\x00-\x1f]', "_", re.split(r"[/\\]", name)[-1])[-60:].strip(". ")
-    return "_" * bool(_DEVICES.match(name)) + (name or fallback)
+    return ("_" if _DEVICES.match(name) else "") + (name or fallback)
 
 
 def _update(table: Any, before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
@@ -51,7 +51,7 @@ class StudyFolder:
     @classmethod
     def create(cls, parent: Path, name: str) -> "StudyFolder":
         name = safe_name(name, "Study")
-        path = next(one for n in count(1) if not (one := parent / (name + f" {n}" * (n > 1))).exists())
+        path = next(one for n in count(1) if not (one := parent / (name + (f" {n}" if n > 1 else ""))).exists())
         path.mkdir(parents=True)
         (path / STUDY).write_text(_HEAD, encoding="utf-8")
         return cls(path)

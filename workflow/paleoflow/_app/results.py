@@ -54,14 +54,11 @@ class Results:
         for name, one in study.cores.items():
             if not core_work(trained, name, Asked(*one, None)).is_in(self.path / name):
                 stale.add(name)
-        return f"The data or the choices for {listed(sorted(stale))} have changed since the last run." * bool(stale)
+        return f"The data or the choices for {listed(sorted(stale))} have changed since the last run." if stale else ""
 
     def has_old_report(self, study: AsRead) -> bool:
-        return any(
-            presentation_of(self.tree[name]) != one.presentation
-            for name, one in study.cores.items()
-            if name in self.cores
-        )
+        shared = set(study.cores) & set(self.cores)
+        return any(presentation_of(self.tree[name]) != study.cores[name].presentation for name in shared)
 
 
 def sample_detail(tree: xr.DataTree, sample: xr.Dataset) -> dict[str, Any]:

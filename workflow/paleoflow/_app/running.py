@@ -61,16 +61,8 @@ class Runner:
             except filelock.Timeout:
                 raise Error.FOLDER_IN_USE("Another paleoflow app is running this study.", remedies=[]) from None
             self.events.write_bytes(b"")
-            command = [
-                sys.executable,
-                "-P",
-                "-m",
-                "paleoflow._cli.child",
-                self._leash.lock_file,
-                "run",
-                str(self.study),
-                *(["--overwrite"] if overwrite else []),
-            ]
+            command = [sys.executable, "-P", "-m", "paleoflow._cli.child", self._leash.lock_file]
+            command += ["run", str(self.study), *(["--overwrite"] if overwrite else [])]
             with self.log.open("wb") as log:
                 self._process = subprocess.Popen(
                     [*command, f"--events={self.events}"], stdin=subprocess.DEVNULL, stdout=log, stderr=log
@@ -103,7 +95,6 @@ class Runner:
         if is_alive:
             return Progress("running" if self._leash.is_locked else "stopping", stages)
         if outcome == "failed" and error is None:
-            error = Error.UNFORESEEN(
-                f"The run met a fault of paleoflow's own. Please report it, with {self.log}."
-            ).notice
+            text = f"The run met a fault of paleoflow's own. Please report it, with {self.log}."
+            error = Error.UNFORESEEN(text).notice
         return Progress(outcome, stages, error)

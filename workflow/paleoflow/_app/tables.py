@@ -93,15 +93,10 @@ def _read(slot: Slot, file: File) -> TableAsRead:
         ColumnRole(name, roles.get(name, usual), reasons.get(name, ""), values)
         for name, values in zip(frame.header, cells, strict=True)
     ]
-    return TableAsRead(
-        len(frame.sheet.codes) - 1,
-        found.get("kind", ""),
-        found.get("age_unit"),
-        sorted(columns, key=lambda one: one.role == "keep"),
-        numbers,
-        _sheets(slot, file) if sheet.place(0, 0).sheet else [],
-        list(map(Notice.from_dict, found.get("notices", ()))),
-    )
+    columns.sort(key=lambda one: one.role == "keep")
+    sheets, rows = _sheets(slot, file) if sheet.place(0, 0).sheet else [], len(frame.sheet.codes) - 1
+    notices = list(map(Notice.from_dict, found.get("notices", ())))
+    return TableAsRead(rows, found.get("kind", ""), found.get("age_unit"), columns, numbers, sheets, notices)
 
 
 def read_table(reader: Reader, slot: Slot) -> Outcome[TableAsRead]:

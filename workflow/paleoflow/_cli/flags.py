@@ -18,7 +18,7 @@ _OF_TEXT = [name for name, option in OPTIONS.items() if option.form.kind is list
 
 def as_flag(name: str, value: Any = None) -> str:
     """As it can be pasted. Double quotes serve for plain text in cmd, PowerShell and Unix shells alike."""
-    flag = "--" + "no-" * (value is False) + name.replace("_", "-")
+    flag = "--" + ("no-" if value is False else "") + name.replace("_", "-")
     if value is None or isinstance(value, bool):
         return flag
     if not isinstance(value, str) or (name not in _OF_TEXT and re.fullmatch(r"\w[\w.:-]*", value)):
@@ -58,7 +58,7 @@ def _parameter(command: str, name: str, option: Option, is_required: bool) -> cl
     is_several = option.form.kind in (list, dict) or command in option.several_in
     if option.is_argument:
         return click.Argument([name], nargs=-1 if is_several else 1, required=is_required)
-    text = help_of(name, command) + " Repeatable." * is_several
+    text = help_of(name, command) + (" Repeatable." if is_several else "")
     if option.form.kind is bool and not option.word:
         sides = [as_flag(name, side) for side in (True, False)]
         if option.default is None:
@@ -80,22 +80,14 @@ def command(
 
     def register(function: Callable[..., None]) -> None:
         def run(**typed: Any) -> None:
-            function(
-                **{
-                    key: list(one) if isinstance(one, tuple) else one
-                    for key, one in typed.items()
-                    if one not in (None, ())
-                }
-            )
+            given = {key: one for key, one in typed.items() if one not in (None, ())}
+            function(**{key: list(one) if isinstance(one, tuple) else one for key, one in given.items()})
 
         options = ((key, one) for key, one in options_of(name).items() if one.is_flag)
         parameters = [
             _parameter(name, key, one, one.is_required or (needs_out and key == "out")) for key, one in options
         ]
-        group.add_command(
-            _Command(
-                name, callback=run, params=[*parameters, *further], help=function.__doc__, epilog=f"paleoflow {example}"
-            )
-        )
+        page: dict[str, Any] = {"help": function.__doc__, "epilog": f"paleoflow {example}"}
+        group.add_command(_Command(name, callback=run, params=[*parameters, *further], **page))
 
     return register

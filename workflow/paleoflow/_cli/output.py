@@ -109,11 +109,8 @@ def show_run(tree: Any, folder: Path) -> None:
         cores = {name: tree[name] for name in summary["cores"]}
         doubted = [Doubt.CORE_REFUSED(text) for text in summary["refused"].values()] + shown_warnings(tree[VALIDATION])
         for name, core in cores.items():
-            own = [
-                one
-                for one in shown_warnings(core)
-                if one.place.run != VALIDATION and (comes_first(one) or one.text not in _TOLD)
-            ]
+            own = [one for one in shown_warnings(core) if one.place.run != VALIDATION]
+            own = [one for one in own if comes_first(one) or one.text not in _TOLD]
             doubted += from_run(name, own) if len(cores) > 1 else own
         lines = _together_lines(tree, cores) if len(cores) > 1 else _verdict_lines(*cores.values())
     else:
@@ -123,10 +120,8 @@ def show_run(tree: Any, folder: Path) -> None:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in [*rows, []]:
             say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=False)).rstrip(), wrap=False)
-    first, later = (
-        list(filter(comes_first, doubted)),
-        [one for one in doubted if not comes_first(one) and one.text not in _TOLD],
-    )
+    first = list(filter(comes_first, doubted))
+    later = [one for one in doubted if not comes_first(one) and one.text not in _TOLD]
     for doubt in first[:_MOST_WARNINGS]:
         tell(doubt)
     for line in lines:
@@ -165,10 +160,8 @@ def show_study(summary: dict[str, Any], notices: list[Notice], out: str | None) 
 
 def show_set(found: dict[str, Any]) -> None:
     say(f"{found['name']}: {found['description']}.")
-    say(
-        "; ".join(f"{name} ({one['label']}, {one['unit']})" for name, one in found["variables"].items()),
-        "  Variables: ",
-    )
+    variables = (f"{name} ({one['label']}, {one['unit']})" for name, one in found["variables"].items())
+    say("; ".join(variables), "  Variables: ")
     say(f"{found['citation']} Its repository's licence: {found['licence']}. {found['remark']}".rstrip(), "  From: ")
 
 

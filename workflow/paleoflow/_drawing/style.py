@@ -75,10 +75,9 @@ class Canvas:
         if ax is not None:
             self.axes: list[Axes] = list(np.ravel(ax))
             if len(self.axes) != count or not all(isinstance(one, Axes) for one in self.axes):
-                raise Error.BAD_SETTING(
-                    f"This plot has {counted(count, 'panel')}, so ax= needs as many matplotlib Axes. Its options, "
-                    "such as variable=, choose fewer panels."
-                )
+                cause = f"This plot has {counted(count, 'panel')}, so ax= needs as many matplotlib Axes. Its options, "
+                cause += "such as variable=, choose fewer panels."
+                raise Error.BAD_SETTING(cause)
             self.figure = self.axes[0].figure
             return
         columns = min(columns, count)

@@ -50,9 +50,8 @@ def admitted(client: "Client", work: Path) -> Iterator[Probe]:
         # A worker that died while it was asked is no fault of the set-up.
         faults = [f"{worker} {reply}" for worker, reply in replies.items() if reply and not isinstance(reply, OSError)]
         if faults:
-            raise Error.WORKERS_UNSUITED(
-                f"{len(faults)} of {len(replies)} workers cannot take part: {'; '.join(faults[:3])}."
-            )
+            cause = f"{len(faults)} of {len(replies)} workers cannot take part: {'; '.join(faults[:3])}."
+            raise Error.WORKERS_UNSUITED(cause)
         yield probe
     finally:
         marker.unlink(missing_ok=True)

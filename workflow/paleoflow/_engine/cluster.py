@@ -69,10 +69,9 @@ def _join(address: str) -> "Client":
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise Error.SCHEDULER_LOST(
-            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, that the scheduler is "
-            "running, and its TLS settings."
-        ) from None
+        cause = f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, that the scheduler is "
+        cause += "running, and its TLS settings."
+        raise Error.SCHEDULER_LOST(cause) from None
 
 
 @contextmanager
@@ -101,9 +100,8 @@ def connect(execution: Execution) -> Iterator["Client"]:
                 client.wait_for_workers(1)
             yield client
         except (CommClosedError, CancelledError, ConnectionError) as error:
-            raise Error.SCHEDULER_LOST(
-                "The connection to the Dask scheduler was lost. What was done is kept: run the same command again."
-            ) from error
+            cause = "The connection to the Dask scheduler was lost. What was done is kept: run the same command again."
+            raise Error.SCHEDULER_LOST(cause) from error
 
 
 @contextmanager

@@ -61,13 +61,8 @@ def lock(path: Path) -> Iterator[None]:
     except OSError as error:
         if error.errno not in _NO_LOCKS:
             raise
-        warn(
-            [
-                Note.NO_LOCKS(
-                    "This file system has no locks, so nothing stops two runs from using one folder. Run one at a time."
-                )
-            ]
-        )
+        text = "This file system has no locks, so nothing stops two runs from using one folder. Run one at a time."
+        warn([Note.NO_LOCKS(text)])
     try:
         yield
     finally:

@@ -37,11 +37,8 @@ class Folder:
             try:
                 self.record |= json.loads(self._record_path.read_bytes())
             except (ValueError, TypeError):
-                raise Error.RUN_DAMAGED(
-                    f"{self._record_path} is damaged. Choose another folder.",
-                    remedies=[{"out": None}],
-                    file=self._record_path,
-                ) from None
+                cause = f"{self._record_path} is damaged. Choose another folder."
+                raise Error.RUN_DAMAGED(cause, remedies=[{"out": None}], file=self._record_path) from None
 
     @property
     def work(self) -> Path:
@@ -71,11 +68,9 @@ class Folder:
         paths = [self.path / name for name in names if name not in ours]
         taken = [path.name for path in paths if path.is_file() or path.is_symlink() or (path / "zarr.json").exists()]
         if taken:
-            raise Error.FOLDER_UNSUITED(
-                f"{self.path} holds {listed(taken)}, which paleoflow did not write and will not replace. "
-                "Move them, or choose another folder.",
-                file=self.path,
-            )
+            cause = f"{self.path} holds {listed(taken)}, which paleoflow did not write and will not replace. "
+            cause += "Move them, or choose another folder."
+            raise Error.FOLDER_UNSUITED(cause, file=self.path)
 
     def _own_paths(self) -> list[Path]:
         paths = [self.path / name for name in reversed(self.record["files"])]
@@ -110,10 +105,8 @@ class Folder:
 
     def _refuse_other(self, fingerprint: str, overwrite: bool) -> None:
         if self.record["state"] != "empty" and self.record["fingerprint"] != fingerprint and not overwrite:
-            raise Error.OUTPUT_EXISTS(
-                f"{self.path} holds a run with other data or settings. Choose another folder, or pass `overwrite`.",
-                file=self.path,
-            )
+            cause = f"{self.path} holds a run with other data or settings. Choose another folder, or pass `overwrite`."
+            raise Error.OUTPUT_EXISTS(cause, file=self.path)
 
     def check(self, fingerprint: str, outputs: list[str], overwrite: bool) -> None:
         """Refuse now whatever `begin` would, and change nothing."""
@@ -202,18 +195,15 @@ def locked(out: str | os.PathLike[str] | None) -> Iterator[Folder]:
             (reachable(path) / PRIVATE).mkdir(parents=True, exist_ok=True)
             stack.enter_context(lock(reachable(path) / PRIVATE / "lock"))
         except filelock.Timeout:
-            raise Error.FOLDER_IN_USE(
-                f"Another paleoflow run is using {path}. Wait for it, or choose another folder.", file=path
-            ) from None
+            cause = f"Another paleoflow run is using {path}. Wait for it, or choose another folder."
+            raise Error.FOLDER_IN_USE(cause, file=path) from None
         except OSError as error:
-            raise Error.CANNOT_WRITE(
-                f"Cannot write in {path}: {error.strerror}. Choose another folder.", remedies=[{"out": None}], file=path
-            ) from None
+            cause = f"Cannot write in {path}: {error.strerror}. Choose another folder."
+            raise Error.CANNOT_WRITE(cause, remedies=[{"out": None}], file=path) from None
         try:
             yield Folder(reachable(path))
         except OSError as error:
             if not (cause := write_fault(error, path)):
                 raise
-            raise Error.CANNOT_WRITE(
-                f"{cause}, then run the same command again: it continues where it stopped.", file=error.filename or path
-            ) from error
+            text = f"{cause}, then run the same command again: it continues where it stopped."
+            raise Error.CANNOT_WRITE(text, file=error.filename or path) from error

@@ -72,10 +72,9 @@ def _execute(probe: Probe, task: Task, *_: object) -> tuple[float, float, float]
     from distributed import get_worker
 
     if fault := probe():
-        raise Error.WORKERS_UNSUITED(
-            f"Worker {get_worker().address} {fault}. What was done is kept: put that right, or stop that worker, "
-            "and run the same command again."
-        )
+        cause = f"Worker {get_worker().address} {fault}. What was done is kept: put that right, or stop that worker, "
+        cause += "and run the same command again."
+        raise Error.WORKERS_UNSUITED(cause)
     start, processor = time.time(), time.thread_time()
     keep_blas_to_one_thread()
     once(task.output, task.compute)
@@ -102,10 +101,9 @@ def _run_wave(client: "Client", probe: Probe, wave: list[tuple[Task, Timings]]) 
             for future, times in zip(batch, client.gather(batch), strict=True):
                 record[future.key](*times)
     except (KilledWorker, NoWorkerError) as error:
-        raise Error.WORKERS_DIED(
-            "The workers died, perhaps for want of memory or wall time. What was done is kept: "
-            "give them more, and run the same command again."
-        ) from error
+        cause = "The workers died, perhaps for want of memory or wall time. What was done is kept: "
+        cause += "give them more, and run the same command again."
+        raise Error.WORKERS_DIED(cause) from error
     finally:
         for future in futures.values():
             future.release()

@@ -111,9 +111,8 @@ def start_queue(config: Config, stack: ExitStack) -> Any:
         raise Error.QUEUE_FAILED("`cluster` needs dask-jobqueue: pip install dask-jobqueue") from None
     kind = getattr(dask_jobqueue, _CLUSTERS[queue.system])
     if not shutil.which(kind.job_cls.submit_command):
-        raise Error.QUEUE_FAILED(
-            f"{kind.job_cls.submit_command} is not on the PATH. Is this a {queue.system} login node?"
-        )
+        cause = f"{kind.job_cls.submit_command} is not on the PATH. Is this a {queue.system} login node?"
+        raise Error.QUEUE_FAILED(cause)
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"} | ({"host": queue.host} if queue.host else {})
     security: dict[str, Any] = (
         {"security": Security(require_encryption=True), "protocol": "tls://"} if queue.tls else {}
@@ -121,16 +120,9 @@ def start_queue(config: Config, stack: ExitStack) -> Any:
     stack.enter_context(dask.config.set({"distributed.scheduler.no-workers-timeout": f"{queue.wait}s"}))
     refusals: list[str] = []
     try:
-        cluster = stack.enter_context(
-            kind(
-                job_cls=_noting_refusals(kind.job_cls, refusals),
-                interface=queue.interface,
-                scheduler_options=scheduler,
-                silence_logs=logging.CRITICAL,
-                **security,
-                **job_options(queue),
-            )
-        )
+        options = {"interface": queue.interface, "scheduler_options": scheduler, "silence_logs": logging.CRITICAL}
+        job = _noting_refusals(kind.job_cls, refusals)
+        cluster = stack.enter_context(kind(job_cls=job, **options, **security, **job_options(queue)))
         cluster.scale(jobs=queue.jobs)
         cluster.sync(cluster._correct_state)  # wait for the submissions
         if refusals:
@@ -140,10 +132,9 @@ def start_queue(config: Config, stack: ExitStack) -> Any:
             )
         cluster.wait_for_workers(1, timeout=queue.wait)
     except TimeoutError:
-        raise Error.QUEUE_FAILED(
-            f"No {queue.system} job joined within {queue.wait:g} s. Look at the queue and the jobs' logs, "
-            "and check `interface`, `python` and `wait` in the cluster file."
-        ) from None
+        cause = f"No {queue.system} job joined within {queue.wait:g} s. Look at the queue and the jobs' logs, "
+        cause += "and check `interface`, `python` and `wait` in the cluster file."
+        raise Error.QUEUE_FAILED(cause) from None
     except (RuntimeError, ValueError, OSError) as error:
         raise Error.QUEUE_FAILED(f"The {queue.system} cluster did not start: {str(error).strip()}") from None
     return cluster

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -69,18 +70,13 @@ def short_names(tree: xr.DataTree) -> dict[str, str]:
 
 
 def estimate_columns(tree: xr.DataTree, group: str, names: dict[str, str]) -> list[Column]:
-    return [
-        Column(
-            short if key == "median" else f"{short}_{key}",
-            presentation_of(tree).get("labels", {}).get(variable) or variable,
-            detail,
-            tree[group][key].values[:, a],
-            unit_of(tree, variable),
-            _ERRORS.get(key, ""),
-        )
-        for a, (variable, short) in enumerate(names.items())
-        for key, detail in _ESTIMATES.items()
-    ]
+    columns = []
+    for a, (variable, short) in enumerate(names.items()):
+        what, unit = presentation_of(tree).get("labels", {}).get(variable) or variable, unit_of(tree, variable)
+        for key, detail in _ESTIMATES.items():
+            name = short if key == "median" else f"{short}_{key}"
+            columns.append(Column(name, what, detail, tree[group][key].values[:, a], unit, _ERRORS.get(key, "")))
+    return columns
 
 
 def _flag_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
@@ -109,30 +105,18 @@ def core_columns(tree: xr.DataTree, names: dict[str, str]) -> list[Column]:
     ]
     if "age_draws" in result:
         ends = np.quantile(result["age_draws"].values, [0.025, 0.975], axis=1)
-        columns += [
-            Column(
-                f"age_{end}",
-                "age",
-                f"{level} quantile of the age models",
-                values,
-                result["age"].attrs["units"],
-                _ERRORS[end],
-            )
-            for end, level, values in zip(("lower", "upper"), ("2.5%", "97.5%"), ends, strict=True)
-        ]
+        for end, level, values in zip(("lower", "upper"), ("2.5%", "97.5%"), ends, strict=True):
+            detail = f"{level} quantile of the age models"
+            columns.append(Column(f"age_{end}", "age", detail, values, result["age"].attrs["units"], _ERRORS[end]))
     columns += estimate_columns(tree, "reconstruction", names)
     distance = result["analogue_distance"].values
     columns.append(Column("analogue_distance", "squared chord distance to the nearest modern site", "", distance, "1"))
     if "zone" in result:
         columns.append(Column("zone", "CONISS zone", "numbered from the base up", result["zone"].values, "1"))
-    columns += [
-        Column(
-            f"{short}_{key}", variable, detail, values, "1" if key == "probability_beyond" else unit_of(tree, variable)
-        )
-        for a, (variable, short) in enumerate(names.items())
-        for key, detail in _FURTHER.items()
-        if key in result and np.isfinite(values := result[key].values[:, a]).all()
-    ]
+    for (a, (variable, short)), (key, detail) in product(enumerate(names.items()), _FURTHER.items()):
+        if key in result and np.isfinite(values := result[key].values[:, a]).all():
+            unit = "1" if key == "probability_beyond" else unit_of(tree, variable)
+            columns.append(Column(f"{short}_{key}", variable, detail, values, unit))
     for a, (variable, short) in enumerate(names.items()) if "unsmoothed" in tree else ():
         own, unit = tree["unsmoothed"]["median"].values[:, a], unit_of(tree, variable)
         columns.append(Column(f"{short}_unsmoothed", variable, "best estimate before smoothing", own, unit))
@@ -180,9 +164,6 @@ def unknowns(tree: xr.DataTree) -> list[str]:
     if "reconstruction" not in tree:
         return blanks
     result = tree["reconstruction"]
-    blanks += [
-        f"the unit of the {role}s"
-        for role in ("depth", "age")
-        if role in result.coords and "units" not in result[role].attrs
-    ]
+    roles = [role for role in ("depth", "age") if role in result.coords]
+    blanks += [f"the unit of the {role}s" for role in roles if "units" not in result[role].attrs]
     return ["the site's name", "its latitude, longitude and elevation", "the kind of archive and of fossils", *blanks]

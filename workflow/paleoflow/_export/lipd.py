@@ -75,23 +75,12 @@ def lipd(tree: xr.DataTree, name: str) -> Export:
         "depthIndex", "row of the measurement table", "not a depth", 1 + np.arange(result.sizes["sample"]), "1"
     )
     where = next((one for one in columns if one.name == "depth" and not np.isnan(one.values).any()), rows)
-    columns += [rows] * (where is rows)
-    climates = [
-        tables.add(
-            f"paleo0model0ensemble{a}",
-            [
-                where,
-                Column(
-                    short,
-                    variable,
-                    "each member is one history",
-                    result["draws"].values[..., a],
-                    unit_of(tree, variable),
-                ),
-            ],
-        )
-        for a, (variable, short) in enumerate(names.items())
-    ]
+    columns += [rows] if where is rows else []
+    climates = []
+    for a, (variable, short) in enumerate(names.items()):
+        draws, unit = result["draws"].values[..., a], unit_of(tree, variable)
+        histories = Column(short, variable, "each member is one history", draws, unit)
+        climates.append(tables.add(f"paleo0model0ensemble{a}", [where, histories]))
     words = notes(tree) | {"left blank": "; ".join(blanks)}
     metadata: dict[str, Any] = {
         "dataSetName": name,

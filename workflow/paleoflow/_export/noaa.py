@@ -32,10 +32,8 @@ def _blank(fields: str) -> dict[str, str]:
 
 
 def _variable(column: Column) -> str:
-    units, kind = (
-        "dimensionless" if column.units == "1" else column.units,
-        "C" if column.values.dtype == object else "N",
-    )
+    units = "dimensionless" if column.units == "1" else column.units
+    kind = "C" if column.values.dtype == object else "N"
     archive = "" if column.name.partition("_")[0] in ("depth", "age", "sample") else RECONSTRUCTED
     parts = [column.what, "", column.error, units or "", "", archive, "", "", kind, column.detail]
     return f"## {column.name}\t" + ",".join(_line(part.replace(",", ";")) for part in parts)

@@ -41,10 +41,10 @@ def _tidy(tree: xr.DataTree) -> pd.DataFrame:
         digits, marked = 2 - math.floor(math.log10(float(one["sd"].min()))), marks(tree, one)
         for key, words in _TIDY.items():
             if key in one and one[key].notnull().any():
-                columns[f"{name}{words}" + f" ({unit})" * bool(unit)] = one[key].values.round(digits)
+                columns[f"{name}{words}" + (f" ({unit})" if unit else "")] = one[key].values.round(digits)
         if "unsmoothed" in tree:
             own = tree["unsmoothed"]["median"].values[:, a]
-            columns[f"{name}, before smoothing" + f" ({unit})" * bool(unit)] = own.round(digits)
+            columns[f"{name}, before smoothing" + (f" ({unit})" if unit else "")] = own.round(digits)
         flags = zip(*(np.where(chosen, words, "") for words, chosen in marked.items()), strict=True)
         columns[f"{name}, flags"] = np.array(["; ".join(filter(None, row)) for row in flags], object)
     columns["Unmatched (% of the count)"] = (100 * result["unknown_share"].values).round(1)
@@ -56,7 +56,7 @@ def _observed_and_predicted(tree: xr.DataTree, sites: xr.Dataset) -> pd.DataFram
     for a, variable in enumerate(sites["variable"].values):
         name, unit = name_and_unit(tree, variable)
         for key, words in _MODERN.items():
-            columns[f"{name}, {words}" + f" ({unit})" * bool(unit)] = sites[key].values[:, a]
+            columns[f"{name}, {words}" + (f" ({unit})" if unit else "")] = sites[key].values[:, a]
     return pd.DataFrame(columns)
 
 

@@ -24,11 +24,9 @@ def parse_bounds(text: str) -> tuple[str, float, float]:
     except ValueError:
         found = "", math.nan, math.nan
     if not (found[0] and found[1] < found[2]):
-        raise Error.BAD_SETTING(
-            f"`bounds` '{text}' is not of the form NAME=LOW:HIGH, with LOW under HIGH and a point for decimals. "
-            "Either end may be empty, as in GDD5=0:",
-            remedies=[{"bounds": None}],
-        )
+        cause = f"`bounds` '{text}' is not of the form NAME=LOW:HIGH, with LOW under HIGH and a point for decimals. "
+        cause += "Either end may be empty, as in GDD5=0:"
+        raise Error.BAD_SETTING(cause, remedies=[{"bounds": None}])
     return found
 
 
@@ -38,22 +36,17 @@ def read_bounds(texts: list[str], table: Frame, columns: list[int], rows: Array,
     for name, low, high in map(parse_bounds, texts):
         if (column := table.find(name, "`bounds`")) not in columns:
             chosen = listed(table.header[c] for c in columns)
-            raise Error.BAD_SETTING(
-                f"`bounds` names '{name}', which is not among the variables: {chosen}.", remedies=[{"bounds": None}]
-            )
+            cause = f"`bounds` names '{name}', which is not among the variables: {chosen}."
+            raise Error.BAD_SETTING(cause, remedies=[{"bounds": None}])
         if column in seen:
-            raise Error.BAD_SETTING(
-                f"`bounds` names '{name}' twice. Give both ends at once, as NAME=LOW:HIGH.", remedies=[{"bounds": None}]
-            )
+            cause = f"`bounds` names '{name}' twice. Give both ends at once, as NAME=LOW:HIGH."
+            raise Error.BAD_SETTING(cause, remedies=[{"bounds": None}])
         seen.add(column)
         bounds[:, columns.index(column)], values = (low, high), climate[:, columns.index(column)]
         if (beyond := (values < low) | (values > high)).any():
             cause = f"{values[beyond][0]:g} under '{name}' is beyond its `bounds`, {low:g} to {high:g}."
-            raise Error.BEYOND_BOUNDS(
-                f"{cause} Correct the value or the bound.",
-                table.body.place(rows[beyond.argmax()], column),
-                variable=name,
-            )
+            text = f"{cause} Correct the value or the bound."
+            raise Error.BEYOND_BOUNDS(text, table.body.place(rows[beyond.argmax()], column), variable=name)
     return bounds
 
 
@@ -74,12 +67,7 @@ def suggest_bounds(variables: list[str], climate: Array, bounds: Array) -> list[
                 limit = f"{side * math.ceil(round(side * end * 10.0**digits, 6)) / 10.0**digits + 0.0:g}"
                 limit = "0" if at_zero else limit
                 advice = setting("bounds", ends := f"{name}={limit}:" if side < 0 else f"{name}=:{limit}")
-                notes.append(
-                    Note.PILES_UP(
-                        f"{at_end} values of '{name}' pile up near {end:g}. If it cannot go "
-                        f"{'below' if side < 0 else 'above'} {limit}, pass {advice}.",
-                        remedies=[{"bounds": [ends]}],
-                        variable=name,
-                    )
-                )
+                text = f"{at_end} values of '{name}' pile up near {end:g}. If it cannot go "
+                text += f"{'below' if side < 0 else 'above'} {limit}, pass {advice}."
+                notes.append(Note.PILES_UP(text, remedies=[{"bounds": [ends]}], variable=name))
     return notes

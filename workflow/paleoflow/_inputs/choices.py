@@ -32,18 +32,11 @@ class Choices(NamedTuple):
 def _time_axis(core: Core) -> str:
     along, (label, times, *_) = core.axis("`smooth`")
     if len(np.unique(times)) < _LEAST_AGES:
-        raise Error.NO_TIME_AXIS(
-            f"`smooth` needs at least {_LEAST_AGES} different values of '{label}'.",
-            core.source,
-            [{"smooth": False}],
-            column=label,
-        )
+        cause = f"`smooth` needs at least {_LEAST_AGES} different values of '{label}'."
+        raise Error.NO_TIME_AXIS(cause, core.source, [{"smooth": False}], column=label)
     if along == "depth":
-        core.notes.append(
-            Note.DEPTH_FOR_AGE(
-                f"no ages, so the random walk runs over '{label}', as if sediment built up steadily.", core.source
-            )
-        )
+        text = f"no ages, so the random walk runs over '{label}', as if sediment built up steadily."
+        core.notes.append(Note.DEPTH_FOR_AGE(text, core.source))
     return along
 
 

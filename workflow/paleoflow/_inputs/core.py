@@ -45,19 +45,15 @@ class Core:
     def axis(self, needed_by: str) -> tuple[str, Position]:
         """Age, or else depth, known for every sample."""
         if (role := next((role for role in ("age", "depth") if role in self.positions), None)) is None:
-            raise Error.NO_TIME_AXIS(
-                f"{needed_by} needs ages or depths. Name them with `age_column` or `depth_column`.", self.source
-            )
+            cause = f"{needed_by} needs ages or depths. Name them with `age_column` or `depth_column`."
+            raise Error.NO_TIME_AXIS(cause, self.source)
         label, values, _, limits = self.positions[role]
         if np.isnan(values).any():
             lacking = np.array(self.samples, dtype=object)[np.isnan(values)]
+            cause = f"{needed_by} needs '{label}' for {listed(lacking)}. "
+            cause += f"Fill it in, or pass {' '.join(setting('ignore', name) for name in limits or [label])}."
             raise Error.VALUE_MISSING(
-                f"{needed_by} needs '{label}' for {listed(lacking)}. "
-                f"Fill it in, or pass {' '.join(setting('ignore', name) for name in limits or [label])}.",
-                self.source,
-                [{"ignore": list(limits or [label])}],
-                column=label,
-                sites=lacking,
+                cause, self.source, [{"ignore": list(limits or [label])}], column=label, sites=lacking
             )
         return role, self.positions[role]
 
@@ -67,11 +63,8 @@ class Core:
         return shares(np.hstack([self.counts, self.unmatched_counts]))
 
     def digest(self) -> str:
-        names: list[object] = [
-            self.samples,
-            self.unmatched,
-            {role: column.label for role, column in self.positions.items()},
-        ]
+        headings = {role: column.label for role, column in self.positions.items()}
+        names: list[object] = [self.samples, self.unmatched, headings]
         # Names that match as written say nothing that the counts do not. Stored runs hold this hash, so it must stay.
         if any(one.outside or (one.targets and not one.is_plain) for one in self.own.matches.values()):
             names.append([[*self.own.matches], self.own.shares.mean(axis=0).round(9).tolist()])

@@ -23,25 +23,21 @@ _EARLIEST, _MOST_KA = -200, 1200
 
 
 def _span(values: Array, unit: str | None = None) -> str:
-    return f"{values.min():.6g} to {values.max():.6g}" + f" {unit}" * bool(unit)
+    return f"{values.min():.6g} to {values.max():.6g}" + (f" {unit}" if unit else "")
 
 
 def _asked_unit(given: str | None) -> str | None:
     if given is not None and str(given).casefold() not in AGE_UNITS:
-        raise Error.BAD_SETTING(
-            f"`age_unit` '{given}' is not possible. Choose among {listed(AGE_UNITS)}.",
-            remedies=[{"age_unit": unit} for unit in AGE_UNITS],
-        )
+        cause = f"`age_unit` '{given}' is not possible. Choose among {listed(AGE_UNITS)}."
+        raise Error.BAD_SETTING(cause, remedies=[{"age_unit": unit} for unit in AGE_UNITS])
     return None if given is None else AGE_UNITS[given.casefold()]
 
 
 def _same_unit(asked: str | None, stated: str | None, source: str) -> str | None:
     if asked and stated and asked != stated:
-        raise Error.AGE_UNIT(
-            f"{source} gives its ages in {unit_in_words(stated)}, but `age_unit` says {unit_in_words(asked)}. "
-            "Leave that setting out, or correct the heading.",
-            file=source,
-        )
+        cause = f"{source} gives its ages in {unit_in_words(stated)}, but `age_unit` says {unit_in_words(asked)}. "
+        cause += "Leave that setting out, or correct the heading."
+        raise Error.AGE_UNIT(cause, file=source)
     return asked or stated
 
 
@@ -51,30 +47,23 @@ def _in_years(ensemble: Ensemble, asked: str | None, notes: list[Notice]) -> Arr
     if unit is None:
         ordered = middle if ensemble.depths is None else middle[np.argsort(ensemble.depths)]
         if middle.min() > _EARLIEST / 1000 and middle.max() < 200:
-            raise Error.AGE_UNIT(
-                f"the ages run {span}, and may be thousands of years. Give their unit: `age_unit=ka` or `age_unit=bp`.",
-                source,
-                [{"age_unit": "ka"}, {"age_unit": "bp"}],
+            cause = (
+                f"the ages run {span}, and may be thousands of years. Give their unit: `age_unit=ka` or `age_unit=bp`."
             )
+            raise Error.AGE_UNIT(cause, source, [{"age_unit": "ka"}, {"age_unit": "bp"}])
         if ordered[-1] < ordered[0] and 1700 < middle.max() < 2100:
-            raise Error.AGE_UNIT(
-                f"the ages fall from {ordered[0]:.6g} to {ordered[-1]:.6g}, so they reverse unless they are "
-                "years of the calendar. Give their unit: `age_unit=ad` or `age_unit=bp`.",
-                source,
-                [{"age_unit": "ad"}, {"age_unit": "bp"}],
-            )
-        notes.append(
-            Note.AGE_UNIT_ASSUMED("its ages are taken as calendar years before 1950. `age_unit` gives another unit.")
-        )
+            cause = f"the ages fall from {ordered[0]:.6g} to {ordered[-1]:.6g}, so they reverse unless they are "
+            cause += "years of the calendar. Give their unit: `age_unit=ad` or `age_unit=bp`."
+            raise Error.AGE_UNIT(cause, source, [{"age_unit": "ad"}, {"age_unit": "bp"}])
+        text = "its ages are taken as calendar years before 1950. `age_unit` gives another unit."
+        notes.append(Note.AGE_UNIT_ASSUMED(text))
     if (unit := unit or BP) not in IN_YEARS_BP:
         raise Error.AGE_UNIT(f"the ages are in {unit_in_words(unit)}. Calibrate them first.", source, [])
     years = in_years_bp(middle, unit)
     if years.min() < _EARLIEST or (asked == KA and not ensemble.age_unit and middle.max() > _MOST_KA):
-        raise Error.AGE_UNIT(
-            f"ages {span} can hardly be {unit_in_words(unit)}, which puts them between {years.min():,.0f} "
-            f"and {years.max():,.0f} years BP. Give the right unit with `age_unit`.",
-            source,
-        )
+        cause = f"ages {span} can hardly be {unit_in_words(unit)}, which puts them between {years.min():,.0f} "
+        cause += f"and {years.max():,.0f} years BP. Give the right unit with `age_unit`."
+        raise Error.AGE_UNIT(cause, source)
     return in_years_bp(ensemble.ages, unit)
 
 
@@ -101,9 +90,8 @@ def _core_depths(core: Core, ensemble: Ensemble, known: Array, notes: list[Notic
     label, depths, unit, _ = core.positions["depth"]
     if np.isnan(depths).any():
         lacking = np.array(core.samples, dtype=object)[np.isnan(depths)]
-        raise Error.VALUE_MISSING(
-            f"`ages` needs '{label}' for {listed(lacking)}. Fill it in.", core.source, column=label, sites=lacking
-        )
+        cause = f"`ages` needs '{label}' for {listed(lacking)}. Fill it in."
+        raise Error.VALUE_MISSING(cause, core.source, column=label, sites=lacking)
     if (stated := unit and ensemble.depth_unit) and unit != ensemble.depth_unit:
         depths = depths * IN_METRES[str(unit)] / IN_METRES[stated]
         notes.append(Note.ENSEMBLE_READ(f"its depths are in {stated}, and the core's were converted from {unit}."))
@@ -130,25 +118,19 @@ def _core_depths(core: Core, ensemble: Ensemble, known: Array, notes: list[Notic
         is_scaled = np.isin(known.round(6), (depths * factor).round(6)).mean() > 0.8
         if outside.any() or factor > 10 or is_scaled:
             raise Error.DEPTH_UNIT(doubt, file=core.source, column=label)
-        core.notes.append(
-            Doubt.SHORT_CORE(f"{doubt} They are taken to be in one unit.", file=core.source, column=label)
-        )
+        text = f"{doubt} They are taken to be in one unit."
+        core.notes.append(Doubt.SHORT_CORE(text, file=core.source, column=label))
     if outside.any():
         beyond = np.array(core.samples, dtype=object)[outside]
-        raise Error.AGES_UNMATCHED(
-            f"{spans}. The ensemble does not span {listed(beyond)}. Extend the age model, or leave those samples out.",
-            file=core.source,
-            sites=beyond,
+        cause = (
+            f"{spans}. The ensemble does not span {listed(beyond)}. Extend the age model, or leave those samples out."
         )
+        raise Error.AGES_UNMATCHED(cause, file=core.source, sites=beyond)
     for top, bottom in ensemble.slumps:
         if (within := (depths > top) & (depths < bottom)).any():
             names = np.array(core.samples, dtype=object)[within]
-            notes.append(
-                Doubt.WITHIN_SLUMP(
-                    f"{listed(names)} lie within a slump, and all take its age. Their fossils may be far older.",
-                    sites=names,
-                )
-            )
+            text = f"{listed(names)} lie within a slump, and all take its age. Their fossils may be far older."
+            notes.append(Doubt.WITHIN_SLUMP(text, sites=names))
     return np.clip(depths, low, high)
 
 
@@ -198,11 +180,8 @@ def _compare(own: Position, ages: Array, sources: tuple[str, str], notes: list[N
     ratio = np.ptp(middle) / np.ptp(theirs) if np.ptp(theirs) and np.ptp(middle) else 1
     spans = f"from {_span(middle, BP)}, and '{own.label}' from {_span(theirs, own.unit and BP)}"
     if own.unit is None and 500 < ratio < 2000:
-        notes.append(
-            Note.AGE_UNIT_ASSUMED(
-                f"its ages run {spans}, which is taken to be in thousands of years.", remedies=[], column=own.label
-            )
-        )
+        text = f"its ages run {spans}, which is taken to be in thousands of years."
+        notes.append(Note.AGE_UNIT_ASSUMED(text, remedies=[], column=own.label))
     elif not 1 / 4 < ratio < 4:
         raise Error.AGE_UNIT(
             f"{sources[0]} dates the samples of {sources[1]} {spans}. They differ by a factor of about "
@@ -211,12 +190,8 @@ def _compare(own: Position, ages: Array, sources: tuple[str, str], notes: list[N
             file=sources[0],
         )
     elif (apart := (theirs < low - 1) | (theirs > high + 1)).mean() > 0.25:
-        notes.append(
-            Note.AGES_DISAGREE(
-                f"its ages run {spans}. At {counted(apart.sum(), 'sample')} no age model gives the core's own age.",
-                column=own.label,
-            )
-        )
+        text = f"its ages run {spans}. At {counted(apart.sum(), 'sample')} no age model gives the core's own age."
+        notes.append(Note.AGES_DISAGREE(text, column=own.label))
 
 
 def _dated(core: Core, ensemble: Ensemble, asked: str | None) -> Core:
@@ -230,9 +205,8 @@ def _dated(core: Core, ensemble: Ensemble, asked: str | None) -> Core:
         _compare(own, draws, (ensemble.source, core.source), notes)
         notes.append(Note.ENSEMBLE_READ(f"its median ages take the place of '{own.label}'."))
     if draws.shape[1] < _FEW_MODELS:
-        notes.append(
-            Note.FEW_AGE_MODELS(f"{draws.shape[1]} age models are too few to show the range of the ages well.")
-        )
+        text = f"{draws.shape[1]} age models are too few to show the range of the ages well."
+        notes.append(Note.FEW_AGE_MODELS(text))
     return replace(
         core,
         positions=core.positions | {"age": Position("Median age", np.median(draws, axis=1), BP)},
@@ -259,14 +233,11 @@ def _dated_by_one(core: Core, ensembles: list[Ensemble], asked: str | None) -> C
         medians = {part: one for part, one in medians.items() if not misses[part] > 2 * min(misses.values())}
     (part, first), *others = medians.items()
     if any(not np.allclose(first, other) for _, other in others):
-        raise Error.SEVERAL_TABLES(
-            f"holds several ensembles that could date {core.source}: {listed(medians)}. The file is a zip archive: "
-            "unpack the one that you want, and give that.",
-            ensembles[0].source,
-            [{"ages": None}],
-        )
+        cause = f"holds several ensembles that could date {core.source}: {listed(medians)}. The file is a zip archive: "
+        cause += "unpack the one that you want, and give that."
+        raise Error.SEVERAL_TABLES(cause, ensembles[0].source, [{"ages": None}])
     text = f"of its {len(ensembles)} ensembles, {part} suits the core."
-    dated[part].notes.extend([Note.ENSEMBLE_READ(text, ensembles[0].source)] * (len(ensembles) > 1))
+    dated[part].notes.extend([Note.ENSEMBLE_READ(text, ensembles[0].source)] if len(ensembles) > 1 else [])
     return dated[part]
 
 
@@ -277,11 +248,8 @@ def date_core(core: Core, ages: Ages | None, age_unit: str | None, options: Read
         if asked is None:
             return core
         if own is None:
-            raise Error.NO_TIME_AXIS(
-                f"{core.source} has no ages, so `age_unit` needs `ages` or `age_column`.",
-                remedies=[{"ages": None}, {"age_column": None}],
-                file=core.source,
-            )
+            cause = f"{core.source} has no ages, so `age_unit` needs `ages` or `age_column`."
+            raise Error.NO_TIME_AXIS(cause, remedies=[{"ages": None}, {"age_column": None}], file=core.source)
         return replace(
             core, positions=core.positions | {"age": own._replace(unit=_same_unit(asked, own.unit, core.source))}
         )

@@ -74,10 +74,8 @@ def part_cores(
     frame: Frame, name: str, options: Reading, known: Known, totals: Totals
 ) -> Iterator[tuple[str, Callable[[], Fossils]]]:
     """Each label of a column, with a way to read its core. All rows together decide which columns are taxa."""
-    labels, column = (
-        read_labels(frame, name, np.arange(len(frame.body.codes)), "`core_column`"),
-        frame.find(name, "`core_column`"),
-    )
+    labels = read_labels(frame, name, np.arange(len(frame.body.codes)), "`core_column`")
+    column = frame.find(name, "`core_column`")
     if frame.name_column == column:
         frame = frame._replace(names=None, name_column=None)
     options = options.but(ignore=[*options.ignore, frame.header[column]])

@@ -32,10 +32,9 @@ def _numbered(labels: Array) -> Array:
 def twin_notes(twins: Array) -> list[Notice]:
     """A note, if any sites share a label."""
     paired = (np.bincount(twins)[twins] > 1).sum()
-    note = Note.TWINS(
-        f"{paired} sites lie at one place with another, or share a climate with a near or very similar one. "
-        "Such twins share a fold."
-    )
+    text = f"{paired} sites lie at one place with another, or share a climate with a near or very similar one. "
+    text += "Such twins share a fold."
+    note = Note.TWINS(text)
     return [note] if paired else []
 
 
@@ -92,9 +91,8 @@ def hold_out(
         return HeldOut(None, groups, named)
     if isinstance(asked, int):
         if asked > (most := len(rows) if named is None else named.max() + 1):
-            raise Error.FOLDS_IMPOSSIBLE(
-                f"`folds={asked}` is more than the {counted(most, 'site' if named is None else 'group')}."
-            )
+            cause = f"`folds={asked}` is more than the {counted(most, 'site' if named is None else 'group')}."
+            raise Error.FOLDS_IMPOSSIBLE(cause)
         notes += about(source, twin_notes(twins))
         folds = spread_over_gradient(sites.climate, asked, groups)
     elif asked == "each":

@@ -57,13 +57,9 @@ def _by_depth(core: Core, found: dict[str, Position], frame: Frame) -> Position:
     low, high = pairs[[0, -1], 0]
     if (outside := np.abs(np.clip(depths, low, high) - depths) > 1e-6 * (high - low)).any():
         beyond = np.array(core.samples, dtype=object)[outside]
-        raise Error.AGES_UNMATCHED(
-            f"its depths run from {low:g} to {high:g}, and do not span '{label}' for {listed(beyond)} "
-            f"of {core.source}. Extend it, or write both units in the headings, as in 'depth (cm)'.",
-            source,
-            [{"levels": None}],
-            sites=beyond,
-        )
+        cause = f"its depths run from {low:g} to {high:g}, and do not span '{label}' for {listed(beyond)} "
+        cause += f"of {core.source}. Extend it, or write both units in the headings, as in 'depth (cm)'."
+        raise Error.AGES_UNMATCHED(cause, source, [{"levels": None}], sites=beyond)
     if not (unit and known.unit) and np.nanmax(depths) - low < 0.11 * (high - low):
         text = f"{core.source} spans only the top of its depths. If their units differ, write them in the headings."
         core.notes.append(Doubt.SHORT_CORE(text, source, column=label))
@@ -105,9 +101,8 @@ def _rows(core: Core, frame: Frame, has_depths: bool) -> Array | None:
     if (repeat := first_repeat(frame.names or [])) is not None:
         raise Error.NAME_REPEATED("this sample stands twice.", frame.body.place(repeat[1], frame.name_column or 0), [])
     if lacking := [name for k, name in enumerate(core.samples) if k not in found]:
-        raise Error.AGES_UNMATCHED(
-            f"no row for {listed(lacking)} of {core.source}.", frame.sheet.source, [], sites=lacking
-        )
+        cause = f"no row for {listed(lacking)} of {core.source}."
+        raise Error.AGES_UNMATCHED(cause, frame.sheet.source, [], sites=lacking)
     return np.array(list(found.values()))
 
 
@@ -139,15 +134,12 @@ def with_levels(core: Core, levels: Source, options: Reading, column: str | None
     elif DEPTH in core.positions and len(found) == 2:
         taken, how = {AGE: _by_depth(core, found, frame)}, "by depth, along straight lines between its rows"
     else:
-        raise Error.AGES_UNMATCHED(
-            f"it cannot be paired with {core.source}. It needs that core's sample names, such as "
-            f"{listed(core.samples, 3)}; or ages by depth, for a core that has depths.",
-            source,
-            [{"levels": None}],
-        )
+        cause = f"it cannot be paired with {core.source}. It needs that core's sample names, such as "
+        cause += f"{listed(core.samples, 3)}; or ages by depth, for a core that has depths."
+        raise Error.AGES_UNMATCHED(cause, source, [{"levels": None}])
     replaced = [core.positions[role].label for role in taken if role in core.positions]
-    text = f"{listed(one.label for one in taken.values())} taken {how}" + f", in place of {listed(replaced)}" * bool(
-        replaced
+    text = f"{listed(one.label for one in taken.values())} taken {how}" + (
+        f", in place of {listed(replaced)}" if replaced else ""
     )
     notes.append(Note.POSITIONS_DERIVED(f"{text}."))
     positions = core.positions | taken

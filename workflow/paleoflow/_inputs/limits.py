@@ -68,7 +68,7 @@ def _holding(ends: Ends, values: Array) -> Ends | None:
 
 
 def in_words(low: float, high: float) -> str:
-    ends = [f"below {low:g}"] * bool(np.isfinite(low)) + [f"above {high:g}"] * bool(np.isfinite(high))
+    ends = ([f"below {low:g}"] if np.isfinite(low) else []) + ([f"above {high:g}"] if np.isfinite(high) else [])
     return " or ".join(ends).replace("-", "−")
 
 

@@ -28,13 +28,12 @@ def check_overlap(fossils: Fossils, decided: Decided, taxa: Taxa) -> None:
         return
     unmatched = sorted((name for name in means if means[name] and name not in found), key=lambda name: -means[name])
     absent = [name for name in taxa.fitted_as if not any(name in matches[one].targets for one in found)]
-    raise Error.TOO_FEW_SHARED_TAXA(
+    cause = (
         f"{fossils.table.source} shares too few taxa with the training set: {len(found)}, which make {share:.0%} "
         f"of its counts. Only in the core: {listed(unmatched, 20)}. Only in the training set: {listed(absent, 20)}. "
-        "If the names differ, pair them in a file and pass `synonyms`.",
-        taxa=unmatched,
-        file=fossils.table.source,
+        "If the names differ, pair them in a file and pass `synonyms`."
     )
+    raise Error.TOO_FEW_SHARED_TAXA(cause, taxa=unmatched, file=fossils.table.source)
 
 
 def _share_out(matched: Array, counts: Array, columns: dict[int, list[int]], training: Array) -> dict[int, Array]:
@@ -61,7 +60,7 @@ def _largest(names: list[str], parts: Array, matches: dict[str, Match]) -> str:
     for k in np.argsort(-parts.mean(axis=0), kind="stable")[:_MOST_NAMED]:
         hint = f"; perhaps {listed(close[:2])}" if (close := matches[names[k]].candidates) else ""
         described.append(f"'{names[k]}' (up to {parts[:, k].max():.1%}{hint})")
-    return ", ".join(described) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return ", ".join(described) + (f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else "")
 
 
 def _is_much(parts: Array) -> bool:
@@ -104,13 +103,13 @@ def _notices(core: Core, shared: list[int]) -> list[Notice]:
         name for name in present if matches[name].targets and matches[name].reason != SAME and counted_as[name] != name
     ]:
         pairs = ", ".join(f"'{name}' as '{counted_as[name]}'" for name in moved[:_MOST_NAMED])
-        pairs += " and so on" * (len(moved) > _MOST_NAMED)
+        pairs += " and so on" if len(moved) > _MOST_NAMED else ""
         text = f"{counted(len(moved), 'taxon counts', 'taxa count')} under another name: {pairs}. "
         text += "matches.csv gives every match and its reason."
         notes.append(Note.NAMES_MATCHED(text, core.source, taxa=moved))
     if outside := [name for name in present if matches[name].outside]:
         groups = sorted({core.own.groups[name] for name in outside if name in core.own.groups})
-        text = f"outside the sum: {listed(outside)}." + f" `in_sum` takes back {listed(groups)}." * bool(groups)
+        text = f"outside the sum: {listed(outside)}." + (f" `in_sum` takes back {listed(groups)}." if groups else "")
         notes.append(Note.OUTSIDE_SUM(text, core.source, [{"in_sum": [group]} for group in groups], taxa=outside))
     return notes
 
@@ -137,29 +136,21 @@ def match_core(fossils: Fossils, decided: Decided, taxa: Taxa, training: Array) 
     lonely = [k for k, one in enumerate(matches) if not (one.targets or one.outside) and counts[usable, k].any()]
     usable, summed = usable & ~alien, np.array([not one.outside for one in matches])
     own = counts[usable] / counts[usable][:, summed].sum(axis=1, keepdims=True)
+    counted_as = [fitted[members[0]] if members else "" for members in columns]
+    as_written = Own(applied, decided.groups, own, counted_as, table.values[usable], table.kind)
+    roles = [role for role in table.described if role in ("depth", "age")]
     core = Core(
-        table.source,
-        list(samples[usable]),
-        matched[usable],
-        [table.taxa[k] for k in lonely],
-        counts[usable][:, lonely],
-        {
-            role: one._replace(values=one.values[usable])
-            for role, one in table.described.items()
-            if role in ("depth", "age")
-        },
-        notes,
-        usable,
-        rescaled_sums(table),
-        Own(
-            applied,
-            decided.groups,
-            own,
-            [fitted[members[0]] if members else "" for members in columns],
-            table.values[usable],
-            table.kind,
-        ),
-        table.written is not None,
+        source=table.source,
+        samples=list(samples[usable]),
+        counts=matched[usable],
+        unmatched=[table.taxa[k] for k in lonely],
+        unmatched_counts=counts[usable][:, lonely],
+        positions={role: table.described[role]._replace(values=table.described[role].values[usable]) for role in roles},
+        notes=notes,
+        kept=usable,
+        percentage_sums=rescaled_sums(table),
+        own=as_written,
+        is_named=table.written is not None,
     )
     core.notes.extend(_notices(core, list(divided)))
     return core

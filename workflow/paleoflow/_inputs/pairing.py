@@ -39,18 +39,13 @@ def _refuse_other_order(frame: Frame, sites: Frame) -> None:
 def _by_position(frame: Frame, table: Assemblages, sites: Frame, notes: list[Notice]) -> Array:
     source, rows = sites.sheet.source, len(sites.sheet.codes) - 1
     if rows != len(table.samples):
-        raise Error.SITES_UNMATCHED(
-            f"Neither {table.source} nor {source} names its sites, and they have {len(table.samples)} and "
-            f"{rows} rows. Say which column holds the names with `id_column`.",
-            file=source,
-        )
+        cause = f"Neither {table.source} nor {source} names its sites, and they have {len(table.samples)} and "
+        cause += f"{rows} rows. Say which column holds the names with `id_column`."
+        raise Error.SITES_UNMATCHED(cause, file=source)
     if frame is not sites:
         _refuse_other_order(frame, sites)
-        notes.append(
-            Note.PAIRED_BY_POSITION(
-                f"Neither {table.source} nor {source} names its sites, so rows are paired by position.", file=source
-            )
-        )
+        text = f"Neither {table.source} nor {source} names its sites, so rows are paired by position."
+        notes.append(Note.PAIRED_BY_POSITION(text, file=source))
     return np.arange(rows)
 
 
@@ -91,9 +86,8 @@ def _by_numbers(frame: Frame, table: Assemblages, sites: Frame, climate: Array, 
     how = other if second < _CLEARLY * first else likely
     text = f"its rows have other numbers than those of {table.source}, and are paired by {how}."
     if min(first, second) >= _CLEARLY * max(first, second):
-        notes.append(
-            Doubt.PAIRING_UNSURE(f"{text} The data do not show that to be right. Name the sites.", sites.sheet.source)
-        )
+        said = f"{text} The data do not show that to be right. Name the sites."
+        notes.append(Doubt.PAIRING_UNSURE(said, sites.sheet.source))
     elif how == "position" or not (frame.names and sites.names):
         notes.append(Note.PAIRED_BY_POSITION(f"{text} The data bear that out.", sites.sheet.source))
     # Tables that both have the numbers are then paired as by any other names.
@@ -112,22 +106,19 @@ def pair_sites(
     if written is None or names is None or sites.name_column is None:
         named, unnamed = (table.source, source) if written else (source, table.source)
         alike = len(table.samples) == len(sites.sheet.codes) - 1
+        cause = f"{named} names its sites but {unnamed} does not, so they cannot be matched. Name the column with "
+        cause += "`id_column`, or pass `id_column=none` if both are in the same order." if alike else "`id_column`."
         raise Error.SITES_UNMATCHED(
-            f"{named} names its sites but {unnamed} does not, so they cannot be matched. Name the column with "
-            f"`id_column`{', or pass `id_column=none` if the rows of both are in the same order' * alike}.",
-            remedies=[{"id_column": None}] + [{"id_column": "none"}] * alike,
-            file=unnamed,
+            cause, remedies=[{"id_column": None}] + ([{"id_column": "none"}] if alike else []), file=unnamed
         )
     if written == names:
         return np.arange(len(names))
     if (repeat := first_repeat(names)) and options.repeated is None:
         cause = f"the site '{names[repeat[0]]}' is also at {sites.body.place(repeat[0], sites.name_column)}."
         advice = "Rename one, or pass `repeated` separate if they have one climate."
+        text = f"{cause} {advice}"
         raise Error.NAME_REPEATED(
-            f"{cause} {advice}",
-            sites.body.place(repeat[1], sites.name_column),
-            [{"repeated": "separate"}],
-            sites=[names[repeat[0]]],
+            text, sites.body.place(repeat[1], sites.name_column), [{"repeated": "separate"}], sites=[names[repeat[0]]]
         )
     firsts = {name: row for row, name in reversed(list(enumerate(names)))}
     ours, theirs = list(dict.fromkeys(written)), list(dict.fromkeys(names))
@@ -135,19 +126,13 @@ def pair_sites(
     used = set(found.values())
     lonely, unused = [name for name in ours if name not in found], [name for name in theirs if name not in used]
     if len(found) < min(len(ours), len(theirs)) / 2:
-        raise Error.SITES_UNMATCHED(
-            f"Only {counted(len(found), 'site name')} match. {table.source} has {listed(lonely, 6)}; "
-            f"{source} has {listed(unused, 6)}. Make the names agree, or choose them with `id_column`.",
-            file=table.source,
-            sites=lonely,
-        )
+        cause = f"Only {counted(len(found), 'site name')} match. {table.source} has {listed(lonely, 6)}; "
+        cause += f"{source} has {listed(unused, 6)}. Make the names agree, or choose them with `id_column`."
+        raise Error.SITES_UNMATCHED(cause, file=table.source, sites=lonely)
     for here, there, left in ((table.source, source, lonely), (source, table.source, unused)):
         if left:
-            notes.append(
-                Note.SAMPLES_LEFT_OUT(
-                    f"left out {counted(len(left), 'site')} not in {there}: {listed(left, 200)}.", here, sites=left
-                )
-            )
+            text = f"left out {counted(len(left), 'site')} not in {there}: {listed(left, 200)}."
+            notes.append(Note.SAMPLES_LEFT_OUT(text, here, sites=left))
     return np.array([firsts[found[name]] if name in found else -1 for name in written])
 
 
@@ -158,9 +143,5 @@ def check_repeats_agree(sites: Frame, paired: Array, climate: Array, column: int
     for row, name in enumerate(sites.names or ()):
         first = seen.setdefault(name, row)
         if row not in used and not np.array_equal(climate[first], climate[row], equal_nan=True):
-            raise Error.NAME_REPEATED(
-                f"the site '{name}' stands twice with different climates. Rename one.",
-                sites.body.place(row, column),
-                [],
-                sites=[name],
-            )
+            cause = f"the site '{name}' stands twice with different climates. Rename one."
+            raise Error.NAME_REPEATED(cause, sites.body.place(row, column), [], sites=[name])

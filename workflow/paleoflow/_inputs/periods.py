@@ -33,10 +33,8 @@ def _parse(text: str, key: str = "period") -> _Ends:
     if not (found := _PERIOD.fullmatch(text.casefold().replace(" ", "").replace("−", "-"))) or (
         found[2] and found[4] and found[2] != found[4]
     ):
-        raise Error.BAD_SETTING(
-            f"`{key}` '{text}' is not FROM:TO, as in 8000:11700. A unit may follow, as in 8:11.7ka or 1850:1950ad.",
-            remedies=[{key: None}],
-        )
+        cause = f"`{key}` '{text}' is not FROM:TO, as in 8000:11700. A unit may follow, as in 8:11.7ka or 1850:1950ad."
+        raise Error.BAD_SETTING(cause, remedies=[{key: None}])
     return float(found[1]), float(found[3]), AGE_UNITS.get(found[2] or found[4])
 
 
@@ -50,7 +48,7 @@ def _period(first: float, last: float, unit: str | None, axis: str | None) -> Pe
     ends = np.array([first, last])
     if unit != axis:
         ends = from_years_bp(in_years_bp(ends, str(unit)), str(axis))
-    return Period(f"{first:.10g} to {last:.10g}" + f" {unit}" * bool(unit), *map(float, sorted(ends)))
+    return Period(f"{first:.10g} to {last:.10g}" + (f" {unit}" if unit else ""), *map(float, sorted(ends)))
 
 
 def _is_sound(period: Period, positions: Array) -> bool:
@@ -110,9 +108,8 @@ def read_periods(given: list[str], core: Core, among: Sequence[Core], age_unit: 
         elif role == "age" and axis is None:
             cause = f"'{label}' is not known to be in calendar years. Give its unit with `age_unit`, or in its heading."
         if not lenient:
-            raise Error.AGE_UNIT(
-                f"`period` cannot be used: {cause}", core.source, [{"age_unit": None}, {"ages": None}], column=label
-            )
+            text = f"`period` cannot be used: {cause}"
+            raise Error.AGE_UNIT(text, core.source, [{"age_unit": None}, {"ages": None}], column=label)
         core.notes.append(Doubt.PERIODS_REFUSED(f"this core has no means of periods: {cause}", core.source))
         return []
     periods = [_period(first, last, unit or scale.unit, axis) for first, last, unit in parsed]
@@ -123,28 +120,16 @@ def read_periods(given: list[str], core: Core, among: Sequence[Core], age_unit: 
         periods = [one for one in periods if one not in missed]
     for period in periods:
         if (share := period.holds(positions).any(axis=0).mean()) < 0.5:
-            raise Error.PERIOD_EMPTY(
-                f"no samples lie in the period {period.name}"
-                + f", under {1 - share:.0%} of the age models" * bool(share)
-                + f". '{label}' runs from {middle.min():.6g} to {middle.max():.6g}{f' {axis}' * bool(axis)}.",
-                core.source,
-            )
+            models = f", under {1 - share:.0%} of the age models" if share else ""
+            span = f"'{label}' runs from {middle.min():.6g} to {middle.max():.6g} {axis or ''}".rstrip()
+            raise Error.PERIOD_EMPTY(f"no samples lie in the period {period.name}{models}. {span}.", core.source)
         if share < 0.99:
-            core.notes.append(
-                Note.PERIOD_PARTLY_EMPTY(
-                    f"{1 - share:.0%} of the age models put no sample in the period {period.name}. Its "
-                    "figures come from the others.",
-                    core.source,
-                )
-            )
+            text = f"{1 - share:.0%} of the age models put no sample in the period {period.name}. Its "
+            text += "figures come from the others."
+            core.notes.append(Note.PERIOD_PARTLY_EMPTY(text, core.source))
     if is_reread and periods:
-        core.notes.append(
-            Note.AGE_UNIT_ASSUMED(
-                f"its ages are in {axis}, and the periods are read as '{periods[0].name}'.",
-                core.source,
-                [{"period": None}],
-            )
-        )
+        text = f"its ages are in {axis}, and the periods are read as '{periods[0].name}'."
+        core.notes.append(Note.AGE_UNIT_ASSUMED(text, core.source, [{"period": None}]))
     if role == "depth":
         core.notes.append(Note.DEPTH_FOR_AGE(f"no ages, so the periods are spans of '{label}'.", core.source))
         return [period._replace(name=f"depth {period.name}") for period in periods]

@@ -52,9 +52,8 @@ def meeting(condition: str, frame: Frame, options: Reading, key: str) -> tuple[A
         try:
             limit = float(value.replace("−", "-"))
         except ValueError:
-            raise Error.BAD_SETTING(
-                f"`{key}` '{condition}': '{value}' is not a number with a point for decimals."
-            ) from None
+            cause = f"`{key}` '{condition}': '{value}' is not a number with a point for decimals."
+            raise Error.BAD_SETTING(cause) from None
         return _ORDERS[sign](read_numbers(frame, [column], options)[:, 0], limit), frame.header[column]
     folded = np.array([text.casefold() for text in texts], dtype=object)
     wanted = [value.casefold()] if value.casefold() in folded else [one.strip() for one in value.casefold().split(",")]
@@ -72,9 +71,8 @@ def _by_name(names: list[str], sites: Frame, notes: list[Notice]) -> Array:
     for name in names:
         if find(name) is None:
             hint = f" Nearest: {listed(close)}." if (close := nearest(name, known)) else ""
-            raise Error.BAD_SETTING(
-                f"`drop_site` names '{name}', which is no site.{hint}", sites.sheet.source, [{"drop_site": None}]
-            )
+            cause = f"`drop_site` names '{name}', which is no site.{hint}"
+            raise Error.BAD_SETTING(cause, sites.sheet.source, [{"drop_site": None}])
     found = [str(find(name)) for name in names]
     notes.append(Note.SITES_CHOSEN(f"left out, as asked: {listed(found, 200)}.", sites.sheet.source, sites=found))
     return np.isin(np.array(known, dtype=object), found)

@@ -40,12 +40,8 @@ def _coordinates(table: Frame, rows: Array, options: Reading, notes: list[Notice
     try:
         return read_coordinates(table, rows, options)
     except PaleoflowError as error:
-        notes.append(
-            Note.CHECK_SKIPPED(
-                f"The coordinates are not used, so nothing is checked for spatial autocorrelation. {error}",
-                **error.notice.place._asdict(),
-            )
-        )
+        text = f"The coordinates are not used, so nothing is checked for spatial autocorrelation. {error}"
+        notes.append(Note.CHECK_SKIPPED(text, **error.notice.place._asdict()))
         return None
 
 
@@ -76,10 +72,7 @@ def read_surroundings(
     try:
         found = _measurements(table, rows, columns, options) if columns else {}
     except PaleoflowError as error:
-        notes.append(
-            Note.CHECK_SKIPPED(
-                f"The other columns are not checked for confounding. {error}", **error.notice.place._asdict()
-            )
-        )
+        text = f"The other columns are not checked for confounding. {error}"
+        notes.append(Note.CHECK_SKIPPED(text, **error.notice.place._asdict()))
     values = np.array(list(found.values())).reshape(len(found), len(rows)).T
     return Surroundings(_coordinates(table, rows, options, notes), [table.header[column] for column in found], values)

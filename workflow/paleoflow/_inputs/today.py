@@ -26,7 +26,7 @@ def _top(core: Core) -> tuple[int, str]:
     known = {role: one for role, one in core.positions.items() if not np.isnan(one.values).all()}
     if "age" in known and (unit := (known["age"].unit or "").removeprefix(RADIOCARBON)) in IN_YEARS_BP:
         top = int(np.nanargmin(ages := in_years_bp(known["age"].values, unit)))
-        return top, f"is {ages[top]:,.0f} years older than 1950" * bool(ages[top] > _OLDEST_TOP)
+        return top, (f"is {ages[top]:,.0f} years older than 1950" if ages[top] > _OLDEST_TOP else "")
     if known:  # ages of no known unit can still show that the top is old
         down = {role: as_depths(one.values) if role == "depth" else one.values for role, one in known.items()}
         top = int(np.nanargmin(down.get("depth", down.get("age", []))))

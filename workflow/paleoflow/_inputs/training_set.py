@@ -51,7 +51,7 @@ class TrainingSet:
         if not (lumps := named.lumps):
             return self
         each = [f"'{name}' ({listed(members, 4)})" for name, members in lumps.items()]
-        more = f"; and {len(each) - 8} more" * (len(each) > 8)
+        more = f"; and {len(each) - 8} more" if len(each) > 8 else ""
         text = (
             f"lumped {sum(map(len, lumps.values()))} taxa into {len(lumps)}, and the validation is of the lumped set: "
             f"{'; '.join(each[:8])}{more}."
@@ -88,23 +88,20 @@ def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: lis
     for why, mask in (("never occur", occurrences == 0), ("are rare", rare & (occurrences > 0))):
         if mask.any():
             names = np.array(table.taxa, dtype=object)[mask]
-            notes.append(
-                Note.TAXA_LEFT_OUT(f"left out taxa that {why}: {listed(names, 40)}.", table.source, taxa=names)
-            )
+            text = f"left out taxa that {why}: {listed(names, 40)}."
+            notes.append(Note.TAXA_LEFT_OUT(text, table.source, taxa=names))
     return (occurrences > 0) & ~rare
 
 
 def _check_climate(climate: Array, variables: list[str], source: str) -> None:
     for name, values in zip(variables, climate.T, strict=True):
         if np.ptp(values) <= 1e-9 * np.abs(values).max():
-            raise Error.VARIABLE_USELESS(
-                f"'{name}' is constant ({values[0]:g} at every site), so nothing can be learned.", source, variable=name
-            )
+            cause = f"'{name}' is constant ({values[0]:g} at every site), so nothing can be learned."
+            raise Error.VARIABLE_USELESS(cause, source, variable=name)
     alike = np.triu(np.abs(np.atleast_2d(np.corrcoef(climate.T))) > 1 - 1e-4, 1)
     for pair in np.array(variables, dtype=object)[np.argwhere(alike)]:
-        raise Error.VARIABLE_USELESS(
-            f"{listed(pair)} are the same variable in other units. Give one of them.", source, variable=pair[1]
-        )
+        cause = f"{listed(pair)} are the same variable in other units. Give one of them."
+        raise Error.VARIABLE_USELESS(cause, source, variable=pair[1])
 
 
 def read_training_set(study: Study, settings: Settings) -> TrainingSet:
@@ -122,14 +119,8 @@ def read_training_set(study: Study, settings: Settings) -> TrainingSet:
         always = (table.values != 0).all(axis=0)
         if always.any():
             names = np.array(table.taxa, dtype=object)[always]
-            notes.append(
-                Note.NEVER_ZERO(
-                    f"{listed(names)} never zero, but taken as taxa. Pass `ignore` for any that is not one.",
-                    source,
-                    [{"ignore": [name]} for name in names],
-                    taxa=names,
-                )
-            )
+            text = f"{listed(names)} never zero, but taken as taxa. Pass `ignore` for any that is not one."
+            notes.append(Note.NEVER_ZERO(text, source, [{"ignore": [name]} for name in names], taxa=names))
     dropped = dropped_rows(study, sites, options, notes)
     values = np.full((len(dropped), len(columns)), np.nan)
     values[~dropped] = read_numbers(sites.rows(~dropped), columns, options) if not dropped.all() else np.nan
@@ -138,35 +129,22 @@ def read_training_set(study: Study, settings: Settings) -> TrainingSet:
     samples = np.array(table.samples, dtype=object)
     usable &= (rows >= 0) & ~dropped[rows]
     if (lacking := usable & np.isnan(values[rows]).any(axis=1)).any():
-        notes.append(
-            Note.SAMPLES_LEFT_OUT(
-                f"left out sites that lack {listed(variables)}: {listed(samples[lacking], 200)}.",
-                source,
-                sites=samples[lacking],
-            )
-        )
+        text = f"left out sites that lack {listed(variables)}: {listed(samples[lacking], 200)}."
+        notes.append(Note.SAMPLES_LEFT_OUT(text, source, sites=samples[lacking]))
     usable &= ~lacking
     names = np.array(table.taxa, dtype=object)
     if (outside := np.array(out_of_training(study, table.taxa))).any():
-        notes.append(
-            Note.OUTSIDE_SUM(f"outside the sum: {listed(names[outside], 30)}.", table.source, taxa=names[outside])
-        )
+        text = f"outside the sum: {listed(names[outside], 30)}."
+        notes.append(Note.OUTSIDE_SUM(text, table.source, taxa=names[outside]))
     chosen = _choose_taxa(table, counts[usable], options, notes) & ~outside
     if (emptied := usable & ~counts[:, chosen].any(axis=1)).any():
-        notes.append(
-            Note.SAMPLES_LEFT_OUT(
-                f"left out samples that hold only rare taxa: {listed(samples[emptied], 200)}.",
-                table.source,
-                sites=samples[emptied],
-            )
-        )
+        text = f"left out samples that hold only rare taxa: {listed(samples[emptied], 200)}."
+        notes.append(Note.SAMPLES_LEFT_OUT(text, table.source, sites=samples[emptied]))
     usable &= ~emptied
     if usable.sum() < LEAST_SITES:
-        raise Error.TOO_FEW_SITES(
-            f"too few sites. {usable.sum()} of its {len(usable)} have counts and a climate in "
-            f"{source}, and at least {LEAST_SITES} are needed.",
-            table.source,
-        )
+        cause = f"too few sites. {usable.sum()} of its {len(usable)} have counts and a climate in "
+        cause += f"{source}, and at least {LEAST_SITES} are needed."
+        raise Error.TOO_FEW_SITES(cause, table.source)
     if chosen.sum() < 2:
         raise Error.TOO_FEW_TAXA(f"at least 2 taxa are needed, and {chosen.sum()} occur.", table.source)
     rows = rows[usable]

@@ -85,9 +85,8 @@ def open_tables(
         not_taxa.add(column)
     if fossil.all() or not fossil.any():
         which = "every row" if fossil.any() else "no row"
-        raise Error.CORE_EMPTY(
-            f"{which} is a fossil sample by `fossil_rows` {fossil_rows}.", frame.sheet.source, [{"fossil_rows": None}]
-        )
+        cause = f"{which} is a fossil sample by `fossil_rows` {fossil_rows}."
+        raise Error.CORE_EMPTY(cause, frame.sheet.source, [{"fossil_rows": None}])
     modern = frame.rows(~fossil)
     if frame is not sites and frame.names is None and len(sites.sheet.codes) == len(frame.sheet.codes):
         sites = sites.rows(~fossil)

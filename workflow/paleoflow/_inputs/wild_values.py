@@ -34,9 +34,8 @@ def wild_values(table: Frame, columns: list[int], rows: Array, sites: list[str],
         for site in wild[:_MOST_NAMED]:
             slips = [f for f in (0.1, 10, 0.01, 100, -1) if others.min() <= f * values[site] <= others.max()]
             guess = f" Is it {slips[0] * values[site]:.6g}?" if slips else ""
-            more = f" So are {len(wild) - _MOST_NAMED} more." * (
-                len(wild) > _MOST_NAMED and site == wild[_MOST_NAMED - 1]
-            )
+            is_last = len(wild) > _MOST_NAMED and site == wild[_MOST_NAMED - 1]
+            more = f" So are {len(wild) - _MOST_NAMED} more." if is_last else ""
             cause = (
                 f"'{table.header[column]}' is {values[site]:.6g} at the site '{sites[site]}', far from the other "
                 f"sites' {others.min():.6g} to {others.max():.6g}.{more}{guess} One wrong value can spoil the whole "

@@ -28,14 +28,8 @@ class Bumps(Mcmc):
         # Many sites pin Θ down, so few draws serve each site. They also part its modes, so each chain finds only one.
         sites, taxa, dims = self.shape
         if sites >= MANY_SITES:
-            return {
-                "chains": 32,
-                "warmup": 150,
-                "draws": 50,
-                "thin": 1,
-                "most_thin": 1,
-                "importance_draws": 128 // dims,
-            }
+            lengths = {"chains": 32, "warmup": 150, "draws": 50, "thin": 1, "most_thin": 1}
+            return lengths | {"importance_draws": 128 // dims}
         importance = {"importance_draws": int(np.clip(100_000 // (sites * dims**2), 100, 1000))}
         # A costly table starts with short chains, which show the taxa that need more moves.
         thin = int(np.clip(round(250_000 / (taxa * (sites + 400))), 1, 2))

@@ -68,9 +68,8 @@ class FromDraws(Predictor):
         }
         needed = {"climate_mean", "climate_variance", "optimum_mean", "tolerance_shape", "tolerance_scale"}
         if not settings.standardise and (missing := sorted(needed & set(defaults) - set(given))):
-            raise Error.BAD_SETTING(
-                f"With standardise = false, give in your own units: prior.{', prior.'.join(missing)}."
-            )
+            cause = f"With standardise = false, give in your own units: prior.{', prior.'.join(missing)}."
+            raise Error.BAD_SETTING(cause)
         for key in {"optimum_mean", "climate_mean", "climate_variance"} & set(prior):
             prior[key] = prior[key] if isinstance(prior[key], list) else [prior[key]] * dims
             if len(prior[key]) != dims:
@@ -132,12 +131,9 @@ class FromDraws(Predictor):
     def posterior(self, draws: Arrays, data: xr.Dataset, units: Units) -> xr.Dataset:
         """Draws (chain, draw, …) in the user's units, as ArviZ reads them."""
         draws = units.convert_draws(self.generative, draws)
-        posterior = xr.Dataset(
-            {
-                name: (("chain", "draw", *parameter.dims), draws[name], {"description": parameter.description})
-                for name, parameter in self.generative.parameters.items()
-            }
-        )
+        posterior = xr.Dataset()
+        for name, one in self.generative.parameters.items():
+            posterior[name] = ("chain", "draw", *one.dims), draws[name], {"description": one.description}
         return posterior.assign_coords(
             {dim: data[dim] if dim in data.dims else np.arange(size) for dim, size in posterior.sizes.items()}
         )

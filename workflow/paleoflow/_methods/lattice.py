@@ -80,13 +80,8 @@ class OnLattice(Chainless):
         without, outer, rows = self.fields(sites).downdater(found, fit["surface"]), outermost(sites.climate), []
         for site in chosen:
             surface, leverage = without(site)
-            one = self._mixed(
-                fit | {"surface": surface} | self.constants_without(fit, site),
-                log_prior,
-                sites.counts[[site]],
-                grid,
-                equally,
-            )
+            downdated = fit | {"surface": surface} | self.constants_without(fit, site)
+            one = self._mixed(downdated, log_prior, sites.counts[[site]], grid, equally)
             failed = np.array([site in outer or leverage > _MOST_LEVERAGE])
             rows.append({"log_ratio": one.log_ratio[:, 0], "failed": failed})
         details = concatenate(rows)

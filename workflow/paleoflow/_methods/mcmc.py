@@ -49,7 +49,7 @@ class Mcmc(FromDraws):
     rounds: tuple[Round, ...]
     # Whether a further round gives its moves to the taxa that lag, and so need not be much longer.
     strengthens = False
-    # A predictor that was given up for this one. Its steps stay first in the anchor's strands, and their draws go unused.
+    # A predictor that was given up for this one. Its steps stay first in the anchor's strands, with unused draws.
     given_up: "Mcmc | None" = None
 
     def __init__(self, settings: Settings, shape: Shape, can: Abilities) -> None:
@@ -136,13 +136,9 @@ class Mcmc(FromDraws):
             courses |= {(j,): Sweeps(0, one.draws * one.thin, 0, one.thin, False) for j, one in enumerate(self.rounds)}
         seconds = self.sampler.sweep_seconds(*self.shape[:2])
         strands = self.given_up.strands(0) if self.given_up and not number else [[] for _ in range(chains)]
+        steps = [(key, sweeps) for key, course in courses.items() for sweeps in segments(course, seconds, TASK_SECONDS)]
         return [
-            strand
-            + [
-                partial(self._advance, (number, chain, *key), sweeps)
-                for key, course in courses.items()
-                for sweeps in segments(course, seconds, TASK_SECONDS)
-            ]
+            strand + [partial(self._advance, (number, chain, *key), sweeps) for key, sweeps in steps]
             for chain, strand in enumerate(strands)
         ]
 

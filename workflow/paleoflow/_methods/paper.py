@@ -42,9 +42,8 @@ class PaperEngine(Bumps):
         prior, sampler = super().resolve(settings)
         if not (settings.folds or settings.groups):
             if sampler["resamples"] > sampler["draws"]:
-                raise Error.BAD_SETTING(
-                    "sampler.resamples cannot exceed sampler.draws: they are taken without replacement."
-                )
+                cause = "sampler.resamples cannot exceed sampler.draws: they are taken without replacement."
+                raise Error.BAD_SETTING(cause)
             if prior["climate"] != "normal":
                 raise Error.BAD_SETTING('The paper\'s engine needs prior.climate = "normal".')
             sampler["site_draws"] = sampler["resamples"] * sampler["steps"]

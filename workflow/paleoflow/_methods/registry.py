@@ -114,9 +114,8 @@ def in_words(names: list[str], last: str = "or") -> str:
 
 def _name(given: str, key: str, names: list[str]) -> str:
     if not (found := match([given], names)):
-        raise Error.BAD_SETTING(
-            f"{key} = '{given}' is not possible. Choose among {listed(names, 40)}.", remedies=[{key: None}]
-        )
+        cause = f"{key} = '{given}' is not possible. Choose among {listed(names, 40)}."
+        raise Error.BAD_SETTING(cause, remedies=[{key: None}])
     return names[found[0]]
 
 
@@ -133,9 +132,8 @@ def registered(settings: Settings) -> Settings:
 def check_members(members: object, asked: list[Settings]) -> None:
     """Refuse a `member` that no model would use."""
     if members and all(registered(one).model != STACK for one in asked):
-        raise Error.BAD_SETTING(
-            "`member` chooses the members of the stack. Add `model=stack`.", remedies=[{"model": STACK}]
-        )
+        cause = "`member` chooses the members of the stack. Add `model=stack`."
+        raise Error.BAD_SETTING(cause, remedies=[{"model": STACK}])
 
 
 def describe(settings: Settings) -> str:
@@ -144,7 +142,7 @@ def describe(settings: Settings) -> str:
         _cited(entry.classical.chosen(**settings.options)) if entry.classical else entry.description
         for entry in (MODELS[name] for name in [settings.model, *(settings.members or ())])
     )
-    return own + f" ({'; '.join(members)})" * bool(members)
+    return own + (f" ({'; '.join(members)})" if members else "")
 
 
 def versions_of(settings: Settings) -> dict[str, int]:

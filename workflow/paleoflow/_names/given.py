@@ -43,9 +43,8 @@ def check_of(cell: str) -> str:
 def _column(sheet: Sheet, name: str, needed: str) -> int:
     header = [text.casefold() for text in sheet.texts[sheet.codes[0]]] if sheet.codes.size else []
     if name.strip().casefold() not in header:
-        raise Error.NO_SUCH_COLUMN(
-            f"no column '{name}', which {needed} needs. It has {listed(header, 30)}.", sheet.source, column=name
-        )
+        cause = f"no column '{name}', which {needed} needs. It has {listed(header, 30)}."
+        raise Error.NO_SUCH_COLUMN(cause, sheet.source, column=name)
     return header.index(name.strip().casefold())
 
 

@@ -14,12 +14,8 @@ SAME, SPELLING, SYNONYM, PARENT = "same name", "spelling", "another name for the
 COARSER, REMAINDER = "the core is coarser", "a small remainder, shared among its members"
 CODED = "its genus: the rest of the name is not known"
 GIVEN, UNCLEAR = "as given", "a word of the name is not understood"
-SLIP, DOUBTFUL, LACKING, RARE = (
-    "perhaps misspelt",
-    "doubtful",
-    "not in the training set",
-    "too rare in the training set",
-)
+SLIP, DOUBTFUL = "perhaps misspelt", "doubtful"
+LACKING, RARE = "not in the training set", "too rare in the training set"
 # A taxon under this share of the core is not worth the loss of a distinction that every analyst makes.
 _MATERIAL = 0.005
 _MINOR = 0.1  # of a taxon's count with its members'
@@ -44,11 +40,9 @@ class NameIndex:
     """Names by their lineages."""
 
     def __init__(self, names: Mapping[str, Name]) -> None:
-        self.names, self.at, self.under = (
-            names,
-            defaultdict[Lineage, list[str]](list),
-            defaultdict[Lineage, list[str]](list),
-        )
+        self.names = names
+        self.at = defaultdict[Lineage, list[str]](list)
+        self.under = defaultdict[Lineage, list[str]](list)
         for text, name in names.items():
             for lineage in name.lineages:
                 self.at[lineage].append(text)
@@ -234,11 +228,9 @@ class Matcher:
                 if other != text and not self._as_genus(core.names[other])
             ]
             if found := self._downwards(whole or name, below, shares[text], own):
-                return (
-                    found._replace(reason=CODED, candidates=near)
-                    if whole
-                    else found._replace(candidates=tuple(unclear))
-                )
+                if whole:
+                    return found._replace(reason=CODED, candidates=near)
+                return found._replace(candidates=tuple(unclear))
         if (
             above
             and not (moved or slips)

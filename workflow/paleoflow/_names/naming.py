@@ -115,9 +115,8 @@ class Namer:
                     found[text] = one._replace(reason=reason, candidates=before.candidates)
         for name in (name for name in groups if groups[name] in outside):
             if found[name].targets and out_of_training(self.naming, found[name].targets[:1])[0]:
-                raise Error.BAD_SETTING(
-                    f"This fit counts {groups[name]}, such as '{name}'. Give `out_of_sum` to validate."
-                )
+                cause = f"This fit counts {groups[name]}, such as '{name}'. Give `out_of_sum` to validate."
+                raise Error.BAD_SETTING(cause)
             found[name] = Match((), f"left out of the sum, as asked, with the {groups[name]}", outside=True)
         return Decided(found, groups, notes)
 

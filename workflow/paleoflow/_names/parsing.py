@@ -42,11 +42,9 @@ class Parser:
     """The names of both tables tell which genus an initial stands for. `kind` is the kind of fossil, if known."""
 
     def __init__(self, names: Iterable[str] = (), kind: str | None = None) -> None:
-        self.table, self.written, self.listed = (
-            taxonomy(),
-            defaultdict[str, set[str]](set),
-            defaultdict[str, set[str]](set),
-        )
+        self.table = taxonomy()
+        self.written = defaultdict[str, set[str]](set)
+        self.listed = defaultdict[str, set[str]](set)
         for name in names:
             if len(words := re.findall(r"[^\W\d_]+", name.casefold())) > 1 and len(words[0]) > 3:
                 self.written[stem(words[1])].add(words[0])

@@ -109,5 +109,5 @@ def tree_of(taxa: Taxa, given: Lineages | None) -> tuple[Lineages, list[Notice]]
     if 2 * len(lacking := [name for name, one in found.items() if one is None]) > len(found):
         raise Error.BAD_TREE(f"The tree lacks most of the training taxa: {listed(lacking)}.", taxa=lacking)
     text = f"The tree lacks {counted(len(lacking), 'taxon', 'taxa')}, now joined to its root: {listed(lacking)}."
-    notes = [Note.TREE_COMPLETED(text, taxa=lacking)] * bool(lacking)
+    notes = [Note.TREE_COMPLETED(text, taxa=lacking)] if lacking else []
     return _rows(taxa, {name: [groups[one]] if one else [] for name, one in found.items()}), notes

@@ -75,7 +75,7 @@ def forams_new_jersey(files: Downloads, names: str) -> SetTables:
     sites = _r(files, "NJ_modern_elevation")
     repeat = sites.groupby("SampleID").cumcount()
     index = pd.Index(
-        [name + f" ({n + 1})" * bool(n) for name, n in zip(sites["SampleID"], repeat, strict=True)], name="site"
+        [name + (f" ({n + 1})" if n else "") for name, n in zip(sites["SampleID"], repeat, strict=True)], name="site"
     )
     climate = pd.DataFrame({"SWLI": sites["SWLI"].to_numpy(), "marsh": sites["Site"].to_numpy()}, index)
     core = _r(files, "NJ_core_species").set_index("Depth")

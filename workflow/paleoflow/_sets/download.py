@@ -22,19 +22,14 @@ def _copy(source: str, target: str, *_: Any) -> None:
 
 def fetch(entry: str, file: Remote) -> Path:
     """The file in the cache. PALEOFLOW_MIRROR names a folder or an address that stands for the publishers."""
-    mirror, cache = (
-        os.environ.get("PALEOFLOW_MIRROR"),
-        os.environ.get("PALEOFLOW_CACHE") or platformdirs.user_cache_dir("paleoflow"),
-    )
+    mirror = os.environ.get("PALEOFLOW_MIRROR")
+    cache = os.environ.get("PALEOFLOW_CACHE") or platformdirs.user_cache_dir("paleoflow")
     address = f"{mirror.rstrip('/')}/{entry}/{file.name}" if mirror else file.address
     downloader = pooch.HTTPDownloader(timeout=_SECONDS) if address.startswith(("http://", "https://")) else _copy
     pooch.get_logger().setLevel(logging.WARNING)
     try:
-        return Path(
-            pooch.retrieve(
-                address, f"sha256:{file.sha256}", file.name, Path(cache, "sets", entry), downloader=downloader
-            )
-        )
+        folder = Path(cache, "sets", entry)
+        return Path(pooch.retrieve(address, f"sha256:{file.sha256}", file.name, folder, downloader=downloader))
     except requests.HTTPError as error:
         cause = f"the server answered {str(error).partition(' for url')[0]}"
     except requests.exceptions.ChunkedEncodingError:

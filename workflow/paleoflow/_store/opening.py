@@ -27,12 +27,8 @@ def join_runs(runs: dict[str, xr.DataTree], refused: dict[str, str]) -> xr.DataT
     `refused` says of any other core why it has none.
     """
     tree = xr.DataTree(children=runs)
-    notices = [
-        one.in_run(name).as_dict()
-        for name, run in runs.items()
-        for one in notices_of(run)
-        if one.place.run != VALIDATION
-    ]
+    own = ((name, one) for name, run in runs.items() for one in notices_of(run) if one.place.run != VALIDATION)
+    notices = [one.in_run(name).as_dict() for name, one in own]
     notices[:0] = [Doubt.CORE_REFUSED(text).in_run(name).as_dict() for name, text in refused.items()]
     cores = [name for name in runs if name != VALIDATION]
     summary = {"kind": INFERENCE, "cores": cores, "refused": refused, "notices": notices}
@@ -70,9 +66,8 @@ def open_run(run: Run) -> xr.DataTree:
         if cores:
             return join_runs({name: open_run(path / name) for name in [VALIDATION, *cores]}, refused)
         if any((path / PRIVATE).glob("work-*")) or (path / VALIDATION / PRIVATE).is_dir():
-            raise Error.RUN_UNFINISHED(
-                f"{run} holds an unfinished run. Run the same command again to finish it.", file=run
-            ) from None
+            cause = f"{run} holds an unfinished run. Run the same command again to finish it."
+            raise Error.RUN_UNFINISHED(cause, file=run) from None
         raise Error.NOT_A_RUN(f"{run} is not a paleoflow run: it has no {STORE}.", file=run) from None
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise Error.RUN_DAMAGED(f"{store} cannot be read as a paleoflow store ({error}).", file=store) from None

@@ -41,9 +41,8 @@ def with_others(base: Presentation, options: Together, core: str, cores: Sequenc
         found["baseline"] = span_in_years_bp(options.baseline, "baseline")
     for name, place in options.location.items():
         if find(name) is None:
-            raise Error.BAD_SETTING(
-                f"`location` names '{name}', and the cores are {listed(cores)}.", remedies=[{"location": None}]
-            )
+            cause = f"`location` names '{name}', and the cores are {listed(cores)}."
+            raise Error.BAD_SETTING(cause, remedies=[{"location": None}])
         if find(name) == core:
             found["location"] = place
     return found
@@ -115,11 +114,9 @@ def taxa_of(data: xr.Dataset | xr.DataTree) -> list[str]:
 
 def restyled(tree: xr.DataTree, choices: Mapping[str, Any]) -> xr.DataTree:
     """A reconstruction under further choices of labels and for figures. The run itself stays as it is."""
-    options, variables, shown = (
-        parse_options("report", choices),
-        list(tree["reconstruction"]["variable"].values),
-        tree.copy(),
-    )
+    options = parse_options("report", choices)
+    variables = list(tree["reconstruction"]["variable"].values)
+    shown = tree.copy()
     check_drawn_names(
         options.given(Figures), taxa_of(tree["data"]), [*variables, *figure_choices(tree).get("taxon_group", ())]
     )

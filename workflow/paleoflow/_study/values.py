@@ -99,10 +99,8 @@ def _colour(given: str) -> str:
 
 _LATITUDE, _LONGITUDE, _MM = (-90, 90), (-360, 360), (40, 1500)
 _SEVERAL, _MAPPING = "A list gives several.", "Also a list of those, or a mapping."
-_with_names, _by_variable = (
-    BeforeValidator(lambda given: dict(_named(given))),
-    BeforeValidator(lambda given: dict(as_pairs(given))),
-)
+_with_names = BeforeValidator(lambda given: dict(_named(given)))
+_by_variable = BeforeValidator(lambda given: dict(as_pairs(given)))
 _place = BeforeValidator(_numbers("a latitude and a longitude, in degrees", _LATITUDE, _LONGITUDE))
 _box = BeforeValidator(_numbers("west, south, east and north, in degrees", *[_LONGITUDE, _LATITUDE] * 2))
 _size = BeforeValidator(_numbers("a width and a height in mm, as in 180x120", _MM, _MM))

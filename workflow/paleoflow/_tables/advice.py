@@ -33,6 +33,6 @@ class Fault(PaleoflowError):
         left = {offer: doubts_after(offer) for offer in self.offers}
         fewest = min((count for count in left.values() if count is not None), default=None)
         sound = [offer for offer, count in left.items() if count in (None, fewest)]
-        text = f"{self} {self.remedy}" + f", or pass {', or '.join(map(str, sound))}" * bool(sound) + "."
+        text = f"{self} {self.remedy}" + (f", or pass {', or '.join(map(str, sound))}" if sound else "") + "."
         remedies = tuple(offer.applied(Reading()).model_dump(include={offer.option}) for offer in sound)
         return PaleoflowError(replace(self.notice, text=text, remedies=remedies))

@@ -65,18 +65,14 @@ def _totals(table: Assemblages, sizes: Array, implied: Array, fallback: float | 
         low, middle, high = np.quantile(sizes[implied], [0, 0.5, 1], method="lower")
         assumed = middle if implied.sum() >= unknown.sum() else assumed
         where = "" if implied[held].all() else f" in {counted(implied.sum(), 'sample')}"
-        span = f"{low:g}" + f" to {high:g}" * bool(high > low)
+        span = f"{low:g}" + (f" to {high:g}" if high > low else "")
         text = f"the {table.kind} imply count sums of {span}{where}, being multiples of one specimen."
         notes.append(Note.SUMS_ESTIMATED(f"{text} Those estimates are used. `total_column` gives the true sums."))
     if unknown.any():
         which = "no count totals" if unknown[held].all() else f"no count total for {listed(names[unknown])}"
-        notes.append(
-            Note.SUMS_ASSUMED(
-                f"{table.kind} with {which}, so taken as counts of {assumed:g}. The total sets "
-                "how much a sample is trusted: give it with `total` or `total_column` (or pass `kind=counts`).",
-                sites=names[unknown & ~unknown[held].all()],
-            )
-        )
+        text = f"{table.kind} with {which}, so taken as counts of {assumed:g}. The total sets "
+        text += "how much a sample is trusted: give it with `total` or `total_column` (or pass `kind=counts`)."
+        notes.append(Note.SUMS_ASSUMED(text, sites=names[unknown & ~unknown[held].all()]))
     if TOTAL in table.described:
         notes.append(Note.SUMS_CHOSEN(f"{table.kind}, scaled to the totals in '{table.described[TOTAL].label}'."))
     return np.nan_to_num(sizes, nan=assumed)
@@ -96,16 +92,12 @@ def as_counts(
     else:
         totals = np.full(len(sums), total)
         if table.kind != COUNTS and TOTAL in table.described:
-            notes.append(
-                Note.SUMS_CHOSEN(f"scaled to `total={total:g}`, not to the totals in '{table.described[TOTAL].label}'.")
-            )
+            text = f"scaled to `total={total:g}`, not to the totals in '{table.described[TOTAL].label}'."
+            notes.append(Note.SUMS_CHOSEN(text))
     if totals.max() > MOST_SUM:
-        raise Error.SUM_TOO_LARGE(
-            f"sample '{names[totals.argmax()]}' sums to {totals.max():.3g}, which is no count. "
-            "Give the number counted with `total`.",
-            table.source,
-            sites=[names[totals.argmax()]],
-        )
+        cause = f"sample '{names[totals.argmax()]}' sums to {totals.max():.3g}, which is no count. "
+        cause += "Give the number counted with `total`."
+        raise Error.SUM_TOO_LARGE(cause, table.source, sites=[names[totals.argmax()]])
     left_out = {
         "hold a code for missing": table.incomplete,
         "are empty": (sums == 0) & ~table.incomplete,
@@ -122,12 +114,8 @@ def as_counts(
             text = f"{words} under {LOW_SUM:g}: {listed(names[low])}. `min_sum` leaves such samples out."
             notes.append(Note.SUMS_LOW(text, remedies=[{"min_sum": LOW_SUM}], sites=names[low]))
     if (raised := usable & (totals > _MOST_RAISED * sizes)).any():
-        notes.append(
-            Note.SUMS_RAISED(
-                f"`total={total:g}` is far more than was counted in {listed(names[raised])}, which hold as few as "
-                f"{sizes[raised].min():g}. They will be trusted too much. Leave `total` out to use the true counts.",
-                sites=names[raised],
-            )
-        )
+        text = f"`total={total:g}` is far more than was counted in {listed(names[raised])}, which hold as few as "
+        text += f"{sizes[raised].min():g}. They will be trusted too much. Leave `total` out to use the true counts."
+        notes.append(Note.SUMS_RAISED(text, sites=names[raised]))
     counts = table.values * np.divide(totals, sums, out=np.zeros(len(sums)), where=sums > 0)[:, None]
     return counts, usable, about(table.source, notes)

@@ -54,9 +54,8 @@ def read_values(frame: Frame, taxa: list[int], numbers: Array, options: Reading)
             cause = "is not a number" + (" with this table's decimal mark" if cells.kinds[code] == NUMBER else "")
         else:
             cause = "is negative" if numbers[code] < 0 else "is too large for a count"
-        fault = Error.BAD_VALUE(
-            f"'{cells.texts[code][:40]}' under '{name}' {cause}.", cells.place(row, column), taxa=[name]
-        )
+        text = f"'{cells.texts[code][:40]}' under '{name}' {cause}."
+        fault = Error.BAD_VALUE(text, cells.place(row, column), taxa=[name])
         raise Fault(fault, "Correct it", _offers(cells, bad[cells.codes], column, code, name))
     return numbers[cells.codes], missing[cells.codes].any(axis=1)
 

@@ -36,7 +36,7 @@ def read_numbers(frame: Frame, columns: list[int], options: Reading) -> Array:
             raise Error.BAD_VALUE(
                 f"'{text}' under '{name}' {cause}. {advice}{real}.",
                 cells.place(row, column),
-                [{"missing": [text]}] + [{"missing": ["none"]}] * bool(real),
+                [{"missing": [text]}] + ([{"missing": ["none"]}] if real else []),
                 variable=name,
             )
     return values
@@ -52,11 +52,8 @@ def read_coordinates(
     """Latitude and longitude in degrees, as (site, 2)."""
     found = [vocabulary.role_of(name) for name in frame.header]
     if not has_coordinates(frame):
-        raise Error.NO_SUCH_COLUMN(
-            f"{why} columns of latitude and longitude. It has {listed(frame.header)}.",
-            frame.sheet.source,
-            [] if blanks else [{"folds": None}],
-        )
+        cause = f"{why} columns of latitude and longitude. It has {listed(frame.header)}."
+        raise Error.NO_SUCH_COLUMN(cause, frame.sheet.source, [] if blanks else [{"folds": None}])
     columns = [found.index("latitude"), found.index("longitude")]
     values = read_numbers(frame, columns, options)[rows]
     if (bad := ~(np.abs(values) <= [90, 360]) & ~(np.isnan(values) & blanks)).any():
@@ -69,7 +66,6 @@ def read_labels(frame: Frame, name: str, rows: Array, option: str) -> Array:
     column, body = frame.find(name, option), frame.body
     codes = body.codes[rows, column]
     if (blank := np.isin(body.kinds[codes], (BLANK, ABSENT))).any():
-        raise Error.VALUE_MISSING(
-            f"no value under '{name}', which {option} needs.", body.place(rows[blank.argmax()], column)
-        )
+        cause = f"no value under '{name}', which {option} needs."
+        raise Error.VALUE_MISSING(cause, body.place(rows[blank.argmax()], column))
     return body.texts[codes]

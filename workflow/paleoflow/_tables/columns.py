@@ -82,11 +82,8 @@ def _settled(frame: Frame, options: Reading, climate: Collection[str], kept: set
         elif not name and column == 0:
             aside[column] = Clue(0, "row numbers", "it comes first, and has no name")
         elif not name:
-            raise Error.HEADER_MISSING(
-                f"this column holds numbers but has no name. Name it, or pass {setting('ignore', '')}.",
-                frame.sheet.place(0, column),
-                [{"ignore": [""]}],
-            )
+            cause = f"this column holds numbers but has no name. Name it, or pass {setting('ignore', '')}."
+            raise Error.HEADER_MISSING(cause, frame.sheet.place(0, column), [{"ignore": [""]}])
     return aside
 
 

@@ -57,7 +57,8 @@ def _from_path(name: str) -> bytes:
         with path.open("rb") as file:
             return _to_the_end(file, name, path.stat().st_size)
     except OSError as error:
-        held = " If it is open in another program, close it." * (isinstance(error, PermissionError) and path.is_file())
+        may_be_open = isinstance(error, PermissionError) and path.is_file()
+        held = " If it is open in another program, close it." if may_be_open else ""
         raise Error.FILE_UNREADABLE(f"cannot be read ({error.strerror}).{held}", name) from None
 
 

@@ -60,13 +60,9 @@ class Frame(NamedTuple):
         found = found or [c for c, label in enumerate(self.header) if label.casefold() == name.strip().casefold()]
         found = found or [c for c, label in enumerate(self.header) if name in self.sheet.remarks.get(label, ())]
         if not found:
-            raise Error.NO_SUCH_COLUMN(
-                f"no column '{name}' for {needed_by}. It has {listed(self.header, 30)}.", self.sheet.source, column=name
-            )
+            cause = f"no column '{name}' for {needed_by}. It has {listed(self.header, 30)}."
+            raise Error.NO_SUCH_COLUMN(cause, self.sheet.source, column=name)
         if len(found) > 1:
-            raise Error.NAME_REPEATED(
-                f"more than one column is named '{name}', which {needed_by} asks for.",
-                self.sheet.place(0, found[1]),
-                remedies=[],
-            )
+            cause = f"more than one column is named '{name}', which {needed_by} asks for."
+            raise Error.NAME_REPEATED(cause, self.sheet.place(0, found[1]), remedies=[])
         return found[0]

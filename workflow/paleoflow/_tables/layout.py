@@ -136,9 +136,8 @@ def _with_headings_as_positions(turned: Sheet, options: Reading) -> Sheet:
         return turned
     role = DEPTH if DEPTH in said else AGE
     name = f"{role} ({unit})" if (unit := (depth_unit if role == DEPTH else stated_age_unit)(words)) else role
-    turned.notes.append(
-        Note.POSITIONS_DERIVED(f"the numbers that head the samples are taken as their {role}s, as the title says.")
-    )
+    text = f"the numbers that head the samples are taken as their {role}s, as the title says."
+    turned.notes.append(Note.POSITIONS_DERIVED(text))
     return turned.select(columns=np.r_[0, : turned.codes.shape[1]]).with_cells((0, [1]), [name])
 
 
@@ -208,9 +207,8 @@ def _without_other_rows(frame: Frame) -> Frame:
         sheet.notes.append(Note.ROWS_PASSED_OVER(text, **first._asdict()))
     if sums := [row for row in np.flatnonzero(kept)[2:][-5:] if labels[row].casefold().rstrip(":") in _SUMMARY_ROWS]:
         kept[sums] = False
-        sheet.notes.append(
-            Note.ROWS_PASSED_OVER(f"passed over as summaries, not samples: the rows {listed(labels[sums])}.")
-        )
+        text = f"passed over as summaries, not samples: the rows {listed(labels[sums])}."
+        sheet.notes.append(Note.ROWS_PASSED_OVER(text))
     return frame if kept.all() else frame._replace(sheet=sheet.select(kept))
 
 
@@ -240,9 +238,8 @@ def _upright(sheet: Sheet, options: Reading, expected: Expected) -> tuple[Sheet,
         return wide, "none" if vocabulary.role_of(label) in (DEPTH, AGE) and not options.id_column else label
     if options.taxa_in == "rows" or (options.taxa_in is None and _lies_sideways(merged, expected)):
         if options.taxa_in is None:
-            sheet.notes.append(
-                Note.READ_SIDEWAYS("read with samples in columns. If that is wrong, pass `taxa_in=columns`.")
-            )
+            text = "read with samples in columns. If that is wrong, pass `taxa_in=columns`."
+            sheet.notes.append(Note.READ_SIDEWAYS(text))
         turned = _with_headings_as_positions(_stood_up(table, header_rows, expected), options)
         label = turned.texts[turned.codes[0, 0]]
         names_them = vocabulary.names_taxa(label) and not expected.samples and turned.kinds[turned.codes[1:, 0]].all()
@@ -273,11 +270,8 @@ def arrange(sheet: Sheet, options: Reading, expected: Expected) -> Frame:
     names = list(frame.texts(frame.name_column))
     if "" in names:
         cause = "this sample has no name. Name it, or choose other names with `id_column` (or `id_column=none`)."
-        raise Error.VALUE_MISSING(
-            cause,
-            frame.sheet.place(names.index("") + 1, frame.name_column),
-            [{"id_column": None}, {"id_column": "none"}],
-        )
+        place = frame.sheet.place(names.index("") + 1, frame.name_column)
+        raise Error.VALUE_MISSING(cause, place, [{"id_column": None}, {"id_column": "none"}])
     frame = frame._replace(names=names)
     frame.sheet.notes.extend(_may_be_positions(frame, options))
     return frame

@@ -222,9 +222,8 @@ def _refuse_stray_position(sheet: Sheet, column: int) -> None:
         stray = (kinds != NUMBER) & (kinds != BLANK) & (np.bincount(codes)[codes] == 1)
         if stray.any():
             text = sheet.texts[codes[stray.argmax()]][:40]
-            raise Error.BAD_VALUE(
-                f"'{text}' under '{name}' is not a number. Correct it.", sheet.place(stray.argmax() + 1, column)
-            )
+            cause = f"'{text}' under '{name}' is not a number. Correct it."
+            raise Error.BAD_VALUE(cause, sheet.place(stray.argmax() + 1, column))
 
 
 def widen(sheet: Sheet, long: Long, carried: list[str], is_summed: bool) -> Sheet:

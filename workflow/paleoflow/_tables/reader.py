@@ -72,9 +72,8 @@ def _notes(frame: Frame, found: Columns, table: Assemblages) -> list[Notice]:
     described = table.described
     for label, values, *_ in found.positions.values():
         if lacking := table.named(np.isnan(values)):
-            notes.append(
-                Note.POSITIONS_MISSING(f"no number under '{label}' for {listed(lacking)}.", column=label, sites=lacking)
-            )
+            text = f"no number under '{label}' for {listed(lacking)}."
+            notes.append(Note.POSITIONS_MISSING(text, column=label, sites=lacking))
     if DEPTH in described and AGE in described:
         notes += ages.order_notes(described[AGE], described[DEPTH])
     guessed = [
@@ -88,14 +87,12 @@ def _notes(frame: Frame, found: Columns, table: Assemblages) -> list[Notice]:
         notes.append(Note.SET_ASIDE(f"set aside, not taxa: {roles}. `keep` takes one back.", remedies=remedies))
     if table.kind != COUNTS and (is_count := table.is_count).any():
         fewer = is_count if is_count.mean() <= 0.5 else ~is_count
-        notes.append(
-            Note.KINDS_MIXED(
-                f"the table mixes counts and {table.kind}, and each row is read as what it is. "
-                f"{counted(fewer.sum(), 'sample is', 'samples are')} {COUNTS if fewer is is_count else table.kind}: "
-                f"{listed(table.named(fewer))}. `kind` reads all rows alike.",
-                sites=table.named(fewer),
-            )
+        text = (
+            f"the table mixes counts and {table.kind}, and each row is read as what it is. "
+            f"{counted(fewer.sum(), 'sample is', 'samples are')} {COUNTS if fewer is is_count else table.kind}: "
+            f"{listed(table.named(fewer))}. `kind` reads all rows alike."
         )
+        notes.append(Note.KINDS_MIXED(text, sites=table.named(fewer)))
     return notes + ([] if found.measured else check_reading(table, frame))
 
 
@@ -124,9 +121,8 @@ def _settle_samples(table: Assemblages, how: str | None) -> Assemblages:
 
 def find_columns(frame: Frame, options: Reading, known: Known) -> Columns:
     if len(frame.header) > MOST_TAXA:
-        raise Error.FILE_TOO_LARGE(
-            f"{len(frame.header):,} columns, over the limit of {MOST_TAXA:,} taxa.", frame.sheet.source
-        )
+        cause = f"{len(frame.header):,} columns, over the limit of {MOST_TAXA:,} taxa."
+        raise Error.FILE_TOO_LARGE(cause, frame.sheet.source)
     return columns.assign(frame, options, known.climate, known.taxa)
 
 
@@ -134,9 +130,8 @@ def _read(frame: Frame, options: Reading, found: Columns, others: Known) -> Asse
     source, notes = frame.sheet.source, [*frame.sheet.notes, *found.notes]
     if not found.taxa:
         advice = MEASURED if found.measured else "Check `delimiter` and `header_row`."
-        raise Error.NO_TAXA(
-            f"no taxa among the columns {listed(frame.header)}. {advice[0].upper()}{advice[1:]}", source
-        )
+        cause = f"no taxa among the columns {listed(frame.header)}. {advice[0].upper()}{advice[1:]}"
+        raise Error.NO_TAXA(cause, source)
     values, incomplete = cells.read_values(frame, found.taxa, found.numbers, options)
     if (again := given_again_as_shares(frame, found, values)).any():
         text = f"the same samples stand again as percentages, from {frame.body.place(int(again.argmax()), 0)}."
@@ -145,9 +140,8 @@ def _read(frame: Frame, options: Reading, found: Columns, others: Known) -> Asse
     taxa, values = cells.named_taxa(frame, found.taxa, values, options, notes)
     values, transform = (values, None) if options.kind else kinds.untransformed(values)
     if transform:
-        notes.append(
-            Note.TRANSFORM_UNDONE(f"the values are {transform}, and that is undone. `kind` takes them as they are.")
-        )
+        text = f"the values are {transform}, and that is undone. `kind` takes them as they are."
+        notes.append(Note.TRANSFORM_UNDONE(text))
     summed = kinds.in_the_sum(taxa, values)
     own = values if summed.all() else values[:, summed]
     kind, is_count = kinds.classify(own, options.kind)

@@ -44,11 +44,9 @@ def told_apart(names: Sequence[str], remarks: Sequence[tuple[str, ...]]) -> list
 
 def check_size(source: str, rows: int, columns: int) -> None:
     if max(rows, columns) > MOST_ROWS or rows * columns > MOST_CELLS:
-        raise Error.FILE_TOO_LARGE(
-            f"too large, with at least {rows:,} rows and {columns:,} columns. "
-            f"The limits are {MOST_ROWS:,} rows or columns and {MOST_CELLS:,} cells.",
-            source,
-        )
+        cause = f"too large, with at least {rows:,} rows and {columns:,} columns. "
+        cause += f"The limits are {MOST_ROWS:,} rows or columns and {MOST_CELLS:,} cells."
+        raise Error.FILE_TOO_LARGE(cause, source)
 
 
 def column_letters(column: int) -> str:
@@ -58,7 +56,7 @@ def column_letters(column: int) -> str:
 
 def cell_of(file: str, row: int, column: int, sheet: str | None = None) -> Place:
     """From a row and a column counted from 0."""
-    words = f"sheet '{sheet}', " * (sheet is not None) + f"cell {column_letters(column)}{row + 1}"
+    words = (f"sheet '{sheet}', " if sheet is not None else "") + f"cell {column_letters(column)}{row + 1}"
     return Place(file, sheet, int(row) + 1, int(column) + 1, words)
 
 

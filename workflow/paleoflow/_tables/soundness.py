@@ -65,18 +65,16 @@ def _shares_close(table: Assemblages) -> Iterator[Notice]:
             sites=table.named(far),
         )
     if (rows & (sums < scale - slack)).any():
-        yield Note.SHARES_RESCALED(
-            f"the {table.kind} add up to {_range(sums[rows])}, as if rare taxa were left out. Each sample is "
-            f"rescaled to {scale}, so figures and exports show larger shares than the file does."
-        )
+        text = f"the {table.kind} add up to {_range(sums[rows])}, as if rare taxa were left out. Each sample is "
+        text += f"rescaled to {scale}, so figures and exports show larger shares than the file does."
+        yield Note.SHARES_RESCALED(text)
 
 
 def _counts_are_whole(table: Assemblages) -> Iterator[Notice]:
     if table.kind == COUNTS and not table.kind_given and mostly_fractions(table.values):
-        yield Doubt.COUNTS_NOT_WHOLE(
-            "taken as counts, though most are not whole. The sums vary, so they may be concentrations, not "
-            "percentages. If so, give the number counted with `total`."
-        )
+        text = "taken as counts, though most are not whole. The sums vary, so they may be concentrations, not "
+        text += "percentages. If so, give the number counted with `total`."
+        yield Doubt.COUNTS_NOT_WHOLE(text)
 
 
 def _counts_fit_their_total(table: Assemblages) -> Iterator[Notice]:
@@ -114,11 +112,9 @@ def _columns_share_rows(table: Assemblages) -> Iterator[Notice]:
     full = [part for part in parts if present[np.ix_(rows == part, columns == part)].mean() > 0.9]
     if len(parts) > 1 and full:
         names = np.array(table.taxa, dtype=object)[np.isin(columns, full)]
-        yield Doubt.MAY_NOT_BE_TAXON(
-            f"{listed(names)} fill rows in which the other columns are empty, so some look like measurements, not "
-            "taxa. Set those aside with `ignore`.",
-            taxa=names,
-        )
+        text = f"{listed(names)} fill rows in which the other columns are empty, so some look like measurements, not "
+        text += "taxa. Set those aside with `ignore`."
+        yield Doubt.MAY_NOT_BE_TAXON(text, taxa=names)
 
 
 def _is_not_long(table: Assemblages, frame: Frame) -> Iterator[Notice]:
@@ -130,11 +126,9 @@ def _is_not_long(table: Assemblages, frame: Frame) -> Iterator[Notice]:
         names = pd.unique(body.texts[body.codes[:, column]])
         worded = (body.kinds[body.codes[:, column]] == TEXT).mean() > 0.9
         if worded and 3 < len(names) <= len(body.codes) / 2 and vocabulary.taxon_like_share(list(names)) > 0.6:
-            yield Doubt.LOOKS_LONG(
-                f"'{label}' lists taxa, so this looks like a long table, in which {listed(table.taxa)} are no taxa. "
-                "Head its columns sample, taxon and count.",
-                column=label,
-            )
+            text = f"'{label}' lists taxa, so this looks like a long table, in which {listed(table.taxa)} are no taxa. "
+            text += "Head its columns sample, taxon and count."
+            yield Doubt.LOOKS_LONG(text, column=label)
 
 
 _CHECKS = _shares_close, _counts_are_whole, _counts_fit_their_total, _no_column_dwarfs_the_count, _columns_share_rows

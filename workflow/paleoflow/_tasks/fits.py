@@ -53,16 +53,9 @@ def fit_tasks(job: Job, fit: Fit) -> list[Task]:
     ]
     # Strands advance abreast, so that none is left to run alone at the end.
     order = sorted((number, strand) for strand, steps in enumerate(strands) for number in range(len(steps)))
-    tasks = [
-        Task(
-            stage,
-            paths[strand][j],
-            partial(_run_step, job, fit, strand, j, strands[strand][j]),
-            tuple(paths[strand][:j][-1:]),
-        )
-        for j, strand in order
-    ]
-    return [
-        *tasks,
-        Task(stage, job.diagnosis_path(fit), partial(_combine, job, fit), tuple(strand[-1] for strand in paths)),
-    ]
+    tasks = []
+    for j, strand in order:
+        step = partial(_run_step, job, fit, strand, j, strands[strand][j])
+        tasks.append(Task(stage, paths[strand][j], step, tuple(paths[strand][:j][-1:])))
+    lasts = tuple(strand[-1] for strand in paths)
+    return [*tasks, Task(stage, job.diagnosis_path(fit), partial(_combine, job, fit), lasts)]

@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -55,22 +56,14 @@ def _plan(training: TrainingSet, models: dict[str, Predictor], space: Workspace)
     plans = [validation_plan(training, model, space.within(name)) for name, model in models.items()]
     yield from side_by_side([*plans, iter([tasks])])
 
-    runs, names = (
-        {name: open_run(staged / name) for name in models},
-        [*models, *(one.settings.model for one in baselines)],
-    )
+    runs = {name: open_run(staged / name) for name in models}
+    names = [*models, *(one.settings.model for one in baselines)]
     calibrated = [{name: run["calibrated"][name].values for name in SCORED} for run in runs.values()]
     fields = stack(calibrated + [load(task.output) for task in tasks])
-    predictions = xr.Dataset(
-        {name: (("estimator", "site", "variable"), values) for name, values in fields.items()}
-        | {"observed": (("site", "variable"), training.climate), "fold": ("site", training.folds)},
-        {
-            "estimator": labels(names),
-            "classical": ("estimator", [name in BASELINES for name in names]),
-            "site": labels(training.sites),
-            "variable": labels(training.variables),
-        },
-    )
+    arrays: dict[str, Any] = {name: (("estimator", "site", "variable"), values) for name, values in fields.items()}
+    arrays |= {"observed": (("site", "variable"), training.climate), "fold": ("site", training.folds)}
+    coords = {"estimator": labels(names), "site": labels(training.sites), "variable": labels(training.variables)}
+    predictions = xr.Dataset(arrays, coords | {"classical": ("estimator", [name in BASELINES for name in names])})
     scores = score_methods(predictions, stream(base.seed, "bootstrap"))
     summary = {
         "n_sites": len(training.sites),

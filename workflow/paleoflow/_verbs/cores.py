@@ -66,11 +66,9 @@ def check_folder_names(named: Sequence[tuple[str, str | None]]) -> None:
             raise Error.CORE_NAME(f"a core's results go in a folder of its name, which '{name}' cannot be.", file)
         # Windows and macOS take names that differ only in case for one.
         if name.casefold() in map(str.casefold, taken):
-            raise Error.CORE_NAME(
-                f"a core's results go in a folder of its name, and '{name}' is taken already "
-                f"(in use: {listed(taken)}). Rename this core.",
-                file,
-            )
+            cause = f"a core's results go in a folder of its name, and '{name}' is taken already "
+            cause += f"(in use: {listed(taken)}). Rename this core."
+            raise Error.CORE_NAME(cause, file)
         taken[name] = None
 
 

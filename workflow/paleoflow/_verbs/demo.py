@@ -52,25 +52,14 @@ def run_demo(
     """`between` is given the folder of `infer`, before the paper's model starts."""
     tables = simulated_tables()
     with locked(out) as folder:  # `validate` will refuse the folder of another run, so nothing is put there first
-        is_ours = (
-            overwrite
-            or folder.record["state"] == "empty"
-            or (folder.path / FIRST).is_dir()
-            or (folder.path / "simulated").is_dir()
-        )
+        has_demo = (folder.path / FIRST).is_dir() or (folder.path / "simulated").is_dir()
+        is_ours = overwrite or has_demo or folder.record["state"] == "empty"
     if is_ours:
         options = {"variable": VARIABLE, "period": ["0:10000", "12000:14000"], "client": client, "overwrite": overwrite}
         infer(tables["taxa"], tables["climate"], tables["core"], out=Path(out, FIRST), **options)
         between(Path(out, FIRST))
-    run = validate(
-        tables["taxa"],
-        tables["climate"],
-        variable=VARIABLE,
-        config={"prior": _PRIOR},
-        out=out,
-        client=client,
-        overwrite=overwrite,
-    )
+    paper = {"variable": VARIABLE, "config": {"prior": _PRIOR}, "client": client, "overwrite": overwrite}
+    run = validate(tables["taxa"], tables["climate"], out=out, **paper)
     with locked(out) as folder, folder.scratch() as scratch:
         (Path(scratch) / "simulated").mkdir()
         for name, table in tables.items():

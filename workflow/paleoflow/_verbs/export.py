@@ -32,10 +32,9 @@ def _runs(run: Run, suffix: str) -> dict[str, xr.DataTree]:
     if kind == INFERENCE:
         cores = cores_of(tree)
         if len(cores) > 1 and suffix != ".xlsx":
-            raise Error.RUN_UNSUITED(
-                f"{name} holds several cores, and a {suffix} file holds one. Export one of its folders: "
-                f"{listed(cores)}."
-            )
+            cause = f"{name} holds several cores, and a {suffix} file holds one. Export one of its folders: "
+            cause += f"{listed(cores)}."
+            raise Error.RUN_UNSUITED(cause)
         return cores
     if kind not in (VALIDATION, "reconstruction"):
         raise Error.RUN_UNSUITED(f"{name} holds a {kind}. Export one of the runs in its folders.")
@@ -71,15 +70,13 @@ def export(run: Run, out: str | PathLike[str], *, options: Call) -> list[str]:
     """
     path = Path(out).expanduser()
     if path.suffix.lower() not in _SUFFIXES:
-        raise Error.BAD_SETTING(
-            f"the file's ending chooses the format, and must be one of {listed(_SUFFIXES)}.", out, [{"out": None}]
-        )
+        cause = f"the file's ending chooses the format, and must be one of {listed(_SUFFIXES)}."
+        raise Error.BAD_SETTING(cause, out, [{"out": None}])
     runs = _runs(run, path.suffix.lower())
     try:
         if path.exists() and not options.overwrite:
-            raise Error.OUTPUT_EXISTS(
-                f"{out} exists, and may hold what you filled in. Choose another name, or pass `overwrite`.", file=out
-            )
+            cause = f"{out} exists, and may hold what you filled in. Choose another name, or pass `overwrite`."
+            raise Error.OUTPUT_EXISTS(cause, file=out)
         data, blanks = _convert(open_run(run), runs, path)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, lambda file: file.write(data))

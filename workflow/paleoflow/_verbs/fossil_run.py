@@ -43,11 +43,9 @@ def _inputs(trained: Trained, core: Core, choices: Choices) -> Arrays:
     order = np.lexsort([*core.counts.T, axis])  # with ages or depths, the order of the file changes no draw
     given = choices.today.values if choices.today and choices.today.is_modern else {}
     present = trained.fit.units.to_model(np.array([given.get(name, np.nan) for name in trained.variables]))
+    top = {"today": present, "top": np.array(choices.today.top if choices.today else 0)}
     return (
-        times
-        | {"today": present, "top": np.array(choices.today.top if choices.today else 0)}
-        | trained.places[1]
-        | {"counts": core.counts, "sharing": np.array(trained.sharing), "order": order}
+        {"counts": core.counts, "sharing": np.array(trained.sharing), "order": order} | times | top | trained.places[1]
     )
 
 

@@ -36,9 +36,8 @@ def _inside(tables: convert.SetTables, region: Selection, name: str) -> convert.
     sites = climate.index[in_region(region, *climate[["latitude", "longitude"]].to_numpy(float).T)]
     if len(sites) < LEAST_SITES:
         order = "Longitude comes first in `within`, and latitude in `near`; west and south are negative."
-        raise Error.TOO_FEW_SITES(
-            f"The region holds {len(sites)} sites of {name}, and {LEAST_SITES} are needed. {order}"
-        )
+        cause = f"The region holds {len(sites)} sites of {name}, and {LEAST_SITES} are needed. {order}"
+        raise Error.TOO_FEW_SITES(cause)
     return _only(tables, sites) | {part: one[one.index.isin(sites)] for part, one in tables.items() if part == LEFT_OUT}
 
 
@@ -67,9 +66,8 @@ def get(name: str, out: str | PathLike[str], *, options: Call) -> dict[str, Any]
     True
     """
     if name not in SETS:
-        raise Error.BAD_SETTING(
-            f"There is no set '{name}'. Choose among {listed(SETS)}.", remedies=[{"name": one} for one in SETS]
-        )
+        cause = f"There is no set '{name}'. Choose among {listed(SETS)}."
+        raise Error.BAD_SETTING(cause, remedies=[{"name": one} for one in SETS])
     entry, names, keep_faulty, is_cut = SETS[name], options.names, options.keep_faulty, has_region(options)
     region = options.model_dump(include={"within", "near", "radius"})
     tables = getattr(convert, entry.convert)({file.name: fetch(name, file) for file in entry.files}, names)

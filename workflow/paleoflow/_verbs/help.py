@@ -7,10 +7,8 @@ from paleoflow._study.options import INFERRING, OPTIONS
 def _models(command: str) -> str:
     if command == "compare":
         return in_words(models_that(lambda can: can.compared))
-    default, names = (
-        STACK if command in INFERRING else "zim",
-        models_that(lambda can: can.counts if command == "sweep" else can.offered),
-    )
+    default = STACK if command in INFERRING else "zim"
+    names = models_that(lambda can: can.counts if command == "sweep" else can.offered)
     words = {name: "zim (the paper's model)" if name == "zim" else name for name in names}
     return f"The default is {words.pop(default)}. The others are {in_words(list(words.values()), 'and')}"
 

@@ -31,11 +31,8 @@ class Described(NamedTuple):
 
 def _measurements(frame: Frame, found: Columns) -> tuple[dict[str, Any], dict[str, Any]]:
     """The variables and the coordinates."""
-    columns = [
-        c
-        for c in range(len(frame.header))
-        if c not in found.aside or found.aside[c].role not in (NAMES, WORDS, IGNORED)
-    ]
+    unread = {c for c, clue in found.aside.items() if clue.role in (NAMES, WORDS, IGNORED)}
+    columns = [c for c in range(len(frame.header)) if c not in unread]
     coords = {"column": np.array(frame.header, dtype=object)[columns]}
     coords |= {"sample": np.array(frame.names, dtype=object)} if frame.names else {}
     return {"measurement": (("sample", "column"), found.known[frame.body.codes[:, columns]])}, coords
@@ -75,28 +72,21 @@ def describe(frame: Frame, options: Reading) -> Described:
     if found.measured and not options.kind:
         reasons = dict.fromkeys(frame.header, "a measurement: the table holds no taxa")
         reasons |= {frame.header[column]: f"{clue.role}: {clue.reason}" for column, clue in found.aside.items()}
-        note = Note.CLIMATE_TABLE(
-            f"{MEASURED} Choose among them with `variable`. If they are taxa, pass `kind`.", frame.sheet.source
-        )
+        text = f"{MEASURED} Choose among them with `variable`. If they are taxa, pass `kind`."
+        note = Note.CLIMATE_TABLE(text, frame.sheet.source)
         attrs |= {"other_columns": frame.header, "reasons": reasons, "notices": as_dicts([note])}
         return Described(attrs, found, None)
     table = read_assemblages(frame, options, Known(), found)
     notes = list(table.notes)
     if table.values.sum(axis=1).max() > MOST_SUM:
-        notes.append(
-            Note.SUMS_TOO_LARGE("the sums are too large for counts. Other verbs will need `total`.", table.source)
-        )
+        text = "the sums are too large for counts. Other verbs will need `total`."
+        notes.append(Note.SUMS_TOO_LARGE(text, table.source))
     else:
         notes += as_counts(table, options, None)[2]
     taxa = np.array(table.taxa, dtype=object)
     if (never := ~table.values.any(axis=0)).any():
-        notes.append(
-            Note.TAXA_LEFT_OUT(
-                f"taxa that never occur, which a fit leaves out: {listed(taxa[never], 200)}.",
-                table.source,
-                taxa=taxa[never],
-            )
-        )
+        text = f"taxa that never occur, which a fit leaves out: {listed(taxa[never], 200)}."
+        notes.append(Note.TAXA_LEFT_OUT(text, table.source, taxa=taxa[never]))
     attrs |= {f"{_COORDINATES[role]}_column": column.label for role, column in table.described.items()}
     attrs |= {
         "samples": len(table.samples),

@@ -72,11 +72,8 @@ def with_folds(training: TrainingSet, predictor: Predictor) -> TrainingSet:
     check_folds(folds, "Keeping groups and twins together")
     why = f"{'Downdating' if predictor.can.downdates else 'Importance weights'} cannot hold out groups"
     why = why if predictor.can.leaves_out else f"{model} has no importance weights"
-    notes = (
-        [Note.REFITTED_IN_FOLDS(f"{why}, so it is refitted in {folds.max() + 1} folds.")]
-        if predictor.can.counts
-        else []
-    )
+    text = f"{why}, so it is refitted in {folds.max() + 1} folds."
+    notes = [Note.REFITTED_IN_FOLDS(text)] if predictor.can.counts else []
     if not grouped:
         notes += twin_notes(training.groups)
     return replace(training, folds=folds, notes=[*training.notes, *notes])
@@ -86,7 +83,7 @@ def with_unused(training: TrainingSet, given: Settings, predictors: Sequence[Pre
     """The training set, with a notice of any settings that none of the predictors uses."""
     asked = given.model_dump(include={"prior", "sampler"}, exclude_none=True)
     keys = [f"{section}.{key}" for section, values in asked.items() for key in values]
-    keys += ["members"] * bool(given.members) + list(given.options)
+    keys += (["members"] if given.members else []) + list(given.options)
     if not (unused := [key for key in keys if not any(key in predictor.uses() for predictor in predictors)]):
         return training
     models = " or ".join(dict.fromkeys(predictor.settings.model for predictor in predictors))

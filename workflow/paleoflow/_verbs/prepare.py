@@ -22,23 +22,20 @@ from paleoflow._verbs.study_file import study_text
 
 
 def _describe_core(core: Core, choices: Choices, taxa: list[str]) -> dict[str, Any]:
+    own, unknown = core.own, core.shares[:, len(taxa) :].sum(axis=1)
+    depth, age = core.positions.get("depth"), core.positions.get("age")
+    present = [name for name, share in zip(own.matches, own.shares.T, strict=True) if share.any()]
     return {
         "file": core.source,
         "n_samples": len(core.samples),
         "samples": core.samples,
-        "matched": [
-            name
-            for (name, one), share in zip(core.own.matches.items(), core.own.shares.T, strict=True)
-            if one.targets and share.any()
-        ],
+        "matched": [name for name in present if own.matches[name].targets],
         "unmatched": core.unmatched,
-        "unknown_share": core.shares[:, len(taxa) :].sum(axis=1).mean(),
-        "unknown_share_max": core.shares[:, len(taxa) :].sum(axis=1).max(),
-        **{
-            f"{role}_column": core.positions[role].label if role in core.positions else None
-            for role in ("depth", "age")
-        },
-        "age_unit": core.positions["age"].unit if "age" in core.positions else None,
+        "unknown_share": unknown.mean(),
+        "unknown_share_max": unknown.max(),
+        "depth_column": depth and depth.label,
+        "age_column": age and age.label,
+        "age_unit": age and age.unit,
         "age_models": None if core.age_draws is None else core.age_draws.shape[1],
         "smoothed_along": choices.along,
         "periods": [period.name for period in choices.periods],
@@ -125,9 +122,8 @@ def prepare(options: Call) -> Prepared:
             study, matches, passed = folder.path / STUDY, folder.path / MATCHES, Path(name_of(options.matches) or "")
             for path in filter(is_edited, (study, matches)):
                 if not options.overwrite and path != passed.expanduser().resolve():
-                    raise Error.OUTPUT_EXISTS(
-                        "it holds your own edits. Choose another folder, or pass `overwrite`.", path
-                    )
+                    cause = "it holds your own edits. Choose another folder, or pass `overwrite`."
+                    raise Error.OUTPUT_EXISTS(cause, path)
             if inputs.cores:
                 write_editable(matches, matches_text(core_groups(inputs)))
                 options = options.but(matches=matches)

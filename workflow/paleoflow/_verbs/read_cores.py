@@ -1,7 +1,7 @@
 """Reading the cores of a call, in the same steps for `infer` and `reconstruct`. A fault in one spares the others."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -97,11 +97,9 @@ class CoreReader:
             options = self.suited(file, options, sheet_setting)
             frame, known = lay_out(file, taxa, options, sheet_setting, study.core_column), Known(taxa=taxa)
         reading = options, known, (study.total, self.settings.total)
-        parts = (
-            part_cores(frame, study.core_column, *reading)
-            if study.core_column
-            else [("", partial(read_fossils, frame, *reading))]
-        )
+        parts: Iterable[tuple[str, Callable[[], Fossils]]] = [("", partial(read_fossils, frame, *reading))]
+        if study.core_column:
+            parts = part_cores(frame, study.core_column, *reading)
         for label, read in parts:
             safe = re.sub(r'[<>:"/\\|?*]|^\.|[. ]$', "_", label[:100])
             name = entry.name if not label else safe if len(self.entries) == 1 else f"{entry.name}-{safe}"
@@ -202,10 +200,8 @@ def read_for_fit(study: Study, fit: xr.DataTree) -> Ready:
     """The study's one core, for a finished validation, whose lumps stand."""
     data, core = fit["data"].to_dataset(), CoreEntry(Path(name_of(study.core) or "core").stem, study.core)
     named, variables, settings = taxa_in(data), list(data["variable"].values), settings_of(fit)
-    reader = CoreReader(
-        study.but(cores=[core], core_sheet=study.sheet),
-        settings.but(seed=study.given(Fitting).get("seed", settings.seed)),
-    )
+    settings = settings.but(seed=study.given(Fitting).get("seed", settings.seed))
+    reader = CoreReader(study.but(cores=[core], core_sheet=study.sheet), settings)
     reader.read(named, "sheet")
     base = with_labels(presentation_of(fit), study, variables)
     return reader.finish(reader.decide(named)[1], named, data["counts"].values, variables, predictor_of(fit).can, base)[

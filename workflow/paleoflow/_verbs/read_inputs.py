@@ -67,10 +67,8 @@ def _training_set(reader: CoreReader) -> TrainingSet:
     options = reader.suited(
         taxa, study.but(ignore=[*study.ignore, *parting], **dict.fromkeys(POSITION_COLUMNS)), "sheet"
     )
-    return with_knowns(
-        read_training_set(study.but(**options.given(Reading), taxa=taxa, climate=climate), reader.settings),
-        reader.settings,
-    )
+    study = study.but(**options.given(Reading), taxa=taxa, climate=climate)
+    return with_knowns(read_training_set(study, reader.settings), reader.settings)
 
 
 def _lumped(

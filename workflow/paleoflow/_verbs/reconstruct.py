@@ -38,9 +38,8 @@ def reconstruct(options: Call) -> xr.DataTree:
     """
     fit, out = open_kind(options.run, VALIDATION), options.out and Path(options.out).expanduser()
     if out and not isinstance(options.run, xr.DataTree) and out.resolve() == Path(options.run).expanduser().resolve():
-        raise Error.FOLDER_UNSUITED(
-            f"{out} holds the fit itself. Give the reconstruction a folder of its own.", file=out
-        )
+        cause = f"{out} holds the fit itself. Give the reconstruction a folder of its own."
+        raise Error.FOLDER_UNSUITED(cause, file=out)
     asked = Asked(*read_for_fit(options, fit), out)
     is_kept = out and options.overwrite is not True and core_work(Trained(fit), "", asked).is_finished_in(out)
     notes = asked.core.notes

@@ -44,10 +44,8 @@ def _in_place(tree: xr.DataTree, path: Path, shown: dict[str, Presentation], all
 def _presentations(tree: xr.DataTree, options: Call) -> dict[str, Presentation]:
     """Of each run within, under the further choices."""
     runs, found = dict(tree.children) if tree.attrs["kind"] == INFERENCE else {"": tree}, {}
-    cores, figures = (
-        [name for name, run in runs.items() if run.attrs["kind"] == "reconstruction"],
-        options.given(Figures),
-    )
+    cores = [name for name, run in runs.items() if run.attrs["kind"] == "reconstruction"]
+    figures = options.given(Figures)
     if (figures and not cores) or (any(options.given(Together).values()) and "" in runs):
         raise Error.RUN_UNSUITED("These choices are for the cores of infer, or for a reconstruction's figures.")
     for name, run in runs.items():

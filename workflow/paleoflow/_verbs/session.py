@@ -147,11 +147,8 @@ def _run_together(works: list[tuple[Work, Out]], execution: Execution) -> list[x
 
 def run_sessions(works: list[tuple[Work, Out]], execution: Execution) -> list[xr.DataTree]:
     """Run plans to their end, side by side, or find that they have been."""
-    trees = [
-        tree
-        for first in range(0, len(works), _AT_ONCE)
-        for tree in _run_together(works[first : first + _AT_ONCE], execution)
-    ]
+    batches = (works[first : first + _AT_ONCE] for first in range(0, len(works), _AT_ONCE))
+    trees = [tree for some in batches for tree in _run_together(some, execution)]
     warn(dict.fromkeys(one for tree in trees for one in warnings_of(tree)), ResultWarning)
     return trees
 

@@ -92,16 +92,14 @@ def study_text(command: str, study: Study, folder: Path, out: str) -> str:
             example = {study.variable[0]: example[""]} if is_mapping(example) and "" in example else example
             *comment, line = _entry(key, example, help_of(key, command))
             lines += [*comment, f"# {line}"]
-    lines += [
-        "",
-        "# One table like this for each core. It may also have its own ages, levels, period, smooth and so on.",
-    ] * bool(cores)
+    lines += (
+        ["", "# One table like this for each core. It may also have its own ages, levels, period, smooth and so on."]
+        if cores
+        else []
+    )
     for core in cores:
-        lines += [
-            "[[cores]]",
-            *(line for key, one in core.items() for line in _entry(key, _as_toml(key, one, folder))),
-            "",
-        ]
+        entered = (line for key, one in core.items() for line in _entry(key, _as_toml(key, one, folder)))
+        lines += ["[[cores]]", *entered, ""]
     return "\n".join(lines).rstrip() + "\n"
 
 

@@ -18,6 +18,7 @@ from paleoflow._store.cells import cell_posterior, telling_zeros
 from paleoflow._store.data import labels
 from paleoflow._store.opening import open_run
 from paleoflow._store.runs import summary_of
+from paleoflow._store.schema import CALIBRATED, RAW
 from paleoflow._study.options import Call
 from paleoflow._study.settings import Settings, SweepSettings
 from paleoflow._verbs.earlier import holds_same_validations
@@ -53,10 +54,7 @@ def _plan(training: TrainingSet, base: Settings, variants: dict[str, Predictor],
         "concentration": ("setting", [prior["concentration"] or np.nan for prior in priors]),
         "climate_variance": ("setting", [prior["climate_variance"][0] for prior in priors]),
     }
-    groups = {
-        name: _join([run[name].to_dataset() for run in runs], coords)
-        for name in ("cross_validation", "calibrated", "adequacy")
-    }
+    groups = {name: _join([run[name].to_dataset() for run in runs], coords) for name in (RAW, CALIBRATED, "adequacy")}
     model = next(iter(variants.values())).generative
     if model and model.zero_inflated and (cells := telling_zeros(runs[0])):
         sites, taxa = (sorted(set(names)) for names in zip(*cells, strict=True))
@@ -101,10 +99,8 @@ def sweep(options: Call) -> xr.DataTree:
     """
     base = registered(given := method_settings(options, options.model))
     if not (swept := base.sweep.model_dump(exclude_none=True)):
-        raise Error.BAD_SETTING(
-            "sweep needs a config with a [sweep] section that lists concentration, climate_variance or both.",
-            remedies=[{"config": None}],
-        )
+        cause = "sweep needs a config with a [sweep] section that lists concentration, climate_variance or both."
+        raise Error.BAD_SETTING(cause, remedies=[{"config": None}])
     training, shown = read_modern(options, base)
     variants = {}
     for values in itertools.product(*swept.values()):

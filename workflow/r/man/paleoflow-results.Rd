@@ -59,7 +59,8 @@ the columns that start with \code{calibrated_}: the plots and \code{residuals} d
 a fit that did not see its climate.
 
 A result is a list. That of \code{infer} holds its \code{validation} and its \code{cores}, and with several cores their
-\code{composite}. A core holds any \code{periods} and \code{by_age}, and each has the \code{summary} of
+\code{composite}. A core holds each of its CSV files as a data frame, such as \code{periods}, \code{by_age} and
+\code{members}. Each has the \code{summary} of
 \file{summary.json} and its \code{folder}. The manual's reference page describes the columns.
 
 A result can be kept with \code{saveRDS}. \code{predict}, \code{report} and \code{export} also need its folder.

@@ -105,12 +105,11 @@ def period_lines(run: xr.DataTree, most: int = 3) -> list[str]:
     for row in rows if len(rows) <= most else sorted(rows, key=lambda row: not row["minus"])[:most]:
         name, unit = name_and_unit(run, row["variable"])
         estimate = with_interval((row["mean"], row["lower"], row["upper"]), unit)
-        lines.append(
-            f"{name}: the mean of {row['period']}, minus that of {row['minus']}, is {estimate}. The "
-            f"probability that it is above zero is {chance(row['probability_positive'])}."
-            if row["minus"]
-            else f"{name}: the mean of {row['period']} is {estimate}."
-        )
+        if row["minus"]:
+            sure = f"The probability that it is above zero is {chance(row['probability_positive'])}."
+            lines.append(f"{name}: the mean of {row['period']}, minus that of {row['minus']}, is {estimate}. {sure}")
+        else:
+            lines.append(f"{name}: the mean of {row['period']} is {estimate}.")
     return [*lines, "The other periods and differences are in periods.csv."] if len(rows) > most else lines
 
 

@@ -116,14 +116,9 @@ def _verdict(run: xr.DataTree) -> Verdict:
 
 def _folded_tables(summary: Summary) -> dict[str, TextTable]:
     records = [test | {"measure": name} for name, test in summary["adequacy"].items()]
-    headings = {
-        "measure": "Measure",
-        "observed": "Observed",
-        "lower": "HPD from",
-        "upper": "to",
-        "adequate": "Adequate",
-    }
-    return {"Discrepancy measures": as_rows(records, **headings, probability="Probability rule (passes above 0.5)")}
+    headings = {"measure": "Measure", "observed": "Observed", "lower": "HPD from", "upper": "to"}
+    headings |= {"adequate": "Adequate", "probability": "Probability rule (passes above 0.5)"}
+    return {"Discrepancy measures": as_rows(records, **headings)}
 
 
 ANALYSIS = Analysis(

@@ -69,15 +69,13 @@ def _advice(diagnostics: Summary, sampler: Summary, remedy: str) -> tuple[str, l
 
 def grid_warnings(resolution: float, edge_mass: float) -> Iterator[Notice]:
     if resolution < LEAST_RESOLUTION:
-        yield Doubt.GRID_TOO_COARSE(
-            "Some densities are narrower than the climate grid can resolve (see grid_resolution in the store), "
-            "so their regions are approximate."
-        )
+        text = "Some densities are narrower than the climate grid can resolve (see grid_resolution in the store), "
+        text += "so their regions are approximate."
+        yield Doubt.GRID_TOO_COARSE(text)
     if edge_mass > MOST_EDGE_MASS:
-        yield Doubt.GRID_TOO_NARROW(
-            f"Some densities put up to {edge_mass:.1%} on the edge of the climate grid (see edge_mass in the "
-            "store), so their tails are cut. Check that the prior of climate suits the data."
-        )
+        text = f"Some densities put up to {edge_mass:.1%} on the edge of the climate grid (see edge_mass in the "
+        text += "store), so their tails are cut. Check that the prior of climate suits the data."
+        yield Doubt.GRID_TOO_NARROW(text)
 
 
 def warnings_for(diagnostics: Summary, predictor: Predictor) -> Iterator[Notice]:

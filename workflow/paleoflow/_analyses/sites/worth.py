@@ -75,11 +75,8 @@ def _answer(name: str, found: Summary) -> str:
     ordination, pairs = found["ordination"], found["other_columns"]
     text = f"{name} explains {ordination['explained']:.1%} of the variance of the modern taxa."
     if (ratio := ordination["lambda_ratio"]) is not None:
-        text += f" λ1/λ2 is {ratio:.2f}: " + (
-            "no other gradient in the taxa is as strong."
-            if ratio >= 1
-            else "another gradient in the taxa is stronger, and a change in that could pass for a change in this one."
-        )
+        rival = "another gradient in the taxa is stronger, and a change in that could pass for a change in this one."
+        text += f" λ1/λ2 is {ratio:.2f}: " + ("no other gradient in the taxa is as strong." if ratio >= 1 else rival)
     for pair in pairs:
         if abs(pair["rank_correlation"]) >= SAME:
             text += f" '{pair['column']}' ranks the sites as it does, and is taken to be the same variable."

@@ -6,6 +6,7 @@ from typing import Any
 from flask import Blueprint, abort, request
 
 from paleoflow._app import choices
+from paleoflow._app.choices import CORE_ROLES, ROLES
 from paleoflow._app.pages.study import View, back, core_asked
 from paleoflow._app.reading import attempt
 from paleoflow._app.sources import REGIONS, add_published
@@ -37,15 +38,8 @@ def show(key: str) -> str:
     download = view.open.download
     view.is_waiting |= (is_fetching := bool(download and not download.done()))
     failed = download.result().error if download and download.done() else None
-    return view.page(
-        "data.html",
-        tables=tables,
-        notices=notices,
-        sets=sets(),
-        regions=REGIONS,
-        is_fetching=is_fetching,
-        failed=failed,
-    )
+    published = {"sets": sets(), "regions": REGIONS, "is_fetching": is_fetching, "failed": failed}
+    return view.page("data.html", tables=tables, notices=notices, **published)
 
 
 def _as_fitted(table: TableAsRead, slot: Slot, study: AsRead | None) -> list[ColumnRole]:
@@ -54,14 +48,9 @@ def _as_fitted(table: TableAsRead, slot: Slot, study: AsRead | None) -> list[Col
         return table.columns
     named = study.training.named
     taxa = {*named.fitted_as} if slot.core is None else {*study.cores[slot.title].core.own.matches}
-    return [
-        one._replace(role="keep", reason="")
-        if one.name in taxa
-        else one._replace(reason="left out of the fit: see the notes")
-        if one.role == "keep"
-        else one
-        for one in table.columns
-    ]
+    left_out = "left out of the fit: see the notes"
+    columns = [one._replace(reason=left_out) if one.role == "keep" else one for one in table.columns]
+    return [one._replace(role="keep", reason="") if one.name in taxa else one for one in columns]
 
 
 @pages.get("/table/<name>")
@@ -71,14 +60,9 @@ def table(key: str, name: str) -> str:
     found = view.table(name)
     said = view.read.value.notices if view.read.value else found.value.notices if found.value else []
     notices = [one for one in (found.error or view.read.error, *said) if one and one.place.file == slot.path]
-    return view.page(
-        "table.html",
-        slot=slot,
-        table=found.value,
-        listing=paged(_as_fitted(found.value, slot, view.read.value) if found.value else [], lambda one: one.name),
-        notices=[view.shown(one, slot) for one in notices],
-        roles=choices.ROLES if slot.core is None else choices.CORE_ROLES,
-    )
+    listing = paged(_as_fitted(found.value, slot, view.read.value) if found.value else [], lambda one: one.name)
+    shown, roles = [view.shown(one, slot) for one in notices], ROLES if slot.core is None else CORE_ROLES
+    return view.page("table.html", slot=slot, table=found.value, listing=listing, notices=shown, roles=roles)
 
 
 @pages.post("/role")

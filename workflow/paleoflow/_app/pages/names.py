@@ -24,11 +24,8 @@ pages = Blueprint("names", __name__)
 def _matches(study: AsRead) -> dict[str, Any]:
     """One row for each name in any core, the largest first, and the share of the count that is matched."""
     table = pd.concat(map(matches_table, core_groups(study).values()))
-    rows = (
-        table.groupby("taxon", sort=False)
-        .first()
-        .assign(share=table.groupby("taxon")["share"].sum() / len(study.cores))
-    )
+    by_taxon = table.groupby("taxon", sort=False)
+    rows = by_taxon.first().assign(share=by_taxon["share"].sum() / len(study.cores))
     rows["candidates"] = [list(filter(None, cell.split(LUMPED))) for cell in rows["candidates"]]
     lost = [one.core.shares[:, len(study.training.taxa) :].sum(axis=1).mean() for one in study.cores.values()]
     ordered = rows.sort_values("share", ascending=False, kind="stable").reset_index()
@@ -42,15 +39,8 @@ def show(key: str) -> str:
     if study and study.cores:
         found = view.awaited(view.reader.derived("matches", view.study, lambda: _matches(study))).value
     rows = [row for row in (found["rows"] if found else []) if not (row["match"] and request.args.get("lost"))]
-    return view.page(
-        "names.html",
-        found=found,
-        listing=paged(rows, lambda row: row["taxon"]),
-        taxa=sorted(study.training.named.fitted_as) if study else [],
-        groups=GROUPS,
-        OUTSIDE=OUTSIDE,
-        GIVEN=GIVEN,
-    )
+    listing, taxa = paged(rows, lambda row: row["taxon"]), sorted(study.training.named.fitted_as) if study else []
+    return view.page("names.html", found=found, listing=listing, taxa=taxa, groups=GROUPS, OUTSIDE=OUTSIDE, GIVEN=GIVEN)
 
 
 @pages.post("/match")
@@ -85,16 +75,8 @@ def _points(study: AsRead) -> dict[str, Any]:
 def sites(key: str) -> str:
     view, points = View(key), None
     # Those that were left out are drawn too, so that they can be taken back.
-    unchosen = {
-        *Selection.model_fields,
-        *Figures.model_fields,
-        "matches",
-        "synonyms",
-        "synonyms_column",
-        "lump",
-        "location",
-        "cores",
-    } - {"fossil_rows"}
+    unchosen = {*Selection.model_fields, *Figures.model_fields} - {"fossil_rows"}
+    unchosen |= {"matches", "synonyms", "synonyms_column", "lump", "location", "cores"}
     every = Study.model_construct(**{key: one for key, one in view.study.given(Study).items() if key not in unchosen})
     if not view.lacking and (whole := view.awaited(view.reader.inputs(every)).value):
         points = view.awaited(view.reader.derived("points", every, lambda: _points(whole))).value

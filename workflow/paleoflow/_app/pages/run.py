@@ -18,12 +18,8 @@ def show(key: str) -> str:
     view = View(key)
     entry = MODELS.get(view.value("model") or STACK)
     climate = view.table("climate").value if "climate" in view.slots else None
-    return view.page(
-        "run.html",
-        description=entry.description if entry else "",
-        options=entry.classical.options if entry and entry.classical else {},
-        climate=climate,
-    )
+    options = entry.classical.options if entry and entry.classical else {}
+    return view.page("run.html", description=entry.description if entry else "", options=options, climate=climate)
 
 
 @pages.post("/start")

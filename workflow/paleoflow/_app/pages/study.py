@@ -115,18 +115,10 @@ class View:
     def shown(self, notice: Notice, slot: Slot | None = None) -> NoticeOnPage:
         slot = slot or next((one for one in self.slots.values() if one.path == notice.place.file), None)
         usable = [dict(one) for one in notice.remedies if one and set(one) <= set(FIELDS)]
-        return NoticeOnPage(
-            notice,
-            slot.core if slot else None,
-            excerpt(self.reader, slot, notice.place) if slot else [],
-            [(_in_words(one), json.dumps(one)) for one in usable if None not in one.values()][:12],
-            [
-                key
-                for one in usable
-                for key, value in one.items()
-                if value is None and FIELDS[key].form.kind is not dict
-            ],
-        )
+        buttons = [(_in_words(one), json.dumps(one)) for one in usable if None not in one.values()][:12]
+        asked = [key for one in usable for key in one if one[key] is None and FIELDS[key].form.kind is not dict]
+        core, cells = (slot.core, excerpt(self.reader, slot, notice.place)) if slot else (None, [])
+        return NoticeOnPage(notice, core, cells, buttons, asked)
 
     def page(self, template: str, **more: Any) -> str:
         return render_template(template, view=self, FIELDS=FIELDS, **more)

@@ -35,11 +35,9 @@ class BaconSummary(NamedTuple):
 def _table(path: Path, source: str) -> Array:
     """Depth, the two limits and the median, as rows."""
     if not path.is_file():
-        raise Error.BACON_UNDETERMINED(
-            f"Bacon's .out file does not give the thickness of its sections, and {path.name}, from which it "
-            "is found, is not beside it. Copy that file from Bacon's folder too.",
-            source,
-        )
+        cause = f"Bacon's .out file does not give the thickness of its sections, and {path.name}, from which it "
+        cause += "is found, is not beside it. Copy that file from Bacon's folder too."
+        raise Error.BACON_UNDETERMINED(cause, source)
     sheet = read_sheet(path, "", Reading())
     names, wanted = [re.sub(r"[^a-z]|^q", "", name.casefold()) for name in sheet.texts[sheet.codes[0]]], []
     for start in ("depth", "min", "max", "median"):
@@ -47,11 +45,9 @@ def _table(path: Path, source: str) -> Array:
     table = values_by_code(sheet, "point")[sheet.codes[1:, wanted]]
     table = table[~np.isnan(table).any(axis=1)]
     if len(wanted) < 4 or len(np.unique(table[:, 0])) < 3:
-        raise Error.BACON_UNDETERMINED(
-            "the thickness of Bacon's sections is found from this file, which needs the columns depth, min, "
-            "max and median, at three depths or more.",
-            path,
-        )
+        cause = "the thickness of Bacon's sections is found from this file, which needs the columns depth, min, "
+        cause += "max and median, at three depths or more."
+        raise Error.BACON_UNDETERMINED(cause, path)
     table = table[np.argsort(table[:, 0], kind="stable")].T
     return np.vstack([table[0], 1950 - table[1:]]) if table[3, -1] < table[3, 0] else table
 
@@ -97,11 +93,9 @@ def read_summary(path: Path, source: str) -> BaconSummary:
         if thick is None and (rows[rows > 2] >= _SLUMP_ROWS).all():
             thick = _from_spacing(places[rows == 1], tops, rows[rows > 2])
         if thick is None or (thick <= 0).any():
-            raise Error.BACON_UNDETERMINED(
-                f"depth {tops[0]:g} stands several times, as it does for a slump, but the file does not show "
-                f"how thick that is. Copy the core's _settings.txt from Bacon's folder too. Or: {WAY_OUT}",
-                path,
-            )
+            cause = f"depth {tops[0]:g} stands several times, as it does for a slump, but the file does not show "
+            cause += f"how thick that is. Copy the core's _settings.txt from Bacon's folder too. Or: {WAY_OUT}"
+            raise Error.BACON_UNDETERMINED(cause, path)
         return BaconSummary(depths, ages, marks, list(zip(tops.tolist(), thick.tolist(), strict=True)))
     within = {(top, bottom): ages[:, (depths >= top) & (depths <= bottom)] for top, bottom in pairwise(marks)}
     stretches = [ends for ends, their_ages in within.items() if not np.ptp(their_ages, axis=1).any()]

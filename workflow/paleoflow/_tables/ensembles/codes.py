@@ -40,11 +40,8 @@ def without_codes(ensemble: Ensemble, missing: list[str]) -> Ensemble:
         text = f"{ensemble.ages[row, model]:.10g}"
         advice = f", or pass {setting('missing', text)} to leave out the models or depths that hold it"
         curable = bool(ensemble.depths is not None or not stray.any(axis=0).all())
-        raise Error.BAD_VALUE(
-            f"{text} looks like a code for missing, and is no age. Correct it{advice * curable}.",
-            ensemble.place(row, model),
-            [{"missing": [text]}] * curable,
-        )
+        cause = f"{text} looks like a code for missing, and is no age. Correct it{advice * curable}."
+        raise Error.BAD_VALUE(cause, ensemble.place(row, model), [{"missing": [text]}] * curable)
     if not coded.any():
         return ensemble
     left = coded & ~undated[:, None] & ~unused
@@ -56,7 +53,6 @@ def without_codes(ensemble: Ensemble, missing: list[str]) -> Ensemble:
     if min((~undated).sum(), (~unused).sum()) < 2:
         raise Error.NOT_AN_ENSEMBLE("too few ages are left without the codes for missing.", ensemble.source)
     lost = [counted(mask.sum(), word) for mask, word in ((undated, "depth"), (unused, "age model")) if mask.any()]
-    note = Note.ENSEMBLE_READ(
-        f"left out {' and '.join(lost)} with a code for missing, such as {ensemble.ages[coded][0]:.10g}."
-    )
+    text = f"left out {' and '.join(lost)} with a code for missing, such as {ensemble.ages[coded][0]:.10g}."
+    note = Note.ENSEMBLE_READ(text)
     return _part(ensemble, ~undated, ~unused, note)

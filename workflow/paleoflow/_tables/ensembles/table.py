@@ -66,9 +66,8 @@ def check_numbers(sheet: Sheet, values: Array) -> None:
     if (faulty := np.isnan(values)).any():
         row, column = first_cell(faulty)
         text = sheet.texts[sheet.codes[row, column]]
-        raise Error.BAD_VALUE(
-            f"{repr(text) if text else 'a blank'} stands where a number is needed.", sheet.place(row, column)
-        )
+        cause = f"{repr(text) if text else 'a blank'} stands where a number is needed."
+        raise Error.BAD_VALUE(cause, sheet.place(row, column))
 
 
 def _body(sheet: Sheet) -> tuple[Sheet, str]:
@@ -76,11 +75,9 @@ def _body(sheet: Sheet) -> tuple[Sheet, str]:
     filled = sheet.kinds[sheet.codes] != BLANK
     sizes, numbers = filled.sum(axis=1), (sheet.kinds[sheet.codes] == NUMBER).sum(axis=1)
     if numbers.sum() < 4 or numbers.max() < 2 or (numbers > 0).sum() < 2:
-        raise Error.NOT_AN_ENSEMBLE(
-            "this is no ensemble, which holds several age models for two depths or more. "
-            "A single set of ages goes in the core's own table.",
-            sheet.source,
-        )
+        cause = "this is no ensemble, which holds several age models for two depths or more. "
+        cause += "A single set of ages goes in the core's own table."
+        raise Error.NOT_AN_ENSEMBLE(cause, sheet.source)
     first, last = np.flatnonzero(numbers > 1)[[0, -1]]
     above = np.flatnonzero(sizes[:first] >= max(sizes[first] - 1, 2))
     rows = np.r_[above[-1:], first + np.flatnonzero(sizes[first : last + 1])]

@@ -57,11 +57,9 @@ def read_bytes(data: bytes, source: str, options: Reading, sheet_setting: str | 
 
         return read_r_data(data, source, options.sheet, sheet_setting)
     if re.match(rb"tilia ?\d", data, re.IGNORECASE) and b"\0" in data[:1000]:
-        raise Error.NOT_A_TABLE(
-            "a binary Tilia file, of the old .til format. Open it in Tilia and save it as .tlx, or copy "
-            "its sheet into a spreadsheet.",
-            source,
-        )
+        cause = "a binary Tilia file, of the old .til format. Open it in Tilia and save it as .tlx, or copy "
+        cause += "its sheet into a spreadsheet."
+        raise Error.NOT_A_TABLE(cause, source)
     for signature, name in _PACKED.items():
         if data.startswith(signature):
             raise Error.NOT_A_TABLE(f"this is {name}, not a table. Unpack or export it first.", source)

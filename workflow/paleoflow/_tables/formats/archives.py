@@ -16,7 +16,7 @@ _QUALITY_MARK = re.compile(r"[?*#]-?\d+(\.\d+)?")
 _PASSED_OVER = re.compile(r"#(?!DIV/0!|N/A|(VALUE|REF|NUM|NULL)!|NAME\?)|[-=_*\s]*$")
 
 
-class Parameter(NamedTuple):
+class PangaeaColumn(NamedTuple):
     """One column of a PANGAEA table."""
 
     name: str
@@ -28,7 +28,7 @@ class Template(NamedTuple):
     """What a wrapper says of its table."""
 
     lines: list[str]  # blank, except for the table's, so that they keep their numbers
-    parameters: list[Parameter]
+    parameters: list[PangaeaColumn]
     remarks: dict[str, tuple[str, ...]]
     missing: tuple[str, ...] = ()
 
@@ -37,20 +37,20 @@ def _only(lines: list[str], start: int, end: int) -> list[str]:
     return [""] * start + lines[start:end]
 
 
-def _parameter(text: str) -> Parameter:
+def _parameter(text: str) -> PangaeaColumn:
     described, *details = text.split(" * ")
     short = re.search(r"\s\(((?:[^()]|\([^()]*\))*)\)\s*$", described[:500])
     comments = (re.match(r"(?:COMMENT|METHOD(?:/DEVICE)?): (.*)", detail) for detail in details)
     name = described[: short.start()] if short else described
-    return Parameter(name, short[1] if short else name, tuple(found[1][:100] for found in comments if found))
+    return PangaeaColumn(name, short[1] if short else name, tuple(found[1][:100] for found in comments if found))
 
 
 def _pangaea(lines: list[str]) -> Template:
     """The description may have been through a spreadsheet, and come out with quotes and another separator."""
     end = next((number for number, line in enumerate(lines) if line.lstrip('"').startswith("*/")), -1)
-    found: list[Parameter] = []
+    found: list[PangaeaColumn] = []
     for line in filter(str.strip, lines[: max(end, 0)]):
-        if entry := re.match(r'(?:"?Parameter\(s\):"?)[\t,;](.*)' if not found else r'(?:"")?[\t,;](.*)', line):
+        if entry := re.match(r'(?:"?PangaeaColumn\(s\):"?)[\t,;](.*)' if not found else r'(?:"")?[\t,;](.*)', line):
             found += map(_parameter, filter(None, [entry[1].strip('\t,;" ')]))
         elif found:
             break
@@ -62,7 +62,7 @@ def _pangaea(lines: list[str]) -> Template:
     return Template(_only(lines, end + 1, len(lines)), found, remarks)
 
 
-def full_names(header: list[str], parameters: list[Parameter]) -> list[str]:
+def full_names(header: list[str], parameters: list[PangaeaColumn]) -> list[str]:
     """PANGAEA's header in full. Short names repeat, so each parameter serves once, in order."""
     waiting: dict[str, list[str]] = {}
     for one in parameters:
@@ -145,11 +145,8 @@ def _noaa(lines: list[str], source: str, header_row: int | None) -> Template:
         first, end = 0, next((block.end for block in blocks if block.end > header_row), len(bare))
     elif len(blocks) > 1:
         choices = "; ".join(f"{header + 1} for '{tidy(bare[header])[:50]}'" for header, _, _ in blocks)
-        raise Error.SEVERAL_TABLES(
-            f"holds several tables. Choose one with `header_row`: {choices}.",
-            source,
-            [{"header_row": block.header + 1} for block in blocks],
-        )
+        cause = f"holds several tables. Choose one with `header_row`: {choices}."
+        raise Error.SEVERAL_TABLES(cause, source, [{"header_row": block.header + 1} for block in blocks])
     else:  # the table starts after the last comment or gap above its header
         first = blocks[0].header if blocks else max((number for number, line in enumerate(bare) if line), default=0)
         while first and bare[first - 1]:

@@ -23,9 +23,8 @@ def is_cornell(text: str) -> bool:
 
 def _fields(line: str, source: str) -> list[_Field]:
     """The sample's field, then each couplet's two."""
-    refusal = Error.FILE_DAMAGED(
-        f"{line.strip()[:80]!r} is not a condensed Cornell format such as (I5,4(I4,F8.2)).", line_of(source, 2)
-    )
+    text = f"{line.strip()[:80]!r} is not a condensed Cornell format such as (I5,4(I4,F8.2))."
+    refusal = Error.FILE_DAMAGED(text, line_of(source, 2))
     layout = line[line.index("(") + 1 : line.rfind(")")].upper().replace(" ", "")
     while group := re.search(r"(\d{0,3})\(([^()]*)\)", layout):
         layout = layout[: group.start()] + ",".join([group[2]] * int(group[1] or 1)) + layout[group.end() :]

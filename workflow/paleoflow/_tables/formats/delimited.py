@@ -64,9 +64,8 @@ def _mend_header(lines: list[str], delimiter: str) -> None:
 def _chosen_delimiter(given: str, source: str) -> str:
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(given, given)
     if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise Error.BAD_SETTING(
-            f"the separator must be one character, 'tab' or 'space', not {given!r}.", source, [{"delimiter": None}]
-        )
+        cause = f"the separator must be one character, 'tab' or 'space', not {given!r}."
+        raise Error.BAD_SETTING(cause, source, [{"delimiter": None}])
     return delimiter
 
 

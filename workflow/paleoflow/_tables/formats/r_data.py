@@ -79,7 +79,7 @@ def _tables(name: str, item: RObject, depth: int = 0) -> Iterator[tuple[str, ROb
     if kind == RObjectType.VEC and "data.frame" in _labels(attributes.get("class")):
         nested = list(_nested(name, item, depth))
         if any(map(_holds_numbers, item.value)) or not (name or nested):  # a table of names may be alone in its file
-            yield name or "rows" * bool(nested), item, False
+            yield name or ("rows" if nested else ""), item, False
         yield from nested
     elif kind == RObjectType.VEC and depth < _MOST_DEPTH:
         names = _labels(attributes.get("names")) or [""] * len(item.value)
@@ -155,7 +155,7 @@ def read_r_data(data: bytes, source: str, wanted: str | None, setting: str | Non
         cause = f"the R file is damaged, or holds an object that cannot be read ({error!r:.100})"
         raise Error.FILE_DAMAGED(f"{cause}. In R, save the table by itself with write.csv().", source) from None
     height = max((len(cells) for _, cells in columns), default=0)
-    columns = [("", rows)] * bool(rows) + [(label, cells) for label, cells in columns if len(cells) == height]
+    columns = ([("", rows)] if rows else []) + [(label, cells) for label, cells in columns if len(cells) == height]
     header, within = [label for label, _ in columns], f"object '{name}'" if name else None
     body = zip(*(cells for _, cells in columns), strict=False)
     own = dict(_pairs(item.attributes)).get("row.names")

@@ -17,9 +17,8 @@ def _parse(text: str, source: str) -> tuple[dict[tuple[int, int], str], dict[str
         root = ElementTree.fromstring(text.lstrip())
         pages = root.findall("SpreadSheetBook/SpreadSheet")
         if not pages:
-            raise Error.NOT_A_TABLE(
-                "XML or HTML, but not a Tilia file with a data sheet. Save it as CSV or .xlsx.", source
-            )
+            cause = "XML or HTML, but not a Tilia file with a data sheet. Save it as CSV or .xlsx."
+            raise Error.NOT_A_TABLE(cause, source)
         models = root.findall("AgeModels/AgeModel")
         units = {f"#chron{model.findtext('ChronNumber')}": model.findtext("AgeUnits") or "" for model in models}
         cells = [(cell, column) for column in pages[0].findall("Col") for cell in column.findall("cell")]
@@ -27,9 +26,8 @@ def _parse(text: str, source: str) -> tuple[dict[tuple[int, int], str], dict[str
         texts = [(cell.findtext("value") or cell.findtext("text") or "").strip() for cell, _ in cells]
         return dict(zip(places, texts, strict=True)), units
     except DefusedXmlException:
-        raise Error.FILE_DAMAGED(
-            "declares XML entities, which Tilia never writes and which are unsafe.", source
-        ) from None
+        cause = "declares XML entities, which Tilia never writes and which are unsafe."
+        raise Error.FILE_DAMAGED(cause, source) from None
     except ElementTree.ParseError as error:
         raise Error.FILE_DAMAGED(f"not well-formed XML ({error}).", source) from None
     except (TypeError, ValueError):
