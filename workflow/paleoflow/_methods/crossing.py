@@ -1,4 +1,4 @@
-"""FitInMemory and cross-prediction in memory. `_tasks` does the same work as a graph, with checkpoints."""
+"""Fitting and cross-prediction in memory. `_tasks` does the same work as a graph, with checkpoints."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

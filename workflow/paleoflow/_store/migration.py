@@ -174,7 +174,8 @@ def _reconstruction(groups: Groups, summary: Summary, bounds: list[str]) -> None
     flagged.pop("near_edge", None)
     flagged.setdefault("beyond_range", flagged["outside_range"])
     flagged.setdefault("many_unmatched", 0)
-    usual: Summary = {"alone": False, "age_models": None, "periods": [], "percentage_sums": None, "count_sums": None}
+    usual: Summary = {"age_models": None, "periods": [], "percentage_sums": None, "count_sums": None}
+    usual["alone"] = summary["model"] == STACK and summary.get("as_a_whole") is False
     summary.update(usual | {"sources": {}, "variables": {name: {} for name in training["variables"]}} | summary)
     for name, found in summary["variables"].items():
         found.update({"today": None, "skill": None, "bounds": training["variables"][name]["bounds"]} | found)

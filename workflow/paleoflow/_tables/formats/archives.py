@@ -50,7 +50,7 @@ def _pangaea(lines: list[str]) -> Template:
     end = next((number for number, line in enumerate(lines) if line.lstrip('"').startswith("*/")), -1)
     found: list[PangaeaColumn] = []
     for line in filter(str.strip, lines[: max(end, 0)]):
-        if entry := re.match(r'(?:"?PangaeaColumn\(s\):"?)[\t,;](.*)' if not found else r'(?:"")?[\t,;](.*)', line):
+        if entry := re.match(r'(?:"?Parameter\(s\):"?)[\t,;](.*)' if not found else r'(?:"")?[\t,;](.*)', line):
             found += map(_parameter, filter(None, [entry[1].strip('\t,;" ')]))
         elif found:
             break
