@@ -304,8 +304,8 @@ def test_unknown_versions_and_partial_copies_are_refused(one_variable, tmp_path)
     with refused("run-damaged"):
         paleoflow.open_run(copy)
     root = copy / "draws.zarr/zarr.json"
-    root.write_text(root.read_text().replace('"format_version": 2', '"format_version": 7'))
-    with refused("run-damaged"):
+    root.write_text(root.read_text().replace('"format_version": 3', '"format_version": 7'))
+    with refused("run-too-new: 7"):
         paleoflow.open_run(copy)
 
 
