@@ -60,3 +60,23 @@ def two_variables(tmp_path_factory, client):
 @pytest.fixture
 def rng():
     return seeded()
+
+
+@pytest.fixture
+def user(tmp_path):
+    from app_user import User
+
+    one = User(tmp_path)
+    one.post("/token/new", 303, name="Lake")
+    yield one
+    one.desk.close()
+
+
+@pytest.fixture
+def filled(user):
+    from app_user import CLIMATE, CORE, TAXA
+
+    for key, table in {"taxa": TAXA[:38], "climate": CLIMATE[:38], "cores": CORE}.items():
+        user.give(key, f"{key}.csv", table)
+    user.post("change", key="variable", how="add", value="T")
+    return user

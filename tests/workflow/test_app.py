@@ -9,28 +9,8 @@ import pandas as pd
 import pytest
 
 import paleoflow
-from app_user import HOST, User
-from support import DATA, clear_tables, needs_data
-
-TAXA, CLIMATE = clear_tables(50)
-TAXA = TAXA.rename(columns={"taxon 1": "<img src=x>", "taxon 2": "Betula"})
-CORE = TAXA[38:].rename(columns={"Betula": "Betla"}).assign(**{"age (yr BP)": range(0, 1200, 100)})
-
-
-@pytest.fixture
-def user(tmp_path):
-    one = User(tmp_path)
-    one.post("/token/new", 303, name="Lake")
-    yield one
-    one.desk.close()
-
-
-@pytest.fixture
-def filled(user):
-    for key, table in {"taxa": TAXA[:38], "climate": CLIMATE[:38], "cores": CORE}.items():
-        user.give(key, f"{key}.csv", table)
-    user.post("change", key="variable", how="add", value="T")
-    return user
+from app_user import CLIMATE, CORE, HOST, TAXA, User
+from support import DATA, needs_data
 
 
 def test_only_its_own_pages_with_the_token_are_answered(user):
@@ -71,7 +51,7 @@ def test_an_upload_stays_in_the_study_and_replaces_nothing(user, name, tmp_path)
 def test_a_file_over_the_limit_and_a_fault_of_our_own_are_said_plainly(tmp_path, monkeypatch):
     monkeypatch.setattr("paleoflow._app.server.MOST_BYTES", 1000)
     (user := User(tmp_path)).post("/token/new", 303, name="../Lake")
-    assert user.folder == tmp_path / "home/Lake"
+    assert user.folder == tmp_path / "home/-Lake"
     assert "larger than the limit" in user.post("upload", 413, key="taxa", file=(io.BytesIO(bytes(2000)), "a.csv"))
     monkeypatch.setattr("paleoflow._app.pages.data.sets", lambda: 1 / 0)
     page = user.ask("data")
@@ -90,11 +70,10 @@ def test_every_screen_of_an_empty_study_says_what_to_do(user):
 def test_a_notice_shows_its_cell_and_its_remedy_mends_that_core_alone(filled):
     marked = CORE.astype(object)
     marked.iloc[3, 4] = "+"
-    filled.give("cores", "cores.csv", marked)
-    assert "<mark>+</mark>" in filled.see("table/1") and {"zero": ["+"]} in filled.remedies("data")
-    filled.post("remedy", remedy='{"zero": ["+"]}', core="1")
+    filled.give("cores", "marked.csv", marked)
+    assert "<mark>+</mark>" in filled.see("table/core:marked") and {"zero": ["+"]} in filled.remedies("data")
+    filled.post("remedy", remedy='{"zero": ["+"]}', scope="core:marked")
     assert [one.get("zero") for one in filled.values["cores"]] == [None, ["+"]] and "<mark>" not in filled.see("data")
-    assert filled.values["cores"][1]["name"] == "cores 2"
     assert "no choice 'out'" in filled.post("remedy", 400, remedy='{"out": "elsewhere"}')
 
 
@@ -103,20 +82,22 @@ def test_a_sheet_a_role_and_a_unit_are_changed_with_a_click(filled):
         CORE[:5].to_excel(writer, sheet_name="Top")
         CORE.assign(when=range(12, 0, -1)).to_excel(writer, sheet_name="All")
     filled.give("cores", "book.xlsx", book.getvalue())
-    assert {"core_sheet": "All"} in filled.remedies("table/1")
-    filled.post("remedy", remedy='{"core_sheet": "All"}', core="1")
-    assert '<option value="Top">' in filled.see("table/1")
+    assert {"core_sheet": "All"} in filled.remedies("table/core:book")
+    filled.post("remedy", remedy='{"core_sheet": "All"}', scope="core:book")
+    assert '<option value="Top">' in filled.see("table/core:book")
     for role in ("keep", "ignore", "depth_column"):
-        filled.post("role", column="when", role=role, core="1")
+        filled.post("role", column="when", role=role, scope="core:book")
     assert filled.values["cores"][1] == {
         "name": "book",
         "file": "data/book.xlsx",
         "core_sheet": "All",
         "depth_column": "when",
     }
-    assert '<option value="depth_column" selected>' in filled.see("table/1?find=when")
-    filled.post("change", key="kind", value="percentages")
-    assert [one["kind"] for one in filled.values["cores"]] == ["counts", "counts"]
+    assert '<option value="depth_column" selected>' in filled.see("table/core:book?find=when")
+    filled.post("change", key="kind", value="percentages", scope="taxa")
+    assert filled.values["taxa_reading"] == {"kind": "percentages"} and "12 samples, 14 taxa, counts" in filled.see(
+        "data"
+    )
 
 
 def test_matches_lumps_and_sites_are_lines_of_the_study_and_can_be_undone(filled):
@@ -131,7 +112,7 @@ def test_matches_lumps_and_sites_are_lines_of_the_study_and_can_be_undone(filled
     filled.post("match", taxon="Betla", target="Betula")
     assert matched() == 100
     filled.post("change", key="lump", name="Two", value=["taxon 3", "taxon 4"])
-    filled.post("change", key="drop_site", how="toggle", value="site 5")
+    filled.post("site", name="site 5")
     filled.post("sum", group="spores", side="out_of_sum")
     assert json.loads(re.search(r'id="points">(.*?)</script>', filled.see("sites"))[1])["out"] == [5]
     assert "37 sites, 13 taxa" in filled.see("run") and filled.values["matches"] == {"Betla": "Betula"}
@@ -143,7 +124,7 @@ def test_matches_lumps_and_sites_are_lines_of_the_study_and_can_be_undone(filled
     assert "37 sites" in filled.see("run") and "must be a whole number" in filled.post(
         "change", 400, key="seed", value="x"
     )
-    filled.post("upload", key="cores", core="0", remove="")
+    filled.post("drop", key="file", scope="core:cores")
     assert "no core yet" in filled.see("names") and "and no core" in filled.see("run")
 
 
@@ -158,7 +139,7 @@ def test_a_study_of_the_command_line_keeps_its_comments_and_matches(user, tmp_pa
     assert "Open the study mine" in user.see(f"/token/look?at={tmp_path}")
     user.post("/token/open", 303, path=str(study))
     user.post("change", key="unit", name="T", value="°C")
-    user.post("change", key="today", name="T", value="0.5", core="0")
+    user.post("change", key="today", name="T", value="0.5", scope="core:core")
     assert set(before.splitlines()) < set(study.read_text(encoding="utf-8").splitlines())
     user.post("match", taxon="Betla", target="Betula")
     assert user.values["matches"]["taxon 5"] == "taxon 6" and 'value="July"' in user.see("run")
@@ -195,7 +176,7 @@ def test_finished_results_open_export_and_say_what_a_change_outdates(filled, cli
     assert set(sheet["core"]) == {"cores", "bog"} and "<b>July" in sheet
     assert all(filled.ask(f"export.{kind}?core=bog").status_code == 200 for kind in ("nc", "lpd", "txt", "csv"))
     assert "sandbox" in filled.ask("report").headers.getlist("Content-Security-Policy")
-    filled.post("change", key="smooth", value="True", core="1")
+    filled.post("change", key="smooth", value="True", scope="core:bog")
     assert "choices for 'bog' have changed" in unescape(filled.see("results"))
     filled.post("undo")
     assert "Out of date" not in filled.see("figures")

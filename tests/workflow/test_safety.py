@@ -180,14 +180,15 @@ def test_a_store_that_was_left_half_written_is_written_afresh(inputs, client, tm
 
 
 def test_a_run_stopped_while_publishing_is_unreadable_and_then_completes(inputs, client, tmp_path, monkeypatch):
-    def half_way(folder):
-        for name in folder.record["files"][:30]:
+    def half_way(folder, source, names):
+        for name in [name for name in names if (source / name).exists()][:1]:
             (folder.path / name).parent.mkdir(parents=True, exist_ok=True)
             (folder.staged / name).replace(folder.path / name)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
         patch.setattr(Folder, "_move", half_way)
+        patch.setattr(Path, "rename", lambda *_: None)
         with pytest.raises(KeyboardInterrupt):
             validate(inputs, tmp_path, config=SHORT, client=client)
     with refused("run-unfinished"):
@@ -202,8 +203,7 @@ def test_publishing_moves_all_that_is_whole_and_nothing_else(hindrance, tmp_path
     def refusing(*_):
         raise PermissionError
 
-    (folder := Folder(tmp_path)).staged.mkdir(parents=True)
-    folder.begin("run", [], overwrite=False)
+    (folder := Folder(tmp_path)).begin("run")
     expected = {"store/a/0", "store/zarr.json", "summary.json"}
     for name in expected | ({"store/a/.1.partial"} if hindrance == "a stray file" else set()):
         (folder.staged / name).parent.mkdir(parents=True, exist_ok=True)
@@ -214,8 +214,9 @@ def test_publishing_moves_all_that_is_whole_and_nothing_else(hindrance, tmp_path
         (tmp_path / "store").mkdir()
         (tmp_path / "store/notes").write_text("store/notes")
         expected.add("store/notes")
+    folder.seal()
     folder.publish()
-    files = [path for path in tmp_path.rglob("*") if path.is_file() and path.name != "record.json"]
+    files = [path for path in tmp_path.rglob("*") if path.is_file() and path.name != "paleoflow.json"]
     assert {path.relative_to(tmp_path).as_posix(): path.read_text() for path in files} == {n: n for n in expected}
     assert Folder(tmp_path).finished
 

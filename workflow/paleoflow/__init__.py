@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from paleoflow._verbs.sweep import sweep
     from paleoflow._verbs.validate import validate
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Notice",
     "PaleoflowError",

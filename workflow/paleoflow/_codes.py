@@ -135,6 +135,8 @@ class Doubt(Code):
     COUNT_SHARED_OUT = "Much of the core's count is shared among finer taxa by a guess.", "matches"
     CORE_REFUSED = "One core could not be used, and the others went on."
     EDITS_UNUSED = "The output folder holds an edited matches.csv, which was not passed.", "matches"
+    FILES_MOVED = "Files that you changed, or results that no longer belong, were moved to the folder set-aside."
+    RESULTS_OUTDATED = "The results are being replaced, or are no longer part of their study."
     SETTING_UNUSED = "A setting was given that no model uses."
     TOP_NOT_MODERN = "The core's top is too old or too deep to be set against the present climate.", "today"
     TODAY_SHARED = "Several cores were given one present climate.", "today"
@@ -225,6 +227,7 @@ class Note(Code):
     NEWER_METHOD = "The fit was of an earlier version of its method, so today's was fitted to its stored data."
     NO_WORKERS_YET = "The scheduler has no workers yet."
     NO_LOCKS = "The file system cannot lock the folder."
+    COPY_USED = "A file that a study names is not there, so the copy in its folder is read."
     SINGLE_QUOTES = "Single quotes were typed on Windows."
     EARLIER_NOTE = "A note that a release stored without a code."
 

@@ -11,15 +11,16 @@ from typing import Any
 from paleoflow._analyses.analysis import Plot
 from paleoflow._analyses.registry import ANALYSES
 from paleoflow._analyses.showing import analyses_of
+from paleoflow._analyses.variants import of_variants
 from paleoflow._codes import Error
 from paleoflow._drawing.fonts import in_fonts_of
 from paleoflow._drawing.style import Drawn
-from paleoflow._store.opening import Run, open_kind
+from paleoflow._store.opening import Run, open_kind, open_run
 from paleoflow._store.presentation import restyled
-from paleoflow._store.schema import INFERENCE
+from paleoflow._store.schema import INFERENCE, VARIANTS
 from paleoflow._study.docstrings import documented
 
-_RUNS = {INFERENCE: "`infer`"}
+_RUNS = dict.fromkeys([INFERENCE, VARIANTS], "`infer`")
 _PARAMETERS = {
     "variable": "Draw only this climate variable.",
     "taxa": "Names of the taxa to draw. The default is the most abundant.",
@@ -35,7 +36,7 @@ def _published(plot: Plot) -> Callable[..., Drawn]:
 
     @functools.wraps(plot.draw)
     def draw(run: Run, **options: Any) -> Drawn:
-        tree = open_kind(run, *kinds)
+        tree = of_variants(open_run(run)) if VARIANTS in kinds else open_kind(run, *kinds)
         if not any(one in homes for one in analyses_of(tree)):
             raise Error.RUN_UNSUITED(f"This figure needs {homes[0].needs}.")
         if "choices" in signature.parameters:

@@ -10,6 +10,7 @@ from paleo_core.model import Arrays
 from paleoflow._analyses.verdict import Verdict
 from paleoflow._drawing.style import Drawn
 from paleoflow._notices import Notice
+from paleoflow._store.runs import chosen_variables
 from paleoflow._store.schema import Summary
 
 TextTable = list[list[str]]  # a table of the report, with its header first
@@ -44,7 +45,12 @@ class Plot(NamedTuple):
     suits: Callable[[xr.DataTree], object] = lambda run: True  # whether the report and the app show it
     example: str = "demo/infer"  # a folder on which the docstring's example draws it
     parameters: Mapping[str, str] = {}  # the meanings of its own
-    is_by_variable: bool = False  # the report has a figure for each variable
+    each: Callable[[xr.DataTree], list[dict[str, str]]] | None = None  # the arguments of each, if it is several figures
+    of: Mapping[str, str] = {}  # those of this one
+
+
+def one_per_variable(run: xr.DataTree) -> list[dict[str, str]]:
+    return [{"variable": name} for name in chosen_variables(run)]
 
 
 def plot(

@@ -1,6 +1,6 @@
 """Every analysis, in the order in which they are made and shown. One may use what those before it have found."""
 
-from paleoflow._analyses import comparison, sweep
+from paleoflow._analyses import comparison, sweep, variants
 from paleoflow._analyses.core import (
     ages,
     analogues,
@@ -69,6 +69,7 @@ ANALYSES = [
     composite.ANALYSIS,
     overlay.ANALYSIS,
     maps.ANALYSIS,
+    variants.ANALYSIS,
     comparison.ANALYSIS,
     sweep.ANALYSIS,
 ]

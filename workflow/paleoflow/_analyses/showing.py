@@ -6,10 +6,13 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from paleoflow._analyses.analysis import Analysis, Check, Plot, ResultTable
+from paleoflow._analyses.analysis import Analysis, Check, Plot, ResultTable, TextTable
 from paleoflow._analyses.registry import ANALYSES
+from paleoflow._analyses.together.joining import cores_of
+from paleoflow._analyses.variants import of_variants
 from paleoflow._analyses.verdict import GOOD, Verdict
-from paleoflow._store.runs import chosen_variables, summary_of
+from paleoflow._store.opening import variants_in
+from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import VALIDATION, Summary
 from paleoflow._store.text_files import write_csv
 
@@ -41,10 +44,10 @@ def plots_of(run: xr.DataTree) -> dict[str, Plot]:
     """By the names of their files."""
     found = {}
     for one in (one for analysis in analyses_of(run) for one in analysis.plots if one.suits(run)):
-        if not one.is_by_variable:
+        if one.each is None:
             found[one.name] = one
-        for number, name in enumerate(chosen_variables(run), 1) if one.is_by_variable else ():
-            found[f"{one.name}-{number}"] = one._replace(draw=partial(one.draw, variable=name))
+        for number, own in enumerate(one.each(run) if one.each else (), 1):
+            found[f"{one.name}-{number}"] = one._replace(draw=partial(one.draw, **own), of=own)
     return found
 
 
@@ -76,3 +79,17 @@ def verdicts_of(run: xr.DataTree) -> list[Verdict]:
         step = "" if one.grade == GOOD else one.next_step
         verdicts.append(one._replace(next_step=step, details=[*one.details, *under]))
     return verdicts
+
+
+def page_tables_of(run: xr.DataTree) -> dict[str, TextTable]:
+    return {name: rows for one in analyses_of(run) for name, rows in one.page_tables(summary_of(run)).items()}
+
+
+def shared_tables(run: xr.DataTree) -> dict[str, pd.DataFrame]:
+    """Of a run of `infer`: those on its cores together, if it has several, and those on any variants."""
+    each = ([run] if len(cores_of(run)) > 1 else []) + ([of_variants(run)] if variants_in(run) else [])
+    return {table.name: rows for one in each for table, rows in tables_of(one).items()}
+
+
+def variant_lines(run: xr.DataTree) -> list[str]:
+    return lines_of(of_variants(run)) if variants_in(run) else []

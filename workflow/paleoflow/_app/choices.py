@@ -1,18 +1,22 @@
 """What each control does to a study's values."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from paleoflow._app.folder import Values
+from paleoflow._app.folder import folder_name, unused_name
+from paleoflow._app.scopes import Values, core_name, owner, scopes, table_of
 from paleoflow._codes import Error
-from paleoflow._methods.registry import STACK, models_that
+from paleoflow._inputs.periods import span_in_years_bp
+from paleoflow._methods.registry import STACK, model_named, models_that, title_of
 from paleoflow._names.given import read_matches
-from paleoflow._store.schema import VALIDATION
-from paleoflow._study.options import OPTIONS, Study, options_of
-from paleoflow._study.values import Form, as_list, as_pairs, as_texts
+from paleoflow._study.options import Study, options_of
+from paleoflow._study.values import Form, as_groups, as_list, as_pairs, as_texts
+from paleoflow._verbs.cores import check_folder_names
 from paleoflow._verbs.help import help_of
+from paleoflow._verbs.variants import OF_A_METHOD, spelled_out
 
 # The settings that have a control. Files are added in another way.
 FIELDS = {
@@ -21,8 +25,9 @@ FIELDS = {
     if name in Study.model_fields and option.form.kind is not PathLike
 }
 FIELDS["model"] = FIELDS["model"]._replace(
-    choices=[name for name in models_that(lambda can: can.offered) if name != STACK],
-    help="The stack blends four methods, and usually predicts best.",
+    choices={name: title_of(name) for name in models_that(lambda can: can.offered)},
+    help="",
+    blank="Stack (the default)",
 )
 FIELDS["location"] = FIELDS["location"]._replace(form=Form(str, ""))  # the app sets a core's own, which needs no name
 ROLES = {"keep": "Taxon", "ignore": "Not used", "id_column": "Sample name", "total_column": "Count sum"}
@@ -35,17 +40,28 @@ def as_table(values: Values, value: Any) -> dict[str, Any]:
     return {name or first: one for name, one in as_pairs(value)}
 
 
-def _scope(values: Values, core: int | None, key: str) -> Values:
-    if core is not None and not 0 <= core < len(values["cores"]):
-        raise Error.BAD_SETTING("That core is no longer in the study.", remedies=[])
-    return values if core is None or not (key == "file" or OPTIONS[key].of_a_core) else values["cores"][core]
+def value_in(values: Values, scope: str, key: str) -> Any:
+    """Its own, or else the study's."""
+    own = scopes(values).get(owner(scope, key), {})
+    return own.get(key, None if key in OF_A_METHOD and "model" in own else values.get(key))
 
 
-def _put(scope: Values, key: str, value: Any) -> None:
-    if value is None or value in ("", [], {}):
-        scope.pop(key, None)
-    else:
-        scope[key] = value
+def _put(values: Values, scope: str, key: str, value: Any) -> None:
+    table = table_of(values, scope := owner(scope, key))
+    if not (value is None or value in ("", [], {})):
+        table[key] = value
+        return
+    table.pop(key, None)
+    if not scope or key not in values or key in ("total", *OF_A_METHOD):
+        return
+    if scope.startswith("variant:"):
+        table[key] = "" if value is None else value
+        return
+    # The study's value would show through. So that passes to each of the other parts that it held for.
+    for other in [*(name for name in scopes(values) if name.startswith("core:")), "taxa", "climate"]:
+        if other != scope and owner(other, key):
+            table_of(values, other).setdefault(key, deepcopy(values[key]))
+    del values[key]
 
 
 def _parsed(key: str, text: str) -> Any:
@@ -59,70 +75,97 @@ def _parsed(key: str, text: str) -> Any:
         raise Error.BAD_SETTING(f"{FIELDS[key].label} must be {number}, not '{text}'.", remedies=[]) from None
 
 
-def change(values: Values, key: str, how: str, texts: Sequence[str], name: str = "", core: int | None = None) -> None:
-    """`how` is set, or for a list add, remove or toggle. `name` is that of an entry in a table."""
+def change_method(values: Values, model: str, finished: str | None) -> None:
+    """A method that has `finished` results stays, as a variant. The new one is a variant no longer."""
+    model, variants = model_named(model or STACK), values.setdefault("variant", {})
+    if model == (old := model_named(values.get("model", STACK))):
+        return
+    own = {"model": old} | {key: values.pop(key) for key in OF_A_METHOD if key in values}
+    if finished == old and own not in variants.values():
+        variants[unused_name(title_of(old), variants)] = own
+    values["variant"] = {name: one for name, one in variants.items() if one != {"model": model}}
+    _put(values, "", "model", None if model == STACK else model)
+
+
+def change(values: Values, key: str, how: str, texts: Sequence[str], name: str = "", scope: str = "") -> None:
+    """`how` is set, or for a list add or remove. `name` is that of an entry in a table."""
     if key not in FIELDS:
         raise Error.BAD_SETTING(f"There is no choice '{key}'.", remedies=[])
-    scope = _scope(values, core, key)
-    kind = FIELDS[key].form.kind
-    texts = [text.strip() for text in texts if text.strip()]
-    now = scope.get(key, values.get(key))
+    table_of(values, scope)
+    kind, texts, name = FIELDS[key].form.kind, [text.strip() for text in texts if text.strip()], name.strip()
+    now = value_in(values, scope, key)
+    for text in texts if key in ("period", "baseline") and how != "remove" else ():
+        span_in_years_bp(text, key)
     if kind is list:
-        old = as_texts(now)
-        new = [one for one in texts if how in ("set", "add") or (how == "toggle" and one not in old)]
-        _put(scope, key, list(dict.fromkeys([one for one in old if how != "set" and one not in texts] + new)))
+        kept = [one for one in as_texts(now) if how != "set" and (how == "add" or one not in texts)]
+        _put(values, scope, key, list(dict.fromkeys(kept + (texts if how != "remove" else []))))
     elif kind is dict:
-        if not name.strip():
+        if not name:
             raise Error.BAD_SETTING("Give it a name.", remedies=[])
-        _put(table := as_table(values, now), name.strip(), texts if key in ("lump", "taxon_group") else "".join(texts))
-        _put(scope, key, table)
+        table: Values = as_table(values, now)
+        table[name] = "".join(texts)
+        if key in ("lump", "taxon_group") and texts:  # more taxa under a name join those that it has
+            table[name] = list(dict.fromkeys([*as_groups(now).get(name, ()), *texts]))
+        _put(values, scope, key, {name: one for name, one in table.items() if one != ""})
     else:
-        _put(scope, key, _parsed(key, "".join(texts)))
+        _put(values, scope, key, _parsed(key, "".join(texts)))
     if key == "variable":  # what was said of a variable that has gone would be refused
         for one, said in ((one, said) for one in (values, *values["cores"]) for said in ("label", "unit", "today")):
-            if isinstance(table := one.get(said, {}), dict):
-                _put(one, said, {name: text for name, text in table.items() if name in values.get(key, ())})
+            if isinstance(one.get(said), dict):
+                one[said] = {name: text for name, text in one[said].items() if name in values.get(key, ())}
 
 
-def apply_remedy(values: Values, remedy: Mapping[str, Any], core: int | None) -> None:
+def apply_remedy(values: Values, remedy: Mapping[str, Any], scope: str) -> None:
     for key, value in remedy.items():
         how = "add" if key in FIELDS and FIELDS[key].form.kind is list and key != "variable" else "set"
-        change(values, key, how, [str(one) for one in as_list(value)], core=core)
+        change(values, key, how, [str(one) for one in as_list(value)], scope=scope)
 
 
-def give_role(values: Values, column: str, role: str, core: int | None) -> None:
+def give_role(values: Values, column: str, role: str, scope: str) -> None:
     """A column has one role."""
-    for key in ROLES if core is None else CORE_ROLES:
+    for key in ROLES if scope == "taxa" else CORE_ROLES:
         if FIELDS[key].form.kind is list:
-            change(values, key, "add" if key == role else "remove", [column], core=core)
-        elif key == role or _scope(values, core, key).get(key) == column:
-            change(values, key, "set", ([column] if key == role else []), core=core)
+            if key == role or column in as_texts(value_in(values, scope, key)):
+                change(values, key, "add" if key == role else "remove", [column], scope=scope)
+        elif key == role or value_in(values, scope, key) == column:
+            change(values, key, "set", ([column] if key == role else []), scope=scope)
 
 
-def match(values: Values, folder: Path, taxon: str, target: str | None) -> None:
-    """None leaves it to the automatic match. The rows of a file of matches move into the study."""
-    given, table = values.get("matches"), dict[str, str]()
-    for pair in read_matches(folder / given if isinstance(given, str) else given):
+def edited_matches(given: Any) -> dict[str, str]:
+    table = dict[str, str]()
+    for pair in read_matches(given):
         if pair.is_edited and table.setdefault(pair.old, pair.new) != pair.new:
-            raise Error.BAD_SYNONYMS(f"it matches '{pair.old}' differently in two cores, so edit it there.", given, [])
-    table.pop(taxon, None)
-    _put(values, "matches", table | ({} if target is None else {taxon: target.strip()}))
+            cause = f"it matches '{pair.old}' differently in two cores, so edit it there."
+            raise Error.BAD_SYNONYMS(cause, pair.place.file, [])
+    return table
 
 
-def add_file(values: Values, key: str, paths: list[str], core: int | None) -> None:
-    if key == "cores":
-        for path in paths:
-            taken = {VALIDATION, *(one.get("name", Path(one["file"]).stem).casefold() for one in values["cores"])}
-            names = (Path(path).stem + (f" {n}" if n > 1 else "") for n in range(1, len(taken) + 2))
-            values["cores"].append({"name": next(one for one in names if one.casefold() not in taken), "file": path})
-    else:  # a Bacon run comes with its summary
-        _scope(values, core, key)[key] = max(paths, key=lambda path: path.endswith(".out"))
+def match(values: Values, folder: Path, targets: Mapping[str, str | None], scope: str = "") -> None:
+    """None leaves a taxon to the automatic match. The rows of a file of matches move into the study."""
+    given = (table := table_of(values, scope)).pop("matches", None)
+    whole = edited_matches(folder / given if isinstance(given, str) else given) | dict(targets)
+    table["matches"] = {taxon: target.strip() for taxon, target in whole.items() if target is not None}
 
 
-def remove_file(values: Values, key: str, core: int | None) -> None:
-    """From the study. The file itself stays."""
-    scope = _scope(values, core, "file" if key == "cores" else key)
-    if key == "cores":
-        values["cores"].remove(scope)
-    else:
-        scope.pop(key, None)
+def add_variant(values: Values, name: str, model: str) -> None:
+    """Without a `model`, it has the study's."""
+    if not (name := name.strip() or title_of(model)):
+        raise Error.BAD_SETTING("Give the variant a name, or a method.", remedies=[])
+    variants = values.setdefault("variant", {})
+    variants[unused_name(folder_name(name), variants)] = {"model": model} if model else {}
+
+
+def add_usual(values: Values) -> None:
+    for name, own in spelled_out({"usual": {"model": "usual"}}, model_named(values.get("model", STACK))).items():
+        if own not in values.get("variant", {}).values():
+            add_variant(values, name, own["model"])
+
+
+def rename_core(values: Values, scope: str, name: str) -> None:
+    core = table_of(values, scope)
+    old, new = core_name(core), folder_name(name)
+    check_folder_names([(new if one is core else core_name(one), None) for one in values["cores"]], has_variants=True)
+    core["name"] = new
+    for table in (values.get(key) for key in ("location", "rename", "colour")):
+        if isinstance(table, dict) and old in table:
+            table[new] = table.pop(old)

@@ -13,13 +13,15 @@ from typing import Generic, NamedTuple, TypeVar
 from paleoflow._codes import Error, out_of_memory
 from paleoflow._notices import Notice, PaleoflowError
 from paleoflow._study.options import Study
-from paleoflow._tables.files import File, load
-from paleoflow._verbs.infer import kept_in
-from paleoflow._verbs.read_inputs import AsRead, read_inputs
+from paleoflow._study.values import as_list
+from paleoflow._tables.files import File, Files, load
+from paleoflow._verbs.copies import companions
+from paleoflow._verbs.read_inputs import AsRead, kept_in, read_inputs
 from paleoflow._verbs.study_file import FILES
+from paleoflow._verbs.variants import Variant, read_variants
 
 T = TypeVar("T")
-_PATIENCE_SECONDS, _MOST_KEPT = 1.0, 12
+_PATIENCE_SECONDS, _MOST_KEPT = 1.0, 20
 
 
 class Outcome(NamedTuple, Generic[T]):
@@ -57,11 +59,15 @@ def stamp(path: object) -> object:
         return None
 
 
+def files_of(study: Study) -> list[Path]:
+    each = [study.given(Study), *(one.own | {"core": one.file} for one in study.cores), *study.variant.values()]
+    named = (one for table in each for key in FILES if key != "out" for one in as_list(table.get(key)))
+    paths = [Path(one) for one in named if isinstance(one, str)]
+    return paths + [one for path in paths for one in companions(path)]
+
+
 def _identity(study: Study) -> str:
-    given = study.given(Study)
-    cores = [one.own | {"name": one.name, "file": one.file} for one in given.pop("cores", ())]
-    stamps = [stamp(each[key]) for each in (given, *cores) for key in FILES if key in each and key != "out"]
-    return json.dumps([given, cores, stamps], default=str, sort_keys=True)
+    return json.dumps([study.given(Study), list(map(stamp, files_of(study)))], default=str, sort_keys=True)
 
 
 class Reader:
@@ -70,14 +76,14 @@ class Reader:
         self._kept, self._files = OrderedDict[Hashable, Future](), dict[str, tuple[object, File]]()
         self._loading = threading.Lock()
 
-    def get(self, key: Hashable, work: Callable[[], T]) -> Outcome[T]:
-        """It waits a moment. Ask again if it is pending."""
+    def get(self, key: Hashable, work: Callable[[], T], patience: float | None = _PATIENCE_SECONDS) -> Outcome[T]:
+        """It waits a moment, or without `patience` until the end. Ask again if it is pending."""
         with self._lock:
             future = self._kept[key] = self._kept.get(key) or self._pool.submit(attempt, work)
             self._kept.move_to_end(key)
             while len(self._kept) > _MOST_KEPT:
                 self._kept.popitem(last=False)[1].cancel()
-        return future.result() if wait([future], _PATIENCE_SECONDS).done and not future.cancelled() else Outcome()
+        return future.result() if wait([future], patience).done and not future.cancelled() else Outcome()
 
     def file(self, path: str) -> File:
         """It keeps its parsed sheets."""
@@ -86,17 +92,26 @@ class Reader:
                 self._files[path] = now, load(path, path)
             return self._files[path][1]
 
-    def _read(self, study: Study) -> AsRead:
+    def loaded(self, study: Study) -> Study:
         cores = [replace(one, file=self.file(one.file)) for one in study.cores]
-        loaded = study.but(taxa=self.file(study.taxa), climate=self.file(study.climate), cores=cores)
-        return read_inputs(loaded, kept_in(study.out))
+        return study.but(taxa=self.file(study.taxa), climate=self.file(study.climate), cores=cores)
 
-    def inputs(self, study: Study) -> Outcome[AsRead]:
+    def inputs(self, study: Study, patience: float | None = _PATIENCE_SECONDS) -> Outcome[AsRead]:
         """Just what `infer` would fit."""
-        return self.get(_identity(study), lambda: self._read(study))
+        key = _identity(study.but(variant={}))
+        return self.get(key, lambda: read_inputs(self.loaded(study), kept_in(study.out)), patience)
 
-    def derived(self, name: Hashable, study: Study, work: Callable[[], T]) -> Outcome[T]:
-        return self.get((name, _identity(study)), work)
+    def variants(
+        self, study: Study, main: AsRead, patience: float | None = _PATIENCE_SECONDS
+    ) -> Outcome[dict[str, Variant]]:
+        if not study.variant:
+            return Outcome({})
+        return self.derived("variants", study, lambda: read_variants(self.loaded(study), main, Files()), patience)
+
+    def derived(
+        self, name: Hashable, study: Study, work: Callable[[], T], patience: float | None = _PATIENCE_SECONDS
+    ) -> Outcome[T]:
+        return self.get((name, _identity(study)), work, patience)
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)

@@ -1,6 +1,7 @@
 """A study's stored results, under its present labels and choices for figures, and whether they are out of date."""
 
 import json
+from collections.abc import Callable, Container
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -8,24 +9,39 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from paleoflow._analyses.together.joining import cores_of
 from paleoflow._analyses.trained import Trained
 from paleoflow._analyses.words import amount
 from paleoflow._drawing.timeline import round_ticks
 from paleoflow._notices import listed
-from paleoflow._store.opening import in_memory, join_runs, open_run
+from paleoflow._store.opening import in_memory, join_runs, stored_run, variants_in
 from paleoflow._store.presentation import name_and_unit, presentation_of
 from paleoflow._store.runs import is_outdated, summary_of
-from paleoflow._store.schema import VALIDATION
+from paleoflow._store.schema import VALIDATION, VARIANTS
 from paleoflow._verbs.fossil_run import Asked, core_work
 from paleoflow._verbs.read_inputs import AsRead
 from paleoflow._verbs.validate import validation_work
+from paleoflow._verbs.variants import Variant
 
 _MOST_TAXA = 8
 
 
+def _outdated(tree: xr.DataTree, path: Path, study: AsRead) -> str:
+    if is_outdated(fit := tree.children[VALIDATION]):
+        return "An earlier version of the stack made these results. They should be made again."
+    if not validation_work(study.training, study.predictor, {}).is_in(path / VALIDATION):
+        return "The training set or the method has changed since these results were made."
+    trained, stale = Trained(fit), set(cores_of(tree)) ^ set(study.cores)
+    stale |= {
+        name for name, one in study.cores.items() if not core_work(trained, name, Asked(*one, None)).is_in(path / name)
+    }
+    return f"The data or the choices for {listed(sorted(stale))} have changed since the last run." if stale else ""
+
+
 class Results:
-    def __init__(self, path: Path) -> None:
-        self.path, self.tree, self._loaded = path, open_run(path), set[str]()
+    def __init__(self, path: Path, made: object) -> None:
+        self.made = path, made  # which tells it from the results of another run
+        self.path, self.tree, self._loaded = path, stored_run(path), set[str]()
 
     @cached_property
     def cores(self) -> list[str]:
@@ -40,21 +56,34 @@ class Results:
             tree.attrs = tree.attrs | {"presentation": json.dumps(study.cores[name].presentation)}
         return tree
 
-    def whole(self, study: AsRead | None) -> xr.DataTree:
-        cores = {name: self.core(name, study) for name in self.cores}
-        return join_runs({VALIDATION: self.tree[VALIDATION].copy()} | cores, summary_of(self.tree).get("refused", {}))
+    def whole(self, study: AsRead | None, only: Container[str] | None = None) -> xr.DataTree:
+        """With `only` these cores, if they are given."""
 
-    def outdated(self, study: AsRead) -> str:
+        def joined(
+            run: xr.DataTree, core: Callable[[str], xr.DataTree], variants: dict[str, xr.DataTree]
+        ) -> xr.DataTree:
+            summary = summary_of(run)
+            cores = {name: core(name) for name in summary["cores"] if only is None or name in only}
+            runs = {VALIDATION: run.children[VALIDATION].copy()} | cores
+            return join_runs(runs, summary["refused"], variants, summary.get("differs", ""))
+
+        each = {name: joined(one, one.children.__getitem__, {}) for name, one in variants_in(self.tree).items()}
+        return joined(
+            self.tree, lambda name: self.core(name, study), {name: one for name, one in each.items() if cores_of(one)}
+        )
+
+    def outdated(self, study: AsRead, variants: dict[str, Variant]) -> str:
         """What the study's choices have outdated, in words. It is empty if nothing."""
-        if is_outdated(self.tree[VALIDATION]):
-            return "An earlier version of the stack made these results. They should be made again."
-        if not validation_work(study.training, study.predictor, {}).is_in(self.path / VALIDATION):
-            return "The training set or the method has changed since these results were made."
-        trained, stale = Trained(self.tree[VALIDATION]), set(self.cores) ^ set(study.cores)
-        for name, one in study.cores.items():
-            if not core_work(trained, name, Asked(*one, None)).is_in(self.path / name):
-                stale.add(name)
-        return f"The data or the choices for {listed(sorted(stale))} have changed since the last run." if stale else ""
+        if why := _outdated(self.tree, self.path, study):
+            return why
+        stored = variants_in(self.tree)
+        stale = set(stored) ^ set(variants)
+        stale |= {
+            name
+            for name in set(stored) & set(variants)
+            if _outdated(stored[name], self.path / VARIANTS / name, variants[name].inputs)
+        }
+        return f"The variants have changed since the last run: {listed(sorted(stale))}." if stale else ""
 
     def has_old_report(self, study: AsRead) -> bool:
         shared = set(study.cores) & set(self.cores)

@@ -1,19 +1,22 @@
 """A study's run, as a child process that can be stopped. Starting it again goes on from where it was."""
 
 import json
+import os
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import filelock
 
-from paleoflow._codes import Error
+from paleoflow._codes import Doubt, Error
+from paleoflow._engine.disk import lock
 from paleoflow._engine.editable import STUDY
-from paleoflow._engine.folder import PRIVATE
-from paleoflow._notices import Notice
+from paleoflow._engine.record import PRIVATE
+from paleoflow._notices import Notice, event
 from paleoflow._store.schema import VALIDATION
 
 _STAGES = {
@@ -33,17 +36,22 @@ class Progress(NamedTuple):
     state: str  # idle, running, stopping, stopped, failed or finished
     stages: dict[str, tuple[int, int]]  # how many tasks are done, of how many
     error: Notice | None = None
+    moved: Sequence[str] = ()  # what it said of files that it set aside
 
     @property
     def is_busy(self) -> bool:
         return self.state in ("running", "stopping")
 
 
+def _part(run: str) -> str:
+    return "Variants" if "/" in run else "Training set" if run == VALIDATION else "Cores"
+
+
 class Runner:
     def __init__(self, folder: Path) -> None:
         self.study, self.private = folder / STUDY, folder / PRIVATE
         self.events, self.log = self.private / "events.jsonl", self.private / "run.log"
-        self._leash = filelock.FileLock(self.private / "app.lock", timeout=0, thread_local=False)
+        self._leash, self._held = self.private / "keep-running", ExitStack()
         self._process: subprocess.Popen | None = None
         self._starting = threading.Lock()
 
@@ -57,11 +65,13 @@ class Runner:
                 return
             self.private.mkdir(exist_ok=True)
             try:
-                self._leash.acquire()
+                self._held.close()
+                self._held.enter_context(lock(self.private / "app.lock"))
             except filelock.Timeout:
                 raise Error.FOLDER_IN_USE("Another paleoflow app is running this study.", remedies=[]) from None
-            self.events.write_bytes(b"")
-            command = [sys.executable, "-P", "-m", "paleoflow._cli.child", self._leash.lock_file]
+            self._leash.touch()
+            self.events.write_text(json.dumps(event("asked")) + "\n", encoding="utf-8")
+            command = [sys.executable, "-P", "-m", "paleoflow._cli.child", str(self._leash), str(os.getpid())]
             command += ["run", str(self.study), *(["--overwrite"] if overwrite else [])]
             with self.log.open("wb") as log:
                 self._process = subprocess.Popen(
@@ -69,32 +79,42 @@ class Runner:
                 )
 
     def stop(self) -> None:
-        self._leash.release(force=True)
+        if self._is_alive:
+            self._leash.unlink(missing_ok=True)
 
-    def progress(self) -> Progress:
+    def close(self) -> None:
+        self.stop()
+        self._held.close()
+
+    def progress(self, inputs: Iterable[Path] = ()) -> Progress:
+        """How a run ended says nothing once one of its `inputs` has changed."""
         with self._starting:
             if not (is_alive := self._is_alive):
-                self.stop()
+                self._held.close()
         if not self.events.exists():
             return Progress("idle", {})
-        counts, outcome, error = dict[tuple[str, str], tuple[int, int]](), "stopped", None
+        counts, outcome, error, moved, begun = dict[tuple[str, str], tuple[int, int]](), "stopped", None, [], 0.0
         for line in self.events.read_bytes().splitlines():
             with suppress(ValueError):  # the last may be half written
                 if (heard := json.loads(line))["event"] == "progress" and heard["stage"] in _STAGES:
                     counts[heard["run"], heard["stage"]] = heard["done"], heard["total"]
                 elif heard["event"] == "notice" and heard["severity"] == "error":
                     error = Notice.from_dict(heard)
+                elif heard["event"] == "notice" and heard["code"] == Doubt.FILES_MOVED.code:
+                    moved.append(heard["text"])
+                elif heard["event"] == "asked":
+                    begun = heard["time"]
                 elif heard["event"] == "end":
                     outcome = heard["outcome"]
         stages: dict[str, tuple[int, int]] = {}
         for (run, stage), (done, total) in counts.items():
-            before = stages.get(
-                words := f"{'Training set' if run == VALIDATION else 'Cores'}: {_STAGES[stage].lower()}", (0, 0)
-            )
+            before = stages.get(words := f"{_part(run)}: {_STAGES[stage].lower()}", (0, 0))
             stages[words] = before[0] + done, before[1] + total
         if is_alive:
-            return Progress("running" if self._leash.is_locked else "stopping", stages)
+            return Progress("running" if self._leash.exists() else "stopping", stages)
+        if any(path.is_file() and path.stat().st_mtime > begun + 0.001 for path in inputs):
+            return Progress("idle", {})
         if outcome == "failed" and error is None:
             text = f"The run met a fault of paleoflow's own. Please report it, with {self.log}."
             error = Error.UNFORESEEN(text).notice
-        return Progress(outcome, stages, error)
+        return Progress(outcome, stages, error, moved)

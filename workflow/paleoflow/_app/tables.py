@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from paleoflow._app.choices import CORE_ROLES
 from paleoflow._app.reading import Outcome, Reader, stamp
 from paleoflow._notices import Notice, PaleoflowError, Place
-from paleoflow._study.options import Reading, Study
+from paleoflow._study.options import OF_CLIMATE, Reading, Study
 from paleoflow._tables.files import File
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.frame import Expected
@@ -16,33 +16,35 @@ from paleoflow._tables.named_columns import POSITION_COLUMNS, only_for
 from paleoflow._tables.sheet import NUMBER, Sheet
 from paleoflow._verbs.inspect import describe
 
-_OF_CLIMATE, _SHOWN_VALUES = ("encoding", "delimiter", "decimal", "missing"), 5
+_SHOWN_VALUES = 5
 
 
 class Slot(NamedTuple):
     """A table's place in the study."""
 
-    name: str  # taxa, climate, or a core's number
+    name: str  # its scope
     title: str
     path: str
     options: Reading
     sheet_key: str
+    variables: tuple[str, ...] = ()  # that it holds beside the taxa
 
     @property
-    def core(self) -> int | None:
-        return int(self.name) if self.name.isdecimal() else None
+    def is_core(self) -> bool:
+        return self.name.startswith("core:")
 
     def sheet(self, file: File, **options: Any) -> Sheet:
         return read_sheet(file, "", self.options.model_copy(update=options), self.sheet_key)
 
 
 def slots(study: Study) -> dict[str, Slot]:
-    of_climate = Reading(sheet=study.climate_sheet, **study.model_dump(include=set(_OF_CLIMATE)))
-    of_taxa = study.only(Reading).but(**dict.fromkeys(POSITION_COLUMNS))
+    of_climate = Reading(sheet=study.climate_sheet, **study.of_climate.model_dump(include=set(OF_CLIMATE)))
+    of_taxa = study.of_taxa.but(**dict.fromkeys(POSITION_COLUMNS))
+    shared = tuple(study.variable) if study.taxa == study.climate else ()
     found = [
-        Slot("taxa", "Modern taxa", study.taxa, of_taxa, "sheet"),
+        Slot("taxa", "Modern taxa", study.taxa, of_taxa, "sheet", shared),
         Slot("climate", "Modern climate", study.climate, of_climate, "climate_sheet"),
-        *(Slot(str(k), one.name, one.file, one.reading(study), "core_sheet") for k, one in enumerate(study.cores)),
+        *(Slot(f"core:{one.name}", one.name, one.file, one.reading(study), "core_sheet") for one in study.cores),
     ]
     return {one.name: one for one in found if one.path}
 
@@ -79,7 +81,7 @@ def _sheets(slot: Slot, file: File) -> list[str]:
 
 def _read(slot: Slot, file: File) -> TableAsRead:
     sheet = slot.sheet(file)
-    options = only_for(sheet.all_names, slot.options)
+    options = only_for(sheet.all_names, slot.options.but(ignore=[*slot.options.ignore, *slot.variables]))
     frame = arrange(sheet, options, Expected())
     cells = frame.sheet.texts[frame.sheet.codes[1 : 1 + _SHOWN_VALUES]].T.tolist()
     numeric = frame.sheet.kinds[frame.sheet.codes[1:200]] == NUMBER
@@ -100,7 +102,7 @@ def _read(slot: Slot, file: File) -> TableAsRead:
 
 
 def read_table(reader: Reader, slot: Slot) -> Outcome[TableAsRead]:
-    key = slot.sheet_key, slot.path, stamp(slot.path), slot.options.model_dump_json()
+    key = slot.sheet_key, slot.variables, slot.path, stamp(slot.path), slot.options.model_dump_json()
     return reader.get(key, lambda: _read(slot, reader.file(slot.path)))
 
 

@@ -99,6 +99,7 @@ def _together_lines(tree: Any, cores: dict[str, Any]) -> list[str]:
 def show_run(tree: Any, folder: Path) -> None:
     """The first screen of its report. Warnings that were said as they arose are not repeated, apart from losses."""
     from paleoflow._analyses.comparison import comparison_table
+    from paleoflow._analyses.showing import variant_lines
     from paleoflow._report.page import shown_warnings
     from paleoflow._store.runs import summary_of
     from paleoflow._store.schema import INFERENCE, VALIDATION
@@ -113,6 +114,7 @@ def show_run(tree: Any, folder: Path) -> None:
             own = [one for one in own if comes_first(one) or one.text not in _TOLD]
             doubted += from_run(name, own) if len(cores) > 1 else own
         lines = _together_lines(tree, cores) if len(cores) > 1 else _verdict_lines(*cores.values())
+        lines = [*lines, *variant_lines(tree)]
     else:
         lines, doubted = _verdict_lines(tree), shown_warnings(tree)
     if kind == "comparison":

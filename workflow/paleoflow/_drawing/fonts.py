@@ -16,7 +16,7 @@ _NAMED = ("taxon", "core_taxon", "unmatched", "variable", "site")
 
 
 def _letters(tree: xr.DataTree) -> frozenset[str]:
-    texts = [*map(str, tree.children)]
+    texts = [str(node.name) for node in tree.subtree]
     for node in tree.subtree:
         shown = presentation_of(node)
         texts += [str(shown.get(key, "")) for key in ("labels", "units", "figures")]

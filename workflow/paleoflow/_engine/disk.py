@@ -16,7 +16,7 @@ from paleoflow._notices import warn
 WINDOWS = sys.platform == "win32"
 # A run adds at most this many characters to its folder's path, and Windows takes 259 in all.
 DEEPEST, _LONGEST = 160, 259
-_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)  # a Mac tells the last two apart
 _TRIES, _PAUSE_SECONDS = 10, 0.1
 
 
@@ -55,7 +55,7 @@ def check_closed(path: Path) -> None:
 def lock(path: Path) -> Iterator[None]:
     """Raise filelock.Timeout if another process has it. The system frees it when its holder dies."""
     # A marker file in place of a lock would outlast a killed job, and keep its run from resuming.
-    held = filelock.FileLock(path, timeout=0, fallback_to_soft=False)
+    held = filelock.FileLock(path, timeout=0, fallback_to_soft=False, thread_local=False)
     try:
         held.acquire()
     except OSError as error:

@@ -1,35 +1,29 @@
 """Files that paleoflow writes for the user to edit. Once edited they are the user's, and no run replaces them."""
 
 import hashlib
-from contextlib import suppress
 from pathlib import Path
 
 from paleoflow._engine.checkpoints import write_atomically
-from paleoflow._engine.folder import PRIVATE
+from paleoflow._engine.record import differs, record_of
 
 STUDY, MATCHES = "study.toml", "matches.csv"
 
 
-def _stamp(path: Path) -> Path:
-    return path.parent / PRIVATE / f"{path.name}.sha256"
-
-
 def was_written(path: Path) -> bool:
-    return _stamp(path).is_file()
+    return path.name in record_of(path.parent).offered
 
 
 def is_edited(path: Path) -> bool:
     """Whether the file exists, and is not as paleoflow wrote it."""
-    with suppress(OSError):
-        return _stamp(path).read_text(encoding="ascii") != hashlib.sha256(path.read_bytes()).hexdigest()
-    return path.exists() or path.is_symlink()
+    return differs(path, record_of(path.parent).offered.get(path.name))
 
 
 def write_editable(path: Path, data: bytes) -> None:
-    if not path.is_file() or path.read_bytes() != data:
+    if differs(path, written := hashlib.sha256(data).hexdigest()) or not path.exists():
         write_atomically(path, lambda file: file.write(data))
-    _stamp(path).parent.mkdir(exist_ok=True)
-    _stamp(path).write_text(hashlib.sha256(data).hexdigest(), encoding="ascii")
+    if (record := record_of(path.parent)).offered.get(path.name) != written:
+        record.offered[path.name] = written
+        record.save(path.parent)
 
 
 def offered(path: Path) -> Path:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from paleoflow._analyses.showing import lines_of, tables_of, verdicts_of
+from paleoflow._analyses.showing import lines_of, shared_tables, tables_of, variant_lines, verdicts_of
 from paleoflow._analyses.together.joining import cores_of
 from paleoflow._codes import Doubt
 from paleoflow._drawing.timeline import marks, timeline
@@ -68,9 +68,9 @@ def answer(tree: xr.DataTree, folder: Path) -> dict[str, Any]:
     summary, cores = summary_of(tree), cores_of(tree)
     return {
         "kind": INFERENCE,
-        "lines": lines_of(tree) if len(cores) > 1 else [],
+        "lines": (lines_of(tree) if len(cores) > 1 else []) + variant_lines(tree),
         "warnings": [Doubt.CORE_REFUSED(text).as_dict() for text in summary["refused"].values()],
-        "tables": _tables(tree) if len(cores) > 1 else {},
+        "tables": {name: columns(rows) for name, rows in shared_tables(tree).items()},
         VALIDATION: _one(tree[VALIDATION], folder / "0"),
         "cores": {name: _one(core, folder / str(number)) for number, (name, core) in enumerate(cores.items(), 1)},
     }

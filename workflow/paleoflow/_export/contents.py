@@ -14,10 +14,10 @@ from paleoflow._analyses.core.trust import like_these
 from paleoflow._analyses.showing import answered
 from paleoflow._analyses.sites.skill import scores_of
 from paleoflow._report.methods import methods_paragraph
+from paleoflow._report.page import in_print
 from paleoflow._store.presentation import credit_of, presentation_of, unit_of
 from paleoflow._store.runs import chosen_variables, summary_of, training_summary, warnings_of
 from paleoflow._store.schema import is_beyond
-from paleoflow._store.text_files import without_folders
 
 _ESTIMATES = {
     "median": "best estimate, the posterior median",
@@ -152,7 +152,7 @@ def notes(tree: xr.DataTree) -> dict[str, str]:
         "warnings": " ".join(map(str, warnings_of(tree))),
         "files": "; ".join(f"{role}: {name}" for role, name in summary_of(tree)["sources"].items()),
     }
-    return {name: without_folders(text) for name, text in parts.items() if text}
+    return {name: in_print(text) for name, text in parts.items() if text}
 
 
 def unknowns(tree: xr.DataTree) -> list[str]:

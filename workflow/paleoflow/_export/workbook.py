@@ -18,12 +18,12 @@ from paleoflow._analyses.showing import tables_of, verdicts_of
 from paleoflow._drawing.timeline import axis_words, marks
 from paleoflow._export.contents import Export, findings, skill_rows, unknowns
 from paleoflow._report.methods import methods_paragraph, references
-from paleoflow._report.page import flattened
+from paleoflow._report.page import flattened, in_print
 from paleoflow._store.data import matches_table
-from paleoflow._store.presentation import credit_of, name_and_unit, presentation_of
+from paleoflow._store.presentation import chosen_for, credit_of, figure_choices, name_and_unit, presentation_of
 from paleoflow._store.runs import is_outdated, notices_of, software, summary_of, warnings_of
 from paleoflow._store.schema import CALIBRATED, RECONSTRUCTION
-from paleoflow._store.text_files import plain, without_folders
+from paleoflow._store.text_files import plain
 
 _WIDEST, _SITES = 100, "observed_predicted"
 _TIDY = {"median": "", "lower": ", lower 95%", "upper": ", upper 95%", "sd": ", standard deviation"}
@@ -60,13 +60,16 @@ def _observed_and_predicted(tree: xr.DataTree, sites: xr.Dataset) -> pd.DataFram
     return pd.DataFrame(columns)
 
 
-def _as_given(data: xr.Dataset) -> pd.DataFrame:
-    table = pd.DataFrame(data["core_value"].values, columns=data["core_taxon"].values)
+def _as_given(data: xr.Dataset, figures: dict[str, Any]) -> pd.DataFrame:
+    names = [chosen_for(figures, "rename", name) or name for name in data["core_taxon"].values]
+    table = pd.DataFrame(data["core_value"].values, columns=names)
     first = pd.DataFrame(
         {axis_words(data, role): data[role].values for role in ("depth", "age") if role in data.coords}, table.index
     )
     table = pd.concat([pd.Series(data["sample"].values, name="Sample"), first, table], axis=1)
-    return table.set_axis(np.where(table.columns.duplicated(), table.columns + " (taxon)", table.columns), axis=1)
+    while (repeated := table.columns.duplicated()).any():
+        table = table.set_axis(np.where(repeated, table.columns + " (taxon)", table.columns), axis=1)
+    return table
 
 
 def _sheets(tree: xr.DataTree) -> dict[str, pd.DataFrame]:
@@ -76,7 +79,11 @@ def _sheets(tree: xr.DataTree) -> dict[str, pd.DataFrame]:
     if (sites := tree.get("modern" if is_core else CALIBRATED)) is not None:
         sheets[_SITES] = _observed_and_predicted(tree, sites.to_dataset())
     sheets["results"] = tables.pop("results")
-    sheets |= {"counts": _as_given(data), **tables, "matches": matches_table(data)} if is_core else tables
+    sheets |= (
+        {"counts": _as_given(data, figure_choices(tree)), **tables, "matches": matches_table(data)}
+        if is_core
+        else tables
+    )
     remarks = [(one.name, f"{one.grade.capitalize()}. {one.text} {one.next_step}".strip()) for one in verdicts_of(tree)]
     remarks += [("Warning", one.text) for one in warnings_of(tree)] + findings(tree)
     remarks += [("How the data were read", one.text) for one in notices_of(tree) if one.severity == "note"]
@@ -85,13 +92,13 @@ def _sheets(tree: xr.DataTree) -> dict[str, pd.DataFrame]:
     sources = {f"{role} file": name for role, name in summary["sources"].items()}
     methods = methods_paragraph(tree)
     sources |= {"software": software(tree), "methods": methods, "input_hash": tree.attrs["input_hash"]}
-    sources |= {f"reference {number}": work for number, work in enumerate(references(tree, methods), 1)}
+    sources |= {f"reference {number}": in_print(work) for number, work in enumerate(references(tree, methods), 1)}
     sources |= {f"the unit of {name}": unit for name, unit in presentation_of(tree).get("units", {}).items()}
     sources |= {"the citation of the training set": credit_of(tree)} if credit_of(tree) else {}
     sources |= flattened({"versions": json.loads(tree.attrs["versions"])}) | dict.fromkeys(unknowns(tree))
     return sheets | {
         "skill": pd.DataFrame(skill_rows(tree)),
-        "checks": pd.DataFrame(remarks, columns=["question", "answer"]).map(without_folders),
+        "checks": pd.DataFrame(remarks, columns=["question", "answer"]).map(in_print),
         "settings": pd.DataFrame(settings.items(), columns=["name", "value"]),
         "sources": pd.DataFrame(sources.items(), columns=["name", "value"]),
     }
@@ -117,6 +124,21 @@ def _width(name: str, values: pd.Series) -> float:
     return min(math.ceil(1.1 * max(len(name), longest, 9)) + 1, _WIDEST)
 
 
+def _with_display_names(table: pd.DataFrame, runs: dict[str, xr.DataTree]) -> pd.DataFrame:
+    """A column of cores, taxa or variables is followed by their names in figures, if any of them has one."""
+    first, table = next(iter(runs.values())), table.copy()
+    renamed = {
+        "rename": {key: one for run in runs.values() for key, one in figure_choices(run).get("rename", {}).items()}
+    }
+    for key in (key for key in ("core", "taxon", "variable") if list(table.columns).count(key) == 1):
+        labels = presentation_of(first).get("labels", {}) if key == "variable" else {}
+        shown = {name: labels.get(name) or chosen_for(renamed, "rename", str(name)) for name in table[key].unique()}
+        if any(shown.values()):
+            names = [shown[name] or name for name in table[key]]
+            table.insert(list(table.columns).index(key) + 1, f"{key} in figures", names, allow_duplicates=True)
+    return table
+
+
 def workbook(runs: dict[str, xr.DataTree], others: dict[str, pd.DataFrame]) -> Export:
     """Several cores share the sheets, and a first column tells them apart. `others` are sheets on them all."""
     parts, book = {name: _sheets(tree) for name, tree in runs.items()}, Workbook(write_only=True)
@@ -127,6 +149,7 @@ def workbook(runs: dict[str, xr.DataTree], others: dict[str, pd.DataFrame]) -> E
         if len(runs) > 1 and title != _SITES:
             whole[title] = pd.concat(tables, names=["core"]).reset_index(level="core", allow_duplicates=True)
     for title, table in (whole | others).items():
+        table = _with_display_names(table, runs)
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
         for number, (name, values) in enumerate(table.items(), 1):

@@ -10,12 +10,20 @@ from paleo_core.model import Array
 from paleoflow._codes import Doubt, Error, Note
 from paleoflow._inputs.core import Core
 from paleoflow._inputs.dating import AGE_UNITS
-from paleoflow._notices import listed
+from paleoflow._notices import PaleoflowError, listed
 from paleoflow._tables.ages import BP, IN_YEARS_BP, RADIOCARBON, from_years_bp, in_years_bp
 
 _Ends = tuple[float, float, str | None]  # with its unit, if it states one
-_NUMBER, _UNIT = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)", rf"({'|'.join(AGE_UNITS)})?"
-_PERIOD = re.compile(rf"{_NUMBER}{_UNIT}:{_NUMBER}{_UNIT}")
+_UNITS = AGE_UNITS | {"ce": AGE_UNITS["ad"]}
+_NUMBER, _UNIT = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)", rf"({'|'.join(_UNITS)})?"
+_PERIOD = re.compile(rf"{_NUMBER}{_UNIT}(?::|to|-|–|—|\.\.){_NUMBER}{_UNIT}")
+# As people write units and thousands, and the short form of each.
+_SPELLINGS = {
+    r"(?<=\d),(?=\d{3}(?!\d)(?!.*k))": "",  # in thousands of years, it may be a decimal comma
+    r"(cal\.?)?k(a|yrs?)(cal\.?)?(b\.?p\.?)?": "ka",
+    r"(cal\.?)?(y(ea)?rs?|a)?(cal\.?)?b\.?p\.?": "bp",
+    r"^(ad|ce)(.*\d)$": r"\2\1",
+}
 
 
 class Period(NamedTuple):
@@ -30,12 +38,13 @@ class Period(NamedTuple):
 
 
 def _parse(text: str, key: str = "period") -> _Ends:
-    if not (found := _PERIOD.fullmatch(text.casefold().replace(" ", "").replace("−", "-"))) or (
-        found[2] and found[4] and found[2] != found[4]
-    ):
-        cause = f"`{key}` '{text}' is not FROM:TO, as in 8000:11700. A unit may follow, as in 8:11.7ka or 1850:1950ad."
+    short = "".join(text.casefold().replace("−", "-").split())
+    for pattern, form in _SPELLINGS.items():
+        short = re.sub(pattern, form, short)
+    if not (found := _PERIOD.fullmatch(short)) or (found[2] and found[4] and found[2] != found[4]):
+        cause = f"`{key}` '{text}' is not a span such as 0-25, 4600 to 5000 cal BP, 8:11.7ka or AD 1850-1950."
         raise Error.BAD_SETTING(cause, remedies=[{key: None}])
-    return float(found[1]), float(found[3]), AGE_UNITS.get(found[2] or found[4])
+    return float(found[1]), float(found[3]), _UNITS.get(found[2] or found[4])
 
 
 def span_in_years_bp(given: str, key: str) -> list[float]:
@@ -93,7 +102,13 @@ def read_periods(given: list[str], core: Core, among: Sequence[Core], age_unit: 
     if not (parsed := list(dict.fromkeys(map(_parse, given)))):
         return []
     scale, lenient = _common_scale(parsed, among or [core], age_unit), bool(among)
-    role, (label, values, axis, _) = core.axis("`period`")
+    try:
+        role, (label, values, axis, _) = core.axis("`period`")
+    except PaleoflowError as error:
+        if not lenient:
+            raise
+        core.notes.append(Doubt.PERIODS_REFUSED(f"{error} So this core has no means of periods."))
+        return []
     positions = values[:, None] if core.age_draws is None else core.age_draws
     convertible, has_unit = role == "age" and axis in IN_YEARS_BP, any(unit for *_, unit in parsed)
     is_radiocarbon = str(axis).startswith(RADIOCARBON)

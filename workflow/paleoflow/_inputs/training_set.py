@@ -100,16 +100,17 @@ def _check_climate(climate: Array, variables: list[str], source: str) -> None:
             raise Error.VARIABLE_USELESS(cause, source, variable=name)
     alike = np.triu(np.abs(np.atleast_2d(np.corrcoef(climate.T))) > 1 - 1e-4, 1)
     for pair in np.array(variables, dtype=object)[np.argwhere(alike)]:
-        cause = f"{listed(pair)} are the same variable in other units. Give one of them."
+        cause = f"{listed(pair)} are one variable, perhaps in other units. Give it once."
         raise Error.VARIABLE_USELESS(cause, source, variable=pair[1])
 
 
 def read_training_set(study: Study, settings: Settings) -> TrainingSet:
     """Its taxa are not yet lumped."""
-    taxa, climate, variables, options = study.taxa, study.climate, study.variable, study.only(Reading)
+    variables, options = study.variable, study.of_taxa
     if not variables:
         raise Error.BAD_SETTING("Name at least one climate variable.", remedies=[{"variable": None}])
-    frame, sites, not_taxa, fossils = open_tables(taxa, climate, variables, options, settings, study.fossil_rows)
+    frame, sites, not_taxa, fossils = open_tables(study, settings)
+    of_sites = options if frame is sites else study.of_climate
     source, columns = sites.sheet.source, [sites.find(name, "`variable`") for name in variables]
     variables, known = [sites.header[column] for column in columns], Known(not_taxa, may_be_core=False)
     table = read_assemblages(frame, options, known, roles := find_columns(frame, options, known))
@@ -121,9 +122,9 @@ def read_training_set(study: Study, settings: Settings) -> TrainingSet:
             names = np.array(table.taxa, dtype=object)[always]
             text = f"{listed(names)} never zero, but taken as taxa. Pass `ignore` for any that is not one."
             notes.append(Note.NEVER_ZERO(text, source, [{"ignore": [name]} for name in names], taxa=names))
-    dropped = dropped_rows(study, sites, options, notes)
+    dropped = dropped_rows(study, sites, of_sites, notes)
     values = np.full((len(dropped), len(columns)), np.nan)
-    values[~dropped] = read_numbers(sites.rows(~dropped), columns, options) if not dropped.all() else np.nan
+    values[~dropped] = read_numbers(sites.rows(~dropped), columns, of_sites) if not dropped.all() else np.nan
     rows = pair_sites(frame, table, sites, values, options, notes)
     check_repeats_agree(sites, rows, values, columns[0])
     samples = np.array(table.samples, dtype=object)
@@ -154,8 +155,8 @@ def read_training_set(study: Study, settings: Settings) -> TrainingSet:
     notes += wild_values(sites, columns, rows, list(samples[usable]), values[rows])
     counting = [frame.header[column] for column, clue in roles.aside.items() if clue.role in (TOTAL, GROUP, MARKER)]
     taken = [*variables, *table.taxa, *counting, settings.groups, str(settings.folds)]
-    surroundings = read_surroundings(sites, rows, taken, options, notes)
-    held = hold_out(settings, sites, rows, Sites(counts, values[rows]), surroundings.coordinates, options, notes)
+    surroundings = read_surroundings(sites, rows, taken, of_sites, notes)
+    held = hold_out(settings, sites, rows, Sites(counts, values[rows]), surroundings.coordinates, of_sites, notes)
     return TrainingSet(
         sites=list(samples[usable]),
         taxa=list(names[chosen]),

@@ -7,9 +7,9 @@ import numpy as np
 from paleo_core.model import Array
 from paleoflow._codes import Error
 from paleoflow._inputs.selection import NO_CLIMATE, meeting
-from paleoflow._study.options import Reading
+from paleoflow._study.options import OF_CLIMATE, Reading, Study
 from paleoflow._study.settings import Settings
-from paleoflow._tables.files import Files, Source
+from paleoflow._tables.files import Files
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.frame import Expected, Frame
 from paleoflow._tables.layout import arrange
@@ -24,16 +24,19 @@ class Tables(NamedTuple):
     fossils: Frame | None
 
 
-def _frames(taxa: Source, climate: Source, variables: list[str], options: Reading) -> tuple[Frame, Frame]:
+def _frames(study: Study) -> tuple[Frame, Frame]:
     """The tables of taxa and of climate, which may be one and the same, or two tables of one file."""
-    files = Files()
-    sheet = read_sheet(taxa := files.load(taxa, "the taxa table"), "", options)
-    if (climate := files.load(climate, "the climate table")) is taxa and options.climate_sheet in (None, options.sheet):
+    files, variables, options = Files(), study.variable, study.of_taxa
+    sheet = read_sheet(taxa := files.load(study.taxa, "the taxa table"), "", options)
+    climate = files.load(study.climate, "the climate table")
+    is_same = climate is taxa or (
+        isinstance(taxa.content, bytes) and isinstance(climate.content, bytes) and taxa.content == climate.content
+    )
+    if is_same and options.climate_sheet in (None, options.sheet):
         frame = arrange(sheet, options, Expected(columns=variables))
         if {name.strip().casefold() for name in variables} <= {name.casefold() for name in frame.header}:
             return frame, frame
-    shared = options.model_dump(include={"encoding", "delimiter", "decimal", "missing"})
-    climate_options = Reading(sheet=options.climate_sheet, **shared)
+    climate_options = Reading(sheet=options.climate_sheet, **study.of_climate.model_dump(include=set(OF_CLIMATE)))
     climate_sheet = read_sheet(climate, "", climate_options, "climate_sheet")
     if options.id_column == "none" or options.id_column in climate_sheet.texts:
         climate_options = climate_options.but(id_column=options.id_column)
@@ -71,17 +74,15 @@ def _without_climate(frame: Frame, sites: Frame, variables: list[str]) -> Array:
     return np.array([find(name) is None for name in frame.names])
 
 
-def open_tables(
-    taxa: Source, climate: Source, variables: list[str], options: Reading, settings: Settings, fossil_rows: str | None
-) -> Tables:
-    frame, sites = _frames(taxa, climate, variables, options)
+def open_tables(study: Study, settings: Settings) -> Tables:
+    (frame, sites), variables, fossil_rows = _frames(study), study.variable, study.fossil_rows
     not_taxa = _climate_columns(frame, sites, variables, settings)
     if fossil_rows is None:
         return Tables(frame, sites, not_taxa, None)
     if fossil_rows == NO_CLIMATE:
         fossil = _without_climate(frame, sites, variables)
     else:
-        fossil, column = meeting(fossil_rows, frame, options, "fossil_rows")
+        fossil, column = meeting(fossil_rows, frame, study.of_taxa, "fossil_rows")
         not_taxa.add(column)
     if fossil.all() or not fossil.any():
         which = "every row" if fossil.any() else "no row"

@@ -3,6 +3,7 @@
 A method's code is imported when it is first built, so `--help` can read this table.
 """
 
+import difflib
 import importlib
 from collections.abc import Callable
 from functools import partial
@@ -104,6 +105,30 @@ MODELS = {
 BASELINES = tuple(METHODS)
 
 
+# The name and the line of help of each method that is offered. Any other goes by its code.
+NAMES = {
+    STACK: ("Stack", "A blend of four methods, which usually predicts best."),
+    "wa": ("WA", "Weighted averaging: each taxon pulls towards its optimum. It is simple, and steady on small sets."),
+    "wapls": ("WA-PLS", "Weighted averaging with further components, which mend its bias at the ends."),
+    "mat": ("MAT", "Modern analogues: the mean climate of the most similar sites. It needs many sites."),
+    "wa-tol": ("WA with tolerances", "Weighted averaging in which taxa of narrow range count for more."),
+    "mlrc": ("Maximum likelihood", "A bell-shaped curve for each taxon, and the climate that fits them best."),
+    "ikfa": ("Imbrie-Kipp", "Regression on factors of the assemblages, as is traditional for marine cores."),
+    "lwr": ("Local WA", "Weighted averaging within the most similar sites."),
+    "fxtwa-pls": ("fxTWA-PLS", "WA-PLS that allows for tolerances, and for unevenly sampled climates."),
+    "zim": ("Zero-inflated Bayesian", "The paper's model of the counts, with flexible curves. It takes minutes."),
+    "dm": ("Dirichlet-multinomial", "The paper's model without extra zeros. It takes minutes."),
+    "unimodal": ("Unimodal Bayesian", "A model of the counts with one bell-shaped curve for each taxon."),
+    "haslett": ("Response surfaces", "A Bayesian model with a smooth surface for each taxon, after Haslett."),
+    "nested": ("Nested surfaces", "Smooth surfaces for groups of taxa and within them, as in Bclim."),
+    "latent": ("Latent gradients", "A Bayesian model that allows for causes which were not measured."),
+}
+
+
+def title_of(model: str) -> str:
+    return NAMES[model][0] if model in NAMES else model
+
+
 def models_that(are: Callable[[Abilities], object]) -> list[str]:
     return [name for name, entry in MODELS.items() if are(entry.can)]
 
@@ -114,14 +139,23 @@ def in_words(names: list[str], last: str = "or") -> str:
 
 def _name(given: str, key: str, names: list[str]) -> str:
     if not (found := match([given], names)):
-        cause = f"{key} = '{given}' is not possible. Choose among {listed(names, 40)}."
+        close = difflib.get_close_matches(given.casefold(), names, 1)
+        offered = [name for name in names if key != "model" or MODELS[name].can.offered]
+        hint = "".join(f" Is it '{one}'?" for one in close)
+        cause = f"`{key}` cannot be '{given}'.{hint} Choose among {listed(offered, 40)}."
         raise Error.BAD_SETTING(cause, remedies=[{key: None}])
     return names[found[0]]
 
 
+def model_named(given: str) -> str:
+    """By its code or its name."""
+    codes = {title.casefold(): model for model, (title, _) in NAMES.items()}
+    return codes.get(given.casefold()) or _name(given, "model", list(MODELS))
+
+
 def registered(settings: Settings) -> Settings:
     """The settings with names as they are registered. Case, spaces and punctuation do not matter."""
-    model, members = _name(settings.model, "model", list(MODELS)), None
+    model, members = model_named(settings.model), None
     if model == STACK:
         possible = ["default", *(name for name in MODELS if name != STACK)]
         named = [_name(given, "member", possible) for given in settings.members or ["default"]]

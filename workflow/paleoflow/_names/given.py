@@ -66,7 +66,18 @@ def read_synonyms(given: Pairs, column: str | None, names: Sequence[str]) -> lis
     return [Pair(pair[0], pair[1], sheet.place(row, new)) for row, pair in rows if all(pair)]
 
 
-def read_matches(given: Pairs) -> list[Pair]:
+class Overruled(NamedTuple):
+    """A study's matches, and a variant's, which come first."""
+
+    under: Pairs
+    over: Pairs
+
+
+def read_matches(given: Pairs | Overruled) -> list[Pair]:
+    if isinstance(given, Overruled):
+        over = [pair for pair in read_matches(given.over) if pair.is_edited]
+        find = finder([pair.old for pair in over])
+        return [pair for pair in read_matches(given.under) if find(pair.old) is None] + over
     if given is None or is_mapping(given):
         cells = {old: LUMPED.join(new) if isinstance(new, list | tuple) else new for old, new in (given or {}).items()}
         return [Pair(str(old), str(new or ""), Place("matches")) for old, new in cells.items()]

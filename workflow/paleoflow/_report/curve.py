@@ -1,6 +1,6 @@
 """The page's own curve, as the numbers that its template draws. Each sample's tip is in the page, with no script."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import repeat
 from typing import Any
 
@@ -21,9 +21,10 @@ from paleoflow._drawing.timeline import (
     round_ticks,
     timeline,
 )
+from paleoflow._inputs.periods import Period
 from paleoflow._notices import counted
 from paleoflow._store.presentation import anomaly_label, figure_choices, label_of, name_and_unit
-from paleoflow._store.runs import summary_of
+from paleoflow._store.runs import method_title, summary_of
 from paleoflow._store.schema import INFERENCE, RECONSTRUCTION
 
 Curve = dict[str, Any]
@@ -43,8 +44,11 @@ def _curve(
     marked: dict[str, Array],
     today: float | None = None,
     alone: Array | None = None,
+    periods: Sequence[tuple[float, float, float | None, str]] = (),
 ) -> Curve:
     """`values` (3, sample) are the estimate and its limits, and `alone` the estimates before smoothing.
+
+    Each period has its ends, any mean, and its words.
 
     Places are percentages of the width and the height.
     """
@@ -68,6 +72,14 @@ def _curve(
         "x_label": line.label,
         "ends": line.time[[x.argmin(), x.argmax()]].tolist(),
         "today": None if today is None else _percent(np.array(today), extent, 4, True),
+        "periods": [
+            (
+                *np.sort(_percent(np.array(ends), line.time, 1, line.is_reversed).clip(0, 100)),
+                None if mean is None else _percent(np.array(mean), extent, 4, True),
+                words,
+            )
+            for *ends, mean, words in periods
+        ],
         "marks": [(_SHAPES[words], x[k], middle[k]) for words in marked for k in np.flatnonzero(marked[words])],
         "key": [(_SHAPES[words], words) for words, chosen in marked.items() if chosen.any()],
         "tips": [
@@ -97,7 +109,19 @@ def _sample_tips(one: xr.Dataset, values: Array, unit: str, marked: dict[str, Ar
         yield [with_interval(values[:, k], unit), place, analogues, "; ".join(flags) or "No flags"]
 
 
-def _core_curves(run: xr.DataTree) -> Iterator[Curve]:
+def _periods(run: xr.DataTree, variable: str, asked: Sequence[Period]) -> list[tuple[float, float, float | None, str]]:
+    """The run's own, and then any that are `asked` for and have no answer yet."""
+    found: dict[str, tuple[float, float, float | None, str]] = {}
+    if "periods" in run:
+        one, unit = run["periods"].dataset.sel(variable=variable), name_and_unit(run, variable)[1]
+        for name, minus, start, end, mean in zip(
+            *(one[key].values for key in ("period", "minus", "start", "end", "mean")), strict=True
+        ):
+            found |= {} if minus else {name: (start, end, mean, amount(mean, unit))}
+    return [*found.values(), *((one.low, one.high, None, "no answer yet") for one in asked if one.name not in found)]
+
+
+def _core_curves(run: xr.DataTree, asked: Sequence[Period]) -> Iterator[Curve]:
     line = timeline(run)
     for variable in line.data["variable"].values:
         one, unit = line.data.sel(variable=variable), name_and_unit(run, variable)[1]
@@ -105,8 +129,14 @@ def _core_curves(run: xr.DataTree) -> Iterator[Curve]:
         top, alone = summary_of(run)["variables"][variable]["today"], None
         if "unsmoothed" in run:
             alone = timeline(run, "unsmoothed").data["median"].sel(variable=variable).values
-        curve = _curve(line, values, list(_sample_tips(one, values, unit, marked)), marked, top and top["value"], alone)
-        yield curve | {"y_label": label_of(run, variable), "colour": curve_colour(run, variable), "what": "Median"}
+        periods = _periods(run, variable, asked) if line.role == Timeline.of(line.data, {}).role else []
+        tips = list(_sample_tips(one, values, unit, marked))
+        curve = _curve(line, values, tips, marked, top and top["value"], alone, periods)
+        yield curve | {
+            "y_label": label_of(run, variable),
+            "colour": curve_colour(run, variable),
+            "what": f"Median, by {method_title(run)}",
+        }
 
 
 def _composite_curves(first: xr.DataTree, composite: xr.Dataset) -> Iterator[Curve]:
@@ -120,8 +150,8 @@ def _composite_curves(first: xr.DataTree, composite: xr.Dataset) -> Iterator[Cur
         yield _curve(line, values, tips, {}) | words | {"colour": curve_colour(first, variable)}
 
 
-def page_curves(run: xr.DataTree) -> list[Curve]:
+def page_curves(run: xr.DataTree, asked: Sequence[Period] = ()) -> list[Curve]:
     """For each variable, of a core or of the composite of several. Any other run has none."""
     if run.attrs["kind"] == INFERENCE and (composite := joined(run).composite) is not None:
         return list(_composite_curves(first_core(run), composite))
-    return list(_core_curves(run)) if run.attrs["kind"] == RECONSTRUCTION else []
+    return list(_core_curves(run, asked)) if run.attrs["kind"] == RECONSTRUCTION else []

@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
+from PIL import Image
 
 from paleoflow._analyses.analysis import Plot
 from paleoflow._analyses.showing import plots_of
@@ -18,7 +19,7 @@ from paleoflow._drawing.fonts import fonts_for, in_fonts_of
 from paleoflow._notices import warn
 
 _SAVING: dict[str, dict[str, Any]] = {
-    "png": {"dpi": 150, "metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}},
+    "png": {"dpi": 300, "metadata": {"Software": None}, "pil_kwargs": {"compress_level": 1}},
     "pdf": {"dpi": 400, "metadata": {"CreationDate": None}},
     "svg": {"dpi": 400, "metadata": {"Date": None}},
 }
@@ -35,11 +36,11 @@ _STYLE = {
 }
 
 
-def _files(figure: Figure, kinds: Iterable[str]) -> dict[str, bytes]:
+def _files(figure: Figure, kinds: Iterable[str], **options: Any) -> dict[str, bytes]:
     """The figure as png, pdf or svg files, which hold no date, so that the same figure gives the same bytes."""
     files = {kind: io.BytesIO() for kind in kinds}
     for kind, file in files.items():
-        figure.savefig(file, format=kind, **_SAVING[kind])
+        figure.savefig(file, format=kind, **_SAVING[kind] | options)
         figure.set_layout_engine("none")  # laying it out takes longer than drawing it, and once is enough
     return {kind: file.getvalue() for kind, file in files.items()}
 
@@ -51,9 +52,9 @@ def _styled(run: xr.DataTree) -> Iterator[None]:
         yield
 
 
-def one_figure(run: xr.DataTree, plot: Plot, kind: str) -> bytes:
+def one_figure(run: xr.DataTree, plot: Plot, kind: str, is_preview: bool) -> bytes:
     with _styled(run):
-        return _files(plot.draw(run), [kind])[kind]
+        return _files(plot.draw(run), [kind], **{"dpi": 150} if is_preview else {})[kind]
 
 
 def draw_figures(run: xr.DataTree, folder: Path) -> None:
@@ -65,9 +66,16 @@ def draw_figures(run: xr.DataTree, folder: Path) -> None:
                 (folder / "figures" / f"{name}.{kind}").write_bytes(content)
 
 
+def _for_a_page(path: Path) -> str:
+    """Half the resolution suits a screen, and keeps the page small enough to send."""
+    with Image.open(path) as image:
+        image.convert("RGB").reduce(2).save(file := io.BytesIO(), "png", compress_level=3)
+    return base64.b64encode(file.getvalue()).decode()
+
+
 def embed_figures(run: xr.DataTree, folder: Path) -> Iterator[dict[str, str]]:
     """The figures in a run's folder, each as a `name`, a `caption` and `data` for a page."""
     for name, plot in plots_of(run).items():
         if (path := folder / "figures" / f"{name}.png").is_file():
             caption = plot.caption if isinstance(plot.caption, str) else plot.caption(run)
-            yield {"name": name, "caption": caption, "data": base64.b64encode(path.read_bytes()).decode()}
+            yield {"name": name, "caption": caption, "data": _for_a_page(path)}

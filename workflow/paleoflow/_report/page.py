@@ -1,6 +1,7 @@
 """report.html: one page that needs nothing else, with its figures also as files."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +16,22 @@ from paleoflow._analyses.showing import (
     details_of,
     further_checks,
     lines_of,
+    page_tables_of,
     verdicts_of,
     with_summaries,
     write_tables,
 )
 from paleoflow._analyses.together.joining import cores_of, first_core
+from paleoflow._analyses.variants import of_variants
 from paleoflow._codes import Doubt, comes_first
 from paleoflow._drawing.fonts import fonts_for
 from paleoflow._notices import Notice, from_run, spelled
 from paleoflow._report.curve import page_curves
 from paleoflow._report.figures import draw_figures, embed_figures
 from paleoflow._report.methods import methods_paragraph, references
+from paleoflow._store.opening import variants_in
 from paleoflow._store.presentation import presentation_of
-from paleoflow._store.runs import notices_of, summary_of, warnings_of
+from paleoflow._store.runs import method_title, notices_of, summary_of, warnings_of
 from paleoflow._store.schema import VALIDATION, Summary
 from paleoflow._store.text_files import without_folders, write_csv
 from paleoflow._study.options import OPTIONS
@@ -93,9 +97,14 @@ def _in_quotes(name: str, value: Any) -> str:
     return f"“{name}”" if value is None else f"“{name} = {json.dumps(value, ensure_ascii=False)}”"
 
 
+def in_print(text: object) -> str:
+    """A message as it stands in a page or an export."""
+    return without_folders(spelled(str(text), OPTIONS, _in_quotes))
+
+
 def _write(path: Path, title: str, sections: list[dict[str, Any]]) -> None:
     environment = jinja2.Environment(loader=jinja2.PackageLoader("paleoflow._report", "."), autoescape=True)
-    environment.filters["said"] = lambda text: spelled(str(text), OPTIONS, _in_quotes)
+    environment.filters["said"] = in_print
     page = environment.get_template("page.html").render(title=title, sections=sections)
     path.write_text(without_folders(page), encoding="utf-8")
 
@@ -124,13 +133,34 @@ def _together(run: xr.DataTree, folder: Path) -> dict[str, Any]:
     }
 
 
-def write_overview(run: xr.DataTree, source: Path, folder: Path) -> None:
-    """The page of `infer`: the cores together, each core, then the validation, with their figures in `source`."""
+def _variants(run: xr.DataTree, folder: Path) -> dict[str, Any]:
+    write_tables(run, folder)
+    draw_figures(run, folder)
+    headline, *lines = lines_of(run)
+    return {
+        "label": "The variants, side by side. The numbers are in variants.csv",
+        "headline": headline,
+        "lines": lines,
+        "warnings": shown_warnings(run),
+        "curves": [],
+        "tables": page_tables_of(run),
+        "figures": list(embed_figures(run, folder)),
+    }
+
+
+def write_overview(run: xr.DataTree, sources: Mapping[str, Path], folder: Path) -> None:
+    """The page of `infer`: the cores together, each core, any variants, then the validation.
+
+    The figures of each run are in its folder among the `sources`.
+    """
     cores, first = cores_of(run), first_core(run)
     sections = [_together(run, folder)] if len(cores) > 1 or "baseline" in presentation_of(first) else []
     for name, core in cores.items() if len(cores) <= MOST_PAGES else ():
-        own = {"label": f"{name}. The numbers are in {name}/reconstruction.csv", "folder": f"{name}/"}
-        sections.append(_section(core, source / name, is_whole=False) | own)
+        own = {
+            "label": f"{name}, by {method_title(core)}. The numbers are in {name}/reconstruction.csv",
+            "folder": f"{name}/",
+        }
+        sections.append(_section(core, sources[name], is_whole=False) | own)
     if len(cores) == 1:
         sections.reverse()
     else:
@@ -138,8 +168,9 @@ def write_overview(run: xr.DataTree, source: Path, folder: Path) -> None:
         each.sort(key=comes_first, reverse=True)
         sections[0]["warnings"] = each if len(cores) > MOST_PAGES else list(filter(comes_first, each))
     sections[0]["warnings"] = [*summary_of(run)["refused"].values(), *sections[0]["warnings"]]
+    sections += [_variants(of_variants(run), folder)] if variants_in(run) else []
     label = f"How well the method does at modern sites. The numbers are in {VALIDATION}/sites.csv"
-    last = _section(run[VALIDATION], source / VALIDATION) | {"folder": f"{VALIDATION}/", "label": label}
+    last = _section(run[VALIDATION], sources[VALIDATION]) | {"folder": f"{VALIDATION}/", "label": label}
     _write(folder / "report.html", "paleoflow reconstruction", [*sections, last | _methods(first)])
 
 

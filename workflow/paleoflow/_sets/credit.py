@@ -9,10 +9,10 @@ from typing import Any
 from paleoflow._sets.catalogue import SETS
 
 RECORD = "training-set.json"
-_NO_RECORD = OSError, ValueError, KeyError, TypeError, AttributeError
+NO_RECORD = OSError, ValueError, KeyError, TypeError, AttributeError
 
 
-def _record(taxa: str) -> Any:
+def record_beside(taxa: str) -> Any:
     """Only for the table of taxa that `get` wrote there, or that the R package saved from it."""
     path = Path(taxa).expanduser()
     return json.loads(path.with_name(RECORD).read_bytes()) if path.stem == "taxa" else {}
@@ -20,8 +20,8 @@ def _record(taxa: str) -> Any:
 
 def published_beside(taxa: str, variables: Sequence[str]) -> dict[str, Any]:
     """As a `Presentation`, which is empty for any other table."""
-    with suppress(*_NO_RECORD):
-        record = _record(taxa)
+    with suppress(*NO_RECORD):
+        record = record_beside(taxa)
         known = {name: one for name, one in record["variables"].items() if name in variables}
         return {
             "labels": {name: str(one["label"]) for name, one in known.items()},
@@ -37,7 +37,7 @@ def published_limits(taxa: str) -> Mapping[str, tuple[float, float]]:
 
 
 def other_names(taxa: str, names: Sequence[str]) -> dict[str, str]:
-    with suppress(*_NO_RECORD):
-        others = _record(taxa)["also_called"]
+    with suppress(*NO_RECORD):
+        others = record_beside(taxa)["also_called"]
         return {name: str(others[name]) for name in names if name in others}
     return {}

@@ -13,7 +13,7 @@ from paleo_core.remembering import frozen
 from paleo_core.units import Units
 from paleoflow._codes import Error
 from paleoflow._methods.protocol import Predictor
-from paleoflow._methods.registry import MODELS, build
+from paleoflow._methods.registry import MODELS, build, title_of
 from paleoflow._notices import Notice, doubts, listed
 from paleoflow._store.schema import VALIDATION, Summary
 from paleoflow._study.settings import Settings
@@ -114,3 +114,10 @@ def chosen_variables(run: xr.DataTree, variable: str | None = None) -> list[str]
 
 def software(tree: xr.DataTree) -> str:
     return f"paleoflow {json.loads(tree.attrs['versions'])['paleoflow']}"
+
+
+def method_title(run: xr.DataTree) -> str:
+    """The name of the method of a validation or a reconstruction, with any options that were chosen."""
+    settings = settings_of(run)
+    chosen = ", ".join(f"{key} {value}" for key, value in settings.options.items())
+    return title_of(settings.model) + (f" ({chosen})" if chosen else "")

@@ -11,6 +11,11 @@ from paleoflow._codes import Error
 from paleoflow._study.values import Form
 
 _PLAIN_FORMS = {bool: Form(bool, "YES|NO"), int: Form(int, "N"), float: Form(float, "N")}
+_EXPECTED = {
+    "float_parsing": "it should be a number",
+    "int_parsing": "it should be a whole number",
+    "bool_parsing": "it should be yes or no",
+}
 S = TypeVar("S", bound="Section")
 
 
@@ -85,7 +90,8 @@ def checked(section: type[S], values: Mapping[str, Any], source: str | PathLike[
                     break
                 within, path = field.annotation, [*path, str(fault["loc"][len(path)])]
             key = ".".join(path)
-            cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+            said = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+            cause = _EXPECTED.get(fault["type"], said)
             known = {
                 "extra_forbidden": f"unknown key '{key}' (known: {', '.join(within.model_fields)})",
                 "missing": f"'{key}' is missing",

@@ -4,7 +4,7 @@ Each field has the label of its control in the app, its help, and any default. I
 """
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from os import PathLike
 from typing import Annotated, Any, Literal
@@ -14,6 +14,7 @@ from pydantic import Field
 from paleo_core.analogues import DISTANCES
 from paleo_core.classical import DESHRINKING, TRANSFORMS
 from paleoflow._codes import Error
+from paleoflow._notices import listed
 from paleoflow._study import values
 from paleoflow._study.fields import Option, Section, checked, declare, option_of
 
@@ -100,7 +101,7 @@ class OfCore(Section):
     )
     period: values.Spans = _of_core(
         "Periods",
-        "Span of ages to average and compare, such as 0:2000 or 8:11ka.",
+        "Span of ages to average and compare, such as 0:2000, 0-25 or 8 to 11 ka.",
         [],
         example=["0:2000", "8000:11700"],
         is_everyday=True,
@@ -341,7 +342,7 @@ class Modelling(Fitting):
         "Method",
         "{models}.",
         word="NAME",
-        blank="stack (recommended)",
+        blank="Stack (recommended)",
         example="stack",
         several_in=["compare"],
         is_everyday=True,
@@ -397,8 +398,51 @@ class Reading(Section):
     )
 
 
-class Study(Reading, Modelling, Together, Figures, Labels, Selection, Naming, OfCore, Inputs):
+class Exceptions(Section):
+    """Settings that hold for one part of a study."""
+
+    variant: values.Variants = _fitting(
+        "Variants",
+        'Also run it another way, to show beside it: a method, usual for WA, WA-PLS and MAT, or "NAME: KEY=VALUE; …".',
+        {},
+        commands=INFERRING,
+        example=["usual"],
+        is_everyday=True,
+    )
+    taxa_reading: values.Settings = _reading(
+        "For the modern taxa alone",
+        "One of these settings for the modern taxa alone, such as min_sum=50.",
+        {},
+        commands=FITTING,
+        of_a_core=False,
+    )
+    climate_reading: values.Settings = _reading(
+        "For the climate alone",
+        "The same for the climate table: its encoding, delimiter, decimal or missing.",
+        {},
+        commands=FITTING,
+        of_a_core=False,
+    )
+
+
+OF_CLIMATE = ("encoding", "delimiter", "decimal", "missing")  # the settings of `Reading` that a climate table takes
+
+
+class Study(Exceptions, Reading, Modelling, Together, Figures, Labels, Selection, Naming, OfCore, Inputs):
     """All that a study.toml can say. The help lists the sections from the last to the first."""
+
+    def _reading(self, key: str, known: Iterable[str]) -> Reading:
+        for name in set(own := getattr(self, key)) - set(known):
+            raise Error.BAD_SETTING(f"`{key}` cannot hold '{name}'. It takes {listed(known, 30)}.")
+        return self.only(Reading).but(**checked(Reading, own).given(Reading))
+
+    @property
+    def of_taxa(self) -> Reading:
+        return self._reading("taxa_reading", Reading.model_fields)
+
+    @property
+    def of_climate(self) -> Reading:
+        return self._reading("climate_reading", OF_CLIMATE)
 
 
 class Execution(Section):

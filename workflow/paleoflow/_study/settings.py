@@ -89,7 +89,9 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     except OSError as error:
         raise Error.FILE_UNREADABLE(f"cannot be read ({error.strerror}).", path) from None
     except (ValueError, RecursionError) as error:
-        raise Error.FILE_DAMAGED(f"not valid TOML in UTF-8 ({error}).", path) from None
+        raise Error.FILE_DAMAGED(
+            f"not valid TOML in UTF-8 ({error}). Text needs quotes, and true and false are in lower case.", path
+        ) from None
 
 
 def load_settings(config: Config, **arguments: Any) -> Settings:

@@ -44,12 +44,30 @@ def _named(given: Any) -> list[tuple[str, Any]]:
     return as_pairs(given)
 
 
-def _groups(given: Any) -> dict[str, list[str]]:
+def as_groups(given: Any) -> dict[str, list[str]]:
     groups: dict[str, list[str]] = {}
     for name, taxa in _named(given):
         each = taxa.split(";") if isinstance(taxa, str) else as_texts(taxa)
         groups[name] = [*groups.get(name, ()), *filter(None, map(str.strip, each))]
     return groups
+
+
+def _settings(given: Any) -> dict[str, Any]:
+    """From a mapping, or from texts of the form KEY=VALUE. A key that is repeated gets a list."""
+    found: dict[str, Any] = {}
+    for name, value in _named(given) if given and not is_mapping(given) else dict(given or {}).items():
+        key = name.replace("-", "_")
+        found[key] = [*as_list(found[key]), value] if key in found else value
+    return found
+
+
+def _variants(given: Any) -> dict[str, dict[str, Any]]:
+    """A name that stands alone is a method's."""
+    if is_mapping(given):
+        return {str(name): _settings({"model": own} if isinstance(own, str) else own) for name, own in given.items()}
+    parts = (text.partition(":") for text in as_texts(given))
+    # A ';' also parts the taxa of a lump, so only one that a key follows starts a setting.
+    return {name.strip(): _settings(re.split(r";(?=\s*[\w-]+\s*=)", own or f"model={name}")) for name, _, own in parts}
 
 
 def _number(given: Any) -> float:
@@ -139,5 +157,11 @@ Places = Annotated[
     dict[str, Annotated[list[float], _place]], _with_names, Form(dict, "CORE=LAT,LON", f"As CORE=LAT,LON. {_MAPPING}")
 ]
 TaxaByName = Annotated[
-    dict[str, list[str]], BeforeValidator(_groups), Form(dict, "NAME=TAXA", f"As NAME=TAXON;TAXON. {_MAPPING}")
+    dict[str, list[str]], BeforeValidator(as_groups), Form(dict, "NAME=TAXA", f"As NAME=TAXON;TAXON. {_MAPPING}")
+]
+Settings = Annotated[dict[str, Any], BeforeValidator(_settings), Form(dict, "KEY=VALUE", f"As KEY=VALUE. {_MAPPING}")]
+Variants = Annotated[
+    dict[str, dict[str, Any]],
+    BeforeValidator(_variants),
+    Form(dict, "VARIANT", "A list gives several. Also a mapping from each one's name to its own settings."),
 ]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -10,16 +11,22 @@ from typing import Any
 from paleoflow._analyses.registry import ANALYSES
 from paleoflow._codes import Doubt, Error
 from paleoflow._engine.editable import MATCHES, STUDY, is_edited, was_written
-from paleoflow._notices import Notice, counted, listed
-from paleoflow._store.schema import INFERENCE, STORE, VALIDATION
+from paleoflow._engine.folder import SET_ASIDE
+from paleoflow._engine.record import RECORD
+from paleoflow._names.given import Pairs, read_matches
+from paleoflow._notices import Notice, PaleoflowError, counted
+from paleoflow._store.schema import INFERENCE, STORE, VALIDATION, VARIANTS
 from paleoflow._store.text_files import FOR_EXCEL
 from paleoflow._study.options import Reading, Study, parse_options
 from paleoflow._study.values import as_list, is_mapping
 from paleoflow._tables.files import Source, name_of
+from paleoflow._verbs.copies import COPIES
 
 OVERVIEW = ["report.html", "summary.json"]
 _OF_SEVERAL = ["figures", FOR_EXCEL, "cores.csv"]
 _OF_SEVERAL += [f"{table.name}.csv" for one in ANALYSES if one.of == INFERENCE for table in one.tables]
+_OF_ANY = [VALIDATION, STORE, *OVERVIEW, STUDY, MATCHES, RECORD, COPIES, SET_ASIDE]
+RESERVED = [*_OF_ANY, *_OF_SEVERAL, VARIANTS]  # the names in the folder of `infer` that a core cannot always have
 
 
 @dataclass(frozen=True)
@@ -58,16 +65,16 @@ def entries(cores: Sequence[Any]) -> list[CoreEntry]:
     return found
 
 
-def check_folder_names(named: Sequence[tuple[str, str | None]]) -> None:
+def check_folder_names(named: Sequence[tuple[str, str | None]], has_variants: bool) -> None:
     """Each name, with its file, must suit a folder."""
-    taken = dict.fromkeys([VALIDATION, STORE, *OVERVIEW, STUDY, MATCHES, *(_OF_SEVERAL if len(named) > 1 else ())])
+    taken = dict.fromkeys(RESERVED if has_variants else _OF_ANY + (_OF_SEVERAL if len(named) > 1 else []))
     for name, file in named:
         if not re.fullmatch(r"[^./\\][^/\\]*", name):
             raise Error.CORE_NAME(f"a core's results go in a folder of its name, which '{name}' cannot be.", file)
         # Windows and macOS take names that differ only in case for one.
         if name.casefold() in map(str.casefold, taken):
             cause = f"a core's results go in a folder of its name, and '{name}' is taken already "
-            cause += f"(in use: {listed(taken)}). Rename this core."
+            cause += "by another core, or by what paleoflow writes. Rename this core."
             raise Error.CORE_NAME(cause, file)
         taken[name] = None
 
@@ -83,12 +90,19 @@ def one_each(given: Any, cores: int, setting: str, what: str) -> list[Any]:
     return [None if isinstance(one, str | PathLike) and str(one) == "none" else one for one in each or [None] * cores]
 
 
-def unused_edits(out: str | PathLike[str] | None, given: object, cores: Iterable[str] = ()) -> list[Notice]:
-    """A warning for each matches.csv in the output folder that was edited, if none is passed."""
-    paths = [Path(out, name, MATCHES).expanduser() for name in ("", *cores)] if out and given is None else []
-    text = "it was edited, but is not used. Pass it with `matches`."
-    return [
-        Doubt.EDITS_UNUSED(text, path, [{"matches": str(path)}])
-        for path in paths
-        if was_written(path) and is_edited(path)
-    ]
+def _edits(given: Pairs) -> set[tuple[str, str]]:
+    return {(pair.old, pair.new) for pair in read_matches(given) if pair.is_edited}
+
+
+def unused_edits(out: str | PathLike[str] | None, given: Pairs, cores: Iterable[str] = ()) -> list[Notice]:
+    """A warning for each matches.csv in the output folder that was edited, unless those matches are given."""
+    notices = []
+    for path in [Path(out, name, MATCHES).expanduser() for name in ("", *cores)] if out else ():
+        if not (was_written(path) and is_edited(path)):
+            continue
+        with suppress(PaleoflowError):  # one that cannot be read is not used either
+            if _edits(path) <= _edits(given):
+                continue
+        text = "it was edited, but is not used. Pass it with `matches`."
+        notices.append(Doubt.EDITS_UNUSED(text, path, [{"matches": str(path)}]))
+    return notices

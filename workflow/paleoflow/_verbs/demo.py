@@ -53,18 +53,17 @@ def run_demo(
     tables = simulated_tables()
     with locked(out) as folder:  # `validate` will refuse the folder of another run, so nothing is put there first
         has_demo = (folder.path / FIRST).is_dir() or (folder.path / "simulated").is_dir()
-        is_ours = overwrite or has_demo or folder.record["state"] == "empty"
+        is_ours = overwrite or has_demo or not (folder.record.fingerprint or folder.pending)
     if is_ours:
         options = {"variable": VARIABLE, "period": ["0:10000", "12000:14000"], "client": client, "overwrite": overwrite}
         infer(tables["taxa"], tables["climate"], tables["core"], out=Path(out, FIRST), **options)
         between(Path(out, FIRST))
     paper = {"variable": VARIABLE, "config": {"prior": _PRIOR}, "client": client, "overwrite": overwrite}
     run = validate(tables["taxa"], tables["climate"], out=out, **paper)
-    with locked(out) as folder, folder.scratch() as scratch:
-        (Path(scratch) / "simulated").mkdir()
+    with locked(out) as folder, folder.amending() as scratch:
+        (scratch / "simulated").mkdir()
         for name, table in tables.items():
-            write_csv(Path(scratch) / "simulated" / f"{name}.csv", table.reset_index())
-        folder.amend(Path(scratch))
+            write_csv(scratch / "simulated" / f"{name}.csv", table.reset_index())
     reconstruct(run, tables["core"], out=Path(out) / "reconstruction", smooth=True, client=client, overwrite=overwrite)
     return run
 

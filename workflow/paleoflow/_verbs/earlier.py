@@ -20,14 +20,14 @@ from paleoflow._inputs.training_set import TrainingSet
 from paleoflow._methods.protocol import Predictor
 from paleoflow._notices import PaleoflowError
 from paleoflow._store.migration import todays_settings
-from paleoflow._store.opening import open_run
+from paleoflow._store.opening import stored_run
 from paleoflow._store.runs import is_outdated, settings_of, summary_of
 from paleoflow._store.schema import FORMAT_VERSION, INFERENCE, STORE, VALIDATION
 
 
 def earlier_run(path: Path) -> xr.DataTree | None:
     with suppress(PaleoflowError):
-        if Folder(path).finished and (run := open_run(path)).attrs["kind"] != INFERENCE:
+        if Folder(path).finished and (run := stored_run(path)).attrs["kind"] != INFERENCE:
             return run if run.attrs["format_version"] < FORMAT_VERSION or is_outdated(run) else None
     return None
 
@@ -78,5 +78,5 @@ def holds_same_validations(out: Any, training: TrainingSet, inner: Mapping[str, 
     """Whether a comparison or a sweep holds these validations, by the names of their folders, and no others."""
     stores = {store.parent.name: store for store in Path(out).expanduser().glob(f"*/{STORE}")}
     return set(stores) == set(inner) and all(
-        is_same_validation(training, inner[name], open_run(stores[name])) for name in inner
+        is_same_validation(training, inner[name], stored_run(stores[name])) for name in inner
     )

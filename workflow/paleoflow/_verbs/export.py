@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from paleoflow._analyses.showing import tables_of
+from paleoflow._analyses.showing import shared_tables
 from paleoflow._analyses.together.joining import cores_of
 from paleoflow._codes import Error
 from paleoflow._engine.checkpoints import write_atomically
@@ -25,9 +25,8 @@ from paleoflow._verbs.public import verb
 _SUFFIXES = (".xlsx", ".nc", ".lpd", ".txt")
 
 
-def _runs(run: Run, suffix: str) -> dict[str, xr.DataTree]:
+def _runs(tree: xr.DataTree, name: object, suffix: str) -> dict[str, xr.DataTree]:
     """The cores of an inference, or else the run itself, if the format can hold them."""
-    tree, name = open_run(run), "This run" if isinstance(run, xr.DataTree) else run
     kind = tree.attrs.get("kind")
     if kind == INFERENCE:
         cores = cores_of(tree)
@@ -50,7 +49,7 @@ def _convert(whole: xr.DataTree, runs: dict[str, xr.DataTree], path: Path) -> Ex
     tree = next(iter(runs.values()))
     match path.suffix.lower():
         case ".xlsx":
-            return workbook(runs, {one.name: rows for one, rows in tables_of(whole).items()} if len(runs) > 1 else {})
+            return workbook(runs, shared_tables(whole) if whole.attrs["kind"] == INFERENCE else {})
         case ".nc":
             return netcdf(tree)
         case ".lpd":
@@ -72,12 +71,12 @@ def export(run: Run, out: str | PathLike[str], *, options: Call) -> list[str]:
     if path.suffix.lower() not in _SUFFIXES:
         cause = f"the file's ending chooses the format, and must be one of {listed(_SUFFIXES)}."
         raise Error.BAD_SETTING(cause, out, [{"out": None}])
-    runs = _runs(run, path.suffix.lower())
+    runs = _runs(whole := open_run(run), "This run" if isinstance(run, xr.DataTree) else run, path.suffix.lower())
     try:
         if path.exists() and not options.overwrite:
             cause = f"{out} exists, and may hold what you filled in. Choose another name, or pass `overwrite`."
             raise Error.OUTPUT_EXISTS(cause, file=out)
-        data, blanks = _convert(open_run(run), runs, path)
+        data, blanks = _convert(whole, runs, path)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, lambda file: file.write(data))
     except OSError as error:

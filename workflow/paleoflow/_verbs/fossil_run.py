@@ -18,7 +18,6 @@ from paleoflow._analyses.trained import Trained, on_worker
 from paleoflow._codes import comes_first
 from paleoflow._engine.checkpoints import once
 from paleoflow._engine.editable import MATCHES, offer
-from paleoflow._engine.folder import locked
 from paleoflow._engine.graph import Plan, Task, Timings
 from paleoflow._engine.threads import interruptibly
 from paleoflow._inputs.choices import Choices
@@ -29,10 +28,9 @@ from paleoflow._store.presentation import Presentation
 from paleoflow._store.runs import settings_of, versions_in, warnings_of
 from paleoflow._store.schema import FORMAT_VERSION, RECONSTRUCTION, VALIDATION
 from paleoflow._store.text_files import file_names, write_json
-from paleoflow._study.options import Execution
 from paleoflow._tasks.fossils import CoreJob, core_waves
 from paleoflow._verbs.earlier import has_choices, is_of_core
-from paleoflow._verbs.session import Out, Work, Workspace, finish_run, run_sessions
+from paleoflow._verbs.session import Out, Work, Workspace, finish_run
 
 
 def _inputs(trained: Trained, core: Core, choices: Choices) -> Arrays:
@@ -127,12 +125,3 @@ def offer_matches(folder: Path, runs: Mapping[str, xr.DataTree]) -> None:
     """The matches that the runs used. Runs that an earlier release made keep the file that it wrote."""
     if not (folder / MATCHES).exists() or any(run.attrs["format_version"] == FORMAT_VERSION for run in runs.values()):
         offer(folder / MATCHES, matches_text({name: run["data"].to_dataset() for name, run in runs.items()}))
-
-
-def run_reconstructions(trained: Trained, cores: dict[str, Asked], execution: Execution) -> dict[str, xr.DataTree]:
-    trees = run_sessions([(core_work(trained, name, one), one.out) for name, one in cores.items()], execution)
-    for (name, one), tree in zip(cores.items(), trees, strict=True):
-        if one.out is not None:
-            with locked(one.out) as folder:
-                offer_matches(folder.path, {name: tree})
-    return dict(zip(cores, trees, strict=True))

@@ -1,13 +1,16 @@
 """`get`: a published training set, as tables that `infer` reads."""
 
+import hashlib
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
 
 from paleoflow._codes import Error
-from paleoflow._engine.folder import locked
+from paleoflow._engine.folder import Folder, hashes_in, locked
+from paleoflow._engine.record import PRIVATE
 from paleoflow._inputs.selection import has_region, in_region
 from paleoflow._inputs.training_set import LEAST_SITES
 from paleoflow._notices import listed
@@ -55,6 +58,13 @@ def _write(table: pd.DataFrame, path: Path) -> None:
             file.write(f"{name},{','.join(cells)}\n")
 
 
+def _fingerprint(tables: Path, folder: Folder) -> str:
+    """A set is known by its tables, whichever release wrote them."""
+    new = hashes_in(tables)
+    is_same = folder.record.fingerprint and all(folder.record.files.get(name) == new[name] for name in new)
+    return str(folder.record.fingerprint) if is_same else hashlib.sha256(repr(new).encode()).hexdigest()[:20]
+
+
 @verb("dict: The set as `sets` lists it, with its numbers of `sites` and `taxa`, and the `files` written.")
 def get(name: str, out: str | PathLike[str], *, options: Call) -> dict[str, Any]:
     """Fetch a published training set, and write it as taxa.csv, climate.csv and any core.csv, with its citation.
@@ -78,17 +88,17 @@ def get(name: str, out: str | PathLike[str], *, options: Call) -> dict[str, Any]
         zip(("sites", "taxa"), tables["taxa"].shape, strict=True)
     )
     files = [*(f"{part}.csv" for part in tables), _CITATION, RECORD]
-    with locked(out) as folder:
-        folder.begin(repr([name, region, names, entry.edition, keep_faulty]), files, bool(options.overwrite))
-        if not folder.finished:
-            for part, table in tables.items():
-                _write(table, folder.staged / f"{part}.csv")
-            lines = [
-                f"{name}: {entry.description}.",
-                f"Other people collected and counted it. It is from {entry.citation}",
-            ]
-            lines += [f"The licence of its repository: {entry.licence}.", entry.remark, *record["addresses"]]
-            (folder.staged / _CITATION).write_text("\n".join(filter(None, lines)) + "\n", encoding="utf-8")
-            write_json(folder.staged / RECORD, record | region | also_called)
-            folder.publish()
+    lines = [f"{name}: {entry.description}.", f"Other people collected and counted it. It is from {entry.citation}"]
+    lines += [f"The licence of its repository: {entry.licence}.", entry.remark, *record["addresses"]]
+    with locked(out) as folder, TemporaryDirectory(prefix="set-", dir=folder.path / PRIVATE) as scratch:
+        for part, table in tables.items():
+            _write(table, Path(scratch, f"{part}.csv"))
+        folder.check(fingerprint := _fingerprint(Path(scratch), folder), files, bool(options.overwrite))
+        folder.begin(fingerprint)
+        for path in Path(scratch).iterdir():
+            path.replace(folder.staged / path.name)
+        (folder.staged / _CITATION).write_text("\n".join(filter(None, lines)) + "\n", encoding="utf-8")
+        write_json(folder.staged / RECORD, record | region | also_called)
+        folder.seal()
+        folder.publish(restoring=bool(options.overwrite))
     return record | {"files": [str(Path(out, file)) for file in files]}

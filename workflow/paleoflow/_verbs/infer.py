@@ -3,47 +3,35 @@
 import hashlib
 import json
 from pathlib import Path
+from typing import cast
 
 import xarray as xr
 
 from paleoflow._analyses.trained import Trained
 from paleoflow._codes import Error
 from paleoflow._engine.cluster import shared
-from paleoflow._engine.folder import PRIVATE, Folder, locked
+from paleoflow._engine.folder import Folder, locked
+from paleoflow._engine.record import PRIVATE
 from paleoflow._engine.stamp import code_stamp
 from paleoflow._names.given import LUMPED
-from paleoflow._notices import PaleoflowError, warn
+from paleoflow._notices import warn
 from paleoflow._report.page import MOST_PAGES, write_overview
 from paleoflow._store.data import taxa_in
-from paleoflow._store.opening import in_memory, join_runs, open_run
+from paleoflow._store.opening import in_memory, join_runs, runs_in, stored_run
 from paleoflow._store.runs import is_outdated, summary_of
-from paleoflow._store.schema import INFERENCE, STORE, VALIDATION
+from paleoflow._store.schema import INFERENCE, STORE, VALIDATION, VARIANTS
 from paleoflow._store.text_files import write_json
-from paleoflow._study.options import CHANGED, Call, Overwrite
+from paleoflow._study.options import CHANGED, Call, Execution, Overwrite
+from paleoflow._tables.files import Files
 from paleoflow._verbs.cores import OVERVIEW, unused_edits
 from paleoflow._verbs.earlier import earlier_run, refusal
-from paleoflow._verbs.fossil_run import Asked, core_work, offer_matches, run_reconstructions
+from paleoflow._verbs.fossil_run import Asked, core_work, offer_matches
 from paleoflow._verbs.public import verb
-from paleoflow._verbs.read_inputs import AsRead, KeptFit, read_inputs
-from paleoflow._verbs.session import Out, run_session
+from paleoflow._verbs.read_inputs import AsRead, kept_in, read_inputs
+from paleoflow._verbs.session import run_session, run_sessions
 from paleoflow._verbs.study_file import keep_study
 from paleoflow._verbs.validate import validation_work
-
-_SAID = Path(PRIVATE, "names.sha256")
-
-
-def kept_in(out: Out) -> KeptFit | None:
-    if out is None:
-        return None
-    folder = Path(out).expanduser()
-    try:
-        lumps = taxa_in(open_run(folder / VALIDATION)["data"].to_dataset()).lumps
-    except (PaleoflowError, KeyError):
-        return None
-    said = (folder / _SAID).read_text(encoding="ascii") if (folder / _SAID).is_file() else None
-    return KeptFit(
-        lumps, said, lambda training, method: validation_work(training, method, {}).is_in(folder / VALIDATION)
-    )
+from paleoflow._verbs.variants import Variant, in_variant, read_variants
 
 
 def _check_earlier(inputs: AsRead, folder: Path, cores: dict[str, Asked], fit: xr.DataTree) -> None:
@@ -55,17 +43,78 @@ def _check_earlier(inputs: AsRead, folder: Path, cores: dict[str, Asked], fit: x
             raise refusal(folder)
 
 
-def _run(inputs: AsRead, folder: Path, cores: dict[str, Asked], options: Call, refit: Overwrite) -> xr.DataTree:
+def _run(
+    inputs: AsRead, outer: Folder, within: str, options: Call, execution: Execution, pages: bool
+) -> dict[str, xr.DataTree]:
+    """The validation and the cores, in the folder `within` the `outer` one."""
+    folder, refit = outer.path / within, cast(Overwrite, options.overwrite and CHANGED)
+    has_pages = pages and (options.all_pages or len(inputs.cores) <= MOST_PAGES)
+    cores = {name: Asked(*one, folder / name, has_pages) for name, one in inputs.cores.items()}
+    if (fit := earlier_run(folder / VALIDATION)) is not None and (refit := options.overwrite) is not True:
+        _check_earlier(inputs, folder, cores, fit)
+    work = validation_work(inputs.training, inputs.predictor, inputs.presentation)
+    work = work._replace(name=within + work.name, has_page=pages)
+    fit = run_session(work, folder / VALIDATION, execution.but(overwrite=refit), outer)
+    made_by = hashlib.sha256(json.dumps([Trained(fit).identity, code_stamp()]).encode()).hexdigest()
+    store = Folder(folder / VALIDATION).newest.path / STORE
+    trained = Trained(fit, outer.path / PRIVATE / f"work-fit-{made_by[:12]}", store)
+    works = [(core_work(trained, within + name, one), one.out) for name, one in cores.items()]
+    return {VALIDATION: fit} | dict(zip(cores, run_sessions(works, execution, outer), strict=True))
+
+
+def _run_all(inputs: AsRead, variants: dict[str, Variant], outer: Folder, options: Call) -> xr.DataTree:
+    """Variants get no pages of their own."""
     with shared(options) as execution:
-        work = validation_work(inputs.training, inputs.predictor, inputs.presentation)._replace(
-            has_page=options.out is not None
-        )
-        fit = run_session(work, folder / VALIDATION, execution.but(overwrite=refit))
-        (folder / _SAID).write_text(inputs.said_of_names, encoding="ascii")
-        made_by = hashlib.sha256(json.dumps([Trained(fit).identity, code_stamp()]).encode()).hexdigest()
-        trained = Trained(fit, folder / PRIVATE / f"work-fit-{made_by[:12]}", folder / VALIDATION / STORE)
-        runs = run_reconstructions(trained, cores, execution)
-    return join_runs({VALIDATION: fit} | runs, {name: notice.text for name, notice in inputs.refused.items()})
+        runs, others = _run(inputs, outer, "", options, execution, options.out is not None), {}
+        for name, one in variants.items():
+            with in_variant(name):
+                own = _run(one.inputs, outer, f"{VARIANTS}/{name}/", options, execution, pages=False)
+            others[name] = join_runs(own, one.inputs.reasons, differs=one.differs)
+    return join_runs(runs, inputs.reasons, others)
+
+
+def _swap(outer: Folder, parts: list[str], overwrite: Overwrite) -> None:
+    """Put all the new results in place of the old. It can be called again if it is cut short."""
+    # A run that is not asked for may stay only beside the validation that it came from.
+    others = [name for name in outer.record.parts if name not in parts and (outer.path / name).is_dir() and overwrite]
+    # Where case does not count, a core that was renamed may have kept its folder.
+    gone = [
+        name
+        for name in others
+        if outer.holds(name) and not any((outer.path / name).samefile(outer.path / one) for one in parts)
+    ]
+    outer.withdraw(restoring=overwrite is True)
+    for name in parts:
+        with locked(outer.path / name) as folder:
+            folder.publish(restoring=overwrite is True)
+    for path in outer.set_aside(gone, "they are no longer part of the study"):
+        Folder(path).mark_outdated("These results are no longer part of their study, and may be out of date.")
+    outer.record.parts = [name for name in dict.fromkeys([*outer.record.parts, *parts]) if name not in gone]
+    outer.publish(restoring=overwrite is True)
+
+
+def _publish(tree: xr.DataTree, outer: Folder, each: dict[str, AsRead], overwrite: Overwrite) -> xr.DataTree:
+    """`each` is the study and its variants, by their folders."""
+    parts = {
+        within + name: Folder(outer.path / within / name)
+        for within, one in each.items()
+        for name in (VALIDATION, *one.cores)
+    }
+    outer.begin(INFERENCE)
+    write_overview(tree, {name: one.newest.path for name, one in parts.items()}, outer.staged)
+    write_json(outer.staged / "summary.json", summary_of(tree))
+    outer.seal()
+    sealed = [one for one in parts.values() if one.is_sealed]
+    for one in sealed:
+        one.check_closed()
+    outer.record.said_of_names |= {within + VALIDATION: one.namer.digest() for within, one in each.items()}
+    try:
+        _swap(outer, list(parts), overwrite)
+    except BaseException as error:
+        if not isinstance(error, Exception):  # it was stopped, with neither the old results nor the new ones whole
+            _swap(outer, list(parts), overwrite)
+        raise
+    return stored_run(outer.path) if sealed else tree
 
 
 def _own_lumps(run: xr.DataTree) -> dict[str, list[str]]:
@@ -81,7 +130,7 @@ def _own_lumps(run: xr.DataTree) -> dict[str, list[str]]:
 def infer(options: Call) -> xr.DataTree:
     """Fit a model to modern sites, cross-validate it, and reconstruct the climate of each core.
 
-    `out` gets the folder `validation`, a folder for each core, and one report.html.
+    `out` gets the folder `validation`, a folder for each core, and one report.html. Any variants are under `variants`.
 
     Examples
     --------
@@ -94,28 +143,24 @@ def infer(options: Call) -> xr.DataTree:
     >>> run["core/reconstruction"]["median"].to_pandas().shape
     (100, 1)
     """
-    inputs = read_inputs(options, kept_in(options.out))
+    inputs = read_inputs(options, kept_in(options.out), files := Files())
+    variants = read_variants(options, inputs, files)
     warn(inputs.notices + unused_edits(options.out, options.matches, inputs.cores))
     if not inputs.cores:
         raise Error.CORE_EMPTY("Give at least one core. To fit a training set alone, use validate.")
     with locked(options.out) as folder:
-        has_pages = options.out is not None and (options.all_pages or len(inputs.cores) <= MOST_PAGES)
-        cores = {name: Asked(*one, folder.path / name, has_pages) for name, one in inputs.cores.items()}
-        refit: Overwrite = options.overwrite and CHANGED
         if options.out is None:
-            return in_memory(_run(inputs, folder.path, cores, options, refit))
+            return in_memory(_run_all(inputs, variants, folder, options))
         folder.check(INFERENCE, OVERVIEW, bool(options.overwrite))
-        if (fit := earlier_run(folder.path / VALIDATION)) is not None and (refit := options.overwrite) is not True:
-            _check_earlier(inputs, folder.path, cores, fit)
-        if options.overwrite:  # no page may outlast the runs that it describes
-            for name in filter(lambda name: (folder.path / name).is_dir(), [VALIDATION, *cores]):
-                Folder(folder.path / name).check_closed()
-            folder.begin(INFERENCE, OVERVIEW, overwrite=True)
-        tree = _run(inputs, folder.path, cores, options, refit)
-        folder.begin(INFERENCE, OVERVIEW, overwrite=True)
-        write_overview(tree, folder.path, folder.staged)
-        write_json(folder.staged / "summary.json", summary_of(tree))
-        folder.publish()
-        offer_matches(folder.path, {name: tree[name] for name in cores})
-    keep_study("infer", options.but(lump=_own_lumps(tree)), list(tree.children))
+        folder.check_closed()
+        each = {"": inputs} | {f"{VARIANTS}/{name}/": one.inputs for name, one in variants.items()}
+        tree = _publish(_run_all(inputs, variants, folder, options), folder, each, options.overwrite)
+        for name in inputs.cores:
+            offer_matches(folder.path / name, {name: tree[name]})
+        offer_matches(folder.path, {name: tree[name] for name in inputs.cores})
+    keep_study(
+        "infer",
+        options.but(lump=_own_lumps(tree), variant={name: one.own for name, one in variants.items()}),
+        list(runs_in(tree)),
+    )
     return tree

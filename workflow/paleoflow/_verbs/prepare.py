@@ -7,18 +7,19 @@ import pandas as pd
 import xarray as xr
 
 from paleoflow._codes import Error
-from paleoflow._engine.editable import MATCHES, STUDY, is_edited, write_editable
-from paleoflow._engine.folder import locked
+from paleoflow._engine.editable import MATCHES, STUDY, is_edited, offer
+from paleoflow._engine.folder import Folder, locked
 from paleoflow._inputs.choices import Choices
 from paleoflow._inputs.core import Core
 from paleoflow._notices import Notice, announce
 from paleoflow._store.data import data_group, editable_matches, matches_text
 from paleoflow._store.text_files import plain
 from paleoflow._study.options import Call
-from paleoflow._tables.files import name_of
+from paleoflow._tables.files import Files, name_of
 from paleoflow._verbs.public import verb
 from paleoflow._verbs.read_inputs import AsRead, core_groups, read_inputs
-from paleoflow._verbs.study_file import study_text
+from paleoflow._verbs.study_file import write_study
+from paleoflow._verbs.variants import read_variants
 
 
 def _describe_core(core: Core, choices: Choices, taxa: list[str]) -> dict[str, Any]:
@@ -98,6 +99,21 @@ class Prepared:
         return f"<Prepared: {sites} sites, {taxa} taxa, cores {list(self._inputs.cores)}, {len(self.notices)} notices>"
 
 
+def _write_study(folder: Folder, options: Call, inputs: AsRead) -> None:
+    """An edited matches.csv that was passed is the user's, and stays in use."""
+    study, matches, passed = folder.path / STUDY, folder.path / MATCHES, Path(name_of(options.matches) or "")
+    edited = [path for path in (study, matches) if is_edited(path)]
+    if not options.overwrite:
+        for path in (path for path in edited if path != passed.expanduser().resolve()):
+            raise Error.OUTPUT_EXISTS("it holds your own edits. Choose another folder, or pass `overwrite`.", path)
+    else:
+        folder.set_aside([path.name for path in edited if inputs.cores or path == study])
+    if inputs.cores:
+        offer(matches, matches_text(core_groups(inputs)))
+        options = options.but(matches=matches)
+    write_study("infer", options, folder.path, "results")
+
+
 @verb(
     "object: With the `notices`, the `matches` as a DataFrame, the `training` set and the `cores` as xarray datasets, "
     "and a `summary` of plain values."
@@ -115,17 +131,11 @@ def prepare(options: Call) -> Prepared:
     >>> study.training["counts"].shape, study.notices[-1].code
     ((62, 52), 'set-aside')
     """
-    inputs = read_inputs(options)
+    inputs = read_inputs(options, files=(files := Files()))
+    variants = read_variants(options.but(out=None), inputs, files)
+    options = options.but(variant={name: one.own for name, one in variants.items()})
     announce(inputs.notices)
     if options.out is not None:
         with locked(options.out) as folder:
-            study, matches, passed = folder.path / STUDY, folder.path / MATCHES, Path(name_of(options.matches) or "")
-            for path in filter(is_edited, (study, matches)):
-                if not options.overwrite and path != passed.expanduser().resolve():
-                    cause = "it holds your own edits. Choose another folder, or pass `overwrite`."
-                    raise Error.OUTPUT_EXISTS(cause, path)
-            if inputs.cores:
-                write_editable(matches, matches_text(core_groups(inputs)))
-                options = options.but(matches=matches)
-            write_editable(study, study_text("infer", options, folder.path, "results").encode())
+            _write_study(folder, options, inputs)
     return Prepared(inputs)

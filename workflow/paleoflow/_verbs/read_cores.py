@@ -59,10 +59,10 @@ class _Counted(NamedTuple):
 
 
 class CoreReader:
-    """Its steps are `read`, `decide` and `finish`. Between the last two, a training set can lump its taxa."""
+    """Its steps are `read`, `decide`, `sharing_enough` and `finish`. Before the last, a training set can lump taxa."""
 
-    def __init__(self, study: Study, settings: Settings) -> None:
-        self.study, self.settings, self.files, self.entries = study, settings, Files(), entries(study.cores)
+    def __init__(self, study: Study, settings: Settings, files: Files) -> None:
+        self.study, self.settings, self.files, self.entries = study, settings, files, entries(study.cores)
         self.cores, self.faults = dict[str, _Counted](), dict[str, PaleoflowError]()
         self.names: list[tuple[str, CoreEntry]] = []  # of every core, sound or not, in order
         self._has_ensembles = False
@@ -115,7 +115,7 @@ class CoreReader:
             if not any(of is entry for _, of in self.names):
                 self.names.append((entry.name, entry))
         if training:
-            check_folder_names([(name, name_of(entry.file)) for name, entry in self.names])
+            check_folder_names([(name, name_of(entry.file)) for name, entry in self.names], bool(self.study.variant))
         self._check_some_left()
         count, levels = len(self.names), as_list(self.study.levels)
         each = (
@@ -134,7 +134,7 @@ class CoreReader:
         self._check_columns()
 
     def _check_columns(self) -> None:
-        for options in [self.study, *(one.study for one in self.cores.values())]:
+        for options in [self.study, self.study.of_taxa, *(one.study for one in self.cores.values())]:
             for key, name in (pair for pair in named_columns(options) if pair not in self._found_columns):
                 where = "No core" if key in POSITION_COLUMNS else "No table of counts"
                 missing = Error.NO_SUCH_COLUMN(f"{where} has a column '{name}', which `{key}` names.", column=name)
@@ -142,12 +142,15 @@ class CoreReader:
 
     def decide(self, named: Taxa) -> tuple[Namer, dict[str, Decided]]:
         namer = Namer(self.study, named, {name: one.fossils.shares for name, one in self.cores.items()})
-        decided = {name: namer.decide(name) for name in self.cores}
+        return namer, {name: namer.decide(name) for name in self.cores}
+
+    def sharing_enough(self, decided: Mapping[str, Decided], named: Taxa) -> dict[str, Decided]:
+        """Without the cores that share too few taxa with the training set."""
         for name, one in decided.items():
             with self._alone(name):
                 check_overlap(self.cores[name].fossils, one, named)
         self._check_some_left()
-        return namer, {name: decided[name] for name in self.cores}
+        return {name: decided[name] for name in self.cores}
 
     def _dated(self, one: _Counted, core: Core) -> tuple[Core, Study]:
         study, options = one.study, one.entry.reading(one.study)
@@ -201,9 +204,8 @@ def read_for_fit(study: Study, fit: xr.DataTree) -> Ready:
     data, core = fit["data"].to_dataset(), CoreEntry(Path(name_of(study.core) or "core").stem, study.core)
     named, variables, settings = taxa_in(data), list(data["variable"].values), settings_of(fit)
     settings = settings.but(seed=study.given(Fitting).get("seed", settings.seed))
-    reader = CoreReader(study.but(cores=[core], core_sheet=study.sheet), settings)
+    reader = CoreReader(study.but(cores=[core], core_sheet=study.sheet), settings, Files())
     reader.read(named, "sheet")
     base = with_labels(presentation_of(fit), study, variables)
-    return reader.finish(reader.decide(named)[1], named, data["counts"].values, variables, predictor_of(fit).can, base)[
-        core.name
-    ]
+    decided = reader.sharing_enough(reader.decide(named)[1], named)
+    return reader.finish(decided, named, data["counts"].values, variables, predictor_of(fit).can, base)[core.name]

@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import xarray as xr
 
 from paleoflow._codes import Doubt, Note, comes_first
+from paleoflow._engine.record import record_of
 from paleoflow._inputs.selection import NO_CLIMATE
 from paleoflow._inputs.training_set import TrainingSet, read_training_set
 from paleoflow._methods.protocol import Predictor
@@ -15,14 +17,19 @@ from paleoflow._methods.registry import STACK, check_members
 from paleoflow._names.naming import Decided, Namer
 from paleoflow._names.taxa import Lumps, Taxa
 from paleoflow._notices import Notice, PaleoflowError, listed
-from paleoflow._store.data import core_group
+from paleoflow._store.data import core_group, taxa_in
+from paleoflow._store.opening import stored_run
 from paleoflow._store.presentation import Presentation
+from paleoflow._store.schema import VALIDATION
 from paleoflow._study.options import Reading, Study
 from paleoflow._study.settings import Settings
+from paleoflow._tables.files import Files
 from paleoflow._tables.named_columns import POSITION_COLUMNS
 from paleoflow._verbs.cores import CoreEntry
 from paleoflow._verbs.modern import fitted_with, method_settings, presentation_for, with_knowns
 from paleoflow._verbs.read_cores import CoreReader, Ready
+from paleoflow._verbs.session import Out
+from paleoflow._verbs.validate import validation_work
 
 
 class AsRead(NamedTuple):
@@ -31,7 +38,8 @@ class AsRead(NamedTuple):
     cores: dict[str, Ready]
     refused: dict[str, Notice]
     presentation: Presentation
-    said_of_names: str  # a hash
+    namer: Namer
+    decided: dict[str, Decided]  # of the refused cores too
 
     @property
     def notices(self) -> list[Notice]:
@@ -40,6 +48,11 @@ class AsRead(NamedTuple):
         return sorted(
             dict.fromkeys([*self.refused.values(), *self.training.notes, *of_cores]), key=comes_first, reverse=True
         )
+
+    @property
+    def reasons(self) -> dict[str, str]:
+        """Why each refused core has no reconstruction."""
+        return {name: notice.text for name, notice in self.refused.items()}
 
 
 def core_groups(inputs: AsRead) -> dict[str, xr.Dataset]:
@@ -64,10 +77,8 @@ def _training_set(reader: CoreReader) -> TrainingSet:
     if study.fossil_rows is not None and not is_shared:
         reader.entries.insert(0, CoreEntry("core", study.taxa))
     parting = [study.core_column] if study.core_column and study.fossil_rows else []
-    options = reader.suited(
-        taxa, study.but(ignore=[*study.ignore, *parting], **dict.fromkeys(POSITION_COLUMNS)), "sheet"
-    )
-    study = study.but(**options.given(Reading), taxa=taxa, climate=climate)
+    own = study.of_taxa.but(ignore=[*study.of_taxa.ignore, *parting], **dict.fromkeys(POSITION_COLUMNS))
+    study = study.but(taxa_reading=reader.suited(taxa, own, "sheet").given(Reading), taxa=taxa, climate=climate)
     return with_knowns(read_training_set(study, reader.settings), reader.settings)
 
 
@@ -99,16 +110,30 @@ def _refusal(name: str, error: PaleoflowError) -> Notice:
     return Doubt.CORE_REFUSED(text, remedies=error.notice.remedies, **place._asdict())
 
 
-def read_inputs(study: Study, kept: KeptFit | None = None) -> AsRead:
+class Named(NamedTuple):
+    """A study as far as its matches, which can be shown even if it goes no further."""
+
+    reader: CoreReader
+    training: TrainingSet
+    namer: Namer
+    decided: dict[str, Decided]
+
+
+def read_names(study: Study, files: Files) -> Named:
     settings = method_settings(study, study.model)
     if "model" not in settings.model_fields_set and settings.engine == "fast":
         settings = settings.but(model=STACK)
     check_members(study.member, [settings])
-    training = _training_set(reader := CoreReader(study, settings))
-    presentation = presentation_for(training, study)
+    training = _training_set(reader := CoreReader(study, settings, files))
     reader.read(training.named, "core_sheet", training)
-    namer, decided = reader.decide(training.named)
-    decided = namer.with_absorbed(decided)
+    return Named(reader, training, *reader.decide(training.named))
+
+
+def read_inputs(study: Study, kept: KeptFit | None = None, files: Files | None = None) -> AsRead:
+    """Several readings can share their `files`."""
+    reader, training, namer, every = read_names(study, files or Files())
+    presentation, settings = presentation_for(training, study), reader.settings
+    decided = namer.with_absorbed(reader.sharing_enough(every, training.named))
     training, predictor = _lumped(training, namer.lumped(decided, training.counts), namer, settings, kept)
     cores = reader.finish(decided, training.named, training.counts, training.variables, predictor.can, presentation)
     if len(cores) > 1 and (lost := _lost_distinctions(decided, training.named)):
@@ -116,4 +141,17 @@ def read_inputs(study: Study, kept: KeptFit | None = None) -> AsRead:
         text += f" So {listed(lost)} can have other numbers than in a run of their own."
         training.notes.append(Note.TAXA_LUMPED(text, remedies=[]))
     refused = {name: _refusal(name, error) for name, error in reader.faults.items()}
-    return AsRead(training, predictor, cores, refused, presentation, namer.digest())
+    return AsRead(training, predictor, cores, refused, presentation, namer, every | decided)
+
+
+def kept_in(out: Out, within: str = "") -> KeptFit | None:
+    """`within` is the folder of a variant, with its final /."""
+    if out is None:
+        return None
+    folder = Path(out).expanduser()
+    try:
+        lumps = taxa_in(stored_run(path := folder / within / VALIDATION)["data"].to_dataset()).lumps
+    except (PaleoflowError, KeyError):
+        return None
+    said = record_of(folder).said_of_names.get(within + VALIDATION)
+    return KeptFit(lumps, said, lambda training, method: validation_work(training, method, {}).is_in(path))

@@ -7,16 +7,18 @@ import xarray as xr
 from paleoflow._analyses.trained import Trained
 from paleoflow._codes import Error, Note, comes_first
 from paleoflow._engine.cluster import shared
+from paleoflow._engine.folder import locked
 from paleoflow._notices import warn
 from paleoflow._store.opening import open_kind
 from paleoflow._store.runs import is_outdated, notices_of
-from paleoflow._store.schema import VALIDATION
+from paleoflow._store.schema import RECONSTRUCTION, VALIDATION
 from paleoflow._study.options import Call
 from paleoflow._verbs.cores import unused_edits
-from paleoflow._verbs.fossil_run import Asked, core_work, run_reconstructions
+from paleoflow._verbs.fossil_run import Asked, core_work, offer_matches
 from paleoflow._verbs.public import verb
 from paleoflow._verbs.read_cores import read_for_fit
 from paleoflow._verbs.refit import REFITTED, refitted
+from paleoflow._verbs.session import run_session
 from paleoflow._verbs.study_file import keep_study
 
 
@@ -49,6 +51,9 @@ def reconstruct(options: Call) -> xr.DataTree:
     warn(sorted(notes, key=comes_first, reverse=True) + unused_edits(out, options.matches))
     with shared(options) as execution:
         trained = Trained(refitted(fit, execution) if needs_refit else fit)
-        run = run_reconstructions(trained, {"reconstruction": asked}, execution)["reconstruction"]
+        run = run_session(core_work(trained, RECONSTRUCTION, asked), out, execution)
+    if out:
+        with locked(out) as folder:
+            offer_matches(folder.path, {RECONSTRUCTION: run})
     keep_study("reconstruct", options)
     return run

@@ -8,7 +8,7 @@ import xarray as xr
 from paleoflow._codes import Error
 from paleoflow._engine.folder import locked
 from paleoflow._report.page import MOST_PAGES, write_overview, write_report
-from paleoflow._store.opening import Run, open_run
+from paleoflow._store.opening import Run, open_run, runs_in, stored_run
 from paleoflow._store.presentation import (
     Presentation,
     check_drawn_names,
@@ -31,19 +31,18 @@ def _in_place(tree: xr.DataTree, path: Path, shown: dict[str, Presentation], all
     if tree.attrs["kind"] != INFERENCE:
         with locked(path) as folder:
             return show_anew(folder, tree, shown[""], has_page=True)
-    for name in tree.children:
-        wanted = all_pages or name == VALIDATION or len(tree.children) <= MOST_PAGES + 1
+    for name in (runs := runs_in(tree)):
+        wanted = all_pages or name == VALIDATION or len(runs) <= MOST_PAGES + 1
         with locked(path / name) as folder:
-            show_anew(folder, open_run(folder.path), shown[name], wanted or (folder.path / "report.html").exists())
-    with locked(path) as folder, folder.scratch() as scratch:
-        write_overview(tree := open_run(path), folder.path, Path(scratch))
-        folder.amend(Path(scratch), adopt=folder.record["state"] == "empty")
+            show_anew(folder, stored_run(folder.path), shown[name], wanted or (folder.path / "report.html").exists())
+    with locked(path) as folder, folder.amending() as scratch:
+        write_overview(tree := stored_run(path), {name: folder.path / name for name in runs}, scratch)
     return tree
 
 
 def _presentations(tree: xr.DataTree, options: Call) -> dict[str, Presentation]:
     """Of each run within, under the further choices."""
-    runs, found = dict(tree.children) if tree.attrs["kind"] == INFERENCE else {"": tree}, {}
+    runs, found = runs_in(tree) if tree.attrs["kind"] == INFERENCE else {"": tree}, {}
     cores = [name for name, run in runs.items() if run.attrs["kind"] == "reconstruction"]
     figures = options.given(Figures)
     if (figures and not cores) or (any(options.given(Together).values()) and "" in runs):
@@ -65,17 +64,19 @@ def _elsewhere(tree: xr.DataTree, out: Out, shown: dict[str, Presentation], all_
         run = tree.children[name] if name else tree
         run.attrs = run.attrs | ({"presentation": json.dumps(presentation)} if presentation else {})
     with locked(out) as folder:
-        if folder.record["fingerprint"] not in (None, _PAGE_ALONE):
+        if (folder.record.fingerprint or folder.pending) not in (None, _PAGE_ALONE):
             raise Error.FOLDER_UNSUITED(f"{out} holds a run. Give the report a folder of its own.", file=out)
-        folder.begin(_PAGE_ALONE, ["report.html"], overwrite=True)
+        folder.check(_PAGE_ALONE, ["report.html"], may_replace=True)
+        folder.begin(_PAGE_ALONE)
         if tree.attrs["kind"] == INFERENCE:
-            for name, child in tree.children.items():
-                if all_pages or name == VALIDATION or len(tree.children) <= MOST_PAGES + 1:
+            for name, child in runs_in(tree).items():
+                if all_pages or name == VALIDATION or len(shown) <= MOST_PAGES + 1:
                     (folder.staged / name).mkdir(exist_ok=True)
                     write_report(child, folder.staged / name)
-            write_overview(tree, folder.staged, folder.staged)
+            write_overview(tree, {name: folder.staged / name for name in shown}, folder.staged)
         else:
             write_report(tree, folder.staged)
+        folder.seal()
         folder.publish()
     return tree
 

@@ -1,11 +1,16 @@
 """`run`: do what a study file says."""
 
+from pathlib import Path
+
 import xarray as xr
 
 import paleoflow
+from paleoflow._engine.editable import STUDY
+from paleoflow._engine.folder import locked
+from paleoflow._engine.record import record_of
 from paleoflow._study.options import CHANGED, PLACES_TO_RUN, Call, Execution
 from paleoflow._verbs.public import verb
-from paleoflow._verbs.study_file import read_study_file
+from paleoflow._verbs.study_file import read_study_file, relative
 
 
 @verb("xarray.DataTree: What the study's command returns.")
@@ -26,6 +31,14 @@ def run(options: Call) -> xr.DataTree:
     given = study.given(Call)
     if own := {key: one for key, one in options.given(Execution).items() if key in PLACES_TO_RUN}:
         given = {key: one for key, one in given.items() if key not in PLACES_TO_RUN} | own
-    given |= {"overwrite": options.overwrite or CHANGED, "out": options.out or study.out}
+    out = Path(options.out or study.out).expanduser().resolve()
+    file = relative(Path(options.study, STUDY) if Path(options.study).is_dir() else options.study, out)
+    # A folder that the study does not name may hold another study's results.
+    is_its_own = out == Path(study.out).resolve() or record_of(out).study == file
+    given |= {"overwrite": options.overwrite or (is_its_own and CHANGED), "out": options.out or study.out}
     tables = [given.pop(key, None) for key in ("taxa", "climate") if command == "infer"] + given.pop("cores", [])
-    return getattr(paleoflow, command)(*tables, **given)
+    tree = getattr(paleoflow, command)(*tables, **given)
+    if not is_its_own:
+        with locked(out) as folder:
+            folder.record.model_copy(update={"study": file}).save(folder.path)
+    return tree

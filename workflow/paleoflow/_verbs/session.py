@@ -14,10 +14,11 @@ import xarray as xr
 
 from paleoflow import __version__
 from paleoflow._analyses.making import describe_arrays
-from paleoflow._analyses.showing import verdicts_of, write_tables
+from paleoflow._analyses.showing import write_tables
 from paleoflow._engine.cluster import connect
 from paleoflow._engine.folder import Folder, locked
 from paleoflow._engine.graph import Plan, Timings, run_plans
+from paleoflow._engine.record import record_of
 from paleoflow._methods.registry import versions_of
 from paleoflow._notices import ResultWarning, emit, warn
 from paleoflow._report.page import write_report
@@ -26,12 +27,12 @@ from paleoflow._store.opening import in_memory
 from paleoflow._store.presentation import Presentation
 from paleoflow._store.runs import warnings_of
 from paleoflow._store.schema import FORMAT_VERSION, STORE
-from paleoflow._store.text_files import plain, write_json
+from paleoflow._store.text_files import plain
 from paleoflow._store.zarr_store import is_intact, open_store, save_store
-from paleoflow._study.options import CHANGED, Execution
+from paleoflow._study.options import Execution, Overwrite
 from paleoflow._study.settings import Settings
 from paleoflow._verbs.earlier import earlier_run, refusal
-from paleoflow._verbs.redrawing import show_if_outdated
+from paleoflow._verbs.redrawing import restore_missing, show_if_outdated, write_summary
 
 Out = str | PathLike[str] | None
 _AT_ONCE = 32  # runs that share a graph. Each holds a lock, and its inputs in memory.
@@ -65,8 +66,7 @@ def finish_run(
     if space.renders:
         with timings.stage("report"):
             write_report(tree, staged)
-    verdicts = [one._asdict() for one in verdicts_of(tree)]
-    write_json(staged / "summary.json", summary | {"verdicts": verdicts} | timings.summary())
+    write_summary(tree, staged, timings.summary())
 
 
 @cache
@@ -94,8 +94,8 @@ class Work(NamedTuple):
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
     def is_in(self, path: Path) -> bool:
-        """Whether the folder holds it, finished or not."""
-        if Folder(path).record["fingerprint"] == self.fingerprint:
+        """Whether these are the folder's results."""
+        if record_of(path).fingerprint == self.fingerprint:
             return True
         return (run := earlier_run(path)) is not None and self.repeats(run)
 
@@ -108,30 +108,37 @@ class Work(NamedTuple):
             raise refusal(path)
 
 
-def _begin(work: Work, folder: Folder, overwrite: bool | str) -> None:
+def _begin(work: Work, folder: Folder, overwrite: Overwrite) -> bool:
+    """Whether there is work to do."""
     fingerprint = work.fingerprint
     if overwrite is not True:
         work.check_earlier(folder.path)
-        fingerprint = folder.record["fingerprint"] if work.is_finished_in(folder.path) else fingerprint
-    if is_same := folder.record["fingerprint"] == fingerprint:
+        fingerprint = str(folder.record.fingerprint) if work.is_finished_in(folder.path) else fingerprint
+    folder.check(fingerprint, [STORE, "summary.json", "report.html", *work.tables], bool(overwrite))
+    if folder.record.fingerprint == fingerprint and overwrite is not True:
         folder.discard(lambda path: path.name.isdecimal() and not is_intact(path))
-    outputs = [STORE, "summary.json", "report.html", *work.tables]
-    folder.begin(fingerprint, outputs, not is_same if overwrite == CHANGED else bool(overwrite))
+        if folder.finished:
+            folder.settle()
+            return False
+    folder.begin(fingerprint, resuming=True)
+    folder.mark_outdated()
+    return not folder.is_sealed
 
 
 def _opened(work: Work, folder: Folder, out: Out) -> xr.DataTree:
     tree = migrated(open_store(folder.path / STORE))
     if out is None:
         return in_memory(tree)
+    restore_missing(folder)
     return show_if_outdated(folder, tree, work.presentation, work.has_page)
 
 
-def _run_together(works: list[tuple[Work, Out]], execution: Execution) -> list[xr.DataTree]:
+def _run_together(works: list[tuple[Work, Out]], execution: Execution, within: Folder | None) -> list[xr.DataTree]:
     with ExitStack() as stack:
         held, plans = [(work, stack.enter_context(locked(out)), out) for work, out in works], []
-        for work, folder, _ in held:
-            _begin(work, folder, execution.overwrite)
-        if left := [(work, folder, out) for work, folder, out in held if not folder.finished]:
+        if left := [(work, folder, out) for work, folder, out in held if _begin(work, folder, execution.overwrite)]:
+            if within:
+                within.mark_outdated()
             with connect(execution) as client:
                 for work, folder, out in left:
                     emit("start", run=work.name)
@@ -139,19 +146,27 @@ def _run_together(works: list[tuple[Work, Out]], execution: Execution) -> list[x
                     space = Workspace(folder.work, folder.staged, timings, renders, work.presentation)
                     plans.append((work.planner(space), timings))
                 run_plans(client, plans, left[0][1].work)
-        for work, folder, _ in left:
-            folder.publish()
+        for _, folder, _ in left:
+            folder.seal()
+        for _, folder, _ in held if not (within and within.finished) else ():
+            folder.publish(restoring=execution.overwrite is True)
+        for work, _, _ in left:
             emit("finish", run=work.name)
-        return [_opened(*one) for one in held]
+        return [_opened(work, folder.newest, out) for work, folder, out in held]
 
 
-def run_sessions(works: list[tuple[Work, Out]], execution: Execution) -> list[xr.DataTree]:
-    """Run plans to their end, side by side, or find that they have been."""
+def run_sessions(
+    works: list[tuple[Work, Out]], execution: Execution, within: Folder | None = None
+) -> list[xr.DataTree]:
+    """Run plans to their end, side by side, or find that they have been.
+
+    If they lie `within` a folder that has results, they stay sealed, for the caller to publish all at once.
+    """
     batches = (works[first : first + _AT_ONCE] for first in range(0, len(works), _AT_ONCE))
-    trees = [tree for some in batches for tree in _run_together(some, execution)]
+    trees = [tree for some in batches for tree in _run_together(some, execution, within)]
     warn(dict.fromkeys(one for tree in trees for one in warnings_of(tree)), ResultWarning)
     return trees
 
 
-def run_session(work: Work, out: Out, execution: Execution) -> xr.DataTree:
-    return run_sessions([(work, out)], execution)[0]
+def run_session(work: Work, out: Out, execution: Execution, within: Folder | None = None) -> xr.DataTree:
+    return run_sessions([(work, out)], execution, within)[0]

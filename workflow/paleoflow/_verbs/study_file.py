@@ -2,8 +2,9 @@
 
 import os
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,16 @@ from typing import Any
 import tomlkit
 import xarray as xr
 
-from paleoflow._codes import Error
+from paleoflow._codes import Error, Note
 from paleoflow._engine.editable import MATCHES, STUDY, offer, offered
 from paleoflow._engine.folder import locked
-from paleoflow._notices import listed
+from paleoflow._notices import listed, warn
 from paleoflow._store.text_files import plain
 from paleoflow._study.options import OPTIONS, WITH_CORES, Call, Study, options_of, parse_options
 from paleoflow._study.settings import read_toml
 from paleoflow._study.values import as_list, is_mapping
 from paleoflow._tables.files import name_of
+from paleoflow._verbs.copies import copy_of, keep_copies
 from paleoflow._verbs.cores import CoreEntry, entries
 from paleoflow._verbs.help import help_of
 
@@ -31,7 +33,7 @@ Its keys are the command's flags, with _ for -. Paths start from this file's fol
 Write a Windows path with / or within 'single quotes'. A line that starts with # is ignored."""
 
 
-def _relative(source: object, folder: Path) -> str | None:
+def relative(source: object, folder: Path) -> str | None:
     if (name := name_of(source)) is None or name == "none":
         return name
     path = Path(name).expanduser().resolve()
@@ -40,19 +42,22 @@ def _relative(source: object, folder: Path) -> str | None:
     return path.as_posix()
 
 
-def _as_toml(key: str, value: Any, folder: Path) -> Any:
+def _as_toml(key: str, value: Any, path_of: Callable[[object], str | None]) -> Any:
     """None for a table that was given in memory."""
+    if key == "variant":
+        each = {name: {key: _as_toml(key, one, path_of) for key, one in own.items()} for name, own in value.items()}
+        return None if any(one is None for own in each.values() for one in own.values()) else each
     if is_mapping(value) and not isinstance(value, xr.DataTree):
         if list(value) == [""]:  # the value of the only variable
             return value[""]
         entries = ((name, "" if one is None and key == "matches" else one) for name, one in value.items())
-        return {str(name): _as_toml("", one, folder) for name, one in entries if one is not None}
+        return {str(name): _as_toml("", one, path_of) for name, one in entries if one is not None}
     if key not in FILES or (key == "config" and not Path(value).is_file()):  # a shipped config has only a name
         return plain(value)
     if isinstance(value, list | tuple):
-        paths = ["none" if one is None else _relative(one, folder) for one in value]
+        paths = ["none" if one is None else path_of(one) for one in value]
         return None if None in paths else paths
-    return _relative(value, folder)
+    return path_of(value)
 
 
 def _entry(key: str, value: Any, comment: str = "") -> list[str]:
@@ -74,7 +79,7 @@ def _is_unset(key: str, value: Any) -> bool:
     return value is OPTIONS[key].default is False or (isinstance(value, list | dict) and not value)
 
 
-def study_text(command: str, study: Study, folder: Path, out: str) -> str:
+def _text(command: str, study: Study, path_of: Callable[[object], str | None], out: str) -> str:
     given = {key: one for key, one in study.given(Study).items() if key != "cores" and not _is_unset(key, one)}
     cores = [{"name": one.name, "file": one.file} | one.own for one in entries(study.cores)]
     for key in ("ages", "levels") if cores and not {"core_column", "fossil_rows"} & set(given) else ():
@@ -87,7 +92,7 @@ def study_text(command: str, study: Study, folder: Path, out: str) -> str:
     lines = [f"# {line}" for line in _HEAD.format(name=STUDY).splitlines()] + _entry("command", command, "What to do.")
     for key, option in options_of(command).items():
         if key == "out" or key in given:
-            lines += _entry(key, out if key == "out" else _as_toml(key, given[key], folder), help_of(key, command))
+            lines += _entry(key, out if key == "out" else _as_toml(key, given[key], path_of), help_of(key, command))
         elif command == "infer" and (example := option.example) is not None:
             example = {study.variable[0]: example[""]} if is_mapping(example) and "" in example else example
             *comment, line = _entry(key, example, help_of(key, command))
@@ -98,9 +103,21 @@ def study_text(command: str, study: Study, folder: Path, out: str) -> str:
         else []
     )
     for core in cores:
-        entered = (line for key, one in core.items() for line in _entry(key, _as_toml(key, one, folder)))
+        entered = (line for key, one in core.items() for line in _entry(key, _as_toml(key, one, path_of)))
         lines += ["[[cores]]", *entered, ""]
     return "\n".join(lines).rstrip() + "\n"
+
+
+def write_study(command: str, study: Study, folder: Path, out: str) -> None:
+    """With a copy of each file that it names outside the folder."""
+    named: list[str | None] = []
+
+    def path_of(source: object) -> str | None:
+        named.append(relative(source, folder))
+        return named[-1]
+
+    offer(folder / STUDY, _text(command, study, path_of, out).encode())
+    keep_copies(folder, filter(None, named))
 
 
 def keep_study(command: str, study: Study, inner: Sequence[str] = ()) -> None:
@@ -110,13 +127,15 @@ def keep_study(command: str, study: Study, inner: Sequence[str] = ()) -> None:
     with locked(study.out) as folder:
         if command in WITH_CORES:
             study = study.but(matches=offered(folder.path / MATCHES))
-        for name in ["", *inner]:
-            text = study_text(command, study, folder.path / name, ".." if name else ".")
-            offer(folder.path / name / STUDY, text.encode())
+        write_study(command, study, folder.path, ".")
+        for place in (folder.path / name for name in inner):
+            offer(place / STUDY, _text(command, study, partial(relative, folder=place), "..").encode())
 
 
 def _located(key: str, value: Any, path: Path) -> Any:
     """With the paths of files taken from the folder of the study at `path`."""
+    if key == "variant" and isinstance(value, dict) and all(isinstance(own, dict) for own in value.values()):
+        return {name: {key: _located(key, one, path) for key, one in own.items()} for name, own in value.items()}
     if key not in FILES or isinstance(value, dict) or value == "none":
         return value
     if isinstance(value, list):
@@ -124,6 +143,9 @@ def _located(key: str, value: Any, path: Path) -> Any:
     if not isinstance(value, str):
         raise Error.BAD_SETTING(f"{key} must be a file's name in quotes, not {value!r}.", path)
     whole = os.path.normpath(path.parent / Path(value).expanduser())
+    if not os.path.exists(whole) and (copy := copy_of(value, path.parent)):
+        warn([Note.COPY_USED(f"{value} is not there, so its copy is read: {copy}.")])
+        return str(copy)
     return value if key == "config" and not os.path.isfile(whole) else whole
 
 
@@ -143,7 +165,12 @@ def _core(table: Any, path: Path) -> CoreEntry:
 def read_study_file(study: str | PathLike[str], whole: bool = True) -> tuple[str, Call]:
     """The command and its settings. A folder stands for its study.toml. Unless `whole`, any setting may be lacking."""
     path = path / STUDY if (path := Path(study).expanduser()).is_dir() else path
-    values = {"out": "results"} | read_toml(path)
+    return study_from(read_toml(path), path, whole)
+
+
+def study_from(written: Mapping[str, Any], path: Path, whole: bool) -> tuple[str, Call]:
+    """As `read_study_file`, from what a file at `path` would hold."""
+    values = {"out": "results", **written}
     if (command := values.pop("command", "infer")) not in RECORDED:
         raise Error.BAD_SETTING(f"command = {command!r} is not possible. Choose among {listed(RECORDED)}.", path)
     for key in set(values) & set(_NOT_KEPT):

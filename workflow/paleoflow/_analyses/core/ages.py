@@ -76,6 +76,6 @@ ANALYSIS = Analysis(
     plots=[by_age],
     methods=lambda run, summary: (
         f"Each history of climate was paired with one of {summary['age_models']} age models. The intervals at regular "
-        "ages are central."
+        "ages run from the 2.5% to the 97.5% point of the draws."
     ),
 )

@@ -11,7 +11,7 @@ from paleoflow._analyses.words import has_notice, texts_of
 from paleoflow._codes import Doubt, Note
 from paleoflow._notices import listed
 from paleoflow._store.runs import summary_of
-from paleoflow._store.schema import RECONSTRUCTION
+from paleoflow._store.schema import RECONSTRUCTION, Summary
 
 MANY_UNMATCHED = 0.1  # of a sample's count
 _LOST = 0.2  # of the core's count, past which the verdict is bad
@@ -51,6 +51,11 @@ def _details(run: xr.DataTree) -> list[str]:
     return [f"Common in training but never in the core, and so counted as zero: {absent}."] if absent else []
 
 
+def _methods(run: xr.DataTree, summary: Summary) -> str:
+    lost = float(run[RECONSTRUCTION]["unknown_share"].mean())
+    return f"Fossil taxa that the training set lacks, {lost:.1%} of the count, played no part." if lost else ""
+
+
 ANALYSIS = Analysis(
     "names",
     RECONSTRUCTION,
@@ -59,4 +64,5 @@ ANALYSIS = Analysis(
     tables=[ResultTable("unmatched", "The shares of the taxa that the training set lacks.", _table)],
     verdict=_verdict,
     details=_details,
+    methods=_methods,
 )

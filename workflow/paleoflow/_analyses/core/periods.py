@@ -143,5 +143,5 @@ ANALYSIS = Analysis(
     plots=[periods],
     lines=period_lines,
     page_tables=_page_tables,
-    methods=lambda run, summary: "The intervals of periods are central.",
+    methods=lambda run, summary: "The interval of a period's mean runs from the 2.5% to the 97.5% point of its draws.",
 )

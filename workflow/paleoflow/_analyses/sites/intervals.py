@@ -7,7 +7,7 @@ import xarray as xr
 
 from paleo_core.inference.regions import parse_region
 from paleo_core.model import spread
-from paleoflow._analyses.analysis import Analysis, plot
+from paleoflow._analyses.analysis import Analysis, one_per_variable, plot
 from paleoflow._drawing.style import BLUE, GREY, ORANGE, Canvas, Drawn, Where, band, literal, title
 from paleoflow._store.presentation import label_of
 from paleoflow._store.runs import chosen_variables, positions, predictor_of
@@ -37,7 +37,7 @@ def coverage(run: xr.DataTree, *, variable: str | None = None, ax: Where = None)
     "Some sites",
     "What the model believes about six held-out sites. A region may be several intervals.",
     parameters={"sites": "Names of the sites to draw.", "variable": "The variable to draw. The default is the first."},
-    is_by_variable=True,
+    each=one_per_variable,
 )
 def site_posteriors(
     run: xr.DataTree, *, sites: Sequence[str] | None = None, variable: str | None = None, ax: Where = None

@@ -1,14 +1,17 @@
 """All the cores' curves on one axis."""
 
+from collections import defaultdict
+from itertools import product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from paleo_core.model import Array
 from paleoflow._analyses.analysis import Analysis, plot
 from paleoflow._analyses.together.joining import common_ages, cores_of, first_core
 from paleoflow._drawing.style import COLOURS, GREY, Canvas, Drawn, Where, band, literal, one_line
-from paleoflow._drawing.timeline import timeline
+from paleoflow._store.data import downwards
 from paleoflow._store.presentation import chosen_for, figure_choices, label_of
 from paleoflow._store.runs import chosen_variables
 from paleoflow._store.schema import INFERENCE, RECONSTRUCTION
@@ -27,20 +30,31 @@ def _look(cores: dict[str, xr.DataTree], name: str) -> dict[str, Any]:
     return {"color": colour, "linestyle": style, "label": label}
 
 
+def _axes(cores: dict[str, xr.DataTree], wanted: str | None) -> dict[str, dict[str, Array]]:
+    """By the words of each axis, the places of the cores that are drawn on it. Every core is on one."""
+    ages, unit = common_ages(cores)
+    deep = [name for name, core in cores.items() if downwards(core["data"].to_dataset(), "depth") is not None]
+    ages = {name: own for name, own in ages.items() if not (wanted == "depth" and name in deep)}
+    found = defaultdict[str, dict[str, Array]](dict)
+    for name, core in sorted(cores.items(), key=lambda pair: pair[0] not in ages):
+        if name in ages:
+            found[f"Age ({unit})" if unit else "Age"][name] = np.median(ages[name], axis=1)
+        elif name in deep:
+            depth = core["data"]["depth"]
+            found[f"Depth ({depth.attrs['units']})" if "units" in depth.attrs else "Depth"][name] = depth.values
+        else:
+            found["Sample, in the order of the file"][name] = 1 + np.arange(core["data"].sizes["sample"])
+    return found
+
+
 @plot("Each core's curve", "Each core's median.")
 def overlay(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """The cores' medians on one axis of age. If none has ages, that is depth, or else the order of the samples."""
+    """The cores' medians on one axis of age. Those without ages have their own panel, by depth or in order."""
     cores, first = cores_of(run), first_core(run)
-    (ages, unit), names = common_ages(cores), chosen_variables(first, variable)
-    if ages:
-        times, words = {core: np.median(own, axis=1) for core, own in ages.items()}, f"Age ({unit})" if unit else "Age"
-    elif all(timeline(one).role == "depth" for one in cores.values()):
-        times, words = {core: one["data"]["depth"].values for core, one in cores.items()}, "Depth"
-    else:
-        times = {core: 1 + np.arange(one["data"].sizes["sample"]) for core, one in cores.items()}
-        words = "Sample, in the order of the file"
-    canvas = Canvas(len(names), ax, 1, 2.6, wide=True, size=figure_choices(first).get("size"))
-    for name, panel in zip(names, canvas.axes, strict=True):
+    choices, names = figure_choices(first), chosen_variables(first, variable)
+    panels = list(product(_axes(cores, choices.get("axis")).items(), names))
+    canvas = Canvas(len(panels), ax, 1, 2.6, wide=True, size=choices.get("size"))
+    for ((words, times), name), panel in zip(panels, canvas.axes, strict=True):
         for core, time in times.items():
             one = cores[core][RECONSTRUCTION].dataset.sel(variable=name).isel(sample=time.argsort())
             look = _look(cores, core)
@@ -48,9 +62,8 @@ def overlay(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) 
             if len(times) <= 3:
                 band(panel, np.sort(time), (one["lower"], one["upper"]), look["color"], 0.12)
         panel.locator_params(nbins=8)
-        panel.set_ylabel(literal(label_of(first, name), 40))
-        panel.xaxis.set_inverted(figure_choices(first).get("oldest") == "left")
-    canvas.axes[-1].set_xlabel(words)
+        panel.set(xlabel=words if name == names[-1] else "", ylabel=literal(label_of(first, name), 40))
+        panel.xaxis.set_inverted(choices.get("oldest") == "left")
     return canvas.finish()
 
 

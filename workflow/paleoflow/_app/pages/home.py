@@ -3,11 +3,11 @@
 import time
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
-from flask import Blueprint, current_app, redirect, render_template, request, url_for
+from flask import Blueprint, abort, current_app, redirect, render_template, request, url_for
 
-from paleoflow._app.desk import Desk, key_of
-from paleoflow._app.folder import StudyFolder
+from paleoflow._app.desk import Desk, key_of, study_at
 from paleoflow._app.reading import stamp
 from paleoflow._app.shortcut import make_shortcut
 from paleoflow._app.sources import add_example
@@ -15,6 +15,11 @@ from paleoflow._engine.editable import STUDY
 
 pages = Blueprint("home", __name__)
 _MOST_FOLDERS = 500
+
+
+def back(said: str = "") -> Any:
+    """The page asks for itself again, and shows what is `said`."""
+    return "", 204, {"Said": quote(said)}
 
 
 def desk() -> Desk:
@@ -39,18 +44,30 @@ def look() -> str:
     at = Path(request.args.get("at") or desk().home).expanduser().resolve()
     at = next((one for one in (at, *at.parents) if one.is_dir()), Path.home())
     inside = sorted(one for one in at.iterdir() if not one.name.startswith(".") and stamp(one) and one.is_dir())
-    return render_template("look.html", at=at, folders=[(one, stamp(one / STUDY)) for one in inside[:_MOST_FOLDERS]])
+    return render_template("look.html", at=at, folders=[(one, study_at(one) == one) for one in inside[:_MOST_FOLDERS]])
 
 
 @pages.post("/new")
 def new() -> Any:
     is_example = "example" in request.form
-    folder = StudyFolder.create(desk().home, "Simulated example" if is_example else request.form["name"])
-    if is_example:
-        add_example(folder)
-    return redirect(url_for("data.show", key=desk().open(folder.path).key), 303)
+    name = "Simulated example" if is_example else request.form["name"]
+    return redirect(
+        url_for("data.show", key=desk().create(name, add_example if is_example else lambda folder: None).key), 303
+    )
 
 
 @pages.post("/open")
 def open_one() -> Any:
     return redirect(url_for("study.first", key=desk().open(Path(request.form["path"].strip('" '))).key), 303)
+
+
+@pages.post("/study/<key>/<any(rename, copy, remove):action>")
+def manage(key: str, action: str) -> Any:
+    study, said = desk().find(key) or abort(404), ""
+    if action == "remove":
+        said = desk().remove(study)
+    elif action == "copy":
+        said = f"The copy is called {desk().copy(study).folder.path.name}."
+    elif request.form["name"] != study.folder.path.name:
+        desk().rename(study, request.form["name"])
+    return back(said)

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import threading
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,16 +12,30 @@ import xarray as xr
 from flask import Blueprint, abort, request, send_file
 
 from paleoflow._analyses.core.periods import period_lines
-from paleoflow._analyses.showing import analyses_of, further_checks, lines_of, plots_of, tables_of, verdicts_of
+from paleoflow._analyses.showing import (
+    analyses_of,
+    further_checks,
+    lines_of,
+    page_tables_of,
+    plots_of,
+    tables_of,
+    verdicts_of,
+)
 from paleoflow._analyses.together.joining import cores_of
-from paleoflow._app.folder import safe_name
-from paleoflow._app.pages.study import View
-from paleoflow._app.results import sample_detail
+from paleoflow._analyses.variants import of_variants, variants
+from paleoflow._app.folder import folder_name
+from paleoflow._app.reading import Outcome
+from paleoflow._app.results import Results, sample_detail
+from paleoflow._app.view import View
+from paleoflow._codes import Error
 from paleoflow._drawing.timeline import Timeline, timeline
 from paleoflow._report.curve import page_curves
 from paleoflow._report.figures import one_figure
 from paleoflow._report.page import shown_warnings
-from paleoflow._store.presentation import taxa_of
+from paleoflow._store.opening import variants_in
+from paleoflow._store.presentation import label_of
+from paleoflow._store.runs import chosen_variables, method_title
+from paleoflow._store.schema import VARIANTS
 from paleoflow._store.text_files import for_excel
 from paleoflow._verbs.export import export
 
@@ -44,7 +59,9 @@ def _core(view: View) -> tuple[str, xr.DataTree] | None:
 
 def _version(view: View, tree: xr.DataTree) -> str:
     """It changes with what a figure shows, so that the browser asks for it again."""
-    return hashlib.sha256(f"{id(view.results.value)} {tree.attrs.get('presentation')}".encode()).hexdigest()[:8]
+    return hashlib.sha256(
+        f"{view.results.value and view.results.value.made} {tree.attrs.get('presentation')}".encode()
+    ).hexdigest()[:8]
 
 
 @pages.get("/results")
@@ -55,6 +72,7 @@ def show(key: str) -> str:
     (name, tree), line = found, timeline(found[1])
     variables, samples = list(line.data["variable"].values), list(line.data["sample"].values)
     a = variables.index(wanted) if (wanted := request.args.get("variable")) in variables else 0
+    ready = view.read.value and view.read.value.cores.get(name)
     chosen = min(max(request.args.get("sample", 0, type=int), 0), len(samples) - 1)
     return view.page(
         "results.html",
@@ -63,8 +81,9 @@ def show(key: str) -> str:
         checks=further_checks(tree),
         warnings=shown_warnings(tree),
         verdicts=verdicts_of(tree),
-        curve=page_curves(tree)[a],
-        variables=variables,
+        curve=page_curves(tree, ready.choices.periods if ready else [])[a],
+        method=method_title(tree),
+        variables={one: label_of(tree, one) for one in variables},
         variable=variables[a],
         samples=[
             f"{one} ({line.role} {at:.6g})" if line.role != "file" else one
@@ -85,7 +104,8 @@ def figures(key: str) -> str:
     name, tree = found
     plots = plots_of(tree)
     figure = wanted if (wanted := request.args.get("figure")) in plots else next(iter(plots))
-    taxa = sorted(set(taxa_of(tree["data"])))
+    own = tree["data"]["core_share"].mean("sample").to_series().sort_values(ascending=False, kind="stable")
+    taxa = {taxon: f"{taxon} ({share:.1%})" for taxon, share in own.items() if share}
     return view.page("figures.html", core=name, plots=plots, figure=figure, taxa=taxa, version=_version(view, tree))
 
 
@@ -100,21 +120,54 @@ def cores(key: str) -> str:
         each = {name: verdicts_of(one) for name, one in cores_of(whole).items()}
         return {"finding": lines_of(whole), "curves": page_curves(whole), "verdicts": each, "plots": plots_of(whole)}
 
-    together = view.awaited(view.reader.derived(("cores", id(results), view.read.is_pending), view.study, joined))
+    together = view.awaited(view.reader.derived(("cores", results.made, view.read.is_pending), view.study, joined))
     return view.page("cores.html", core=results.cores[0], together=together, version=id(together.value))
+
+
+def _variants(view: View, results: Results) -> Outcome[xr.DataTree]:
+    key = "compared", results.made, view.read.is_pending
+    return view.reader.derived(key, view.study, lambda: of_variants(results.whole(view.read.value)), None)
+
+
+@pages.get("/variants")
+def compared(key: str) -> str:
+    view = View(key)
+    if (found := _core(view)) is None or (results := view.results.value) is None:
+        return view.page("variants.html", core=None)
+    (name, tree), run = found, _variants(view, results).value if variants_in(results.tree) else None
+    if run is None:
+        return view.page("variants.html", core=name, lines=[])
+    shown = {"lines": lines_of(run), "warnings": shown_warnings(run), "tables": page_tables_of(run)}
+    return view.page(
+        "variants.html", core=name, variables=chosen_variables(tree), version=_version(view, tree), **shown
+    )
 
 
 @pages.get("/figure/<name>.<kind>")
 def figure(key: str, name: str, kind: str) -> Any:
     view = View(key)
     core, tree = _core(view) or abort(404)
-    if name not in plots_of(tree) and view.results.value:
-        core, tree = view.folder.path.name, view.results.value.whole(view.read.value)
-    if kind not in _KINDS or name not in plots_of(tree):
+    results, plot = view.results.value or abort(404), plots_of(tree).get(name)
+    if name == VARIANTS:
+        plot = variants._replace(draw=partial(variants.draw, core=core, variable=request.args.get("variable")))
+        tree = _variants(view, results).value or abort(404)
+    elif plot is None:
+        core, tree = view.folder.path.name, results.whole(view.read.value)
+        plot = plots_of(tree).get(name)
+    if kind not in _KINDS or plot is None:
         abort(404)
     with _DRAWING:
-        data = one_figure(tree, plots_of(tree)[name], kind)
-    return send_file(io.BytesIO(data), _KINDS[kind], "save" in request.args, f"{safe_name(core, 'core')} {name}.{kind}")
+        data = one_figure(tree, plot, kind, is_preview="save" not in request.args)
+    return send_file(
+        io.BytesIO(data), _KINDS[kind], "save" in request.args, f"{folder_name(core, 'core')} {name}.{kind}"
+    )
+
+
+def _still_in(view: View, results: Results) -> list[str]:
+    """The cores of the results that have not been taken out of the study."""
+    if view.lacking or (study := view.reader.inputs(view.study, None).value) is None:
+        return [name for name in results.cores if f"core:{name}" in view.slots]
+    return [name for name in results.cores if name in study.cores]
 
 
 @pages.get("/exports")
@@ -130,17 +183,19 @@ def exports(key: str) -> str:
 def exported(key: str, kind: str) -> Any:
     view = View(key)
     (core, tree), results = _core(view) or abort(404), view.results.value or abort(404)
+    if not (kept := _still_in(view, results)) or (core not in kept and kind != "xlsx"):
+        raise Error.RUN_UNSUITED(f"'{core}' is no longer in the study. Update the results first.", remedies=[])
     if kind == "csv":
         name = request.args.get("table", "reconstruction")
         if (rows := {table.name: rows for table, rows in tables_of(tree).items()}.get(name)) is None:
             abort(404)
-        return send_file(io.BytesIO(for_excel(rows)), "text/csv", True, f"{safe_name(core, 'core')} {name}.csv")
+        return send_file(io.BytesIO(for_excel(rows)), "text/csv", True, f"{folder_name(core, 'core')} {name}.csv")
     if kind not in EXPORTS:
         abort(404)
     if kind == "xlsx":
-        core, tree = view.folder.path.name, results.whole(view.read.value)
+        core, tree = view.folder.path.name, results.whole(view.read.value, kept)
     with TemporaryDirectory() as scratch:
-        export(tree, path := Path(scratch, f"{safe_name(core, 'core')}.{kind}"))
+        export(tree, path := Path(scratch, f"{folder_name(core, 'core')}.{kind}"))
         return send_file(io.BytesIO(path.read_bytes()), "application/octet-stream", True, path.name)
 
 

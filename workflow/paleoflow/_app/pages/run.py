@@ -5,8 +5,9 @@ from typing import Any
 
 from flask import Blueprint
 
-from paleoflow._app.pages.study import View, back
-from paleoflow._methods.registry import MODELS, STACK
+from paleoflow._app.pages.home import back
+from paleoflow._app.view import View
+from paleoflow._methods.registry import MODELS, NAMES, STACK
 from paleoflow._store.schema import VALIDATION
 from paleoflow._verbs.earlier import earlier_run
 
@@ -19,7 +20,7 @@ def show(key: str) -> str:
     entry = MODELS.get(view.value("model") or STACK)
     climate = view.table("climate").value if "climate" in view.slots else None
     options = entry.classical.options if entry and entry.classical else {}
-    return view.page("run.html", description=entry.description if entry else "", options=options, climate=climate)
+    return view.page("run.html", methods=NAMES, options=options, climate=climate)
 
 
 @pages.post("/start")

@@ -6,7 +6,8 @@ const GONE = "The app has stopped. Your study is saved: start paleoflow app agai
 const toast = document.getElementById("toast");
 let queue = Promise.resolve(), pending = 0, timer;
 
-function say(text) {
+function say(text, isFault = true) {
+  toast.classList.toggle("plain", !isFault);
   toast.firstChild.textContent = text;
   toast.hidden = !text;
 }
@@ -84,7 +85,8 @@ function post(address, body, form, final = false) {
     refused = !response.ok;
     if (refused) await refusal(response);
     else if (response.redirected) return location.assign(response.url);
-    else form?.querySelectorAll("[data-clears]").forEach((one) => (one.value = ""));
+    else say(decodeURIComponent(response.headers.get("Said") ?? ""), false);
+    form?.querySelectorAll(refused ? "[type=file]" : "[data-clears]").forEach((one) => (one.value = ""));
     await show(location.href);
   });
 }
@@ -110,6 +112,13 @@ document.addEventListener("keydown", (event) => {
   event.target.form.requestSubmit();
 });
 document.addEventListener("keyup", () => (stepping = false));
+
+// By the second press of a double click, another row's button may have moved under the pointer.
+document.addEventListener("click", (event) => {
+  if (event.detail < 2 || !event.target.closest("button:not([data-repeats])")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}, true);
 
 document.addEventListener("click", (event) => {
   const button = event.target.closest("[data-post]"), link = event.target.closest("a[download]");
@@ -143,4 +152,10 @@ for (const kind of ["dragover", "dragleave", "drop"]) {
     input.form.requestSubmit();
   });
 }
+
+// Another tab, or an editor, may have changed the study. After Back, a browser also refills fields as they were left.
+const refresh = () => document.hidden || pending || inTurn(() => show(location.href), true);
+addEventListener("pageshow", ({ persisted }) => (persisted || performance.getEntriesByType("navigation")[0]?.type === "back_forward") && refresh());
+addEventListener("focus", refresh);
+document.addEventListener("visibilitychange", refresh);
 settle();

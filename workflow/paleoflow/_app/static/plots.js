@@ -36,7 +36,7 @@ function dressCurve(card) {
     if (takesPeriods) plot.append(band);
   }, ([from], [to], isDrag, target) => {
     band.remove();
-    if (isDrag && takesPeriods) send("period", [value(from), value(to)].sort((a, b) => a - b).join(":"));
+    if (isDrag && takesPeriods) send(card.querySelector("#periods input[data-clears]").id, [value(from), value(to)].sort((a, b) => a - b).join(":"));
     else if (target.dataset.sample) send("sample", target.dataset.sample);
   });
 }
@@ -107,8 +107,9 @@ function dressSites(canvas, points) {
     pen.putImageData(plain, 0, 0);
     canvas.style.cursor = k === null ? "" : "pointer";
     if (k === null) return;
+    const advice = points.filtered.includes(k) ? "A condition leaves it out" : `Click to ${out.has(k) ? "take it back" : "leave it out"}`;
     Object.assign(pen, { fillStyle: "#1c2329", strokeStyle: "#1c2329", textAlign: "left" });
-    pen.fillText(`${points.names[k]}: ${points.observed[a][k]}. Click to ${out.has(k) ? "take it back" : "leave it out"}.`, MARGIN.left, 10);
+    pen.fillText(`${points.names[k]}: ${points.observed[a][k]}. ${advice}.`, MARGIN.left, 10);
     dot(k, radius + 3);
     pen.stroke();
   };

@@ -1,0 +1,94 @@
+"""A study's variants: what each may change, and the study that it then is."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from paleoflow._codes import Error
+from paleoflow._methods.registry import model_named, title_of
+from paleoflow._names.given import Overruled
+from paleoflow._notices import PaleoflowError, listed
+from paleoflow._store.schema import VARIANTS
+from paleoflow._study.options import OPTIONS, ClassicalOptions, Modelling, Naming, Selection, Study, parse_options
+from paleoflow._study.values import as_list, is_mapping
+from paleoflow._tables.files import Files, name_of
+from paleoflow._verbs.read_inputs import AsRead, kept_in, read_inputs
+from paleoflow._verbs.study_file import FILES
+
+USUAL = ("wa", "wapls", "mat")
+OF_A_METHOD = ("model", "member", "config", "engine", "tree", "trials", *ClassicalOptions.model_fields)
+_OF_SITES = ("taxa", "climate", "min_occurrences", "min_abundance", *Selection.model_fields)
+CHANGEABLE = (*Modelling.model_fields, *_OF_SITES, *Naming.model_fields, "smooth", "raw")
+
+
+@contextmanager
+def in_variant(name: str) -> Iterator[None]:
+    try:
+        yield
+    except PaleoflowError as error:
+        notice = replace(error.notice, text=f"In the variant '{name}': {error}", remedies=({"variant": None},))
+        raise PaleoflowError(notice.in_run(name)) from None
+
+
+def spelled_out(variants: dict[str, dict[str, Any]], main: str) -> dict[str, dict[str, Any]]:
+    """With each that is only a method's code, or `usual`, under that method's name. `main` is the study's method."""
+    found = {}
+    for name, own in variants.items():
+        if own != {"model": name}:
+            found[name] = own
+            continue
+        with in_variant(name):
+            models = [one for one in USUAL if one != main] if name.casefold() == "usual" else [model_named(name)]
+        found |= {title_of(model): {"model": model} for model in models}
+    return found
+
+
+def _check_names(names: list[str]) -> None:
+    for name in names:
+        if not re.fullmatch(r'[^<>:"/\\|?*\x00-\x1f]{1,60}', name) or name != name.strip(". "):
+            cause = f"A variant's results go in a folder of its name, which '{name}' cannot be. Give it up to 60 "
+            raise Error.BAD_SETTING(cause + 'characters, without < > : " / \\ | ? * or a final full stop.', remedies=[])
+        if [other.casefold() for other in names].count(name.casefold()) > 1:
+            raise Error.BAD_SETTING(f"Two variants have the name '{name}'.", remedies=[])
+
+
+def varied(study: Study, own: dict[str, Any]) -> Study:
+    """Its own settings take the place of the study's, but its matches add to them. A method brings its own options."""
+    for key in (key for key in own if key not in CHANGEABLE):
+        raise Error.BAD_SETTING(f"it cannot change '{key}', but only {listed(CHANGEABLE, 50)}.")
+    changes = parse_options("infer", {key: one for key, one in own.items() if one != ""}).given(Study)
+    dropped = {"variant", *own, *(OF_A_METHOD if "model" in own else ())}
+    if changes.get("matches") is not None:
+        changes["matches"] = Overruled(study.matches, changes["matches"])
+    kept = {key: one for key, one in study.given(Study).items() if key not in dropped}
+    return Study.model_construct(**kept | changes)
+
+
+def _shown(key: str, value: Any) -> str:
+    if is_mapping(value):
+        return ", ".join(f"{name} → {_shown('', one) or 'none'}" for name, one in value.items())
+    return Path(name_of(value) or "a table").name if key in FILES else ", ".join(map(str, as_list(value)))
+
+
+class Variant(NamedTuple):
+    own: dict[str, Any]
+    inputs: AsRead
+
+    @property
+    def differs(self) -> str:
+        """Other than in its method."""
+        each = ((key, one) for key, one in self.own.items() if key != "model")
+        return "; ".join(f"{OPTIONS[key].label}: {_shown(key, one) or 'none'}" for key, one in each)
+
+
+def read_variants(study: Study, main: AsRead, files: Files) -> dict[str, Variant]:
+    each, found = spelled_out(study.variant, main.predictor.settings.model), {}
+    _check_names(list(each))
+    for name, own in each.items():
+        with in_variant(name):
+            inputs = read_inputs(varied(study, own), kept_in(study.out, f"{VARIANTS}/{name}/"), files)
+        found[name] = Variant(own, inputs)
+    return found
