@@ -23,6 +23,7 @@ from paleoflow._methods.simulation import Simulation
 from paleoflow._names.taxa import Taxa
 from paleoflow._study.options import Study, parse_options
 from paleoflow._study.settings import Settings
+from paleoflow._tables.files import Files
 from paleoflow._verbs.modern import method_settings
 from paleoflow._verbs.read_cores import CoreReader
 
@@ -111,9 +112,10 @@ def warned(inspected):
 def matched(source, taxa, synonyms=None):
     """A core, against training taxa of these names and no others."""
     counts = np.ones((3, len(taxa)))
-    reader = CoreReader(Study(cores=[source], synonyms=synonyms, exact_names=True), Settings())
+    reader = CoreReader(Study(cores=[source], synonyms=synonyms, exact_names=True), Settings(), Files())
     reader.read(named := Taxa.of(taxa, counts), "sheet")
-    return next(iter(reader.finish(reader.decide(named)[1], named, counts, ["T"], Abilities(), {}).values())).core
+    decided = reader.sharing_enough(reader.decide(named)[1], named)
+    return next(iter(reader.finish(decided, named, counts, ["T"], Abilities(), {}).values())).core
 
 
 def training_set(taxa, climate, variable, **options):

@@ -302,7 +302,7 @@ def test_a_period_is_read_in_the_unit_that_it_names(heading, ages, given, name, 
 def test_bad_periods_are_refused():
     core = core_with(age=[0, 1000, 2000])
     for given, message in {
-        "100-200": "bad-setting",
+        "100": "bad-setting",
         "1ka:2ad": "bad-setting",
         "100:900": "period-empty: 100; 900; 'age'; 0; 2000",
         "0:1ka": "age-unit: age_unit",

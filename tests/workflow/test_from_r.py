@@ -162,7 +162,8 @@ def test_a_bad_request_leaves_an_error_among_the_events_and_no_answer(asked, cau
     with refused(cause):
         call(request)
     events = pd.read_json(tmp_path / "events.jsonl", lines=True)
-    assert cause in events["text"][0] and events["outcome"][1] == "failed"
+    code, _, fact = cause.partition(": ")
+    assert events["code"][0] == code and fact in events["text"][0] and events["outcome"][1] == "failed"
     assert not (tmp_path / "answer.json").exists()
 
 

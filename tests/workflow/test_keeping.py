@@ -55,7 +55,7 @@ def test_old_results_stay_until_the_new_are_whole(infer, moment, then, tmp_path,
     assert contents(out) == before
     with noticed("results-outdated"):
         assert_identical(paleoflow.open_run(out), old)
-    assert_identical(infer(model=then)["bog"], infer(model=then, out=None)["bog"])
+    assert_identical(infer(model=then, overwrite=then == "mat")["bog"], infer(model=then, out=None)["bog"])
     assert not any(out.rglob("OUTDATED.txt")) and not any(out.rglob("work-*"))
 
 
@@ -75,7 +75,7 @@ def test_a_stop_amid_the_swap_finishes_it(infer, tmp_path, monkeypatch, no_repor
 
 def test_edits_stay_while_their_originals_hold_and_then_go_aside(infer, tmp_path, client):
     infer()
-    out, names = tmp_path / "past", ["lake/figures/reconstruction.svg", "lake/reconstruction.csv", "cores.csv"]
+    out, names = tmp_path / "past", ["lake/figures/stratigraphy.png", "lake/reconstruction.csv", "cores.csv"]
     edited, lost = (
         {name: edit(out / name) for name in names},
         ["lake/figures/reconstruction.png", "validation/sites.csv"],

@@ -44,7 +44,7 @@ def test_codes_are_distinct_and_each_is_used():
 def test_no_error_or_warning_is_made_without_a_code():
     for path, text in SOURCE.items():
         called = {ast.unparse(node.func) for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Call)}
-        assert path.stem in ("_codes", "_errors", "advice") or not called & {"PaleoflowError", "warnings.warn"}, path
+        assert path.stem in ("_codes", "_notices", "advice") or not called & {"PaleoflowError", "warnings.warn"}, path
 
 
 def test_every_remedy_is_an_argument():

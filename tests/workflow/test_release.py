@@ -132,7 +132,7 @@ def test_an_old_study_is_made_again_only_whole_and_when_asked(client, tmp_path, 
         paleoflow.infer(*tables, variable="T", out=tmp_path / SECOND / "inferred", client=client)
     assert digests(tmp_path / SECOND / "inferred/core").items() >= PINNED[SECOND]["digests"]["inferred/core"].items()
     study = tmp_path / THIRD / "study"
-    assert "should be made again" in Results(study / "results").outdated(None)
+    assert "should be made again" in Results(study / "results", None).outdated(None, {})
     for overwrite in (False, True):
         run = paleoflow.run(study, overwrite=overwrite, client=client)
         assert [is_outdated(one) for one in run.children.values()] == [not overwrite] * 3

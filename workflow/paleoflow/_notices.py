@@ -60,6 +60,9 @@ class Notice:
     def in_run(self, run: str) -> "Notice":
         return replace(self, place=self.place._replace(run=run))
 
+    def as_error(self) -> "PaleoflowError":
+        return PaleoflowError(self)
+
     def as_dict(self) -> dict[str, Any]:
         """As JSON has it."""
         place = self.place._asdict() | {"taxa": list(self.place.taxa), "sites": list(self.place.sites)}

@@ -16,7 +16,7 @@ from paleoflow._codes import Doubt, Error
 from paleoflow._engine.disk import lock
 from paleoflow._engine.editable import STUDY
 from paleoflow._engine.record import PRIVATE
-from paleoflow._notices import Notice, event
+from paleoflow._notices import Notice
 from paleoflow._store.schema import VALIDATION
 
 _STAGES = {
@@ -53,7 +53,7 @@ class Runner:
         self.events, self.log = self.private / "events.jsonl", self.private / "run.log"
         self._leash, self._held = self.private / "keep-running", ExitStack()
         self._process: subprocess.Popen | None = None
-        self._starting = threading.Lock()
+        self._starting, self._begun = threading.Lock(), self.private / "begun"
 
     @property
     def _is_alive(self) -> bool:
@@ -70,7 +70,8 @@ class Runner:
             except filelock.Timeout:
                 raise Error.FOLDER_IN_USE("Another paleoflow app is running this study.", remedies=[]) from None
             self._leash.touch()
-            self.events.write_text(json.dumps(event("asked")) + "\n", encoding="utf-8")
+            self._begun.touch()
+            self.events.write_bytes(b"")
             command = [sys.executable, "-P", "-m", "paleoflow._cli.child", str(self._leash), str(os.getpid())]
             command += ["run", str(self.study), *(["--overwrite"] if overwrite else [])]
             with self.log.open("wb") as log:
@@ -91,9 +92,9 @@ class Runner:
         with self._starting:
             if not (is_alive := self._is_alive):
                 self._held.close()
-        if not self.events.exists():
+        if not (self.events.exists() and self._begun.exists()):
             return Progress("idle", {})
-        counts, outcome, error, moved, begun = dict[tuple[str, str], tuple[int, int]](), "stopped", None, [], 0.0
+        counts, outcome, error, moved = dict[tuple[str, str], tuple[int, int]](), "stopped", None, []
         for line in self.events.read_bytes().splitlines():
             with suppress(ValueError):  # the last may be half written
                 if (heard := json.loads(line))["event"] == "progress" and heard["stage"] in _STAGES:
@@ -102,8 +103,6 @@ class Runner:
                     error = Notice.from_dict(heard)
                 elif heard["event"] == "notice" and heard["code"] == Doubt.FILES_MOVED.code:
                     moved.append(heard["text"])
-                elif heard["event"] == "asked":
-                    begun = heard["time"]
                 elif heard["event"] == "end":
                     outcome = heard["outcome"]
         stages: dict[str, tuple[int, int]] = {}
@@ -112,7 +111,7 @@ class Runner:
             stages[words] = before[0] + done, before[1] + total
         if is_alive:
             return Progress("running" if self._leash.exists() else "stopping", stages)
-        if any(path.is_file() and path.stat().st_mtime > begun + 0.001 for path in inputs):
+        if any(path.is_file() and path.stat().st_mtime > self._begun.stat().st_mtime for path in inputs):
             return Progress("idle", {})
         if outcome == "failed" and error is None:
             text = f"The run met a fault of paleoflow's own. Please report it, with {self.log}."

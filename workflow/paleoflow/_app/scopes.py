@@ -111,7 +111,7 @@ def drop(values: Values, scope: str, key: str, part: str | None) -> None:
 
 
 def suspects(choices: list[Choice], fault: Notice) -> list[Choice]:
-    """Those that a fault speaks of: by their values, or failing that by their settings."""
+    """Those that a fault speaks of: by their settings, their values, or best of all by both."""
     keys = {
         *re.findall(r"[`'](\w+)[`'=]", fault.text),
         fault.place.file,
@@ -126,4 +126,5 @@ def suspects(choices: list[Choice], fault: Notice) -> list[Choice]:
         is_its_file = one.key in FILES and one.value == Path(fault.place.file or "/").name != ""
         return is_its_file or any(f"'{text}'" in fault.text for text in texts if text)
 
-    return list(filter(is_named, choices)) or [one for one in choices if one.key in keys]
+    keyed = [one for one in choices if one.key in keys]
+    return list(filter(is_named, keyed)) or keyed or list(filter(is_named, choices))

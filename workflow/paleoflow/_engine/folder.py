@@ -214,8 +214,8 @@ class Folder:
             missing = self.missing
             new = {name: one for name, one in hashes_in(source).items() if name in missing or not only_missing}
             self._make_way(source, new, (), restoring=False)
-            files = {name: one for name, one in self.record.files.items() if not (only_missing and name in missing)}
-            self.record.files = new | files | new
+            gone = set(missing) - set(new) if only_missing else ()  # today's code no longer writes them
+            self.record.files = {name: one for name, one in (self.record.files | new).items() if name not in gone}
             self.record.save(self.path)
             self._move(source, new)
 

@@ -30,7 +30,7 @@ def in_variant(name: str) -> Iterator[None]:
         yield
     except PaleoflowError as error:
         notice = replace(error.notice, text=f"In the variant '{name}': {error}", remedies=({"variant": None},))
-        raise PaleoflowError(notice.in_run(name)) from None
+        raise notice.in_run(name).as_error() from None
 
 
 def spelled_out(variants: dict[str, dict[str, Any]], main: str) -> dict[str, dict[str, Any]]:

@@ -36,7 +36,7 @@ def _find(run: CoreRun) -> Found:
     group, dim = result.assign(calibration_share=1 - result["counting_share"], dating_share=0 * result["sd"]), "sample"
     if "by_age" in run.groups:
         group, dim = run.groups["by_age"], "age"
-    means = group[SHARES].weighted(group["sd"] ** 2).mean(dim).to_array().values.T
+    means = group[SHARES].weighted(group["sd"] ** 2).mean(dim).to_array("share").values.T
     each = [{"uncertainty": dict(zip(averages.SOURCES, one, strict=True))} for one in means]
     return Found({RECONSTRUCTION: result}, variables=each)
 

@@ -14,7 +14,7 @@ from paleoflow._app.pages.home import back, desk
 from paleoflow._app.tables import slots
 from paleoflow._app.uploads import ROLES_OF_FILES, add_cores, give_file
 from paleoflow._app.view import View, lacking
-from paleoflow._notices import Notice, PaleoflowError, listed
+from paleoflow._notices import Notice, listed
 from paleoflow._store.runs import settings_of
 from paleoflow._store.schema import VALIDATION
 from paleoflow._study.options import Reading, Study
@@ -44,7 +44,7 @@ def _check(view: View, before: scopes.Values, after: scopes.Values, is_whole: bo
     fault = fault or next((one for name, one in refused.items() if name not in were_refused and not earlier), None)
     added = [one for one in scopes.choices_in(after) if one not in set(scopes.choices_in(before))]
     if fault and (earlier is None or (fault.code != earlier.code and scopes.suspects(added, fault))):
-        raise PaleoflowError(replace(fault, text=f"{view.short(fault.text)} So the change was not made."))
+        raise replace(fault, text=f"{view.short(fault.text)} So the change was not made.").as_error()
 
 
 @contextmanager

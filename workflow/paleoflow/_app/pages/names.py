@@ -67,7 +67,7 @@ def show(key: str) -> str:
 def match(key: str) -> Any:
     view, form = View(key), request.form
     with changing(view, is_whole="automatic" not in form) as values:
-        target = None if "automatic" in form else form.getlist("target")[-1]
+        target = None if "automatic" in form else form["target"]
         choices.match(values, view.folder.path, {form["taxon"]: target}, scope_asked())
     return back()
 
