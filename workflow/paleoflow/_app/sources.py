@@ -37,7 +37,7 @@ def published_set(taxa: str | None) -> dict[str, Any] | None:
         meanings = {
             name: ", ".join(filter(None, [one["label"], one["unit"]])) for name, one in record["variables"].items()
         }
-        words = {name: text if text == name else f"{text} ({name})" for name, text in meanings.items()}
+        words = {name: text if text.startswith(f"{name},") else f"{text} ({name})" for name, text in meanings.items()}
         return {"name": record["name"], "region": region, "citation": record["citation"], "variables": words}
     return None
 
