@@ -45,6 +45,7 @@ nav:
   - Your results:
       - Models and warnings: docs/models.md
       - docs/checks.md
+      - docs/dates.md
       - docs/time.md
       - docs/unlike.md
       - docs/figures.md
@@ -68,6 +69,7 @@ nav:
       - results/stack.md
       - results/trials.md
       - results/through_time.md
+      - results/dates.md
       - results/many_cores.md
       - results/checks.md
       - results/paper.md

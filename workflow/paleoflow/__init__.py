@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from paleoflow._app.server import app
     from paleoflow._store.cells import cell_posterior
     from paleoflow._store.opening import open_run
+    from paleoflow._verbs.chronology import chronology
     from paleoflow._verbs.compare import compare
     from paleoflow._verbs.demo import demo
     from paleoflow._verbs.export import export
@@ -31,6 +32,7 @@ __all__ = [
     "PaleoflowWarning",
     "app",
     "cell_posterior",
+    "chronology",
     "compare",
     "composite",
     "demo",

@@ -1,6 +1,7 @@
 """The record of an analysis: what it needs, its tasks, its arrays, its tables, its figures and its words."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -89,11 +90,13 @@ class Analysis(NamedTuple):
 
     # Showing it. These are given the stored run, or its summary.
     tables: Sequence[ResultTable] = ()
+    files: Callable[[xr.DataTree, Path], None] = lambda run, folder: None  # it writes any that are no such table
     plots: Sequence[Plot] = ()
     lines: Callable[[xr.DataTree], list[str]] = lambda run: []  # the findings; the very first is the headline
     verdict: Callable[[xr.DataTree], Verdict | None] = lambda run: None
     checks: Sequence[Check] = ()
     details: Callable[[xr.DataTree], list[str]] = lambda run: []  # folded away under the verdicts
     page_tables: Callable[[Summary], dict[str, TextTable]] = lambda summary: {}
+    run_tables: Callable[[xr.DataTree], dict[str, TextTable]] = lambda run: {}  # those that need more than the summary
     folded_tables: Callable[[Summary], dict[str, TextTable]] = lambda summary: {}
     methods: Callable[[xr.DataTree, Summary], str] = lambda run, summary: ""  # sentences of the methods paragraph

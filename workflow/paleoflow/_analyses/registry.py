@@ -21,6 +21,7 @@ from paleoflow._analyses.core import (
     uncertainty,
     zones,
 )
+from paleoflow._analyses.dates import showing as dates
 from paleoflow._analyses.sites import (
     adequacy,
     chains,
@@ -53,6 +54,7 @@ ANALYSES = [
     change.ANALYSIS,
     periods.ANALYSIS,
     ages.ANALYSIS,
+    dates.OF_A_CORE,
     uncertainty.ANALYSIS,
     today.ANALYSIS,
     names.ANALYSIS,
@@ -70,6 +72,7 @@ ANALYSES = [
     overlay.ANALYSIS,
     maps.ANALYSIS,
     variants.ANALYSIS,
+    dates.ALONE,
     comparison.ANALYSIS,
     sweep.ANALYSIS,
 ]

@@ -38,6 +38,8 @@ def tables_of(run: xr.DataTree) -> dict[ResultTable, pd.DataFrame]:
 def write_tables(run: xr.DataTree, folder: Path) -> None:
     for table, rows in tables_of(run).items():
         write_csv(folder / f"{table.name}.csv", rows)
+    for one in analyses_of(run):
+        one.files(run, folder)
 
 
 def plots_of(run: xr.DataTree) -> dict[str, Plot]:

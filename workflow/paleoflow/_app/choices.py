@@ -9,6 +9,7 @@ from typing import Any
 from paleoflow._app.folder import folder_name, unused_name
 from paleoflow._app.scopes import Values, core_name, owner, scopes, table_of
 from paleoflow._codes import Error
+from paleoflow._inputs.curves import CALENDAR, TITLES
 from paleoflow._inputs.periods import span_in_years_bp
 from paleoflow._methods.registry import STACK, model_named, models_that, title_of
 from paleoflow._names.given import read_matches
@@ -30,6 +31,10 @@ FIELDS["model"] = FIELDS["model"]._replace(
     blank="Stack (the default)",
 )
 FIELDS["location"] = FIELDS["location"]._replace(form=Form(str, ""))  # the app sets a core's own, which needs no name
+FIELDS["curve"] = FIELDS["curve"]._replace(
+    choices=TITLES | {CALENDAR: "None: they are calendar ages"},
+    help="Marine dates take Marine20, and southern ones SHCal20.",
+)
 ROLES = {"keep": "Taxon", "ignore": "Not used", "id_column": "Sample name", "total_column": "Count sum"}
 CORE_ROLES = ROLES | {"depth_column": "Depth", "age_column": "Age"}
 
@@ -76,14 +81,13 @@ def _parsed(key: str, text: str) -> Any:
 
 
 def change_method(values: Values, model: str, finished: str | None) -> None:
-    """A method that has `finished` results stays, as a variant. The new one is a variant no longer."""
+    """A method that has `finished` results stays, as a variant."""
     model, variants = model_named(model or STACK), values.setdefault("variant", {})
     if model == (old := model_named(values.get("model", STACK))):
         return
     own = {"model": old} | {key: values.pop(key) for key in OF_A_METHOD if key in values}
     if finished == old and own not in variants.values():
         variants[unused_name(title_of(old), variants)] = own
-    values["variant"] = {name: one for name, one in variants.items() if one != {"model": model}}
     _put(values, "", "model", None if model == STACK else model)
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import shutil
 import threading
 import time
@@ -112,7 +113,8 @@ class Desk:
 
     def rename(self, study: OpenStudy, name: str) -> OpenStudy:
         path = self._idle(study)
-        if (new := path.with_name(folder_name(name))).exists() and not new.samefile(path):
+        new = path.with_name(folder_name(name))
+        if new.name.casefold() in {one.casefold() for one in os.listdir(path.parent) if one != path.name}:
             raise Error.OUTPUT_EXISTS(f"There is a folder '{new.name}' already. Choose another name.", remedies=[])
         path.rename(new)
         self._forget(study)

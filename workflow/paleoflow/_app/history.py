@@ -35,7 +35,9 @@ class Change(NamedTuple):
         old, new = list(choices_in(before)), list(choices_in(after))
         common = set(old) & set(new)
         added, removed = ([one for one in some if one not in common] for some in (new, old))
-        if not (differing := added or removed):  # a file of the same name has taken another's place
+        if not (
+            differing := sorted(added or removed, key=lambda one: (one.key == "variant", bool(one.scope)))
+        ):  # a file of the same name has taken another's place
             return cls(before, after, "a new version of a file")
         more = f", and {len(differing) - 1} more" if differing[1:] else ""
         return cls(before, after, f"{'' if added else 'dropping '}{differing[0]}{more}")

@@ -21,6 +21,7 @@ from paleoflow._store.schema import VALIDATION
 
 _STAGES = {
     "compile": "Getting ready",
+    "dates": "Modelling the ages",
     "anchor": "Fitting all the sites",
     "sites": "Leaving each site out",
     "refits": "Testing on held-out sites",

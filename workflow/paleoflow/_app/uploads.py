@@ -12,7 +12,7 @@ from paleoflow._tables.formats import read_sheet
 from paleoflow._verbs.copies import companions
 from paleoflow._verbs.cores import RESERVED
 
-ROLES_OF_FILES = ("taxa", "climate", "cores", "file", "ages", "levels", "tree", "synonyms")
+ROLES_OF_FILES = ("taxa", "climate", "cores", "file", "ages", "dates", "levels", "tree", "synonyms")
 
 
 def _cells(path: Path, options: Reading) -> Counter[tuple[str, str]] | None:
@@ -60,4 +60,7 @@ def give_file(folder: StudyFolder, values: Values, key: str, files: dict[str, by
         return
     if key == "file":
         table["name"] = core_name(table)
+    other = {"taxa": "climate", "climate": "taxa"}.get(key)
+    if other and table.get(other, 0) == table.get(key) and Path(table[key]).name == Path(paths[0]).name:
+        table[other] = paths[0]  # one file was both, and this is its correction
     table[key] = max(paths, key=lambda path: path.endswith(".out"))

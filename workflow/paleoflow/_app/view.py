@@ -146,7 +146,7 @@ class View:
 
     def short(self, text: object) -> str:
         """Without the folders of the study's own files, and with settings named as their controls are."""
-        for path in (slot.path for slot in self.slots.values()):
+        for path in (str(path) for path in files_of(self.study)):
             text = str(text).replace(path, Path(path).name)
         return spelled(str(text).replace(f"{self.folder.path}{os.sep}", ""), OPTIONS, as_control)
 
@@ -155,7 +155,8 @@ class View:
         usable = [dict(one) for one in notice.remedies if one and set(one) <= set(FIELDS)]
         buttons = [(_in_words(one), json.dumps(one)) for one in usable if None not in one.values()][:12]
         asked = [key for one in usable for key in one if one[key] is None and FIELDS[key].form.kind is not dict]
-        scope, cells = (slot.name, excerpt(self.reader, slot, notice.place)) if slot else ("", [])
+        dated = (f"core:{one.name}" for one in self.study.cores if one.own.get("dates", 0) == notice.place.file)
+        scope, cells = (slot.name, excerpt(self.reader, slot, notice.place)) if slot else (next(dated, ""), [])
         is_fault = notice.severity == "error" or notice.code == Doubt.CORE_REFUSED.code
         return NoticeOnPage(
             notice, scope, cells, buttons, asked, suspects(self.choices, notice)[:8] if is_fault else []

@@ -151,6 +151,12 @@ def reconstruct(**options: Any) -> None:
     run_and_show(paleoflow.reconstruct, **options)
 
 
+@command("chronology dates.csv --top 2015 --out ages", needs_out=True)
+def chronology(**options: Any) -> None:
+    """Calibrate a core's dates, and model its ages."""
+    run_and_show(paleoflow.chronology, **options)
+
+
 @command(f"compare {_TABLES} --variable July --out methods --model stack --model zim", needs_out=True)
 def compare(**options: Any) -> None:
     """Compare the models with WA, WA-PLS and MAT."""

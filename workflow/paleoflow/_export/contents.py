@@ -167,3 +167,24 @@ def unknowns(tree: xr.DataTree) -> list[str]:
     roles = [role for role in ("depth", "age") if role in result.coords]
     blanks += [f"the unit of the {role}s" for role in roles if "units" not in result[role].attrs]
     return ["the site's name", "its latitude, longitude and elevation", "the kind of archive and of fossils", *blanks]
+
+
+def date_columns(tree: xr.DataTree) -> list[Column]:
+    """Of the dates behind the ages, under LiPD's usual names."""
+    dates, unit = tree["dates"], summary_of(tree)["chronology"]["core"]["depth_unit"]
+    is_raw = dates["curve"].values != "calendar"
+    each = {
+        "depth": (dates["depth"], unit, ""),
+        "labID": (dates["id"], None, ""),
+        "age14C": (dates["age"].where(is_raw), "yr 14C BP", "uncalibrated"),
+        "age14CUnc": (dates["error"].where(is_raw), "yr", "one standard deviation"),
+        "deltaR": (dates["offset"], "yr", "taken off before calibration"),
+        "deltaRUnc": (dates["offset_error"], "yr", "one standard deviation"),
+        "calCurve": (dates["curve"], None, ""),
+        "calAge": (dates["median"], "yr BP", "median of the date alone"),
+        "calAgeMin": (dates["lower"], "yr BP", "2.5% point"),
+        "calAgeMax": (dates["upper"], "yr BP", "97.5% point"),
+        "used": (dates["used"].astype(int), "1", "1 if the age model used it"),
+        "outlierProbability": (dates["outlier_probability"], "1", ""),
+    }
+    return [Column(name, name, detail, one.values, own) for name, (one, own, detail) in each.items()]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from paleoflow._export.contents import Column, Export, core_columns, notes, short_names, unknowns
+from paleoflow._export.contents import Column, Export, core_columns, date_columns, notes, short_names, unknowns
 from paleoflow._store.presentation import unit_of
 from paleoflow._store.runs import software
 from paleoflow._store.text_files import csv_text
@@ -98,4 +98,6 @@ def lipd(tree: xr.DataTree, name: str) -> Export:
         detail = "each member goes with the same member of the climate ensembles"
         ages = Column("ageEnsemble", "age", detail, result["age_draws"].values, result["age"].attrs["units"])
         metadata["chronData"] = [{"model": [{"ensembleTable": [tables.add("chron0model0ensemble0", [where, ages])]}]}]
+    if "dates" in tree:
+        metadata["chronData"][0]["measurementTable"] = [tables.add("chron0measurement0", date_columns(tree))]
     return Export(_bag({"metadata.jsonld": json.dumps(metadata, indent=1).encode()} | tables.files), blanks)

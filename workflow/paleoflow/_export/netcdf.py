@@ -5,7 +5,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from paleoflow._export.contents import Column, Export, core_columns, estimate_columns, notes, short_names, unknowns
+from paleoflow._export.contents import (
+    Column,
+    Export,
+    core_columns,
+    date_columns,
+    estimate_columns,
+    notes,
+    short_names,
+    unknowns,
+)
 from paleoflow._store.presentation import unit_of
 from paleoflow._store.runs import software, summary_of
 from paleoflow._tables.ages import unit_in_words
@@ -62,6 +71,8 @@ def _sites(tree: xr.DataTree) -> xr.Dataset:
 def netcdf(tree: xr.DataTree) -> Export:
     is_core, blanks = "reconstruction" in tree, ["the institution", *unknowns(tree)]
     dataset, what = _core(tree) if is_core else _sites(tree), "Reconstruction" if is_core else "Cross-validation"
+    for one in date_columns(tree) if "dates" in tree else ():
+        dataset[f"date_{one.name}"] = "date", one.values, {"long_name": one.description}
     dataset.attrs = {
         "Conventions": "CF-1.8",
         "title": f"{what} of {', '.join(short_names(tree))}",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from paleoflow._export.contents import Column, Export, core_columns, notes, short_names, unknowns
+from paleoflow._export.contents import Column, Export, core_columns, date_columns, notes, short_names, unknowns
 from paleoflow._store.runs import software
 from paleoflow._store.text_files import csv_text
 from paleoflow._tables.vocabulary import RECONSTRUCTED
@@ -52,9 +52,22 @@ def _collection(columns: list[Column]) -> dict[str, str]:
     return fields
 
 
+def _dates(tree: xr.DataTree) -> str:
+    """As a table within the comments."""
+    columns = date_columns(tree)
+    rows = zip(*(one.values for one in columns), strict=True)
+    cells = ([" ".join(one.split()) if isinstance(one, str) else f"{one:.6g}" for one in row] for row in rows)
+    return "".join("\n# " + "\t".join(row) for row in ([one.name for one in columns], *cells))
+
+
 def noaa(tree: xr.DataTree) -> Export:
     columns = core_columns(tree, short_names(tree))
-    blanks = ["the study's name, date and DOI", "the funding", "the chronology's description", *unknowns(tree)]
+    blanks = [
+        "the study's name, date and DOI",
+        "the funding",
+        *["the chronology's description"] * ("dates" not in tree),
+        *unknowns(tree),
+    ]
     words = notes(tree) | {"left blank": "; ".join(blanks)}
     sections = {
         "Contribution_Date": _blank("Date"),
@@ -66,7 +79,7 @@ def noaa(tree: xr.DataTree) -> Export:
         "Funding_Agency": _blank("Funding_Agency_Name Grant"),
         "Site_Information": _blank(_SITE),
         "Data_Collection": _collection(columns),
-        "Chronology_Information": _blank("Chronology"),
+        "Chronology_Information": {"Chronology": _dates(tree) if "dates" in tree else ""},
     }
     lines = ["#", _RULE, "# World Data Service for Paleoclimatology, Boulder", "# NOAA Paleoclimatology Program", _RULE]
     lines += ["# Template Version 3.0", "# Encoding: UTF-8", "#", "# Online_Resource: ", "# Original_Source_URL: "]

@@ -149,7 +149,7 @@ def workbook(runs: dict[str, xr.DataTree], others: dict[str, pd.DataFrame]) -> E
         if len(runs) > 1 and title != _SITES:
             whole[title] = pd.concat(tables, names=["core"]).reset_index(level="core", allow_duplicates=True)
     for title, table in (whole | others).items():
-        table = _with_display_names(table, runs)
+        table = _with_display_names(table, runs) if runs else table
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
         for number, (name, values) in enumerate(table.items(), 1):

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,7 @@ class Core:
     is_named: bool  # or else its samples are numbered
     age_draws: Array | None = None  # (sample, age model), in years BP
     age_source: str | None = None
+    chronology: Any = None  # the model behind `age_draws`, if paleoflow made it
 
     def axis(self, needed_by: str) -> tuple[str, Position]:
         """Age, or else depth, known for every sample."""
@@ -70,6 +71,11 @@ class Core:
             names.append([[*self.own.matches], self.own.shares.mean(axis=0).round(9).tolist()])
         digest = hashlib.sha256(json.dumps(names).encode())
         arrays = [self.counts, self.unmatched_counts, *(column.values for column in self.positions.values())]
-        for values in arrays if self.age_draws is None else [*arrays, self.age_draws]:
+        if self.chronology is not None:  # another processor would draw other ages from the same dates
+            digest.update(self.chronology.digest.encode())
+            arrays = [*arrays[:2], self.chronology.ages["depth"].values]
+        elif self.age_draws is not None:
+            arrays.append(self.age_draws)
+        for values in arrays:
             digest.update(np.ascontiguousarray(values, dtype="<f8").tobytes())
         return digest.hexdigest()

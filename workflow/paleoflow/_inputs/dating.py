@@ -172,7 +172,7 @@ def _by_position(core: Core, ensemble: Ensemble, ages: Array, notes: list[Notice
     return ages[rows]
 
 
-def _compare(own: Position, ages: Array, sources: tuple[str, str], notes: list[Notice]) -> None:
+def compare_ages(own: Position, ages: Array, sources: tuple[str, str], notes: list[Notice]) -> None:
     """Hold the ensemble against the core's own ages."""
     dated = ~np.isnan(own.values)
     unit = own.unit if own.unit in IN_YEARS_BP else BP
@@ -202,7 +202,7 @@ def _dated(core: Core, ensemble: Ensemble, asked: str | None) -> Core:
     else:
         draws = _by_position(core, ensemble, years, notes)
     if own is not None:
-        _compare(own, draws, (ensemble.source, core.source), notes)
+        compare_ages(own, draws, (ensemble.source, core.source), notes)
         notes.append(Note.ENSEMBLE_READ(f"its median ages take the place of '{own.label}'."))
     if draws.shape[1] < _FEW_MODELS:
         text = f"{draws.shape[1]} age models are too few to show the range of the ages well."

@@ -22,6 +22,7 @@ _SPELLINGS = {
     r"(?<=\d),(?=\d{3}(?!\d)(?!.*k))": "",  # in thousands of years, it may be a decimal comma
     r"(cal\.?)?k(a|yrs?)(cal\.?)?(b\.?p\.?)?": "ka",
     r"(cal\.?)?(y(ea)?rs?|a)?(cal\.?)?b\.?p\.?": "bp",
+    r"(?<=\d)y(ea)?rs?(?=$|to|\W)": "",
     r"^(ad|ce)(.*\d)$": r"\2\1",
 }
 
@@ -99,7 +100,7 @@ def _common_scale(spans: list[_Ends], cores: Sequence[Core], age_unit: str | Non
 
 def read_periods(given: list[str], core: Core, among: Sequence[Core], age_unit: str | None) -> list[Period]:
     """A core that is `among` several need not reach every period, nor be on their scale."""
-    if not (parsed := list(dict.fromkeys(map(_parse, given)))):
+    if not (parsed := list({(frozenset(one[:2]), one[2]): one for one in map(_parse, given)}.values())):
         return []
     scale, lenient = _common_scale(parsed, among or [core], age_unit), bool(among)
     try:
@@ -111,6 +112,13 @@ def read_periods(given: list[str], core: Core, among: Sequence[Core], age_unit: 
         return []
     positions = values[:, None] if core.age_draws is None else core.age_draws
     convertible, has_unit = role == "age" and axis in IN_YEARS_BP, any(unit for *_, unit in parsed)
+    if lenient and has_unit and not convertible and (bare := [text for text in given if not _parse(text)[2]]):
+        text = (
+            f"this core has no mean of {listed(one for one in given if one not in bare)}: "
+            f"'{label}' is not known to be in calendar years."
+        )
+        core.notes.append(Doubt.PERIODS_REFUSED(text, core.source))
+        return read_periods(bare, core, among, age_unit)
     is_radiocarbon = str(axis).startswith(RADIOCARBON)
     if (role, axis, has_unit) == ("age", None, False) and scale == ("age", BP):
         text = f"'{label}' states no unit, and is taken to be in years BP, as the other cores' ages are."
@@ -119,12 +127,17 @@ def read_periods(given: list[str], core: Core, among: Sequence[Core], age_unit: 
     if not convertible and (has_unit or is_radiocarbon or scale != (role, axis)):
         cause = f"'{label}' is not known to be in the unit of the periods. Give ages with `ages`."
         if is_radiocarbon:
-            cause = f"'{label}' is in radiocarbon years, and periods are not. Give calibrated ages, with `ages`."
+            cause = f"'{label}' is in radiocarbon years, and periods are not. Give its `dates`, or pass `calibrate`."
         elif role == "age" and axis is None:
             cause = f"'{label}' is not known to be in calendar years. Give its unit with `age_unit`, or in its heading."
         if not lenient:
             text = f"`period` cannot be used: {cause}"
-            raise Error.AGE_UNIT(text, core.source, [{"age_unit": None}, {"ages": None}], column=label)
+            raise Error.AGE_UNIT(
+                text,
+                core.source,
+                [{"calibrate": True}] if is_radiocarbon else [{"age_unit": None}, {"ages": None}],
+                column=label,
+            )
         core.notes.append(Doubt.PERIODS_REFUSED(f"this core has no means of periods: {cause}", core.source))
         return []
     periods = [_period(first, last, unit or scale.unit, axis) for first, last, unit in parsed]

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from paleo_core.model import Array
-from paleoflow._codes import Error
+from paleoflow._codes import Doubt, Error
 from paleoflow._lexicon.taxonomy import POLLEN
 from paleoflow._names.given import Pair, Synonyms, Targets, read_matches, read_synonyms
 from paleoflow._names.habits import habits
@@ -113,6 +113,17 @@ class Namer:
                     agrees = set() < set(before.targets) <= set(one.targets) and not before.is_plain
                     reason = f"{GIVEN}: {before.reason}" if agrees else GIVEN
                     found[text] = one._replace(reason=reason, candidates=before.candidates)
+                    if one.outside and before.targets:
+                        said = (
+                            f"'{text}' is outside the core's sum, but the modern samples "
+                            f"still count {listed(before.targets)}."
+                        )
+                        remedy = {"ignore": list(before.targets)}
+                        notes.append(
+                            Doubt.SUMS_DIFFER(
+                                f"{said} So the two sums differ. Set it aside there too.", remedies=[remedy]
+                            )
+                        )
         for name in (name for name in groups if groups[name] in outside):
             if found[name].targets and out_of_training(self.naming, found[name].targets[:1])[0]:
                 cause = f"This fit counts {groups[name]}, such as '{name}'. Give `out_of_sum` to validate."

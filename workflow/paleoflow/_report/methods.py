@@ -45,5 +45,5 @@ def references(tree: xr.DataTree, paragraph: str) -> list[str]:
     """Of the methods that the paragraph cites, then of the data."""
     shown = presentation_of(tree)
     data = [shown["credit"]["citation"]] if "credit" in shown else []
-    data = [*data, *shown.get("citations", ())] or ["[The source of the training set. `citation` enters it here.]"]
-    return [work for words, work in REFERENCES.items() if words in paragraph] + data
+    data = [*data, *shown.get("citations", ())] or ["[The source of the data. `citation` enters it here.]"]
+    return sorted(work for words, work in REFERENCES.items() if words in paragraph) + data

@@ -32,7 +32,7 @@ from paleoflow._report.methods import methods_paragraph, references
 from paleoflow._store.opening import variants_in
 from paleoflow._store.presentation import presentation_of
 from paleoflow._store.runs import method_title, notices_of, summary_of, warnings_of
-from paleoflow._store.schema import VALIDATION, Summary
+from paleoflow._store.schema import CHRONOLOGY, VALIDATION, Summary
 from paleoflow._store.text_files import without_folders, write_csv
 from paleoflow._study.options import OPTIONS
 
@@ -70,9 +70,10 @@ def _section(run: xr.DataTree, folder: Path, is_whole: bool = True) -> dict[str,
     """What a page says of one run. Unless it `is_whole`, another section speaks of its fit and its settings."""
     kind, (headline, *lines) = run.attrs["kind"], lines_of(run)
     analyses = sorted(with_summaries(run), key=lambda pair: pair[0].of != kind)
-    tables = (one.page_tables(summary) for one, summary in analyses if is_whole or one.of == kind)
+    tables = (one.page_tables(summary) | one.run_tables(run) for one, summary in analyses if is_whole or one.of == kind)
     found = {
         "label": f"paleoflow {kind}",
+        "has_fit": kind != CHRONOLOGY,
         "headline": headline,
         "lines": lines,
         "warnings": shown_warnings(run),

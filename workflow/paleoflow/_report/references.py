@@ -1,6 +1,17 @@
 """The works that a methods paragraph can cite, by the words that cite them."""
 
 REFERENCES = {
+    "Blaauw and Christen (2011)": "Blaauw, M. and Christen, J.A. (2011) Flexible "
+    "paleoclimate age-depth models using an "
+    "autoregressive gamma process. Bayesian Analysis 6, 457–474.",
+    "Heaton et al. 2020": "Heaton, T.J., Köhler, P., Butzin, M. and others (2020) Marine20: the marine radiocarbon age "
+    "calibration curve (0–55,000 cal BP). Radiocarbon 62, 779–820.",
+    "Hogg et al. 2020": "Hogg, A.G., Heaton, T.J., Hua, Q. and others (2020) SHCal20 Southern Hemisphere calibration, "
+    "0–55,000 years cal BP. Radiocarbon 62, 759–778.",
+    "Hua et al. 2022": "Hua, Q., Turnbull, J.C., Santos, G.M. and others (2022) Atmospheric radiocarbon for the period "
+    "1950–2019. Radiocarbon 64, 723–745.",
+    "Reimer et al. 2020": "Reimer, P.J., Austin, W.E.N., Bard, E. and others (2020) The IntCal20 Northern Hemisphere "
+    "radiocarbon age calibration curve (0–55 cal kBP). Radiocarbon 62, 725–757.",
     "Bennett 1996": "Bennett, K.D. (1996) Determination of the number of zones in a biostratigraphical sequence. "
     "New Phytologist 132, 155–170.",
     "Bhattacharya 2006": "Bhattacharya, S. (2006) A Bayesian semiparametric model for organism based environmental "

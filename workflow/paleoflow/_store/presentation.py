@@ -40,10 +40,10 @@ def with_others(base: Presentation, options: Together, core: str, cores: Sequenc
     if options.baseline is not None:
         found["baseline"] = span_in_years_bp(options.baseline, "baseline")
     for name, place in options.location.items():
-        if find(name) is None:
+        if name and find(name) is None:
             cause = f"`location` names '{name}', and the cores are {listed(cores)}."
             raise Error.BAD_SETTING(cause, remedies=[{"location": None}])
-        if find(name) == core:
+        if not name or find(name) == core:
             found["location"] = place
     return found
 

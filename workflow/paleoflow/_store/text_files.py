@@ -63,3 +63,8 @@ def for_excel(table: pd.DataFrame) -> bytes:
     """A CSV file that is made to be opened in Excel, with the mark that it needs if the text is not ASCII."""
     text = csv_text(table)
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def as_folder(name: str) -> str:
+    """A name from a user's table, as that of a folder."""
+    return re.sub(r'[<>:"/\\|?*]|^\.|[. ]$', "_", name[:100])

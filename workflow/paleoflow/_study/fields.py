@@ -52,6 +52,7 @@ class Option(NamedTuple):
     several_in: Collection[str] = ()  # the commands in which its flag can be repeated
     is_everyday: bool = False
     is_argument: bool = False  # given by position
+    argument_in: Collection[str] = ()  # the commands in which it is so, and required, though it is a flag in others
     is_required: bool = False
     is_flag: bool = True  # or else only a program can give it
     of_a_core: bool = False  # a core of a study file can have its own

@@ -21,7 +21,8 @@ from paleoflow._study.fields import Option, Section, checked, declare, option_of
 INFERRING = ("infer", "prepare")
 FITTING = (*INFERRING, "validate", "compare", "sweep")
 WITH_CORES, READING = (*INFERRING, "reconstruct"), (*FITTING, "reconstruct")
-SAMPLING = ("infer", "validate", "compare", "sweep", "reconstruct", "run")
+DATING = (*WITH_CORES, "chronology")
+SAMPLING = ("chronology", "infer", "validate", "compare", "sweep", "reconstruct", "run")
 PLACES_TO_RUN = ("workers", "scheduler", "cluster", "client")
 # As `overwrite`, it replaces a run of other data or settings, and keeps one of the same.
 CHANGED: Literal["changed"] = "changed"
@@ -39,6 +40,7 @@ _AGE_UNITS = {
 _argument = partial(declare, group="Arguments", is_argument=True, is_required=True)
 _everyday = partial(declare, group="Everyday")
 _of_core = partial(declare, group="The core", commands=WITH_CORES, of_a_core=True)
+_dating = partial(declare, group="Dates", commands=DATING, of_a_core=True)
 _naming = partial(declare, group="Names of taxa", commands=READING)
 _selecting = partial(declare, group="Choosing sites", commands=FITTING)
 _of_region = partial(_selecting, commands=(*FITTING, "get"))
@@ -47,6 +49,7 @@ _drawing = partial(declare, group="The core's figures", commands=(*WITH_CORES, "
 _joining = partial(declare, group="Several cores", commands=(*INFERRING, "report"))
 _fitting = partial(declare, group="The method", commands=FITTING)
 _reading = partial(declare, group="If a file is misread", commands=(*READING, "inspect"), of_a_core=True)
+_of_any_table = partial(_reading, commands=(*READING, "inspect", "chronology"))
 _of_training = partial(_reading, commands=(*FITTING, "inspect"))
 _running = partial(declare, group="Where it runs", commands=SAMPLING)
 
@@ -72,7 +75,7 @@ class Inputs(Section):
     out: values.File = _everyday(
         "Folder",
         "Folder for the results. The same call on it continues a stopped run.",
-        commands=(*READING, "run", "demo", "get", "export"),
+        commands=(*READING, "chronology", "run", "demo", "get", "export"),
         word="FOLDER",
         help_in={
             "prepare": "Folder for a study.toml and a matches.csv, to edit and then to run.",
@@ -132,7 +135,10 @@ class OfCore(Section):
         "Depths or ages", "Table of depths or ages by sample, or of ages by depth.", several_in=INFERRING
     )
     core_column: str | None = _of_core(
-        "Column of core names", "Column that tells apart several cores in one table.", commands=INFERRING, word="COLUMN"
+        "Column of core names",
+        "Column that tells apart several cores in one table.",
+        commands=(*INFERRING, "chronology"),
+        word="COLUMN",
     )
     core_sheet: str | None = _reading("Sheet of the core", "Sheet or R object that holds the core.", commands=INFERRING)
     alone: bool = _of_core(
@@ -141,6 +147,53 @@ class OfCore(Section):
         False,
     )
     raw: bool = _of_core("Raw intervals", "Give the model's own intervals, which calibration has not widened.", False)
+
+
+class Dating(Section):
+    dates: values.Table = _dating(
+        "Dates",
+        "Table of radiocarbon or other dates, from which the ages are modelled.",
+        several_in=INFERRING,
+        argument_in=["chronology"],
+        is_everyday=True,
+        help_in=dict.fromkeys(
+            INFERRING, "Table of radiocarbon or other dates: one for each core, or one for them all."
+        ),
+    )
+    depths: values.Table = _dating(
+        "Depths",
+        "Table of the depths to date, such as the core's counts. The default is even steps.",
+        commands=["chronology"],
+    )
+    curve: str | None = _dating(
+        "Calibration curve",
+        "intcal20, marine20 or shcal20; a mixture such as intcal20+marine20:0.3; or calendar for ages that need none.",
+        word="NAME",
+        blank="By the table, or else the place",
+    )
+    delta_r: values.Offset = _dating(
+        "Reservoir offset", "The local offset (ΔR) and its error, in place of the table's.", blank="As the table says"
+    )
+    top: str | None = _dating("Top of the core", "The year of coring, or an age such as '-65 BP'.", word="AGE")
+    top_depth: float | None = _dating("Depth of the top", "Where that top lies, if not at 0.", blank="0")
+    hiatus: values.Depths = _dating("Hiatuses", "A depth at which time is missing.", [])
+    slump: values.Texts = _dating("Slumps", "Depths that were laid down at once, such as 120:135.", [], word="FROM:TO")
+    drop_date: values.Texts = _dating("Dates left out", "Leave out the date of this name.", [], word="NAME")
+    keep_date: values.Texts = _dating(
+        "Dates taken back", "Use this date, though the table rejects it.", [], word="NAME"
+    )
+    bomb_zone: Literal["NH1", "NH2", "NH3", "SH1-2", "SH3"] | None = _dating(
+        "Post-bomb zone", "For dates after 1950. The default follows the place, or else the curve."
+    )
+    dates_reading: values.Settings = _dating(
+        "For the dates alone", "How to read the dates, such as sheet=Dates or ignore=COLUMN.", {}, commands=WITH_CORES
+    )
+    calibrate: bool = _dating(
+        "Calibrate the samples' ages",
+        "For a core without its dates, whose samples have ages in radiocarbon years.",
+        False,
+        commands=WITH_CORES,
+    )
 
 
 class Naming(Section):
@@ -207,7 +260,10 @@ class Labels(Section):
         "Unit", "A variable's unit.", {}, example={"": "its unit"}, is_everyday=True
     )
     citation: values.Texts = _labelling(
-        "Sources", "The source of your training set or core, for the list of references.", []
+        "Sources",
+        "The source of your training set or core, for the list of references.",
+        [],
+        commands=(*READING, "report", "chronology"),
     )
 
 
@@ -270,7 +326,12 @@ class Together(Section):
         blank="The span that most cores share",
     )
     location: values.Places = _joining(
-        "Place", "Where a core lies, in degrees, for the maps.", {}, blank="latitude, longitude", of_a_core=True
+        "Place",
+        "Where a core lies, in degrees, for the maps and for its dates' curve.",
+        {},
+        blank="latitude, longitude",
+        of_a_core=True,
+        commands=(*DATING, "report"),
     )
     all_pages: bool = _joining(
         "All pages", "Draw each core's own page and figures, though there are over eight cores.", False
@@ -330,7 +391,7 @@ class Fitting(ClassicalOptions):
         "Seed of all random draws (default 0). The same seed gives the same numbers.",
         0,
         limits={"ge": 0},
-        commands=READING,
+        commands=(*READING, "chronology"),
         blank="0",
         example=1,
         help_in={"reconstruct": "Seed of all random draws (default: the validation's)."},
@@ -368,22 +429,22 @@ class Modelling(Fitting):
 class Reading(Section):
     """What overrules the reader's guesses."""
 
-    sheet: str | None = _reading("Sheet", "Sheet or R object that holds the counts: name or number.")
+    sheet: str | None = _of_any_table("Sheet", "Sheet or R object that holds the counts: name or number.")
     climate_sheet: str | None = _of_training("Sheet of the climate", "Sheet or R object that holds the climate.")
-    encoding: str | None = _reading("Encoding", "Text encoding, such as cp1250.")
-    delimiter: str | None = _reading("Separator", "Field separator: one character, or the word tab or space.")
-    decimal: Literal["point", "comma"] | None = _reading("Decimal mark", "Decimal mark.")
+    encoding: str | None = _of_any_table("Encoding", "Text encoding, such as cp1250.")
+    delimiter: str | None = _of_any_table("Separator", "Field separator: one character, or the word tab or space.")
+    decimal: Literal["point", "comma"] | None = _of_any_table("Decimal mark", "Decimal mark.")
     header_row: int | None = _reading("Row of headings", "Line or row of the counts' header.", limits=_FROM_1)
     taxa_in: Literal["columns", "rows"] | None = _reading("Taxa are in", "Where the taxa are.")
     id_column: str | None = _reading("Column of sample names", "Column of sample names, or none.")
-    ignore: values.Texts = _reading("Set aside", "Set this column aside.", [])
+    ignore: values.Texts = _of_any_table("Set aside", "Set this column aside.", [])
     keep: values.Texts = _reading("Keep as a taxon", "This column is a taxon.", [])
     kind: Literal["counts", "percentages", "proportions", "per-mille"] | None = _reading(
         "The values are", "What the values are. Give counts if you have them."
     )
     total_column: str | None = _reading("Column of count sums", "Column that holds each sample's count total.")
-    depth_column: str | None = _reading("Column of depths", "Column that holds depth.")
-    age_column: str | None = _reading("Column of ages", "Column that holds age.")
+    depth_column: str | None = _of_any_table("Column of depths", "Column that holds depth.")
+    age_column: str | None = _of_any_table("Column of ages", "Column that holds age.")
     zero: values.Texts = _reading("Read as zero", "Read this text in a count cell as zero.", [])
     missing: values.Texts = _reading("Read as missing", "A code for missing: its samples are left out.", [])
     repeated: Literal["sum", "separate"] | None = _reading(
@@ -425,10 +486,11 @@ class Exceptions(Section):
     )
 
 
+OF_DATES = ("sheet", "encoding", "delimiter", "decimal", "ignore", "depth_column", "age_column")
 OF_CLIMATE = ("encoding", "delimiter", "decimal", "missing")  # the settings of `Reading` that a climate table takes
 
 
-class Study(Exceptions, Reading, Modelling, Together, Figures, Labels, Selection, Naming, OfCore, Inputs):
+class Study(Exceptions, Reading, Modelling, Together, Figures, Labels, Selection, Naming, Dating, OfCore, Inputs):
     """All that a study.toml can say. The help lists the sections from the last to the first."""
 
     def _reading(self, key: str, known: Iterable[str]) -> Reading:
@@ -439,6 +501,11 @@ class Study(Exceptions, Reading, Modelling, Together, Figures, Labels, Selection
     @property
     def of_taxa(self) -> Reading:
         return self._reading("taxa_reading", Reading.model_fields)
+
+    @property
+    def of_dates(self) -> Reading:
+        """What is said of the other tables does not hold for it."""
+        return Study.model_construct(dates_reading=self.dates_reading)._reading("dates_reading", OF_DATES)
 
     @property
     def of_climate(self) -> Reading:
@@ -502,7 +569,11 @@ OPTIONS = {name: option_of(field) for name, field in Call.model_fields.items()}
 
 
 def options_of(command: str) -> dict[str, Option]:
-    return {name: option for name, option in OPTIONS.items() if command in option.commands}
+    each = ((name, option) for name, option in OPTIONS.items() if command in option.commands)
+    return {
+        name: one._replace(is_argument=True, is_required=True, several_in=()) if command in one.argument_in else one
+        for name, one in each
+    }
 
 
 def parse_options(command: str, given: Mapping[str, Any], source: str | PathLike[str] | None = None) -> Call:

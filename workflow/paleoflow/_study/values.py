@@ -107,6 +107,17 @@ def _folds(given: Any) -> int | str:
     return folds
 
 
+def _with_error(given: Any) -> list[Any]:
+    parts = re.split(r"±|\+/?-|,", given) if isinstance(given, str) else as_list(given)
+    return [*parts, 0] if len(parts) == 1 else parts
+
+
+def _by_core(given: Any) -> dict[str, Any]:
+    """A place that stands alone is that of every core."""
+    is_one = bool(as_list(given)) and all(isinstance(one, int | float) for one in as_list(given))
+    return {"": given} if is_one else dict(as_pairs(given))
+
+
 def _colour(given: str) -> str:
     from matplotlib.colors import is_color_like, to_hex
 
@@ -119,6 +130,9 @@ _LATITUDE, _LONGITUDE, _MM = (-90, 90), (-360, 360), (40, 1500)
 _SEVERAL, _MAPPING = "A list gives several.", "Also a list of those, or a mapping."
 _with_names = BeforeValidator(lambda given: dict(_named(given)))
 _by_variable = BeforeValidator(lambda given: dict(as_pairs(given)))
+_offset = BeforeValidator(
+    lambda given: _numbers("an offset and its error, as in 150,40", (-1e4, 1e5), (0, 1e4))(_with_error(given))
+)
 _place = BeforeValidator(_numbers("a latitude and a longitude, in degrees", _LATITUDE, _LONGITUDE))
 _box = BeforeValidator(_numbers("west, south, east and north, in degrees", *[_LONGITUDE, _LATITUDE] * 2))
 _size = BeforeValidator(_numbers("a width and a height in mm, as in 180x120", _MM, _MM))
@@ -138,6 +152,10 @@ Spans = Annotated[list[str], BeforeValidator(_spans), Form(list, "FROM:TO", "Als
 Span = Annotated[
     str | None, BeforeValidator(lambda given: as_texts([given])[0]), Form(str, "FROM:TO", "Also two numbers.")
 ]
+Offset = Annotated[list[float] | None, _offset, Form(str, "YEARS,ERROR", "Also two numbers.")]
+Depths = Annotated[
+    list[Annotated[float, BeforeValidator(_number)]], BeforeValidator(as_list), Form(list, "DEPTH", _SEVERAL)
+]
 Point = Annotated[list[float] | None, _place, Form(str, "LAT,LON", "Also two numbers.")]
 Box = Annotated[list[float] | None, _box, Form(str, "W,S,E,N", "Also four numbers.")]
 Size = Annotated[list[float] | None, _size, Form(str, "WxH", "Also two numbers.")]
@@ -154,7 +172,9 @@ Colours = Annotated[
     Form(dict, "NAME=COLOUR", f"As NAME=COLOUR. {_MAPPING}"),
 ]
 Places = Annotated[
-    dict[str, Annotated[list[float], _place]], _with_names, Form(dict, "CORE=LAT,LON", f"As CORE=LAT,LON. {_MAPPING}")
+    dict[str, Annotated[list[float], _place]],
+    BeforeValidator(_by_core),
+    Form(dict, "CORE=LAT,LON", f"As LAT,LON or CORE=LAT,LON. {_MAPPING}"),
 ]
 TaxaByName = Annotated[
     dict[str, list[str]], BeforeValidator(as_groups), Form(dict, "NAME=TAXA", f"As NAME=TAXON;TAXON. {_MAPPING}")

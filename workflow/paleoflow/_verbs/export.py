@@ -3,9 +3,10 @@
 from os import PathLike
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
-from paleoflow._analyses.showing import shared_tables
+from paleoflow._analyses.showing import shared_tables, tables_of
 from paleoflow._analyses.together.joining import cores_of
 from paleoflow._codes import Error
 from paleoflow._engine.checkpoints import write_atomically
@@ -16,9 +17,11 @@ from paleoflow._export.netcdf import netcdf
 from paleoflow._export.noaa import noaa
 from paleoflow._export.workbook import workbook
 from paleoflow._notices import ResultWarning, listed, warn
+from paleoflow._report.methods import methods_paragraph, references
+from paleoflow._report.page import in_print
 from paleoflow._store.opening import Run, open_run
 from paleoflow._store.runs import warnings_of
-from paleoflow._store.schema import INFERENCE, VALIDATION
+from paleoflow._store.schema import CHRONOLOGY, INFERENCE, VALIDATION
 from paleoflow._study.options import Call
 from paleoflow._verbs.public import verb
 
@@ -35,6 +38,10 @@ def _runs(tree: xr.DataTree, name: object, suffix: str) -> dict[str, xr.DataTree
             cause += f"{listed(cores)}."
             raise Error.RUN_UNSUITED(cause)
         return cores
+    if kind == CHRONOLOGY:
+        if suffix != ".xlsx":
+            raise Error.RUN_UNSUITED(f"{name} holds a chronology. Choose .xlsx, or export a run of infer with `dates`.")
+        return {}
     if kind not in (VALIDATION, "reconstruction"):
         raise Error.RUN_UNSUITED(f"{name} holds a {kind}. Export one of the runs in its folders.")
     if kind == VALIDATION and suffix in (".lpd", ".txt"):
@@ -46,6 +53,9 @@ def _runs(tree: xr.DataTree, name: object, suffix: str) -> dict[str, xr.DataTree
 
 
 def _convert(whole: xr.DataTree, runs: dict[str, xr.DataTree], path: Path) -> Export:
+    if not runs:
+        words = pd.DataFrame({"methods": [text := methods_paragraph(whole), *map(in_print, references(whole, text))]})
+        return workbook({}, {table.name: rows for table, rows in tables_of(whole).items()} | {"methods": words})
     tree = next(iter(runs.values()))
     match path.suffix.lower():
         case ".xlsx":

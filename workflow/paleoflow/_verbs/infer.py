@@ -143,7 +143,7 @@ def infer(options: Call) -> xr.DataTree:
     >>> run["core/reconstruction"]["median"].to_pandas().shape
     (100, 1)
     """
-    inputs = read_inputs(options, kept_in(options.out), files := Files())
+    inputs = read_inputs(options, kept_in(options.out), files := Files(), options)
     variants = read_variants(options, inputs, files)
     warn(inputs.notices + unused_edits(options.out, options.matches, inputs.cores))
     if not inputs.cores:

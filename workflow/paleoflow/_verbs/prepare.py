@@ -131,7 +131,7 @@ def prepare(options: Call) -> Prepared:
     >>> study.training["counts"].shape, study.notices[-1].code
     ((62, 52), 'set-aside')
     """
-    inputs = read_inputs(options, files=(files := Files()))
+    inputs = read_inputs(options.but(out=None), files=(files := Files()))
     variants = read_variants(options.but(out=None), inputs, files)
     options = options.but(variant={name: one.own for name, one in variants.items()})
     announce(inputs.notices)

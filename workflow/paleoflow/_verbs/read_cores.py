@@ -1,6 +1,5 @@
 """Reading the cores of a call, in the same steps for `infer` and `reconstruct`. A fault in one spares the others."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -32,7 +31,8 @@ from paleoflow._store.presentation import (
     with_others,
 )
 from paleoflow._store.runs import predictor_of, settings_of
-from paleoflow._study.options import Fitting, Reading, Study
+from paleoflow._store.text_files import as_folder
+from paleoflow._study.options import Execution, Fitting, Reading, Study
 from paleoflow._study.settings import Settings
 from paleoflow._study.values import as_list
 from paleoflow._tables.ensembles import load_ages
@@ -40,6 +40,7 @@ from paleoflow._tables.files import File, Files, name_of
 from paleoflow._tables.formats import read_sheet
 from paleoflow._tables.named_columns import POSITION_COLUMNS, named_columns, only_for
 from paleoflow._tables.reader import Known
+from paleoflow._verbs.core_dates import DateReader, check_one_core, modelled, with_chronology
 from paleoflow._verbs.cores import CoreEntry, check_folder_names, entries, one_each
 
 
@@ -61,7 +62,9 @@ class _Counted(NamedTuple):
 class CoreReader:
     """Its steps are `read`, `decide`, `sharing_enough` and `finish`. Before the last, a training set can lump taxa."""
 
-    def __init__(self, study: Study, settings: Settings, files: Files) -> None:
+    def __init__(self, study: Study, settings: Settings, files: Files, execution: Execution | None = None) -> None:
+        """Any age models are made where `execution` says."""
+        self.execution = execution or Execution()
         self.study, self.settings, self.files, self.entries = study, settings, files, entries(study.cores)
         self.cores, self.faults = dict[str, _Counted](), dict[str, PaleoflowError]()
         self.names: list[tuple[str, CoreEntry]] = []  # of every core, sound or not, in order
@@ -101,7 +104,7 @@ class CoreReader:
         if study.core_column:
             parts = part_cores(frame, study.core_column, *reading)
         for label, read in parts:
-            safe = re.sub(r'[<>:"/\\|?*]|^\.|[. ]$', "_", label[:100])
+            safe = as_folder(label)
             name = entry.name if not label else safe if len(self.entries) == 1 else f"{entry.name}-{safe}"
             self.names.append((name, entry))
             with self._alone(name):
@@ -117,14 +120,19 @@ class CoreReader:
         if training:
             check_folder_names([(name, name_of(entry.file)) for name, entry in self.names], bool(self.study.variant))
         self._check_some_left()
-        count, levels = len(self.names), as_list(self.study.levels)
+        count, levels, dates = len(self.names), as_list(self.study.levels), as_list(self.study.dates)
         each = (
             one_each(self.study.ages, count, "ages", "ensemble"),
             one_each(levels * count if len(levels) == 1 else levels, count, "levels", "table"),
+            one_each(dates * count if len(dates) == 1 else dates, count, "dates", "table"),
         )
-        for (name, entry), ages, table in zip(self.names, *each, strict=True):
+        for (name, entry), ages, table, dated in zip(self.names, *each, strict=True):
             if one := self.cores.get(name):
-                study = one.study.but(ages=entry.own.get("ages", ages), levels=entry.own.get("levels", table))
+                study = one.study.but(
+                    ages=entry.own.get("ages", ages),
+                    levels=entry.own.get("levels", table),
+                    dates=entry.own.get("dates", dated),
+                )
                 self.cores[name] = one._replace(study=study)
                 with self._alone(name):
                     if study.levels is not None:
@@ -156,11 +164,35 @@ class CoreReader:
         study, options = one.study, one.entry.reading(one.study)
         if study.levels is not None:
             core = with_levels(core, self.files.load(study.levels, "the levels"), options, study.core_column, one.label)
+        if study.dates is not None:  # which give the unit
+            return core, study
         if study.ages is not None:
             return date_core(core, load_ages(study.ages, self.files), study.age_unit, options), study
         if "age_unit" not in one.entry.own and self._has_ensembles:  # their unit says nothing of this core's own ages
             study = study.but(age_unit=None)
         return date_core(core, None, study.age_unit, options), study
+
+    def _modelled(self, dated: dict[str, tuple[Core, Study]]) -> dict[str, tuple[Core, Study]]:
+        """With the ages of those that have dates. A table that several cores are given must tell them apart."""
+        wanted = {name: pair for name, pair in dated.items() if pair[1].dates is not None or pair[1].calibrate}
+        check_one_core(self.study, len(wanted))
+        reader, asked = DateReader(self.files, self.settings.seed), {}
+        for name, (core, study) in wanted.items():
+            one = self.cores[name]
+            sharing = (
+                len(self.names)
+                if "dates" not in one.entry.own and len(as_list(self.study.dates)) == 1
+                else sum(of is one.entry for _, of in self.names)
+            )
+            latitude = self._presentation(name, {}).get("location", [None])[0]
+            with self._alone(name):
+                asked[name] = reader.asked(
+                    core, study, [one.label, name], latitude, sharing > 1 and study.dates is not None
+                )
+        for name, found in (modelled(asked, self.study.out, self.execution) if asked else {}).items():
+            with self._alone(name):
+                dated[name] = with_chronology(dated[name][0], found, asked[name][0].source), dated[name][1]
+        return {name: pair for name, pair in dated.items() if name in self.cores}
 
     def _presentation(self, name: str, base: Presentation) -> Presentation:
         """A core's own choices overrule the study's, and those overrule the coordinates in its table."""
@@ -183,7 +215,7 @@ class CoreReader:
         for name, one in decided.items():
             with self._alone(name):
                 dated[name] = self._dated(self.cores[name], match_core(self.cores[name].fossils, one, named, counts))
-        for name, (core, study) in dated.items():
+        for name, (core, study) in (dated := self._modelled(dated)).items():
             among = [other for other, its in dated.values() if its.period == study.period and len(decided) > 1]
             shown = self._presentation(name, base)
             with self._alone(name):
@@ -199,12 +231,12 @@ class CoreReader:
         return ready
 
 
-def read_for_fit(study: Study, fit: xr.DataTree) -> Ready:
+def read_for_fit(study: Study, fit: xr.DataTree, execution: Execution) -> Ready:
     """The study's one core, for a finished validation, whose lumps stand."""
     data, core = fit["data"].to_dataset(), CoreEntry(Path(name_of(study.core) or "core").stem, study.core)
     named, variables, settings = taxa_in(data), list(data["variable"].values), settings_of(fit)
     settings = settings.but(seed=study.given(Fitting).get("seed", settings.seed))
-    reader = CoreReader(study.but(cores=[core], core_sheet=study.sheet), settings, Files())
+    reader = CoreReader(study.but(cores=[core], core_sheet=study.sheet), settings, Files(), execution)
     reader.read(named, "sheet")
     base = with_labels(presentation_of(fit), study, variables)
     decided = reader.sharing_enough(reader.decide(named)[1], named)

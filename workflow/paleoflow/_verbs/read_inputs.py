@@ -21,7 +21,7 @@ from paleoflow._store.data import core_group, taxa_in
 from paleoflow._store.opening import stored_run
 from paleoflow._store.presentation import Presentation
 from paleoflow._store.schema import VALIDATION
-from paleoflow._study.options import Reading, Study
+from paleoflow._study.options import Execution, Reading, Study
 from paleoflow._study.settings import Settings
 from paleoflow._tables.files import Files
 from paleoflow._tables.named_columns import POSITION_COLUMNS
@@ -119,19 +119,21 @@ class Named(NamedTuple):
     decided: dict[str, Decided]
 
 
-def read_names(study: Study, files: Files) -> Named:
+def read_names(study: Study, files: Files, execution: Execution | None = None) -> Named:
     settings = method_settings(study, study.model)
     if "model" not in settings.model_fields_set and settings.engine == "fast":
         settings = settings.but(model=STACK)
     check_members(study.member, [settings])
-    training = _training_set(reader := CoreReader(study, settings, files))
+    training = _training_set(reader := CoreReader(study, settings, files, execution))
     reader.read(training.named, "core_sheet", training)
     return Named(reader, training, *reader.decide(training.named))
 
 
-def read_inputs(study: Study, kept: KeptFit | None = None, files: Files | None = None) -> AsRead:
+def read_inputs(
+    study: Study, kept: KeptFit | None = None, files: Files | None = None, execution: Execution | None = None
+) -> AsRead:
     """Several readings can share their `files`."""
-    reader, training, namer, every = read_names(study, files or Files())
+    reader, training, namer, every = read_names(study, files or Files(), execution)
     presentation, settings = presentation_for(training, study), reader.settings
     decided = namer.with_absorbed(reader.sharing_enough(every, training.named))
     training, predictor = _lumped(training, namer.lumped(decided, training.counts), namer, settings, kept)

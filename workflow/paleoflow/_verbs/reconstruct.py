@@ -42,7 +42,7 @@ def reconstruct(options: Call) -> xr.DataTree:
     if out and not isinstance(options.run, xr.DataTree) and out.resolve() == Path(options.run).expanduser().resolve():
         cause = f"{out} holds the fit itself. Give the reconstruction a folder of its own."
         raise Error.FOLDER_UNSUITED(cause, file=out)
-    asked = Asked(*read_for_fit(options, fit), out)
+    asked = Asked(*read_for_fit(options, fit, options), out)
     is_kept = out and options.overwrite is not True and core_work(Trained(fit), "", asked).is_finished_in(out)
     notes = asked.core.notes
     notes.extend(one for one in notices_of(fit) if one.code == Note.LIMITS_ASSUMED.code)

@@ -48,7 +48,9 @@ def _presentations(tree: xr.DataTree, options: Call) -> dict[str, Presentation]:
     if (figures and not cores) or (any(options.given(Together).values()) and "" in runs):
         raise Error.RUN_UNSUITED("These choices are for the cores of infer, or for a reconstruction's figures.")
     for name, run in runs.items():
-        variables = next(list(one["variable"].values) for one in run.children.values() if "variable" in one.coords)
+        variables = next(
+            (list(one["variable"].values) for one in run.children.values() if "variable" in one.coords), []
+        )
         found[name] = with_labels(presentation_of(run), options, variables)
         if name in cores:
             found[name] = with_figures(with_others(found[name], options, name, cores), options)

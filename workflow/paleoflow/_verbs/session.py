@@ -50,13 +50,20 @@ class Workspace(NamedTuple):
 
 
 def finish_run(
-    space: Workspace, kind: str, groups: dict[str, xr.Dataset], summary: dict[str, Any], settings: Settings, **more: Any
+    space: Workspace,
+    kind: str,
+    groups: dict[str, xr.Dataset],
+    summary: dict[str, Any],
+    settings: Settings | dict[str, Any],
+    **more: Any,
 ) -> None:
     """Write the staged store, with `more` attributes, and its tables, report and summary beside it."""
     summary, staged, timings = plain(summary), space.staged, space.timings
     attributes = {"kind": kind, "format_version": FORMAT_VERSION, "versions": _versions(), "summary": summary}
-    attributes |= {"settings": settings.model_dump(exclude_none=True), "seed": settings.seed}
-    attributes |= {"method_versions": versions_of(settings), "presentation": space.presentation} | more
+    said = settings if isinstance(settings, dict) else settings.model_dump(exclude_none=True)
+    attributes |= {"settings": said, "seed": said["seed"]}
+    attributes |= {"method_versions": versions_of(settings) if isinstance(settings, Settings) else {}}
+    attributes |= {"presentation": space.presentation} | more
     # As JSON text, so that the tree can be saved as netCDF.
     attributes = {key: json.dumps(value) if isinstance(value, dict) else value for key, value in attributes.items()}
     with timings.stage("store"):

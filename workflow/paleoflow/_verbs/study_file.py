@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomlkit
 import xarray as xr
 
@@ -25,7 +26,7 @@ from paleoflow._verbs.copies import copy_of, keep_copies
 from paleoflow._verbs.cores import CoreEntry, entries
 from paleoflow._verbs.help import help_of
 
-RECORDED = ("infer", "validate", "reconstruct", "compare", "sweep")
+RECORDED = ("chronology", "infer", "validate", "reconstruct", "compare", "sweep")
 FILES = [name for name, option in OPTIONS.items() if option.form.kind is PathLike]
 _NOT_KEPT = ("overwrite", "client", "progress", "events")
 _HEAD = """A paleoflow study. To do what it says:  paleoflow run {name}
@@ -48,10 +49,12 @@ def _as_toml(key: str, value: Any, path_of: Callable[[object], str | None]) -> A
         each = {name: {key: _as_toml(key, one, path_of) for key, one in own.items()} for name, own in value.items()}
         return None if any(one is None for own in each.values() for one in own.values()) else each
     if is_mapping(value) and not isinstance(value, xr.DataTree):
-        if list(value) == [""]:  # the value of the only variable
+        if list(value) == [""]:  # the value of the only variable or core
             return value[""]
         entries = ((name, "" if one is None and key == "matches" else one) for name, one in value.items())
         return {str(name): _as_toml("", one, path_of) for name, one in entries if one is not None}
+    if key == "depths" and isinstance(value, list | tuple | range | np.ndarray):
+        return np.array(value, float).ravel().tolist()
     if key not in FILES or (key == "config" and not Path(value).is_file()):  # a shipped config has only a name
         return plain(value)
     if isinstance(value, list | tuple):
@@ -82,7 +85,7 @@ def _is_unset(key: str, value: Any) -> bool:
 def _text(command: str, study: Study, path_of: Callable[[object], str | None], out: str) -> str:
     given = {key: one for key, one in study.given(Study).items() if key != "cores" and not _is_unset(key, one)}
     cores = [{"name": one.name, "file": one.file} | one.own for one in entries(study.cores)]
-    for key in ("ages", "levels") if cores and not {"core_column", "fossil_rows"} & set(given) else ():
+    for key in ("ages", "levels", "dates") if cores and not {"core_column", "fossil_rows"} & set(given) else ():
         if len(each := as_list(given.get(key))) == len(cores):
             cores = [
                 core if one is None else {**core, key: core.get(key, one)}
@@ -136,7 +139,7 @@ def _located(key: str, value: Any, path: Path) -> Any:
     """With the paths of files taken from the folder of the study at `path`."""
     if key == "variant" and isinstance(value, dict) and all(isinstance(own, dict) for own in value.values()):
         return {name: {key: _located(key, one, path) for key, one in own.items()} for name, own in value.items()}
-    if key not in FILES or isinstance(value, dict) or value == "none":
+    if key not in FILES or isinstance(value, dict) or value == "none" or (key == "depths" and isinstance(value, list)):
         return value
     if isinstance(value, list):
         return [_located(key, one, path) for one in value]

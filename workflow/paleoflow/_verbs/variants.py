@@ -87,7 +87,10 @@ class Variant(NamedTuple):
 def read_variants(study: Study, main: AsRead, files: Files) -> dict[str, Variant]:
     each, found = spelled_out(study.variant, main.predictor.settings.model), {}
     _check_names(list(each))
+    settings = main.predictor.settings
     for name, own in each.items():
+        if own == {"model": settings.model} and not study.given(Modelling).keys() & set(OF_A_METHOD) - {"model"}:
+            continue  # it is the main result itself, for as long as the study has this method
         with in_variant(name):
             inputs = read_inputs(varied(study, own), kept_in(study.out, f"{VARIANTS}/{name}/"), files)
         found[name] = Variant(own, inputs)

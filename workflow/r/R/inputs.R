@@ -1,7 +1,7 @@
 # From R's values to what the program takes.
 
 RECORD <- "training-set.json" # beside the taxa, it gives a run their credit, units and limits
-OPTIONS_WITH_TABLES <- c("ages", "levels", "matches", "synonyms", "tree")
+OPTIONS_WITH_TABLES <- c("ages", "dates", "depths", "levels", "matches", "synonyms", "tree")
 
 is_path <- function(x) is.character(x) && is.null(dim(x))
 
@@ -161,7 +161,7 @@ as_options <- function(options, keep = NULL) {
       with_names_kept(value)
     } else if (is_table(value)) {
       keep(value, name)
-    } else if (is.list(value) && name %in% c("ages", "levels")) {
+    } else if (is.list(value) && name %in% c("ages", "dates", "levels")) {
       if (!is.null(names(value))) fail("bad-setting", "Give `", name, "` without names, in the order of the cores.")
       lapply(value, function(one) if (is.null(one)) "none" else keep(one, name))
     } else {

@@ -20,6 +20,10 @@ print.paleoflow_core <- function(x, ...) {
   invisible(x)
 }
 
+print.paleoflow_chronology <- print.paleoflow_core
+
+as.data.frame.paleoflow_chronology <- function(x, ...) x$ages
+
 print.paleoflow_inference <- function(x, ...) {
   say(c(warning_lines(x), warning_lines(x$validation), x$lines))
   for (name in names(x$cores)) {

@@ -67,7 +67,7 @@ as_run <- function(answer, scratch, files, folder) {
     lapply(answer$tables, as_table),
     lapply(answer[intersect(c("summary", "labels", "timeline"), names(answer))], simplified)
   )
-  if (answer$kind %in% c("validation", "reconstruction")) {
+  if (answer$kind %in% c("validation", "reconstruction", "chronology")) {
     run$verdicts <- from_records(answer$verdicts, c("name", "grade", "text", "next_step"))
     run$stamp <- stamp_of(folder)
   }
@@ -77,7 +77,7 @@ as_run <- function(answer, scratch, files, folder) {
     run$validation <- within(answer$validation, "validation")
     run$cores <- lapply(Map(within, answer$cores, names(answer$cores)), `[[<-`, "fit", run$validation)
   }
-  kinds <- c(validation = "fit", reconstruction = "core", inference = "inference", study = "study")
+  kinds <- c(validation = "fit", reconstruction = "core", inference = "inference", study = "study", chronology = "chronology")
   if (!answer$kind %in% names(kinds)) {
     fail("run-unsuited", folder, " holds a ", answer$kind, ". Read its table there, or open one of the runs within.")
   }

@@ -59,6 +59,12 @@ reconstruct <- function(fit, core, ..., out = NULL, progress = interactive()) {
   result
 }
 
+chronology <- function(dates, ..., out = NULL, progress = interactive()) {
+  options <- list(...)
+  if (is.numeric(options$depths)) options$depths <- as.list(options$depths)
+  call_with_tables("chronology", function(keep) list(keep(dates, "dates")), options, out, progress)
+}
+
 run_study <- function(study, ..., progress = interactive()) {
   path <- if (is_path(study)) absolute(study) else study$folder
   call_program("run", list(path), as_options(list(...)), progress = progress)

@@ -1,6 +1,7 @@
 """The requests that change a study. Each change is checked before it is saved."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,14 +15,14 @@ from paleoflow._app.pages.home import back, desk
 from paleoflow._app.tables import slots
 from paleoflow._app.uploads import ROLES_OF_FILES, add_cores, give_file
 from paleoflow._app.view import View, lacking
-from paleoflow._notices import Notice, listed
+from paleoflow._notices import Notice, PaleoflowError, listed
 from paleoflow._store.runs import settings_of
 from paleoflow._store.schema import VALIDATION
 from paleoflow._study.options import Reading, Study
 
 pages = Blueprint("study", __name__)
 # These may need a further change before the study can be read again.
-_IN_STEPS = (*Reading.model_fields, "core_sheet", "core_column", "age_unit", "variable", "model")
+_IN_STEPS = (*Reading.model_fields, "core_sheet", "core_column", "age_unit", "variable", "model", "curve")
 
 
 def _fault(view: View, study: Study, with_variants: bool) -> tuple[Notice | None, dict[str, Notice]]:
@@ -33,8 +34,11 @@ def _fault(view: View, study: Study, with_variants: bool) -> tuple[Notice | None
 
 def _check(view: View, before: scopes.Values, after: scopes.Values, is_whole: bool) -> None:
     """A study that was unsound already can change in any way that brings no fault of its own."""
-    new = view.folder.study_of(after)
-    slots(new)
+    try:
+        slots(new := view.folder.study_of(after))
+    except PaleoflowError as error:  # of a control, and not of the file
+        text = re.sub(r"'(\w+)' cannot be", r"`\1` cannot be", str(error).removeprefix(f"{view.folder.file}: "))
+        raise replace(error.notice, text=text).as_error() from None
     if not is_whole:
         return
     fault, refused = _fault(view, new, with_variants := before.get("variant") != after.get("variant"))

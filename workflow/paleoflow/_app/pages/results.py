@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 from flask import Blueprint, abort, request, send_file
 
+from paleoflow._analyses.analysis import Plot
 from paleoflow._analyses.core.periods import period_lines
 from paleoflow._analyses.showing import (
     analyses_of,
@@ -55,6 +56,10 @@ def _core(view: View) -> tuple[str, xr.DataTree] | None:
         return None
     name = request.args.get("core") if request.args.get("core") in results.cores else results.cores[0]
     return str(name), results.core(str(name), view.read.value)
+
+
+def _saved_as(view: View, name: str) -> str:
+    return folder_name(name, "core") + " (out of date)" * bool(view.outdated)
 
 
 def _version(view: View, tree: xr.DataTree) -> str:
@@ -143,6 +148,12 @@ def compared(key: str) -> str:
     )
 
 
+def figure_file(tree: xr.DataTree, plot: Plot, kind: str, name: str) -> Any:
+    with _DRAWING:
+        data = one_figure(tree, plot, kind, is_preview="save" not in request.args)
+    return send_file(io.BytesIO(data), _KINDS[kind], "save" in request.args, f"{name}.{kind}")
+
+
 @pages.get("/figure/<name>.<kind>")
 def figure(key: str, name: str, kind: str) -> Any:
     view = View(key)
@@ -156,11 +167,7 @@ def figure(key: str, name: str, kind: str) -> Any:
         plot = plots_of(tree).get(name)
     if kind not in _KINDS or plot is None:
         abort(404)
-    with _DRAWING:
-        data = one_figure(tree, plot, kind, is_preview="save" not in request.args)
-    return send_file(
-        io.BytesIO(data), _KINDS[kind], "save" in request.args, f"{folder_name(core, 'core')} {name}.{kind}"
-    )
+    return figure_file(tree, plot, kind, f"{_saved_as(view, core)} {name}")
 
 
 def _still_in(view: View, results: Results) -> list[str]:
@@ -189,20 +196,22 @@ def exported(key: str, kind: str) -> Any:
         name = request.args.get("table", "reconstruction")
         if (rows := {table.name: rows for table, rows in tables_of(tree).items()}.get(name)) is None:
             abort(404)
-        return send_file(io.BytesIO(for_excel(rows)), "text/csv", True, f"{folder_name(core, 'core')} {name}.csv")
+        return send_file(io.BytesIO(for_excel(rows)), "text/csv", True, f"{_saved_as(view, core)} {name}.csv")
     if kind not in EXPORTS:
         abort(404)
     if kind == "xlsx":
         core, tree = view.folder.path.name, results.whole(view.read.value, kept)
     with TemporaryDirectory() as scratch:
-        export(tree, path := Path(scratch, f"{folder_name(core, 'core')}.{kind}"))
+        export(tree, path := Path(scratch, f"{_saved_as(view, core)}.{kind}"))
         return send_file(io.BytesIO(path.read_bytes()), "application/octet-stream", True, path.name)
 
 
 @pages.get("/report")
 def report(key: str) -> Any:
     """A study may come from anyone, so its page gets no part of the app's rights."""
-    results = View(key).results.value or abort(404)
-    response = send_file(results.path / "report.html", as_attachment="save" in request.args)
+    results = (view := View(key)).results.value or abort(404)
+    response = send_file(
+        results.path / "report.html", None, "save" in request.args, f"{_saved_as(view, 'report')}.html"
+    )
     response.headers["Content-Security-Policy"] = "sandbox"
     return response

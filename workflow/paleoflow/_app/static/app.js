@@ -7,7 +7,7 @@ const toast = document.getElementById("toast");
 let queue = Promise.resolve(), pending = 0, timer;
 
 function say(text, isFault = true) {
-  toast.classList.toggle("plain", !isFault);
+  toast.classList.toggle("said", !isFault);
   toast.firstChild.textContent = text;
   toast.hidden = !text;
 }

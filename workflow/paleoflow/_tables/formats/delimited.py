@@ -26,6 +26,8 @@ def _reader(lines: Iterable[str], delimiter: str) -> Any:
 def _sniff(lines: list[str]) -> str:
     """The separator that splits the most lines, and splits them alike."""
     sample = [line[:100_000] for line in lines[:_SNIFFED_LINES] if line.strip()]
+    if any(",\t" in line for line in sample) and not any(re.search(r"[^,\t]\t+\S", line) for line in sample):
+        return ","  # the tabs only line the columns up, as in Bacon's files
     scores = {}
     for delimiter in _DELIMITERS:
         try:

@@ -76,11 +76,11 @@ def _remarks(column: dict[str, Any]) -> tuple[str, ...]:
     return (*units, RECONSTRUCTED) if inferred and not is_position else units
 
 
-def read_lipd(data: bytes, source: str, wanted: str | None, setting: str | None) -> Sheet:
-    """A measurement table of the palaeo data. What the file marks as missing is a blank."""
+def read_lipd(data: bytes, source: str, wanted: str | None, setting: str | None, kind: str = "paleo") -> Sheet:
+    """A measurement table of the palaeo data, or of the chronology. What the file marks as missing is a blank."""
     with opened(data, source) as file:
-        parts = each(file.metadata, "paleoData")
-        tables = [table for part in parts for table in each(part, "measurementTable", "paleoMeasurementTable")]
+        parts = each(file.metadata, f"{kind}Data")
+        tables = [table for part in parts for table in each(part, "measurementTable", f"{kind}MeasurementTable")]
         table = _choose(tables, source, wanted, setting)
         single = [(int(each(one, "number")[0]), one) for one in table["columns"] if len(each(one, "number")) == 1]
         numbers, columns = zip(*sorted(single, key=lambda pair: pair[0]), strict=True)
@@ -94,3 +94,9 @@ def read_lipd(data: bytes, source: str, wanted: str | None, setting: str | None)
         return row_of(source, row, header[column], table["filename"])
 
     return build_sheet(source, [header, *rows[rows[:1] == [header] :]], place, remarks=remarks)
+
+
+def location_in(data: bytes, source: str) -> list[float] | None:
+    with opened(data, source) as file:
+        point = file.metadata.get("geo", {}).get("geometry", {}).get("coordinates", [])[:2]
+    return point[::-1] if len(point) == 2 and all(isinstance(one, int | float) for one in point) else None

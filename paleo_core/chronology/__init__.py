@@ -1,0 +1,1 @@
+"""From dates to ages: calibration, and an age-depth model. docs/dates.md describes both."""

@@ -1,0 +1,1 @@
+"""Tables of dates, as people keep them."""
