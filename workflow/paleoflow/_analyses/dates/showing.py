@@ -11,6 +11,7 @@ from paleoflow._analyses.analysis import Analysis, Found, ResultTable, TextTable
 from paleoflow._analyses.dates.figure import age_depth
 from paleoflow._analyses.dates.model import MOST_RHAT, Chronology
 from paleoflow._analyses.verdict import BAD, DOUBTFUL, GOOD, Verdict, worst
+from paleoflow._analyses.words import rounded
 from paleoflow._inputs.dates import AS_DEPTH
 from paleoflow._notices import counted, listed
 from paleoflow._store.data import labels
@@ -71,7 +72,7 @@ def _learned(found: Summary) -> Iterator[str]:
     unit = found["depth_unit"]
     yield (
         f"The rate of accumulation varies by a factor of about {found['rate_factor']:.1f} (one sd), "
-        f"and keeps alike over about {found['memory']:.2g} {unit or 'units of depth'}."
+        f"and keeps alike over about {rounded(found['memory'])} {unit or 'units of depth'}."
     )
     if found["scatter"] is not None:
         yield f"The radiocarbon dates scatter by about {found['scatter']:.0f} years more than their stated errors."
