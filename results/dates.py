@@ -33,13 +33,13 @@ def seconds_of(*arguments):
 
 
 @measurement(*MODEL)
-def dates_peers(bench):
+def peers(bench):
     folder, rows = bench.data / "dates", []
-    inputs, peers, timing = (pd.read_csv(folder / f"peers{name}.csv") for name in ("_inputs", "", "_timing"))
+    inputs, medians, timing = (pd.read_csv(folder / f"peers{name}.csv") for name in ("_inputs", "", "_timing"))
     rice = pd.read_csv(folder / "calibrated.csv").query("program == 'rice' and age < 20_000")
     each = ((as_f14c(one.age - one.delta_r, np.hypot(one.error, one.delta_r_error)), one) for one in rice.itertuples())
     gaps = [calibrate(*date, load_curve(Curve(one.curve))).quantiles([0.5])[0] - one.median for date, one in each]
-    for core, theirs in peers.query("seed == 1").groupby("core"):
+    for core, theirs in medians.query("seed == 1").groupby("core"):
         inputs[inputs["core"] == core].to_csv(path := bench.work / f"{core}.csv", index=False)
         depths = theirs["depth"].unique()
         ours, again = (paleoflow.chronology(path, depths=depths, seed=seed)["age_model"] for seed in (1, 2))
@@ -76,7 +76,7 @@ def _score(ages, extra, date, rng):
 
 
 @measurement(*MODEL)
-def dates_held_out(bench):
+def held_out(bench):
     """One interior date at a time. One short chain serves for each."""
     whole, rng, scores = read_dates(load(bench.data / NEIGHBOURS, ""), Reading(), None), np.random.default_rng(0), []
     for core in whole.cores:
@@ -115,7 +115,7 @@ def dates_held_out(bench):
 
 
 @measurement(*MODEL)
-def dates_many(bench):
+def many(bench):
     seconds = seconds_of(bench.data / NEIGHBOURS, "--out", out := bench.work / "ages of many")[0]
     each = json.loads((out / "summary.json").read_bytes())["chronology"].values()
     row = [

@@ -135,6 +135,9 @@ def test_one_file_serves_as_taxa_and_climate(user, second):
         user.give(key, name, table)
     user.post("change", key="variable", how="add", value="T")
     assert "38 sites, 14 taxa" in user.see("run") and "notice error" not in user.see("data")
+    if second == "both.csv":
+        user.give("taxa", second, both[1:])
+        assert "37 sites, 14 taxa" in user.see("run")
 
 
 def test_a_core_of_other_names_gets_its_matches_and_takes_synonyms(filled):
@@ -252,6 +255,9 @@ def test_results_stay_through_a_stopped_update_and_another_method(filled, client
     sheet = pd.read_excel(io.BytesIO(filled.ask("export.xlsx").data), "counts")
     assert len(sheet) == len(CORE) and "Birch" in sheet and filled.ask("export.nc?core=bog").status_code == 400
     filled.post("change", key="model", value="mat")
+    assert filled.values["variant"] == {"WA": {"model": "wa"}}
+    for model in ("wa", "mat"):  # passing through a method does not lose its variant
+        filled.post("change", key="model", value=model)
     assert filled.values["variant"] == {"WA": {"model": "wa"}}
     monkeypatch.setattr(filelock.FileLock, "acquire", no_locks)
     filled.post("start")

@@ -10,7 +10,18 @@ import paleoflow
 from app_user import CLIMATE, CORE, TAXA
 from paleoflow._store.opening import stored_run
 
-PAGES = ["data", "names", "sites", "run", "results", "figures?figure=stratigraphy", "variants", "cores", "exports"]
+PAGES = [
+    "data",
+    "names",
+    "sites",
+    "dates",
+    "run",
+    "results",
+    "figures?figure=stratigraphy",
+    "variants",
+    "cores",
+    "exports",
+]
 TEXTS = ["", "0-500", "600 to 900 cal BP", "9000:9900", "3", "-1", "0,5", "90x60", "T>-1", "site 5", "Betula", "Betla"]
 TEXTS += ["taxon 3; taxon 4", "validation", "../x", '"<b>=1', "60,10", "Lough Dan 2019/20"]
 FILES = {

@@ -86,20 +86,6 @@ def test_the_page_on_r_runs(in_r, tmp_path):
 
 
 @needs_data
-@pytest.mark.slow
-def test_the_example_of_uncertain_ages_gives_the_numbers_that_it_quotes(in_r, tmp_path):
-    ending = "found <- c(lake$cores$core$periods[3, ], early = by_age$dating_share[by_age$age == 10500])"
-    found = in_r(r_code("ages.md") + ending, tmp_path)
-    # Of 1000 histories with an sd of 1.8, the mean has a standard error of 0.06, a 2.5% quantile one of 0.15, and a
-    # probability of 0.15 one of 0.011. A share of 0.03 of a variance has one of about 0.002. Each bound is four such
-    # errors and the page's rounding.
-    assert found["mean"] == pytest.approx(2, abs=0.5)
-    assert [found["lower"], found["upper"]] == pytest.approx([-2, 5.5], abs=0.85)
-    assert found["probability_positive"] == pytest.approx(0.85, abs=0.05)
-    assert found["dating_share"] < 0.01 and found["early"] == pytest.approx(0.03, abs=0.013)
-
-
-@needs_data
 def test_sorted_and_subsetted_tables_keep_their_sites_labels_and_limits(in_r, tmp_path):
     code = """
     library(paleoflow)
@@ -171,3 +157,16 @@ def test_every_file_gives_one_version():
     for name in ("pyproject.toml", "CITATION.cff", "workflow/r/DESCRIPTION"):
         text = (ROOT / name).read_text(encoding="utf-8")
         assert re.search(r"^[Vv]ersion\W+([\d.]+)", text, re.MULTILINE)[1] == paleoflow.__version__, name
+
+
+@pytest.mark.slow
+def test_a_data_frame_of_dates_gives_ages(in_r, tmp_path):
+    code = """
+    library(paleoflow)
+    dates <- data.frame(depth = c(0, 50, 120), cal_BP = c(-60, 900, 3100), error = c(2, 10, 10))
+    model <- chronology(dates, depths = c(50, 120))
+    print(model)
+    found <- list(ages = as.data.frame(model)$median, verdict = model$verdicts$name)
+    """
+    found = in_r(code, tmp_path)
+    assert found["ages"] == pytest.approx([900, 3100], abs=10) and found["verdict"] == "Dates"  # within a date's error

@@ -89,6 +89,8 @@ def test_a_faulty_one_is_named_before_any_work(variant, fault, tmp_path):
     ("typed", "ends"),
     [
         ("0-250", (0, 250)),
+        ("100-140 years", (100, 140)),
+        (["0-250", "250:0"], (0, 250)),
         ("-50–300", (-50, 300)),
         ("460 to 500 cal BP", (460, 500)),
         ("0.2-0.7 cal. kyr B.P.", (200, 700)),
@@ -116,3 +118,14 @@ def test_an_undated_core_stays_under_a_period_and_in_the_overlay(client):
     assert [len(panel.lines) for panel in paleoflow.plots.overlay(run).axes] == [1, 1, 1]
     on_depth = paleoflow.infer(*TABLES[:2], cores, **OPTIONS, axis="depth", client=client)
     assert [len(panel.lines) for panel in paleoflow.plots.overlay(on_depth).axes] == [2, 1]
+
+
+def test_a_period_in_ka_costs_a_core_without_a_unit_only_that_period():
+    cores = {"lake": CORE, "bog": CORE.rename(columns={"age (yr BP)": "age"})}
+    study = paleoflow.prepare(*TABLES[:2], cores, variable="T", period=["0-500", "0.6-1 ka"])
+    assert [len(one["periods"]) for one in study.summary["cores"].values()] == [2, 1]
+
+
+def test_a_taxon_outside_one_sum_only_is_named():
+    study = paleoflow.prepare(*TABLES, variable="T", matches={"taxon 5": "(outside the sum)"})
+    assert [one.remedies for one in study.notices if one.code == "sums-differ"] == [({"ignore": ["taxon 5"]},)]

@@ -176,6 +176,8 @@ def core_dates(
         raise Error.DATES_UNCLEAR("its depths are negative. Give them as they grow downwards.", table.source, [])
     latitude = table.latitudes.get(core) if latitude is None else latitude
     curves = curves_for(dates, given, latitude, table.hinted)
+    if not any(one.error > 0 for one in table.cores[core]):
+        raise Error.DATES_UNCLEAR("no date has an error. Head their column 'error'.", table.source, [])
     dates = [_with_error(date, curve, notes) for date, curve in zip(dates, curves, strict=True)]
     _check(dates, table.source, hiatuses)
     distinct = list(dict.fromkeys(one for one in curves if one.first != CALENDAR))

@@ -21,7 +21,7 @@ from paleoflow._inputs.core import Core
 from paleoflow._inputs.dates import AS_DEPTH, CoreDates, check_named, core_dates
 from paleoflow._inputs.dating import compare_ages
 from paleoflow._inputs.depths import check_depths, in_unit
-from paleoflow._notices import Notice, PaleoflowError, Place, about, listed
+from paleoflow._notices import Notice, PaleoflowError, Place, about, emit, listed
 from paleoflow._sets.curves import load_curve
 from paleoflow._study.options import OF_DATES, Dating, Execution, Study
 from paleoflow._tables.ages import BP, RADIOCARBON, Position, as_depths, in_years_bp
@@ -144,12 +144,10 @@ def modelled(asked: dict[str, tuple[CoreDates, Array]], out: Out, execution: Exe
         folder = reachable(Path(scratch).expanduser().resolve()) / PRIVATE / "dates"
         if left := {dates.digest(): dates for dates, _ in asked.values() if not draws_file(dates, folder).exists()}:
             folder.mkdir(parents=True, exist_ok=True)
-            timings = Timings("dates")
-            run_plans(
-                stack.enter_context(connect(execution)),
-                [(model_plan(one, folder), timings) for one in left.values()],
-                folder,
-            )
+            client, timings = stack.enter_context(connect(execution)), Timings("dates")
+            emit("start", run=timings.run)
+            run_plans(client, [(model_plan(one, folder), timings) for one in left.values()], folder)
+            emit("finish", run=timings.run)
         return {
             name: chronology_of(dates, load(draws_file(dates, folder)), depths, _MODELS)
             for name, (dates, depths) in asked.items()
