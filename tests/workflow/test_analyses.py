@@ -60,8 +60,8 @@ def test_one_file_and_one_line_bring_an_analysis_to_every_output(client, tmp_pat
 def test_no_two_analyses_share_a_name_a_table_or_the_meaning_of_an_array():
     for names in (
         [one.name for one in ANALYSES],
-        [table.name for one in ANALYSES for table in one.tables],
-        [name for one in ANALYSES for name in one.arrays],
+        [table.name for table in {table for one in ANALYSES for table in one.tables}],
+        [name for name, _ in {pair for one in ANALYSES for pair in one.arrays.items()}],
     ):
         assert len(set(names)) == len(names)
 

@@ -48,6 +48,12 @@ def read(source, latitude=None, **given):
         "position,ages,ageSds,calCurves\n80,17730,70,intcal13\n40.5,1410,40,intcal20",
         "depth,14C age (ka BP),error (ka)\n40.5,1.41,0.04\n80,17.73,0.07",
         "depth,14C age,±,δ13C\n40.5,1410,40,-27.1\n80,17730,70,-28",
+        (
+            "depth,Measured 14C age,Conventional 14C age\n40.5,1200 +/- 40 BP,1410 "
+            "+/- 40 BP\n80,17700 +/- 70 BP,17730 +/- 70 BP"
+        ),
+        "Name,Type,Date,Uncertainty,z\nA,R_Date,1410,40,40.5\nB,R_Date,17730,70,80\nC,R_Date,failed,,90",
+        "Tiefe (cm);14C-Alter (BP);Fehler;Material\n40,5;1410;40;hazelnut shell\n80;17730;70;Holz\nTotal;19140;110;",
         "depth,pMC,pMC error\n40.5,83.9016,0.41778\n80,11.00145,0.095867",
         "depth,F14C,sd\n40.5,0.839016,0.0041778\n80,0.1100145,0.00095867",
     ],
@@ -75,6 +81,10 @@ def test_kinds_of_date_mix_and_rejected_ones_stay_out():
         ("depth,14C age,error\n1,100.35,0.3\n9,900,30", {}, "dates-unclear: pMC"),
         ("core depth,composite depth,14C age,error\n1,1,500,30\n9,209,900,30", {}, "dates-unclear: depth_column"),
         ("depth,14C age,error\n1,5OO,30\n9,900,30", {}, "bad-value: line 2"),
+        ("depth,210Pb age (years),SE\n1,3,1\n5,20,2", {}, "dates-unclear: top"),
+        ("depth,type,age,error\n5,Pb-210,20,2\n50,14C,900,30", {"top": "2015"}, "dates-unclear: 1950"),
+        ("depth (cmbsf),14C age,error\n1,900,30\n9,1900,30", {}, "dates-unclear: marine"),
+        ("lab,depth,material,age,error\nA-100,1,moss,900,30\nVedde Ash,9,,12121,57", {}, "dates-unclear: 'Vedde Ash'"),
         ("depth,14C age\n1,500\n9,900", {}, "dates-unclear: 'error'"),
         ("depth,14C age,error\n1,500,30", {}, "too-few-dates"),
         ("depth,14C age,error\n1,500,30\n9,900,30", {"hiatus": 20}, "bad-setting: 20"),
@@ -83,6 +93,14 @@ def test_kinds_of_date_mix_and_rejected_ones_stay_out():
 def test_what_is_unclear_is_refused(text, given, fault):
     with refused(fault):
         read(text, **given)
+
+
+def test_ages_before_coring_years_bc_and_wood_among_shells():
+    assert list(read("depth,210Pb age (years),SE\n1,3,1\n5,20,2", top="2015")["age"]) == [-65, -62, -45]
+    assert list(read("depth,Age (cal AD/BC),error\n1,AD 1500,10\n50,800 BC,20")["age"]) == [450, 2749]
+    assert read("Type,Date,Uncertainty,z\nC_Date,1104,1,5\nR_Date,3100,30,50")["age"][0] == 846
+    table = read("depth,material,14C age,error\n1,leaf,1000,30\n9,shell,3500,30", curve="marine20", delta_r="120,40")
+    assert (list(table["curve"]), list(table["offset"])) == (["IntCal20", "Marine20"], [0, 120])
 
 
 def test_a_date_is_left_out_by_its_own_name_alone():

@@ -14,7 +14,11 @@ TITLES = {NORTH: "IntCal20", MARINE: "Marine20", SOUTH: "SHCal20"}
 # As Bacon and Bchron write them. An earlier atmospheric curve gives way to today's.
 _WRITTEN = {"0": CALENDAR, "normal": CALENDAR, "none": CALENDAR, "1": NORTH, "2": MARINE, "3": SOUTH}
 _WRITTEN |= {"intcal": NORTH, "intcal09": NORTH, "intcal13": NORTH, "shcal": SOUTH, "shcal13": SOUTH, "marine": MARINE}
-_OF_THE_SEA = r"marine|foram|shell|mollus|bivalv|coral|plankt|benthic|ruber|globi|globo|bulloides|pachyderma|sacculifer"
+_OF_THE_SEA = (
+    r"marine|foram|(?<!nut)(?<!nut "
+    r")shell|mollus|bivalv|coral|plankt|benthic|ruber|globi|globo|bulloides|pachyderma|sacculifer"
+)
+_OF_THE_LAND = r"terrestrial|\b(lea(f|ves)|wood|twigs?|charcoal|peat|seeds?|needles?|moss|bark|pollen)\b|nut ?shell"
 _TROPICS = -15, 5  # the latitudes between which the hemispheres' air mixes
 
 
@@ -33,6 +37,10 @@ class Curve(NamedTuple):
         return TITLES.get(self.first, self.first) + (
             f" with {self.share:.0%} {TITLES[self.second]}" if self.share else ""
         )
+
+
+def seems_marine(date: Date) -> bool:
+    return bool(re.search(_OF_THE_SEA, date.words))
 
 
 def curve_named(text: str) -> Curve | None:
@@ -77,10 +85,11 @@ def _unasked(date: Date, latitude: float | None, hinted: str) -> Curve:
             f"it is not clear whether the age of '{date.name}' is calibrated. If the ages are radiocarbon ages, give "
         )
         cause += (
-            "their `curve`. If they are calendar years, give `curve=calendar`. If they differ, add a column 'type'."
+            "their `curve`. If they are calendar years, give `curve=calendar`. If they "
+            "differ, say 14C or calendar in a column 'type'."
         )
         raise Error.DATES_UNCLEAR(cause, date.place, [{"curve": name} for name in (*TITLES, CALENDAR)])
-    of_sea = re.search(_OF_THE_SEA, date.words) or date.offsets.get("delta_r", [0])[0] or hinted.startswith("marine")
+    of_sea = seems_marine(date) or date.offsets.get("delta_r", [0])[0] or hinted.startswith("marine")
     if date.curve or of_sea or (hinted and latitude is None):
         why = f"names the curve '{date.curve}'" if date.curve else "may be marine" if of_sea else "may be southern"
         cause = (
@@ -109,6 +118,10 @@ def curves_for(dates: list[Date], given: Dating, latitude: float | None, hinted:
             curve = (asked if is_overruled else own or asked) or _unasked(
                 date._replace(words="") if date.left_out else date, latitude, hinted
             )
+        if (
+            curve.sea and not (own and own.sea) and re.search(_OF_THE_LAND, date.words)
+        ):  # the setting was for the others
+            curve = _unasked(date._replace(words="", offsets={}, curve="", scale="radiocarbon"), latitude, "")
         found.append(curve._replace(zone=given.bomb_zone or _zone(curve, latitude)))
     return found
 

@@ -14,7 +14,7 @@ from paleo_core.chronology.layout import Dated
 from paleo_core.chronology.radiocarbon import as_age, as_f14c, calibrate
 from paleo_core.model import Array
 from paleoflow._codes import Doubt, Error, Note
-from paleoflow._inputs.curves import CALENDAR, Curve, curves_for, offset_of
+from paleoflow._inputs.curves import CALENDAR, Curve, curves_for, offset_of, seems_marine
 from paleoflow._notices import Notice, Place, listed
 from paleoflow._study.options import Dating
 from paleoflow._tables.dates.rows import Date
@@ -113,6 +113,17 @@ def _chosen(table: DateTable, core: str, given: Dating, slumps: Array) -> list[D
     return [date._replace(left_out=why(date)) for date in dates if not math.isnan(date.depth)]
 
 
+def _from_1950(dates: list[Date]) -> list[Date]:
+    """Ages that count from the year of coring are calendar ages, once that year is known."""
+    top = next((one for one in dates if one.is_top and not (one.is_before_coring or one.left_out)), None)
+    for date in (one for one in dates if one.is_before_coring and top is None):
+        cause = "these ages seem to count from the year of coring. Give that as `top`, or add 'BP' to their heading."
+        raise Error.DATES_UNCLEAR(cause, date.place, [{"top": None}])
+    return [
+        one._replace(age=one.age + top.age, scale=CALENDAR) if one.is_before_coring and top else one for one in dates
+    ]
+
+
 def _with_error(date: Date, curve: Curve, notes: list[Notice]) -> Date:
     if curve.first != CALENDAR and 0 < date.error < 3 and 0 < date.age < 200 and not date.left_out:
         cause = (
@@ -172,6 +183,7 @@ def core_dates(
 ) -> CoreDates:
     slumps, hiatuses, notes = _slumps(given), np.unique(given.hiatus), list(table.notes)
     dates = sorted([*_chosen(table, core, given, slumps), *_top(given, table.source)], key=lambda one: one.depth)
+    dates = _from_1950(dates)
     if all(one.depth <= 0 for one in dates):
         raise Error.DATES_UNCLEAR("its depths are negative. Give them as they grow downwards.", table.source, [])
     latitude = table.latitudes.get(core) if latitude is None else latitude
@@ -226,6 +238,14 @@ def core_dates(
                 table.source,
             )
         )
+    each_one = zip(dates, curves, offsets, strict=True)
+    if seeming := [
+        one.name
+        for one, curve, offset in each_one
+        if seems_marine(one) and curve in distinct and not (curve.sea or offset[0] > 250 or one.left_out)
+    ]:
+        text = f"{listed(seeming, 4)} may be marine, or from hard water, but have no such curve or reservoir age."
+        notes.append(Doubt.NO_DELTA_R(text, table.source, [{"curve": None}]))
     is_sure = np.array([one.is_top and own == sampler.CALENDAR for one, own in zip(dates, kind, strict=True)])
     youngest = float((value - 3 * error)[kind == sampler.CALENDAR].min(initial=_YOUNGEST))
     depth = rows["depth"].to_numpy()

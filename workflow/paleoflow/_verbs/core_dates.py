@@ -67,6 +67,7 @@ def _of_samples(core: Core) -> tuple[DateTable, Array]:
     own = core.positions.get("age")
     if own is None or np.isnan(own.values).any() or not (own.unit or RADIOCARBON).startswith(RADIOCARBON):
         cause = "`calibrate` needs an age in radiocarbon years for every sample."
+        cause += f" The core's age is '{own.label}'. `age_column` names another." if own else ""
         raise Error.AGE_UNIT(cause, core.source, [{"calibrate": False}])
     years = in_years_bp(own.values, (own.unit or BP).removeprefix(RADIOCARBON))
     knots = np.linspace(years.min(), years.max(), int(np.clip(np.ptp(years) / _LEAST_YEARS_APART + 1, 2, _MOST_KNOTS)))

@@ -133,7 +133,7 @@ def _lines(run: xr.DataTree) -> list[str]:
     if len(each) > 1:
         return [f"Age models for {len(each)} cores, from {sum(one['dates'] for one in each.values())} dates."]
     [found] = each.values()
-    (young, old), width = found["span"], found["half_width"]
+    (young, old), width = map(round, found["span"]), found["half_width"]
     headline = f"The core spans {young:,.0f} to {old:,.0f} cal yr BP, by {found['dates']} dates."
     return [
         headline.replace("-", "−"),

@@ -12,13 +12,14 @@ from paleoflow._tables.names import finder
 from paleoflow._tables.sheet import BLANK, NUMBER, TEXT, Sheet
 from paleoflow._tables.vocabulary import words
 
-_ERROR = r"\b(err\w*|s ?d|sds|se|std\w*|dstd|sig\w*|σ|rsig|pm)\b|uncert|\w+(err|error|sd)\b"
+_ERROR = r"\b(err\w*|fehler|s ?d|sds|se|std\w*|dstd|sig\w*|σ|rsig|pm)\b|uncert|\w+(err|error|sd)\b"
 _RADIOCARBON = r"\b(14 c|c 14|radiocarbon|rc(?:ybp)?\b|uncal|conventional|cra\b)"
 _CALENDAR = r"\b(cal|calib\w*|calbp|calendar|calage|ad|ce|b 2 k|varves?|pb|lead)\b"
 _FRACTION = r"\b(pmc|f 14 c|fm|modern|fmodern)\b"
 # The first that a heading matches is its role.
 _ROLES = {
     "": r"\b13 c|\b[dδ] 1[34]\b|delta 1[34]|^t [ab]\b|thick|prob|weight|^calib\w* method|water|elev|altit|submit",
+    "corrected": r"rese?r?voir corrected|corrected for (the )?reservoir",
     "curve": r"^cc\b|curves?\b",
     "rejected": r"\b(reject\w*|exclud\w*|omit\w*|outliers?|ignored?)\b",
     "used": r"\b(includ\w*|used?|accept\w*|keep)\b",
@@ -27,14 +28,14 @@ _ROLES = {
     "notes": r"notes?\b|comment|remark",
     "core": r"^(core|site|lake|entity)( ?(id|name|code))?$",
     "latitude": r"^lat(itude)?\b",
-    "material": r"material|source",
-    "id": r"\b(lab\w*|id|code|name)\b",
+    "material": r"material|source|species|taxon|fraction dated",
+    "id": r"\b(lab\w*|id|\w*(date|sample)id|code|name)\b|^(sample|probe)$",
     "type": r"\b(type|kind|method|scale)\b|meth\b|type\b",
-    "depth": r"depth|\bpositions?\b|^(top|bottom|base)( c?m)?$",
+    "depth": r"depth|tiefe|prof[ou]nd|^z$|\bpositions?\b|^(top|bottom|base)( c?m)?$",
     "error": _ERROR,
     "limit": r"\b(min\w*|max\w*|young\w*|old\w*|lower|upper|from|to|range)\b|limit",
     "fraction": _FRACTION,
-    "age": rf"\b(c?ages?|date|bp|years?|yrs?|ka)\b|{_RADIOCARBON}|{_CALENDAR}",
+    "age": rf"\b(c?ages?|alter|âge|edad|date|(age|date|yrs?)?bp|years?|yrs?|ka)\b|{_RADIOCARBON}|{_CALENDAR}",
 }
 
 
@@ -68,6 +69,11 @@ class Columns(NamedTuple):
         is_calendar = re.search(_CALENDAR, text) and not re.search(r"\b(un|not) cal", text)
         return "calendar" if is_calendar else "radiocarbon" if re.search(_RADIOCARBON, text) else ""
 
+    def preference(self, measure: Measure) -> int:
+        """A conventional age is corrected for δ13C, and a measured one is not."""
+        text = words(self.header[measure.column])
+        return -bool(re.search("conventional|normali[sz]ed", text)) + bool(re.search("measured|uncorrected", text))
+
     @property
     def measures(self) -> list[Measure]:
         """In the order in which a row's value is sought. An error belongs to the column that it names, or follows."""
@@ -77,7 +83,7 @@ class Columns(NamedTuple):
             if self.scale(c) != "calendar" or named[0].scale == "calendar":
                 ([one for one in named if one.column < c] or named[:1])[-1].errors.append(c)
         order = ["radiocarbon", "fraction", "", "calendar"]
-        return sorted(found, key=lambda one: (order.index(one.scale), not one.errors))
+        return sorted(found, key=lambda one: (order.index(one.scale), self.preference(one), not one.errors))
 
 
 def _role(heading: str) -> str:
@@ -126,6 +132,7 @@ def columns_of(sheet: Sheet, options: Reading) -> Columns:
         row += 1
         header = [f"{name} {unit}".strip() for name, unit in zip(header, sheet.texts[sheet.codes[row]], strict=True)]
     filled = (kinds != BLANK).sum(axis=1) > 1  # one cell alone is a subheading or a footnote
+    filled &= ~np.isin([text.casefold() for text in sheet.texts], ["total", "sum", "mean"])[sheet.codes].any(axis=1)
     body, roles = sheet.select(np.flatnonzero(filled & (np.arange(len(kinds)) > row))), list(map(_role, header))
     for column, role in enumerate(roles):
         if role == "age or error":
@@ -139,6 +146,8 @@ def columns_of(sheet: Sheet, options: Reading) -> Columns:
     for key, name in (pair for pair in asked if pair[1] is not None):
         if (found := finder(names)(name)) is None:
             raise Error.NO_SUCH_COLUMN(f"no column '{name}' for `{key}`. It has {listed(names, 30)}.", sheet.source, [])
+        if key == "age_column" and roles[names.index(found)] == "corrected":  # its reservoir is off already
+            roles = ["" if role.startswith(("reservoir", "delta_r")) else role for role in roles]
         others = ("age", "fraction") if key == "age_column" else (chosen.get(key),)
         roles = ["" if role in others else role for role in roles]
         roles[names.index(found)] = chosen.get(key, "")

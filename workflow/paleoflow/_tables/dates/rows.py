@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -17,15 +18,25 @@ from paleoflow._tables.sheet import ABSENT, BLANK, NUMBER
 from paleoflow._tables.vocabulary import words
 
 _N = r"[-−]?\d[\d.,]*(?: \d{3}\b)?"
-_DATE = re.compile(rf"(>)? ?(ad |ce )?({_N}) ?(?:(?:±|\+/?-) ?({_N}))? ?(pmc|% ?(?:modern)?|ad|ce|bp|cal bp)?")
+_DATE = re.compile(rf"(>)? ?(ad |ce |bc )?({_N}) ?(?:(?:±|\+/?-) ?({_N}))? ?(pmc|% ?(?:modern)?|ad|ce|bce?|bp|cal bp)?")
 _DEPTHS = re.compile(rf"({_N}) ?(?:[-–—]|to) ?({_N})|({_N}) ?(?:±.*|[cm]?m)")
 _YES, _NO = {"y", "yes", "true", "t", "1", "x", "ja", "oui"}, {"n", "no", "false", "f", "0", "nein", "non"}
 _TOP = r"\b(top|coretop|surface|collection|coring)\b"
 _RECENT = rf"{_TOP}|\b(pb|lead|cs|c[ae]+sium|scps?)\b"
-_CALENDAR = rf"{_RECENT}|\b(cal|calib\w*|calendar|tephra|varves?|osl|u th|uranium|histor\w*)\b|luminescence|lamina"
-_RADIOCARBON = r"\b(14 c|c 14|carbon 14|radiocarbon|ams|conventional|radiometric)\b"
+_CALENDAR = (
+    rf"{_RECENT}|\b(cal|calib\w*|calendar|tephra|varves?|osl|u th|uranium|histor\w*)\b|luminescence|lamina|^c date"
+)
+_RADIOCARBON = r"\b(14 c|c 14|carbon 14|radiocarbon|ams|conventional|radiometric|r date)\b"
+_LEAD, _NO_VALUE = (
+    r"\b(pb|lead|crs)\b",
+    re.compile(r"(>? ?modern|post.?bomb|failed|lost|too small|n\.?d\.?)", re.IGNORECASE),
+)
 _NO_DATE = r"extrapolated|interpolated|guess|core bottom"
 _LABORATORY = re.compile(r"[A-Za-z]{1,7}[- ]?\d{3,}")
+
+
+def _or_above(above: str, own: str) -> str:
+    return own or above
 
 
 class Date(NamedTuple):
@@ -42,6 +53,7 @@ class Date(NamedTuple):
     offsets: dict[str, tuple[float, float]]  # under delta_r and reservoir, each with its error
     words: str  # on its material and method
     left_out: str  # why, if it is
+    is_before_coring: bool = False  # its age counts from the core's top
 
 
 class Rows:
@@ -136,17 +148,54 @@ class Rows:
             if value <= 2 * error:  # it cannot be told from nothing
                 return -MEAN_LIFE * math.log(max(value, 0) / per + 2 * error / per), math.nan, "radiocarbon", True
             return -MEAN_LIFE * math.log(value / per), MEAN_LIFE * error / value, "radiocarbon", False
-        stated = AD if era or unit in ("ad", "ce") else (stated_age_unit(heading) or BP).removeprefix(RADIOCARBON)
+        value = 1 - value if "bc" in era + unit else value
+        stated = (
+            AD
+            if era or unit in ("ad", "ce", "bc", "bce")
+            else (stated_age_unit(heading) or BP).removeprefix(RADIOCARBON)
+        )
+        if kind.startswith("c date") and not (unit or stated_age_unit(heading)):  # as OxCal has it
+            stated = AD
         if stated == BP and re.search(_RECENT, kind) and 1700 < value < 2100 and not unit:
             stated = AD
             self.notes.append(
                 Note.DATES_READ(f"{value:g} is taken for a year AD.", self.body.place(row, measure.column))
             )
-        if re.search(r"\bago\b|before (coring|collection|sampling)", words(heading)):
-            cause = f"'{heading}' does not count from 1950. Give those ages as years AD, or as years before 1950."
-            raise Error.DATES_UNCLEAR(cause, self.body.source, [])
         scale = "calendar" if stated == AD or unit == "cal bp" else measure.scale
         return float(in_years_bp(np.array(value), stated)), error * abs(IN_YEARS_BP[stated][1]), scale, bool(beyond)
+
+    def _is_before_coring(self, row: int, measure: Measure, kind: str) -> bool:
+        """Lead-210 ages usually are, unless their heading says otherwise or some are below zero."""
+        heading, values = self.columns.header[measure.column], self.values[:, measure.column]
+        if re.search(r"\bago\b|before (coring|collection|sampling)", words(heading)):
+            return True
+        if stated_age_unit(heading) or (values < 0).any() or not values[row] < 300:
+            return False
+        if re.search(_LEAD, kind):
+            cause = (
+                "this lead-210 age may count from the year of coring or from 1950. Give "
+                f"it as a year AD, or add 'BP' to '{heading}'."
+            )
+            raise Error.DATES_UNCLEAR(cause, self.body.place(row, measure.column), [])
+        return bool(re.search(_LEAD, words(heading)))
+
+    def _measure_of(self, row: int) -> Measure | None:
+        """The first that has a value. Words such as 'modern' are none."""
+        filled = [one for one in self.measures if self._text(row, one.column)]
+        valued = [one for one in filled if not _NO_VALUE.fullmatch(self._text(row, one.column))]
+        if filled and not valued:
+            text = f"left out a date that is only '{self._text(row, filled[0].column)}'."
+            self.notes.append(Note.DATES_READ(text, self.body.place(row, filled[0].column)))
+        rivals = [
+            one
+            for one in valued
+            if (one.scale, self.columns.preference(one)) == ("radiocarbon", self.columns.preference(valued[0]))
+        ]
+        if len({self._text(row, one.column) for one in rivals}) > 1:
+            names = [self.columns.header[one.column] for one in rivals]
+            cause = f"it is not clear which of {listed(names)} is the age. Name it with `age_column`."
+            raise Error.DATES_UNCLEAR(cause, self.body.source, [{"age_column": name} for name in names])
+        return next(iter(valued), None)
 
     def _left_out(self, row: int, kind: str, notes: str) -> str:
         for role, against in (("used", _NO), ("rejected", _YES)):
@@ -194,8 +243,9 @@ class Rows:
             if is_of_a_laboratory or columns.of("reservoir") or columns.of("delta_r")
             else ""
         )
+        cores = list(accumulate(cores, _or_above))  # a name may stand only in its first row
         for row, (name, kind) in enumerate(zip(names, kinds, strict=True)):
-            if (measure := next((one for one in self.measures if self._text(row, one.column)), None)) is None:
+            if (measure := self._measure_of(row)) is None:
                 continue
             is_top = bool(
                 re.search(_TOP, kind) or re.fullmatch(rf"(core |sediment |lake )?{_TOP}( \d| of core)?", words(name))
@@ -215,6 +265,10 @@ class Rows:
                     if is_calendar
                     else scale or ("radiocarbon" if is_radiocarbon else "" if kind.strip() else unsaid)
                 )
+            if not (measure.scale or kind.strip()) and re.search(
+                r"\b(tephra|ash)\b", f"{materials[row]} {words(name)}"
+            ):
+                scale = ""  # such ages are quoted in both kinds of year
             depths = [depth for c in self.depths if not math.isnan(depth := self._depth(row, c))]
             if not (depths or left_out):
                 raise self._fault(row, self.depths[0], "a depth")
@@ -235,6 +289,7 @@ class Rows:
                     self._offsets(row),
                     said,
                     left_out,
+                    self._is_before_coring(row, measure, kind),
                 )
             )
         return found

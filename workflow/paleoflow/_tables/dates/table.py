@@ -66,11 +66,13 @@ def read_dates(file: File, options: Reading, core_column: str | None) -> DateTab
         latitudes |= {
             name: value for name, value in zip(names, rows.values[:, column], strict=True) if abs(value) <= 90
         }
-    hinted = re.search(r"\b(sh ?(cal)? ?(13|20)|shcal|marine ?(09|13|20))\b", words(" ".join(columns.header)))
+    hinted = re.search(r"\b(sh ?(cal)? ?(13|20)|shcal|marine ?(09|13|20)|c?mbsf)\b", words(" ".join(columns.header)))
     said = "; ".join(
         f"'{name}' as {role.replace('_', ' ')}"
         for name, role in zip(columns.header, columns.roles, strict=True)
         if role
     )
     notes = [Note.DATES_READ(f"read {said}.", file.name), *rows.notes]
-    return DateTable(file.name, cores, rows.depth_unit, latitudes, hinted[0] if hinted else "", notes)
+    return DateTable(
+        file.name, cores, rows.depth_unit, latitudes, re.sub("c?mbsf", "marine", hinted[0]) if hinted else "", notes
+    )

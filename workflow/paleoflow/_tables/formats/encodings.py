@@ -2,6 +2,7 @@
 
 import re
 from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE
+from typing import Any
 
 import charset_normalizer
 
@@ -16,7 +17,7 @@ _MARKS = BOM_UTF8, BOM_UTF16_LE, BOM_UTF16_BE
 def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[Notice]]:
     """The text, with every line ended by \\n, and a note if the encoding was a guess."""
     encoding = None if data.startswith(_MARKS) else encoding  # one setting serves all files, and a mark is surer
-    possible = [] if encoding else charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=1)
+    possible: Any = [] if encoding else charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=1)
     # The best comes first. But hardly any other text is valid UTF-8, however odd a sign such as 2σ may look in it.
     found = min(possible, key=lambda one: one.encoding != "utf_8" or b"\0" in data[:100], default=None)
     if not (chosen := encoding or (found.encoding if found else "")):
