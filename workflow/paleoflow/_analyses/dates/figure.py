@@ -60,11 +60,22 @@ def age_depth(run: xr.DataTree, *, core: str | None = None, ax: Where = None) ->
     main, side = canvas.axes
     if ax is None:
         main.get_gridspec().set_width_ratios([3, 1])  # type: ignore[union-attr]
-    depth, edges = ages["depth"].values, np.r_[rates["top"], rates["bottom"][-1:]]
-    main.fill_betweenx(
-        depth, ages["lower"], ages["upper"], color="black", alpha=0.16, linewidth=0, label="95% interval", zorder=4
+    edges, parts = (
+        np.r_[rates["top"], rates["bottom"][-1:]],
+        np.searchsorted([one["depth"] for one in found["hiatuses"]], ages["depth"]),
     )
-    main.plot(ages["median"], depth, color="black", linewidth=0.8, label="Median", zorder=4)
+    for part in (ages.isel(level=parts == number) for number in np.unique(parts)):
+        main.fill_betweenx(
+            part["depth"],
+            part["lower"],
+            part["upper"],
+            color="black",
+            alpha=0.16,
+            linewidth=0,
+            label="95% interval",
+            zorder=4,
+        )
+        main.plot(part["median"], part["depth"], color="black", linewidth=0.8, label="Median", zorder=4)
     dates = _of(run, "dates", core)
     _draw_dates(main, dates, min(0.014, 0.3 / dates.sizes["date"]) * np.ptp(edges))
     steps = {key: np.repeat(rates[key].values, 2) for key in ("lower", "median", "upper")}

@@ -21,8 +21,8 @@ test_that("options keep their names, and age models cannot be paired by name", {
   expect_error(as_options(list(ages = list(b = core, a = core)), identity), "order of the cores")
 })
 
-test_that("messages speak of arguments, and leave other dashes alone", {
-  said <- in_r_words("/x/t.rds: pass --age-unit or (--total), not a--b.", c(taxa = "/x/t.rds"))
+test_that("messages speak of the tables that were given, and keep the rest", {
+  said <- in_r_words("/x/t.rds: pass `age_unit` or (`total`), not a--b.", c(taxa = "/x/t.rds"))
   expect_equal(said, "`taxa`: pass `age_unit` or (`total`), not a--b.")
 })
 

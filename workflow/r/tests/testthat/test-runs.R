@@ -73,7 +73,7 @@ test_that("a mistake is an error with its code and its place", {
   taxa[3, "Taxon B"] <- -4
   error <- expect_error(prepare(taxa, climate["July"]), "^`taxa`.*row 3.*Taxon B", class = "paleoflow_error")
   expect_equal(error$place[c("row", "column")], list(row = 3, column = "Taxon B"))
-  expect_error(prepare(abs(taxa), climate["July"], core, period = 0:25), "FROM:TO", class = "paleoflow_bad_setting")
+  expect_error(prepare(abs(taxa), climate["July"], core, period = 0:25), "is not a span", class = "paleoflow_bad_setting")
 })
 
 test_that("an interrupt stops the program", {
