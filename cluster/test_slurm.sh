@@ -69,7 +69,7 @@ echo 'CgroupPlugin=cgroup/v1' >cgroup.conf
 until_true() { for _ in $(seq 600); do "$@" && return; sleep 0.2; done; echo "Timed out: $*" >&2; return 1; }
 node_is_idle() { [ "$(sinfo -h -o %t 2>/dev/null)" = idle ]; }
 nothing_is_left() { [ -z "$(squeue -h)$(our_workers)" ]; }
-has_checkpoint() { compgen -G "on slurm/.paleoflow/work-*/fit0/lane0-step*" >/dev/null; }
+has_checkpoint() { compgen -G "on slurm/.paleoflow/work-*/fit0/strand0-step*" >/dev/null; }
 
 munged --foreground --force --key-file="$work/munge.key" --socket="$work/munge.socket" \
   --pid-file="$work/munge.pid" --seed-file="$work/munge.seed" >munge.log 2>&1 &
