@@ -110,7 +110,7 @@ class Folder:
             with suppress(OSError):  # it is a file, or holds something
                 (self.path / name).rmdir()
 
-    def set_aside(self, names: list[str], why: str = "you changed them, and new ones take their place") -> list[Path]:
+    def set_aside(self, names: list[str], why: str = "they may hold your edits, and new ones come") -> list[Path]:
         """Move files or folders out of the way, and say so."""
         places = (self.path / SET_ASIDE / str(number) for number in count(1))
         place = next(one for one in places if not any(os.path.lexists(one / name) for name in names))

@@ -32,7 +32,9 @@ def show_anew(folder: Folder, tree: xr.DataTree, presentation: Presentation, has
 
 
 def show_if_outdated(folder: Folder, tree: xr.DataTree, presentation: Presentation, has_page: bool) -> xr.DataTree:
-    had_page = "report.html" in folder.record.files
+    had_page = (
+        (folder.path / "report.html").exists() if folder.record.is_guessed else "report.html" in folder.record.files
+    )
     if presentation_of(tree) == presentation and (had_page or not has_page):
         return tree
     return show_anew(folder, tree, presentation, has_page or had_page)
