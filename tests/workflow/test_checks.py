@@ -12,6 +12,7 @@ from matplotlib.text import Text
 
 import paleoflow
 from paleoflow import plots
+from paleoflow._report.page import in_print
 from paleoflow._store.runs import summary_of
 from support import checks, clear_tables, noticed, refused, said, seeded
 
@@ -64,9 +65,7 @@ def test_the_page_answers_every_question(inferred):
     page = (inferred / "report.html").read_text(encoding="utf-8")
     for run in (paleoflow.open_run(inferred / name) for name in ("validation", "core")):
         answers = checks(run.attrs["kind"], summary_of(run))
-        assert len(answers) >= 4 and all(
-            one.partition("`")[0] in unescape(page) for each in answers.values() for one in each
-        )
+        assert len(answers) >= 4 and all(in_print(one) in unescape(page) for each in answers.values() for one in each)
     for words in ("no other gradient", "T: yes (p = 0.0", "ran on wapls", "as spatially autocorrelated"):
         assert words in page
     assert "owes little to nearby sites" in page and "<i>" not in page

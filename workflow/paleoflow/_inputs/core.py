@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from paleo_core.model import Array
 from paleoflow._codes import Error
 from paleoflow._names.matching import Match
 from paleoflow._notices import Notice, listed, setting
-from paleoflow._tables.ages import Position
+from paleoflow._tables.ages import BP, Position
 
 
 class Own(NamedTuple):
@@ -57,6 +57,11 @@ class Core:
                 cause, self.source, [{"ignore": list(limits or [label])}], column=label, sites=lacking
             )
         return role, self.positions[role]
+
+    def with_ages(self, draws: Array, source: str, notes: list[Notice]) -> "Core":
+        """Dated by an ensemble, whose medians become its ages."""
+        positions = self.positions | {"age": Position("Median age", np.median(draws, axis=1), BP)}
+        return replace(self, positions=positions, age_draws=draws, age_source=source, notes=self.notes + notes)
 
     @property
     def shares(self) -> Array:

@@ -65,23 +65,7 @@ def _top(given: Dating, source: str) -> list[Date]:
         )
     value, unit = float(found[2]), found[1] or found[4]
     age = 1950 - value if unit in ("ad", "ce") or (not unit and 1900 < value < 2100) else value
-    return [
-        Date(
-            Place(source),
-            "",
-            "top",
-            given.top_depth or 0,
-            age,
-            float(found[3] or 2),
-            CALENDAR,
-            False,
-            True,
-            "",
-            {},
-            "",
-            "",
-        )
-    ]
+    return [Date(Place(source), "", "top", given.top_depth or 0, age, float(found[3] or 2), CALENDAR, is_top=True)]
 
 
 def _finder(table: DateTable) -> Callable[[str], str | None]:

@@ -207,13 +207,7 @@ def _dated(core: Core, ensemble: Ensemble, asked: str | None) -> Core:
     if draws.shape[1] < _FEW_MODELS:
         text = f"{draws.shape[1]} age models are too few to show the range of the ages well."
         notes.append(Note.FEW_AGE_MODELS(text))
-    return replace(
-        core,
-        positions=core.positions | {"age": Position("Median age", np.median(draws, axis=1), BP)},
-        age_draws=draws,
-        age_source=ensemble.source,
-        notes=core.notes + about(ensemble.source, notes),
-    )
+    return core.with_ages(draws, ensemble.source, about(ensemble.source, notes))
 
 
 def _dated_by_one(core: Core, ensembles: list[Ensemble], asked: str | None) -> Core:

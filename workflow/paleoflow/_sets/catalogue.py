@@ -31,7 +31,6 @@ class Published(NamedTuple):
     files: tuple[Remote, ...]
     remark: str = ""
     limits: Mapping[str, tuple[float, float]] = {}  # what its variables cannot pass
-    edition: int = 1  # it rises when `get` writes other tables, so that an earlier folder is not taken for them
 
 
 SETS = {
@@ -76,7 +75,6 @@ SETS = {
         ),
         "Choose a region of like vegetation with `near` or `within`. "
         "Faulty samples and pollen traps are left out, and listed with reasons in left_out.csv.",
-        edition=2,
         limits=dict.fromkeys(["gdd0", "map", "mi"], (0, inf)),
     ),
     "diatoms-swap": Published(
@@ -100,7 +98,6 @@ SETS = {
             ),
         ),
         "A core may name its taxa by SWAP's codes.",
-        edition=2,
     ),
     "forams-imbrie-kipp": Published(
         "Planktonic foraminifera of 61 core tops in the Atlantic and Indian Oceans, with the core V12-122",

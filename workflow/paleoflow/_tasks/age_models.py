@@ -14,7 +14,7 @@ from paleoflow._engine.checkpoints import load, once, save
 from paleoflow._engine.graph import Plan, Task
 from paleoflow._inputs.dates import CoreDates
 
-CHAINS, DRAWS, MOST_RHAT = 4, 1000, 1.01
+CHAINS, DRAWS, _CONVERGED = 4, 1000, 1.01
 # With so many effective draws, the medians of two seeds differ by about 0.03 sd.
 _ENOUGH, _FIRST_THIN, _MOST_ROUNDS, _MOST_MOVES = 2000, 8, 4, 2e7
 
@@ -51,7 +51,7 @@ def model_plan(dates: CoreDates, folder: Path) -> Plan:
         paths, chains = [task.output for task in tasks], [load(task.output) for task in tasks]
         rhat, ess = rhat_and_ess(np.array([one["ages"] for one in chains]))
         found = {"rhat": rhat.max(), "ess": ess.min(), "sweeps": np.array(DRAWS * thin)}
-        if (rhat.max() < MOST_RHAT and ess.min() >= _ENOUGH) or thin == most:
+        if (rhat.max() < _CONVERGED and ess.min() >= _ENOUGH) or thin == most:
             break
         thin = min(int(thin * np.clip(1.7 * _ENOUGH / ess.min(), 2, 15)), most)
     found |= {name: np.concatenate([one[name] for one in chains]) for name in ("ages", "choices")}

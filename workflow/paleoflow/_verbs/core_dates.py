@@ -24,7 +24,7 @@ from paleoflow._inputs.depths import check_depths, in_unit
 from paleoflow._notices import Notice, PaleoflowError, Place, about, emit, listed
 from paleoflow._sets.curves import load_curve
 from paleoflow._study.options import OF_DATES, Dating, Execution, Study
-from paleoflow._tables.ages import BP, RADIOCARBON, Position, as_depths, in_years_bp
+from paleoflow._tables.ages import BP, RADIOCARBON, as_depths, in_years_bp
 from paleoflow._tables.dates.rows import Date
 from paleoflow._tables.dates.table import DateTable, read_dates
 from paleoflow._tables.files import Files
@@ -80,12 +80,6 @@ def _of_samples(core: Core) -> tuple[DateTable, Array]:
             age,
             max(50 + age / 100, 50),
             "radiocarbon" if age > 0 else "calendar",
-            False,
-            False,
-            "",
-            {},
-            "",
-            "",
         )
         for age in knots.round(6)
     ]
@@ -161,12 +155,4 @@ def with_chronology(core: Core, found: Chronology, source: str) -> Core:
         compared: list[Notice] = [Note.ENSEMBLE_READ(f"its model's median ages take the place of '{own.label}'.")]
         compare_ages(own, found.ensemble, (source, core.source), compared)
         notes += about(source, compared)
-    positions = core.positions | {"age": Position("Median age", np.median(found.ensemble, axis=1), BP)}
-    return replace(
-        core,
-        positions=positions,
-        age_draws=found.ensemble,
-        age_source=source,
-        chronology=found,
-        notes=core.notes + notes,
-    )
+    return replace(core.with_ages(found.ensemble, source, notes), chronology=found)

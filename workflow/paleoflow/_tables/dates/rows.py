@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -47,12 +48,12 @@ class Date(NamedTuple):
     age: float  # in years before 1950, whether radiocarbon or calendar
     error: float  # one standard deviation; NaN if none is given
     scale: str  # radiocarbon or calendar, or nothing if the table does not show which
-    is_limit: bool  # it is at least this old
-    is_top: bool
-    curve: str  # as written
-    offsets: dict[str, tuple[float, float]]  # under delta_r and reservoir, each with its error
-    words: str  # on its material and method
-    left_out: str  # why, if it is
+    is_limit: bool = False  # it is at least this old
+    is_top: bool = False
+    curve: str = ""  # as written
+    offsets: Mapping[str, tuple[float, float]] = {}  # under delta_r and reservoir, each with its error
+    words: str = ""  # on its material and method
+    left_out: str = ""  # why, if it is
     is_before_coring: bool = False  # its age counts from the core's top
 
 
