@@ -100,6 +100,7 @@ class Error(Code):
     RUN_UNSUITED = "The run is of another kind than is needed, or lacks what was asked for."
     # Published training sets
     DOWNLOAD_FAILED = "A file could not be fetched."
+    NO_SUCH_DATASET = "Neotoma has no dataset of that number."
     DOWNLOAD_DIFFERS = "A fetched file is not the one that was published."
     # Where it runs
     OUT_OF_MEMORY = "The machine ran out of memory.", "workers"
@@ -152,6 +153,8 @@ class Doubt(Code):
     BEYOND_TRAINING = "Some samples probably lie beyond the training climates."
     UNLIKE_CLASSICAL = "The stack lies outside all the classical methods for much of the core.", {"classical": True}
     OUTLYING_SITES = "A few sites make much of the error."
+    SITES_FAR = "A published set has no site near the core.", "location"
+    FARMED = "A stretch of the core is rich in crops or the weeds of farming.", "out_of_sum"
     CONFOUNDED = "The variable goes closely with another measurement."
     NOT_CONVERGED = "The Markov chains have not converged.", "config"
     NOT_SETTLED = "The search for a normal approximation did not settle.", "config"
@@ -207,6 +210,7 @@ class Note(Code):
     MODELS_SKIPPED = "`compare` left out the models that cannot take so many variables."
     SITES_CHOSEN = "Sites were left out by name, by a condition or by region."
     TRANSFORM_UNDONE = "The values were square roots or logarithms, which was undone.", "kind"
+    SITES_APART = "Sites were left out, so that the variable goes less closely with another measurement.", "apart"
     TAXA_LUMPED = "Taxa of the training set were added together.", "matches", {"exact_names": True}
     LUMPS_KEPT = "The folder's validation was kept, though these cores would lump other taxa.", ANOTHER_FOLDER
     # The core

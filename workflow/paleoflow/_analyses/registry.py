@@ -3,6 +3,7 @@
 from paleoflow._analyses import comparison, sweep, variants
 from paleoflow._analyses.core import (
     ages,
+    analogue_maps,
     analogues,
     cases,
     change,
@@ -10,6 +11,7 @@ from paleoflow._analyses.core import (
     coverage,
     curve,
     diagram,
+    farming,
     members,
     names,
     ordination,
@@ -66,7 +68,9 @@ ANALYSES = [
     coverage.ANALYSIS,
     members.ANALYSIS,
     classical.ANALYSIS,
+    farming.ANALYSIS,
     zones.ANALYSIS,
+    analogue_maps.ANALYSIS,
     ordination.ANALYSIS,
     composite.ANALYSIS,
     overlay.ANALYSIS,

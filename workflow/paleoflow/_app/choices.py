@@ -160,7 +160,7 @@ def add_variant(values: Values, name: str, model: str) -> None:
 
 
 def add_usual(values: Values) -> None:
-    for name, own in spelled_out({"usual": {"model": "usual"}}, model_named(values.get("model", STACK))).items():
+    for name, own in spelled_out({"usual": {"model": "usual"}}, model_named(values.get("model", STACK)), {}).items():
         if own not in values.get("variant", {}).values():
             add_variant(values, name, own["model"])
 

@@ -29,7 +29,7 @@ from paleoflow._study.options import Exceptions, Study
 from paleoflow._study.settings import read_toml
 from paleoflow._study.values import as_list
 from paleoflow._verbs.study_file import inline, study_from
-from paleoflow._verbs.variants import spelled_out
+from paleoflow._verbs.variants import other_sites, spelled_out
 
 _HEAD = """# A paleoflow study. To do what it says:  paleoflow run study.toml
 # Its keys are the flags of paleoflow infer, with _ for -. Paths start from this file's folder.
@@ -120,7 +120,8 @@ class StudyFolder:
                 Exceptions
             )
             if "variant" in values:
-                values["variant"] = spelled_out(values["variant"], str(values.get("model", STACK)))
+                sites = other_sites(str(values.get("taxa")), self.path)
+                values["variant"] = spelled_out(values["variant"], str(values.get("model", STACK)), sites)
         cores = as_list(values.get("cores"))
         return values | {"cores": [one if isinstance(one, dict) else {"file": one} for one in cores]}
 

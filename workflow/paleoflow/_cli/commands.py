@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -85,14 +86,14 @@ def sets(as_json: bool) -> None:
         say("")
 
 
-@command("get pollen-global --near 53,-6 --radius 1500 --out pollen", needs_out=True)
+@command("get pollen-global --for core.xlsx --location 57.24,-3.71 --out pollen", needs_out=True)
 def get(**options: Any) -> None:
-    """Fetch a published training set."""
-    show_set(found := paleoflow.get(**options))
-    taxa, climate, *others = (f'"{file}"' if " " in file else file for file in found["files"])
-    core, variable = next((file for file in others if "core.csv" in file), "YOUR-CORE"), next(iter(found["variables"]))
-    say(f"Wrote {found['sites']} sites and {found['taxa']} taxa in {options['out']}. Next:")
-    say(f"paleoflow infer {taxa} {climate} {core} --variable {variable} --out past", "  ", wrap=False)
+    """Fetch a published training set, or a core from Neotoma."""
+    from paleoflow._cli.fetched import show_cores, show_sites
+
+    with heard_by(lambda event: tell(Notice.from_dict(event))), warnings.catch_warnings(action="ignore"):
+        found = paleoflow.get(**options)
+    (show_cores if "cores" in found else show_sites)(found, options)
 
 
 @command("demo --out demo")

@@ -19,6 +19,7 @@ _OF_TEXT = [name for name, option in OPTIONS.items() if option.form.kind is list
 def as_flag(name: str, value: Any = None) -> str:
     """As it can be pasted. Double quotes serve for plain text in cmd, PowerShell and Unix shells alike."""
     flag = "--" + ("no-" if value is False else "") + name.replace("_", "-")
+    flag = (name in OPTIONS and OPTIONS[name].flag) or flag
     if value is None or isinstance(value, bool):
         return flag
     if not isinstance(value, str) or (name not in _OF_TEXT and re.fullmatch(r"\w[\w.:-]*", value)):

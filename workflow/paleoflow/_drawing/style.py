@@ -142,5 +142,5 @@ def band(panel: Axes, x: Any, ends: Iterable[Any], colour: str, alpha: float, la
     panel.fill_between(x, *ends, color=colour, alpha=alpha, linewidth=0, label=label, **style)
 
 
-def points(panel: Axes, x: Any, y: Any, size: float, colour: str, label: str, **style: Any) -> None:
+def points(panel: Axes, x: Any, y: Any, size: Any, colour: str, label: str, **style: Any) -> None:
     panel.scatter(x, y, s=size, color=colour, linewidths=0, label=label, **style)

@@ -32,6 +32,7 @@ class Fossils(NamedTuple):
     usable: Array  # (sample,)
     notes: list[Notice]
     location: list[float] | None  # its latitude and longitude, if its table has them
+    citation: str  # from a column of that name
 
     @property
     def shares(self) -> dict[str, float]:
@@ -57,6 +58,11 @@ def _location(frame: Frame, options: Reading) -> list[float] | None:
     return None
 
 
+def _citation(frame: Frame) -> str:
+    columns = [column for column, name in enumerate(frame.header) if name.casefold() == "citation"]
+    return next((text for column in columns for text in frame.texts(column) if text), "")
+
+
 def read_fossils(
     frame: Frame, options: Reading, known: Known, totals: Totals, found: Columns | None = None, label: str = ""
 ) -> Fossils:
@@ -67,7 +73,7 @@ def read_fossils(
     counts, usable, notes = as_counts(table, options, *totals)
     if not usable.any():
         raise Error.CORE_EMPTY(f"no sample is left to reconstruct. {' '.join(map(str, notes))}", table.source)
-    return Fossils(table, counts, usable, table.notes + notes, _location(frame, options))
+    return Fossils(table, counts, usable, table.notes + notes, _location(frame, options), _citation(frame))
 
 
 def part_cores(

@@ -116,7 +116,7 @@ def _notices(core: Core, shared: list[int]) -> list[Notice]:
 
 def match_core(fossils: Fossils, decided: Decided, taxa: Taxa, training: Array) -> Core:
     """`training` are the counts of the fitted taxa."""
-    table, counts, usable, notes, _ = fossils
+    table, counts, usable, notes, *_ = fossils
     position, notes = {name: column for column, name in enumerate(taxa.fitted)}, notes + decided.notes
     matches = [decided.matches[name] for name in table.taxa]
     columns = [list(dict.fromkeys(position[taxa.fitted_as[name]] for name in one.targets)) for one in matches]

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from paleo_core.folds import on_sphere
+from paleo_core.choosing import apart_from, kilometres, spearman
 from paleo_core.model import Array
 from paleoflow._codes import Error, Note
 from paleoflow._notices import Notice, counted, listed
@@ -15,7 +15,7 @@ from paleoflow._tables.frame import Frame
 from paleoflow._tables.names import finder, nearest
 
 NO_CLIMATE = "no-climate"
-_EARTH_KM = 6371.0
+_LEAST_PAIRS = 10
 _CONDITION = re.compile(r"(.+?)\s*(<=|>=|!=|==|=|<|>)\s*(.*)")
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -36,8 +36,9 @@ def in_region(selection: Selection, latitude: Array, longitude: Array) -> Array:
         inside &= (latitude >= south) & (latitude <= north)
         inside &= (east - west >= 360) | ((longitude - west) % 360 <= (east - west) % 360)
     if selection.radius:
-        centre = on_sphere(*np.array([selection.near]).T)[0]
-        inside &= on_sphere(latitude, longitude) @ centre >= np.cos(min(selection.radius / _EARTH_KM, np.pi)) - 1e-12
+        inside &= (
+            kilometres(np.column_stack([latitude, longitude]), np.array(selection.near)) <= selection.radius + 1e-3
+        )
     return inside
 
 
@@ -94,3 +95,23 @@ def dropped_rows(selection: Selection, sites: Frame, options: Reading, notes: li
         notes.append(Note.SITES_CHOSEN(text, sites.sheet.source))
         dropped[~dropped] = ~kept
     return dropped
+
+
+def weakening(name: str, sites: Frame, rows: Array, variable: Array, options: Reading, notes: list[Notice]) -> Array:
+    """Which of these rows of the climate table `apart` keeps. Those that lack the other measurement stay."""
+    other = read_numbers(sites, [sites.find(name, "`apart`")], options)[rows, 0]
+    kept, known = np.ones(len(rows), bool), ~np.isnan(other)
+    variable, other = variable[known], other[known]
+    if known.sum() < _LEAST_PAIRS or not np.ptp(other) or abs(before := spearman(variable, other)) > 0.9999:
+        cause = (
+            f"`apart` needs a second measurement that varies over {_LEAST_PAIRS} sites or more, and '{name}' is none."
+        )
+        raise Error.BAD_SETTING(cause, sites.sheet.source, [{"apart": None}])
+    kept[known] = some = apart_from(variable, other)
+    text = f"`apart` kept {kept.sum()} of {counted(len(kept), 'site')}. The rank correlation with '{name}' was "
+    notes.append(
+        Note.SITES_APART(
+            f"{text}{before:+.2f}, and is {spearman(variable[some], other[some]):+.2f}.", sites.sheet.source
+        )
+    )
+    return kept

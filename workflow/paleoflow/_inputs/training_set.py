@@ -12,7 +12,7 @@ from paleoflow._codes import Error, Note
 from paleoflow._inputs.bounds import read_bounds
 from paleoflow._inputs.holding_out import hold_out
 from paleoflow._inputs.pairing import check_repeats_agree, pair_sites
-from paleoflow._inputs.selection import dropped_rows
+from paleoflow._inputs.selection import dropped_rows, weakening
 from paleoflow._inputs.surroundings import Surroundings, read_surroundings
 from paleoflow._inputs.two_tables import open_tables
 from paleoflow._inputs.wild_values import wild_values
@@ -133,6 +133,8 @@ def read_training_set(study: Study, settings: Settings) -> TrainingSet:
         text = f"left out sites that lack {listed(variables)}: {listed(samples[lacking], 200)}."
         notes.append(Note.SAMPLES_LEFT_OUT(text, source, sites=samples[lacking]))
     usable &= ~lacking
+    if study.apart:
+        usable[usable] = weakening(study.apart, sites, rows[usable], values[rows[usable], 0], of_sites, notes)
     names = np.array(table.taxa, dtype=object)
     if (outside := np.array(out_of_training(study, table.taxa))).any():
         text = f"outside the sum: {listed(names[outside], 30)}."

@@ -16,6 +16,8 @@ from functools import cache
 from importlib import resources
 
 POLLEN, CHIRONOMIDS, FORAMINIFERA = "pollen", "chironomids", "foraminifera"
+FARMING = "farming"
+DIATOMS, TESTATES = "diatoms", "testate_amoebae"
 _ABOVE_GENUS = re.compile(
     r".*(eae|ales|inae|idae|ini|phyta|opsida)( .*)?"
     r"|Tanytarsina|Zavreliina|Cerealia|Triletes|Algae|Fungi|Animalia|Testacea"
@@ -44,6 +46,7 @@ class Node:
     uniform: bool = False
     divided: bool = False  # it has members
     group: str | None = None
+    farmed: bool = False
     # Genera that its species may stand in, under an older or a newer name.
     renamed: list["Node"] = field(default_factory=list)
 
@@ -82,8 +85,8 @@ class Taxonomy:
         entries = rest.split(", ")
         if head[0] == "@":
             members = {self.nodes[name].name for name in entries}
-            for node in self.nodes.values():
-                node.group = head[1:] if members.intersection(node.lineage) else node.group
+            for node in (node for node in self.nodes.values() if members.intersection(node.lineage)):
+                node.farmed, node.group = (True, node.group) if head[1:] == FARMING else (node.farmed, head[1:])
         elif head[0] == "<":
             old = self.nodes[head[1:]]
             for name, *epithets in map(str.split, entries):

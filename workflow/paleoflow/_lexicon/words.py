@@ -4,6 +4,13 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+LABORATORY = "laboratory"
+_TAG = re.compile(rf" ?\[({LABORATORY}|markers|spores|aquatics|algae|fungi|other|indeterminate)\]$", re.IGNORECASE)
+# A column that holds all the taxa which its table does not name.
+POOL = re.compile(
+    r"((all|sum|of|the) )*(others?|rest|remainder|remaining|minor|autres?|otros|sonstige|andere|übrige)"
+    r"( (taxa|types?|species|spp|pollen|terrestrial|land|upland|trees?|shrubs?|herbs?|and|n?ap|(non )?arboreal))*"
+)
 # These say nothing of which taxon it is.
 _IDLE = re.compile(
     r"t|types?|typ|typus|tipo|undif\w*|indif(f?|f?erenci\w+|f?erenti\w+)|indet\w*|undet\w*|unid\w*|unknowns?|cf|sp|spp|spec|agg|groups?|grp|gr"
@@ -114,3 +121,16 @@ def parts_of(text: str) -> list[list[Word]]:
             parts[-1].append(Word(small, capital, depth > 0, is_author, is_ranked))
             is_ranked = False
     return [part for part in parts if part]
+
+
+def tagged(name: str, group: str) -> str:
+    return f"{name} [{group}]"
+
+
+def tag_of(name: str) -> str | None:
+    """The group that a name gives itself, as "Cladium [aquatics]" does."""
+    return found[1].casefold() if (found := _TAG.search(name)) else None
+
+
+def untagged(name: str) -> str:
+    return _TAG.sub("", name)

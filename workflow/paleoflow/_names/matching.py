@@ -12,6 +12,7 @@ from paleoflow._tables.names import key, match
 
 SAME, SPELLING, SYNONYM, PARENT = "same name", "spelling", "another name for the same taxon", "part of a wider taxon"
 COARSER, REMAINDER = "the core is coarser", "a small remainder, shared among its members"
+POOLED = "all the taxa that the core does not name"
 CODED = "its genus: the rest of the name is not known"
 GIVEN, UNCLEAR = "as given", "a word of the name is not understood"
 SLIP, DOUBTFUL = "perhaps misspelt", "doubtful"

@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 from paleo_core.model import Array
 from paleoflow._codes import Doubt, Error
-from paleoflow._lexicon.taxonomy import POLLEN
+from paleoflow._lexicon.taxonomy import FARMING, POLLEN
+from paleoflow._lexicon.words import POOL
 from paleoflow._names.given import Pair, Synonyms, Targets, read_matches, read_synonyms
 from paleoflow._names.habits import habits
-from paleoflow._names.matching import CODED, GIVEN, LACKING, SAME, SPELLING, SYNONYM, Match, Matcher
+from paleoflow._names.matching import CODED, GIVEN, LACKING, POOLED, SAME, SPELLING, SYNONYM, Match, Matcher
 from paleoflow._names.parsing import GROUPS, UNKNOWN, Name, Parser
 from paleoflow._names.taxa import Taxa
 from paleoflow._notices import Notice, Place, listed
 from paleoflow._study.options import Naming
+from paleoflow._tables import vocabulary
 from paleoflow._tables.names import finder, match
 
 Shares = Mapping[str, float]  # the mean of each taxon of a core
@@ -36,7 +38,7 @@ def _sum_groups(naming: Naming) -> tuple[set[str], set[str]]:
 def out_of_training(naming: Naming, names: Sequence[str]) -> list[bool]:
     """Which of a training set's taxa are in the groups that are out of the sum."""
     outside, parser = _sum_groups(naming)[1], Parser() if naming.out_of_sum else None
-    return [parser is not None and parser.parse(name).group in outside for name in names]
+    return [parser is not None and parser.parse(name).sum_group in outside for name in names]
 
 
 def _label(name: str, found: Match) -> str:
@@ -77,7 +79,7 @@ class Namer:
 
     def _group(self, name: Name) -> str | None:
         is_foreign = self.matcher and self.matcher.kind == POLLEN and name.kind not in (None, POLLEN)
-        return "other" if is_foreign else name.group
+        return "other" if is_foreign else name.sum_group
 
     def decide(self, core: str) -> Decided:
         assert self.matcher is not None
@@ -98,7 +100,7 @@ class Namer:
                 for name, members in lumps
                 if name in found and not found[name].targets
             }
-            inside |= {UNKNOWN} if self.matcher.kind == POLLEN else set(GROUPS)
+            inside |= {UNKNOWN, FARMING} if self.matcher.kind == POLLEN else set(GROUPS)
         also = {other: taxon for taxon, other in self.taxa.also_called.items()}
         found |= {name: Match((also[name],), SYNONYM) for name in names if name in also and not found[name].is_plain}
         for name in groups:
@@ -129,7 +131,25 @@ class Namer:
                 cause = f"This fit counts {groups[name]}, such as '{name}'. Give `out_of_sum` to validate."
                 raise Error.BAD_SETTING(cause)
             found[name] = Match((), f"left out of the sum, as asked, with the {groups[name]}", outside=True)
-        return Decided(found, groups, notes)
+        return Decided(found | self._pooled(found, shares), groups, notes)
+
+    def _pooled(self, found: Mapping[str, Match], shares: Shares) -> dict[str, Match]:
+        """A column such as "Other" holds the training taxa that the core does not name.
+
+        Spores, aquatics and the like would lie outside its sum.
+        """
+        assert self.matcher is not None
+        pools = [name for name in found if shares[name] and POOL.fullmatch(vocabulary.words(name))]
+        pools = [name for name in pools if not (found[name].outside or found[name].reason.startswith(GIVEN))]
+        if self.naming.exact_names or not pools:
+            return {}
+        named = {taxon for name, one in found.items() if name not in pools for taxon in one.targets}
+        names = self.matcher.index.names
+        rest = [taxon for taxon in self.matcher.taxa if taxon not in named and names[taxon].group in (None, UNKNOWN)]
+        is_matched = set(rest) <= {
+            taxon for name in pools for taxon in found[name].targets if found[name].reason != POOLED
+        }
+        return {} if is_matched else dict.fromkeys(pools, Match(tuple(rest), POOLED))
 
     def with_absorbed(self, decided: Mapping[str, Decided]) -> dict[str, Decided]:
         """Matches that also hold the training taxa which the cores' analysts counted under a wider name."""
@@ -139,7 +159,7 @@ class Namer:
         for core, one in decided.items():
             for name, found in one.matches.items():
                 shares[name] = max(shares.get(name, 0), self.cores[core][name])
-                taken.update(found.targets)
+                taken.update(found.targets if found.reason != POOLED else ())
         absorbed = self.matcher.absorbed(self.matcher.parsed({name: name for name in shares}), shares, taken)
 
         def widened(name: str, one: Match) -> Match:
@@ -147,9 +167,12 @@ class Namer:
                 return one
             return one._replace(targets=(*one.targets, *absorbed[name]))
 
+        each = {
+            core: {name: widened(name, found) for name, found in one.matches.items()} for core, one in decided.items()
+        }
         return {
-            core: one._replace(matches={name: widened(name, found) for name, found in one.matches.items()})
-            for core, one in decided.items()
+            core: decided[core]._replace(matches=one | self._pooled(one, self.cores[core]))
+            for core, one in each.items()
         }
 
     def lumped(self, decided: Mapping[str, Decided], counts: Array) -> Taxa:

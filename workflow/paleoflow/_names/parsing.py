@@ -5,12 +5,32 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from paleoflow._lexicon.taxonomy import CHIRONOMIDS, FORAMINIFERA, POLLEN, Lineage, Node, key_of, stem, taxonomy
-from paleoflow._lexicon.words import DAMAGED, NEGATION, NOT_POLLEN, QUALIFIERS, UNNAMED, Word, parts_of
+from paleoflow._lexicon.taxonomy import (
+    CHIRONOMIDS,
+    FARMING,
+    FORAMINIFERA,
+    POLLEN,
+    Lineage,
+    Node,
+    key_of,
+    stem,
+    taxonomy,
+)
+from paleoflow._lexicon.words import (
+    DAMAGED,
+    NEGATION,
+    NOT_POLLEN,
+    QUALIFIERS,
+    UNNAMED,
+    Word,
+    parts_of,
+    tag_of,
+    untagged,
+)
 from paleoflow._tables import vocabulary
 
 MARKERS, SPORES, OTHER, UNKNOWN = "markers", "spores", "other", "indeterminate"
-GROUPS = (MARKERS, SPORES, "aquatics", "algae", "fungi", OTHER, UNKNOWN)
+GROUPS = (MARKERS, SPORES, "aquatics", "algae", "fungi", OTHER, UNKNOWN, FARMING)
 # Marks what the table lacks: a genus or an epithet, a code such as the A of "type A", and a word that is neither.
 UNLISTED, CODE, STRANGE = "?", "#", "!"
 
@@ -23,6 +43,11 @@ class Name(NamedTuple):
     kind: str | None
     group: str | None
     is_unnamed: bool = False  # as "Cocconeis sp." is
+    is_farmed: bool = False  # a crop or a weed. That is no `group`, since it must still match its wild kin.
+
+    @property
+    def sum_group(self) -> str | None:
+        return self.group or (FARMING if self.is_farmed else None)
 
     @property
     def is_understood(self) -> bool:
@@ -137,6 +162,7 @@ class Parser:
         return (UNLISTED if is_part and (word.is_latin or word.text in QUALIFIERS) else STRANGE) + stem(word.text)
 
     def parse(self, text: str) -> Name:
+        tag, text = tag_of(text), untagged(text)
         lineages, spelling, words = list[Lineage](), set[str](), vocabulary.words(text)
         for part in parts_of(text):
             lineages += self._follow(part, lineages[-1] if lineages else None, spelling)
@@ -152,5 +178,6 @@ class Parser:
             kept, group = set(), SPORES
         elif not nodes and (not kept or DAMAGED.search(words)):
             kept, group = set(), UNKNOWN
-        kind = min((node.kind for node in nodes), default=None)
-        return Name(frozenset(kept), frozenset(spelling), kind, group, bool(UNNAMED.search(words)))
+        kind, is_farmed = min((node.kind for node in nodes), default=None), {node.farmed for node in nodes} == {True}
+        group = tag if tag in GROUPS else group
+        return Name(frozenset(kept), frozenset(spelling), kind, group, bool(UNNAMED.search(words)), is_farmed)

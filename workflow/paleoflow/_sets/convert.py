@@ -1,4 +1,7 @@
-"""From each publisher's files to tables of taxa, of climate and of a core. The first column is the index."""
+"""From each publisher's files to tables of taxa, of climate and of a core. The first column is the index.
+
+The `attrs` of the taxa can say what each is `also_called`, and give the parts of `wholes` that only some sites divide.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -9,11 +12,12 @@ import numpy as np
 import pandas as pd
 import rdata
 
-from paleoflow._sets.faults import pollen_faults
+from paleoflow._sets import codes
+from paleoflow._sets.faults import first_reasons, north_american_faults, pollen_faults, repeats
 
 Downloads = Mapping[str, Path]
 SetTables = dict[str, pd.DataFrame]
-# How finely pollen-global names its taxa, in the order of the publishers' levels.
+# How finely the pollen sets name their taxa, in the order of the levels of pollen-global.
 LEVELS = ("finest", "intermediate", "coarsest")
 LEFT_OUT = "left_out"  # a table of the faulty sites, each with its reason
 
@@ -21,7 +25,12 @@ LEFT_OUT = "left_out"  # a table of the faulty sites, each with its reason
 def _r(files: Downloads, name: str) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of R's classes that pandas lacks
-        return rdata.read_rda(files[f"{name}.rda"])[name]
+        return rdata.read_rds(files[name]) if name in files else rdata.read_rda(files[f"{name}.rda"])[name]
+
+
+def _with_faults(taxa: pd.DataFrame, climate: pd.DataFrame, faults: pd.Series) -> SetTables:
+    places = climate.filter(["place", "source", "latitude", "longitude"])
+    return {"taxa": taxa, "climate": climate, LEFT_OUT: places.join(faults, how="inner")}
 
 
 def _pollen(counts: pd.DataFrame, taxon: pd.Series, names: str) -> pd.DataFrame:
@@ -45,11 +54,7 @@ def pollen_global(files: Downloads, names: str) -> SetTables:
     about = about.set_axis(["latitude", "longitude", "elevation", "place", "type", "source"], axis=1)
     climate = climate.join(about).loc[coarsest.index].rename_axis("site")
     faults = pollen_faults(coarsest, climate, entity["age_BP"].loc[coarsest.index])
-    return {
-        "taxa": coarsest if names == LEVELS[-1] else _pollen(counts, taxon, names),
-        "climate": climate,
-        LEFT_OUT: climate[["place", "source", "latitude", "longitude"]].join(faults, how="inner"),
-    }
+    return _with_faults(coarsest if names == LEVELS[-1] else _pollen(counts, taxon, names), climate, faults)
 
 
 def diatoms_swap(files: Downloads, names: str) -> SetTables:
@@ -92,3 +97,80 @@ def chironomids_arctic(files: Downloads, names: str) -> SetTables:
         "climate": climate.rename_axis("site"),
         "core": core.rename_axis("sample"),
     }
+
+
+def chironomids_north_america(files: Downloads, names: str) -> SetTables:
+    taxa, climate = (pd.read_csv(path, index_col="Lake").rename_axis("site") for path in files.values())
+    slips = {"Protanytpus ": "Protanypus", "Eukieffferiella Tvetenia spp.": "Eukiefferiella Tvetenia spp."}
+    taxa = taxa.drop(columns="#").rename(columns=slips)
+    return {"taxa": taxa, "climate": climate.rename(columns={"Depth": "water depth", "Man_temp": "annual temp"})}
+
+
+def pollen_north_america(files: Downloads, names: str) -> SetTables:
+    taxa, climate, places = (
+        _r(files, name).astype({"ID2": int}).set_index("ID2").rename_axis("site")
+        for name in ("Pollen", "Climate", "Location")
+    )
+    taxa, climate = taxa.fillna(0), climate.join(places.rename(columns=str.lower))
+    faults = north_american_faults(taxa, climate)
+    for whole, parts in codes.POLLEN_WHOLES.items() if names == LEVELS[-1] else ():
+        taxa = taxa.assign(**{whole: taxa[[whole, *parts]].sum(axis=1)}).drop(columns=parts)
+    full = {str(code): codes.POLLEN_NAMES.get(code, code.capitalize()) for code in taxa}
+    taxa = taxa.rename(columns=full)
+    taxa.attrs["also_called"] = {name: code for code, name in full.items()}
+    return _with_faults(taxa, climate, faults)
+
+
+def forams_forcens(files: Downloads, names: str) -> SetTables:
+    """Its five regions overlap. The Mediterranean and the Pacific each leave one pair of taxa undivided."""
+    regions, sea = _r(files, "ForCenS_spp.RDS").values(), _r(files, "ForCenS_atlas_temperatures.RDS")
+    taxa, about = (
+        pd.concat([one[part].set_axis(one["meta"]["forcensID"]) for one in regions]).groupby(level=0).first()
+        for part in ("species", "meta")
+    )
+    ruber, menardii = "Globigerinoides ruber", "Globorotalia menardii/tumida"
+    wholes = {ruber: [f"{ruber} pink", f"{ruber} white"], menardii: ["Globorotalia menardii", "Globorotalia tumida"]}
+    renamed = {"Globigerinoides_ruber": f"{ruber} pink", "Globigerinoides_white": f"{ruber} white"}
+    renamed |= {
+        "Globigerinoides_ruber_Globigerinoides_white": ruber,
+        "Globorotalia_menardii_Globorotalia_tumida": menardii,
+    }
+    taxa = taxa.rename(columns=lambda name: renamed.get(name, name.replace("_", " "))).rename_axis("site")
+    for whole, parts in wholes.items():
+        taxa[whole] = taxa[whole].where(taxa[parts[0]].isna())
+    seasons = sea[[f"{season}_0" for season in ("winter", "spring", "summer", "autumn")]]
+    columns = {"sst": sea["annual_0"], "sst_warmest": seasons.max(axis=1), "sst_coldest": seasons.min(axis=1)}
+    columns |= {"temp_50m": sea["annual_50"], "temp_100m": sea["annual_100"]}
+    columns |= {"latitude": about["Latitude"], "longitude": about["Longitude"], "water depth": about["Water_depth"]}
+    climate = pd.DataFrame(columns | {"place": about["Sample"]}).reindex(taxa.index)
+    taxa = 100 * taxa.fillna(0)
+    taxa.attrs["wholes"] = wholes
+    return _with_faults(taxa, climate, first_reasons(repeats(taxa), taxa.index))
+
+
+def testates(files: Downloads, names: str) -> SetTables:
+    of_europe = {"SITE": "place", "SAMPLE": "sample", "PERSON": "source", "Lat": "latitude", "Long": "longitude"}
+    of_america = {
+        "SITE.NAME": "place",
+        "SAMPLE.CODE": "sample",
+        "REFERENCE": "source",
+        "lat": "latitude",
+        "lon": "longitude",
+    }
+    full = codes.TESTATE_NAMES
+    wholes = {"/".join(full[code] for code in one): [full[code] for code in one] for one in codes.TESTATE_TYPES}
+    types = dict(zip((one[0] for one in codes.TESTATE_TYPES), wholes, strict=True))
+    europe = _r(files, "eu").rename(columns=of_europe | codes.TESTATE_RECODED).rename(columns=full | types)
+    america = _r(files, "na").rename(columns=of_america | full)
+    both = pd.concat(
+        [one.set_axis([f"{part}{k + 1}" for k in range(len(one))]) for part, one in (("EU", europe), ("NA", america))]
+    )
+    both = both.rename_axis("site")
+    taxa = both[sorted(both.columns.intersection([*full.values(), *wholes]))].fillna(0)
+    taxa.attrs = {"wholes": wholes, "also_called": {name: code for code, name in [*full.items(), *types.items()]}}
+    climate = both[["WTD", "pH", "latitude", "longitude", "place", "sample", "source"]]
+    reasons = repeats(taxa, keep=False) | {
+        "it has no place, so it cannot be held out with the other samples of its bog": climate["latitude"].isna(),
+        "its pH is under 2, which no peatland has": climate["pH"] < 2,
+    }
+    return _with_faults(taxa, climate.rename(columns={"sample": "label"}), first_reasons(reasons, taxa.index))

@@ -6,6 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from paleo_core.choosing import ANALOGUES, NEAR_SITES, PENALTY, PENALTY_OF_LATITUDE
+from paleoflow._notices import listed
 from paleoflow._sets.catalogue import SETS
 
 RECORD = "training-set.json"
@@ -18,6 +20,18 @@ def record_beside(taxa: str) -> Any:
     return json.loads(path.with_name(RECORD).read_bytes()) if path.stem == "taxa" else {}
 
 
+def _how_chosen(record: Any) -> dict[str, str]:
+    if not (chosen := record.get("chosen", {})).get("stretches"):
+        return {}
+    text = (
+        f"Of its {chosen['candidates']} sites, {record['sites']} were chosen for {listed(chosen['cores'])}: "
+        f"up to {NEAR_SITES} of the nearest, and for each sample the {ANALOGUES} most like it by squared chord "
+        f"distance, to which every 1000 km added {PENALTY}, and every 1000 km of latitude "
+        f"a further {PENALTY_OF_LATITUDE}. Both were thinned where they crowd."
+    )
+    return {"chosen": text}
+
+
 def published_beside(taxa: str, variables: Sequence[str]) -> dict[str, Any]:
     """As a `Presentation`, which is empty for any other table."""
     with suppress(*NO_RECORD):
@@ -26,7 +40,7 @@ def published_beside(taxa: str, variables: Sequence[str]) -> dict[str, Any]:
         return {
             "labels": {name: str(one["label"]) for name, one in known.items()},
             "units": {name: str(one["unit"]) for name, one in known.items()},
-            "credit": {key: str(record[key]) for key in ("name", "citation", "licence")},
+            "credit": {key: str(record[key]) for key in ("name", "citation", "licence")} | _how_chosen(record),
         }
     return {}
 
@@ -40,4 +54,11 @@ def other_names(taxa: str, names: Sequence[str]) -> dict[str, str]:
     with suppress(*NO_RECORD):
         others = record_beside(taxa)["also_called"]
         return {name: str(others[name]) for name in names if name in others}
+    return {}
+
+
+def chosen_beside(taxa: str) -> dict[str, Any]:
+    """What `get` said of the sites, if it chose them for a core."""
+    with suppress(*NO_RECORD):
+        return dict(record_beside(taxa)["chosen"])
     return {}

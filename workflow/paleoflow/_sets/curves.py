@@ -6,11 +6,10 @@ import numpy as np
 
 from paleo_core.chronology.radiocarbon import curve_from, mixed
 from paleo_core.model import Array
+from paleoflow._engine.download import GITHUB, Remote, fetch
 from paleoflow._inputs.curves import MARINE, Curve
-from paleoflow._sets.catalogue import Remote
-from paleoflow._sets.download import fetch
 
-_COMMIT = "a98ed72738d75039eb93fa25c44963e0968410ba"
+_FOLDER = f"{GITHUB}/Maarten14C/rintcal/a98ed72738d75039eb93fa25c44963e0968410ba/inst/extdata"
 _HASHES = {
     "intcal20.14c": "974a66649f2ac8a53e6c99e256b019ac6982f999b12dcf7193162d4c1c09168e",
     "marine20.14c": "3ce3741050016b6febeced357c334df39cf75356c28d4ae8e1c935be5ee3f168",
@@ -24,7 +23,7 @@ _HASHES = {
 
 
 def _table(name: str) -> Array:
-    path = fetch("radiocarbon-curves", Remote("Maarten14C/rintcal", _COMMIT, f"inst/extdata/{name}", _HASHES[name]))
+    path = fetch("radiocarbon-curves", Remote(f"{_FOLDER}/{name}", _HASHES[name]))
     return np.loadtxt(path, delimiter=None if "bomb" in name else ",", usecols=(0, 1, 2), encoding="latin-1")
 
 

@@ -1,4 +1,6 @@
-"""The samples of pollen-global that cannot be what they claim to be."""
+"""The samples of published sets that cannot be what they claim to be."""
+
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -6,17 +8,31 @@ from scipy.spatial import KDTree
 
 from paleo_core.folds import EARTH_RADIUS, on_sphere
 
-_NEIGHBOURS, _NEAR_KM, _TOO_DRY = 8, 100, 0.2
+_NEIGHBOURS = 8
 _LEAST_SERIES, _LEAST_TAXA, _OLDEST = 5, 3, 100
 _MOST_PERCENT, _MOST_COUNTED = 1000, 10_000
+_LEAST_TO_REPEAT, _LEAST_SUM = 10, 50  # fewer taxa can have the same counts by chance
+Reasons = dict[str, pd.Series]
 
 
-def _is_too_dry(about: pd.DataFrame) -> pd.Series:
+def first_reasons(reasons: Reasons, sites: pd.Index) -> pd.Series:
+    """Of the sites that have any."""
+    found = pd.Series(np.select([np.asarray(one, bool) for one in reasons.values()], list(reasons), ""), sites)
+    return found[found != ""].rename("reason")
+
+
+def repeats(taxa: pd.DataFrame, keep: Literal["first", False] = "first") -> Reasons:
+    """The first is kept, unless there is no telling which of two environments is the right one."""
+    is_rich = np.count_nonzero(taxa, axis=1) >= _LEAST_TO_REPEAT
+    return {"its values are a copy of another sample's": taxa.round(5).duplicated(keep=keep) & is_rich}
+
+
+def _is_too_dry(about: pd.DataFrame, share: float, kilometres: float) -> pd.Series:
     known = about.dropna(subset="map")
     points = EARTH_RADIUS * on_sphere(*known[["latitude", "longitude"]].to_numpy(float).T)
     gaps, near = KDTree(points).query(points, _NEIGHBOURS + 1)
     usual = np.median(known["map"].to_numpy()[near], axis=1)
-    return ((known["map"] < _TOO_DRY * usual) & (gaps[:, -1] < _NEAR_KM)).reindex(about.index, fill_value=False)
+    return ((known["map"] < share * usual) & (gaps[:, -1] < kilometres)).reindex(about.index, fill_value=False)
 
 
 def pollen_faults(taxa: pd.DataFrame, about: pd.DataFrame, ages: pd.Series) -> pd.Series:
@@ -39,7 +55,17 @@ def pollen_faults(taxa: pd.DataFrame, about: pd.DataFrame, ages: pd.Series) -> p
         f"it has fewer than {_LEAST_TAXA} taxa": present < _LEAST_TAXA,
         f"it is over {_OLDEST} years older than 1950": pd.to_numeric(ages, errors="coerce").astype(float) > _OLDEST,
         "its coldest month is warmer than its warmest": about["mtco"] > about["mtwa"],
-        "its rainfall is under a fifth of its neighbours'": _is_too_dry(about),
+        "its rainfall is under a fifth of its neighbours'": _is_too_dry(about, 1 / 5, 100),
     }
-    found = pd.Series(np.select([np.asarray(one, bool) for one in reasons.values()], list(reasons), ""), taxa.index)
-    return found[found != ""].rename("reason")
+    return first_reasons(reasons, taxa.index)
+
+
+def north_american_faults(taxa: pd.DataFrame, about: pd.DataFrame) -> pd.Series:
+    """The series whose rainfall is wrong have many samples at one place, so each place counts once."""
+    places = about.rename(columns={"annp": "map"}).groupby(["latitude", "longitude"], as_index=False)["map"]
+    is_too_dry = _is_too_dry(places.median(), 1 / 4, 250).to_numpy()[places.ngroup()]
+    reasons = repeats(taxa) | {
+        f"its values add up to less than {_LEAST_SUM}": taxa.sum(axis=1) < _LEAST_SUM,
+        "its rainfall is under a quarter of its neighbours'": is_too_dry,
+    }
+    return first_reasons(reasons, taxa.index)

@@ -75,7 +75,7 @@ def credit_of(tree: xr.DataTree) -> str:
     if not (credit := presentation_of(tree).get("credit")):
         return ""
     held = f"The repository that holds it has the licence {credit['licence']}."
-    return f"The training set is from {credit['citation']} {held}"
+    return f"The training set is from {credit['citation']} {held} {credit.get('chosen', '')}".strip()
 
 
 def check_drawn_names(figures: Mapping[str, Any], taxa: Collection[str], others: Collection[str]) -> None:

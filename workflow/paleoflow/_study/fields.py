@@ -44,6 +44,7 @@ class Option(NamedTuple):
     help: str  # {models} and {users} stand for lists of methods
     group: str  # in the terminal's help
     commands: Collection[str]  # that take it
+    flag: str = ""  # in the terminal, if that is not its name
     word: str = ""  # for its value in the terminal's help, in place of that of its form
     blank: str = ""  # what the app's empty control means
     choices: Sequence[str] | Mapping[str, str] = ()  # with any words for each

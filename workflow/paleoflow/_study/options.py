@@ -29,7 +29,7 @@ CHANGED: Literal["changed"] = "changed"
 Overwrite = bool | Literal["changed"]
 Positive = Annotated[float, Field(gt=0)]
 _ABOVE_0, _FROM_1 = {"gt": 0}, {"ge": 1}
-_SUM_GROUPS = "markers, spores, aquatics, algae, fungi, other or indeterminate"
+_SUM_GROUPS = "markers, spores, aquatics, algae, fungi, other, indeterminate or farming"
 _AGE_UNITS = {
     "bp": "Years before 1950",
     "ka": "Thousands of years before 1950",
@@ -42,14 +42,15 @@ _everyday = partial(declare, group="Everyday")
 _of_core = partial(declare, group="The core", commands=WITH_CORES, of_a_core=True)
 _dating = partial(declare, group="Dates", commands=DATING, of_a_core=True)
 _naming = partial(declare, group="Names of taxa", commands=READING)
+_matching = partial(_naming, commands=(*READING, "get"))
 _selecting = partial(declare, group="Choosing sites", commands=FITTING)
 _of_region = partial(_selecting, commands=(*FITTING, "get"))
 _labelling = partial(declare, group="In figures and exports", commands=(*READING, "report"))
 _drawing = partial(declare, group="The core's figures", commands=(*WITH_CORES, "report"), of_a_core=True)
 _joining = partial(declare, group="Several cores", commands=(*INFERRING, "report"))
 _fitting = partial(declare, group="The method", commands=FITTING)
-_reading = partial(declare, group="If a file is misread", commands=(*READING, "inspect"), of_a_core=True)
-_of_any_table = partial(_reading, commands=(*READING, "inspect", "chronology"))
+_reading = partial(declare, group="If a file is misread", commands=(*READING, "inspect", "get"), of_a_core=True)
+_of_any_table = partial(_reading, commands=(*READING, "inspect", "get", "chronology"))
 _of_training = partial(_reading, commands=(*FITTING, "inspect"))
 _running = partial(declare, group="Where it runs", commands=SAMPLING)
 
@@ -137,7 +138,7 @@ class OfCore(Section):
     core_column: str | None = _of_core(
         "Column of core names",
         "Column that tells apart several cores in one table.",
-        commands=(*INFERRING, "chronology"),
+        commands=(*INFERRING, "chronology", "get"),
         word="COLUMN",
     )
     core_sheet: str | None = _reading("Sheet of the core", "Sheet or R object that holds the core.", commands=INFERRING)
@@ -197,13 +198,13 @@ class Dating(Section):
 
 
 class Naming(Section):
-    matches: values.TableOrMapping = _naming(
+    matches: values.TableOrMapping = _matching(
         "Matches", "An edited matches.csv. The rows that you changed overrule the automatic matches.", is_everyday=True
     )
-    synonyms: values.TableOrMapping = _naming(
+    synonyms: values.TableOrMapping = _matching(
         "Synonyms", "Table of two columns: a taxon's name in the core, and in the training set."
     )
-    synonyms_column: str | None = _naming(
+    synonyms_column: str | None = _matching(
         "Column of synonyms", "The column of a wider table of synonyms that holds the new names.", word="COLUMN"
     )
     lump: values.TaxaByName = _naming("Lumps", "Training taxa to add together, parted by ';'.", {}, commands=FITTING)
@@ -245,6 +246,11 @@ class Selection(Section):
     )
     near: values.Point = _of_region("Keep only sites near", "Keep the sites around this latitude and longitude.")
     radius: float | None = _of_region("Radius", "How far from that point, in km.", limits=_ABOVE_0, word="KM")
+    apart: str | None = _selecting(
+        "Weaken the link with",
+        "Keep sites at which the first variable goes less closely with this column.",
+        word="COLUMN",
+    )
     fossil_rows: str | None = _selecting(
         "Fossil rows",
         "Rows of the taxa table that are a core: a condition such as type=fossil, or no-climate.",
@@ -331,7 +337,9 @@ class Together(Section):
         {},
         blank="latitude, longitude",
         of_a_core=True,
-        commands=(*DATING, "report"),
+        commands=(*DATING, "report", "get"),
+        help_in={"get": "Where that core lies, in degrees, unless its table says so."},
+        is_everyday=True,
     )
     all_pages: bool = _joining(
         "All pages", "Draw each core's own page and figures, though there are over eight cores.", False
@@ -464,7 +472,10 @@ class Exceptions(Section):
 
     variant: values.Variants = _fitting(
         "Variants",
-        'Also run it another way, to show beside it: a method, usual for WA, WA-PLS and MAT, or "NAME: KEY=VALUE; …".',
+        (
+            "Also run it another way, to show beside it: a method; usual for WA, WA-PLS and MAT; sites "
+            'for the other sites that get chose; or "NAME: KEY=VALUE; …".'
+        ),
         {},
         commands=INFERRING,
         example=["usual"],
@@ -544,15 +555,17 @@ class Call(Execution, Study):
 
     file: values.Table = _argument("Table", "Table of counts.", commands=["inspect"])
     study: values.File = _argument("Study", "A study.toml, from prepare or from a finished run.", commands=["run"])
-    name: str = _argument("Set", "The set, as the command sets lists it.", "", commands=["get"])
+    name: str = _argument(
+        "Set", "The set, as the command sets lists it. Or cores, as neotoma:NUMBER,NUMBER.", "", commands=["get"]
+    )
+    for_core: values.Table = _everyday(
+        "Core", "Choose the sites for this core: near ones, and ones that resemble it.", commands=["get"], flag="--for"
+    )
     names: Literal["coarsest", "intermediate", "finest"] = _everyday(
-        "Names", "How finely pollen-global names its taxa (default: coarsest).", "coarsest", commands=["get"]
+        "Names", "How finely a pollen set names its taxa (default: coarsest).", "coarsest", commands=["get"]
     )
     keep_faulty: bool = _everyday(
-        "Keep faulty samples",
-        "Keep the samples of pollen-global that left_out.csv would list.",
-        False,
-        commands=["get"],
+        "Keep faulty samples", "Keep the samples that left_out.csv would list.", False, commands=["get"]
     )
     folder: values.File = _argument(
         "Folder",

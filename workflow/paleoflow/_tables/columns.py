@@ -8,6 +8,7 @@ import numpy as np
 
 from paleo_core.model import Array, spread
 from paleoflow._codes import Doubt, Error
+from paleoflow._lexicon.words import LABORATORY, tag_of
 from paleoflow._notices import Notice, PaleoflowError, listed, setting
 from paleoflow._study.options import Reading
 from paleoflow._tables import vocabulary
@@ -73,6 +74,8 @@ def _settled(frame: Frame, options: Reading, climate: Collection[str], kept: set
         role = vocabulary.role_of(name)
         if role == DEPTH and from_words(frame, column) is not None:
             aside[column] = Clue(0, DEPTH, BY_NAME)
+        elif tag_of(name) == LABORATORY:
+            aside[column] = Clue(0, vocabulary.LABORATORY, BY_NAME)
         elif vocabulary.names_samples(name) and not frame.sheet.kinds[frame.sheet.codes[1:, column]].any():
             aside[column] = Clue(0, vocabulary.LABEL, f"{BY_NAME}, and it is empty")
         elif _holds_words(frame, column, options):
@@ -168,6 +171,7 @@ def assign(frame: Frame, options: Reading, climate: Collection[str], training_ta
     header = frame.header
     insisted = {frame.find(name, "`keep`") for name in options.keep}
     kept = insisted | {header.index(name) for name in training_taxa if header.count(name) == 1}
+    kept |= {column for column, name in enumerate(header) if tag_of(name) not in (None, LABORATORY)}
     aside = _settled(frame, options, climate, kept)
     numeric = [c for c in range(len(header)) if c not in aside or aside[c].role not in (NAMES, WORDS, IGNORED)]
     numbers = values_by_code(frame.body.select(columns=numeric), options.decimal)

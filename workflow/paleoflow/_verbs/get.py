@@ -1,6 +1,9 @@
-"""`get`: a published training set, as tables that `infer` reads."""
+"""`get`: a published training set, or a core from Neotoma, as tables that `infer` reads."""
 
 import hashlib
+import io
+import json
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,37 +14,20 @@ import pandas as pd
 from paleoflow._codes import Error
 from paleoflow._engine.folder import Folder, hashes_in, locked
 from paleoflow._engine.record import PRIVATE
-from paleoflow._inputs.selection import has_region, in_region
-from paleoflow._inputs.training_set import LEAST_SITES
 from paleoflow._notices import listed
-from paleoflow._sets import convert
 from paleoflow._sets.catalogue import SETS
-from paleoflow._sets.convert import LEFT_OUT
 from paleoflow._sets.credit import RECORD
-from paleoflow._sets.download import fetch
-from paleoflow._store.text_files import write_json
+from paleoflow._sets.tables import load_set, only
+from paleoflow._store.text_files import plain
 from paleoflow._study.options import Call, Selection
+from paleoflow._verbs.for_core import for_core
+from paleoflow._verbs.from_neotoma import PREFIX, from_neotoma
 from paleoflow._verbs.public import verb
 from paleoflow._verbs.sets import sets
 
-_CITATION = "CITATION.txt"
-
-
-def _only(tables: convert.SetTables, sites: pd.Index) -> convert.SetTables:
-    taxa = tables["taxa"][tables["taxa"].index.isin(sites)]
-    return tables | {"taxa": taxa.loc[:, taxa.any()], "climate": tables["climate"].loc[sites]}
-
-
-def _inside(tables: convert.SetTables, region: Selection, name: str) -> convert.SetTables:
-    climate = tables["climate"]
-    if "latitude" not in climate:
-        raise Error.BAD_SETTING(f"{name} has no coordinates, so it cannot be cut to a region.")
-    sites = climate.index[in_region(region, *climate[["latitude", "longitude"]].to_numpy(float).T)]
-    if len(sites) < LEAST_SITES:
-        order = "Longitude comes first in `within`, and latitude in `near`; west and south are negative."
-        cause = f"The region holds {len(sites)} sites of {name}, and {LEAST_SITES} are needed. {order}"
-        raise Error.TOO_FEW_SITES(cause)
-    return _only(tables, sites) | {part: one[one.index.isin(sites)] for part, one in tables.items() if part == LEFT_OUT}
+_CITATION, MAP = "CITATION.txt", "map.png"
+Tables = dict[str, pd.DataFrame]  # by the names of their files, without .csv
+Others = dict[str, bytes]
 
 
 def _write(table: pd.DataFrame, path: Path) -> None:
@@ -65,40 +51,86 @@ def _fingerprint(tables: Path, folder: Folder) -> str:
     return str(folder.record.fingerprint) if is_same else hashlib.sha256(repr(new).encode()).hexdigest()[:20]
 
 
-@verb("dict: The set as `sets` lists it, with its numbers of `sites` and `taxa`, and the `files` written.")
-def get(name: str, out: str | PathLike[str], *, options: Call) -> dict[str, Any]:
-    """Fetch a published training set, and write it as taxa.csv, climate.csv and any core.csv, with its citation.
-
-    Examples
-    --------
-    >>> paleoflow.get("pollen-global", "europe", within=(-25, 35, 45, 72))  # doctest: +SKIP
-    >>> "pollen-global" in [one["name"] for one in paleoflow.sets()]
-    True
-    """
-    if name not in SETS:
-        cause = f"There is no set '{name}'. Choose among {listed(SETS)}."
-        raise Error.BAD_SETTING(cause, remedies=[{"name": one} for one in SETS])
-    entry, names, keep_faulty, is_cut = SETS[name], options.names, options.keep_faulty, has_region(options)
-    region = options.model_dump(include={"within", "near", "radius"})
-    tables = getattr(convert, entry.convert)({file.name: fetch(name, file) for file in entry.files}, names)
-    also_called, tables = tables["taxa"].attrs, _inside(tables, options, name) if is_cut else tables
-    if (faulty := tables.pop(LEFT_OUT, None)) is not None and not keep_faulty:
-        tables = _only(tables, tables["climate"].index.difference(faulty.index)) | {LEFT_OUT: faulty}
-    record = next(one for one in sets() if one["name"] == name) | dict(
-        zip(("sites", "taxa"), tables["taxa"].shape, strict=True)
-    )
-    files = [*(f"{part}.csv" for part in tables), _CITATION, RECORD]
-    lines = [f"{name}: {entry.description}.", f"Other people collected and counted it. It is from {entry.citation}"]
-    lines += [f"The licence of its repository: {entry.licence}.", entry.remark, *record["addresses"]]
+def _publish(out: str | PathLike[str], tables: Tables, others: Others, overwrite: bool) -> list[str]:
+    """The paths of the files that lie in the folder itself."""
+    files = [*(f"{part}.csv" for part in tables), *others]
     with locked(out) as folder, TemporaryDirectory(prefix="set-", dir=folder.path / PRIVATE) as scratch:
         for part, table in tables.items():
-            _write(table, Path(scratch, f"{part}.csv"))
-        folder.check(fingerprint := _fingerprint(Path(scratch), folder), files, bool(options.overwrite))
+            (path := Path(scratch, f"{part}.csv")).parent.mkdir(exist_ok=True)
+            _write(table, path)
+        folder.check(fingerprint := _fingerprint(Path(scratch), folder), files, overwrite)
         folder.begin(fingerprint)
         for path in Path(scratch).iterdir():
             path.replace(folder.staged / path.name)
-        (folder.staged / _CITATION).write_text("\n".join(filter(None, lines)) + "\n", encoding="utf-8")
-        write_json(folder.staged / RECORD, record | region | also_called)
+        for name, content in others.items():
+            (folder.staged / name).write_bytes(content)
         folder.seal()
-        folder.publish(restoring=bool(options.overwrite))
-    return record | {"files": [str(Path(out, file)) for file in files]}
+        folder.publish(restoring=overwrite)
+    return [str(Path(out, file)) for file in files if "/" not in file]
+
+
+def _as_text(lines: Iterable[str]) -> bytes:
+    return "".join(f"{line}\n" for line in lines if line).encode()
+
+
+def _as_json(record: dict[str, Any]) -> bytes:
+    return _as_text([json.dumps(plain(record), indent=2, ensure_ascii=False)])
+
+
+def _published(name: str, options: Call) -> tuple[Tables, Others, dict[str, Any]]:
+    entry, (whole, sites) = SETS[name], load_set(name, options.names, options, options.keep_faulty)
+    record = next(one for one in sets() if one["name"] == name)
+    lines = [f"{name}: {entry.description}.", f"Other people collected and counted it. It is from {entry.citation}"]
+    lines += [f"The licence of its repository: {entry.licence}.", entry.remark, *record["addresses"]]
+    others, also_called = {_CITATION: _as_text(lines)}, {"also_called": whole["taxa"].attrs.get("also_called", {})}
+    if options.for_core is None:
+        tables = only(whole, sites)
+    else:
+        found = for_core(name, whole, sites, options)
+        tables = {part: one for part, one in only(whole, found.sites).items() if part != "core"}
+        tables["variables"] = pd.DataFrame(found.record["variables"]).drop(columns="text").set_index("variable")
+        for folder, some in found.alternatives.items():
+            tables |= {f"{folder}/{part}": only(whole, some)[part] for part in ("taxa", "climate")}
+            others[f"{folder}/{RECORD}"] = _as_json(record | also_called)
+        if found.figure:
+            found.figure.savefig(picture := io.BytesIO(), dpi=200)
+            others[MAP] = picture.getvalue()
+        record |= {"chosen": plain(found.record)}
+    record |= dict(zip(("sites", "taxa"), tables["taxa"].shape, strict=True))
+    region = options.model_dump(include={"within", "near", "radius"})
+    return tables, others | {RECORD: _as_json(record | region | also_called)}, record
+
+
+@verb(
+    "dict: The set as `sets` lists it, with its numbers of `sites` and "
+    "`taxa`, the `files` written, and any advice "
+    "under `chosen`. For Neotoma, the `cores`, the `files`, and the `sets` that suit them."
+)
+def get(name: str, out: str | PathLike[str], *, options: Call) -> dict[str, Any]:
+    """Fetch a published training set as taxa.csv and climate.csv, or a core from Neotoma as core.csv and dates.csv.
+
+    Examples
+    --------
+    >>> paleoflow.get("neotoma:1001", "hail")  # doctest: +SKIP
+    >>> paleoflow.get("pollen-north-america", "sites", for_core="hail/core.csv")  # doctest: +SKIP
+    >>> "pollen-global" in [one["name"] for one in paleoflow.sets()]
+    True
+    """
+    is_neotoma, given = name.casefold().startswith(PREFIX), options.model_fields_set - {"overwrite"}
+    if not (is_neotoma or name in SETS):
+        cause = f"There is no set '{name}'. Choose among {listed(SETS, len(SETS))}, or give a core as neotoma:NUMBER."
+        raise Error.BAD_SETTING(cause, remedies=[{"name": one} for one in SETS])
+    of_core = given - {"names", "keep_faulty", *Selection.model_fields} if options.for_core is None else set()
+    for key in sorted(given if is_neotoma else of_core):
+        why = "is for a training set, and not for Neotoma" if is_neotoma else "goes with `for_core`"
+        raise Error.BAD_SETTING(f"`{key}` {why}.")
+    if is_neotoma:
+        tables, record = from_neotoma(name)
+        terms = (
+            f"Neotoma's data have the licence {record['licence']}. Cite the dataset, "
+            "its own papers, and Williams et al. (2018)."
+        )
+        others = {_CITATION: _as_text([*(one["citation"] for one in record["cores"]), terms])}
+    else:
+        tables, others, record = _published(name, options)
+    return record | {"files": _publish(out, tables, others, bool(options.overwrite))}

@@ -184,7 +184,7 @@ class CoreReader:
                 if "dates" not in one.entry.own and len(as_list(self.study.dates)) == 1
                 else sum(of is one.entry for _, of in self.names)
             )
-            latitude = self._presentation(name, {}).get("location", [None])[0]
+            latitude = self.presentation(name, {}).get("location", [None])[0]
             with self._alone(name):
                 asked[name] = reader.asked(
                     core, study, [one.label, name], latitude, sharing > 1 and study.dates is not None
@@ -194,10 +194,12 @@ class CoreReader:
                 dated[name] = with_chronology(dated[name][0], found, asked[name][0].source), dated[name][1]
         return {name: pair for name, pair in dated.items() if name in self.cores}
 
-    def _presentation(self, name: str, base: Presentation) -> Presentation:
+    def presentation(self, name: str, base: Presentation) -> Presentation:
         """A core's own choices overrule the study's, and those overrule the coordinates in its table."""
         (fossils, study, *_), names = self.cores[name], [name for name, _ in self.names]
         base = with_others(base | ({"location": fossils.location} if fossils.location else {}), self.study, name, names)
+        if fossils.citation:
+            base |= {"citations": list(dict.fromkeys([*base.get("citations", ()), fossils.citation]))}
         return with_figures(with_others(base, study, name, names), study)
 
     def finish(
@@ -217,7 +219,7 @@ class CoreReader:
                 dated[name] = self._dated(self.cores[name], match_core(self.cores[name].fossils, one, named, counts))
         for name, (core, study) in (dated := self._modelled(dated)).items():
             among = [other for other, its in dated.values() if its.period == study.period and len(decided) > 1]
-            shown = self._presentation(name, base)
+            shown = self.presentation(name, base)
             with self._alone(name):
                 ready[name] = Ready(core, choose(core, study, self.settings.seed, can, variables, among), shown)
         self._check_some_left()

@@ -11,6 +11,7 @@ from paleoflow._codes import Error
 from paleoflow._methods.registry import model_named, title_of
 from paleoflow._names.given import Overruled
 from paleoflow._notices import PaleoflowError, listed
+from paleoflow._sets.credit import chosen_beside
 from paleoflow._store.schema import VARIANTS
 from paleoflow._study.options import OPTIONS, ClassicalOptions, Modelling, Naming, Selection, Study, parse_options
 from paleoflow._study.values import as_list, is_mapping
@@ -18,6 +19,7 @@ from paleoflow._tables.files import Files, name_of
 from paleoflow._verbs.read_inputs import AsRead, kept_in, read_inputs
 from paleoflow._verbs.study_file import FILES
 
+SITES = "sites"
 USUAL = ("wa", "wapls", "mat")
 OF_A_METHOD = ("model", "member", "config", "engine", "tree", "trials", *ClassicalOptions.model_fields)
 _OF_SITES = ("taxa", "climate", "min_occurrences", "min_abundance", *Selection.model_fields)
@@ -33,12 +35,32 @@ def in_variant(name: str) -> Iterator[None]:
         raise notice.in_run(name).as_error() from None
 
 
-def spelled_out(variants: dict[str, dict[str, Any]], main: str) -> dict[str, dict[str, Any]]:
-    """With each that is only a method's code, or `usual`, under that method's name. `main` is the study's method."""
+def other_sites(taxa: str | None, start: Path = Path()) -> dict[str, dict[str, Any]]:
+    """The choices that `get` wrote beside the sites that it chose for a core. The path of those is from `start`."""
+    folders = chosen_beside(str(start / (taxa or ""))).get("alternatives", ())
+    each = {
+        name: {key: (Path(taxa or "").parent / name / f"{key}.csv").as_posix() for key in ("taxa", "climate")}
+        for name in folders
+    }
+    return {name.capitalize(): own for name, own in each.items() if (start / own["taxa"]).expanduser().is_file()}
+
+
+def spelled_out(
+    variants: dict[str, dict[str, Any]], main: str, sites: dict[str, dict[str, Any]]
+) -> dict[str, dict[str, Any]]:
+    """With each that is only a method's code, `usual` or `sites` under its own name. `main` is the study's method."""
     found = {}
     for name, own in variants.items():
         if own != {"model": name}:
             found[name] = own
+            continue
+        if name.casefold() == SITES:
+            if not sites:
+                cause = (
+                    "The variant 'sites' needs the tables that get wrote with `for_core`, in their folder, from a set "
+                )
+                raise Error.BAD_SETTING(cause + "that has other sites to offer.", remedies=[{"variant": None}])
+            found |= sites
             continue
         with in_variant(name):
             models = [one for one in USUAL if one != main] if name.casefold() == "usual" else [model_named(name)]
@@ -70,7 +92,11 @@ def varied(study: Study, own: dict[str, Any]) -> Study:
 def _shown(key: str, value: Any) -> str:
     if is_mapping(value):
         return ", ".join(f"{name} → {_shown('', one) or 'none'}" for name, one in value.items())
-    return Path(name_of(value) or "a table").name if key in FILES else ", ".join(map(str, as_list(value)))
+    return (
+        "/".join(Path(name_of(value) or "a table").parts[-2 if key in ("taxa", "climate") else -1 :])
+        if key in FILES
+        else ", ".join(map(str, as_list(value)))
+    )
 
 
 class Variant(NamedTuple):
@@ -85,7 +111,7 @@ class Variant(NamedTuple):
 
 
 def read_variants(study: Study, main: AsRead, files: Files) -> dict[str, Variant]:
-    each, found = spelled_out(study.variant, main.predictor.settings.model), {}
+    each, found = spelled_out(study.variant, main.predictor.settings.model, other_sites(name_of(study.taxa))), {}
     _check_names(list(each))
     settings = main.predictor.settings
     for name, own in each.items():

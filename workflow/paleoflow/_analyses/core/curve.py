@@ -16,7 +16,7 @@ from paleoflow._analyses.count_sums import rescaling, sums_in_words
 from paleoflow._analyses.given import CoreRun
 from paleoflow._analyses.sites.chains import grid_warnings, unsteady_lines
 from paleoflow._codes import Doubt
-from paleoflow._drawing.style import GREEN, GREY, RED, Drawn, Where, band, points
+from paleoflow._drawing.style import GREEN, GREY, ORANGE, RED, Drawn, Where, band, points
 from paleoflow._drawing.timeline import CurvePanels, curve_colour, draw_marks, marks, timeline
 from paleoflow._notices import counted
 from paleoflow._store.data import cell_coordinates, labels, sample_coordinates
@@ -29,7 +29,17 @@ _ESTIMATES = ["mean", "median", "mode", "sd", "lower", "upper"]
 # The columns of reconstruction.csv stand in this order, whichever analysis makes them.
 _CHECKS = ["region", "analogue", "analogue_distance", "analogue_percentile", "unknown_share", "rare_share", "misfit"]
 _CHECKS += ["misfit_percentile", "outside_range", "mostly_prior"]
-_LATER = ["counting_share", "zone", "case", "case_rmsep", "probability_beyond", "at_least", "at_most", *ANOMALIES]
+_LATER = [
+    "counting_share",
+    "zone",
+    "case",
+    "case_rmsep",
+    "probability_beyond",
+    "at_least",
+    "at_most",
+    *ANOMALIES,
+    "farmed",
+]
 _CLASSICAL = {"WA-PLS 2, sqrt": GREEN, "MAT 5 weighted, sqrt": RED}
 _MOSTLY_PRIOR = 0.25  # total variation between posterior and prior
 _FLAGS = {
@@ -107,6 +117,11 @@ def reconstruction(run: xr.DataTree, *, variable: str | None = None, ax: Where =
         for method, colour in _CLASSICAL.items() if "classical" in run else ():
             estimate = timeline(run, "classical").data["estimate"].sel(estimator=method, variable=name)
             panel.plot(time, estimate, color=colour, linewidth=0.8, label=method)
+        if "farmed" in one:
+            along_top = {"transform": panel.get_xaxis_transform(), "marker": "|", "color": ORANGE, "clip_on": False}
+            panel.scatter(
+                farmed := time[one["farmed"].values], np.ones(len(farmed)), label="Signs of farming", **along_top
+            )
         draw_marks(panel, marks(run, one), time, one["median"].values, 18 if len(time) < 60 else 9)
         if top := summary_of(run)["variables"][name]["today"]:
             panel.axhline(top["value"], color="black", linestyle=":", linewidth=0.8, label="Today")

@@ -12,6 +12,8 @@ from paleoflow._analyses.given import CoreRun
 from paleoflow._store.data import downwards
 from paleoflow._store.schema import RECONSTRUCTION, Summary
 
+_MOST_STRETCHES = 6
+
 
 class Zonation(NamedTuple):
     along: str  # "depth", "age" or "file"
@@ -45,6 +47,22 @@ def zonation(data: xr.Dataset, count: int | None = None) -> Zonation:
     along, order = downcore(data)
     heights = coniss(np.sqrt(data["core_share"].values[:, data["in_sum"].values])[order])
     return Zonation(along, order, heights, zone_boundaries(heights, count))
+
+
+def span_of(data: xr.Dataset, samples: Array) -> str:
+    """The ages of some samples, or else their depths or names."""
+    for role in (role for role in ("age", "depth") if downwards(data, role) is not None):
+        values, unit = data[role].values[samples], data[role].attrs.get("units")
+        ends = dict.fromkeys(f"{one:,.0f}" if abs(one) >= 100 else f"{one:.3g}" for one in (values.min(), values.max()))
+        return f"{' to '.join(ends)} {unit}" if unit else f"{role.capitalize()} {' to '.join(ends)}"
+    return " to ".join(dict.fromkeys(data["sample"].values[samples[[0, -1]]]))
+
+
+def stretches(data: xr.Dataset) -> dict[str, Array]:
+    """The samples of each of the few main zones, from the top down."""
+    found = zonation(data)
+    boundaries = zone_boundaries(found.heights, min(len(found.boundaries) + 1, _MOST_STRETCHES))
+    return {span_of(data, part): part for part in np.split(found.order, boundaries + 1)}
 
 
 def _find(run: CoreRun) -> Found:

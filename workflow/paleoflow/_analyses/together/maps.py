@@ -1,7 +1,5 @@
 """The cores' means in each period, at their places."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,6 +9,7 @@ from matplotlib.colors import CenteredNorm, Normalize
 from paleoflow._analyses.analysis import Analysis, ResultTable, plot
 from paleoflow._analyses.together.joining import cores_of, first_core, joined
 from paleoflow._codes import Error
+from paleoflow._drawing.maps import draw_map, east_of, extent_of, middle_of
 from paleoflow._drawing.style import SMALL, Canvas, Drawn, Where, literal, one_line, points, title
 from paleoflow._store.presentation import anomaly_label, chosen_for, figure_choices, label_of
 from paleoflow._store.runs import chosen_variables
@@ -23,20 +22,12 @@ def _has_places(run: xr.DataTree) -> bool:
     return bool(len(table := joined(run).periods) and table["latitude"].notna().any())
 
 
-def _east_of(longitudes: Any, middle: float) -> Any:
-    return (longitudes - middle + 180) % 360 - 180 + middle
-
-
 def _draw_map(panel: Axes, run: xr.DataTree, table: pd.DataFrame, middle: float) -> None:
     """All but the cores themselves. The map holds those of the `table`, and its longitudes lie around `middle`."""
     if "latitude" in (sites := run[VALIDATION]["data"]):
-        places = _east_of(sites["longitude"].values, middle), sites["latitude"].values
+        places = east_of(sites["longitude"].values, middle), sites["latitude"].values
         points(panel, *places, 2, "#bbbbbb", "Training sites", rasterized=len(places[0]) > 2000)
-    stretch = 1 / max(np.cos(np.radians(table["latitude"].mean())), 0.2)
-    reach = 0.6 * max(np.ptp(table["longitude"]) / stretch, np.ptp(table["latitude"]), 1)
-    east, north = ((table[name].min() + table[name].max()) / 2 for name in ("longitude", "latitude"))
-    panel.set(xlim=(east - reach * stretch, east + reach * stretch), aspect=stretch, xlabel="Longitude (°E)")
-    panel.set(ylim=(max(north - reach, -90), min(north + reach, 90)), ylabel="Latitude (°N)")
+    draw_map(panel, extent_of(table["latitude"], table["longitude"], 1))
 
 
 @plot(
@@ -57,8 +48,8 @@ def period_maps(run: xr.DataTree, *, variable: str | None = None, ax: Where = No
         raise Error.RUN_UNSUITED("Maps need a run with `period`, and cores with a `location`.")
     cores, first, table = cores_of(run), first_core(run), joined(run).periods.dropna(subset="latitude")
     key = "anomaly" if "anomaly" in table and table["anomaly"].notna().all() else "mean"
-    middle = np.angle(np.exp(1j * np.radians(table["longitude"])).mean(), deg=True)
-    table, periods = table.assign(longitude=_east_of(table["longitude"], middle)), table["period"].unique()
+    middle = middle_of(table["longitude"])
+    table, periods = table.assign(longitude=east_of(table["longitude"], middle)), table["period"].unique()
     names, size = chosen_variables(first, variable), 45 if len(cores) < 30 else 22
     canvas = Canvas(len(names) * len(periods), ax, min(len(periods), 3), 2.4, wide=True)
     for name, panels in zip(names, np.reshape(np.array(canvas.axes), (len(names), -1)), strict=True):

@@ -13,6 +13,7 @@ from paleoflow._tables.formats.cornell import is_cornell, read_cornell
 from paleoflow._tables.formats.delimited import read_delimited
 from paleoflow._tables.formats.encodings import decode
 from paleoflow._tables.formats.lipd import is_lipd, read_lipd
+from paleoflow._tables.formats.neotoma import as_download, is_reply, only_site, samples_of
 from paleoflow._tables.formats.r_packing import is_r_data
 from paleoflow._tables.formats.tilia import read_tilia
 from paleoflow._tables.formats.workbook import read_workbook
@@ -52,6 +53,9 @@ def read_bytes(data: bytes, source: str, options: Reading, sheet_setting: str | 
         return read_lipd(data, source, options.sheet, sheet_setting)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return read_workbook(data, source, options.sheet, sheet_setting)
+    if is_reply(data):
+        with as_download(source):
+            return _read_object(samples_of(only_site(data, source), source), source)
     if is_r_data(data):
         from paleoflow._tables.formats.r_data import read_r_data
 

@@ -1,31 +1,42 @@
-"""Fetching a set's files, once, and holding them to their hashes."""
+"""Fetching published files, once, and holding them to their hashes."""
 
 import logging
 import os
 import shutil
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import platformdirs
 import pooch
 import requests
 
 from paleoflow._codes import Error
-from paleoflow._sets.catalogue import Remote
 
-_SECONDS = 30
+GITHUB = "https://raw.githubusercontent.com"
+
+
+class Remote(NamedTuple):
+    """A file at any address, pinned by its hash."""
+
+    address: str
+    sha256: str
+    saved_as: str = ""  # for an address that does not end in the file's name
+
+    @property
+    def name(self) -> str:
+        return self.saved_as or self.address.rpartition("/")[2]
 
 
 def _copy(source: str, target: str, *_: Any) -> None:
     shutil.copyfile(source, target)
 
 
-def fetch(entry: str, file: Remote) -> Path:
+def fetch(entry: str, file: Remote, seconds: float = 30) -> Path:
     """The file in the cache. PALEOFLOW_MIRROR names a folder or an address that stands for the publishers."""
     mirror = os.environ.get("PALEOFLOW_MIRROR")
     cache = os.environ.get("PALEOFLOW_CACHE") or platformdirs.user_cache_dir("paleoflow")
     address = f"{mirror.rstrip('/')}/{entry}/{file.name}" if mirror else file.address
-    downloader = pooch.HTTPDownloader(timeout=_SECONDS) if address.startswith(("http://", "https://")) else _copy
+    downloader = pooch.HTTPDownloader(timeout=seconds) if address.startswith(("http://", "https://")) else _copy
     pooch.get_logger().setLevel(logging.WARNING)
     try:
         folder = Path(cache, "sets", entry)

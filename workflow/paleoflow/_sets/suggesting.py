@@ -1,0 +1,24 @@
+"""Which published sets suit a core, by the kind of its fossils and by its place. Nothing is fetched."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from paleoflow._names.parsing import Parser
+from paleoflow._sets.catalogue import SETS
+from paleoflow._sets.tables import in_box
+
+
+def sets_for(taxa: Sequence[str], location: Sequence[float] | None) -> list[str]:
+    """The likeliest first: a set of the core's own region, then one of the world, then one of elsewhere."""
+    parser = Parser(taxa)
+    kinds = Counter(filter(None, (parser.parse(name).kind for name in taxa)))
+    kind = next((kind for kind, times in kinds.most_common(1) if 4 * times >= len(taxa)), "")
+
+    def remoteness(name: str) -> tuple[bool, float]:
+        west, south, east, north = box = SETS[name].extent
+        area = (east - west) * (north - south)
+        return (not in_box(box, np.array([location]))[0], area) if location else (False, -area)
+
+    return sorted((name for name, one in SETS.items() if one.kind == kind), key=remoteness)
