@@ -41,6 +41,7 @@ nav:
   - Your data:
       - docs/files.md
       - docs/names.md
+      - docs/sites.md
       - docs/studies.md
   - Your results:
       - Models and warnings: docs/models.md
@@ -66,6 +67,7 @@ nav:
   - Measurements:
       - results/README.md
       - results/sequences.md
+      - results/sites.md
       - results/stack.md
       - results/trials.md
       - results/through_time.md

@@ -16,7 +16,7 @@ PENALTY, PENALTY_OF_LATITUDE = 0.025, 0.08
 # Sites crowd where more than a few share both a cell of the map and a step of the climate, which is in its sds.
 _CELL_KM, _CLIMATE_STEP, _MOST_TOGETHER = 25, 0.25, 3
 _CANDIDATES = 10 * ANALOGUES
-_PLACES_AVERAGED, _PLACES_AROUND, _PLACES_TRIED, _LEAST_KM = 5, 20, 60, 5
+_PLACES_AVERAGED, _PLACES_TRIED, _LEAST_KM, _AROUND_KM = 5, 60, 5, 30
 WEAK_ENOUGH, _STRATA, _MOST_DROPPED = 0.5, 10, 0.7
 
 
@@ -68,7 +68,7 @@ def present_value(values: Array, coordinates: Array, place: Array) -> tuple[floa
     """From the nearest places, with its error.
 
     That is the error of the same estimate at the places around, each from as far off as the core is. In mountains the
-    core may lie at any height, so the error is at least the scatter of those places' values about the estimate.
+    core may lie at any height, so the error is at least the scatter of the closest places' values about the estimate.
     """
     labels = np.unique(find_places(coordinates), return_inverse=True)[1]
     first, means = np.unique(labels, return_index=True)[1], np.bincount(labels, values) / np.bincount(labels)
@@ -77,7 +77,7 @@ def present_value(values: Array, coordinates: Array, place: Array) -> tuple[floa
         apart = kilometres(coordinates[first], coordinates[first[one]])
         if (others := (apart >= distances.min()) & (np.arange(len(first)) != one)).any():
             errors.append(_interpolated(means[others], apart[others]) - means[one])
-    value, close = _interpolated(means, distances), np.argsort(distances)[:_PLACES_AROUND]
+    value, close = _interpolated(means, distances), distances <= max(_AROUND_KM, 1.5 * distances.min())
     return value, max(float(np.sqrt(np.mean(np.square(one)))) for one in (errors or [0.0], means[close] - value))
 
 

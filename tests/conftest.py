@@ -5,9 +5,11 @@ import pytest
 from distributed import Client, LocalCluster
 
 import paleoflow
-from support import QUICK, seeded, training_tables
+from support import DATA, QUICK, seeded, training_tables
 
 gc.set_threshold(50_000)  # as the command line does: numba makes many lasting objects
+# No test asks the real publishers for anything, such as coastlines.
+os.environ.setdefault("PALEOFLOW_MIRROR", str(DATA / "sources"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers of pytest, which start later and fill the cores
 
 

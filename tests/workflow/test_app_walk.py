@@ -29,7 +29,7 @@ FILES = {
     "climate": [CLIMATE[:38], CLIMATE[6:38].assign(depth=range(32)), TAXA[:38].join(CLIMATE)],
     "cores": [CORE, CORE[::2], CORE.drop(columns="age (yr BP)"), CORE.add_prefix("no ")],
 }
-NOT_OF_A_STUDY = ("/published", "/start", "/stop")
+NOT_OF_A_STUDY = ("/published", "/choose", "/neotoma", "/start", "/stop")
 
 
 class Controls(HTMLParser):

@@ -1,6 +1,7 @@
 """Published training sets, fetched from a server on this machine."""
 
 import hashlib
+import os
 import socket
 import threading
 from functools import partial
@@ -11,6 +12,8 @@ import pandas as pd
 import pytest
 
 import paleoflow
+from paleoflow._engine.download import Remote, fetch
+from paleoflow._names.parsing import Parser
 from paleoflow._sets.catalogue import SETS
 from support import DATA, clear_tables, needs_data, refused
 
@@ -89,9 +92,55 @@ def test_a_failed_download_is_named_and_leaves_nothing(fault, words, served, cac
 
 @needs_data
 def test_the_catalogue_has_the_publishers_addresses_and_hashes():
-    rows = [(name, *file, entry.licence) for name, entry in SETS.items() for file in entry.files]
-    listed = pd.read_csv(DATA / "sources/sources.csv").drop(columns="file").itertuples(index=False, name=None)
-    assert rows == [row for row in listed if row[0] in SETS]  # the list also has files that `get` does not offer
+    listed = pd.read_csv(DATA / "sources/sources.csv").query("entry in @SETS")
+    addresses = (
+        "https://raw.githubusercontent.com/" + listed["repository"] + "/" + listed["commit"] + "/" + listed["path"]
+    )
+    rows = {(name, file.name, file.address, file.sha256) for name, entry in SETS.items() for file in entry.files}
+    assert rows == set(zip(listed["entry"], listed["file"], addresses, listed["sha256"], strict=True))
+    for name, licence in zip(listed["entry"], listed["repository_licence"], strict=True):
+        assert SETS[name].licence == licence.removesuffix(" (as written in DESCRIPTION)")
+
+
+def test_a_file_may_lie_at_any_address(served, monkeypatch):
+    address, digest = f"{os.environ['PALEOFLOW_MIRROR']}{ENTRY}/{served.name}?download=1", SETS[ENTRY].files[0].sha256
+    monkeypatch.delenv("PALEOFLOW_MIRROR")
+    assert fetch("other", Remote(address, digest, "table.csv")).read_bytes() == served.read_bytes()
+
+
+def _tables(name, folder, **options):
+    paleoflow.get(name, folder, overwrite=True, **options)
+    return [pd.read_csv(folder / f"{part}.csv", index_col=0) for part in ("taxa", "climate")]
+
+
+@needs_data
+@pytest.mark.parametrize("name", ["forams-forcens", "pollen-north-america", "chironomids-north-america", "testates"])
+def test_every_name_of_a_further_set_is_known_and_every_variable_is_there(name, tmp_path):
+    taxa, climate = _tables(name, tmp_path)
+    parser = Parser(taxa.columns, SETS[name].kind)
+    assert {(parser.parse(one).kind, parser.parse(one).is_understood) for one in taxa} == {(SETS[name].kind, True)}
+    assert taxa.index.is_unique and taxa.index.equals(climate.index)
+    study = paleoflow.prepare(
+        tmp_path / "taxa.csv", tmp_path / "climate.csv", variable=next(iter(SETS[name].variables))
+    )
+    assert study.training["counts"].shape == taxa.shape and set(SETS[name].variables) <= set(climate)
+
+
+@needs_data
+def test_the_known_faults_of_the_further_sets_are_mended(tmp_path):
+    taxa, sea = _tables("forams-forcens", tmp_path)
+    assert ((sea["sst_coldest"] <= sea["sst"]) & (sea["sst"] <= sea["sst_warmest"])).all() and len(sea) == 3916 - 5
+    np.testing.assert_allclose(taxa.sum(axis=1), 100)
+    assert list(taxa.filter(like="ruber")) == ["Globigerinoides ruber"]
+    assert len(_tables("forams-forcens", tmp_path, within=(-80, -40, -10, 20))[0].filter(like="ruber").columns) == 2
+    _, climate = _tables("pollen-north-america", tmp_path)
+    assert not {2749, 2754} & set(climate.index) and climate.query("latitude == 36.25 and longitude == -112.25").empty
+    for box, sites, name in [
+        ((-25, 35, 50, 72), 1302, "Euglypha ciliata/Euglypha strigosa"),
+        ((-170, 15, -50, 84), 1902, "Euglypha strigosa"),
+    ]:
+        taxa, _ = _tables("testates", tmp_path, within=box)
+        assert len(taxa) == sites and list(taxa.filter(like="strigosa")) == [name]
 
 
 @needs_data

@@ -12,6 +12,7 @@ import xarray as xr
 from paleoflow._analyses.analysis import Analysis, ResultTable, TextTable, plot
 from paleoflow._analyses.core.curve import reconstruction_table
 from paleoflow._analyses.core.uncertainty import period_in_words
+from paleoflow._analyses.core.zones import span_of
 from paleoflow._analyses.sites.skill import scores_of
 from paleoflow._analyses.together.joining import cores_of, first_core
 from paleoflow._analyses.words import amount, as_rows, chance
@@ -63,6 +64,8 @@ def _agreement(run: xr.DataTree) -> Iterator[Summary]:
             x, y = a["median"].values, b["median"].values
             yield {"core": core, "variant": name, "variable": variable, "mean": x.mean()} | {
                 "difference": (x - y).mean(),
+                "largest_difference": (x - y)[at := np.abs(x - y).argmax()],
+                "largest_at": span_of(ours, np.array([at])),
                 "correlation": np.corrcoef(x, y)[0, 1] if np.ptp(x) and np.ptp(y) else None,
                 "half_width": float((a["upper"] - a["lower"]).mean()) / 2,
                 "smoothed": bool(summary_of(own)["smoothed_along"]),
@@ -156,6 +159,11 @@ def _lines(run: xr.DataTree) -> list[str]:
         where = f" in {widest['core']}" if len(cores_of(run)) > 1 else ""
         text = f"{name}: the variants' means lie within {amount(abs(widest['difference']), unit)} of the main one."
         lines.append(text + (f" The furthest is {widest['variant']}{where}." if widest["difference"] else ""))
+        most = max(rows, key=lambda row: abs(row["largest_difference"]))
+        if abs(gap := most["largest_difference"]) > 2 * abs(widest["difference"]):
+            where = most["largest_at"] + (f" in {most['core']}" if where else "")
+            side = f"{amount(abs(gap), unit)} {'above' if gap > 0 else 'below'}"
+            lines.append(f"The curves differ more: {most['variant']} lies {side} the main one at {where}.")
     if len({row["sites"] for row in summary["skill"]}) > 1:
         lines.append("The variants were tested on different sites, so a lower error need not mean a better answer.")
     if len({row["smoothed"] for row in summary["agreement"]}) > 1:
@@ -184,7 +192,8 @@ def _page_tables(summary: Summary) -> dict[str, TextTable]:
         ),
         "The curves": shown(
             summary["agreement"], **where, variant="Variant", mean="Mean", difference="Minus the main one",
-            correlation="Correlation with it", half_width="95% interval, ±", smoothed="Smoothed",
+            largest_difference="At most", correlation="Correlation with it",
+            half_width="95% interval, ±", smoothed="Smoothed",
         ),
         "Periods": shown(
             periods, **where, what="Period", variant="Variant", mean="Mean", lower="95% from", upper="to",

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from paleoflow._app.folder import StudyFolder, folder_name, new_place
 from paleoflow._app.reading import Outcome, Reader, stamp
@@ -51,7 +52,7 @@ class OpenStudy:
 
     def __init__(self, path: Path) -> None:
         self.key, self.folder, self.reader, self.runner = key_of(path), StudyFolder(path), Reader(), Runner(path)
-        self.download: Future[Outcome[bool]] | None = None
+        self.download: Future[Outcome[Any]] | None = None
 
     def results(self, study: Study) -> Outcome[Results] | None:
         """None without a finished run."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from paleoflow._app.choices import CORE_ROLES
 from paleoflow._app.reading import Outcome, Reader, stamp
+from paleoflow._inputs.fossils import location_of
 from paleoflow._notices import Notice, PaleoflowError, Place
 from paleoflow._study.options import OF_CLIMATE, Reading, Study
 from paleoflow._tables.files import File
@@ -64,6 +65,7 @@ class TableAsRead(NamedTuple):
     numbers: list[str]  # the columns that could be a variable
     sheets: list[str]
     notices: list[Notice]
+    location: list[float] | None
 
     @property
     def taxa(self) -> int:
@@ -98,7 +100,8 @@ def _read(slot: Slot, file: File) -> TableAsRead:
     columns.sort(key=lambda one: one.role == "keep")
     sheets, rows = _sheets(slot, file) if sheet.place(0, 0).sheet else [], len(frame.sheet.codes) - 1
     notices = list(map(Notice.from_dict, found.get("notices", ())))
-    return TableAsRead(rows, found.get("kind", ""), found.get("age_unit"), columns, numbers, sheets, notices)
+    location = location_of(frame, options) if slot.is_core else None
+    return TableAsRead(rows, found.get("kind", ""), found.get("age_unit"), columns, numbers, sheets, notices, location)
 
 
 def read_table(reader: Reader, slot: Slot) -> Outcome[TableAsRead]:

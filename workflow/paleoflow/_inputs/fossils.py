@@ -49,8 +49,8 @@ def lay_out(
     )
 
 
-def _location(frame: Frame, options: Reading) -> list[float] | None:
-    """Only a map needs it, so columns that cannot be read, or that give several places, are passed over."""
+def location_of(frame: Frame, options: Reading) -> list[float] | None:
+    """Little needs it, so columns that cannot be read, or that give several places, are passed over."""
     with suppress(PaleoflowError):
         places = read_coordinates(frame, np.arange(len(frame.body.codes)), options, blanks=True)
         if len(places := places[np.isfinite(places).all(axis=1)]) and np.ptp(places, axis=0).max() < 0.1:
@@ -73,7 +73,7 @@ def read_fossils(
     counts, usable, notes = as_counts(table, options, *totals)
     if not usable.any():
         raise Error.CORE_EMPTY(f"no sample is left to reconstruct. {' '.join(map(str, notes))}", table.source)
-    return Fossils(table, counts, usable, table.notes + notes, _location(frame, options), _citation(frame))
+    return Fossils(table, counts, usable, table.notes + notes, location_of(frame, options), _citation(frame))
 
 
 def part_cores(

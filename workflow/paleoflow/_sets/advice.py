@@ -90,7 +90,9 @@ def in_words(row: Row) -> str:
         text += f" It is confounded with {rival} ({row['correlation']:+.2f})"
         is_worth = abs(row["weakened_to"]) <= abs(row["correlation"]) - WORTH_WEAKENING
         text += (
-            f"; infer with {setting('apart', rival)} weakens that to {row['weakened_to']:+.2f}." if is_worth else "."
+            f"; in the reconstruction, {setting('apart', rival)} weakens that to {row['weakened_to']:+.2f}."
+            if is_worth
+            else "."
         )
     if row.get("today") is not None:
         text += " Today: {} ± {}.".format(

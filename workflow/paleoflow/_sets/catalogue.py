@@ -239,7 +239,7 @@ SETS = {
         {"WTD": ("Water-table depth", "cm"), "pH": ("pH", "pH units")},
         "Amesbury et al. (2016) for Europe and Amesbury et al. (2018) for North America, through Tansley's R package "
         "Testates.",
-        "GPL (>= 2)",
+        "GNU >= 2",
         "testates",
         (
             Remote(

@@ -115,6 +115,8 @@ def pollen_north_america(files: Downloads, names: str) -> SetTables:
     faults = north_american_faults(taxa, climate)
     for whole, parts in codes.POLLEN_WHOLES.items() if names == LEVELS[-1] else ():
         taxa = taxa.assign(**{whole: taxa[[whole, *parts]].sum(axis=1)}).drop(columns=parts)
+    is_count = (taxa.sum(axis=1) > 104) & (taxa * 2 % 1 > 0).any(axis=1)
+    taxa[is_count] = taxa[is_count].round()  # with their decimals, these would pass for percentages
     full = {str(code): codes.POLLEN_NAMES.get(code, code.capitalize()) for code in taxa}
     taxa = taxa.rename(columns=full)
     taxa.attrs["also_called"] = {name: code for code, name in full.items()}

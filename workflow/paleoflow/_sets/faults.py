@@ -61,11 +61,12 @@ def pollen_faults(taxa: pd.DataFrame, about: pd.DataFrame, ages: pd.Series) -> p
 
 
 def north_american_faults(taxa: pd.DataFrame, about: pd.DataFrame) -> pd.Series:
-    """The series whose rainfall is wrong have many samples at one place, so each place counts once."""
+    """The wrong rainfalls lie at the middles of half-degree cells, often many in one. So each place counts once."""
     places = about.rename(columns={"annp": "map"}).groupby(["latitude", "longitude"], as_index=False)["map"]
-    is_too_dry = _is_too_dry(places.median(), 1 / 4, 250).to_numpy()[places.ngroup()]
+    is_too_dry = _is_too_dry(places.median(), 1 / 2, 400).to_numpy()[places.ngroup()]
+    is_too_dry &= (about[["latitude", "longitude"]] % 0.5 == 0.25).all(axis=1).to_numpy()
     reasons = repeats(taxa) | {
         f"its values add up to less than {_LEAST_SUM}": taxa.sum(axis=1) < _LEAST_SUM,
-        "its rainfall is under a quarter of its neighbours'": is_too_dry,
+        "its rainfall is under half of its neighbours'": is_too_dry,
     }
     return first_reasons(reasons, taxa.index)

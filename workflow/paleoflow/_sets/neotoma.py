@@ -2,10 +2,10 @@
 
 import json
 import os
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from time import monotonic, sleep
 from typing import Any, NamedTuple
 
 import requests
@@ -56,7 +56,7 @@ def _once(address: str, query: dict[str, Any]) -> list[Any] | _Failure:
 
 def _ask(path: str, **query: Any) -> list[Any]:
     """It tries a few times, for as long as one slow answer may take twice."""
-    address, began = f"{_base()}/{path}", time.monotonic()
+    address, began = f"{_base()}/{path}", monotonic()
     if not address.startswith(("http://", "https://")):
         if Path(address).is_file() and isinstance(data := _data_in(Path(address).read_bytes()), list):
             return data
@@ -65,9 +65,9 @@ def _ask(path: str, **query: Any) -> list[Any]:
         if not isinstance(answer := _once(address, query), _Failure):
             return answer
         found = answer
-        if pause is None or not found.may_pass or time.monotonic() - began >= 2 * _SECONDS:
+        if pause is None or not found.may_pass or monotonic() - began >= 2 * _SECONDS:
             break
-        time.sleep(max(pause, found.wait))
+        sleep(max(pause, found.wait))
     advice = (
         "Try again later. Or save a dataset's address from a browser, and give that file as the core and its dates."
     )

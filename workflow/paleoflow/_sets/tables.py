@@ -26,15 +26,17 @@ def in_box(box: Sequence[float], coordinates: Array) -> Array:
 def at_one_level(taxa: pd.DataFrame) -> pd.DataFrame:
     """The parts of a whole are added up, if any of these sites counts only the whole."""
     for whole, parts in taxa.attrs.get("wholes", {}).items():
-        if whole in taxa and taxa[whole].any():
+        if taxa[whole].any():
             held = taxa.columns.intersection(parts)
             taxa = taxa.assign(**{whole: taxa[whole] + taxa[held].sum(axis=1)}).drop(columns=held)
-    return taxa.loc[:, taxa.any()]
+    return taxa.drop(columns=[whole for whole in taxa.attrs.get("wholes", {}) if not taxa[whole].any()])
 
 
 def only(tables: SetTables, sites: pd.Index) -> SetTables:
-    """With the taxa that occur there."""
-    return tables | {"taxa": at_one_level(tables["taxa"].loc[sites]), "climate": tables["climate"].loc[sites]}
+    """Some sites keep only the taxa that occur at them."""
+    taxa = at_one_level(tables["taxa"].loc[sites])
+    taxa = taxa.loc[:, taxa.any()] if len(sites) < len(tables["taxa"]) else taxa
+    return tables | {"taxa": taxa, "climate": tables["climate"].loc[sites]}
 
 
 def _inside(tables: SetTables, region: Selection, name: str) -> pd.Index:

@@ -87,6 +87,18 @@ def _numbers(what: str, *limits: tuple[float, float]) -> Callable[[Any], list[fl
     return parse
 
 
+def _from_compass(given: Any) -> Any:
+    """A place such as 57°14′N 3°43′W, as two numbers. Anything else stays as it is."""
+    one = r"(\d[\d.]*)\s*[°º]?\s*(?:(\d[\d.]*)\s*['′’]\s*)?(?:(\d[\d.]*)\s*(?:[\"″”]|'')\s*)?"
+    if not (isinstance(given, str) and (found := re.fullmatch(rf"\s*{one}([NS])[\s,;]*{one}([EW])\s*", given.upper()))):
+        return given
+    halves = found.groups("0")[:4], found.groups("0")[4:]
+    return [
+        (-1 if side in "SW" else 1) * sum(float(part) / 60**k for k, part in enumerate(parts))
+        for *parts, side in halves
+    ]
+
+
 def _spans(given: Any) -> list[str]:
     is_one_pair = all(isinstance(one, int | float) for one in as_list(given))
     return as_texts([given] if is_one_pair and as_list(given) else given)
@@ -133,7 +145,9 @@ _by_variable = BeforeValidator(lambda given: dict(as_pairs(given)))
 _offset = BeforeValidator(
     lambda given: _numbers("an offset and its error, as in 150,40", (-1e4, 1e5), (0, 1e4))(_with_error(given))
 )
-_place = BeforeValidator(_numbers("a latitude and a longitude, in degrees", _LATITUDE, _LONGITUDE))
+_place = BeforeValidator(
+    lambda given: _numbers("a latitude and a longitude, in degrees", _LATITUDE, _LONGITUDE)(_from_compass(given))
+)
 _box = BeforeValidator(_numbers("west, south, east and north, in degrees", *[_LONGITUDE, _LATITUDE] * 2))
 _size = BeforeValidator(_numbers("a width and a height in mm, as in 180x120", _MM, _MM))
 

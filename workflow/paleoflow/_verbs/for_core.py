@@ -16,7 +16,7 @@ from paleoflow._inputs.matched import match_core
 from paleoflow._inputs.training_set import LEAST_SITES
 from paleoflow._lexicon.taxonomy import FORAMINIFERA
 from paleoflow._names.taxa import Taxa
-from paleoflow._notices import listed, warn
+from paleoflow._notices import Notice, listed, warn
 from paleoflow._sets.advice import about_today, in_words, present_at, rank_variables
 from paleoflow._sets.catalogue import CONTINENTS, SETS, Published
 from paleoflow._sets.convert import SetTables
@@ -28,7 +28,7 @@ from paleoflow._tables.files import Files
 from paleoflow._verbs.read_cores import CoreReader
 
 CIRCLE_KM, MOST_OF_A_CONTINENT = 1200, 2500
-_OCEAN_KM, _REGION_KM, _LEAST_SHARE, _MOST_MAPS = 5000, 700, 0.15, 6
+_FAR_KM, _OCEAN_KM, _REGION_KM, _LEAST_SHARE, _MOST_MAPS = 500, 5000, 700, 0.15, 6
 _REST = "\0"  # the lump of all taxa that the cores lack
 
 
@@ -93,18 +93,24 @@ def _whereabouts(analogues: Array, place: Array) -> dict[str, Any]:
     return found
 
 
+def _far_from(coordinates: Array, cores: dict[str, Placed]) -> list[Notice]:
+    gaps = {name: kilometres(coordinates, np.array(one.location)).min() for name, one in cores.items()}
+    advice = "Check the place: latitude comes first, and west and south are negative."
+    each = (
+        f"The nearest site of this set is {gap:,.0f} km from '{name}'. {advice}"
+        for name, gap in gaps.items()
+        if gap > _FAR_KM
+    )
+    return [Doubt.SITES_FAR(text) for text in each]
+
+
 def _choose(
     counts: Array, coordinates: Array, usual: Array, cores: dict[str, Placed]
 ) -> tuple[Array, list[dict[str, Any]], dict[str, Array]]:
     """The sites, what is said of each stretch, and the places of its analogues. `usual` is the set's first variable."""
     crowd, chosen, said, places = crowds(coordinates, usual), [], [], {}
     for name, (data, location) in cores.items():
-        distances = kilometres(coordinates, place := np.array(location))
-        if distances.min() > CIRCLE_KM:
-            text = (
-                f"The nearest site of this set is {distances.min():,.0f} km from '{name}'. Check the place: latitude "
-            )
-            warn([Doubt.SITES_FAR(f"{text}comes first, and west and south are negative.")])
+        place = np.array(location)
         near, analogues = choose_sites(counts, crowd, coordinates, place, data["counts"].values)
         chosen += [near, analogues.ravel()]
         each = stretches(data) if len(cores) == 1 else {name: np.arange(data.sizes["sample"])}
@@ -149,7 +155,8 @@ def for_core(name: str, tables: SetTables, sites: pd.Index, options: Call) -> Fo
         "variables": variables,
     }
     record |= {"alternatives": {key: len(one) for key, one in others.items()}, "candidates": len(climate)}
-    record["today"] = ""
+    warn(doubts := [] if coordinates is None else _far_from(coordinates, cores))
+    record |= {"doubts": [one.text for one in doubts], "today": ""}
     if coordinates is not None and any("today" in row for row in variables):
         record["today"] = about_today(np.array(places[0]), climate.get("elevation"), coordinates)
     return ForCore(climate.index[chosen], {key: climate.index[one] for key, one in others.items()}, record, figure)

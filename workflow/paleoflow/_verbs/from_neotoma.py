@@ -7,6 +7,7 @@ import pandas as pd
 
 from paleoflow._codes import Error
 from paleoflow._lexicon.words import LABORATORY, tag_of
+from paleoflow._notices import PaleoflowError
 from paleoflow._sets.neotoma import download, search
 from paleoflow._sets.suggesting import sets_for
 from paleoflow._tables.formats.neotoma import (
@@ -31,14 +32,22 @@ _GROUPS = {
 }
 
 
-def _numbers(text: str) -> list[int]:
-    """For a name, the error lists the numbers."""
-    if re.fullmatch(r"\d{1,9}( *, *\d{1,9})*", text := text.strip(" ,")):
-        return list(dict.fromkeys(map(int, text.split(","))))
+def numbers_in(text: str) -> list[int]:
+    """None, unless it holds only the numbers of datasets."""
+    text = text.casefold().removeprefix(PREFIX)
+    return (
+        list(dict.fromkeys(map(int, re.findall(r"\d+", text))))
+        if re.fullmatch(r"[ ,]*(\d{1,9}\b[ ,;]*)+", text)
+        else []
+    )
+
+
+def _no_number(text: str) -> PaleoflowError:
+    """For a name, it lists the numbers."""
     found = search(text)[0][:_MOST_LISTED] if re.search(r"[^\W\d_]", text) else []
     named = "; ".join(f"{one.number} ({one.site}, {one.kind})" for one in found)
     hint = f" These have that name: {named}." if found else ""
-    raise Error.BAD_SETTING(
+    return Error.BAD_SETTING(
         f"Give the number of a dataset, as in neotoma:1001, or several with commas.{hint}", remedies=[]
     )
 
@@ -69,7 +78,9 @@ def _joined(each: dict[str, dict[str, pd.DataFrame]], part: str) -> pd.DataFrame
 def from_neotoma(name: str) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """The tables, and their record. Several datasets share each table, whose column `core` tells them apart."""
     each, cores = dict[str, dict[str, pd.DataFrame]](), list[dict[str, Any]]()
-    for number in _numbers(name[len(PREFIX) :]):
+    if not (numbers := numbers_in(name)):
+        raise _no_number(name[len(PREFIX) :].strip())
+    for number in numbers:
         with as_download(source := f"{PREFIX}{number}"):
             site = download(number)
             each[label := f"{site['sitename']} {number}"] = tables = _tables(site, source)

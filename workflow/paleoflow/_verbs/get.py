@@ -88,7 +88,7 @@ def _published(name: str, options: Call) -> tuple[Tables, Others, dict[str, Any]
     else:
         found = for_core(name, whole, sites, options)
         tables = {part: one for part, one in only(whole, found.sites).items() if part != "core"}
-        tables["variables"] = pd.DataFrame(found.record["variables"]).drop(columns="text").set_index("variable")
+        tables["advice"] = pd.DataFrame(found.record["variables"]).drop(columns="text").set_index("variable")
         for folder, some in found.alternatives.items():
             tables |= {f"{folder}/{part}": only(whole, some)[part] for part in ("taxa", "climate")}
             others[f"{folder}/{RECORD}"] = _as_json(record | also_called)

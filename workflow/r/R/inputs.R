@@ -68,7 +68,7 @@ read_table <- function(path) {
   has_names <- names(table)[1] %in% c("site", "sample")
   found <- utils::type.convert(if (has_names) table[-1] else table, as.is = TRUE, na.strings = "")
   if (has_names) row.names(found) <- make.unique(table[[1]])
-  record <- readLines(file.path(dirname(path), RECORD), encoding = "UTF-8")
+  record <- if (file.exists(beside <- file.path(dirname(path), RECORD))) readLines(beside, encoding = "UTF-8")
   class(found) <- c("paleoflow_table", class(found))
   structure(found, paleoflow_source = normalizePath(path, "/"), paleoflow_record = record)
 }

@@ -89,12 +89,19 @@ export <- function(x, file, overwrite = FALSE) {
 
 get_set <- function(name, ..., out = NULL) {
   out <- absolute(if (is.null(out)) tempfile("paleoflow-set-") else out)
-  found <- call_program("get", list(name, out), as_options(list(...)))
+  given <- list(...)
+  keep <- table_keeper(tempdir())$keep
+  for (key in intersect(names(given), c("for_core", "matches", "synonyms"))) {
+    if (is_table(given[[key]])) given[[key]] <- keep(given[[key]], key, sub("for_", "", key))
+  }
+  found <- call_program("get", list(name, out), as_options(given))
   files <- grep("[.]csv$", found$files, value = TRUE)
-  held <- paste0(" Its repository's licence: ", found$licence, ". ")
-  message("Please cite ", found$citation, held, in_r_words(found$remark))
+  message("Please cite ", found$citation, " Its licence: ", found$licence, ". ", in_r_words(paste0(found$remark, "")))
+  for (one in found$chosen$stretches) message("Analogues of ", one$stretch, ": ", one$text, ".")
+  for (one in found$chosen$variables) message(in_r_words(one$text))
   tables <- stats::setNames(lapply(files, read_table), tools::file_path_sans_ext(basename(files)))
-  c(tables, found[c("variables", "citation", "licence")])
+  about <- found[intersect(c("variables", "citation", "licence", "sets"), names(found))]
+  c(tables, about, if (length(found$chosen$stretches)) list(map = file.path(out, "map.png")))
 }
 
 draws <- function(x, variable = NULL, core = NULL) {

@@ -19,6 +19,7 @@ from paleoflow._notices import Notice, PaleoflowError, listed
 from paleoflow._store.runs import settings_of
 from paleoflow._store.schema import VALIDATION
 from paleoflow._study.options import Reading, Study
+from paleoflow._verbs.variants import other_sites
 
 pages = Blueprint("study", __name__)
 # These may need a further change before the study can be read again.
@@ -125,9 +126,11 @@ def rename_core(key: str) -> Any:
 
 @pages.post("/variant")
 def variant(key: str) -> Any:
-    with changing(View(key)) as values:
+    with changing(view := View(key)) as values:
         if "usual" in request.form:
             choices.add_usual(values)
+        elif "sites" in request.form:
+            values.setdefault("variant", {}).update(other_sites(values.get("taxa"), view.folder.path))
         else:
             choices.add_variant(values, request.form.get("name", ""), request.form.get("model", ""))
     return back()

@@ -1,6 +1,5 @@
 """The screens of the files, and of how one was read."""
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from flask import Blueprint, abort, request
@@ -8,16 +7,14 @@ from flask import Blueprint, abort, request
 from paleoflow._app import choices
 from paleoflow._app.choices import CORE_ROLES, ROLES
 from paleoflow._app.pages.changes import changing, scope_asked
+from paleoflow._app.pages.fetching import offers
 from paleoflow._app.pages.home import back
-from paleoflow._app.reading import attempt
-from paleoflow._app.sources import REGIONS, add_published
 from paleoflow._app.tables import ColumnRole, Slot, TableAsRead
 from paleoflow._app.view import View
 from paleoflow._verbs.read_inputs import AsRead
-from paleoflow._verbs.sets import sets
 
 pages = Blueprint("data", __name__)
-_DOWNLOADS, _A_PAGE = ThreadPoolExecutor(1), 50
+_A_PAGE = 50
 
 
 def paged(rows: list[Any], name: Any) -> dict[str, Any]:
@@ -37,11 +34,7 @@ def show(key: str) -> str:
     if view.read.value or not notices:  # a table may be readable only beside the others
         found = view.read.value.notices if view.read.value else filter(None, [view.read.error])
         notices = list(map(view.shown, found))
-    download = view.open.download
-    view.is_waiting |= (is_fetching := bool(download and not download.done()))
-    failed = download.result().error if download and download.done() else None
-    published = {"sets": sets(), "regions": REGIONS, "is_fetching": is_fetching, "failed": failed}
-    return view.page("data.html", tables=tables, notices=notices, **published)
+    return view.page("data.html", tables=tables, notices=notices, **offers(view))
 
 
 def _as_fitted(table: TableAsRead, slot: Slot, study: AsRead | None) -> list[ColumnRole]:
@@ -71,11 +64,4 @@ def table(key: str, name: str) -> str:
 def role(key: str) -> Any:
     with changing(View(key), is_whole=False) as values:
         choices.give_role(values, request.form["column"], request.form["role"], scope_asked())
-    return back()
-
-
-@pages.post("/published")
-def published(key: str) -> Any:
-    view, name, region = View(key), request.form["name"], request.form.get("region", "")
-    view.open.download = _DOWNLOADS.submit(attempt, lambda: add_published(view.folder, name, region))
     return back()
