@@ -1,8 +1,17 @@
 """The sites that `get` chooses for a core, against a circle around it and a random part of its continent."""
 
+from paleo_core.model import Shape, Sites
+from paleo_core.remembering import frozen
+from paleo_core.units import Units
+from paleoflow._methods.crossing import fit_now
+from paleoflow._methods.registry import build
+from paleoflow._study.settings import Settings
+
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
+from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
@@ -46,20 +55,37 @@ def _whole():
     return load_set("pollen-global", "coarsest", Selection(), keep_faulty=False)
 
 
-def _errors(core, place, truths):
+def _by_infer(tables, variables):
+    run = paleoflow.infer(*tables, variable=variables, trials=False, workers=1)
+    return run["core/reconstruction"]["mean"].to_pandas()
+
+
+def _unsmoothed(tables, variables):
+    """Each sample's own estimate, from one fit and no checks."""
+    data, core = (read := paleoflow.prepare(*tables, variable=variables)).training, read.cores["core"]
+    units = Units(*(data[key].values for key in ("offset", "factor", "lower_bound", "upper_bound")))
+    sites = Sites(frozen(data["counts"].values.copy()), units.to_model(data["observed"].values), data["group"].values)
+    predictor, counts = (
+        build(Settings(model="stack"), Shape(*sites.counts.shape, len(variables))),
+        core["counts"].values,
+    )
+    grid = units.bound(predictor.choose_grid(fit := fit_now(predictor, sites).fit, sites, counts))
+    means = predictor.predict(fit, sites, counts, grid).marginals(grid.rescaled(*units)).mean
+    return pd.DataFrame(means, core["sample"].values, variables)
+
+
+def _errors(estimate, core, place, truths):
     """Each choice's error for each sample that has a truth, and then those of the suggested present values."""
+    warnings.simplefilter("ignore", paleoflow.PaleoflowWarning)
     (whole, sites), variables = _whole(), [name for name, column in TRUTHS.items() if column in truths]
     sites = sites[kilometres(coordinates_of({"climate": whole["climate"].loc[sites]}), place) > OWN_SITE_KM]
     chosen = for_core("pollen-global", whole, sites, parse_options("get", {"for_core": core, "location": place}))
     known, rows = truths[[TRUTHS[name] for name in variables]].set_axis(variables, axis=1), []
     for name, some in {"chosen": chosen.sites, **chosen.alternatives}.items():
         tables = only(whole, some)
+        read = tables["taxa"], tables["climate"][[*variables, "latitude", "longitude"]], core
         with threadpool_limits(1):
-            options = {"variable": variables, "trials": False, "workers": 1}
-            run = paleoflow.infer(
-                tables["taxa"], tables["climate"][[*variables, "latitude", "longitude"]], core, **options
-            )
-        errors = run["core/reconstruction"]["mean"].to_pandas().loc[known.index] - known
+            errors = estimate(read, variables).loc[known.index] - known
         rows += [(name, one, (errors[one] ** 2).mean(), np.nan) for one in variables]
     for row in (row for row in chosen.record["variables"] if row["variable"] in variables and "today" in row):
         miss = row["today"] - known[row["variable"]].iloc[0]
@@ -67,7 +93,7 @@ def _errors(core, place, truths):
     return rows
 
 
-def _scored(bench, name):
+def _scored(bench, name, estimate):
     folder = bench.data / "sequences" / name
     cores, truths = (pd.read_csv(folder / f"{file}.csv", index_col="sample") for file in ("core", "truth"))
     listed = pd.read_csv(bench.data / "sequences/pollen_neighbours/sites.csv", index_col="core")
@@ -77,8 +103,8 @@ def _scored(bench, name):
         (cores[cores["core"] == core].drop(columns=about, errors="ignore"), places[core], known)
         for core, known in truths.groupby("core")
     ]
-    with ProcessPoolExecutor(2) as pool:
-        rows = [row for found in pool.map(_errors, *zip(*each, strict=True)) for row in found]
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        rows = [row for found in pool.map(partial(_errors, estimate), *zip(*each, strict=True)) for row in found]
     return pd.DataFrame(rows, columns=["sites", "variable", "square", "held"]).astype({"held": float})
 
 
@@ -89,12 +115,12 @@ def _as_table(scores, sites):
 
 @measurement(*SOURCES, *STACK)
 def midges(bench):
-    return {"errors": _as_table(_scored(bench, "pollen_midges"), ["chosen", "circle", "continent"])}
+    return {"errors": _as_table(_scored(bench, "pollen_midges", _by_infer), ["chosen", "circle", "continent"])}
 
 
 @measurement(*SOURCES, *STACK)
 def tops(bench):
-    scores = _scored(bench, "pollen_neighbours")
+    scores = _scored(bench, "pollen_neighbours", _unsmoothed)
     today = scores[scores["sites"] == "today"].groupby("variable")
     rows = [[name, f"{one['square'].mean() ** 0.5:.2f}", f"{one['held'].mean():.0%}"] for name, one in today]
     return {
