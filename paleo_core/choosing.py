@@ -15,6 +15,7 @@ NEAR_SITES, ANALOGUES = 500, 20
 PENALTY, PENALTY_OF_LATITUDE = 0.025, 0.08
 # Sites crowd where more than a few share both a cell of the map and a step of the climate, which is in its sds.
 _CELL_KM, _CLIMATE_STEP, _MOST_TOGETHER = 25, 0.25, 3
+_FARTHEST_NEAR_KM, _LEAST_NEAR = 2500, 150  # where sites are sparse, the next continent is not near
 _CANDIDATES = 10 * ANALOGUES
 _PLACES_AVERAGED, _PLACES_TRIED, _LEAST_KM, _AROUND_KM = 5, 60, 5, 30
 WEAK_ENOUGH, _STRATA, _MOST_DROPPED = 0.5, 10, 0.7
@@ -56,7 +57,8 @@ def choose_sites(counts: Array, crowd: Array, coordinates: Array, place: Array, 
         for costs in 2 - 2 * times(roots, np.ascontiguousarray(some.T)).T + penalties:
             best = np.argpartition(costs, most - 1)[:most]
             analogues.append(_thinned(best[np.lexsort((best, costs[best]))], crowd, ANALOGUES))
-    return Chosen(_thinned(np.argsort(distances, kind="stable"), crowd, NEAR_SITES), np.array(analogues))
+    reached = max((distances <= _FARTHEST_NEAR_KM).sum(), _LEAST_NEAR) if len(counts) > NEAR_SITES else None
+    return Chosen(_thinned(np.argsort(distances, kind="stable")[:reached], crowd, NEAR_SITES), np.array(analogues))
 
 
 def _interpolated(values: Array, distances: Array) -> float:

@@ -102,7 +102,8 @@ def pollen(bench):
     names = [*fine, *(name[:-2] + "x" + name[-2:] for name in fine[: 5000 - len(fine)])]
     start, shares = time.perf_counter(), {"core": dict.fromkeys(names, 1 / len(names))}
     namer = Namer(Naming(), Taxa.of(coarse, np.ones((1, len(coarse)))), shares)
-    namer.lumped(namer.with_absorbed({"core": namer.decide("core")}), np.ones((1, len(coarse))))
+    counts = np.ones((1, len(coarse)))
+    namer.lumped(namer.with_absorbed({"core": namer.decide("core")}, counts), counts)
     others = [
         ["Glendalough's count that is unmatched in pollen6458", f"{lost[0]:.1%}"],
         ["The same with `--exact-names`", f"{lost[1]:.1%}"],

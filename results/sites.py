@@ -1,12 +1,5 @@
 """The sites that `get` chooses for a core, against a circle around it and a random part of its continent."""
 
-from paleo_core.model import Shape, Sites
-from paleo_core.remembering import frozen
-from paleo_core.units import Units
-from paleoflow._methods.crossing import fit_now
-from paleoflow._methods.registry import build
-from paleoflow._study.settings import Settings
-
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -20,8 +13,14 @@ from threadpoolctl import threadpool_limits
 import paleoflow
 from common import PRODUCT, STACK, measure, measurement, table, timed_command
 from paleo_core.choosing import kilometres
+from paleo_core.model import Shape, Sites
+from paleo_core.remembering import frozen
+from paleo_core.units import Units
+from paleoflow._methods.crossing import fit_now
+from paleoflow._methods.registry import build
 from paleoflow._sets.tables import coordinates_of, load_set, only
 from paleoflow._study.options import Selection, parse_options
+from paleoflow._study.settings import Settings
 from paleoflow._verbs.for_core import for_core
 
 SOURCES = ("paleo_core/choosing.py", f"{PRODUCT}/_verbs/for_core.py", f"{PRODUCT}/_sets")

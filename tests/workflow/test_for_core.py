@@ -88,7 +88,9 @@ def test_a_place_must_be_given_and_a_strange_one_is_doubted(world, tmp_path):
         paleoflow.prepare(TAXA, CLIMATE, CORE, variable="mtco", variant="sites")
 
 
-@pytest.mark.parametrize("text", ["57.5,-3.25", "57.5 N, 3.25 W", "57°30′N 3°15′W", "57° 29' 60\" n; 3.25°w"])
+@pytest.mark.parametrize(
+    "text", ["57.5,-3.25", "57.5 -3.25", "57.5 N, 3.25 W", "57°30′N 3°15′W", "57° 29' 60\" n; 3.25°w"]
+)
 def test_a_place_is_read_as_people_write_it(text):
     assert parse_options("get", {"location": text}).location[""] == pytest.approx([57.5, -3.25])
 
@@ -115,7 +117,7 @@ def test_sets_are_suggested_by_the_fossils_and_the_place():
     [
         (
             "July",
-            ["June", "Aug", "Summer", "annual temp", "mtwa", "GDD5", "tjun", "T_JJA"],
+            ["June", "Aug", "Summer", "annual temp", "mtwa", "GDD5", "tjun", "T_JJA", "SumT"],
             ["Jan", "mtco", "pH", "pjul", "DOC"],
         ),
         ("mtco", ["tjan", "mat", "Winter temperature"], ["mtwa", "gdd0", "map", "elevation"]),
@@ -159,6 +161,20 @@ def test_a_pooled_core_gives_what_pooling_both_tables_by_hand_gives(pools):
     assert not paleoflow.prepare(
         taxa, CLIMATE, core.rename(columns=lambda name: name if name in main else f"Unknown {name}"), variable="mtco"
     ).summary["lumps"]
+
+
+def test_a_pool_never_swallows_a_named_taxon_through_a_lump():
+    core = CORE[NAMES[:4]].assign(Other=CORE[NAMES[4:]].sum(axis=1))
+    study = paleoflow.prepare(TAXA[::10], CLIMATE, core, variable="mtco", lump={"Conifers": ["Pinus", "Picea"]})
+    assert study.summary["taxa"] == ["Conifers", *NAMES[1:4], "Other"]
+    np.testing.assert_array_equal(study.cores["core"]["counts"], core)
+
+
+def test_a_species_counts_as_the_type_that_lists_it():
+    names = ["Euglypha rotunda/Euglypha tuberculata", "Assulina muscorum", "Nebela tincta", "Archerella flavum"]
+    taxa = TAXA[:100][NAMES[:4]].set_axis(names, axis=1) + 1
+    core = taxa[:8].rename(columns={names[0]: "Euglypha rotunda type"})
+    np.testing.assert_array_equal(paleoflow.prepare(taxa, CLIMATE, core, variable="mtco").cores["core"]["counts"], core)
 
 
 @pytest.mark.usefixtures("no_report")

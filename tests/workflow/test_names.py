@@ -43,7 +43,7 @@ QUICKLY = {"variable": "T", "model": "wa", "folds": 2}
 
 def decided(training, *names):
     namer = Namer(Naming(), Taxa.of(training, np.ones((1, len(training)))), {"": dict.fromkeys(names, 1 / len(names))})
-    return namer.with_absorbed({"": namer.decide("")})[""].matches
+    return namer.with_absorbed({"": namer.decide("")}, np.ones((1, len(namer.taxa.fitted))))[""].matches
 
 
 def core_of(*names, **columns):

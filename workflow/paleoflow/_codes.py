@@ -153,7 +153,7 @@ class Doubt(Code):
     BEYOND_TRAINING = "Some samples probably lie beyond the training climates."
     UNLIKE_CLASSICAL = "The stack lies outside all the classical methods for much of the core.", {"classical": True}
     OUTLYING_SITES = "A few sites make much of the error."
-    SITES_FAR = "A published set has no site near the core.", "location"
+    SITES_FAR = "A published set has few sites near the core, or none.", "location"
     FARMED = "A stretch of the core is rich in crops or the weeds of farming.", "out_of_sum"
     CONFOUNDED = "The variable goes closely with another measurement."
     NOT_CONVERGED = "The Markov chains have not converged.", "config"

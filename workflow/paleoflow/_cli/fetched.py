@@ -1,5 +1,6 @@
 """What `get` prints: what it wrote, and the commands that come next."""
 
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,11 @@ def _command(*words: str) -> None:
     say(" ".join(["paleoflow", *filter(None, words)]), "  ", wrap=False)
 
 
+def _free_folder() -> str:
+    names = chain(["past"], (f"past-{number}" for number in count(2)))
+    return f"--out {next(name for name in names if not Path(name).exists())}"
+
+
 def _dates_beside(core: Path) -> str:
     """Only those that were written with it are sure to be its own."""
     dates = core.with_name("dates.csv")
@@ -32,6 +38,8 @@ def show_cores(found: dict[str, Any], options: dict[str, Any]) -> None:
         place = "at {}, {}".format(*one["location"]) if one["location"] else "with no place"
         say(f"{one['name']}: {counted(one['samples'], 'sample')} and {counted(one['dates'], 'date')}, {place}.")
         say(one["citation"], "  Cite: ")
+        if "remark" in one:
+            say(one["remark"], "  ")
         if "14C" in one["ages"]:
             how = "`dates` gives" if one["dates"] else "It has no dates, so pass `calibrate` for"
             say(f"Its own ages are in uncalibrated radiocarbon years. {how} calendar ages.", "  ")
@@ -47,7 +55,7 @@ def show_cores(found: dict[str, Any], options: dict[str, Any]) -> None:
             f"--out {_quoted(str(Path(options['out'])) + '-sites')}",
         )
     else:
-        _command("infer TAXA CLIMATE", _quoted(core), _dates_beside(core), parting, "--variable NAME --out past")
+        _command("infer TAXA CLIMATE", _quoted(core), _dates_beside(core), parting, "--variable NAME", _free_folder())
 
 
 def _show_choice(chosen: dict[str, Any], out: str) -> None:
@@ -76,7 +84,9 @@ def show_sites(found: dict[str, Any], options: dict[str, Any]) -> None:
     ]
     say(f"Wrote {found['sites']} sites and {found['taxa']} taxa in {options['out']}. Next:")
     tables, variable = " ".join(map(_quoted, (taxa, climate, core))), next(iter(found["variables"]))
-    _command("infer", tables, _dates_beside(Path(core)), *given, f"--variable {variable} --out past")
+    _command("infer", tables, _dates_beside(Path(core)), *given, f"--variable {variable}", _free_folder())
+    if len(found["variables"]) > 1:
+        say(f"{variable} is only this set's usual variable. Choose the one that you think drove your core.")
     if chosen and chosen["alternatives"]:
         named = " and ".join(f"the {name} ({sites} sites)" for name, sites in chosen["alternatives"].items())
         say(f"To see how much the choice of sites matters, add --variant sites. It also runs {named}.")

@@ -85,7 +85,7 @@ def draw_analogues(places: Mapping[str, Array], cores: Array, others: Array, ax:
             points(panel, east_of(others[:, 1], middle), others[:, 0], 2, "#bbbbbb", "Chosen sites")
         (latitudes, longitudes), times = (found := np.unique(some, axis=0, return_counts=True))[0].T, found[1]
         sizes = 3 + 300 * times / max(times.sum(), 30)
-        points(panel, east_of(longitudes, middle), latitudes, sizes, BLUE, "Analogues", alpha=0.6)
+        points(panel, east_of(longitudes, middle), latitudes, sizes, BLUE, "Analogues, larger if used more", alpha=0.6)
         if len(cores):
             points(panel, east_of(cores[:, 1], middle), cores[:, 0], 50, RED, "The core", marker="*")
         title(panel, name)

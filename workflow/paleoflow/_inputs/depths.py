@@ -51,10 +51,11 @@ def read_depths(file: File, table: DateTable, core_column: str | None) -> dict[s
 
 
 def check_depths(depths: Array, dates: CoreDates, whose: str) -> Array:
-    if not 0 < len(depths) <= MOST_DEPTHS or not np.isfinite(depths).all():
-        raise Error.BAD_VALUE(
-            f"an age model needs 1 to {MOST_DEPTHS} depths for {whose}, with none missing.", dates.source, []
-        )
+    if not 0 < len(depths) <= MOST_DEPTHS:
+        raise Error.BAD_VALUE(f"an age model needs 1 to {MOST_DEPTHS} depths for {whose}.", dates.source, [])
+    if len(lacking := np.flatnonzero(~np.isfinite(depths)) + 1):
+        cause = f"an age model needs every depth of {whose}, and these samples have none, counted from the first: "
+        raise Error.BAD_VALUE(f"{cause}{listed(lacking)}. Fill them in, or delete their rows.", dates.source, [])
     top, bottom = dates.used.depth[[0, -1]]
     # In other units, the depths would lie far outside the dates, or all within their first fiftieth.
     if (

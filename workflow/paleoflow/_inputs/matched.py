@@ -17,7 +17,7 @@ _LEAST_SHARED_TAXA, _LEAST_KNOWN_SHARE = 3, 0.25
 # A loss could change the answer if it passes this share of the whole core, or of one sample.
 _MUCH_OF_A_CORE, _MUCH_OF_A_SAMPLE = 0.05, 0.1
 _ANALOGUES, _MOST_NAMED = 10, 10
-_ADVICE = "If the training set has them under other names, enter those in matches.csv and pass it with `matches`."
+ADVICE = "If the training set has them under other names, enter those in matches.csv and pass it with `matches`."
 
 
 def check_overlap(fossils: Fossils, decided: Decided, taxa: Taxa) -> None:
@@ -73,10 +73,10 @@ def _loss(core: Core) -> Notice:
     if _is_much(parts):
         text = (
             f"{lost.mean():.1%} of the count, and up to {lost.max():.0%} of a sample, is unmatched and plays no part. "
-            f"That can bias the reconstruction. The taxa that the training set lacks are {largest}. {_ADVICE}"
+            f"That can bias the reconstruction. The taxa that the training set lacks are {largest}. {ADVICE}"
         )
         return Doubt.COUNT_UNMATCHED(text, core.source, taxa=core.unmatched)
-    text = f"left out taxa that the training set lacks, up to {lost.max():.1%} of a sample: {largest}. {_ADVICE}"
+    text = f"left out taxa that the training set lacks, up to {lost.max():.1%} of a sample: {largest}. {ADVICE}"
     return Note.TAXA_UNMATCHED(text, core.source, taxa=core.unmatched)
 
 

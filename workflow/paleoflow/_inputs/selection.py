@@ -104,7 +104,7 @@ def weakening(name: str, sites: Frame, rows: Array, variable: Array, options: Re
     variable, other = variable[known], other[known]
     if known.sum() < _LEAST_PAIRS or not np.ptp(other) or abs(before := spearman(variable, other)) > 0.9999:
         cause = (
-            f"`apart` needs a second measurement that varies over {_LEAST_PAIRS} sites or more, and '{name}' is none."
+            f"`apart` cannot be '{name}'. Name a column other than the variable, that varies over {_LEAST_PAIRS} sites."
         )
         raise Error.BAD_SETTING(cause, sites.sheet.source, [{"apart": None}])
     kept[known] = some = apart_from(variable, other)

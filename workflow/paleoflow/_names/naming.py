@@ -131,27 +131,29 @@ class Namer:
                 cause = f"This fit counts {groups[name]}, such as '{name}'. Give `out_of_sum` to validate."
                 raise Error.BAD_SETTING(cause)
             found[name] = Match((), f"left out of the sum, as asked, with the {groups[name]}", outside=True)
-        return Decided(found | self._pooled(found, shares), groups, notes)
+        return Decided(found | self._pooled(found, shares, self.taxa), groups, notes)
 
-    def _pooled(self, found: Mapping[str, Match], shares: Shares) -> dict[str, Match]:
+    def _pooled(self, found: Mapping[str, Match], shares: Shares, tied: Taxa) -> dict[str, Match]:
         """A column such as "Other" holds the training taxa that the core does not name.
 
-        Spores, aquatics and the like would lie outside its sum.
+        It holds none that is `tied` in a lump to a named one. Spores, aquatics and the like would lie outside its sum.
         """
         assert self.matcher is not None
         pools = [name for name in found if shares[name] and POOL.fullmatch(vocabulary.words(name))]
         pools = [name for name in pools if not (found[name].outside or found[name].reason.startswith(GIVEN))]
         if self.naming.exact_names or not pools:
             return {}
-        named = {taxon for name, one in found.items() if name not in pools for taxon in one.targets}
+        named = {tied.fitted_as[taxon] for name, one in found.items() if name not in pools for taxon in one.targets}
         names = self.matcher.index.names
-        rest = [taxon for taxon in self.matcher.taxa if taxon not in named and names[taxon].group in (None, UNKNOWN)]
-        is_matched = set(rest) <= {
-            taxon for name in pools for taxon in found[name].targets if found[name].reason != POOLED
-        }
-        return {} if is_matched else dict.fromkeys(pools, Match(tuple(rest), POOLED))
+        rest = [
+            taxon
+            for taxon in self.matcher.taxa
+            if tied.fitted_as[taxon] not in named and names[taxon].group in (None, UNKNOWN)
+        ]
+        has_its_own = any(found[name].reason != POOLED and set(rest) <= set(found[name].targets) for name in pools)
+        return {} if has_its_own else dict.fromkeys(pools, Match(tuple(rest), POOLED))
 
-    def with_absorbed(self, decided: Mapping[str, Decided]) -> dict[str, Decided]:
+    def with_absorbed(self, decided: Mapping[str, Decided], counts: Array) -> dict[str, Decided]:
         """Matches that also hold the training taxa which the cores' analysts counted under a wider name."""
         if self.naming.exact_names or self.matcher is None:
             return dict(decided)
@@ -170,10 +172,14 @@ class Namer:
         each = {
             core: {name: widened(name, found) for name, found in one.matches.items()} for core, one in decided.items()
         }
-        return {
-            core: decided[core]._replace(matches=one | self._pooled(one, self.cores[core]))
-            for core, one in each.items()
-        }
+        if any(found.reason == POOLED for one in each.values() for found in one.values()):
+            unpooled = {
+                core: {name: found for name, found in one.items() if found.reason != POOLED}
+                for core, one in each.items()
+            }
+            tied = self.lumped({core: Decided(one, {}, []) for core, one in unpooled.items()}, counts)
+            each = {core: one | self._pooled(one, self.cores[core], tied) for core, one in each.items()}
+        return {core: decided[core]._replace(matches=one) for core, one in each.items()}
 
     def lumped(self, decided: Mapping[str, Decided], counts: Array) -> Taxa:
         """With the lumps that the user asks for, and those that the cores and the training `counts` need.

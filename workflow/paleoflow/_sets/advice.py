@@ -83,7 +83,9 @@ def in_words(row: Row) -> str:
         f"{row['variable']} ({row['label']}, {unit}): error {_to_its_error(error, error)}, "
         f"r² {row['r2']:.2f}. The core spans "
     )
-    text += f"{row['span_in_errors']:.1f} errors" + ("." if row["span_in_errors"] >= CLEAR else ", which is little.")
+    text += f"{row['span_in_errors']:.1f} errors" + (
+        "." if round(row["span_in_errors"], 1) >= CLEAR else ", which is little."
+    )
     if row["same_curve_as"]:
         text += f" Its curve has the shape of that of {row['same_curve_as']}."
     if rival := row["confounded_with"]:

@@ -9,7 +9,7 @@ def _table(text: str) -> dict[str, str]:
 POLLEN_NAMES = _table(
     """ACNEGUNA Acer negundo, ACPENSYL Acer pensylvanicum, ACRUBRUM Acer rubrum, ACSACNUM Acer saccharinum,
     ACSACRUM Acer saccharum, ACERX Acer, ALCRISPA Alnus crispa, ALRUBRA Alnus rubra, ALRUGOSA Alnus rugosa,
-    ALNUSX Alnus, ANACARDI Anacardiaceae, AQUIFOLI Aquifoliaceae, ARCEUTHOBI Arceuthobium, ASTERX Asteraceae,
+    ALNUSX Alnus, ANACARDI Anacardiaceae, AQUIFOLI Aquifoliaceae, ARCEUTHOBI Arceuthobium, ASTERX Asteroideae,
     ASTERCICHO Cichorioideae, CAMPANULACEA Campanulaceae, CAPRIFOLIA Caprifoliaceae, CARYOPHYLL Caryophyllaceae,
     CEPHALANTH Cephalanthus, CERCOCAR Cercocarpus, CHENOAMX Chenopodiaceae/Amaranthaceae,
     CHRYSOLEP Chrysolepis/Lithocarpus, CUPRESSA Cupressaceae, CYPERACE Cyperaceae, DODECATH Dodecatheon,
@@ -55,7 +55,7 @@ TESTATE_NAMES = _table(
     DIF.GRA Difflugia gramen, DIF.LAB Difflugia labiosa, DIF.LEI Difflugia leidyi, DIF.LUC Difflugia lucida,
     DIF.OBL Difflugia oblonga, DIF.OVI Difflugia oviformis, DIF.PRI Difflugia pristis, DIF.PUL Difflugia pulex,
     DIF.RUB Difflugia rubescens, DIF.URC Difflugia urceolata, EUG.CIL Euglypha ciliata, EUG.ROT Euglypha rotunda,
-    EUG.STR Euglypha strigosa, EUG.TUB Euglypha tuberculata, GIB.TUB Gibbocarina tubulosa,
+    EUG.STR Euglypha strigosa, EUG.TUB Euglypha tuberculata, GIB.TUB Nebela tubulosa,
     HEL.PET Heleopera petricola, HEL.ROS Heleopera rosea, HEL.SPH Heleopera sphagni, HEL.SYL Heleopera sylvatica,
     HYA.ELE Hyalosphenia elegans, HYA.MIN Hyalosphenia minuta, HYA.PAP Hyalosphenia papilio,
     HYA.SUB Hyalosphenia subflava, LES.EPI Lesquereusia epistomium, LES.SPI Lesquereusia spiralis,

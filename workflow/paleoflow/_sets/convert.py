@@ -40,6 +40,7 @@ def _pollen(counts: pd.DataFrame, taxon: pd.Series, names: str) -> pd.DataFrame:
     )
     values = np.zeros((len(sites), len(used)))
     values[rows, columns] = counts["count"]
+    values[values.sum(axis=1) < 1.05] *= 100  # a few rows are proportions
     return pd.DataFrame(values, pd.Index(sites, name="site"), taxon[used].astype(str).tolist(), copy=False)
 
 

@@ -88,8 +88,10 @@ def _numbers(what: str, *limits: tuple[float, float]) -> Callable[[Any], list[fl
 
 
 def _from_compass(given: Any) -> Any:
-    """A place such as 57°14′N 3°43′W, as two numbers. Anything else stays as it is."""
+    """A place such as 57°14′N 3°43′W, or one without its comma, as two numbers. Anything else stays as it is."""
     one = r"(\d[\d.]*)\s*[°º]?\s*(?:(\d[\d.]*)\s*['′’]\s*)?(?:(\d[\d.]*)\s*(?:[\"″”]|'')\s*)?"
+    if isinstance(given, str) and re.fullmatch(r"\s*-?\d+(\.\d+)?[\s;]+-?\d+(\.\d+)?\s*", given):
+        return re.split(r"[\s;]+", given.strip())
     if not (isinstance(given, str) and (found := re.fullmatch(rf"\s*{one}([NS])[\s,;]*{one}([EW])\s*", given.upper()))):
         return given
     halves = found.groups("0")[:4], found.groups("0")[4:]
@@ -97,6 +99,13 @@ def _from_compass(given: Any) -> Any:
         (-1 if side in "SW" else 1) * sum(float(part) / 60**k for k, part in enumerate(parts))
         for *parts, side in halves
     ]
+
+
+def _as_place(given: Any) -> list[float]:
+    try:
+        return _numbers("", _LATITUDE, _LONGITUDE)(_from_compass(given))
+    except ValueError:
+        raise ValueError("it should be a latitude and a longitude in degrees, such as 57.24,-3.71") from None
 
 
 def _spans(given: Any) -> list[str]:
@@ -145,9 +154,7 @@ _by_variable = BeforeValidator(lambda given: dict(as_pairs(given)))
 _offset = BeforeValidator(
     lambda given: _numbers("an offset and its error, as in 150,40", (-1e4, 1e5), (0, 1e4))(_with_error(given))
 )
-_place = BeforeValidator(
-    lambda given: _numbers("a latitude and a longitude, in degrees", _LATITUDE, _LONGITUDE)(_from_compass(given))
-)
+_place = BeforeValidator(_as_place)
 _box = BeforeValidator(_numbers("west, south, east and north, in degrees", *[_LONGITUDE, _LATITUDE] * 2))
 _size = BeforeValidator(_numbers("a width and a height in mm, as in 180x120", _MM, _MM))
 

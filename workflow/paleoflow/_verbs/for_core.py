@@ -1,5 +1,7 @@
 """`get` for a core: the sites of a published set that suit it, two other choices, and advice."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +14,11 @@ from paleo_core.model import Array
 from paleoflow._analyses.core.zones import stretches
 from paleoflow._codes import Doubt, Error
 from paleoflow._drawing.maps import degrees, draw_analogues
-from paleoflow._inputs.matched import match_core
+from paleoflow._inputs.matched import ADVICE, match_core
 from paleoflow._inputs.training_set import LEAST_SITES
 from paleoflow._lexicon.taxonomy import FORAMINIFERA
 from paleoflow._names.taxa import Taxa
-from paleoflow._notices import Notice, listed, warn
+from paleoflow._notices import Notice, counted, doubts, listed, warn
 from paleoflow._sets.advice import about_today, in_words, present_at, rank_variables
 from paleoflow._sets.catalogue import CONTINENTS, SETS, Published
 from paleoflow._sets.convert import SetTables
@@ -29,6 +31,7 @@ from paleoflow._verbs.read_cores import CoreReader
 
 CIRCLE_KM, MOST_OF_A_CONTINENT = 1200, 2500
 _FAR_KM, _OCEAN_KM, _REGION_KM, _LEAST_SHARE, _MOST_MAPS = 500, 5000, 700, 0.15, 6
+_FEW_NEAR = 50
 _REST = "\0"  # the lump of all taxa that the cores lack
 
 
@@ -50,7 +53,7 @@ def _read_cores(taxa: pd.DataFrame, options: Call) -> tuple[Array, dict[str, Pla
     named = Taxa.of(list(map(str, taxa)), counts)._replace(also_called=taxa.attrs.get("also_called", {}))
     (reader := CoreReader(study, Settings(), Files())).read(named, "sheet")
     namer, decided = reader.decide(named)
-    decided = namer.with_absorbed(reader.sharing_enough(decided, named))
+    decided = namer.with_absorbed(reader.sharing_enough(decided, named), counts)
     for fault in reader.faults.values():
         raise fault
     matches = [(name, one) for each in decided.values() for name, one in each.matches.items()]
@@ -59,7 +62,7 @@ def _read_cores(taxa: pd.DataFrame, options: Call) -> tuple[Array, dict[str, Pla
     counts, cores = named.add_up(counts), {}
     for name, one in decided.items():
         core = match_core(reader.cores[name].fossils, one, named, counts)
-        warn([note for note in core.notes if note.severity == "warning"])
+        warn(replace(note, text=note.text.removesuffix(f" {ADVICE}")) for note in doubts(core.notes))
         cores[name] = Placed(core_group(core, named.fitted), reader.presentation(name, {}).get("location"))
     return counts, cores
 
@@ -93,15 +96,17 @@ def _whereabouts(analogues: Array, place: Array) -> dict[str, Any]:
     return found
 
 
-def _far_from(coordinates: Array, cores: dict[str, Placed]) -> list[Notice]:
-    gaps = {name: kilometres(coordinates, np.array(one.location)).min() for name, one in cores.items()}
-    advice = "Check the place: latitude comes first, and west and south are negative."
-    each = (
-        f"The nearest site of this set is {gap:,.0f} km from '{name}'. {advice}"
-        for name, gap in gaps.items()
-        if gap > _FAR_KM
-    )
-    return [Doubt.SITES_FAR(text) for text in each]
+def _far_from(coordinates: Array, cores: dict[str, Placed]) -> Iterator[Notice]:
+    for name, one in cores.items():
+        distances = kilometres(coordinates, np.array(one.location))
+        if (gap := distances.min()) > _FAR_KM:
+            text = f"The nearest site of this set is {gap:,.0f} km from '{name}'. "
+            yield Doubt.SITES_FAR(f"{text}Check the place: latitude comes first, and west and south are negative.")
+        elif (count := (distances <= CIRCLE_KM).sum()) < _FEW_NEAR:
+            text = f"This set has only {counted(count, 'site')} within {CIRCLE_KM} km of '{name}', so the result "
+            yield Doubt.SITES_FAR(
+                f"{text}rests on other regions. Look at the map, and seek a set of the core's own region."
+            )
 
 
 def _choose(
@@ -129,7 +134,8 @@ def for_core(name: str, tables: SetTables, sites: pd.Index, options: Call) -> Fo
     chosen, said, others, figure = np.flatnonzero(counts.any(axis=1)), list[dict[str, Any]](), {}, None
     if coordinates is not None:
         if lost := [core for core, one in cores.items() if not one.location]:
-            cause = f"Say where {listed(lost)} lies, with `location`, or in columns of latitude and longitude."
+            cause = f"Say where {listed(lost)} lies, with `location`, or in columns of latitude and longitude. "
+            cause += "A table of several cores needs `core_column`."
             raise Error.BAD_SETTING(cause, remedies=[{"location": None}])
         chosen, said, analogues = _choose(counts, coordinates, climate[usual].to_numpy(float), cores)
         mapped = analogues if len(analogues) <= _MOST_MAPS else {"All cores": np.vstack(list(analogues.values()))}
@@ -155,8 +161,8 @@ def for_core(name: str, tables: SetTables, sites: pd.Index, options: Call) -> Fo
         "variables": variables,
     }
     record |= {"alternatives": {key: len(one) for key, one in others.items()}, "candidates": len(climate)}
-    warn(doubts := [] if coordinates is None else _far_from(coordinates, cores))
-    record |= {"doubts": [one.text for one in doubts], "today": ""}
+    warn(far := [] if coordinates is None else list(_far_from(coordinates, cores)))
+    record |= {"doubts": [one.text for one in far], "today": ""}
     if coordinates is not None and any("today" in row for row in variables):
         record["today"] = about_today(np.array(places[0]), climate.get("elevation"), coordinates)
     return ForCore(climate.index[chosen], {key: climate.index[one] for key, one in others.items()}, record, figure)

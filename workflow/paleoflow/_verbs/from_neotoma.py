@@ -7,7 +7,7 @@ import pandas as pd
 
 from paleoflow._codes import Error
 from paleoflow._lexicon.words import LABORATORY, tag_of
-from paleoflow._notices import PaleoflowError
+from paleoflow._notices import PaleoflowError, listed
 from paleoflow._sets.neotoma import download, search
 from paleoflow._sets.suggesting import sets_for
 from paleoflow._tables.formats.neotoma import (
@@ -59,7 +59,8 @@ def _tables(site: Site, source: str) -> dict[str, pd.DataFrame]:
     )
     header, *rows = dict.fromkeys(controls(site))
     dates = pd.DataFrame(rows, columns=header).set_index(header[0])
-    return tables | ({"dates": dates} if dates[header[1]].nunique() >= _LEAST_DATES else {})
+    can_be_dated = dates[header[1]].nunique() >= _LEAST_DATES and header[1] in tables["core"]
+    return tables | ({"dates": dates} if can_be_dated else {})
 
 
 def _joined(each: dict[str, dict[str, pd.DataFrame]], part: str) -> pd.DataFrame:
@@ -85,12 +86,20 @@ def from_neotoma(name: str) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
             site = download(number)
             each[label := f"{site['sitename']} {number}"] = tables = _tables(site, source)
             about = {"name": label, "number": number, "location": site_location(site), "citation": citation(site)}
+            about["kind"] = site["collectionunit"]["dataset"]["datasettype"]
         ages = next((column for column in tables["core"] if column.startswith("age (")), "")
         cores.append(about | {"samples": len(tables["core"]), "ages": ages, "dates": len(tables.get("dates", ()))})
+    if len(kinds := sorted({one["kind"] for one in cores})) > 1:
+        raise Error.BAD_SETTING(
+            f"Datasets of {listed(kinds)} cannot share a table. Get each kind into its own folder.", remedies=[]
+        )
     if len({one["ages"] for one in cores} - {""}) > 1:  # two columns of ages could be taken for one another
         for one in (one for one in cores if "14C" in one["ages"]):
             each[one["name"]]["core"].pop(one["ages"])
-            one["ages"] = ""
+            one |= {
+                "ages": "",
+                "remark": "Its own ages are left out, since they are in radiocarbon years and others' are not.",
+            }
     tables = {
         part: _joined(each, part) for part in ("core", "dates", "groups") if any(part in one for one in each.values())
     }

@@ -135,7 +135,7 @@ def read_inputs(
     """Several readings can share their `files`."""
     reader, training, namer, every = read_names(study, files or Files(), execution)
     presentation, settings = presentation_for(training, study), reader.settings
-    decided = namer.with_absorbed(reader.sharing_enough(every, training.named))
+    decided = namer.with_absorbed(reader.sharing_enough(every, training.named), training.counts)
     training, predictor = _lumped(training, namer.lumped(decided, training.counts), namer, settings, kept)
     cores = reader.finish(decided, training.named, training.counts, training.variables, predictor.can, presentation)
     if len(cores) > 1 and (lost := _lost_distinctions(decided, training.named)):

@@ -21,16 +21,22 @@ def _columns(core: Core) -> list[int]:
     return [k for k, name in enumerate(core.own.matches) if core.own.groups.get(name) == FARMING]
 
 
+def _shares(core: Core) -> Array:
+    """Of a sum that holds them, even if they were left out of it."""
+    parts, outside = core.own.shares[:, _columns(core)], np.array([one.outside for one in core.own.matches.values()])
+    return parts / (1 + parts[:, outside[_columns(core)]].sum(axis=1, keepdims=True))
+
+
 def _is_farmed(core: Core) -> Array:
-    is_rich, ages = core.own.shares[:, _columns(core)].sum(axis=1) >= RICH, core.positions.get("age")
+    is_rich, ages = _shares(core).sum(axis=1) >= RICH, core.positions.get("age")
     if ages and (unit := (ages.unit or "").removeprefix(RADIOCARBON)) in IN_YEARS_BP:
         return is_rich & ~(in_years_bp(ages.values, unit) > _OLDEST)
     return is_rich
 
 
 def _find(run: CoreRun) -> Found:
-    farmed, parts = _is_farmed(run.core), run.core.own.shares[:, columns := _columns(run.core)]
-    names = np.array(list(run.core.own.matches), object)[columns][np.argsort(-parts[farmed].sum(axis=0))[:3]]
+    farmed, parts = _is_farmed(run.core), _shares(run.core)
+    names = np.array(list(run.core.own.matches), object)[_columns(run.core)][np.argsort(-parts[farmed].sum(axis=0))[:3]]
     text = (
         f"{counted(farmed.sum(), 'sample is', 'samples are')} rich in crops or the weeds of farming "
         f"({span_of(run.groups['data'], np.flatnonzero(farmed))}), with up to {parts.sum(axis=1)[farmed].max():.0%} of "

@@ -54,8 +54,9 @@ def span_of(data: xr.Dataset, samples: Array) -> str:
     for role in (role for role in ("age", "depth") if downwards(data, role) is not None):
         values, unit = data[role].values[samples], data[role].attrs.get("units")
         ends = dict.fromkeys(f"{one:,.0f}" if abs(one) >= 100 else f"{one:.3g}" for one in (values.min(), values.max()))
-        return f"{' to '.join(ends)} {unit}" if unit else f"{role.capitalize()} {' to '.join(ends)}"
-    return " to ".join(dict.fromkeys(data["sample"].values[samples[[0, -1]]]))
+        return f"{' to '.join(ends)} {unit}" if unit else f"{role} {' to '.join(ends)}"
+    names = dict.fromkeys(data["sample"].values[samples[[0, -1]]])
+    return f"sample{'s' if len(names) > 1 else ''} {' to '.join(names)}"
 
 
 def stretches(data: xr.Dataset) -> dict[str, Array]:
