@@ -53,7 +53,7 @@ def test_a_file_over_the_limit_and_a_fault_of_our_own_are_said_plainly(tmp_path,
     (user := User(tmp_path)).post("/token/new", 303, name="../Lake")
     assert user.folder == tmp_path / "home/-Lake"
     assert "larger than the limit" in user.post("upload", 413, key="taxa", file=(io.BytesIO(bytes(2000)), "a.csv"))
-    monkeypatch.setattr("paleoflow._app.pages.data.sets", lambda: 1 / 0)
+    monkeypatch.setattr("paleoflow._app.pages.fetching.sets", lambda: 1 / 0)
     page = user.ask("data")
     assert page.status_code == 500 and "Your study is saved" in page.text and "Division" not in page.text
 

@@ -25,7 +25,7 @@ _WARMTH = re.compile(r"\b(temp\w*|t(ann|ave|mean|max|min|jja|djf)|mat|maat|mt(co
 _SUMMER = re.compile(r"\b(summer|sum|warm\w*|mtw[am]|gdd|tmax)\b")
 _WINTER = re.compile(r"\b(winter|win|cold\w*|mtc[om]|tmin)\b")
 _ONLY_A_TIME = re.compile(
-    rf"((mean|av(era)?ge?|t|c|deg|\d+|sum(mer)?|win(ter)?|spring|autumn|annual|t?jja|t?djf|{_MONTH.pattern}) ?)+"
+    rf"((mean|av(era)?ge?|t|c|deg|\d+|sum(mer)?|win(ter)?|spring|autumn|annual|t?jja|t?djf|{_MONTH.pattern})( |$))+"
 )
 
 

@@ -217,7 +217,8 @@ class Matcher:
             [one for one in found(whole or name) if self.index.names[one].is_understood]
             for found in (self.index.around, self.index.below)
         )
-        slips = [one for one in slips if one not in above]  # such as "Euglypha rotunda/tuberculata"
+        # A name is no misspelling of a list that holds it, such as "Euglypha rotunda/tuberculata".
+        slips = [one for one in slips if one not in above or len(self.index.names[one].lineages) == 1]
         if key(text) in self.left_out and not (above and not self._is_apart(name, self.index.names[above[0]])):
             return Match((), RARE, near)
         if above and whole and self.index.equal(whole):
