@@ -8,7 +8,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from paleo_core.model import Array
 from paleo_core.remembering import remembered
-from paleo_core.tables import Table, cells, closed, dense, gram, mapped, moments, powers, proportions
+from paleo_core.tables import Table, cells, closed, dense, gram, mapped, moments, powers, proportions, raised
 
 _ROUNDING = 1e-12
 
@@ -81,3 +81,19 @@ def effective_occurrences(counts: Array) -> Array:
     """Hill's N2 of each taxon's shares over the sites."""
     means, variances = moments(proportions(counts))
     return len(counts) * means**2 / (variances + means**2)
+
+
+def residual_lengths(counts: Array, variable: Array, new: Array) -> tuple[Array, Array]:
+    """Squared chi-square distances from the variable's axis, of the sites and of `new` samples, as analogue gives them.
+
+    A site is held against the place of its own climate, and a new sample against the nearest place on the axis.
+    """
+    found, roots = ordinate(counts, variable), powers(counts, 0.5)
+    sites, taxa = (roots.sum(axis=axis) / roots.sum() for axis in (1, 0))
+    places = _direction(sites, variable) * np.sqrt(found.eigenvalues[0] / sites), found.place(new)[:, 0]
+
+    def lengths(table: Array, place: Array) -> Array:
+        whole = raised(closed(powers(table, 0.5)), 2) @ (1 / taxa) - 1
+        return np.maximum(whole - place * (2 * found.place(table)[:, 0] - place), 0)
+
+    return lengths(counts, places[0]), lengths(new, places[1])

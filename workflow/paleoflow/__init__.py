@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from paleoflow._verbs.chronology import chronology
     from paleoflow._verbs.compare import compare
     from paleoflow._verbs.demo import demo
+    from paleoflow._verbs.describe import describe
     from paleoflow._verbs.export import export
     from paleoflow._verbs.get import get
     from paleoflow._verbs.infer import infer
@@ -36,6 +37,7 @@ __all__ = [
     "compare",
     "composite",
     "demo",
+    "describe",
     "export",
     "get",
     "infer",

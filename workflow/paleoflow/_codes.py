@@ -210,6 +210,7 @@ class Note(Code):
     MODELS_SKIPPED = "`compare` left out the models that cannot take so many variables."
     SITES_CHOSEN = "Sites were left out by name, by a condition or by region."
     TRANSFORM_UNDONE = "The values were square roots or logarithms, which was undone.", "kind"
+    MARKERS_READ = "Concentrations were worked out from a column of markers.", "markers_added"
     SITES_APART = "Sites were left out, so that the variable goes less closely with another measurement.", "apart"
     TAXA_LUMPED = "Taxa of the training set were added together.", "matches", {"exact_names": True}
     LUMPS_KEPT = "The folder's validation was kept, though these cores would lump other taxa.", ANOTHER_FOLDER

@@ -32,7 +32,7 @@ _PARAMETERS = {
 def _published(plot: Plot) -> Callable[..., Drawn]:
     """It opens the run, and draws in fonts that suit its names. One that takes `**choices` gets the run under them."""
     homes = [one for one in ANALYSES if plot in one.plots]
-    kinds, signature = [one.of for one in homes], inspect.signature(plot.draw)
+    kinds, signature = list(dict.fromkeys(kind for one in homes for kind in one.kinds)), inspect.signature(plot.draw)
 
     @functools.wraps(plot.draw)
     def draw(run: Run, **options: Any) -> Drawn:

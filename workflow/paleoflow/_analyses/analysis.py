@@ -78,6 +78,7 @@ class Analysis(NamedTuple):
 
     name: str
     of: str  # the kind of run
+    also_of: str = ""  # a second kind
 
     # Making it. These are given a `SitesRun` or a `CoreRun`, which holds what the analyses before it have found.
     applies: Callable[[Any], object] = lambda inputs: True  # asked before any work is done, of the inputs alone
@@ -93,6 +94,7 @@ class Analysis(NamedTuple):
     files: Callable[[xr.DataTree, Path], None] = lambda run, folder: None  # it writes any that are no such table
     plots: Sequence[Plot] = ()
     lines: Callable[[xr.DataTree], list[str]] = lambda run: []  # the findings; the very first is the headline
+    results: Callable[[xr.DataTree], list[str]] = lambda run: []  # paragraphs for a paper's section of results
     verdict: Callable[[xr.DataTree], Verdict | None] = lambda run: None
     checks: Sequence[Check] = ()
     details: Callable[[xr.DataTree], list[str]] = lambda run: []  # folded away under the verdicts
@@ -100,3 +102,7 @@ class Analysis(NamedTuple):
     run_tables: Callable[[xr.DataTree], dict[str, TextTable]] = lambda run: {}  # those that need more than the summary
     folded_tables: Callable[[Summary], dict[str, TextTable]] = lambda summary: {}
     methods: Callable[[xr.DataTree, Summary], str] = lambda run, summary: ""  # sentences of the methods paragraph
+
+    @property
+    def kinds(self) -> list[str]:
+        return list(filter(None, [self.of, self.also_of]))

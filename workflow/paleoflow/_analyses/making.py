@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from paleoflow._analyses.analysis import Analysis, Found
-from paleoflow._analyses.given import CoreInputs, CoreRun, SitesInputs, SitesRun
+from paleoflow._analyses.given import AnyCore, AnyCoreRun, SitesInputs, SitesRun
 from paleoflow._analyses.registry import ANALYSES
 from paleoflow._engine.checkpoints import load
 from paleoflow._engine.graph import Task
@@ -12,17 +12,17 @@ from paleoflow._notices import Notice
 from paleoflow._store.schema import DESCRIPTIONS, Groups, Summary
 
 
-def applying(inputs: SitesInputs | CoreInputs) -> list[Analysis]:
-    return [one for one in ANALYSES if one.of == inputs.kind and one.applies(inputs)]
+def applying(inputs: SitesInputs | AnyCore) -> list[Analysis]:
+    return [one for one in ANALYSES if inputs.kind in one.kinds and one.applies(inputs)]
 
 
-def table_files(inputs: SitesInputs | CoreInputs) -> list[str]:
+def table_files(inputs: SitesInputs | AnyCore) -> list[str]:
     return [f"{table.name}.csv" for one in applying(inputs) for table in one.tables]
 
 
-def analysis_tasks(run: SitesRun | CoreRun) -> dict[str, list[Task]]:
+def analysis_tasks(run: SitesRun | AnyCoreRun) -> dict[str, list[Task]]:
     return {
-        one.name: [Task(one.stage, run.job.work / f"{one.name}-{n}.npz", work) for n, work in enumerate(one.tasks(run))]
+        one.name: [Task(one.stage, run.work / f"{one.name}-{n}.npz", work) for n, work in enumerate(one.tasks(run))]
         for one in applying(run)
     }
 
@@ -35,10 +35,10 @@ def _merge(summary: Summary, more: Mapping[str, Any]) -> None:
             summary[key] = value
 
 
-def analyse(run: SitesRun | CoreRun) -> list[Notice]:
+def analyse(run: SitesRun | AnyCoreRun) -> list[Notice]:
     """Once the tasks are done, add what each analysis finds to the run's groups and summary."""
     tasks, notices = analysis_tasks(run), list[Notice]()
-    for one in (one for one in ANALYSES if one.of == run.kind):
+    for one in (one for one in ANALYSES if run.kind in one.kinds):
         found = Found(summary=one.otherwise)
         if one.name in tasks:
             found = one.find(run, *(load(task.output) for task in tasks[one.name]))

@@ -20,7 +20,7 @@ from paleoflow._store.text_files import write_csv
 def analyses_of(run: xr.DataTree) -> list[Analysis]:
     """A validation or a reconstruction lists its own. Any other run has all those of its kind."""
     held = summary_of(run).get("analyses")
-    return [one for one in ANALYSES if one.of == run.attrs["kind"] and (held is None or one.name in held)]
+    return [one for one in ANALYSES if run.attrs["kind"] in one.kinds and (held is None or one.name in held)]
 
 
 def with_summaries(run: xr.DataTree) -> list[tuple[Analysis, Summary]]:
@@ -56,6 +56,10 @@ def plots_of(run: xr.DataTree) -> dict[str, Plot]:
 def lines_of(run: xr.DataTree) -> list[str]:
     """The headline, and the lines that go with it."""
     return [line for one in analyses_of(run) for line in one.lines(run)]
+
+
+def results_of(run: xr.DataTree) -> list[str]:
+    return [text for one in analyses_of(run) for text in one.results(run)]
 
 
 def details_of(run: xr.DataTree) -> list[str]:

@@ -59,3 +59,13 @@ def as_shown(value: Any, key: str = "") -> str:
 
 def as_rows(records: Iterable[Summary], **headings: str) -> TextTable:
     return [list(headings.values())] + [[as_shown(record[key], key) for key in headings] for record in records]
+
+
+def in_a_row(parts: Iterable[str]) -> str:
+    *first, last = parts
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def place(value: float) -> str:
+    """An age or a depth."""
+    return (f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.4g}").replace("-", "−")

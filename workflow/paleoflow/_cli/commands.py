@@ -120,9 +120,11 @@ def demo(out: str = "demo", events: str | None = None, overwrite: bool = False) 
 @command("inspect core.xlsx --sheet Counts", _AS_JSON)
 def inspect(file: str, as_json: bool, **options: Any) -> None:
     """Show what paleoflow understands of a file."""
-    from paleoflow._verbs.inspect import describe, lay_out  # the function would wait for xarray
+    from paleoflow._verbs import inspect as reading_of  # the function would wait for xarray
 
-    found, _, table = describe(lay_out(file, reading := parse_options("inspect", options)), reading)
+    found, _, table = reading_of.describe(
+        reading_of.lay_out(file, reading := parse_options("inspect", options)), reading
+    )
     if as_json:
         print_json(found)
         return
@@ -150,6 +152,12 @@ def validate(**options: Any) -> None:
 def reconstruct(**options: Any) -> None:
     """Reconstruct the climate of a core, from a finished fit."""
     run_and_show(paleoflow.reconstruct, **options)
+
+
+@command("describe core.xlsx --out diagram", needs_out=True)
+def describe(**options: Any) -> None:
+    """Draw and describe a core, with no training set."""
+    run_and_show(paleoflow.describe, **options)
 
 
 @command("chronology dates.csv --top 2015 --out ages", needs_out=True)

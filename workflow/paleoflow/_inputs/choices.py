@@ -5,17 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paleo_core.checks.forms import correlation
-from paleo_core.model import Array, ranks
+from paleo_core.assemblages.rates import MOST_WINDOWS
 from paleoflow._codes import Doubt, Error, Note
+from paleoflow._inputs.against import Record, read_record
 from paleoflow._inputs.core import Core
+from paleoflow._inputs.laboratory import Dose, panels_of, read_dose
 from paleoflow._inputs.periods import Period, read_periods
+from paleoflow._inputs.sequence import in_order, no_sequence
 from paleoflow._inputs.today import Today, read_today
 from paleoflow._methods.abilities import Abilities
-from paleoflow._study.options import OfCore
+from paleoflow._study.options import OfCore, Study
+from paleoflow._tables.files import Files
 
 _LEAST_AGES, _LEAST_UNASKED = 3, 4
-_LEAST_AGREEMENT = 0.9  # the rank correlation of one core's ages with its depths
 
 
 class Choices(NamedTuple):
@@ -27,6 +29,10 @@ class Choices(NamedTuple):
     today: Today | None
     alone: bool
     smooth: bool | None  # as it was asked
+    against: Record | None = None
+    window: float | None = None  # of the rate of change
+    dose: Dose | None = None
+    panels: Sequence[str] = ()
 
 
 def _time_axis(core: Core) -> str:
@@ -40,35 +46,12 @@ def _time_axis(core: Core) -> str:
     return along
 
 
-def _starts_again(ages: Array) -> bool:
-    """Whether the rows run through much the same ages twice or more. Rows in no order at all do not."""
-    steps = np.diff(ages) * np.sign(np.median(np.sign(np.diff(ages))))
-    return bool((steps < 0).mean() < 0.25 and steps.min() < -0.25 * np.ptp(ages))
-
-
-def _no_sequence(core: Core) -> str:
-    """Why dated samples may not be one sequence, whose neighbours in time are worth averaging."""
-    ages, depths = (core.positions[role].values if role in core.positions else None for role in ("age", "depth"))
-    assert ages is not None
-    if np.isnan(ages).any():
-        return "some samples have no age"
-    if len(np.unique(ages)) <= len(ages) / 2:
-        return "most samples share their age with another"
-    if any(one.code == Doubt.SEVERAL_CORES.code for one in core.notes):
-        return "the table seems to hold several cores"
-    if depths is None or np.isnan(depths).any() or not np.ptp(depths):
-        return "the ages start again, as if the table holds several cores" if _starts_again(ages) else ""
-    return (
-        "" if abs(correlation(ranks(ages), ranks(depths))) >= _LEAST_AGREEMENT else "the ages do not follow the depths"
-    )
-
-
 def _unasked_axis(core: Core) -> str | None:
     """A core is smoothed unasked only over ages. Depths alone may be those of the water at modern sites."""
     ages = core.positions["age"].values if "age" in core.positions else np.zeros(0)
     if len(ages) < _LEAST_UNASKED or len(np.unique(ages)) < _LEAST_AGES:
         return None
-    if why := _no_sequence(core):
+    if why := no_sequence(core):
         core.notes.append(Note.NOT_SMOOTHED(f"not smoothed, because {why}.", core.source))
     return None if why else "age"
 
@@ -85,3 +68,27 @@ def choose(
         along = _unasked_axis(core)
     periods, today = read_periods(given.period, core, among, given.age_unit), read_today(given.today, variables, core)
     return Choices(not given.raw, along, given.classical, seed, periods, today, given.alone, given.smooth)
+
+
+def with_description(choices: Choices, core: Core, study: Study, files: Files) -> Choices:
+    """With what is asked of the core's own counts and columns."""
+    if study.against is None and study.against_column is not None:
+        raise Error.BAD_SETTING("`against_column` goes with `against`.", remedies=[{"against_column": None}])
+    if study.against is not None and study.alone:
+        raise Error.BAD_SETTING(
+            "`against` needs one core, and `alone` says that this is none.", remedies=[{"against": None}]
+        )
+    if study.window is not None:
+        sequence = in_order(core)
+        span = np.ptp(np.median(sequence.times, axis=1)) if sequence and sequence.role == "age" else 0
+        if not 2.5 <= span / study.window <= MOST_WINDOWS:
+            between = f"between {span / MOST_WINDOWS:.3g} and {span / 2.5:.4g}" if span else "for a core with ages"
+            raise Error.BAD_SETTING(f"`window` must be {between}.", core.source, [{"window": None}])
+    record = (
+        None
+        if study.against is None
+        else read_record(files.load(study.against, "the other record"), study.against_column, core)
+    )
+    return choices._replace(
+        against=record, window=study.window, dose=read_dose(core, study), panels=panels_of(core, study)
+    )

@@ -24,6 +24,20 @@ class Own(NamedTuple):
     counted_as: list[str]  # the fitted taxon that takes most of its count, or nothing
     values: Array  # (sample, taxon), as written
     kind: str  # of those values
+    counted: Array  # (sample, taxon): as near to what was counted as the table shows
+    measured: dict[str, Position]  # its other columns of numbers
+
+    @property
+    def in_sum(self) -> Array:
+        return np.array([not one.outside for one in self.matches.values()])
+
+    def digest(self) -> str:
+        """Of what describes the core, and moves no estimate."""
+        arrays = [self.counted, self.in_sum, *(np.nan_to_num(one.values, nan=-1e300) for one in self.measured.values())]
+        digest = hashlib.sha256(json.dumps([*self.matches, *self.measured]).encode())
+        for values in arrays:
+            digest.update(np.ascontiguousarray(values, dtype="<f8").tobytes())
+        return digest.hexdigest()
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from paleoflow._tables.roles.evidence import Clue
 from paleoflow._tables.vocabulary import AGE, DEPTH
 
 
-def _positions(frame: Frame, options: Reading, notes: list[Notice]) -> dict[str, Position]:
+def positions_in(frame: Frame, options: Reading, notes: list[Notice]) -> dict[str, Position]:
     roles = {c: vocabulary.role_of(name) or vocabulary.hint_of(name) for c, name in enumerate(frame.header)}
     aside = {column: Clue(0, str(role), BY_NAME) for column, role in roles.items() if role in (DEPTH, AGE)}
     for role, name in ((DEPTH, options.depth_column), (AGE, options.age_column)):
@@ -127,7 +127,7 @@ def with_levels(core: Core, levels: Source, options: Reading, column: str | None
     own = [name for name in ages if f" {vocabulary.words(label)} " in f" {vocabulary.words(name)} "]
     if len(own) == 1 and plain.age_column is None:
         plain = plain.but(age_column=own[0])
-    found = _positions(frame, plain, notes)
+    found = positions_in(frame, plain, notes)
     if (rows := _rows(core, frame, len(found) == 2)) is not None:
         taken = {role: one._replace(values=one.values[rows]) for role, one in found.items()}
         how = "by the samples' names" if core.is_named and not frame.has_positions else "in the order of both files"

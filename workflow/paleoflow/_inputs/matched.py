@@ -137,7 +137,9 @@ def match_core(fossils: Fossils, decided: Decided, taxa: Taxa, training: Array) 
     usable, summed = usable & ~alien, np.array([not one.outside for one in matches])
     own = counts[usable] / counts[usable][:, summed].sum(axis=1, keepdims=True)
     counted_as = [fitted[members[0]] if members else "" for members in columns]
-    as_written = Own(applied, decided.groups, own, counted_as, table.values[usable], table.kind)
+    as_counted = np.where(table.is_count[:, None], table.values, np.maximum(counts, counts > 0))[usable]
+    measured = {name: one._replace(values=one.values[usable]) for name, one in table.measured.items()}
+    as_written = Own(applied, decided.groups, own, counted_as, table.values[usable], table.kind, as_counted, measured)
     roles = [role for role in table.described if role in ("depth", "age")]
     core = Core(
         source=table.source,

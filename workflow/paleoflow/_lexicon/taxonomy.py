@@ -7,7 +7,7 @@ Each file in `lists` holds one kind of fossil. A line that starts with spaces go
     *Name          its members are seldom told apart, so a count of it and a count of a member are much the same
     <Old: New, …   species have moved from the old genus to the new ones; an epithet that both have may be two species
     <Old: New epithet epithet, …    these are known to have moved, and to have kept their epithets
-    @group: Name   these belong to a group that may lie outside the pollen sum
+    @group: Name   these belong to a group that may lie outside the pollen sum, or have a growth form
 """
 
 import re
@@ -16,7 +16,7 @@ from functools import cache
 from importlib import resources
 
 POLLEN, CHIRONOMIDS, FORAMINIFERA = "pollen", "chironomids", "foraminifera"
-FARMING = "farming"
+FARMING, FORMS = "farming", ("trees", "shrubs", "herbs")
 DIATOMS, TESTATES = "diatoms", "testate_amoebae"
 _ABOVE_GENUS = re.compile(
     r".*(eae|ales|inae|idae|ini|phyta|opsida)( .*)?"
@@ -47,6 +47,7 @@ class Node:
     divided: bool = False  # it has members
     group: str | None = None
     farmed: bool = False
+    form: str | None = None  # of growth, where the table gives one for this very taxon
     # Genera that its species may stand in, under an older or a newer name.
     renamed: list["Node"] = field(default_factory=list)
 
@@ -83,7 +84,10 @@ class Taxonomy:
 
     def _read(self, kind: str, head: str, rest: str) -> None:
         entries = rest.split(", ")
-        if head[0] == "@":
+        if head[1:] in FORMS:
+            for name in entries:
+                self.nodes[name].form = head[1:]
+        elif head[0] == "@":
             members = {self.nodes[name].name for name in entries}
             for node in (node for node in self.nodes.values() if members.intersection(node.lineage)):
                 node.farmed, node.group = (True, node.group) if head[1:] == FARMING else (node.farmed, head[1:])
@@ -102,6 +106,9 @@ class Taxonomy:
             parent.divided = True
             for entry in entries:
                 self._entry(kind, entry, parent)
+
+    def form_of(self, lineage: Lineage) -> str | None:
+        return next(filter(None, (self.nodes[name].form for name in reversed(lineage) if name in self.nodes)), None)
 
     def lowest(self, lineage: Lineage) -> Node | None:
         """The last of a lineage that the table knows."""

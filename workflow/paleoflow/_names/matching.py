@@ -1,13 +1,13 @@
 """Which training taxa a core's name stands for. What is doubtful becomes a candidate, and is never applied."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from rapidfuzz import fuzz, process
 
 from paleoflow._lexicon.taxonomy import CHIRONOMIDS, FORAMINIFERA, POLLEN, Lineage, key_of, stem, taxonomy
-from paleoflow._names.parsing import CODE, STRANGE, UNKNOWN, UNLISTED, Name, Parser
+from paleoflow._names.parsing import CODE, STRANGE, UNKNOWN, UNLISTED, Name, Parser, kind_of
 from paleoflow._tables.names import key, match
 
 SAME, SPELLING, SYNONYM, PARENT = "same name", "spelling", "another name for the same taxon", "part of a wider taxon"
@@ -89,11 +89,7 @@ class Matcher:
 
     def __init__(self, training: Mapping[str, float], left_out: Collection[str], others: Iterable[str]) -> None:
         self.taxa, self.left_out = sorted(training, key=lambda text: -training[text]), set(map(key, left_out))
-        plain = Parser()
-        kinds = [plain.parse(text).kind for text in self.taxa[:200]]
-        self.kind = next(
-            (kind for kind, times in Counter(filter(None, kinds)).most_common(1) if 3 * times > len(kinds)), None
-        )
+        self.kind = kind_of(self.taxa[:200])
         self._keys, self._words = list(map(key, self.taxa)), sorted(taxonomy().first_words)
         self.parser = Parser([*self.taxa, *others], self.kind)
         self.index = NameIndex({text: self.parser.parse(text) for text in self.taxa})

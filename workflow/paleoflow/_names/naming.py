@@ -8,11 +8,11 @@ from typing import NamedTuple
 from paleo_core.model import Array
 from paleoflow._codes import Doubt, Error
 from paleoflow._lexicon.taxonomy import FARMING, POLLEN
-from paleoflow._lexicon.words import POOL
+from paleoflow._lexicon.words import POOL, tag_of
 from paleoflow._names.given import Pair, Synonyms, Targets, read_matches, read_synonyms
 from paleoflow._names.habits import habits
 from paleoflow._names.matching import CODED, GIVEN, LACKING, POOLED, SAME, SPELLING, SYNONYM, Match, Matcher
-from paleoflow._names.parsing import GROUPS, UNKNOWN, Name, Parser
+from paleoflow._names.parsing import GROUPS, MARKERS, UNKNOWN, Name, Parser, kind_of
 from paleoflow._names.taxa import Taxa
 from paleoflow._notices import Notice, Place, listed
 from paleoflow._study.options import Naming
@@ -52,6 +52,24 @@ class Decided(NamedTuple):
     notes: list[Notice]
 
 
+def _group(name: Name, kind: str | None) -> str | None:
+    """`kind` is that of its table's fossils."""
+    return "other" if kind == POLLEN and name.kind not in (None, POLLEN) else name.sum_group
+
+
+def own_sum(names: Sequence[str], naming: Naming) -> Decided:
+    """For a core without a training set. The sum of pollen is that of the land plants, and any other holds all."""
+    (inside, outside), parser = _sum_groups(naming), Parser(names, kind := kind_of(names))
+    unpooled = (name for name in names if not POOL.fullmatch(vocabulary.words(name)))
+    groups = {name: group for name in unpooled if (group := _group(parser.parse(name), kind))}
+    outside |= (set(GROUPS) - {FARMING} if kind == POLLEN else {MARKERS}) - inside
+    matches = {name: Match((name,), SAME) for name in names}
+    for name, group in groups.items():
+        if group in outside or (tag_of(name) and group not in inside):
+            matches[name] = Match((), f"in the group {group}", outside=True)
+    return Decided(matches, groups, [])
+
+
 class Namer:
     """`cores` are all that will be matched, by name."""
 
@@ -77,17 +95,13 @@ class Namer:
         rows = sorted(own, key=lambda row: row.core) if any(row.core for row in own) else [*self.rows, *own]
         return [row for row in rows if row.is_edited]
 
-    def _group(self, name: Name) -> str | None:
-        is_foreign = self.matcher and self.matcher.kind == POLLEN and name.kind not in (None, POLLEN)
-        return "other" if is_foreign else name.sum_group
-
     def decide(self, core: str) -> Decided:
         assert self.matcher is not None
         shares, notes, (inside, outside) = self.cores[core], list[Notice](), _sum_groups(self.naming)
         names = list(shares)
         given, renamed = self.synonyms.apply(names, notes)
         index = self.matcher.parsed({name: renamed.get(name, name) for name in names})
-        groups = {text: group for text, name in index.names.items() if (group := self._group(name))}
+        groups = {text: group for text, name in index.names.items() if (group := _group(name, self.matcher.kind))}
         if self.naming.exact_names:
             exact = {names[k]: self.matcher.taxa[target] for k, target in match(names, self.matcher.taxa).items()}
             found = dict.fromkeys(names, Match((), LACKING))

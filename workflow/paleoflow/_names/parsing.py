@@ -1,8 +1,8 @@
 """From a name as an analyst wrote it to its places in the table of names."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from paleoflow._lexicon.taxonomy import (
@@ -44,6 +44,11 @@ class Name(NamedTuple):
     group: str | None
     is_unnamed: bool = False  # as "Cocconeis sp." is
     is_farmed: bool = False  # a crop or a weed. That is no `group`, since it must still match its wild kin.
+
+    @property
+    def form(self) -> str | None:
+        forms = set(map(taxonomy().form_of, self.lineages))
+        return forms.pop() if len(forms) == 1 else None
 
     @property
     def sum_group(self) -> str | None:
@@ -181,3 +186,10 @@ class Parser:
         kind, is_farmed = min((node.kind for node in nodes), default=None), {node.farmed for node in nodes} == {True}
         group = tag if tag in GROUPS else group
         return Name(frozenset(kept), frozenset(spelling), kind, group, bool(UNNAMED.search(words)), is_farmed)
+
+
+def kind_of(names: Sequence[str]) -> str | None:
+    """The kind of fossil that over a third of these names are."""
+    parser = Parser()
+    kinds = Counter(filter(None, (parser.parse(text).kind for text in names)))
+    return next((kind for kind, times in kinds.most_common(1) if 3 * times > len(names)), None)

@@ -17,6 +17,7 @@ from paleoflow._analyses.showing import (
     further_checks,
     lines_of,
     page_tables_of,
+    results_of,
     verdicts_of,
     with_summaries,
     write_tables,
@@ -32,7 +33,7 @@ from paleoflow._report.methods import methods_paragraph, references
 from paleoflow._store.opening import variants_in
 from paleoflow._store.presentation import presentation_of
 from paleoflow._store.runs import method_title, notices_of, summary_of, warnings_of
-from paleoflow._store.schema import CHRONOLOGY, VALIDATION, Summary
+from paleoflow._store.schema import CHRONOLOGY, DESCRIPTION, VALIDATION, Summary
 from paleoflow._store.text_files import without_folders, write_csv
 from paleoflow._study.options import OPTIONS
 
@@ -70,10 +71,13 @@ def _section(run: xr.DataTree, folder: Path, is_whole: bool = True) -> dict[str,
     """What a page says of one run. Unless it `is_whole`, another section speaks of its fit and its settings."""
     kind, (headline, *lines) = run.attrs["kind"], lines_of(run)
     analyses = sorted(with_summaries(run), key=lambda pair: pair[0].of != kind)
-    tables = (one.page_tables(summary) | one.run_tables(run) for one, summary in analyses if is_whole or one.of == kind)
+    tables = (
+        one.page_tables(summary) | one.run_tables(run) for one, summary in analyses if is_whole or kind in one.kinds
+    )
     found = {
         "label": f"paleoflow {kind}",
-        "has_fit": kind != CHRONOLOGY,
+        "has_fit": kind not in (CHRONOLOGY, DESCRIPTION),
+        "results": results_of(run),
         "headline": headline,
         "lines": lines,
         "warnings": shown_warnings(run),

@@ -12,6 +12,45 @@ REFERENCES = {
     "1950–2019. Radiocarbon 64, 723–745.",
     "Reimer et al. 2020": "Reimer, P.J., Austin, W.E.N., Bard, E. and others (2020) The IntCal20 Northern Hemisphere "
     "radiocarbon age calibration curve (0–55 cal kBP). Radiocarbon 62, 725–757.",
+    "Birks and Line 1992": (
+        "Birks, H.J.B. and Line, J.M. (1992) The use of rarefaction analysis for estimating palynological "
+        "richness from Quaternary pollen-analytical data. The Holocene 2, 1–10."
+    ),
+    "Eilers and Marx 1996": (
+        "Eilers, P.H.C. and Marx, B.D. (1996) Flexible smoothing with B-splines "
+        "and penalties. Statistical Science 11, 89–121."
+    ),
+    "Hastie and Stuetzle 1989": (
+        "Hastie, T. and Stuetzle, W. (1989) Principal curves. Journal of the "
+        "American Statistical Association 84, 502–516."
+    ),
+    "Hill 1973": (
+        "Hill, M.O. (1973) Diversity and evenness: a unifying notation and its consequences. Ecology 54, 427–432."
+    ),
+    "Hill and Gauch 1980": (
+        "Hill, M.O. and Gauch, H.G. (1980) Detrended correspondence analysis: an "
+        "improved ordination technique. Vegetatio 42, 47–58."
+    ),
+    "Maher 1981": (
+        "Maher, L.J. (1981) Statistics for microfossil concentration measurements employing samples spiked with "
+        "marker grains. Review of Palaeobotany and Palynology 32, 153–191."
+    ),
+    "McKay et al. 2021": (
+        "McKay, N.P., Emile-Geay, J. and Khider, D. (2021) geoChronR: an R package to model, analyze, "
+        "and visualize age-uncertain data. Geochronology 3, 149–169."
+    ),
+    "Mottl et al. 2021": (
+        "Mottl, O., Grytnes, J.-A., Seddon, A.W.R. and others (2021) "
+        "Rate-of-change analysis in paleoecology revisited: "
+        "a new approach. Review of Palaeobotany and Palynology 293, 104483."
+    ),
+    "Simpson 2018": (
+        "Simpson, G.L. (2018) Modelling palaeoecological time series using generalised "
+        "additive models. Frontiers in Ecology and Evolution 6, 149."
+    ),
+    "Stockmarr 1971": (
+        "Stockmarr, J. (1971) Tablets with spores used in absolute pollen analysis. Pollen et Spores 13, 615–621."
+    ),
     "Bennett 1996": "Bennett, K.D. (1996) Determination of the number of zones in a biostratigraphical sequence. "
     "New Phytologist 132, 155–170.",
     "Bhattacharya 2006": "Bhattacharya, S. (2006) A Bayesian semiparametric model for organism based environmental "

@@ -1,20 +1,17 @@
 """Which published sets suit a core, by the kind of its fossils and by its place. Nothing is fetched."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from paleoflow._names.parsing import Parser
+from paleoflow._names.parsing import kind_of
 from paleoflow._sets.catalogue import SETS
 from paleoflow._sets.tables import in_box
 
 
 def sets_for(taxa: Sequence[str], location: Sequence[float] | None) -> list[str]:
     """The likeliest first: a set of the core's own region, then one of the world, then one of elsewhere."""
-    parser = Parser(taxa)
-    kinds = Counter(filter(None, (parser.parse(name).kind for name in taxa)))
-    kind = next((kind for kind, times in kinds.most_common(1) if 4 * times >= len(taxa)), "")
+    kind = kind_of(taxa) or ""
 
     def remoteness(name: str) -> tuple[bool, float]:
         west, south, east, north = box = SETS[name].extent

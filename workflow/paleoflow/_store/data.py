@@ -69,7 +69,7 @@ def sample_coordinates(core: Core) -> dict[str, Any]:
 
 
 def core_group(core: Core, taxa: Array | list[str]) -> xr.Dataset:
-    unmatched, (matches, groups, own, counted_as, values, kind) = core.shares[:, len(taxa) :], core.own
+    unmatched, (matches, groups, own, counted_as, values, kind, *_) = core.shares[:, len(taxa) :], core.own
     texts = {
         "match": [as_cell(one) for one in matches.values()],
         "reason": [one.reason for one in matches.values()],
@@ -82,7 +82,7 @@ def core_group(core: Core, taxa: Array | list[str]) -> xr.Dataset:
         "unmatched_share": (("sample", "unmatched"), unmatched),
         "core_share": (("sample", "core_taxon"), own),
         "core_value": (("sample", "core_taxon"), values, {"kind": kind}),
-        "in_sum": ("core_taxon", [not one.outside for one in matches.values()]),
+        "in_sum": ("core_taxon", core.own.in_sum),
         **{name: ("core_taxon", labels(values)) for name, values in texts.items()},
     }
     names = {"taxon": labels(taxa), "unmatched": labels(core.unmatched), "core_taxon": labels(matches)}

@@ -10,6 +10,7 @@ import xarray as xr
 from paleoflow._codes import Error
 from paleoflow._inputs.periods import span_in_years_bp
 from paleoflow._notices import listed
+from paleoflow._store.runs import summary_of
 from paleoflow._study.options import Figures, Labels, Together, parse_options
 from paleoflow._tables.names import by_variable, finder, nearest
 
@@ -115,7 +116,7 @@ def taxa_of(data: xr.Dataset | xr.DataTree) -> list[str]:
 def restyled(tree: xr.DataTree, choices: Mapping[str, Any]) -> xr.DataTree:
     """A reconstruction under further choices of labels and for figures. The run itself stays as it is."""
     options = parse_options("report", choices)
-    variables = list(tree["reconstruction"]["variable"].values)
+    variables = list(summary_of(tree)["variables"])
     shown = tree.copy()
     check_drawn_names(
         options.given(Figures), taxa_of(tree["data"]), [*variables, *figure_choices(tree).get("taxon_group", ())]

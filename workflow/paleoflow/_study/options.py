@@ -21,8 +21,9 @@ from paleoflow._study.fields import Option, Section, checked, declare, option_of
 INFERRING = ("infer", "prepare")
 FITTING = (*INFERRING, "validate", "compare", "sweep")
 WITH_CORES, READING = (*INFERRING, "reconstruct"), (*FITTING, "reconstruct")
-DATING = (*WITH_CORES, "chronology")
-SAMPLING = ("chronology", "infer", "validate", "compare", "sweep", "reconstruct", "run")
+DESCRIBING = (*WITH_CORES, "describe")
+DATING = (*DESCRIBING, "chronology")
+SAMPLING = ("chronology", "describe", "infer", "validate", "compare", "sweep", "reconstruct", "run")
 PLACES_TO_RUN = ("workers", "scheduler", "cluster", "client")
 # As `overwrite`, it replaces a run of other data or settings, and keeps one of the same.
 CHANGED: Literal["changed"] = "changed"
@@ -40,17 +41,21 @@ _AGE_UNITS = {
 _argument = partial(declare, group="Arguments", is_argument=True, is_required=True)
 _everyday = partial(declare, group="Everyday")
 _of_core = partial(declare, group="The core", commands=WITH_CORES, of_a_core=True)
+_of_any_core = partial(_of_core, commands=DESCRIBING)
+_describing = partial(_of_any_core, group="Describing the core")
 _dating = partial(declare, group="Dates", commands=DATING, of_a_core=True)
 _naming = partial(declare, group="Names of taxa", commands=READING)
 _matching = partial(_naming, commands=(*READING, "get"))
 _selecting = partial(declare, group="Choosing sites", commands=FITTING)
 _of_region = partial(_selecting, commands=(*FITTING, "get"))
 _labelling = partial(declare, group="In figures and exports", commands=(*READING, "report"))
-_drawing = partial(declare, group="The core's figures", commands=(*WITH_CORES, "report"), of_a_core=True)
+_drawing = partial(declare, group="The core's figures", commands=(*DESCRIBING, "report"), of_a_core=True)
 _joining = partial(declare, group="Several cores", commands=(*INFERRING, "report"))
 _fitting = partial(declare, group="The method", commands=FITTING)
-_reading = partial(declare, group="If a file is misread", commands=(*READING, "inspect", "get"), of_a_core=True)
-_of_any_table = partial(_reading, commands=(*READING, "inspect", "get", "chronology"))
+_reading = partial(
+    declare, group="If a file is misread", commands=(*READING, "describe", "inspect", "get"), of_a_core=True
+)
+_of_any_table = partial(_reading, commands=(*READING, "describe", "inspect", "get", "chronology"))
 _of_training = partial(_reading, commands=(*FITTING, "inspect"))
 _running = partial(declare, group="Where it runs", commands=SAMPLING)
 
@@ -61,7 +66,7 @@ class Inputs(Section):
     run: values.File = _argument(
         "Run", "A finished run's folder. In Python, also the run itself.", commands=("reconstruct", "report", "export")
     )
-    core: values.Table = _argument("Core", "The fossil counts.", commands=["reconstruct"])
+    core: values.Table = _argument("Core", "The fossil counts.", commands=["reconstruct", "describe"])
     cores: values.Table = _argument(
         "Cores",
         "One or more tables of fossil counts. In Python, a mapping gives them names.",
@@ -76,7 +81,7 @@ class Inputs(Section):
     out: values.File = _everyday(
         "Folder",
         "Folder for the results. The same call on it continues a stopped run.",
-        commands=(*READING, "chronology", "run", "demo", "get", "export"),
+        commands=(*READING, "chronology", "describe", "run", "demo", "get", "export"),
         word="FOLDER",
         help_in={
             "prepare": "Folder for a study.toml and a matches.csv, to edit and then to run.",
@@ -88,7 +93,7 @@ class Inputs(Section):
 
 
 class OfCore(Section):
-    ages: values.Table = _of_core(
+    ages: values.Table = _of_any_core(
         "Age models",
         "Ensemble of age models: a table, a Bacon .out file or a LiPD file.",
         several_in=INFERRING,
@@ -97,7 +102,7 @@ class OfCore(Section):
             INFERRING, "Ensemble of age models: a table, Bacon's .out or LiPD. One for each core, or none."
         ),
     )
-    age_unit: str | None = _of_core(
+    age_unit: str | None = _of_any_core(
         "Unit of the ages",
         "Of the age models, or else of the core's ages.",
         choices=_AGE_UNITS,
@@ -132,7 +137,7 @@ class OfCore(Section):
         example=True,
         help_in=dict.fromkeys(WITH_CORES, "Add the estimates of WA, WA-PLS and MAT."),
     )
-    levels: values.Table = _of_core(
+    levels: values.Table = _of_any_core(
         "Depths or ages", "Table of depths or ages by sample, or of ages by depth.", several_in=INFERRING
     )
     core_column: str | None = _of_core(
@@ -142,7 +147,7 @@ class OfCore(Section):
         word="COLUMN",
     )
     core_sheet: str | None = _reading("Sheet of the core", "Sheet or R object that holds the core.", commands=INFERRING)
-    alone: bool = _of_core(
+    alone: bool = _of_any_core(
         "The samples are not from one core",
         "For samples that are not from one core: they are not smoothed, and share no drift.",
         False,
@@ -187,13 +192,40 @@ class Dating(Section):
         "Post-bomb zone", "For dates after 1950. The default follows the place, or else the curve."
     )
     dates_reading: values.Settings = _dating(
-        "For the dates alone", "How to read the dates, such as sheet=Dates or ignore=COLUMN.", {}, commands=WITH_CORES
+        "For the dates alone", "How to read the dates, such as sheet=Dates or ignore=COLUMN.", {}, commands=DESCRIBING
     )
     calibrate: bool = _dating(
         "Calibrate the samples' ages",
         "For a core without its dates, whose samples have ages in radiocarbon years.",
         False,
-        commands=WITH_CORES,
+        commands=DESCRIBING,
+    )
+
+
+class Describing(Section):
+    against: values.Table = _describing(
+        "Another record",
+        "Table of another series by age, to draw beside the core and to correlate with it.",
+        is_everyday=True,
+    )
+    against_column: str | None = _describing(
+        "Its column", "The column of that table that holds the series.", word="COLUMN"
+    )
+    window: float | None = _describing(
+        "Window of the rate of change",
+        "The years over which change is measured.",
+        limits=_ABOVE_0,
+        word="YEARS",
+        blank="By the core's length",
+    )
+    markers_added: str | None = _describing(
+        "Markers added",
+        "To each sample: a column, or a number with any sd, such as 18584+-354.",
+        word="N|COLUMN",
+        blank="As the table says",
+    )
+    volume: str | None = _describing(
+        "Volume", "Of each sample: a column, or a number in cm³.", word="N|COLUMN", blank="As the table says"
     )
 
 
@@ -215,8 +247,9 @@ class Naming(Section):
         "Keep in the sum",
         f"Keep this group in the pollen sum, though the training set lacks it: {_SUM_GROUPS}.",
         [],
-        commands=WITH_CORES,
+        commands=DESCRIBING,
         word="GROUP",
+        help_in={"describe": f"Keep this group in the pollen sum: {_SUM_GROUPS}."},
     )
     out_of_sum: values.Texts = _naming(
         "Leave out of the sum",
@@ -224,6 +257,8 @@ class Naming(Section):
         [],
         word="GROUP",
         example=["spores"],
+        commands=(*READING, "describe"),
+        help_in={"describe": "Leave this group out of the sum."},
     )
 
 
@@ -269,7 +304,7 @@ class Labels(Section):
         "Sources",
         "The source of your training set or core, for the list of references.",
         [],
-        commands=(*READING, "report", "chronology"),
+        commands=(*READING, "report", "chronology", "describe"),
     )
 
 
@@ -363,7 +398,7 @@ class Fitting(ClassicalOptions):
         "Count sum",
         "Rescale every sample to this count. For percentages, give the number that was counted.",
         limits={"ge": 1, "le": 1e7},
-        commands=READING,
+        commands=(*READING, "describe"),
         of_a_core=True,
         is_everyday=True,
     )
@@ -399,7 +434,7 @@ class Fitting(ClassicalOptions):
         "Seed of all random draws (default 0). The same seed gives the same numbers.",
         0,
         limits={"ge": 0},
-        commands=(*READING, "chronology"),
+        commands=(*READING, "chronology", "describe"),
         blank="0",
         example=1,
         help_in={"reconstruct": "Seed of all random draws (default: the validation's)."},
@@ -453,6 +488,21 @@ class Reading(Section):
     total_column: str | None = _reading("Column of count sums", "Column that holds each sample's count total.")
     depth_column: str | None = _of_any_table("Column of depths", "Column that holds depth.")
     age_column: str | None = _of_any_table("Column of ages", "Column that holds age.")
+    panel: values.Texts = _reading(
+        "Panels",
+        "Draw this column, such as charcoal, beside the taxa.",
+        [],
+        word="COLUMN",
+        commands=(*DESCRIBING, "inspect"),
+        group="Describing the core",
+    )
+    marker_column: str | None = _reading(
+        "Column of markers",
+        "Column of the markers that were counted.",
+        word="COLUMN",
+        commands=(*DESCRIBING, "inspect"),
+        group="Describing the core",
+    )
     zero: values.Texts = _reading("Read as zero", "Read this text in a count cell as zero.", [])
     missing: values.Texts = _reading("Read as missing", "A code for missing: its samples are left out.", [])
     repeated: Literal["sum", "separate"] | None = _reading(
@@ -501,7 +551,9 @@ OF_DATES = ("sheet", "encoding", "delimiter", "decimal", "ignore", "depth_column
 OF_CLIMATE = ("encoding", "delimiter", "decimal", "missing")  # the settings of `Reading` that a climate table takes
 
 
-class Study(Exceptions, Reading, Modelling, Together, Figures, Labels, Selection, Naming, Dating, OfCore, Inputs):
+class Study(
+    Exceptions, Reading, Modelling, Together, Figures, Labels, Selection, Naming, Describing, Dating, OfCore, Inputs
+):
     """All that a study.toml can say. The help lists the sections from the last to the first."""
 
     def _reading(self, key: str, known: Iterable[str]) -> Reading:

@@ -33,6 +33,7 @@ class Assemblages:
     is_count: Array  # (sample,): a table of shares may have rows of counts
     other_columns: dict[str, str]  # each with the reason for setting it aside
     described: dict[str, Position]  # under DEPTH, AGE and TOTAL
+    measured: dict[str, Position]  # other columns of numbers, such as charcoal or markers, by name
     incomplete: Array  # (sample,): holds a code for missing
     notes: list[Notice]
 

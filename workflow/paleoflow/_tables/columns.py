@@ -24,6 +24,7 @@ from paleoflow._tables.vocabulary import AGE, DEPTH, TOTAL
 
 NAMES, IGNORED, WORDS, CLIMATE = "sample names", "ignored", "text", "climate"
 _JUDGED_ROWS = 1500
+_MEASURED = {vocabulary.MARKER, vocabulary.LABORATORY, vocabulary.MEASUREMENT, vocabulary.ENVIRONMENT}
 
 
 class Columns(NamedTuple):
@@ -42,6 +43,12 @@ def _flagged(frame: Frame, options: Reading) -> dict[int, Clue]:
     for option, role in {"total_column": TOTAL, "depth_column": DEPTH, "age_column": AGE}.items():
         if (name := getattr(options, option)) is not None:
             aside[frame.find(name, f"`{option}`")] = Clue(np.inf, role, f"`{option}` names it")
+    for name in options.panel:
+        aside[frame.find(name, "`panel`")] = Clue(np.inf, vocabulary.LABORATORY, "`panel` names it")
+    if options.marker_column is not None:
+        aside[frame.find(options.marker_column, "`marker_column`")] = Clue(
+            np.inf, vocabulary.MARKER, "`marker_column` names it"
+        )
     for name in options.ignore:
         repeats = [column for column, label in enumerate(frame.header) if label == name]
         aside |= dict.fromkeys(repeats or [frame.find(name, "`ignore`")], Clue(0, IGNORED, "`ignore` names it"))
@@ -207,3 +214,14 @@ def total_candidates(frame: Frame, columns: Columns) -> dict[int, tuple[Array, b
             is_named = named == TOTAL and clue.role != ORDERED
             possible[column] = np.nan_to_num(column_values(frame, columns.known, column)), is_named
     return possible
+
+
+def measurements(frame: Frame, columns: Columns) -> dict[str, Position]:
+    """The columns of laboratory values and the like. A unit in the file's own row of units is kept."""
+    found = {}
+    for column, clue in columns.aside.items():
+        name, remarks = frame.header[column], frame.sheet.remarks.get(frame.header[column], ())
+        roles = {clue.role, vocabulary.role_of(name, remarks)}
+        if roles & _MEASURED and clue.role not in (NAMES, WORDS, IGNORED, DEPTH, AGE):
+            found[name] = Position(name, column_values(frame, columns.known, column), " ".join(remarks) or None)
+    return {name: one for name, one in found.items() if not np.isnan(one.values).all()}

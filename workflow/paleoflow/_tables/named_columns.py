@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from paleoflow._study.options import Reading
 
-_LISTS = ("ignore", "keep")
+_LISTS = ("ignore", "keep", "panel")
 POSITION_COLUMNS = ("age_column", "depth_column")
-_NAMING = (*_LISTS, "id_column", "total_column", *POSITION_COLUMNS)
+_NAMING = (*_LISTS, "id_column", "total_column", "marker_column", *POSITION_COLUMNS)
 
 
 def named_columns(options: Reading) -> list[tuple[str, str]]:

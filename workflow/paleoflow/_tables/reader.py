@@ -115,6 +115,10 @@ def _settle_samples(table: Assemblages, how: str | None) -> Assemblages:
         values=values,
         is_count=is_count,
         described=described,
+        measured={
+            name: one._replace(values=pd.Series(one.values).groupby(groups).mean().to_numpy())
+            for name, one in table.measured.items()
+        },
         incomplete=np.bincount(groups, table.incomplete) > 0,
     )
 
@@ -160,6 +164,7 @@ def _read(frame: Frame, options: Reading, found: Columns, others: Known) -> Asse
             frame.header[c] or "(unnamed)": f"{clue.role}: {clue.reason}" for c, clue in found.aside.items()
         },
         described=found.positions | _totals(frame, found, total),
+        measured=columns.measurements(frame, found) if others.may_be_core else {},
         incomplete=incomplete,
         notes=[],
     )

@@ -21,7 +21,7 @@ from paleoflow._report.methods import methods_paragraph, references
 from paleoflow._report.page import in_print
 from paleoflow._store.opening import Run, open_run
 from paleoflow._store.runs import warnings_of
-from paleoflow._store.schema import CHRONOLOGY, INFERENCE, VALIDATION
+from paleoflow._store.schema import CHRONOLOGY, DESCRIPTION, INFERENCE, VALIDATION
 from paleoflow._study.options import Call
 from paleoflow._verbs.public import verb
 
@@ -38,9 +38,9 @@ def _runs(tree: xr.DataTree, name: object, suffix: str) -> dict[str, xr.DataTree
             cause += f"{listed(cores)}."
             raise Error.RUN_UNSUITED(cause)
         return cores
-    if kind == CHRONOLOGY:
+    if kind in (CHRONOLOGY, DESCRIPTION):
         if suffix != ".xlsx":
-            raise Error.RUN_UNSUITED(f"{name} holds a chronology. Choose .xlsx, or export a run of infer with `dates`.")
+            raise Error.RUN_UNSUITED(f"{name} holds a {kind}. Choose .xlsx, or export a run of infer.")
         return {}
     if kind not in (VALIDATION, "reconstruction"):
         raise Error.RUN_UNSUITED(f"{name} holds a {kind}. Export one of the runs in its folders.")

@@ -113,7 +113,7 @@ class Asked(NamedTuple):
 
 def core_work(trained: Trained, name: str, asked: Asked) -> Work:
     fit, (core, choices, presentation, _, has_page) = trained.run, asked
-    identity = ["reconstruction", trained.identity, core.digest(), choices._replace(smooth=None)]
+    identity = ["reconstruction", trained.identity, core.digest(), core.own.digest(), choices._replace(smooth=None)]
     names = table_files(CoreInputs(trained, core, choices))
     plan, is_of = partial(_plan, trained, core, choices, not has_page), partial(is_of_core, fit, core)
     return Work(

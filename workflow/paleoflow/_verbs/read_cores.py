@@ -6,11 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from paleo_core.model import Array
 from paleoflow._codes import Doubt, Error
-from paleoflow._inputs.choices import Choices, choose
+from paleoflow._inputs.choices import Choices, choose, with_description
 from paleoflow._inputs.core import Core
 from paleoflow._inputs.dating import date_core
 from paleoflow._inputs.fossils import Fossils, lay_out, part_cores, read_fossils
@@ -18,7 +19,7 @@ from paleoflow._inputs.levels import with_levels
 from paleoflow._inputs.matched import check_overlap, match_core
 from paleoflow._inputs.training_set import TrainingSet
 from paleoflow._methods.abilities import Abilities
-from paleoflow._names.naming import Decided, Namer
+from paleoflow._names.naming import Decided, Namer, own_sum
 from paleoflow._names.taxa import Taxa
 from paleoflow._notices import PaleoflowError, listed
 from paleoflow._store.data import taxa_in
@@ -221,7 +222,8 @@ class CoreReader:
             among = [other for other, its in dated.values() if its.period == study.period and len(decided) > 1]
             shown = self.presentation(name, base)
             with self._alone(name):
-                ready[name] = Ready(core, choose(core, study, self.settings.seed, can, variables, among), shown)
+                choices = choose(core, study, self.settings.seed, can, variables, among)
+                ready[name] = Ready(core, with_description(choices, core, study, self.files), shown)
         self._check_some_left()
         if self.study.today and len(same := [name for name in ready if "today" not in self.cores[name].entry.own]) > 1:
             text = f"`today` gives {listed(same)} one present climate."
@@ -243,3 +245,19 @@ def read_for_fit(study: Study, fit: xr.DataTree, execution: Execution) -> Ready:
     base = with_labels(presentation_of(fit), study, variables)
     decided = reader.sharing_enough(reader.decide(named)[1], named)
     return reader.finish(decided, named, data["counts"].values, variables, predictor_of(fit).can, base)[core.name]
+
+
+def read_by_itself(study: Study, execution: Execution) -> Ready:
+    """The study's one core, whose own taxa stand for a training set's."""
+    [entry] = entries([study.core])
+    reader = CoreReader(study.but(cores=[entry], core_sheet=study.sheet), Settings(seed=study.seed), Files(), execution)
+    reader.read(Taxa({}, {}, []), "sheet")
+    fossils = reader.cores[entry.name].fossils
+    decided = own_sum(fossils.table.taxa, study)
+    summed = [name for name, one in decided.matches.items() if not one.outside]
+    if not any(map(fossils.shares.get, summed)):
+        raise Error.TOO_FEW_TAXA(
+            "every taxon is outside the sum. Take a group back with `in_sum`.", fossils.table.source
+        )
+    named = Taxa.of(summed, counts := np.ones((1, len(summed))))
+    return reader.finish({entry.name: decided}, named, counts, [], Abilities(), with_labels({}, study, []))[entry.name]

@@ -18,7 +18,7 @@ from paleoflow._store.presentation import (
     with_labels,
     with_others,
 )
-from paleoflow._store.schema import INFERENCE, STORE, VALIDATION
+from paleoflow._store.schema import DESCRIPTION, INFERENCE, RECONSTRUCTION, STORE, VALIDATION
 from paleoflow._study.options import Call, Figures, Together
 from paleoflow._verbs.public import verb
 from paleoflow._verbs.redrawing import show_anew
@@ -43,7 +43,7 @@ def _in_place(tree: xr.DataTree, path: Path, shown: dict[str, Presentation], all
 def _presentations(tree: xr.DataTree, options: Call) -> dict[str, Presentation]:
     """Of each run within, under the further choices."""
     runs, found = runs_in(tree) if tree.attrs["kind"] == INFERENCE else {"": tree}, {}
-    cores = [name for name, run in runs.items() if run.attrs["kind"] == "reconstruction"]
+    cores = [name for name, run in runs.items() if run.attrs["kind"] in (RECONSTRUCTION, DESCRIPTION)]
     figures = options.given(Figures)
     if (figures and not cores) or (any(options.given(Together).values()) and "" in runs):
         raise Error.RUN_UNSUITED("These choices are for the cores of infer, or for a reconstruction's figures.")

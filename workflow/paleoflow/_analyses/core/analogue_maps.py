@@ -45,7 +45,13 @@ def analogue_maps(run: xr.DataTree, *, ax: Where = None) -> Drawn:
 
     Examples
     --------
-    >>> figure = paleoflow.plots.analogue_maps("past")  # doctest: +SKIP
+    With the simulated sites, at made-up places:
+
+    >>> import pandas as pd
+    >>> climate = pd.read_csv("demo/simulated/climate.csv").assign(latitude=range(10, 72), longitude=[5, 15] * 31)
+    >>> options = {"variable": "Simulated July temperature (°C)", "model": "wa"}
+    >>> run = paleoflow.infer("demo/simulated/taxa.csv", climate, "demo/simulated/core.csv", **options)
+    >>> figure = paleoflow.plots.analogue_maps(run)
     """
     places = np.stack([run[_GROUP][name].values for name in ("latitude", "longitude")], axis=-1)
     each = {name: places[samples].reshape(-1, 2) for name, samples in _samples_by_period(run).items()}

@@ -1,35 +1,43 @@
-"""The headline of a core: its clearest change."""
+"""The headline of a core: its largest sure change, or else its clearest."""
 
 import numpy as np
 import xarray as xr
 
 from paleo_core.history.change import clearest_change
 from paleo_core.inference.density import LEVEL
-from paleo_core.model import Array
 from paleoflow._analyses.analysis import Analysis
-from paleoflow._analyses.words import amount, half_widths, has_notice, with_interval
+from paleoflow._analyses.described.trends import FALL, RISE, STEP, changes_of, in_words
+from paleoflow._analyses.words import amount, half_widths, has_notice, place, with_interval
 from paleoflow._codes import Doubt
 from paleoflow._drawing.timeline import Timeline
 from paleoflow._store.presentation import name_and_unit
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import RECONSTRUCTION
 
-
-def _place(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.4g}".replace("-", "−")
+# A step says more than a stretch, and that more than a difference. Each wins unless the next is this much larger.
+_FAR_LARGER = 1.5
 
 
 def stretch_in_words(line: Timeline, stretch: slice) -> str:
     if line.role == "file":
         ends = dict.fromkeys(line.data["sample"].values[stretch][[0, -1]])
         return f"sample{'s' if len(ends) > 1 else ''} {' to '.join(ends)}"
-    span = " to ".join(dict.fromkeys(map(_place, line.time[stretch][[0, -1]])))
+    span = " to ".join(dict.fromkeys(map(place, line.time[stretch][[0, -1]])))
     return f"{span} {unit}" if (unit := line.data[line.role].attrs.get("units")) else f"{line.role} {span}"
 
 
-def _change(line: Timeline, draws: Array, name: str, unit: str) -> tuple[str, str]:
-    """The headline, and what follows it. The younger stretch is set against the older."""
-    young, old, rise, is_clear = clearest_change(draws)
+def _change(run: xr.DataTree, line: Timeline, variable: str) -> tuple[str, str]:
+    """The headline, and what follows it.
+
+    It is the largest sure rise, fall or step, unless two stretches differ surely by far more. The younger of those is
+    set against the older.
+    """
+    name, unit = name_and_unit(run, variable)
+    young, old, rise, is_clear = clearest_change(line.data["draws"].sel(variable=variable).values.astype(float))
+    sure = [one for one in changes_of(run, variable) if one["is_sure"] and one["change"] in (RISE, FALL, STEP)]
+    largest = max(sure, key=lambda one: abs(one["size"]) * (_FAR_LARGER if one["change"] == STEP else 1), default=None)
+    if largest and not (is_clear and abs(rise.mean()) > _FAR_LARGER * abs(largest["size"])):
+        return f"{name} {in_words(run, largest)}", "Errors alone would hardly give that."
     young, old, rise = (young, old, -rise) if line.rises_with_age else (old, young, rise)
     size, how = rise * np.sign(rise.mean()), "higher" if rise.mean() > 0 else "lower"
     lower, upper = np.quantile(size, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
@@ -53,7 +61,7 @@ def _lines(run: xr.DataTree) -> list[str]:
             heads.append(f"{name} was about {with_interval((median[0], lower[0], upper[0]), unit)}")
             continue
         if not (summary["alone"] or has_notice(summary, Doubt.SEVERAL_CORES)):
-            head, said = _change(line, one["draws"].values.astype(float), name, unit)
+            head, said = _change(run, line, variable)
         else:
             head = f"{name} runs from about {amount(median.min())} to {amount(median.max(), unit)}"
             said = "The samples are not taken as one core, so no change through time is given."

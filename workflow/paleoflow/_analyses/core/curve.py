@@ -29,17 +29,8 @@ _ESTIMATES = ["mean", "median", "mode", "sd", "lower", "upper"]
 # The columns of reconstruction.csv stand in this order, whichever analysis makes them.
 _CHECKS = ["region", "analogue", "analogue_distance", "analogue_percentile", "unknown_share", "rare_share", "misfit"]
 _CHECKS += ["misfit_percentile", "outside_range", "mostly_prior"]
-_LATER = [
-    "counting_share",
-    "zone",
-    "case",
-    "case_rmsep",
-    "probability_beyond",
-    "at_least",
-    "at_most",
-    *ANOMALIES,
-    "farmed",
-]
+_LATER = ["counting_share", "zone", "case", "case_rmsep", "probability_beyond", "at_least", "at_most", *ANOMALIES]
+_LATER += ["farmed", "residual_length", "residual_percentile"]
 _CLASSICAL = {"WA-PLS 2, sqrt": GREEN, "MAT 5 weighted, sqrt": RED}
 _MOSTLY_PRIOR = 0.25  # total variation between posterior and prior
 _FLAGS = {

@@ -23,7 +23,7 @@ def _columns(core: Core) -> list[int]:
 
 def _shares(core: Core) -> Array:
     """Of a sum that holds them, even if they were left out of it."""
-    parts, outside = core.own.shares[:, _columns(core)], np.array([one.outside for one in core.own.matches.values()])
+    parts, outside = core.own.shares[:, _columns(core)], ~core.own.in_sum
     return parts / (1 + parts[:, outside[_columns(core)]].sum(axis=1, keepdims=True))
 
 

@@ -8,11 +8,14 @@ import xarray as xr
 from paleo_core.checks.zones import coniss, zone_boundaries
 from paleo_core.model import Array
 from paleoflow._analyses.analysis import Analysis, Found
-from paleoflow._analyses.given import CoreRun
-from paleoflow._store.data import downwards
-from paleoflow._store.schema import RECONSTRUCTION, Summary
+from paleoflow._analyses.given import AnyCoreRun
+from paleoflow._analyses.words import in_a_row
+from paleoflow._store.data import downwards, sample_coordinates
+from paleoflow._store.presentation import chosen_for, figure_choices
+from paleoflow._store.schema import DESCRIPTION, RECONSTRUCTION, Summary
 
-_MOST_STRETCHES = 6
+SAMPLES = "samples"  # the group of all that is found of each sample from its own counts
+_MOST_STRETCHES, _MOST_DESCRIBED = 6, 12
 
 
 class Zonation(NamedTuple):
@@ -66,16 +69,43 @@ def stretches(data: xr.Dataset) -> dict[str, Array]:
     return {span_of(data, part): part for part in np.split(found.order, boundaries + 1)}
 
 
-def _find(run: CoreRun) -> Found:
-    found = zonation(run.groups["data"])
-    result = run.result.assign(zone=("sample", found.zones))
-    return Found({RECONSTRUCTION: result}, {"zonation": found.summary(run.core.samples)})
+def _find(run: AnyCoreRun) -> Found:
+    zones = {"zone": ("sample", (found := zonation(run.groups["data"])).zones)}
+    groups = {SAMPLES: xr.Dataset(zones, sample_coordinates(run.core))}
+    groups |= {RECONSTRUCTION: run.groups[RECONSTRUCTION].assign(zones)} if RECONSTRUCTION in run.groups else {}
+    return Found(groups, {"zonation": found.summary(run.core.samples)})
+
+
+def _results(run: xr.DataTree) -> list[str]:
+    """Each zone from the base up, with its main taxa."""
+    data, figures, sentences = run["data"].to_dataset(), figure_choices(run), []
+    zones, shares = (
+        run[SAMPLES if SAMPLES in run else RECONSTRUCTION]["zone"].values,
+        data["core_share"].values * data["in_sum"].values,
+    )
+    for zone in np.unique(zones)[:_MOST_DESCRIBED]:
+        means = shares[samples := np.flatnonzero(zones == zone)].mean(axis=0)
+        names = {k: data["core_taxon"].values[k] for k in np.argsort(-means, kind="stable")[:3] if means[k]}
+        main = in_a_row(f"{chosen_for(figures, 'rename', name) or name} ({means[k]:.0%})" for k, name in names.items())
+        sentences.append(
+            f"Zone {zone} ({span_of(data, samples)}) is led by {main}."
+            if zones.max() > 1
+            else f"Its main taxa are {main}."
+        )
+    first = (
+        f"The core falls into {zones.max()} zones."
+        if zones.max() > 1
+        else "No division of the core into zones beats the broken stick."
+    )
+    return [" ".join([first, *sentences])]
 
 
 ANALYSIS = Analysis(
     "zones",
     RECONSTRUCTION,
+    DESCRIPTION,
     find=_find,
+    results=_results,
     arrays={"zone": "CONISS zone, numbered from the base up"},
     methods=lambda run, summary: (
         "Zones were found by CONISS (Grimm 1987) on square roots of proportions, and their number by the broken stick "

@@ -16,7 +16,7 @@ from paleoflow._inputs.dates import AS_DEPTH
 from paleoflow._notices import counted, listed
 from paleoflow._store.data import labels
 from paleoflow._store.runs import software, summary_of
-from paleoflow._store.schema import CHRONOLOGY, RECONSTRUCTION, Summary
+from paleoflow._store.schema import CHRONOLOGY, DESCRIPTION, RECONSTRUCTION, Summary
 from paleoflow._store.text_files import as_folder, write_csv
 
 _CITED = {"IntCal20": "Reimer et al. 2020", "Marine20": "Heaton et al. 2020", "SHCal20": "Hogg et al. 2020"}
@@ -199,6 +199,7 @@ def _methods(run: xr.DataTree, summary: Summary) -> str:
 OF_A_CORE = Analysis(
     "dates",
     RECONSTRUCTION,
+    DESCRIPTION,
     applies=lambda inputs: inputs.core.chronology,
     needs="a run of chronology, or a reconstruction that was made with `dates`",
     find=lambda run: stored({"core": run.core.chronology})._replace(notices=()),
@@ -220,5 +221,5 @@ OF_A_CORE = Analysis(
     methods=_methods,
 )
 ALONE = OF_A_CORE._replace(
-    name="chronology", of=CHRONOLOGY, lines=_lines, page_tables=_page_tables, files=_write_ensembles
+    name="chronology", of=CHRONOLOGY, also_of="", lines=_lines, page_tables=_page_tables, files=_write_ensembles
 )

@@ -16,7 +16,7 @@ from paleoflow._store.runs import among
 from paleoflow._tables.names import finder
 
 # Ranks above the genus, and remainders, are not set in italics.
-_UPRIGHT = re.compile(r"^(\w+(aceae|oideae|idae|inae|ini|ales|florae)|Gramineae|Compositae|Others?|Unknown|Indet\w*)\b")
+UPRIGHT = re.compile(r"^(\w+(aceae|oideae|idae|inae|ini|ales|florae)|Gramineae|Compositae|Others?|Unknown|Indet\w*)\b")
 _LEAST_PERCENT = 2
 # In inches: between two panels, and the least that holds a zero and one more number.
 GAP, READABLE = 0.125, 0.125
@@ -90,5 +90,5 @@ def shown_taxa(
         colour = colour or (GREY if is_unused else usual or ("black" if groups else GREEN))
         name, own = chosen_for(figures, "rename", names[k]) or names[k], chosen_for(figures, "colour", names[k])
         key = "" if own else group or (UNUSED if is_unused else "")
-        shown.append(Panel(name, table.values[:, k], own or colour, key, not _UPRIGHT.match(name)))
+        shown.append(Panel(name, table.values[:, k], own or colour, key, not UPRIGHT.match(name)))
     return shown, is_default and not groups

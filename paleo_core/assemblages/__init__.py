@@ -1,0 +1,1 @@
+"""What a core's own counts say, with no training set."""

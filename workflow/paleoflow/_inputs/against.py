@@ -1,0 +1,101 @@
+"""Another record, by age, to hold a core against."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from paleo_core.history.correlation import LEAST_BINS, shared_bins
+from paleoflow._codes import Error, Note
+from paleoflow._inputs.core import Core
+from paleoflow._inputs.levels import positions_in
+from paleoflow._inputs.sequence import in_order, in_years
+from paleoflow._notices import Notice, about, listed
+from paleoflow._study.options import Reading
+from paleoflow._tables import vocabulary
+from paleoflow._tables.ages import RADIOCARBON
+from paleoflow._tables.climate import read_numbers
+from paleoflow._tables.files import File
+from paleoflow._tables.formats import read_sheet
+from paleoflow._tables.frame import Expected, Frame
+from paleoflow._tables.layout import arrange
+from paleoflow._tables.sheet import NUMBER, TEXT
+
+_NOT_A_SERIES = (vocabulary.AGE, vocabulary.DEPTH, vocabulary.KEY, vocabulary.LATITUDE, vocabulary.LONGITUDE)
+_AN_ERROR = re.compile(r"\b(errors?|err|sd|se|std|sigma|σ|uncert\w*|lower|upper|low|high|ci|rmsep?|sep)\b")
+
+
+class Record(NamedTuple):
+    label: str
+    ages: list[float]  # in the unit of the core's sequence
+    values: list[float]
+
+
+def _series(frame: Frame, taken: set[str], name: str | None) -> int:
+    if name is not None:
+        return frame.find(name, "`against_column`")
+    kinds = frame.body.kinds[frame.body.codes]
+    numeric = np.flatnonzero((kinds == NUMBER).sum(axis=0) > (kinds == TEXT).sum(axis=0)).tolist()
+    names = {column: frame.header[column] for column in numeric if frame.header[column] not in {"", *taken}}
+    names = {
+        c: name
+        for c, name in names.items()
+        if vocabulary.role_of(name) not in _NOT_A_SERIES and not vocabulary.names_samples(name)
+    }
+    if (
+        len(names := {c: name for c, name in names.items() if not _AN_ERROR.search(vocabulary.words(name))} or names)
+        != 1
+    ):
+        cause = (
+            "say which column holds the series, with `against_column`. It has "
+            f"{listed(names.values() or frame.header)}."
+        )
+        raise Error.NO_SUCH_COLUMN(cause, frame.sheet.source, [{"against_column": one} for one in names.values()])
+    return next(iter(names))
+
+
+def _check_units(ours: str, theirs: str, label: str, core: Core, source: str) -> None:
+    if ours.startswith(RADIOCARBON) != theirs.startswith(RADIOCARBON):
+        cause = (
+            f"its ages and those of {core.source} are not both calendar years. Calibrate the radiocarbon ones first."
+        )
+        raise Error.AGES_UNMATCHED(cause, source, [])
+    if ours and not theirs:
+        cause = f"'{label}' does not say its unit. Head it 'age (yr BP)', 'age (ka BP)' or 'year AD'."
+        raise Error.AGES_UNMATCHED(cause, source, [], column=label)
+    if theirs and not ours:
+        cause = f"the ages of {core.source} have no unit, so they cannot be set beside these. Give it with `age_unit`."
+        raise Error.AGES_UNMATCHED(cause, source, [{"age_unit": None}])
+
+
+def read_record(file: File, column: str | None, core: Core) -> Record:
+    if (sequence := in_order(core)) is None or sequence.role != "age":
+        raise Error.NO_TIME_AXIS(
+            "`against` needs one core with an age for every sample.", core.source, [{"against": None}]
+        )
+    plain, notes = Reading(taxa_in="columns"), list[Notice]()
+    frame = arrange(read_sheet(file, "", plain, None), plain, Expected())
+    if (ages := (found := positions_in(frame, plain, notes)).get("age")) is None:
+        raise Error.NO_TIME_AXIS(f"no ages among {listed(frame.header)}.", frame.sheet.source, [])
+    index, (years, unit) = _series(frame, {one.label for one in found.values()}, column), in_years(ages)
+    _check_units(sequence.unit, unit, ages.label, core, source := frame.sheet.source)
+    values = read_numbers(frame, [index], plain.but(missing=["-999", "-9999", "-999.9", "-999.99", "-99.99"]))[:, 0]
+    years, values = np.array([years, values])[:, ~np.isnan(years + values)]
+    own = np.median(sequence.times, axis=1)
+    if not len(years) or not len(edges := shared_bins(own, years)):
+        spans = [
+            f"{one.min():,.6g} to {one.max():,.6g} {unit}".strip() if len(one) else "no ages" for one in (years, own)
+        ]
+        cause = (
+            f"it spans {spans[0]}, and {core.source} {spans[1]}. Each needs "
+            f"{LEAST_BINS} values in the time that they share."
+        )
+        raise Error.AGES_UNMATCHED(cause, source, [])
+    if not np.ptp(values[(years >= edges[0]) & (years <= edges[-1])]):
+        raise Error.VARIABLE_USELESS(f"'{frame.header[index]}' is constant over the core's time.", source, [])
+    text = f"'{frame.header[index]}' is the other record, by '{ages.label}'" + (
+        f", taken as {ages.unit}." if unit else "."
+    )
+    core.notes.extend(about(source, [*notes, Note.POSITIONS_DERIVED(text)]))
+    distinct, same = np.unique(years, return_inverse=True)
+    return Record(frame.header[index], distinct.tolist(), (np.bincount(same, values) / np.bincount(same)).tolist())
