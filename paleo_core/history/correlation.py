@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy.integrate import cumulative_trapezoid
-from scipy.signal import lfilter
 
 from paleo_core.model import Array
 
@@ -17,7 +15,8 @@ def bin_means(ages: Array, values: Array, edges: Array) -> Array:
     """Of the line through the points, which goes on level beyond them."""
     order = np.argsort(ages, kind="stable")
     knots = np.union1d(ages, edges)
-    areas = cumulative_trapezoid(np.interp(knots, ages[order], values[order]), knots, initial=0)
+    heights = np.interp(knots, ages[order], values[order])
+    areas = np.r_[0, np.cumsum(np.diff(knots) * (heights[1:] + heights[:-1]) / 2)]
     return np.diff(areas[np.searchsorted(knots, edges)]) / np.diff(edges)
 
 
@@ -44,7 +43,9 @@ def p_value(ours: Array, theirs: Array, rng: Generator) -> float:
     ours, theirs = sorted([ours, theirs], key=_persistence, reverse=True)
     kept, noise = _persistence(theirs), rng.standard_normal((_SURROGATES, len(ours)))
     noise[:, 0] /= np.sqrt(max(1 - kept**2, 1e-6))
-    by_chance = np.abs(_unit(lfilter([1], [1, -kept], noise)) @ ours)
+    for step in range(1, len(ours)):
+        noise[:, step] += kept * noise[:, step - 1]
+    by_chance = np.abs(_unit(noise) @ ours)
     return float((1 + (by_chance >= abs(ours @ _unit(theirs))).sum()) / (1 + _SURROGATES))
 
 

@@ -12,7 +12,7 @@ from paleoflow._tables.formats import read_sheet
 from paleoflow._verbs.copies import companions
 from paleoflow._verbs.cores import RESERVED
 
-ROLES_OF_FILES = ("taxa", "climate", "cores", "file", "ages", "dates", "levels", "tree", "synonyms")
+ROLES_OF_FILES = ("taxa", "climate", "cores", "file", "ages", "dates", "levels", "against", "tree", "synonyms")
 
 
 def _cells(path: Path, options: Reading) -> Counter[tuple[str, str]] | None:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from paleoflow._analyses.showing import lines_of, shared_tables, tables_of, variant_lines, verdicts_of
+from paleoflow._analyses.showing import lines_of, results_of, shared_tables, tables_of, variant_lines, verdicts_of
 from paleoflow._analyses.together.joining import cores_of
 from paleoflow._codes import Doubt
 from paleoflow._drawing.timeline import marks, timeline
@@ -50,6 +50,7 @@ def _one(tree: xr.DataTree, stem: Path) -> dict[str, Any]:
     found = {
         "kind": tree.attrs["kind"],
         "lines": lines_of(tree),
+        "results": results_of(tree),
         "verdicts": [one._asdict() for one in verdicts_of(tree)],
         "warnings": [one.as_dict() for one in shown_warnings(tree)],
         "labels": {name: label_of(tree, name) for name in summary.get("variables", ())},

@@ -160,3 +160,9 @@ def workbook(runs: dict[str, xr.DataTree], others: dict[str, pd.DataFrame]) -> E
     book.properties.creator = None
     book.save(file := io.BytesIO())
     return Export(file.getvalue(), list(dict.fromkeys(blank for tree in runs.values() for blank in unknowns(tree))))
+
+
+def plain_workbook(run: xr.DataTree) -> Export:
+    """Of a run that has no fit: its tables, and its methods."""
+    words = pd.DataFrame({"methods": [text := methods_paragraph(run), *map(in_print, references(run, text))]})
+    return workbook({}, {table.name: rows for table, rows in tables_of(run).items()} | {"methods": words})

@@ -3,10 +3,9 @@
 from os import PathLike
 from pathlib import Path
 
-import pandas as pd
 import xarray as xr
 
-from paleoflow._analyses.showing import shared_tables, tables_of
+from paleoflow._analyses.showing import shared_tables
 from paleoflow._analyses.together.joining import cores_of
 from paleoflow._codes import Error
 from paleoflow._engine.checkpoints import write_atomically
@@ -15,10 +14,8 @@ from paleoflow._export.contents import Export
 from paleoflow._export.lipd import lipd
 from paleoflow._export.netcdf import netcdf
 from paleoflow._export.noaa import noaa
-from paleoflow._export.workbook import workbook
+from paleoflow._export.workbook import plain_workbook, workbook
 from paleoflow._notices import ResultWarning, listed, warn
-from paleoflow._report.methods import methods_paragraph, references
-from paleoflow._report.page import in_print
 from paleoflow._store.opening import Run, open_run
 from paleoflow._store.runs import warnings_of
 from paleoflow._store.schema import CHRONOLOGY, DESCRIPTION, INFERENCE, VALIDATION
@@ -54,8 +51,7 @@ def _runs(tree: xr.DataTree, name: object, suffix: str) -> dict[str, xr.DataTree
 
 def _convert(whole: xr.DataTree, runs: dict[str, xr.DataTree], path: Path) -> Export:
     if not runs:
-        words = pd.DataFrame({"methods": [text := methods_paragraph(whole), *map(in_print, references(whole, text))]})
-        return workbook({}, {table.name: rows for table, rows in tables_of(whole).items()} | {"methods": words})
+        return plain_workbook(whole)
     tree = next(iter(runs.values()))
     match path.suffix.lower():
         case ".xlsx":

@@ -1,7 +1,7 @@
 # From R's values to what the program takes.
 
 RECORD <- "training-set.json" # beside the taxa, it gives a run their credit, units and limits
-OPTIONS_WITH_TABLES <- c("ages", "dates", "depths", "levels", "matches", "synonyms", "tree")
+OPTIONS_WITH_TABLES <- c("against", "ages", "dates", "depths", "levels", "matches", "synonyms", "tree")
 
 is_path <- function(x) is.character(x) && is.null(dim(x))
 

@@ -22,6 +22,13 @@ print.paleoflow_core <- function(x, ...) {
 
 print.paleoflow_chronology <- print.paleoflow_core
 
+print.paleoflow_description <- function(x, ...) {
+  say(c(warning_lines(x), x$lines[1], x$results))
+  invisible(x)
+}
+
+as.data.frame.paleoflow_description <- function(x, ...) x$samples
+
 as.data.frame.paleoflow_chronology <- function(x, ...) x$ages
 
 print.paleoflow_inference <- function(x, ...) {

@@ -65,6 +65,26 @@ plot.paleoflow_inference <- function(x, core = NULL, ...) {
   invisible(x)
 }
 
+plot.paleoflow_description <- function(x, ...) {
+  samples <- x$samples
+  if (anyNA(samples$axis_1)) fail("run-unsuited", "An ordination needs three different samples or more.")
+  words <- sprintf("Axis %d (%.0f%%)", 1:2, 100 * x$summary$own_ordination$axis_shares)
+  frame(samples$axis_1, samples$axis_2, list(xlab = words[1], ylab = words[2], asp = 1, las = 1), ...)
+  graphics::lines(samples$axis_1, samples$axis_2, col = "grey80")
+  graphics::text(samples$axis_1, samples$axis_2, samples$zone, col = samples$zone, cex = 0.8)
+  invisible(x)
+}
+
+plot.paleoflow_chronology <- function(x, col = "#0072b2", ...) {
+  ages <- x$ages
+  if (length(unique(ages$core)) > 1) fail("run-unsuited", "This holds several cores. See report() for their figures.")
+  words <- list(xlab = "Age (yr BP)", ylab = "Depth", ylim = rev(range(ages$depth)), las = 1)
+  frame(c(ages$lower, ages$upper), ages$depth, words, ...)
+  graphics::polygon(c(ages$lower, rev(ages$upper)), c(ages$depth, rev(ages$depth)), col = "grey85", border = NA)
+  graphics::lines(ages$median, ages$depth, lwd = 1.5, col = col)
+  invisible(x)
+}
+
 plot.paleoflow_study <- function(x, core = NULL, most = 20, ...) {
   if (!nrow(x$matches)) fail("bad-setting", "This study has no core to show.")
   rows <- x$matches[x$matches$core == one_of(unique(x$matches$core), core, "core"), ]

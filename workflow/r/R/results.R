@@ -40,7 +40,7 @@ read_histories <- function(histories, folder) {
 }
 
 # A later run may replace a folder's results, and must not be taken for the one that an object describes.
-stamp_of <- function(folder) unname(tools::md5sum(dir(folder, "^(sites|reconstruction)[.]csv$", full.names = TRUE)))
+stamp_of <- function(folder) unname(tools::md5sum(dir(folder, "^(sites|reconstruction|samples|ages)[.]csv$", full.names = TRUE)))
 
 folder_of <- function(x) {
   if (is_path(x)) {
@@ -48,8 +48,8 @@ folder_of <- function(x) {
   }
   if (inherits(x, "paleoflow_inference")) {
     lapply(c(list(x$validation), x$cores), folder_of)
-  } else if (!inherits(x, c("paleoflow_fit", "paleoflow_core"))) {
-    fail("bad-setting", "Give the result of infer(), validate() or reconstruct(), or its folder.")
+  } else if (!inherits(x, paste0("paleoflow_", c("fit", "core", "chronology", "description")))) {
+    fail("bad-setting", "Give the result of infer(), validate(), describe() or the like, or its folder.")
   } else if (!identical(stamp_of(x$folder), x$stamp)) {
     fail(
       "folder-changed", x$folder, " no longer holds this run. If you moved it, use open_run(). ",
@@ -63,11 +63,11 @@ as_run <- function(answer, scratch, files, folder) {
   texts <- from_records(answer$warnings, c("code", "text"))
   texts$text <- in_r_words(texts$text, files)
   run <- c(
-    list(folder = folder, lines = as_vector(answer$lines), warnings = texts),
+    list(folder = folder, lines = as_vector(answer$lines), results = as_vector(answer$results), warnings = texts),
     lapply(answer$tables, as_table),
     lapply(answer[intersect(c("summary", "labels", "timeline"), names(answer))], simplified)
   )
-  if (answer$kind %in% c("validation", "reconstruction", "chronology")) {
+  if (answer$kind %in% c("validation", "reconstruction", "chronology", "description")) {
     run$verdicts <- from_records(answer$verdicts, c("name", "grade", "text", "next_step"))
     run$stamp <- stamp_of(folder)
   }
@@ -77,7 +77,8 @@ as_run <- function(answer, scratch, files, folder) {
     run$validation <- within(answer$validation, "validation")
     run$cores <- lapply(Map(within, answer$cores, names(answer$cores)), `[[<-`, "fit", run$validation)
   }
-  kinds <- c(validation = "fit", reconstruction = "core", inference = "inference", study = "study", chronology = "chronology")
+  kinds <- c(validation = "fit", reconstruction = "core", inference = "inference", study = "study")
+  kinds <- c(kinds, chronology = "chronology", description = "description")
   if (!answer$kind %in% names(kinds)) {
     fail("run-unsuited", folder, " holds a ", answer$kind, ". Read its table there, or open one of the runs within.")
   }

@@ -65,6 +65,10 @@ chronology <- function(dates, ..., out = NULL, progress = interactive()) {
   call_with_tables("chronology", function(keep) list(keep(dates, "dates")), options, out, progress)
 }
 
+describe <- function(core, ..., out = NULL, progress = interactive()) {
+  call_with_tables("describe", function(keep) list(keep(core, "core")), list(...), out, progress)
+}
+
 run_study <- function(study, ..., progress = interactive()) {
   path <- if (is_path(study)) absolute(study) else study$folder
   call_program("run", list(path), as_options(list(...)), progress = progress)

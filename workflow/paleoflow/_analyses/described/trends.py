@@ -11,7 +11,7 @@ from paleo_core.history.trends import Trend, fit_trend, half_width
 from paleo_core.inference.density import LEVEL
 from paleo_core.model import Array
 from paleoflow._analyses.analysis import Analysis, Found, ResultTable
-from paleoflow._analyses.described.series import is_a_climate, is_a_sequence, named, series_of, when
+from paleoflow._analyses.described.series import is_a_sequence, named, series_of, when
 from paleoflow._analyses.described.trend_figures import GROUP, core_series, trends
 from paleoflow._analyses.given import AnyCoreRun
 from paleoflow._analyses.words import chance, with_interval
@@ -22,11 +22,25 @@ from paleoflow._store.schema import DESCRIPTION, RECONSTRUCTION, Summary
 RISE, FALL, STEP, HIGHEST, LOWEST = "rise", "fall", "step", "highest", "lowest"
 _PLAINLY_ABRUPT, _YEARS = 0.9, 1000
 _QUANTILES = [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2]
-_COLUMNS = ["series", "change", "time", "younger", "older", "size", "lower", "upper", "is_sure", "abrupt"]
+_COLUMNS = [
+    "series",
+    "change",
+    "time",
+    "younger",
+    "older",
+    "size",
+    "lower",
+    "upper",
+    "is_sure",
+    "abrupt",
+    "probability",
+]
 
 
 def _change(kind: str, times: Array, sizes: Array, is_sure: bool, abrupt: float | None = None) -> Summary:
-    return dict(zip(_COLUMNS[1:], [kind, *times, *np.quantile(sizes, _QUANTILES), bool(is_sure), abrupt], strict=True))
+    probability = None if kind in (HIGHEST, LOWEST) else np.mean(sizes * np.median(sizes) > 0)
+    values = kind, *times, *np.quantile(sizes, _QUANTILES), bool(is_sure), abrupt, probability
+    return dict(zip(_COLUMNS[1:], values, strict=True))
 
 
 def _changes(trend: Trend, steps: list[Step]) -> list[Summary]:
@@ -83,7 +97,12 @@ def _trend_table(run: xr.DataTree) -> pd.DataFrame:
 
 
 def _changes_table(run: xr.DataTree) -> pd.DataFrame:
-    return _by_role(run, pd.DataFrame(summary_of(run)["trends"]["changes"], columns=_COLUMNS).astype({"abrupt": float}))
+    return _by_role(
+        run,
+        pd.DataFrame(summary_of(run)["trends"]["changes"], columns=_COLUMNS).astype(
+            {"abrupt": float, "probability": float}
+        ),
+    )
 
 
 def changes_of(run: xr.DataTree, series: str) -> list[Summary]:
@@ -115,10 +134,10 @@ def _sentences(run: xr.DataTree, series: str) -> Iterator[str]:
             dates = f"{when(axis, one['time'])} (95%: {when(axis, one['older'], one['younger'])})"
             yield from [f"Its trend was {one['change']} at about {dates}."] if one["is_sure"] else []
         elif not one["is_sure"]:
-            doubt = "the errors that like samples share" if is_a_climate(run, series) else "noise"
+            yield f"{'Its values' if name == 'It' else f'The values of {name}'} {in_words(run, one)}."
             yield (
-                f"{'Its values' if name == 'It' else f'The values of {name}'} "
-                f"{in_words(run, one)}, which {doubt} could give."
+                f"Given their errors, a true {RISE if one['size'] > 0 else FALL} has "
+                f"a probability of {chance(one['probability'])}."
             )
         else:
             is_plain = one["change"] != STEP or one["abrupt"] >= _PLAINLY_ABRUPT

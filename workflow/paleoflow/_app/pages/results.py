@@ -19,6 +19,7 @@ from paleoflow._analyses.showing import (
     lines_of,
     page_tables_of,
     plots_of,
+    results_of,
     tables_of,
     verdicts_of,
 )
@@ -84,6 +85,7 @@ def show(key: str) -> str:
         core=name,
         finding=[text for one in analyses_of(tree) if one.name != "periods" for text in one.lines(tree)],
         checks=further_checks(tree),
+        results=results_of(tree),
         warnings=shown_warnings(tree),
         verdicts=verdicts_of(tree),
         curve=page_curves(tree, ready.choices.periods if ready else [])[a],
