@@ -86,11 +86,13 @@ def effective_occurrences(counts: Array) -> Array:
 def residual_lengths(counts: Array, variable: Array, new: Array) -> tuple[Array, Array]:
     """Squared chi-square distances from the variable's axis, of the sites and of `new` samples, as analogue gives them.
 
-    A site is held against the place of its own climate, and a new sample against the nearest place on the axis.
+    A site is held against the place of its own climate, and a new sample against its weighted average of the taxa's
+    scores, over the root of the eigenvalue.
     """
     found, roots = ordinate(counts, variable), powers(counts, 0.5)
     sites, taxa = (roots.sum(axis=axis) / roots.sum() for axis in (1, 0))
-    places = _direction(sites, variable) * np.sqrt(found.eigenvalues[0] / sites), found.place(new)[:, 0]
+    size = np.sqrt(found.eigenvalues[0])
+    places = _direction(sites, variable) * size / np.sqrt(sites), found.place(new)[:, 0] / (size or 1)
 
     def lengths(table: Array, place: Array) -> Array:
         whole = raised(closed(powers(table, 0.5)), 2) @ (1 / taxa) - 1
