@@ -48,6 +48,7 @@ nav:
       - docs/checks.md
       - docs/dates.md
       - docs/time.md
+      - Describing a core: docs/describe.md
       - docs/unlike.md
       - docs/figures.md
       - docs/export.md
@@ -72,6 +73,7 @@ nav:
       - results/trials.md
       - results/through_time.md
       - results/dates.md
+      - results/describe.md
       - results/many_cores.md
       - results/checks.md
       - results/paper.md

@@ -11,7 +11,7 @@ from paleoflow._inputs.core import Core
 from paleoflow._inputs.levels import positions_in
 from paleoflow._inputs.sequence import in_order, in_years
 from paleoflow._notices import Notice, about, listed
-from paleoflow._study.options import Reading
+from paleoflow._study.options import Reading, Study
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import RADIOCARBON
 from paleoflow._tables.climate import read_numbers
@@ -22,6 +22,7 @@ from paleoflow._tables.layout import arrange
 from paleoflow._tables.sheet import NUMBER, TEXT
 
 _NOT_A_SERIES = (vocabulary.AGE, vocabulary.DEPTH, vocabulary.KEY, vocabulary.LATITUDE, vocabulary.LONGITUDE)
+_MISSING = "-999", "-9999", "-999.9", "-999.99", "-99.99"
 _AN_ERROR = re.compile(r"\b(errors?|err|sd|se|std|sigma|σ|uncert\w*|lower|upper|low|high|ci|rmsep?|sep)\b")
 
 
@@ -32,24 +33,22 @@ class Record(NamedTuple):
 
 
 def _series(frame: Frame, taken: set[str], name: str | None) -> int:
+    """The one column of numbers that is no age or error. If none holds numbers, reading the one of text says why."""
     if name is not None:
         return frame.find(name, "`against_column`")
     kinds = frame.body.kinds[frame.body.codes]
-    numeric = np.flatnonzero((kinds == NUMBER).sum(axis=0) > (kinds == TEXT).sum(axis=0)).tolist()
-    names = {column: frame.header[column] for column in numeric if frame.header[column] not in {"", *taken}}
+    is_numeric = (kinds == NUMBER).sum(axis=0) > (kinds == TEXT).sum(axis=0)
     names = {
-        c: name
-        for c, name in names.items()
-        if vocabulary.role_of(name) not in _NOT_A_SERIES and not vocabulary.names_samples(name)
+        column: name
+        for column, name in enumerate(frame.header)
+        if name not in {"", *taken}
+        and vocabulary.role_of(name) not in _NOT_A_SERIES
+        and not vocabulary.names_samples(name)
     }
-    if (
-        len(names := {c: name for c, name in names.items() if not _AN_ERROR.search(vocabulary.words(name))} or names)
-        != 1
-    ):
-        cause = (
-            "say which column holds the series, with `against_column`. It has "
-            f"{listed(names.values() or frame.header)}."
-        )
+    names = {column: name for column, name in names.items() if is_numeric[column]} or names
+    names = {column: name for column, name in names.items() if not _AN_ERROR.search(vocabulary.words(name))} or names
+    if len(names) != 1:
+        cause = f"say which column holds the series, with `against_column`. It has {listed(frame.header)}."
         raise Error.NO_SUCH_COLUMN(cause, frame.sheet.source, [{"against_column": one} for one in names.values()])
     return next(iter(names))
 
@@ -68,18 +67,18 @@ def _check_units(ours: str, theirs: str, label: str, core: Core, source: str) ->
         raise Error.AGES_UNMATCHED(cause, source, [{"age_unit": None}])
 
 
-def read_record(file: File, column: str | None, core: Core) -> Record:
+def read_record(file: File, study: Study, core: Core) -> Record:
     if (sequence := in_order(core)) is None or sequence.role != "age":
         raise Error.NO_TIME_AXIS(
             "`against` needs one core with an age for every sample.", core.source, [{"against": None}]
         )
-    plain, notes = Reading(taxa_in="columns"), list[Notice]()
+    plain, notes = Reading(taxa_in="columns", decimal=study.decimal), list[Notice]()
     frame = arrange(read_sheet(file, "", plain, None), plain, Expected())
     if (ages := (found := positions_in(frame, plain, notes)).get("age")) is None:
         raise Error.NO_TIME_AXIS(f"no ages among {listed(frame.header)}.", frame.sheet.source, [])
-    index, (years, unit) = _series(frame, {one.label for one in found.values()}, column), in_years(ages)
+    index, (years, unit) = _series(frame, {one.label for one in found.values()}, study.against_column), in_years(ages)
     _check_units(sequence.unit, unit, ages.label, core, source := frame.sheet.source)
-    values = read_numbers(frame, [index], plain.but(missing=["-999", "-9999", "-999.9", "-999.99", "-99.99"]))[:, 0]
+    values = read_numbers(frame, [index], plain.but(missing=[*_MISSING, *study.missing]))[:, 0]
     years, values = np.array([years, values])[:, ~np.isnan(years + values)]
     own = np.median(sequence.times, axis=1)
     if not len(years) or not len(edges := shared_bins(own, years)):

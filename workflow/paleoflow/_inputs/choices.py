@@ -84,11 +84,7 @@ def with_description(choices: Choices, core: Core, study: Study, files: Files) -
         if not 2.5 <= span / study.window <= MOST_WINDOWS:
             between = f"between {span / MOST_WINDOWS:.3g} and {span / 2.5:.4g}" if span else "for a core with ages"
             raise Error.BAD_SETTING(f"`window` must be {between}.", core.source, [{"window": None}])
-    record = (
-        None
-        if study.against is None
-        else read_record(files.load(study.against, "the other record"), study.against_column, core)
-    )
+    record = None if study.against is None else read_record(files.load(study.against, "the other record"), study, core)
     return choices._replace(
         against=record, window=study.window, dose=read_dose(core, study), panels=panels_of(core, study)
     )

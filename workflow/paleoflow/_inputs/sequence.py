@@ -15,6 +15,8 @@ _LEAST_AGREEMENT = 0.9  # the rank correlation of one core's ages with its depth
 
 def _starts_again(ages: Array) -> bool:
     """Whether the rows run through much the same ages twice or more. Rows in no order at all do not."""
+    if len(ages) < 2:
+        return False
     steps = np.diff(ages) * np.sign(np.median(np.sign(np.diff(ages))))
     return bool((steps < 0).mean() < 0.25 and steps.min() < -0.25 * np.ptp(ages))
 

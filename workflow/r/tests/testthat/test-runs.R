@@ -90,3 +90,13 @@ test_that("an interrupt stops the program", {
   expect_equal(ending, "stopped")
   expect_false(is_running())
 })
+
+test_that("a core is described by itself, and held against a record", {
+  skip_without_program()
+  record <- data.frame("age (yr BP)" = 1:10 * 1000, July = history, check.names = FALSE)
+  described <- quietly(describe(core, against = record))
+  expect_equal(as.data.frame(described)$n0, unname(rowSums(core[-1] > 0)))
+  expect_gt(abs(described$against$correlation[1]), 0.9)
+  expect_output(print(described), "10 samples.*principal components")
+  expect_silent(drawn(described))
+})
