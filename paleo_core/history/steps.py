@@ -21,6 +21,7 @@ _OVER_FLAT = 50  # how much likelier than no change at all a step must be
 # A step is kept if it is likelier than a smooth change. After the first, the odds must be far better.
 _LEAST_ODDS, _LATER_ODDS = 1, 10
 _LEAST_SIDE, _MOST_STEPS = 3, 4
+_VAGUEST = 0.4  # of the samples: a change that cannot be placed within so many is no step
 _DIP = 6  # a fall in the log likelihood that parts two changes
 
 
@@ -77,10 +78,13 @@ def find_steps(values: Array, errors: Array, ages: Array, rng: Generator) -> lis
         stepped = logsumexp(by_gap := np.where(is_open, by_gap, -np.inf)) - np.log(is_open.sum())
         if stepped - flat < np.log(_OVER_FLAT) or stepped - smooth < np.log(_LATER_ODDS if gaps else _LEAST_ODDS):
             break
-        gaps.append(int(by_gap.argmax()))
         # Another change, further off, may fit almost as well. Its dates are not this one's.
-        is_beside = (dips := np.cumsum(by_gap < by_gap.max() - _DIP)) == dips[gaps[-1]]
-        found.append((softmax(np.where(is_beside, by_gap, -np.inf)), float(expit(stepped - smooth))))
+        is_beside = (dips := np.cumsum(by_gap < by_gap.max() - _DIP)) == dips[by_gap.argmax()]
+        chances = softmax(np.where(is_beside, by_gap, -np.inf))
+        if np.ptp(np.searchsorted(chances.cumsum(), [0.025, 0.975])) > _VAGUEST * count:
+            break
+        gaps.append(int(by_gap.argmax()))
+        found.append((chances, float(expit(stepped - smooth))))
         columns = np.arange(count)[:, None] <= np.array(gaps)
     if not gaps:
         return []

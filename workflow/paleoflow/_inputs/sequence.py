@@ -8,7 +8,7 @@ from paleo_core.checks.forms import correlation
 from paleo_core.model import Array, ranks
 from paleoflow._codes import Doubt
 from paleoflow._inputs.core import Core
-from paleoflow._tables.ages import BP, IN_YEARS_BP, RADIOCARBON, Position, as_depths, in_years_bp
+from paleoflow._tables.ages import AD, BP, IN_YEARS_BP, RADIOCARBON, Position, as_depths, in_years_bp
 
 _LEAST_AGREEMENT = 0.9  # the rank correlation of one core's ages with its depths
 
@@ -53,6 +53,7 @@ class InOrder(NamedTuple):
     unit: str
     order: Array  # of the samples, from the top down
     times: Array  # (sample, age model), in that order
+    is_ad: bool = False  # whether the core gave years AD, in which its words and figures then speak
 
 
 def in_order(core: Core) -> InOrder | None:
@@ -64,9 +65,8 @@ def in_order(core: Core) -> InOrder | None:
         # Ages in no known unit may be years AD, and then fall with depth.
         if unit or not (depths and has_depths) or correlation(years, as_depths(depths.values)) > 0:
             order = np.argsort(years, kind="stable")
-            return InOrder(
-                "age", unit, order, (years[:, None] if core.age_draws is None else core.age_draws)[order].astype(float)
-            )
+            times = years[:, None] if core.age_draws is None else core.age_draws
+            return InOrder("age", unit, order, times[order].astype(float), ages.unit == AD)
     if depths is None or not has_depths or any(one.code == Doubt.SEVERAL_CORES.code for one in core.notes):
         return None
     order = np.argsort(down := as_depths(depths.values), kind="stable")

@@ -50,9 +50,12 @@ def _name_taxa(panel: Axes, places: Array, names: list[str]) -> None:
     taken: list[tuple[Array, float]] = []
     for point, name in zip(places, names, strict=True):
         at, half = (point - low) / span * [3, 2.4], text_inches(name) / 2  # in inches, roughly
+        at[0] = np.clip(at[0], half, 3 - half)
         if all(abs(at[0] - other[0]) > half + width or abs(at[1] - other[1]) > 0.13 for other, width in taken):
             taken.append((at, half))
-            panel.text(*point, name, fontsize=SMALL, style="italic", ha="center", va="center").set_in_layout(False)
+            panel.text(
+                low[0] + at[0] / 3 * span[0], point[1], name, fontsize=SMALL, style="italic", ha="center", va="center"
+            ).set_in_layout(False)
 
 
 @plot(

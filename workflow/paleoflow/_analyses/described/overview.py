@@ -17,7 +17,7 @@ def _lines(run: xr.DataTree) -> list[str]:
     first = f"{counted(summary['n_samples'], 'sample')} of {taxa}, in {zones} ({span_of(data, downcore(data)[1])})."
     if not summary["has_ages"]:
         return [first, "A rate of change needs ages. Give them with `dates`, `ages` or `levels`."]
-    return [first, *([peaks_in_words(summary[RATES])] if summary.get(RATES) else [])]
+    return [first, *([peaks_in_words(summary)] if summary.get(RATES) else [])]
 
 
 def _methods(run: xr.DataTree, summary: dict) -> str:

@@ -7,8 +7,9 @@ import xarray as xr
 from paleo_core.assemblages.rates import rates_of_change, window_for
 from paleo_core.history.trends import LEAST_SAMPLES
 from paleoflow._analyses.analysis import Analysis, Found, ResultTable
+from paleoflow._analyses.described.series import when
 from paleoflow._analyses.given import AnyCore, AnyCoreRun
-from paleoflow._analyses.words import in_a_row, place
+from paleoflow._analyses.words import in_a_row
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import DESCRIPTION, RECONSTRUCTION, Summary
 
@@ -22,7 +23,7 @@ def _applies(inputs: AnyCore) -> bool:
 
 def _find(run: AnyCoreRun) -> Found:
     assert run.sequence is not None
-    _, unit, order, ages = run.sequence
+    _, unit, order, ages, _ = run.sequence
     window = run.choices.window or window_for(np.median(ages, axis=1))
     if (found := rates_of_change(run.counted[order], ages, window, run.generator(RATES))) is None:
         return Found(summary={RATES: None})
@@ -46,12 +47,13 @@ def window_in_words(found: Summary) -> str:
     return f"{found['window']:g} {'years' if found['unit'] else 'units of age'}"
 
 
-def peaks_in_words(found: Summary) -> str:
+def peaks_in_words(summary: Summary) -> str:
     """The highest comes first."""
-    if not (peaks := found["peaks"]):
+    if not (peaks := summary[RATES]["peaks"]):
         return "The rate of change has no peak that stands out from the noise."
-    others = f", with lesser peaks at {in_a_row(map(place, sorted(peaks[1:], reverse=True)))}" if peaks[1:] else ""
-    return f"The assemblages changed fastest at about {place(peaks[0])} {found['unit']}".rstrip() + f"{others}."
+    highest, *lesser = (when(summary["trends"], one) for one in [peaks[0], *sorted(peaks[1:], reverse=True)])
+    others = f", with {'lesser peaks' if lesser[1:] else 'a lesser peak'} at {in_a_row(lesser)}" if lesser else ""
+    return f"The assemblages changed fastest at about {highest}{others}."
 
 
 def _results(run: xr.DataTree) -> list[str]:
@@ -60,7 +62,7 @@ def _results(run: xr.DataTree) -> list[str]:
     highest = float(run[RATES]["median"].max())
     return [
         (
-            f"{peaks_in_words(found)} Over {window_in_words(found)}, the chord distance is "
+            f"{peaks_in_words(summary_of(run))} Over {window_in_words(found)}, the chord distance is "
             f"usually {found['usual']:.2f}, and at most {highest:.2f}."
         )
     ]

@@ -34,7 +34,7 @@ def is_a_sequence(inputs: AnyCore) -> bool:
 def series_of(run: AnyCoreRun) -> dict[str, Series]:
     """The climates come first. Each has the samples that have a value, unless those are too few or all alike."""
     assert run.sequence is not None
-    (*_, order, times), found = run.sequence, {}
+    order, times, found = run.sequence.order, run.sequence.times, {}
     times = times[:, np.resize(spread(times.shape[1], _MEMBERS), _MEMBERS)] if times.shape[1] > 1 else times
     plain = {name: run.groups[SAMPLES][name].values for name in OF_COUNTS if name in run.groups[SAMPLES]}
     plain |= {name: run.core.own.measured[name].values for name in run.choices.panels}
@@ -68,10 +68,14 @@ def labelled(run: xr.DataTree, name: str) -> str:
 
 
 def when(axis: Summary, *times: float) -> str:
-    """One time, or a span. `axis` has the `role`, the `unit`, and the `decimals` that are worth giving."""
+    """One time, or a span. `axis` has the `role`, the `unit`, whether it `is_ad`, and the `decimals` that are worth giving."""
+    if axis["is_ad"]:
+        return "AD " + " to ".join(dict.fromkeys(f"{round(1950 - one, axis['decimals']):g}" for one in times))
     span = " to ".join(dict.fromkeys(place(round(one, axis["decimals"]) + 0.0) for one in times))
     return f"{span} {axis['unit']}" if axis["unit"] else f"{axis['role']} {span}"
 
 
 def axis_label(axis: Summary) -> str:
+    if axis["is_ad"]:
+        return "Year AD"
     return axis["role"].capitalize() + (f" ({axis['unit']})" if axis["unit"] else "")

@@ -50,6 +50,8 @@ def along_time(canvas: Canvas, run: xr.DataTree, panels: list[Axes], span: np.nd
         panel.set_xlim(np.mean(span) + np.array([-0.52, 0.52]) * np.ptp(span))
         panel.xaxis.set_inverted(figure_choices(run).get("oldest") == "left")
         panel.locator_params(axis="x", nbins=8)
+        if summary_of(run)["trends"]["is_ad"]:
+            panel.xaxis.set_major_formatter(lambda age, _: f"{1950 - age:g}")
         panel.locator_params(axis="y", nbins=4)
         panel.tick_params(labelbottom=panel is panels[-1] or canvas.given is not None)
     panels[-1].set_xlabel(axis_label(summary_of(run)["trends"]))

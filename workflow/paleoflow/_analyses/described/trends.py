@@ -82,7 +82,7 @@ def _find(run: AnyCoreRun) -> Found:
         for k, name in enumerate(names)
     }
     arrays |= {name: (("series", "level"), observed[:, k]) for k, name in enumerate(["level_time", "level_value"])}
-    axis = {"role": run.sequence.role, "unit": run.sequence.unit, "slope_per": per}
+    axis = {"role": run.sequence.role, "unit": run.sequence.unit, "is_ad": run.sequence.is_ad, "slope_per": per}
     axis["decimals"] = int(-np.floor(np.log10(np.ptp(np.median(run.sequence.times, axis=1)) / 200)))
     return Found({GROUP: xr.Dataset(arrays, {"series": labels(each)})}, {"trends": axis | {"changes": changes}})
 
