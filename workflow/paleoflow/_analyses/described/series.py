@@ -68,7 +68,7 @@ def labelled(run: xr.DataTree, name: str) -> str:
 
 
 def when(axis: Summary, *times: float) -> str:
-    """One time, or a span. `axis` has the `role`, the `unit`, whether it `is_ad`, and the `decimals` that are worth giving."""
+    """One time, or a span. `axis` is the summary of the trends."""
     if axis["is_ad"]:
         return "AD " + " to ".join(dict.fromkeys(f"{round(1950 - one, axis['decimals']):g}" for one in times))
     span = " to ".join(dict.fromkeys(place(round(one, axis["decimals"]) + 0.0) for one in times))
