@@ -136,6 +136,7 @@ def correlations(bench):
                 found = compare(values, 0 * times, times, other, record, edges, rng)
                 plain = pearsonr(values, np.interp(usual, other, record)).pvalue
                 tests = {"paleoflow": found.p_value < 0.05, "Pearson's test": plain < 0.05}
+                tests["paleoflow, or else at a lag"] = found.p_value < 0.05 or found.lagged_p_value < 0.01
                 rows.append({"Memory": f"{memory:.0%} of the core"} | tests)
     return {"called correlated": percentages(rows, "Memory")}
 

@@ -40,11 +40,16 @@ def _weights(ages: Array, starts: Array, window: float) -> csr_array:
     return csr_array(cells, (len(starts), len(ages)))
 
 
-def _squares(weights: csr_array, roots: Array, noise: Array) -> Array:
-    """Between each window and the one that follows it. A sample is not paired with itself."""
-    means, noises, same = weights @ roots, weights @ noise, weights[:-_STEPS] * weights[_STEPS:]
-    found = 2 - 2 * (means[:-_STEPS] * means[_STEPS:]).sum(axis=1) - noises[:-_STEPS] - noises[_STEPS:]
-    return (found + 2 * same @ noise) / np.maximum(1 - same.sum(axis=1), 0.5)
+def _windows(ages: Array, middles: Array, window: float) -> tuple[csr_array, csr_array]:
+    """The weights of the windows on the two sides of each middle."""
+    return _weights(ages, middles - window, window), _weights(ages, middles, window)
+
+
+def _squares(windows: tuple[csr_array, csr_array], roots: Array, noise: Array) -> Array:
+    """Between the two sides. A sample is not paired with itself."""
+    (young, old), same = windows, windows[0] * windows[1]
+    found = 2 - 2 * ((young @ roots) * (old @ roots)).sum(axis=1) - (young + old - 2 * same) @ noise
+    return found / np.maximum(1 - same.sum(axis=1), 0.5)
 
 
 def _recounted(counts: Array, rng: Generator) -> Array:
@@ -53,9 +58,9 @@ def _recounted(counts: Array, rng: Generator) -> Array:
     return np.sqrt(shares(np.where(found.any(axis=1, keepdims=True), found, counts)))
 
 
-def _beyond_noise(weights: csr_array, roots: Array, rng: Generator) -> Array:
+def _beyond_noise(contrasts: csr_array, roots: Array, rng: Generator) -> Array:
     """Where two windows' means differ by more than counting and the scatter between samples would make any."""
-    points, contrasts = principal_components(roots).samples[:, :_AXES], weights[:-_STEPS] - weights[_STEPS:]
+    points = principal_components(roots).samples[:, :_AXES]
     noise, lengths = np.diff(points, axis=0, append=points[-2:-1]) / np.sqrt(2), (contrasts**2).sum(axis=1) + 1e-12
     shuffled = noise[rng.integers(len(noise), size=(len(noise), _SHUFFLES))] * rng.choice(
         [-1, 1], (len(noise), _SHUFFLES, 1)
@@ -70,6 +75,8 @@ class Rates(NamedTuple):
     lower: Array
     upper: Array
     is_peak: Array
+    age_lower: Array  # over the age models, of the level that has this median age
+    age_upper: Array
 
 
 def rates_of_change(counts: Array, ages: Array, window: float, rng: Generator) -> Rates | None:
@@ -79,13 +86,11 @@ def rates_of_change(counts: Array, ages: Array, window: float, rng: Generator) -
     if len(starts) <= _STEPS:
         return None
     roots, noise, axis = np.sqrt(shares(counts)), chord_noise(counts), starts[_STEPS:]
-    weights = _weights(usual, starts, window)
-    models = (
-        [_weights(one, starts, window) for one in ages.T[spread(ages.shape[1], _MEMBERS)]]
-        if ages.shape[1] > 1
-        else [weights]
-    )
-    again = np.array([_squares(weights, _recounted(counts, rng), noise) for _ in range(_MEMBERS)])
+    # Each age model is read at the same level of the core. At the same age, an uncertain date would blur every peak.
+    each = ages.T[spread(ages.shape[1], _MEMBERS)]
+    windows, middles = _windows(usual, axis, window), [np.interp(axis, usual, one) for one in each]
+    models = [_windows(*pair, window) for pair in zip(each, middles, strict=True)]
+    again = np.array([_squares(windows, _recounted(counts, rng), noise) for _ in range(_MEMBERS)])
     squares = np.resize([_squares(one, roots, noise) for one in models], again.shape) + again - again.mean(axis=0)
     lower, median, upper = np.quantile(np.sqrt(np.maximum(squares, 0)), [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2], axis=0)
     after = np.clip(np.searchsorted(ordered := np.sort(usual), axis), 1, len(usual) - 1)
@@ -93,7 +98,12 @@ def rates_of_change(counts: Array, ages: Array, window: float, rng: Generator) -
         return None
     heights = np.pad(np.where(is_in_gap, 0, median), _STEPS)
     is_highest = np.lib.stride_tricks.sliding_window_view(heights, 2 * _STEPS + 1).argmax(axis=1) == _STEPS
-    is_real = np.convolve(_beyond_noise(weights, roots, rng), np.ones(_STEPS), "full")[_STEPS // 2 :][: len(axis)] > 0
+    is_real = (
+        np.convolve(_beyond_noise(windows[0] - windows[1], roots, rng), np.ones(_STEPS), "full")[_STEPS // 2 :][
+            : len(axis)
+        ]
+        > 0
+    )
     is_peak = is_highest & is_real & (lower > np.median(median[~is_in_gap])) & ~is_in_gap
     median, lower, upper = np.where(is_in_gap, np.nan, [median, lower, upper])
-    return Rates(axis, median, lower, upper, is_peak)
+    return Rates(axis, median, lower, upper, is_peak, *np.quantile(middles, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0))

@@ -38,23 +38,31 @@ def _persistence(series: Array) -> float:
     return float(np.clip((count * found + 1) / (count - 3), -0.99, 1))
 
 
-def p_value(ours: Array, theirs: Array, rng: Generator) -> float:
-    """Of the product of two centred series, against red noise that is as persistent as the less persistent."""
+def _by_lag(ours: Array, theirs: Array, most: int) -> Array:
+    """The correlations (lag, …) of series that lie along the last axis, from a lag of −`most` bins to +`most`."""
+    ends = ((max(lag, 0), ours.shape[-1] + min(lag, 0), lag) for lag in range(-most, most + 1))
+    return np.array([_unit(ours[..., low - lag : high - lag]) @ _unit(theirs[low:high]) for low, high, lag in ends])
+
+
+def p_values(ours: Array, theirs: Array, most: int, rng: Generator) -> tuple[float, float]:
+    """At no lag, and at the best. Red noise stands in for the less persistent series."""
     ours, theirs = sorted([ours, theirs], key=_persistence, reverse=True)
     kept, noise = _persistence(theirs), rng.standard_normal((_SURROGATES, len(ours)))
     noise[:, 0] /= np.sqrt(max(1 - kept**2, 1e-6))
     for step in range(1, len(ours)):
         noise[:, step] += kept * noise[:, step - 1]
-    by_chance = np.abs(_unit(noise) @ ours)
-    return float((1 + (by_chance >= abs(ours @ _unit(theirs))).sum()) / (1 + _SURROGATES))
+    each = np.abs(_by_lag(np.vstack([theirs, noise]), ours, most))
+    at_none, at_best = (float(np.mean(one >= one[0])) for one in (each[most], each.max(axis=0)))
+    return at_none, at_best
 
 
 class Likeness(NamedTuple):
     correlations: Array  # (member,)
     p_value: float
-    lags: Array  # (lag,): positive where our series changes later
-    by_lag: Array  # (lag, member)
-    best_lags: Array  # (member,)
+    lagged_p_value: float  # it allows for the search among the lags
+    longest_lag: float
+    best_lags: Array  # (member,): positive where our series changes later
+    lagged_correlation: float
 
 
 def compare(
@@ -67,17 +75,7 @@ def compare(
         for each in (np.broadcast_to(values[:, None], errors.shape), values[:, None] + errors)
     )
     theirs, most = bin_means(other_ages, other, edges), max(int(_LONGEST_LAG * (len(edges) - 1)), 1)
-
-    def by_lag(rows: Array) -> Array:
-        ends = ((max(lag, 0), len(theirs) + min(lag, 0), lag) for lag in range(-most, most + 1))
-        return np.array([_unit(rows[:, low - lag : high - lag]) @ _unit(theirs[low:high]) for low, high, lag in ends])
-
-    found, lags = by_lag(ours), np.arange(-most, most + 1) * (edges[1] - edges[0])
-    sign = np.sign((means := found.mean(axis=1))[np.abs(means).argmax()])
-    return Likeness(
-        found[most],
-        p_value(_unit(ours).mean(axis=0), theirs, rng),
-        lags,
-        found,
-        lags[(sign * by_lag(blurred)).argmax(axis=0)],
-    )
+    found, lags = _by_lag(ours, theirs, most), np.arange(-most, most + 1) * (edges[1] - edges[0])
+    best = (means := found.mean(axis=1))[np.abs(means).argmax()]
+    best_lags = lags[(np.sign(best) * _by_lag(blurred, theirs, most)).argmax(axis=0)]
+    return Likeness(found[most], *p_values(_unit(ours).mean(axis=0), theirs, most, rng), lags[-1], best_lags, best)

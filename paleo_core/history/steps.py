@@ -4,6 +4,7 @@ Each curve is a spline with a normal prior, in sds of the scatter. So its weight
 integrated out exactly, and what is left is a sum over the kinds of curve and the gaps between the samples.
 """
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -89,10 +90,13 @@ def find_steps(values: Array, errors: Array, ages: Array, rng: Generator) -> lis
     if not gaps:
         return []
     inverse = np.linalg.inv((spline := Spline(splines, values, columns)).precision(spline.log_penalty))
-    sizes = (inverse @ spline.design.T)[size:] @ (values[:, None] + errors)
-    sizes = sizes + np.sqrt(spline.variance * np.diag(inverse)[size:, None]) * rng.standard_normal((len(gaps), members))
+    # The curve goes on through a step, which in a long gap can be most of the change.
+    across, weights = -np.diff(spline.design, axis=0)[gaps], inverse @ spline.design.T
+    doubts = np.sqrt(spline.variance * np.diag(across @ inverse @ across.T))[:, None]
+    sizes = across @ weights @ (values[:, None] + errors) + doubts * rng.standard_normal((len(gaps), members))
+    is_seen = (across @ weights @ values) / (weights @ values)[size:] > 0.5
     ages, every, steps = np.broadcast_to(ages, (count, members)), np.arange(members), []
-    for (chances, abrupt), drawn in zip(found, sizes, strict=True):
+    for (chances, abrupt), drawn in compress(zip(found, sizes, strict=True), is_seen):
         gap = rng.choice(len(chances), members, p=chances)
         when = ages[gap, every] + rng.random(members) * (ages[gap + 1, every] - ages[gap, every])
         steps.append(Step(when, drawn, abrupt))

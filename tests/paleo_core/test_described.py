@@ -210,3 +210,17 @@ def test_intervals_of_concentration_hold_the_truth(rng):
     _, lower, upper = concentrations.scaled(ratios, np.array(10_000), 0.1)
     # The sd of this share is 0.0015. An exact interval for counts is a little wide, by up to 0.012 at 100 of them.
     assert 0.944 < np.mean((lower < truth) & (truth < upper)) < 0.968
+
+
+def test_a_rise_that_pauses_in_a_gap_is_no_fall(rng):
+    ages = np.r_[np.arange(0.0, 4000, 100), np.arange(7000, 11_000, 100)]
+    values = -0.3 * np.arange(80) + rng.normal(0, 0.3, 80)
+    assert all(one.sizes.mean() > 0 for one in steps.find_steps(values, np.zeros((80, 500)), ages[:, None], rng))
+
+
+def test_an_uncertain_date_does_not_flatten_a_peak(rng):
+    ages = np.arange(50.0, 10_000, 100)
+    shifts = stats.norm(0, 800).ppf(np.arange(0.005, 1, 0.01))
+    found = rates_of_change(two_assemblages(ages, 10**6, rng), ages[:, None] + shifts, 200, rng)
+    assert found.ages[found.is_peak] == pytest.approx([5000]) and found.median.max() > 0.8
+    assert found.age_upper - found.age_lower == pytest.approx(np.ptp(np.quantile(shifts, [0.025, 0.975])))

@@ -89,6 +89,8 @@ def test_a_small_or_plain_core_is_described_as_far_as_it_can_be(core, tmp_path):
         ({"Lycopodium counted": MARKERS, "Lycopodium added": 20_000, "volume (cm3)": 2}, {}),
         ({"Lycopodium": MARKERS, "Lycopodium tablets": 2, "spores per tablet": 10_000}, {"volume": 2}),
         ({"Lycopodium spike": MARKERS}, {"markers_added": 20_000, "volume": 2}),
+        ({"Lycopodium counted": MARKERS, "tablets": 2, "Volume (µl)": 2000}, {"markers_added": "10,000"}),
+        ({"Markers counted": MARKERS, "Markers added": 20_000, "Residue volume (ml)": 0.3, "Sample vol (cc)": 2}, {}),
         ({"Beads": MARKERS}, {"marker_column": "Beads", "markers_added": "20000", "volume": "2"}),
     ],
 )
@@ -103,6 +105,8 @@ def test_markers_without_their_dose_give_no_concentrations():
     assert "concentrations" not in run and "check-skipped" in codes_in(summary_of(run))
     with refused("bad-setting: markers_added; lots"):
         paleoflow.describe(core, markers_added="lots")
+    with refused("bad-setting: 18.584 were added"):
+        paleoflow.describe(core, markers_added="18.584")
 
 
 def test_a_record_correlates_in_any_unit_of_age():
@@ -156,3 +160,23 @@ def test_abernethy_changes_fastest_as_the_holocene_begins():
     run = paleoflow.describe(DATA / "cores" / "abernethy.csv")
     assert 11_000 < summary_of(run)["rate_of_change"]["peaks"][0] < 12_000
     assert run["diagram"].sizes["core_taxon"] == 36
+
+
+def test_codes_and_repeated_years_in_a_record_change_nothing():
+    coded = RECORD.assign(d18O=RECORD["d18O"].mask(AGES % 3000 == 600, -99.9))
+    found, expected = (
+        paleoflow.describe(CORE, against=one) for one in (pd.concat([coded] * 3), coded[AGES % 3000 != 600])
+    )
+    pd.testing.assert_frame_equal(tables(found)["against"], tables(expected)["against"])
+
+
+def test_a_match_at_a_lag_is_told():
+    record = RECORD.assign(**{"age (yr BP)": AGES + 600})
+    run = paleoflow.describe(CORE.assign(LOI=RECORD["d18O"] + 9), against=record)
+    found = tables(run)["against"].set_index("series").loc["LOI"]
+    assert found["lagged_correlation"] > 0.9 and found["lagged_p_value"] < 0.001 and abs(found["lag"] - 600) < 100
+
+
+def test_heights_are_no_depths_and_susceptibility_is_no_taxon():
+    run = paleoflow.describe(COUNTS.assign(**{"Height (cm)": AGES[::-1], "Mag sus": MARKERS}))
+    assert "trends" not in run and (run["samples"]["count_sum"] == 300).all()

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.history.correlation import LEAST_BINS, shared_bins
+from paleo_core.model import Array
 from paleoflow._codes import Error, Note
 from paleoflow._inputs.core import Core
 from paleoflow._inputs.levels import positions_in
 from paleoflow._inputs.sequence import in_order, in_years
-from paleoflow._notices import Notice, about, listed
+from paleoflow._notices import Notice, about, counted, listed
 from paleoflow._study.options import Reading, Study
 from paleoflow._tables import vocabulary
 from paleoflow._tables.ages import RADIOCARBON
@@ -23,6 +24,7 @@ from paleoflow._tables.sheet import NUMBER, TEXT
 
 _NOT_A_SERIES = (vocabulary.AGE, vocabulary.DEPTH, vocabulary.KEY, vocabulary.LATITUDE, vocabulary.LONGITUDE)
 _MISSING = "-999", "-9999", "-999.9", "-999.99", "-99.99"
+_NINES = 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999
 _AN_ERROR = re.compile(r"\b(errors?|err|sd|se|std|sigma|σ|uncert\w*|lower|upper|low|high|ci|rmsep?|sep)\b")
 
 
@@ -53,6 +55,12 @@ def _series(frame: Frame, taken: set[str], name: str | None) -> int:
     return next(iter(names))
 
 
+def _is_a_code(values: Array) -> Array:
+    """Such as −99.9, if it lies well beyond all the others."""
+    others = values[~(nines := np.isin(np.abs(values), _NINES)) & ~np.isnan(values)]
+    return nines & (np.abs(values - np.median(others)) > 1.5 * np.ptp(others)) if len(others) else nines
+
+
 def _check_units(ours: str, theirs: str, label: str, core: Core, source: str) -> None:
     if ours.startswith(RADIOCARBON) != theirs.startswith(RADIOCARBON):
         cause = (
@@ -74,11 +82,14 @@ def read_record(file: File, study: Study, core: Core) -> Record:
         )
     plain, notes = Reading(taxa_in="columns", decimal=study.decimal), list[Notice]()
     frame = arrange(read_sheet(file, "", plain, None), plain, Expected())
+    if len(named := [name for name in frame.header if vocabulary.role_of(name) == vocabulary.AGE]) == 1:
+        plain = plain.but(age_column=named[0])  # even if its years repeat, as in a table of months
     if (ages := (found := positions_in(frame, plain, notes)).get("age")) is None:
         raise Error.NO_TIME_AXIS(f"no ages among {listed(frame.header)}.", frame.sheet.source, [])
     index, (years, unit) = _series(frame, {one.label for one in found.values()}, study.against_column), in_years(ages)
     _check_units(sequence.unit, unit, ages.label, core, source := frame.sheet.source)
     values = read_numbers(frame, [index], plain.but(missing=[*_MISSING, *study.missing]))[:, 0]
+    values = np.where(_is_a_code(values), np.nan, values)
     years, values = np.array([years, values])[:, ~np.isnan(years + values)]
     own = np.median(sequence.times, axis=1)
     if not len(years) or not len(edges := shared_bins(own, years)):
@@ -94,6 +105,9 @@ def read_record(file: File, study: Study, core: Core) -> Record:
         raise Error.VARIABLE_USELESS(f"'{frame.header[index]}' is constant over the core's time.", source, [])
     text = f"'{frame.header[index]}' is the other record, by '{ages.label}'" + (
         f", taken as {ages.unit}." if unit else "."
+    )
+    text += f" It has {counted(len(years), 'value')}" + (
+        ", and those of one age were averaged." if len(set(years)) < len(years) else "."
     )
     core.notes.extend(about(source, [*notes, Note.POSITIONS_DERIVED(text)]))
     distinct, same = np.unique(years, return_inverse=True)

@@ -66,7 +66,7 @@ def in_order(core: Core) -> InOrder | None:
         if unit or not (depths and has_depths) or correlation(years, as_depths(depths.values)) > 0:
             order = np.argsort(years, kind="stable")
             times = years[:, None] if core.age_draws is None else core.age_draws
-            return InOrder("age", unit, order, times[order].astype(float), ages.unit == AD)
+            return InOrder("age", unit, order, times[order].astype(float), ages.unit == AD and years.max() < 1950)
     if depths is None or not has_depths or any(one.code == Doubt.SEVERAL_CORES.code for one in core.notes):
         return None
     order = np.argsort(down := as_depths(depths.values), kind="stable")

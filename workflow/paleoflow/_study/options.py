@@ -220,7 +220,7 @@ class Describing(Section):
     )
     markers_added: str | None = _describing(
         "Markers added",
-        "To each sample: a column, or a number with any sd, such as 18584+-354.",
+        "A column, or a number with any sd, such as 18584+-354. Beside a column of tablets, the number in each.",
         word="N|COLUMN",
         blank="As the table says",
     )

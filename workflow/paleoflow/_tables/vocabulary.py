@@ -29,6 +29,9 @@ _PATTERNS = {
         r"\b(volume|weight|mass|thickness|concentrations?|conc|influx|flux|(micro|macro)?charcoal|loi|density"
         r"|accumulation|ratio|(sedimentation|deposition) (rate|time))\b|^vol( ml| cc| cm 3)?$"
         r"|\bper (g|gr|gram|gramme|ml|cc|cm|litre|liter)\b|^(d|δ|delta) ?(13 c|15 n|18 o|34 s|2 h)\b"
+        r"|\bsusceptibility\b|^mag(netic)? ?susc?\w*\b|\bloss on ignition\b"
+        r"|\bvol "
+        r"(ml|cc|cm 3)$|^(sample|sediment) (vol|ml|cc|cm 3)$"
     ),
     METADATA: r"\b(qc|qf|(error|quality|data|status) (flags?|code))$|^(flags?|quality)$"
     r"|\b(year|date) (of )?(publi|sampl|collect|cor(ing|ed))|\b(pub(l\w*)?|sampling|collection|coring) (year|date)\b",
@@ -116,6 +119,8 @@ def hint_of(name: str, remarks: tuple[str, ...] = ()) -> str | None:
     text = words(" ".join([name, *remarks]))
     if re.search(r"\b(bp|ka|ky|ad|bc|ce|bce|cal|calibrated|radiocarbon|14 c|chron\w*|median|w?mean|best)\b", text):
         return AGE
+    if re.search(r"\b(heights?|above|elevation)\b", text):  # they grow upwards, and would turn time around
+        return None
     return DEPTH if re.search(r"\b(cm|mm|below|downcore|level|horizon|midpoint)\b", text) else None
 
 

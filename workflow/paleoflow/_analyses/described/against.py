@@ -5,18 +5,20 @@ import pandas as pd
 import xarray as xr
 
 from paleo_core.history.correlation import compare, shared_bins
+from paleo_core.history.trends import SURE
 from paleo_core.inference.density import LEVEL
 from paleoflow._analyses.analysis import Analysis, Found, ResultTable, plot
 from paleoflow._analyses.described.series import is_a_climate, labelled, named, series_of, when
 from paleoflow._analyses.described.trend_figures import GROUP as TRENDS
 from paleoflow._analyses.described.trend_figures import along_time
 from paleoflow._analyses.given import AnyCoreRun
-from paleoflow._analyses.words import place
+from paleoflow._analyses.words import rounded
 from paleoflow._drawing.style import BLUE, ORANGE, Canvas, Drawn, Where, band, literal, points
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import DESCRIPTION, RECONSTRUCTION, Summary
 
 _GROUP, _QUANTILES, _ENDS = "against", [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2], ("", "_lower", "_upper")
+_AS_THEY_ARE = "p_value", "lagged_correlation", "lagged_p_value", "longest_lag"
 
 
 def _find(run: AnyCoreRun) -> Found:
@@ -32,7 +34,7 @@ def _find(run: AnyCoreRun) -> Found:
                     key + end: one
                     for end, one in zip(_ENDS, np.quantile(draws, _QUANTILES, method="nearest"), strict=True)
                 }
-            rows.append(row | {"p_value": found.p_value, "longest_lag": found.lags[-1]})
+            rows.append(row | {key: getattr(found, key) for key in _AS_THEY_ARE})
     group = xr.Dataset({"record": ("record_age", values)}, {"record_age": ages})
     return Found({_GROUP: group}, {_GROUP: {"label": record.label, "series": rows}})
 
@@ -44,35 +46,41 @@ def _main(run: xr.DataTree) -> list[Summary]:
 
 
 def _correlation(run: xr.DataTree, row: Summary) -> str:
-    usual, low, high = (f"{row['correlation' + end]:+.2f}".replace("-", "−") for end in _ENDS)
+    usual, low, high = (_signed(row["correlation" + end]) for end in _ENDS)
     over_ages = f" ({low} to {high} over the age models)" if low != high else ""
     verdict = "more than" if row["p_value"] < 1 - LEVEL else "no more than"
     return (
-        f"{named(run, row['series'])[0]} has a correlation of {usual}{over_ages} "
+        f"{named(run, row['series'])[0]} has, at no lag, a correlation of {usual}{over_ages} "
         f"with {summary_of(run)[_GROUP]['label']}, "
         f"which is {verdict} unrelated series as smooth as these would give (p = {row['p_value']:.2g})."
     )
 
 
 def _lag(run: xr.DataTree, row: Summary) -> str:
-    """It means nothing between series that are unrelated."""
-    if row["p_value"] >= 1 - LEVEL:
+    """It means nothing between series that are unrelated. As a second chance for those, its test is stricter."""
+    if row["p_value"] >= 1 - LEVEL and row["lagged_p_value"] >= 1 - SURE:
         return ""
     usual, low, high = (row["lag" + end] for end in _ENDS)
     unit = "years" if summary_of(run)["trends"]["unit"] else "units of age"
-    best = (
-        f"if the core changes {place(abs(usual))} {unit} {'after' if usual > 0 else 'before'} it"
-        if usual
-        else "with no lag"
-    )
-    span = f"95%: {place(low)} to {place(high)}, " if low != high else ""
-    text = f" They fit best {best} ({span}in steps of {place((row['older'] - row['younger']) / row['bins'])})."
+    best = f"if the core changes {rounded(abs(usual))} {unit} {'after' if usual > 0 else 'before'} it"
+    span = f"95%: {rounded(low)} to {rounded(high)}, " if low != high else ""
+    step = rounded((row["older"] - row["younger"]) / row["bins"])
+    text = f" They fit best {best if usual else 'with no lag'} ({span}in steps of {step})."
+    if usual:
+        text += f" The correlation is then {_signed(row['lagged_correlation'])} (p = {row['lagged_p_value']:.2g})."
     return text + (" That is the longest lag that was tried." if abs(usual) >= row["longest_lag"] else "")
+
+
+def _signed(correlation: float) -> str:
+    return f"{correlation:+.2f}".replace("-", "−")
 
 
 def _results(run: xr.DataTree) -> list[str]:
     each = ((row, when(summary_of(run)["trends"], row["older"], row["younger"])) for row in _main(run))
-    return [f"They share the time from {span}. {_correlation(run, row)}{_lag(run, row)}" for row, span in each]
+    return [
+        f"The core and the other record share the time from {span}. {_correlation(run, row)}{_lag(run, row)}"
+        for row, span in each
+    ]
 
 
 @plot("Against another record", "The core, with its trend, above the other record.", suits=_main)
@@ -119,7 +127,7 @@ ANALYSIS = Analysis(
         )
     ],
     plots=[against],
-    lines=lambda run: [_correlation(run, row) for row in _main(run)],
+    lines=lambda run: [_correlation(run, row) + _lag(run, row) for row in _main(run)],
     results=_results,
     methods=lambda run, summary: (
         f"The core and {summary[_GROUP]['label']} were averaged in equal bins under each age model, and their mean "

@@ -9,7 +9,7 @@ from paleo_core.model import Array
 from paleoflow._analyses.analysis import Analysis, Found, ResultTable, plot
 from paleoflow._analyses.given import AnyCoreRun
 from paleoflow._analyses.words import rounded
-from paleoflow._drawing.style import GREEN, Canvas, Drawn, Where, band, literal
+from paleoflow._drawing.style import GREEN, SMALL, Canvas, Drawn, Where, band, literal
 from paleoflow._drawing.timeline import Timeline
 from paleoflow._inputs.laboratory import PER_VOLUME
 from paleoflow._inputs.sequence import in_years
@@ -87,6 +87,7 @@ def concentrations(run: xr.DataTree, *, ax: Where = None) -> Drawn:
         band(panel, line.time, [line.data[name + end] for end in _ENDS[1:]], GREEN, 0.2, "95% interval")
         panel.plot(line.time, line.data[name], ".-", color=GREEN, linewidth=0.8, markersize=2.5)
         panel.set(ylabel=f"{name.capitalize()}\n({line.data[name].attrs['units']})", yscale="log")
+        panel.tick_params(which="minor", labelsize=SMALL)
         panel.xaxis.set_inverted(line.is_reversed)
     canvas.axes[-1].set_xlabel(literal(line.label, 60))
     return canvas.finish()

@@ -38,7 +38,7 @@ def _results(run: xr.DataTree) -> list[str]:
     text = f"In a count of {summary['rarefied_to']}, the number of taxa runs from {low} to {high}."
     if has_notice(summary, Note.SUMS_ASSUMED):
         text += " That rests on an assumed count sum, since the table gives only shares."
-    return [text] if len(richness) > 1 else []
+    return [text] if np.nanmax(richness) - np.nanmin(richness) > 0.1 else []
 
 
 ANALYSIS = Analysis(

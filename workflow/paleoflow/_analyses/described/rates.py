@@ -27,7 +27,10 @@ def _find(run: AnyCoreRun) -> Found:
     window = run.choices.window or window_for(np.median(ages, axis=1))
     if (found := rates_of_change(run.counted[order], ages, window, run.generator(RATES))) is None:
         return Found(summary={RATES: None})
-    arrays = {name: ("age", getattr(found, name)) for name in ("median", "lower", "upper", "is_peak")}
+    arrays = {
+        name: ("age", getattr(found, name))
+        for name in ("median", "lower", "upper", "is_peak", "age_lower", "age_upper")
+    }
     group = xr.Dataset(arrays, {"age": ("age", found.ages, {"long_name": "Age"} | ({"units": unit} if unit else {}))})
     for name, level in (("median", 50), ("lower", 2.5), ("upper", 97.5)):
         group[name].attrs["description"] = (
@@ -59,10 +62,14 @@ def peaks_in_words(summary: Summary) -> str:
 def _results(run: xr.DataTree) -> list[str]:
     if not (found := summary_of(run)[RATES]):
         return []
-    highest = float(run[RATES]["median"].max())
+    highest, dating = float(run[RATES]["median"].max()), ""
+    if found["peaks"] and summary_of(run)["age_models"]:
+        at = run[RATES].to_dataset().sel(age=found["peaks"][0], method="nearest")
+        span = when(summary_of(run)["trends"], float(at["age_upper"]), float(at["age_lower"]))
+        dating = f" The age models put the highest between {span.replace(' to ', ' and ')}."
     return [
         (
-            f"{peaks_in_words(summary_of(run))} Over {window_in_words(found)}, the chord distance is "
+            f"{peaks_in_words(summary_of(run))}{dating} Over {window_in_words(found)}, the chord distance is "
             f"usually {found['usual']:.2f}, and at most {highest:.2f}."
         )
     ]
@@ -84,7 +91,11 @@ ANALYSIS = Analysis(
     DESCRIPTION,
     applies=_applies,
     find=_find,
-    arrays={"is_peak": "the rate is highest here, and stands out from the noise and from the core's usual rate"},
+    arrays={
+        "is_peak": "the rate is highest here, and stands out from the noise and from the core's usual rate",
+        "age_lower": "2.5% point of this level's age",
+        "age_upper": "97.5% point of this level's age",
+    },
     tables=[ResultTable(RATES, "How fast the assemblages changed.", _table)],
     results=_results,
     methods=_methods,

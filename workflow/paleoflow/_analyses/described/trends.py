@@ -11,16 +11,17 @@ from paleo_core.history.trends import Trend, fit_trend, half_width
 from paleo_core.inference.density import LEVEL
 from paleo_core.model import Array
 from paleoflow._analyses.analysis import Analysis, Found, ResultTable
-from paleoflow._analyses.described.series import is_a_sequence, named, series_of, when
+from paleoflow._analyses.described.series import is_a_climate, is_a_sequence, named, series_of, when
 from paleoflow._analyses.described.trend_figures import GROUP, core_series, trends
 from paleoflow._analyses.given import AnyCoreRun
-from paleoflow._analyses.words import chance, with_interval
+from paleoflow._analyses.words import amount, chance, with_interval
 from paleoflow._store.data import labels
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import DESCRIPTION, RECONSTRUCTION, Summary
 
 RISE, FALL, STEP, HIGHEST, LOWEST = "rise", "fall", "step", "highest", "lowest"
 _PLAINLY_ABRUPT, _YEARS = 0.9, 1000
+_MOSTLY = 0.7  # a stretch whose steps make this share of it is only their blurred image
 _QUANTILES = [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2]
 _COLUMNS = [
     "series",
@@ -46,21 +47,30 @@ def _change(kind: str, times: Array, sizes: Array, is_sure: bool, abrupt: float 
 def _changes(trend: Trend, steps: list[Step]) -> list[Summary]:
     """The oldest first, and then the extremes. One of those is sure if the series surely went there and came back."""
     found = []
-    for first, last in trend.stretches():
-        sizes, (younger, older) = trend.draws[first] - trend.draws[last], trend.ages[[first, last]]
-        found.append(
-            _change(RISE if sizes.mean() > 0 else FALL, np.array([(younger + older) / 2, younger, older]), sizes, True)
-        )
     for step in steps:
         is_sure = np.quantile(step.sizes, _QUANTILES[1:]).prod() > 0
         found.append(_change(STEP, np.quantile(step.ages, _QUANTILES), step.sizes, is_sure, step.abrupt))
+    for first, last in trend.stretches():
+        sizes, (younger, older) = trend.draws[first] - trend.draws[last], trend.ages[[first, last]]
+        stretch = _change(
+            RISE if sizes.mean() > 0 else FALL, np.array([(younger + older) / 2, younger, older]), sizes, True
+        )
+        if sum(one["size"] for one in found if _is_part(one, stretch)) / sizes.mean() < _MOSTLY:
+            found.append(stretch)
     sure = [(one["time"], np.sign(one["size"])) for one in found if one["is_sure"]]
-    found.sort(key=lambda one: -one["time"])
+    found.sort(key=lambda one: -one["time" if one["change"] == STEP else "older"])
     for kind, sign in ((HIGHEST, 1), (LOWEST, -1)):
         times = np.quantile(trend.ages[(sign * trend.draws).argmax(axis=0)], _QUANTILES)
+        times[0] = trend.ages[there := (sign * trend.draws.mean(axis=1)).argmax()]
         sides = {at > times[0] for at, way in sure if way == (sign if at > times[0] else -sign)}
-        found.append(_change(kind, times, sign * (sign * trend.draws).max(axis=0), len(sides) == 2))
+        found.append(_change(kind, np.r_[times[0], times.min(), times.max()], trend.draws[there], len(sides) == 2))
     return found
+
+
+def _is_part(step: Summary, stretch: Summary) -> bool:
+    """Whether this is a sure step within a rise or a fall, and in its direction."""
+    is_within = stretch["change"] in (RISE, FALL) and stretch["younger"] <= step["time"] <= stretch["older"]
+    return step["change"] == STEP and step["is_sure"] and is_within and step["size"] * stretch["size"] > 0
 
 
 def _find(run: AnyCoreRun) -> Found:
@@ -126,6 +136,10 @@ def in_words(run: xr.DataTree, change: Summary) -> str:
 
 def _sentences(run: xr.DataTree, series: str) -> Iterator[str]:
     changes, axis, name = changes_of(run, series), summary_of(run)["trends"], named(run, series)[0]
+    if is_a_climate(run, series):
+        low, high = np.quantile(run[GROUP]["trend"].sel(series=series).values, [0, 1])
+        yield f"The trend of {name} lies between {amount(low)} and {amount(high, named(run, series)[1])}."
+        name = "It"
     if not any(one["is_sure"] for one in changes):
         yield f"{name} has no stretch of sure rise or fall."
         name = "It"
@@ -140,6 +154,7 @@ def _sentences(run: xr.DataTree, series: str) -> Iterator[str]:
                 f"a probability of {chance(one['probability'])}."
             )
         else:
+            name = "As part of that, it" if any(_is_part(one, other) for other in changes) else name
             is_plain = one["change"] != STEP or one["abrupt"] >= _PLAINLY_ABRUPT
             yield f"{name} {in_words(run, one)}" + (
                 "." if is_plain else f", abruptly with a probability of {chance(one['abrupt'])}."
