@@ -126,3 +126,20 @@ import paleoflow
 xr.testing.assert_identical(paleoflow.open_run("local"), paleoflow.open_run("on slurm"))
 print("Slurm and local threads gave the same draws.")
 PYTHON
+
+echo "A field must be the same on Slurm as on local threads."
+python - <<'PYTHON'
+import numpy as np
+import xarray as xr
+
+import paleoflow
+
+taxa = paleoflow.open_run("local")["data"]["counts"].to_pandas().reset_index(drop=True)
+for k in range(3):
+    core = taxa[k::3][:15].assign(**{"age (yr BP)": 500 * np.arange(15)})
+    paleoflow.reconstruct("local", core, out=f"core{k}")
+places = {f"core{k}": (60 + k, 10 + 2 * k) for k in range(3)}
+here = paleoflow.combine(*places, location=places)
+xr.testing.assert_identical(here, paleoflow.combine(*places, location=places, cluster="queue.toml", out="field"))
+PYTHON
+until_true nothing_is_left

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 import paleoflow
 from paleo_core.classical import METHODS
 from paleo_core.history.sequence import Sequence
-from paleo_core.history.sharing import learn_sharing, paired_recounts
+from paleo_core.history.sharing import between_sites, learn_sharing, paired_recounts
 from paleo_core.inference.density import Marginals, summarise
 from paleo_core.model import Shape, Sites
 from paleo_core.remembering import frozen
@@ -103,7 +103,7 @@ def in_memory(bench, name):
     again, frames, draws, first = {"mean": again.mean, "sd": again.sd, "total": recounts.sum(axis=1)}, [], {}, 0
     held = cross_predict(predictor, sites, data["fold"].values, grid) if name in CHANGING else None
     held = predict(sites.counts) if held is None else held.marginals(grid.rescaled(*units))
-    sharing = learn_sharing(Sites(sites.counts, training["observed"][:, 0]), held.mean[:, 0], held.sd[:, 0])
+    sharing = learn_sharing(training["observed"][:, 0], held.mean[:, 0], held.sd[:, 0], between_sites(sites.counts))
     for core, one in cores.items():
         rows, first = slice(first, first + one.sizes["sample"]), first + one.sizes["sample"]
         alone, ones = Marginals(own.mass[rows], own.edges), np.ones((one.sizes["sample"], 1, 1))

@@ -7,13 +7,14 @@ An error, as a normal score, has these parts. Counting noise is independent betw
 - A part that drifts down the core, as the lake or the sea changes in ways that the assemblage does not show.
 """
 
+import zlib
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from paleo_core.analogues import shares
-from paleo_core.model import Array, Sites, spread
+from paleo_core.model import Array, spread, stream
 from paleo_core.tables import moments, powers
 
 # These three were fitted to the errors of periods, differences and anomalies in real sequences.
@@ -21,6 +22,7 @@ _NEAR = 0.6  # of the mean distance between two training sites: where the assemb
 _DRIFT = 0.2  # the drift's share of what the slope leaves
 _DRIFT_REACH = 0.25  # of the core's samples: where the drift falls to 1/e
 _MOST_LANDMARKS = 1500
+_WAVES, _MOST_GIVEN_BACK = 12, 0.2
 # A sample lacks some rare taxa of its source, so its recounts differ less than the source's would.
 _NOISE = 1.25
 _MOST_SHARE = 0.9
@@ -36,16 +38,19 @@ class Sharing(NamedTuple):
     spread: float  # and their standard deviation
 
 
-def learn_sharing(sites: Sites, means: Array, sds: Array) -> Sharing:
-    """From the held-out estimates of the sites."""
-    truth = sites.climate
+def between_sites(counts: Array) -> float:
+    """The mean squared chord distance."""
+    return 2 * float(moments(powers(counts, 0.5))[1].sum())
+
+
+def learn_sharing(truth: Array, means: Array, sds: Array, apart: float) -> Sharing:
+    """From the held-out estimates of the sites, and their `between_sites`."""
     scores = np.clip((truth - means) / sds, -3, 3)
     scores = scores / (np.sqrt(np.mean(scores**2)) + 1e-12)
     basis = np.vander(np.clip((truth - truth.mean()) / (truth.std() + 1e-12), -2.5, 2.5), 4)
     trend = basis @ np.linalg.lstsq(basis, scores, rcond=None)[0]
-    between_sites = 2 * float(moments(powers(sites.counts, 0.5))[1].sum())
     gradient = min(float(np.mean(trend**2)), _MOST_SHARE)
-    return Sharing(gradient, _NEAR * between_sites + 1e-6, float(means.mean()), float(means.std()) + 1e-12)
+    return Sharing(gradient, _NEAR * apart + 1e-6, float(means.mean()), float(means.std()) + 1e-12)
 
 
 def _squares(first: Array, second: Array) -> Array:
@@ -104,15 +109,6 @@ def _correlation(sharing: Sharing, first: Array, second: Array, squares: Array, 
     return first * second + np.sqrt((1 - first**2) * (1 - second**2)) * rest
 
 
-def between_cores(sharing: Sharing, counts: Array, means: Array, beyond: Array) -> Array:
-    """The correlation (sample, sample) of lasting errors, for samples of different cores that share a training set.
-
-    They share all but the drift. `beyond` is each one's probability of lying outside the training range.
-    """
-    roots, noise, slopes = np.sqrt(shares(counts)), chord_noise(counts), _slopes(sharing, means, beyond)
-    return _correlation(sharing, slopes[:, None], slopes, _squares(roots, roots) - noise - noise[:, None], 0.0)
-
-
 class Errors(NamedTuple):
     """The errors of a core's samples, which are in order of time."""
 
@@ -152,3 +148,24 @@ class Errors(NamedTuple):
             return scores
         parts = np.array_split(everything, len(everything) // 500)
         return scores[np.concatenate([self.lasting(part, landmarks).argmax(axis=1) for part in parts])]
+
+
+def shared_scores(
+    sharing: Sharing, counts: Array, taxa: Array, means: Array, beyond: Array, members: int, seed: int
+) -> Array:
+    """Draws (sample, member) of the part of the lasting errors that other cores share, which is all but the drift.
+
+    `beyond` is each sample's probability of lying outside the training range. Every method is pulled inwards,
+    so all cores have one uncertain slope. The assemblage's part is a sum of random waves over the taxa, whose numbers
+    follow from their names. So like assemblages err alike in any two cores, and two proxies err apart.
+    """
+    slopes, rng, occurs = _slopes(sharing, means, beyond)[:, None], stream(seed, "shared errors"), counts.any(axis=0)
+    keys = (zlib.crc32(name.encode()) for name in taxa[occurs])
+    paces = np.array([stream(seed, "waves", key).standard_normal(members * _WAVES, np.float32) for key in keys])
+    roots = np.sqrt(shares(counts)[:, occurs] * 2 / sharing.near).astype(np.float32)
+    waves = np.cos(roots @ paces + 2 * np.pi * rng.random(members * _WAVES, np.float32)).reshape(-1, members, _WAVES)
+    # Counting noise sets samples apart, and this gives back what that takes from their correlation.
+    sizes = np.sqrt(2 / _WAVES * (1 - _DRIFT)) * np.exp(
+        np.minimum(chord_noise(counts) / sharing.near, _MOST_GIVEN_BACK)
+    )
+    return slopes * rng.standard_normal(members) + np.sqrt(1 - slopes**2) * sizes[:, None] * waves.sum(axis=2)

@@ -10,7 +10,6 @@ from paleo_core.analogues import shares
 from paleo_core.history import averages, sharing, today, trajectories, walk
 from paleo_core.history.change import clearest_change
 from paleo_core.inference.density import Marginals, summarise
-from paleo_core.model import Sites
 from support import clear_tables
 
 CENTRES, WIDTH = np.linspace(-6, 6, 241, retstep=True)
@@ -55,7 +54,8 @@ def test_a_walk_with_regimes_jumps_and_reflecting_ends_matches_enumeration(rng):
 def test_held_out_errors_show_the_share_of_the_gradient_and_how_far_sites_lie_apart(rng):
     truth, counts = rng.uniform(-1, 1, 2000), rng.poisson(9.0, (2000, 4)) + 1.0
     errors = np.sqrt(0.9) * truth + np.sqrt(0.7) * rng.normal(size=2000)
-    found, roots = sharing.learn_sharing(Sites(counts, truth), truth - errors, np.ones(2000)), np.sqrt(shares(counts))
+    found = sharing.learn_sharing(truth, truth - errors, np.ones(2000), sharing.between_sites(counts))
+    roots = np.sqrt(shares(counts))
     # From 2000 sites, the share has a standard error of 0.017.
     assert found.gradient == pytest.approx(0.3, abs=0.07)
     assert found.near == pytest.approx(sharing._NEAR * np.mean(2 - 2 * roots @ roots.T), abs=2e-6)

@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 import paleoflow
-from paleo_core.history import composite
-from paleo_core.history.sharing import Sharing
 from paleoflow import plots
+from paleoflow._analyses.together.joining import common_span
 from paleoflow._cli.output import show_run
 from support import clear_tables, refused
 
@@ -66,14 +65,15 @@ def test_the_table_holds_each_core_as_it_would_be_alone(folder, client):
 
 
 @pytest.mark.slow
-def test_anomalies_and_their_composite_follow_from_the_cores_means(folder):
+def test_anomalies_follow_from_the_cores_means_and_the_composite_from_their_field(folder):
     means = pd.read_csv(folder / "cores.csv").query("core != 'short'").pivot(index="age", columns="core", values="mean")
     expected = means - means.loc[:1000].mean()
     anomalies = pd.read_csv(folder / "anomalies.csv").pivot(index="age", columns="core", values="anomaly")
     np.testing.assert_allclose(anomalies, expected, atol=2e-3)
     found = pd.read_csv(folder / "composite.csv").set_index("age")
-    np.testing.assert_allclose(found["mean"], expected.mean(axis=1)[found.index], atol=2e-3)
-    assert set(found["cores"]) == {2} and found["shared_share"].iloc[-1] > 0
+    field = paleoflow.combine(folder, baseline="0:1ka")["composite"].to_dataset().isel(variable=0)
+    np.testing.assert_allclose(found[["mean", "sd"]].T, [field["mean"], field["sd"]], rtol=1e-4, atol=1e-5)
+    assert set(found["cores"]) == {2, 3} and found["shared_share"].iloc[-1] > 0
     periods = pd.read_csv(folder / "core_periods.csv").set_index(["core", "period"])
     assert list(periods.loc["short"].index) == ["5000 to 7000 yr BP"] and periods.loc["short", "anomaly"].isna().all()
     assert periods.loc["a", "anomaly"].iloc[1] == pytest.approx(expected["a"].loc[5000:7000].mean(), abs=2e-3)
@@ -87,7 +87,7 @@ def test_maps_cross_the_date_line_and_a_cores_page_is_drawn_on_request(folder):
     points = plots.period_maps(folder).axes[1].collections[-1].get_offsets()
     assert float(np.ptp(points[:, 0])) == pytest.approx(5) and list(points[:, 1]) == [60, 62, 61]
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert "Over 2 cores, T was furthest" in page and "Left out of the composite" in page
+    assert "3 cores, T was furthest" in page and "Left out of anomalies.csv" in page
     assert {path.stem for path in (folder / "figures").glob("*.png")} == {"composite", "overlay", "period_maps"}
     assert not (folder / "a/report.html").exists()
     paleoflow.report(folder / "a")
@@ -104,7 +104,7 @@ def test_the_terminal_opens_as_the_page_does_without_joining_the_cores_again(fol
     afresh = capsys.readouterr().out
     monkeypatch.delattr("paleoflow._analyses.together.joining.join_cores")
     show_run(drawn, folder)
-    assert capsys.readouterr().out == afresh and "Over 2 cores, T was furthest" in afresh
+    assert capsys.readouterr().out == afresh and "3 cores, T was furthest" in afresh
 
 
 @pytest.mark.slow
@@ -136,23 +136,5 @@ def test_a_core_that_a_worker_finishes_is_the_one_that_the_driver_would(client, 
     assert paleoflow.infer(TAXA[:60], CLIMATE[:60], CORES, client=client, **options).identical(by_driver)
 
 
-def test_copies_of_one_core_do_not_narrow_its_interval_but_for_counting_and_drift(rng):
-    """Their draws are independent, and four fifths of their lasting errors are one."""
-    ages, counts, means = np.arange(6.0)[:, None], 1e6 * np.eye(6), np.array([0, 0, 1, 1, 2, 2.0])[:, None]
-
-    def variance(cores, counting):
-        each = [
-            composite.Record(means + rng.normal(size=(6, 4000)), ages, counts, np.full(6, counting), np.zeros(6))
-            for _ in range(cores)
-        ]
-        return composite.composite(each, ages[2:, 0], np.array([0, 1.0]), Sharing(0, 0.1, 0, 1), rng)["sd"] ** 2
-
-    # A sample less the mean of two others has a variance of 1.5, which 4000 draws give to 2%.
-    for cores, counting, expected in ((1, 0, 1.5), (10, 0, 1.23), (10, 1, 0.15), (10, 0.4, 0.798)):
-        np.testing.assert_allclose(variance(cores, counting), expected, rtol=0.1)
-
-
 def test_the_default_baseline_is_the_span_that_most_cores_share():
-    spans = [(0, 10), (4, 12), (6, 9), (20, 30)]
-    records = [composite.Record(None, np.array(span, float)[:, None], None, None, None) for span in spans]
-    assert list(composite.common_span(records)) == [6, 9]
+    assert list(common_span(list(np.array([(0, 10), (4, 12), (6, 9), (20, 30)])))) == [6, 9]

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from paleoflow._store.cells import cell_posterior
     from paleoflow._store.opening import open_run
     from paleoflow._verbs.chronology import chronology
+    from paleoflow._verbs.combine import combine
     from paleoflow._verbs.compare import compare
     from paleoflow._verbs.demo import demo
     from paleoflow._verbs.describe import describe
@@ -34,6 +35,7 @@ __all__ = [
     "app",
     "cell_posterior",
     "chronology",
+    "combine",
     "compare",
     "composite",
     "demo",

@@ -97,6 +97,7 @@ class Error(Code):
     RUN_UNFINISHED = "The run was stopped. The same command finishes it."
     RUN_DAMAGED = "A run's files are incomplete or damaged."
     RUN_TOO_NEW = "A later paleoflow made the run."
+    RUNS_UNMATCHED = "Runs cannot be combined.", "variable", "location", "drop_core"
     RUN_UNSUITED = "The run is of another kind than is needed, or lacks what was asked for."
     # Published training sets
     DOWNLOAD_FAILED = "A file could not be fetched."
@@ -164,6 +165,9 @@ class Doubt(Code):
     GRID_TOO_NARROW = "Some densities reach the edge of the climate grid."
     SMOOTHING_UNSTEADY = "Another seed could move the smoothed curve.", {"smooth": False}
     MENDED_SINCE = "The release that made the run had a fault that affects it.", OVERWRITE
+    CORES_LEFT_OUT = "Some cores cannot join the field.", "drop_core"
+    CORES_CONTRADICTED = "Their neighbours contradict some cores.", "drop_core"
+    FAR_FROM_CORES = "No core is near a point or a region.", "at", "region"
     EARLIER_WARNING = "A warning that a release stored without a code."
 
 
@@ -235,6 +239,7 @@ class Note(Code):
     PERIOD_PARTLY_EMPTY = "Some age models put no sample in a period."
     PERIOD_MISSED = "One of several cores has no sample in a period."
     # Showing
+    FIELD_ASSUMED = "What was taken for granted in joining runs.", "variable", "span"
     NOT_IN_COMPOSITE = "Some cores have no calendar ages, or no sample in the baseline.", "age_unit", "baseline"
     LETTERS_MISSING = "A font is not installed, or none has some letters of the names in the figures.", "font", "rename"
     # Running

@@ -26,6 +26,9 @@ from paleoflow._analyses.core import (
 from paleoflow._analyses.core.diagram import main, pages
 from paleoflow._analyses.dates import showing as dates
 from paleoflow._analyses.described import against, concentrations, diversity, ordinations, overview, rates, trends
+from paleoflow._analyses.field import agreement, points
+from paleoflow._analyses.field import checks as field_checks
+from paleoflow._analyses.field import maps as field_maps
 from paleoflow._analyses.sites import (
     adequacy,
     chains,
@@ -84,6 +87,11 @@ ANALYSES = [
     analogue_maps.ANALYSIS,
     ordination.ANALYSIS,
     composite.ANALYSIS,
+    composite.OF_SAMPLES,
+    field_maps.ANALYSIS,
+    points.ANALYSIS,
+    agreement.ANALYSIS,
+    field_checks.ANALYSIS,
     overlay.ANALYSIS,
     maps.ANALYSIS,
     variants.ANALYSIS,

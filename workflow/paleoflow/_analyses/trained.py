@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import xarray as xr
 
 from paleo_core.folds import on_sphere
-from paleo_core.history.sharing import Sharing, learn_sharing
-from paleo_core.model import Arrays, Sites
+from paleo_core.history.sharing import Sharing, between_sites, learn_sharing
+from paleo_core.model import Arrays
 from paleo_core.remembering import frozen
 from paleo_core.units import Units
 from paleoflow._engine.checkpoints import held, once
@@ -27,9 +27,9 @@ def sharing_of(validation: xr.DataTree, units: Units) -> list[Sharing]:
     """For each variable, in the model's `units`."""
     data, held_out = validation["data"], validation["calibrated"]
     means, sds = units.to_model(held_out["mean"].values), held_out["sd"].values / units.factor
-    counts = frozen(data["counts"].values.view())
+    apart = between_sites(frozen(data["counts"].values.view()))
     return [
-        learn_sharing(Sites(counts, climate), means[:, a], sds[:, a])
+        learn_sharing(climate, means[:, a], sds[:, a], apart)
         for a, climate in enumerate(units.to_model(data["observed"].values).T)
     ]
 

@@ -17,7 +17,7 @@ from werkzeug.exceptions import HTTPException
 
 from paleoflow._app.desk import Desk
 from paleoflow._app.guards import guarded
-from paleoflow._app.pages import changes, data, dates, describing, fetching, home, names, results, run
+from paleoflow._app.pages import changes, data, dates, describing, fetching, field, home, names, results, run
 from paleoflow._app.reading import notice_of
 from paleoflow._app.scopes import choices_in
 from paleoflow._app.shortcut import make_shortcut
@@ -85,7 +85,7 @@ def application(desk: Desk, token: str) -> WSGIApplication:
         [jinja2.PackageLoader("paleoflow._app"), jinja2.PackageLoader("paleoflow._report", ".")]
     )
     site.register_blueprint(home.pages)
-    for module in (changes, data, describing, fetching, dates, names, run, results):
+    for module in (changes, data, describing, fetching, field, dates, names, run, results):
         site.register_blueprint(module.pages, url_prefix="/study/<key>")
     site.register_error_handler(Exception, _failed)
     site.after_request(_with_headers)

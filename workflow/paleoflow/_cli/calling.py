@@ -12,7 +12,7 @@ from paleoflow._notices import PaleoflowWarning, doubts, listed
 from paleoflow._study.settings import shallow
 from paleoflow._verbs.listeners import listening
 
-_FITTING = ("chronology", "describe", "infer", "validate", "reconstruct", "run", "compare", "sweep")
+_FITTING = ("chronology", "combine", "describe", "infer", "validate", "reconstruct", "run", "compare", "sweep")
 _OF_A_RUN = ("open_run", "report")
 _VERBS = (*_FITTING, *_OF_A_RUN, "prepare", "export", "get", "sets")
 

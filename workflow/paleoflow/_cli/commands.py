@@ -160,6 +160,12 @@ def describe(**options: Any) -> None:
     run_and_show(paleoflow.describe, **options)
 
 
+@command("combine pollen midges --at London=51.5,-0.1 --out europe", needs_out=True)
+def combine(runs: tuple[str, ...], **options: Any) -> None:
+    """Join finished cores into maps and a regional curve."""
+    run_and_show(paleoflow.combine, *runs, **options)
+
+
 @command("chronology dates.csv --top 2015 --out ages", needs_out=True)
 def chronology(**options: Any) -> None:
     """Calibrate a core's dates, and model its ages."""

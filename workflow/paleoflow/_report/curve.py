@@ -9,7 +9,7 @@ import xarray as xr
 
 from paleo_core.model import Array, spread
 from paleoflow._analyses.core.names import MANY_UNMATCHED
-from paleoflow._analyses.together.joining import first_core, joined
+from paleoflow._analyses.together.joining import composite_of
 from paleoflow._analyses.words import amount, chance, with_interval
 from paleoflow._drawing.timeline import (
     BEYOND,
@@ -25,7 +25,7 @@ from paleoflow._inputs.periods import Period
 from paleoflow._notices import counted
 from paleoflow._store.presentation import anomaly_label, figure_choices, label_of, name_and_unit
 from paleoflow._store.runs import method_title, summary_of
-from paleoflow._store.schema import INFERENCE, RECONSTRUCTION
+from paleoflow._store.schema import FIELD, INFERENCE, RECONSTRUCTION
 
 Curve = dict[str, Any]
 _MOST_TIPS = 1000
@@ -146,12 +146,13 @@ def _composite_curves(first: xr.DataTree, composite: xr.Dataset) -> Iterator[Cur
         values = np.array([one[key].values for key in ("mean", "lower", "upper")])
         rows = zip(values.T, line.time, one["cores"].values, strict=True)
         tips = [[with_interval(row, unit), f"Age {age:.6g}, from {counted(n, 'core')}"] for row, age, n in rows]
-        words = {"y_label": anomaly_label(first, variable), "what": "Mean of the cores"}
+        words = {"y_label": anomaly_label(first, variable), "what": "Regional curve"}
         yield _curve(line, values, tips, {}) | words | {"colour": curve_colour(first, variable)}
 
 
 def page_curves(run: xr.DataTree, asked: Sequence[Period] = ()) -> list[Curve]:
     """For each variable, of a core or of the composite of several. Any other run has none."""
-    if run.attrs["kind"] == INFERENCE and (composite := joined(run).composite) is not None:
-        return list(_composite_curves(first_core(run), composite))
+    if run.attrs["kind"] in (INFERENCE, FIELD):
+        composite, labelled = composite_of(run)
+        return [] if composite is None else list(_composite_curves(labelled, composite))
     return list(_core_curves(run, asked)) if run.attrs["kind"] == RECONSTRUCTION else []

@@ -33,7 +33,7 @@ from paleoflow._report.methods import methods_paragraph, references
 from paleoflow._store.opening import variants_in
 from paleoflow._store.presentation import presentation_of
 from paleoflow._store.runs import method_title, notices_of, summary_of, warnings_of
-from paleoflow._store.schema import CHRONOLOGY, DESCRIPTION, VALIDATION, Summary
+from paleoflow._store.schema import CHRONOLOGY, DESCRIPTION, FIELD, VALIDATION, Summary
 from paleoflow._store.text_files import without_folders, write_csv
 from paleoflow._study.options import OPTIONS
 
@@ -76,7 +76,7 @@ def _section(run: xr.DataTree, folder: Path, is_whole: bool = True) -> dict[str,
     )
     found = {
         "label": f"paleoflow {kind}",
-        "has_fit": kind not in (CHRONOLOGY, DESCRIPTION),
+        "has_fit": kind not in (CHRONOLOGY, DESCRIPTION, FIELD),
         "results": results_of(run),
         "headline": headline,
         "lines": lines,

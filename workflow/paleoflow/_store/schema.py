@@ -11,7 +11,7 @@ FORMAT_VERSION, READABLE = 3, (1, 2, 3)
 STORE = "draws.zarr"
 # The folder of `infer` has no store of its own. It holds a run in each subfolder that its summary.json lists.
 INFERENCE, VALIDATION, RECONSTRUCTION = "inference", "validation", "reconstruction"
-CHRONOLOGY, DESCRIPTION = "chronology", "description"
+CHRONOLOGY, DESCRIPTION, FIELD = "chronology", "description", "field"
 VARIANTS = "variants"  # the subfolder of `infer` that holds each variant's runs
 RAW, CALIBRATED = "cross_validation", "calibrated"  # the groups of a validation's densities, without and with τ
 ORDINARY, NOVEL, BELOW, ABOVE = CASES = "ordinary", "novel", "below range", "above range"  # of a fossil sample

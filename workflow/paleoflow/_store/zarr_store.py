@@ -23,13 +23,14 @@ from paleoflow._store.data import labels
 from paleoflow._store.text_files import plain
 
 _PACKED, _MOST_PACKED_VALUES = "packed", 50_000
-# These stay where they are, with their coordinates and the group `posterior`, for those who open a store by xarray.
+# These stay where they are, with their coordinates, for those who open a store by xarray.
 _MAIN_GROUPS = ("data", "cross_validation", "calibrated", "reconstruction")
+_WHOLE_GROUPS = ("posterior", "field")
 _MAIN_ARRAYS = ("counts", "observed", "draws", "age_draws", "density", "mean", "median", "sd", "lower", "upper")
 
 
 def _is_packed(name: str, group: xr.Dataset, key: str) -> bool:
-    is_main = name == "posterior" or (name in _MAIN_GROUPS and (key in _MAIN_ARRAYS or key in group.coords))
+    is_main = name in _WHOLE_GROUPS or (name in _MAIN_GROUPS and (key in _MAIN_ARRAYS or key in group.coords))
     return not is_main and group[key].size <= _MOST_PACKED_VALUES
 
 

@@ -55,10 +55,16 @@ class Option(NamedTuple):
     is_argument: bool = False  # given by position
     argument_in: Collection[str] = ()  # the commands in which it is so, and required, though it is a flag in others
     is_required: bool = False
+    optional_in: Collection[str] = ()  # the commands that can do without it all the same
     is_flag: bool = True  # or else only a program can give it
     of_a_core: bool = False  # a core of a study file can have its own
     default: Any = None
     form: Form = Form(str, "TEXT")
+
+    def within(self, command: str) -> "Option":
+        if command in self.argument_in:
+            return self._replace(is_argument=True, is_required=True, several_in=())
+        return self._replace(is_required=False) if command in self.optional_in else self
 
 
 def declare(label: str, help: str, default: Any = None, *, limits: Mapping[str, Any] = {}, **more: Any) -> Any:

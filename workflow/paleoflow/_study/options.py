@@ -23,7 +23,7 @@ FITTING = (*INFERRING, "validate", "compare", "sweep")
 WITH_CORES, READING = (*INFERRING, "reconstruct"), (*FITTING, "reconstruct")
 DESCRIBING = (*WITH_CORES, "describe")
 DATING = (*DESCRIBING, "chronology")
-SAMPLING = ("chronology", "describe", "infer", "validate", "compare", "sweep", "reconstruct", "run")
+SAMPLING = ("chronology", "combine", "describe", "infer", "validate", "compare", "sweep", "reconstruct", "run")
 PLACES_TO_RUN = ("workers", "scheduler", "cluster", "client")
 # As `overwrite`, it replaces a run of other data or settings, and keeps one of the same.
 CHANGED: Literal["changed"] = "changed"
@@ -48,7 +48,8 @@ _naming = partial(declare, group="Names of taxa", commands=READING)
 _matching = partial(_naming, commands=(*READING, "get"))
 _selecting = partial(declare, group="Choosing sites", commands=FITTING)
 _of_region = partial(_selecting, commands=(*FITTING, "get"))
-_labelling = partial(declare, group="In figures and exports", commands=(*READING, "report"))
+_labelling = partial(declare, group="In figures and exports", commands=(*READING, "combine", "report"))
+_combining = partial(declare, group="The field", commands=["combine"])
 _drawing = partial(declare, group="The core's figures", commands=(*DESCRIBING, "report"), of_a_core=True)
 _joining = partial(declare, group="Several cores", commands=(*INFERRING, "report"))
 _fitting = partial(declare, group="The method", commands=FITTING)
@@ -75,13 +76,29 @@ class Inputs(Section):
         several_in=INFERRING,
         is_required=False,
     )
+    runs: values.File = _argument(
+        "Runs",
+        "Finished folders of infer or reconstruct. In Python, also the runs themselves.",
+        (),
+        commands=["combine"],
+        several_in=["combine"],
+    )
     variable: values.Texts = _everyday(
-        "Variables", "Column of the climate table to infer.", [], commands=FITTING, word="COLUMN", is_required=True
+        "Variables",
+        "Column of the climate table to infer.",
+        [],
+        commands=(*FITTING, "combine"),
+        word="COLUMN",
+        is_required=True,
+        optional_in=["combine"],
+        help_in={
+            "combine": "The default is all that the runs share. For one under two names, give both, as in mtwa=July."
+        },
     )
     out: values.File = _everyday(
         "Folder",
         "Folder for the results. The same call on it continues a stopped run.",
-        commands=(*READING, "chronology", "describe", "run", "demo", "get", "export"),
+        commands=(*READING, "chronology", "combine", "describe", "run", "demo", "get", "export"),
         word="FOLDER",
         help_in={
             "prepare": "Folder for a study.toml and a matches.csv, to edit and then to run.",
@@ -113,6 +130,8 @@ class OfCore(Section):
         "Span of ages to average and compare, such as 0:2000, 0-25 or 8 to 11 ka.",
         [],
         example=["0:2000", "8000:11700"],
+        commands=(*WITH_CORES, "combine"),
+        help_in={"combine": "Span of ages to map, in years BP or with a unit, such as 5.5:6.5ka."},
         is_everyday=True,
     )
     smooth: bool | None = _of_core(
@@ -304,7 +323,7 @@ class Labels(Section):
         "Sources",
         "The source of your training set or core, for the list of references.",
         [],
-        commands=(*READING, "report", "chronology", "describe"),
+        commands=(*READING, "report", "chronology", "combine", "describe"),
     )
 
 
@@ -365,6 +384,7 @@ class Together(Section):
         "Baseline",
         "The span from which the cores' anomalies are taken, in years BP or with a unit.",
         blank="The span that most cores share",
+        commands=(*INFERRING, "combine", "report"),
     )
     location: values.Places = _joining(
         "Place",
@@ -372,13 +392,25 @@ class Together(Section):
         {},
         blank="latitude, longitude",
         of_a_core=True,
-        commands=(*DATING, "report", "get"),
-        help_in={"get": "Where that core lies, in degrees, unless its table says so."},
+        commands=(*DATING, "combine", "report", "get"),
+        help_in={
+            "combine": "Where a core lies, if its run does not say. Without a name, for all such cores.",
+            "get": "Where that core lies, in degrees, unless its table says so.",
+        },
         is_everyday=True,
     )
     all_pages: bool = _joining(
         "All pages", "Draw each core's own page and figures, though there are over eight cores.", False
     )
+
+
+class Combining(Section):
+    at: values.Points = _combining("Points", "Give the curve of this place.", {}, is_everyday=True)
+    region: values.Boxes = _combining("Regions", "Give the mean curve of this box, in degrees.", {}, is_everyday=True)
+    step: float | None = _combining("Step", "Between the field's ages.", word="YEARS", limits=_ABOVE_0)
+    grid: float | None = _combining("Grid", "The size of its cells.", word="DEGREES", limits={"ge": 0.01, "le": 30})
+    span: values.Span = _combining("Span", "Of its ages, in years BP or with a unit.")
+    drop_core: values.Texts = _combining("Cores to leave out", "Leave out the core of this name.", [], word="NAME")
 
 
 class ClassicalOptions(Section):
@@ -434,7 +466,7 @@ class Fitting(ClassicalOptions):
         "Seed of all random draws (default 0). The same seed gives the same numbers.",
         0,
         limits={"ge": 0},
-        commands=(*READING, "chronology", "describe"),
+        commands=(*READING, "chronology", "combine", "describe"),
         blank="0",
         example=1,
         help_in={"reconstruct": "Seed of all random draws (default: the validation's)."},
@@ -552,7 +584,19 @@ OF_CLIMATE = ("encoding", "delimiter", "decimal", "missing")  # the settings of 
 
 
 class Study(
-    Exceptions, Reading, Modelling, Together, Figures, Labels, Selection, Naming, Describing, Dating, OfCore, Inputs
+    Exceptions,
+    Reading,
+    Modelling,
+    Together,
+    Combining,
+    Figures,
+    Labels,
+    Selection,
+    Naming,
+    Describing,
+    Dating,
+    OfCore,
+    Inputs,
 ):
     """All that a study.toml can say. The help lists the sections from the last to the first."""
 
@@ -635,10 +679,7 @@ OPTIONS = {name: option_of(field) for name, field in Call.model_fields.items()}
 
 def options_of(command: str) -> dict[str, Option]:
     each = ((name, option) for name, option in OPTIONS.items() if command in option.commands)
-    return {
-        name: one._replace(is_argument=True, is_required=True, several_in=()) if command in one.argument_in else one
-        for name, one in each
-    }
+    return {name: one.within(command) for name, one in each}
 
 
 def parse_options(command: str, given: Mapping[str, Any], source: str | PathLike[str] | None = None) -> Call:

@@ -197,6 +197,12 @@ Places = Annotated[
     BeforeValidator(_by_core),
     Form(dict, "CORE=LAT,LON", f"As LAT,LON or CORE=LAT,LON. {_MAPPING}"),
 ]
+Points = Annotated[
+    dict[str, Annotated[list[float], _place]], _with_names, Form(dict, "NAME=LAT,LON", f"As NAME=LAT,LON. {_MAPPING}")
+]
+Boxes = Annotated[
+    dict[str, Annotated[list[float], _box]], _with_names, Form(dict, "NAME=W,S,E,N", f"As NAME=W,S,E,N. {_MAPPING}")
+]
 TaxaByName = Annotated[
     dict[str, list[str]], BeforeValidator(as_groups), Form(dict, "NAME=TAXA", f"As NAME=TAXON;TAXON. {_MAPPING}")
 ]

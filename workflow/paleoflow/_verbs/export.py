@@ -18,7 +18,7 @@ from paleoflow._export.workbook import plain_workbook, workbook
 from paleoflow._notices import ResultWarning, listed, warn
 from paleoflow._store.opening import Run, open_run
 from paleoflow._store.runs import warnings_of
-from paleoflow._store.schema import CHRONOLOGY, DESCRIPTION, INFERENCE, VALIDATION
+from paleoflow._store.schema import CHRONOLOGY, DESCRIPTION, FIELD, INFERENCE, VALIDATION
 from paleoflow._study.options import Call
 from paleoflow._verbs.public import verb
 
@@ -35,7 +35,7 @@ def _runs(tree: xr.DataTree, name: object, suffix: str) -> dict[str, xr.DataTree
             cause += f"{listed(cores)}."
             raise Error.RUN_UNSUITED(cause)
         return cores
-    if kind in (CHRONOLOGY, DESCRIPTION):
+    if kind in (CHRONOLOGY, DESCRIPTION, FIELD):
         if suffix != ".xlsx":
             raise Error.RUN_UNSUITED(f"{name} holds a {kind}. Choose .xlsx, or export a run of infer.")
         return {}

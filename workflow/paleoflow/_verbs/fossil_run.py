@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from paleo_core.history.sharing import between_sites
 from paleo_core.model import Arrays
 from paleoflow._analyses.count_sums import count_sums
 from paleoflow._analyses.given import CoreInputs, CoreRun
@@ -64,6 +65,7 @@ def _conclude(run: CoreRun, space: Workspace) -> None:
         "has_ages": "age" in core.positions,
         "variables": {name: {"bounds": np.array(limits)[:, a]} for a, name in enumerate(trained.variables)},
         "count_sums": count_sums(core.notes, np.hstack([core.counts, core.unmatched_counts])),
+        "between_sites": between_sites(trained.fit.sites.counts),
         "percentage_sums": core.percentage_sums,
         VALIDATION: {key: value for key, value in trained.summary.items() if key not in ("notices", "sources")},
         "sources": trained.summary["sources"] | sources,

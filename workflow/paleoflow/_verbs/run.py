@@ -37,6 +37,7 @@ def run(options: Call) -> xr.DataTree:
     is_its_own = out == Path(study.out).resolve() or record_of(out).study == file
     given |= {"overwrite": options.overwrite or (is_its_own and CHANGED), "out": options.out or study.out}
     tables = [given.pop(key, None) for key in ("taxa", "climate") if command == "infer"] + given.pop("cores", [])
+    tables += given.pop("runs", [])
     tree = getattr(paleoflow, command)(*tables, **given)
     if not is_its_own:
         with locked(out) as folder:

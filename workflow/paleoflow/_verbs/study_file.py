@@ -26,7 +26,7 @@ from paleoflow._verbs.copies import copy_of, keep_copies
 from paleoflow._verbs.cores import CoreEntry, entries
 from paleoflow._verbs.help import help_of
 
-RECORDED = ("chronology", "describe", "infer", "validate", "reconstruct", "compare", "sweep")
+RECORDED = ("chronology", "combine", "describe", "infer", "validate", "reconstruct", "compare", "sweep")
 FILES = [name for name, option in OPTIONS.items() if option.form.kind is PathLike]
 _NOT_KEPT = ("overwrite", "client", "progress", "events")
 _HEAD = """A paleoflow study. To do what it says:  paleoflow run {name}

@@ -27,6 +27,13 @@ print.paleoflow_description <- function(x, ...) {
   invisible(x)
 }
 
+print.paleoflow_field <- function(x, ...) {
+  say(c(warning_lines(x), x$lines, x$verdicts$text))
+  invisible(x)
+}
+
+as.data.frame.paleoflow_field <- function(x, ...) x$composite
+
 as.data.frame.paleoflow_description <- function(x, ...) x$samples
 
 as.data.frame.paleoflow_chronology <- function(x, ...) x$ages

@@ -75,6 +75,16 @@ plot.paleoflow_description <- function(x, ...) {
   invisible(x)
 }
 
+plot.paleoflow_field <- function(x, variable = NULL, col = "#0072b2", ...) {
+  variable <- one_of(names(x$labels), variable, "variable")
+  curve <- x$composite[x$composite$variable == variable, ]
+  words <- list(xlab = "Age (yr BP)", ylab = paste("Anomaly of", x$labels[[variable]]), las = 1)
+  frame(curve$age, c(curve$lower, curve$upper), words, ...)
+  graphics::polygon(c(curve$age, rev(curve$age)), c(curve$lower, rev(curve$upper)), col = "grey85", border = NA)
+  graphics::lines(curve$age, curve$mean, lwd = 1.5, col = col)
+  invisible(x)
+}
+
 plot.paleoflow_chronology <- function(x, col = "#0072b2", ...) {
   ages <- x$ages
   if (length(unique(ages$core)) > 1) fail("run-unsuited", "This holds several cores. See report() for their figures.")

@@ -40,7 +40,7 @@ read_histories <- function(histories, folder) {
 }
 
 # A later run may replace a folder's results, and must not be taken for the one that an object describes.
-stamp_of <- function(folder) unname(tools::md5sum(dir(folder, "^(sites|reconstruction|samples|ages)[.]csv$", full.names = TRUE)))
+stamp_of <- function(folder) unname(tools::md5sum(dir(folder, "^(sites|reconstruction|samples|ages|core_curves)[.]csv$", full.names = TRUE)))
 
 folder_of <- function(x) {
   if (is_path(x)) {
@@ -48,7 +48,7 @@ folder_of <- function(x) {
   }
   if (inherits(x, "paleoflow_inference")) {
     lapply(c(list(x$validation), x$cores), folder_of)
-  } else if (!inherits(x, paste0("paleoflow_", c("fit", "core", "chronology", "description")))) {
+  } else if (!inherits(x, paste0("paleoflow_", c("fit", "core", "chronology", "description", "field")))) {
     fail("bad-setting", "Give the result of infer(), validate(), describe() or the like, or its folder.")
   } else if (!identical(stamp_of(x$folder), x$stamp)) {
     fail(
@@ -67,7 +67,7 @@ as_run <- function(answer, scratch, files, folder) {
     lapply(answer$tables, as_table),
     lapply(answer[intersect(c("summary", "labels", "timeline"), names(answer))], simplified)
   )
-  if (answer$kind %in% c("validation", "reconstruction", "chronology", "description")) {
+  if (answer$kind %in% c("validation", "reconstruction", "chronology", "description", "field")) {
     run$verdicts <- from_records(answer$verdicts, c("name", "grade", "text", "next_step"))
     run$stamp <- stamp_of(folder)
   }
@@ -78,7 +78,7 @@ as_run <- function(answer, scratch, files, folder) {
     run$cores <- lapply(Map(within, answer$cores, names(answer$cores)), `[[<-`, "fit", run$validation)
   }
   kinds <- c(validation = "fit", reconstruction = "core", inference = "inference", study = "study")
-  kinds <- c(kinds, chronology = "chronology", description = "description")
+  kinds <- c(kinds, chronology = "chronology", description = "description", field = "field")
   if (!answer$kind %in% names(kinds)) {
     fail("run-unsuited", folder, " holds a ", answer$kind, ". Read its table there, or open one of the runs within.")
   }

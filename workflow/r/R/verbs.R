@@ -69,6 +69,14 @@ describe <- function(core, ..., out = NULL, progress = interactive()) {
   call_with_tables("describe", function(keep) list(keep(core, "core")), list(...), out, progress)
 }
 
+combine <- function(..., out = NULL, progress = interactive()) {
+  given <- list(...)
+  is_run <- if (is.null(names(given))) rep(TRUE, length(given)) else names(given) == ""
+  if (!any(is_run)) fail("bad-setting", "Give results of infer() or reconstruct(), or their folders, without names.")
+  folders <- lapply(given[is_run], function(one) if (is.object(one)) folder_of(one) else lapply(one, folder_of))
+  call_with_tables("combine", function(keep) as.list(unlist(folders)), given[!is_run], out, progress)
+}
+
 run_study <- function(study, ..., progress = interactive()) {
   path <- if (is_path(study)) absolute(study) else study$folder
   call_program("run", list(path), as_options(list(...)), progress = progress)

@@ -1,31 +1,37 @@
-"""The mean anomaly of a run's cores."""
+"""The regional curve of a field, or of the cores of `infer`."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.collections import LineCollection
 
 from paleoflow._analyses.analysis import Analysis, Plot, ResultTable
 from paleoflow._analyses.core.change import stretch_in_words
-from paleoflow._analyses.together.joining import Joined, cores_of, first_core, join_cores, joined
+from paleoflow._analyses.field.regional import COMPOSITE
+from paleoflow._analyses.together.joining import composite_of, cores_of, join_cores, joined
 from paleoflow._analyses.words import with_interval
 from paleoflow._codes import Error
 from paleoflow._drawing.style import GREY, Drawn, Where, band, literal
 from paleoflow._drawing.timeline import CurvePanels, Timeline, curve_colour
 from paleoflow._inputs.periods import span_in_years_bp
-from paleoflow._notices import counted, warn
+from paleoflow._notices import Notice, counted, warn
 from paleoflow._store.opening import Run, open_kind
 from paleoflow._store.presentation import anomaly_label, figure_choices, name_and_unit
-from paleoflow._store.schema import INFERENCE
+from paleoflow._store.schema import FIELD, INFERENCE
 from paleoflow._study.docstrings import documented
 from paleoflow._study.values import as_texts
 
 
-def _needed(found: Joined) -> xr.Dataset:
-    if found.composite is None:
-        raise Error.RUN_UNSUITED(" ".join(note.text for note in found.notes), remedies=[{"baseline": None}])
-    return found.composite
+def _needed(curve: xr.Dataset | None, notes: Sequence[Notice]) -> xr.Dataset:
+    if curve is None:
+        raise Error.RUN_UNSUITED(" ".join(note.text for note in notes), remedies=[{"baseline": None}])
+    return curve
+
+
+def _notes(run: xr.DataTree) -> list[Notice]:
+    return joined(run).notes if run.attrs["kind"] == INFERENCE else []
 
 
 @documented(
@@ -36,7 +42,7 @@ def _needed(found: Joined) -> xr.Dataset:
     "the span that most cores share.",
 )
 def composite(run: Run, baseline: str | Sequence[float] | None = None) -> xr.Dataset:
-    """The mean anomaly of a run's cores. Its interval allows for the errors that their one training set gives them all.
+    """The regional curve of a run's cores, as from `combine`. Its interval allows for the errors that they share.
 
     Examples
     --------
@@ -46,28 +52,37 @@ def composite(run: Run, baseline: str | Sequence[float] | None = None) -> xr.Dat
     """
     run = open_kind(run, INFERENCE)
     found = joined(run) if baseline is None else join_cores(run, span_in_years_bp(as_texts([baseline])[0], "baseline"))
-    curve = _needed(found)
+    curve = _needed(found.composite, found.notes)
     warn(found.notes)
     return curve
 
 
 def _table(run: xr.DataTree) -> pd.DataFrame:
-    if (curve := joined(run).composite) is None:
+    if (curve := composite_of(run)[0]) is None:
         return pd.DataFrame()
     return curve.to_dataframe(["age", "variable"]).dropna().reset_index()
 
 
+def _anomalies(run: xr.DataTree) -> pd.DataFrame:
+    """Each core's. In a field it lies at the level that fits the field best."""
+    if run.attrs["kind"] == INFERENCE:
+        return joined(run).anomalies
+    cores = run["cores"].to_dataset()
+    return (cores["own"] - cores["level"]).to_dataframe("anomaly").dropna(subset="anomaly").reset_index()
+
+
 def _draw(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) -> Drawn:
-    """Each core's anomaly from the baseline, and their mean with its 95% interval."""
-    first, anomalies = first_core(run), joined(run).anomalies
-    curve, ages, *_ = line = Timeline.of(_needed(joined(run)), figure_choices(first))
+    """Each core's anomaly from the baseline, and the regional curve with its 95% interval."""
+    (found, first), anomalies = composite_of(run), _anomalies(run)
+    curve, ages, *_ = line = Timeline.of(_needed(found, _notes(run)), figure_choices(first))
     panels = CurvePanels(first, line, variable, ax, 2.6, figure_choices(first).get("size"))
     for panel, name, one in panels:
-        for _, own in anomalies[anomalies["variable"] == name].sort_values("age").groupby("core"):
-            panel.plot(own["age"], own["anomaly"], color=GREY, alpha=0.4, linewidth=0.5, label="One core")
+        each = anomalies[anomalies["variable"] == name].sort_values("age").groupby("core")
+        lines, alpha = [own[["age", "anomaly"]].to_numpy() for _, own in each], min(0.4, 2 / np.sqrt(len(each)))
+        panel.add_collection(LineCollection(lines, colors=GREY, alpha=alpha, linewidths=0.5, label="One core"))
         colour, baseline = curve_colour(first, name), np.clip(curve.attrs["baseline"], ages.min(), ages.max())
         band(panel, ages, (one["lower"], one["upper"]), colour, 0.25, "95% interval", zorder=2)
-        panel.plot(ages, one["mean"], color=colour, linewidth=1.6, label="Mean of the cores")
+        panel.plot(ages, one["mean"], color=colour, linewidth=1.6, label="Regional curve")
         panel.plot(baseline, [0, 0], color="black", linewidth=1, linestyle="--", label="Baseline")
         panel.set_ylabel(literal(anomaly_label(first, name), 40))
     return panels.finish()
@@ -75,13 +90,13 @@ def _draw(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) ->
 
 def _lines(run: xr.DataTree) -> list[str]:
     """Ages that under half of the cores reach are passed over."""
-    curve, notes, heads = joined(run).composite, [note.text for note in joined(run).notes], []
+    (curve, first), notes, heads = composite_of(run), [note.text for note in _notes(run)], []
     if curve is None:
         return [f"{counted(len(cores_of(run)), 'core was', 'cores were')} reconstructed.", *notes]
     reach, cores = curve["cores"].values[:, 0], len(curve.attrs["cores"])
     line = Timeline.of(curve.isel(age=reach >= reach.max() / 2), {})
     for variable in curve["variable"].values:
-        (name, unit), one = name_and_unit(first_core(run), variable), line.data.sel(variable=variable)
+        (name, unit), one = name_and_unit(first, variable), line.data.sel(variable=variable)
         at = int(np.nanargmax(np.abs(one["mean"].values)))
         mean, lower, upper, there = (one[key].values[at] for key in ("mean", "lower", "upper", "cores"))
         which = f"Over {counted(cores, 'core')}" if there == cores else f"Over {there:.0f} of {cores} cores"
@@ -89,20 +104,23 @@ def _lines(run: xr.DataTree) -> list[str]:
         when = stretch_in_words(line, slice(at, at + 1))
         heads.append(f"{which}, {name} was furthest from the baseline at {when}, by {size}.")
     span = "{:.6g} to {:.6g} {}".format(*curve.attrs["baseline"], curve["age"].attrs.get("units", "")).rstrip()
-    return [" ".join(heads), f"The baseline is each core's own mean from {span}. `baseline` chooses another.", *notes]
+    return [" ".join(heads), f"The baseline is the mean from {span}. `baseline` chooses another.", *notes]
 
 
 _CAPTION = (
-    "Each core's anomaly from the baseline, and their mean. The interval allows for the errors that the one training "
-    "set gives all cores. It is for the mean of these cores, and not for a wider region."
+    "Each core's anomaly from the baseline, and the regional curve. That is the field's mean over the cores' places, "
+    "where a crowd counts as one. Its interval allows for the errors that the cores share."
 )
 ANALYSIS = Analysis(
-    "composite",
+    COMPOSITE,
     INFERENCE,
-    tables=[
-        ResultTable("composite", "The cores' mean anomaly.", _table),
-        ResultTable("anomalies", "Each sample's anomaly.", lambda run: joined(run).anomalies),
-    ],
-    plots=[Plot("composite", _draw, "The composite", _CAPTION, suits=lambda run: joined(run).composite is not None)],
+    FIELD,
+    tables=[ResultTable(COMPOSITE, "The regional curve.", _table)],
+    plots=[Plot(COMPOSITE, _draw, "The regional curve", _CAPTION, suits=lambda run: composite_of(run)[0] is not None)],
     lines=_lines,
+)
+OF_SAMPLES = Analysis(
+    "anomalies",
+    INFERENCE,
+    tables=[ResultTable("anomalies", "Each sample's anomaly.", lambda run: joined(run).anomalies)],
 )

@@ -7,20 +7,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from paleo_core.history import composite as averaging
-from paleo_core.history.averages import age_axis, quantiles
+from paleo_core.field.layout import axis_of, usual_step
+from paleo_core.history.averages import period_mean, quantiles
 from paleo_core.inference.density import LEVEL
-from paleo_core.model import Array, stream
-from paleo_core.units import Units
+from paleo_core.model import Array
 from paleoflow._analyses.core.today import ANOMALIES
-from paleoflow._analyses.trained import sharing_of
+from paleoflow._analyses.field.members import Member, common_ages
+from paleoflow._analyses.field.regional import COMPOSITE, as_composite, regional_curve
 from paleoflow._codes import Note
 from paleoflow._notices import Notice, listed
-from paleoflow._store.data import downwards, labels
 from paleoflow._store.presentation import presentation_of
 from paleoflow._store.runs import summary_of
-from paleoflow._store.schema import VALIDATION
-from paleoflow._tables.ages import BP, IN_YEARS_BP, RADIOCARBON, in_years_bp
+from paleoflow._store.schema import INFERENCE, RECONSTRUCTION, VALIDATION
 
 
 def cores_of(run: xr.DataTree) -> dict[str, xr.DataTree]:
@@ -30,33 +28,6 @@ def cores_of(run: xr.DataTree) -> dict[str, xr.DataTree]:
 def first_core(run: xr.DataTree) -> xr.DataTree:
     """Its labels and choices stand for all."""
     return run.children[summary_of(run)["cores"][0]]
-
-
-def common_ages(cores: dict[str, xr.DataTree]) -> tuple[dict[str, Array], str | None]:
-    """The ages (sample, model) of the cores that have them, and their unit.
-
-    If no core states its unit, those that head their ages alike are taken to share one. Radiocarbon years are no ages.
-    """
-    dated = {
-        name: core["reconstruction"]
-        for name, core in cores.items()
-        if downwards(core["data"].to_dataset(), "age") is not None
-        and not core["data"]["age"].attrs.get("units", "").startswith(RADIOCARBON)
-    }
-    known = {name: unit for name, one in dated.items() if (unit := one["age"].attrs.get("units")) in IN_YEARS_BP}
-    ages = {name: one.get("age_draws", one["age"]).values.reshape(len(one["age"]), -1) for name, one in dated.items()}
-    if known:
-        return {name: in_years_bp(ages[name], unit) for name, unit in known.items()}, BP
-    headings = [one["age"].attrs["long_name"] for one in dated.values()]
-    return {name: ages[name] for name, heading in zip(dated, headings, strict=True) if heading == headings[0]}, None
-
-
-def _records(core: xr.DataTree, ages: Array) -> list[averaging.Record]:
-    """For each variable."""
-    result, counts = core["reconstruction"], core["data"]["counts"].values
-    draws = result["draws"].values
-    counting, beyond = np.nan_to_num(result["counting_share"].values), result["probability_beyond"].values
-    return [averaging.Record(draws[..., a], ages, counts, counting[:, a], beyond[:, a]) for a in range(draws.shape[2])]
 
 
 def _described(draws: Array) -> dict[str, Array]:
@@ -73,7 +44,7 @@ class Joined(NamedTuple):
     notes: list[Notice]
 
 
-def _period_rows(name: str, core: xr.DataTree, records: list[averaging.Record] | None, baseline: Array) -> pd.DataFrame:
+def _period_rows(name: str, core: xr.DataTree, levels: Array | None) -> pd.DataFrame:
     if "periods" not in core:
         return pd.DataFrame()
     means = (group := core["periods"].to_dataset()).isel(quantity=group["minus"].values == "")
@@ -81,55 +52,73 @@ def _period_rows(name: str, core: xr.DataTree, records: list[averaging.Record] |
     latitude, longitude = presentation_of(core).get("location", [np.nan] * 2)
     table = table.assign(core=name, latitude=latitude, longitude=longitude)
     table = table[["core", "latitude", "longitude", "period", "variable", "mean", "lower", "upper"]]
-    if records is None:
+    if levels is None:
         return table
-    bases = np.array([(one.draws - one.anomalies(baseline))[0] for one in records])
-    found = _described(means["draws"].values.swapaxes(1, 2) - bases)
+    found = _described((means["draws"].values - levels).swapaxes(1, 2))
     return table.assign(**{name: values.ravel() for name, values in zip(ANOMALIES, found.values(), strict=True)})
 
 
-def _composite(
-    run: xr.DataTree, records: dict[str, list[averaging.Record]], baseline: Array, unit: str | None
-) -> xr.Dataset:
-    variables, firsts = run[VALIDATION]["data"]["variable"].values, [each[0] for each in records.values()]
-    ends = np.quantile(np.concatenate([np.median(one.ages, axis=1) for one in firsts]), [0, 1])
-    axis = age_axis(np.linspace(ends[0], ends[1], max(len(one.draws) for one in firsts))[:, None])
-    axis, rng = axis if len(axis) else ends[:1], stream(run[VALIDATION].attrs["seed"], "composite")
-    sharing = sharing_of(run[VALIDATION], Units(np.zeros(len(variables)), np.ones(len(variables))))
-    found = [
-        averaging.composite([each[a] for each in records.values()], axis, baseline, one, rng)
-        for a, one in enumerate(sharing)
-    ]
-    cubes = {key: (("age", "variable"), np.transpose([one[key] for one in found])) for key in found[0]}
-    ages = "age", axis, {"long_name": "Age"} | ({"units": unit} if unit else {})
-    attributes = {"baseline": baseline.tolist(), "cores": list(records)}
-    return xr.Dataset(cubes, {"age": ages, "variable": labels(variables)}, attributes)
+def _inside(ages: Array, span: Array) -> Array:
+    slack = 1e-9 * np.abs(span).max()
+    return (ages >= span[0] - slack) & (ages <= span[1] + slack)
+
+
+def _levels(member: Member, span: Array) -> Array | None:
+    """Each history's mean (member, variable) over the span. None unless most age models put a sample there."""
+    draws, inside = member.run[RECONSTRUCTION]["draws"].values, _inside(member.ages, span)
+    return period_mean(draws, np.broadcast_to(inside, draws.shape[:2])) if inside.any(axis=0).mean() >= 0.5 else None
+
+
+def common_span(ages: list[Array]) -> Array:
+    """The first stretch of time that the most cores reach."""
+    ends = np.array([np.quantile(one, [0, 1]) for one in ages])
+    reached = (ends[:, 0] <= ends[:, :1]) & (ends[:, :1] <= ends[:, 1])
+    best = reached.sum(axis=1).argmax()
+    return np.array([ends[best, 0], ends[reached[best], 1].min()])
+
+
+def _composite(run: xr.DataTree, members: dict[str, Member], baseline: Array, unit: str | None) -> xr.Dataset | None:
+    """None if no core shows a change."""
+    ages = [one.usual_ages for one in members.values()]
+    if not any(np.ptp(one) for one in ages):
+        return None
+    axis = axis_of(span := np.quantile(np.concatenate(ages), [0, 1]), usual_step(ages, span))
+    if not (taking := {name: one for name, one in members.items() if one.lies_on(axis)}):
+        return None
+    seed, variables = run[VALIDATION].attrs["seed"], run[VALIDATION]["data"]["variable"].values
+    each = {name: regional_curve(list(taking.values()), name, axis, baseline, seed) for name in variables}
+    return as_composite(each, axis, unit, baseline, list(taking))
 
 
 def join_cores(run: xr.DataTree, baseline: Sequence[float] | None) -> Joined:
     """Without a `baseline`, it is the span that most cores share."""
     ages, unit = common_ages(cores := cores_of(run))
-    records = {name: _records(cores[name], own) for name, own in ages.items()}
-    firsts = [each[0] for each in records.values()]
-    span = np.array(baseline or (averaging.common_span(firsts) if firsts else [0, 0]), float)
-    taking = {name: each for name, each in records.items() if each[0].inside(span).any(axis=0).mean() >= 0.5}
+    members = {
+        name: Member(cores[name], own, presentation_of(cores[name]).get("location")) for name, own in ages.items()
+    }
+    span = np.array(baseline or (common_span([one.usual_ages for one in members.values()]) if ages else [0, 0]), float)
+    levels = {name: found for name, one in members.items() if (found := _levels(one, span)) is not None}
+    composite = _composite(run, members, span, unit) if levels else None
+    taking = composite.attrs["cores"] if composite else []
     reasons = {
-        "no calendar ages in a unit that the others share": [name for name in cores if name not in records],
-        f"no sample in the baseline, {span[0]:g} to {span[1]:g}": [name for name in records if name not in taking],
+        "the composite, with no calendar ages in a unit that the others share": set(cores) - set(members),
+        "the composite, with too short a span": set(members) - set(taking) if levels else set(),
+        f"anomalies.csv, with no sample in the baseline, {span[0]:g} to {span[1]:g}": set(members) - set(levels),
     }
     notes = [
-        Note.NOT_IN_COMPOSITE(f"Left out of the composite, with {why}: {listed(names)}.")
-        for why, names in reasons.items()
-        if names
+        Note.NOT_IN_COMPOSITE(f"Left out of {why}: {listed(sorted(names))}.") for why, names in reasons.items() if names
     ]
-    variables, rows = run[VALIDATION]["data"]["variable"].values, []
-    for name, each in taking.items():
-        for variable, one in zip(variables, each, strict=True):
-            where = {"core": name, "sample": cores[name]["data"]["sample"].values, "age": np.median(one.ages, axis=1)}
-            rows.append(pd.DataFrame(where | {"variable": variable} | _described(one.anomalies(span))))
-    periods = [_period_rows(name, core, taking.get(name), span) for name, core in cores.items()]
+    rows = []
+    for name, level in levels.items():
+        result = cores[name][RECONSTRUCTION]
+        where = {"core": name, "sample": result["sample"].values, "age": members[name].usual_ages}
+        for variable, draws in zip(
+            result["variable"].values, np.moveaxis(result["draws"].values - level, -1, 0), strict=True
+        ):
+            rows.append(pd.DataFrame(where | {"variable": variable} | _described(draws)))
+    periods = [_period_rows(name, core, levels.get(name)) for name, core in cores.items()]
     anomalies, means = (pd.concat(parts or [pd.DataFrame()], ignore_index=True) for parts in (rows, periods))
-    return Joined(_composite(run, taking, span, unit) if taking else None, anomalies, means, notes)
+    return Joined(composite, anomalies, means, notes)
 
 
 def joined(run: xr.DataTree) -> Joined:
@@ -139,3 +128,11 @@ def joined(run: xr.DataTree) -> Joined:
         found = join_cores(run, presentation_of(first_core(run)).get("baseline"))
         run.encoding.update(joined=found, joined_under=choices)
     return run.encoding["joined"]
+
+
+def composite_of(run: xr.DataTree) -> tuple[xr.Dataset | None, xr.DataTree]:
+    """Of a field or of a run of `infer`, with the run that holds its labels."""
+    if run.attrs["kind"] == INFERENCE:
+        return joined(run).composite, first_core(run)
+    about = {"baseline": summary_of(run)["baseline"], "cores": list(run["cores"]["core"].values)}
+    return run[COMPOSITE].to_dataset().assign_attrs(about), run

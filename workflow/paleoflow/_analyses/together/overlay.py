@@ -9,7 +9,8 @@ import xarray as xr
 
 from paleo_core.model import Array
 from paleoflow._analyses.analysis import Analysis, plot
-from paleoflow._analyses.together.joining import common_ages, cores_of, first_core
+from paleoflow._analyses.field.members import common_ages
+from paleoflow._analyses.together.joining import cores_of, first_core
 from paleoflow._drawing.style import COLOURS, GREY, Canvas, Drawn, Where, band, literal, one_line
 from paleoflow._store.data import downwards
 from paleoflow._store.presentation import chosen_for, figure_choices, label_of

@@ -10,12 +10,11 @@ from flask import Blueprint, abort, request, send_file
 
 from paleoflow._analyses.showing import lines_of, plots_of, results_of, tables_of
 from paleoflow._app.folder import folder_name
-from paleoflow._app.pages.results import figure_file
+from paleoflow._app.pages.results import figure_file, table_file
 from paleoflow._app.reading import Outcome
 from paleoflow._app.view import View
 from paleoflow._export.workbook import plain_workbook
 from paleoflow._store.runs import notices_of
-from paleoflow._store.text_files import for_excel
 from paleoflow._study.options import Study, options_of
 from paleoflow._verbs.cores import CoreEntry
 from paleoflow._verbs.describe import describe
@@ -55,6 +54,4 @@ def file(key: str, name: str, kind: str) -> Any:
         return send_file(io.BytesIO(plain_workbook(run).data), "application/octet-stream", True, f"{saved}.xlsx")
     if kind != "csv":
         return figure_file(run, plots_of(run).get(name) or abort(404), kind, saved)
-    if (rows := {table.name: rows for table, rows in tables_of(run).items()}.get(name)) is None:
-        abort(404)
-    return send_file(io.BytesIO(for_excel(rows)), "text/csv", True, f"{saved}.csv")
+    return table_file(run, name, saved)

@@ -59,7 +59,7 @@ def _core(view: View) -> tuple[str, xr.DataTree] | None:
     return str(name), results.core(str(name), view.read.value)
 
 
-def _saved_as(view: View, name: str) -> str:
+def saved_as(view: View, name: str) -> str:
     return folder_name(name, "core") + " (out of date)" * bool(view.outdated)
 
 
@@ -156,6 +156,12 @@ def figure_file(tree: xr.DataTree, plot: Plot, kind: str, name: str) -> Any:
     return send_file(io.BytesIO(data), _KINDS[kind], "save" in request.args, f"{name}.{kind}")
 
 
+def table_file(tree: xr.DataTree, name: str, saved: str) -> Any:
+    if (rows := {table.name: rows for table, rows in tables_of(tree).items()}.get(name)) is None:
+        abort(404)
+    return send_file(io.BytesIO(for_excel(rows)), "text/csv", True, f"{saved}.csv")
+
+
 @pages.get("/figure/<name>.<kind>")
 def figure(key: str, name: str, kind: str) -> Any:
     view = View(key)
@@ -169,7 +175,7 @@ def figure(key: str, name: str, kind: str) -> Any:
         plot = plots_of(tree).get(name)
     if kind not in _KINDS or plot is None:
         abort(404)
-    return figure_file(tree, plot, kind, f"{_saved_as(view, core)} {name}")
+    return figure_file(tree, plot, kind, f"{saved_as(view, core)} {name}")
 
 
 def _still_in(view: View, results: Results) -> list[str]:
@@ -196,15 +202,13 @@ def exported(key: str, kind: str) -> Any:
         raise Error.RUN_UNSUITED(f"'{core}' is no longer in the study. Update the results first.", remedies=[])
     if kind == "csv":
         name = request.args.get("table", "reconstruction")
-        if (rows := {table.name: rows for table, rows in tables_of(tree).items()}.get(name)) is None:
-            abort(404)
-        return send_file(io.BytesIO(for_excel(rows)), "text/csv", True, f"{_saved_as(view, core)} {name}.csv")
+        return table_file(tree, name, f"{saved_as(view, core)} {name}")
     if kind not in EXPORTS:
         abort(404)
     if kind == "xlsx":
         core, tree = view.folder.path.name, results.whole(view.read.value, kept)
     with TemporaryDirectory() as scratch:
-        export(tree, path := Path(scratch, f"{_saved_as(view, core)}.{kind}"))
+        export(tree, path := Path(scratch, f"{saved_as(view, core)}.{kind}"))
         return send_file(io.BytesIO(path.read_bytes()), "application/octet-stream", True, path.name)
 
 
@@ -212,8 +216,6 @@ def exported(key: str, kind: str) -> Any:
 def report(key: str) -> Any:
     """A study may come from anyone, so its page gets no part of the app's rights."""
     results = (view := View(key)).results.value or abort(404)
-    response = send_file(
-        results.path / "report.html", None, "save" in request.args, f"{_saved_as(view, 'report')}.html"
-    )
+    response = send_file(results.path / "report.html", None, "save" in request.args, f"{saved_as(view, 'report')}.html")
     response.headers["Content-Security-Policy"] = "sandbox"
     return response

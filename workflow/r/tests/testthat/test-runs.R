@@ -100,3 +100,14 @@ test_that("a core is described by itself, and held against a record", {
   expect_output(print(described), "10 samples.*principal components")
   expect_silent(drawn(described))
 })
+
+test_that("runs are combined", {
+  skip_without_program()
+  other <- cbind(core[1], count(history))
+  runs <- lapply(list(core, other), function(one) quietly(infer(taxa, climate["July"], one, model = "wa")))
+  field <- quietly(combine(runs, location = c(60, 10), at = list(Lake = c(60, 10))))
+  expect_equal(field$points$anomaly, as.data.frame(field)$mean, tolerance = 1e-4)
+  expect_lt(stats::cor(field$points$age, field$points$anomaly), -0.9)
+  expect_output(print(field), "Over 2 cores")
+  expect_silent(drawn(field))
+})

@@ -1,0 +1,1 @@
+"""A climate in space and time, from many cores."""

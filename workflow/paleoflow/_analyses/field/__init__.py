@@ -1,0 +1,1 @@
+"""Climate in space and time, from the cores of any finished runs."""
