@@ -49,6 +49,7 @@ nav:
       - docs/dates.md
       - docs/time.md
       - Describing a core: docs/describe.md
+      - docs/combine.md
       - docs/unlike.md
       - docs/figures.md
       - docs/export.md
@@ -74,6 +75,7 @@ nav:
       - results/through_time.md
       - results/dates.md
       - results/describe.md
+      - results/field.md
       - results/many_cores.md
       - results/checks.md
       - results/paper.md

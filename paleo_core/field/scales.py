@@ -15,6 +15,7 @@ from paleo_core.field.binning import Binned
 from paleo_core.folds import EARTH_RADIUS, on_sphere
 from paleo_core.model import Array, spread
 
+_SMOOTHNESS = 1.5  # between a random walk and a smooth curve. Real pollen cores prefer it to 1.
 _PACE_PRIOR = 4  # in cores: the weight of an even pace
 _GROUP_VALUES, _MOST_IN_GROUP, _MOST_GROUPS = 300, 10, 80
 _USES = 6  # groups that a core is in, on average, unless that needs more than the most
@@ -31,10 +32,11 @@ class Scales(NamedTuple):
     scatter: float  # as a share of the variance that the samples state
     drift: float  # as a share of their lasting variance
     drift_memory: float
+    wobble: float  # as a share of their lasting variance: an error that fades in a step, however many samples there are
 
 
 # Each is a log-normal's median and sd. Those of `sd` and the memories are multiples of the cores' own sd and span.
-_PRIORS = Scales(1, 1, 1500, 200, 0.3, 0.2, 0.3, 0.1, 0.25), Scales(1, 1.5, 0.7, 0.7, 1, 1, 1, 1, 1)
+_PRIORS = Scales(1, 1, 1500, 200, 0.3, 0.2, 0.3, 0.1, 0.25, 0.03), Scales(1, 1.5, 0.7, 0.7, 1, 1, 1, 1, 1, 1)
 
 
 class Network(NamedTuple):
@@ -66,7 +68,7 @@ def _clock(values: Array) -> Array:
 
 
 def in_time(clock: Array, memory: float) -> Array:
-    return np.exp(-np.abs(clock[:, None] - clock) / memory)
+    return np.exp(-((np.abs(clock[:, None] - clock) / memory) ** _SMOOTHNESS))
 
 
 def in_space(scales: Scales, kilometres: Array) -> Array:
@@ -98,8 +100,11 @@ class Values:
 
     def errors(self, scales: Scales) -> Array:
         """The covariance of all that is the cores' own, but for their levels."""
-        drift = scales.drift * self.lasting * in_time(self.clock, scales.drift_memory)[self.ages][:, self.ages]
-        return drift + np.diag(scales.scatter * self.variances) + self.dating
+        steps = np.arange(len(self.clock))
+        own = scales.drift * in_time(self.clock, scales.drift_memory) + scales.wobble * np.exp(
+            -np.abs(steps[:, None] - steps)
+        )
+        return self.lasting * own[self.ages][:, self.ages] + np.diag(scales.scatter * self.variances) + self.dating
 
 
 class _Group(Values):
@@ -136,7 +141,9 @@ def learn(network: Network) -> Scales:
     """The most probable scales, by the likelihoods of small groups. So the cost does not grow with the cores."""
     variance = np.nanvar(network.cores.values, axis=1).mean() + 1e-3 * network.cores.lasting.mean()
     span = len(network.clock)
-    middle = np.log(_PRIORS[0]) + np.log(Scales(*np.ones(9))._replace(sd=variance**0.5, memory=span, drift_memory=span))
+    middle = np.log(_PRIORS[0]) + np.log(
+        Scales(*np.ones(len(Scales._fields)))._replace(sd=variance**0.5, memory=span, drift_memory=span)
+    )
     groups = [_Group(network, cores, variance) for cores in _groups(network)]
     weight = min(len(network.points) / sum(len(one.sets) for one in groups), 1)  # a core may be in several
 

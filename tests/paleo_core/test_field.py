@@ -12,7 +12,7 @@ from paleo_core.field.scales import Network, Scales, in_kilometres, learn
 from paleo_core.field.solving import Solver
 from paleo_core.history.sharing import Errors, Sharing, shared_scores
 
-TRUE = Scales(2.0, 12.0, 1200.0, 200.0, 0.3, 0.2, 0.3, 0.2, 4.0)
+TRUE = Scales(2.0, 12.0, 1200.0, 200.0, 0.3, 0.2, 0.3, 0.2, 4.0, 0.05)
 AGES = 10
 BASELINE = np.eye(AGES)[0]
 
@@ -22,7 +22,7 @@ def field_covariance(first, second, clock):
     near = [
         (1 + np.sqrt(3) * (one := cdist(first, second) / reach)) * np.exp(-np.sqrt(3) * one) for reach in (1200, 200)
     ]
-    return np.kron(4 * (near[0] + 0.3 * near[1]) / 1.3, np.exp(-np.abs(clock[:, None] - clock) / 12))
+    return np.kron(4 * (near[0] + 0.3 * near[1]) / 1.3, np.exp(-((np.abs(clock[:, None] - clock) / 12) ** 1.5)))
 
 
 class Dense:
@@ -36,9 +36,9 @@ class Dense:
         operator = np.tile(0.7 * np.eye(AGES) + 0.3 * np.eye(AGES)[np.r_[1:AGES, AGES - 1]], (count, 1, 1))
         variances, lasting = rng.uniform(0.2, 1, (count, AGES)), rng.uniform(0.5, 2, count)
         dating = np.array([np.outer(one, one) for one in rng.normal(0, 0.2, (count, AGES))])
-        drift = np.exp(-np.abs(clock[:, None] - clock) / 4)
+        drift = 0.2 * np.exp(-(((lags := np.abs(clock[:, None] - clock)) / 4) ** 1.5)) + 0.05 * np.exp(-lags)
         own = block_diag(
-            *(0.2 * a * drift + np.diag(0.3 * b) + c for a, b, c in zip(lasting, variances, dating, strict=True))
+            *(a * drift + np.diag(0.3 * b) + c for a, b, c in zip(lasting, variances, dating, strict=True))
         )
         bent = field_covariance(points, points, clock) * np.kron(
             1 + 0.2 * departures @ departures.T, np.ones((AGES, AGES))

@@ -11,12 +11,13 @@ from paleo_core.inference.density import LEVEL
 from paleo_core.model import Array
 from paleoflow._analyses.analysis import Analysis
 from paleoflow._analyses.field.gathering import Gathered, years
+from paleoflow._analyses.field.members import sets_of
 from paleoflow._analyses.words import amount, in_a_row, with_interval
 from paleoflow._store.presentation import name_and_unit
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import FIELD, Summary
 
-_ONE_PLACE_KM, _MOST_PAIRS, _LEAST_SHARED = 2, 10, 3
+_ONE_PLACE_KM, _MOST_PAIRS, _LEAST_SHARED, _FEW_CORES = 2, 10, 3, 3
 
 
 def _stretches(is_in: Array) -> list[Array]:
@@ -42,7 +43,8 @@ def _compared(first: Array, second: Array, ages: Array) -> Summary:
 
 def pairs(found: Gathered, variable: str) -> list[Summary]:
     names, members, rows = list(found.members), list(found.members.values()), []
-    for pair in sorted(KDTree(in_kilometres(found.places)).query_pairs(_ONE_PLACE_KM))[:_MOST_PAIRS]:
+    near, sets = KDTree(in_kilometres(found.places)).query_pairs(_ONE_PLACE_KM), sets_of(members)
+    for pair in sorted((a, b) for a, b in near if sets[a] != sets[b] or len(members) <= _FEW_CORES)[:_MOST_PAIRS]:
         weights = [bins(members[k].ages, found.axis) for k in pair]
         if (both := weights[0].any(axis=1) & weights[1].any(axis=1)).sum() >= _LEAST_SHARED:
             each = (members[k].own(found.variables[variable][k])["draws"].values for k in pair)
@@ -74,7 +76,7 @@ def _results(run: xr.DataTree) -> list[str]:
 
 def _lines(run: xr.DataTree) -> list[str]:
     summary = summary_of(run)
-    lines = _results(run) if summary["n_cores"] <= 3 else []
+    lines = _results(run) if summary["n_cores"] <= _FEW_CORES else []
     if summary["training_sets"] > 1:
         names = in_a_row(" = ".join(one["names"]) for one in summary["variables"].values())
         lines.append(

@@ -36,7 +36,7 @@ def summarised(network: Network, scales: Scales, held: Arrays, names: list[str],
         "known_km": reach_of(scales),
         "memory_years": scales.memory * (axis[1] - axis[0]),
         "drift_sd": over_the_span(scales.drift * cores.lasting.mean(), scales.drift_memory),
-        "scatter_sd": np.sqrt(scales.scatter * cores.variances[seen].mean()),
+        "scatter_sd": np.sqrt(scales.scatter * cores.variances[seen].mean() + scales.wobble * cores.lasting.mean()),
         "sets_sd": over_the_span(scales.sets_ratio * scales.sd**2, scales.memory) if network.sets.any() else None,
     }
     return {

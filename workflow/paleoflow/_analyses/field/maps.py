@@ -24,6 +24,7 @@ from paleoflow._store.schema import FIELD
 from paleoflow._study.options import parse_options
 from paleoflow._tables.ages import BP
 
+_PALER = 1.25  # than the darkest colours, on which coasts and dots would be lost
 _UNKNOWN, _LEAST_DEGREES = "#dddddd", 0.1
 
 
@@ -34,7 +35,7 @@ def _is_spread(run: xr.DataTree) -> bool:
 def _colours(values: Array) -> dict[str, Any]:
     return {
         "cmap": "RdBu_r",
-        "norm": CenteredNorm(halfrange=np.nanquantile(np.abs(values), 0.995) or 1),
+        "norm": CenteredNorm(halfrange=np.nanquantile(np.abs(values), 0.995) * _PALER or 1),
         "rasterized": True,
     }
 

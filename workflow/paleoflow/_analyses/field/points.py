@@ -8,10 +8,11 @@ import xarray as xr
 
 from paleo_core.model import spread
 from paleoflow._analyses.analysis import Analysis, ResultTable, one_per_variable, plot
+from paleoflow._analyses.words import place, with_interval
 from paleoflow._codes import Error
 from paleoflow._drawing.maps import east_of
 from paleoflow._drawing.style import BLUE, GREY, ORANGE, Canvas, Drawn, Where, band, literal, one_line, points, title
-from paleoflow._store.presentation import anomaly_label, label_of
+from paleoflow._store.presentation import anomaly_label, label_of, name_and_unit
 from paleoflow._store.runs import among, chosen_variables
 from paleoflow._store.schema import FIELD
 from paleoflow._tables.ages import BP
@@ -111,6 +112,21 @@ def informed_cores(
     return canvas.finish()
 
 
+def _results(run: xr.DataTree) -> list[str]:
+    sentences = []
+    for (point, variable), rows in (
+        _points_table(run).groupby(["point", "variable"], sort=False) if "points" in run else ()
+    ):
+        if len(known := rows[rows["known"]]):
+            name, unit = name_and_unit(run, variable)
+            high, low = (
+                f"{with_interval(row[['anomaly', 'lower', 'upper']], unit)} at {place(row['age'])} {BP}"
+                for row in (known.loc[known["anomaly"].idxmax()], known.loc[known["anomaly"].idxmin()])
+            )
+            sentences.append(f"For {point}, the anomaly of {name} is highest with {high}, and lowest with {low}.")
+    return sentences[:_MOST_DRAWN]
+
+
 ANALYSIS = Analysis(
     "points",
     FIELD,
@@ -120,4 +136,5 @@ ANALYSIS = Analysis(
         ResultTable("core_checks", "Each core's place, and how well the others predict it.", _places_table),
     ],
     plots=[point_curves, informed_cores],
+    results=_results,
 )
