@@ -50,7 +50,8 @@ def grid_of(places: Array, degrees: float) -> tuple[Array, Array]:
     margin = max(0.08 * np.ptp(places, axis=0).max(), degrees)
     ends = np.floor((np.quantile(places, [0, 1], axis=0) + np.array([[-margin], [margin]])) / degrees)
     north, east = ((degrees * (np.arange(first, last + 1) + 0.5)).round(9) for first, last in ends.T)
-    return north[np.abs(north) < 90], east[east < east[0] + 360 - degrees / 2]
+    middle = 180 * (places[:, 1].max() > 180)
+    return north[np.abs(north) < 90], east[np.abs(east - middle) < 180]
 
 
 def cells_of(latitudes: Array, longitudes: Array) -> Array:

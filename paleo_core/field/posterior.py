@@ -46,7 +46,7 @@ class Curves(NamedTuple):
     shared: Array  # and those that they would not
 
     def averaged(self, weights: Array) -> "Curves":
-        """Over the places."""
+        """Over their first axis."""
         return Curves(*(np.tensordot(weights / weights.sum(), one, 1) for one in self))
 
     def less(self, baseline: Array) -> "Curves":

@@ -133,7 +133,8 @@ def test_runs_that_do_not_fit_are_refused(lakes, client):
         {"step": 1},
         {"grid": 0.01},
         {"baseline": "20:30ka"},
-        {"period": "5:6"},
+        {"baseline": "8:11"},
+        {"at": ["a=60,5", "a=61,5"]},
         {"region": "a=0,60,10,50"},
         {"at": "60,5"},
     ],
@@ -151,3 +152,27 @@ def test_the_app_maps_a_studys_cores(filled):
     assert 'type="range"' in filled.see("map?location=60,10&at=Oslo%3D60,11")
     assert filled.ask("field/map.png?location=60,10&age=500").data.startswith(b"\x89PNG")
     assert xr.open_dataset(io.BytesIO(filled.ask("field/field.nc?location=60,10").data)).sizes["age"] > 5
+
+
+def test_a_core_with_no_tie_to_the_baseline_is_left_out_and_a_gap_is_not_known(client):
+    young, old = core(np.ones(21), 1).drop(index=range(3, 9))[:7], core(-np.ones(21), 2)[15:]
+    places = {"young": (-40, 179), "old": (-40, -179)}
+    run = paleoflow.infer(
+        TAXA[:100], CLIMATE[:100], {"young": young, "old": old}, variable="T", location=places, client=client, **OPTIONS
+    )
+    field = paleoflow.combine(run, at={"here": places["young"]}, step=500, baseline="1961:1990ad", client=client)
+    assert "cores-left-out" in codes_in(summary_of(field)) and summary_of(field)["baseline"] == [0, 500]
+    assert list(field["points"]["known"].values.ravel()) == [True] * 3 + [False] * 6 + [True] * 4
+    assert paleoflow.composite(run, "0:1000")["age"].max() == 6000
+    assert set(paleoflow.combine(run, baseline="6:8ka", client=client)["cores"]["longitude"].values) == {179, 181}
+
+
+def test_a_field_cannot_replace_a_run_that_it_is_made_of(lakes, tmp_path, client, no_report):
+    paleoflow.reconstruct(lakes, core(history(50), 0), out=tmp_path / "core", client=client)
+    with refused("folder-unsuited"):
+        paleoflow.combine(tmp_path / "core", location="50,5", out=tmp_path / "core", overwrite=True)
+
+
+def test_cores_of_one_step_each_are_refused(lakes):
+    with refused("runs-unmatched: under two steps"):
+        paleoflow.combine(lakes["lake 3"], span="0:240", step=200)

@@ -49,7 +49,7 @@ def test_no_error_or_warning_is_made_without_a_code():
 
 def test_every_remedy_is_an_argument():
     known = {*inspect.signature(paleoflow.infer).parameters, *Reading.model_fields}
-    known |= set(inspect.signature(paleoflow.app).parameters)
+    known |= {name for verb in (paleoflow.app, paleoflow.combine) for name in inspect.signature(verb).parameters}
     assert {name for one in CODES for remedy in one.remedies for name in remedy} <= known
 
 

@@ -194,7 +194,7 @@ def report(run: str, **options: Any) -> None:
 def export(**options: Any) -> None:
     """Write a run as one file, for a journal or an archive."""
     blanks = paleoflow.export(**options)
-    say(f"Wrote {options['out']}. Left blank, for you to fill in:", wrap=False)
+    say(f"Wrote {options['out']}." + (" Left blank, for you to fill in:" if blanks else ""), wrap=False)
     for blank in blanks:
         say(blank, "  - ")
 

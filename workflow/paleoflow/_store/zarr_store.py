@@ -25,7 +25,7 @@ from paleoflow._store.text_files import plain
 _PACKED, _MOST_PACKED_VALUES = "packed", 50_000
 # These stay where they are, with their coordinates, for those who open a store by xarray.
 _MAIN_GROUPS = ("data", "cross_validation", "calibrated", "reconstruction")
-_WHOLE_GROUPS = ("posterior", "field")
+_WHOLE_GROUPS = ("posterior", "field", "points")
 _MAIN_ARRAYS = ("counts", "observed", "draws", "age_draws", "density", "mean", "median", "sd", "lower", "upper")
 
 

@@ -44,6 +44,12 @@ def _named(given: Any) -> list[tuple[str, Any]]:
     return as_pairs(given)
 
 
+def _named_once(given: Any) -> dict[str, Any]:
+    if len(found := dict(pairs := _named(given))) < len(pairs):
+        raise ValueError("each needs a name of its own")
+    return found
+
+
 def as_groups(given: Any) -> dict[str, list[str]]:
     groups: dict[str, list[str]] = {}
     for name, taxa in _named(given):
@@ -198,10 +204,14 @@ Places = Annotated[
     Form(dict, "CORE=LAT,LON", f"As LAT,LON or CORE=LAT,LON. {_MAPPING}"),
 ]
 Points = Annotated[
-    dict[str, Annotated[list[float], _place]], _with_names, Form(dict, "NAME=LAT,LON", f"As NAME=LAT,LON. {_MAPPING}")
+    dict[str, Annotated[list[float], _place]],
+    BeforeValidator(_named_once),
+    Form(dict, "NAME=LAT,LON", f"As NAME=LAT,LON. {_MAPPING}"),
 ]
 Boxes = Annotated[
-    dict[str, Annotated[list[float], _box]], _with_names, Form(dict, "NAME=W,S,E,N", f"As NAME=W,S,E,N. {_MAPPING}")
+    dict[str, Annotated[list[float], _box]],
+    BeforeValidator(_named_once),
+    Form(dict, "NAME=W,S,E,N", f"As NAME=W,S,E,N. {_MAPPING}"),
 ]
 TaxaByName = Annotated[
     dict[str, list[str]], BeforeValidator(as_groups), Form(dict, "NAME=TAXA", f"As NAME=TAXON;TAXON. {_MAPPING}")

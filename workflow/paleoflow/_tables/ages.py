@@ -129,6 +129,8 @@ def is_year_of_record(years: Array, depths: Array | None) -> bool:
     if len(given) < 5 or (given % 1).any() or given.min() < 1800 or given.max() > 2100:
         return False
     distinct = len(np.unique(given)) / len(given)
+    if abs(np.sign(np.diff(given)).mean()) > 0.75:  # several cores, each in order
+        return False
     if depths is None or len((pairs := _in_depth_order(years, depths))[0]) < 4:
         return distinct <= 0.4 or (distinct < 0.8 and one_way(given) < 0.3 * len(given))
     steps = np.sign(years[pairs[1]] - years[pairs[0]])

@@ -8,7 +8,6 @@ import xarray as xr
 
 from paleo_core.field.binning import Record
 from paleo_core.field.layout import across, cells_of
-from paleo_core.model import Array
 from paleoflow._analyses.field.gathering import Gathered, gather, on_the_axis
 from paleoflow._analyses.field.members import sets_of
 from paleoflow._analyses.field.storing import Asked, stored
@@ -26,7 +25,7 @@ from paleoflow._verbs.study_file import keep_study
 _TABLES = [f"{table.name}.csv" for one in ANALYSES if FIELD in one.kinds for table in one.tables]
 
 
-def _asked(options: Call, axis: Array) -> Asked:
+def _asked(options: Call, found: Gathered) -> Asked:
     if twice := set(options.at) & set(options.region):
         raise Error.BAD_SETTING(f"`at` and `region` both name {listed(twice)}.", remedies=[{"region": None}])
     for name, (_, south, _, north) in options.region.items():
@@ -35,7 +34,7 @@ def _asked(options: Call, axis: Array) -> Asked:
             raise Error.BAD_SETTING(cause, remedies=[{"region": None}])
     curves = {name: np.array([one]) for name, one in options.at.items()}
     curves |= {name: across(*box) for name, box in options.region.items()}
-    return Asked(curves, [on_the_axis(one, "period", axis).tolist() for one in options.period])
+    return Asked(curves, [on_the_axis(one, "period", found.axis, found.notes).tolist() for one in options.period])
 
 
 def _plan(
@@ -68,7 +67,7 @@ def combine(options: Call) -> xr.DataTree:
     >>> field["field"]["anomaly"].dims
     ('variable', 'age', 'latitude', 'longitude')
     """
-    asked = _asked(options, (found := gather(options)).axis)
+    asked = _asked(options, found := gather(options))
     warn(found.notes)
     records, digest = {name: found.records(name) for name in found.variables}, hashlib.sha256()
     for one in (array for each in records.values() for record in each for array in record):

@@ -36,8 +36,9 @@ def _runs(tree: xr.DataTree, name: object, suffix: str) -> dict[str, xr.DataTree
             raise Error.RUN_UNSUITED(cause)
         return cores
     if kind in (CHRONOLOGY, DESCRIPTION, FIELD):
+        other = "take the field.nc in its folder" if kind == FIELD else "export a run of infer"
         if suffix != ".xlsx":
-            raise Error.RUN_UNSUITED(f"{name} holds a {kind}. Choose .xlsx, or export a run of infer.")
+            raise Error.RUN_UNSUITED(f"{name} holds a {kind}. Choose .xlsx, or {other}.")
         return {}
     if kind not in (VALIDATION, "reconstruction"):
         raise Error.RUN_UNSUITED(f"{name} holds a {kind}. Export one of the runs in its folders.")

@@ -17,7 +17,7 @@ from paleoflow._store.presentation import name_and_unit
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import FIELD, Summary
 
-_ONE_PLACE_KM, _MOST_PAIRS, _LEAST_SHARED, _FEW_CORES = 2, 10, 3, 3
+_ONE_PLACE_KM, _MOST_PAIRS, _LEAST_SHARED, _FEW_CORES = 10, 10, 3, 3
 
 
 def _stretches(is_in: Array) -> list[Array]:
@@ -79,10 +79,7 @@ def _lines(run: xr.DataTree) -> list[str]:
     lines = _results(run) if summary["n_cores"] <= _FEW_CORES else []
     if summary["training_sets"] > 1:
         names = in_a_row(" = ".join(one["names"]) for one in summary["variables"].values())
-        lines.append(
-            f"You vouch that {names} means the same in all {summary['training_sets']} "
-            "training sets: no data can show it."
-        )
+        lines.append(f"You vouch that {names} means the same in each of the training sets: no data can show it.")
     return lines
 
 

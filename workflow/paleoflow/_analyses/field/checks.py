@@ -56,10 +56,9 @@ def _judged(run: xr.DataTree, variable: str) -> Verdict:
     one, flat = found["held_out"][0], found["flat_error"]
     text = f"The others predict a core's changes with an error of {amount(one['error'], unit)}, where a flat line has "
     text += f"{amount(flat)}. Their 95% intervals hold {one['coverage']:.0%} of its values."
+    step = "Try it without the contradicted cores." if found["contradicted"] else "The cores have little in common."
     if one["error"] > _MOST_OF_FLAT * flat:
-        return Verdict(
-            "Held-out cores", DOUBTFUL, text, "The cores have little in common. Look at each one's own curve."
-        )
+        return Verdict("Held-out cores", DOUBTFUL, text, step)
     if summary_of(run)["n_cores"] < _LEAST_CORES:
         return Verdict("Held-out cores", UNGRADED, text, "So few cores say little of the scales.")
     grade = GOOD if one["coverage"] >= _LEAST_COVERAGE else DOUBTFUL

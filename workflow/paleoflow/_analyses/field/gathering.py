@@ -11,7 +11,7 @@ import xarray as xr
 from paleo_core.field import layout
 from paleo_core.field.binning import Record
 from paleo_core.model import Array
-from paleoflow._analyses.field.members import Member, common_ages, places_of
+from paleoflow._analyses.field.members import Member, common_ages, places_of, reached, usable
 from paleoflow._analyses.together.joining import cores_of
 from paleoflow._analyses.words import has_notice, place
 from paleoflow._codes import Doubt, Error, Note
@@ -79,6 +79,11 @@ def _named(name: str, cores: dict[str, xr.DataTree], key: str) -> str:
 
 
 def _members(options: Call, notes: list[Notice]) -> dict[str, Member]:
+    for run in (one for one in options.runs if options.out and not isinstance(one, xr.DataTree)):
+        if Path(run).expanduser().resolve() == Path(options.out).expanduser().resolve():
+            raise Error.FOLDER_UNSUITED(
+                f"{options.out} holds a run that is combined. Give the field a folder of its own."
+            )
     cores = _cores(list(options.runs))
     places = {_named(name, cores, "location"): place for name, place in options.location.items() if name}
     dropped = {_named(name, cores, "drop_core") for name in options.drop_core}
@@ -94,8 +99,11 @@ def _members(options: Call, notes: list[Notice]) -> dict[str, Member]:
         if unit and not (summaries[name]["alone"] or has_notice(summaries[name], Doubt.SEVERAL_CORES))
     }
     if lacking := [name for name in cores if name not in members]:
-        cause = f"{listed(lacking)} must each be one core, with a calendar age of a known unit for every sample. "
-        cause += "Run such a core again with its dates or its unit of age, or leave it out with `drop_core`."
+        cause = "A field needs calendar ages of a known unit, which are lacking in {}. Run such a core again with "
+        cause += "its `dates`, `age_unit` or `age_column`"
+        if several := [name for name in lacking if unit and name in ages]:
+            lacking, cause = several, "The samples of {} are not of one core. Run them again with `core_column`"
+        cause = f"{cause.format(listed(lacking))}, or leave it out with `drop_core`."
         raise Error.RUNS_UNMATCHED(cause, remedies=[{"drop_core": [*options.drop_core, *lacking]}])
     if lacking := [name for name, one in members.items() if one.place is None]:
         cause = (
@@ -190,13 +198,22 @@ def years(span: Array) -> str:
     return f"{' to '.join(dict.fromkeys(map(place, span)))} {BP}"
 
 
-def on_the_axis(text: str, key: str, axis: Array) -> Array:
-    """The part of a span that the field covers."""
-    span, half = np.array(span_in_years_bp(text, key)), (axis[1] - axis[0]) / 2
-    if span[1] < axis[0] - half or span[0] > axis[-1] + half or (np.ptp(span) < half / 100 and span[0] != span[1]):
-        cause = f"`{key}` is {years(span)}, and the field has steps of {2 * half:g} years from {years(axis[[0, -1]])}. "
+def on_the_axis(text: str, key: str, axis: Array, notes: list[Notice]) -> Array:
+    """The part of a span that the field covers, and at least one step. A single age stays one."""
+    span, step = np.array(span_in_years_bp(text, key)), axis[1] - axis[0]
+    if span[1] < axis[0] - step / 2 or span[0] > axis[-1] + step / 2 or 0 <= span[0] < span[1] < step / 10:
+        cause = f"`{key}` is {years(span)}, and the field has steps of {step:g} years from {years(axis[[0, -1]])}. "
         raise Error.BAD_SETTING(f"{cause}A unit may follow it, as in 5.5:6.5ka.", remedies=[{key: None}])
-    return np.clip(span, axis[0], axis[-1])
+    found = np.clip(span, axis[0], axis[-1])
+    if np.ptp(span) and np.ptp(found) < step:
+        found = np.clip(found.mean(), axis[0] + step / 2, axis[-1] - step / 2) + np.array([-step, step]) / 2
+    if np.abs(found - span).max() > step / 5:
+        text = (
+            f"`{key}` is taken as {years(found)}, to fit the field's span and its steps of {step:g} years."
+            f"{step:g} years from {years(axis[[0, -1]])}."
+        )
+        notes.append(Note.FIELD_ASSUMED(text))
+    return found
 
 
 def _usual_baseline(ages: list[Array], axis: Array) -> Array:
@@ -209,16 +226,18 @@ def _usual_baseline(ages: list[Array], axis: Array) -> Array:
 
 def gather(options: Call) -> Gathered:
     members = _members(options, notes := list[Notice]())
-    axis = _axis([one.usual_ages for one in members.values()], options, notes)
-    if short := [name for name, one in members.items() if not one.lies_on(axis)]:
-        cause = f"The field has steps of {axis[1] - axis[0]:g} years from {years(axis[[0, -1]])}, and so leaves out "
-        cause += f"{listed(short)}. A core needs samples in two steps."
-        if len(short) == len(members):
-            raise Error.RUNS_UNMATCHED(cause, remedies=[{"step": None}, {"span": None}])
+    axis = _axis(ages := [one.usual_ages for one in members.values()], options, notes)
+    baseline = (
+        on_the_axis(options.baseline, "baseline", axis, notes) if options.baseline else _usual_baseline(ages, axis)
+    )
+    members, left_out = usable(members, axis, baseline)
+    causes = [f"Left out of the field, with {why}: {listed(names)}." for why, names in left_out.items()]
+    cause = " ".join([*causes, f"The baseline is {years(baseline)}, and `baseline` chooses another."])
+    if not members:
+        raise Error.RUNS_UNMATCHED(cause, remedies=[{"step": None}, {"span": None}, {"baseline": None}])
+    if causes:
         notes.append(Doubt.CORES_LEFT_OUT(cause))
-    members = {name: one for name, one in members.items() if name not in short}
-    variables, ages = _variables(members, options.variable), [one.usual_ages for one in members.values()]
-    baseline = on_the_axis(options.baseline, "baseline", axis) if options.baseline else _usual_baseline(ages, axis)
+    variables, axis = _variables(members, options.variable), reached(list(members.values()), axis)
     shown = _presentation(members, variables, notes)
     shown = with_labels(shown, options.but(citation=[*shown["citations"], *options.citation]), list(variables))
     degrees = options.grid or layout.usual_degrees(places_of(list(members.values())))

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
-from paleo_core.field.checks import spanned
+from paleo_core.field.checks import covered
 from paleo_core.field.layout import mean_over
 from paleo_core.field.posterior import SDS
 from paleo_core.model import Array
@@ -73,7 +73,7 @@ def field_maps(run: xr.DataTree, *, period: Any = None, variable: str | None = N
     field, cores = (run[group].to_dataset().sel(variable=name) for group in (FIELD, "cores"))
     north, east, ages = (field[key].values for key in ("latitude", "longitude", "age"))
     asked = parse_options("combine", {"period": period}).period
-    spans = [on_the_axis(one, "period", ages) for one in asked] or summary["periods"]
+    spans = [on_the_axis(one, "period", ages, []) for one in asked] or summary["periods"]
     each = [_in_period(field, span) for span in spans]
     colours = _colours(
         field["anomaly"].where(field["known"]).values if len(spans) == 1 else np.array([one[0] for one in each])
@@ -83,13 +83,15 @@ def field_maps(run: xr.DataTree, *, period: Any = None, variable: str | None = N
     shape = stretch * np.ptp(up) / np.ptp(across)
     columns = min(len(spans), 3 if shape > 0.7 and len(spans) != 4 else 2)
     canvas = Canvas(len(spans), ax, columns, min(5.6 / columns * shape, 4.6) + 0.4, wide=True)
+    if ax is None:  # the usual layout cuts off the labels of panels that have a fixed shape
+        canvas.figure.set(layout_engine="compressed")
     for panel, span, (mean, is_sure) in zip(canvas.axes, spans, each, strict=True):
         drawn = panel.pcolormesh(east, north, mean, zorder=-1, **colours)
         _mark_unknown(panel)
         draw_map(panel, extent)
         rows, cells = np.nonzero(is_sure)
         points(panel, east[cells], north[rows], 0.8 * 3 / columns, "#333333", "Its sign is sure" if len(rows) else "")
-        there = cores.isel(core=spanned(cores["own"].values) @ mean_over(np.array(span), ages) >= 0.5)
+        there = cores.isel(core=covered(cores["own"].notnull().values) @ mean_over(np.array(span), ages) >= 0.5)
         size = 14 if cores.sizes["core"] < 50 else 6 if cores.sizes["core"] < 500 else 1.5
         panel.scatter(there["longitude"], there["latitude"], size, "white", ec="black", lw=0.4, label="Core", zorder=3)
         panel.label_outer()

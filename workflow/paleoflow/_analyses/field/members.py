@@ -7,10 +7,13 @@ import numpy as np
 import xarray as xr
 
 from paleo_core.field.binning import MEMBERS, Record, bins
+from paleo_core.field.checks import anchored
+from paleo_core.field.layout import mean_over
 from paleo_core.field.posterior import SDS
+from paleo_core.field.scales import in_kilometres
 from paleo_core.history.sharing import learn_sharing
 from paleo_core.model import Array, spread
-from paleoflow._drawing.maps import east_of, middle_of
+from paleoflow._drawing.maps import east_of
 from paleoflow._store.data import downwards
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import RECONSTRUCTION
@@ -28,9 +31,8 @@ class Member(NamedTuple):
     def usual_ages(self) -> Array:
         return np.median(self.ages, axis=1)
 
-    def lies_on(self, axis: Array) -> bool:
-        """It takes two values to show a change."""
-        return bins(self.ages, axis).any(axis=1).sum() > 1
+    def seen_on(self, axis: Array) -> Array:
+        return bins(self.ages, axis).sum(axis=1) > 0
 
     def own(self, variable: str) -> xr.Dataset:
         """Its estimates and histories before any smoothing, since the field does its own."""
@@ -59,11 +61,31 @@ def sets_of(members: Sequence[Member]) -> Array:
 
 
 def places_of(members: Sequence[Member]) -> Array:
-    """With longitudes that do not jump at the date line. Unless all have a place, they are taken to have one."""
-    if any(one.place is None for one in members):
+    """Longitudes run from 0 to 360 if that keeps them closer. Unless all have a place, they are taken to have one."""
+    if not members or any(one.place is None for one in members):
         return np.zeros((len(members), 2))
-    latitudes, longitudes = np.transpose([one.place for one in members])
-    return np.column_stack([latitudes, east_of(longitudes, middle_of(longitudes))])
+    latitudes, longitudes = np.array([one.place for one in members]).T
+    usual, across = east_of(longitudes, 0), east_of(longitudes, 180)
+    return np.column_stack([latitudes, across if np.ptp(across) < np.ptp(usual) - 1 else usual])
+
+
+def usable(members: dict[str, Member], axis: Array, baseline: Array) -> tuple[dict[str, Member], dict[str, list[str]]]:
+    """Those that a field can use, and under each reason the others."""
+    long = {name: one for name, one in members.items() if one.seen_on(axis).sum() > 1}
+    seen = np.reshape([one.seen_on(axis) for one in long.values()], (len(long), len(axis))) > 0
+    is_tied = anchored(in_kilometres(places_of(list(long.values()))), seen, mean_over(baseline, axis))
+    kept = {name: one for (name, one), is_kept in zip(long.items(), is_tied, strict=True) if is_kept}
+    reasons = {
+        f"samples in under two steps of {axis[1] - axis[0]:g}": [name for name in members if name not in long],
+        "no tie to the baseline, through neighbours that overlap in time": [name for name in long if name not in kept],
+    }
+    return kept, {why: names for why, names in reasons.items() if names}
+
+
+def reached(members: Sequence[Member], axis: Array) -> Array:
+    """The axis from its first age with a value to its last."""
+    first, last = np.flatnonzero(np.any([one.seen_on(axis) for one in members], axis=0))[[0, -1]]
+    return axis[first : last + 1]
 
 
 def common_ages(cores: dict[str, xr.DataTree]) -> tuple[dict[str, Array], str | None]:

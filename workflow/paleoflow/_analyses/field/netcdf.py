@@ -37,7 +37,7 @@ def field_as_netcdf(run: xr.DataTree) -> bytes:
         field["known"]
         .astype(np.int8)
         .drop_attrs(deep=False)
-        .assign_attrs(long_name="whether a core that spans this age is near", **flags)
+        .assign_attrs(long_name="whether a core that covers this age is near", **flags)
     )
     field["unit"] = "variable", labels(unit for _, unit in names.values()), {"long_name": "unit of each variable"}
     field["variable"].attrs = {"long_name": "name of each variable"}

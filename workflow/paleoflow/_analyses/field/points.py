@@ -8,12 +8,14 @@ import xarray as xr
 
 from paleo_core.model import spread
 from paleoflow._analyses.analysis import Analysis, ResultTable, one_per_variable, plot
-from paleoflow._analyses.words import place, with_interval
+from paleoflow._analyses.field.gathering import years
+from paleoflow._analyses.field.regional import REGIONAL
+from paleoflow._analyses.words import in_a_row, with_interval
 from paleoflow._codes import Error
 from paleoflow._drawing.maps import east_of
 from paleoflow._drawing.style import BLUE, GREY, ORANGE, Canvas, Drawn, Where, band, literal, one_line, points, title
 from paleoflow._store.presentation import anomaly_label, label_of, name_and_unit
-from paleoflow._store.runs import among, chosen_variables
+from paleoflow._store.runs import among, chosen_variables, summary_of
 from paleoflow._store.schema import FIELD
 from paleoflow._tables.ages import BP
 
@@ -112,19 +114,26 @@ def informed_cores(
     return canvas.finish()
 
 
+def _periods_table(run: xr.DataTree) -> pd.DataFrame:
+    each = summary_of(run)["variables"].items()
+    return pd.DataFrame([{"point": "", "variable": name} | row for name, one in each for row in one["periods"]])
+
+
 def _results(run: xr.DataTree) -> list[str]:
+    if (table := _periods_table(run)).empty:
+        return []
     sentences = []
-    for (point, variable), rows in (
-        _points_table(run).groupby(["point", "variable"], sort=False) if "points" in run else ()
-    ):
-        if len(known := rows[rows["known"]]):
-            name, unit = name_and_unit(run, variable)
-            high, low = (
-                f"{with_interval(row[['anomaly', 'lower', 'upper']], unit)} at {place(row['age'])} {BP}"
-                for row in (known.loc[known["anomaly"].idxmax()], known.loc[known["anomaly"].idxmin()])
-            )
-            sentences.append(f"For {point}, the anomaly of {name} is highest with {high}, and lowest with {low}.")
-    return sentences[:_MOST_DRAWN]
+    for (point, variable), rows in table[::-1].groupby(["point", "variable"], sort=False):
+        (name, unit), where = (
+            name_and_unit(run, variable),
+            "In the regional curve" if point == REGIONAL else f"For {point}",
+        )
+        each = (
+            f"{with_interval((row.anomaly, row.lower, row.upper), unit)} at {years(np.array([row.younger, row.older]))}"
+            for row in rows.itertuples()
+        )
+        sentences.append(f"{where}, the anomaly of {name} is {in_a_row(each)}.")
+    return sentences[::-1][:_MOST_DRAWN]
 
 
 ANALYSIS = Analysis(
@@ -132,6 +141,7 @@ ANALYSIS = Analysis(
     FIELD,
     tables=[
         ResultTable("points", "The curves of places and regions.", _points_table),
+        ResultTable("period_means", "Each curve's mean anomaly in each period.", _periods_table),
         ResultTable("core_curves", "Each core's own curve, and the field at its place.", _cores_table),
         ResultTable("core_checks", "Each core's place, and how well the others predict it.", _places_table),
     ],

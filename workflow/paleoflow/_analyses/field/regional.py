@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from paleo_core.field.binning import binned, stacked
-from paleo_core.field.checks import spanned
+from paleo_core.field.checks import covered
 from paleo_core.field.layout import cell_weights, mean_over, usual_degrees
 from paleo_core.field.posterior import Curves, fit_field
 from paleo_core.field.scales import Network, learn
@@ -15,15 +15,16 @@ from paleo_core.model import Array, Arrays
 from paleoflow._analyses.field.members import Member, places_of, sets_of
 from paleoflow._store.data import labels
 
-COMPOSITE = "composite"
+COMPOSITE, REGIONAL = "composite", "(regional curve)"
+
+
+def regional(at_cores: Curves, places: Array) -> Curves:
+    return at_cores.averaged(cell_weights(places, usual_degrees(places)))
 
 
 def over_the_cores(at_cores: Curves, values: Array, places: Array, baseline: Array) -> Arrays:
-    """It is NaN at an age that no core spans. `values` are the cores' (core, age)."""
-    curve, cores = (
-        at_cores.averaged(cell_weights(places, usual_degrees(places))).less(baseline),
-        spanned(values).sum(axis=0),
-    )
+    """It is NaN at an age that no core covers. `values` are the cores' (core, age)."""
+    curve, cores = (regional(at_cores, places).less(baseline), covered(~np.isnan(values)).sum(axis=0))
     found = {"mean": curve.mean, "sd": curve.sd} | dict(zip(("lower", "upper"), curve.ends, strict=True))
     found["shared_share"] = (curve.shared**2).sum(axis=1) / (curve.shared**2 + curve.errors**2 + 1e-300).sum(axis=1)
     return {key: np.where(cores > 0, one, np.nan) for key, one in found.items()} | {"cores": cores}

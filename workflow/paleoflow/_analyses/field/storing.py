@@ -1,12 +1,13 @@
 """From the checkpoints of a field to the groups of its store, and its summary."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from paleo_core.field.checks import nearest_core, reach_of, spanned
+from paleo_core.field.checks import covered, nearest_core, reach_of
 from paleo_core.field.layout import cells_of, mean_over, rounded_up
 from paleo_core.field.posterior import SDS, Curves
 from paleo_core.field.scales import in_kilometres
@@ -15,7 +16,7 @@ from paleo_core.model import Array, Arrays
 from paleoflow._analyses.field import agreement, checks
 from paleoflow._analyses.field.gathering import Gathered
 from paleoflow._analyses.field.members import sets_of
-from paleoflow._analyses.field.regional import COMPOSITE, as_composite, over_the_cores
+from paleoflow._analyses.field.regional import COMPOSITE, REGIONAL, as_composite, over_the_cores, regional
 from paleoflow._analyses.field.tasks import Made
 from paleoflow._codes import Doubt
 from paleoflow._engine.checkpoints import load
@@ -29,7 +30,7 @@ _MEANINGS = {
     "anomaly": "the field, less its mean over the baseline",
     "lower": "lower end of the 95% interval",
     "upper": "upper end of the 95% interval",
-    "known": "whether a core that spans this age is near",
+    "known": "whether a core that covers this age is near",
     "draws": "draws of the anomaly; one draw is one whole field",
     "mean": "the regional anomaly",
     "own": "the mean of the core's own estimates about this age",
@@ -56,7 +57,7 @@ def _cores(at_cores: Curves, values: Array, held: Arrays) -> xr.Dataset:
     """Their intervals are for the shape of a curve, and leave out the doubt of its level."""
     seen, means = ~np.isnan(values), np.nanmean(values, axis=1, keepdims=True)
     shapes, predicted = at_cores.less(seen / seen.sum(axis=1, keepdims=True)), values - held["errors"][0]
-    informed = np.where(spanned(values), means + np.array([shapes.mean, *shapes.ends]), np.nan)
+    informed = np.where(covered(seen), means + np.array([shapes.mean, *shapes.ends]), np.nan)
     found = {"own": values} | dict(zip(("informed", "lower", "upper"), informed, strict=True))
     found |= {
         f"predicted{end}": predicted + side * SDS * held["sds"][0]
@@ -67,6 +68,16 @@ def _cores(at_cores: Curves, values: Array, held: Arrays) -> xr.Dataset:
         {key: (("core", "age"), one) for key, one in found.items()}
         | {key: ("core", one) for key, one in by_core.items()}
     )
+
+
+def _period_means(name: str, curve: Curves, known: Array, axis: Array, periods: list[list[float]]) -> Iterator[Summary]:
+    for span in periods:
+        if (weights := mean_over(np.array(span), axis)) @ known >= 0.5:
+            mean = curve.averaged(weights)
+            found = {"anomaly": mean.mean} | dict(zip(("lower", "upper"), mean.ends, strict=True))
+            yield {"point": name, "younger": span[0], "older": span[1]} | {
+                key: float(one) for key, one in found.items()
+            }
 
 
 def _one(found: Gathered, variable: str, made: Made, asked: Asked) -> tuple[Groups, Arrays, Summary]:
@@ -85,8 +96,13 @@ def _one(found: Gathered, variable: str, made: Made, asked: Asked) -> tuple[Grou
     }
     if asked.curves:
         known = np.array([is_near(places).mean(axis=0) >= 0.5 for places in asked.curves.values()])
-        groups["points"] = _cubes(made.curves("curves").less(baseline), known, ["point"], (len(known),))
+        groups["points"] = _cubes(curves := made.curves("curves").less(baseline), known, ["point"], (len(known),))
     summary = checks.summarised(network, scales, held, list(found.members), found.axis)
+    means = {REGIONAL: (regional(at_cores, found.places), covered(~np.isnan(values)).sum(axis=0) > 0)}
+    means |= {name: (Curves(*(one[k] for one in curves)), known[k]) for k, name in enumerate(asked.curves)}
+    summary["periods"] = [
+        row for name, pair in means.items() for row in _period_means(name, *pair, found.axis, asked.periods)
+    ]
     summary["at_one_place"] = agreement.pairs(found, variable)
     return groups, over_the_cores(at_cores, values, found.places, baseline), summary
 
@@ -107,12 +123,15 @@ def _warnings(groups: Groups, summary: Summary) -> list[Notice]:
                 Doubt.CORES_CONTRADICTED(f"{text} `drop_core` leaves one out.", remedies=[{"drop_core": cores}])
             )
     if "points" in groups and (far := ~groups["points"]["known"].any(["variable", "age"]).to_series()).any():
-        text = f"No core is near {listed(far.index[far])}, so the field does not know the climate there."
+        text = (
+            f"The field does not know the climate of {listed(far.index[far])}: no core is near it, or near half of it."
+        )
         found.append(Doubt.FAR_FROM_CORES(text))
     return found
 
 
 def stored(found: Gathered, made: dict[str, Made], asked: Asked) -> tuple[Groups, Summary]:
+    asked = asked._replace(periods=asked.periods or _usual_periods(found.axis))
     each, curves, summaries = zip(*(_one(found, name, one, asked) for name, one in made.items()), strict=True)
     composite = as_composite(dict(zip(made, curves, strict=True)), found.axis, BP, found.baseline, list(found.members))
     groups = {
@@ -134,7 +153,7 @@ def stored(found: Gathered, made: dict[str, Made], asked: Asked) -> tuple[Groups
         "step": found.axis[1] - found.axis[0],
         "grid": found.degrees,
         "baseline": found.baseline,
-        "periods": asked.periods or _usual_periods(found.axis),
+        "periods": asked.periods,
         "variables": {
             name: one | {"names": sorted(set(found.variables[name]))} for name, one in zip(made, summaries, strict=True)
         },

@@ -13,7 +13,7 @@ from paleoflow._analyses.field.regional import COMPOSITE
 from paleoflow._analyses.together.joining import composite_of, cores_of, join_cores, joined
 from paleoflow._analyses.words import with_interval
 from paleoflow._codes import Error
-from paleoflow._drawing.style import GREY, Drawn, Where, band, literal
+from paleoflow._drawing.style import GREEN, GREY, ORANGE, PINK, Drawn, Where, band, literal, one_line
 from paleoflow._drawing.timeline import CurvePanels, Timeline, curve_colour
 from paleoflow._inputs.periods import span_in_years_bp
 from paleoflow._notices import Notice, counted, warn
@@ -22,6 +22,8 @@ from paleoflow._store.presentation import anomaly_label, figure_choices, name_an
 from paleoflow._store.schema import FIELD, INFERENCE
 from paleoflow._study.docstrings import documented
 from paleoflow._study.values import as_texts
+
+_OF_A_FEW = ORANGE, GREEN, PINK
 
 
 def _needed(curve: xr.Dataset | None, notes: Sequence[Notice]) -> xr.Dataset:
@@ -78,8 +80,12 @@ def _draw(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) ->
     panels = CurvePanels(first, line, variable, ax, 2.6, figure_choices(first).get("size"))
     for panel, name, one in panels:
         each = anomalies[anomalies["variable"] == name].sort_values("age").groupby("core")
-        lines, alpha = [own[["age", "anomaly"]].to_numpy() for _, own in each], min(0.4, 2 / np.sqrt(len(each)))
-        panel.add_collection(LineCollection(lines, colors=GREY, alpha=alpha, linewidths=0.5, label="One core"))
+        lines, alpha = [own[["age", "anomaly"]].to_numpy() for _, own in each], min(0.4, 2 / np.sqrt(len(each) or 1))
+        if len(each) > len(_OF_A_FEW):
+            panel.add_collection(LineCollection(lines, colors=GREY, alpha=alpha, linewidths=0.5, label="One core"))
+        else:
+            for core, own, colour in zip(each.groups, lines, _OF_A_FEW, strict=False):
+                panel.plot(*own.T, color=colour, linewidth=0.7, label="\N{ZERO WIDTH SPACE}" + one_line(str(core), 30))
         colour, baseline = curve_colour(first, name), np.clip(curve.attrs["baseline"], ages.min(), ages.max())
         band(panel, ages, (one["lower"], one["upper"]), colour, 0.25, "95% interval", zorder=2)
         panel.plot(ages, one["mean"], color=colour, linewidth=1.6, label="Regional curve")
@@ -89,12 +95,10 @@ def _draw(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) ->
 
 
 def _lines(run: xr.DataTree) -> list[str]:
-    """Ages that under half of the cores reach are passed over."""
     (curve, first), notes, heads = composite_of(run), [note.text for note in _notes(run)], []
     if curve is None:
         return [f"{counted(len(cores_of(run)), 'core was', 'cores were')} reconstructed.", *notes]
-    reach, cores = curve["cores"].values[:, 0], len(curve.attrs["cores"])
-    line = Timeline.of(curve.isel(age=reach >= reach.max() / 2), {})
+    line, cores = Timeline.of(curve, {}), len(curve.attrs["cores"])
     for variable in curve["variable"].values:
         (name, unit), one = name_and_unit(first, variable), line.data.sel(variable=variable)
         at = int(np.nanargmax(np.abs(one["mean"].values)))

@@ -12,7 +12,7 @@ from paleo_core.history.averages import period_mean, quantiles
 from paleo_core.inference.density import LEVEL
 from paleo_core.model import Array
 from paleoflow._analyses.core.today import ANOMALIES
-from paleoflow._analyses.field.members import Member, common_ages
+from paleoflow._analyses.field.members import Member, common_ages, reached, usable
 from paleoflow._analyses.field.regional import COMPOSITE, as_composite, regional_curve
 from paleoflow._codes import Note
 from paleoflow._notices import Notice, listed
@@ -77,17 +77,20 @@ def common_span(ages: list[Array]) -> Array:
     return np.array([ends[best, 0], ends[reached[best], 1].min()])
 
 
-def _composite(run: xr.DataTree, members: dict[str, Member], baseline: Array, unit: str | None) -> xr.Dataset | None:
-    """None if no core shows a change."""
+def _composite(
+    run: xr.DataTree, members: dict[str, Member], baseline: Array, unit: str | None
+) -> tuple[xr.Dataset | None, dict[str, list[str]]]:
+    """None if no core shows a change. It comes with the cores that are left out, under each reason."""
     ages = [one.usual_ages for one in members.values()]
     if not any(np.ptp(one) for one in ages):
-        return None
+        return None, {"only one age": list(members)}
     axis = axis_of(span := np.quantile(np.concatenate(ages), [0, 1]), usual_step(ages, span))
-    if not (taking := {name: one for name, one in members.items() if one.lies_on(axis)}):
-        return None
+    if not (taking := (found := usable(members, axis, baseline))[0]):
+        return None, found[1]
     seed, variables = run[VALIDATION].attrs["seed"], run[VALIDATION]["data"]["variable"].values
-    each = {name: regional_curve(list(taking.values()), name, axis, baseline, seed) for name in variables}
-    return as_composite(each, axis, unit, baseline, list(taking))
+    axis = reached(cores := list(taking.values()), axis)
+    each = {name: regional_curve(cores, name, axis, baseline, seed) for name in variables}
+    return as_composite(each, axis, unit, baseline, list(taking)), found[1]
 
 
 def join_cores(run: xr.DataTree, baseline: Sequence[float] | None) -> Joined:
@@ -98,16 +101,16 @@ def join_cores(run: xr.DataTree, baseline: Sequence[float] | None) -> Joined:
     }
     span = np.array(baseline or (common_span([one.usual_ages for one in members.values()]) if ages else [0, 0]), float)
     levels = {name: found for name, one in members.items() if (found := _levels(one, span)) is not None}
-    composite = _composite(run, members, span, unit) if levels else None
-    taking = composite.attrs["cores"] if composite else []
-    reasons = {
-        "the composite, with no calendar ages in a unit that the others share": set(cores) - set(members),
-        "the composite, with too short a span": set(members) - set(taking) if levels else set(),
-        f"anomalies.csv, with no sample in the baseline, {span[0]:g} to {span[1]:g}": set(members) - set(levels),
-    }
-    notes = [
-        Note.NOT_IN_COMPOSITE(f"Left out of {why}: {listed(sorted(names))}.") for why, names in reasons.items() if names
-    ]
+    composite, left_out = _composite(run, members, span, unit) if levels else (None, {})
+    left_out["no calendar ages in a unit that the others share"] = [name for name in cores if name not in members]
+    texts = [f"Left out of the composite, with {why}: {listed(names)}." for why, names in left_out.items() if names]
+    if short := [name for name in members if name not in levels]:
+        texts.append(
+            f"Left out of anomalies.csv, with no sample in the baseline, {span[0]:g} to {span[1]:g}: {listed(short)}."
+        )
+    notes = [Note.NOT_IN_COMPOSITE(text) for text in texts]
+    if composite and len(members) > 1 and any(one.place is None for one in members.values()):
+        notes.append(Note.FIELD_ASSUMED("The composite takes the cores to lie at one place. Give each its `location`."))
     rows = []
     for name, level in levels.items():
         result = cores[name][RECONSTRUCTION]
