@@ -27,7 +27,7 @@ def client():
 
 @pytest.fixture(scope="session", autouse=True)
 def pictures_only():
-    """PDF and SVG double a report's time. test_checks.py looks at them, and the tests of commands write them."""
+    """PDF files double a report's time. test_checks.py looks at them, and the tests of commands write them."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("paleoflow._report.figures._KINDS", ("png",))
         yield

@@ -17,7 +17,7 @@ def find(run, counted):
     return Found({"toy": group}, {"most_taxa": counted["taxa"].max()})
 
 
-@plot("Taxa held", "How many taxa each sample holds.")
+@plot("Taxa held", "How many taxa each sample holds.", is_main=True)
 def taxa_held(run, *, ax=None):
     """The number of taxa, down the core."""
     canvas = Canvas(1, ax)

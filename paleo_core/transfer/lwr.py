@@ -1,24 +1,42 @@
-"""Locally weighted regression: each sample gets a weighted averaging of its own, on its nearest sites."""
+"""Locally weighted regression: each sample gets a WA or a WA-PLS of its own, on its nearest sites."""
+
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from paleo_core.analogues import closest
-from paleo_core.classical import TRANSFORMS, Method, weighted_averaging
+from paleo_core.classical import TRANSFORMS, Estimator, Method, wapls, weighted_averaging
 from paleo_core.model import Array
 
 
-def _estimate(
-    training: Array, climate: Array, new: Array, analogues: int, distance: str, deshrinking: str, transform: str
+def _locally(
+    method: Estimator,
+    training: Array,
+    climate: Array,
+    new: Array,
+    analogues: int,
+    distance: str,
+    transform: str,
+    **own: Any,
 ) -> Array:
     near = closest(new, training, analogues, distance)[0]
     training, new = (table ** TRANSFORMS[transform] for table in (training, new))
     each = zip(new[:, None], near, strict=True)
-    return np.concatenate([weighted_averaging(training[own], climate[own], one, deshrinking) for one, own in each])
+    return np.concatenate([method(training[sites], climate[sites], one, **own) for one, sites in each])
 
 
 METHOD = Method(
-    _estimate,
+    partial(_locally, weighted_averaging),
     "weighted averaging with {deshrinking} deshrinking on each sample's {analogues} by {distance}, on {transform}",
     "as in rioja",
     {"analogues": 30, "distance": "squared-chord", "deshrinking": "inverse", "transform": "none"},
+)
+
+
+WITH_PLS = Method(
+    partial(_locally, wapls),
+    "WA-PLS with {components} on each sample's {analogues} by {distance}, on {transform}",
+    "as in rioja",
+    {"analogues": 30, "distance": "squared-chord", "components": 2, "transform": "none"},
 )

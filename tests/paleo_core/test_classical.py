@@ -6,8 +6,9 @@ import pytest
 from scipy.spatial.distance import cdist, jensenshannon
 
 from paleo_core.analogues import DISTANCES, closest, shares
-from paleo_core.classical import MAT, METHODS, WA, WAPLS
+from paleo_core.classical import MAT, METHODS, WA, WAPLS, Method
 from paleo_core.transfer import fxtwapls, ikfa, lwr, mlrc, tolerance
+from paleo_core.transfer.bootstrap import bootstrap_errors
 from paleo_core.transfer.components import randomisation_test
 from support import DATA, needs_data
 
@@ -126,3 +127,18 @@ def test_each_variable_is_fitted_on_its_own(name, rng):
     counts, climate = rng.poisson(4, (20, 5)) + 1.0, rng.normal(size=(20, 3)) * [1, 1000, 0]
     apart = [EVERY[name].predict(counts, column[:, None], counts[:4] + 1) for column in climate.T]
     np.testing.assert_allclose(EVERY[name].predict(counts, climate, counts[:4] + 1), np.hstack(apart), atol=1e-9)
+
+
+def test_local_wapls_on_all_the_sites_is_wapls(rng):
+    counts, climate, new = rng.poisson(5, (25, 8)) + 1.0, rng.normal(size=(25, 1)), rng.poisson(5, (4, 8)) + 1.0
+    expected = WAPLS.chosen(transform="none").predict(counts, climate, new)
+    assert lwr.WITH_PLS.chosen(analogues=25).predict(counts, climate, new) == pytest.approx(expected)
+
+
+def test_the_bootstrap_of_a_plain_mean_has_its_known_errors(rng):
+    mean = Method(lambda training, climate, new: np.tile(climate.mean(axis=0), (len(new), 1)), "", "")
+    climate, counts = rng.normal(size=(100, 1)), np.ones((100, 2))
+    found = bootstrap_errors(mean, counts, climate, counts[:1], 4000, rng)
+    assert found["sd"] == pytest.approx(climate.std() / 10, rel=0.05)  # the sd of 4000 cycles is known to 1.1%
+    # Without itself, a site lies 100/99 as far from the mean.
+    assert found["error"] ** 2 - found["sd"] ** 2 == pytest.approx(climate.var() * (100 / 99) ** 2, rel=0.005)

@@ -40,8 +40,8 @@ def tables():
 def inferred(tables, client, tmp_path_factory):
     out = tmp_path_factory.mktemp("checks")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("paleoflow._report.figures._KINDS", ("png", "pdf", "svg"))
-        paleoflow.infer(*tables, variable="T", model="wapls", out=out, client=client)
+        patch.setattr("paleoflow._report.figures._KINDS", ("png", "pdf"))
+        paleoflow.infer(*tables, variable="T", model="wapls", all_figures=True, out=out, client=client)
     return out
 
 
@@ -120,7 +120,8 @@ def test_every_figure_is_also_a_pdf_and_an_svg_with_live_text_at_a_columns_width
     assert {"ordination", "significance", "taxon_coverage", "spatial_skill"} < {path.stem for path in pictures}
     for path in pictures:
         drawing, pdf = ElementTree.parse(path.with_suffix(".svg")).getroot(), path.with_suffix(".pdf").read_bytes()
-        assert round(float(drawing.get("width").removesuffix("pt")) / 72 * 25.4) in (90, 180)
+        widths = (277,) if path.stem.startswith("diagram") else (90, 180)  # the whole diagram takes A4 on its side
+        assert round(float(drawing.get("width").removesuffix("pt")) / 72 * 25.4) in widths
         assert drawing.findall(".//{*}text") and b"/FontFile2" in pdf and b"/Type3" not in pdf
     figure = plots.stratigraphy(inferred, taxa=[ODD])
     assert figure.axes[0].get_title("left") == ODD.replace("$", r"\$")

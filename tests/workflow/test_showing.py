@@ -45,14 +45,20 @@ def test_samples_that_are_not_one_core_get_no_change_through_time(folder, client
     assert head.startswith("July runs from about") and "not taken as one core" in lines[0]
 
 
-def test_the_page_opens_with_the_finding_the_curve_and_five_verdicts(folder, client):
-    page, table = (folder / "report.html").read_text(encoding="utf-8"), pd.read_csv(folder / "core/reconstruction.csv")
-    head = (
-        r"<h1>The clearest change in July: lower by (.*?) °C \(95%: (.*?) to (.*?)\) at (\d+) to (\d+) yr BP than at "
-    )
-    *said, youngest, young, old, oldest = map(float, re.search(head + r"(\d+) to (\d+) yr BP", page).groups())
+def test_without_a_sure_trend_the_finding_is_what_its_two_periods_give(folder, client, monkeypatch):
+    monkeypatch.setattr("paleoflow._analyses.core.change.changes_of", lambda *_: [])
+    head = r"The clearest change in July: lower by (.*?) °C \(95%: (.*?) to (.*?)\) at (\d+) to (\d+) yr BP than at "
+    found = re.match(head + r"(\d+) to (\d+) yr BP", lines_of(paleoflow.open_run(folder / "core"))[0])
+    *said, youngest, young, old, oldest = map(float, found.groups())
     asked = paleoflow.reconstruct(folder, CORE, period=[(old, oldest), (youngest, young)], total=150, client=client)
     assert said == pytest.approx([summary_of(asked)["periods"][2][key] for key in ("mean", "lower", "upper")], abs=0.01)
+
+
+def test_the_page_opens_with_the_finding_the_curve_and_five_verdicts(folder):
+    page, table = (folder / "report.html").read_text(encoding="utf-8"), pd.read_csv(folder / "core/reconstruction.csv")
+    changes = summary_of(paleoflow.open_run(folder / "core"))["trends"]["changes"]
+    (fall,) = (one for one in changes if (one["series"], one["change"], one["is_sure"]) == ("T", "fall", True))
+    assert float(re.search(r"<h1>July fell by (.*?) °C \(95%", page)[1]) == pytest.approx(-fall["size"], abs=0.005)
     assert (
         page.index("<h1>") < page.index("<svg") < page.index('class="verdicts"') < page.index("<img")
         and "<script" not in page
@@ -80,11 +86,7 @@ def test_the_page_opens_with_the_finding_the_curve_and_five_verdicts(folder, cli
 def test_the_terminal_gives_the_first_screen_in_a_dozen_lines(folder, tmp_path, monkeypatch):
     monkeypatch.setattr("paleoflow._report.page.draw_figures", lambda *_: None)
     lines = CliRunner().invoke(app, ["report", str(folder)]).stdout.strip().splitlines()
-    assert (
-        len(lines) <= 12
-        and lines[0].startswith("The clearest change in July")
-        and sum(line.startswith("[") for line in lines) == 5
-    )
+    assert len(lines) <= 12 and lines[0].startswith("July fell by") and sum(line.startswith("[") for line in lines) == 5
 
 
 def changed(tree, change):

@@ -74,6 +74,7 @@ def recommend(scores: xr.Dataset, models: list[str]) -> str:
     "paleoflow's models (blue, calibrated) and the classical methods (grey). A bar that crosses the dashed line is "
     "not clearly different from the best classical method.",
     example="methods",
+    is_main=True,
 )
 def comparison(run: xr.DataTree, *, ax: Where = None) -> Drawn:
     """Every method's skill. Bars are 95% intervals of the difference from the best classical method."""

@@ -12,6 +12,7 @@ from paleoflow._analyses.together.joining import cores_of
 from paleoflow._analyses.variants import of_variants
 from paleoflow._analyses.verdict import GOOD, Verdict
 from paleoflow._store.opening import variants_in
+from paleoflow._store.presentation import asks_for_all
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import VALIDATION, Summary
 from paleoflow._store.text_files import write_csv
@@ -99,3 +100,8 @@ def shared_tables(run: xr.DataTree) -> dict[str, pd.DataFrame]:
 
 def variant_lines(run: xr.DataTree) -> list[str]:
     return lines_of(of_variants(run)) if variants_in(run) else []
+
+
+def is_drawn(plot: Plot, run: xr.DataTree) -> bool:
+    """Whether it is in the run's folder and its report. The others come on request."""
+    return asks_for_all(run) or plot.is_main is True or run.attrs["kind"] in (plot.is_main or ())

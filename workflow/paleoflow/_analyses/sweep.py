@@ -15,7 +15,7 @@ from paleoflow._store.runs import settings_of, software, summary_of
 from paleoflow._store.schema import Summary
 
 
-@plot("The priors", "The adequacy test under each prior.", example="priors")
+@plot("The priors", "The adequacy test under each prior.", example="priors", is_main=True)
 def sensitivity(run: xr.DataTree, *, ax: Where = None) -> Drawn:
     """The reference distributions of T1 and T2, and the observed values, under each prior of a sweep."""
     test = run["adequacy"].to_dataset()

@@ -116,6 +116,7 @@ def _figures(run: xr.DataTree) -> list[dict[str, str]]:
     "All the medians together, and then each with its 95% interval, on one scale.",
     each=_figures,
     parameters={"core": "The core to draw. The default is the first."},
+    is_main=True,
 )
 def variants(run: xr.DataTree, *, core: str | None = None, variable: str | None = None, ax: Where = None) -> Drawn:
     """One core and variable under each variant: a panel for all the medians, and then one for each variant.

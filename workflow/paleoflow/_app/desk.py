@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from paleoflow._app.engines import Engines
 from paleoflow._app.folder import StudyFolder, folder_name, new_place
 from paleoflow._app.reading import Outcome, Reader, stamp
 from paleoflow._app.results import Results
@@ -50,8 +51,9 @@ def study_at(path: Path) -> Path | None:
 class OpenStudy:
     """All that lasts is in its folder, so nothing is lost when the app ends."""
 
-    def __init__(self, path: Path) -> None:
-        self.key, self.folder, self.reader, self.runner = key_of(path), StudyFolder(path), Reader(), Runner(path)
+    def __init__(self, path: Path, engines: Engines) -> None:
+        self.key, self.folder, self.reader = key_of(path), StudyFolder(path), Reader()
+        self.runner = Runner(path, engines)
         self.download: Future[Outcome[Any]] | None = None
 
     def results(self, study: Study) -> Outcome[Results] | None:
@@ -69,6 +71,7 @@ class Desk:
     """New studies go in `home`. `memory` is a file that lists the recent ones."""
 
     def __init__(self, home: Path, memory: Path) -> None:
+        self._engines = Engines()
         self.home, self._memory, self._open, self._lock = home, memory, dict[str, OpenStudy](), threading.RLock()
         self._made = "", 0.0, home
 
@@ -86,7 +89,7 @@ class Desk:
             raise Error.NOT_A_RUN(f"there is no {STUDY} in this folder.", path, [])
         with self._lock:
             self._remember([found, *self.known()])
-            return self._open.setdefault(key_of(found), OpenStudy(found))
+            return self._open.setdefault(key_of(found), OpenStudy(found, self._engines))
 
     def _remember(self, paths: list[Path]) -> None:
         recent = json.dumps(list(map(str, dict.fromkeys(paths)))[:_MOST_RECENT])
@@ -139,3 +142,4 @@ class Desk:
     def close(self) -> None:
         for one in self._open.values():
             one.close()
+        self._engines.keep(None)

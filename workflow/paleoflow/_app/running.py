@@ -1,17 +1,15 @@
-"""A study's run, as a child process that can be stopped. Starting it again goes on from where it was."""
+"""A study's run, in another process, so that it can be stopped. Starting it again goes on from where it was."""
 
 import json
-import os
-import subprocess
-import sys
 import threading
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import filelock
 
+from paleoflow._app.engines import Engine, Engines
 from paleoflow._codes import Doubt, Error
 from paleoflow._engine.disk import lock
 from paleoflow._engine.editable import STUDY
@@ -49,69 +47,86 @@ def _part(run: str) -> str:
 
 
 class Runner:
-    def __init__(self, folder: Path) -> None:
-        self.study, self.private = folder / STUDY, folder / PRIVATE
-        self.events, self.log = self.private / "events.jsonl", self.private / "run.log"
-        self._leash, self._held = self.private / "keep-running", ExitStack()
-        self._process: subprocess.Popen | None = None
-        self._starting, self._begun = threading.Lock(), self.private / "begun"
+    def __init__(self, folder: Path, engines: Engines) -> None:
+        self.study, self.private, self._engines = folder / STUDY, folder / PRIVATE, engines
+        self.events, self.log = self.private / "events.jsonl", self.private / "fault.log"
+        self._starting, self._begun, self._held = threading.Lock(), self.private / "begun", ExitStack()
+        self._engine: Engine | None = None
+        self._is_stopping = False
 
-    @property
-    def _is_alive(self) -> bool:
-        return self._process is not None and self._process.poll() is None
+    def _heard(self) -> list[dict[str, Any]]:
+        heard = []
+        with suppress(OSError, ValueError):  # the last line may be half written
+            for line in self.events.read_bytes().splitlines():
+                heard.append(json.loads(line))
+        return heard
+
+    def _is_running(self) -> bool:
+        """Once a run has ended, its engine and its lock are given back."""
+        if (engine := self._engine) is None:
+            return False
+        if engine.is_alive and not any(one["event"] == "end" for one in self._heard()[-1:]):
+            return True
+        self._engine = None
+        self._held.close()
+        self._engines.keep(engine)
+        return False
 
     def start(self, overwrite: bool = False) -> None:
         with self._starting:
-            if self._is_alive:
+            if self._is_running():
                 return
             self.private.mkdir(exist_ok=True)
             try:
-                self._held.close()
                 self._held.enter_context(lock(self.private / "app.lock"))
             except filelock.Timeout:
                 raise Error.FOLDER_IN_USE("Another paleoflow app is running this study.", remedies=[]) from None
-            self._leash.touch()
             self._begun.touch()
             self.events.write_bytes(b"")
-            command = [sys.executable, "-P", "-m", "paleoflow._cli.child", str(self._leash), str(os.getpid())]
-            command += ["run", str(self.study), *(["--overwrite"] if overwrite else [])]
-            with self.log.open("wb") as log:
-                self._process = subprocess.Popen(
-                    [*command, f"--events={self.events}"], stdin=subprocess.DEVNULL, stdout=log, stderr=log
-                )
+            asked = {
+                "verb": "run",
+                "arguments": [str(self.study)],
+                "options": {"overwrite": overwrite},
+                "answer": False,
+            }
+            (request := self.private / "request.json").write_text(json.dumps(asked), encoding="ascii")
+            self._engine, self._is_stopping = self._engines.take(), False
+            self._engine.send(request)
 
     def stop(self) -> None:
-        if self._is_alive:
-            self._leash.unlink(missing_ok=True)
+        with self._starting:
+            if self._is_running() and self._engine:
+                self._is_stopping = True
+                self._engine.send("stop")
 
     def close(self) -> None:
-        self.stop()
-        self._held.close()
+        with self._starting:
+            if self._is_running() and self._engine:
+                self._engine.close()
+            self._held.close()
 
     def progress(self, inputs: Iterable[Path] = ()) -> Progress:
         """How a run ended says nothing once one of its `inputs` has changed."""
         with self._starting:
-            if not (is_alive := self._is_alive):
-                self._held.close()
+            is_alive = self._is_running()
         if not (self.events.exists() and self._begun.exists()):
             return Progress("idle", {})
         counts, outcome, error, moved = dict[tuple[str, str], tuple[int, int]](), "stopped", None, []
-        for line in self.events.read_bytes().splitlines():
-            with suppress(ValueError):  # the last may be half written
-                if (heard := json.loads(line))["event"] == "progress" and heard["stage"] in _STAGES:
-                    counts[heard["run"], heard["stage"]] = heard["done"], heard["total"]
-                elif heard["event"] == "notice" and heard["severity"] == "error":
-                    error = Notice.from_dict(heard)
-                elif heard["event"] == "notice" and heard["code"] == Doubt.FILES_MOVED.code:
-                    moved.append(heard["text"])
-                elif heard["event"] == "end":
-                    outcome = heard["outcome"]
+        for heard in self._heard():
+            if heard["event"] == "progress" and heard["stage"] in _STAGES:
+                counts[heard["run"], heard["stage"]] = heard["done"], heard["total"]
+            elif heard["event"] == "notice" and heard["severity"] == "error":
+                error = Notice.from_dict(heard)
+            elif heard["event"] == "notice" and heard["code"] == Doubt.FILES_MOVED.code:
+                moved.append(heard["text"])
+            elif heard["event"] == "end":
+                outcome = heard["outcome"]
         stages: dict[str, tuple[int, int]] = {}
         for (run, stage), (done, total) in counts.items():
             before = stages.get(words := f"{_part(run)}: {_STAGES[stage].lower()}", (0, 0))
             stages[words] = before[0] + done, before[1] + total
         if is_alive:
-            return Progress("running" if self._leash.exists() else "stopping", stages)
+            return Progress("stopping" if self._is_stopping else "running", stages)
         if any(path.is_file() and path.stat().st_mtime > self._begun.stat().st_mtime for path in inputs):
             return Progress("idle", {})
         if outcome == "failed" and error is None:

@@ -213,6 +213,9 @@ def r() -> None:
 @command("call work/request.json", click.Argument(["request"]))
 def call(request: str) -> None:
     """For other programs: run the function that a JSON file names, and answer in JSON beside it."""
-    from paleoflow._cli import calling
+    from paleoflow._cli import calling, engine
 
-    calling.call(Path(request))
+    if request == "-":
+        engine.Engine().serve()
+    else:
+        calling.call(Path(request))

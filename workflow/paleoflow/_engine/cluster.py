@@ -109,4 +109,4 @@ def shared(execution: Execution) -> Iterator[Execution]:
     """One connection for several runs, which is made when the first has work to do."""
     with ExitStack() as stack:
         client = _OnDemand(cache(lambda: stack.enter_context(connect(execution))))
-        yield Execution(client=client, overwrite=execution.overwrite)
+        yield Execution(client=client, overwrite=execution.overwrite, with_report=execution.with_report)

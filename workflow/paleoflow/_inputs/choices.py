@@ -33,6 +33,7 @@ class Choices(NamedTuple):
     window: float | None = None  # of the rate of change
     dose: Dose | None = None
     panels: Sequence[str] = ()
+    bootstrap: int | None = None  # cycles
 
 
 def _time_axis(core: Core) -> str:
@@ -67,7 +68,14 @@ def choose(
     if given.smooth is None and can.smoothed and not given.alone:
         along = _unasked_axis(core)
     periods, today = read_periods(given.period, core, among, given.age_unit), read_today(given.today, variables, core)
-    return Choices(not given.raw, along, given.classical, seed, periods, today, given.alone, given.smooth)
+    if given.bootstrap and not can.classical:
+        cause = (
+            "`bootstrap` is for the classical methods, such as `model=wapls`. "
+            "The others give each sample's error unasked."
+        )
+        raise Error.BAD_SETTING(cause, remedies=[{"bootstrap": None}])
+    choices = Choices(not given.raw, along, given.classical, seed, periods, today, given.alone, given.smooth)
+    return choices._replace(bootstrap=given.bootstrap)
 
 
 def with_description(choices: Choices, core: Core, study: Study, files: Files) -> Choices:

@@ -15,6 +15,8 @@ class Abilities(NamedTuple):
     # It does so by taking the site out of a normal approximation, and not by importance weights.
     downdates: bool = False
     folds: int = 10
+    # It is a classical method. Those fit so quickly that a task makes several fits, and saves none of them.
+    classical: bool = False
     # Its densities need widening by τ. One that fits an error law to held-out sites of its own has done that.
     tempered: bool = True
     # A dated core is smoothed unasked. The published methods give their own numbers, as their users expect.

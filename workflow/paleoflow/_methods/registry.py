@@ -51,7 +51,12 @@ def _cited(method: Method) -> str:
 
 
 def _classical(method: Method, offered: bool = True) -> Entry:
-    return Entry(_lazy("pointwise", "Classical", method), _cited(method), Abilities(offered=offered), classical=method)
+    return Entry(
+        _lazy("pointwise", "Classical", method),
+        _cited(method),
+        Abilities(classical=True, offered=offered),
+        classical=method,
+    )
 
 
 STACK, DEFAULT_MEMBERS = "stack", ("trees", "curves", "trend", "WA-PLS 2, sqrt")
@@ -98,6 +103,7 @@ MODELS = {
     "mlrc": _classical(mlrc.METHOD),
     "ikfa": _classical(ikfa.METHOD),
     "lwr": _classical(lwr.METHOD),
+    "lwr-pls": _classical(lwr.WITH_PLS),
     "fxtwa-pls": _classical(fxtwapls.METHOD),
     **{name: _classical(method, offered=False) for name, method in METHODS.items()},
 }
@@ -115,6 +121,7 @@ NAMES = {
     "mlrc": ("Maximum likelihood", "A bell-shaped curve for each taxon, and the climate that fits them best."),
     "ikfa": ("Imbrie-Kipp", "Regression on factors of the assemblages, as is traditional for marine cores."),
     "lwr": ("Local WA", "Weighted averaging within the most similar sites."),
+    "lwr-pls": ("Local WA-PLS", "WA-PLS within the most similar sites."),
     "fxtwa-pls": ("fxTWA-PLS", "WA-PLS that allows for tolerances, and for unevenly sampled climates."),
     "zim": ("Zero-inflated Bayesian", "The paper's model of the counts, with flexible curves. It takes minutes."),
     "dm": ("Dirichlet-multinomial", "The paper's model without extra zeros. It takes minutes."),

@@ -14,16 +14,17 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from paleoflow._analyses.analysis import Plot
-from paleoflow._analyses.showing import plots_of
+from paleoflow._analyses.showing import is_drawn, plots_of
 from paleoflow._drawing.fonts import fonts_for, in_fonts_of
 from paleoflow._notices import warn
+from paleoflow._store.presentation import asks_for_all
 
 _SAVING: dict[str, dict[str, Any]] = {
     "png": {"dpi": 300, "metadata": {"Software": None}, "pil_kwargs": {"compress_level": 1}},
     "pdf": {"dpi": 400, "metadata": {"CreationDate": None}},
     "svg": {"dpi": 400, "metadata": {"Date": None}},
 }
-_KINDS = tuple(_SAVING)
+_KINDS, _ON_REQUEST = ("png", "pdf"), ("svg",)
 # Text stays text, for editors: TrueType in a PDF, and plain characters in an SVG file. The salt keeps files the same.
 _STYLE = {
     "text.usetex": False,
@@ -57,13 +58,21 @@ def one_figure(run: xr.DataTree, plot: Plot, kind: str, is_preview: bool) -> byt
         return _files(plot.draw(run), [kind], **{"dpi": 150} if is_preview else {})[kind]
 
 
-def draw_figures(run: xr.DataTree, folder: Path) -> None:
+def draw_figures(run: xr.DataTree, folder: Path, earlier: Path | None = None) -> None:
     (folder / "figures").mkdir(exist_ok=True)
     warn(fonts_for(run)[1])
     with _styled(run):
         for name, plot in plots_of(run).items():
-            for kind, content in _files(plot.draw(run), _KINDS).items():
-                (folder / "figures" / f"{name}.{kind}").write_bytes(content)
+            # A folder that already holds a figure or a format keeps it up to date.
+            had = (
+                {path.suffix[1:] for path in (earlier / "figures").glob(f"{name}.*")} & set(_SAVING)
+                if earlier
+                else set()
+            )
+            if had or is_drawn(plot, run):
+                kinds = [*_KINDS, *(one for one in _ON_REQUEST if one in had or asks_for_all(run))]
+                for kind, content in _files(plot.draw(run), kinds).items():
+                    (folder / "figures" / f"{name}.{kind}").write_bytes(content)
 
 
 def _for_a_page(path: Path) -> str:
@@ -73,9 +82,13 @@ def _for_a_page(path: Path) -> str:
     return base64.b64encode(file.getvalue()).decode()
 
 
+def has_figure(folder: Path, name: str) -> bool:
+    return (folder / "figures" / f"{name}.png").is_file()
+
+
 def embed_figures(run: xr.DataTree, folder: Path) -> Iterator[dict[str, str]]:
     """The figures in a run's folder, each as a `name`, a `caption` and `data` for a page."""
     for name, plot in plots_of(run).items():
-        if (path := folder / "figures" / f"{name}.png").is_file():
+        if has_figure(folder, name):
             caption = plot.caption if isinstance(plot.caption, str) else plot.caption(run)
-            yield {"name": name, "caption": caption, "data": _for_a_page(path)}
+            yield {"name": name, "caption": caption, "data": _for_a_page(folder / "figures" / f"{name}.png")}

@@ -17,6 +17,7 @@ from paleoflow._analyses.showing import (
     further_checks,
     lines_of,
     page_tables_of,
+    plots_of,
     results_of,
     verdicts_of,
     with_summaries,
@@ -28,7 +29,7 @@ from paleoflow._codes import Doubt, comes_first
 from paleoflow._drawing.fonts import fonts_for
 from paleoflow._notices import Notice, from_run, spelled
 from paleoflow._report.curve import page_curves
-from paleoflow._report.figures import draw_figures, embed_figures
+from paleoflow._report.figures import draw_figures, embed_figures, has_figure
 from paleoflow._report.methods import methods_paragraph, references
 from paleoflow._store.opening import variants_in
 from paleoflow._store.presentation import presentation_of
@@ -88,6 +89,7 @@ def _section(run: xr.DataTree, folder: Path, is_whole: bool = True) -> dict[str,
         "notes": [one for one in notices_of(run) if one.severity == "note"] + fonts_for(run)[1],
         "tables": {name: rows for some in tables for name, rows in some.items()},
         "figures": list(embed_figures(run, folder)),
+        "undrawn": dict.fromkeys(one.title for name, one in plots_of(run).items() if not has_figure(folder, name)),
         "taxa": list(run["data"]["taxon"].values) if kind == VALIDATION else [],
     }
     return found | ({"details": _folded_tables(run)} | _methods(run) if is_whole else {})
@@ -114,8 +116,9 @@ def _write(path: Path, title: str, sections: list[dict[str, Any]]) -> None:
     path.write_text(without_folders(page), encoding="utf-8")
 
 
-def write_report(run: xr.DataTree, folder: Path) -> None:
-    draw_figures(run, folder)
+def write_report(run: xr.DataTree, folder: Path, earlier: Path | None = None) -> None:
+    """`earlier` is the run's own folder, if the new files are to join those there."""
+    draw_figures(run, folder, earlier)
     _write(folder / "report.html", f"paleoflow {run.attrs['kind']}", [_section(run, folder)])
 
 

@@ -26,6 +26,7 @@ def with_labels(base: Presentation, options: Labels, variables: Sequence[str]) -
         "units": by_variable(options.unit, variables, "unit"),
     }
     merged = base | {key: base.get(key, {}) | texts for key, texts in given.items()}
+    merged["all_figures"] = options.all_figures or base.get("all_figures")
     merged["citations"] = options.citation or base.get("citations")
     return {key: value for key, value in merged.items() if value}
 
@@ -129,3 +130,8 @@ def restyled(tree: xr.DataTree, choices: Mapping[str, Any]) -> xr.DataTree:
 def anomaly_label(core: xr.DataTree, variable: str) -> str:
     name, unit = name_and_unit(core, variable)
     return f"{name} anomaly ({unit})" if unit else f"{name} anomaly"
+
+
+def asks_for_all(tree: xr.DataTree) -> bool:
+    """Whether every figure was asked for. The runs of `infer` agree on that."""
+    return any(presentation_of(one).get("all_figures") for one in tree.subtree if "presentation" in one.attrs)

@@ -156,6 +156,11 @@ class OfCore(Section):
         example=True,
         help_in=dict.fromkeys(WITH_CORES, "Add the estimates of WA, WA-PLS and MAT."),
     )
+    bootstrap: int | None = _of_core(
+        "Bootstrap cycles",
+        "For a classical method: give each sample's error from so many cycles, as rioja does.",
+        limits={"ge": 20, "le": 10_000},
+    )
     levels: values.Table = _of_any_core(
         "Depths or ages", "Table of depths or ages by sample, or of ages by depth.", several_in=INFERRING
     )
@@ -318,6 +323,13 @@ class Labels(Section):
     )
     unit: values.TextByVariable = _labelling(
         "Unit", "A variable's unit.", {}, example={"": "its unit"}, is_everyday=True
+    )
+    all_figures: bool = _labelling(
+        "All figures",
+        "Draw every figure, and each as SVG too. Without it, only the main ones, as PNG and PDF.",
+        False,
+        commands=(*READING, "report", "chronology", "combine", "describe"),
+        is_everyday=True,
     )
     citation: values.Texts = _labelling(
         "Sources",
@@ -642,6 +654,9 @@ class Execution(Section):
         "Events",
         "File that gets progress and notices, as lines of JSON. In Python, also a function.",
         commands=(*SAMPLING, "prepare", "demo"),
+    )
+    with_report: bool = _running(
+        "Report", "Whether to draw the page and the figures. The function report can add them.", True, is_flag=False
     )
     progress: bool = _running("Progress", "Show progress bars.", False, commands=(*SAMPLING, "demo"), is_flag=False)
 

@@ -10,13 +10,15 @@ import numpy as np
 
 from paleo_core.folds import spread_over_gradient
 from paleo_core.model import Array, Arrays, batches, concatenate
-from paleoflow._engine.checkpoints import load
+from paleoflow._engine.checkpoints import load, once, save
 from paleoflow._engine.graph import Task
-from paleoflow._methods.protocol import TASK_SECONDS
+from paleoflow._methods.crossing import fit_now
+from paleoflow._methods.protocol import DIAGNOSIS, TASK_SECONDS
 from paleoflow._tasks.fits import fit_tasks
 from paleoflow._tasks.job import ANCHOR, Fit, Job
 
 _MOST_REFITS = 10
+_QUICK_SITES = 2000  # in all the fits of one task
 # Failed sites are held out together up to this share of all sites, which barely weakens a fit.
 _GROUP_SHARE = 0.05
 # What a predictor may say of a site, and what stands where it does not.
@@ -34,12 +36,14 @@ class Predictions(NamedTuple):
     job: Job  # with the predictor as far as it was lengthened
 
 
-def _predict(job: Job, fit: Fit, chosen: Array) -> Arrays:
+def _predict(job: Job, fit: Fit, chosen: Array, fitted: Arrays | None = None) -> Arrays:
     predictor, sites, grid = job.ready(), job.sites, job.grid
     if fit == ANCHOR:
         forecast = predictor.leave_out(job.fitted(fit), sites, chosen, grid)
     else:
-        forecast = predictor.predict(job.fitted(fit), job.seen_by(fit), sites.counts[chosen], grid)
+        forecast = predictor.predict(
+            job.fitted(fit) if fitted is None else fitted, job.seen_by(fit), sites.counts[chosen], grid
+        )
     unknown = {name: np.full(len(chosen), value) for name, value in _DETAILS.items()}
     scores = forecast.scores(grid, sites.climate[chosen])
     return unknown | forecast.pack() | forecast.check(grid) | {"site": chosen, "scores": scores}
@@ -67,6 +71,29 @@ def _refit_tasks(job: Job, fit: Fit) -> list[Task]:
     outputs = tuple(task.output for task in predictions)
     fitting = [] if all(path.exists() for path in outputs) else fit_tasks(job, fit)
     return [*fitting, *predictions, Task("refits", job.path(fit, "cleared"), partial(_clear, job, fit), outputs)]
+
+
+def _refit_at_once(job: Job, fits: list[Fit]) -> Arrays:
+    for fit in fits:
+        fitted = fit_now(job.ready(), job.seen_by(fit), fit.number).fit
+        job.path(fit, "").parent.mkdir(exist_ok=True)
+        for task in _site_tasks(job, fit):
+            once(task.output, task.compute, fitted)
+        save(job.diagnosis_path(fit), {name: fitted[name] for name in DIAGNOSIS if name in fitted})
+    return {}
+
+
+def _quick_tasks(job: Job, fits: list[Fit]) -> list[Task]:
+    parts = batches(np.arange(len(fits)), _QUICK_SITES / job.predictor.shape.sites)
+    return [
+        Task(
+            "refits",
+            job.work / f"refits{some[0]}.npz",
+            partial(_refit_at_once, job, [fits[k] for k in some]),
+            (job.grid_path,),
+        )
+        for some in parts
+    ]
 
 
 def _read(job: Job, fit: Fit, files: list[Path]) -> Arrays:
@@ -108,7 +135,11 @@ def cross_validate(job: Job, folds: Array | None) -> Generator[list[Task], None,
         groups = int(np.clip(np.ceil(len(held) / max(int(_GROUP_SHARE * count), 1)), 1, _MOST_REFITS))
         folds = spread_over_gradient(job.sites.climate[held], groups)
     fits = [Fit(int(fold) + 1, tuple(held[folds == fold].tolist())) for fold in np.unique(folds)]
-    yield wave + [task for fit in fits for task in _refit_tasks(job, fit)]
+    yield wave + (
+        _quick_tasks(job, fits)
+        if job.predictor.can.classical
+        else [task for fit in fits for task in _refit_tasks(job, fit)]
+    )
     rows = concatenate(parts + [_read(job, fit, files) for fit in fits])
     latest = np.zeros(count, dtype=int)
     np.maximum.at(latest, rows["site"], np.arange(len(rows["site"])))

@@ -16,6 +16,7 @@ from paleoflow._inputs.dates import CoreDates, check_named, core_dates
 from paleoflow._inputs.depths import check_depths, read_depths
 from paleoflow._notices import Notice, PaleoflowError, as_dicts, warn
 from paleoflow._sets.curves import load_curve
+from paleoflow._store.presentation import with_labels
 from paleoflow._store.schema import CHRONOLOGY
 from paleoflow._store.text_files import as_folder
 from paleoflow._study.options import Call, Dating, Reading
@@ -95,7 +96,7 @@ def chronology(options: Call) -> xr.DataTree:
         CHRONOLOGY,
         [(name, dates.digest(), dates.table.to_json(), list(depths)) for name, (dates, depths) in cores.items()],
     ]
-    shown = {"citations": options.citation} if options.citation else {}
+    shown = with_labels({}, options, [])
     run = run_session(
         Work(CHRONOLOGY, partial(_plan, cores, refused, settings), identity, _TABLES, shown), options.out, options
     )

@@ -65,7 +65,7 @@ def has_choices(choices: Choices, run: xr.DataTree) -> bool:
     ends = zip(run["periods"]["start"].values, run["periods"]["end"].values, strict=True) if "periods" in run else ()
     return (
         (summary["calibrated"], summary["alone"]) == (choices.calibrated, choices.alone)
-        and choices.against is choices.window is None
+        and choices.against is choices.window is choices.bootstrap is None
         and (run.attrs["seed"], "classical" in run) == (choices.seed, choices.classical)
         and summary["smoothed_along"] == (choices.along if choices.smooth else None)
         and list(ends)[: len(choices.periods)] == [(period.low, period.high) for period in choices.periods]

@@ -93,7 +93,7 @@ def _swap(outer: Folder, parts: list[str], overwrite: Overwrite) -> None:
     outer.publish(restoring=overwrite is True)
 
 
-def _publish(tree: xr.DataTree, outer: Folder, each: dict[str, AsRead], overwrite: Overwrite) -> xr.DataTree:
+def _publish(tree: xr.DataTree, outer: Folder, each: dict[str, AsRead], options: Call) -> xr.DataTree:
     """`each` is the study and its variants, by their folders."""
     parts = {
         within + name: Folder(outer.path / within / name)
@@ -101,7 +101,8 @@ def _publish(tree: xr.DataTree, outer: Folder, each: dict[str, AsRead], overwrit
         for name in (VALIDATION, *one.cores)
     }
     outer.begin(INFERENCE)
-    write_overview(tree, {name: one.newest.path for name, one in parts.items()}, outer.staged)
+    if options.with_report:
+        write_overview(tree, {name: one.newest.path for name, one in parts.items()}, outer.staged)
     write_json(outer.staged / "summary.json", summary_of(tree))
     outer.seal()
     sealed = [one for one in parts.values() if one.is_sealed]
@@ -109,10 +110,10 @@ def _publish(tree: xr.DataTree, outer: Folder, each: dict[str, AsRead], overwrit
         one.check_closed()
     outer.record.said_of_names |= {within + VALIDATION: one.namer.digest() for within, one in each.items()}
     try:
-        _swap(outer, list(parts), overwrite)
+        _swap(outer, list(parts), options.overwrite)
     except BaseException as error:
         if not isinstance(error, Exception):  # it was stopped, with neither the old results nor the new ones whole
-            _swap(outer, list(parts), overwrite)
+            _swap(outer, list(parts), options.overwrite)
         raise
     return stored_run(outer.path) if sealed else tree
 
@@ -154,7 +155,7 @@ def infer(options: Call) -> xr.DataTree:
         folder.check(INFERENCE, OVERVIEW, bool(options.overwrite))
         folder.check_closed()
         each = {"": inputs} | {f"{VARIANTS}/{name}/": one.inputs for name, one in variants.items()}
-        tree = _publish(_run_all(inputs, variants, folder, options), folder, each, options.overwrite)
+        tree = _publish(_run_all(inputs, variants, folder, options), folder, each, options)
         for name in inputs.cores:
             offer_matches(folder.path / name, {name: tree[name]})
         offer_matches(folder.path, {name: tree[name] for name in inputs.cores})

@@ -25,7 +25,7 @@ def show_anew(folder: Folder, tree: xr.DataTree, presentation: Presentation, has
         tree.attrs["presentation"] = json.dumps(presentation)
     if has_page:
         with folder.amending() as scratch:
-            write_report(tree, scratch)
+            write_report(tree, scratch, folder.path)
     if is_changed:
         set_attribute(folder.path / STORE, "presentation", json.dumps(presentation))
     return tree

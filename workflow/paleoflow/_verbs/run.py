@@ -36,6 +36,7 @@ def run(options: Call) -> xr.DataTree:
     # A folder that the study does not name may hold another study's results.
     is_its_own = out == Path(study.out).resolve() or record_of(out).study == file
     given |= {"overwrite": options.overwrite or (is_its_own and CHANGED), "out": options.out or study.out}
+    given["with_report"] = options.with_report
     tables = [given.pop(key, None) for key in ("taxa", "climate") if command == "infer"] + given.pop("cores", [])
     tables += given.pop("runs", [])
     tree = getattr(paleoflow, command)(*tables, **given)

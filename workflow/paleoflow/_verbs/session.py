@@ -141,6 +141,7 @@ def _opened(work: Work, folder: Folder, out: Out) -> xr.DataTree:
 
 
 def _run_together(works: list[tuple[Work, Out]], execution: Execution, within: Folder | None) -> list[xr.DataTree]:
+    works = [(work if execution.with_report else work._replace(has_page=False), out) for work, out in works]
     with ExitStack() as stack:
         held, plans = [(work, stack.enter_context(locked(out)), out) for work, out in works], []
         if left := [(work, folder, out) for work, folder, out in held if _begin(work, folder, execution.overwrite)]:

@@ -28,7 +28,7 @@ from paleoflow._verbs.help import help_of
 
 RECORDED = ("chronology", "combine", "describe", "infer", "validate", "reconstruct", "compare", "sweep")
 FILES = [name for name, option in OPTIONS.items() if option.form.kind is PathLike]
-_NOT_KEPT = ("overwrite", "client", "progress", "events")
+_NOT_KEPT = ("overwrite", "client", "progress", "events", "with_report")
 _HEAD = """A paleoflow study. To do what it says:  paleoflow run {name}
 Its keys are the command's flags, with _ for -. Paths start from this file's folder.
 Write a Windows path with / or within 'single quotes'. A line that starts with # is ignored."""

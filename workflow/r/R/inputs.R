@@ -122,6 +122,22 @@ training_set <- function(taxa, climate, variable, expression) {
   list(taxa = taxa, climate = climate, variable = as.list(unname(variable)), record = record)
 }
 
+# In rioja, a core's row names are its depths. Row numbers, which subsetting leaves behind, start from 1 or more.
+with_depths <- function(core, options) {
+  has_others <- any(c("levels", "depth_column", "age_column", "core_column", "alone") %in% names(options))
+  if (!is_table(core) || has_others || any(grepl("depth|\\bage|year|^cm$", colnames(core), ignore.case = TRUE))) {
+    return(core)
+  }
+  depths <- suppressWarnings(as.numeric(rownames(core)))
+  are_numbers <- is.data.frame(core) && is.integer(attr(core, "row.names")) && !0 %in% depths
+  if (length(depths) < 3 || anyNA(depths) || are_numbers || any(diff(depths) <= 0) || all(diff(depths) == 1)) {
+    return(core)
+  }
+  text <- "The core's row names are taken as its depths. If they are not, give it a column of depths or ages."
+  signal(list(code = "positions-derived", severity = "note", text = text))
+  cbind(depth = depths, as.data.frame(saved_form(core, "core")))
+}
+
 # Each is a file, or else an object from its name to its file.
 core_arguments <- function(cores, keep) {
   if (is_table(cores)) cores <- stats::setNames(list(cores), "core")

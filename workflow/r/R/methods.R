@@ -83,7 +83,7 @@ of_cores <- function(x, part) {
 }
 
 periods_of <- function(core) {
-  core[["periods"]][c("period", "minus", "variable", "median", "lower", "upper", "probability_positive")]
+  core[["periods"]][c("period", "minus", "variable", "mean", "median", "lower", "upper", "probability_positive")]
 }
 
 summary.paleoflow_fit <- function(object, ...) {
@@ -131,7 +131,9 @@ as.data.frame.paleoflow_study <- function(x, ...) x$matches
 
 predict.paleoflow_fit <- function(object, newdata = NULL, ...) {
   if (!is.null(newdata)) {
-    return(reconstruct(object, newdata, ...))
+    call <- match.call()
+    call[[1]] <- quote(predict)
+    return(with_call(reconstruct(object, newdata, ...), call))
   }
   if (...length()) fail("bad-setting", "Further arguments need a core, given as `newdata`.")
   as.data.frame(object)
@@ -143,8 +145,34 @@ predict.paleoflow_inference <- predict.paleoflow_fit
 
 predict.paleoflow_study <- function(object, newdata = NULL, ...) predict(run_study(object), newdata, ...)
 
-residuals.paleoflow_fit <- function(object, ...) {
-  sites <- object$sites
-  names <- list(unique(sites$site), unique(sites$variable))
-  matrix(sites$calibrated_mean - sites$observed, length(names[[1]]), byrow = TRUE, dimnames = names)
+# A row for each site or taxon, and a column for each variable.
+by_variable <- function(table, values) {
+  names <- list(unique(table[[1]]), unique(table$variable))
+  matrix(values, length(names[[1]]), byrow = TRUE, dimnames = names)
+}
+
+fitted.paleoflow_fit <- function(object, ...) by_variable(object$sites, object$sites$calibrated_mean)
+
+residuals.paleoflow_fit <- function(object, ...) by_variable(object$sites, object$sites$observed) - fitted(object)
+
+coef.paleoflow_fit <- function(object, ...) {
+  taxa <- object$optima
+  if (is.null(taxa)) fail("run-unsuited", "This fit is of an earlier paleoflow. Make it again.")
+  by_variable(taxa, if (is.null(taxa$coefficient)) taxa$optimum else taxa$coefficient)
+}
+
+fitted.paleoflow_inference <- function(object, ...) fitted(object$validation)
+
+residuals.paleoflow_inference <- function(object, ...) residuals(object$validation)
+
+coef.paleoflow_inference <- function(object, ...) coef(object$validation)
+
+print.paleoflow_set <- function(x, ...) {
+  tables <- Filter(is.data.frame, x)
+  say(c(
+    sprintf("$%s: %d rows and %d columns", names(tables), vapply(tables, nrow, 0L), vapply(tables, ncol, 0L)),
+    if (length(x$variables)) paste0("Variables: ", toString(names(x$variables)), "."),
+    paste("Please cite", x$citation)
+  ))
+  invisible(x)
 }

@@ -21,8 +21,9 @@ panels <- function(x, variable, draw) {
 plot.paleoflow_fit <- function(x, variable = NULL, resid = FALSE, col = "#0072b2", ...) {
   panels(x, variable, function(name, label) {
     sites <- x$sites[x$sites$variable == name, ]
-    y <- sites[paste0("calibrated_", c("mean", "lower", "upper"))] - resid * sites$observed
-    words <- list(xlab = paste("Observed", label), ylab = if (resid) "Estimate less observed" else "Held-out estimate")
+    y <- sites[paste0("calibrated_", c("mean", "lower", "upper"))]
+    if (resid) y <- sites$observed - y
+    words <- list(xlab = paste("Observed", label), ylab = if (resid) "Observed less estimate" else "Held-out estimate")
     frame(sites$observed, unlist(y), c(words, las = 1), ...)
     graphics::segments(sites$observed, y[[2]], y1 = y[[3]], col = "grey85")
     graphics::abline(0, as.numeric(!resid), lty = 2)

@@ -33,12 +33,37 @@ program_environment <- function() {
   found
 }
 
+# One program answers all the calls of an R session, so that only the first waits for it to start. It ends when its
+# input closes, and so with R.
+engine <- new.env()
+
+# A copy of R that was forked, or one whose settings have changed, needs a program of its own.
+current_engine <- function() {
+  wanted <- list(program = paleoflow_program(), environment = program_environment(), owner = Sys.getpid())
+  if (!identical(engine$made_for, wanted) || !engine$process$is_alive()) {
+    if (identical(engine$made_for$owner, wanted$owner)) engine$process$kill()
+    engine$log <- tempfile("paleoflow-log-")
+    engine$process <- processx::process$new(
+      wanted$program, c("call", "-"),
+      stdin = "|", stdout = engine$log, stderr = "2>&1", env = wanted$environment, wd = tempdir(),
+      windows_hide_window = TRUE
+    )
+    engine$made_for <- wanted
+  }
+  engine$process
+}
+
+send <- function(process, line) try(process$write_input(charToRaw(paste0(enc2utf8(line), "\n"))), silent = TRUE)
+
 # The program gets time to cancel any jobs on a cluster. What it has done is kept either way.
-end_process <- function(process) {
-  on.exit(process$kill())
-  if (process$is_alive()) {
-    process$interrupt()
-    process$wait(20000)
+stop_call <- function(process, events) {
+  read <- event_reader(events)
+  has_ended <- FALSE
+  on.exit(if (!has_ended) process$kill())
+  send(process, "stop")
+  deadline <- Sys.time() + 20
+  while (!(has_ended <- "end" %in% vapply(read(), `[[`, "", "event")) && process$is_alive() && Sys.time() < deadline) {
+    Sys.sleep(0.02)
   }
 }
 
@@ -66,11 +91,14 @@ follow <- function(process, path, tell, progress) {
   bar <- progress_line(progress)
   on.exit(bar$clear())
   error <- NULL
+  pause <- 0.005
   repeat {
     alive <- process$is_alive()
     for (event in read()) {
       if (event$event == "progress") {
         bar$update(event)
+      } else if (event$event == "end") {
+        return(error)
       } else if (event$event == "notice" && event$severity == "error") {
         error <- event
       } else if (event$event == "notice") {
@@ -82,40 +110,39 @@ follow <- function(process, path, tell, progress) {
       return(error)
     }
     bar$draw()
-    Sys.sleep(0.1)
+    Sys.sleep(pause <- min(1.05 * pause, 0.1))
   }
 }
 
-fail_from_log <- function(process, log) {
-  said <- if (file.exists(log)) readLines(log, warn = FALSE) else character()
-  if (any(grepl("No such command", said, fixed = TRUE, useBytes = TRUE))) {
+fail_from_log <- function(process, fault) {
+  said <- unlist(lapply(Filter(file.exists, c(engine$log, fault)), readLines, warn = FALSE))
+  if (identical(process$get_exit_status(), 2L)) {
     fail("old-program", "The program ", paleoflow_program(), " is older than this package. Install it again.")
   }
-  status <- process$get_exit_status()
-  fail("unforeseen", "paleoflow ended with status ", status, ". ", paste(utils::tail(said, 15), collapse = "\n"))
+  how <- if (process$is_alive()) "met a fault of its own" else paste("ended with status", process$get_exit_status())
+  fail("unforeseen", "paleoflow ", how, ". ", paste(utils::tail(said, 15), collapse = "\n"))
 }
 
 # `files` are the tables that were saved for this call, under the names that the user knows them by.
 call_program <- function(verb, arguments, options = list(), files = character(), progress = FALSE) {
-  program <- paleoflow_program()
+  process <- current_engine()
   dir.create(folder <- tempfile("paleoflow-"))
   on.exit(unlink(folder, recursive = TRUE))
   inside <- function(name) file.path(folder, name)
-  request <- list(verb = verb, arguments = unname(arguments), options = options)
+  request <- list(verb = verb, arguments = unname(arguments), options = options, directory = getwd())
   request <- jsonlite::toJSON(request, auto_unbox = TRUE, digits = NA, null = "null", na = "null")
   writeLines(enc2utf8(request), inside("request.json"), useBytes = TRUE)
-  process <- processx::process$new(
-    program, c("call", inside("request.json")),
-    stdout = inside("log"), stderr = "2>&1", env = program_environment(), windows_hide_window = TRUE
-  )
-  on.exit(end_process(process), add = TRUE, after = FALSE)
   told <- character()
   tell <- function(notice) {
     if (!identical(notice$place$run, "validation") || !repeats(notice$text, told)) signal(notice, files)
     told <<- c(told, notice$text)
   }
+  has_ended <- FALSE
+  on.exit(if (!has_ended) stop_call(process, inside("events.jsonl")), add = TRUE, after = FALSE)
+  send(process, inside("request.json"))
   error <- follow(process, inside("events.jsonl"), tell, progress)
+  has_ended <- TRUE
   if (!is.null(error)) signal(error, files)
-  if (!file.exists(inside("answer.json"))) fail_from_log(process, inside("log"))
+  if (!file.exists(inside("answer.json"))) fail_from_log(process, inside("fault.log"))
   as_result(jsonlite::read_json(inside("answer.json")), folder, files)
 }

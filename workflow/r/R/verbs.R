@@ -8,6 +8,7 @@ absolute <- function(path) {
 
 # `arguments` is a function of `keep`, which saves a table.
 call_with_tables <- function(verb, arguments, options, out, progress) {
+  if (is.null(out) && verb != "prepare") options$with_report <- FALSE # report() draws it when it is wanted
   out <- absolute(if (is.null(out)) tempfile("paleoflow-run-") else out)
   tables <- table_keeper(out)
   withCallingHandlers(
@@ -21,6 +22,7 @@ call_with_tables <- function(verb, arguments, options, out, progress) {
 }
 
 call_with_training <- function(verb, training, cores, options, out, progress) {
+  cores <- if (is.list(cores) && !is_table(cores)) lapply(cores, with_depths, options) else with_depths(cores, options)
   arguments <- function(keep) {
     taxa <- keep(training$taxa, "taxa", record = training$record)
     climate <- if (identical(training$climate, training$taxa)) taxa else keep(training$climate, "climate")
@@ -29,9 +31,12 @@ call_with_training <- function(verb, training, cores, options, out, progress) {
   call_with_tables(verb, arguments, c(training["variable"], options), out, progress)
 }
 
+# So that update() can make it again.
+with_call <- function(result, call) `[[<-`(result, "call", call)
+
 infer <- function(taxa, climate, cores = NULL, ..., variable = NULL, out = NULL, progress = interactive()) {
   training <- training_set(taxa, climate, variable, substitute(climate))
-  call_with_training("infer", training, cores, list(...), out, progress)
+  with_call(call_with_training("infer", training, cores, list(...), out, progress), match.call())
 }
 
 prepare <- function(taxa, climate, cores = NULL, ..., variable = NULL, out = NULL) {
@@ -44,7 +49,7 @@ validate <- function(taxa, climate, ..., variable = NULL, model = NULL, out = NU
   options <- list(..., model = model)
   # As for infer(). A config may name its own.
   if (is.null(model) && is.null(options[["config"]])) options$model <- "stack"
-  call_with_training("validate", training, NULL, options, out, progress)
+  with_call(call_with_training("validate", training, NULL, options, out, progress), match.call())
 }
 
 reconstruct <- function(fit, core, ..., out = NULL, progress = interactive()) {
@@ -54,9 +59,10 @@ reconstruct <- function(fit, core, ..., out = NULL, progress = interactive()) {
     fail("bad-setting", "Give the result of validate() or infer(), or its folder, as the fit.")
   }
   folder <- folder_of(fit)
+  core <- with_depths(core, list(...))
   result <- call_with_tables("reconstruct", function(keep) list(folder, keep(core, "core")), list(...), out, progress)
   result$fit <- fit
-  result
+  with_call(result, match.call())
 }
 
 chronology <- function(dates, ..., out = NULL, progress = interactive()) {
@@ -66,6 +72,7 @@ chronology <- function(dates, ..., out = NULL, progress = interactive()) {
 }
 
 describe <- function(core, ..., out = NULL, progress = interactive()) {
+  core <- with_depths(core, list(...))
   call_with_tables("describe", function(keep) list(keep(core, "core")), list(...), out, progress)
 }
 
@@ -113,7 +120,8 @@ get_set <- function(name, ..., out = NULL) {
   for (one in found$chosen$variables) message(in_r_words(one$text))
   tables <- stats::setNames(lapply(files, read_table), tools::file_path_sans_ext(basename(files)))
   about <- found[intersect(c("variables", "citation", "licence", "sets"), names(found))]
-  c(tables, about, if (length(found$chosen$stretches)) list(map = file.path(out, "map.png")))
+  map <- if (length(found$chosen$stretches)) list(map = file.path(out, "map.png"))
+  structure(c(tables, about, map), class = c("paleoflow_set", "list"))
 }
 
 draws <- function(x, variable = NULL, core = NULL) {

@@ -34,7 +34,8 @@ run_study(study, ..., progress = interactive())
   \item{variable}{The columns of \code{climate} to reconstruct. It can be left out if there is only one.}
   \item{model}{The method: \code{"stack"} unless you give another, such as \code{"wa"}, \code{"wapls"}, \code{"mat"}
     or \code{"zim"}.}
-  \item{out}{A folder for the report, the figures and the fit. Without it they last only until R ends. A stopped run
+  \item{out}{A folder for the report, the figures and the fit. Without it the fit lasts only until R ends, and only
+    \code{\link{report}} draws the figures. A stopped run
     goes on from where it was if you repeat the call with the same folder.}
   \item{progress}{Whether to show how far the work has come.}
 }

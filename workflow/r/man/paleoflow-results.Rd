@@ -22,6 +22,8 @@
 \alias{summary.paleoflow_inference}
 \alias{summary.paleoflow_study}
 \alias{residuals.paleoflow_fit}
+\alias{fitted.paleoflow_fit}
+\alias{coef.paleoflow_fit}
 \title{Print, plot and use the results}
 \description{
 \code{print} gives any warnings, the finding and the verdicts. \code{summary} adds tables. The other methods are:
@@ -37,6 +39,8 @@
 draws(x, variable = NULL, core = NULL)
 \method{predict}{paleoflow_fit}(object, newdata = NULL, ...)
 \method{residuals}{paleoflow_fit}(object, ...)
+\method{fitted}{paleoflow_fit}(object, ...)
+\method{coef}{paleoflow_fit}(object, ...)
 \method{plot}{paleoflow_fit}(x, variable = NULL, resid = FALSE, col = "#0072b2", ...)
 \method{plot}{paleoflow_core}(x, variable = NULL, col = "#0072b2", ...)
 \method{plot}{paleoflow_inference}(x, core = NULL, ...)
@@ -47,7 +51,7 @@ draws(x, variable = NULL, core = NULL)
   \item{variable, core}{A name or a number, where there are several. For \code{draws}, the variable \code{"age"} gives
     the age model of each history.}
   \item{newdata}{A table of fossil counts.}
-  \item{resid}{Whether to plot the estimates less the observations.}
+  \item{resid}{Whether to plot the observations less the estimates.}
   \item{col}{The colour of the points or the curve.}
   \item{most}{How many taxa to show.}
   \item{...}{For \code{predict}, arguments of \code{\link{reconstruct}}. For \code{plot}, graphical arguments such as
@@ -72,5 +76,8 @@ over the rows is the uncertainty of whatever you compute from one.
 \code{predict} reconstructs \code{newdata}, as \code{\link{reconstruct}} does. Without that it gives the table of
 \code{as.data.frame}. A study is fitted first.
 
-\code{residuals} gives a matrix of sites by variables: the estimate less the observation.
+\code{fitted} gives the held-out estimates as a matrix of sites by variables, and \code{residuals} the observations less
+those. \code{coef} gives a matrix of taxa by variables. For WA and WA-PLS an estimate is the average of these, weighted
+by the transformed shares. For any other method they are the weighted-average optima. \code{update} makes a result of
+\code{validate}, \code{infer} or \code{predict} again, with changed arguments.
 }

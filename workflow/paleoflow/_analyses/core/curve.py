@@ -90,7 +90,7 @@ def reconstruction_table(run: xr.DataTree) -> pd.DataFrame:
     return table.to_dataframe(["sample", "variable"]).reset_index()
 
 
-@plot("Curve", "The reconstruction, ready for print. The pale band spans the 95% region.")
+@plot("Curve", "The reconstruction, ready for print. The pale band spans the 95% region.", is_main=True)
 def reconstruction(run: xr.DataTree, *, variable: str | None = None, ax: Where = None, **choices: Any) -> Drawn:
     """The posterior median, with the 95% HPD region and the central 50%, against age."""
     panels = CurvePanels(run, line := timeline(run), variable, ax, 2.5, figure_choices(run).get("size"))

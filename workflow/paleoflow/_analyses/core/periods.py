@@ -76,7 +76,7 @@ def _draw_differences(panel: Axes, one: xr.Dataset, label: str) -> None:
     panel.set(ylim=(len(places) - 0.5, -0.5), xlabel=f"Difference in {label}", ylabel="Periods")
 
 
-@plot("Periods", "The means of the periods, numbered in the order given, and their differences.")
+@plot("Periods", "The means of the periods, numbered in the order given, and their differences.", is_main=True)
 def periods(run: xr.DataTree, *, ax: Where = None) -> Drawn:
     """Each period's mean on the core, and beside it each pair's difference, with 95% intervals."""
     found, own = run["periods"].to_dataset(), run["unsmoothed" if "unsmoothed" in run else RECONSTRUCTION]

@@ -43,6 +43,7 @@ def _draw_dates(panel: Axes, dates: xr.Dataset, height: float) -> None:
     ),
     each=lambda run: [{"core": core} for core in list(summary_of(run)["chronology"])[:_MOST_DRAWN]],
     parameters={"core": "The core to draw, where the table has several. The default is the first."},
+    is_main=True,
 )
 def age_depth(run: xr.DataTree, *, core: str | None = None, ax: Where = None) -> Drawn:
     """The age-depth model and its dates, and in a second panel the rate of accumulation.

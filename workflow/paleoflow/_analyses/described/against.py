@@ -83,7 +83,7 @@ def _results(run: xr.DataTree) -> list[str]:
     ]
 
 
-@plot("Against another record", "The core, with its trend, above the other record.", suits=_main)
+@plot("Against another record", "The core, with its trend, above the other record.", suits=_main, is_main=True)
 def against(run: xr.DataTree, *, ax: Where = None) -> Drawn:
     """Each climate, or else the first principal component, above the record that was given as `against`.
 

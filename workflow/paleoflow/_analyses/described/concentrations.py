@@ -71,6 +71,7 @@ def _table(run: xr.DataTree) -> pd.DataFrame:
     "Concentration and influx",
     "Of all the taxa in the sum, with 95% intervals. Each taxon's are in concentrations.csv.",
     suits=_kinds,
+    is_main=True,
 )
 def concentrations(run: xr.DataTree, *, ax: Where = None) -> Drawn:
     """The concentration of the sum down the core, and its influx if the core has calendar ages.

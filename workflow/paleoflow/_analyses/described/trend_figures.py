@@ -11,6 +11,7 @@ from paleoflow._codes import Error
 from paleoflow._drawing.style import BLUE, GREY, RED, Canvas, Drawn, Where, band, literal, points
 from paleoflow._store.presentation import figure_choices
 from paleoflow._store.runs import among, summary_of
+from paleoflow._store.schema import DESCRIPTION
 
 GROUP = "trends"
 
@@ -67,6 +68,7 @@ def _span(run: xr.DataTree) -> np.ndarray:
     "share, and any of the ages.",
     suits=lambda run: _of_kind(run, climates=True),
     parameters={"series": "Draw these, such as axis_1 or richness, in place of the climates."},
+    is_main=True,
 )
 def trends(run: xr.DataTree, *, series: str | list[str] | None = None, ax: Where = None) -> Drawn:
     """Each climate's trend and slope, with its sure rises and falls, and its steps."""
@@ -90,6 +92,7 @@ def trends(run: xr.DataTree, *, series: str | list[str] | None = None, ax: Where
     "The core's main axis, its richness and any other columns, each with its trend. With ages, the last panel is the "
     "rate of change.",
     suits=lambda run: _of_kind(run, climates=False),
+    is_main=[DESCRIPTION],
 )
 def core_series(run: xr.DataTree, *, ax: Where = None) -> Drawn:
     """The first principal component, the principal curve, richness and any panels, and the rate of change."""

@@ -208,10 +208,7 @@ def on_the_axis(text: str, key: str, axis: Array, notes: list[Notice]) -> Array:
     if np.ptp(span) and np.ptp(found) < step:
         found = np.clip(found.mean(), axis[0] + step / 2, axis[-1] - step / 2) + np.array([-step, step]) / 2
     if np.abs(found - span).max() > step / 5:
-        text = (
-            f"`{key}` is taken as {years(found)}, to fit the field's span and its steps of {step:g} years."
-            f"{step:g} years from {years(axis[[0, -1]])}."
-        )
+        text = f"`{key}` is taken as {years(found)}, to fit the field's span and its steps of {step:g} years."
         notes.append(Note.FIELD_ASSUMED(text))
     return found
 

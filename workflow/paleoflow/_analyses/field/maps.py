@@ -61,6 +61,7 @@ def _in_period(field: xr.Dataset, span: Sequence[float] | Array) -> tuple[Array,
     suits=_is_spread,
     parameters={"period": "Spans of ages to map, in place of the run's."},
     each=one_per_variable,
+    is_main=True,
 )
 def field_maps(run: xr.DataTree, *, period: Any = None, variable: str | None = None, ax: Where = None) -> Drawn:
     """Maps of the field's anomalies, with the areas that are far from any core masked.
@@ -107,6 +108,7 @@ def field_maps(run: xr.DataTree, *, period: Any = None, variable: str | None = N
     "of those are near one of that age.",
     suits=_is_spread,
     each=one_per_variable,
+    is_main=True,
 )
 def by_latitude(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) -> Drawn:
     """The field's anomalies by age and latitude.

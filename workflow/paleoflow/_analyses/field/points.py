@@ -50,6 +50,7 @@ def _canvas(count: int, ax: Where) -> Canvas:
     "The field's anomaly, with its 95% interval. The line is dotted where no core is near.",
     suits=lambda run: "points" in run,
     each=one_per_variable,
+    is_main=True,
 )
 def point_curves(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) -> Drawn:
     """The curves of the first twelve places and regions that `combine` was given.
@@ -86,6 +87,7 @@ def point_curves(run: xr.DataTree, *, variable: str | None = None, ax: Where = N
     "contradicted come first. The band is for the shape of the curve, and not its level. core_curves.csv has them all.",
     parameters={"cores": "Names of the cores to draw."},
     each=one_per_variable,
+    is_main=True,
 )
 def informed_cores(
     run: xr.DataTree, *, cores: Sequence[str] | None = None, variable: str | None = None, ax: Where = None

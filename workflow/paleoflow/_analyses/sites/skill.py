@@ -102,6 +102,7 @@ def _against_observed(run: xr.DataTree, variable: str | None, ax: Where, residua
 @plot(
     "Predicted and observed",
     "Each site's climate, predicted without its measured value. Perfect predictions would lie on the line.",
+    is_main=True,
 )
 def predicted_observed(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) -> Drawn:
     """Cross-validated posterior means against the observed climate."""

@@ -120,7 +120,11 @@ ANALYSIS = Analysis(
     INFERENCE,
     FIELD,
     tables=[ResultTable(COMPOSITE, "The regional curve.", _table)],
-    plots=[Plot(COMPOSITE, _draw, "The regional curve", _CAPTION, suits=lambda run: composite_of(run)[0] is not None)],
+    plots=[
+        Plot(
+            COMPOSITE, _draw, "The regional curve", _CAPTION, lambda run: composite_of(run)[0] is not None, is_main=True
+        )
+    ],
     lines=_lines,
 )
 OF_SAMPLES = Analysis(

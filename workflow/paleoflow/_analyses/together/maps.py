@@ -31,7 +31,10 @@ def _draw_map(panel: Axes, run: xr.DataTree, table: pd.DataFrame, middle: float)
 
 
 @plot(
-    "Maps of the periods", "Each core's mean in each period. The intervals are in core_periods.csv.", suits=_has_places
+    "Maps of the periods",
+    "Each core's mean in each period. The intervals are in core_periods.csv.",
+    suits=_has_places,
+    is_main=True,
 )
 def period_maps(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) -> Drawn:
     """For each period, the cores' anomalies at their places. Without a baseline that all reach, their means.

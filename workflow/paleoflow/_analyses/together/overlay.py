@@ -48,7 +48,7 @@ def _axes(cores: dict[str, xr.DataTree], wanted: str | None) -> dict[str, dict[s
     return found
 
 
-@plot("Each core's curve", "Each core's median.")
+@plot("Each core's curve", "Each core's median.", is_main=True)
 def overlay(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) -> Drawn:
     """The cores' medians on one axis of age. Those without ages have their own panel, by depth or in order."""
     cores, first = cores_of(run), first_core(run)

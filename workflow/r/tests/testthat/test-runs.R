@@ -76,11 +76,11 @@ test_that("a mistake is an error with its code and its place", {
   expect_error(prepare(abs(taxa), climate["July"], core, period = 0:25), "is not a span", class = "paleoflow_bad_setting")
 })
 
-test_that("an interrupt stops the program", {
+test_that("an interrupt stops the call, and the program goes on", {
   skip_without_program()
   skip_on_os("windows")
   out <- tempfile()
-  is_running <- function() any(grepl(tempdir(), system2("ps", c("-eww", "-o", "args"), TRUE), fixed = TRUE))
+  pid <- current_engine()$get_pid()
   # Ctrl-C reaches this R alone, once the run has taken its folder.
   wait <- sprintf("for i in $(seq 900); do [ -d $OUT/.paleoflow ] && exec kill -INT %d; sleep 0.1; done", Sys.getpid())
   finger <- processx::process$new("sh", c("-c", wait), env = c("current", OUT = out))
@@ -88,7 +88,35 @@ test_that("an interrupt stops the program", {
   slow <- list(sampler = list(warmup = 1e7))
   ending <- tryCatch(quietly(validate(taxa, july, model = "zim", config = slow, out = out)), interrupt = function(e) "stopped")
   expect_equal(ending, "stopped")
-  expect_false(is_running())
+  expect_s3_class(quietly(validate(taxa, july, model = "wa", out = out, overwrite = TRUE)), "paleoflow_fit")
+  expect_equal(current_engine()$get_pid(), pid)
+})
+
+test_that("a program that dies is replaced, and follows the working folder", {
+  skip_without_program()
+  current_engine()$kill()
+  dir.create(folder <- tempfile())
+  expect_s3_class(quietly(prepare(taxa, july)), "paleoflow_study")
+  before <- setwd(folder)
+  on.exit(setwd(before))
+  utils::write.csv(core, "lake.csv", row.names = FALSE, fileEncoding = "UTF-8")
+  expect_equal(nrow(quietly(describe("lake.csv"))$samples), 10)
+})
+
+test_that("a fit answers R's usual questions, as one of rioja's does", {
+  skip_without_program()
+  fit <- quietly(validate(taxa, july, model = "wapls", transform = "none"))
+  expect_equal(as.vector(fitted(fit) + residuals(fit)), july)
+  expect_equal(quietly(update(fit, model = "wa"))$summary$model, "wa")
+  expect_false(file.exists(file.path(fit$folder, "report.html")))
+  expect_true(file.exists(quietly(report(fit, browse = FALSE))))
+  counts <- `row.names<-`(core[-1], seq(0.5, 45.5, 5))
+  past <- quietly(predict(fit, counts, bootstrap = 20))
+  expect_equal(past$reconstruction$depth, seq(0.5, 45.5, 5))
+  by_hand <- as.matrix(counts / rowSums(counts)) %*% coef(fit)[names(counts), ]
+  expect_equal(past$reconstruction$mean, as.vector(by_hand), tolerance = 1e-3)
+  expect_true(all(past$bootstrap$bootstrap_error > past$bootstrap$bootstrap_sd))
+  expect_true(all(is.na(quietly(update(past, newdata = core[c(1, 3, 7), -1]))$reconstruction$depth)))
 })
 
 test_that("a core is described by itself, and held against a record", {

@@ -183,6 +183,7 @@ def _prepared(run: xr.DataTree) -> tuple[Any, ...]:
     ),
     parameters={"page": "Which page to draw, where the taxa need several."},
     each=lambda run: [{"page": str(number + 1)} for number in range(len(_prepared(run)[-1].pages))],
+    is_main=True,
 )
 def diagram(run: xr.DataTree, *, page: int | str = 1, **choices: Any) -> Figure:
     """All the taxa down the core, with a summary of their groups, any other columns, and the zones."""
