@@ -1,13 +1,28 @@
 """Whether default chains converge on real sets, whether warm refits forget, and how far two seeds differ."""
 
 from functools import partial
+from unittest import mock
 
 import numpy as np
 
 import paleoflow
-from common import BUMPS, LARGE_SETS, LATENT, VARIABLES, distances, held_out, measure, measurement, summary, table
+from common import (
+    BUMPS,
+    JUDGING,
+    LARGE_SETS,
+    LATENT,
+    VARIABLES,
+    distances,
+    held_out,
+    measure,
+    measurement,
+    seconds_of,
+    summary,
+    table,
+)
 
 MODELS = ("zim", "latent")
+FITTED_BOTH_WAYS = ("chironomid378", "testate978")
 REFITTED_COLD = ("chironomid62", "pollen152", "saltmarsh175")
 
 
@@ -72,20 +87,34 @@ def warm_refits(bench):
     }
 
 
-@measurement(*BUMPS, LATENT)
+@measurement(*BUMPS)
 def two_seeds(bench):
+    runs = bench.run("pollen7832"), bench.run("pollen7832", seed=1)
+    rhat = " and ".join(f"{summary(one)['diagnostics']['rhat_max']:.2f}" for one in runs)
+    rmsep = " and ".join(f"{summary(one)['variables']['MTCO']['rmsep']:.3f}" for one in runs)
+    apart = [f"{value:.3f}" for value in np.quantile(distances(*map(held_out, runs)), [0.5, 0.95])]
+    row = ["`zim`", rhat, rmsep, trend(runs), *apart, " and ".join(map(processor_seconds, runs))]
+    header = ["Model", "R-hat", "RMSEP of MTCO", "Trend", "Median site", "95th percentile", "Processor seconds"]
+    return {"seeds": table(header, [row])}
+
+
+@measurement(LATENT, *JUDGING)
+def variational(bench):
+    """The small sets are given the variational fit by lowering the number of sites from which it is used."""
     rows = []
-    for model in MODELS:
-        run = partial(bench.run, "pollen7832", **({} if model == "zim" else {"model": model}))
-        runs = run(), run(seed=1)
-        rhat = " and ".join(f"{summary(one)['diagnostics']['rhat_max']:.2f}" for one in runs)
-        rmsep = " and ".join(f"{summary(one)['variables']['MTCO']['rmsep']:.3f}" for one in runs)
-        apart = [f"{value:.3f}" for value in np.quantile(distances(*map(held_out, runs)), [0.5, 0.95])]
-        rows.append([f"`{model}`", rhat, rmsep, trend(runs), *apart, " and ".join(map(processor_seconds, runs))])
+    for name in FITTED_BOTH_WAYS:
+        run = partial(bench.run, name, model="latent", folds="fold")
+        chains = run()
+        with mock.patch("paleoflow._methods.latent.MANY_SITES", 0):
+            fit, again = run(seed=1), run(seed=2)
+        apart = [f"{np.median(distances(held_out(fit), held_out(one))):.3f}" for one in (chains, again)]
+        rows.append([name, rmsep_change(fit, chains), crps_change(fit, chains), *apart])
+    found = summary(run := bench.run("pollen7832", model="latent"))
+    skill, moved = found["variables"]["MTCO"], found["diagnostics"]["unsettled_max"]
+    large = [f"{seconds_of(run):.0f}", f"{skill['rmsep']:.3f}", f"{skill['coverage']:.1%}", f"{moved:.3f}"]
     return {
-        "seeds": table(
-            ["Model", "R-hat", "RMSEP of MTCO", "Trend", "Median site", "95th percentile", "Processor seconds"], rows
-        )
+        "small": table(["Set", "RMSEP", "CRPS", "From the chains", "From itself, by another seed"], rows),
+        "large": table(["Seconds", "RMSEP of MTCO", "Raw coverage", "The last round's move, in sds"], [large]),
     }
 
 

@@ -19,7 +19,7 @@ _ACCEPTANCE_RATE = 0.85
 # Shares of a fresh warm-up that are left when trajectories lengthen, and when the mass is fixed.
 _SHORTEST, _LAST_MASS = 0.85, 0.2
 _SWEEPS_A_MASS = 3
-FEWEST_STEPS = 8
+_FEWEST_STEPS = 8
 
 
 class Chain(NamedTuple):
@@ -32,7 +32,7 @@ class Chain(NamedTuple):
 
 def trajectory_steps(size: int) -> int:
     """The mean number of steps, for a vector of this size. Larger problems have slower directions."""
-    return max(math.ceil(math.sqrt(size) / 5), FEWEST_STEPS)
+    return max(math.ceil(math.sqrt(size) / 5), _FEWEST_STEPS)
 
 
 @kernel

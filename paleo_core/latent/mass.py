@@ -26,26 +26,35 @@ def _outer(values: Array) -> Array:
     return (values[:, :, None] * values[:, None]).reshape(len(values), -1)
 
 
-def curvatures(vector: Array, problem: Problem) -> tuple[Array, Array]:
-    """In each taxon's rows (taxon, row, row), and in each site's w (site, gradient, gradient)."""
-    (rows, scales), (_, _, shifts, gradients) = effects(vector, problem), blocks(vector, problem)
-    rows, precision, count = rows[:, : problem.counts.shape[1]], scales[PRECISION], gradients.shape[1]
-    by_taxon, by_site, loadings = np.eye(len(rows)).ravel(), [], rows[-count:].T
+def likelihood_curvatures(rows: Array, precision: float, gradients: Array, problem: Problem) -> tuple[Array, Array]:
+    """In each taxon's natural `rows` (taxon, row, row), and in each site's w (site, gradient, gradient)."""
+    count = gradients.shape[1]
+    by_taxon, by_site, loadings = np.zeros(len(rows) ** 2), [], rows[-count:].T
     for some in batches(np.arange(len(gradients)), _SITES_AT_ONCE):
-        functions, totals = problem.functions[some], problem.counts[some].sum(axis=1, keepdims=True)
-        weights = np.logaddexp(0, np.maximum(np.c_[functions, gradients[some]] @ rows, -100))
+        covariates, totals = (
+            np.c_[problem.functions[some], gradients[some]],
+            problem.counts[some].sum(axis=1, keepdims=True),
+        )
+        weights = np.logaddexp(0, np.maximum(covariates @ rows, -100))
         response, relative = precision * weights / weights.sum(axis=1, keepdims=True), -np.expm1(-weights) / weights
         # As in `laplace`, but a taxon that makes most of a count says less: its share can hardly change.
         rare, common = np.log1p(totals / precision), totals / (totals + precision)
         information = response * (common + (rare - common) / (1 + 1.6 * response))
         summed = information.sum(axis=1, keepdims=True)
-        moved = gradients[some] + scales[SHIFT] * functions[:, 1:] @ shifts
-        covariates = np.c_[functions, moved] * scales[problem.scale_of_row]
         by_taxon = by_taxon + (information * relative**2 * (1 - 0.9 * information / summed)).T @ _outer(covariates)
         mean = (information * relative) @ loadings
         by_site.append((information * relative**2) @ _outer(loadings) - _outer(mean) / summed)
-    site_blocks = np.vstack(by_site).reshape(-1, count, count) + np.eye(count)
-    return by_taxon.reshape(-1, len(rows), len(rows)), site_blocks
+    return by_taxon.reshape(-1, len(rows), len(rows)), np.vstack(by_site).reshape(-1, count, count)
+
+
+def curvatures(vector: Array, problem: Problem) -> tuple[Array, Array]:
+    """The same of the posterior, in the vector's own terms."""
+    (rows, scales), (_, _, shifts, gradients) = effects(vector, problem), blocks(vector, problem)
+    by_taxon, by_site = likelihood_curvatures(rows[:, : problem.counts.shape[1]], scales[PRECISION], gradients, problem)
+    to_natural, functions = np.eye(len(rows)), len(shifts) + 1
+    to_natural[1:functions, functions:] = scales[SHIFT] * shifts
+    to_natural *= scales[problem.scale_of_row]
+    return to_natural.T @ by_taxon @ to_natural + np.eye(len(rows)), by_site + np.eye(gradients.shape[1])
 
 
 def factorise(matrices: Array) -> Blocks:

@@ -8,8 +8,9 @@ from numpy.random import Generator
 from paleo_core.analogues import shares
 from paleo_core.cells import draw_cells
 from paleo_core.counts import log_coefficient
-from paleo_core.latent.basis import features
+from paleo_core.latent.basis import Basis, choose_basis, features
 from paleo_core.latent.laplace import Draw, score_draw
+from paleo_core.latent.posterior import Problem, pose
 from paleo_core.model import Array, Arrays, Cells, Parameter, Sites, count_draws, take
 from paleo_core.numerics.sums import plain
 
@@ -24,6 +25,19 @@ def _baseline(draws: Arrays, points: Array) -> Array:
 
 def _response(eta: Array, draws: Arrays) -> Array:
     return draws["precision"][:, None, None] * shares(np.logaddexp(0, np.maximum(eta, -500)))
+
+
+def named(basis: Basis, sites: Sites, rows: Array, gradients: Array, precision: Array, log_likelihood: Array) -> Arrays:
+    """The model's draws. `rows` (draw, function + gradient, taxon) are the coefficients of f, and then L."""
+    effects, loadings = np.split(rows, [basis.mixing.shape[1]], axis=1)
+    fixed = {"basis_centre": basis.centres, "basis_length": basis.length, "site_climate": sites.climate}
+    return {name: np.broadcast_to(values, (len(rows), *values.shape)) for name, values in fixed.items()} | {
+        "climate_effect": np.einsum("fb,sbk->sfk", basis.mixing, effects),
+        "loading": loadings.swapaxes(1, 2),
+        "site_gradient": gradients.astype(np.float32, copy=False),
+        "precision": precision,
+        "log_likelihood": log_likelihood,
+    }
 
 
 @dataclass(frozen=True)
@@ -45,6 +59,11 @@ class LatentModel:
             "precision": Parameter((), "Dirichlet precision (φ)"),
             "log_likelihood": Parameter((), "log likelihood given the gradients"),
         }
+
+    def pose(self, sites: Sites) -> tuple[Basis, Problem]:
+        basis = choose_basis(sites.climate)
+        functions = np.einsum("sf,fb->sb", features(sites.climate, basis.centres, basis.length), basis.mixing)
+        return basis, pose(sites.counts, functions, sites.climate.shape[1], self.gradients)
 
     def point_seconds(self, taxa: int) -> float:
         # Understated, so that a task holds enough samples to fill the lanes.

@@ -6,33 +6,23 @@ import numpy as np
 from numpy.random import Generator
 
 from paleo_core.analogues import shares
-from paleo_core.latent.basis import Basis, choose_basis, features
-from paleo_core.latent.hamiltonian import FEWEST_STEPS, Chain, run_sweeps, trajectory_steps
+from paleo_core.latent.basis import Basis
+from paleo_core.latent.hamiltonian import Chain, run_sweeps, trajectory_steps
 from paleo_core.latent.mass import curvatures
-from paleo_core.latent.model import LatentModel
-from paleo_core.latent.posterior import INTERCEPT, PRECISION, SHIFT, Problem, blocks, effects, pose, vector_size
+from paleo_core.latent.model import LatentModel, named
+from paleo_core.latent.posterior import INTERCEPT, PRECISION, SHIFT, Problem, blocks, effects, vector_size
 from paleo_core.model import Array, Arrays, Sites, Sweeps
 
 
 @dataclass(frozen=True)
 class LatentSampler:
     model: LatentModel
-    # Where no trajectory could leave its mode, short ones reach better modes for the same work.
-    is_brief: bool = False
-
-    def _steps(self, size: int) -> int:
-        return FEWEST_STEPS if self.is_brief else trajectory_steps(size)
 
     def sweep_seconds(self, sites: int, taxa: int) -> float:
-        return 3 * self._steps(20 * taxa + self.model.gradients * sites) * (sites + 30) * (taxa + 50) * 3e-9
-
-    def pose(self, sites: Sites) -> tuple[Basis, Problem]:
-        basis = choose_basis(sites.climate)
-        functions = np.einsum("sf,fb->sb", features(sites.climate, basis.centres, basis.length), basis.mixing)
-        return basis, pose(sites.counts, functions, sites.climate.shape[1], self.model.gradients)
+        return 3 * trajectory_steps(20 * taxa + self.model.gradients * sites) * (sites + 30) * (taxa + 50) * 3e-9
 
     def start(self, sites: Sites, rng: Generator) -> Arrays:
-        problem = self.pose(sites)[1]
+        problem = self.model.pose(sites)[1]
         vector, mass = 0.1 * rng.standard_normal(vector_size(problem)), np.full(vector_size(problem), 10.0)
         abundance = np.log(shares(sites.counts).mean(axis=0) + 1e-4)
         blocks(vector, problem)[1][INTERCEPT] = (abundance - abundance.mean()) / 3
@@ -42,7 +32,7 @@ class LatentSampler:
 
     def without(self, state: Arrays, sites: Sites, held_out: Array) -> Arrays:
         """The other sites have a basis of their own, in which the functions are written anew."""
-        old, new = self.pose(sites)[1], self.pose(sites.without(held_out))[1]
+        old, new = self.model.pose(sites)[1], self.model.pose(sites.without(held_out))[1]
         (raw_scales, rows, shifts, gradients), masses = blocks(state["vector"], old), blocks(state["mass"], old)
         scales, functions = effects(state["vector"], old).scales, old.functions.shape[1]
         change = np.linalg.solve(
@@ -66,24 +56,16 @@ class LatentSampler:
 
     def name_vectors(self, vectors: Array, log_likelihood: Array, sites: Sites, posed: tuple[Basis, Problem]) -> Arrays:
         (basis, problem), count = posed, len(vectors)
-        functions = problem.functions.shape[1]
         rows, precision = np.empty((count, len(problem.scale_of_row), problem.counts.shape[1])), np.empty(count)
         gradients = np.empty((count, len(sites.counts), self.model.gradients), dtype=np.float32)
         for draw, vector in enumerate(vectors):
             found = effects(vector, problem)
             rows[draw], precision[draw] = found.rows[:, : problem.counts.shape[1]], found.scales[PRECISION]
             gradients[draw] = blocks(vector, problem)[3]
-        fixed = {"basis_centre": basis.centres, "basis_length": basis.length, "site_climate": sites.climate}
-        return {name: np.broadcast_to(values, (count, *values.shape)) for name, values in fixed.items()} | {
-            "climate_effect": np.einsum("fb,sbk->sfk", basis.mixing, rows[:, :functions]),
-            "loading": rows[:, functions:].swapaxes(1, 2),
-            "site_gradient": gradients,
-            "precision": precision,
-            "log_likelihood": log_likelihood,
-        }
+        return named(basis, sites, rows, gradients, precision, log_likelihood)
 
     def advance(self, state: Arrays, sites: Sites, sweeps: Sweeps, rng: Generator) -> tuple[Arrays, Arrays]:
-        chain, posed = Chain(*(state[name].copy() for name in Chain._fields)), self.pose(sites)
+        chain, posed = Chain(*(state[name].copy() for name in Chain._fields)), self.model.pose(sites)
         kept = np.empty((sweeps.kept, len(chain.vector))), np.empty(sweeps.kept)
-        run_sweeps(chain, posed[1], sweeps, self._steps(len(chain.vector)), kept, rng)
+        run_sweeps(chain, posed[1], sweeps, trajectory_steps(len(chain.vector)), kept, rng)
         return chain._asdict(), self.name_vectors(*kept, sites, posed)

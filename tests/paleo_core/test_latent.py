@@ -22,7 +22,7 @@ def test_likelihood_matches_scipy_and_gradient_matches_differences(dims, rng):
         LatentSampler(LatentModel(3)),
         Sites(rng.poisson(1.0, (11, 10)) + np.eye(11, 10), rng.standard_normal((11, dims))),
     )
-    posed = sampler.pose(sites)
+    posed = sampler.model.pose(sites)
     first, second = 0.5 * rng.standard_normal((2, posterior.vector_size(posed[1])))
     gradient = np.empty_like(first)
 
@@ -63,16 +63,16 @@ def test_a_refit_starts_from_the_same_responses_in_its_own_basis(dims, rng):
         sites.climate.argmax(0),
     )
     rest = sites.without(held := np.unique(held))
-    after = responses(sampler, sampler.without(state, sites, held)["vector"], rest, sampler.pose(rest))
+    after = responses(sampler, sampler.without(state, sites, held)["vector"], rest, sampler.model.pose(rest))
     np.testing.assert_allclose(
-        after, np.delete(responses(sampler, state["vector"], sites, sampler.pose(sites)), held, 0), rtol=0.05
+        after, np.delete(responses(sampler, state["vector"], sites, sampler.model.pose(sites)), held, 0), rtol=0.05
     )
 
 
 def joint_test(dims, chains, steps=10, total=5.0, copies=1):
     rng, sampler = seeded(2), LatentSampler(LatentModel(2))
     sites = Sites(np.ones((5, 3)), rng.standard_normal((5, dims)))
-    posed = sampler.pose(sites)
+    posed = sampler.model.pose(sites)
     size, start = posterior.vector_size(posed[1]), sampler.start(sites, rng)
 
     def features(vector, counts):

@@ -180,13 +180,26 @@ def test_a_fit_of_an_earlier_version_is_made_again_and_one_of_a_later_is_refused
         means(new)
 
 
-def test_latent_on_thousands_of_sites_fills_its_tasks_and_keeps_the_batches_of_earlier_fits():
-    """Its batches shape its numbers. Released fits have four chains, and a core's tasks name their draws."""
-    today, released = (
-        build(load_settings({"model": "latent", "sampler": sampler}), Shape(7832, 14, 2))
-        for sampler in ({}, {"chains": 4})
-    )
-    assert today.batch_size(1, 900) == 64 > Predictor.batch_size(today, 1, 900)
-    assert today.batch_size(1, 10) == 10
-    assert today.batch_size(1, 900, 400) == Predictor.batch_size(today, 1, 900, 400) < 64
-    assert released.batch_size(1, 900) == Predictor.batch_size(released, 1, 900) < 64
+@pytest.mark.parametrize(
+    ("sites", "sampler", "has_chains"), [(1999, {}, True), (2000, {}, False), (2000, {"chains": 40}, True)]
+)
+def test_latent_has_chains_on_thousands_of_sites_only_if_they_are_asked_for(sites, sampler, has_chains):
+    predictor = build(load_settings({"model": "latent", "sampler": sampler}), Shape(sites, 14, 2))
+    assert predictor.can.chains == build(predictor.settings, predictor.shape).can.chains == has_chains
+
+
+@pytest.mark.slow
+def test_the_variational_fit_is_stored_used_again_and_doubted_if_it_does_not_settle(client, monkeypatch, tmp_path):
+    monkeypatch.setattr("paleoflow._methods.latent.MANY_SITES", 0)
+    options = {"variable": "T", "model": "latent", "folds": 2, "client": client}
+    tables = clear_tables(300)  # it is meant for far more sites than gradients
+    run = paleoflow.infer(*tables, TAXA[:12], out=tmp_path, all_figures=True, **options)
+    found = summary_of(run["validation"])["diagnostics"]
+    assert found["rhat_max"] is None and found["unsettled_max"] <= 0.025
+    assert "variational approximation" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    again = paleoflow.reconstruct(tmp_path, TAXA[:12], client=client)["reconstruction"]["mean"]
+    assert again.equals(run["core/reconstruction"]["mean"])
+    monkeypatch.setattr("paleoflow._methods.latent._STEPS", 1)
+    monkeypatch.setattr("paleoflow._methods.latent._ROUNDS_A_STEP", 1)
+    with noticed("not-settled"):
+        paleoflow.validate(*tables, **options)

@@ -70,6 +70,9 @@ class OnLattice(Chainless):
                 break
         return grid
 
+    def remedy(self) -> str:
+        return "Leave out the rarest taxa, or put a smaller lattice under [prior] in a `config` file."
+
     def constants_without(self, fit: Arrays, site: int) -> Arrays:
         """Any other parameters that one site would move."""
         return {}

@@ -107,7 +107,7 @@ class Predictor(ABC):
         raise NotImplementedError
 
     def remedy(self) -> str:
-        """Advice for chains that have not converged, where something serves better than their length."""
+        """Advice for a fit that has not converged, where something serves better than longer chains."""
         return ""
 
     def diagnostics(self) -> dict[str, Any]:

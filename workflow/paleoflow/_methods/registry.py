@@ -81,7 +81,7 @@ MODELS = {
         _LATTICE,
     ),
     "latent": Entry(
-        _lazy("latent", "Latent"),
+        _lazy("latent", "latent"),
         "a Dirichlet-multinomial model in which taxa respond smoothly to climate and to unobserved gradients",
         _SAMPLED,
     ),

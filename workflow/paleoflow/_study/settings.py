@@ -45,7 +45,7 @@ class SamplerSettings(Section):
     thin: Annotated[int, Field(ge=1)] | None = None
     most_thin: Annotated[int, Field(ge=1)] | None = None
     refits: Literal["warm", "cold"] | None = None
-    importance_draws: Annotated[int, Field(ge=10)] | None = None
+    importance_draws: Annotated[int, Field(ge=8)] | None = None
     site_draws: Annotated[int, Field(ge=100)] | None = None
     resamples: Annotated[int, Field(ge=10)] | None = None
     steps: Annotated[int, Field(ge=1)] | None = None

@@ -97,8 +97,8 @@ def warnings_for(diagnostics: Summary, predictor: Predictor) -> Iterator[Notice]
         yield Doubt.REFIT_NOT_CONVERGED(text, remedies=remedies)
     if diagnostics["unsettled_max"] > _MOST_UNSETTLED:
         yield Doubt.NOT_SETTLED(
-            f"The fit did not settle: its last round moved a response by {diagnostics['unsettled_max']:.2f} of its "
-            "standard deviation. Leave out the rarest taxa, or put a smaller lattice under [prior] in a `config` file."
+            f"The fit did not settle: its last round moved it by {diagnostics['unsettled_max']:.2f} standard "
+            f"deviations. {predictor.remedy()}"
         )
     if failed := diagnostics["sites_with_failed_weights"]:
         yield Doubt.WEIGHTS_FAILED(
