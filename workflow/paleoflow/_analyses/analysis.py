@@ -44,7 +44,8 @@ class Plot(NamedTuple):
     title: str
     caption: str | Callable[[xr.DataTree], str]
     suits: Callable[[xr.DataTree], object] = lambda run: True  # whether the report and the app show it
-    is_main: bool | Collection[str] = False  # whether a run draws it unasked, or else the kinds of run that do
+    is_main: bool | Callable[[xr.DataTree], bool] = False  # whether a run draws it unasked
+    shows_periods: bool = False  # if not, it is kept when only they change
     example: str = "demo/infer"  # a folder on which the docstring's example draws it
     parameters: Mapping[str, str] = {}  # the meanings of its own
     each: Callable[[xr.DataTree], list[dict[str, str]]] | None = None  # the arguments of each, if it is several figures

@@ -145,8 +145,7 @@ class CoreRun(CoreInputs, AnyCoreRun):
     def result(self) -> xr.Dataset:
         return self.groups[RECONSTRUCTION]
 
-    @cached_property
-    def parts(self) -> Array:
-        """The histories, each beside the part of it that counting noise makes."""
-        counting = self.final["counting"] * self.job.units.factor.astype(np.float32)
-        return averages.with_parts(self.result["draws"].values, counting)
+
+def history_parts(groups: Groups) -> Array:
+    """A core's histories, each beside the part of it that counting noise makes."""
+    return averages.with_parts(groups[RECONSTRUCTION]["draws"].values, groups["counting"]["noise"].values)

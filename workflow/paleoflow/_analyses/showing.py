@@ -104,4 +104,4 @@ def variant_lines(run: xr.DataTree) -> list[str]:
 
 def is_drawn(plot: Plot, run: xr.DataTree) -> bool:
     """Whether it is in the run's folder and its report. The others come on request."""
-    return asks_for_all(run) or plot.is_main is True or run.attrs["kind"] in (plot.is_main or ())
+    return asks_for_all(run) or (plot.is_main(run) if callable(plot.is_main) else plot.is_main)

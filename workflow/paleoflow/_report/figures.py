@@ -3,8 +3,9 @@
 import base64
 import io
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -58,26 +59,23 @@ def one_figure(run: xr.DataTree, plot: Plot, kind: str, is_preview: bool) -> byt
         return _files(plot.draw(run), [kind], **{"dpi": 150} if is_preview else {})[kind]
 
 
-def draw_figures(run: xr.DataTree, folder: Path, earlier: Path | None = None) -> None:
+def draw_figures(run: xr.DataTree, folder: Path, earlier: Path | None = None, kept: Collection[str] = ()) -> None:
     (folder / "figures").mkdir(exist_ok=True)
     warn(fonts_for(run)[1])
     with _styled(run):
         for name, plot in plots_of(run).items():
             # A folder that already holds a figure or a format keeps it up to date.
-            had = (
-                {path.suffix[1:] for path in (earlier / "figures").glob(f"{name}.*")} & set(_SAVING)
-                if earlier
-                else set()
-            )
-            if had or is_drawn(plot, run):
+            had = [kind for kind in _SAVING if earlier and (earlier / "figures" / f"{name}.{kind}").exists()]
+            if name not in kept and (had or is_drawn(plot, run)):
                 kinds = [*_KINDS, *(one for one in _ON_REQUEST if one in had or asks_for_all(run))]
                 for kind, content in _files(plot.draw(run), kinds).items():
                     (folder / "figures" / f"{name}.{kind}").write_bytes(content)
 
 
-def _for_a_page(path: Path) -> str:
+@lru_cache(maxsize=16)  # a figure stands on its own page, and on that of `infer`
+def _for_a_page(png: bytes) -> str:
     """Half the resolution suits a screen, and keeps the page small enough to send."""
-    with Image.open(path) as image:
+    with Image.open(io.BytesIO(png)) as image:
         image.convert("RGB").reduce(2).save(file := io.BytesIO(), "png", compress_level=3)
     return base64.b64encode(file.getvalue()).decode()
 
@@ -91,4 +89,8 @@ def embed_figures(run: xr.DataTree, folder: Path) -> Iterator[dict[str, str]]:
     for name, plot in plots_of(run).items():
         if has_figure(folder, name):
             caption = plot.caption if isinstance(plot.caption, str) else plot.caption(run)
-            yield {"name": name, "caption": caption, "data": _for_a_page(folder / "figures" / f"{name}.png")}
+            yield {
+                "name": name,
+                "caption": caption,
+                "data": _for_a_page((folder / "figures" / f"{name}.png").read_bytes()),
+            }

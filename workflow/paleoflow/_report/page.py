@@ -1,7 +1,7 @@
 """report.html: one page that needs nothing else, with its figures also as files."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -116,9 +116,9 @@ def _write(path: Path, title: str, sections: list[dict[str, Any]]) -> None:
     path.write_text(without_folders(page), encoding="utf-8")
 
 
-def write_report(run: xr.DataTree, folder: Path, earlier: Path | None = None) -> None:
-    """`earlier` is the run's own folder, if the new files are to join those there."""
-    draw_figures(run, folder, earlier)
+def write_report(run: xr.DataTree, folder: Path, earlier: Path | None = None, kept: Collection[str] = ()) -> None:
+    """`earlier` is the run's own folder, if the new files are to join those there. `kept` figures are not drawn."""
+    draw_figures(run, folder, earlier, kept)
     _write(folder / "report.html", f"paleoflow {run.attrs['kind']}", [_section(run, folder)])
 
 

@@ -16,14 +16,13 @@ from paleoflow._analyses.count_sums import count_sums
 from paleoflow._analyses.given import CoreInputs, CoreRun
 from paleoflow._analyses.making import analyse, analysis_tasks, table_files
 from paleoflow._analyses.trained import Trained, on_worker
-from paleoflow._codes import comes_first
 from paleoflow._engine.checkpoints import once
 from paleoflow._engine.editable import MATCHES, offer
 from paleoflow._engine.graph import Plan, Task, Timings
 from paleoflow._engine.threads import interruptibly
 from paleoflow._inputs.choices import Choices
 from paleoflow._inputs.core import Core
-from paleoflow._notices import as_dicts, doubts, from_run
+from paleoflow._notices import as_dicts, from_run
 from paleoflow._store.data import core_group, matches_text
 from paleoflow._store.presentation import Presentation
 from paleoflow._store.runs import settings_of, versions_in, warnings_of
@@ -31,6 +30,7 @@ from paleoflow._store.schema import FORMAT_VERSION, RECONSTRUCTION, VALIDATION
 from paleoflow._store.text_files import file_names, write_json
 from paleoflow._tasks.fossils import CoreJob, core_waves
 from paleoflow._verbs.earlier import has_choices, is_of_core
+from paleoflow._verbs.new_periods import basis_of, with_new_periods, with_notes
 from paleoflow._verbs.session import Out, Work, Workspace, finish_run
 
 
@@ -71,10 +71,10 @@ def _conclude(run: CoreRun, space: Workspace) -> None:
         "sources": trained.summary["sources"] | sources,
     }
     with space.timings.stage("statistics"):
-        warnings = sorted(doubts(core.notes), key=comes_first, reverse=True) + analyse(run)
-    warnings += from_run(VALIDATION, warnings_of(fit), "From the validation")
-    run.summary["notices"] = as_dicts(warnings + core.notes)
+        found = analyse(run) + from_run(VALIDATION, warnings_of(fit), "From the validation")
+    run.summary["notices"] = with_notes(core, found)
     more = {"seed": choices.seed, "input_hash": core.digest(), "training_hash": fit.attrs["input_hash"]}
+    more["basis"] = {"hash": basis_of(run), "notices": as_dicts(found)}
     finish_run(
         space, RECONSTRUCTION, run.groups, run.summary, settings_of(fit), method_versions=versions_in(fit), **more
     )
@@ -116,10 +116,18 @@ class Asked(NamedTuple):
 def core_work(trained: Trained, name: str, asked: Asked) -> Work:
     fit, (core, choices, presentation, _, has_page) = trained.run, asked
     identity = ["reconstruction", trained.identity, core.digest(), core.own.digest(), choices._replace(smooth=None)]
-    names = table_files(CoreInputs(trained, core, choices))
+    names = table_files(inputs := CoreInputs(trained, core, choices))
     plan, is_of = partial(_plan, trained, core, choices, not has_page), partial(is_of_core, fit, core)
     return Work(
-        name, plan, identity, names, presentation, has_page, lambda run: is_of(run) and has_choices(choices, run), is_of
+        name,
+        plan,
+        identity,
+        names,
+        presentation,
+        has_page,
+        lambda run: is_of(run) and has_choices(choices, run),
+        is_of,
+        partial(with_new_periods, inputs),
     )
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from functools import cache
 from importlib.metadata import version
@@ -44,6 +44,7 @@ class Workspace(NamedTuple):
     timings: Timings
     renders: bool  # whether anyone will see its figures and its page
     presentation: Presentation
+    kept: Collection[str] = ()  # figures that are staged already
 
     def within(self, name: str) -> "Workspace":
         return self._replace(work=self.work / name, staged=self.staged / name)
@@ -72,7 +73,7 @@ def finish_run(
         write_tables(tree := open_store(staged / STORE), staged)
     if space.renders:
         with timings.stage("report"):
-            write_report(tree, staged)
+            write_report(tree, staged, kept=space.kept)
     write_summary(tree, staged, timings.summary())
 
 
@@ -94,6 +95,8 @@ class Work(NamedTuple):
     # Whether a run of an earlier release is of this very call, and whether it differs only by the user's own choices.
     repeats: Callable[[xr.DataTree], bool] = lambda run: False
     supersedes: Callable[[xr.DataTree], bool] = lambda run: False
+    # It stages the run from the one that the folder holds, if it can, and says whether it did.
+    revise: Callable[[Folder, Workspace], bool] = lambda folder, space: False
 
     @property
     def fingerprint(self) -> str:
@@ -147,13 +150,15 @@ def _run_together(works: list[tuple[Work, Out]], execution: Execution, within: F
         if left := [(work, folder, out) for work, folder, out in held if _begin(work, folder, execution.overwrite)]:
             if within:
                 within.mark_outdated()
-            with connect(execution) as client:
-                for work, folder, out in left:
-                    emit("start", run=work.name)
-                    renders, timings = work.has_page and out is not None, Timings(work.name)
-                    space = Workspace(folder.work, folder.staged, timings, renders, work.presentation)
+            for work, folder, out in left:
+                emit("start", run=work.name)
+                renders, timings = work.has_page and out is not None, Timings(work.name)
+                space = Workspace(folder.work, folder.staged, timings, renders, work.presentation)
+                if not (folder.finished and folder.record.fingerprint != folder.pending and work.revise(folder, space)):
                     plans.append((work.planner(space), timings))
-                run_plans(client, plans, left[0][1].work)
+            if plans:
+                with connect(execution) as client:
+                    run_plans(client, plans, left[0][1].work)
         for _, folder, _ in left:
             folder.seal()
         for _, folder, _ in held if not (within and within.finished) else ():

@@ -9,7 +9,7 @@ from paleo_core.model import Array
 from paleoflow._analyses.analysis import Analysis, Found, ResultTable, plot
 from paleoflow._analyses.core.today import with_anomalies
 from paleoflow._analyses.core.uncertainty import described
-from paleoflow._analyses.given import CoreRun
+from paleoflow._analyses.given import CoreRun, history_parts
 from paleoflow._codes import Error
 from paleoflow._drawing.style import Drawn, Where, band
 from paleoflow._drawing.timeline import CurvePanels, curve_colour, timeline
@@ -30,7 +30,7 @@ def by_age_group(parts: Array, ages: Array, variables: list[str]) -> xr.Dataset 
 
 
 def _find(run: CoreRun) -> Found:
-    group = by_age_group(run.parts, run.result["age_draws"].values, run.trained.variables)
+    group = by_age_group(history_parts(run.groups), run.result["age_draws"].values, run.trained.variables)
     return Found({} if group is None else {"by_age": with_anomalies(group, run.choices.today)})
 
 

@@ -39,6 +39,7 @@ def _samples_by_period(run: xr.DataTree) -> dict[str, Array]:
     "Where the analogues lie",
     f"The {_MAPPED} training sites that most resemble each sample, for each period or else each main zone. "
     "A larger dot serves more samples. Where they lie far away, the estimate leans on another region's climate.",
+    shows_periods=True,
 )
 def analogue_maps(run: xr.DataTree, *, ax: Where = None) -> Drawn:
     """For each period, or else each main zone, a map of the modern sites that most resemble its samples.

@@ -61,6 +61,8 @@ def _find(run: CoreRun) -> Found:
     if (models := run.core.age_draws) is not None:  # each history takes one age model
         result["age_draws"] = ("sample", "draw"), models[:, np.resize(spread(models.shape[1], MEMBERS), MEMBERS)]
     groups = {RECONSTRUCTION: result, "alone": _estimates(run, own)}
+    noise = run.final["counting"] * run.job.units.factor.astype(np.float32)
+    groups["counting"] = xr.Dataset({"noise": (result["draws"].dims, noise)}, result["draws"].coords)
     summary: Summary = {"smoothing": None, "flagged": {"mostly_prior": result["mostly_prior"].values.any(axis=1).sum()}}
     warnings = list(grid_warnings(own["grid_resolution"].min(), own["edge_mass"].max()))
     if along:
@@ -146,6 +148,7 @@ ANALYSIS = Analysis(
     find=_find,
     arrays={
         "age_draws": "the age model that each history is paired with, in calendar years before 1950",
+        "noise": "the part of each history that counting noise makes",
         "mostly_prior": "the sample says little: its posterior is close to the prior",
     },
     tables=[

@@ -13,7 +13,7 @@ from paleo_core.model import Array
 from paleoflow._analyses.analysis import Analysis, Found, ResultTable, TextTable, plot
 from paleoflow._analyses.core.today import ANOMALIES, with_anomalies
 from paleoflow._analyses.core.uncertainty import SHARES, described, period_in_words
-from paleoflow._analyses.given import CoreRun
+from paleoflow._analyses.given import CoreInputs, history_parts
 from paleoflow._analyses.words import as_rows, chance, with_interval
 from paleoflow._codes import Error
 from paleoflow._drawing.style import BLUE, GREY, RED, TEXT, Canvas, Drawn, Where, band, literal, points
@@ -22,7 +22,7 @@ from paleoflow._inputs.periods import Period
 from paleoflow._store.data import labels
 from paleoflow._store.presentation import figure_choices, label_of, name_and_unit
 from paleoflow._store.runs import summary_of
-from paleoflow._store.schema import RECONSTRUCTION, Summary
+from paleoflow._store.schema import RECONSTRUCTION, Groups, Summary
 
 
 def periods_group(parts: Array, positions: Array, periods: list[Period], variables: list[str]) -> xr.Dataset:
@@ -50,11 +50,12 @@ def periods_group(parts: Array, positions: Array, periods: list[Period], variabl
     return group.assign_coords({name: ("quantity", values) for name, values in coords.items()})
 
 
-def _find(run: CoreRun) -> Found:
-    has_models = run.core.age_draws is not None
-    places = run.result["age_draws"].values if has_models else run.core.axis("`period`")[1].values[:, None]
-    group = periods_group(run.parts, places, run.choices.periods, run.trained.variables)
-    group = with_anomalies(group, run.choices.today, group["minus"] == "")
+def find_periods(inputs: CoreInputs, groups: Groups) -> Found:
+    """From what a run stores, so that other periods need no new draws."""
+    result, choices = groups[RECONSTRUCTION], inputs.choices
+    places = result["age_draws"].values if "age_draws" in result else inputs.core.axis("`period`")[1].values[:, None]
+    group = periods_group(history_parts(groups), places, choices.periods, inputs.trained.variables)
+    group = with_anomalies(group, choices.today, group["minus"] == "")
     return Found({"periods": group}, {"periods": periods_table(group).to_dict("records")})
 
 
@@ -76,7 +77,12 @@ def _draw_differences(panel: Axes, one: xr.Dataset, label: str) -> None:
     panel.set(ylim=(len(places) - 0.5, -0.5), xlabel=f"Difference in {label}", ylabel="Periods")
 
 
-@plot("Periods", "The means of the periods, numbered in the order given, and their differences.", is_main=True)
+@plot(
+    "Periods",
+    "The means of the periods, numbered in the order given, and their differences.",
+    is_main=True,
+    shows_periods=True,
+)
 def periods(run: xr.DataTree, *, ax: Where = None) -> Drawn:
     """Each period's mean on the core, and beside it each pair's difference, with 95% intervals."""
     found, own = run["periods"].to_dataset(), run["unsmoothed" if "unsmoothed" in run else RECONSTRUCTION]
@@ -130,7 +136,7 @@ ANALYSIS = Analysis(
     applies=lambda inputs: inputs.choices.periods,
     needs="a reconstruction that was made with `period`",
     otherwise={"periods": []},
-    find=_find,
+    find=lambda run: find_periods(run, run.groups),
     arrays={
         "probability_positive": "probability that the mean of `period` exceeds that of `minus`",
         "samples": "number of samples in the period, on average over the age models",

@@ -7,7 +7,7 @@ import xarray as xr
 from paleo_core.history import averages
 from paleo_core.model import Array
 from paleoflow._analyses.analysis import Analysis, Found, TextTable, plot
-from paleoflow._analyses.given import CoreRun
+from paleoflow._analyses.given import CoreRun, history_parts
 from paleoflow._analyses.words import as_rows, has_notice
 from paleoflow._codes import Doubt
 from paleoflow._drawing.style import GREY, ORANGE, SKY, Drawn, Where, literal
@@ -32,7 +32,9 @@ def described(parts: Array, dim: str, variables: Sequence[str]) -> xr.Dataset:
 
 def _find(run: CoreRun) -> Found:
     """The shares are those at one age, or without age models at one sample."""
-    result = run.result.assign(described(run.parts, "sample", run.trained.variables)[["counting_share"]])
+    result = run.result.assign(
+        described(history_parts(run.groups), "sample", run.trained.variables)[["counting_share"]]
+    )
     group, dim = result.assign(calibration_share=1 - result["counting_share"], dating_share=0 * result["sd"]), "sample"
     if "by_age" in run.groups:
         group, dim = run.groups["by_age"], "age"

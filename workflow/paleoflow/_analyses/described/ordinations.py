@@ -61,7 +61,7 @@ def _name_taxa(panel: Axes, places: Array, names: list[str]) -> None:
 @plot(
     "The core's own ordinations",
     "The samples by zone, joined in their order, with the main taxa. Both are of the square roots of the shares.",
-    is_main=[DESCRIPTION],
+    is_main=lambda run: run.attrs["kind"] == DESCRIPTION,
 )
 def core_ordination(run: xr.DataTree, *, ax: Where = None) -> Drawn:
     """The samples on their principal components, with the principal curve, and on their DCA axes."""

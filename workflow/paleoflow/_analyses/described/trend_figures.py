@@ -92,7 +92,7 @@ def trends(run: xr.DataTree, *, series: str | list[str] | None = None, ax: Where
     "The core's main axis, its richness and any other columns, each with its trend. With ages, the last panel is the "
     "rate of change.",
     suits=lambda run: _of_kind(run, climates=False),
-    is_main=[DESCRIPTION],
+    is_main=lambda run: run.attrs["kind"] == DESCRIPTION,
 )
 def core_series(run: xr.DataTree, *, ax: Where = None) -> Drawn:
     """The first principal component, the principal curve, richness and any panels, and the rate of change."""

@@ -39,7 +39,7 @@ def _find(run: SitesRun) -> Found:
     "The adequacy test",
     "The adequacy test. The model passes where the observed discrepancy falls on the thick bar.",
     parameters={"measures": "Measures of the adequacy test, as docs/method.md names them."},
-    is_main=True,
+    is_main=lambda run: MODELS[summary_of(run)["model"]].can.counts,
 )
 def reference_distributions(run: xr.DataTree, *, measures: Sequence[str] = ("T1", "T2"), ax: Where = None) -> Drawn:
     """Inverse reference distributions, with their 95% HPD intervals and the observed discrepancy."""
