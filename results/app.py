@@ -35,6 +35,16 @@ def _choose(page, label, value):
     return _timed(page, lambda: page.get_by_label(label, exact=True).select_option(value))
 
 
+def _period(page, end):
+    page.locator("#periods input[type=text]").last.fill(f"0:{end}")
+    start = time.perf_counter()
+    page.keyboard.press("Enter")
+    page.wait_for_function(f"() => /mean of 0 to {end}/.test(document.querySelector('#periods').innerText)")
+    seconds = time.perf_counter() - start
+    settled(page)
+    return seconds
+
+
 def _filled(page, taxa, climate, core, variable):
     with page.expect_navigation():
         page.get_by_role("button", name="Start").click()
@@ -71,6 +81,7 @@ def waits(bench):
             settled(page)
             step(page, "Results")
             found["Choosing a sample"] = [_choose(page, "Sample", str(k)) for k in range(1, 1 + REPEATS)]
+            found["A new period, until its answer"] = [_period(page, end) for end in (700, 900)]
             step(page, "Figures")
             found["The diagram's preview"] = [_enter(page, "Exaggeration", k) for k in range(2, 2 + REPEATS)]
             page.goto(address)
@@ -81,6 +92,10 @@ def waits(bench):
             found["pollen-global: first opening a screen"] = _screens(page, "Names", "Sites", "Run")
             found["pollen-global: opening one again"] = _screens(page, "Data", "Names", "Sites", "Run")
             found["pollen-global: changing a choice"] = [_enter(page, "Unit of mtco", unit) for unit in ("K", "°C")]
+            step(page, "Data")
+            found["pollen-global: adding a variable, which reads it again"] = [
+                _choose(page, "What to reconstruct", "mtwa")
+            ]
     rows = [[name, f"{np.median(seconds):.2f}", f"{max(seconds):.2f}"] for name, seconds in found.items()]
     return {"seconds": table(["Wait", "Median, s", "Longest, s"], rows)}
 

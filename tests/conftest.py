@@ -25,18 +25,10 @@ def client():
         yield connected
 
 
-@pytest.fixture(scope="session", autouse=True)
-def pictures_only():
-    """PDF files double a report's time. test_checks.py looks at them, and the tests of commands write them."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("paleoflow._report.figures._KINDS", ("png",))
-        yield
-
-
 @pytest.fixture
 def no_report(monkeypatch):
     """Figures take most of a small run's time."""
-    monkeypatch.setattr("paleoflow._verbs.session.write_report", lambda tree, folder: None)
+    monkeypatch.setattr("paleoflow._verbs.session.write_report", lambda tree, folder, kept: None)
 
 
 @pytest.fixture(scope="session")

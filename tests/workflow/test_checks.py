@@ -39,9 +39,7 @@ def tables():
 @pytest.fixture(scope="module")
 def inferred(tables, client, tmp_path_factory):
     out = tmp_path_factory.mktemp("checks")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("paleoflow._report.figures._KINDS", ("png", "pdf"))
-        paleoflow.infer(*tables, variable="T", model="wapls", all_figures=True, out=out, client=client)
+    paleoflow.infer(*tables, variable="T", model="wapls", all_figures=True, out=out, client=client)
     return out
 
 

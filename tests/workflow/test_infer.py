@@ -62,7 +62,7 @@ def test_its_folders_are_ordinary_runs_without_pickles(folder, inferred, one_var
     )
     assert set(ours) == set(usual) and ours["model"] == "stack" and ours["variables"]["T"]["calibrated"]["r2"] > 0.7
     kinds = {path.suffix for path in inferred.rglob("*") if path.is_file()}
-    assert kinds == {"", ".json", ".csv", ".html", ".png", ".pdf", ".svg", ".toml"}
+    assert kinds == {"", ".json", ".csv", ".html", ".png", ".toml"}
     assert all(array.dtype.kind in "if" for array in paleoflow.open_run(inferred / "validation")["fit"].values())
     table = pd.read_csv(inferred / "Lake &" / "reconstruction.csv")
     assert np.corrcoef(table["mean"], CLIMATE["T"][40:])[0, 1] > 0.8

@@ -48,7 +48,7 @@ def test_each_is_its_own_run_and_stands_beside_the_main_one(client, tmp_path):
         np.testing.assert_allclose(rows["variant_skill"]["rmsep"], np.sqrt((errors**2).mean()), rtol=1e-6)
         np.testing.assert_allclose(rows["variant_periods"]["mean"], one["lake/periods"]["mean"][:, 0])
     page = (tmp_path / "past/report.html").read_text("utf-8")
-    assert "WA-PLS (components 3)" in page and "tested on different sites" in page and "figures/variants-1.pdf" in page
+    assert "WA-PLS (components 3)" in page and "tested on different sites" in page and "figures/variants-1.png" in page
     assert "variant_skill" in answer(run, tmp_path)["tables"] and len(paleoflow.plots.variants(run).axes) == 6
     assert "variants" in paleoflow.report(tmp_path / "past", label="July") and "July: the variants" in (
         tmp_path / "past/report.html"

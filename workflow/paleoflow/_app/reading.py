@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 from paleoflow._codes import Error, out_of_memory
+from paleoflow._inputs.training_set import LatestTrainingSet
 from paleoflow._notices import Notice, PaleoflowError
 from paleoflow._study.options import Study
 from paleoflow._study.values import as_list
@@ -74,7 +75,7 @@ class Reader:
     def __init__(self) -> None:
         self._pool, self._lock = ThreadPoolExecutor(2), threading.Lock()
         self._kept, self._files = OrderedDict[Hashable, Future](), dict[str, tuple[object, File]]()
-        self._loading = threading.Lock()
+        self._loading, self.latest = threading.Lock(), LatestTrainingSet()
 
     def get(self, key: Hashable, work: Callable[[], T], patience: float | None = _PATIENCE_SECONDS) -> Outcome[T]:
         """It waits a moment, or without `patience` until the end. Ask again if it is pending."""
@@ -99,7 +100,7 @@ class Reader:
     def inputs(self, study: Study, patience: float | None = _PATIENCE_SECONDS) -> Outcome[AsRead]:
         """Just what `infer` would fit."""
         key = _identity(study.but(variant={}))
-        return self.get(key, lambda: read_inputs(self.loaded(study), kept_in(study.out)), patience)
+        return self.get(key, lambda: read_inputs(self.loaded(study), kept_in(study.out), latest=self.latest), patience)
 
     def variants(
         self, study: Study, main: AsRead, patience: float | None = _PATIENCE_SECONDS

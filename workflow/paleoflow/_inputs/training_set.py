@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from paleo_core.model import Array, Shape, Sites
+from paleo_core.remembering import frozen
 from paleo_core.units import Units
 from paleoflow._codes import Error, Note
 from paleoflow._inputs.bounds import read_bounds
@@ -19,7 +20,7 @@ from paleoflow._inputs.wild_values import wild_values
 from paleoflow._names.naming import out_of_training
 from paleoflow._names.taxa import Taxa
 from paleoflow._notices import Notice, about, listed
-from paleoflow._study.options import Reading, Study
+from paleoflow._study.options import Reading, Selection, Study
 from paleoflow._study.settings import Settings
 from paleoflow._tables.assemblages import Assemblages, as_counts
 from paleoflow._tables.climate import read_numbers
@@ -83,8 +84,9 @@ class TrainingSet:
 
 def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: list[Notice]) -> Array:
     occurrences = (counts > 0).sum(axis=0)
-    peak = 100 * (counts / counts.sum(axis=1, keepdims=True)).max(axis=0, initial=0)
-    rare = (occurrences < (options.min_occurrences or 0)) | (peak < (options.min_abundance or 0))
+    rare = occurrences < (options.min_occurrences or 0)
+    if options.min_abundance:
+        rare |= 100 * (counts / counts.sum(axis=1, keepdims=True)).max(axis=0, initial=0) < options.min_abundance
     for why, mask in (("never occur", occurrences == 0), ("are rare", rare & (occurrences > 0))):
         if mask.any():
             names = np.array(table.taxa, dtype=object)[mask]
@@ -140,7 +142,7 @@ def read_training_set(study: Study, settings: Settings) -> TrainingSet:
         text = f"outside the sum: {listed(names[outside], 30)}."
         notes.append(Note.OUTSIDE_SUM(text, table.source, taxa=names[outside]))
     chosen = _choose_taxa(table, counts[usable], options, notes) & ~outside
-    if (emptied := usable & ~counts[:, chosen].any(axis=1)).any():
+    if (emptied := usable & ~(counts != 0).any(axis=1, where=chosen)).any():
         text = f"left out samples that hold only rare taxa: {listed(samples[emptied], 200)}."
         notes.append(Note.SAMPLES_LEFT_OUT(text, table.source, sites=samples[emptied]))
     usable &= ~emptied
@@ -152,7 +154,7 @@ def read_training_set(study: Study, settings: Settings) -> TrainingSet:
         raise Error.TOO_FEW_TAXA(f"at least 2 taxa are needed, and {chosen.sum()} occur.", table.source)
     rows = rows[usable]
     _check_climate(values[rows], variables, source)
-    counts = np.ascontiguousarray(counts[usable][:, chosen])
+    counts = frozen(counts[np.ix_(usable, chosen)])
     bounds = read_bounds(settings.bounds or [], sites, columns, rows, values[rows])
     notes += wild_values(sites, columns, rows, list(samples[usable]), values[rows])
     counting = [frame.header[column] for column, clue in roles.aside.items() if clue.role in (TOTAL, GROUP, MARKER)]
@@ -173,3 +175,24 @@ def read_training_set(study: Study, settings: Settings) -> TrainingSet:
         named=Taxa.of(names[chosen].tolist(), counts, names[~chosen]),
         fossils=fossils and (fossils, not_taxa),
     )
+
+
+class LatestTrainingSet:
+    """It reads again only when something changes that a training set depends on. The tables must be `File`s."""
+
+    _OF_STUDY = ("taxa", "climate", "variable", "taxa_reading", "climate_reading", "in_sum", "out_of_sum")
+    _OF_SETTINGS = ("total", "bounds", "groups", "folds")
+
+    def __init__(self) -> None:
+        self._latest: tuple[object, TrainingSet] | None = None
+
+    def read(self, study: Study, settings: Settings) -> TrainingSet:
+        # The reading is given nothing else, so it cannot come to depend on a setting that is not compared.
+        asked = study.given(Reading) | study.given(Selection) | {name: getattr(study, name) for name in self._OF_STUDY}
+        own = {name: getattr(settings, name) for name in self._OF_SETTINGS}
+        if (latest := self._latest) is None or latest[0] != (asked, own):
+            self._latest = latest = (
+                (asked, own),
+                read_training_set(Study.model_construct(**asked), Settings.model_construct(**own)),
+            )
+        return replace(latest[1], notes=list(latest[1].notes))

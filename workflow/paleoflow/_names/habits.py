@@ -6,6 +6,7 @@ import numpy as np
 
 from paleo_core.analogues import nearest, shares
 from paleo_core.model import Array, spread
+from paleo_core.remembering import remembered
 from paleoflow._lexicon.taxonomy import taxonomy
 from paleoflow._names.matching import NameIndex
 from paleoflow._names.parsing import Name, Parser
@@ -56,8 +57,7 @@ def _is_narrow(name: Name) -> bool:
     return len(nodes) == 1 and all(node is None or node.genus or node.uniform for node in nodes)
 
 
-def habits(names: list[str], counts: Array) -> Iterator[tuple[str, list[str]]]:
-    """Pairs to lump, each under its wider name. They hardly occur together, though their sites are alike."""
+def _pairs(names: list[str], counts: Array) -> Iterator[tuple[str, list[str]]]:
     common, parser = np.flatnonzero(np.count_nonzero(counts, axis=0) >= _LEAST_SITES), Parser(names)
     names, table = [names[k] for k in common], (counts.T[common] / counts.sum(axis=1)).T
     index, column = NameIndex({text: parser.parse(text) for text in names}), {text: k for k, text in enumerate(names)}
@@ -65,3 +65,9 @@ def habits(names: list[str], counts: Array) -> Iterator[tuple[str, list[str]]]:
         finer = [column[one] for one in index.below(name) if _is_narrow(name) and index.names[one].is_understood]
         equal = [column[one] for one in index.equal(name) if one > text]
         yield from ((text, [text, names[other]]) for other in _habits_of(table, column[text], equal, finer))
+
+
+@remembered
+def habits(counts: Array, names: tuple[str, ...]) -> list[tuple[str, list[str]]]:
+    """Pairs to lump, each under its wider name. They hardly occur together, though their sites are alike."""
+    return list(_pairs(list(names), counts))

@@ -208,7 +208,7 @@ class Namer:
         ]
         if not self.cores:
             matches = [(row.old, self.targets.match(row.new, row.place)) for row in self.rows]
-        twofold = [] if self.naming.exact_names else habits(list(self.taxa.fitted_as), counts)
+        twofold = [] if self.naming.exact_names else habits(counts, tuple(self.taxa.fitted_as))
         return self.taxa.lumped(
             [*self.asked, *twofold, *((_label(name, one), one.targets) for name, one in matches if not one.shared)]
         )

@@ -25,7 +25,6 @@ _SAVING: dict[str, dict[str, Any]] = {
     "pdf": {"dpi": 400, "metadata": {"CreationDate": None}},
     "svg": {"dpi": 400, "metadata": {"Date": None}},
 }
-_KINDS, _ON_REQUEST = ("png", "pdf"), ("svg",)
 # Text stays text, for editors: TrueType in a PDF, and plain characters in an SVG file. The salt keeps files the same.
 _STYLE = {
     "text.usetex": False,
@@ -67,7 +66,7 @@ def draw_figures(run: xr.DataTree, folder: Path, earlier: Path | None = None, ke
             # A folder that already holds a figure or a format keeps it up to date.
             had = [kind for kind in _SAVING if earlier and (earlier / "figures" / f"{name}.{kind}").exists()]
             if name not in kept and (had or is_drawn(plot, run)):
-                kinds = [*_KINDS, *(one for one in _ON_REQUEST if one in had or asks_for_all(run))]
+                kinds = [one for one in _SAVING if one == "png" or one in had or asks_for_all(run)]
                 for kind, content in _files(plot.draw(run), kinds).items():
                     (folder / "figures" / f"{name}.{kind}").write_bytes(content)
 

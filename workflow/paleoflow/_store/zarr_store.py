@@ -23,23 +23,24 @@ from paleoflow._store.data import labels
 from paleoflow._store.text_files import plain
 
 _PACKED, _MOST_PACKED_VALUES = "packed", 50_000
+_MOST_IN_SCRATCH = 1_000_000
 # These stay where they are, with their coordinates, for those who open a store by xarray.
 _MAIN_GROUPS = ("data", "cross_validation", "calibrated", "reconstruction")
 _WHOLE_GROUPS = ("posterior", "field", "points")
 _MAIN_ARRAYS = ("counts", "observed", "draws", "age_draws", "density", "mean", "median", "sd", "lower", "upper")
 
 
-def _is_packed(name: str, group: xr.Dataset, key: str) -> bool:
+def _is_packed(name: str, group: xr.Dataset, key: str, is_scratch: bool) -> bool:
     is_main = name in _WHOLE_GROUPS or (name in _MAIN_GROUPS and (key in _MAIN_ARRAYS or key in group.coords))
-    return not is_main and group[key].size <= _MOST_PACKED_VALUES
+    return group[key].size <= (_MOST_IN_SCRATCH if is_scratch else 0 if is_main else _MOST_PACKED_VALUES)
 
 
-def _packed(groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+def _packed(groups: Mapping[str, xr.Dataset], is_scratch: bool) -> dict[str, xr.Dataset]:
     """The attribute `layout` lists every array in order, and says of a packed one how to restore it."""
     values, layout, kept = defaultdict[str, list[Array]](list), defaultdict[str, dict](dict), {}
     for name, group in groups.items():
         layout[name] = dict.fromkeys(group.variables)
-        for key in (key for key in group.variables if _is_packed(name, group, key)):
+        for key in (key for key in group.variables if _is_packed(name, group, key, is_scratch)):
             one = group.variables[key]
             kind = "text" if one.dtype.kind in "OUT" else one.dtype.name
             values[kind].append(labels(map(str, one.values.ravel())) if kind == "text" else one.values.ravel())
@@ -112,10 +113,13 @@ def set_attribute(store: Path, name: str, value: Any) -> None:
     write_atomically(store / "zarr.json", lambda file: file.write(json.dumps(root).encode()))
 
 
-def save_store(store: Path, groups: Mapping[str, xr.Dataset], attributes: Mapping[str, Any]) -> None:
+def save_store(
+    store: Path, groups: Mapping[str, xr.Dataset], attributes: Mapping[str, Any], is_scratch: bool = False
+) -> None:
+    """Nobody opens a scratch store by xarray, so its main arrays are packed too."""
     # The index in the root spares a reader from listing folders. zarr warns that other programs may not use it.
     warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes)} | _packed(groups))
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes)} | _packed(groups, is_scratch))
     tree.to_zarr(store, mode="w", compute=False).compute(scheduler="sync")
     set_attribute(store, "chunks", len(_chunk_files(store)))
 

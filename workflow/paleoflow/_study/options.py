@@ -326,7 +326,7 @@ class Labels(Section):
     )
     all_figures: bool = _labelling(
         "All figures",
-        "Draw every figure, and each as SVG too. Without it, only the main ones, as PNG and PDF.",
+        "Draw every figure, each as PNG, PDF and SVG. Without it, only the main ones, as PNG.",
         False,
         commands=(*READING, "report", "chronology", "combine", "describe"),
         is_everyday=True,

@@ -26,10 +26,10 @@ def parse(text: str, decimal: str = ".") -> float:
     """The number, or NaN."""
     whole, mark, fraction = _plain(text).partition(decimal)
     grouping = "," if decimal == "." else "."
-    if _GROUPED[grouping].fullmatch(whole):
+    if grouping in whole:
+        if not _GROUPED[grouping].fullmatch(whole):
+            return math.nan
         whole = whole.replace(grouping, "")
-    elif grouping in whole:
-        return math.nan
     try:
         value = float(f"{whole}.{fraction}" if mark else whole)
     except ValueError:

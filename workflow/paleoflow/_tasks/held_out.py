@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.folds import spread_over_gradient
-from paleo_core.model import Array, Arrays, batches, concatenate
-from paleoflow._engine.checkpoints import load, once, save
+from paleo_core.model import Array, Arrays, batches, concatenate, stack
+from paleoflow._engine.checkpoints import load
 from paleoflow._engine.graph import Task
 from paleoflow._methods.crossing import fit_now
-from paleoflow._methods.protocol import DIAGNOSIS, TASK_SECONDS
+from paleoflow._methods.protocol import TASK_SECONDS
 from paleoflow._tasks.fits import fit_tasks
 from paleoflow._tasks.job import ANCHOR, Fit, Job
 
@@ -32,7 +32,7 @@ class Predictions(NamedTuple):
 
     files: list[Path]
     sites: Arrays  # in site order: its details and scores, its `fit`, and `file`, an index into `files`
-    fits: list[Fit]
+    fits: list[Fit]  # those that left a diagnosis
     job: Job  # with the predictor as far as it was lengthened
 
 
@@ -74,13 +74,13 @@ def _refit_tasks(job: Job, fit: Fit) -> list[Task]:
 
 
 def _refit_at_once(job: Job, fits: list[Fit]) -> Arrays:
+    """Unlike those of one fit, these sites each have a prior and a correlation of their own."""
+    parts = []
     for fit in fits:
-        fitted = fit_now(job.ready(), job.seen_by(fit), fit.number).fit
-        job.path(fit, "").parent.mkdir(exist_ok=True)
-        for task in _site_tasks(job, fit):
-            once(task.output, task.compute, fitted)
-        save(job.diagnosis_path(fit), {name: fitted[name] for name in DIAGNOSIS if name in fitted})
-    return {}
+        found = _predict(job, fit, np.array(fit.held_out), fit_now(job.ready(), job.seen_by(fit), fit.number).fit)
+        own = {name: found[name] for name in ("log_prior", "correlation")} | {"fit": np.array(fit.number)}
+        parts.append(found | stack([own] * len(fit.held_out)))
+    return concatenate(parts)
 
 
 def _quick_tasks(job: Job, fits: list[Fit]) -> list[Task]:
@@ -96,16 +96,14 @@ def _quick_tasks(job: Job, fits: list[Fit]) -> list[Task]:
     ]
 
 
-def _read(job: Job, fit: Fit, files: list[Path]) -> Arrays:
-    """What a fit found of its sites. Their files are added to `files`."""
+def _read(tasks: list[Task], fit: Fit, files: list[Path]) -> list[Arrays]:
+    """What the tasks found of their sites, by this fit unless they name others. Their files are added to `files`."""
     parts = []
-    for task in _site_tasks(job, fit):
-        part = load(task.output, ["site", "scores", "grid_resolution", "edge_mass", "member_means", *_DETAILS])
-        parts.append(
-            part | {"file": np.full(len(part["site"]), len(files)), "fit": np.full(len(part["site"]), fit.number)}
-        )
+    for task in tasks:
+        part = load(task.output, ["site", "fit", "scores", "grid_resolution", "edge_mass", "member_means", *_DETAILS])
+        parts.append(stack([{"file": len(files), "fit": fit.number}] * len(part["site"])) | part)
         files.append(task.output)
-    return concatenate(parts)
+    return parts
 
 
 def _settle(job: Job) -> Generator[list[Task], None, Job]:
@@ -130,17 +128,17 @@ def cross_validate(job: Job, folds: Array | None) -> Generator[list[Task], None,
     held = np.arange(count)
     if folds is None:
         yield wave + _site_tasks(job, ANCHOR)
-        wave, parts = [], [_read(job, ANCHOR, files)]
+        wave, parts = [], [concatenate(_read(_site_tasks(job, ANCHOR), ANCHOR, files))]
         held = np.flatnonzero(parts[0]["failed"])
         groups = int(np.clip(np.ceil(len(held) / max(int(_GROUP_SHARE * count), 1)), 1, _MOST_REFITS))
         folds = spread_over_gradient(job.sites.climate[held], groups)
     fits = [Fit(int(fold) + 1, tuple(held[folds == fold].tolist())) for fold in np.unique(folds)]
-    yield wave + (
-        _quick_tasks(job, fits)
-        if job.predictor.can.classical
-        else [task for fit in fits for task in _refit_tasks(job, fit)]
-    )
-    rows = concatenate(parts + [_read(job, fit, files) for fit in fits])
+    if job.predictor.can.classical and 2 * count <= _QUICK_SITES:
+        yield wave + (tasks := _quick_tasks(job, fits))
+        rows, fits = concatenate(parts + _read(tasks, ANCHOR, files)), []
+    else:
+        yield wave + [task for fit in fits for task in _refit_tasks(job, fit)]
+        rows = concatenate(parts + [one for fit in fits for one in _read(_site_tasks(job, fit), fit, files)])
     latest = np.zeros(count, dtype=int)
     np.maximum.at(latest, rows["site"], np.arange(len(rows["site"])))
     # A refitted site keeps the k that called for its refit.

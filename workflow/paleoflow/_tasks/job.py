@@ -1,6 +1,7 @@
 """What every task of one validation needs to know."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,7 +47,7 @@ class Job:
     def grid_path(self) -> Path:
         return self.work / "grid.npz"
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
         saved = load(self.grid_path)
         return self.units.bound(Grid(saved["centre"], saved["stretch"], float(saved["step"]), int(saved["half"])))

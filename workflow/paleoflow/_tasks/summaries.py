@@ -26,10 +26,11 @@ class Chunk(NamedTuple):
 def _gather(chunk: Chunk) -> Forecast:
     rows = {}
     for path in set(chunk.files):
-        saved = load(path, ("site", "log_ratio", "log_prior", "correlation", "draws"))
+        saved = load(path, ("site", "fit", "log_ratio", "log_prior", "correlation", "draws"))
+        own = [name for name in saved if name != "site" and ("fit" in saved or name in ("log_ratio", "draws"))]
         for row, site in enumerate(saved.pop("site") - chunk.first):
             if 0 <= site < len(chunk.files) and chunk.files[site] == path:
-                rows[site] = saved | {name: saved[name][row] for name in ("log_ratio", "draws") if name in saved}
+                rows[site] = saved | {name: saved[name][row] for name in own}
     found = stack(rows[site] for site in range(len(chunk.files)))
     return Forecast(found.pop("log_ratio").astype(float), found.pop("log_prior"), found.pop("correlation"), found)
 

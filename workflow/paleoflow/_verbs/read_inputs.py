@@ -11,7 +11,7 @@ import xarray as xr
 from paleoflow._codes import Doubt, Note, comes_first
 from paleoflow._engine.record import record_of
 from paleoflow._inputs.selection import NO_CLIMATE
-from paleoflow._inputs.training_set import TrainingSet, read_training_set
+from paleoflow._inputs.training_set import LatestTrainingSet, TrainingSet
 from paleoflow._methods.protocol import Predictor
 from paleoflow._methods.registry import STACK, check_members
 from paleoflow._names.naming import Decided, Namer
@@ -67,7 +67,7 @@ class KeptFit(NamedTuple):
     is_of: Callable[[TrainingSet, Predictor], bool]
 
 
-def _training_set(reader: CoreReader) -> TrainingSet:
+def _training_set(reader: CoreReader, latest: LatestTrainingSet) -> TrainingSet:
     """Its table may hold a core too, which then joins the reader's."""
     study, files = reader.study, reader.files
     taxa, climate = files.load(study.taxa, "the taxa table"), files.load(study.climate, "the climate table")
@@ -79,7 +79,7 @@ def _training_set(reader: CoreReader) -> TrainingSet:
     parting = [study.core_column] if study.core_column and study.fossil_rows else []
     own = study.of_taxa.but(ignore=[*study.of_taxa.ignore, *parting], **dict.fromkeys(POSITION_COLUMNS))
     study = study.but(taxa_reading=reader.suited(taxa, own, "sheet").given(Reading), taxa=taxa, climate=climate)
-    return with_knowns(read_training_set(study, reader.settings), reader.settings)
+    return with_knowns(latest.read(study, reader.settings), reader.settings)
 
 
 def _lumped(
@@ -119,21 +119,27 @@ class Named(NamedTuple):
     decided: dict[str, Decided]
 
 
-def read_names(study: Study, files: Files, execution: Execution | None = None) -> Named:
+def read_names(
+    study: Study, files: Files, execution: Execution | None = None, latest: LatestTrainingSet | None = None
+) -> Named:
     settings = method_settings(study, study.model)
     if "model" not in settings.model_fields_set and settings.engine == "fast":
         settings = settings.but(model=STACK)
     check_members(study.member, [settings])
-    training = _training_set(reader := CoreReader(study, settings, files, execution))
+    training = _training_set(reader := CoreReader(study, settings, files, execution), latest or LatestTrainingSet())
     reader.read(training.named, "core_sheet", training)
     return Named(reader, training, *reader.decide(training.named))
 
 
 def read_inputs(
-    study: Study, kept: KeptFit | None = None, files: Files | None = None, execution: Execution | None = None
+    study: Study,
+    kept: KeptFit | None = None,
+    files: Files | None = None,
+    execution: Execution | None = None,
+    latest: LatestTrainingSet | None = None,
 ) -> AsRead:
-    """Several readings can share their `files`."""
-    reader, training, namer, every = read_names(study, files or Files(), execution)
+    """Several readings can share their `files`, and the `latest` training set."""
+    reader, training, namer, every = read_names(study, files or Files(), execution, latest)
     presentation, settings = presentation_for(training, study), reader.settings
     decided = namer.with_absorbed(reader.sharing_enough(every, training.named), training.counts)
     training, predictor = _lumped(training, namer.lumped(decided, training.counts), namer, settings, kept)

@@ -44,6 +44,7 @@ class Workspace(NamedTuple):
     timings: Timings
     renders: bool  # whether anyone will see its figures and its page
     presentation: Presentation
+    is_scratch: bool = False  # whether only `open_run` will read its store
     kept: Collection[str] = ()  # figures that are staged already
 
     def within(self, name: str) -> "Workspace":
@@ -69,7 +70,7 @@ def finish_run(
     attributes = {key: json.dumps(value) if isinstance(value, dict) else value for key, value in attributes.items()}
     with timings.stage("store"):
         describe_arrays(groups)
-        save_store(staged / STORE, groups, attributes)
+        save_store(staged / STORE, groups, attributes, space.is_scratch)
         write_tables(tree := open_store(staged / STORE), staged)
     if space.renders:
         with timings.stage("report"):
@@ -153,7 +154,14 @@ def _run_together(works: list[tuple[Work, Out]], execution: Execution, within: F
             for work, folder, out in left:
                 emit("start", run=work.name)
                 renders, timings = work.has_page and out is not None, Timings(work.name)
-                space = Workspace(folder.work, folder.staged, timings, renders, work.presentation)
+                space = Workspace(
+                    folder.work,
+                    folder.staged,
+                    timings,
+                    renders,
+                    work.presentation,
+                    out is None or not execution.with_report,
+                )
                 if not (folder.finished and folder.record.fingerprint != folder.pending and work.revise(folder, space)):
                     plans.append((work.planner(space), timings))
             if plans:

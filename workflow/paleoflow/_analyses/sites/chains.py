@@ -36,7 +36,7 @@ def diagnose(sites: Arrays, fits: list[Arrays]) -> Summary:
         "pareto_k_max": sites["pareto_k"].max(),
         "pareto_k_limit": sites["pareto_k_limit"].max(),
         "refitted_sites": int((sites["fit"] > 0).sum()),
-        "refits": len(fits) - 1,
+        "refits": int(sites["fit"].max()),
         "refit_rhat_max": max(rhat[1:], default=np.nan),
         "effective_draws_median": np.median(sites["effective_draws"]),
         "sites_with_failed_weights": int(failed.sum()),

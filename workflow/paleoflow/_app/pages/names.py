@@ -50,7 +50,11 @@ def _found(view: View) -> dict[str, Any] | None:
     study: AsRead | Named | None = view.read.value
     if view.read.error:
         study = view.awaited(
-            view.reader.derived("names", view.study, lambda: read_names(view.reader.loaded(view.study), Files()))
+            view.reader.derived(
+                "names",
+                view.study,
+                lambda: read_names(view.reader.loaded(view.study), Files(), latest=view.reader.latest),
+            )
         ).value
     return _matches(study.namer, study.decided) if study and study.decided else None
 

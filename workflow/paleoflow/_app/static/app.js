@@ -1,7 +1,7 @@
 // The server draws every page. This sends the forms, and brings the page up to date without losing the user's place.
 import { dress } from "./plots.js";
 
-const POLL_MILLISECONDS = 600;
+const POLL_MILLISECONDS = 300;
 const GONE = "The app has stopped. Your study is saved: start paleoflow app again to go on.";
 const toast = document.getElementById("toast");
 let queue = Promise.resolve(), pending = 0, timer;
