@@ -36,7 +36,7 @@ def _choose(page, label, value):
 
 
 def _period(page, end):
-    page.locator("#periods input[type=text]").last.fill(f"0:{end}")
+    page.locator("#periods input[name=value]:not([type=hidden])").last.fill(f"0:{end}")
     start = time.perf_counter()
     page.keyboard.press("Enter")
     page.wait_for_function(f"() => /mean of 0 to {end}/.test(document.querySelector('#periods').innerText)")
