@@ -7,8 +7,8 @@ there are several training sets, each also bends the field in its own way, and o
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, cholesky, solve_triangular
-from scipy.optimize import minimize
+from scipy.linalg import block_diag, cho_factor, cho_solve
+from scipy.optimize import approx_fprime, minimize
 from scipy.spatial.distance import cdist
 
 from paleo_core.field.binning import Binned
@@ -86,6 +86,12 @@ def of_sets(sets: Array, cores: Array) -> Array:
     return (sets[cores, None] == sets[cores]) - own[:, None] - own + shares @ shares
 
 
+def _own_in_time(clock: Array, scales: Scales) -> Array:
+    """The covariance of a core's drift and wobble, as a share of its lasting variance."""
+    steps = np.arange(len(clock))
+    return scales.drift * in_time(clock, scales.drift_memory) + scales.wobble * np.exp(-np.abs(steps[:, None] - steps))
+
+
 class Values:
     """The values of some cores, end to end."""
 
@@ -100,11 +106,8 @@ class Values:
 
     def errors(self, scales: Scales) -> Array:
         """The covariance of all that is the cores' own, but for their levels."""
-        steps = np.arange(len(self.clock))
-        own = scales.drift * in_time(self.clock, scales.drift_memory) + scales.wobble * np.exp(
-            -np.abs(steps[:, None] - steps)
-        )
-        return self.lasting * own[self.ages][:, self.ages] + np.diag(scales.scatter * self.variances) + self.dating
+        own = _own_in_time(self.clock, scales)[self.ages][:, self.ages]
+        return self.lasting * own + np.diag(scales.scatter * self.variances) + self.dating
 
 
 class _Group(Values):
@@ -114,13 +117,25 @@ class _Group(Values):
         self.values = self.values - np.nanmean(network.cores.values[cores], axis=1)[self.owner]
         self.levels = _LEVEL_VARIANCE * variance * self.is_same
 
-    def misfit(self, scales: Scales) -> float:
-        """Minus the log likelihood."""
+    def parts(self, scales: Scales) -> tuple[Array, Array, Array, float]:
+        """The small pieces that the covariance is made of."""
         space = scales.sd**2 * in_space(scales, self.kilometres) * (1 + scales.sets_ratio * self.sets)
-        time = self.operator @ in_time(self.clock, scales.memory) @ self.operator.T
-        root = cholesky(space[self.owner][:, self.owner] * time + self.errors(scales) + self.levels, True, True, False)
-        whitened = solve_triangular(root, self.values, lower=True, check_finite=False)
-        return float(whitened @ whitened / 2 + np.log(np.diag(root)).sum())
+        return space, in_time(self.clock, scales.memory), _own_in_time(self.clock, scales), scales.scatter
+
+    def misfit(self, scales: Scales) -> tuple[float, tuple[Array, ...]]:
+        """Minus the log likelihood, and its slopes in the `parts`."""
+        space, time, *_ = self.parts(scales)
+        space, time = space[self.owner][:, self.owner], self.operator @ time @ self.operator.T
+        root = cho_factor(space * time + self.errors(scales) + self.levels, True, True, False)
+        pulls = (inverse := cho_solve(root, np.eye(len(time)), True, False)) @ self.values
+        slopes = (inverse - np.outer(pulls, pulls)) / 2
+        by_core, by_age = np.eye(len(self.sets))[self.owner], np.eye(len(self.clock))[self.ages]
+        return pulls @ self.values / 2 + np.log(np.diag(root[0])).sum(), (
+            by_core.T @ (slopes * time) @ by_core,
+            self.operator.T @ (slopes * space) @ self.operator,
+            by_age.T @ (slopes * self.lasting) @ by_age,
+            np.diag(slopes) @ self.variances,
+        )
 
 
 def _groups(network: Network) -> list[Array]:
@@ -150,9 +165,15 @@ def learn(network: Network) -> Scales:
     def scales(scores: Array) -> Scales:
         return Scales(*np.exp(middle + scores * _PRIORS[1]))
 
-    def misfit(scores: Array) -> float:
-        return weight * sum(one.misfit(scales(scores)) for one in groups) + scores @ scores / 2
+    def misfit(scores: Array) -> tuple[float, Array]:
+        values, slopes = zip(*(one.misfit(scales(scores)) for one in groups), strict=True)
 
-    first = np.zeros(len(middle))
-    options = {"eps": 1e-4, "ftol": 1e-5, "maxiter": 40}
-    return scales(minimize(misfit, first, method="L-BFGS-B", bounds=[(-5, 5)] * len(first), options=options).x)
+        def tangent(near: Array) -> float:
+            each = (zip(one.parts(scales(near)), own, strict=True) for one, own in zip(groups, slopes, strict=True))
+            return sum(np.vdot(part, slope) for pairs in each for part, slope in pairs)
+
+        return weight * sum(values) + scores @ scores / 2, weight * approx_fprime(scores, tangent, 1e-6) + scores
+
+    first, options = np.zeros(len(middle)), {"ftol": 1e-5, "maxiter": 40}
+    found = minimize(misfit, first, jac=True, method="L-BFGS-B", bounds=[(-5, 5)] * len(first), options=options)
+    return scales(found.x)
