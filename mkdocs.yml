@@ -32,7 +32,6 @@ nav:
       - README.md
       - docs/install.md
       - Tutorial: docs/tutorial.md
-      - A dated core: docs/ages.md
       - docs/upgrading.md
   - Ways to use it:
       - docs/app.md

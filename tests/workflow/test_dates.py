@@ -1,19 +1,14 @@
 """Tables of dates as people keep them, and the age model through every interface."""
 
 import json
-import shlex
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 import paleoflow
 from app_user import CLIMATE, CORE, TAXA
 from paleo_core.chronology.radiocarbon import curve_from
-from paleoflow._cli.commands import app
 from paleoflow._inputs.dates import core_dates
 from paleoflow._study.options import Dating, Reading
 from paleoflow._tables.dates.table import read_dates
@@ -218,20 +213,3 @@ def test_the_app_leaves_a_date_out_with_a_click(filled):
     assert "No date is an outlier" in (page := filled.see("dates")) and 'aria-label="Use c"' in page
     filled.post("date", name="c", use="", scope="core:cores")
     assert "by 5 dates" in filled.see("dates")
-
-
-@needs_data
-@pytest.mark.slow
-def test_the_worked_example_gives_the_numbers_that_it_quotes(tmp_path, monkeypatch, no_report):
-    page = (Path(__file__).parents[2] / "docs/ages.md").read_text("utf-8")
-    monkeypatch.chdir(tmp_path)
-    for name in ("dates/RLGH3.csv", "as_saved/RLGHLongCore.cep"):
-        shutil.copy(DATA / name, tmp_path)
-    for line in (line for line in page.splitlines() if line.startswith("paleoflow ")):
-        assert CliRunner().invoke(app, shlex.split(line)[1:]).exit_code == 0
-    found = pd.read_csv("loch/RLGHLongCore/periods.csv").iloc[-1]
-    # Of 1000 histories with an sd of 0.29, the mean has a standard error of 0.01, a 2.5% quantile one of 0.025, and a
-    # probability of 0.03 one of 0.0055. Each bound is four such errors and the page's rounding.
-    assert found["mean"] == pytest.approx(-0.55, abs=0.065)
-    assert [found["lower"], found["upper"]] == pytest.approx([-1.1, 0], abs=0.15)
-    assert found["probability_positive"] == pytest.approx(0.03, abs=0.027) and found["dating_share"] < 0.03

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -43,6 +44,8 @@ def examples(page, language):
 def test_the_tutorial_runs_and_gives_the_numbers_that_it_quotes(tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "PALEOFLOW_MIRROR": str(DATA / "sources")}
+    for name in ("dates/RLGH3.csv", "as_saved/RLGHLongCore.cep"):
+        shutil.copy(DATA / name, tmp_path)
     said = "".join(
         subprocess.check_output(line, shell=True, cwd=tmp_path, env=environment, text=True)
         for line in examples("docs/tutorial.md", "sh").splitlines()
@@ -61,7 +64,15 @@ def test_the_tutorial_runs_and_gives_the_numbers_that_it_quotes(tmp_path):
     assert [early["mean"], recent["mean"]] == pytest.approx([5.1, 4.8], abs=0.09)
     assert [change["lower"], change["upper"]] == pytest.approx([-0.8, 0.2], abs=0.15)
     assert change["probability_positive"] == pytest.approx(0.1, abs=0.04)
-    assert all((tmp_path / name).stat().st_size for name in ("loch/core/figures/periods.pdf", "loch.xlsx"))
+    found = pd.read_csv(tmp_path / "long/RLGHLongCore/periods.csv").iloc[-1]
+    # Of 1000 histories with an sd of 0.29, the mean has a standard error of 0.01, a 2.5% quantile one of 0.025, and a
+    # probability of 0.03 one of 0.0055. Each bound is four such errors and the page's rounding.
+    assert found["mean"] == pytest.approx(-0.55, abs=0.065)
+    assert [found["lower"], found["upper"]] == pytest.approx([-1.1, 0], abs=0.15)
+    assert found["probability_positive"] == pytest.approx(0.03, abs=0.027) and found["dating_share"] < 0.03
+    named = set(re.findall(r"`([\w-]+\.pdf)`", PAGES["docs/tutorial.md"]))
+    assert named and named <= {path.name for path in tmp_path.glob("long/*/figures/*")}
+    assert (tmp_path / "long.xlsx").stat().st_size
 
 
 @pytest.mark.usefixtures("no_report")
