@@ -12,7 +12,19 @@ import pandas as pd
 
 from common import EVERYTHING, HERE, measure, measurement, table, timed_command
 
-ROOT, RELEASE = HERE.parent, "1c0aba3"
+ROOT, ROUNDS = HERE.parent, 5
+IN_R = """
+library(paleoflow)
+ik <- lapply(commandArgs(TRUE)[-1], read.csv, row.names = 1)
+seconds <- function(call) system.time(suppressWarnings(suppressMessages(call)))[["elapsed"]]
+for (options in list(list(model = "wapls", folds = "each"), list(model = "stack"))) {
+  times <- replicate(1 + as.integer(commandArgs(TRUE)[1]), c(
+    seconds(fit <- do.call(validate, c(list(ik[[1]], ik[[2]], variable = "SumSST"), options))),
+    seconds(predict(fit, ik[[3]]))
+  ))
+  cat(apply(times[, -1], 1, median), "")
+}
+"""
 
 
 def printed(page):
@@ -59,69 +71,45 @@ def long_core(bench):
     return [core, "--ages", ages, "--period", "0:2000", "--period", "6000:8000"]
 
 
-def in_turns(bench, rounds, arguments, fresh=False):
-    """The median seconds of the last release and of today's code. `fresh` gives each run an empty cache."""
-    if not (old := bench.work / RELEASE).exists():
-        subprocess.run(["git", "clone", "--quiet", ROOT, old], check=True)
-        subprocess.run(["git", "checkout", "--quiet", RELEASE], cwd=old, check=True)
-    found = []
-    for source in [old, ROOT] * rounds:
-        shutil.rmtree(scratch := bench.work / "in turns", ignore_errors=True)
-        scratch.mkdir()
-        environment = os.environ | {"PYTHONPATH": f"{source}:{source / 'workflow'}"}
-        environment |= dict.fromkeys(["PALEOFLOW_CACHE", "MPLCONFIGDIR"] * fresh, str(scratch / "cache"))
-        found.append(timed_command(*arguments, cwd=scratch, env=environment)[0])
-    return np.median(np.reshape(found, (-1, 2)), axis=0)
-
-
-@measurement(*EVERYTHING)
-def release(bench):
-    core, four = (
-        bench.data / "chironomid378/core.csv",
-        [f"--variable={name}" for name in ("MTCO", "GDD0", "alpha", "MI")],
-    )
-    infer = ["infer", *bench.tables("chironomid378"), core, "--variable", "July", "--out", "past"]
-    in_turns(bench, 1, infer)  # compiles
-    found = {
-        "`infer` on chironomid378 and its core": in_turns(bench, 5, infer),
-        "The same with nothing compiled": in_turns(bench, 3, infer, fresh=True),
-    }
-    again = {
-        "The same again with another label": lambda k: ["--label", f"July=Label {k}"],
-        "With another period": lambda k: ["--label", "July=Label 2", "--period", f"0:{1000 + k}", "--overwrite"],
-    }
-    for name, flags in again.items():
-        times = [timed_command(*infer, *flags(k), cwd=bench.work / "in turns")[0] for k in range(3)]
-        found[name] = [np.nan, np.median(times)]
-    found["`inspect` on that core"] = in_turns(bench, 5, ["inspect", core])
-    found["`demo` with nothing compiled"] = in_turns(bench, 1, ["demo", "--out", "demo"], fresh=True)
-    scratch = bench.work / "in turns"
-    written = [(scratch / "demo" / name / "report.html").stat().st_mtime for name in ("infer", "reconstruction")]
-    found["Its first report"] = [np.nan, found["`demo` with nothing compiled"][1] - (written[1] - written[0])]
-    bench.run("pollen636", model="stack")  # compiles
-    pollen = ["validate", *bench.tables("pollen6458"), "--model", "stack", *four, "--out", "fit"]
-    found["The stack on pollen6458 with four variables"] = in_turns(bench, 1, pollen)
-    rows = [
-        [name, *(f"{value:.{digits}f}".replace("nan", "") for value, digits in [(old, 1), (new, 1), (new / old, 2)])]
-        for name, (old, new) in found.items()
-    ]
-    return {"seconds": table(["Command", f"Release {RELEASE}, s", "Today, s", "Ratio"], rows)}
-
-
 @measurement(*EVERYTHING)
 def commands(bench):
-    midges = [*bench.tables("chironomid378"), "--variable", "July"]
+    midges, core = [*bench.tables("chironomid378"), "--variable", "July"], bench.data / "chironomid378/core.csv"
     bench.run("foram61", model="latent", folds=2)  # compiles
-    long = ["reconstruct", bench.run("chironomid378", model="stack"), *long_core(bench)]
-    calls = {
-        "Five folds of chironomid378 by the stack": ["validate", *midges, "--folds", "fold", "--model", "stack"],
-        "The same by `latent`": ["validate", *midges, "--folds", "fold", "--model", "latent"],
+    long, infer = (
+        ["reconstruct", bench.run("chironomid378", model="stack"), *long_core(bench)],
+        ["infer", *midges, core],
+    )
+    out, found = ["--overwrite", "--out", bench.work / "timed"], {}
+    for k in range(ROUNDS):
+        turns = {
+            "`infer` on chironomid378 and its core": [*infer, *out],
+            "The same again, with a new period": [*infer, *out, "--period", f"0:{1000 + k}"],
+            "`report` on that, with a new label": ["report", out[-1], "--label", f"Label {k}"],
+            "`report --all-figures`": ["report", out[-1], "--all-figures"],
+            "`inspect` on that core": ["inspect", core],
+        }
+        shutil.rmtree(out[-1], ignore_errors=True)
+        for name, call in turns.items():
+            found.setdefault(name, []).append(timed_command(*call))
+    for name, call in {
+        "Five folds of chironomid378 by `latent`": ["validate", *midges, "--folds", "fold", "--model", "latent"],
         "A core of 1000 samples, with 1000 simulated age models and two periods": long,
-        "The same with `--no-smooth`": [*long, "--no-smooth"],
-    }
-    found = {name: timed_command(*call, "--overwrite", "--out", bench.work / "timed") for name, call in calls.items()}
-    rows = [[name, f"{seconds:.0f}", f"{memory:.2f}"] for name, (seconds, memory) in found.items()]
+    }.items():
+        shutil.rmtree(out[-1])
+        found[name] = [timed_command(*call, *out)]
+    rows = [[name, *(f"{one:.1f}" for one in np.median(each, axis=0))] for name, each in found.items()]
     return {"seconds": table(["Command", "Seconds", "Peak GB"], rows)}
+
+
+@measurement(*EVERYTHING)
+def from_r(bench):
+    subprocess.run(["R", "CMD", "INSTALL", "-l", bench.work, ROOT / "workflow/r"], check=True, capture_output=True)
+    (script := bench.work / "timed.R").write_text(IN_R)
+    environment = os.environ | {"R_LIBS": str(bench.work), "PALEOFLOW_PROGRAM": shutil.which("paleoflow")}
+    line = ["Rscript", script, str(ROUNDS), *bench.tables("foram61"), bench.data / "foram61/core.csv"]
+    seconds = [f"{float(one):.2f}" for one in subprocess.check_output(line, env=environment).split()]
+    rows = [["WA-PLS, leaving each site out", *seconds[:2]], ["The stack", *seconds[2:]]]
+    return {"seconds": table(["Method", "`validate`, s", "`predict`, s"], rows)}
 
 
 if __name__ == "__main__":

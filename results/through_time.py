@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 import paleoflow
-from common import BUMPS, PRODUCT, STACK, VARIABLES, measure, measurement, table
+from common import PRODUCT, STACK, VARIABLES, measure, measurement, table
 from paleo_core.inference.regions import parse_region
 
 SETS = ("pollen152", "diatom155", "diatom167", "saltmarsh175", "chironomid378", "testate978", "foram61", "foram1247")
@@ -130,11 +130,6 @@ def coverage(bench, model):
 @measurement(*STACK, "paleo_core/history")
 def stack(bench):
     return coverage(bench, "stack")
-
-
-@measurement(*BUMPS, "paleo_core/history")
-def zim(bench):
-    return coverage(bench, "zim")
 
 
 @measurement(f"{PRODUCT}/_tables/ensembles", f"{PRODUCT}/_inputs/dating.py")

@@ -1,14 +1,12 @@
-"""All of pollen-global with three variables and 200 cores: on this machine, on a real Slurm, and projected."""
+"""All of pollen-global with three variables and 200 cores: on this machine, and projected to many."""
 
 import shutil
-import subprocess
-import time
 
 import numpy as np
 import pandas as pd
 
 import paleoflow
-from common import EVERYTHING, command, measure, measurement, projected_command, summary, table
+from common import EVERYTHING, measure, measurement, projected_command, summary, table
 from many_cores import AGES, HISTORY, made_cores
 
 VARIABLES, CORES, SAMPLES, HELD_OUT, COUNT = ("mtwa", "mtco", "gdd0"), 200, 100, 1000, 400
@@ -54,26 +52,6 @@ def local(bench):
     (tenth, _), (whole, projection) = run(bench, 10), run(bench, 1)
     header = ["Sites", "Taxa", "Cores", "Seconds", "Peak GB", "The cores' RMSEP of mtwa", "Their coverage"]
     return {"runs": table(header, [tenth, whole]), "projection": projection}
-
-
-@measurement(*EVERYTHING)
-def slurm(bench):
-    """After `local`, and under cluster/test_slurm.sh."""
-    (arguments, _), out = write_tables(bench), bench.work / "world-slurm-run"
-    shutil.rmtree(out, ignore_errors=True)
-    (queue := bench.work / "queue.toml").write_text('system = "slurm"\njobs = 3\nmemory = "7GB"\nhost = "127.0.0.1"\n')
-    start = time.perf_counter()
-    with subprocess.Popen(command(*arguments, "--out", out, "--cluster", queue)) as driver:
-        while driver.poll() is None and not any(out.glob("validation/.paleoflow/work-*/fit2/sites*")):
-            time.sleep(1)
-        job = subprocess.check_output(["squeue", "-h", "-o", "%i", "--states=running"], text=True).split()[0]
-        subprocess.run(["scancel", "--signal=KILL", "--full", job], check=True)
-        killed = time.perf_counter() - start
-    seconds = time.perf_counter() - start
-    there, here = paleoflow.open_run(out), paleoflow.open_run(bench.work / "world-1-run")
-    same = sum(there[name].identical(here[name]) for name in here.children)
-    row = [f"{seconds:.0f}", f"{killed:.0f}", f"{same} of {len(here.children)}"]
-    return {"same": table(["Seconds", "A worker was killed after", "Stores identical to the local run's"], [row])}
 
 
 if __name__ == "__main__":

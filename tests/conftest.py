@@ -28,7 +28,7 @@ def client():
 @pytest.fixture
 def no_report(monkeypatch):
     """Figures take most of a small run's time."""
-    monkeypatch.setattr("paleoflow._verbs.session.write_report", lambda tree, folder, kept: None)
+    monkeypatch.setattr("paleoflow._verbs.session.write_report", lambda *_: None)
 
 
 @pytest.fixture(scope="session")
@@ -39,7 +39,7 @@ def one_variable(tmp_path_factory, client):
     names = {taxa.index[0]: "=1+1", taxa.index[1]: "007"}
     taxa, climate = taxa.rename(index=names), climate.rename(index=names)
     out = tmp_path_factory.mktemp("one") / "run"
-    paleoflow.validate(taxa, climate, variable="T", out=out, config=QUICK, client=client)
+    paleoflow.validate(taxa, climate, variable="T", out=out, config=QUICK, all_figures=True, client=client)
     return out, taxa, climate, simulation
 
 
@@ -47,7 +47,7 @@ def one_variable(tmp_path_factory, client):
 def two_variables(tmp_path_factory, client):
     taxa, climate, simulation = training_tables(40, 8, dims=2)
     out = tmp_path_factory.mktemp("two") / "run"
-    paleoflow.validate(taxa, climate, variable=["T", "P"], out=out, config=QUICK, client=client)
+    paleoflow.validate(taxa, climate, variable=["T", "P"], out=out, config=QUICK, all_figures=True, client=client)
     return out, taxa, climate, simulation
 
 

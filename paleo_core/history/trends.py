@@ -63,4 +63,7 @@ def fit_trend(values: Array, errors: Array, ages: Array, rng: Generator) -> Tren
     # The scatter is itself estimated, which gives the doubt a Student t's tails.
     scales = np.sqrt(spline.variance * spline.freedom / rng.chisquare(spline.freedom, members))
     doubt = np.linalg.solve(np.linalg.cholesky(precision).T, rng.standard_normal((span[2], members))) * scales
-    return Trend(axis, basis(axis, *span) @ (weights + doubt))
+    # Beyond a member's own first and last age its spline would run on without data, so there it keeps its end's value.
+    ends = np.abs(axis[:, None, None] - np.quantile(ages, [0, 1], axis=0)).argmin(axis=0)
+    points = np.clip(np.arange(_POINTS)[:, None], *ends)
+    return Trend(axis, np.take_along_axis(basis(axis, *span) @ (weights + doubt), points, axis=0))

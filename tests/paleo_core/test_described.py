@@ -224,3 +224,10 @@ def test_an_uncertain_date_does_not_flatten_a_peak(rng):
     found = rates_of_change(two_assemblages(ages, 10**6, rng), ages[:, None] + shifts, 200, rng)
     assert found.ages[found.is_peak] == pytest.approx([5000]) and found.median.max() > 0.8
     assert found.age_upper - found.age_lower == pytest.approx(np.ptp(np.quantile(shifts, [0.025, 0.975])))
+
+
+def test_a_trend_is_not_carried_beyond_the_ages_that_a_model_reaches(rng):
+    values, depths = np.linspace(0, 1, 40) + 0.01 * rng.standard_normal(40), np.arange(40.0)
+    trend = fit_trend(values, np.zeros((40, 200)), np.outer(depths, np.geomspace(30, 300, 200)), rng)
+    # The model with the youngest ages would reach over 3 by the others' oldest. The scatter's sd is 0.01.
+    assert trend.draws.max() < values.max() + 0.05

@@ -70,6 +70,8 @@ def test_the_tutorial_runs_and_gives_the_numbers_that_it_quotes(tmp_path):
     assert found["mean"] == pytest.approx(-0.55, abs=0.065)
     assert [found["lower"], found["upper"]] == pytest.approx([-1.1, 0], abs=0.15)
     assert found["probability_positive"] == pytest.approx(0.03, abs=0.027) and found["dating_share"] < 0.03
+    page = (tmp_path / "long/RLGHLongCore/figures/stratigraphy.svg").read_text("utf-8")
+    assert "Tabellaria" in page and "TA004A" not in page
     named = set(re.findall(r"`([\w-]+\.pdf)`", PAGES["docs/tutorial.md"]))
     assert named and named <= {path.name for path in tmp_path.glob("long/*/figures/*")}
     assert (tmp_path / "long.xlsx").stat().st_size

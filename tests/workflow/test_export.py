@@ -30,7 +30,7 @@ def inferred(client, tmp_path_factory):
     ages.insert(0, "depth (cm)", depths)
     climate = climate.set_axis(list(VARIABLES), axis=1).assign(twin=climate["T"] + climate["P"] / 9)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("paleoflow._verbs.session.write_report", lambda tree, folder, kept: None)
+        patch.setattr("paleoflow._verbs.session.write_report", lambda *_: None)
         options = {"variable": list(VARIABLES), "model": "wapls", "ages": [ages, None], "out": out, "client": client}
         paleoflow.infer(taxa[12:], climate[12:], {"lake": lake, "bare": taxa[:3]}, **options)
     return out

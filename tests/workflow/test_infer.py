@@ -75,12 +75,12 @@ def test_the_report_opens_with_the_reconstruction_and_can_be_written_again(infer
     page = (inferred / "report.html").read_text(encoding="utf-8")
     assert re.findall("<h1>(.{8})", page) == ["2 cores ", "The clea", "The clea", "At sites"]
     assert page.index("<svg") < page.index("<p>") and "Lake &." not in page
-    assert all(
-        words in page for words in ("Members of the stack", "The taxa that matter most", "Fossil samples did not")
-    )
+    assert "Members of the stack" in page and "Fossil samples did not" in page
     shutil.copytree(inferred, tmp_path / "copy", ignore=shutil.ignore_patterns(".paleoflow", "*.html", "figures"))
     paleoflow.report(tmp_path / "copy")
     assert (tmp_path / "copy/report.html").read_text(encoding="utf-8") == page
+    paleoflow.report(tmp_path / "copy", all_figures=True)
+    assert "The taxa that matter most" in (tmp_path / "copy/report.html").read_text(encoding="utf-8")
     with refused("run-unsuited: 'Lake &'; 'bog'"):
         paleoflow.plots.reconstruction(inferred)
 

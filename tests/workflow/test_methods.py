@@ -108,7 +108,7 @@ def test_the_nested_model_takes_the_users_tree_or_else_the_names_and_is_reported
     options = {"variable": "T", "model": "nested", "keep": NAMES, "client": client}
     named = paleoflow.validate(POLLEN, CLIMATE, **options)
     assert {"Pinus", "Picea abies"} in clades(named) and {"Betula", "Alnus"} in clades(named)
-    run = paleoflow.infer(POLLEN, CLIMATE, POLLEN[:8], tree=tree, out=tmp_path / "past", **options)
+    run = paleoflow.infer(POLLEN, CLIMATE, POLLEN[:8], tree=tree, out=tmp_path / "past", all_figures=True, **options)
     assert {"Alnus", "Quercus"} in clades(run["validation"]) and set(NAMES[:-1]) in clades(run["validation"])
     page, summary = (tmp_path / "past/report.html").read_text(encoding="utf-8"), summary_of(run["validation"])
     assert "The tree lacks 1 taxon" in page and "rank-one downdate" in page and "Pareto" not in page

@@ -51,3 +51,12 @@ def test_a_figure_that_the_user_changed_does_not_reach_the_page(client, tmp_path
     infer(tmp_path, client, ["0:600"])
     assert not was_drawn_anew(tmp_path) and (tmp_path / "core/figures/reconstruction.png").read_bytes()[1:4] == b"PNG"
     assert [path.read_bytes() for path in tmp_path.glob("core/set-aside/**/*.png")] == [b"mine"]
+
+
+def test_figures_that_were_asked_for_stay_and_the_verdicts_take_a_new_unit(client, tmp_path):
+    infer(tmp_path, client, ["0:900"], unit="old")
+    paleoflow.report(tmp_path, all_figures=True)
+    drawn = set(tmp_path.glob("*/figures/*"))
+    infer(tmp_path, client, ["0:600"], unit="kelvin")
+    assert set(tmp_path.glob("*/figures/*")) == drawn and any(path.suffix == ".pdf" for path in drawn)
+    assert "kelvin" in json.loads((tmp_path / "validation/summary.json").read_bytes())["verdicts"][0]["text"]

@@ -151,7 +151,7 @@ def test_a_model_of_the_counts_needs_no_chain_to_leave_sites_out_and_be_reported
     assert summary["folds"] is None and summary["variables"]["T"]["r2"] > 0.7 and "T1" in summary["adequacy"]
     assert run["core/reconstruction"]["misfit"].notnull().all()
     assert paleoflow.cell_posterior(run, draws=5).sizes["draw"] == 5
-    paleoflow.report(run, tmp_path)
+    paleoflow.report(run, tmp_path, all_figures=True)
     page, figures = (tmp_path / "validation/report.html").read_text(encoding="utf-8"), tmp_path / "validation/figures"
     assert "quadratic responses" in page and "MCMC, with" not in page and "R-hat" not in page
     assert (figures / "response_curves.png").exists() and not list(figures.glob("trace*"))

@@ -122,12 +122,12 @@ def write_report(run: xr.DataTree, folder: Path, earlier: Path | None = None, ke
     _write(folder / "report.html", f"paleoflow {run.attrs['kind']}", [_section(run, folder)])
 
 
-def _together(run: xr.DataTree, folder: Path) -> dict[str, Any]:
+def _together(run: xr.DataTree, folder: Path, earlier: Path | None) -> dict[str, Any]:
     """The section on all the cores. Its tables and figures are written in `folder`."""
     cores, each = cores_of(run), {name: reconstruction_table(core) for name, core in cores_of(run).items()}
     write_csv(folder / "cores.csv", pd.concat(each, names=["core"]).reset_index(level="core"))
     write_tables(run, folder)
-    draw_figures(run, folder)
+    draw_figures(run, folder, earlier)
     (headline, *lines), curves = lines_of(run), page_curves(run)
     return {
         "label": "All the cores. The numbers are in cores.csv" + (" and composite.csv" if curves else ""),
@@ -141,9 +141,9 @@ def _together(run: xr.DataTree, folder: Path) -> dict[str, Any]:
     }
 
 
-def _variants(run: xr.DataTree, folder: Path) -> dict[str, Any]:
+def _variants(run: xr.DataTree, folder: Path, earlier: Path | None) -> dict[str, Any]:
     write_tables(run, folder)
-    draw_figures(run, folder)
+    draw_figures(run, folder, earlier)
     headline, *lines = lines_of(run)
     return {
         "label": "The variants, side by side. The numbers are in variants.csv",
@@ -156,13 +156,13 @@ def _variants(run: xr.DataTree, folder: Path) -> dict[str, Any]:
     }
 
 
-def write_overview(run: xr.DataTree, sources: Mapping[str, Path], folder: Path) -> None:
+def write_overview(run: xr.DataTree, sources: Mapping[str, Path], folder: Path, earlier: Path | None = None) -> None:
     """The page of `infer`: the cores together, each core, any variants, then the validation.
 
     The figures of each run are in its folder among the `sources`.
     """
     cores, first = cores_of(run), first_core(run)
-    sections = [_together(run, folder)] if len(cores) > 1 or "baseline" in presentation_of(first) else []
+    sections = [_together(run, folder, earlier)] if len(cores) > 1 or "baseline" in presentation_of(first) else []
     for name, core in cores.items() if len(cores) <= MOST_PAGES else ():
         own = {
             "label": f"{name}, by {method_title(core)}. The numbers are in {name}/reconstruction.csv",
@@ -176,7 +176,7 @@ def write_overview(run: xr.DataTree, sources: Mapping[str, Path], folder: Path) 
         each.sort(key=comes_first, reverse=True)
         sections[0]["warnings"] = each if len(cores) > MOST_PAGES else list(filter(comes_first, each))
     sections[0]["warnings"] = [*summary_of(run)["refused"].values(), *sections[0]["warnings"]]
-    sections += [_variants(of_variants(run), folder)] if variants_in(run) else []
+    sections += [_variants(of_variants(run), folder, earlier)] if variants_in(run) else []
     label = f"How well the method does at modern sites. The numbers are in {VALIDATION}/sites.csv"
     last = _section(run[VALIDATION], sources[VALIDATION]) | {"folder": f"{VALIDATION}/", "label": label}
     _write(folder / "report.html", "paleoflow reconstruction", [*sections, last | _methods(first)])

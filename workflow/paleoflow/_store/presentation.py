@@ -9,6 +9,7 @@ import xarray as xr
 
 from paleoflow._codes import Error
 from paleoflow._inputs.periods import span_in_years_bp
+from paleoflow._names.matching import SYNONYM
 from paleoflow._notices import listed
 from paleoflow._store.runs import summary_of
 from paleoflow._study.options import Figures, Labels, Together, parse_options
@@ -135,3 +136,18 @@ def anomaly_label(core: xr.DataTree, variable: str) -> str:
 def asks_for_all(tree: xr.DataTree) -> bool:
     """Whether every figure was asked for. The runs of `infer` agree on that."""
     return any(presentation_of(one).get("all_figures") for one in tree.subtree if "presentation" in one.attrs)
+
+
+def with_full_names(tree: xr.DataTree) -> dict[str, Any]:
+    """A core's choices for figures, in which a code such as AC002A is renamed to the one taxon that it stands for."""
+    data, figures = tree["data"], figure_choices(tree)
+    if "reason" not in data:
+        return figures
+    each = zip(*(data[name].values for name in ("core_taxon", "match", "reason")), strict=True)
+    codes = {
+        name: match for name, match, reason in each if reason == SYNONYM and re.fullmatch(r"[A-Z]+[\d.][A-Z\d.]+", name)
+    }
+    return figures | {
+        "rename": {code: one for code, one in codes.items() if not chosen_for(figures, "rename", code)}
+        | figures.get("rename", {})
+    }

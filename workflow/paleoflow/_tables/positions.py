@@ -72,7 +72,8 @@ def read_positions(frame: Frame, aside: dict[int, Clue], known: Array, notes: li
             text = f"the {role}s are read from the text under '{names[0]}': '{texts[row]}' is {values[row]:g}."
             notes.append(Note.POSITIONS_DERIVED(text, column=names[0]))
             remarks += (texts[row][-2:],) * texts[row].endswith(("cm", "mm"))
-        label, limits = names[0], tuple(names) * (len(names) > 1)
+        is_of_names = role == DEPTH and names[0].casefold() in ("", "sample", "name", "id")
+        label, limits = DEPTH if is_of_names else names[0], tuple(names) * (len(names) > 1)
         if limits:
             label = f"middle of {names[0]} and {names[1]}"
             text = f"each sample's {role} is taken as the middle of '{names[0]}' and '{names[1]}'."

@@ -102,7 +102,7 @@ def _publish(tree: xr.DataTree, outer: Folder, each: dict[str, AsRead], options:
     }
     outer.begin(INFERENCE)
     if options.with_report:
-        write_overview(tree, {name: one.newest.path for name, one in parts.items()}, outer.staged)
+        write_overview(tree, {name: one.newest.path for name, one in parts.items()}, outer.staged, outer.path)
     write_json(outer.staged / "summary.json", summary_of(tree))
     outer.seal()
     sealed = [one for one in parts.values() if one.is_sealed]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,13 @@ from paleoflow._store.text_files import write_json
 from paleoflow._store.zarr_store import set_attribute
 
 
+def _relabel_summary(folder: Folder, tree: xr.DataTree) -> None:
+    """Its verdicts name the labels and the units."""
+    with suppress(FileNotFoundError, ValueError), folder.amending() as scratch:
+        if "verdicts" in (summary := json.loads((folder.path / "summary.json").read_bytes())):
+            write_json(scratch / "summary.json", summary | {"verdicts": [one._asdict() for one in verdicts_of(tree)]})
+
+
 def show_anew(folder: Folder, tree: xr.DataTree, presentation: Presentation, has_page: bool) -> xr.DataTree:
     """`tree` is the folder's run. The page comes first, so that a stop between the two leaves it to be made again."""
     is_changed = presentation_of(tree) != presentation
@@ -27,6 +35,7 @@ def show_anew(folder: Folder, tree: xr.DataTree, presentation: Presentation, has
         with folder.amending() as scratch:
             write_report(tree, scratch, folder.path)
     if is_changed:
+        _relabel_summary(folder, tree)
         set_attribute(folder.path / STORE, "presentation", json.dumps(presentation))
     return tree
 

@@ -36,7 +36,7 @@ def _in_place(tree: xr.DataTree, path: Path, shown: dict[str, Presentation], all
         with locked(path / name) as folder:
             show_anew(folder, stored_run(folder.path), shown[name], wanted or (folder.path / "report.html").exists())
     with locked(path) as folder, folder.amending() as scratch:
-        write_overview(tree := stored_run(path), {name: folder.path / name for name in runs}, scratch)
+        write_overview(tree := stored_run(path), {name: folder.path / name for name in runs}, scratch, path)
     return tree
 
 

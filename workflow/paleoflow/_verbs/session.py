@@ -45,10 +45,13 @@ class Workspace(NamedTuple):
     renders: bool  # whether anyone will see its figures and its page
     presentation: Presentation
     is_scratch: bool = False  # whether only `open_run` will read its store
+    earlier: Path | None = None  # the folder that it is for, whose figures it draws too
     kept: Collection[str] = ()  # figures that are staged already
 
     def within(self, name: str) -> "Workspace":
-        return self._replace(work=self.work / name, staged=self.staged / name)
+        return self._replace(
+            work=self.work / name, staged=self.staged / name, earlier=self.earlier and self.earlier / name
+        )
 
 
 def finish_run(
@@ -74,7 +77,7 @@ def finish_run(
         write_tables(tree := open_store(staged / STORE), staged)
     if space.renders:
         with timings.stage("report"):
-            write_report(tree, staged, kept=space.kept)
+            write_report(tree, staged, space.earlier, space.kept)
     write_summary(tree, staged, timings.summary())
 
 
@@ -160,7 +163,8 @@ def _run_together(works: list[tuple[Work, Out]], execution: Execution, within: F
                     timings,
                     renders,
                     work.presentation,
-                    out is None or not execution.with_report,
+                    is_scratch=out is None or not execution.with_report,
+                    earlier=folder.path,
                 )
                 if not (folder.finished and folder.record.fingerprint != folder.pending and work.revise(folder, space)):
                     plans.append((work.planner(space), timings))

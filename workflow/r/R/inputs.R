@@ -129,8 +129,14 @@ with_depths <- function(core, options) {
     return(core)
   }
   depths <- suppressWarnings(as.numeric(rownames(core)))
-  are_numbers <- is.data.frame(core) && is.integer(attr(core, "row.names")) && !0 %in% depths
-  if (length(depths) < 3 || anyNA(depths) || are_numbers || any(diff(depths) <= 0) || all(diff(depths) == 1)) {
+  if (length(depths) < 3 || anyNA(depths) || any(diff(depths) <= 0) || all(depths == seq_along(depths))) {
+    return(core)
+  }
+  # Rows that were picked from a larger table keep their numbers, which are never 0 or fractions.
+  is_picked <- if (is.data.frame(core)) is.integer(attr(core, "row.names")) else any(diff(depths) == 1)
+  if (is_picked && all(depths >= 1 & depths %% 1 == 0)) {
+    text <- "The core's row names may be only its rows' numbers. If they are depths, give them as a column `depth`."
+    signal(list(code = "positions-derived", severity = "note", text = text))
     return(core)
   }
   text <- "The core's row names are taken as its depths. If they are not, give it a column of depths or ages."

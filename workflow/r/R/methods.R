@@ -130,6 +130,9 @@ as.data.frame.paleoflow_inference <- function(x, ...) of_cores(x, as.data.frame)
 as.data.frame.paleoflow_study <- function(x, ...) x$matches
 
 predict.paleoflow_fit <- function(object, newdata = NULL, ...) {
+  if (any(c("sse", "nboot", "npls", "k") %in% names(list(...)))) {
+    fail("bad-setting", "For rioja's `sse` and `nboot`, give `bootstrap`. Choose `components` or `analogues` in `validate`.")
+  }
   if (!is.null(newdata)) {
     call <- match.call()
     call[[1]] <- quote(predict)
@@ -151,19 +154,26 @@ by_variable <- function(table, values) {
   matrix(values, length(names[[1]]), byrow = TRUE, dimnames = names)
 }
 
-fitted.paleoflow_fit <- function(object, ...) by_variable(object$sites, object$sites$calibrated_mean)
+fitted.paleoflow_fit <- function(object, cv = TRUE, ...) {
+  if (!isTRUE(cv)) fail("bad-setting", "Every estimate for a modern site is cross-validated, so `cv` cannot be FALSE.")
+  by_variable(object$sites, object$sites$calibrated_mean)
+}
 
-residuals.paleoflow_fit <- function(object, ...) by_variable(object$sites, object$sites$observed) - fitted(object)
+residuals.paleoflow_fit <- function(object, ...) by_variable(object$sites, object$sites$observed) - fitted(object, ...)
 
 coef.paleoflow_fit <- function(object, ...) {
   taxa <- object$optima
   if (is.null(taxa)) fail("run-unsuited", "This fit is of an earlier paleoflow. Make it again.")
-  by_variable(taxa, if (is.null(taxa$coefficient)) taxa$optimum else taxa$coefficient)
+  if (!is.null(taxa$coefficient)) {
+    return(by_variable(taxa, taxa$coefficient))
+  }
+  message("Only WA and WA-PLS have coefficients. These are the weighted-average optima, which do not give its estimates.")
+  by_variable(taxa, taxa$optimum)
 }
 
-fitted.paleoflow_inference <- function(object, ...) fitted(object$validation)
+fitted.paleoflow_inference <- function(object, ...) fitted(object$validation, ...)
 
-residuals.paleoflow_inference <- function(object, ...) residuals(object$validation)
+residuals.paleoflow_inference <- function(object, ...) residuals(object$validation, ...)
 
 coef.paleoflow_inference <- function(object, ...) coef(object$validation)
 

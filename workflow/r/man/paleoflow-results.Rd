@@ -39,7 +39,7 @@
 draws(x, variable = NULL, core = NULL)
 \method{predict}{paleoflow_fit}(object, newdata = NULL, ...)
 \method{residuals}{paleoflow_fit}(object, ...)
-\method{fitted}{paleoflow_fit}(object, ...)
+\method{fitted}{paleoflow_fit}(object, cv = TRUE, ...)
 \method{coef}{paleoflow_fit}(object, ...)
 \method{plot}{paleoflow_fit}(x, variable = NULL, resid = FALSE, col = "#0072b2", ...)
 \method{plot}{paleoflow_core}(x, variable = NULL, col = "#0072b2", ...)
@@ -47,6 +47,7 @@ draws(x, variable = NULL, core = NULL)
 \method{plot}{paleoflow_study}(x, core = NULL, most = 20, ...)
 }
 \arguments{
+  \item{cv}{Always \code{TRUE}: every estimate for a modern site is cross-validated.}
   \item{x, object}{A result of \code{\link{infer}} or its relatives.}
   \item{variable, core}{A name or a number, where there are several. For \code{draws}, the variable \code{"age"} gives
     the age model of each history.}

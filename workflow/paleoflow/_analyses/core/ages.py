@@ -42,6 +42,7 @@ def _table(run: xr.DataTree) -> pd.DataFrame:
     "Against age",
     "Climate against age, over all the age models. Where the ages are uncertain, quick changes are blurred.",
     suits=lambda run: "by_age" in run,
+    is_main=True,
 )
 def by_age(run: xr.DataTree, *, variable: str | None = None, ax: Where = None) -> Drawn:
     """Climate on a regular axis of ages, with the uncertainty of both the climate and the ages.

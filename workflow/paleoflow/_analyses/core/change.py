@@ -16,13 +16,15 @@ from paleoflow._store.schema import RECONSTRUCTION
 
 # A step says more than a stretch, and that more than a difference. Each wins unless the next is this much larger.
 _FAR_LARGER = 1.5
+_LONG_SPAN = 1000  # of a core whose ages or depths are given as whole numbers
 
 
 def stretch_in_words(line: Timeline, stretch: slice) -> str:
     if line.role == "file":
-        ends = dict.fromkeys(line.data["sample"].values[stretch][[0, -1]])
-        return f"sample{'s' if len(ends) > 1 else ''} {' to '.join(ends)}"
-    span = " to ".join(dict.fromkeys(map(place, line.time[stretch][[0, -1]])))
+        names = dict.fromkeys(line.data["sample"].values[stretch][[0, -1]])
+        return f"sample{'s' if len(names) > 1 else ''} {' to '.join(names)}"
+    ends = line.time[stretch][[0, -1]]
+    span = " to ".join(dict.fromkeys(map(place, ends.round() + 0.0 if np.ptp(line.time) > _LONG_SPAN else ends)))
     return f"{span} {unit}" if (unit := line.data[line.role].attrs.get("units")) else f"{line.role} {span}"
 
 

@@ -11,7 +11,7 @@ from paleoflow._analyses.analysis import Analysis, Found
 from paleoflow._analyses.given import AnyCoreRun
 from paleoflow._analyses.words import in_a_row
 from paleoflow._store.data import downwards, sample_coordinates
-from paleoflow._store.presentation import chosen_for, figure_choices
+from paleoflow._store.presentation import chosen_for, with_full_names
 from paleoflow._store.schema import DESCRIPTION, RECONSTRUCTION, Summary
 
 SAMPLES = "samples"  # the group of all that is found of each sample from its own counts
@@ -78,7 +78,7 @@ def _find(run: AnyCoreRun) -> Found:
 
 def _results(run: xr.DataTree) -> list[str]:
     """Each zone from the base up, with its main taxa."""
-    data, figures, sentences = run["data"].to_dataset(), figure_choices(run), []
+    data, figures, sentences = run["data"].to_dataset(), with_full_names(run), []
     zones, shares = (
         run[SAMPLES if SAMPLES in run else RECONSTRUCTION]["zone"].values,
         data["core_share"].values * data["in_sum"].values,

@@ -109,7 +109,7 @@ def _judged(found: Summary) -> Verdict:
             len(outliers) > found["dates"] / 3,
             "Check the dates and their depths, and look for a `hiatus` or a `slump`.",
         ),
-        (BAD if far > 0.5 else DOUBTFUL, far > 0.1, "Date that stretch, or give the `top`."),
+        (BAD if far > 0.5 else DOUBTFUL, far > 0.1, "Date that stretch. If it is the uppermost, the `top` will do."),
         (DOUBTFUL, bool(outliers or pairs), "The model gives outliers little weight. Say which they were."),
         (DOUBTFUL, found["dates"] < 4, "With so few dates, the band rests mostly on what other cores are like."),
     ]
@@ -134,7 +134,7 @@ def _lines(run: xr.DataTree) -> list[str]:
         return [f"Age models for {len(each)} cores, from {sum(one['dates'] for one in each.values())} dates."]
     [found] = each.values()
     (young, old), width = map(round, found["span"]), found["half_width"]
-    headline = f"The core spans {young:,.0f} to {old:,.0f} cal yr BP, by {found['dates']} dates."
+    headline = f"The age model spans {young:,.0f} to {old:,.0f} cal yr BP, by {found['dates']} dates."
     return [
         headline.replace("-", "−"),
         f"An age's 95% interval is about ±{width:,.0f} years.",

@@ -11,7 +11,7 @@ from paleoflow._analyses.core.zones import SAMPLES, downcore
 from paleoflow._analyses.given import AnyCore, AnyCoreRun
 from paleoflow._drawing.style import COLOURS, GREY, SMALL, Canvas, Drawn, Where, one_line, points, text_inches, title
 from paleoflow._store.data import labels
-from paleoflow._store.presentation import chosen_for, figure_choices
+from paleoflow._store.presentation import chosen_for, with_full_names
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import DESCRIPTION, RECONSTRUCTION
 
@@ -68,7 +68,8 @@ def core_ordination(run: xr.DataTree, *, ax: Where = None) -> Drawn:
     data, own, found = run["data"].to_dataset(), run[_GROUP].to_dataset(), summary_of(run)[_GROUP]
     samples, canvas = run[SAMPLES].to_dataset().isel(sample=downcore(data)[1]), Canvas(2, ax, 2, 3.0)
     means = data["core_share"].sel(core_taxon=own["core_taxon"]).values.mean(axis=0)
-    names = [one_line(chosen_for(figure_choices(run), "rename", name) or name, 24) for name in own["core_taxon"].values]
+    figures = with_full_names(run)
+    names = [one_line(chosen_for(figures, "rename", name) or name, 24) for name in own["core_taxon"].values]
     loadings = own["component_loadings"].values
     loadings = loadings * np.abs(samples["axis_1"].values).max() / np.abs(loadings).max()
     each = ("axis", loadings, np.hypot(*loadings.T)), ("dca", own["dca_taxa"].values, means)

@@ -117,6 +117,9 @@ test_that("a fit answers R's usual questions, as one of rioja's does", {
   expect_equal(past$reconstruction$mean, as.vector(by_hand), tolerance = 1e-3)
   expect_true(all(past$bootstrap$bootstrap_error > past$bootstrap$bootstrap_sd))
   expect_true(all(is.na(quietly(update(past, newdata = core[c(1, 3, 7), -1]))$reconstruction$depth)))
+  expect_equal(quietly(predict(fit, `row.names<-`(counts, 0:9 + 0.5)))$reconstruction$depth, 0:9 + 0.5)
+  expect_error(residuals(fit, cv = FALSE), class = "paleoflow_bad_setting")
+  expect_error(predict(fit, counts, sse = TRUE), "bootstrap")
 })
 
 test_that("a core is described by itself, and held against a record", {

@@ -30,7 +30,7 @@ from paleoflow._analyses.count_sums import with_rescaling
 from paleoflow._codes import Error
 from paleoflow._drawing.style import SMALL, one_line, text_inches
 from paleoflow._drawing.timeline import curve_colour, draw_marks, marks
-from paleoflow._store.presentation import figure_choices, label_of, restyled
+from paleoflow._store.presentation import figure_choices, label_of, restyled, with_full_names
 from paleoflow._store.runs import chosen_variables
 from paleoflow._store.schema import RECONSTRUCTION
 
@@ -77,7 +77,7 @@ def stratigraphy(
     """Percentages of the main taxa down the core, with the reconstruction and the CONISS zones."""
     run = restyled(run, {"style": style})
     data, result, names = run["data"].to_dataset(), run[RECONSTRUCTION].dataset, chosen_variables(run, variable)[:3]
-    count, times = (figures := figure_choices(run)).get("zones"), figures.get("exaggerate", 1)
+    count, times = (figures := with_full_names(run)).get("zones"), figures.get("exaggerate", 1)
     scales = scales_of(data, zones := zonation(data, None if count is None else int(count)), figures)
     time, left = next(iter(scales.values())), sum(map(scale_inches, scales.values())) + SPACE
     climate = _CLIMATE * (1 - 0.15 * (len(names) - 1))

@@ -21,7 +21,7 @@ from paleoflow._lexicon.taxonomy import FORMS, POLLEN
 from paleoflow._lexicon.words import untagged
 from paleoflow._names.parsing import MARKERS, Parser, kind_of
 from paleoflow._store.data import labels
-from paleoflow._store.presentation import TAXA, chosen_for, figure_choices
+from paleoflow._store.presentation import TAXA, chosen_for, figure_choices, with_full_names
 from paleoflow._store.schema import DESCRIPTION, RECONSTRUCTION
 from paleoflow._tables.names import finder
 
@@ -167,7 +167,7 @@ def _draw_taxa(row: parts.Row, time: Array, taxa: list[Panel], scale: float, sty
 
 
 def _prepared(run: xr.DataTree) -> tuple[Any, ...]:
-    data, figures = run["data"].to_dataset(), figure_choices(run)
+    data, figures = run["data"].to_dataset(), with_full_names(run)
     zones = zonation(data, None if figures.get("zones") is None else int(figures["zones"]))
     taxa, sums = _grouped(run, figures, zones.order)
     scales = parts.scales_of(data, zones, figures)
