@@ -28,19 +28,20 @@ def projected(tasks, seconds):
 
 def main(began):
     path, seconds, found = Path(sys.argv.pop(1)), {}, {"waiting": 0.0, "graphs": 0.0}
-    timed, run_wave = graph._timed, graph._run_wave
+    once, run_wave = graph.once, graph._run_wave
 
     def time_task(output, compute):
-        seconds[output] = (times := timed(output, compute))[2]
-        return times
+        start = time.thread_time()
+        once(output, compute)
+        seconds[output] = time.thread_time() - start
 
-    def time_wave(client, probe, wave, is_light):
+    def time_wave(client, probe, wave):
         start = time.time()
-        run_wave(client, probe, wave, False)
+        run_wave(client, probe, wave)
         found["waiting"] += time.time() - start
         found["graphs"] += projected([task for task, _ in wave], seconds)
 
-    graph._timed, graph._run_wave = time_task, time_wave
+    graph.once, graph._run_wave = time_task, time_wave
     try:
         _cli.main()
     finally:

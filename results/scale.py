@@ -8,21 +8,19 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from common import EVERYTHING, measure, measurement, projected_command, simulate_table, summary, table
+from common import BUMPS, PRODUCT, measure, measurement, simulate_table, summary, table, timed_command
 from paleoflow._engine.cluster import connect
 from paleoflow._engine.graph import Task, Timings, run_plans
 from paleoflow._study.options import Execution
 
 SITES, EMPTY_TASKS = 7832, 3000
-STAGES = ("anchor", "grid", "sites", "refits", "statistics", "checks", "store", "report")
+STAGES = ("anchor", "grid", "sites", "refits")
 
 
 class Measured(NamedTuple):
-    seconds: float
     memory: float  # GB, as are the next two
     peak_disk: float
     disk: float
-    projection: list
     summary: dict
 
 
@@ -50,8 +48,8 @@ def validate(bench, sites):
     shutil.rmtree(folder, ignore_errors=True)
     arguments = simulate_table(folder, sites)
     with watching(folder / "run") as seen:
-        seconds, memory, projection = projected_command(folder, "validate", *arguments, "--out", folder / "run")
-    return Measured(seconds, memory, max(seen), gigabytes_in(folder / "run"), projection, summary(folder / "run"))
+        memory = timed_command("validate", *arguments, "--out", folder / "run")[1]
+    return Measured(memory, max(seen), gigabytes_in(folder / "run"), summary(folder / "run"))
 
 
 def tasks_a_second(bench):
@@ -65,7 +63,7 @@ def tasks_a_second(bench):
 
 def growth_table(runs):
     rows = [[f"{stage}, s", *(run.summary["seconds"].get(stage, 0) for run in runs)] for stage in STAGES]
-    labels = ["**whole command, s**", "peak memory, GB", "disk at its fullest, GB", "finished folder, GB"]
+    labels = ["peak memory, GB", "disk at its fullest, GB", "finished folder, GB"]
     rows += [[label, *(run[j] for run in runs)] for j, label in enumerate(labels)]
     return table(
         ["", *(f"{run.summary['n_sites']:,} sites" for run in runs), "Ratio"],
@@ -99,7 +97,7 @@ def quality_table(runs):
     return table(["Sites", "Raw coverage", "Refitted sites, in groups", "R-hat", "Median chain disagreement"], rows)
 
 
-@measurement(*EVERYTHING)
+@measurement(*BUMPS, f"{PRODUCT}/_engine", f"{PRODUCT}/_tasks")
 def growth(bench):
     validate(bench, 100)  # compiles
     rate, runs = tasks_a_second(bench), [validate(bench, SITES), validate(bench, 10 * SITES)]
@@ -107,7 +105,6 @@ def growth(bench):
         "stages": growth_table(runs),
         "quality": quality_table(runs),
         "scheduler": table(["Tasks that compute nothing", "Finished in a second"], [[EMPTY_TASKS, f"{rate:.0f}"]]),
-        "projection": runs[1].projection,
     }
 
 
