@@ -127,5 +127,4 @@ def save_store(
 def open_store(store: Path) -> xr.DataTree:
     """A store that is known to be whole. Its large arrays are read when they are first used."""
     groups = {path.strip("/"): _text_as_objects(one) for path, one in xr.open_groups(store, engine="zarr").items()}
-    groups[""].attrs.pop("chunks", None)  # it is of the files, and not of the run
     return xr.DataTree.from_dict({"/": groups.pop("")} | _unpacked(groups))

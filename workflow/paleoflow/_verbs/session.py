@@ -163,7 +163,7 @@ def _run_together(works: list[tuple[Work, Out]], execution: Execution, within: F
                     timings,
                     renders,
                     work.presentation,
-                    is_scratch=out is None or not execution.with_report,
+                    is_scratch=not execution.with_report,
                     earlier=folder.path,
                 )
                 if not (folder.finished and folder.record.fingerprint != folder.pending and work.revise(folder, space)):
