@@ -203,3 +203,15 @@ def test_the_variational_fit_is_stored_used_again_and_doubted_if_it_does_not_set
     monkeypatch.setattr("paleoflow._methods.latent._ROUNDS_A_STEP", 1)
     with noticed("not-settled"):
         paleoflow.validate(*tables, **options)
+
+
+def test_latent_on_thousands_of_sites_fills_its_tasks_and_keeps_the_batches_of_earlier_fits():
+    """Its batches shape its numbers. Stored fits name their chains and draws, and a core's tasks name their draws."""
+    today, few, many = (
+        build(load_settings({"model": "latent", "sampler": sampler}), Shape(7832, 14, 2))
+        for sampler in ({}, {"chains": 4, "importance_draws": 120}, {"chains": 40, "importance_draws": 120})
+    )
+    assert today.batch_size(1, 900) == 64 > Predictor.batch_size(many, 1, 900)
+    assert today.batch_size(1, 10) == 10
+    assert many.batch_size(1, 900, 400) == Predictor.batch_size(many, 1, 900, 400) < 64
+    assert few.batch_size(1, 900) == Predictor.batch_size(few, 1, 900) < 64

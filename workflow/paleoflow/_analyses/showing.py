@@ -12,7 +12,6 @@ from paleoflow._analyses.together.joining import cores_of
 from paleoflow._analyses.variants import of_variants
 from paleoflow._analyses.verdict import GOOD, Verdict
 from paleoflow._store.opening import variants_in
-from paleoflow._store.presentation import asks_for_all
 from paleoflow._store.runs import summary_of
 from paleoflow._store.schema import VALIDATION, Summary
 from paleoflow._store.text_files import write_csv
@@ -102,6 +101,6 @@ def variant_lines(run: xr.DataTree) -> list[str]:
     return lines_of(of_variants(run)) if variants_in(run) else []
 
 
-def is_drawn(plot: Plot, run: xr.DataTree) -> bool:
-    """Whether it is in the run's folder and its report. The others come on request."""
-    return asks_for_all(run) or (plot.is_main(run) if callable(plot.is_main) else plot.is_main)
+def is_main(plot: Plot, run: xr.DataTree) -> bool:
+    """Whether the run draws it unasked. The others come on request."""
+    return plot.is_main(run) if callable(plot.is_main) else plot.is_main

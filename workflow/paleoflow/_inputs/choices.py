@@ -74,8 +74,17 @@ def choose(
             "The others give each sample's error unasked."
         )
         raise Error.BAD_SETTING(cause, remedies=[{"bootstrap": None}])
-    choices = Choices(not given.raw, along, given.classical, seed, periods, today, given.alone, given.smooth)
-    return choices._replace(bootstrap=given.bootstrap)
+    return Choices(
+        not given.raw,
+        along,
+        given.classical,
+        seed,
+        periods,
+        today,
+        given.alone,
+        given.smooth,
+        bootstrap=given.bootstrap,
+    )
 
 
 def with_description(choices: Choices, core: Core, study: Study, files: Files) -> Choices:

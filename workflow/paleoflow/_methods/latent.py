@@ -101,8 +101,10 @@ class Variational(Chainless):
         return 16 // self.shape.variables
 
     def _advance(self, number: int, sites: Sites, state: Arrays) -> tuple[Arrays, Arrays]:
-        mode, problem = Mode(**state) if state else None, self.generative.pose(sites)[1]
-        mode = mode or variational.start(problem, stream(self.seed, "start", number))
+        if state and state["unsettled"] <= variational.SETTLED:
+            return state, {}
+        problem = self.generative.pose(sites)[1]
+        mode = Mode(**state) if state else variational.start(problem, stream(self.seed, "start", number))
         points = standard_points(len(sites.counts), self.generative.gradients, stream(self.seed, "points", number))
         for _ in range(_ROUNDS_A_STEP):
             if mode.unsettled > variational.SETTLED:

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from paleoflow._analyses.analysis import Plot
-from paleoflow._analyses.showing import is_drawn, plots_of
+from paleoflow._analyses.showing import is_main, plots_of
 from paleoflow._drawing.fonts import fonts_for, in_fonts_of
 from paleoflow._notices import warn
 from paleoflow._store.presentation import asks_for_all
@@ -61,12 +61,13 @@ def one_figure(run: xr.DataTree, plot: Plot, kind: str, is_preview: bool) -> byt
 def draw_figures(run: xr.DataTree, folder: Path, earlier: Path | None = None, kept: Collection[str] = ()) -> None:
     (folder / "figures").mkdir(exist_ok=True)
     warn(fonts_for(run)[1])
+    wants_all = asks_for_all(run)
     with _styled(run):
         for name, plot in plots_of(run).items():
             # A folder that already holds a figure or a format keeps it up to date.
             had = [kind for kind in _SAVING if earlier and (earlier / "figures" / f"{name}.{kind}").exists()]
-            if name not in kept and (had or is_drawn(plot, run)):
-                kinds = [one for one in _SAVING if one == "png" or one in had or asks_for_all(run)]
+            if name not in kept and (had or wants_all or is_main(plot, run)):
+                kinds = [one for one in _SAVING if one == "png" or one in had or wants_all]
                 for kind, content in _files(plot.draw(run), kinds).items():
                     (folder / "figures" / f"{name}.{kind}").write_bytes(content)
 
