@@ -1,11 +1,15 @@
 """From a core and its place to its training set, and what is said of it."""
 
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import paleoflow
 from paleo_core.choosing import spearman
+from paleoflow._app.pages import fetching
+from paleoflow._app.view import View
 from paleoflow._drawing import maps
 from paleoflow._lexicon.variables import are_kin
 from paleoflow._sets import convert
@@ -104,6 +108,22 @@ def test_the_app_suggests_a_set_and_the_place_does_the_rest(world, user):
     assert list(user.values["variant"]) == ["Circle", "Continent"] and "notice error" not in user.see("run")
     user.post("choose", core="core:loch", place="60, 20")
     assert "60.0, 20.0" in user.see("data") and "variant" not in user.values
+
+
+def test_a_choice_that_ends_while_the_page_is_made_is_not_missed(world, user, monkeypatch):
+    is_asked, choose, read = threading.Event(), fetching.add_chosen, View.table
+
+    def read_once_chosen(view, name):
+        is_asked.set()
+        view.open.download.result()
+        return read(view, name)
+
+    user.give("cores", "loch.csv", CORE)
+    user.see("data")
+    monkeypatch.setattr(fetching, "add_chosen", lambda *given: is_asked.wait() and choose(*given))
+    user.post("choose", core="core:loch", place="55 N 3 W")
+    monkeypatch.setattr(View, "table", read_once_chosen)
+    assert "Where the analogues lie" in user.see("data")
 
 
 def test_sets_are_suggested_by_the_fossils_and_the_place():

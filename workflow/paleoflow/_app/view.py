@@ -57,8 +57,13 @@ class View:
     def __init__(self, key: str) -> None:
         self.open = desk().find(key) or abort(404)
         self.key, self.folder, self.reader, self.is_waiting = key, self.open.folder, self.open.reader, False
+        # Whether work goes on is asked before its fruit is read. Else it could end between the two, and leave a page
+        # that neither shows the fruit nor asks again.
+        self.download = self.open.download
+        self.is_fetching = bool(self.download and not self.download.done())
         self.values = self.folder.values
         self.study = self.folder.study_of(self.values)
+        self.progress = self.open.runner.progress([self.folder.file, *files_of(self.study)])
 
     def awaited(self, outcome: Outcome) -> Outcome:
         """A page that lacks something will ask again."""
@@ -101,10 +106,6 @@ class View:
 
     def table(self, name: str) -> Outcome[TableAsRead]:
         return self.awaited(read_table(self.reader, self.slots[name]))
-
-    @cached_property
-    def progress(self) -> Any:
-        return self.open.runner.progress([self.folder.file, *files_of(self.study)])
 
     @cached_property
     def results(self) -> Outcome[Results]:

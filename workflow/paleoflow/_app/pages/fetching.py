@@ -45,10 +45,9 @@ def _suggested(view: View) -> list[str]:
 
 def offers(view: View) -> dict[str, Any]:
     """What the screen of the data shows of all this."""
-    download = view.open.download
-    view.is_waiting |= (is_fetching := bool(download and not download.done()))
-    done = download.result() if download and download.done() else Outcome()
-    shown = {"sets": sets(), "regions": REGIONS, "is_fetching": is_fetching, "failed": done.error}
+    view.is_waiting |= view.is_fetching
+    done = view.download.result() if view.download and not view.is_fetching else Outcome()
+    shown = {"sets": sets(), "regions": REGIONS, "is_fetching": view.is_fetching, "failed": done.error}
     shown["found"] = done.value if isinstance(done.value, tuple) else None
     return shown | {"suggested": _suggested(view), "places": _places(view)}
 
