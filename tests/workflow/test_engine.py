@@ -2,6 +2,8 @@
 
 import json
 import subprocess
+import sys
+import threading
 import time
 
 import pytest
@@ -53,3 +55,36 @@ def test_it_stops_its_call_and_ends_when_its_parent_has_gone(engine, tmp_path):
     until(tmp_path / "a", "start")
     engine.stdin.close()
     assert engine.wait(60) == 0 and until(tmp_path / "a", "end")["outcome"] == "stopped"
+
+
+@pytest.mark.parametrize("stopping", ["import stopping", "type('Dropped', (), {'__del__': lambda _: stop()})()"])
+def test_a_stop_waits_for_an_import_and_is_not_lost_in_a_finaliser(tmp_path, stopping):
+    (tmp_path / "stopping.py").write_text("import __main__\n__main__.stop()\nprint('whole')")
+    (tmp_path / "main.py").write_text(f"""
+import time
+from paleoflow._cli import engine
+
+def stop():
+    served._interrupt(1)
+    time.sleep(0.1)
+
+def call(request, begin):
+    begin()
+    try:
+        {stopping}
+        time.sleep(30)
+    except KeyboardInterrupt:
+        print("stopped")
+
+engine.call = call
+(served := engine.Engine()).serve()
+""")
+    given = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
+    with subprocess.Popen([sys.executable, "-u", tmp_path / "main.py"], **given) as process:
+        process.stdin.write(b"request\n")
+        expected = [b"whole"] * stopping.startswith("import") + [b"stopped"]
+        watch = threading.Timer(20, process.kill)
+        watch.start()
+        said = [process.stdout.readline().strip() for _ in expected]
+        watch.cancel()
+    assert said == expected

@@ -14,7 +14,7 @@ from paleoflow._cli.output import say, tell, tell_some
 from paleoflow._codes import Note, out_of_memory
 from paleoflow._notices import PaleoflowError, PaleoflowWarning
 
-_CLEANUP_SECONDS = 15
+CLEANUP_SECONDS = 15
 _OBJECTS_A_COLLECTION = 50_000
 # On Windows, another program can only send Ctrl-Break.
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
@@ -34,7 +34,7 @@ def _stop(number: int, _: Any) -> None:
     for stopping in _SIGNALS:  # a second signal must not cut short the cancelling of jobs
         signal.signal(stopping, signal.SIG_IGN)
     # In case cleaning up hangs, or the exception is lost in a callback from compiled code.
-    threading.Timer(_CLEANUP_SECONDS, _leave, [number]).start()
+    threading.Timer(CLEANUP_SECONDS, _leave, [number]).start()
     raise _Stopped(number)
 
 

@@ -11,13 +11,24 @@ import signal
 import sys
 import tempfile
 import threading
+import traceback
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from paleoflow._cli import CLEANUP_SECONDS
 from paleoflow._cli.calling import call
 
-_CLEANUP_SECONDS = 15
+_RETRY_SECONDS = 0.02
+
+
+def _interrupt_soon() -> None:
+    threading.Timer(_RETRY_SECONDS, _thread.interrupt_main).start()
+
+
+def _is_importing() -> bool:
+    """An import that is cut short can leave half a library loaded, or a lock held, for all later calls."""
+    return any(frame.f_globals.get("__name__", "").startswith("importlib") for frame, _ in traceback.walk_stack(None))
 
 
 class Engine:
@@ -31,9 +42,21 @@ class Engine:
 
     def _on_interrupt(self, *_: Any) -> None:
         """A stop that comes late must not end the next call, nor a second one cut short the cleaning up."""
-        if self._running and self._running == self._stopped:
+        if not self._running or self._running != self._stopped:
+            return
+        if _is_importing():
+            _interrupt_soon()
+        else:
             self._running = 0
             raise KeyboardInterrupt
+
+    def _on_lost(self, lost: "sys.UnraisableHookArgs") -> None:
+        """Python drops an interrupt that falls in a finaliser, so it is made again."""
+        if lost.exc_type is KeyboardInterrupt:
+            self._running = self._stopped
+            _interrupt_soon()
+        else:
+            sys.__unraisablehook__(lost)
 
     def _listen(self, lines: BinaryIO) -> None:
         asked = 0
@@ -45,7 +68,7 @@ class Engine:
                 self._requests.put(Path(line))
         self._requests.put(None)
         self._interrupt(asked)
-        threading.Timer(_CLEANUP_SECONDS, os._exit, [0]).start()
+        threading.Timer(CLEANUP_SECONDS, os._exit, [0]).start()
 
     def _answer(self, number: int, request: Path) -> None:
         """The call's events, and any fault.log beside them, say how it ended."""
@@ -64,6 +87,7 @@ class Engine:
         lines = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
         os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
         signal.signal(signal.SIGINT, self._on_interrupt)
+        sys.unraisablehook = self._on_lost
         threading.Thread(target=self._listen, args=[lines], daemon=True).start()
         for number, request in enumerate(iter(self._requests.get, None), 1):
             self._answer(number, request)
