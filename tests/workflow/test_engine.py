@@ -72,7 +72,8 @@ def call(request, begin):
     begin()
     try:
         {stopping}
-        time.sleep(30)
+        while True:
+            time.sleep(0.01)
     except KeyboardInterrupt:
         print("stopped")
 
