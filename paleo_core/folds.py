@@ -58,11 +58,11 @@ def join_labels(first: Array, second: Array) -> Array:
 def spread_over_gradient(climate: Array, folds: int, groups: Array | None = None) -> Array:
     """Deal the sites into folds in order of climate, so that each spans the gradient. A group goes together."""
     groups = np.arange(len(climate)) if groups is None else np.unique(groups, return_inverse=True)[1]
-    fold, members, sizes = np.zeros(len(climate), dtype=np.int64), np.bincount(groups), np.zeros(folds)
+    fold, members, sizes = [0] * len(climate), np.bincount(groups).tolist(), [0] * folds
     for label in dict.fromkeys(groups[np.lexsort(climate.T[::-1])].tolist()):
-        fold[label] = sizes.argmin()
+        fold[label] = sizes.index(min(sizes))
         sizes[fold[label]] += members[label]
-    return fold[groups]
+    return np.array(fold, np.int64)[groups]
 
 
 def inner_folds(sites: Sites) -> Array:

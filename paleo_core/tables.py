@@ -40,6 +40,11 @@ def closed(table: Table) -> Table:
     return frozen(table / table.sum(axis=1, keepdims=True))
 
 
+def summed(table: Table, members: Array) -> Table:
+    """New columns, each the sum of those that `members` (taxon, column) marks."""
+    return table @ (scipy.sparse.csr_array(members) if is_sparse(table) else members)
+
+
 def mapped(table: Table, function: Callable[[Array], Array]) -> Table:
     """`function` is given the values of the `cells`. Zeros stay."""
     if is_sparse(table):
@@ -61,7 +66,7 @@ def proportions(counts: Array) -> Table:
 
 @remembered
 def raised(table: Table, power: float) -> Table:
-    return mapped(table, lambda values: values**power)
+    return mapped(table, lambda values: values**power) if power != 1 else frozen(table.copy())
 
 
 def powers(counts: Array, power: float) -> Table:

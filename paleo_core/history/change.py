@@ -25,10 +25,12 @@ def clearest_change(draws: Array) -> Change:
     stretches = [slice(*ends) for ends in combinations(edges.tolist(), 2)]
     means = np.array([draws[one].mean(axis=0) for one in stretches])
     first, second = np.nonzero([[one.stop <= other.start for other in stretches] for one in stretches])
-    differences = means[second] - means[first]
-    centres, sds = differences.mean(axis=1), differences.std(axis=1) + 1e-300
+    levels = means.mean(axis=1)
+    centres, errors = levels[second] - levels[first], (about := means - levels[:, None])[second]
+    errors -= about[first]
+    sds = np.sqrt(np.einsum("pm,pm->p", errors, errors) / draws.shape[1]) + 1e-300
     best = int(np.abs(centres / sds).argmax())
     # What the errors alone would make of the clearest pair, in a core with no change.
-    by_chance = (np.abs(differences - centres[:, None]) / sds[:, None]).max(axis=0)
+    by_chance = np.divide(np.abs(errors, out=errors), sds[:, None], out=errors).max(axis=0)
     is_clear = bool(abs(centres[best]) / sds[best] > np.quantile(by_chance, LEVEL))
-    return Change(stretches[first[best]], stretches[second[best]], differences[best], is_clear)
+    return Change(stretches[first[best]], stretches[second[best]], means[second[best]] - means[first[best]], is_clear)

@@ -27,7 +27,7 @@ _POWER = 0.27
 _BUMP_WIDTH, _BEYOND, _NODES = 1.1, 1.0, 50
 _RIDGE = 2.0
 _FAR_WEIGHT = 0.003  # the floor of K, which leaves climates beyond the training set possible
-_SAMPLES = 32  # at a time
+_SAMPLES = 64  # at a time
 
 
 class CurveForm(NamedTuple):
@@ -146,7 +146,7 @@ def _masses(new: Array, counts: Array, observed: Array) -> Array:
         terms = np.empty_like(products := fit.products(np.pad(weighted[some], [(0, -count % WIDTH), (0, 0)])))
         for mass, ((rho, _, sharpness), by_node, offset) in zip(masses, forms, strict=True):
             _powers(products, rho / 2 * fit.sizes, sharpness * rho, terms)
-            summed = (terms.T @ by_node)[:count]
+            summed = (by_node.T @ terms).T[:count]
             mass[some] = softmax(np.log(summed + 1e-300) + sharpness * weighted[some] @ fit.curves.T + offset, axis=1)
     return masses
 

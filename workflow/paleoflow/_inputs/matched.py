@@ -4,6 +4,7 @@ import numpy as np
 
 from paleo_core.analogues import nearest, shares
 from paleo_core.model import Array
+from paleo_core.tables import closed, dense, mapped, proportions, summed
 from paleoflow._codes import Doubt, Error, Note
 from paleoflow._inputs.core import Core, Own
 from paleoflow._inputs.fossils import Fossils
@@ -38,18 +39,18 @@ def check_overlap(fossils: Fossils, decided: Decided, taxa: Taxa) -> None:
 
 def _share_out(matched: Array, counts: Array, columns: dict[int, list[int]], training: Array) -> dict[int, Array]:
     """How each taxon divides (sample, member): as its members do in the sample, or else at like modern sites."""
-    training, folded = shares(training), np.eye(matched.shape[1], dtype=bool)
+    training, folded = proportions(training), np.eye(matched.shape[1], dtype=bool)
     for members in columns.values():
         folded[:, members[0]] |= folded[:, members].any(axis=1)
         folded[:, members[1:]] = False
     whole = matched.copy()
     for k, members in columns.items():
         whole[:, members[0]] += counts[:, k]
-    fossil, modern = (np.sqrt(shares(one @ folded + 1e-12)) for one in (whole, training))
-    near = nearest(fossil, modern, min(_ANALOGUES, len(training)))[0]
+    modern = mapped(closed(summed(training, folded)), np.sqrt)
+    near = nearest(np.sqrt(shares(whole @ folded + 1e-12)), modern, _ANALOGUES)[0]
     parts = {}
     for k, members in columns.items():
-        own, modern = matched[:, members], training[:, members]
+        own, modern = matched[:, members], dense(training[:, members])
         enough = own.sum(axis=1, keepdims=True) > 0.1 * counts[:, [k]]
         parts[k] = shares(np.where(enough, own, modern[near].sum(axis=1) + 0.01 * modern.mean(axis=0)))
     return parts

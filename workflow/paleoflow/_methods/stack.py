@@ -27,7 +27,7 @@ from paleo_core.model import (
     take,
     unnest,
 )
-from paleo_core.remembering import frozen, take_rows
+from paleo_core.remembering import frozen, recall, take_rows
 from paleo_core.stack import blend
 from paleo_core.stack.importance import effects_of_taxa
 from paleoflow._methods.abilities import Abilities
@@ -202,8 +202,13 @@ class Stack(Predictor):
         return [blend.Law.of(take(unnest(fit, "law"), a)) for a in range(self.shape.variables)]
 
     def _forecaster(self, fit: Arrays, sites: Sites, counts: Array) -> Callable[[Grid], Forecast]:
-        estimates, laws = self._estimates(fit, sites, counts), self._laws(fit)
-        evidence = _evidence(estimates[0], estimates[1], blend.analogue_distances(sites, counts), counts)
+        """The choice of a core's grid and its prediction share the members' work."""
+        estimates, distances = recall(
+            counts,
+            (Stack, fit),
+            lambda: (frozen(self._estimates(fit, sites, counts)), blend.analogue_distances(sites, counts)),
+        )
+        laws, evidence = self._laws(fit), _evidence(estimates[0], estimates[1], distances, counts)
 
         def forecast(grid: Grid) -> Forecast:
             ratio = np.stack([blend.log_density(*one) for one in zip(laws, evidence, grid.axes, strict=True)], axis=1)

@@ -87,8 +87,8 @@ def _recounts(wave: int, job: CoreJob, chosen: Array) -> Arrays:
     return {"mean": found.mean, "sd": found.sd, "total": counts[chosen].sum(axis=1)}
 
 
-def _histories(job: CoreJob, recounts: list[Path]) -> Arrays:
-    """Without a walk, and under `smoothed` with one."""
+def _histories(job: CoreJob, recounts: list[Path], is_last: bool) -> Arrays:
+    """Without a walk, and under `smoothed` with one. There are none yet, if that needs more recounts."""
     core, rng, order = job.core, stream(job.seed, "histories"), job.core["order"]
     own, back = take(load(job.own_path, ("mass", "correlation", "joint_draws")), order), order.argsort()
     sequence = Sequence(
@@ -102,11 +102,13 @@ def _histories(job: CoreJob, recounts: list[Path]) -> Arrays:
         is_one_core=not job.alone,
         is_shaped=job.predictor.can.counts,
     )
+    times = core["times"][order] if "times" in core else None
+    if (error := 0.0 if times is None else sequence.seed_error(times)) > MOST_SEED_ERROR and not is_last:
+        return {}
     found = take(sequence.unsmoothed(own.get("joint_draws"), rng), back)
-    if "times" not in core:
+    if times is None:
         return found
-    times, pairs = core["times"][order], len(sequence.recounts["total"]) // 2
-    steadiness = {"seed_error": np.array(sequence.seed_error(times)), "recounted_pairs": np.array(pairs)}
+    steadiness = {"seed_error": np.array(error), "recounted_pairs": np.array(len(sequence.recounts["total"]) // 2)}
     return found | nest({"smoothed": take(sequence.smoothed(times, rng), back) | steadiness})
 
 
@@ -131,8 +133,9 @@ def core_waves(job: CoreJob) -> Generator[list[Task], None, Path]:
         wave += (tasks := _predictions(job, f"recounts{number}-", partial(_recounts, number), 2 * pairs))
         recounts = recounts + [task.output for task in tasks]
         path = job.work / f"histories{number}.npz"
-        yield [*wave, Task("histories", path, partial(_histories, job, recounts), (job.own_path, *recounts))]
-        if load(path, ["smoothed.seed_error"]).get("smoothed.seed_error", 0) <= MOST_SEED_ERROR:
+        compute = partial(_histories, job, recounts, number == len(_PAIRS) - 1)
+        yield [*wave, Task("histories", path, compute, (job.own_path, *recounts))]
+        if load(path, ["mass"]):
             break
         wave = []
     return path

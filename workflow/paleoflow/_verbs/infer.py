@@ -115,7 +115,10 @@ def _publish(tree: xr.DataTree, outer: Folder, each: dict[str, AsRead], options:
         if not isinstance(error, Exception):  # it was stopped, with neither the old results nor the new ones whole
             _swap(outer, list(parts), options.overwrite)
         raise
-    return stored_run(outer.path) if sealed else tree
+    if not sealed:
+        return tree
+    (moved := stored_run(outer.path)).encoding.update(tree.encoding)  # with the composite, which takes a while
+    return moved
 
 
 def _own_lumps(run: xr.DataTree) -> dict[str, list[str]]:
