@@ -66,7 +66,9 @@ def proportions(counts: Array) -> Table:
 
 @remembered
 def raised(table: Table, power: float) -> Table:
-    return mapped(table, lambda values: values**power) if power != 1 else frozen(table.copy())
+    if power in (0.5, 1) and not is_sparse(table):  # these take less time than finding the zeros does
+        return frozen(table**power)
+    return mapped(table, lambda values: values**power)
 
 
 def powers(counts: Array, power: float) -> Table:

@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Collection, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -21,7 +22,7 @@ from paleoflow._notices import warn
 from paleoflow._store.presentation import asks_for_all
 
 _SAVING: dict[str, dict[str, Any]] = {
-    "png": {"dpi": 300, "metadata": {"Software": None}, "pil_kwargs": {"compress_level": 1}},
+    "png": {"dpi": 300, "format": "tiff"},  # bare pixels, for `_packed`
     "pdf": {"dpi": 400, "metadata": {"CreationDate": None}},
     "svg": {"dpi": 400, "metadata": {"Date": None}},
 }
@@ -38,12 +39,27 @@ _STYLE = {
 
 
 def _files(figure: Figure, kinds: Iterable[str], **options: Any) -> dict[str, bytes]:
-    """The figure as png, pdf or svg files, which hold no date, so that the same figure gives the same bytes."""
+    """The figure in each of these kinds. They hold no date, so that the same figure gives the same bytes."""
     files = {kind: io.BytesIO() for kind in kinds}
     for kind, file in files.items():
-        figure.savefig(file, format=kind, **_SAVING[kind] | options)
+        figure.savefig(file, **{"format": kind} | _SAVING[kind] | options)
         figure.set_layout_engine("none")  # laying it out takes longer than drawing it, and once is enough
     return {kind: file.getvalue() for kind, file in files.items()}
+
+
+def _packed(kind: str, drawn: bytes) -> bytes:
+    """What `_files` gave, as a file. Packing a PNG takes as long as drawing it."""
+    if kind != "png":
+        return drawn
+    with Image.open(io.BytesIO(drawn)) as image:
+        image.convert("RGB").save(file := io.BytesIO(), kind, dpi=image.info["dpi"], compress_level=1)
+    return file.getvalue()
+
+
+def _save(path: Path, kind: str, drawn: bytes) -> None:
+    path.write_bytes(content := _packed(kind, drawn))
+    if kind == "png":
+        _for_a_page(content)  # it is kept
 
 
 @contextmanager
@@ -55,28 +71,30 @@ def _styled(run: xr.DataTree) -> Iterator[None]:
 
 def one_figure(run: xr.DataTree, plot: Plot, kind: str, is_preview: bool) -> bytes:
     with _styled(run):
-        return _files(plot.draw(run), [kind], **{"dpi": 150} if is_preview else {})[kind]
+        return _packed(kind, _files(plot.draw(run), [kind], **{"dpi": 150} if is_preview else {})[kind])
 
 
 def draw_figures(run: xr.DataTree, folder: Path, earlier: Path | None = None, kept: Collection[str] = ()) -> None:
     (folder / "figures").mkdir(exist_ok=True)
     warn(fonts_for(run)[1])
-    wants_all = asks_for_all(run)
-    with _styled(run):
+    wants_all, saving = asks_for_all(run), []
+    with _styled(run), ThreadPoolExecutor(1) as writer:  # it saves one figure while the next is drawn
         for name, plot in plots_of(run).items():
             # A folder that already holds a figure or a format keeps it up to date.
             had = [kind for kind in _SAVING if earlier and (earlier / "figures" / f"{name}.{kind}").exists()]
             if name not in kept and (had or wants_all or is_main(plot, run)):
                 kinds = [one for one in _SAVING if one == "png" or one in had or wants_all]
-                for kind, content in _files(plot.draw(run), kinds).items():
-                    (folder / "figures" / f"{name}.{kind}").write_bytes(content)
+                for kind, drawn in _files(plot.draw(run), kinds).items():
+                    saving.append(writer.submit(_save, folder / "figures" / f"{name}.{kind}", kind, drawn))
+    for one in saving:
+        one.result()
 
 
-@lru_cache(maxsize=16)  # a figure stands on its own page, and on that of `infer`
+@lru_cache(maxsize=64)  # a figure stands on its own page, and on that of `infer`
 def _for_a_page(png: bytes) -> str:
     """Half the resolution suits a screen, and keeps the page small enough to send."""
     with Image.open(io.BytesIO(png)) as image:
-        image.convert("RGB").reduce(2).save(file := io.BytesIO(), "png", compress_level=3)
+        image.reduce(2).convert("RGB").save(file := io.BytesIO(), "png", compress_level=3)
     return base64.b64encode(file.getvalue()).decode()
 
 

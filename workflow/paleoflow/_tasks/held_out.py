@@ -18,7 +18,7 @@ from paleoflow._tasks.fits import fit_tasks
 from paleoflow._tasks.job import ANCHOR, Fit, Job
 
 _MOST_REFITS = 10
-_QUICK_SITES = 2000  # in all the fits of one task
+_QUICK_SITES, _QUICK_HELD = 30_000, 500  # in all the fits of one task, and held out by any one of them
 # Failed sites are held out together up to this share of all sites, which barely weakens a fit.
 _GROUP_SHARE = 0.05
 # What a predictor may say of a site, and what stands where it does not.
@@ -84,7 +84,7 @@ def _refit_at_once(job: Job, fits: list[Fit]) -> Arrays:
 
 
 def _quick_tasks(job: Job, fits: list[Fit]) -> list[Task]:
-    parts = batches(np.arange(len(fits)), _QUICK_SITES / job.predictor.shape.sites)
+    parts = batches(np.arange(len(fits)), min(_QUICK_SITES / job.predictor.shape.sites, len(fits) / 2))
     return [
         Task(
             "refits",
@@ -133,7 +133,7 @@ def cross_validate(job: Job, folds: Array | None) -> Generator[list[Task], None,
         groups = int(np.clip(np.ceil(len(held) / max(int(_GROUP_SHARE * count), 1)), 1, _MOST_REFITS))
         folds = spread_over_gradient(job.sites.climate[held], groups)
     fits = [Fit(int(fold) + 1, tuple(held[folds == fold].tolist())) for fold in np.unique(folds)]
-    if job.predictor.can.classical and 2 * count <= _QUICK_SITES:
+    if job.predictor.can.classical and all(len(fit.held_out) <= _QUICK_HELD for fit in fits):
         yield wave + (tasks := _quick_tasks(job, fits))
         rows, fits = concatenate(parts + _read(tasks, ANCHOR, files)), []
     else:

@@ -22,8 +22,9 @@ def try_components(method: Method, sites: Sites, folds: Array, rng: Generator) -
     counts, climate = sites.counts, sites.climate
     errors: Array = np.empty((max(method.options["components"] + 1, _LEAST_TRIED), *climate.shape))
     for held in (folds == fold for fold in np.unique(folds)):
+        seen = sites.without(np.flatnonzero(held))
         for number, row in enumerate(errors, 1):
-            estimates = method.chosen(components=number).predict(counts[~held], climate[~held], counts[held])
+            estimates = method.chosen(components=number).predict(seen.counts, seen.climate, counts[held])
             row[held] = estimates - climate[held]
     groups = np.arange(len(folds)) if sites.groups is None else sites.groups
     p = [randomisation_test(errors[..., a], groups, rng) for a in range(climate.shape[1])]
