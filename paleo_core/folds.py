@@ -26,12 +26,12 @@ def on_sphere(latitude: Array, longitude: Array) -> Array:
 
 def find_twins(counts: Array, climate: Array, coordinates: Array | None = None) -> Array:
     """A label for each site, shared by twins. One climate alone makes no twins, since climates are often rounded."""
-    roots, labels = np.sqrt(shares(counts)), np.arange(len(counts))
-    alike = np.percentile(pdist(roots[spread(len(roots), 500)]), _TWIN_PERCENTILE)
+    labels = np.arange(len(counts))
+    alike = np.percentile(pdist(np.sqrt(shares(counts[spread(len(counts), 500)]))), _TWIN_PERCENTILE)
     _, same, times = np.unique(climate, axis=0, return_inverse=True, return_counts=True)
     for members in np.split(np.argsort(same.ravel(), kind="stable"), np.cumsum(times)[:-1]):
         if len(members) > 1:
-            linked = cdist(roots[members], roots[members]) <= alike
+            linked = cdist(roots := np.sqrt(shares(counts[members])), roots) <= alike
             if coordinates is not None:
                 places = on_sphere(*coordinates[members].T)
                 linked |= cdist(places, places) * EARTH_RADIUS <= _TWIN_KILOMETRES

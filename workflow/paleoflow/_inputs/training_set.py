@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from paleo_core.analogues import shares
 from paleo_core.model import Array, Shape, Sites
 from paleo_core.remembering import frozen
 from paleo_core.units import Units
@@ -82,11 +83,11 @@ class TrainingSet:
         return digest.hexdigest()
 
 
-def _choose_taxa(table: Assemblages, counts: Array, options: Reading, notes: list[Notice]) -> Array:
-    occurrences = (counts > 0).sum(axis=0)
+def _choose_taxa(table: Assemblages, counts: Array, usable: Array, options: Reading, notes: list[Notice]) -> Array:
+    occurrences = (counts > 0)[usable].sum(axis=0)
     rare = occurrences < (options.min_occurrences or 0)
     if options.min_abundance:
-        rare |= 100 * (counts / counts.sum(axis=1, keepdims=True)).max(axis=0, initial=0) < options.min_abundance
+        rare |= 100 * shares(counts[usable]).max(axis=0, initial=0) < options.min_abundance
     for why, mask in (("never occur", occurrences == 0), ("are rare", rare & (occurrences > 0))):
         if mask.any():
             names = np.array(table.taxa, dtype=object)[mask]
@@ -141,7 +142,7 @@ def read_training_set(study: Study, settings: Settings) -> TrainingSet:
     if (outside := np.array(out_of_training(study, table.taxa))).any():
         text = f"outside the sum: {listed(names[outside], 30)}."
         notes.append(Note.OUTSIDE_SUM(text, table.source, taxa=names[outside]))
-    chosen = _choose_taxa(table, counts[usable], options, notes) & ~outside
+    chosen = _choose_taxa(table, counts, usable, options, notes) & ~outside
     if (emptied := usable & ~(counts != 0).any(axis=1, where=chosen)).any():
         text = f"left out samples that hold only rare taxa: {listed(samples[emptied], 200)}."
         notes.append(Note.SAMPLES_LEFT_OUT(text, table.source, sites=samples[emptied]))

@@ -35,7 +35,7 @@ def _kind(values: Array) -> str:
         return COUNTS
     middle, most, high = np.quantile(sums[sums > 0], [0.5, 0.75, 0.95])
     # Shares may fall short, since rare taxa are often left out.
-    whole = is_whole(_present(values[sums > 0])).mean() > 0.7
+    whole = is_whole(_present(values)).mean() > 0.7
     for kind, scale in SCALES.items():
         is_exact = middle >= 0.95 * scale and high <= 1.04 * scale
         if is_exact if whole else 0.5 * scale <= middle <= most <= 1.3 * scale:
@@ -45,7 +45,7 @@ def _kind(values: Array) -> str:
 
 def _mixed(values: Array) -> tuple[str, Array] | None:
     """The kind of share and the rows that are counts, if some rows are plainly the one and some the other."""
-    sums, (rows, columns) = values.sum(axis=1), np.nonzero(values)
+    sums, (rows, columns) = values.sum(axis=1), np.divmod(np.flatnonzero(values != 0), values.shape[1])
     present = np.bincount(rows, minlength=len(values))
     fractions = np.bincount(rows, ~is_whole(values[rows, columns]), len(values))
     fractional, whole = (fractions >= 2) & (fractions >= 0.4 * present), (fractions == 0) & (present > 0)
