@@ -3,7 +3,7 @@
 # A message speaks of files. Here they are the caller's tables.
 in_r_words <- function(text, files = character()) {
   for (k in seq_along(files)) text <- gsub(files[[k]], paste0("`", names(files)[k], "`"), text, fixed = TRUE)
-  text
+  sub("^.*r-tables.[0-9a-f]+.(taxa|climate)[.]rds:", "`\\1`:", text) # a core repeats a note of its fit
 }
 
 signal <- function(notice, files = character()) {
