@@ -17,6 +17,7 @@ from PIL import Image
 import paleoflow
 from app_user import CLIMATE, CORE, TAXA, User
 from paleoflow._app import reading, server
+from paleoflow._engine.folder import OUTDATED, Folder
 from support import DATA, needs_data
 
 
@@ -269,6 +270,24 @@ def test_results_stay_through_a_stopped_update_and_another_method(filled, client
     assert filled.ask("figure/variants.svg").status_code == 200
     filled.post("change", key="period", how="add", value="0 to 500 cal BP", updates="")
     assert "the mean of 0 to 500" in (page := filled.see("results")) and 'class="span"' in page
+
+
+@pytest.mark.slow
+def test_quick_changes_a_stopped_run_taken_back_and_every_figure(filled, client):
+    filled.post("change", key="model", value="wa")
+    paleoflow.run(filled.folder, client=client)
+    filled.see("results")
+    for period in ("0:300", "600:900"):  # the second comes while the first is being answered
+        filled.post("change", key="period", how="add", value=period, updates="")
+    assert "the mean of 600 to 900" in (page := filled.see("results")) and "Out of date" not in page
+    Folder(out := filled.folder / "results").mark_outdated()
+    assert "Out of date" in filled.see("results")
+    filled.post("start")
+    assert "Out of date" not in filled.see("results") and not (out / OUTDATED).exists()
+    assert 'value="predicted_observed"' in filled.see("figures")
+    assert filled.ask("figure/predicted_observed.pdf").data.startswith(b"%PDF")
+    filled.post("change", updates="", value="true", key=filled.forms("exports", "change").popitem()[1]["key"])
+    assert "Draw every" not in filled.see("exports") and (out / "validation/figures/trials.svg").exists()
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ from paleoflow._analyses.together.joining import cores_of
 from paleoflow._analyses.trained import Trained
 from paleoflow._analyses.words import amount
 from paleoflow._drawing.timeline import round_ticks
+from paleoflow._engine.folder import OUTDATED
 from paleoflow._notices import listed
 from paleoflow._store.opening import in_memory, join_runs, stored_run, variants_in
 from paleoflow._store.presentation import name_and_unit, presentation_of
@@ -56,6 +57,12 @@ class Results:
             tree.attrs = tree.attrs | {"presentation": json.dumps(study.cores[name].presentation)}
         return tree
 
+    def validation(self, study: AsRead | None) -> xr.DataTree:
+        tree = self.tree[VALIDATION].copy()
+        if study:
+            tree.attrs = tree.attrs | {"presentation": json.dumps(study.presentation)}
+        return tree
+
     def whole(self, study: AsRead | None, only: Container[str] | None = None) -> xr.DataTree:
         """With `only` these cores, if they are given."""
 
@@ -84,6 +91,11 @@ class Results:
             if _outdated(stored[name], self.path / VARIANTS / name, variants[name].inputs)
         }
         return f"The variants have changed since the last run: {listed(sorted(stale))}." if stale else ""
+
+    @property
+    def is_marked(self) -> bool:
+        """As out of date, by an update that was stopped. A run with the old choices lifts the mark."""
+        return (self.path / OUTDATED).exists()
 
     def has_old_report(self, study: AsRead) -> bool:
         shared = set(study.cores) & set(self.cores)

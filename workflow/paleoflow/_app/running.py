@@ -50,9 +50,9 @@ class Runner:
     def __init__(self, folder: Path, engines: Engines) -> None:
         self.study, self.private, self._engines = folder / STUDY, folder / PRIVATE, engines
         self.events, self.log = self.private / "events.jsonl", self.private / "fault.log"
-        self._starting, self._begun, self._held = threading.Lock(), self.private / "begun", ExitStack()
+        self._starting, self._begun, self._held = threading.RLock(), self.private / "begun", ExitStack()
         self._engine: Engine | None = None
-        self._is_stopping = False
+        self._is_stopping = self.is_updating = self._is_due_again = False
 
     def _heard(self) -> list[dict[str, Any]]:
         heard = []
@@ -90,13 +90,21 @@ class Runner:
                 "answer": False,
             }
             (request := self.private / "request.json").write_text(json.dumps(asked), encoding="ascii")
-            self._engine, self._is_stopping = self._engines.take(), False
+            self._engine = self._engines.take()
+            self._is_stopping = self.is_updating = self._is_due_again = False
             self._engine.send(request)
+
+    def update(self) -> None:
+        """Run for a small change. If that is being done for an earlier one, it is done again afterwards."""
+        with self._starting:
+            self._is_due_again = self._is_running()
+            self.start()
+            self.is_updating = True
 
     def stop(self) -> None:
         with self._starting:
             if self._is_running() and self._engine:
-                self._is_stopping = True
+                self._is_stopping, self._is_due_again = True, False
                 self._engine.send("stop")
 
     def close(self) -> None:
@@ -108,7 +116,10 @@ class Runner:
     def progress(self, inputs: Iterable[Path] = ()) -> Progress:
         """How a run ended says nothing once one of its `inputs` has changed."""
         with self._starting:
-            is_alive = self._is_running()
+            if not (is_alive := self._is_running()) and self._is_due_again:
+                self.update()
+                is_alive = True
+            self.is_updating &= is_alive
         if not (self.events.exists() and self._begun.exists()):
             return Progress("idle", {})
         counts, outcome, error, moved = dict[tuple[str, str], tuple[int, int]](), "stopped", None, []

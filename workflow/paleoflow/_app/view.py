@@ -17,6 +17,7 @@ from paleoflow._app.scopes import Choice, choices_in, owner, suspects
 from paleoflow._app.sources import published_set
 from paleoflow._app.tables import Slot, TableAsRead, excerpt, read_table, slots
 from paleoflow._codes import Doubt
+from paleoflow._inputs.matched import ADVICE
 from paleoflow._notices import Notice, spelled
 from paleoflow._study.options import OPTIONS, Study
 from paleoflow._study.values import as_list, as_texts
@@ -121,7 +122,9 @@ class View:
         if (variants := self.variants.value) is None:
             return "A variant cannot be read as it stands." if self.variants.error else ""
         found = self.reader.derived(("outdated", results.made), self.study, lambda: results.outdated(study, variants))
-        return self.awaited(found).value or (found.error.text if found.error else "")
+        if self.awaited(found).value == "" and results.is_marked and not self.progress.is_busy:
+            return "These results match your choices, but a stopped run has marked them. Update them to lift the mark."
+        return found.value or (found.error.text if found.error else "")
 
     def value(self, key: str, scope: str = "", name: str | None = None) -> Any:
         """Of a choice, as its control shows it."""
@@ -149,7 +152,10 @@ class View:
         """Without the folders of the study's own files, and with settings named as their controls are."""
         for path in (str(path) for path in files_of(self.study)):
             text = str(text).replace(path, Path(path).name)
-        return spelled(str(text).replace(f"{self.folder.path}{os.sep}", ""), OPTIONS, as_control)
+        text = str(text).replace(
+            ADVICE, "If the training set has them under other names, match them on the step Names."
+        )
+        return spelled(text.replace(f"{self.folder.path}{os.sep}", ""), OPTIONS, as_control)
 
     def shown(self, notice: Notice, slot: Slot | None = None) -> NoticeOnPage:
         slot = slot or next((one for one in self.slots.values() if one.path == notice.place.file), None)

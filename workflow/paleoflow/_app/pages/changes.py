@@ -15,6 +15,7 @@ from paleoflow._app.pages.home import back, desk
 from paleoflow._app.tables import slots
 from paleoflow._app.uploads import ROLES_OF_FILES, add_cores, give_file
 from paleoflow._app.view import View, lacking
+from paleoflow._codes import Error
 from paleoflow._notices import Notice, PaleoflowError, listed
 from paleoflow._store.runs import settings_of
 from paleoflow._store.schema import VALIDATION
@@ -49,7 +50,8 @@ def _check(view: View, before: scopes.Values, after: scopes.Values, is_whole: bo
     fault = fault or next((one for name, one in refused.items() if name not in were_refused and not earlier), None)
     added = [one for one in scopes.choices_in(after) if one not in set(scopes.choices_in(before))]
     if fault and (earlier is None or (fault.code != earlier.code and scopes.suspects(added, fault))):
-        raise replace(fault, text=f"{view.short(fault.text)} So the change was not made.").as_error()
+        where = " That control is on the step Run." * (fault.code == Error.AGE_UNIT.code and "`age_unit`" in fault.text)
+        raise replace(fault, text=f"{view.short(fault.text)}{where} So the change was not made.").as_error()
 
 
 @contextmanager
@@ -76,15 +78,15 @@ def change(key: str) -> Any:
     view, form = View(key), request.form
     setting, how = form["key"], form.get("how", "set")
     # A period that is added beside its answer gets that answer unasked, unless more than it would be made again.
-    updates = "updates" in form and view.results.value and view.variants.value is not None and not view.outdated
+    is_current = "updates" in form and view.results.value and view.variants.value is not None and not view.outdated
     with changing(view, setting not in _IN_STEPS and how != "remove") as values:
         if setting == "model" and not scope_asked():
             finished = settings_of(view.results.value.tree[VALIDATION]).model if view.results.value else None
             choices.change_method(values, form["value"], finished)
         else:
             choices.change(values, setting, how, form.getlist("value"), form.get("name", ""), scope_asked())
-    if updates and not view.is_waiting:
-        view.open.runner.start()
+    if (is_current and not view.is_waiting) or ("updates" in form and view.open.runner.is_updating):
+        view.open.runner.update()
     return back()
 
 

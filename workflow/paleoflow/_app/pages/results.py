@@ -106,14 +106,16 @@ def show(key: str) -> str:
 @pages.get("/figures")
 def figures(key: str) -> str:
     view = View(key)
-    if (found := _core(view)) is None:
+    if (found := _core(view)) is None or (results := view.results.value) is None:
         return view.page("figures.html", core=None)
     name, tree = found
-    plots = plots_of(tree)
+    groups = {"The core": plots_of(tree), "The training set": plots_of(results.validation(view.read.value))}
+    plots = groups["The core"] | groups["The training set"]
     figure = wanted if (wanted := request.args.get("figure")) in plots else next(iter(plots))
     own = tree["data"]["core_share"].mean("sample").to_series().sort_values(ascending=False, kind="stable")
     taxa = {taxon: f"{taxon} ({share:.1%})" for taxon, share in own.items() if share}
-    return view.page("figures.html", core=name, plots=plots, figure=figure, taxa=taxa, version=_version(view, tree))
+    shown = {"groups": groups, "plots": plots, "figure": figure, "taxa": taxa, "version": _version(view, tree)}
+    return view.page("figures.html", core=name, **shown)
 
 
 @pages.get("/cores")
@@ -171,7 +173,8 @@ def figure(key: str, name: str, kind: str) -> Any:
         plot = variants._replace(draw=partial(variants.draw, core=core, variable=request.args.get("variable")))
         tree = _variants(view, results).value or abort(404)
     elif plot is None:
-        core, tree = view.folder.path.name, results.whole(view.read.value)
+        core, tree = view.folder.path.name, results.validation(view.read.value)
+        tree = tree if name in plots_of(tree) else results.whole(view.read.value)
         plot = plots_of(tree).get(name)
     if kind not in _KINDS or plot is None:
         abort(404)

@@ -65,7 +65,7 @@ def _caption(run: xr.DataTree) -> str:
     return f"{text} {chosen}" if figure_choices(run).get("zones") else text
 
 
-@plot("Diagram", _caption, parameters=_PARAMETERS, is_main=True)
+@plot("The main taxa", _caption, parameters=_PARAMETERS, is_main=True)
 def stratigraphy(
     run: xr.DataTree,
     *,
