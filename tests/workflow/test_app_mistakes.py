@@ -279,7 +279,11 @@ def test_quick_changes_a_stopped_run_taken_back_and_every_figure(filled, client)
     filled.see("results")
     for period in ("0:300", "600:900"):  # the second comes while the first is being answered
         filled.post("change", key="period", how="add", value=period, updates="")
-    assert "the mean of 600 to 900" in (page := filled.see("results")) and "Out of date" not in page
+    at_once = re.findall(r"the mean of 600 to 900[^<]*", filled.ask("results").text)
+    assert "Out of date" not in (page := filled.see("results")) and "600" in next(
+        filled.folder.glob("results/*/periods.csv")
+    ).read_text("utf-8")
+    assert at_once and at_once == re.findall(r"the mean of 600 to 900[^<]*", page)
     Folder(out := filled.folder / "results").mark_outdated()
     assert "Out of date" in filled.see("results")
     filled.post("start")

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from paleoflow._analyses.core.periods import period_lines
+from paleoflow._analyses.given import CoreInputs
 from paleoflow._analyses.together.joining import cores_of
 from paleoflow._analyses.trained import Trained
 from paleoflow._analyses.words import amount
@@ -19,12 +21,14 @@ from paleoflow._store.opening import in_memory, join_runs, stored_run, variants_
 from paleoflow._store.presentation import name_and_unit, presentation_of
 from paleoflow._store.runs import is_outdated, summary_of
 from paleoflow._store.schema import VALIDATION, VARIANTS
+from paleoflow._store.text_files import plain
 from paleoflow._verbs.fossil_run import Asked, core_work
+from paleoflow._verbs.new_periods import periods_from
 from paleoflow._verbs.read_inputs import AsRead
 from paleoflow._verbs.validate import validation_work
 from paleoflow._verbs.variants import Variant
 
-_MOST_TAXA = 8
+_MOST_TAXA, _MOST_PERIOD_LINES = 8, 12
 
 
 def _outdated(tree: xr.DataTree, path: Path, study: AsRead) -> str:
@@ -56,6 +60,15 @@ class Results:
         if study and name in study.cores:
             tree.attrs = tree.attrs | {"presentation": json.dumps(study.cores[name].presentation)}
         return tree
+
+    def periods(self, name: str, study: AsRead | None) -> list[str]:
+        """In words. The stored draws answer the study's periods at once, before a run has written them down."""
+        tree = self.core(name, study)
+        if study and (ready := study.cores.get(name)):
+            inputs = CoreInputs(Trained(self.tree.children[VALIDATION]), ready.core, ready.choices)
+            if found := periods_from(tree, inputs):
+                tree.attrs = tree.attrs | {"summary": json.dumps(plain(summary_of(tree) | dict(found.summary)))}
+        return period_lines(tree, _MOST_PERIOD_LINES)
 
     def validation(self, study: AsRead | None) -> xr.DataTree:
         tree = self.tree[VALIDATION].copy()

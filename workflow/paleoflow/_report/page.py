@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -109,11 +110,15 @@ def in_print(text: object) -> str:
     return without_folders(spelled(str(text), OPTIONS, _in_quotes))
 
 
-def _write(path: Path, title: str, sections: list[dict[str, Any]]) -> None:
+@cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(loader=jinja2.PackageLoader("paleoflow._report", "."), autoescape=True)
     environment.filters["said"] = in_print
-    page = environment.get_template("page.html").render(title=title, sections=sections)
-    path.write_text(without_folders(page), encoding="utf-8")
+    return environment.get_template("page.html")
+
+
+def _write(path: Path, title: str, sections: list[dict[str, Any]]) -> None:
+    path.write_text(without_folders(_template().render(title=title, sections=sections)), encoding="utf-8")
 
 
 def write_report(run: xr.DataTree, folder: Path, earlier: Path | None = None, kept: Collection[str] = ()) -> None:

@@ -64,20 +64,28 @@ def _kept_figures(old: xr.DataTree, folder: Folder, space: Workspace) -> list[st
     return kept
 
 
+def _groups_of(run: xr.DataTree) -> dict[str, xr.Dataset]:
+    return {name: one.to_dataset() for name, one in run.children.items() if name != ANALYSIS.name}
+
+
+def periods_from(old: xr.DataTree, inputs: CoreInputs) -> Found | None:
+    """The periods that are asked for now. None if the run differs from the `inputs` in more than those."""
+    if json.loads(old.attrs.get("basis", "{}")).get("hash") != basis_of(inputs):
+        return None
+    return find_periods(inputs, _groups_of(old)) if inputs.choices.periods else Found(summary=ANALYSIS.otherwise)
+
+
 def with_new_periods(inputs: CoreInputs, folder: Folder, space: Workspace) -> bool:
     """Whether the folder's run differs only in its periods, in which case the new one is staged."""
     try:
         old = stored_run(folder.path)
     except PaleoflowError:  # a damaged run is made again
         return False
-    if (basis := json.loads(old.attrs.get("basis", "{}"))).get("hash") != basis_of(inputs):
+    if (found := periods_from(old, inputs)) is None:
         return False
-    groups = {
-        name: one.to_dataset().compute().drop_encoding() for name, one in old.children.items() if name != ANALYSIS.name
-    }
-    found = find_periods(inputs, groups) if inputs.choices.periods else Found(summary=ANALYSIS.otherwise)
+    groups = {name: one.compute().drop_encoding() for name, one in _groups_of(old).items()}
     summary = summary_of(old) | dict(found.summary) | {"analyses": [one.name for one in applying(inputs)]}
-    summary["notices"] = with_notes(inputs.core, list(map(Notice.from_dict, basis["notices"])))
+    summary["notices"] = with_notes(inputs.core, list(map(Notice.from_dict, json.loads(old.attrs["basis"])["notices"])))
     if space.renders and presentation_of(old) == space.presentation:
         space = space._replace(kept=_kept_figures(old, folder, space))
     more = {name: old.attrs[name] for name in ("method_versions", "seed", "input_hash", "training_hash", "basis")}

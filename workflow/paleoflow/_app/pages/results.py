@@ -12,7 +12,6 @@ import xarray as xr
 from flask import Blueprint, abort, request, send_file
 
 from paleoflow._analyses.analysis import Plot
-from paleoflow._analyses.core.periods import period_lines
 from paleoflow._analyses.showing import (
     analyses_of,
     further_checks,
@@ -73,7 +72,7 @@ def _version(view: View, tree: xr.DataTree) -> str:
 @pages.get("/results")
 def show(key: str) -> str:
     view = View(key)
-    if (found := _core(view)) is None:
+    if (found := _core(view)) is None or (results := view.results.value) is None:
         return view.page("results.html", core=None)
     (name, tree), line = found, timeline(found[1])
     variables, samples = list(line.data["variable"].values), list(line.data["sample"].values)
@@ -98,7 +97,7 @@ def show(key: str) -> str:
         ],
         chosen=chosen,
         detail=sample_detail(tree, line.data.isel(sample=chosen, variable=a)),
-        periods=period_lines(tree, 12),
+        periods=results.periods(name, view.read.value),
         takes_periods=line.role == Timeline.of(line.data, {}).role != "file",
     )
 
