@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from paleo_core.inference.density import LEVEL
-from paleo_core.model import Array
+from paleo_core.model import Array, runs
 
 _MOST_BLOCKS, _LEAST_SAMPLES = 16, 2  # a stretch is a run of equal blocks
+_PAIRS_AT_ONCE = 32  # which then stay in the processor's cache
 
 
 class Change(NamedTuple):
@@ -26,11 +27,13 @@ def clearest_change(draws: Array) -> Change:
     means = np.array([draws[one].mean(axis=0) for one in stretches])
     first, second = np.nonzero([[one.stop <= other.start for other in stretches] for one in stretches])
     levels = means.mean(axis=1)
-    centres, errors = levels[second] - levels[first], (about := means - levels[:, None])[second]
-    errors -= about[first]
-    sds = np.sqrt(np.einsum("pm,pm->p", errors, errors) / draws.shape[1]) + 1e-300
+    centres, about = levels[second] - levels[first], means - levels[:, None]
+    # The last is what the errors alone would make of the clearest pair, in a core with no change.
+    sds, by_chance = np.empty(len(first)), np.zeros(draws.shape[1])
+    for some in runs(len(first), _PAIRS_AT_ONCE):
+        errors = about[second[some]] - about[first[some]]
+        sds[some] = np.sqrt(np.einsum("pm,pm->p", errors, errors) / draws.shape[1]) + 1e-300
+        by_chance = np.maximum(by_chance, (np.abs(errors) / sds[some, None]).max(axis=0))
     best = int(np.abs(centres / sds).argmax())
-    # What the errors alone would make of the clearest pair, in a core with no change.
-    by_chance = np.divide(np.abs(errors, out=errors), sds[:, None], out=errors).max(axis=0)
     is_clear = bool(abs(centres[best]) / sds[best] > np.quantile(by_chance, LEVEL))
     return Change(stretches[first[best]], stretches[second[best]], means[second[best]] - means[first[best]], is_clear)
