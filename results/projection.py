@@ -1,12 +1,12 @@
 """Run a paleoflow command, and write how long it would take on many workers: projection.py FILE COMMAND…"""
 
 import json
+import os
 import sys
 import time
 from pathlib import Path
 
 from paleoflow import _cli
-from paleoflow._engine import graph
 
 WORKERS, TASKS_A_SECOND = 100, 250
 LABELS = {
@@ -27,6 +27,9 @@ def projected(tasks, seconds):
 
 
 def main(began):
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does, before NumPy is loaded
+    from paleoflow._engine import graph
+
     path, seconds, found = Path(sys.argv.pop(1)), {}, {"waiting": 0.0, "graphs": 0.0}
     once, run_wave = graph.once, graph._run_wave
 

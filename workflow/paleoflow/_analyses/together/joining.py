@@ -15,6 +15,7 @@ from paleoflow._analyses.core.today import ANOMALIES
 from paleoflow._analyses.field.members import Member, common_ages, reached, usable
 from paleoflow._analyses.field.regional import COMPOSITE, as_composite, regional_curve
 from paleoflow._codes import Note
+from paleoflow._engine.threads import one_blas_thread
 from paleoflow._notices import Notice, listed
 from paleoflow._store.presentation import presentation_of
 from paleoflow._store.runs import summary_of
@@ -89,7 +90,8 @@ def _composite(
         return None, found[1]
     seed, variables = run[VALIDATION].attrs["seed"], run[VALIDATION]["data"]["variable"].values
     axis = reached(cores := list(taking.values()), axis)
-    each = {name: regional_curve(cores, name, axis, baseline, seed) for name in variables}
+    with one_blas_thread():  # on these small matrices, more threads only wait for one another
+        each = {name: regional_curve(cores, name, axis, baseline, seed) for name in variables}
     return as_composite(each, axis, unit, baseline, list(taking)), found[1]
 
 
